@@ -1,0 +1,1 @@
+"""Exact parameters, elimination and power series. Knows no model."""

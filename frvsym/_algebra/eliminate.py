@@ -1,0 +1,149 @@
+"""Elimination of auxiliary unknowns by resultants, with factoring after every step.
+
+A resultant cannot be interrupted once it runs, so its size is bounded beforehand from the degrees
+of its two polynomials, and a step that would be too large is refused.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+from flint import fmpq_mpoly
+
+from .._errors import TooLargeError
+from .field import MAX_TERMS, Field, by_power
+from .symbols import Radical
+
+MAX_DEGREE = 64
+MAX_WORK = 2_000_000
+
+
+def refuse(cause: str) -> TooLargeError:
+    return TooLargeError(
+        f"the elimination is too large: {cause}. Numerics (density, support, ...) and moments still work; "
+        "for an equation, use fewer ingredients or give some symbols values"
+    )
+
+
+def without_radicals(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[list[sp.Expr], list[sp.Symbol]] | None:
+    """Rational equations, ``expr`` first, with one more unknown per radical; None if it is not algebraic."""
+    equations: list[sp.Expr] = []
+    roots: dict[tuple[sp.Expr, int], sp.Symbol] = {}
+
+    def root(base: sp.Expr, degree: int) -> sp.Symbol:
+        if (base, degree) not in roots:
+            roots[base, degree] = sp.Dummy("s")
+            equations.append(roots[base, degree] ** degree - base)
+        return roots[base, degree]
+
+    def walk(part: sp.Expr) -> sp.Expr:
+        if part.is_Atom or not part.has(*variables):
+            return part
+        if isinstance(part, Radical):
+            return root((walk(part.args[0]) - part.args[1]) ** 2 - part.args[2], 2)
+        if part.is_Pow and part.exp.is_Rational:
+            return (walk(part.base) if part.exp.is_Integer else root(walk(part.base), part.exp.q)) ** part.exp.p
+        if part.is_Add or part.is_Mul:
+            return part.func(*map(walk, part.args))
+        raise ArithmeticError
+
+    try:
+        return [walk(expr), *equations], list(reversed(roots.values()))
+    except ArithmeticError:
+        return None
+
+
+def _size(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> int:
+    """An upper bound on the number of terms of a resultant."""
+    m, n = int(p.degrees()[index]), int(q.degrees()[index])
+    degrees = [n * int(a) + m * int(b) for i, (a, b) in enumerate(zip(p.degrees(), q.degrees())) if i != index]
+    total, count = n * int(p.total_degree()) + m * int(q.total_degree()) - m * n, sum(map(bool, degrees))
+    return min(
+        math.prod(degree + 1 for degree in degrees),
+        math.comb(max(total, 0) + count, count),
+        math.comb(len(p) + n - 1, n) * math.comb(len(q) + m - 1, m),
+    )
+
+
+def resultant(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> fmpq_mpoly:
+    m, n = int(p.degrees()[index]), int(q.degrees()[index])
+    work = _size(p, q, index) * min(m, n) ** 2
+    if min(m, n) > 1 and work > MAX_WORK:
+        raise refuse(f"a resultant of degrees {m} and {n} has size {work:,}, and the limit is {MAX_WORK:,}")
+    result = p.resultant(q, index)
+    if len(result) > MAX_TERMS:
+        raise refuse(f"a step has {len(result):,} terms, and the limit is {MAX_TERMS:,}")
+    return result
+
+
+def _factors(polynomial: fmpq_mpoly, needed: Sequence[int]) -> list[fmpq_mpoly]:
+    return [f for f, _ in polynomial.factor()[1] if any(f.degrees()[i] for i in needed)]
+
+
+def _main_factors(polynomial: fmpq_mpoly, count: int) -> list[fmpq_mpoly]:
+    """Without the factors in fewer of the first ``count`` variables, which clearing denominators brings in."""
+    factors = _factors(polynomial, range(count))
+    used = [{i for i in range(count) if factor.degrees()[i]} for factor in factors]
+    return [factor for factor, own in zip(factors, used) if not any(own < other for other in used)]
+
+
+def _eliminate(polynomials: list[fmpq_mpoly], pending: list[int], kept: Sequence[int]) -> Iterator[fmpq_mpoly]:
+    if not pending:
+        yield from polynomials
+        return
+    index, later = pending[0], pending[1:]
+    holding = sorted((p for p in polynomials if p.degrees()[index]), key=lambda p: (p.degrees()[index], len(p)))
+    rest = [p for p in polynomials if not p.degrees()[index]]
+    choices = [_factors(resultant(holding[0], p, index), [*later, *kept]) for p in holding[1:]]
+    for chosen in itertools.product(*choices):
+        yield from _eliminate([*rest, *chosen], later, kept)
+
+
+def eliminate(equations: Sequence[sp.Expr], auxiliary: Sequence[sp.Symbol], kept: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """The irreducible polynomials in ``kept`` that solutions of rational equations can satisfy.
+
+    The auxiliary unknowns go in the order given. Factors that lack the first of ``kept`` are dropped.
+    """
+    field = Field(equations, [*kept, *auxiliary])
+    count = len(kept) + len(auxiliary)
+    found: list[fmpq_mpoly] = []
+    for chosen in itertools.product(*(_main_factors(field(e).top, count) for e in equations)):
+        for p in _eliminate(list(chosen), list(range(len(kept), count)), range(len(kept))):
+            if p.degrees()[0] and p not in found:
+                found.append(p)
+    if any(_reduces(field, p) for p in found):
+        # Back in sympy √2² is 2, after which a polynomial may split further.
+        return list(dict.fromkeys(f for p in found for f in eliminate([field.expanded(p)], [], kept)))
+    return [_collected(field, p) for p in found]
+
+
+def _reduces(field: Field, polynomial: fmpq_mpoly) -> bool:
+    """Whether a radical occurs to a power that is no longer a radical."""
+    for variable, degree in zip(field.variables, polynomial.degrees()):
+        base, exponent = variable.as_base_exp()
+        compound = base.is_Rational or base.is_Add or base.is_Mul
+        if compound and exponent.is_Rational and degree >= exponent.q:
+            return True
+    return False
+
+
+def _collected(field: Field, polynomial: fmpq_mpoly) -> sp.Expr:
+    unknown = field.variables[0]
+    return sp.Add(*(field.expanded(c) * unknown**k for k, c in enumerate(by_power(polynomial, 0))))
+
+
+def degree(polynomial: sp.Expr, variable: sp.Symbol) -> int:
+    return int(Field([polynomial], [variable])(polynomial).top.degrees()[0])
+
+
+def critical_factors(polynomial: sp.Expr, unknown: sp.Symbol, variable: sp.Symbol) -> list[sp.Expr]:
+    """The irreducible factors, in ``variable``, that vanish where two roots meet or one is infinite."""
+    field = Field([polynomial], [unknown, variable])
+    p = field(polynomial).top
+    locus = resultant(p, p.derivative(0), 0) if p.degrees()[0] > 1 else by_power(p, 0)[-1]
+    if locus.is_zero():
+        return []
+    return [f for factor in _factors(locus, [1]) for f in eliminate([field.expanded(factor)], [], [variable])]

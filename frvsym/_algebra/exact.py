@@ -1,0 +1,184 @@
+"""What users hand in, as exact sympy expressions. No string ever reaches ``sympify``."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import fmpq, fmpz
+from mpmath.libmp import prec_to_dps, to_rational, to_str
+
+from .._errors import FrvError, InvalidInputError, TooLargeError
+from .balls import accurate, sign
+from .field import vanishes
+from .symbols import G, M, X, z
+
+MAX_DIGITS = 10_000
+_RESERVED = {symbol.name: symbol for symbol in (z, M, G)}
+_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+
+
+def _decimal(text: str, name: str) -> Fraction:
+    match = _DECIMAL.fullmatch(text.strip())
+    if not match:
+        if text.strip().lower().lstrip("+-") in ("nan", "inf", "infinity"):
+            raise InvalidInputError(f"{name} is {text}, which is NaN or infinite; give a finite number")
+        raise InvalidInputError(
+            f"{name} is the text {text[:40]!r}, which is not a number; write it as '0.2', '1/5' or '1e-30', "
+            "or pass a sympy expression"
+        )
+    if len(text) > 2 * MAX_DIGITS or len(match[1] or "") > 7 or abs(int(match[1] or 0)) > MAX_DIGITS:
+        raise TooLargeError(f"{name} has more than {MAX_DIGITS} digits, which is the limit; rescale or round it")
+    return Fraction(Decimal(match[0]))
+
+
+def _binary(value: tuple[int, int, int, int], bits: int, name: str) -> Fraction:
+    """A binary float of any precision: the shortest decimal that prints for it."""
+    if bits == 53 and abs(value[2]) < 960 and value[1] and value[3] <= 53:
+        return _decimal(repr(float(Fraction(*map(int, to_rational(value))))), name)
+    return _decimal(to_str(value, prec_to_dps(max(bits, value[3]))), name)
+
+
+def _rational(value: object, name: str) -> Fraction | None:
+    if isinstance(value, bool | np.bool_):
+        return None
+    if isinstance(value, str):
+        top, slash, bottom = value.partition("/")
+        divisor = _decimal(bottom, name) if slash else 1
+        if not divisor:
+            raise InvalidInputError(f"{name} is {value!r}, a division by zero; give a finite number")
+        return _decimal(top, name) / divisor
+    if isinstance(value, numbers.Integral | fmpz):
+        return Fraction(int(value))
+    if isinstance(value, numbers.Rational | fmpq):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, float | np.floating | Decimal):
+        return _decimal(str(value), name)
+    if isinstance(value, sp.Float):
+        return _binary(value._mpf_, value._prec, name)
+    if hasattr(value, "_mpf_") and not isinstance(value, sp.Basic):
+        # An mpf does not know the precision it was made at, and mpmath.mp must not be asked.
+        parts = value._mpf_
+        return _binary(parts, max(53, parts[3]), name)
+    return None
+
+
+def _expression(value: object, name: str) -> sp.Expr:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    fraction = _rational(value, name)
+    if fraction is not None:
+        return sp.Rational(fraction.numerator, fraction.denominator)
+    if not isinstance(value, sp.Basic) and (isinstance(value, complex | np.complexfloating) or hasattr(value, "_mpc_")):
+        parts: Any = value
+        return _expression(parts.real, name) + sp.I * _expression(parts.imag, name)
+    if not isinstance(value, sp.Expr) or not value.is_commutative:
+        raise InvalidInputError(f"{name} must be a number or a sympy expression, not {type(value).__name__}")
+    if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        raise InvalidInputError(f"{name} is {value}, which is NaN or infinite; give a finite number")
+    return value.xreplace({part: _expression(part, name) for part in value.atoms(sp.Float)})
+
+
+def number(value: object, name: str) -> sp.Expr:
+    """An exact, finite number, which may be complex."""
+    expr = _expression(value, name)
+    if expr.free_symbols:
+        raise InvalidInputError(f"{name} must be a number, but it is {expr}; give its symbols values")
+    if not expr.is_Rational and not accurate(expr, 16).is_finite():
+        raise InvalidInputError(f"{name} is {expr}, which is not finite; give a finite number")
+    return expr
+
+
+def parameter(value: object, name: str) -> sp.Expr:
+    """An exact real number, or an expression in the user's symbols."""
+    expr = _expression(value, name)
+    if expr.is_Rational:
+        return expr
+    for symbol in expr.free_symbols:
+        if getattr(symbol, "name", None) in _RESERVED:
+            raise InvalidInputError(f"{name} uses the symbol {symbol}, a name kept for equations; rename it")
+    if expr.has(sp.I) if expr.free_symbols else not accurate(number(expr, name), 64).imag.contains(0):
+        raise InvalidInputError(f"{name} must be real, but it is {expr}")
+    return expr
+
+
+def positive(value: object, name: str) -> sp.Expr:
+    expr = parameter(value, name)
+    if sign(expr) in (0, -1) or (expr.free_symbols and expr.is_nonpositive):
+        raise InvalidInputError(f"{name} must be positive, but it is {expr}")
+    return expr
+
+
+def nonnegative(value: object, name: str) -> sp.Expr:
+    expr = parameter(value, name)
+    if sign(expr) == -1:
+        raise InvalidInputError(f"{name} must not be negative, but it is {expr}")
+    return sp.S.Zero if sign(expr) == 0 else expr
+
+
+def integer(value: object, name: str, least: int, most: int | None = None) -> int:
+    """A whole number from ``least`` on; ``most`` is a stated limit."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InvalidInputError(f"{name} must be an integer of at least {least}, but it is {value!r}")
+    if most is not None and int(value) > most:
+        raise TooLargeError(f"{name} is past the limit of {most}; ask for less")
+    return int(value)
+
+
+def digits(dps: object) -> int | None:
+    return None if dps is None else integer(dps, "dps", 1, MAX_DIGITS)
+
+
+def sequence(values: object, name: str) -> list[Any]:
+    """The items of a list, tuple, array or series."""
+    unordered = isinstance(values, str | bytes | Mapping | set | frozenset)
+    if unordered or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise InvalidInputError(f"{name} must be a sequence such as a list, not {type(values).__name__}")
+    return list(values)
+
+
+def parameters(
+    values: object, name: str, read: Callable[[object, str], sp.Expr] = parameter
+) -> tuple[sp.Expr, ...]:
+    return tuple(read(value, f"{name}[{i}]") for i, value in enumerate(sequence(values, name)))
+
+
+def formula(value: object, name: str, allowed: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """An expression in ``allowed``, which are matched by name whatever their assumptions."""
+    expr = _expression(value, name)
+    expr = expr.xreplace({s: _RESERVED[s.name] for s in expr.free_symbols if s.name in _RESERVED})
+    stray = (expr.free_symbols & {z, M, G}) - set(allowed)
+    if stray:
+        names = " and ".join(map(str, allowed))
+        raise InvalidInputError(f"{name} holds {stray.pop()}, but it must be written in {names} only")
+    return expr
+
+
+def function(value: object, name: str) -> sp.Expr:
+    """The body of a user's function, in ``X``. The function is called once, on that symbol."""
+    if not callable(value) or isinstance(value, sp.Symbol):
+        raise InvalidInputError(f"{name} must be a function of one argument, such as lambda x: x**2")
+    try:
+        body = value(X)
+    except FrvError:
+        raise
+    except (TypeError, AttributeError, ValueError, ZeroDivisionError) as error:
+        raise InvalidInputError(
+            f"{name} is called once on a sympy symbol, and that failed ({error}); write it with sympy "
+            "functions such as sympy.exp and sympy.Piecewise, not with math, numpy or if"
+        ) from error
+    expr = _expression(body, f"the value of {name}")
+    parameter(sp.Add(*expr.free_symbols), name)
+    if expr.has(sp.I):  # As in |1 + θ exp(ip)|².
+        real = {symbol: sp.Dummy(real=True) for symbol in expr.free_symbols}
+        value, rest = expr.xreplace(real).as_real_imag()
+        if not vanishes(rest):
+            raise InvalidInputError(f"{name} must have real values, but it is {expr}")
+        expr = value.xreplace({stand_in: symbol for symbol, stand_in in real.items()})
+    return expr

@@ -1,0 +1,90 @@
+"""The symbols that every formula shares, and the few functions that sympy lacks.
+
+Each function has its branch cut exactly on the support of the law that uses it. Written with
+``sqrt`` and ``log`` they would have further cuts that cancel, which ball arithmetic cannot see.
+"""
+
+from __future__ import annotations
+
+import sympy as sp
+
+z, M, G = sp.symbols("z M G")
+
+#: The argument of a function that the user hands in: an eigenvalue, a frequency or an age.
+X = sp.Dummy("x", real=True)
+
+
+class Special(sp.Function):
+    """A function of its first argument that users see spelled in ordinary sympy."""
+
+    def spelled(self) -> sp.Expr:
+        raise NotImplementedError
+
+
+class Radical(Special):
+    """``Radical(w, c, d)``: the root of (w - c)² - d that behaves as w at infinity."""
+
+    def ends(self) -> tuple[sp.Expr, sp.Expr]:
+        _, centre, square = self.args
+        return centre - sp.sqrt(square), centre + sp.sqrt(square)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return (self.args[0] - self.args[1]) / self
+
+    def spelled(self) -> sp.Expr:
+        low, high = self.ends()
+        return sp.sqrt(self.args[0] - low) * sp.sqrt(self.args[0] - high)
+
+
+class LogRatio(Special):
+    """``LogRatio(w, a, b)``: log((w - a)/(w - b)), for a < b."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        w, a, b = self.args
+        return (a - b) / ((w - a) * (w - b))
+
+    def spelled(self) -> sp.Expr:
+        w, a, b = self.args
+        return sp.log((w - a) / (w - b))
+
+
+class ExpTail(Special):
+    """``ExpTail(w)``: the integral of exp(-x)/(w - x) over x > 0."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / self.args[0] - self
+
+    def spelled(self) -> sp.Expr:
+        return -sp.exp(-self.args[0]) * sp.expint(1, -self.args[0])
+
+
+class PowerTail(Special):
+    """``PowerTail(w, b)``: the integral of 1/(1 - w t^(1/b)) over 0 < t < 1."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        w, b = self.args
+        return b * (1 / (1 - w) - self) / w
+
+    def spelled(self) -> sp.Expr:
+        w, b = self.args
+        return sp.hyper((1, b), (b + 1,), w)
+
+
+class Side(Special):
+    """``Side(w)``: +1 in the upper half-plane and -1 in the lower."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.Zero
+
+    def spelled(self) -> sp.Expr:
+        return sp.sign(sp.im(self.args[0]))
+
+
+def spelled(expr: sp.Expr) -> sp.Expr:
+    """The same expression in ordinary sympy functions."""
+    return expr.replace(lambda part: isinstance(part, Special), lambda part: part.spelled())
+
+
+def upper(expr: sp.Expr) -> sp.Expr:
+    """The expression as it reads in the upper half-plane."""
+    return expr.replace(Side, lambda _: sp.S.One)

@@ -1,0 +1,1 @@
+"""From a system of equations to verified numbers. Knows no model."""

@@ -1,0 +1,151 @@
+"""Finding the germs at infinity of a typed equation, and keeping those that are Green's functions."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from .._algebra.balls import ball, magnitude, precision
+from .._algebra.eliminate import critical_factors, eliminate
+from .._algebra.field import coefficients, horner
+from .._algebra.symbols import G, M, z
+from .arithmetic import Balls
+from .germs import MEANING, SIGMA, Curve, Germ
+from .reals import complex_roots
+from .system import Relation
+from .tracker import newton
+
+
+@dataclass(frozen=True)
+class Branch:
+    relation: Relation
+    anchor: Germ
+    #: The same branch much further out, where it shows its moments.
+    far: Germ
+    bits: int
+    #: Its irreducible equation in M and z, if it is algebraic.
+    polynomial: sp.Expr | None
+
+    def mismatch(self, earlier: Sequence[sp.Expr], moment: sp.Expr) -> float:
+        """How far the next moment is from ``moment``, in units of what the later terms can explain."""
+        with precision(self.bits):
+            rest, size = self.far.moment * self.far.point, abs(self.anchor.point)
+            for known in earlier:
+                rest = (rest - ball(known)) * self.far.point
+            allowed = size ** (len(earlier) + 1) * (size / abs(self.far.point)) ** 0.25
+            return float((abs(rest - ball(moment)) / allowed).mid())
+
+
+def _in_sigma(polynomial: sp.Expr) -> Curve:
+    (expr,) = eliminate([polynomial.xreplace(MEANING)], [], [SIGMA, z])
+    return Curve(horner([horner(coefficients(c, z)[0], z) if c.has(z) else c for c in coefficients(expr, SIGMA)[0]], SIGMA))
+
+
+def _critical_points(polynomial: sp.Expr) -> list[acb]:
+    return [root for factor in critical_factors(polynomial, M, z) for root in complex_roots(coefficients(factor, z)[0], 96)]
+
+
+def _suspects(critical: Sequence[acb]) -> list[acb]:
+    """Beside every critical point that is not below the axis, and above each stretch of the axis between them."""
+    real = sorted((point.real.mid() for point in critical if point.imag.contains(0)), key=arb.mid)
+    points = [point + point.imag * acb(1, 1) / 2**30 for point in critical if point.imag > 0]
+    size = max((abs(point).mid() for point in critical), default=arb(0)) or arb(1)
+    for a, b in itertools.pairwise([-3 * size, *real, 3 * size]):
+        if b > a:
+            points += [acb(x, (b - a) / 2**24) for x in (a + (b - a) * 0.4871, b)]
+    return [point.mid() for point in points]
+
+
+def _judged(curve: Curve, far: Germ | None, factors: Sequence[sp.Expr]) -> Branch | str:
+    """Call this at the curve's precision."""
+    anchor = far and curve.anchor(far)
+    if far is None or anchor is None:
+        return "G does not go as 1/z at infinity"
+    bits, polynomial, suspects = curve.bits, None, []
+    if factors:
+        # The polynomial has fewer unknowns than the formula with its radicals, and lists its own edges.
+        values = {z: anchor.point, M: anchor.moment}
+        residuals = [abs(ball(f, values) / ball(f.diff(M), values)).mid() for f in factors]
+        polynomial = factors[residuals.index(min(residuals))]
+        curve, anchor = _in_sigma(polynomial), Germ(anchor.point, anchor.unknowns[:1])
+        suspects = _suspects(_critical_points(polynomial))
+    return curve.flaw(anchor, suspects) or Branch(curve.anchored(anchor), anchor, far, bits, polynomial)
+
+
+def _both(values: dict[sp.Expr, acb]) -> dict[sp.Expr, acb]:
+    return {G: (1 + values[M]) / values[z]} | values if M in values else {M: values[z] * values[G] - 1} | values
+
+
+def from_formula(
+    equation: sp.Expr, variable: sp.Symbol, argument: sp.Symbol, formula: sp.Expr, factors: Sequence[sp.Expr]
+) -> Branch | str:
+    """The germ of ``variable = formula``, read where z is large and positive, or G or M is small and positive."""
+    curve, verdicts = Curve(equation), []
+    # A formula that is not a law's when read on the axis may be one with principal values in the upper half-plane.
+    for direction in (1, 0.1 + 1j) if argument == z else (1,):
+        with precision(curve.bits):
+            start = acb(direction) * arb(2) ** ((24 + 2 * curve.height) * (1 if argument == z else -1))
+            value = ball(formula, {argument: start})
+            if not value.is_finite() or value.contains(0) and variable != M:
+                verdicts.append("it is not finite far from the spectrum")
+                continue
+            germ = curve.principal(_both({argument: start, variable: value.mid()}))
+            verdicts.append(_judged(curve, curve.upright(germ) if abs(germ.moment) < 0.01 else None, factors))
+        if isinstance(verdicts[-1], Branch):
+            return verdicts[-1]
+    return verdicts[0]
+
+
+def from_polynomial(polynomial: sp.Expr) -> Iterator[Branch | str]:
+    """Every root that tends to M = 0, taken beyond the last critical point."""
+    if not polynomial.has(z):
+        return
+    limit = coefficients(coefficients(polynomial, z)[0][-1], M)[0]
+    count = next(k for k, c in enumerate(limit) if c != 0)
+    if not count:
+        return
+    curve, terms = _in_sigma(polynomial), coefficients(polynomial, M)[0]
+    with precision(64):
+        size = max((magnitude(point) for point in _critical_points(polynomial)), default=0.0)
+    # Roots that share many moments are too close far out to be followed, so nearer starts are tried next.
+    for distance in (40, 16, 8):
+        with precision(curve.bits):
+            exponent = distance + (int(size) if math.isfinite(size) else 0)
+            point = (sp.Rational(1, 8) + sp.I) * sp.Integer(2) ** exponent
+            roots = sorted(complex_roots([sp.expand(c.xreplace({z: point})) for c in terms], curve.bits), key=magnitude)
+            place = ball(point)
+            germs = [Germ(place, [(place * m / (1 + m)).mid()]) for m in roots[:count]]
+            if distance == 8 or all(curve.follow(germ, [place / 4]) for germ in germs):
+                verdicts = [_judged(curve, germ, [polynomial]) for germ in germs]
+                break
+    yield from verdicts
+
+
+def from_search(equation: sp.Expr, factors: Sequence[sp.Expr], moments: Sequence[sp.Expr]) -> Iterator[Branch | str]:
+    """The germs that Newton's method finds at a large positive z, from a range of guessed means."""
+    curve, found, verdicts = Curve(equation), [], []
+    with precision(curve.bits), np.errstate(all="ignore"):
+        point, balls = acb(2) ** (24 + 2 * curve.height), Balls()
+        means = [ball(m) for m in moments[:1]] + [acb(s * 8.0**k) for k in range(-4, 5) for s in (1, -1)]
+        means += [acb(8.0**k) / point for k in range(-2, 3)]
+        starts = [curve.principal(_both({z: point, M: (mean + 1 / point) / point})) for mean in means]
+        u = np.array([germ.unknowns for germ in starts], object).T
+        for _ in range(80):
+            correction, _, _ = newton(curve.system, balls, balls.from_balls([point] * len(starts)), u)
+            u = balls.mid(u + correction)
+        for k in range(len(starts)):
+            germ = Germ(point, list(u[:, k]))
+            if not (abs(germ.moment) < 0.01 and abs(correction[0, k]) < abs(u[0, k]) / 2**64):
+                continue
+            principal = curve.principal(_both({z: point, M: germ.moment.mid()}))
+            same = all(abs(a - b) <= abs(a) / 2**32 for a, b in zip(germ.unknowns, principal.unknowns))
+            if same and not any(abs(u[0, k] - other) <= abs(other) / 2**48 for other in found):
+                found.append(u[0, k])
+                verdicts.append(_judged(curve, curve.upright(germ), factors))
+    yield from verdicts

@@ -1,0 +1,99 @@
+"""Solving for the edges of a support.
+
+At an ordinary edge the physical solution meets another and turns complex, so z is stationary along
+the real solution curve: the paper's B′ = 0. With the first unknown as the curve's parameter, that is
+a simple root of dz/du, and an error in u enters z only squared.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb, arb, fmpq
+
+from .._algebra.balls import precision
+from .arithmetic import BOUNDED, Array, Balls, Bounded, apply
+from .certify import entry
+from .reals import Real
+from .solver import Solution
+from .system import System
+
+
+class Fold(NamedTuple):
+    """An edge, seen from a solved point of the gap beside it."""
+
+    outside: fmpq
+    inside: fmpq
+    solution: Solution
+    #: The estimated signed distance from ``outside`` to the edge.
+    distance: arb
+
+
+def _solve(system: System, bounded: Balls | Bounded, folds: Sequence[Fold]) -> list[arb]:
+    """The secant method on dz/du, with Newton's method for z and the other unknowns. NaN on failure."""
+    plain = bounded.plain
+    u = np.array([plain.from_balls(fold.solution.unknowns) for fold in folds]).T
+    tangent = np.array([plain.from_balls(fold.solution.tangents) for fold in folds]).T
+    distance = plain.from_balls([acb(fold.distance) for fold in folds])
+    point = plain.mid(plain.from_balls([acb(fold.outside) for fold in folds]) + distance)
+    previous, previous_slope = u[0], plain.mid(1 / tangent[0])
+    u = plain.mid(u + 2 * distance * tangent)
+    columns = [0, *range(2, system.size + 1)]
+    unit = plain.exp(np.array([(2 - plain.bits) * np.log(2)]))
+
+    def move(point: Array, u: Array, change: Array) -> tuple[Array, Array]:
+        return plain.mid(point + change[0]), plain.mid(np.array([u[0], *(u[1:] + change[1:])]))
+
+    for _ in range(24):
+        for _ in range(3):
+            residual, slopes = system.run(plain, point, u, "F", "F'")
+            inverse, _ = plain.invert(slopes[:, columns])
+            point, u = move(point, u, -apply(inverse, residual))
+        along = plain.mid(-apply(inverse, slopes[:, 1]))
+        step = plain.mid(along[0] * (previous - u[0]) / (along[0] - previous_slope))
+        step = np.where(np.abs(step) < np.inf, step, 0 * previous)
+        left = np.abs(plain.mid(along[0] * step))
+        settled = left <= unit * np.abs(point)
+        if settled.all():
+            break
+        step = np.where(settled, 0 * step, step)
+        previous, previous_slope = np.where(settled, previous, u[0]), np.where(settled, previous_slope, along[0])
+        along[0] = along[0] / 2  # z is a parabola in u here.
+        point, u = move(point, u, along * step)
+        u[0] = plain.mid(u[0] + step)
+
+    (residual,) = system.run(bounded, bounded.around(point, 0.0), bounded.around(u, 0.0), "F")
+    error = 2 * bounded.upper(apply(inverse, residual)[0]) + 2 * left + np.abs(plain.imag(point))
+    results = []
+    for k, fold in enumerate(folds):
+        value = entry(point, k).real + arb(0, entry(error + 0 * point, k).abs_upper())
+        low, high = sorted((fold.outside, fold.inside))
+        results.append(value if low < value < high else arb.nan())
+    return results
+
+
+def fold_edges(system: System, folds: Sequence[Fold], depth: int, bisect: Callable[[fmpq, fmpq], Real]) -> list[Real]:
+    """The edges, all at once in doubles, and one by one in Arb when more digits are asked for."""
+    if not folds:
+        return []
+    with np.errstate(all="ignore"), precision(64):
+        rough = _solve(system, BOUNDED, folds)
+
+    def edge(fold: Fold, first: arb) -> Real:
+        fallback = bisect(fold.outside, fold.inside)
+
+        def compute(bits: int) -> arb:
+            if first.is_finite() and first.rel_accuracy_bits() >= bits:
+                return first
+            for extra in (32, depth, 4 * depth):
+                with np.errstate(all="ignore"), precision(max(bits, fold.solution.bits) + extra):
+                    (value,) = _solve(system, Balls(), [fold])
+                if value.is_finite() and value.rel_accuracy_bits() >= bits:
+                    return value
+            return fallback.ball(bits)
+
+        return Real(compute, depth, smooth=True)
+
+    return [edge(fold, first) for fold, first in zip(folds, rough)]

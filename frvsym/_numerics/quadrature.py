@@ -1,0 +1,270 @@
+"""Integrals of a density over its support.
+
+Each interval is cut in two, and each half gets the variable that suits its end: x = edge + s² at an
+ordinary edge, where the integrand is then analytic, and x = edge + exp(-s) at any other, which turns
+a power or a logarithm into exponential decay. Gauss-Legendre panels are bisected until their highest
+Legendre coefficients are negligible, so the same panels also give the mass up to any point.
+"""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import sympy as sp
+from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
+
+from .._algebra.balls import ball, magnitude, precision, resolution
+from .._algebra.symbols import X
+from .._errors import InvalidInputError, NoConvergenceError
+from .._progress import progress
+from .kernels import gauss
+from .points import Point
+from .reals import Interval, Real, analytic_pieces, between, is_regular
+from .solver import Solver
+from .values import densities
+
+_TAIL_TERMS = 4
+_MAX_PANELS = 20_000
+
+
+@cache
+def _legendre_rows(count: int, bits: int, first: int) -> arb_mat:
+    """Takes values at the Gauss nodes to the Legendre coefficients from ``first`` on."""
+    nodes, weights = gauss(count, bits)
+    with precision(bits):
+        rows = [[x.legendre_p(k) * w * (k + 0.5) for x, w in zip(nodes, weights)] for k in range(first, count)]
+        return arb_mat(rows).mid()
+
+
+@cache
+def _antiderivative_rows(count: int, bits: int) -> arb_mat:
+    """Takes values at the Gauss nodes to the coefficients of their integral from -1, as a polynomial."""
+    integrals = [fmpq_poly.legendre_p(k).integral() for k in range(count)]
+    columns = [p - p(-1) for p in integrals]
+    with precision(bits):
+        return (arb_mat([[p[i] for p in columns] for i in range(count + 1)]) * _legendre_rows(count, bits, 0)).mid()
+
+
+class _Half:
+    """The stretch from ``middle`` to ``end``, and a variable s on it."""
+
+    def __init__(self, end: Real, middle: arb, smooth: bool, bits: int) -> None:
+        self.edge, self.smooth, self.infinite = end, smooth, end.infinite
+        if end.infinite:
+            self.end, self.length = middle, (abs(middle) if abs(middle) > 0 else arb(1)) * end.ball(2).sgn()
+        else:
+            # The edge must be known relative to the length of the stretch, and a singular one far better.
+            narrow = max(0, magnitude(middle) - magnitude(middle - end.ball(end.depth if end.exact is not None else 41)))
+            extra = 0 if smooth else 4 * bits if end.exact is not None else 4
+            self.end = end.ball(bits + extra + 16 + int(min(narrow, 4 * end.depth))).mid()
+            self.length = (middle - self.end).mid()
+        #: Whether x grows with s.
+        self.rising = (self.length > 0) == (smooth or end.infinite)
+
+    def at(self, s: arb) -> tuple[arb, arb]:
+        """x and |dx/ds|."""
+        if self.smooth:
+            return self.end + self.length * s * s, 2 * abs(self.length) * s
+        offset = self.length * (s if self.infinite else -s).exp()
+        return self.end + offset - self.infinite * self.length, abs(offset)
+
+    def where(self, x: arb) -> arb:
+        share = ((x - self.end) / self.length).nonnegative_part()
+        return share.sqrt() if self.smooth else share.log1p() if self.infinite else -share.log()
+
+
+@dataclass
+class _Panel:
+    half: _Half
+    formula: sp.Expr
+    start: arb
+    stop: arb
+    #: The integrand in the panel's own variable on [-1, 1], at the Gauss nodes.
+    values: list[arb]
+    value: arb
+    size: arb
+    error: arb
+
+
+class Integral:
+    """∫ f ρ to an accuracy of ``bits`` relative to ∫ |f| ρ."""
+
+    def __init__(self, body: Body, formula: sp.Expr, bits: int) -> None:
+        self.bits, self._body, self._count = bits, body, 8 + int(0.4 * bits)
+        self.depth = resolution(body.solver.system.height)
+        self.working = 6 * bits + 2 * self.depth
+        self._halves: list[_Half] = []
+        self._panels: list[_Panel] = []
+        todo = []
+        for piece in (piece for low, high in body.pieces for piece in analytic_pieces(formula, low, high)):
+            with precision(self.working):
+                middle = arb(between(piece.low, piece.high)).mid()
+            for end in (piece.low, piece.high):
+                hard = any(end is edge and not edge.smooth for interval in body.pieces for edge in interval)
+                smooth = not hard and is_regular(piece.formula, end)
+                with precision(self.working):
+                    self._halves.append(half := _Half(end, middle, smooth, bits))
+                todo.append((half, piece.formula, arb(0), arb(1 if smooth else 2)))
+        self._refine(todo)
+
+    def _refine(self, todo: list[tuple[_Half, sp.Expr, arb, arb]]) -> None:
+        self.size = arb(0)
+        reached: dict[_Half, _Panel] = {}
+        with progress("integral") as advance:
+            while todo:
+                panels, todo = self._evaluate(todo), []
+                advance(len(panels) * self._count)
+                with precision(self.working):
+                    self.size = sum((panel.size for panel in [*self._panels, *panels]), arb(0)).mid()
+                    tolerance = self.size / 2 ** (self.bits + 2)
+                    for panel in panels:
+                        half, middle = panel.half, ((panel.start + panel.stop) / 2).mid()
+                        if panel.error <= tolerance:
+                            self._panels.append(panel)
+                        else:
+                            todo += [(half, panel.formula, panel.start, middle), (half, panel.formula, middle, panel.stop)]
+                        if not half.smooth and (half not in reached or panel.stop > reached[half].stop):
+                            reached[half] = panel
+                            if (stop := self._further(panel, tolerance)) is not None:
+                                todo.append((half, panel.formula, panel.stop, stop))
+                if len(self._panels) + len(todo) > _MAX_PANELS + 8 * len(self._halves):
+                    raise NoConvergenceError("the integral does not settle: the integrand is too rough; try fewer digits")
+        with precision(self.working):
+            # What lies beyond the last panel of each open end was estimated to be below the tolerance.
+            self.slack = self.size / 2 ** (self.bits + 2)
+            self.value = sum((p.value + arb(0, p.error) for p in self._panels), arb(0, self.slack * len(reached)))
+
+    def _further(self, panel: _Panel, tolerance: arb) -> arb | None:
+        """How far to extend an open end, judging by the integrand's decay on the last panel."""
+        nodes, _ = gauss(self._count, self.working)
+        radius, k = (panel.stop - panel.start) / 2, self._count // 2
+        middle, last = (max(abs(v).mid() for v in panel.values[i - 2 : i + 1]) / radius for i in (k, self._count - 1))
+        if last < tolerance / 2**12 or last.is_zero():
+            return None
+        rate = float((middle / last).log() / (radius * (nodes[-1] - nodes[k])))
+        needed = float((last / (rate * tolerance)).log()) / rate if rate > 1e-3 else math.inf
+        if needed <= 0 and panel.stop > 4:
+            return None
+        if panel.stop > (4 * self.bits if panel.half.end != 0 and not panel.half.infinite else 64 * self.bits) or (
+            rate < 0.01 and panel.stop > self.depth + 64
+        ):
+            where = "infinity" if panel.half.infinite else f"{float(panel.half.end):.6g}"
+            kind = InvalidInputError if rate < 1e-6 else NoConvergenceError
+            raise kind(f"the integral diverges at {where}, or converges too slowly: the expectation may not exist")
+        return panel.stop + min(float(panel.stop), 4.0 * math.ceil(min(max(needed, 0), 1e9) / 4 + 0.25))
+
+    def _evaluate(self, todo: Sequence[tuple[_Half, sp.Expr, arb, arb]]) -> list[_Panel]:
+        nodes, weights = gauss(self._count, self.working)
+        points, factors = [], []
+        with precision(self.working):
+            for half, formula, start, stop in todo:
+                radius = (stop - start) / 2
+                for node in nodes:
+                    x, stretch = half.at(start + radius * (node + 1))
+                    # A short mantissa keeps the solver from raising its precision to match.
+                    with precision(self.bits + 48 + int(max(0, magnitude(x) - magnitude(stretch)))):
+                        x = (+x).mid()
+                    points.append(x)
+                    factors.append((ball(formula, {X: acb(x)}) * stretch * radius).mid())
+            if not all(factor.is_finite() and abs(factor.imag) <= abs(factor.real) / 2**self.bits for factor in factors):
+                raise InvalidInputError("the function is not real and finite on the whole support; give one that is")
+            # Before any mass is known, a density below this is negligible at the scale of the law.
+            size = self.size if self.size > 0 else min(abs(f.real) for f in factors) / abs(self._body.solver.anchor[0]) / 256
+            floors = [(size / abs(factor.real) / 2 ** (self.bits + 3)).mid() if factor != 0 else arb(1) for factor in factors]
+        found = self._body.densities(points, self.bits + 2, floors)
+        panels = []
+        with precision(self.working):
+            tail = _legendre_rows(self._count, self.working, self._count - _TAIL_TERMS)
+            for k, entry in enumerate(todo):
+                own = slice(k * self._count, (k + 1) * self._count)
+                values = [density * factor.real for density, factor in zip(found[own], factors[own])]
+                centres = [value.mid() for value in values]
+                noise = max(value.rad() for value in values)
+                roughness = max(abs(c).mid() for c in (tail * arb_mat(self._count, 1, centres)).entries())
+                value = sum((v * w for v, w in zip(values, weights)), arb(0))
+                size = sum((abs(v) * w for v, w in zip(centres, weights)), arb(0))
+                panels.append(_Panel(*entry, centres, value, size, (roughness - noise).nonnegative_part().mid()))
+        return panels
+
+    @cached_property
+    def _ordered(self) -> tuple[list[arb], list[_Panel], list[arb]]:
+        """The panels from left to right, with where each starts and the integral up to there."""
+        order = {half: k for k, half in enumerate(self._halves)}
+        with precision(self.working):
+            panels = sorted(self._panels, key=lambda p: (order[p.half], p.start if p.half.rising else -p.start))
+            starts = [p.half.at(p.start if p.half.rising else p.stop)[0].mid() for p in panels]
+            first = arb(0, 0 if self._halves[0].smooth else self.slack)
+            return starts, panels, list(itertools.accumulate((p.value + arb(0, p.error) for p in panels), initial=first))
+
+    @cached_property
+    def _polynomials(self) -> dict[int, arb_poly]:
+        return {}
+
+    def below(self, point: Real) -> arb:
+        """As ``up_to``, but exactly at the ends of the support's intervals."""
+        _, panels, totals = self._ordered
+        for k, half in enumerate(self._halves):
+            if half.edge is point:
+                own = [i for i, panel in enumerate(panels) if panel.half is half]
+                return totals[own[-1] + 1] if k % 2 else totals[own[0]] if k else arb(0)
+        return self.up_to(point.ball(2 * self.bits))
+
+    def up_to(self, x: arb) -> arb:
+        """The integral from -∞ to x."""
+        starts, panels, totals = self._ordered
+        k = bisect.bisect(starts, x.mid()) - 1
+        if k < 0 or not x.is_finite():
+            return totals[0 if x < 0 or k < 0 else -1]
+        panel = panels[k]
+        with precision(self.working):
+            s = panel.half.where(x.mid()).mid()
+            if not (panel.start < s < panel.stop):
+                return totals[k + 1] if x > starts[k] else totals[k]
+            if k not in self._polynomials:
+                rows = _antiderivative_rows(self._count, self.working)
+                self._polynomials[k] = arb_poly((rows * arb_mat(self._count, 1, panel.values)).entries())
+            ends = [x.mid()] if x.is_exact() else [x.lower(), x.upper()]
+            parts = [self._polynomials[k]((2 * (panel.half.where(e) - panel.start) / (panel.stop - panel.start) - 1).mid()) for e in ends]
+            part = parts[0].union(parts[-1]) + arb(0, panel.error + panel.value.rad())
+            return totals[k] + (part if panel.half.rising else panel.value - part)
+
+
+class Body:
+    """The continuous part of a law whose density comes straight from its solver."""
+
+    def __init__(self, solver: Solver, pieces: Sequence[Interval], mass: sp.Expr) -> None:
+        self.solver, self.pieces, self.mass = solver, pieces, mass
+        self._tables: dict[int, Integral] = {}
+        self._known: dict[tuple[object, ...], arb] = {}
+
+    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
+        """Integrals of different functions mostly share their nodes, so densities are remembered."""
+        keys = [(bits, *map(int, point.man_exp())) for point in points]
+        results = [self._known.get(key) for key in keys]
+        new = [
+            i for i, value in enumerate(results) if value is None or not (value.rel_accuracy_bits() >= bits or value.rad() <= floors[i])
+        ]
+        for start in range(0, len(new), 512):
+            block = new[start : start + 512]
+            found = densities(self.solver, [Point(acb(points[i])) for i in block], bits, [floors[i] for i in block])
+            for i, value in zip(block, found):
+                results[i] = self._known[keys[i]] = value
+        return results
+
+    def table(self, bits: int) -> Integral:
+        """The mass up to any point. Its total is checked, which would expose a missed part of the support."""
+        if bits not in self._tables:
+            table = Integral(self, sp.S.One, bits)
+            with precision(bits + 32):
+                if not abs(table.value - ball(self.mass).real) < table.value.rad() * 4 + arb(2) ** (8 - bits):
+                    raise NoConvergenceError(
+                        f"the density integrates to {float(table.value):.15g} instead of {self.mass}, so part of "
+                        "the spectrum is too narrow to be resolved; density() still works"
+                    )
+            self._tables[bits] = table
+        return self._tables[bits]

@@ -1,0 +1,56 @@
+"""A progress bar for long calls: late to appear, absent from pipes, and easy to silence."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+DELAY = 2.0
+
+_enabled = os.environ.get("FRVSYM_PROGRESS") != "0"
+_busy = ContextVar("busy", default=False)
+
+
+def show_progress(enabled: bool) -> None:
+    """Allow or silence progress bars. Setting ``FRVSYM_PROGRESS=0`` in the environment silences them too.
+
+    A bar appears on standard error once a call has run for two seconds, in a terminal or a notebook only.
+    """
+    global _enabled
+    _enabled = bool(enabled)
+
+
+def _watched() -> bool:
+    stream = sys.stderr
+    return stream is not None and (type(stream).__module__.startswith("ipykernel") or stream.isatty())
+
+
+@contextmanager
+def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the number of points just finished. Only the outermost call shows."""
+    if not _enabled or _busy.get() or not _watched():
+        yield lambda _: None
+        return
+    start, done, bar = time.monotonic(), 0, None
+
+    def advance(count: int) -> None:
+        nonlocal done, bar
+        done += count
+        if bar is not None:
+            bar.update(count)
+        elif time.monotonic() - start >= DELAY and done != total:
+            from tqdm import tqdm
+
+            bar = tqdm(desc=what, total=total, initial=done, unit=" points", leave=False, file=sys.stderr)
+
+    token = _busy.set(True)
+    try:
+        yield advance
+    finally:
+        _busy.reset(token)
+        if bar is not None:
+            bar.close()

@@ -14,10 +14,10 @@ from functools import lru_cache, reduce
 
 import sympy as sp
 from flint import acb, arb, ctx, fmpq, fmpz_poly
-from mpmath.libmp import dps_to_prec, from_man_exp, round_nearest
+from mpmath.libmp import dps_to_prec, from_man_exp, round_down, round_nearest, round_up
 
 from .._errors import InvalidInputError, NoConvergenceError
-from .symbols import Special
+from .symbols import Special, X
 
 _LOCK = threading.RLock()
 
@@ -102,6 +102,29 @@ def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None) -> acb:
     raise InvalidInputError(
         f"cannot evaluate {expr}: use elementary functions, erf, gamma or LambertW, or give it as a number"
     )
+
+
+@lru_cache(maxsize=512)
+def evaluator(expr: sp.Expr) -> Callable[[acb], acb]:
+    """A formula in X as a function on balls. It does what ``ball`` does, without walking the formula each time."""
+    if expr == X:
+        return lambda x: x
+    if not expr.has(X):
+        constant = lru_cache(maxsize=8)(lambda bits: accurate(expr, bits))
+        return lambda _: constant(ctx.prec)
+    if expr.is_Add or expr.is_Mul:
+        fixed, rest = expr.as_independent(X, as_Add=expr.is_Add)
+        parts = [evaluator(arg) for arg in (*expr.func.make_args(rest), *([] if fixed == expr.identity else [fixed]))]
+        operation = acb.__add__ if expr.is_Add else acb.__mul__
+        return lambda x: reduce(operation, [part(x) for part in parts])
+    if expr.is_Pow:
+        base, exponent = evaluator(expr.base), evaluator(expr.exp)
+        whole = int(expr.exp) if expr.exp.is_Integer else None
+        return lambda x: base(x) ** (exponent(x) if whole is None else whole)
+    if expr.func in ARB_NAMES and len(expr.args) == 1:
+        method, inner = getattr(acb, ARB_NAMES[expr.func]), evaluator(expr.args[0])
+        return lambda x: method(inner(x))
+    return lambda x: ball(expr, {X: x})
 
 
 def _holds(condition: sp.Basic, values: Mapping[sp.Expr, acb] | None) -> bool:
@@ -206,7 +229,7 @@ def to_fraction(value: arb) -> fmpq:
 
 def bits_for(dps: int | None) -> int:
     """The relative accuracy that makes ``dps`` digits right after rounding; 12 digits for None."""
-    return 41 if dps is None else dps_to_prec(dps) + 6
+    return 40 if dps is None else dps_to_prec(dps) + 6
 
 
 def to_user(value: arb, dps: int | None) -> float | sp.Expr:
@@ -215,9 +238,22 @@ def to_user(value: arb, dps: int | None) -> float | sp.Expr:
         return float(value)
     if not value.is_finite():
         return sp.oo if value > 0 else -sp.oo
-    mantissa, exponent = value.mid().man_exp()
+    mantissa, exponent = map(int, value.mid().man_exp())
     bits = dps_to_prec(dps)
-    return sp.Float._new(from_man_exp(int(mantissa), int(exponent), bits, round_nearest), bits)
+    result = from_man_exp(mantissa, exponent, bits, round_nearest)
+    if mantissa and abs(exponent) < 1 << 16:
+        # Rounding to binary may cross a point where the printed decimal rounds the other way.
+        place = dps - 1 - math.floor(math.log10(abs(mantissa)) + exponent * math.log10(2))
+        true, printed = _decimal(abs(mantissa), exponent, place), _decimal(result[1], result[2], place)
+        if true != printed:
+            result = from_man_exp(mantissa, exponent, bits, round_down if true < printed else round_up)
+    return sp.Float._new(result, bits)
+
+
+def _decimal(mantissa: int, exponent: int, place: int) -> int:
+    """mantissa · 2^exponent · 10^place, rounded to an integer."""
+    top, bottom = mantissa * 10 ** max(place, 0) << max(exponent, 0), 10 ** max(-place, 0) << max(-exponent, 0)
+    return (2 * top + bottom) // (2 * bottom)
 
 
 def complex_to_user(value: acb, dps: int | None) -> complex | sp.Expr:

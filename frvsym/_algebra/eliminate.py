@@ -18,7 +18,7 @@ from .field import MAX_TERMS, Field, by_power
 from .symbols import Radical
 
 MAX_DEGREE = 64
-MAX_WORK = 2_000_000
+MAX_WORK = 500_000
 
 
 def refuse(cause: str) -> TooLargeError:
@@ -70,8 +70,11 @@ def _size(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> int:
 
 def resultant(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> fmpq_mpoly:
     m, n = int(p.degrees()[index]), int(q.degrees()[index])
-    work = _size(p, q, index) * min(m, n) ** 2
-    if min(m, n) > 1 and work > MAX_WORK:
+    # The bound on the terms is looser by about half for every parameter. The rest is fitted to timings.
+    parameters = max(0, sum(bool(a or b) for a, b in zip(p.degrees(), q.degrees())) - 3)
+    bits = max(c.height_bits() for c in (*p.coeffs(), *q.coeffs()))
+    work = (_size(p, q, index) >> parameters) * min(m, n) ** 2 * (100 + bits) // 100
+    if work > MAX_WORK * (1 if min(m, n) > 1 else 20):
         raise refuse(f"a resultant of degrees {m} and {n} has size {work:,}, and the limit is {MAX_WORK:,}")
     result = p.resultant(q, index)
     if len(result) > MAX_TERMS:
@@ -102,10 +105,11 @@ def _eliminate(polynomials: list[fmpq_mpoly], pending: list[int], kept: Sequence
         yield from _eliminate([*rest, *chosen], later, kept)
 
 
-def eliminate(equations: Sequence[sp.Expr], auxiliary: Sequence[sp.Symbol], kept: Sequence[sp.Symbol]) -> list[sp.Expr]:
+def eliminate(equations: Sequence[sp.Expr], auxiliary: Sequence[sp.Symbol], kept: Sequence[sp.Symbol], limited: bool = False) -> list[sp.Expr]:
     """The irreducible polynomials in ``kept`` that solutions of rational equations can satisfy.
 
     The auxiliary unknowns go in the order given. Factors that lack the first of ``kept`` are dropped.
+    With ``limited``, a degree above ``MAX_DEGREE`` in it is refused.
     """
     field = Field(equations, [*kept, *auxiliary])
     count = len(kept) + len(auxiliary)
@@ -114,6 +118,8 @@ def eliminate(equations: Sequence[sp.Expr], auxiliary: Sequence[sp.Symbol], kept
         for p in _eliminate(list(chosen), list(range(len(kept), count)), range(len(kept))):
             if p.degrees()[0] and p not in found:
                 found.append(p)
+    if limited and (lowest := min((p.degrees()[0] for p in found if p.degrees()[1]), default=0)) > MAX_DEGREE:
+        raise refuse(f"the degree is {lowest}, and the limit is {MAX_DEGREE}")
     if any(_reduces(field, p) for p in found):
         # Back in sympy √2² is 2, after which a polynomial may split further.
         return list(dict.fromkeys(f for p in found for f in eliminate([field.expanded(p)], [], kept)))

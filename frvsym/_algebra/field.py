@@ -21,7 +21,7 @@ from .balls import ball, precision
 Element = Any
 T = TypeVar("T")
 
-MAX_TERMS = 60_000
+MAX_TERMS = 40_000
 _MAX_POWER = 2_000
 
 
@@ -230,6 +230,13 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         if expr == before or not any(v.is_Pow or v == sp.I for v in field.variables):
             break
     return expr
+
+
+def factored(expr: sp.Expr) -> sp.Expr:
+    """The expression as a product of powers of irreducible polynomials."""
+    field = Field([expr])
+    value = field(expr)
+    return field.factored(value.top) / field.factored(value.bottom) if field.variables and value else field.expr(value)
 
 
 def coefficients(expr: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr]]:

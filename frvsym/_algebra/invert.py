@@ -8,7 +8,7 @@ import sympy as sp
 
 from .balls import sign
 from .branches import exact_roots
-from .field import Field, by_power, coefficients, tidy
+from .field import Field, by_power, coefficients, factored, horner, tidy
 
 
 def solve_linear(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
@@ -25,16 +25,23 @@ def solve_simply(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
         return solution
     y = sp.Dummy()
     field = Field([expr := sp.expand_power_exp(expr.replace(sp.exp, lambda arg: sp.exp(sp.expand(arg))))])
-    top = field(expr).top
-    kernels = [v for v, power in zip(field.variables, top.degrees()) if power and v.has(variable)]
-    if len(kernels) != 1 or not isinstance(kernels[0], sp.exp | sp.log):
-        return None
-    parts = [field.expanded(part) for part in by_power(top, field.variables.index(kernels[0]))]
-    value = solve_linear(sp.Add(*(part * y**k for k, part in enumerate(parts))), y)
-    inner = solve_linear(kernels[0].args[0] - y, variable)
-    if value is None or inner is None:
-        return None
-    return tidy(inner).xreplace({y: (sp.log if isinstance(kernels[0], sp.exp) else sp.exp)(tidy(value))})
+    for factor, _ in field(expr).top.factor()[1]:
+        kernels = [v for v, power in zip(field.variables, factor.degrees()) if power and v.has(variable)]
+        if len(kernels) == 1 and isinstance(kernels[0], sp.exp | sp.log):
+            parts = [field.expanded(part) for part in by_power(factor, field.variables.index(kernels[0]))]
+            value, inner = solve_linear(horner(parts, y), y), solve_linear(kernels[0].args[0] - y, variable)
+            if value is not None and inner is not None:
+                inverse = sp.log if isinstance(kernels[0], sp.exp) else sp.exp
+                return tidy(inner).xreplace({y: inverse(tidy(value))})
+    return None
+
+
+def _root(constant: sp.Expr) -> sp.Expr:
+    """One of the two square roots, with square factors taken out whatever their sign."""
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(factored(constant))]
+    halves = [(base, power // 2) for base, power in powers if power.is_Integer and not base.is_Rational]
+    outside = sp.Mul(*(base**half for base, half in halves))
+    return outside * sp.sqrt(sp.Mul(*(base**power for base, power in powers)) / outside**2)
 
 
 def quadratic_roots(terms: list[sp.Expr], variable: sp.Symbol, near_zero: bool) -> Iterator[sp.Expr]:
@@ -61,10 +68,10 @@ def quadratic_roots(terms: list[sp.Expr], variable: sp.Symbol, near_zero: bool) 
 
 def _near_zero(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """The radicand is made positive for small positive arguments, so that 0 is not on its cut."""
-    inside = sp.Mul(*odd)
-    first = next(term for term in coefficients(inside, variable)[0] if term != 0)
+    terms = coefficients(sp.Mul(*odd), variable)[0]
+    first = next(term for term in terms if term != 0)
     scale = first if sign(first) is None else sp.Integer(sign(first))
-    yield sp.sqrt(constant * scale), sp.sqrt(sp.collect(sp.expand(inside / scale), variable))
+    yield _root(constant * scale), sp.sqrt(sp.Add(*(tidy(term / scale) * variable**k for k, term in enumerate(terms))))
 
 
 def _off_axis(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
@@ -76,6 +83,6 @@ def _off_axis(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> Ite
             return
         constant, points = constant * terms[-1], points + roots
     radicals = [sp.sqrt(variable - point) for point in points]
-    yield sp.sqrt(constant), sp.Mul(*radicals)
+    yield _root(constant), sp.Mul(*radicals)
     for k, point in enumerate(points):  # For a support that reaches +∞.
-        yield sp.sqrt(-constant), sp.Mul(*radicals[:k], sp.sqrt(point - variable), *radicals[k + 1 :])
+        yield _root(-constant), sp.Mul(*radicals[:k], sp.sqrt(point - variable), *radicals[k + 1 :])

@@ -67,6 +67,9 @@ class Rough:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def conjugate(self) -> Rough:
+        return Rough(np.conj(self.value), self.error, self.size)
+
     def relative(self) -> Any:
         """A bound on the relative error of the reciprocal; infinite if the true value may be 0."""
         return self.error / np.maximum(self.size - self.error, 0.0)

@@ -86,7 +86,9 @@ def from_formula(
     equation: sp.Expr, variable: sp.Symbol, argument: sp.Symbol, formula: sp.Expr, factors: Sequence[sp.Expr]
 ) -> Branch | str:
     """The germ of ``variable = formula``, read where z is large and positive, or G or M is small and positive."""
-    curve, verdicts = Curve(equation), []
+    if argument == z:
+        equation = SIGMA - (z - 1 / formula if variable == G else z * formula / (1 + formula))
+    curve, verdicts = Curve(equation, passive=argument == z), []
     # A formula that is not a law's when read on the axis may be one with principal values in the upper half-plane.
     for direction in (1, 0.1 + 1j) if argument == z else (1,):
         with precision(curve.bits):

@@ -55,7 +55,7 @@ def certify(system: System, arithmetic: Balls | Bounded, points: Numbers, u: Arr
         physical, inside = unique.copy(), ~unique
     else:
         residual, green = system.run(arithmetic, points, centre, "F", "G")
-        slack = arb(2) ** (-5 * plain.bits // 8) if exact else 2.0**-37
+        slack = arb(2) ** (-5 * plain.bits // 8) if exact else 2.0**-46
         radius = 16 * arithmetic.upper(apply(inverse, residual)) + np.abs(u) * slack
         radius = plain.mid(np.where(radius == 0, slack * slack * slack * slack, radius))
         slopes, gradient, arguments, argument_slopes, cuts = system.run(
@@ -85,7 +85,7 @@ def certify(system: System, arithmetic: Balls | Bounded, points: Numbers, u: Arr
             if len(real):
                 own = argument_slopes[k : k + 1, :, real]
                 pace = own[0, 0] + apply(own[:, 1:], tangent[:, real])[0]
-                rising = arithmetic.real_range(direction * tangent[i, real] * pace)[0] > 0
+                rising = arithmetic.real_range(direction * tangent[i, real] * pace.conjugate())[0] > 0
                 off_axis = np.abs(plain.imag(arithmetic.mid(arguments[k, real]))) * arithmetic.upper(tangent[i, real])
                 level = (argument_side[real] == 0) | (off_axis <= 4 * radius[i, real] * arithmetic.upper(pace))
                 right[real] = rising & level

@@ -7,6 +7,7 @@ a simple root of dz/du, and an error in u enters z only squared.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -53,10 +54,9 @@ def _solve(system: System, bounded: Balls | Bounded, folds: Sequence[Fold]) -> l
             point, u = move(point, u, -apply(inverse, residual))
         along = plain.mid(-apply(inverse, slopes[:, 1]))
         step = plain.mid(along[0] * (previous - u[0]) / (along[0] - previous_slope))
-        step = np.where(np.abs(step) < np.inf, step, 0 * previous)
         left = np.abs(plain.mid(along[0] * step))
         settled = left <= unit * np.abs(point)
-        if settled.all():
+        if (settled | ~(left < np.inf)).all():
             break
         step = np.where(settled, 0 * step, step)
         previous, previous_slope = np.where(settled, previous, u[0]), np.where(settled, previous_slope, along[0])
@@ -70,26 +70,32 @@ def _solve(system: System, bounded: Balls | Bounded, folds: Sequence[Fold]) -> l
     for k, fold in enumerate(folds):
         value = entry(point, k).real + arb(0, entry(error + 0 * point, k).abs_upper())
         low, high = sorted((fold.outside, fold.inside))
-        results.append(value if low < value < high else arb.nan())
+        expected = low < value < high and abs(value - fold.outside - fold.distance) < (high - low) / 8
+        results.append(value if expected else arb.nan())
     return results
 
 
-def fold_edges(system: System, folds: Sequence[Fold], depth: int, bisect: Callable[[fmpq, fmpq], Real]) -> list[Real]:
-    """The edges, all at once in doubles, and one by one in Arb when more digits are asked for."""
+def fold_edges(system: System, folds: Sequence[Fold], depth: int, bisect: Callable[[fmpq, fmpq], Real]) -> list[Real | None]:
+    """The edges, all at once in doubles, and one by one in Arb for more digits. None where there is no such edge."""
     if not folds:
         return []
     with np.errstate(all="ignore"), precision(64):
         rough = _solve(system, BOUNDED, folds)
 
-    def edge(fold: Fold, first: arb) -> Real:
+    def precisely(fold: Fold, bits: int) -> arb:
+        with np.errstate(all="ignore"), precision(bits):
+            return _solve(system, Balls(), [fold])[0]
+
+    def edge(fold: Fold, first: arb) -> Real | None:
+        if not first.is_finite():
+            first = precisely(fold, fold.solution.bits + depth)
+        if not first.is_finite():
+            return None
         fallback = bisect(fold.outside, fold.inside)
 
         def compute(bits: int) -> arb:
-            if first.is_finite() and first.rel_accuracy_bits() >= bits:
-                return first
-            for extra in (32, depth, 4 * depth):
-                with np.errstate(all="ignore"), precision(max(bits, fold.solution.bits) + extra):
-                    (value,) = _solve(system, Balls(), [fold])
+            attempts = (precisely(fold, max(bits, fold.solution.bits) + extra) for extra in (32, depth, 4 * depth))
+            for value in itertools.chain([first], attempts):
                 if value.is_finite() and value.rel_accuracy_bits() >= bits:
                     return value
             return fallback.ball(bits)

@@ -65,7 +65,7 @@ class _Source:
 class Curve:
     """The equation ``expr = 0`` in z and G, M or ``SIGMA``, as a system of single-valued functions."""
 
-    def __init__(self, expr: sp.Expr) -> None:
+    def __init__(self, expr: sp.Expr, passive: bool = False) -> None:
         self._principal: dict[sp.Expr, sp.Symbol] = {}
         self._equations: list[sp.Expr] = []
         equations = [equation.xreplace(MEANING) for equation in (self._unfold(expr), *self._equations)]
@@ -77,6 +77,7 @@ class Curve:
             unknowns=(SIGMA, *self._principal.values()),
             equations=tuple(equations),
             half_plane=-1,
+            passive=passive,
             continued=(acb(0), ()),
             symmetric=not expr.has(sp.I) or expr.is_rational_function(G, M, SIGMA, z),
         )

@@ -11,11 +11,13 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, arb
 
-from .._algebra.balls import ball, precision
-from .._algebra.symbols import X
+from .._algebra.balls import ball, evaluator, precision
 from .arithmetic import DOUBLES, EPS, Arithmetic, Array, Balls, Bounded, Doubles, Numbers, Rough, floats
 from .reals import Piece, is_regular
 from .system import System
+
+
+_MAX_PANELS = 4096
 
 
 class AtomSum:
@@ -102,7 +104,7 @@ class ScaleAverage:
                         y = (2 * t - 1) * reach
                         t = 1 / (1 + (-arb.pi() * y.sinh()).exp())
                         weight = weight * 2 * reach * arb.pi() * y.cosh() * t * (1 - t)
-                    value = ball(piece.formula, {X: acb((low + (high - low) * t).mid())})
+                    value = evaluator(piece.formula)(acb((low + (high - low) * t).mid()))
                     rows += [(1 / acb(value.real.mid())).mid(), acb(weight * share).mid()]
             self._panels[key] = arithmetic.from_balls(rows).reshape(-1, 2).T
         return self._panels[key]
@@ -137,7 +139,7 @@ class ScaleAverage:
             # Close to a pole, rounding w alone moves the integrand by its derivative.
             noise = 8 * (parts[:2] + parts[2:] * size[owner[::2]])
             done = ~(change > 4 * scale[:2, owner[::2]] + noise).any(axis=0)
-            done |= np.bincount(owner, minlength=count)[owner[::2]] > 400
+            done |= np.bincount(owner, minlength=count)[owner[::2]] > _MAX_PANELS
             where = (slice(None), owner[::2][done])
             np.add.at(total, where, (halves[:, ::2] + halves[:, 1::2])[:, done])
             np.add.at(sizes, where, parts[:, done])

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.balls import accurate, ball, height, precision, resolution, sign
+from .._algebra.balls import accurate, ball, bits_for, evaluator, height, precision, resolution, sign
 from .._algebra.field import coefficients
 from .._algebra.symbols import X
 from .._errors import InvalidInputError, NoConvergenceError
@@ -49,10 +49,10 @@ class Arc:
 
     def preimage(self, y: arb, bits: int) -> arb:
         if self._inverse is not None:
-            return ball(self._inverse, {X: acb(y)}).real
+            return evaluator(self._inverse)(acb(y)).real
 
         def excess(x: arb) -> arb:
-            return self.direction * (ball(self.formula, {X: acb(x)}).real - y)
+            return self.direction * (evaluator(self.formula)(acb(x)).real - y)
 
         return solve_bracketed(excess, self.start.ball(bits), self.stop.ball(bits), bits)
 
@@ -64,7 +64,7 @@ def arcs(parts: Sequence[Part]) -> list[Arc]:
 
 def _ladder(bits: int) -> Iterator[int]:
     """Accuracies to try in turn. The steps are coarse so that different points share their tables."""
-    yield bits + 4
+    yield bits + 3
     extra = 32
     while extra < _SPARE_BITS + 2 * bits:
         yield bits + extra
@@ -120,7 +120,8 @@ class Measure:
             return accurate(1 - (self._sums[-1] - place[0]), bits + 8).real
         for working in _ladder(bits):
             value = self._mass(x.ball(2 * working + x.depth), place, working)
-            if value.rel_accuracy_bits() >= bits:
+            # At the accuracy of doubles, the radius is mostly rounding bounds, which are far too wide.
+            if value.rel_accuracy_bits() >= (bits if bits != bits_for(None) else bits - 4):
                 return value
         raise _unresolved(f"the distribution function at {float(x):.6g}")
 
@@ -167,7 +168,7 @@ class Measure:
         for working in _ladder(bits):
             integrals = []
             for part in self.parts:
-                part.body.table(min(working, 45))  # Checks the total mass.
+                part.body.table(min(working, 43))  # Checks the total mass.
                 integrals.append(Integral(part.body, formula.xreplace({X: part.formula}), working))
             with precision(working + 32):
                 pieces = [accurate(term, working + 16).real for term in terms]
@@ -205,7 +206,7 @@ class Measure:
                 with precision(working + 32):
                     if at_low and at_high:
                         x = arc.preimage(y.ball(working + 32), working)
-                        steepness = ball(slope, {X: acb(x)}).real
+                        steepness = evaluator(slope)(acb(x)).real
                     else:
                         end, toward = (arc.start, 1) if (not at_low) == (arc.direction > 0) else (arc.stop, -1)
                         steepness = image(slope, end, toward).ball(working)

@@ -18,8 +18,7 @@ from functools import cache, cached_property
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
 
-from .._algebra.balls import ball, magnitude, precision, resolution
-from .._algebra.symbols import X
+from .._algebra.balls import ball, evaluator, magnitude, precision, resolution
 from .._errors import InvalidInputError, NoConvergenceError
 from .._progress import progress
 from .kernels import gauss
@@ -59,7 +58,7 @@ class _Half:
             self.end, self.length = middle, (abs(middle) if abs(middle) > 0 else arb(1)) * end.ball(2).sgn()
         else:
             # The edge must be known relative to the length of the stretch, and a singular one far better.
-            narrow = max(0, magnitude(middle) - magnitude(middle - end.ball(end.depth if end.exact is not None else 41)))
+            narrow = max(0, magnitude(middle) - magnitude(middle - end.ball(end.depth if end.exact is not None else 40)))
             extra = 0 if smooth else 4 * bits if end.exact is not None else 4
             self.end = end.ball(bits + extra + 16 + int(min(narrow, 4 * end.depth))).mid()
             self.length = (middle - self.end).mid()
@@ -170,13 +169,13 @@ class Integral:
                     with precision(self.bits + 48 + int(max(0, magnitude(x) - magnitude(stretch)))):
                         x = (+x).mid()
                     points.append(x)
-                    factors.append((ball(formula, {X: acb(x)}) * stretch * radius).mid())
+                    factors.append((evaluator(formula)(acb(x)) * stretch * radius).mid())
             if not all(factor.is_finite() and abs(factor.imag) <= abs(factor.real) / 2**self.bits for factor in factors):
                 raise InvalidInputError("the function is not real and finite on the whole support; give one that is")
             # Before any mass is known, a density below this is negligible at the scale of the law.
             size = self.size if self.size > 0 else min(abs(f.real) for f in factors) / abs(self._body.solver.anchor[0]) / 256
-            floors = [(size / abs(factor.real) / 2 ** (self.bits + 3)).mid() if factor != 0 else arb(1) for factor in factors]
-        found = self._body.densities(points, self.bits + 2, floors)
+            floors = [(size / abs(factor.real) / 2 ** (self.bits + 2)).mid() if factor != 0 else arb(1) for factor in factors]
+        found = self._body.densities(points, self.bits, floors)
         panels = []
         with precision(self.working):
             tail = _legendre_rows(self._count, self.working, self._count - _TAIL_TERMS)

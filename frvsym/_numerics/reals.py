@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
-from .._algebra.balls import accurate, ball, height, magnitude, precision, resolution, to_fraction
+from .._algebra.balls import accurate, ball, evaluator, height, magnitude, precision, resolution, to_fraction
 from .._algebra.eliminate import eliminate
 from .._algebra.field import coefficients
 from .._algebra.symbols import X
@@ -43,7 +43,7 @@ class Real:
         return best[1]
 
     def __float__(self) -> float:
-        return float(self.ball(41 if self.exact is None else 60))
+        return float(self.ball(40 if self.exact is None else 60))
 
 
 Interval = tuple[Real, Real]
@@ -54,7 +54,7 @@ def compare(a: Real, b: Real) -> int:
     """The sign of a - b."""
     if a is b or (a.exact is not None and a.exact == b.exact):
         return 0
-    for bits in (41, 96, a.depth + b.depth):
+    for bits in (40, 96, a.depth + b.depth):
         x, y = a.ball(bits), b.ball(bits)
         if x < y or x > y:
             return 1 if x > y else -1
@@ -87,7 +87,7 @@ def union(intervals: Iterable[Interval]) -> list[Interval]:
 
 def between(low: Real, high: Real, share: float = 0.4871) -> fmpq:
     """A short rational number well inside an interval, off its centre so as to miss coincidences."""
-    bits = 41
+    bits = 40
     while True:
         with precision(bits + 32):
             a, b = low.ball(bits), high.ball(bits)
@@ -121,7 +121,7 @@ def image(formula: sp.Expr, point: Real, direction: int) -> Real:
     def compute(bits: int) -> arb:
         for extra in (8, 64, 2 * point.depth, 4 * (point.depth + height(formula))):
             with precision(bits + extra + 16):
-                result = ball(formula, {X: acb(point.ball(bits + extra))}).real
+                result = evaluator(formula)(acb(point.ball(bits + extra))).real
             if result.rel_accuracy_bits() >= bits:
                 break
         return result
@@ -129,7 +129,7 @@ def image(formula: sp.Expr, point: Real, direction: int) -> Real:
     if not compute(16).is_finite():
         with precision(2 * point.depth):
             x = point.ball(2 * point.depth)
-            nearby = ball(formula, {X: acb(x + direction * abs(x) / 2**point.depth)}).real
+            nearby = evaluator(formula)(acb(x + direction * abs(x) / 2**point.depth)).real
         return Real(sp.oo if nearby > 0 else -sp.oo)
     return ZERO if compute(16).contains(0) else Real(compute, point.depth + 2 * height(formula))
 
@@ -252,14 +252,14 @@ def real_roots(formula: sp.Expr, low: Real, high: Real) -> list[Real]:
             a, b = pending.pop()
             x, y = (a, b) if bounded else (a.tan().mid(), b.tan().mid())
             span = acb(x.union(y))
-            change = ball(slope, {X: span}).real
-            values = ball(formula, {X: span}).real, (ball(formula, {X: acb(span.real.mid())}).real + change * arb(0, span.rad()))
+            change = evaluator(slope)(span).real
+            values = evaluator(formula)(span).real, (evaluator(formula)(acb(span.real.mid())).real + change * arb(0, span.rad()))
             if not all(value.contains(0) for value in values):
                 continue
             if change.contains(0) and b - a > least:
                 middle = (a + (b - a) * 0.4871).mid()
                 pending += [(middle, b), (a, middle)]
-            elif (product := ball(formula, {X: acb(x)}).real * ball(formula, {X: acb(y)}).real) < 0 and product.is_finite():
+            elif (product := evaluator(formula)(acb(x)).real * evaluator(formula)(acb(y)).real) < 0 and product.is_finite():
                 brackets.append((x, y))
     return [_root_in(formula, *bracket) for bracket in brackets]
 
@@ -267,16 +267,18 @@ def real_roots(formula: sp.Expr, low: Real, high: Real) -> list[Real]:
 def _root_in(formula: sp.Expr, low: arb, high: arb) -> Real:
     def compute(bits: int) -> arb:
         with precision(3 * bits + 192):
-            direction = 1 if ball(formula, {X: acb(high)}).real > 0 else -1
-            return solve_bracketed(lambda x: direction * ball(formula, {X: acb(x)}).real, low, high, bits)
+            direction = 1 if evaluator(formula)(acb(high)).real > 0 else -1
+            return solve_bracketed(lambda x: direction * evaluator(formula)(acb(x)).real, low, high, bits)
 
+    root = Real(compute, 200)
     # Roots of trigonometric symbols are mostly simple multiples of π.
     for unit in (sp.S.One, sp.pi):
         with precision(256):
-            guess = simple_fraction(compute(200) / ball(unit).real)
+            guess = simple_fraction(root.ball(64) / ball(unit).real)
+            guess = guess if guess is None else simple_fraction(root.ball(200) / ball(unit).real)
         if guess is not None:
             return Real(guess * unit)
-    return Real(compute, 200)
+    return root
 
 
 def simple_fraction(value: arb) -> sp.Rational | None:

@@ -42,11 +42,11 @@ class Outline:
     """The support of an ingredient."""
 
     def __init__(self, bands: Sequence[Interval], atoms: Sequence[Real], bits: int) -> None:
-        self._lows, self._highs = ([band[k].ball(41).mid() for band in bands] for k in (0, 1))
+        self._lows, self._highs = ([band[k].ball(40).mid() for band in bands] for k in (0, 1))
         #: One point in each connected part.
         self.markers = [arb(between(*band)).mid() for band in bands]
         for atom in atoms:
-            k = bisect.bisect(self._lows, atom.ball(41).mid())
+            k = bisect.bisect(self._lows, atom.ball(40).mid())
             if not any(compare(low, atom) <= 0 <= compare(high, atom) for low, high in bands[max(0, k - 2) : k + 1]):
                 self.markers.append(atom.ball(bits).mid())
         self.markers.sort()
@@ -247,17 +247,18 @@ def find_support(
     # An event is a place where the support starts, stops or is singular: its position, and what follows it.
     events = [(a[-1].x, mark, b[0].inside) for (a, b), mark in zip(itertools.pairwise(chains), singular)]
     pending = [pair for chain in chains for pair in itertools.pairwise(chain)]
-    folds, poles, count = [], [], 0
+    poles, count = [], 0
     with progress("support") as advance:
         while pending:
             unexplained = []
             with precision(scan.bits):
+                folds = {a.x: fold for a, b in pending if a.inside != b.inside and (fold := scan.fold(a, b))}
+                edges = dict(zip(folds, fold_edges(solver.system, list(folds.values()), scan.depth, scan.bisected)))
                 for a, b in pending:
-                    if a.inside == b.inside:
-                        if scan.same_band(a, b) if a.inside else scan.same_gap(a, b):
-                            continue
-                    elif fold := scan.fold(a, b):
-                        folds.append(fold)
+                    if a.inside == b.inside and (scan.same_band(a, b) if a.inside else scan.same_gap(a, b)):
+                        continue
+                    if edge := edges.get(a.x):
+                        events.append((a.x, edge, b.inside))
                         continue
                     if (b.x - a.x) * 2**scan.depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth):
                         unexplained.append((a, b))
@@ -273,8 +274,6 @@ def find_support(
             middles = scan.probe(points) if points else []
             pending = [pair for (a, b), m in zip(unexplained, middles) for pair in ((a, m), (m, b))]
             advance(len(points))
-    edges = fold_edges(solver.system, folds, scan.depth, scan.bisected)
-    events += [(min(f.outside, f.inside), edge, f.inside > f.outside) for f, edge in zip(folds, edges)]
     events.sort(key=lambda event: event[0])
     if bounded and (chains[0][0].inside or chains[-1][-1].inside):
         raise NoConvergenceError("the support reaches past its bound, so it cannot be trusted; please report this law")

@@ -116,20 +116,27 @@ class Solver:
 
     def doubles(self, points: Array, certified: bool = True) -> tuple[Array, Array, Certificate | None]:
         """Track in doubles: the unknowns, which of them are worth refining, and their certificate."""
-        anchor = self.anchor
+        anchor, direction = self.anchor, self.system.relation.half_plane
+        symmetric = direction and not self.system.continued
         with np.errstate(all="ignore"):
             u, usable = track(self.system, DOUBLES, anchor, points)
             inverse = u
             for _ in range(5 if self.system.size else 0):
                 correction, _, inverse = newton(self.system, DOUBLES, points, u)
                 u = u + correction
+                if symmetric:  # Deep in a tail, rounding can put a solution on the other side of a cut.
+                    u = np.where((points.imag == 0) & (direction * u[0].imag < 0), u.conj(), u)
                 if not (usable & (np.abs(correction) > 1e-9 * np.abs(u))).any():
                     break
             usable &= np.isfinite(u).all(axis=0)
             if not certified and not self.system.continued:
                 return u, usable, None
             certificate = certify(self.system, BOUNDED, Rough(points, EPS * np.abs(points) + UNDERFLOW), u, inverse)
-        certificate.physical &= usable & ~certificate.contact
+            green, doubtful = certificate.green, certificate.contact
+            if symmetric and doubtful.any():  # There the two sides differ so little that the error can hold both.
+                faint = doubtful & (np.abs(green.value.imag) < 1e-12 * green.size) & certificate.interior
+                green.error, doubtful = green.error + faint * 2 * np.abs(green.value.imag), doubtful & ~faint
+        certificate.physical &= usable & ~doubtful
         if self.system.continued:  # Refining a doubtful point could change sheets unnoticed.
             usable &= certificate.unique
         return u, usable, certificate

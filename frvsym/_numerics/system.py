@@ -65,6 +65,8 @@ class Relation:
     seed: Callable[[acb], Sequence[acb]] | None = None
     #: For a branch that only analytic continuation defines: a point, and the unknowns there.
     continued: tuple[acb, Sequence[acb]] | None = None
+    #: The first unknown is an explicit function of the others, so its error says nothing about convergence.
+    passive: bool = False
     #: False if an imaginary part too small to see may still be there.
     symmetric: bool = True
     kernel: Kernel | None = None

@@ -76,7 +76,7 @@ def track(
     kappa = targets * 0 + 1 if straight else (origin - mirror) / (targets - mirror)
     kappa, span = arithmetic.mid(kappa), arithmetic.mid(origin - targets)
     noise = 64 * arithmetic.exp(np.array([-arithmetic.bits * math.log(2)]))
-    settled = arithmetic.exp(np.array([-0.7 * arithmetic.bits * math.log(2)]))
+    settled = 2.0 ** -min(800, max(30, arithmetic.bits // 3))  # A correction this small is rounding.
     # Below this t the path no longer differs from its target, or is as close to 0 as the precision merits.
     near = np.log(np.clip(floats(np.abs(targets) / np.abs(origin)), 0, 1e300))
     near = np.where(np.isfinite(near), -np.abs(near), 0.0)
@@ -86,7 +86,7 @@ def track(
     index, trial = np.arange(count), result.copy()
     t, goal, step = np.zeros(count), np.zeros(count), np.full(count, 1.0 if careful else 1.5)
     u, tangent, power = trial, trial * 0, np.full(trial.shape, 0.5)
-    determinant, remaining, last = kappa, np.abs(span), np.zeros(count)
+    determinant, last = kappa, np.zeros(count)
     tries, wait, failures = np.zeros(count, int), np.zeros(count, int), np.zeros(count, int)
 
     for iteration in range(400 - int(2 * deepest.min())):
@@ -105,16 +105,22 @@ def track(
 
         size, speed, floor = np.abs(correction), np.abs(new_tangent), noise * np.abs(trial)
         if landing.any():
-            speed = np.where(landing, np.abs(slope) * remaining, speed)
+            speed = np.where(landing, np.abs(tangent), speed)
         error = floats(size / (np.abs(arithmetic.imag(trial)) + speed + 1e4 * floor))
-        error = np.where(size == 0, 0.0, error).max(axis=0)
+        error = np.where(size == 0, 0.0, error)[int(system.relation.passive) :].max(axis=0, initial=0.0)
         tries += 1
         contracting = np.where(tries == 1, error < (0.15 if careful else 1.5), error < last * (0.2 if careful else 0.6))
         if careful:
-            converged = ((error < 1e-6) & contracting & (tries > 1)) | (size <= settled * np.abs(trial)).all(axis=0)
+            converged = ((error < 1e-6) & contracting & (tries > 1)) | (error < settled)
         else:
-            converged = error <= np.where(landing, 1e-3, 0.06)
-        rejected = ~converged & ~(contracting & (tries < 6))
+            # Near a singularity Newton's method converges linearly, and a landing must not stop on the way.
+            converged = error <= np.where(landing, 1e-5 * ((error < 0.01 * last) & (tries > 1)), 0.06)
+        if landing.any():
+            # Nor may it stop before the side of the axis is clear, unless it has reached the rounding errors.
+            clear = (8 * size < np.abs(arithmetic.imag(trial))).all(axis=0)
+            rounding = (error < settled**1.2) | ((error < settled**0.75) & ~contracting & (not careful))
+            converged = np.where(landing, (converged & clear) | rounding, converged)
+        rejected = ~converged & ~(contracting & (tries < np.where(landing, arithmetic.bits.bit_length() + 1, 6)))
         if checked:
             rejected |= converged & _misplaced(system, arithmetic, trial, 4 * size + floor, arguments)
             if landing.any() and system.relation.half_plane:
@@ -130,13 +136,13 @@ def track(
         moved = accepted & (goal < t)
         measured = np.log(floats(speed / np.abs(tangent))) / (goal - t)
         power = np.where(moved, np.where(np.isfinite(measured), np.clip(measured, -4, 4), 1.0), power)
-        growth = _GROWTH[int(careful), tries]
+        growth = _GROWTH[int(careful), np.minimum(tries, 6)]
         step = np.where(moved, np.minimum(step * growth, _LONGEST_STEP), step)
         step = np.where(rejected & ~landing, step / 2.5, step)
         failures += rejected & landing
         wait = np.where(rejected & landing, failures, wait - accepted)
         u, tangent = np.where(accepted, trial, u), np.where(accepted, new_tangent, tangent)
-        t, remaining = np.where(accepted, goal, t), np.where(accepted, np.abs(offset), remaining)
+        t = np.where(accepted, goal, t)
         if careful:
             determinant = np.where(accepted, new_determinant, determinant)
 
@@ -157,7 +163,7 @@ def track(
             if not len(keep):
                 break
             index, targets, kappa, span, deepest = index[keep], targets[keep], kappa[keep], span[keep], deepest[keep]
-            t, goal, step, last, remaining = t[keep], goal[keep], step[keep], last[keep], remaining[keep]
+            t, goal, step, last = t[keep], goal[keep], step[keep], last[keep]
             tries, wait, failures, determinant = tries[keep], wait[keep], failures[keep], determinant[keep]
             u, trial, tangent, power = u[:, keep], trial[:, keep], tangent[:, keep], power[:, keep]
     return result, reached

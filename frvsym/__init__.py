@@ -1,0 +1,52 @@
+"""Computer algebra for free random variables.
+
+Compose large random matrices, derive the equation of their spectrum, and solve it to any precision.
+
+>>> law = frv.wishart(0.2, A=frv.exponential_decay(2))
+>>> law.equation().degree
+4
+>>> law.density(1.047, dps=20)
+0.43680225283001003927
+"""
+
+from ._algebra.symbols import G, M, z
+from ._constructors import (
+    arbitrary,
+    arcsine,
+    arma,
+    block_delay,
+    cauchy,
+    delay,
+    discrete,
+    ewma,
+    exponential_decay,
+    from_equation,
+    from_matrix,
+    from_transform,
+    identity,
+    inverse_wishart,
+    lagged_wishart,
+    log_weights,
+    marchenko_pastur,
+    mixture,
+    power_weights,
+    projector,
+    semicircle,
+    stationary,
+    uniform,
+    weights,
+    wishart,
+)
+from ._equation import Derivation, SpectralEquation
+from ._errors import (
+    AmbiguousBranchError,
+    FrvError,
+    InvalidInputError,
+    NoClosedFormError,
+    NoConvergenceError,
+    TooLargeError,
+)
+from ._law import Law
+from ._progress import show_progress
+
+__version__ = "0.1.0"

@@ -1,0 +1,370 @@
+"""The functions that build laws. Each reads and checks its arguments, and picks the simplest node."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from ._algebra import exact
+from ._algebra.balls import sign
+from ._algebra.branches import exact_roots
+from ._algebra.field import vanishes
+from ._algebra.symbols import M, X, z
+from ._equation import SpectralEquation
+from ._errors import InvalidInputError
+from ._law import Law, read_transform, read_unknown
+from ._models import elementary, profiles, typed
+from ._models import mixture as mixtures
+from ._models import stationary as toeplitz
+from ._models.elementary import IDENTITY
+from ._models.image import image
+from ._models.node import Node
+from ._models.wishart import Wishart, estimator, require_nonnegative
+from ._recipe import BUILDERS
+
+MAX_LAG = 10_000
+MAX_BLOCKS = 1_000
+_MAX_EXACT_MATRIX = 12
+
+_F = TypeVar("_F", bound=Callable[..., Law])
+
+
+def _constructor(function: _F) -> _F:
+    BUILDERS[function.__name__] = function
+    return function
+
+
+def _node(law: object, name: str) -> Node:
+    if law is None:
+        return IDENTITY
+    if not isinstance(law, Law):
+        raise InvalidInputError(
+            f"{name} must be a law, not {type(law).__name__}; use discrete(eigenvalues) or from_matrix(matrix), or "
+            "c * identity() for a multiple of the identity"
+        )
+    return law._node
+
+
+def _weights(weights: object, count: int, of: str) -> tuple[tuple[sp.Expr, ...] | None, list[sp.Expr]]:
+    """As given, and normalised."""
+    if not count:
+        raise InvalidInputError(f"{of} is empty; give at least one")
+    if weights is None:
+        return None, [sp.Rational(1, count)] * count
+    given = exact.parameters(weights, "weights", exact.nonnegative)
+    if len(given) != count:
+        raise InvalidInputError(f"there are {count} {of} but {len(given)} weights; give one weight for each")
+    if sign(total := sp.Add(*given)) == 0:
+        raise InvalidInputError("the weights are all zero; at least one must be positive")
+    return given, [weight / total for weight in given]
+
+
+def _flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidInputError(f"{name} must be True or False, but it is {value!r}")
+    return bool(value)
+
+
+@_constructor
+def identity() -> Law:
+    """The identity matrix."""
+    return Law._make(lambda: IDENTITY, "identity")
+
+
+@_constructor
+def discrete(values: object, weights: object = None) -> Law:
+    """A matrix with these eigenvalues, in proportions ``weights`` (equal by default), which are normalised.
+
+    >>> frv.discrete([1, 3], [3, 1]).atoms()
+    {1: 3/4, 3: 1/4}
+    """
+    points = exact.parameters(values, "values")
+    given, shares = _weights(weights, len(points), "values")
+    return Law._make(lambda: elementary.discrete(points, shares), "discrete", points, *([given] if given else []))
+
+
+@_constructor
+def projector(r: object) -> Law:
+    """A projector onto the fraction r of the space."""
+    share = exact.nonnegative(r, "r")
+    if sign(share - 1) == 1:
+        raise InvalidInputError(f"r is the projector's share of the space, so it must be at most 1, but it is {share}")
+    return Law._make(lambda: elementary.discrete([sp.S.Zero, sp.S.One], [1 - share, share]), "projector", share)
+
+
+@_constructor
+def semicircle(variance: object = 1) -> Law:
+    """Wigner's law on [-2σ, 2σ], with σ² the variance."""
+    value = exact.nonnegative(variance, "variance")
+    node = elementary.constant(value) if value == 0 else elementary.Semicircle(value)
+    return Law._make(lambda: node, "semicircle", *([] if value == 1 else [value]))
+
+
+@_constructor
+def marchenko_pastur(r: object) -> Law:
+    """The sample covariance of white noise, with r = N/T and mean 1. For r > 1 it has mass 1 - 1/r at 0."""
+    ratio = exact.nonnegative(r, "r")
+    return Law._make(lambda: IDENTITY if ratio == 0 else Wishart(ratio, IDENTITY, IDENTITY), "marchenko_pastur", ratio)
+
+
+@_constructor
+def inverse_wishart(r: object) -> Law:
+    """1 - r times the inverse of ``marchenko_pastur(r)``, for r < 1. It has mean 1 and variance r/(1 - r)."""
+    ratio = exact.nonnegative(r, "r")
+    if sign(ratio - 1) in (0, 1):
+        raise InvalidInputError(f"r must be below 1 for the inverse to have a mean, but it is {ratio}")
+    return Law._make(lambda: image(marchenko_pastur(ratio)._node, (1 - ratio) / X), "inverse_wishart", ratio)
+
+
+@_constructor
+def arcsine() -> Law:
+    """The law of cos p for uniform p, on [-1, 1]."""
+    return Law._make(elementary.Arcsine, "arcsine")
+
+
+@_constructor
+def uniform(a: object, b: object) -> Law:
+    """Eigenvalues spread evenly over [a, b]."""
+    low, high = exact.parameter(a, "a"), exact.parameter(b, "b")
+    return Law._make(lambda: elementary.Uniform(low, high), "uniform", low, high)
+
+
+@_constructor
+def cauchy(scale: object = 1) -> Law:
+    """The law with density scale/(π(x² + scale²)). It has no moments."""
+    width = exact.positive(scale, "scale")
+    return Law._make(lambda: elementary.Cauchy(width), "cauchy", *([] if width == 1 else [width]))
+
+
+def from_matrix(matrix: object) -> Law:
+    """The ``discrete`` law of the eigenvalues of a symmetric or Hermitian matrix.
+
+    They are exact for a diagonal matrix, and for one of up to 12 rows with rational or symbolic entries.
+    Larger ones are diagonalised in doubles, where eigenvalues within rounding of 0 count as 0.
+
+    >>> frv.from_matrix([[2, 1], [1, 2]])
+    discrete([1, 3])
+    """
+    try:
+        entries = np.array(matrix.tolist() if isinstance(matrix, sp.MatrixBase) else matrix)
+    except ValueError:
+        entries = np.empty(0)
+    if entries.ndim != 2 or not 0 < entries.shape[0] == entries.shape[1]:
+        raise InvalidInputError(f"matrix must be square and not empty, but its shape is {entries.shape}")
+    skew = InvalidInputError("matrix must be symmetric, or its eigenvalues need not be real; use (m + m.T) / 2")
+    if entries.dtype.kind not in "iufc" or (len(entries) <= _MAX_EXACT_MATRIX and entries.dtype.kind != "c"):
+        table = sp.Matrix([exact.parameters(row, "matrix") for row in entries])
+        if table.is_diagonal():
+            return discrete(list(table.diagonal()))
+        if len(entries) <= _MAX_EXACT_MATRIX and all(map(vanishes, table - table.T)):
+            characteristic = table.charpoly(X).as_expr()
+            characteristic = characteristic.xreplace({s: X for s in characteristic.free_symbols - table.free_symbols})
+            values = []
+            while characteristic.has(X) and (roots := exact_roots(characteristic, X)):
+                values += roots
+                characteristic = sp.gcd(characteristic, characteristic.diff(X))
+            if len(values) == len(entries):
+                return discrete(sorted(values, key=sp.default_sort_key))
+        if table.free_symbols:
+            raise InvalidInputError("matrix is not symmetric, or its eigenvalues have no closed form; give its symbols values")
+        entries = np.array(table.tolist(), float)
+    if not np.isfinite(entries).all():
+        raise InvalidInputError("matrix holds a NaN or an infinity; remove the rows and columns that do")
+    if np.abs(entries - entries.conj().T).max() > 1e-10 * np.abs(entries).max():
+        raise skew
+    if not np.count_nonzero(entries - np.diag(np.diag(entries))):
+        return discrete(np.diag(entries).real)
+    found = np.linalg.eigvalsh(entries)
+    return discrete(np.where(np.abs(found) <= 4 * len(found) * np.finfo(found.dtype).eps * np.abs(found).max(), 0.0, found))
+
+
+@_constructor
+def arbitrary(name: str) -> Law:
+    """An unspecified law. Named "C", it stands in equations as M_C or N_C, and in moments as m_C_1, m_C_2, ...
+
+    >>> frv.wishart(sp.Symbol("r"), C=frv.arbitrary("C")).equation()
+    M = M_C(z/(M*r + 1))
+    """
+    if not isinstance(name, str) or not 0 < len(name) <= 64:
+        raise InvalidInputError(f"name must be a text of 1 to 64 characters, such as 'C', but it is {name!r}")
+    return Law._make(lambda: elementary.Arbitrary(name), "arbitrary", name)
+
+
+@_constructor
+def from_transform(name: str, expr: object) -> Law:
+    """The law with this transform "G", "M", "B", "R", "N" or "S", written in ``frv.z``.
+
+    The formula is a germ: G and M are read at large positive z, the others at small positive z, and it is
+    continued analytically from there, so the branches of its roots and logarithms need no care.
+
+    >>> frv.from_transform("R", 2 * frv.z / (1 - frv.z**2)).moments(6)
+    [0, 2, 0, 10, 0, 66]
+    """
+    letter, formula = read_transform(name), exact.formula(expr, "expr", (z,))
+    return Law._make(lambda: typed.from_transform(letter, formula), "from_transform", letter, formula)
+
+
+@_constructor
+def from_equation(equation: object, unknown: str | sp.Symbol = M, moments: object = ()) -> Law:
+    """The law whose M, or G, solves an equation: a sympy expression that equals zero, an ``Eq``, or a law's own.
+
+    Solutions that no probability law has are dropped. If several remain, this raises
+    ``AmbiguousBranchError``, and ``moments``, the first few from the mean on, chooses among them.
+
+    >>> frv.from_equation(frv.G**2 - frv.z * frv.G + 1, frv.G).moments(4)
+    [0, 1, 0, 2]
+    """
+    hints = exact.parameters(moments, "moments")
+    if isinstance(equation, SpectralEquation):
+        law = equation._law
+        if not all(vanishes(a - b) for a, b in zip(hints, law.moments(len(hints)))):
+            raise InvalidInputError("this equation carries its branch, whose moments differ; pass its .expr to choose another")
+        return law
+    variable = read_unknown(unknown)
+    difference = equation.lhs - equation.rhs if isinstance(equation, sp.Eq) else equation
+    if isinstance(difference, sp.Expr) and {s.name for s in difference.free_symbols} & {"M", "G"} == {"G"}:
+        variable = read_unknown("G")
+    expr = exact.formula(difference, "equation", (variable, z))
+    if not expr.has(variable):
+        raise InvalidInputError(f"equation does not hold the unknown {variable}; write it in frv.{variable} and frv.z")
+    return Law._make(lambda: typed.typed(expr, None, hints), "from_equation", expr, moments=hints or None)
+
+
+@_constructor
+def exponential_decay(tau: object = None, *, gamma: object = None) -> Law:
+    """The auto-covariance exp(-|a - b|/τ), given by τ or by γ = coth(1/τ). τ = 0 is the identity."""
+    if (tau is None) == (gamma is None):
+        raise InvalidInputError("give exactly one of tau and gamma = coth(1/tau)")
+    if gamma is not None:
+        value = exact.positive(gamma, "gamma")
+        node = IDENTITY if sign(value - 1) == 0 else toeplitz.ExponentialDecay(value, sp.sqrt((value - 1) / (value + 1)))
+        return Law._make(lambda: node, "exponential_decay", gamma=value)
+    time = exact.nonnegative(tau, "tau")
+    node = IDENTITY if time == 0 else toeplitz.ExponentialDecay(sp.coth(1 / time), sp.exp(-1 / time))
+    return Law._make(lambda: node, "exponential_decay", time)
+
+
+@_constructor
+def arma(ar: object = (), ma: object = (), variance: object = 1) -> Law:
+    """The auto-covariance of x_t = Σ ar_k x_{t-k} + e_t + Σ ma_k e_{t-k}, with ``variance`` that of e."""
+    poles, zeros, scale = exact.parameters(ar, "ar"), exact.parameters(ma, "ma"), exact.positive(variance, "variance")
+    return Law._make(lambda: toeplitz.arma(poles, zeros, scale), "arma", poles, zeros, variance=None if scale == 1 else scale)
+
+
+@_constructor
+def stationary(symbol: Callable[[sp.Expr], Any]) -> Law:
+    """The Toeplitz matrix with this Fourier symbol, a function of p in [0, π] that is called on a sympy symbol.
+
+    >>> frv.stationary(lambda p: 2 + sp.cos(p)).support()
+    [(1.0, 3.0)]
+    """
+    body = exact.function(symbol, "symbol")
+    return Law._make(lambda: toeplitz.stationary(body), "stationary", sp.Lambda(X, body))
+
+
+@_constructor
+def delay(lag: int = 1) -> Law:
+    """The symmetrised delay by a fixed lag. Its spectrum is the arcsine law, and its symbol is cos(lag·p)."""
+    steps = exact.integer(lag, "lag", 1, MAX_LAG)
+    return Law._make(lambda: toeplitz.Delay(steps), "delay", *([] if steps == 1 else [steps]))
+
+
+@_constructor
+def block_delay(blocks: int) -> Law:
+    """The symmetrised delay by T/blocks, with eigenvalues cos(πk/(blocks + 1))."""
+    count = exact.integer(blocks, "blocks", 2, MAX_BLOCKS)
+    return Law._make(lambda: toeplitz.block_delay(count), "block_delay", count)
+
+
+@_constructor
+def ewma(beta: object) -> Law:
+    """Weights ∝ exp(-β t) for the age t in [0, 1], with mean 1; β = T(1 - α). β = 0 is the identity."""
+    rate = exact.nonnegative(beta, "beta")
+    return Law._make(lambda: IDENTITY if rate == 0 else profiles.Ewma(rate), "ewma", rate)
+
+
+@_constructor
+def power_weights(nu: object) -> Law:
+    """Weights ∝ t^-ν for the age t in [0, 1], with mean 1. It needs ν < 1."""
+    power = exact.parameter(nu, "nu")
+    node = profiles.weights(X**-power) if sign(power) in (0, -1) else profiles.PowerWeights(power)
+    return Law._make(lambda: node, "power_weights", power)
+
+
+@_constructor
+def log_weights(span: object) -> Law:
+    """Weights ∝ log(span/t) for the age t in [0, 1], with mean 1; the paper's τ₀ is span·T. It needs span ≥ 1."""
+    value = exact.positive(span, "span")
+    return Law._make(lambda: profiles.LogWeights(value), "log_weights", value)
+
+
+@_constructor
+def weights(function: Callable[[sp.Expr], Any]) -> Law:
+    """Weights ∝ function(t) for the age t in [0, 1], with mean 1. The function is called on a sympy symbol.
+
+    >>> frv.weights(lambda t: 1 - t).moments(2)
+    [1, 4/3]
+    """
+    body = exact.function(function, "function")
+    return Law._make(lambda: profiles.weights(body), "weights", sp.Lambda(X, body))
+
+
+@_constructor
+def mixture(laws: object, weights: object = None) -> Law:
+    """A block-diagonal matrix, whose blocks take the shares ``weights`` (equal by default) of its size."""
+    blocks = tuple(exact.sequence(laws, "laws"))
+    nodes = [_node(block if block is not None else 0, "every entry of laws") for block in blocks]
+    given, shares = _weights(weights, len(blocks), "laws")
+    return Law._make(lambda: mixtures.mixture(nodes, shares), "mixture", blocks, *([given] if given else []))
+
+
+@_constructor
+def wishart(r: object, C: Law | None = None, A: Law | None = None, W: Law | None = None, assume_free: bool = False) -> Law:
+    """The sample covariance R W Rᵀ/T of Gaussian returns R = √C X √A, with r = N/T.
+
+    Parameters
+    ----------
+    r : number or expression
+    C, A, W : Law, optional
+        The cross-covariance, the auto-covariance and the weights. Each is the identity by default.
+    assume_free : bool
+        A and W commute, so their symbols multiply. True treats them as free instead, as the paper does.
+
+    Examples
+    --------
+    >>> r, gamma = sp.symbols("r gamma", positive=True)
+    >>> frv.wishart(r, A=frv.exponential_decay(gamma=gamma)).moments(2)
+    [1, gamma*r + 1]
+    """
+    ratio, free, operator = exact.nonnegative(r, "r"), _flag(assume_free, "assume_free"), _node(W, "W")
+
+    def build() -> Node:
+        require_nonnegative(operator, "W")
+        return estimator(ratio, _node(C, "C"), _node(A, "A"), operator, free, "A and W")
+
+    return Law._make(build, "wishart", ratio, C=C, A=A, W=W, assume_free=free or None)
+
+
+@_constructor
+def lagged_wishart(
+    r: object, C: Law | None = None, A: Law | None = None, lag: int = 1, blocks: int | None = None, assume_free: bool = False
+) -> Law:
+    """The symmetrised lagged covariance R D Rᵀ/T, where D is ``delay(lag)``, or ``block_delay(blocks)``.
+
+    The other arguments are those of :func:`wishart`. With ``assume_free=True``, D and A are treated as free.
+    That is the paper's formula, and it does not describe returns that are correlated in time.
+
+    >>> frv.lagged_wishart(0.2, A=frv.exponential_decay(2)).moments(1)
+    [exp(-1/2)]
+    """
+    ratio, free, steps = exact.nonnegative(r, "r"), _flag(assume_free, "assume_free"), exact.integer(lag, "lag", 1)
+    if blocks is not None and steps != 1:
+        raise InvalidInputError("give lag for a fixed delay, or blocks for a delay of T/blocks, but not both")
+    operator = (delay(steps) if blocks is None else block_delay(blocks))._node
+    keywords = {"C": C, "A": A, "lag": None if steps == 1 else steps, "blocks": blocks and int(blocks), "assume_free": free or None}
+    return Law._make(
+        lambda: estimator(ratio, _node(C, "C"), _node(A, "A"), operator, free, "A and the delay"), "lagged_wishart", ratio, **keywords
+    )

@@ -1,0 +1,266 @@
+"""The equation of a spectrum, and the derivation that leads to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from . import _evaluate, _presentation
+from ._algebra import exact
+from ._algebra.balls import bits_for, complex_to_user, precision, resolution
+from ._algebra.eliminate import degree, eliminate
+from ._algebra.field import coefficients, vanishes
+from ._algebra.neat import neat_inside
+from ._algebra.symbols import G, M, z
+from ._errors import NoClosedFormError
+from ._latex import equations as typeset
+from ._latex.printer import escaped
+from ._models.derive import is_algebraic
+from ._models.elementary import IDENTITY
+from ._models.node import Node
+from ._models.stationary import RationalSymbol
+from ._models.transforms import implicit
+from ._numerics.points import Point
+from ._numerics.reals import complex_roots
+
+
+def _equations(node: Node, unknown: sp.Symbol) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
+    """With auxiliary unknowns named so that they clash with no parameter."""
+    equations, auxiliary = implicit(node)
+    if unknown == G:
+        equations = tuple(equation.xreplace({M: z * G - 1}) for equation in equations)
+        if is_algebraic(node):
+            equations = (max(eliminate(equations, [], [G, z]), key=lambda factor: factor.has(z)),)
+        else:
+            equations = tuple(map(neat_inside, equations))
+    taken, names = {symbol.name for symbol in node.symbols}, {}
+    for dummy in auxiliary:
+        stem = dummy.name.split("_")[0]
+        name = next(name for k in range(1, len(taken) + 2) if (name := f"{stem}_{k}") not in taken)
+        names[dummy] = sp.Symbol(name)
+        taken.add(name)
+    return tuple(equation.xreplace(names) for equation in equations), tuple(names.values())
+
+
+class SpectralEquation:
+    """The equation that a law's M or G satisfies, together with its physical branch.
+
+    Get one from :meth:`Law.equation`.
+
+    Examples
+    --------
+    >>> equation = frv.marchenko_pastur(sp.Symbol("r")).equation()
+    >>> equation
+    r*M**2 - (z - r - 1)*M + 1 = 0
+    >>> equation.subs({"r": "1/4"}).solve(3, dps=20)
+    0.62771867673098567007
+    """
+
+    __module__ = "frvsym"
+
+    def __init__(self, law: Any, unknown: sp.Symbol) -> None:
+        self._law, self._unknown = law, unknown
+        self._system, self._auxiliary = _equations(law._node, unknown)
+
+    @property
+    def expr(self) -> sp.Expr:
+        """The expression that equals zero. If there are :attr:`auxiliary` unknowns, the first of :attr:`system`."""
+        return self._system[0]
+
+    @property
+    def unknown(self) -> sp.Symbol:
+        """``frv.M`` or ``frv.G``."""
+        return self._unknown
+
+    @property
+    def system(self) -> tuple[sp.Expr, ...]:
+        """All the expressions that equal zero: one more than there are :attr:`auxiliary` unknowns."""
+        return self._system
+
+    @property
+    def auxiliary(self) -> tuple[sp.Symbol, ...]:
+        """The unknowns that could not be eliminated from a transcendental equation; usually none."""
+        return self._auxiliary
+
+    @cached_property
+    def degree(self) -> int | None:
+        """The degree in the unknown, or None if the equation is not a polynomial."""
+        return degree(self.expr, self._unknown) if is_algebraic(self._law._node) else None
+
+    def subs(self, *substitutions: Any) -> SpectralEquation:
+        """The minimal equation of the law with these parameters; see :meth:`Law.subs`."""
+        return SpectralEquation(self._law.subs(*substitutions), self._unknown)
+
+    def solve(self, z: object, dps: int | None = None) -> Any:
+        """The physical root at z, or at an array of points; on the real axis, its limit from above."""
+        self._law._numeric("solve")
+        question = _evaluate.green if self._unknown == G else _evaluate.moment
+        return _evaluate.over_points(question, self._law, _evaluate.read_points(z, "z", real=False), exact.digits(dps))
+
+    def roots(self, z: object, dps: int | None = None) -> Any:
+        """All roots of a polynomial equation, the physical one first.
+
+        For one point this is a list. For an array of points it is an array with one more axis. Where the
+        leading coefficient vanishes, the roots that have gone to infinity are infinite.
+        """
+        if self.degree is None:
+            raise NoClosedFormError("a transcendental equation has no finite list of roots; solve() gives the physical one")
+        self._law._numeric("roots")
+        points, dps = _evaluate.read_points(z, "z", real=False), exact.digits(dps)
+        rows = [self._roots_at(exact.number(value, "z"), dps) for value in points.flat]
+        if not points.ndim:
+            return rows[0]
+        return np.array(rows, complex if dps is None else object).reshape(*points.shape, self.degree)
+
+    def _roots_at(self, point: sp.Expr, dps: int | None) -> list[Any]:
+        node, bits = self._law._node, bits_for(dps) + 12
+        balls = _evaluate.green_balls if self._unknown == G else _evaluate.moment_balls
+        (physical,) = balls(node, np.array([point], object), bits)
+        expr = self.expr.xreplace({sp.I: -sp.I}) if sp.im(point).is_negative else self.expr
+        terms = [sp.expand(c.xreplace({z: point})) for c in coefficients(expr, self._unknown)[0]]
+        terms = [sp.S.Zero if vanishes(term) else term for term in terms]
+        finite = terms[: max(k for k, term in enumerate(terms) if term != 0) + 1]
+        working = 2 * bits + resolution(Point(point).height(), node.solver.system.height)
+        found = complex_roots(finite, working) if len(finite) > 1 else []
+        with precision(working):
+            found = [acb(*(arb(0) if part.contains(0) else part for part in (root.real, root.imag))) for root in found]
+            found.sort(key=lambda root: (float(root.real), float(root.imag)))
+            found += [acb(arb.pos_inf())] * (len(terms) - len(finite))
+            nearest = -1
+            if physical.is_finite():
+                nearest = min(range(len(finite) - 1), key=lambda k: abs(found[k] - physical).mid())
+        del found[nearest]
+        return [complex_to_user(root, dps) for root in (physical, *found)]
+
+    def latex(self, label: str | None = None, *, width: float = typeset.PAGE_WIDTH, standalone: bool = False) -> str:
+        """A numbered display to paste into a paper. It needs ``amsmath``.
+
+        Parameters
+        ----------
+        label : str, optional
+            For ``\\label``.
+        width : float
+            The text width in points, to which long equations are broken.
+        standalone : bool
+            Give a whole document instead.
+        """
+        display = typeset.display(self._rows(width), label)
+        return typeset.document(display) if standalone else display
+
+    def _rows(self, width: float) -> list[str]:
+        return _presentation.rows(self._system, self._unknown, self.degree is not None, width)
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {typeset.inline(self._rows(500))}$"
+
+    def __repr__(self) -> str:
+        return _presentation.plain(self._system, self._unknown, self.degree is not None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SpectralEquation) and (self._law, self._unknown) == (other._law, other._unknown)
+
+    def __hash__(self) -> int:
+        return hash((self._law, self._unknown))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SpectralEquation, (self._law, self._unknown)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a derivation."""
+
+    #: The name of the rule, and its statement in LaTeX (empty for a known transform).
+    rule: str
+    statement: str
+    #: The matrix whose equation this step gives.
+    subject: str
+    #: That equation, as expressions that equal zero.
+    system: tuple[sp.Expr, ...]
+    unknown: sp.Symbol
+    polynomial: bool
+
+    def __str__(self) -> str:
+        equations = _presentation.plain(self.system, self.unknown, self.polynomial).replace("\n", "\n   ")
+        return f"{self.rule}: {self.subject}\n   {equations}"
+
+
+def _ingredients(node: Node) -> Iterator[Node]:
+    """Every node that the derivation passes through, each after those it is made of."""
+    if node.stated() is None and not isinstance(node, RationalSymbol):
+        for inner in (*getattr(node, "factors", ()), *(link.node for link in node.links()[0])):
+            if inner != IDENTITY:
+                yield from _ingredients(inner)
+    yield node
+
+
+class Derivation(Sequence[Step]):
+    """The steps from a law's ingredients to its equation. Get one from :meth:`Law.derivation`.
+
+    Each step has a ``rule``, a ``subject``, and the resulting ``system`` of expressions that equal zero.
+    """
+
+    __module__ = "frvsym"
+
+    def __init__(self, law: Any, unknown: sp.Symbol) -> None:
+        self._law, self._unknown = law, unknown
+        subjects = {part._node: str(part) for part in law._parts()}
+        self._steps = []
+        for node in dict.fromkeys(_ingredients(law._node)):
+            own = unknown if node is law._node else M
+            subject = subjects.get(node, "an intermediate matrix")
+            if any(getattr(user, "temporal", None) == node for user in _ingredients(law._node)) and node not in subjects:
+                subject = "the combined matrix in time"
+            self._steps.append(Step(*node.rule, subject, _equations(node, own)[0], own, is_algebraic(node)))
+
+    @overload
+    def __getitem__(self, index: int) -> Step: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Step]: ...
+    def __getitem__(self, index: int | slice) -> Step | Sequence[Step]:
+        return self._steps[index]
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{k}. {step}" for k, step in enumerate(self, 1))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Derivation, (self._law, self._unknown)
+
+    def latex(self, label: str | None = None, *, width: float = typeset.PAGE_WIDTH, standalone: bool = False) -> str:
+        """The steps as paragraphs and displays, with the options of :meth:`SpectralEquation.latex`.
+
+        The label goes on the final equation.
+        """
+        parts = [r"With $G(z) = \int \rho(x)\,dx/(z-x)$ and $M = zG - 1$:"]
+        for k, step in enumerate(self, 1):
+            # Breaks are allowed after punctuation, and long words are cut, so that any model fits the page.
+            subject = r"\allowbreak{}".join(escaped(step.subject[i : i + 12]) for i in range(0, len(step.subject), 12))
+            rule = f", by ${step.statement}$" if step.statement else ""
+            heading = rf"{{\raggedright\noindent\textbf{{{k}. {step.rule}.}} For \texttt{{{subject}}}{rule}:\par}}"
+            body = _presentation.rows(step.system, step.unknown, step.polynomial, width)
+            parts.append(f"{heading}\n\\nopagebreak\\noindent\n{typeset.display(body, label if k == len(self) else None)}")
+        return typeset.document("\n\n".join(parts)) if standalone else "\n\n".join(parts)
+
+    def _repr_markdown_(self) -> str:
+        parts = []
+        for k, step in enumerate(self, 1):
+            body = typeset.inline(_presentation.rows(step.system, step.unknown, step.polynomial, 500))
+            rule = f", by ${step.statement}$" if step.statement else ""
+            parts.append(f"**{k}. {step.rule}.** For `{step.subject.replace('`', ' ')}`{rule}:\n\n$${body}$$")
+        return "\n\n".join(parts)
+
+    def _repr_latex_(self) -> str:
+        rows = []
+        for k, step in enumerate(self, 1):
+            rows.append(rf"\textbf{{{k}. {step.rule}}}" + (rf"\qquad {step.statement}" if step.statement else ""))
+            rows += [rf"\quad {row}" for row in _presentation.rows(step.system, step.unknown, step.polynomial, 500)]
+        return f"$\\displaystyle {typeset.inline(rows)}$"

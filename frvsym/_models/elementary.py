@@ -1,0 +1,231 @@
+"""Laws that are given by a formula for their transform."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from .._algebra import exact, series
+from .._algebra.balls import height, sign
+from .._algebra.expand import expansion, regular_terms
+from .._algebra.symbols import LogRatio, Radical, Side, z
+from .._errors import InvalidInputError
+from .._numerics.arithmetic import Array
+from .._numerics.kernels import AtomSum
+from .._numerics.reals import Interval, Real
+from .._numerics.system import KERNEL_G, KERNEL_M, Relation
+from .node import Node, all_of, missing_moment, remembered, signed, size_of
+from .sampling import Sampler, check_size, number, shares
+
+#: Up to this many atoms are written out as a formula, which is faster than a loop over them.
+_FEW_ATOMS = 6
+
+
+@dataclass(frozen=True)
+class Explicit(Node):
+    """A law on one interval. A subclass gives ``transforms`` and ``interval``, and gets the rest."""
+
+    def transforms(self) -> tuple[sp.Expr, sp.Expr]:
+        """G and M, right in the whole plane outside the support."""
+        raise NotImplementedError
+
+    def interval(self) -> tuple[sp.Expr, sp.Expr]:
+        raise NotImplementedError
+
+    def explicit(self) -> sp.Expr:
+        return self.transforms()[1]
+
+    @cached_property
+    def pieces(self) -> list[Interval]:
+        low, high = (Real(end, smooth=bool(end.is_finite is not False)) for end in self.interval())
+        return [(low, high)]
+
+    @cached_property
+    def relation(self) -> Relation:
+        return Relation(*self.transforms(), cuts=tuple(self.pieces))
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        found = regular_terms(expansion(self.explicit(), z, order, at_infinity=True), order)
+        if len(found) < order:
+            raise missing_moment(len(found) + 1, "the law has a heavy tail")
+        return found
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return size_of(*(end for end in self.interval() if end.is_finite is not False), sp.S.Zero)
+
+    def sign_hint(self, direction: int) -> bool | None:
+        end = self.interval()[0 if direction > 0 else 1]
+        return False if end.is_finite is False else signed(end, direction)
+
+
+@dataclass(frozen=True)
+class Semicircle(Explicit):
+    variance: sp.Expr
+
+    def __post_init__(self) -> None:
+        exact.positive(self.variance, "variance")
+
+    def transforms(self) -> tuple[sp.Expr, sp.Expr]:
+        green = 2 / (z + Radical(z, 0, 4 * self.variance))
+        return green, self.variance * green**2
+
+    def interval(self) -> tuple[sp.Expr, sp.Expr]:
+        return -2 * sp.sqrt(self.variance), 2 * sp.sqrt(self.variance)
+
+    def sign_hint(self, direction: int) -> bool:
+        return False
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        entries = sampler.gaussian(check_size(size), size)
+        return (entries + entries.T) * np.sqrt(number(self.variance) / (2 * size))
+
+
+@dataclass(frozen=True)
+class Arcsine(Explicit):
+    def transforms(self) -> tuple[sp.Expr, sp.Expr]:
+        root = Radical(z, 0, 1)
+        return 1 / root, 1 / (root * (z + root))
+
+    def interval(self) -> tuple[sp.Expr, sp.Expr]:
+        return -sp.S.One, sp.S.One
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return np.cos(np.pi * (np.arange(size) + 0.5) / size)
+
+
+@dataclass(frozen=True)
+class Uniform(Explicit):
+    low: sp.Expr
+    high: sp.Expr
+
+    def __post_init__(self) -> None:
+        if sign(self.high - self.low) in (0, -1):
+            raise InvalidInputError(f"uniform needs a < b, but a is {self.low} and b is {self.high}")
+
+    def transforms(self) -> tuple[sp.Expr, sp.Expr]:
+        green = LogRatio(z, self.low, self.high) / (self.high - self.low)
+        return green, z * green - 1
+
+    def interval(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.low, self.high
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return number(self.low) + number(self.high - self.low) * (np.arange(size) + 0.5) / size
+
+
+@dataclass(frozen=True)
+class Cauchy(Explicit):
+    width: sp.Expr
+
+    def __post_init__(self) -> None:
+        exact.positive(self.width, "scale")
+
+    def transforms(self) -> tuple[sp.Expr, sp.Expr]:
+        shift = sp.I * self.width * Side(z)
+        return 1 / (z + shift), -shift / (z + shift)
+
+    def interval(self) -> tuple[sp.Expr, sp.Expr]:
+        return -sp.oo, sp.oo
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return size_of(self.width)
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return number(self.width) * np.tan(np.pi * ((np.arange(size) + 0.5) / size - 0.5))
+
+
+@dataclass(frozen=True)
+class Discrete(Node):
+    purely_atomic = True
+    values: tuple[sp.Expr, ...]
+    #: They add up to 1.
+    weights: tuple[sp.Expr, ...]
+
+    def __post_init__(self) -> None:
+        for weight in self.weights:
+            exact.nonnegative(weight, "a weight")
+
+    def explicit(self) -> sp.Expr:
+        return sp.Add(*(weight * value / (z - value) for value, weight in zip(self.values, self.weights)))
+
+    @cached_property
+    def relation(self) -> Relation:
+        if len(self.values) > _FEW_ATOMS:
+            bits = max(map(height, (*self.values, *self.weights)))
+            return Relation(KERNEL_G, KERNEL_M, kernel=AtomSum(self.values, self.weights), height=bits)
+        green = sp.Add(*(weight / (z - value) for value, weight in zip(self.values, self.weights)))
+        return Relation(green, Discrete.explicit(self))
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        def powers(values: series.Series, weights: series.Series) -> series.Series:
+            return [sum(w * v**k for v, w in zip(values, weights)) for k in range(1, order + 1)]
+
+        return series.exactly(powers, self.values, self.weights)
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        return zip(self.values, self.weights)
+
+    @cached_property
+    def parts(self) -> list:
+        return []
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return size_of(*self.values)
+
+    def sign_hint(self, direction: int) -> bool | None:
+        return all_of(signed(value, direction) for value in self.values)
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        counts = shares(np.array([number(weight) for weight in self.weights]), size)
+        return np.repeat([number(value) for value in self.values], counts)
+
+
+def discrete(values: Iterable[sp.Expr], weights: Iterable[sp.Expr]) -> Discrete:
+    """With equal values merged, weightless ones dropped, and the rest in a standard order."""
+    merged: dict[sp.Expr, sp.Expr] = {}
+    for value, weight in zip(values, weights):
+        if sign(weight) != 0:
+            merged[value] = merged[value] + weight if value in merged else weight
+    rational = all(value.is_Rational for value in merged)
+    order = sorted(merged, key=(lambda v: (v.p / v.q if v.q < 1e300 > abs(v.p) else 0, v.p, v.q)) if rational else sp.default_sort_key)
+    return Discrete(tuple(order), tuple(merged[value] for value in order) if len(order) > 1 else (sp.S.One,))
+
+
+def constant(value: sp.Expr) -> Discrete:
+    """A multiple of the identity."""
+    return Discrete((value,), (sp.S.One,))
+
+
+def constant_value(node: Node) -> sp.Expr | None:
+    return node.values[0] if isinstance(node, Discrete) and len(node.values) == 1 else None
+
+
+IDENTITY = constant(sp.S.One)
+
+
+@dataclass(frozen=True)
+class Arbitrary(Node):
+    """A law that is known only by its name."""
+
+    rule = ("Unspecified law", "")
+    name: str
+
+    @cached_property
+    def unspecified(self) -> frozenset[str]:
+        return frozenset([self.name])
+
+    def transform(self, letter: str) -> sp.Expr:
+        return sp.Function(f"{letter}_{self.name}")(z)
+
+    def explicit(self) -> sp.Expr:
+        return self.transform("M")
+
+    def moments(self, order: int) -> list[sp.Expr]:
+        return [sp.Symbol(f"m_{self.name}_{k}") for k in range(1, order + 1)]

@@ -1,0 +1,214 @@
+"""Free sums, free products and compressions, by subordination.
+
+In terms of the self-energy Σ = M/G, the sum of a and b has ω₁ = z - Σ_b(ω₂) and ω₂ = z - Σ_a(ω₁),
+and the product has ω₁ = z/Σ_b(ω₂) and ω₂ = z/Σ_a(ω₁). Either way ω₁ is the only fixed point of a
+self-map of the upper half-plane. For a product that needs b ≥ 0, while a may have both signs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import sympy as sp
+from flint import arb
+
+from .._algebra import exact, series
+from .._algebra.balls import sign
+from .._algebra.field import vanishes
+from .._algebra.symbols import M, z
+from .._errors import InvalidInputError
+from .._numerics.arithmetic import Array
+from .._numerics.system import Call, Relation
+from .node import Implicit, Link, Node, all_of, remembered
+from .sampling import Sampler, conjugated, dense, number, square_root
+
+OMEGA = sp.Dummy("omega")
+G1, M1, G2, M2 = (sp.Dummy(name) for name in ("G1", "M1", "G2", "M2"))
+
+
+@dataclass(frozen=True)
+class Pair(Node):
+    """A composition of two laws that acts simply on one of their inverse transforms."""
+
+    #: That transform: "B", the inverse of G, or "N", the inverse of M.
+    inverse: ClassVar[str]
+
+    def operands(self) -> tuple[tuple[Node, sp.Expr], tuple[Node, sp.Expr]]:
+        """The two laws, each with the argument of its inverse transform when the whole's is z."""
+        raise NotImplementedError
+
+    def combine(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
+        """The inverse transform of the whole at z, from those of the two laws."""
+        raise NotImplementedError
+
+    def links(self) -> tuple[Sequence[Link], Implicit]:
+        own = (1 + M) / z if self.inverse == "B" else M
+        omega, other = sp.Dummy("omega"), sp.Dummy()
+        whole = self.combine(omega, other).xreplace({z: own})
+        arguments = omega, (z - whole.xreplace({other: 0})) / whole.diff(other)
+        values = [value.xreplace({z: own}) for _, value in self.operands()]
+        moments = [w * value - 1 if self.inverse == "B" else value for w, value in zip(arguments, values)]
+        return [Link(node, w, m) for (node, _), w, m in zip(self.operands(), arguments, moments)], Implicit((), (omega,))
+
+
+def _heavy_pairs(a: Node, b: Node) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """Atoms whose eigenspaces must meet, or only just need not, with the size of the intersection."""
+    half = sp.S.Half
+    pairs = {(x, y) for x, mass in a.atoms.items() if sign(mass - half) != -1 for y in b.atoms}
+    pairs |= {(x, y) for y, mass in b.atoms.items() if sign(mass - half) != -1 for x in a.atoms}
+    for x, y in pairs:
+        if sign(mass := a.atoms[x] + b.atoms[y] - 1) != -1:
+            yield x, y, mass
+
+
+def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return a if sign(a - b) == 1 else b
+
+
+def mass_at_zero(node: Node) -> sp.Expr:
+    return node.atoms.get(sp.S.Zero, sp.S.Zero)
+
+
+@dataclass(frozen=True)
+class Sum(Pair):
+    rule = ("Addition law", r"B_{a+b}(z) = B_a(z) + B_b(z) - 1/z")
+    inverse = "B"
+    a: Node
+    b: Node
+
+    def operands(self) -> tuple[tuple[Node, sp.Expr], tuple[Node, sp.Expr]]:
+        return (self.a, z), (self.b, z)
+
+    def combine(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
+        return first + second - 1 / z
+
+    @cached_property
+    def relation(self) -> Relation:
+        calls = Call(self.a, OMEGA, G1, M1), Call(self.b, z - M1 / G1, G2, M2)
+        equation = OMEGA - z + M2 / G2
+        return Relation(G1, M1 + G1 * M2 / G2, calls, (OMEGA,), (equation,), half_plane=1, seed=lambda w: [w])
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        def rule(a: series.Series, b: series.Series) -> series.Series:
+            return series.from_cumulants([x + y for x, y in zip(series.cumulants(a), series.cumulants(b))])
+
+        return series.exactly(rule, self.a.moments(order), self.b.moments(order))
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        return ((x + y, mass) for x, y, mass in _heavy_pairs(self.a, self.b))
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return sizes[0] + sizes[1]
+
+    def sign_hint(self, direction: int) -> bool | None:
+        return all_of(node.sign_hint(direction) for node in (self.a, self.b)) or None
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return dense(self.a.sample(size, sampler)) + sampler.rotated(self.b.sample(size, sampler))
+
+
+@dataclass(frozen=True)
+class Product(Pair):
+    rule = ("Multiplication law", r"N_{ab}(z) = \frac{z}{1+z} N_a(z) N_b(z)")
+    inverse = "N"
+    a: Node
+    b: Node
+
+    def __post_init__(self) -> None:
+        self._ordered  # noqa: B018
+
+    @cached_property
+    def _ordered(self) -> tuple[Node, Node]:
+        """The factors, with a non-negative one last."""
+        orders = (self.a, self.b), (self.b, self.a)
+        for test in (lambda n: n.sign_hint(1), lambda n: n.definite(), lambda n: n.definite() is None):
+            for other, positive in orders:
+                if test(positive):
+                    return other, positive
+        raise InvalidInputError(
+            "both factors of the product have eigenvalues of both signs, so its spectrum is not real; one of "
+            "them must be non-negative"
+        )
+
+    def operands(self) -> tuple[tuple[Node, sp.Expr], tuple[Node, sp.Expr]]:
+        return (self.a, z), (self.b, z)
+
+    def combine(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
+        return z / (1 + z) * first * second
+
+    @cached_property
+    def relation(self) -> Relation:
+        other, positive = self._ordered
+        calls = Call(other, OMEGA, G1, M1), Call(positive, z * G1 / M1, G2, M2)
+        equation = OMEGA - z * G2 / M2
+        return Relation(G1 * G2 / M2, M1, calls, (OMEGA,), (equation,), half_plane=1, seed=lambda w: [w / positive.scale])
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        other, positive = (node.moments(order) for node in self._ordered)
+        if vanishes(positive[0]):
+            other, positive = positive, other
+        if vanishes(positive[0]):
+            raise InvalidInputError("both factors of the product have mean 0; one of them must be non-negative")
+        return series.exactly(lambda a, b: series.subordinate(a, series.inverse_s(b)), other, positive)
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        yield sp.S.Zero, larger(mass_at_zero(self.a), mass_at_zero(self.b))
+        yield from ((x * y, mass) for x, y, mass in _heavy_pairs(self.a, self.b) if x * y != 0)
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return sizes[0] * sizes[1]
+
+    def sign_hint(self, direction: int) -> bool | None:
+        other, positive = self._ordered
+        return (other.sign_hint(direction) and positive.definite()) or None
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        other, positive = self._ordered
+        return conjugated(sampler.rotated(other.sample(size, sampler)), square_root(positive.sample(size, sampler)))
+
+
+@dataclass(frozen=True)
+class Compression(Node):
+    rule = ("Free compression", r"R_{\mathrm{corner}}(z) = R_a(t z)")
+    inner: Node
+    fraction: sp.Expr
+
+    def __post_init__(self) -> None:
+        if sign(exact.positive(self.fraction, "fraction") - 1) == 1:
+            raise InvalidInputError(f"fraction must be at most 1, but it is {self.fraction}")
+
+    def links(self) -> tuple[Sequence[Link], Implicit]:
+        green = self.fraction * (1 + M) / z
+        argument = z + (1 - self.fraction) / green
+        return [Link(self.inner, argument, self.fraction * M)], Implicit(())
+
+    @cached_property
+    def relation(self) -> Relation:
+        t = self.fraction
+        equation = OMEGA - (z - (1 - t) * M1 / G1) / t
+        return Relation(G1 / t, M1 / t, (Call(self.inner, OMEGA, G1, M1),), (OMEGA,), (equation,), 1, lambda w: [w])
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        def rule(moments: series.Series, t: series.Series) -> series.Series:
+            return series.from_cumulants([c * t[0] ** k for k, c in enumerate(series.cumulants(moments))])
+
+        return series.exactly(rule, self.inner.moments(order), [self.fraction])
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        masses = ((x, 1 - (1 - mass) / self.fraction) for x, mass in self.inner.atoms.items())
+        return ((x, mass) for x, mass in masses if sign(mass) != -1)
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return sizes[0]
+
+    def sign_hint(self, direction: int) -> bool | None:
+        return self.inner.sign_hint(direction) or None
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return sampler.rotated(self.inner.sample(round(size / number(self.fraction)), sampler), size)

@@ -1,0 +1,173 @@
+"""Rational functions of a matrix: scales, shifts, powers, the inverse.
+
+With f = P/Q, partial fractions turn the G of f(a) into a sum over the roots u of P(u) = z Q(u) of
+the G of a at u. For a Möbius function there is one root, and it is explicit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+from flint import acb, acb_poly, arb, ctx
+
+from .._algebra.balls import accurate, ball, evaluator, precision, sign
+from .._algebra.field import coefficients, horner, tidy, vanishes
+from .._algebra.symbols import M, X, z
+from .._errors import InvalidInputError, TooLargeError
+from .._numerics.arithmetic import Array
+from .._numerics.measure import Part
+from .._numerics.system import Call, Relation
+from .elementary import Discrete, constant, discrete
+from .expectation import rational_moments
+from .node import Implicit, Link, Node, Timing, remembered, signed, size_of
+from .sampling import Sampler, function_of, values_of
+
+MAX_MAP_DEGREE = 32
+
+
+@dataclass(frozen=True)
+class Image(Node):
+    rule = ("Function of a matrix", r"M_{f(a)}(z) = \int \rho_a(x) \frac{f(x)}{z - f(x)} \, dx")
+    inner: Node
+    #: A rational function of X that is not constant.
+    formula: sp.Expr
+
+    def __post_init__(self) -> None:
+        if self.degree > MAX_MAP_DEGREE:
+            raise TooLargeError(
+                f"the function has degree {self.degree}, and the limit is {MAX_MAP_DEGREE}; use a lower degree"
+            )
+        if self.numeric and len(self.fraction[1]) > 1:
+            for position in self.inner.atoms:
+                _value_at(self.formula, position)
+
+    @cached_property
+    def fraction(self) -> tuple[list[sp.Expr], list[sp.Expr]]:
+        return coefficients(self.formula, X)
+
+    @property
+    def degree(self) -> int:
+        return max(map(len, self.fraction)) - 1
+
+    @property
+    def affine(self) -> bool:
+        return [len(side) for side in self.fraction] == [2, 1]
+
+    @cached_property
+    def _padded(self) -> tuple[list[sp.Expr], list[sp.Expr], list[sp.Expr]]:
+        """The coefficients of P, Q and P - zQ."""
+        scale = self.fraction[1][0] if len(self.fraction[1]) == 1 else 1
+        top, bottom = ([c / scale for c in side] + [sp.S.Zero] * (self.degree + 1 - len(side)) for side in self.fraction)
+        return top, bottom, [p - z * q for p, q in zip(top, bottom)]
+
+    def _term(self, side: list[sp.Expr], root: sp.Expr, green: sp.Expr, moment: sp.Expr) -> sp.Expr:
+        """One root's share of G (for the side Q) or of M (for P)."""
+        slope = horner([k * c for k, c in enumerate(self._padded[2])][1:], root)
+        return (side[0] * green + horner(side[1:], root) * moment) / slope
+
+    def _roots(self) -> list[sp.Expr]:
+        level = self._padded[2]
+        return [-level[0] / level[1]] if self.degree == 1 else [sp.Dummy(f"u_{j + 1}") for j in range(self.degree)]
+
+    @cached_property
+    def relation(self) -> Relation:
+        (top, bottom, level), roots = self._padded, self._roots()
+        calls = tuple(Call(self.inner, root, sp.Dummy(), sp.Dummy()) for root in roots)
+        green, moment = (sp.Add(*(self._term(side, c.argument, c.green, c.moment) for c in calls)) for side in (bottom, top))
+        if self.degree == 1:
+            return Relation(green, moment, calls)
+
+        def seed(point: acb) -> list[acb]:
+            polynomial = acb_poly([ball(c, {z: point}).mid() for c in level])
+            return [root.mid() for root in polynomial.roots(tol=arb(2) ** (-ctx.prec // 2), maxprec=8 * ctx.prec)]
+
+        return Relation(green, moment, calls, tuple(roots), tuple(horner(level, root) for root in roots), seed=seed)
+
+    def _link(self, root: sp.Expr, share: sp.Expr) -> Link:
+        slope, offset = (self._term(self._padded[0], root, 1 / root, sp.Integer(k)) for k in (1, 0))
+        return Link(self.inner, root, (share - offset) / slope)
+
+    def summands(self, u: sp.Symbol) -> Sequence[tuple[Link, sp.Expr]]:
+        return [(self._link(u, M), horner(self._padded[2], u))]
+
+    def links(self) -> tuple[Sequence[Link], Implicit]:
+        level, roots = self._padded[2], self._roots()
+        shares = [M] if self.degree == 1 else [sp.Dummy(f"m_{j + 1}") for j in range(self.degree)]
+        links = [self._link(root, share) for root, share in zip(roots, shares)]
+        if self.degree == 1:
+            return links, Implicit(())
+        # Each root solves the polynomial that is left after dividing out the earlier ones.
+        equations = [M - sp.Add(*shares)]
+        for root in roots:
+            equations.append(horner(level, root))
+            level = [horner(level[k:], root) for k in range(1, len(level))]
+        return links, Implicit(tuple(equations), (*roots, *shares))
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        return rational_moments(self.inner, self.formula, order)
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        return ((_value_at(self.formula, position), mass) for position, mass in self.inner.atoms.items())
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return [Part(weight, body, self.formula.xreplace({X: formula})) for weight, body, formula in self.inner.parts]
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        if self.affine:
+            return abs(accurate(self._padded[0][0], 16)) + size_of(self._padded[0][1]) * sizes[0]
+        with precision(128):
+            shares = (-0.97, -0.51, -0.13, 0.11, 0.53, 0.98)
+            return sorted(abs(evaluator(self.formula)(acb(sizes[0] * share))).mid() for share in shares)[-2] * 2
+
+    def sign_hint(self, direction: int) -> bool | None:
+        if not self.affine or (side := sign(self._padded[0][1])) is None:
+            return None
+        shift, hint = self._padded[0][0], self.inner.sign_hint(direction * side)
+        return hint if shift == 0 else (hint and signed(shift, direction)) or None
+
+    @property
+    def timing(self) -> Timing | None:
+        if (inner := self.inner.timing) is None:
+            return None
+        formula = self.formula.xreplace({X: inner.formula})
+        return Timing(inner.variable, formula, inner.autoregression if self.affine else None)
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return function_of(self.inner.sample(size, sampler), lambda values: values_of(self.formula, values))
+
+
+def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
+    top, bottom = (horner(side, position) for side in coefficients(formula, X))
+    if vanishes(bottom):
+        raise InvalidInputError(
+            f"the function has a pole at {position}, where the law has an atom, so the matrix cannot be inverted "
+            "there; shift the law or remove the atom"
+        )
+    return tidy(top / bottom)
+
+
+def image(node: Node, formula: sp.Expr) -> Node:
+    """f(node), in its simplest form."""
+    if not formula.is_rational_function(X):
+        raise InvalidInputError(
+            f"map needs a rational function, and {formula.xreplace({X: sp.Symbol('x')})} is not one; for averages "
+            "of other functions use expect"
+        )
+    if formula == X:
+        return node
+    top, bottom = coefficients(formula, X)
+    if len(top) == len(bottom) == 1:
+        return constant(tidy(top[0] / bottom[0]))
+    if len(bottom) == 1:
+        formula = sp.Add(*(tidy(c / bottom[0]) * X**k for k, c in enumerate(top)))
+    if isinstance(node, Discrete):
+        values = (formula.xreplace({X: v}) if len(bottom) == 1 else _value_at(formula, v) for v in node.values)
+        return discrete(values, node.weights)
+    if type(node) is Image and node.degree == 1 and len(top) <= 2 and len(bottom) <= 2:
+        return image(node.inner, tidy(formula.xreplace({X: node.formula})))
+    return node if formula == X else Image(node, formula)

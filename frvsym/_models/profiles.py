@@ -1,0 +1,224 @@
+"""Matrices in time whose eigenvalues are the values of a function: of age for weights, or of frequency."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from .._algebra import exact
+from .._algebra.balls import accurate, ball, evaluator, height, precision, sign
+from .._algebra.calculus import integral
+from .._algebra.field import tidy
+from .._algebra.symbols import ExpTail, LogRatio, PowerTail, X, z
+from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError
+from .._numerics.arithmetic import Array
+from .._numerics.kernels import ScaleAverage
+from .._numerics.measure import Part
+from .._numerics.quadrature import Body
+from .._numerics.reals import ZERO, Piece, Real, analytic_pieces
+from .._numerics.system import KERNEL_G, KERNEL_M, Relation
+from .elementary import IDENTITY, Explicit, Uniform, constant
+from .node import Node, Timing, missing_moment, remembered
+from .sampling import Sampler, from_symbol, values_of
+
+#: For each variable of a profile: the end of its range, and its name in an equation.
+RANGES = {"age": (sp.S.One, sp.Dummy("t")), "frequency": (sp.pi, sp.Dummy("p"))}
+
+
+def average(formula: sp.Expr, variable: str) -> sp.Expr:
+    """The mean over the variable, as an ``Integral``."""
+    length, symbol = RANGES[variable]
+    return sp.Integral(formula.xreplace({X: symbol}), (symbol, 0, length)) / length
+
+
+def split(formula: sp.Expr, variable: str) -> list[Piece]:
+    pieces = analytic_pieces(formula, ZERO, Real(RANGES[variable][0]))
+    if any(piece.high.exact is None for piece in pieces):
+        raise NoClosedFormError("the function has a kink or a jump at a point with no closed form; give that point")
+    return pieces
+
+
+def mean(formula: sp.Expr, variable: str) -> sp.Expr:
+    """The exact mean over the variable, which is infinite if it diverges."""
+    length = RANGES[variable][0]
+    if formula.free_symbols - {X}:
+        return integral(formula, sp.S.Zero, length) / length
+    value = sp.Add(*(integral(p.formula, p.low.exact, p.high.exact) for p in split(formula, variable))) / length
+    try:
+        return value if accurate(value, 16).is_finite() else sp.oo
+    except NoConvergenceError:
+        return sp.oo
+
+
+@dataclass(frozen=True)
+class Profile(Node):
+    rule = ("Spectrum of a function", r"M(z) = \left\langle \frac{f}{z - f} \right\rangle")
+    by_preimages = True
+    formula: sp.Expr
+    variable: str
+
+    def __post_init__(self) -> None:
+        if not self.numeric:
+            return
+        with precision(64):
+            places = [(p.low.ball(64) * k + p.high.ball(64) * (7.3 - k)) / 7.3 for p in self._pieces for k in range(1, 8)]
+            values = [evaluator(self.formula)(acb(x)) for x in places]
+        if not all(value.is_finite() and value.imag.contains(0) for value in values):
+            raise InvalidInputError(f"the function must be real and finite from 0 to {RANGES[self.variable][0]}")
+        if self.variable == "age" and not self.definite():
+            raise InvalidInputError("the weights are negative at some ages; give a function that is not, on [0, 1]")
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        return split(self.formula, self.variable)
+
+    def explicit(self) -> sp.Expr:
+        return average(self.formula / (z - self.formula), self.variable)
+
+    @cached_property
+    def relation(self) -> Relation:
+        kernel = ScaleAverage(IDENTITY.solver.system, self._pieces, RANGES[self.variable][0])
+        return Relation(KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(self.bands), height=height(self.formula))
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        found = []
+        for k in range(1, order + 1):
+            found.append(mean(self.formula**k, self.variable))
+            if found[-1].has(sp.oo, -sp.oo, sp.zoo):
+                raise missing_moment(k, "that power of the function has no finite integral")
+        return [tidy(moment) for moment in found]
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        length = RANGES[self.variable][0]
+        return ((p.formula, (p.high.exact - p.low.exact) / length) for p in self._pieces if not p.formula.has(X))
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        parts = []
+        for low, high, formula in self._pieces:
+            if formula.has(X):
+                flat = Uniform(low.exact, high.exact)
+                weight = (high.exact - low.exact) / RANGES[self.variable][0]
+                parts.append(Part(weight, Body(flat.solver, flat.pieces, sp.S.One), formula))
+        return parts
+
+    def density_by_preimages(self, x: Real, bits: int) -> arb:
+        return self.measure.image_density(x, bits, 1 / RANGES[self.variable][0])
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        with precision(64):
+            length = ball(RANGES[self.variable][0])
+            values = [abs(evaluator(self.formula)(length * share)).mid() for share in (0.013, 0.27, 0.51, 0.77, 0.987)]
+        return max([value for value in values if value > 0], default=arb(1))
+
+    def sign_hint(self, direction: int) -> bool | None:
+        return direction > 0 if self.variable == "age" and not self.numeric else None
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.variable, self.formula)
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        if self.variable == "frequency":
+            return sampler.fixed(self, size, lambda: from_symbol(self.formula, size))
+        return sampler.fixed(self, size, lambda: by_age(self.formula, size))
+
+
+def by_age(formula: sp.Expr, size: int) -> Array:
+    """The weights of ``size`` times, oldest first."""
+    return values_of(formula, (np.arange(size, 0, -1) - 0.5) / size)
+
+
+def weights(formula: sp.Expr) -> Node:
+    total = mean(formula, "age")
+    if total.has(sp.oo, -sp.oo, sp.zoo) or sign(total) in (0, -1):
+        raise InvalidInputError(
+            f"the weights must be non-negative with a finite, positive mean on [0, 1], but their mean is {total}"
+        )
+    return Profile(formula / total, "age") if formula.has(X) else constant(sp.S.One)
+
+
+@dataclass(frozen=True)
+class _KnownWeights(Profile):
+    """Weights with one parameter and a closed transform."""
+
+    rule = Node.rule
+    by_preimages = False
+    formula: sp.Expr = field(init=False, compare=False)
+    variable: str = field(init=False, default="age")
+    parameter: sp.Expr
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "formula", self.weight())
+
+    def weight(self) -> sp.Expr:
+        raise NotImplementedError
+
+    def explicit(self) -> sp.Expr:
+        raise NotImplementedError
+
+    def at(self, values: dict[sp.Symbol, sp.Expr]) -> Node:  # type: ignore[override]
+        return type(self)(self.parameter.xreplace(values))
+
+    @cached_property
+    def relation(self) -> Relation:
+        return Relation((1 + self.explicit()) / z, self.explicit(), cuts=tuple(self.bands))
+
+    def sign_hint(self, direction: int) -> bool:
+        return direction > 0
+
+
+@dataclass(frozen=True)
+class Ewma(_KnownWeights):
+    def weight(self) -> sp.Expr:
+        beta = exact.positive(self.parameter, "beta")
+        return beta * sp.exp(-beta * X) / (1 - sp.exp(-beta))
+
+    def explicit(self) -> sp.Expr:
+        beta = self.parameter
+        return LogRatio(z, beta / (sp.exp(beta) - 1), beta / (1 - sp.exp(-beta))) / beta
+
+    moments = Explicit.moments
+
+
+@dataclass(frozen=True)
+class PowerWeights(_KnownWeights):
+    def weight(self) -> sp.Expr:
+        nu = exact.positive(self.parameter, "nu")
+        if sign(nu - 1) in (0, 1):
+            raise InvalidInputError(f"nu must be below 1 for the weights to have a finite mean, but it is {nu}")
+        return (1 - nu) * X**-nu
+
+    def explicit(self) -> sp.Expr:
+        return -PowerTail(z / (1 - self.parameter), 1 / self.parameter)
+
+    def moments(self, order: int) -> list[sp.Expr]:
+        nu = self.parameter
+        for k in range(1, order + 1):
+            if sign(k * nu - 1) in (0, 1):
+                raise missing_moment(k, f"weights that fall as the power {nu} have moments below order {1 / nu} only")
+        return [(1 - nu) ** k / (1 - k * nu) if k > 1 else sp.S.One for k in range(1, order + 1)]
+
+
+@dataclass(frozen=True)
+class LogWeights(_KnownWeights):
+    def weight(self) -> sp.Expr:
+        if sign(self.parameter - 1) == -1:
+            raise InvalidInputError(f"span must be at least 1, or the oldest weights are negative; it is {self.parameter}")
+        return (sp.log(self.parameter) - sp.log(X)) / (1 + sp.log(self.parameter))
+
+    def explicit(self) -> sp.Expr:
+        level = sp.log(self.parameter)
+        return z * (1 + level) * ExpTail((1 + level) * z - level) - 1
+
+    def moments(self, order: int) -> list[sp.Expr]:
+        level = sp.log(self.parameter)
+        sums = (sp.Add(*(math.perm(k, j) * level ** (k - j) for j in range(k + 1))) for k in range(1, order + 1))
+        return [total / (1 + level) ** (k + 1) for k, total in enumerate(sums)]

@@ -1,0 +1,115 @@
+"""What the nodes share when they build finite matrices. A diagonal matrix is held as a vector."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import acb
+
+from .._algebra import exact
+from .._algebra.balls import accurate, evaluator, precision, sign
+from .._errors import TooLargeError
+from .._numerics.arithmetic import Array
+
+MAX_SIZE = 10_000
+MAX_ENTRIES = 200_000_000
+
+
+class Sampler:
+    """A random generator, and the matrices that stay the same from one sample to the next."""
+
+    def __init__(self, generator: np.random.Generator) -> None:
+        self.generator = generator
+        self._fixed: dict[tuple[object, int], Array] = {}
+
+    def fixed(self, key: object, size: int, build: Callable[[], Any]) -> Array:
+        if (key, size) not in self._fixed:
+            self._fixed[key, size] = np.asarray(build(), float)
+        return self._fixed[key, size]
+
+    def gaussian(self, rows: int, columns: int) -> Array:
+        if rows * columns > MAX_ENTRIES:
+            raise TooLargeError(
+                f"the sample needs a {rows} by {columns} matrix, and the limit is {MAX_ENTRIES:,} entries; lower n"
+            )
+        return self.generator.standard_normal((rows, columns))
+
+    def frame(self, rows: int, size: int) -> Array:
+        """The first rows of a uniformly random orthogonal matrix."""
+        q, r = np.linalg.qr(self.gaussian(check_size(size), rows))
+        return (q * np.sign(np.diag(r))).T
+
+    def rotated(self, matrix: Array, rows: int | None = None) -> Array:
+        frame = self.frame(rows or len(matrix), len(matrix))
+        return (frame * matrix if matrix.ndim == 1 else frame @ matrix) @ frame.T
+
+
+def check_size(size: int) -> int:
+    if size > MAX_SIZE:
+        raise TooLargeError(f"the sample needs a full matrix of size {size}, and the limit is {MAX_SIZE}; lower n")
+    return size
+
+
+def dense(matrix: Array) -> Array:
+    return np.diag(matrix) if matrix.ndim == 1 else matrix
+
+
+def eigenvalues(matrix: Array) -> Array:
+    return np.sort(matrix) if matrix.ndim == 1 else np.linalg.eigvalsh(matrix)
+
+
+def snapped(values: Array, atoms: list[sp.Expr], size: int) -> Array:
+    """Eigenvalues that are within rounding of an atom, put on it, on the side that a distribution function counts."""
+    if not atoms:
+        return values
+    places = np.array([number(atom) for atom in atoms])
+    places = np.where([sign(exact.number(x, "x") - atom) == -1 for x, atom in zip(places, atoms)], np.nextafter(places, np.inf), places)
+    nearest = places[np.searchsorted((places[1:] + places[:-1]) / 2, values)]
+    return np.where(np.abs(values - nearest) <= (16 + size**0.5) * np.finfo(float).eps * np.abs(values).max(), nearest, values)
+
+
+def function_of(matrix: Array, function: Callable[[Array], Array]) -> Array:
+    if matrix.ndim == 1:
+        return function(matrix)
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * function(values)) @ vectors.T
+
+
+def square_root(matrix: Array) -> Array:
+    """At finite size an edge at 0 lets a few eigenvalues fall below it; they count as 0."""
+    return function_of(matrix, lambda values: np.sqrt(np.maximum(values, 0)))
+
+
+def conjugated(matrix: Array, root: Array) -> Array:
+    return root[:, None] * matrix * root if root.ndim == 1 else root @ matrix @ root
+
+
+def number(expr: sp.Expr) -> float:
+    return float(accurate(expr, 60).real)
+
+
+def values_of(formula: sp.Expr, points: Array) -> Array:
+    with precision(96):
+        function = evaluator(formula)
+        return np.array([float(function(acb(x)).real) for x in points.tolist()])
+
+
+def shares(weights: Array, size: int) -> Array:
+    """Whole numbers in these proportions that add up to ``size``."""
+    return np.diff(np.round(np.cumsum([0, *weights]) * size)).astype(int)
+
+
+def toeplitz(first_row: Array) -> Array:
+    index = np.arange(check_size(len(first_row)))
+    return first_row[np.abs(index[:, None] - index)]
+
+
+def from_symbol(symbol: sp.Expr, size: int) -> Array:
+    """The Toeplitz matrix with this Fourier symbol. The midpoint rule keeps it non-negative if the symbol is."""
+    count = max(4 * check_size(size), 8192)
+    values = values_of(symbol, (np.arange(count) + 0.5) * np.pi / count)
+    shift = np.exp(-0.5j * np.pi * np.arange(size) / count)
+    return toeplitz((np.fft.rfft(values, 2 * count)[:size] * shift).real / count)

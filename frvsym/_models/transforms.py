@@ -1,0 +1,190 @@
+"""Closed forms of the transforms, and the equations of laws that are not algebraic.
+
+A form that follows from the ingredients' forms by a composition rule is right by construction. One
+that comes from solving an equation has branches to choose, so it is tested against the solver.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+from flint import acb
+
+from .._algebra.balls import ball, precision
+from .._algebra.eliminate import eliminate
+from .._algebra.field import coefficients, tidy, vanishes
+from .._algebra.invert import quadratic_roots, solve_linear, solve_simply
+from .._algebra.neat import neat
+from .._algebra.symbols import G, M, Side, spelled, upper, z
+from .._errors import FrvError, NoClosedFormError, TooLargeError
+from .derive import is_algebraic, polynomial, witness
+from .elementary import Arbitrary, Explicit
+from .free import Compression, Pair
+from .node import Implicit, Link, Node
+
+NAMES = ("G", "M", "B", "R", "N", "S")
+
+_OFF_AXIS = (0.4 + 0.9j, -0.7 + 0.3j, *(x + 0.003j for x in (-3, -0.61, -0.23, -0.04, 0.007, 0.06, 0.19, 0.47, 3)))
+
+
+def closed_form(node: Node, name: str) -> sp.Expr:
+    """Three transforms are found directly, and the other three follow from them."""
+    form = _basic(node, {"G": "M", "R": "B", "S": "N"}.get(name, name))
+    if form is None:
+        raise NoClosedFormError(
+            f"the {name} transform of this law has no closed form that frvsym can find and confirm; use equation(), "
+            "or green() for its values"
+        )
+    if name == "G":
+        return neat(spelled(node.transforms()[0]) if isinstance(node, Explicit) else (1 + form) / z)
+    return neat(form - 1 / z if name == "R" else (1 + z) / (z * form) if name == "S" else form)
+
+
+def _basic(node: Node, name: str) -> sp.Expr | None:
+    if name not in node.cache:
+        # For a function of a matrix, the rule gives a clumsier formula than its own quadratic does.
+        solve_first = is_algebraic(node) and node.stated() is None and len(node.links()[0]) == 1
+        form = None if solve_first else _by_rule(node, name)
+        if form is None and not node.unspecified:
+            form = next((c for c in _candidates(node, name) if _confirmed(node, name, c)), None)
+        node.cache[name] = _by_rule(node, name) if form is None and solve_first else form
+    return node.cache[name]
+
+
+def _by_rule(node: Node, name: str) -> sp.Expr | None:
+    if name == "M" and (formula := node.explicit()) is not None:
+        return spelled(formula)
+    if isinstance(node, Arbitrary):
+        return node.transform("N") if name == "N" else None
+    if isinstance(node, Pair):
+        if name != node.inverse or any(_basic(inner, name) is None for inner, _ in node.operands()):
+            return None
+        return node.combine(*(neat(_basic(inner, name).xreplace({z: w})) for inner, w in node.operands()))
+    if node.stated() is not None:
+        return None
+    if isinstance(node, Compression):
+        inner = _basic(node.inner, "B") if name == "B" else None
+        return None if inner is None else (inner - 1 / z).xreplace({z: node.fraction * z}) + 1 / z
+    links, rest = node.links()
+    if name == "M" and not rest.equations and all(_basic(link.node, "M") is not None for link in links):
+        # A mixture or a Möbius function: every ingredient is taken at a known point.
+        values = [_basic(link.node, "M").xreplace({z: tidy(link.argument)}) for link in links]
+        first = links[0].moment.xreplace(dict(zip(rest.auxiliary, values[1:])))
+        return (values[0] - first.xreplace({M: 0})) / tidy(first.diff(M))
+    if len(links) == 1 and (inner := _basic(links[0].node, name)) is not None and name != "M":
+        # An affine function carries B over, and a scale carries N.
+        slope, w = links[0].argument.diff(z), sp.Dummy()
+        if not slope.has(z) and (name == "B" or links[0].argument.xreplace({z: 0}) == 0):
+            value = inner.xreplace({z: z / slope}) if name == "B" else inner
+            if not value.has(sp.I):
+                return solve_linear(links[0].argument - w, z).xreplace({w: value})
+    return None
+
+
+def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
+    """Formulas that solve the law's equation, on some branch."""
+    y = sp.Dummy()
+    change = {"M": {M: y}, "N": {M: z, z: y}, "B": {M: z * y - 1, z: y}}[name]
+    if not is_algebraic(node):
+        equations, auxiliary = implicit(node)
+        if auxiliary or equations[0].has(sp.Integral):
+            return
+        if (solution := solve_simply(equations[0].xreplace(change), y)) is not None:
+            yield solution.xreplace({sp.I: sp.I * spelled(Side(z))}) if name == "M" else solution
+        if name == "B":  # The equation may be simpler in M, from which B = (1 + M)/G.
+            solution = solve_simply(equations[0].xreplace({M: y, z: (1 + y) / z}), y)
+            if solution is not None:
+                yield (1 + solution) / z
+        return
+    try:
+        equation = polynomial(node)
+    except TooLargeError:
+        return
+    assert equation is not None
+    for factor in eliminate([equation.xreplace(change)], [], [y, z]):
+        terms = coefficients(factor, y)[0]
+        roots = [tidy(-terms[0] / terms[1])] if len(terms) == 2 else quadratic_roots(terms, z, name != "M") if len(terms) == 3 else []
+        for root in roots:
+            yield root.xreplace({sp.I: sp.I * spelled(Side(z))}) if name == "M" and equation.has(sp.I) else root
+
+
+def _confirmed(node: Node, name: str, form: sp.Expr) -> bool:
+    if form.is_rational_function(z) and not any(p.exp.is_Rational and not p.exp.is_Integer for p in form.atoms(sp.Pow)):
+        return True  # It has no branch to get wrong.
+    return all(_agrees(instance, name, form.xreplace(values)) for values, instance in node.instances(4))
+
+
+def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
+    far = 16 + min(2 * node.solver.system.height, 400)
+    bits = 96 if name == "M" else 96 + 4 * far
+    directions: Sequence[complex] = _OFF_AXIS
+    if name != "M":
+        directions = [(1 + 0.3j) * 2.0**far, (0.4 + 1j) * 2.0**far]
+        try:
+            # Without moments, or for N with mean 0, the germ does not extend all the way round 0.
+            if not vanishes(node.moments(2)[0]) or name == "B":
+                directions.append((-1 + 0.3j) * 2.0**far)
+        except FrvError:
+            pass
+    for direction in directions:
+        if (key := (direction, bits)) not in node.cache:
+            node.cache[key] = witness(node, direction, bits)
+        point, green = node.cache[key]
+        with precision(4 * bits):
+            moment = point * green - 1
+            pairs: list[tuple[acb, acb]] = [(green if name == "B" else moment, point)]
+            if name == "M":
+                pairs = [(point, moment), (point.conjugate(), moment.conjugate())]
+            for argument, expected in pairs:
+                if not abs(ball(form, {z: argument.mid()}) - expected) < abs(expected) / 2 ** (bits - 32 - 2 * far * (name != "M")):
+                    return False
+    return True
+
+
+def _has_radicals(expr: sp.Expr) -> bool:
+    return any(part.has(z) and not part.exp.is_Integer for part in expr.atoms(sp.Pow))
+
+
+def _through(link: Link) -> Implicit:
+    """An ingredient's own equations at its argument, with new names for their unknowns."""
+    equations, auxiliary = implicit(link.node)
+    fresh = {old: sp.Dummy(old.name) for old in auxiliary}
+    change = fresh | {z: neat(link.argument), M: neat(link.moment)}
+    return Implicit(tuple(e.xreplace(change) for e in equations), tuple(fresh.values()))
+
+
+def implicit(node: Node) -> Implicit:
+    """The law's equations: one if substitution can remove every auxiliary unknown."""
+    if "implicit" not in node.cache:
+        node.cache["implicit"] = _implicit(node)
+    return node.cache["implicit"]
+
+
+def _implicit(node: Node) -> Implicit:
+    if is_algebraic(node):
+        return Implicit((polynomial(node),))
+    if (stated := node.stated()) is not None:
+        return Implicit((spelled(upper(stated)).xreplace({G: (1 + M) / z}),))
+    links, rest = node.links()
+    if isinstance(node, Pair):
+        own = (1 + M) / z if node.inverse == "B" else M
+        forms = [_basic(link.node, node.inverse) for link in links]
+        # A principal root is right only near 0, so it is used only in the paper's general equations.
+        usable = [f is not None and (bool(node.unspecified) or not _has_radicals(f)) for f in forms]
+        general = [bool(link.node.unspecified) for link in links]
+        if all(usable) and general[0] == general[1]:
+            return Implicit((z - neat(_basic(node, node.inverse)).xreplace({z: own}),))
+        for k in sorted(range(2), key=lambda k: general[k]):
+            if usable[k]:
+                value = neat(forms[k].xreplace({z: node.operands()[k][1]})).xreplace({z: own})
+                stand_in, (omega,) = sp.Dummy(), rest.auxiliary
+                change = {omega: solve_linear(links[k].argument - stand_in, omega)}
+                other = (tidy(part.xreplace(change)).xreplace({stand_in: value}) for part in links[1 - k][1:])
+                return _through(Link(links[1 - k].node, *other))
+    elif not isinstance(node, Compression) and (form := _by_rule(node, "M")) is not None and not form.has(sp.I):
+        return Implicit((M - neat(form),))
+    parts = [_through(link) for link in links]
+    equations = [*(e for part in parts for e in part.equations), *rest.equations]
+    equations.sort(key=lambda equation: not (equation.has(M) and equation.has(z)))
+    return Implicit(tuple(equations), (*rest.auxiliary, *(s for part in parts for s in part.auxiliary)))

@@ -1,0 +1,257 @@
+"""Laws that the user gives by a transform or an equation."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy as sp
+from flint import acb, arb
+
+from .._algebra import series
+from .._algebra.balls import accurate, precision, sign
+from .._algebra.branches import branch_series, exact_roots
+from .._algebra.eliminate import critical_factors
+from .._algebra.expand import expansion, regular_terms
+from .._algebra.field import coefficients, tidy
+from .._algebra.invert import solve_linear
+from .._algebra.symbols import G, M, z
+from .._errors import AmbiguousBranchError, InvalidInputError, NoClosedFormError, NoConvergenceError
+from .._numerics.branches import Branch, from_formula, from_polynomial, from_search
+from .._numerics.limits import atom_mass
+from .._numerics.points import Point
+from .._numerics.reals import Interval, Real, between, distinct, polynomial_roots, simple_fraction
+from .._numerics.scan import Support, classify, find_support
+from .._numerics.system import Relation
+from .derive import factors_of, is_algebraic, polynomial
+from .elementary import constant
+from .node import Node, missing_moment, remembered
+
+
+class _Solved(NamedTuple):
+    """An equation solved for one of its variables: M or G as a formula in z, or z as one in M or G."""
+
+    variable: sp.Symbol
+    argument: sp.Symbol
+    formula: sp.Expr
+
+
+@dataclass(frozen=True)
+class Typed(Node):
+    rule = ("The given formula", "")
+    #: Equal to zero; in z, and M or G.
+    equation: sp.Expr
+    #: For a transform: the variable that it gives, whose formula is then read as a germ.
+    given: str | None = None
+    first_moments: tuple[sp.Expr, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.numeric:
+            self._branch  # noqa: B018
+
+    def stated(self) -> sp.Expr:
+        return self.equation
+
+    @cached_property
+    def _solved(self) -> _Solved | None:
+        unknown = G if self.equation.has(G) else M
+        if self.given is None and self.equation.is_rational_function(unknown, z):
+            return None
+        for variable, argument in ((unknown, z), (z, unknown)):
+            slope = self.equation.diff(variable)
+            if self.given == variable.name or (self.given is None and slope != 0 and not slope.has(variable)):
+                return _Solved(variable, argument, -self.equation.xreplace({variable: 0}) / slope)
+        for variable, argument in ((unknown, z), (z, unknown)):
+            if (formula := solve_linear(self.equation, variable)) is not None:
+                return _Solved(variable, argument, formula)
+        return None
+
+    def _candidates(self) -> Iterator[Branch | str]:
+        """Every germ with G ~ 1/z, or the reason why it is not a law's."""
+        factors = factors_of(self.equation) if is_algebraic(self) else []
+        if self._solved:
+            yield from_formula(self.equation, *self._solved, factors)
+        elif self.equation.is_rational_function(G, M, z):
+            for factor in factors:
+                yield from from_polynomial(factor)
+        else:
+            yield from from_search(self.equation, factors, self.first_moments)
+
+    @cached_property
+    def _branch(self) -> Branch:
+        candidates = list(self._candidates())
+        found = [branch for branch in candidates if isinstance(branch, Branch)]
+        if not found:
+            reasons = "; or ".join(dict.fromkeys(map(str, candidates))) or "no solution has G ~ 1/z at infinity"
+            raise InvalidInputError(
+                f"the formula is not the transform of a probability law: {reasons}. Check its signs against "
+                "G(z) = ∫ρ(x)dx/(z - x) and M = zG - 1"
+            )
+        fitting = found
+        for k, moment in enumerate(self.first_moments):
+            errors = [branch.mismatch(self.first_moments[:k], moment) for branch in fitting]
+            fitting = [branch for branch, error in zip(fitting, errors) if error < min(1, 16 * min(errors) + 2.0**-40)]
+        if len(fitting) == 1:
+            return fitting[0]
+        listing = " and ".join(str(_first_moments(branch)) for branch in fitting or found)
+        if not fitting:
+            raise InvalidInputError(
+                f"no solution has the moments {list(self.first_moments)}; the probability laws have {listing}"
+            )
+        raise AmbiguousBranchError(
+            f"{len(fitting)} probability laws solve the equation, with first moments {listing}; choose one by "
+            "passing its moments, as in moments=[m1, m2]"
+        )
+
+    @cached_property
+    def relation(self) -> Relation:
+        return self._branch.relation
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        found = None
+        if self._solved:
+            try:
+                found = _from_formula(self._solved, order)
+            except NoClosedFormError:
+                if not is_algebraic(self):
+                    raise
+        if found is None:
+            if (equation := polynomial(self)) is None:
+                raise NoClosedFormError("exact moments need the equation solved for z, M or G; use expect for numbers")
+            ((values, instance),) = self.instances()
+            assert isinstance(instance, Typed)
+            found = _from_polynomial(equation, instance._branch, values, order)
+        if len(found) < order:
+            raise missing_moment(len(found) + 1, "the law has a heavy tail")
+        return found
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return abs(self._branch.anchor.point) / 2
+
+    @cached_property
+    def _support(self) -> Support:
+        """For a polynomial the discriminant lists every possible edge. Otherwise the axis is searched."""
+        if self._branch.polynomial is None:
+            marks = [root for part in self._singular_parts() for root in map(Real, exact_roots(part, z)) if _is_real(root.exact)]
+            return find_support(self.solver, [], marks, 4 * self.scale, bounded=False)
+        factors = critical_factors(self._branch.polynomial.xreplace({M: z * G - 1}), G, z)
+        marks = distinct(root for factor in factors for root in polynomial_roots(factor, z))
+        for mark in marks:
+            mark.smooth = mark.exact != 0
+        stretches = list(itertools.pairwise([Real(-sp.oo), *marks, Real(sp.oo)]))
+        solutions = classify(self.solver, [between(*stretch) for stretch in stretches])
+        return Support([stretch for stretch, solution in zip(stretches, solutions) if not solution.gap], [])
+
+    def _singular_parts(self) -> list[sp.Expr]:
+        """Polynomials in z at whose roots the typed formula may be singular."""
+        parts = [p.base for p in self.equation.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+        for function in self.equation.atoms(sp.Function):
+            parts += [function.args[0]] if isinstance(function, sp.log) else [function.args[0] ** 4 - 1]
+        rational = (part for part in parts if part.free_symbols == {z} and part.is_rational_function(z))
+        return [side for part in rational for side in sp.fraction(tidy(part)) if side.has(z)]
+
+    @cached_property
+    def pieces(self) -> list[Interval]:
+        return self._support.pieces
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        equation, w, t = self._branch.polynomial, sp.Dummy(), sp.Dummy()
+        if equation is None:
+            places = [sp.S.Zero, *(root for part in self._singular_parts() for root in exact_roots(part, z))]
+            places += [_recognised(pole, "an atom's position") for pole in self._support.poles]
+        else:
+            equation = equation.xreplace({M: z * G - 1})
+            leading = coefficients(equation, G)[0][-1]
+            places = exact_roots(leading, z) if leading.has(z) else []
+        for place in distinct(Real(place) for place in places if _is_real(place)):
+            mass = atom_mass(self.solver, Point(place.exact), 128)
+            if mass.is_zero():
+                continue
+            if equation is not None:
+                # The residue w of G = w/(z - place) solves the lowest order of the equation there.
+                local = sp.Add(*(c * (w / t) ** k for k, c in enumerate(coefficients(equation, G)[0]))).xreplace({z: place.exact + t})
+                terms = expansion(local, t, 0, at_infinity=False) or expansion(local, t, 16, at_infinity=False)
+                roots = [r for r in exact_roots(terms[min(terms)], w) if accurate(r, 160).overlaps(acb(mass))]
+                if roots:
+                    yield place.exact, roots[0]
+                    continue
+            yield place.exact, _recognised(mass, f"the mass of the atom at {place.exact}")
+
+
+def _is_real(value: sp.Expr) -> bool:
+    return bool(accurate(value, 256).imag.contains(0))
+
+
+def _recognised(value: arb, what: str) -> sp.Expr:
+    if (fraction := simple_fraction(value)) is None:
+        raise NoConvergenceError(
+            f"{what}, about {float(value):.12g}, has no exact form that frvsym can find; write the law as a "
+            "mixture of its atoms and its continuous part"
+        )
+    return fraction
+
+
+def _from_formula(solved: _Solved, order: int) -> list[sp.Expr]:
+    """As many moments as exist, up to ``order``."""
+    variable, argument, formula = solved
+    if variable != z:
+        return regular_terms(expansion(z * formula - 1 if variable == G else formula, z, order, at_infinity=True), order)
+    if argument == G:
+        cumulants = regular_terms(expansion(G * formula - 1, G, order, at_infinity=False), order)
+        return series.exactly(series.from_cumulants, cumulants) if cumulants else []
+    # N is m₁/M + ..., or √m₂/√M + ... for mean 0. With M = v^q, v = w φ(v) is then ready for Lagrange.
+    terms = expansion(formula, M, order, at_infinity=False)
+    q = -1 / min(terms)
+    if q not in (1, 2):
+        if 1 < q < 2:
+            return [sp.S.Zero]
+        return []
+    phi = regular_terms({k * q + 2: c for k, c in terms.items()}, order)
+    count = min(order, len(phi) + q - 1)
+    if not phi:
+        return [sp.S.Zero] * count
+    power = [sp.Integer(k + 1 == q) for k in range(count)]
+    return [tidy(m) for m in series.exactly(series.lagrange, power, phi + [sp.S.Zero] * count)]
+
+
+def _from_polynomial(equation: sp.Expr, branch: Branch, values: dict[sp.Symbol, sp.Expr], order: int) -> list[sp.Expr]:
+    def choose(known: Sequence[sp.Expr], candidates: Sequence[sp.Expr]) -> sp.Expr | None:
+        earlier = [m.xreplace(values) for m in known[1:]]
+        errors = [branch.mismatch(earlier, candidate.xreplace(values)) for candidate in candidates]
+        return candidates[errors.index(min(errors))] if errors and min(errors) < 1 else None
+
+    t = sp.Dummy()
+    found = branch_series(equation.xreplace({z: 1 / t}), M, t, [sp.S.Zero], order + 1, choose)[1:]
+    return list(itertools.takewhile(lambda moment: _is_real(moment.xreplace(values)), found))
+
+
+def _first_moments(branch: Branch) -> list[sp.Expr | float]:
+    if branch.polynomial is not None:
+        return list(_from_polynomial(branch.polynomial, branch, {}, 4))
+    with precision(branch.bits):
+        return [float((branch.far.moment * branch.far.point).real)]
+
+
+def typed(equation: sp.Expr, given: str | None = None, first_moments: tuple[sp.Expr, ...] = ()) -> Node:
+    """A point mass has a constant self-energy, which the branch tests cannot judge, so it is recognised here."""
+    if equation.is_rational_function(G, M, z):
+        moment = solve_linear(equation.xreplace({G: (1 + M) / z}), M)
+        sigma = None if moment is None or tidy(moment) == -1 else tidy(z * moment / (1 + moment))
+        if sigma is not None and not sigma.has(z, sp.I) and (not first_moments or sign(first_moments[0] - sigma) == 0):
+            return constant(sigma)
+    return Typed(equation, given, first_moments)
+
+
+def from_transform(name: str, formula: sp.Expr) -> Node:
+    if name in ("G", "M"):
+        return typed((G if name == "G" else M) - formula, name)
+    if name in ("B", "R"):
+        return typed(z - formula.xreplace({z: G}) - (1 / G if name == "R" else 0), "z")
+    if formula == 0:
+        raise InvalidInputError(f"0 is not the {name} transform of a probability law")
+    inner = formula.xreplace({z: M})
+    return typed(z - (inner if name == "N" else (1 + M) / (M * inner)), "z")

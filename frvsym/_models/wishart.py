@@ -1,0 +1,129 @@
+"""The estimator c = (1/T) √C X B Xᵀ √C, where C ≥ 0 and B may have both signs.
+
+Its one unknown is g = ∫ c dμ(c)/(z - c h), with h = ∫ b dν(b)/(1 - r b g). The map from g to g sends
+the lower half-plane to itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from .._algebra import exact, series
+from .._algebra.symbols import X, z
+from .._errors import InvalidInputError
+from .._numerics.arithmetic import Array
+from .._numerics.system import Call, Relation
+from .commuting import commuting_product
+from .elementary import constant, constant_value
+from .free import G1, G2, M1, M2, Pair, Product, larger, mass_at_zero
+from .image import image
+from .node import Node, remembered, size_of
+from .sampling import Sampler, conjugated, number, square_root
+
+_G = sp.Dummy("g")
+
+
+def require_nonnegative(node: Node, name: str) -> None:
+    if node.definite() is False:
+        raise InvalidInputError(
+            f"{name} has negative eigenvalues, but a covariance or a weight must be non-negative; shift it, or use "
+            "lagged_wishart for a delay"
+        )
+
+
+@dataclass(frozen=True)
+class Wishart(Pair):
+    rule = ("Doubly correlated Wishart law", r"z = r M \, N_A(r M) \, N_C(M)")
+    inverse = "N"
+    r: sp.Expr
+    cross: Node
+    temporal: Node
+    #: The auto-covariance and the weights or delay, when ``temporal`` is their commuting product.
+    factors: tuple[Node, ...] = ()
+
+    def __post_init__(self) -> None:
+        exact.positive(self.r, "r")
+        require_nonnegative(self.cross, "C")
+
+    def operands(self) -> tuple[tuple[Node, sp.Expr], tuple[Node, sp.Expr]]:
+        return (self.temporal, self.r * z), (self.cross, z)
+
+    def combine(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
+        return self.r * z * first * second
+
+    @cached_property
+    def relation(self) -> Relation:
+        over_h = self.r * _G / M1
+        calls = Call(self.temporal, 1 / (self.r * _G), G1, M1), Call(self.cross, z * over_h, G2, M2)
+        return Relation(G2 * over_h, M2, calls, (_G,), (_G - M2 * over_h,), -1, lambda w: [self.cross.scale / w])
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        def rule(temporal: series.Series, cross: series.Series, ratio: series.Series) -> series.Series:
+            # In y = rM the equation is y = ψ_B(w·r·M N_C(M)), and M N_C(M) = (1 + M)/S_C(M).
+            r, zero = ratio[0], ratio[0] * 0
+            factor = series.multiply(series.inverse_s(cross), [zero + 1, zero + 1], order)
+            return [y / r for y in series.subordinate(temporal, [c * r ** (1 - k) for k, c in enumerate(factor)])]
+
+        return series.exactly(rule, self.temporal.moments(order), self.cross.moments(order), [self.r])
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        return [(sp.S.Zero, larger(mass_at_zero(self.cross), 1 - (1 - mass_at_zero(self.temporal)) / self.r))]
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return (1 + size_of(self.r).sqrt()) ** 2 * sizes[0] * sizes[1]
+
+    def sign_hint(self, direction: int) -> bool | None:
+        return self.temporal.definite(direction) or None
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        times = max(1, round(size / number(self.r)))
+        rows, (*colouring, operator) = sampler.gaussian(size, times), self.factors or [self.temporal]
+        for covariance in colouring:
+            root = _root(covariance, times, sampler)
+            rows = rows * root if root.ndim == 1 else rows @ root.T
+        return conjugated(operator.sandwich(rows, sampler) / times, square_root(self.cross.sample(size, sampler)))
+
+
+def _root(covariance: Node, size: int, sampler: Sampler) -> Array:
+    """L with L Lᵀ = A. For Gaussian X, X Lᵀ has the same law as X √A, and L is far cheaper."""
+
+    def build() -> Array:
+        matrix = covariance.sample(size, sampler)
+        try:
+            return square_root(matrix) if matrix.ndim == 1 else np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            return square_root(matrix)
+
+    return sampler.fixed(("root", covariance), size, build)
+
+
+def product(a: Node, b: Node) -> Node:
+    """The free product, in its simplest form."""
+    for scalar, other in ((a, b), (b, a)):
+        if (value := constant_value(scalar)) is not None:
+            return image(other, value * X)
+    if not (a.sign_hint(1) or b.sign_hint(1)) and a.definite() is False and b.definite() is False:
+        for negative, other in ((a, b), (b, a)):
+            if negative.definite(-1):
+                return Product(image(other, -X), image(negative, -X))
+    return Product(a, b)
+
+
+def estimator(r: sp.Expr, cross: Node, covariance: Node, operator: Node, assume_free: bool, names: str) -> Node:
+    """(1/T) R·operator·Rᵀ for R = √C X √A."""
+    require_nonnegative(cross, "C")
+    require_nonnegative(covariance, "A")
+    free = assume_free or constant_value(covariance) is not None or constant_value(operator) is not None
+    temporal = product(operator, covariance) if free else commuting_product(covariance, operator, names)
+    if r == 0:
+        return image(cross, temporal.moments(1)[0] * X)
+    if constant_value(cross) == 0 or constant_value(temporal) == 0:
+        return constant(sp.S.Zero)
+    return Wishart(r, cross, temporal, () if free else (covariance, operator))

@@ -37,6 +37,9 @@ from ._constructors import (
     weights,
     wishart,
 )
+from ._data.covariance import sample_covariance
+from ._data.factors import FactorModel, one_factor_model, sector_model
+from ._data.fitting import Fit, fit
 from ._equation import Derivation, SpectralEquation
 from ._errors import (
     AmbiguousBranchError,
@@ -47,6 +50,55 @@ from ._errors import (
     TooLargeError,
 )
 from ._law import Law
+from ._parse import parse
 from ._progress import show_progress
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AmbiguousBranchError",
+    "Derivation",
+    "FactorModel",
+    "Fit",
+    "FrvError",
+    "G",
+    "InvalidInputError",
+    "Law",
+    "M",
+    "NoClosedFormError",
+    "NoConvergenceError",
+    "SpectralEquation",
+    "TooLargeError",
+    "arbitrary",
+    "arcsine",
+    "arma",
+    "block_delay",
+    "cauchy",
+    "delay",
+    "discrete",
+    "ewma",
+    "exponential_decay",
+    "fit",
+    "from_equation",
+    "from_matrix",
+    "from_transform",
+    "identity",
+    "inverse_wishart",
+    "lagged_wishart",
+    "log_weights",
+    "marchenko_pastur",
+    "mixture",
+    "one_factor_model",
+    "parse",
+    "power_weights",
+    "projector",
+    "sample_covariance",
+    "sector_model",
+    "semicircle",
+    "show_progress",
+    "stationary",
+    "uniform",
+    "weights",
+    "wishart",
+    "z",
+]

@@ -62,12 +62,6 @@ def _weights(weights: object, count: int, of: str) -> tuple[tuple[sp.Expr, ...] 
     return given, [weight / total for weight in given]
 
 
-def _flag(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InvalidInputError(f"{name} must be True or False, but it is {value!r}")
-    return bool(value)
-
-
 @_constructor
 def identity() -> Law:
     """The identity matrix."""
@@ -339,7 +333,7 @@ def wishart(r: object, C: Law | None = None, A: Law | None = None, W: Law | None
     >>> frv.wishart(r, A=frv.exponential_decay(gamma=gamma)).moments(2)
     [1, gamma*r + 1]
     """
-    ratio, free, operator = exact.nonnegative(r, "r"), _flag(assume_free, "assume_free"), _node(W, "W")
+    ratio, free, operator = exact.nonnegative(r, "r"), exact.flag(assume_free, "assume_free"), _node(W, "W")
 
     def build() -> Node:
         require_nonnegative(operator, "W")
@@ -360,7 +354,7 @@ def lagged_wishart(
     >>> frv.lagged_wishart(0.2, A=frv.exponential_decay(2)).moments(1)
     [exp(-1/2)]
     """
-    ratio, free, steps = exact.nonnegative(r, "r"), _flag(assume_free, "assume_free"), exact.integer(lag, "lag", 1)
+    ratio, free, steps = exact.nonnegative(r, "r"), exact.flag(assume_free, "assume_free"), exact.integer(lag, "lag", 1)
     if blocks is not None and steps != 1:
         raise InvalidInputError("give lag for a fixed delay, or blocks for a delay of T/blocks, but not both")
     operator = (delay(steps) if blocks is None else block_delay(blocks))._node

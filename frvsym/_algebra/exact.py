@@ -131,6 +131,12 @@ def integer(value: object, name: str, least: int, most: int | None = None) -> in
     return int(value)
 
 
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidInputError(f"{name} must be True or False, but it is {value!r}")
+    return bool(value)
+
+
 def digits(dps: object) -> int | None:
     return None if dps is None else integer(dps, "dps", 1, MAX_DIGITS)
 

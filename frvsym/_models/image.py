@@ -125,6 +125,10 @@ class Image(Node):
             return sorted(abs(evaluator(self.formula)(acb(sizes[0] * share))).mid() for share in shares)[-2] * 2
 
     def sign_hint(self, direction: int) -> bool | None:
+        top, bottom = self.fraction
+        if len(top) == 1 and all(c == 0 for c in bottom[:-1]) and len(bottom) == 2:  # A multiple of the inverse.
+            side = sign(top[0] * bottom[1])
+            return None if side is None else self.inner.sign_hint(direction * side)
         if not self.affine or (side := sign(self._padded[0][1])) is None:
             return None
         shift, hint = self._padded[0][0], self.inner.sign_hint(direction * side)

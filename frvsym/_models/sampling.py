@@ -61,7 +61,7 @@ def eigenvalues(matrix: Array) -> Array:
     return np.sort(matrix) if matrix.ndim == 1 else np.linalg.eigvalsh(matrix)
 
 
-def snapped(values: Array, atoms: list[sp.Expr], size: int) -> Array:
+def snapped(values: Array, atoms: list[sp.Expr], size: float) -> Array:
     """Eigenvalues that are within rounding of an atom, put on it, on the side that a distribution function counts."""
     if not atoms:
         return values

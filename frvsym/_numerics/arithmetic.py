@@ -28,15 +28,31 @@ UNDERFLOW = 1e-300
 class Rough:
     """Doubles with an upper bound on their distance from the truth."""
 
-    __slots__ = ("error", "size", "value")
+    __slots__ = ("_slack", "_upper", "error", "size", "value")
     __array_ufunc__ = None
 
     def __init__(self, value: Any, error: Any, size: Any = None) -> None:
         self.value, self.error = value, error
         self.size = np.abs(value) if size is None else size
+        self._slack = self._upper = None
+
+    def upper(self) -> Any:
+        """A bound on the absolute value."""
+        if self._upper is None:
+            self._upper = self.size + self.error
+        return self._upper
+
+    def slack(self) -> Any:
+        """The error, with the rounding of a product by this number."""
+        if self._slack is None:
+            self._slack = self.error + 2 * EPS * self.size
+        return self._slack
 
     def __getitem__(self, index: Any) -> Rough:
         return Rough(self.value[index], self.error[index], self.size[index])
+
+    def __setitem__(self, index: Any, other: Rough) -> None:
+        self.value[index], self.error[index], self.size[index] = other.value, other.error, other.size
 
     def reshape(self, *shape: int) -> Rough:
         return Rough(self.value.reshape(shape), self.error.reshape(shape), self.size.reshape(shape))
@@ -59,10 +75,9 @@ class Rough:
     def __mul__(self, other: Any) -> Rough:
         if not isinstance(other, Rough):
             size = np.abs(other)
-            return Rough(self.value * other, size * (self.error + 2 * EPS * self.size), size * self.size)
-        size = self.size * other.size
-        error = (self.size + self.error) * other.error + other.size * self.error
-        return Rough(self.value * other.value, error + (2 * EPS * size + UNDERFLOW), size)
+            return Rough(self.value * other, size * self.slack(), size * self.size)
+        error = self.size * other.slack() + self.error * other.upper()
+        return Rough(self.value * other.value, error, self.size * other.size)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -76,7 +91,7 @@ class Rough:
 
     def reciprocal(self) -> Rough:
         size = 1 / self.size
-        return Rough(np.reciprocal(self.value), size * (self.relative() + 2 * EPS) + UNDERFLOW, size)
+        return Rough(np.reciprocal(self.value), size * (self.relative() + 2 * EPS), size)
 
 
 def _each(function: Callable[..., Any], count: int = 1) -> Callable[..., Any]:

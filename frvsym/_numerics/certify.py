@@ -33,7 +33,7 @@ class Certificate:
     physical: Array
     #: For a real point: G is real and analytic there.
     gap: Array
-    #: A formula is evaluated so close to its cut that the side is in doubt.
+    #: An ingredient is taken so close to its support that the side is in doubt.
     contact: Array
     #: A formula is evaluated close to its cut and far from the ends, so the density is not 0.
     interior: Array
@@ -46,7 +46,7 @@ class Certificate:
 def certify(system: System, arithmetic: Balls | Bounded, points: Numbers, u: Array, inverse: Array) -> Certificate:
     """Examine ``u``; ``inverse`` is a rough inverse of the Jacobian."""
     plain, size = arithmetic.plain, system.size
-    exact = isinstance(arithmetic, Balls)
+    exact, sideless = isinstance(arithmetic, Balls), False
     centre = u if exact else arithmetic.around(u, 0.0)
     if not size:
         green, gradient, cuts = system.run(arithmetic, points, centre, "G", "G'", "cut")
@@ -80,7 +80,9 @@ def certify(system: System, arithmetic: Balls | Bounded, points: Numbers, u: Arr
             argument_side = arithmetic.imag_sign(arguments[k])
             own_side = direction * arithmetic.imag_sign(arithmetic.around(u[i], radius[i] / 3))
             right = (own_side != 0) & (own_side == np.where(argument_side == 0, site.side, argument_side))
-            inside |= (own_side != 0) & (argument_side == 0)
+            across = (own_side != 0) & (argument_side == 0)
+            inside |= across
+            sideless |= across & (not site.side)
             real = np.flatnonzero(own_side == 0)
             if len(real):
                 own = argument_slopes[k : k + 1, :, real]
@@ -101,6 +103,7 @@ def certify(system: System, arithmetic: Balls | Bounded, points: Numbers, u: Arr
         if not site.relation.symmetric:
             faint = ~(np.abs(plain.imag(u[site.start])) > radius[site.start])
             contact, interior = contact | faint, interior | faint
+    contact |= sideless
     gap = physical & ~(inside | on_cut | contact)
     return Certificate(unique, physical, gap, contact, interior, green, green_slope, u, arithmetic.mid(tangent))
 

@@ -58,8 +58,8 @@ class _Half:
             self.end, self.length = middle, (abs(middle) if abs(middle) > 0 else arb(1)) * end.ball(2).sgn()
         else:
             # The edge must be known relative to the length of the stretch, and a singular one far better.
-            narrow = max(0, magnitude(middle) - magnitude(middle - end.ball(end.depth if end.exact is not None else 40)))
-            extra = 0 if smooth else 4 * bits if end.exact is not None else 4
+            narrow = max(0, magnitude(middle) - magnitude(middle - end.ball(2 * end.depth if end.exact is not None else 40)))
+            extra = 4 * bits if end.exact is not None else 0
             self.end = end.ball(bits + extra + 16 + int(min(narrow, 4 * end.depth))).mid()
             self.length = (middle - self.end).mid()
         #: Whether x grows with s.
@@ -104,12 +104,13 @@ class Integral:
             with precision(self.working):
                 middle = arb(between(piece.low, piece.high)).mid()
             for end in (piece.low, piece.high):
-                hard = any(end is edge and not edge.smooth for interval in body.pieces for edge in interval)
-                smooth = not hard and is_regular(piece.formula, end)
-                with precision(self.working):
-                    self._halves.append(half := _Half(end, middle, smooth, bits))
-                todo.append((half, piece.formula, arb(0), arb(1 if smooth else 2)))
+                todo.append(self._first_panel(end, middle, piece.formula, is_regular(piece.formula, end)))
         self._refine(todo)
+
+    def _first_panel(self, end: Real, middle: arb, formula: sp.Expr, smooth: bool) -> tuple[_Half, sp.Expr, arb, arb]:
+        with precision(self.working):
+            self._halves.append(half := _Half(end, middle, smooth, self.bits))
+        return half, formula, arb(0), arb(1 if smooth else 2)
 
     def _refine(self, todo: list[tuple[_Half, sp.Expr, arb, arb]]) -> None:
         self.size = arb(0)
@@ -125,6 +126,9 @@ class Integral:
                         half, middle = panel.half, ((panel.start + panel.stop) / 2).mid()
                         if panel.error <= tolerance:
                             self._panels.append(panel)
+                        elif half.smooth and panel.start == 0 and panel.stop < (2.0**-200 if half.edge.smooth else 0.3):
+                            # An end that was not known to be ordinary has turned out not to be.
+                            todo.append(self._first_panel(half.edge, half.at(panel.stop)[0].mid(), panel.formula, False))
                         else:
                             todo += [(half, panel.formula, panel.start, middle), (half, panel.formula, middle, panel.stop)]
                         if not half.smooth and (half not in reached or panel.stop > reached[half].stop):
@@ -193,11 +197,10 @@ class Integral:
     @cached_property
     def _ordered(self) -> tuple[list[arb], list[_Panel], list[arb]]:
         """The panels from left to right, with where each starts and the integral up to there."""
-        order = {half: k for k, half in enumerate(self._halves)}
         with precision(self.working):
-            panels = sorted(self._panels, key=lambda p: (order[p.half], p.start if p.half.rising else -p.start))
-            starts = [p.half.at(p.start if p.half.rising else p.stop)[0].mid() for p in panels]
-            first = arb(0, 0 if self._halves[0].smooth else self.slack)
+            placed = [(p.half.at(p.start if p.half.rising else p.stop)[0].mid(), p) for p in self._panels]
+            starts, panels = map(list, zip(*sorted(placed, key=lambda pair: pair[0])))
+            first = arb(0, 0 if panels[0].half.smooth else self.slack)
             return starts, panels, list(itertools.accumulate((p.value + arb(0, p.error) for p in panels), initial=first))
 
     @cached_property
@@ -207,10 +210,12 @@ class Integral:
     def below(self, point: Real) -> arb:
         """As ``up_to``, but exactly at the ends of the support's intervals."""
         _, panels, totals = self._ordered
-        for k, half in enumerate(self._halves):
-            if half.edge is point:
-                own = [i for i, panel in enumerate(panels) if panel.half is half]
-                return totals[own[-1] + 1] if k % 2 else totals[own[0]] if k else arb(0)
+        own = [k for k, panel in enumerate(panels) if panel.half.edge is point]
+        # A half lies to the left of its end if the length from there to its middle is negative.
+        if before := [k for k in own if (panels[k].half.length < 0) != point.infinite]:
+            return totals[before[-1] + 1]
+        if own:
+            return totals[own[0]] if own[0] else arb(0)
         return self.up_to(point.ball(2 * self.bits))
 
     def up_to(self, x: arb) -> arb:

@@ -16,8 +16,9 @@ from flint import acb, arb
 
 from .._algebra.balls import magnitude, precision, resolution
 from .._errors import NoConvergenceError
-from .arithmetic import BOUNDED, DOUBLES, EPS, UNDERFLOW, Array, Balls, Rough
+from .arithmetic import Array, Balls
 from .certify import Certificate, certify, entry
+from .doubles import Approximation, DoubleSolver
 from .points import Point
 from .system import Source, System
 from .tracker import newton, track
@@ -114,32 +115,13 @@ class Solver:
             return [u.conjugate(exact=True) for u in self.state(point.conjugate(exact=True))]
         return self.require([Point(point)], 16, lambda *_: 0)[0].unknowns
 
-    def doubles(self, points: Array, certified: bool = True) -> tuple[Array, Array, Certificate | None]:
-        """Track in doubles: the unknowns, which of them are worth refining, and their certificate."""
-        anchor, direction = self.anchor, self.system.relation.half_plane
-        symmetric = direction and not self.system.continued
+    def doubles(self, points: Array, certified: bool = True) -> Approximation:
         with np.errstate(all="ignore"):
-            u, usable = track(self.system, DOUBLES, anchor, points)
-            inverse = u
-            for _ in range(5 if self.system.size else 0):
-                correction, _, inverse = newton(self.system, DOUBLES, points, u)
-                u = u + correction
-                if symmetric:  # Deep in a tail, rounding can put a solution on the other side of a cut.
-                    u = np.where((points.imag == 0) & (direction * u[0].imag < 0), u.conj(), u)
-                if not (usable & (np.abs(correction) > 1e-9 * np.abs(u))).any():
-                    break
-            usable &= np.isfinite(u).all(axis=0)
-            if not certified and not self.system.continued:
-                return u, usable, None
-            certificate = certify(self.system, BOUNDED, Rough(points, EPS * np.abs(points) + UNDERFLOW), u, inverse)
-            green, doubtful = certificate.green, certificate.contact
-            if symmetric and doubtful.any():  # There the two sides differ so little that the error can hold both.
-                faint = doubtful & (np.abs(green.value.imag) < 1e-12 * green.size) & certificate.interior
-                green.error, doubtful = green.error + faint * 2 * np.abs(green.value.imag), doubtful & ~faint
-        certificate.physical &= usable & ~doubtful
-        if self.system.continued:  # Refining a doubtful point could change sheets unnoticed.
-            usable &= certificate.unique
-        return u, usable, certificate
+            return self._doubles.solve(points, certified)
+
+    @cached_property
+    def _doubles(self) -> DoubleSolver:
+        return DoubleSolver(self.system, self.anchor)
 
     def _polish(self, balls: Balls, points: Array, u: Array, bits: int) -> Certificate:
         """Newton's method until two more doublings of the digits would reach ``bits``, then the certificate."""
@@ -158,13 +140,14 @@ class Solver:
                 break
         return certify(self.system, balls, points, u, inverse)
 
-    def solve(self, points: Sequence[Point], bits: int, shortfall: Shortfall, persist: bool = True) -> list[Solution | None]:
+    def solve(self, points: Sequence[Point], bits: int, shortfall: Shortfall, persist: bool = True, start: Approximation | None = None) -> list[Solution | None]:
         """Solutions that ``shortfall`` accepts, for which about ``bits`` should do; None at singular points.
 
-        Without ``persist``, only what follows from the doubles is tried.
+        Without ``persist``, only what follows from the doubles is tried. ``start`` is what the doubles gave,
+        if they have been run already.
         """
         with np.errstate(all="ignore"):
-            return _Ladder(self, points, bits, shortfall).climb(persist)
+            return _Ladder(self, points, bits, shortfall).climb(persist, start)
 
     def require(self, points: Sequence[Point], bits: int, shortfall: Shortfall) -> list[Solution]:
         solutions = self.solve(points, bits, shortfall)
@@ -203,10 +186,12 @@ class _Ladder:
     def pending(self, among: Iterable[int] | None = None) -> list[int]:
         return [i for i in (range(len(self.points)) if among is None else among) if self.results[i] is None]
 
-    def climb(self, persist: bool) -> list[Solution | None]:
-        with precision(64):
-            targets = np.array([point.double() for point in self.points], complex)
-        u, usable, certificate = self.solver.doubles(targets, certified=self.bits <= 50)
+    def climb(self, persist: bool, start: Approximation | None) -> list[Solution | None]:
+        if start is None:
+            with precision(64):
+                targets = np.array([point.double() for point in self.points], complex)
+            start = self.solver.doubles(targets, certified=self.bits <= 50)
+        u, usable, certificate = start
         if certificate and self.bits <= 50:
             with precision(64):
                 for i in np.flatnonzero(certificate.physical).tolist():
@@ -269,7 +254,7 @@ class _Ladder:
         with precision(working):
             balls = Balls()
             targets = balls.mid(balls.from_balls([self.points[i].ball() for i in indices]))
-            u, reached = track(self.system, balls, anchor, targets)
+            u, reached = track(self.system, balls, anchor, targets, strict=True)
         found = {i: list(u[:, k]) for k, i in enumerate(indices) if reached[k]}
         self.guesses |= found
         self.refine(list(found), working)

@@ -179,17 +179,23 @@ class Tape:
     def program(self, outputs: Sequence[Slot], arithmetic: Arithmetic) -> Callable[[Sequence[Numbers]], list[Numbers]]:
         """A function from the inputs to the outputs, in one arithmetic."""
         needed = self.needed(outputs)
-        place = {slot: i for i, slot in enumerate(needed)}
-        start: list[Any] = [None] * len(needed)
-        loads, steps = [], []
+        last_use = {i: slot for slot in needed for i in self.operations[slot][1]} | dict.fromkeys(outputs)
+        place: dict[Slot, int] = {}
+        start: list[Any] = []
+        loads, steps, free = [], [], []
         for slot in needed:
             name, inputs, detail = self.operations[slot]
             function: Callable[..., Any]
-            if name == "constant":
-                start[place[slot]] = arithmetic.constant(detail)
-                continue
+            # A result overwrites one that is no longer needed, which keeps the arrays in the cache.
+            free += [place[i] for i in set(inputs) if last_use[i] == slot]
+            if inputs and free:
+                place[slot] = free.pop()
+            else:
+                place[slot] = len(start)
+                start.append(arithmetic.constant(detail) if name == "constant" else None)
             if name == "input":
                 loads.append((place[slot], detail))
+            if not inputs:
                 continue
             if name == "kernel":
                 function = lambda w, routine=detail: routine.evaluate(arithmetic, w)  # noqa: E731

@@ -24,9 +24,8 @@ from .arithmetic import Array, Doubles, apply, floats
 from .system import System
 
 _LONGEST_STEP = 24.0
-_SHORTEST_STEP = 1e-4
-#: What a step is multiplied by, by the number of corrections it took: for bold paths, then careful ones.
-_GROWTH = np.array([[1, 2, 1.4, 1, 0.8, 0.7, 0.6], [1, 2, 2, 1.5, 1.1, 0.8, 0.6]])
+#: What a step is multiplied by, by the number of corrections it took: for bold, careful and strict steps.
+_GROWTH = np.array([[1, 2, 1.4, 1, 0.8, 0.7, 0.6], [1, 2, 2, 1.5, 1.1, 0.8, 0.6], [1, 3, 3, 2, 1.5, 1.3, 1.15]])
 
 
 def newton(system: System, arithmetic: Doubles, points: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -36,16 +35,24 @@ def newton(system: System, arithmetic: Doubles, points: Array, u: Array) -> tupl
     return arithmetic.mid(-apply(inverse, residual)), arithmetic.mid(-apply(inverse, slopes[:, 0])), inverse
 
 
-def _misplaced(system: System, arithmetic: Doubles, u: Array, slack: Array, arguments: Array) -> Array:
+def _largest(size: Array, scale: Array) -> Array:
+    """The largest ratio over the unknowns, with 0/0 counted as 0."""
+    return np.where(size == 0, 0.0, floats(size / scale)).max(axis=0, initial=0.0)
+
+
+def _misplaced(system: System, arithmetic: Doubles, u: Array, slack: Array, nested: list[Array]) -> Array:
     """Where an unknown is plainly in the wrong half-plane, or two roots have run together."""
     wrong = np.zeros(u.shape[1], bool)
-    for site, argument in zip(system.constrained, arguments):
+    if nested:
+        arguments, slopes = nested
+        doubts = apply(np.abs(slopes[:, 1:]), slack)
+    for k, site in enumerate(system.constrained):
         height = arithmetic.imag(u[site.start]) * (site.side or 1) * site.relation.half_plane
         if site.side:
             wrong |= height < -slack[site.start]
         else:
-            up = arithmetic.imag(argument)
-            wrong |= ((up > 0) & (height < -slack[site.start])) | ((up < 0) & (height > slack[site.start]))
+            up, doubt = arithmetic.imag(arguments[k]), doubts[k]
+            wrong |= ((up > doubt) & (height < -slack[site.start])) | ((up < -doubt) & (height > slack[site.start]))
     for site in system.root_sets:
         for i in range(site.start + 1, site.start + len(site.relation.unknowns)):
             wrong |= (np.abs(u[site.start : i] - u[i]) < slack[site.start : i] + slack[i]).any(axis=0)
@@ -59,11 +66,13 @@ def track(
     targets: Array,
     straight: bool = False,
     checked: bool = True,
+    strict: bool = False,
 ) -> tuple[Array, Array]:
     """The unknowns at the targets, to a few digits, and which targets were reached.
 
     ``straight`` takes the straight line, for a start outside the upper half-plane. ``checked=False``
-    drops the half-plane conditions, to look at a branch that may not be physical.
+    drops the half-plane conditions, to look at a branch that may not be physical. ``strict`` takes
+    every step to convergence, for points where bold steps got lost.
     """
     count, careful = len(targets), system.continued
     origin = arithmetic.from_balls([start[0]])
@@ -83,13 +92,18 @@ def track(
     deepest = near - arithmetic.bits * math.log(2)
     distant = bool((floats(np.abs(kappa)) < 1e-3).any())
 
+    groups = ("F", "F'", *(("constrained", "constrained'") if not all(s.side for s in system.constrained) else ()))
+    shortest = 1e-4 if careful or arithmetic.bits > 53 else 0.02
+
+    patience, active = arithmetic.bits.bit_length() + 1, slice(int(system.relation.passive), None)
+
     index, trial = np.arange(count), result.copy()
     t, goal, step = np.zeros(count), np.zeros(count), np.full(count, 1.0 if careful else 1.5)
     u, tangent, power = trial, trial * 0, np.full(trial.shape, 0.5)
-    determinant, last = kappa, np.zeros(count)
+    determinant, last, last_plain, last_tangent = kappa, np.zeros(count), np.zeros(count), tangent
     tries, wait, failures = np.zeros(count, int), np.zeros(count, int), np.zeros(count, int)
 
-    for iteration in range(400 - int(2 * deepest.min())):
+    for iteration in range((400 if careful or arithmetic.bits > 53 else 60) - int((3 if strict else 1) * deepest.min())):
         s, landing = arithmetic.exp(goal), np.isinf(goal)
         blend = kappa * (1 - s)
         inverse_length = 1 / (blend + s)
@@ -97,33 +111,42 @@ def track(
         point = targets + offset
         if distant:  # Early on the way to a far target, that sum would cancel.
             point = np.where(np.abs(offset) > np.abs(point), (blend * targets + s * origin) * inverse_length, point)
-        residual, slopes, arguments = system.run(arithmetic, arithmetic.mid(point), trial, "F", "F'", "constrained")
+        residual, slopes, *nested = system.run(arithmetic, arithmetic.mid(point), trial, *groups)
         inverse, new_determinant = arithmetic.invert(slopes[:, 1:])
         correction, slope = arithmetic.mid(apply(inverse, residual)), arithmetic.mid(apply(inverse, slopes[:, 0]))
         trial = arithmetic.mid(trial - correction)
         new_tangent = arithmetic.mid(slope * (-offset * kappa * inverse_length))
 
-        size, speed, floor = np.abs(correction), np.abs(new_tangent), noise * np.abs(trial)
-        if landing.any():
+        size, speed, modulus = np.abs(correction), np.abs(new_tangent), np.abs(trial)
+        height, floor = np.abs(arithmetic.imag(trial)), noise * modulus
+        if any_landing := landing.any():
             speed = np.where(landing, np.abs(tangent), speed)
-        error = floats(size / (np.abs(arithmetic.imag(trial)) + speed + 1e4 * floor))
-        error = np.where(size == 0, 0.0, error)[int(system.relation.passive) :].max(axis=0, initial=0.0)
+        error = _largest(size[active], (height + np.minimum(speed, modulus + np.abs(u)) + 1e4 * floor)[active])
         tries += 1
-        contracting = np.where(tries == 1, error < (0.15 if careful else 1.5), error < last * (0.2 if careful else 0.6))
+        first = tries == 1
+        contracting = np.where(first, error < (0.15 if careful else 1.5), error < last * (0.2 if careful else 0.6))
+        hopeful = contracting
         if careful:
-            converged = ((error < 1e-6) & contracting & (tries > 1)) | (error < settled)
+            converged = ((error < 1e-6) & contracting & ~first) | (error < settled)
+        elif strict:
+            # An unknown that has all but stopped moving feels the square of the others' errors, which can dwarf
+            # its own motion. So the iteration may go on while plain relative errors shrink, until the tangent holds.
+            plain = _largest(size, modulus)
+            hopeful = contracting | np.where(first, plain < 0.3, plain < 0.1 * last_plain) | (error < 1e-9)
+            steady = (np.abs(new_tangent - last_tangent) <= speed / 64 + 1e4 * floor).all(axis=0)
+            converged, last_plain, last_tangent = (error < 1e-3) & steady & ~first, plain, new_tangent
         else:
-            # Near a singularity Newton's method converges linearly, and a landing must not stop on the way.
-            converged = error <= np.where(landing, 1e-5 * ((error < 0.01 * last) & (tries > 1)), 0.06)
-        if landing.any():
-            # Nor may it stop before the side of the axis is clear, unless it has reached the rounding errors.
-            clear = (8 * size < np.abs(arithmetic.imag(trial))).all(axis=0)
+            converged = error <= 0.06
+        if any_landing:
+            # Near a singularity Newton's method converges only linearly, and a landing must not stop on the way,
+            # nor before the side of the axis is clear, unless it has reached the rounding errors.
+            clear = (error < 1e-5) & (error < 0.01 * last) & ~first & (8 * size < height).all(axis=0)
             rounding = (error < settled**1.2) | ((error < settled**0.75) & ~contracting & (not careful))
-            converged = np.where(landing, (converged & clear) | rounding, converged)
-        rejected = ~converged & ~(contracting & (tries < np.where(landing, arithmetic.bits.bit_length() + 1, 6)))
+            converged = np.where(landing, (clear & (converged | (not careful))) | rounding, converged)
+        rejected = ~converged & ~(hopeful & (tries < patience))
         if checked:
-            rejected |= converged & _misplaced(system, arithmetic, trial, 4 * size + floor, arguments)
-            if landing.any() and system.relation.half_plane:
+            rejected |= converged & _misplaced(system, arithmetic, trial, 4 * size + floor, nested)
+            if any_landing and system.relation.half_plane:
                 # A real solution is the physical one only if it moves the way that z does.
                 real = np.abs(arithmetic.imag(trial[0])) <= 4 * size[0] + floor[0]
                 rejected |= converged & landing & real & (arithmetic.real(slope[0]) * system.relation.half_plane > 0)
@@ -135,8 +158,8 @@ def track(
 
         moved = accepted & (goal < t)
         measured = np.log(floats(speed / np.abs(tangent))) / (goal - t)
-        power = np.where(moved, np.where(np.isfinite(measured), np.clip(measured, -4, 4), 1.0), power)
-        growth = _GROWTH[int(careful), np.minimum(tries, 6)]
+        power = np.where(moved, np.where(np.isfinite(measured) & (speed > floor), np.clip(measured, -4, 4), 1.0), power)
+        growth = _GROWTH[1 if careful else 2 * strict, np.minimum(tries, 6)]
         step = np.where(moved, np.minimum(step * growth, _LONGEST_STEP), step)
         step = np.where(rejected & ~landing, step / 2.5, step)
         failures += rejected & landing
@@ -147,7 +170,7 @@ def track(
             determinant = np.where(accepted, new_determinant, determinant)
 
         done = accepted & landing
-        lost = (step < _SHORTEST_STEP) | (rejected & ((goal == 0) | (landing & (t <= deepest))))
+        lost = (step < shortest) | (rejected & ((goal == 0) | (landing & (t <= deepest))))
         # Once everything varies in proportion to s, the target is within the radius of convergence.
         land = ((power.min(axis=0) > 0.7) & (wait <= 0) & (t < 0)) | (t <= deepest)
         fresh = accepted | rejected
@@ -165,5 +188,6 @@ def track(
             index, targets, kappa, span, deepest = index[keep], targets[keep], kappa[keep], span[keep], deepest[keep]
             t, goal, step, last = t[keep], goal[keep], step[keep], last[keep]
             tries, wait, failures, determinant = tries[keep], wait[keep], failures[keep], determinant[keep]
+            last_plain, last_tangent = last_plain[keep], last_tangent[:, keep]
             u, trial, tangent, power = u[:, keep], trial[:, keep], tangent[:, keep], power[:, keep]
     return result, reached

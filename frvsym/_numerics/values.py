@@ -10,22 +10,24 @@ from flint import acb, arb
 from .._algebra.balls import precision
 from .._errors import NoConvergenceError
 from .arithmetic import Array
+from .doubles import Approximation
 from .limits import density_limit, green_limit
 from .points import Point
 from .solver import Solution, Solver, missing
 
-#: Doubles are kept if their error bound, which overestimates about tenfold, is below this.
-_DOUBLE_TOLERANCE = 1e-12
+#: Doubles are kept if their error bound is below this. The true error is about a hundredth of the bound,
+#: and rarely a tenth.
+_DOUBLE_TOLERANCE = 4e-12
 _UNDERFLOW_BITS = 1080
 
 
-def densities(solver: Solver, points: Sequence[Point], bits: int, floors: Sequence[arb] | None = None) -> list[arb]:
+def densities(solver: Solver, points: Sequence[Point], bits: int, floors: Sequence[arb] | None = None, start: Approximation | None = None) -> list[arb]:
     """The density at real points, to a relative accuracy or else to the absolute one in ``floors``."""
 
     def shortfall(i: int, solution: Solution) -> float:
         return 0 if solution.gap else missing(solution.green.imag, bits, floors[i] if floors else None)
 
-    solutions = solver.solve(points, bits, shortfall)
+    solutions = solver.solve(points, bits, shortfall, start=start)
     scaled = [None if s is None else s.green.imag for s in solutions]
     limits = {i: density_limit(solver, points[i], bits) for i, value in enumerate(scaled) if value is None}
     with precision(bits + 24):
@@ -56,14 +58,14 @@ def greens(solver: Solver, points: Sequence[Point], bits: int, by_parts: bool = 
 
 def density_doubles(solver: Solver, x: Array, exact: Callable[[int], Point]) -> Array:
     """The density as doubles. ``exact(i)`` is the point that ``x[i]`` is rounded from."""
-    _, _, certificate = solver.doubles(x + 0j)
+    u, usable, certificate = solver.doubles(x + 0j)
     assert certificate is not None
     value, error = -certificate.green.value.imag, certificate.green.error
     result = np.where(certificate.gap, 0.0, value / np.pi)
     good = certificate.physical & (certificate.gap | (error <= _DOUBLE_TOLERANCE * value))
     if len(rest := np.flatnonzero(~good)):
         floors = [arb(2) ** -_UNDERFLOW_BITS] * len(rest)
-        found = densities(solver, [exact(i) for i in rest], 51, floors)
+        found = densities(solver, [exact(i) for i in rest], 51, floors, Approximation(u[:, rest], usable[rest], None))
         result[rest] = [max(0.0, float(value)) for value in found]
     return result
 

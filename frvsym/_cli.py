@@ -1,0 +1,154 @@
+"""The ``frvsym`` command."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
+
+import sympy as sp
+
+from . import __version__
+from ._algebra import exact
+from ._errors import FrvError, InvalidInputError
+from ._law import Law
+from ._optional import optional
+from ._parse import parse, read
+from ._progress import show_progress
+
+MAX_GRID = 1_000_000
+#: Doubles are good to this many digits, so no more are printed.
+_DOUBLE_DIGITS = 12
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InvalidInputError(f"{message}; see {self.prog} --help")
+
+    def _parse_optional(self, argument: str) -> Any:
+        # Points such as -1/3 and models such as -semicircle() are not options.
+        if argument.startswith("-") and not argument.startswith("--") and argument not in ("-h", "-o"):
+            return None
+        return super()._parse_optional(argument)
+
+
+def _parser() -> _Parser:
+    parser = _Parser(
+        prog="frvsym",
+        description="Derive the equation of a random matrix's spectrum, and solve it to any precision.",
+        epilog='MODEL is written as in Python, such as "wishart(0.2, A=exponential_decay(tau))". Unknown names are parameters.',
+    )
+    parser.add_argument("--version", action="version", version=f"frvsym {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, digits: bool = False) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=summary, description=summary)
+        own.add_argument("model", metavar="MODEL", help='a law, such as "wishart(r, W=ewma(beta))"')
+        own.add_argument("--quiet", action="store_true", help="show no progress bar")
+        if digits:
+            own.add_argument("--digits", type=int, metavar="N", help="the number of correct significant digits")
+        return own
+
+    derive = command("derive", "the equation of the spectrum")
+    derive.add_argument("--unknown", choices=["M", "G"], default="M", help="the transform to solve for (default M)")
+    derive.add_argument("--steps", action="store_true", help="the whole derivation")
+    derive.add_argument("--latex", action="store_true", help="as LaTeX")
+    derive.add_argument("--document", "--standalone", action="store_true", help="as a whole LaTeX document")
+    derive.add_argument("--label", help="a LaTeX label for the equation")
+    density = command("density", "the density at points, one per line, or on a grid as CSV", digits=True)
+    density.add_argument("points", nargs="*", metavar="X", help="exact numbers, such as 0.7, 1/3 or sqrt(2)")
+    density.add_argument("--grid", nargs=3, metavar=("LOW", "HIGH", "COUNT"), help="evenly spaced points, with both ends")
+    command("support", "the intervals of the support, and the atoms", digits=True)
+    moments = command("moments", "the exact moments, one per line")
+    moments.add_argument("order", nargs="?", type=int, default=4, metavar="N", help="how many (default 4)")
+    moments.add_argument("--cumulants", action="store_true", help="the free cumulants instead")
+    plot = command("plot", "draw the density to a file")
+    plot.add_argument("file", nargs="?", metavar="FILE", help="such as density.png or density.pdf")
+    plot.add_argument("-o", "--output", metavar="FILE", help="the same as FILE")
+    plot.add_argument("--simulate", type=int, metavar="N", help="add the histogram of simulated N x N matrices")
+    return parser
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.{_DOUBLE_DIGITS}g}"
+    return {sp.oo: "inf", -sp.oo: "-inf"}.get(value) or str(value)
+
+
+def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    result = law.derivation(options.unknown) if options.steps else law.equation(options.unknown)
+    typeset = options.latex or options.document or options.label
+    yield result.latex(options.label, standalone=options.document) if typeset else str(result)
+
+
+def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    if bool(options.points) == bool(options.grid):
+        raise InvalidInputError("give either points X... or --grid LOW HIGH COUNT")
+    points = [exact.number(read(text), f"the point {text!r}") for text in options.points or options.grid]
+    if not options.grid:
+        yield from map(_shown, law.density(points, options.digits).tolist())
+        return
+    low, high, count = points[0], points[1], exact.integer(points[2], "COUNT", 2, MAX_GRID)
+    # The density is taken at each point as it is printed, so that every row is true as it stands.
+    grid = [low + (high - low) * k / (count - 1) for k in range(count)]
+    places = [repr(float(x)) if options.digits is None or options.digits < 15 else str(sp.N(x, options.digits)) for x in grid]
+    values = law.density(places, options.digits).tolist()
+    yield "x,density"
+    yield from (f"{place},{_shown(value)}" for place, value in zip(places, values))
+
+
+def _support(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    yield from [f"[{_shown(low)}, {_shown(high)}]" for low, high in law.support(options.digits)]
+    yield from (f"atom at {position} with mass {mass}" for position, mass in law.atoms().items())
+
+
+def _moments(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    yield from map(str, (law.free_cumulants if options.cumulants else law.moments)(options.order))
+
+
+def _plot(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    if not (path := options.file or options.output):
+        raise InvalidInputError("give the file to write, such as density.png")
+    figure = optional("matplotlib.figure", "plot").Figure(layout="constrained")
+    if os.path.splitext(path)[1][1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise InvalidInputError(f"cannot tell a picture format from {path!r}; end it in .png, .pdf or .svg")
+    values = None
+    if options.simulate is not None:
+        size = exact.integer(options.simulate, "--simulate", 1)
+        values = law.sample_eigenvalues(size, samples=min(200, max(1, 4000 // size)), seed=0)
+    law.plot(values, figure.subplots())
+    figure.savefig(path, dpi=150)
+    yield f"wrote {path}"
+
+
+_COMMANDS = {"derive": _derive, "density": _density, "support": _support, "moments": _moments, "plot": _plot}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status is 0, or 2 for bad input, 1 for any other error, and 130 after Ctrl-C."""
+    try:
+        parser = _parser()
+        options, later = parser.parse_known_args(arguments)
+        # argparse does not take up positional arguments again after an option.
+        if options.command == "density" and not any(word.startswith("--") for word in later):
+            options.points += later
+        elif later:
+            parser.error(f"unrecognized arguments: {' '.join(later)}")
+        if options.quiet:
+            show_progress(False)
+        sys.set_int_max_str_digits(0)  # Exact results may be longer than Python prints by default.
+        for line in _COMMANDS[options.command](parse(options.model), options):
+            print(line)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (FrvError, OSError) as error:
+        print("frvsym: error:", " ".join(str(error).split()), file=sys.stderr)
+        return 2 if isinstance(error, InvalidInputError) else 1
+    except KeyboardInterrupt:
+        print("frvsym: interrupted", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,1 @@
+"""From returns to laws: the estimators, fits and factor models."""

@@ -1,0 +1,127 @@
+"""The paper's estimators, on data."""
+
+from __future__ import annotations
+
+import numbers
+import sys
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .._algebra import exact
+from .._errors import InvalidInputError
+from .._law import Law
+from .._models.elementary import constant_value
+from .._models.profiles import by_age
+from .._numerics.arithmetic import Array
+
+
+def _column(values: Any, name: str) -> Array:
+    """One column as doubles. Text is refused even if it holds digits, since its format is anyone's guess."""
+    if np.ma.is_masked(values):
+        values = values.astype(float).filled(np.nan)
+    column = np.asarray(values)
+    if column.dtype == object:
+        blank = np.array([value is None or type(value).__name__ == "NAType" for value in column], bool)
+        odd = [v for v in column[~blank] if not isinstance(v, numbers.Real | Decimal) or isinstance(v, np.timedelta64)]
+        kind = type(odd[0]).__name__ if odd else None
+        column = np.where(blank, np.nan, column)
+    else:
+        kind = {"U": "text", "S": "text", "M": "date", "m": "time", "c": "complex"}.get(column.dtype.kind)
+    if kind:
+        kind = {"str": "text", "Timestamp": "date", "datetime": "date"}.get(kind, kind)
+        raise InvalidInputError(f"{name} holds {kind} values, not returns; drop it, make it the index, or convert it to numbers")
+    column = column.astype(float)
+    if len(bad := np.flatnonzero(~np.isfinite(column))):
+        what = "a missing value (NaN)" if np.isnan(column[bad[0]]) else "an infinite value"
+        raise InvalidInputError(f"{name} has {what} in row {bad[0]}; drop or fill such rows first")
+    return column
+
+
+def _table(returns: Any) -> tuple[Array, Sequence[Any], bool]:
+    """The numbers, the labels of the columns, and whether they came in a DataFrame."""
+    pandas = sys.modules.get("pandas")  # If it is not imported, the data cannot be its own.
+    framed = pandas is not None and isinstance(returns, pandas.DataFrame)
+    table = returns if framed or isinstance(returns, np.ndarray) else np.array(returns, dtype=object)
+    if table.ndim != 2 or 0 in table.shape:
+        raise InvalidInputError(
+            "returns must be a table with one row per time and one column per series, all rows of one length, but "
+            f"its shape is {table.shape}"
+        )
+    if isinstance(table, np.matrix):
+        table = np.asarray(table)
+    labels = table.columns if framed else range(table.shape[1])
+    columns = (table.iloc[:, k] if framed else table[:, k] for k in range(len(labels)))
+    return np.column_stack([_column(c, f"column {label!r} of returns") for c, label in zip(columns, labels)]), labels, framed
+
+
+def _weights(weights: Any, times: int) -> Array:
+    """With mean 1."""
+    if weights is None:
+        return np.ones(times)
+    if isinstance(weights, Law):
+        node = weights._numeric("sample_covariance")
+        if constant_value(node) is not None:
+            values = np.full(times, float(constant_value(node)))
+        elif node.timing is None or node.timing.variable != "age":
+            raise InvalidInputError(f"weights is {weights}, which gives no weight to each age; use ewma(beta), weights(...) or a list")
+        else:
+            values = by_age(node.timing.formula, times)
+    else:
+        values = _column(np.array(exact.sequence(weights, "weights"), dtype=object).ravel(), "weights")
+    if len(values) != times:
+        raise InvalidInputError(f"weights has {len(values)} entries, but returns has {times} rows; give one for each row")
+    if (values < 0).any() or not values.any():
+        raise InvalidInputError("weights must not be negative, and at least one must be positive")
+    return values / values.mean()
+
+
+def sample_covariance(
+    returns: Any, lag: int = 0, weights: Any = None, demean: bool = True, standardize: bool = False
+) -> Any:
+    """The covariance estimator of a table of returns, divided by the number of rows T.
+
+    Parameters
+    ----------
+    returns : array, nested list or DataFrame
+        One row per time, oldest first, and one column per series. There may be more columns than rows.
+    lag : int
+        If not 0, the symmetrised lagged estimator Σ (R_a R_{a+lag}ᵀ + R_{a+lag} R_aᵀ)/(2T).
+    weights : sequence or Law, optional
+        One weight per row, or weights by age such as ``ewma(5)``. They are scaled to mean 1. With a lag,
+        a pair of rows gets the geometric mean of their weights.
+    demean : bool
+        Subtract each column's mean, taken with the weights.
+    standardize : bool
+        Scale each column so that the estimator at lag 0 has ones on its diagonal.
+
+    Returns
+    -------
+    A symmetric N × N array, or a DataFrame with the same labels if one came in.
+
+    Examples
+    --------
+    >>> frv.sample_covariance([[1, 2], [3, 6]])
+    array([[1., 2.],
+           [2., 4.]])
+    """
+    values, labels, framed = _table(returns)
+    times, lag = len(values), exact.integer(lag, "lag", 0)
+    if lag >= times:
+        raise InvalidInputError(f"lag is {lag}, but returns has only {times} rows; the lag must be smaller than that")
+    shares = _weights(weights, times)
+    if exact.flag(standardize, "standardize"):
+        counted = values[shares > 0]
+        for k in np.flatnonzero(np.ptp(counted, axis=0) <= 4 * np.finfo(float).eps * np.abs(counted).max(axis=0)):
+            raise InvalidInputError(f"column {labels[k]!r} of returns is constant, so it cannot be standardized; drop it")
+        values = values / np.abs(values).max(axis=0)
+    if exact.flag(demean, "demean"):
+        values = values - shares @ values / times
+    values = values * np.sqrt(shares)[:, None]
+    if standardize:
+        values /= np.sqrt(np.mean(values**2, axis=0))
+    product = values[: times - lag].T @ values[lag:] / times
+    result = (product + product.T) / 2
+    return sys.modules["pandas"].DataFrame(result, index=labels, columns=labels) if framed else result

@@ -1,0 +1,248 @@
+"""Reading a law from text. The text is parsed into a tree and walked against a whitelist; it never runs."""
+
+from __future__ import annotations
+
+import ast
+import difflib
+import inspect
+import operator
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from . import _constructors
+from ._algebra import exact
+from ._algebra.balls import ball, magnitude, precision
+from ._algebra.symbols import G, M, z
+from ._errors import FrvError, InvalidInputError, TooLargeError
+from ._law import Law
+from ._recipe import BUILDERS, CONSTANTS
+
+MAX_LENGTH = 1_000_000
+MAX_NESTING = 200
+_MAX_POWER = 1_000
+_MAX_BITS = 4 * exact.MAX_DIGITS
+
+_METHODS = ("map", "compress", "dual", "subs")
+_LAWS: dict[str, Callable[..., Any]] = {
+    name: builder for name, builder in BUILDERS.items() if builder.__module__ == _constructors.__name__
+} | {"from_matrix": _constructors.from_matrix}
+_FUNCTIONS = {
+    name: getattr(sp, name)
+    for name in (
+        *("sqrt", "cbrt", "exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "acot"),
+        *("sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "acosh", "atanh", "acoth", "erf", "erfc", "erfi"),
+        *("LambertW", "Abs", "sign", "Heaviside", "Min", "Max"),
+    )
+} | {"abs": sp.Abs, "min": sp.Min, "max": sp.Max}
+_SPECIAL = ("Rational", "Symbol", "Piecewise", "Eq", "CRootOf")
+_ASSUMPTIONS = {"real", "positive", "negative", "nonnegative", "nonpositive", "nonzero", "integer", "rational", "finite"}
+_ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+_COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge}
+_LOGIC = {ast.BitAnd: sp.And, ast.BitOr: sp.Or}
+
+#: Stands for the word lambda where it is a parameter, which Python's grammar does not allow.
+_LAMBDA = "ƛambda"
+_WORDS = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\^|\blambda\b(?!\s+\w+\s*:)|[\r\n]""")
+
+
+def _refuse(what: str) -> InvalidInputError:
+    return InvalidInputError(f"{what} is not allowed in a model; use numbers, names, + - * / ^, lists and frvsym's laws")
+
+
+def _bounded(value: Any) -> Any:
+    """Stops numbers from growing until sympy would hang on them."""
+    if isinstance(value, sp.Expr):
+        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            raise InvalidInputError("the model divides by zero, or holds another value that is not finite")
+        with precision(64):
+            size = abs(magnitude(ball(value))) if value.is_number and not value.is_Rational and value != 0 else 0
+        bits = max((max(abs(n.p), n.q).bit_length() for n in value.atoms(sp.Rational)), default=0)
+        if bits > _MAX_BITS or (size > _MAX_BITS and not (value.is_Add and size == float("inf"))):
+            raise TooLargeError(f"a number in the model has more than {exact.MAX_DIGITS} digits, the limit; rescale it")
+        if any(part.exp.is_Rational and max(abs(part.exp.p), part.exp.q) > _MAX_POWER for part in value.atoms(sp.Pow)):
+            raise TooLargeError(f"a power in the model is past the limit of {_MAX_POWER}; use a lower one")
+    return value
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    bits = max((max(abs(n.p), n.q).bit_length() - 1 for n in base.atoms(sp.Rational)), default=0)
+    for number in exponent.atoms(sp.Rational):
+        # sympy factors the base of a fractional power, which takes too long for a big one.
+        if max(bits, 1) * abs(number) > _MAX_BITS or (number.q > 1 and (bits > 400 or max(abs(number.p), number.q) > _MAX_POWER)):
+            raise TooLargeError(f"a power in the model would have more than {exact.MAX_DIGITS} digits, or too fine a root")
+    return base**exponent
+
+
+class _Reader:
+    def __init__(self, source: str) -> None:
+        self._source = source.encode()
+        self._bound: dict[str, sp.Symbol] = {}
+
+    def read(self, node: ast.AST, depth: int = 0) -> Any:
+        if depth > MAX_NESTING:
+            raise TooLargeError(f"the model is nested more than {MAX_NESTING} deep, which is the limit; simplify it")
+        return _bounded(self._read(node, lambda inner: self.read(inner, depth + 1)))
+
+    def _read(self, node: ast.AST, read: Callable[[ast.AST], Any]) -> Any:
+        match node:
+            case ast.Constant(value=bool() | str() | None):
+                return node.value
+            case ast.Constant(value=int()):
+                return sp.Integer(node.value)
+            case ast.Constant(value=float()):  # From its digits, all of which count.
+                return exact.number(self._source[node.col_offset : node.end_col_offset].decode().replace("_", ""), "a number")
+            case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
+                return self._name(name)
+            case ast.List(elts=items) | ast.Tuple(elts=items):
+                return tuple(map(read, items))
+            case ast.Dict(keys=keys, values=values) if None not in keys:
+                return [(read(key), read(value)) for key, value in zip(keys, values) if key]
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=inner):
+                value = _operand(read(inner))
+                return -value if isinstance(sign, ast.USub) else value
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _LOGIC:
+                return _LOGIC[type(op)](*(_condition(read(side)) for side in (left, right)))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC or isinstance(op, ast.Pow):
+                a, b = _operand(read(left)), _operand(read(right))
+                if isinstance(op, ast.Pow):
+                    return a**b if isinstance(a, Law) else _power(a, _expression(b))
+                return _ARITHMETIC[type(op)](a, b)
+            case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
+                return _COMPARISONS[type(op)](_expression(read(left)), _expression(read(right)))
+            case ast.Lambda(args=ast.arguments(args=[argument], defaults=[], vararg=None, kwarg=None), body=body):
+                outer, variable = self._bound, sp.Dummy(real=True)
+                self._bound = outer | {argument.arg: variable}
+                result, self._bound = _expression(read(body)), outer
+                return sp.Lambda(variable, result)
+            case ast.Call(func=function, args=args, keywords=keywords) if all(keyword.arg for keyword in keywords):
+                callee = self._callee(function, read)
+                return callee(*map(read, args), **{str(keyword.arg): read(keyword.value) for keyword in keywords})
+        raise _refuse(repr(self._source[node.col_offset : node.end_col_offset].decode()[:40]))  # type: ignore[attr-defined]
+
+    def _name(self, name: str) -> Any:
+        known = self._bound | CONSTANTS | {"z": z, "M": M, "G": G}
+        return self._bound.get(name) or known.get(name) or sp.Symbol(name.replace(_LAMBDA, "lambda"))
+
+    def _callee(self, node: ast.AST, read: Callable[[ast.AST], Any]) -> Callable[..., Any]:
+        match node:
+            case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
+                if name in _LAWS:
+                    return _checked(_LAWS[name], name)
+                if name in _FUNCTIONS or name in _SPECIAL:
+                    return lambda *args, **keywords: _mathematical(name, args, keywords)
+                raise _unknown(name.replace(_LAMBDA, "lambda"), [*_LAWS, *_FUNCTIONS])
+            case ast.Attribute(value=owner, attr=name):
+                if name not in _METHODS:
+                    raise _unknown(name, list(_METHODS))
+                if isinstance(law := read(owner), Law):
+                    return _checked(getattr(law, name), name)
+        raise _refuse("a call of anything but a named function, or a method of a law,")
+
+
+def _unknown(name: str, known: list[str]) -> InvalidInputError:
+    close = difflib.get_close_matches(name[:40], known, 1, 0.55)
+    hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known[:30])}"
+    return InvalidInputError(f"there is no function {name[:40]!r}; {hint}")
+
+
+def _checked(function: Callable[..., Any], name: str) -> Callable[..., Any]:
+    def call(*args: Any, **keywords: Any) -> Any:
+        try:
+            bound = inspect.signature(function).bind(*args, **keywords)
+        except TypeError as error:
+            names = ", ".join(inspect.signature(function).parameters)
+            raise InvalidInputError(f"{name}: {error}; its arguments are ({names})") from None
+        for key in {"function", "symbol"} & set(bound.arguments):  # As in weights(exp).
+            if isinstance(value := bound.arguments[key], sp.Symbol) and value.name in _FUNCTIONS:
+                bound.arguments[key] = _FUNCTIONS[value.name]
+        return function(*bound.args, **bound.kwargs)
+
+    return call
+
+
+def _expression(value: Any) -> sp.Expr:
+    if isinstance(value, str):
+        return exact.number(value, "a string in the model")
+    if not isinstance(value, sp.Expr) or isinstance(value, sp.Lambda):
+        raise InvalidInputError(f"a number or a formula is needed where the model has {str(value)[:40]}")
+    return value
+
+
+def _operand(value: Any) -> Any:
+    return value if isinstance(value, Law) else _expression(value)
+
+
+def _condition(value: Any) -> Any:
+    if not isinstance(value, bool | sp.logic.boolalg.Boolean) or isinstance(value, sp.Symbol):
+        raise InvalidInputError(f"a condition such as t < 0.5 is needed where the model has {str(value)[:40]}")
+    return value
+
+
+def _mathematical(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    if name == "Symbol":
+        if len(args) != 1 or not isinstance(args[0], str) or not set(keywords) <= _ASSUMPTIONS or not all(isinstance(v, bool) for v in keywords.values()):
+            raise InvalidInputError("Symbol takes a name in quotes and assumptions such as positive=True")
+        return sp.Symbol(args[0], **keywords)
+    if keywords:
+        raise InvalidInputError(f"{name} takes no keyword arguments")
+    if name == "Piecewise":
+        return sp.Piecewise(*((_expression(value), _condition(condition)) for value, condition in args))
+    values = [_expression(arg) for arg in args]
+    if name == "Rational":
+        return values[0] / (values[1] if len(values) > 1 else 1)
+    if name == "CRootOf":
+        if not values[0].is_polynomial() or len(values[0].args) > 65 or max((p.exp for p in values[0].atoms(sp.Pow)), default=1) > 64:
+            raise InvalidInputError("CRootOf takes an expanded polynomial of degree at most 64, and an index")
+        return sp.CRootOf(*values)
+    if name in ("sqrt", "cbrt"):
+        return _power(*values, sp.Rational(1, 2 if name == "sqrt" else 3))
+    if name == "exp" and values[0].has(sp.log):  # sympy turns exp(n log 9) into a power.
+        _power(sp.Mul(*(abs(n) + 1 for n in values[0].atoms(sp.Integer) if abs(n) < 1000)), values[0])
+    return sp.Eq(*values, evaluate=False) if name == "Eq" else _FUNCTIONS[name](*values)
+
+
+def read(text: str) -> Any:
+    """The law, number or formula that a text spells."""
+    if not isinstance(text, str):
+        raise InvalidInputError(f"text must be a string such as 'wishart(0.5)', not {type(text).__name__}")
+    if len(text) > MAX_LENGTH:
+        raise TooLargeError(f"the text has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
+    source = _WORDS.sub(lambda m: {"^": "**", "lambda": _LAMBDA, "\n": " ", "\r": " "}.get(m[0], m[0]), text).strip()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(source, mode="eval")
+    except (RecursionError, MemoryError):
+        raise TooLargeError(f"the model is nested more than {MAX_NESTING} deep, which is the limit; simplify it") from None
+    except (SyntaxError, ValueError) as error:
+        cause = getattr(error, "msg", None) or str(error)
+        kind = TooLargeError if "too many nested" in cause or "Exceeds the limit" in cause else InvalidInputError
+        raise kind(f"cannot read {text[:60]!r}: {cause[:80]}; write it as in Python, such as wishart(r, W=ewma(5))") from None
+    try:
+        return _Reader(source).read(tree.body)
+    except FrvError:
+        raise
+    except RecursionError:
+        raise TooLargeError("the model is nested too deeply; simplify it") from None
+    except Exception as error:  # sympy has no one error for a function that is given the wrong arguments.
+        raise InvalidInputError(f"cannot read {text[:60]!r}: {' '.join(str(error).split())[:120]}") from error
+
+
+def parse(text: str) -> Law:
+    """The law that a text spells, written as in Python, with ``^`` also meaning a power.
+
+    Unknown names are parameters, ``gamma``, ``beta``, ``lambda``, ``N`` and ``S`` among them. Only ``pi``,
+    ``E`` and ``I`` are constants. Numbers are exact, so ``1/3`` is one third. No code is ever run.
+
+    >>> frv.parse("wishart(N/T, W=ewma(beta))").free_symbols == set(sp.symbols("N T beta"))
+    True
+    """
+    law = read(text)
+    if not isinstance(law, Law):
+        called = f"; did you mean {law}()?" if isinstance(law, sp.Symbol) and law.name in _LAWS else ""
+        raise InvalidInputError(f"{text[:60]!r} is not a law such as wishart(0.5){called}")
+    return law

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import sympy as sp
@@ -11,6 +11,7 @@ import sympy as sp
 from ._algebra import exact
 from ._algebra.balls import sign
 from ._algebra.branches import exact_roots
+from ._algebra.exclusive import exclusive
 from ._algebra.field import vanishes
 from ._algebra.symbols import M, X, z
 from ._equation import SpectralEquation
@@ -33,8 +34,8 @@ _F = TypeVar("_F", bound=Callable[..., Law])
 
 
 def _constructor(function: _F) -> _F:
-    BUILDERS[function.__name__] = function
-    return function
+    BUILDERS[function.__name__] = locked = exclusive(function)
+    return cast(_F, locked)
 
 
 def _node(law: object, name: str) -> Node:
@@ -133,6 +134,7 @@ def cauchy(scale: object = 1) -> Law:
     return Law._make(lambda: elementary.Cauchy(width), "cauchy", *([] if width == 1 else [width]))
 
 
+@exclusive
 def from_matrix(matrix: object) -> Law:
     """The ``discrete`` law of the eigenvalues of a symmetric or Hermitian matrix.
 

@@ -1,11 +1,8 @@
-"""The equation of a spectrum, and the derivation that leads to it."""
+"""The equation of a spectrum."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -15,22 +12,20 @@ from . import _evaluate, _presentation
 from ._algebra import exact
 from ._algebra.balls import bits_for, complex_to_user, precision, resolution
 from ._algebra.eliminate import degree, eliminate
+from ._algebra.exclusive import exclusive
 from ._algebra.field import coefficients, vanishes
 from ._algebra.neat import neat_inside
 from ._algebra.symbols import G, M, z
 from ._errors import NoClosedFormError
 from ._latex import equations as typeset
-from ._latex.printer import escaped
 from ._models.derive import is_algebraic
-from ._models.elementary import IDENTITY
 from ._models.node import Node
-from ._models.stationary import RationalSymbol
 from ._models.transforms import implicit
 from ._numerics.points import Point
 from ._numerics.reals import complex_roots
 
 
-def _equations(node: Node, unknown: sp.Symbol) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
+def named_system(node: Node, unknown: sp.Symbol) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
     """With auxiliary unknowns named so that they clash with no parameter."""
     equations, auxiliary = implicit(node)
     if unknown == G:
@@ -64,9 +59,11 @@ class SpectralEquation:
 
     __module__ = "frvsym"
 
+    @exclusive
     def __init__(self, law: Any, unknown: sp.Symbol) -> None:
         self._law, self._unknown = law, unknown
-        self._system, self._auxiliary = _equations(law._node, unknown)
+        self._system, self._auxiliary = named_system(law._node, unknown)
+        self._polynomial = is_algebraic(law._node)
 
     @property
     def expr(self) -> sp.Expr:
@@ -88,10 +85,11 @@ class SpectralEquation:
         """The unknowns that could not be eliminated from a transcendental equation; usually none."""
         return self._auxiliary
 
-    @cached_property
+    @property
+    @exclusive
     def degree(self) -> int | None:
         """The degree in the unknown, or None if the equation is not a polynomial."""
-        return degree(self.expr, self._unknown) if is_algebraic(self._law._node) else None
+        return degree(self.expr, self._unknown) if self._polynomial else None
 
     def subs(self, *substitutions: Any) -> SpectralEquation:
         """The minimal equation of the law with these parameters; see :meth:`Law.subs`."""
@@ -103,13 +101,14 @@ class SpectralEquation:
         question = _evaluate.green if self._unknown == G else _evaluate.moment
         return _evaluate.over_points(question, self._law, _evaluate.read_points(z, "z", real=False), exact.digits(dps))
 
+    @exclusive
     def roots(self, z: object, dps: int | None = None) -> Any:
         """All roots of a polynomial equation, the physical one first.
 
         For one point this is a list. For an array of points it is an array with one more axis. Where the
         leading coefficient vanishes, the roots that have gone to infinity are infinite.
         """
-        if self.degree is None:
+        if not self._polynomial:
             raise NoClosedFormError("a transcendental equation has no finite list of roots; solve() gives the physical one")
         self._law._numeric("roots")
         points, dps = _evaluate.read_points(z, "z", real=False), exact.digits(dps)
@@ -138,6 +137,7 @@ class SpectralEquation:
         del found[nearest]
         return [complex_to_user(root, dps) for root in (physical, *found)]
 
+    @exclusive
     def latex(self, label: str | None = None, *, width: float = typeset.PAGE_WIDTH, standalone: bool = False) -> str:
         """A numbered display to paste into a paper. It needs ``amsmath``.
 
@@ -154,13 +154,15 @@ class SpectralEquation:
         return typeset.document(display) if standalone else display
 
     def _rows(self, width: float) -> list[str]:
-        return _presentation.rows(self._system, self._unknown, self.degree is not None, width)
+        return _presentation.rows(self._system, self._unknown, self._polynomial, width)
 
+    @exclusive
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {typeset.inline(self._rows(500))}$"
 
+    @exclusive
     def __repr__(self) -> str:
-        return _presentation.plain(self._system, self._unknown, self.degree is not None)
+        return _presentation.plain(self._system, self._unknown, self._polynomial)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SpectralEquation) and (self._law, self._unknown) == (other._law, other._unknown)
@@ -172,95 +174,3 @@ class SpectralEquation:
         return SpectralEquation, (self._law, self._unknown)
 
 
-@dataclass(frozen=True)
-class Step:
-    """One step of a derivation."""
-
-    #: The name of the rule, and its statement in LaTeX (empty for a known transform).
-    rule: str
-    statement: str
-    #: The matrix whose equation this step gives.
-    subject: str
-    #: That equation, as expressions that equal zero.
-    system: tuple[sp.Expr, ...]
-    unknown: sp.Symbol
-    polynomial: bool
-
-    def __str__(self) -> str:
-        equations = _presentation.plain(self.system, self.unknown, self.polynomial).replace("\n", "\n   ")
-        return f"{self.rule}: {self.subject}\n   {equations}"
-
-
-def _ingredients(node: Node) -> Iterator[Node]:
-    """Every node that the derivation passes through, each after those it is made of."""
-    if node.stated() is None and not isinstance(node, RationalSymbol):
-        for inner in (*getattr(node, "factors", ()), *(link.node for link in node.links()[0])):
-            if inner != IDENTITY:
-                yield from _ingredients(inner)
-    yield node
-
-
-class Derivation(Sequence[Step]):
-    """The steps from a law's ingredients to its equation. Get one from :meth:`Law.derivation`.
-
-    Each step has a ``rule``, a ``subject``, and the resulting ``system`` of expressions that equal zero.
-    """
-
-    __module__ = "frvsym"
-
-    def __init__(self, law: Any, unknown: sp.Symbol) -> None:
-        self._law, self._unknown = law, unknown
-        subjects = {part._node: str(part) for part in law._parts()}
-        self._steps = []
-        for node in dict.fromkeys(_ingredients(law._node)):
-            own = unknown if node is law._node else M
-            subject = subjects.get(node, "an intermediate matrix")
-            if any(getattr(user, "temporal", None) == node for user in _ingredients(law._node)) and node not in subjects:
-                subject = "the combined matrix in time"
-            self._steps.append(Step(*node.rule, subject, _equations(node, own)[0], own, is_algebraic(node)))
-
-    @overload
-    def __getitem__(self, index: int) -> Step: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Step]: ...
-    def __getitem__(self, index: int | slice) -> Step | Sequence[Step]:
-        return self._steps[index]
-
-    def __len__(self) -> int:
-        return len(self._steps)
-
-    def __repr__(self) -> str:
-        return "\n".join(f"{k}. {step}" for k, step in enumerate(self, 1))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Derivation, (self._law, self._unknown)
-
-    def latex(self, label: str | None = None, *, width: float = typeset.PAGE_WIDTH, standalone: bool = False) -> str:
-        """The steps as paragraphs and displays, with the options of :meth:`SpectralEquation.latex`.
-
-        The label goes on the final equation.
-        """
-        parts = [r"With $G(z) = \int \rho(x)\,dx/(z-x)$ and $M = zG - 1$:"]
-        for k, step in enumerate(self, 1):
-            # Breaks are allowed after punctuation, and long words are cut, so that any model fits the page.
-            subject = r"\allowbreak{}".join(escaped(step.subject[i : i + 12]) for i in range(0, len(step.subject), 12))
-            rule = f", by ${step.statement}$" if step.statement else ""
-            heading = rf"{{\raggedright\noindent\textbf{{{k}. {step.rule}.}} For \texttt{{{subject}}}{rule}:\par}}"
-            body = _presentation.rows(step.system, step.unknown, step.polynomial, width)
-            parts.append(f"{heading}\n\\nopagebreak\\noindent\n{typeset.display(body, label if k == len(self) else None)}")
-        return typeset.document("\n\n".join(parts)) if standalone else "\n\n".join(parts)
-
-    def _repr_markdown_(self) -> str:
-        parts = []
-        for k, step in enumerate(self, 1):
-            body = typeset.inline(_presentation.rows(step.system, step.unknown, step.polynomial, 500))
-            rule = f", by ${step.statement}$" if step.statement else ""
-            parts.append(f"**{k}. {step.rule}.** For `{step.subject.replace('`', ' ')}`{rule}:\n\n$${body}$$")
-        return "\n\n".join(parts)
-
-    def _repr_latex_(self) -> str:
-        rows = []
-        for k, step in enumerate(self, 1):
-            rows.append(rf"\textbf{{{k}. {step.rule}}}" + (rf"\qquad {step.statement}" if step.statement else ""))
-            rows += [rf"\quad {row}" for row in _presentation.rows(step.system, step.unknown, step.polynomial, 500)]
-        return f"$\\displaystyle {typeset.inline(rows)}$"

@@ -12,6 +12,7 @@ from flint import acb, arb
 
 from ._algebra import exact
 from ._algebra.balls import bits_for, complex_to_user, precision, sign, to_user
+from ._algebra.exclusive import LOCK, exclusive
 from ._errors import InvalidInputError
 from ._models.node import Node
 from ._numerics.arithmetic import Array
@@ -24,6 +25,7 @@ from ._progress import progress
 Question = Callable[[Node, Array, int | None], Any]
 
 
+@exclusive
 def read_points(values: object, name: str, real: bool) -> Array:
     """As an array of doubles, which mean their decimals, or else of sympy numbers. ±∞ is allowed if real."""
     try:
@@ -151,7 +153,8 @@ def quantile(node: Node, values: Array, dps: int | None) -> Any:
     return [to_user(node.measure.quantile(level, bits_for(dps)), dps) for level in levels]
 
 
-def _remote(question: Question, law: Any, values: Array, dps: int | None) -> Any:
+@exclusive
+def _ask(question: Question, law: Any, values: Array, dps: int | None) -> Any:
     return question(law._node, values, dps)
 
 
@@ -162,19 +165,20 @@ def over_points(question: Question, law: Any, points: Array, dps: int | None, ex
     flat = points.ravel()
     result = np.empty(len(flat), object if dps is not None else complex if question in (green, moment) else float)
     size = 256 if question in (cdf, quantile) else 2048 if dps is None else max(4, min(256, 40_000 // dps))
-    if law._node.solver.system.costly if question in (density, green) else False:
-        size = max(4, size // 16)
+    with LOCK:
+        if question in (density, green) and law._node.solver.system.costly:
+            size = max(4, size // 8)
     chunks = [slice(start, start + size) for start in range(0, len(flat), size)]
     with progress(question.__name__, len(flat)) as advance:
         if executor is None:
             for chunk in chunks:
-                result[chunk] = question(law._node, flat[chunk], dps)
+                result[chunk] = _ask(question, law, flat[chunk], dps)
                 advance(len(flat[chunk]))
         else:
             futures = {}
             try:
                 for chunk in chunks:
-                    futures[executor.submit(_remote, question, law, flat[chunk], dps)] = chunk
+                    futures[executor.submit(_ask, question, law, flat[chunk], dps)] = chunk
                 for future in as_completed(futures):
                     result[futures[future]] = future.result()
                     advance(len(flat[futures[future]]))

@@ -15,8 +15,10 @@ from . import _evaluate, _plot
 from ._algebra import exact, series
 from ._algebra.balls import bits_for, sign, to_user
 from ._algebra.eliminate import critical_factors
+from ._algebra.exclusive import exclusive
 from ._algebra.symbols import G, M, X, z
-from ._equation import Derivation, SpectralEquation
+from ._derivation import Derivation
+from ._equation import SpectralEquation
 from ._errors import InvalidInputError, NoClosedFormError, TooLargeError
 from ._models import sampling
 from ._models.derive import polynomial
@@ -74,7 +76,7 @@ class Law:
     >>> law.moments(3)
     [1, 5/2, 23/4]
     >>> law.density(1, dps=20)
-    0.26011...
+    0.26410284347791901374
     """
 
     __module__ = "frvsym"
@@ -119,12 +121,15 @@ class Law:
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (_FORMAT, *self._recipe)
 
+    @exclusive
     def __repr__(self) -> str:
         return Style().recipe(self._recipe)
 
+    @exclusive
     def __str__(self) -> str:
         return Readable().recipe(self._recipe)
 
+    @exclusive
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {Typeset().recipe(self._recipe)}$"
 
@@ -134,6 +139,7 @@ class Law:
                 yield from value._parts()
         yield self
 
+    @exclusive
     def _numeric(self, question: str) -> Node:
         node = self._node
         if not node.numeric:
@@ -167,6 +173,7 @@ class Law:
     def __rtruediv__(self, other: object) -> Law:
         return _combine("truediv", other, self)
 
+    @exclusive
     def __neg__(self) -> Law:
         return Law._make(lambda: image(self._node, -X), "neg", self)
 
@@ -179,6 +186,7 @@ class Law:
             "product of two free copies"
         )
 
+    @exclusive
     def map(self, function: Callable[[sp.Expr], Any]) -> Law:
         """A rational function of the matrix. The function is called once, on a sympy symbol.
 
@@ -188,6 +196,7 @@ class Law:
         body = exact.function(function, "function")
         return Law._make(lambda: image(self._node, body), "map", self, sp.Lambda(X, body))
 
+    @exclusive
     def compress(self, fraction: object) -> Law:
         """A corner of the randomly rotated matrix, of this fraction of its size, not rescaled."""
         share = exact.positive(fraction, "fraction")
@@ -198,16 +207,19 @@ class Law:
 
         return Law._make(build, "compress", self, share)
 
+    @exclusive
     def dual(self, r: object) -> Law:
         """From the law of c = R Rᵀ/T to that of a = Rᵀ R/N, with r = N/T: M_a(z) = r M_c(rz)."""
         ratio = exact.positive(r, "r")
         return Law._make(lambda: dual(self._node, ratio), "dual", self, ratio)
 
     @property
+    @exclusive
     def free_symbols(self) -> set[sp.Symbol]:
         """The symbolic parameters."""
         return set(self._node.symbols)
 
+    @exclusive
     def subs(self, *substitutions: Any) -> Law:
         """Replace symbols by values, and arbitrary laws by laws, all at once.
 
@@ -259,6 +271,7 @@ class Law:
         """The steps from the ingredients to the equation, each with the rule that it uses."""
         return Derivation(self, read_unknown(unknown))
 
+    @exclusive
     def transform(self, name: str) -> sp.Expr:
         """The transform "G", "M", "B", "R", "N" or "S" as an expression in ``frv.z``.
 
@@ -269,16 +282,19 @@ class Law:
         """
         return closed_form(self._node, read_transform(name))
 
+    @exclusive
     def moments(self, n: int) -> list[sp.Expr]:
         """The exact moments of orders 1 to n."""
         order = exact.integer(n, "n", 0, MAX_ORDER)
         return self._node.moments(order) if order else []
 
+    @exclusive
     def free_cumulants(self, n: int) -> list[sp.Expr]:
         """The exact free cumulants of orders 1 to n: the coefficients of R(z)."""
         moments = self.moments(n)
         return series.exactly(series.cumulants, moments) if moments else []
 
+    @exclusive
     def edge_equation(self) -> sp.Expr:
         """A polynomial in ``frv.z`` whose zeros include every edge of the support.
 
@@ -320,6 +336,7 @@ class Law:
         points = _evaluate.read_points(z, "z", real=False)
         return _evaluate.over_points(_evaluate.green, self, points, exact.digits(dps), executor)
 
+    @exclusive
     def support(self, dps: int | None = None) -> list[tuple[Any, Any]]:
         """The sorted ``(low, high)`` intervals of the continuous part; an unbounded one ends at infinity.
 
@@ -330,6 +347,7 @@ class Law:
         bits = bits_for(dps)
         return [(to_user(a.ball(bits), dps), to_user(b.ball(bits), dps)) for a, b in self._numeric("support").bands]
 
+    @exclusive
     def atoms(self, dps: int | None = None) -> dict[sp.Expr, sp.Expr]:
         """``{position: mass}`` in increasing order, as exact sympy numbers, which any ``dps`` is met by.
 
@@ -349,6 +367,7 @@ class Law:
         self._numeric("quantile")
         return _evaluate.over_points(_evaluate.quantile, self, _evaluate.read_points(q, "q", real=True), exact.digits(dps))
 
+    @exclusive
     def expect(self, function: Callable[[sp.Expr], Any], dps: int | None = None) -> Any:
         """The mean of a real function of the eigenvalues, atoms included. It is called once, on a sympy symbol.
 
@@ -360,6 +379,7 @@ class Law:
             raise InvalidInputError(f"function has the symbol {stray.pop()}; give it a value")
         return to_user(self._numeric("expect").measure.expect(body, bits_for(dps)), dps)
 
+    @exclusive
     def density_enclosure(self, x: object, dps: int | None = None) -> arb:
         """A ``flint.arb`` ball that is proved to hold the density, with a radius below 10^-dps of it.
 
@@ -374,6 +394,7 @@ class Law:
             )
         return arb(0) if node.purely_atomic else enclosure(node.solver, Point(point), bits)
 
+    @exclusive
     def outliers(self, spikes: object, dps: int | None = None) -> list[Any]:
         """For a ``wishart``: where each isolated eigenvalue of C appears, or None if the bulk hides it.
 
@@ -397,11 +418,13 @@ class Law:
             raise InvalidInputError(f"seed must be a non-negative integer or a numpy Generator, not {seed!r}") from None
         return (node.sample(size, sampler) for _ in range(count))
 
+    @exclusive
     def sample_matrix(self, n: int, seed: Any = None) -> Array:
         """A real symmetric n × n matrix of this kind, built from its definition and not from the theory."""
         matrix = sampling.dense(next(self._samples(n, 1, seed)))
         return (matrix + matrix.T) / 2
 
+    @exclusive
     def sample_eigenvalues(self, n: int, samples: int = 1, seed: Any = None) -> Array:
         """The eigenvalues of ``samples`` independent n × n matrices, as one flat array.
 
@@ -416,6 +439,7 @@ class Law:
         return _plot.plot(self, eigenvalues, ax)
 
 
+@exclusive
 def _combine(name: str, left: object, right: object) -> Law:
     """An arithmetic operation, of which at least one side is a law."""
     if name == "truediv" and isinstance(right, Law):

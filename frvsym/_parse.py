@@ -16,6 +16,7 @@ import sympy as sp
 from . import _constructors
 from ._algebra import exact
 from ._algebra.balls import ball, magnitude, precision
+from ._algebra.exclusive import exclusive
 from ._algebra.symbols import G, M, z
 from ._errors import FrvError, InvalidInputError, TooLargeError
 from ._law import Law
@@ -205,6 +206,7 @@ def _mathematical(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) ->
     return sp.Eq(*values, evaluate=False) if name == "Eq" else _FUNCTIONS[name](*values)
 
 
+@exclusive
 def read(text: str) -> Any:
     """The law, number or formula that a text spells."""
     if not isinstance(text, str):

@@ -7,7 +7,6 @@ are evaluated here instead.
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache, reduce
@@ -17,9 +16,8 @@ from flint import acb, arb, ctx, fmpq, fmpz_poly
 from mpmath.libmp import dps_to_prec, from_man_exp, round_down, round_nearest, round_up
 
 from .._errors import InvalidInputError, NoConvergenceError
+from .exclusive import LOCK
 from .symbols import Special, X
-
-_LOCK = threading.RLock()
 
 #: sympy functions of one argument, by the name of the Arb method that computes them.
 ARB_NAMES = {
@@ -43,8 +41,8 @@ _CONSTANTS: dict[sp.Expr, Callable[[], object]] = {
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    """Work at this many bits. Arb's precision is one setting per process, so threads take turns."""
-    with _LOCK:
+    """Work at this many bits."""
+    with LOCK:
         before = ctx.prec
         ctx.prec = int(bits)
         try:

@@ -29,6 +29,29 @@ def exact_roots(polynomial: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     return roots
 
 
+def split_repeated(terms: list[sp.Expr]) -> list[list[sp.Expr]]:
+    """A polynomial, from its constant term up, as a part with each root once and a part with the repeats, if any.
+
+    This is Euclid's algorithm with a test for zero that knows the relations between constants.
+    """
+    field = Field(terms)
+
+    def divide(a: series.Series, b: series.Series) -> tuple[series.Series, series.Series]:
+        quotient = []
+        while len(a) >= len(b):
+            quotient.append(a[-1] / b[-1])
+            a = [x - quotient[-1] * y for x, y in zip(a[:-1], [0] * (len(a) - len(b)) + b)]
+        while a and field.vanishes(a[-1]):
+            a = a[:-1]
+        return quotient[::-1], a
+
+    whole = [field(term) for term in terms]
+    common, rest = whole, [c * k for k, c in enumerate(whole)][1:]
+    while rest:
+        common, rest = rest, divide(common, rest)[1]
+    return [[field.expr(c) for c in part] for part in (divide(whole, common)[0], common) if len(part) > 1]
+
+
 def _next_equation(table: list[list[sp.Expr]], known: Sequence[sp.Expr], rows: int, spare: int) -> list[sp.Expr]:
     """The polynomial that the next coefficient c satisfies: the lowest order in t of P(known + c t^k, t)."""
     field = Field([*known, *(entry for row in table for entry in row)])

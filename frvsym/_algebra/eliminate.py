@@ -87,10 +87,9 @@ def _factors(polynomial: fmpq_mpoly, needed: Sequence[int]) -> list[fmpq_mpoly]:
 
 
 def _main_factors(polynomial: fmpq_mpoly, count: int) -> list[fmpq_mpoly]:
-    """Without the factors in fewer of the first ``count`` variables, which clearing denominators brings in."""
+    """Without the factors in only one of the first ``count`` variables, which clearing denominators brings in."""
     factors = _factors(polynomial, range(count))
-    used = [{i for i in range(count) if factor.degrees()[i]} for factor in factors]
-    return [factor for factor, own in zip(factors, used) if not any(own < other for other in used)]
+    return [factor for factor in factors if sum(map(bool, factor.degrees()[:count])) > 1] or factors
 
 
 def _eliminate(polynomials: list[fmpq_mpoly], pending: list[int], kept: Sequence[int]) -> Iterator[fmpq_mpoly]:

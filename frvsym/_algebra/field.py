@@ -113,7 +113,7 @@ class Field:
             if kernel.as_base_exp()[0] == sp.E and all(ratio < 0 for ratio in powers[kernel]):
                 steps = [-step for step in steps]  # exp(-1/τ) stays as the user knows it.
             self._steps[kernel] = [(s, len(self.variables) + i) for i, s in enumerate(steps)]
-            self.variables += [kernel**s for s in steps]
+            self.variables += [sp.exp(kernel.exp * s) if isinstance(kernel, sp.exp) else kernel**s for s in steps]
         self.ring = fmpq_mpoly_ctx.get(("v", max(1, len(self.variables))), "lex")
         self._related = not all(variable.is_Symbol for variable in self.variables)
         self._known: dict[sp.Expr, Element] = {}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import sympy as sp
 
 from .._errors import TooLargeError
@@ -13,9 +15,14 @@ def _is_opaque(part: sp.Basic) -> bool:
     return bool(part.has(z, M, G)) and (isinstance(part, sp.Function) or (part.is_Pow and not part.exp.is_Integer))
 
 
+def _is_long(expr: sp.Expr) -> bool:
+    """No spelling makes such a formula readable, and trying is slow."""
+    return next(itertools.islice(sp.preorder_traversal(expr), 400, None), None) is not None
+
+
 def neat(expr: sp.Expr) -> sp.Expr:
     """One factored fraction, unless another spelling is clearly shorter."""
-    if expr.has(sp.Integral) or len(sp.Add.make_args(expr)) > 16:
+    if expr.has(sp.Integral) or _is_long(expr):
         return expr
     hidden = {part: sp.Dummy() for part in sp.preorder_traversal(expr) if _is_opaque(part)}
     plain, shown = expr.xreplace(hidden), {dummy: part for part, dummy in hidden.items()}
@@ -33,7 +40,7 @@ def neat_inside(expr: sp.Expr) -> sp.Expr:
     def rational(part: sp.Basic) -> bool:
         return not any(_is_opaque(p) or isinstance(p, sp.Integral) for p in sp.preorder_traversal(part))
 
-    if not isinstance(expr, sp.Expr) or not expr.has(M, G):
+    if not isinstance(expr, sp.Expr) or not expr.has(M, G) or _is_long(expr):
         return expr
     if rational(expr):
         return min([expr, tidy(expr), factored(expr)], key=sp.count_ops)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._algebra import exact
+from .._algebra.exclusive import exclusive
 from .._errors import InvalidInputError
 from .._law import Law
 from .._models.elementary import constant_value
@@ -57,6 +58,7 @@ def _table(returns: Any) -> tuple[Array, Sequence[Any], bool]:
     return np.column_stack([_column(c, f"column {label!r} of returns") for c, label in zip(columns, labels)]), labels, framed
 
 
+@exclusive
 def _weights(weights: Any, times: int) -> Array:
     """With mean 1."""
     if weights is None:

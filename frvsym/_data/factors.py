@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from .._algebra import exact
+from .._algebra.exclusive import exclusive
 from .._constructors import discrete
 from .._errors import InvalidInputError
 from .._law import Law
@@ -32,6 +33,7 @@ def _per_sector(value: object, name: str, count: int) -> tuple[sp.Expr, ...]:
     return values
 
 
+@exclusive
 def sector_model(betas: object, factor_volatility: object = 1, noise_volatility: object = 1) -> FactorModel:
     """Sectors that are independent of each other, each with one factor.
 

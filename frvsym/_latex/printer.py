@@ -67,8 +67,11 @@ class _Printer(LatexPrinter):
         return call if exp is None else f"{call}^{{{exp}}}"
 
     def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
-        power = "e^{" + _Printer({"fold_short_frac": True}).doprint(expr.args[0]).replace(" / ", "/") + "}"
-        return self._do_exponent(power, exp)
+        return self._do_exponent(f"e^{{{_inline(expr.args[0])}}}", exp)
+
+    def _print_coth(self, expr: sp.coth, exp: str | None = None) -> str:
+        call = rf"{{\left({_inline(expr.args[0])} \right)}}"
+        return rf"\coth{call}" if exp is None else rf"\coth^{{{exp}}}{call}"
 
     def _print_Mul(self, expr: sp.Mul) -> str:
         # Parameters come before the variables, as in r M and γ z.
@@ -78,6 +81,12 @@ class _Printer(LatexPrinter):
             words = [f"\\left({self._print(f)}\\right)" if f.is_Add or isinstance(f, sp.Integral) else self._print(f) for f in factors]
             return {1: "", -1: "- "}.get(number, f"{number} ") + " ".join(words)
         return super()._print_Mul(expr)
+
+
+def _inline(expr: sp.Expr) -> str:
+    """With a slash in place of a small fraction."""
+    top, bottom = sp.fraction(expr)
+    return f"{math(top)}/{math(bottom)}" if bottom != 1 and bottom.is_Atom and not top.is_Add else math(expr)
 
 
 def _rank(factor: sp.Expr) -> tuple[int, bool]:

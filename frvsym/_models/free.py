@@ -26,7 +26,7 @@ from .node import Implicit, Link, Node, all_of, remembered
 from .sampling import Sampler, conjugated, dense, number, square_root
 
 OMEGA = sp.Dummy("omega")
-G1, M1, G2, M2 = (sp.Dummy(name) for name in ("G1", "M1", "G2", "M2"))
+G1, M1, S1, G2, M2, S2 = (sp.Dummy(name) for name in ("G1", "M1", "Sigma1", "G2", "M2", "Sigma2"))
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,8 @@ class Sum(Pair):
 
     @cached_property
     def relation(self) -> Relation:
-        calls = Call(self.a, OMEGA, G1, M1), Call(self.b, z - M1 / G1, G2, M2)
-        equation = OMEGA - z + M2 / G2
-        return Relation(G1, M1 + G1 * M2 / G2, calls, (OMEGA,), (equation,), half_plane=1, seed=lambda w: [w])
+        calls = Call(self.a, OMEGA, G1, M1, S1), Call(self.b, z - S1, G2, M2, S2)
+        return Relation(G1, G1 * (S1 + S2), calls, (OMEGA,), (OMEGA - z + S2,), 1, lambda w: [w], S1 + S2)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -143,9 +142,8 @@ class Product(Pair):
     @cached_property
     def relation(self) -> Relation:
         other, positive = self._ordered
-        calls = Call(other, OMEGA, G1, M1), Call(positive, z * G1 / M1, G2, M2)
-        equation = OMEGA - z * G2 / M2
-        return Relation(G1 * G2 / M2, M1, calls, (OMEGA,), (equation,), half_plane=1, seed=lambda w: [w / positive.scale])
+        calls = Call(other, OMEGA, G1, M1, S1), Call(positive, z / S1, G2, M2, S2)
+        return Relation(G1 / S2, M1, calls, (OMEGA,), (OMEGA - z / S2,), 1, lambda w: [w / positive.scale], S1 * S2)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -190,8 +188,8 @@ class Compression(Node):
     @cached_property
     def relation(self) -> Relation:
         t = self.fraction
-        equation = OMEGA - (z - (1 - t) * M1 / G1) / t
-        return Relation(G1 / t, M1 / t, (Call(self.inner, OMEGA, G1, M1),), (OMEGA,), (equation,), 1, lambda w: [w])
+        calls, equation = (Call(self.inner, OMEGA, G1, M1, S1),), OMEGA - (z - (1 - t) * S1) / t
+        return Relation(G1 / t, G1 * S1 / t, calls, (OMEGA,), (equation,), 1, lambda w: [w], S1)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:

@@ -75,10 +75,10 @@ class Image(Node):
     @cached_property
     def relation(self) -> Relation:
         (top, bottom, level), roots = self._padded, self._roots()
-        calls = tuple(Call(self.inner, root, sp.Dummy(), sp.Dummy()) for root in roots)
+        calls = tuple(Call(self.inner, root, sp.Dummy(), sp.Dummy(), sp.Dummy()) for root in roots)
         green, moment = (sp.Add(*(self._term(side, c.argument, c.green, c.moment) for c in calls)) for side in (bottom, top))
         if self.degree == 1:
-            return Relation(green, moment, calls)
+            return Relation(green, moment, calls, sigma=horner(top, calls[0].sigma) if self.affine else None)
 
         def seed(point: acb) -> list[acb]:
             polynomial = acb_poly([ball(c, {z: point}).mid() for c in level])

@@ -190,8 +190,7 @@ class Node:
     @property
     def provable(self) -> bool:
         """Whether every step from the system to the density is rigorous."""
-        relations = [site.relation for site in self.solver.system.sites]
-        return not any(r.continued or (r.kernel and r.cuts) for r in relations)
+        return not (self.solver.system.continued or self.solver.system.integrated)
 
     def state(self, point: acb) -> Sequence[acb]:
         return self.solver.state(point)

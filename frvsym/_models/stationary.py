@@ -22,7 +22,6 @@ from .node import Node, Timing, remembered
 from .profiles import Profile
 from .sampling import Sampler, from_symbol, number, toeplitz
 
-
 MAX_FREQUENCY = 300
 _MAX_ROOTS = 10
 

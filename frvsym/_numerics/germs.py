@@ -77,6 +77,7 @@ class Curve:
             unknowns=(SIGMA, *self._principal.values()),
             equations=tuple(equations),
             half_plane=-1,
+            sigma=SIGMA,
             passive=passive,
             continued=(acb(0), ()),
             symmetric=not expr.has(sp.I) or expr.is_rational_function(G, M, SIGMA, z),

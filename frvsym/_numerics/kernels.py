@@ -16,7 +16,6 @@ from .arithmetic import DOUBLES, EPS, Arithmetic, Array, Balls, Bounded, Doubles
 from .reals import Piece, is_regular
 from .system import System
 
-
 _MAX_PANELS = 4096
 
 
@@ -95,7 +94,7 @@ class ScaleAverage:
             bits, piece = arithmetic.bits, self._pieces[index]
             reach = math.asinh(2 * bits * math.log(2) / math.pi)
             rows = []
-            with precision(bits + 40 if self._regular[index] else 3 * bits + 40):
+            with precision(bits + level + 40 if self._regular[index] else 3 * bits + 40):
                 low, high = piece.low.ball(3 * bits + 40), piece.high.ball(3 * bits + 40)
                 share = (high - low) / ball(self._length) / 2 ** (level + 1)
                 for node, weight in zip(*gauss(8 + bits // 6, bits + 40)):

@@ -71,6 +71,11 @@ def _ladder(bits: int) -> Iterator[int]:
         extra *= 2
 
 
+def _demanded(bits: int) -> int:
+    """At the accuracy of doubles, a radius is mostly rounding bounds, which are far too wide."""
+    return bits - 4 if bits == bits_for(None) else bits
+
+
 def _unresolved(what: str) -> NoConvergenceError:
     return NoConvergenceError(f"{what} could not be resolved to the requested relative accuracy; try fewer digits")
 
@@ -86,6 +91,10 @@ class Measure:
     def knots(self) -> list[Real]:
         """The points between which the distribution function is analytic."""
         return distinct([*self._positions, *(end for arc in self.arcs for end in (arc.low, arc.high))])
+
+    def _settles(self, bits: int) -> bool:
+        """Whether absolute accuracy must do: for a transform that is an integral, more would take minutes."""
+        return bits == bits_for(None) and any(part.body.solver.system.integrated for part in self.parts)
 
     def _ends(self, bits: int) -> list[tuple[arb, arb, arb]]:
         """For each arc: its weight, and the body's mass below its two ends."""
@@ -120,8 +129,7 @@ class Measure:
             return accurate(1 - (self._sums[-1] - place[0]), bits + 8).real
         for working in _ladder(bits):
             value = self._mass(x.ball(2 * working + x.depth), place, working)
-            # At the accuracy of doubles, the radius is mostly rounding bounds, which are far too wide.
-            if value.rel_accuracy_bits() >= (bits if bits != bits_for(None) else bits - 4):
+            if value.rel_accuracy_bits() >= _demanded(bits) or self._settles(bits):
                 return value
         raise _unresolved(f"the distribution function at {float(x):.6g}")
 
@@ -147,11 +155,11 @@ class Measure:
             k = bisect.bisect_left(knots, True, key=lambda knot: not excess(knot) < 0)
             before, after = excess(knots[k], from_left=True), excess(knots[k])
             if not before > 0:
-                if (before < 0 and after > 0) or working >= decisive or not self.arcs:
+                if (before < 0 and after > 0) or working >= decisive or not self.arcs or self._settles(bits):
                     return knots[k].ball(bits)
                 continue
             value = self._invert(knots[k - 1], knots[k], target, bits, working)
-            if value.rel_accuracy_bits() >= bits:
+            if value.rel_accuracy_bits() >= _demanded(bits) or self._settles(bits):
                 return value
         raise _unresolved(f"the quantile at {level}")
 
@@ -174,8 +182,10 @@ class Measure:
                 pieces = [accurate(term, working + 16).real for term in terms]
                 pieces += [ball(part.weight).real * i.value for part, i in zip(self.parts, integrals)]
                 value = sum(pieces, arb(0))
-            if value.rel_accuracy_bits() >= bits:
+            if value.rel_accuracy_bits() >= _demanded(bits):
                 return value
+            if self._settles(bits):
+                return arb(0) if value.contains(0) else value
             # Symmetry can make an expectation vanish, which no quadrature can show.
             heights = [height(formula), *(part.body.solver.system.height for part in self.parts), *map(height, terms)]
             if value.contains(0) and working >= bits + resolution(max(heights)) // 2:

@@ -233,8 +233,11 @@ class Integral:
                 rows = _antiderivative_rows(self._count, self.working)
                 self._polynomials[k] = arb_poly((rows * arb_mat(self._count, 1, panel.values)).entries())
             ends = [x.mid()] if x.is_exact() else [x.lower(), x.upper()]
-            parts = [self._polynomials[k]((2 * (panel.half.where(e) - panel.start) / (panel.stop - panel.start) - 1).mid()) for e in ends]
-            part = parts[0].union(parts[-1]) + arb(0, panel.error + panel.value.rad())
+            shares = [((panel.half.where(end) - panel.start) / (panel.stop - panel.start)).mid() for end in ends]
+            parts = [self._polynomials[k](2 * share - 1) for share in shares]
+            # The interpolant's error builds up along the panel, which spares small masses beside an edge.
+            error = (panel.error + panel.value.rad()) * min(arb(1), (4 * max(shares)).mid())
+            part = parts[0].union(parts[-1]) + arb(0, error)
             return totals[k] + (part if panel.half.rising else panel.value - part)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterable
@@ -11,6 +12,7 @@ import sympy as sp
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
 from .._algebra.balls import accurate, ball, evaluator, height, magnitude, precision, resolution, to_fraction
+from .._algebra.branches import split_repeated
 from .._algebra.eliminate import eliminate
 from .._algebra.field import coefficients
 from .._algebra.symbols import X
@@ -211,18 +213,12 @@ def complex_roots(terms: list[sp.Expr], bits: int) -> list[acb]:
     with precision(64):
         sizes = [magnitude(accurate(term, 16)) for term in terms]
     spread = int(max(sizes) - min(sizes[0], sizes[-1])) + 2
-    # Arb isolates simple roots only. The last attempt splits multiple ones by less than the tolerance.
-    nudge = len(terms) * (bits + 2 * spread + 16)
-    for working, split in ((2 * (bits + spread) + 64, False), (nudge, False), (3 * nudge, True)):
-        with precision(working):
-            values = [accurate(term, working) for term in terms]
-            values[0] *= 1 + split * arb(2) ** -nudge
-            try:
-                found = acb_poly(values).roots(tol=arb(2) ** -(bits + spread), maxprec=2 * working)
-            except ValueError:
-                continue
-            slack = arb(0, split * arb(2) ** -(bits + 4))
-            return [acb(0)] * zeros + [root + abs(root) * acb(slack, slack) for root in found]
+    for attempt in (1, 4, 16):
+        with precision(working := attempt * 2 * (bits + spread + 32)), contextlib.suppress(ValueError):
+            polynomial = acb_poly([accurate(term, working) for term in terms])
+            return [acb(0)] * zeros + polynomial.roots(tol=arb(2) ** -(bits + spread), maxprec=2 * working)
+        if attempt == 1 and len(parts := split_repeated(terms)) > 1:  # Arb isolates simple roots only.
+            return [acb(0)] * zeros + [root for part in parts for root in complex_roots(part, bits)]
     raise NoConvergenceError("the roots of a polynomial could not be separated; try a nearby point")
 
 

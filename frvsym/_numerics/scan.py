@@ -114,12 +114,11 @@ class _Scan:
                     np.array([getattr(solutions[i].certificate, name)[:, solutions[i].index] for i in chosen]).T
                     for name in ("unknowns", "tangents")
                 )
-                if self.system.relation.calls:
-                    x = plain.from_balls([acb(points[i]) for i in chosen])
-                    values, slopes = self.system.run(plain, x, u, "arguments", "arguments'")
-                    speeds = slopes[:, 0] + apply(slopes[:, 1:], tangent)
-                else:
-                    values, speeds = direction * u[:1], direction * tangent[:1]
+                # A typed law has no ingredients, and -G takes the place of an argument.
+                name, side = ("arguments", 1) if self.system.relation.calls else ("G", -1)
+                x = plain.from_balls([acb(points[i]) for i in chosen])
+                values, slopes = (side * block for block in self.system.run(plain, x, u, name, name + "'"))
+                speeds = slopes[:, 0] + apply(slopes[:, 1:], tangent)
                 for k, i in enumerate(chosen):
                     first, slope = (direction * entry(row[0], k).mid() for row in (u, tangent))
                     arguments, moving = ([entry(row, k).mid() for row in rows] for rows in (values, speeds))

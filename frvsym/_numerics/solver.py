@@ -84,10 +84,25 @@ class Solver:
             with precision((96 + 2 * system.height) * (1 + attempt)), np.errstate(all="ignore"):
                 # Off the imaginary axis, where symmetric laws have their coincidences.
                 point = (acb(0.1372, 1.25) * self.source.scale * 16**attempt).mid()
-                unknowns = self._settle(point) if system.size else []
+                unknowns = (self._iterate(point) or self._settle(point)) if system.size else []
             if unknowns is not None:
                 return point, unknowns
         raise NoConvergenceError("the physical branch was not found far from the spectrum; rescale the law")
+
+    def _iterate(self, point: acb) -> list[acb] | None:
+        """Iterate all the fixed points together. Far from the spectrum that mostly converges at once."""
+        system, balls = self.system, Balls()
+        if system.continued or system.root_sets:
+            return None
+        points, u = balls.from_balls([point]), np.full((system.size, 1), acb(0, 1), object)
+        for k, site in enumerate(system.constrained):
+            assert site.relation.seed is not None
+            argument = system.run(balls, points, u, "constrained")[0][k, 0].mid()
+            u[site.start, 0] = site.relation.seed(argument)[0].mid()
+        for _ in range(3):
+            u = balls.mid(u - system.run(balls, points, u, "F")[0])
+        certificate = self._polish(balls, points, u, 40)
+        return list(certificate.unknowns[:, 0]) if certificate.physical[0] else None
 
     def _settle(self, point: acb) -> list[acb] | None:
         """Iterate the outermost fixed point, with the ingredients solved, until Newton's method takes over."""

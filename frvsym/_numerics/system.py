@@ -15,13 +15,16 @@ import sympy as sp
 from flint import acb, arb
 
 from .._algebra.balls import height, sign
-from .._algebra.symbols import z
+from .._algebra.symbols import G, M, z
 from .arithmetic import Arithmetic, Numbers
 from .reals import Interval
 from .tape import Kernel, Slot, Tape
 
 #: Stand for the results of a relation's kernel in its ``green`` and ``moment``.
 KERNEL_G, KERNEL_M = sp.Dummy("G"), sp.Dummy("M")
+
+
+_UNUSED = sp.Dummy()
 
 
 class Source(Protocol):
@@ -40,12 +43,13 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Call:
-    """``green`` and ``moment`` name the G and M of an ingredient at ``argument``."""
+    """``green``, ``moment`` and ``sigma`` name the G, M and Σ = M/G of an ingredient at ``argument``."""
 
     source: Source
     argument: sp.Expr
     green: sp.Symbol
     moment: sp.Symbol
+    sigma: sp.Symbol = _UNUSED
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,8 @@ class Relation:
     half_plane: int = 0
     #: A first guess of the unknowns at a point far from the spectrum.
     seed: Callable[[acb], Sequence[acb]] | None = None
+    #: Σ, where it is simpler than M/G. Through a deep composition, that keeps error bounds from compounding.
+    sigma: sp.Expr | None = None
     #: For a branch that only analytic continuation defines: a point, and the unknowns there.
     continued: tuple[acb, Sequence[acb]] | None = None
     #: The first unknown is an explicit function of the others, so its error says nothing about convergence.
@@ -98,7 +104,9 @@ class System:
         self._tape = tape = Tape()
         self._equations: dict[int, Slot] = {}
         self._arguments: list[Slot] = []
-        green, moment = self._add(self.relation, tape.input(0), 1, outermost=True)
+        #: For each unknown, how many layers of unknowns its own relation rests on.
+        self.levels: list[int] = []
+        green, moment, _ = self._add(self.relation, tape.input(0), 1, outermost=True)
 
         self.constrained = [site for site in self.sites if site.relation.half_plane]
         self.cut = [site for site in self.sites if site.relation.cuts]
@@ -106,6 +114,8 @@ class System:
         self.continued = any(site.relation.continued for site in self.sites)
         #: Whether a point takes long enough that work should come in small chunks.
         self.costly = any(site.relation.kernel for site in self.sites)
+        #: Whether some transform in it is computed by quadrature.
+        self.integrated = any(site.relation.kernel for site in self.cut)
         self._groups: dict[str, list[Slot]] = {
             "F": [self._equations[i] for i in range(self.size)],
             "G": [green],
@@ -117,29 +127,39 @@ class System:
         numbers = {detail for name, _, detail in tape.operations if name == "constant"}
         heights = sorted([*map(height, numbers), *(site.relation.height for site in self.sites)])
         self.height = sum(heights[-2:])
-        # A name with a prime holds the derivatives by z, then by each unknown in turn.
-        for name in ("F", "G", "M", "constrained", "arguments"):
-            columns = [tape.derivatives(self._groups[name], tape.input(i)) for i in range(self.size + 1)]
-            self._groups[name + "'"] = [slot for row in zip(*columns) for slot in row]
         self._programs: dict[tuple[object, tuple[str, ...]], Callable[[Sequence[Numbers]], list[Numbers]]] = {}
 
-    def _add(self, relation: Relation, argument: Slot, side: int, outermost: bool = False) -> tuple[Slot, Slot]:
+    def _add(self, relation: Relation, argument: Slot, side: int, outermost: bool = False) -> list[Slot]:
         tape, start = self._tape, self.size
         self.sites.append(Site(relation, argument, side, start))
         self.size += len(relation.unknowns)
+        self.levels += [0] * len(relation.unknowns)
         names = {z: argument} | {u: tape.input(1 + start + i) for i, u in enumerate(relation.unknowns)}
         if relation.kernel:
             names[KERNEL_G], names[KERNEL_M] = tape.kernel(relation.kernel, argument)
         for call in relation.calls:
             slot, first = tape.compile(call.argument, names), self.size
             inner = side * _orientation(call.argument)
-            names[call.green], names[call.moment] = self._add(call.source.relation, slot, inner)
+            names[call.green], names[call.moment], names[call.sigma] = self._add(call.source.relation, slot, inner)
             if outermost:
                 self._arguments.append(slot)
                 self.ingredients.append(slice(first, self.size))
+        level = max(self.levels[start + len(relation.unknowns) :], default=-1) + 1
         for i, equation in enumerate(relation.equations):
+            self.levels[start + i] = level
             self._equations[start + i] = tape.compile(equation, names, side or 1)
-        return tape.compile(relation.green, names, side or 1), tape.compile(relation.moment, names, side or 1)
+        green, moment = (tape.compile(expr, names, side or 1) for expr in (relation.green, relation.moment))
+        if relation.sigma is None:
+            return [green, moment, tape.compile(M / G, {G: green, M: moment})]
+        return [green, moment, tape.compile(relation.sigma, names, side or 1)]
+
+    def _group(self, name: str) -> list[Slot]:
+        """A name with a prime holds the derivatives by z, then by each unknown in turn."""
+        if name not in self._groups:
+            tape, outputs = self._tape, self._groups[name[:-1]]
+            columns = [tape.derivatives(outputs, tape.input(i)) for i in range(self.size + 1)]
+            self._groups[name] = [slot for row in zip(*columns) for slot in row]
+        return self._groups[name]
 
     def run(self, arithmetic: Arithmetic, point: Numbers, unknowns: Any, *groups: str) -> list[Any]:
         """The named groups, each shaped (rows, points), or (rows, 1 + size, points) with a prime."""
@@ -148,7 +168,7 @@ class System:
         if program is None:
             if len(self._programs) > 64:
                 self._programs.clear()
-            program = self._tape.program([slot for name in groups for slot in self._groups[name]], arithmetic)
+            program = self._tape.program([slot for name in groups for slot in self._group(name)], arithmetic)
             self._programs[key] = program
         values = program([point, *(unknowns[i] for i in range(self.size))])
         count, results = len(getattr(point, "value", point)), []

@@ -35,6 +35,22 @@ def newton(system: System, arithmetic: Doubles, points: Array, u: Array) -> tupl
     return arithmetic.mid(-apply(inverse, residual)), arithmetic.mid(-apply(inverse, slopes[:, 0])), inverse
 
 
+def _settle(system: System, arithmetic: Doubles, points: Array, u: Array, layers: list[Array], tolerance: float) -> Array:
+    """Solve for the ingredients' unknowns with the outer ones held; each layer holds the next.
+
+    Near a hard edge the Jacobian is nearly singular by cancellation, which happens only where the
+    ingredients' own equations hold. Newton's method on all unknowns at once then has a tiny basin.
+    """
+    for _ in range(arithmetic.bits.bit_length() if layers else 0):
+        own, u = layers[0], _settle(system, arithmetic, points, u.copy(), layers[1:], tolerance)
+        residual, slopes = system.run(arithmetic, points, u, "F", "F'")
+        correction = arithmetic.mid(apply(arithmetic.invert(slopes[own][:, own + 1])[0], residual[own]))
+        u[own] = arithmetic.mid(u[own] - correction)
+        if not (_largest(np.abs(correction), np.abs(u[own])) > tolerance).any():
+            break
+    return u
+
+
 def _largest(size: Array, scale: Array) -> Array:
     """The largest ratio over the unknowns, with 0/0 counted as 0."""
     return np.where(size == 0, 0.0, floats(size / scale)).max(axis=0, initial=0.0)
@@ -97,6 +113,10 @@ def track(
 
     patience, active = arithmetic.bits.bit_length() + 1, slice(int(system.relation.passive), None)
 
+    levels = np.array(system.levels)
+    layers = [np.flatnonzero(levels < top) for top in range(levels.max(), 0, -1)][:3] if arithmetic.bits > 53 else []
+    layered = np.zeros(count, bool)
+
     index, trial = np.arange(count), result.copy()
     t, goal, step = np.zeros(count), np.zeros(count), np.full(count, 1.0 if careful else 1.5)
     u, tangent, power = trial, trial * 0, np.full(trial.shape, 0.5)
@@ -111,6 +131,9 @@ def track(
         point = targets + offset
         if distant:  # Early on the way to a far target, that sum would cancel.
             point = np.where(np.abs(offset) > np.abs(point), (blend * targets + s * origin) * inverse_length, point)
+        if layers and len(hard := np.flatnonzero((step < 0.5) | layered)):
+            layered[hard], centre = True, arithmetic.mid(point[hard])
+            trial[:, hard] = _settle(system, arithmetic, centre, trial[:, hard], layers, settled**0.75)
         residual, slopes, *nested = system.run(arithmetic, arithmetic.mid(point), trial, *groups)
         inverse, new_determinant = arithmetic.invert(slopes[:, 1:])
         correction, slope = arithmetic.mid(apply(inverse, residual)), arithmetic.mid(apply(inverse, slopes[:, 0]))
@@ -132,7 +155,7 @@ def track(
             # An unknown that has all but stopped moving feels the square of the others' errors, which can dwarf
             # its own motion. So the iteration may go on while plain relative errors shrink, until the tangent holds.
             plain = _largest(size, modulus)
-            hopeful = contracting | np.where(first, plain < 0.3, plain < 0.1 * last_plain) | (error < 1e-9)
+            hopeful = contracting | np.where(first, plain < 0.3, plain < 0.1 * last_plain) | (error < 0.1)
             steady = (np.abs(new_tangent - last_tangent) <= speed / 64 + 1e4 * floor).all(axis=0)
             converged, last_plain, last_tangent = (error < 1e-3) & steady & ~first, plain, new_tangent
         else:
@@ -188,6 +211,6 @@ def track(
             index, targets, kappa, span, deepest = index[keep], targets[keep], kappa[keep], span[keep], deepest[keep]
             t, goal, step, last = t[keep], goal[keep], step[keep], last[keep]
             tries, wait, failures, determinant = tries[keep], wait[keep], failures[keep], determinant[keep]
-            last_plain, last_tangent = last_plain[keep], last_tangent[:, keep]
+            last_plain, last_tangent, layered = last_plain[keep], last_tangent[:, keep], layered[keep]
             u, trial, tangent, power = u[:, keep], trial[:, keep], tangent[:, keep], power[:, keep]
     return result, reached

@@ -1,0 +1,74 @@
+"""The command line."""
+
+import subprocess
+import sys
+
+import pytest
+from oracles import assert_digits, mp_density
+
+from frvsym._cli import main
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments):
+        assert main(arguments) == 0
+        return capsys.readouterr().out.splitlines()
+
+    return call
+
+
+def test_derive(run):
+    assert run("derive", "semicircle(v)", "--unknown", "G") == ["v*G**2 - z*G + 1 = 0"]
+    assert run("derive", "wishart(r)", "--latex", "--label", "eq:mp")[:2] == [r"\begin{equation}", r"\label{eq:mp}"]
+    assert any("Addition law" in line for line in run("derive", "-semicircle() + wishart(r)", "--steps"))
+    assert run("derive", "wishart(r)", "--steps", "--document")[0] == r"\documentclass{article}"
+
+
+def test_density(run):
+    first, second, third = run("density", "wishart(0.3)", "0.7", "--digits", "40", "-1/3", "2^2")
+    assert_digits(first, mp_density(0.3, 0.7), 40)
+    assert second == third == "0"
+    header, *rows = run("density", "wishart(1)", "--grid", "0", "4", "5")
+    assert (header, rows[0], rows[2]) == ("x,density", "0.0,inf", "2.0,0.159154943092")
+
+
+def test_support_and_moments(run):
+    assert run("support", "wishart(4)", "--digits", "3") == ["[1.00, 9.00]", "atom at 0 with mass 3/4"]
+    assert run("moments", "wishart(r)", "2") == ["1", "r + 1"]
+    assert run("moments", "wishart(r)", "--cumulants") == ["1", "r", "r**2", "r**3"]
+
+
+def test_plot(run, tmp_path):
+    run("plot", "wishart(0.5)", str(tmp_path / "law.png"), "--simulate", "100")
+    assert (tmp_path / "law.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (),
+        ("solve", "wishart(1)"),
+        ("derive", "wishrt(1)"),
+        ("derive", "9**9**9**9"),
+        ("derive", "wishart(1)", "--bold"),
+        ("density", "wishart(r)", "1"),
+        ("density", "wishart(1)"),
+        ("density", "wishart(1)", "x"),
+        ("density", "wishart(1)", "1", "--digits", "0"),
+        ("density", "wishart(1)", "--grid", "0", "1", "1e9"),
+        ("moments", "cauchy()"),
+        ("plot", "wishart(1)", "picture.what"),
+        ("plot", "wishart(1)", "no/such/folder/picture.png"),
+    ],
+    ids=" ".join,
+)
+def test_an_error_is_one_line(arguments, capsys):
+    assert main(arguments) != 0
+    output = capsys.readouterr()
+    assert not output.out and output.err.startswith("frvsym: error: ") and output.err.count("\n") == 1
+
+
+def test_as_a_module():
+    result = subprocess.run([sys.executable, "-m", "frvsym", "density", "semicircle()", "3"], capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "0\n", "")

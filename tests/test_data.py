@@ -1,0 +1,192 @@
+"""Simulation, estimators on data, fits, factor models and plots."""
+
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import sympy as sp
+from oracles import kolmogorov
+from scipy.signal import lfilter
+
+import frvsym as frv
+
+MP = frv.marchenko_pastur
+s, r, tau, beta = sp.symbols("s r tau beta")
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        frv.semicircle(2) + MP(0.5) - frv.arcsine(),
+        frv.discrete([-1, 1]) + frv.discrete([-1, 1]),
+        frv.semicircle() * MP(2),
+        frv.projector(0.75) * frv.projector(0.75),
+        frv.projector(0.75).compress(0.5),
+        frv.wishart(2, C=frv.discrete([1, 3])).dual(2),
+        frv.wishart(0.5, C=frv.uniform(1, 3)).dual(0.5),
+        frv.mixture([frv.semicircle(), MP(0.5) + 3, frv.identity()], [1, 2, 1]),
+        frv.semicircle().map(lambda x: x**2 - x),
+        1 - frv.inverse_wishart(0.3) / 2,
+        frv.cauchy() + frv.semicircle(),
+        frv.from_transform("R", 2 * frv.z / (1 - frv.z**2)) + frv.semicircle(),
+        frv.wishart(0.5, W=frv.power_weights(0.3)),
+        frv.wishart(0.5, W=frv.log_weights(2)),
+        frv.wishart(0.5, A=frv.stationary(lambda p: sp.exp(sp.cos(p))), W=frv.exponential_decay(1)),
+        frv.wishart(0.5, A=frv.discrete([1, 4]), W=frv.ewma(3), assume_free=True),
+        frv.lagged_wishart(0.5, A=frv.arma([0.5], [0.3]), blocks=3),
+        frv.lagged_wishart(0.5, C=frv.discrete([1, 2]), A=frv.ewma(3)),
+    ],
+    ids=str,
+)
+def test_simulation_matches_the_theory(law):
+    """At n = 200 the finite-size distance is a few over n; 0.02 is four eigenvalues."""
+    assert kolmogorov(law, law.sample_eigenvalues(200, samples=3, seed=2)) < 0.02
+
+
+def test_samples_are_the_real_matrices():
+    lags = np.abs(np.subtract.outer(range(5), range(5)))
+    assert frv.exponential_decay(2).sample_matrix(5) == pytest.approx(np.exp(-lags / 2))
+    assert frv.arma([], [0.5]).sample_matrix(5) == pytest.approx(1.25 * (lags == 0) + 0.5 * (lags == 1), abs=1e-12)
+    assert np.array_equal(frv.delay(2).sample_matrix(5), (lags == 2) / 2)
+    law = frv.wishart(0.5)
+    assert np.array_equal(law.sample_matrix(4, seed=1), law.sample_matrix(4, seed=1))
+    assert law.sample_eigenvalues(4, samples=3).shape == (12,)
+
+
+RETURNS = np.random.default_rng(0).standard_normal((30, 4)) + 1
+
+
+def test_sample_covariance():
+    centred = RETURNS - RETURNS.mean(axis=0)
+    assert frv.sample_covariance(RETURNS.tolist()) == pytest.approx(np.cov(RETURNS.T, bias=True))
+    assert frv.sample_covariance(RETURNS, standardize=True) == pytest.approx(np.corrcoef(RETURNS.T))
+    assert frv.sample_covariance(RETURNS, demean=False) == pytest.approx(RETURNS.T @ RETURNS / 30)
+    delay = (np.eye(30, k=2) + np.eye(30, k=-2)) / 2
+    assert frv.sample_covariance(RETURNS, lag=2) == pytest.approx(centred.T @ delay @ centred / 30)
+    newest_heaviest = np.exp(np.arange(30) * 5 / 30)
+    expected = np.cov(RETURNS.T, aweights=newest_heaviest, bias=True)
+    assert frv.sample_covariance(RETURNS, weights=frv.ewma(5)) == pytest.approx(expected)
+    assert frv.sample_covariance(RETURNS, weights=newest_heaviest) == pytest.approx(expected)
+    assert np.linalg.matrix_rank(frv.sample_covariance(RETURNS.T)) == 3
+
+
+def test_labels_are_kept():
+    frame = pd.DataFrame(RETURNS, columns=list("abcd")).astype({"b": "Float64"})
+    result = frv.sample_covariance(frame)
+    assert list(result.index) == list(result.columns) == list("abcd")
+    assert result.to_numpy() == pytest.approx(np.cov(RETURNS.T, bias=True))
+
+
+@pytest.mark.parametrize(
+    ("column", "options", "message"),
+    [
+        ([1.0, np.nan, 2.0], {}, "column 'x'.*missing.*row 1"),
+        (pd.array([1, None, 2], dtype="Int64"), {}, "column 'x'.*missing"),
+        ([1.0, np.inf, 2.0], {}, "column 'x'.*infinite"),
+        ([0.1, 0.1, 0.1], {"standardize": True}, "column 'x'.*constant"),
+        (["1", "2", "3"], {}, "column 'x'.*text"),
+        (pd.date_range("2020-01-01", periods=3), {}, "column 'x'.*date"),
+        (pd.date_range("2020-01-01", periods=3, tz="UTC"), {}, "column 'x'.*date"),
+        ([1, 2, 4], {"lag": 3}, "lag is 3"),
+        ([1, 2, 4], {"weights": [1, 2]}, "weights has 2"),
+        ([1, 2, 4], {"weights": [1, -2, 1]}, "weights must not"),
+        ([1, 2, 4], {"weights": MP(1)}, "weights is"),
+    ],
+)
+def test_bad_tables(column, options, message):
+    with pytest.raises(frv.InvalidInputError, match=message):
+        frv.sample_covariance(pd.DataFrame({"a": [1.0, 3.0, 2.0], "x": column}), **options)
+
+
+def test_bad_lists():
+    for returns, message in (([[1, 2], [3]], "one length"), ([1, 2, 3], "table"), ([[1, "a"], [2, "b"]], "column 1.*text")):
+        with pytest.raises(frv.InvalidInputError, match=message):
+            frv.sample_covariance(returns)
+
+
+def spectrum(returns, **options):
+    return np.linalg.eigvalsh(frv.sample_covariance(returns, **options))
+
+
+def ar1(time, seed):
+    a, noise = np.exp(-1 / time), np.random.default_rng(seed).standard_normal((2500, 400))
+    return lfilter([np.sqrt(1 - a * a)], [1, -a], noise, axis=0)[500:]
+
+
+@pytest.mark.parametrize("market", [0, 0.5])
+def test_fit_recovers_tau(market):
+    eigenvalues = spectrum(ar1(3, 1) + market * np.random.default_rng(2).standard_normal((2000, 1)))
+    result = frv.fit(frv.wishart(0.2, A=frv.exponential_decay(tau)), eigenvalues)
+    assert result.parameters == {tau: pytest.approx(3, rel=0.05)}
+    assert list(result.outliers) == ([eigenvalues[-1]] if market else [])
+    assert result.distance < 0.015
+    assert result.law == frv.wishart(0.2, A=frv.exponential_decay(result.parameters[tau]))
+
+
+def test_fit_recovers_a_variance_and_beta():
+    noise = np.random.default_rng(3).standard_normal((2000, 400))
+    assert frv.fit(s * frv.wishart(0.2), spectrum(noise * 0.6**0.5)).parameters[s] == pytest.approx(0.6, rel=0.01)
+    found = frv.fit(frv.wishart(0.2, W=frv.ewma(beta)), spectrum(noise, weights=frv.ewma(5)))
+    assert found.parameters[beta] == pytest.approx(5, rel=0.05)
+
+
+def test_fit_with_more_series_than_times():
+    result = frv.fit(s * frv.wishart(r), spectrum(0.01 * np.random.default_rng(4).standard_normal((200, 400))))
+    assert result.parameters == {s: pytest.approx(1e-4, rel=0.03), r: pytest.approx(2, rel=0.03)}
+    assert result.distance < 0.015 and not len(result.outliers)
+
+
+def test_poor_and_failed_fits():
+    eigenvalues = spectrum(ar1(5, 5))
+    assert frv.fit(s * frv.wishart(0.2), eigenvalues).distance > 0.15
+    with pytest.raises(frv.NoConvergenceError):
+        frv.fit(frv.wishart(r), -eigenvalues)
+    with pytest.raises(frv.NoConvergenceError, match="combination"):
+        frv.fit(s * tau * frv.wishart(0.2), eigenvalues)
+    for law, values in ((frv.wishart(0.2), eigenvalues), (frv.wishart(r), [1, np.nan] * 9), (frv.wishart(r), np.eye(9))):
+        with pytest.raises(frv.InvalidInputError):
+            frv.fit(law, values)
+
+
+def test_factor_models_are_the_spectra_of_their_matrices():
+    betas = [[1, 0.5, 2, 1], [1.5, 1, 1]]
+    bulk, spikes = frv.sector_model(betas, [2, 0.5], [1, 3])
+    blocks = [np.linalg.eigvalsh(f**2 * np.outer(b, b) + n**2 * np.eye(len(b))) for b, f, n in zip(betas, [2, 0.5], [1, 3])]
+    assert [float(spike) for spike in spikes] == pytest.approx([block[-1] for block in blocks])
+    assert bulk.atoms() == {1: sp.Rational(3, 5), 9: sp.Rational(2, 5)}
+
+
+def test_the_outlier_of_a_market_factor_is_where_simulation_puts_it():
+    bulk, spikes = frv.one_factor_model([0.1] * 200)
+    generator = np.random.default_rng(6)
+    tops = [spectrum(generator.standard_normal((400, 200)) + 0.1 * generator.standard_normal((400, 1)))[-1] for _ in range(40)]
+    assert frv.wishart(0.5, C=bulk).outliers(spikes) == [pytest.approx(np.mean(tops), rel=0.02)]
+
+
+@pytest.mark.parametrize("law", [frv.wishart(2), frv.wishart(1), frv.cauchy(), frv.discrete([1, 2]), frv.wishart(0.01, C=frv.discrete([1, 9]))], ids=str)
+def test_plot(law):
+    ax = law.plot(law.sample_eigenvalues(100, seed=0))
+    x, y = ax.lines[0].get_data()
+    assert "eigenvalue" in ax.get_xlabel() and ax.get_ylabel() and np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
+    assert np.trapezoid(y, x) == pytest.approx(1 - float(sum(law.atoms().values())), abs=0.04)
+    assert [text.get_text() for text in ax.texts] == [f"mass {mass}" for mass in law.atoms().values()]
+    assert law.plot(ax=ax) is ax
+    plt.close(ax.figure)
+
+
+def test_extras_are_optional():
+    script = """
+import sys
+import frvsym as frv
+frv.sample_covariance([[1, 2], [3, 5]]), frv.wishart(0.5).cdf(1)
+assert not {"matplotlib", "scipy", "pandas"} & set(sys.modules)
+sys.modules["matplotlib"] = None
+try:
+    frv.wishart(0.5).plot()
+except frv.FrvError as error:
+    print(error)
+"""
+    assert "pip install matplotlib" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout

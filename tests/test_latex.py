@@ -1,0 +1,76 @@
+"""What is printed, and that pdflatex sets it within the margins."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+import sympy as sp
+
+import frvsym as frv
+
+r, gamma, tau, beta, a, b = sp.symbols("r gamma tau beta a b", positive=True)
+DECAY = frv.exponential_decay(tau)
+ODD = frv.wishart(sp.Symbol(r"x_{\input{a}}%$&#^~"), C=frv.arbitrary(r"\bye"), W=frv.ewma(sp.Symbol("β")))
+
+DOCUMENTS = {
+    "quartic": lambda: frv.wishart(r, A=DECAY).equation(),
+    "octic": lambda: frv.lagged_wishart(r, A=DECAY, assume_free=True).equation(),
+    "quintic": lambda: frv.lagged_wishart(r, A=DECAY).equation(),
+    "ewma": lambda: frv.wishart(r, W=frv.ewma(beta)).equation(),
+    "arma": lambda: frv.wishart(r, A=frv.arma([a], [b])).equation(),
+    "ma2": lambda: frv.wishart(r, A=frv.arma([], [a, b])).equation(),
+    "integral": lambda: frv.wishart(r, A=DECAY, W=frv.ewma(beta)).equation(),
+    "system": lambda: (frv.ewma(a) + frv.ewma(b)).equation("G"),
+    "numbers": lambda: frv.wishart(0.123456789012345, C=frv.discrete([0.987654321098765, 3]), A=frv.arma([0.3], [])).equation(),
+    "derivation": lambda: (frv.lagged_wishart(r, C=frv.discrete([1, a]), A=DECAY) + frv.semicircle(b)).derivation(),
+    "names": ODD.derivation,
+}
+
+
+def test_the_quartic_as_an_author_would_write_it():
+    assert frv.wishart(r, A=DECAY).equation().latex("eq:quartic").splitlines() == [
+        r"\begin{equation}",
+        r"\label{eq:quartic}",
+        r"\begin{aligned}",
+        r"&r^{2} M^{4} - 2 r \left(\gamma z - r\right) M^{3} + \left(z^{2} - 2 r \gamma z + r^{2} - 1\right) M^{2} - 2 M - 1 = 0, \\",
+        r"&\text{where } \gamma = \coth{\left(1/\tau \right)}",
+        r"\end{aligned}",
+        r"\end{equation}",
+    ]
+
+
+def test_a_constant_is_not_named_after_a_parameter():
+    assert r"\text{where } \gamma_{1} =" in frv.wishart(gamma, A=DECAY).equation().latex()
+
+
+def test_names_stay_text():
+    for text in (ODD.equation().latex(), ODD.derivation().latex(), ODD._repr_latex_()):
+        assert r"\input" not in text and r"\bye" not in text and not re.search(r"(?<!\\)[%#]", text)
+    with pytest.raises(frv.InvalidInputError, match="label"):
+        ODD.equation().latex(r"a}\input{b")
+
+
+def test_notebooks_and_terminals():
+    law = frv.wishart(r, A=DECAY) + 2 * frv.semicircle()
+    assert str(law) == "wishart(r, A=exponential_decay(tau)) + 2 * semicircle()"
+    assert r"\boxplus" in law._repr_latex_()
+    assert str(frv.wishart(r).equation()) == "r*M**2 - (z - r - 1)*M + 1 = 0"
+    assert all(thing._repr_latex_().startswith("$") for thing in (law.equation(), law.derivation()))
+
+
+def test_printed_polynomials_are_the_equation():
+    for name in ("octic", "quintic", "arma"):
+        equation = DOCUMENTS[name]()
+        printed = sp.parse_expr(str(equation).removesuffix(" = 0"), {s.name: s for s in equation.expr.free_symbols})
+        assert sp.expand(printed - equation.expr) == 0
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+@pytest.mark.parametrize("name", DOCUMENTS)
+def test_pdflatex_finds_no_overfull_box(name, tmp_path):
+    (tmp_path / "page.tex").write_text(DOCUMENTS[name]().latex("eq:result", standalone=True))
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "page.tex"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert result.returncode == 0, result.stdout[-2000:]
+    assert not re.findall("Overfull.*", result.stdout)

@@ -1,0 +1,60 @@
+"""The examples in the docstrings and the manual, and the layering of the package."""
+
+import ast
+import doctest
+import inspect
+
+import numpy as np
+import pytest
+import sympy as sp
+from oracles import ROOT
+
+import frvsym as frv
+
+PUBLIC = {name: getattr(frv, name) for name in frv.__all__ if name not in ("z", "M", "G")}
+METHODS = {
+    f"{owner}.{name}": member
+    for owner in ("Law", "SpectralEquation", "Derivation")
+    for name, member in vars(PUBLIC[owner]).items()
+    if not name.startswith("_")
+}
+TEXTS = {name: inspect.getdoc(thing) for name, thing in ({"frvsym": frv} | PUBLIC | METHODS).items()}
+TEXTS |= {path.name: path.read_text().replace("```", "") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+#: A module may import from its own layer and from earlier ones.
+LAYERS = [
+    {"_errors", "_progress"},
+    {"_latex", "_optional"},
+    {"_algebra"},
+    {"_numerics"},
+    {"_models"},
+    {"_recipe", "_presentation", "_evaluate", "_plot"},
+    {"_equation", "_derivation"},
+    {"_law"},
+    {"_constructors"},
+    {"_data", "_parse"},
+    {"__init__"},
+    {"_cli", "__main__"},
+]
+
+
+@pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in (text or "")])
+def test_examples(name):
+    test = doctest.DocTestParser().get_doctest(TEXTS[name], {"frv": frv, "sp": sp, "np": np}, name, name, 0)
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(test).failed == 0
+
+
+def test_every_public_name_is_documented():
+    assert all(TEXTS.values())
+    assert {name for name in vars(frv) if not name.startswith("_")} == set(frv.__all__)
+    assert [name for name in [*PUBLIC, *METHODS] if name.split(".")[-1] not in TEXTS["reference.md"]] == []
+
+
+def test_imports_point_down():
+    rank = {name: level for level, names in enumerate(LAYERS) for name in names}
+    for path in (ROOT / "frvsym").rglob("*.py"):
+        parts = path.relative_to(ROOT / "frvsym").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                targets = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
+                assert all(rank.get(target, rank["__init__"]) <= rank[parts[0]] for target in targets), path

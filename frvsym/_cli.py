@@ -38,7 +38,7 @@ def _parser() -> _Parser:
     parser = _Parser(
         prog="frvsym",
         description="Derive the equation of a random matrix's spectrum, and solve it to any precision.",
-        epilog='MODEL is written as in Python, such as "wishart(0.2, A=exponential_decay(tau))". Unknown names are parameters.',
+        epilog='MODEL is written as in Python, such as "wishart(r, W=ewma(5))". Unknown names are parameters.',
     )
     parser.add_argument("--version", action="version", version=f"frvsym {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -59,7 +59,9 @@ def _parser() -> _Parser:
     derive.add_argument("--label", help="a LaTeX label for the equation")
     density = command("density", "the density at points, one per line, or on a grid as CSV", digits=True)
     density.add_argument("points", nargs="*", metavar="X", help="exact numbers, such as 0.7, 1/3 or sqrt(2)")
-    density.add_argument("--grid", nargs=3, metavar=("LOW", "HIGH", "COUNT"), help="evenly spaced points, with both ends")
+    density.add_argument(
+        "--grid", nargs=3, metavar=("LOW", "HIGH", "COUNT"), help="evenly spaced points, with both ends"
+    )
     command("support", "the intervals of the support, and the atoms", digits=True)
     moments = command("moments", "the exact moments, one per line")
     moments.add_argument("order", nargs="?", type=int, default=4, metavar="N", help="how many (default 4)")
@@ -93,7 +95,9 @@ def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
     low, high, count = points[0], points[1], exact.integer(points[2], "COUNT", 2, MAX_GRID)
     # The density is taken at each point as it is printed, so that every row is true as it stands.
     grid = [low + (high - low) * k / (count - 1) for k in range(count)]
-    places = [repr(float(x)) if options.digits is None or options.digits < 15 else str(sp.N(x, options.digits)) for x in grid]
+    places = [
+        repr(float(x)) if options.digits is None or options.digits < 15 else str(sp.N(x, options.digits)) for x in grid
+    ]
     values = law.density(places, options.digits).tolist()
     yield "x,density"
     yield from (f"{place},{_shown(value)}" for place, value in zip(places, values))

@@ -157,7 +157,7 @@ def from_matrix(matrix: object) -> Law:
             return discrete(list(table.diagonal()))
         if len(entries) <= _MAX_EXACT_MATRIX and all(map(vanishes, table - table.T)):
             characteristic = table.charpoly(X).as_expr()
-            characteristic = characteristic.xreplace({s: X for s in characteristic.free_symbols - table.free_symbols})
+            characteristic = characteristic.xreplace(dict.fromkeys(characteristic.free_symbols - table.free_symbols, X))
             values = []
             while characteristic.has(X) and (roots := exact_roots(characteristic, X)):
                 values += roots
@@ -165,7 +165,9 @@ def from_matrix(matrix: object) -> Law:
             if len(values) == len(entries):
                 return discrete(sorted(values, key=sp.default_sort_key))
         if table.free_symbols:
-            raise InvalidInputError("matrix is not symmetric, or its eigenvalues have no closed form; give its symbols values")
+            raise InvalidInputError(
+                "matrix is not symmetric, or its eigenvalues have no closed form; give its symbols values"
+            )
         entries = np.array(table.tolist(), float)
     if not np.isfinite(entries).all():
         raise InvalidInputError("matrix holds a NaN or an infinity; remove the rows and columns that do")
@@ -174,7 +176,9 @@ def from_matrix(matrix: object) -> Law:
     if not np.count_nonzero(entries - np.diag(np.diag(entries))):
         return discrete(np.diag(entries).real)
     found = np.linalg.eigvalsh(entries)
-    return discrete(np.where(np.abs(found) <= 4 * len(found) * np.finfo(found.dtype).eps * np.abs(found).max(), 0.0, found))
+    return discrete(
+        np.where(np.abs(found) <= 4 * len(found) * np.finfo(found.dtype).eps * np.abs(found).max(), 0.0, found)
+    )
 
 
 @_constructor
@@ -217,7 +221,9 @@ def from_equation(equation: object, unknown: str | sp.Symbol = M, moments: objec
     if isinstance(equation, SpectralEquation):
         law = equation._law
         if not all(vanishes(a - b) for a, b in zip(hints, law.moments(len(hints)))):
-            raise InvalidInputError("this equation carries its branch, whose moments differ; pass its .expr to choose another")
+            raise InvalidInputError(
+                "this equation carries its branch, whose moments differ; pass its .expr to choose another"
+            )
         return law
     variable = read_unknown(unknown)
     difference = equation.lhs - equation.rhs if isinstance(equation, sp.Eq) else equation
@@ -236,7 +242,9 @@ def exponential_decay(tau: object = None, *, gamma: object = None) -> Law:
         raise InvalidInputError("give exactly one of tau and gamma = coth(1/tau)")
     if gamma is not None:
         value = exact.positive(gamma, "gamma")
-        node = IDENTITY if sign(value - 1) == 0 else toeplitz.ExponentialDecay(value, sp.sqrt((value - 1) / (value + 1)))
+        node = (
+            IDENTITY if sign(value - 1) == 0 else toeplitz.ExponentialDecay(value, sp.sqrt((value - 1) / (value + 1)))
+        )
         return Law._make(lambda: node, "exponential_decay", gamma=value)
     time = exact.nonnegative(tau, "tau")
     node = IDENTITY if time == 0 else toeplitz.ExponentialDecay(sp.coth(1 / time), sp.exp(-1 / time))
@@ -246,8 +254,10 @@ def exponential_decay(tau: object = None, *, gamma: object = None) -> Law:
 @_constructor
 def arma(ar: object = (), ma: object = (), variance: object = 1) -> Law:
     """The auto-covariance of x_t = Σ ar_k x_{t-k} + e_t + Σ ma_k e_{t-k}, with ``variance`` that of e."""
-    poles, zeros, scale = exact.parameters(ar, "ar"), exact.parameters(ma, "ma"), exact.positive(variance, "variance")
-    return Law._make(lambda: toeplitz.arma(poles, zeros, scale), "arma", poles, zeros, variance=None if scale == 1 else scale)
+    poles, zeros, scale = (exact.parameters(ar, "ar"), exact.parameters(ma, "ma"), exact.positive(variance, "variance"))
+    return Law._make(
+        lambda: toeplitz.arma(poles, zeros, scale), "arma", poles, zeros, variance=None if scale == 1 else scale
+    )
 
 
 @_constructor
@@ -318,7 +328,9 @@ def mixture(laws: object, weights: object = None) -> Law:
 
 
 @_constructor
-def wishart(r: object, C: Law | None = None, A: Law | None = None, W: Law | None = None, assume_free: bool = False) -> Law:
+def wishart(
+    r: object, C: Law | None = None, A: Law | None = None, W: Law | None = None, assume_free: bool = False
+) -> Law:
     """The sample covariance R W Rᵀ/T of Gaussian returns R = √C X √A, with r = N/T.
 
     Parameters
@@ -346,7 +358,12 @@ def wishart(r: object, C: Law | None = None, A: Law | None = None, W: Law | None
 
 @_constructor
 def lagged_wishart(
-    r: object, C: Law | None = None, A: Law | None = None, lag: int = 1, blocks: int | None = None, assume_free: bool = False
+    r: object,
+    C: Law | None = None,
+    A: Law | None = None,
+    lag: int = 1,
+    blocks: int | None = None,
+    assume_free: bool = False,
 ) -> Law:
     """The symmetrised lagged covariance R D Rᵀ/T, where D is ``delay(lag)``, or ``block_delay(blocks)``.
 
@@ -356,11 +373,24 @@ def lagged_wishart(
     >>> frv.lagged_wishart(0.2, A=frv.exponential_decay(2)).moments(1)
     [exp(-1/2)]
     """
-    ratio, free, steps = exact.nonnegative(r, "r"), exact.flag(assume_free, "assume_free"), exact.integer(lag, "lag", 1)
+    ratio, free, steps = (
+        exact.nonnegative(r, "r"),
+        exact.flag(assume_free, "assume_free"),
+        exact.integer(lag, "lag", 1),
+    )
     if blocks is not None and steps != 1:
         raise InvalidInputError("give lag for a fixed delay, or blocks for a delay of T/blocks, but not both")
     operator = (delay(steps) if blocks is None else block_delay(blocks))._node
-    keywords = {"C": C, "A": A, "lag": None if steps == 1 else steps, "blocks": blocks and int(blocks), "assume_free": free or None}
+    keywords = {
+        "C": C,
+        "A": A,
+        "lag": None if steps == 1 else steps,
+        "blocks": blocks and int(blocks),
+        "assume_free": free or None,
+    }
     return Law._make(
-        lambda: estimator(ratio, _node(C, "C"), _node(A, "A"), operator, free, "A and the delay"), "lagged_wishart", ratio, **keywords
+        lambda: estimator(ratio, _node(C, "C"), _node(A, "A"), operator, free, "A and the delay"),
+        "lagged_wishart",
+        ratio,
+        **keywords,
     )

@@ -64,7 +64,10 @@ class Derivation(Sequence[Step]):
         for node in dict.fromkeys(_ingredients(law._node)):
             own = unknown if node is law._node else M
             subject = subjects.get(node, "an intermediate matrix")
-            if any(getattr(user, "temporal", None) == node for user in _ingredients(law._node)) and node not in subjects:
+            if (
+                any(getattr(user, "temporal", None) == node for user in _ingredients(law._node))
+                and node not in subjects
+            ):
                 subject = "the combined matrix in time"
             self._steps.append(Step(*node.rule, subject, named_system(node, own)[0], own, is_algebraic(node)))
 
@@ -98,7 +101,9 @@ class Derivation(Sequence[Step]):
             rule = f", by ${step.statement}$" if step.statement else ""
             heading = rf"{{\raggedright\noindent\textbf{{{k}. {step.rule}.}} For \texttt{{{subject}}}{rule}:\par}}"
             body = _presentation.rows(step.system, step.unknown, step.polynomial, width)
-            parts.append(f"{heading}\n\\nopagebreak\\noindent\n{typeset.display(body, label if k == len(self) else None)}")
+            parts.append(
+                f"{heading}\n\\nopagebreak\\noindent\n{typeset.display(body, label if k == len(self) else None)}"
+            )
         return typeset.document("\n\n".join(parts)) if standalone else "\n\n".join(parts)
 
     @exclusive

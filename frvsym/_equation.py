@@ -109,13 +109,15 @@ class SpectralEquation:
         leading coefficient vanishes, the roots that have gone to infinity are infinite.
         """
         if not self._polynomial:
-            raise NoClosedFormError("a transcendental equation has no finite list of roots; solve() gives the physical one")
+            raise NoClosedFormError(
+                "a transcendental equation has no finite list of roots; solve() gives the physical one"
+            )
         self._law._numeric("roots")
         points, dps = _evaluate.read_points(z, "z", real=False), exact.digits(dps)
         rows = [self._roots_at(exact.number(value, "z"), dps) for value in points.flat]
         if not points.ndim:
             return rows[0]
-        return np.array(rows, complex if dps is None else object).reshape(*points.shape, self.degree)
+        return np.array(rows, complex if dps is None else object).reshape(*points.shape, self.degree or 0)
 
     def _roots_at(self, point: sp.Expr, dps: int | None) -> list[Any]:
         node, bits = self._law._node, bits_for(dps) + 12
@@ -172,5 +174,3 @@ class SpectralEquation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SpectralEquation, (self._law, self._unknown)
-
-

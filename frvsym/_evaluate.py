@@ -35,9 +35,10 @@ def read_points(values: object, name: str, real: bool) -> Array:
     if np.ma.is_masked(items):
         raise InvalidInputError(f"{name} has masked entries; remove them")
     items = np.asarray(items)
-    if items.dtype == object and all(type(v) in (float, np.float64) or (type(v) is int and abs(v) < 2**53) for v in items.flat):
-        items = items.astype(float)
-    elif items.dtype.kind in "iu" and (np.abs(items) < 2**53).all():
+    if (
+        items.dtype == object
+        and all(type(v) in (float, np.float64) or (type(v) is int and abs(v) < 2**53) for v in items.flat)
+    ) or (items.dtype.kind in "iu" and (np.abs(items) < 2**53).all()):
         items = items.astype(float)
     if items.dtype in (np.float64, np.complex128):
         if np.isnan(items).any() or (np.isinf(items).any() and not real):
@@ -50,8 +51,8 @@ def read_points(values: object, name: str, real: bool) -> Array:
         if real and isinstance(value, float | sp.Expr) and value in (np.inf, -np.inf, sp.oo, -sp.oo):
             result[index] = sp.oo if value > 0 else -sp.oo
         else:
-            result[index] = exact.number(value, name)
-            if real and not result[index].is_Rational and sign(sp.im(result[index])):
+            result[index] = number = exact.number(value, name)
+            if real and not number.is_Rational and sign(sp.im(number)):
                 raise InvalidInputError(f"{name} must be real, but it holds {value}; for complex points use green")
     return result
 
@@ -86,7 +87,9 @@ def density(node: Node, values: Array, dps: int | None) -> Any:
     elif dps is None:
         result[todo] = density_doubles(node.solver, _doubles(values[todo]).real, lambda i: _point(values[todo[i]]))
     else:
-        result[todo] = [to_user(v, dps) for v in densities(node.solver, [_point(v) for v in values[todo]], bits_for(dps))]
+        result[todo] = [
+            to_user(v, dps) for v in densities(node.solver, [_point(v) for v in values[todo]], bits_for(dps))
+        ]
     return result
 
 
@@ -166,8 +169,9 @@ def over_points(question: Question, law: Any, points: Array, dps: int | None, ex
     result = np.empty(len(flat), object if dps is not None else complex if question in (green, moment) else float)
     size = 256 if question in (cdf, quantile) else 2048 if dps is None else max(4, min(256, 40_000 // dps))
     with LOCK:
-        if question in (density, green) and law._node.solver.system.costly:
-            size = max(4, size // 8)
+        system = law._node.solver.system
+    if system.integrated or (system.costly and dps is not None):
+        size = max(4, size // 8)
     chunks = [slice(start, start + size) for start in range(0, len(flat), size)]
     with progress(question.__name__, len(flat)) as advance:
         if executor is None:

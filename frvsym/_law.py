@@ -95,7 +95,7 @@ class Law:
         """The law that the call ``name(*args, **keywords)`` spells. Keywords that are None are left out."""
         recipe = Recipe(name, args, tuple(item for item in keywords.items() if item[1] is not None))
         inner = [value for value in recipe.values() if isinstance(value, Law)]
-        depth, count = 1 + max((law._depth for law in inner), default=0), sum(law._ingredients for law in inner) or 1
+        depth, count = (1 + max((law._depth for law in inner), default=0), sum(law._ingredients for law in inner) or 1)
         if depth > MAX_DEPTH or count > MAX_INGREDIENTS:
             raise TooLargeError(
                 f"the law is {depth} operations deep and has {count} ingredients, and the limits are {MAX_DEPTH} and "
@@ -144,7 +144,9 @@ class Law:
         node = self._node
         if not node.numeric:
             names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))
-            raise InvalidInputError(f"{question} needs numbers, but the law still has the symbols {names}; use subs first")
+            raise InvalidInputError(
+                f"{question} needs numbers, but the law still has the symbols {names}; use subs first"
+            )
         return node
 
     # Operations.
@@ -233,16 +235,28 @@ class Law:
             (pairs,) = [[substitutions]] if len(substitutions) == 2 else substitutions
             pairs = [(old, new) for old, new in (pairs.items() if isinstance(pairs, Mapping) else pairs)]
         except (TypeError, ValueError):
-            raise InvalidInputError("subs takes a dict such as {r: 0.2}, a list of pairs, or one old and one new") from None
-        written = (value.free_symbols for part in self._parts() for value in part._recipe.values() if isinstance(value, sp.Expr))
+            raise InvalidInputError(
+                "subs takes a dict such as {r: 0.2}, a list of pairs, or one old and one new"
+            ) from None
+        written = (
+            value.free_symbols
+            for part in self._parts()
+            for value in part._recipe.values()
+            if isinstance(value, sp.Expr)
+        )
         symbols = set().union(*written)
-        values, laws = {}, {}
+        values: dict[sp.Symbol, sp.Expr] = {}
+        laws: dict[str, Law] = {}
         for old, new in pairs:
             name = old if isinstance(old, str) else getattr(old._node if isinstance(old, Law) else old, "name", None)
-            if not isinstance(name, str) or name in ("z", "M", "G") and not isinstance(new, Law):
+            if not isinstance(name, str) or (name in ("z", "M", "G") and not isinstance(new, Law)):
                 raise InvalidInputError(f"subs replaces a parameter or an arbitrary law, and {old!r} is neither")
-            if isinstance(new, Law) != (isinstance(old, Law) or (isinstance(old, str) and name in self._node.unspecified)):
-                raise InvalidInputError(f"subs replaces a symbol by a number, and an arbitrary law by a law; not {old} by {new}")
+            if isinstance(new, Law) != (
+                isinstance(old, Law) or (isinstance(old, str) and name in self._node.unspecified)
+            ):
+                raise InvalidInputError(
+                    f"subs replaces a symbol by a number, and an arbitrary law by a law; not {old} by {new}"
+                )
             if isinstance(new, Law):
                 laws[name] = new
             else:
@@ -302,7 +316,9 @@ class Law:
         (z - 2)*(z + 2)
         """
         if (equation := polynomial(self._node)) is None:
-            raise NoClosedFormError("the law is not algebraic, so no polynomial gives its edges; support() solves for them")
+            raise NoClosedFormError(
+                "the law is not algebraic, so no polynomial gives its edges; support() solves for them"
+            )
         return sp.Mul(*critical_factors(SpectralEquation(self, G).expr if equation.has(z) else equation, G, z))
 
     # Numeric questions.
@@ -365,7 +381,9 @@ class Law:
     def quantile(self, q: object, dps: int | None = None) -> Any:
         """The least x with ``cdf(x) >= q``; for q = 0, the bottom of the spectrum."""
         self._numeric("quantile")
-        return _evaluate.over_points(_evaluate.quantile, self, _evaluate.read_points(q, "q", real=True), exact.digits(dps))
+        return _evaluate.over_points(
+            _evaluate.quantile, self, _evaluate.read_points(q, "q", real=True), exact.digits(dps)
+        )
 
     @exclusive
     def expect(self, function: Callable[[sp.Expr], Any], dps: int | None = None) -> Any:
@@ -431,7 +449,9 @@ class Law:
         An eigenvalue that differs from an atom by rounding alone is put on the atom.
         """
         matrices = self._samples(n, exact.integer(samples, "samples", 1), seed)
-        return sampling.snapped(np.concatenate([sampling.eigenvalues(matrix) for matrix in matrices]), list(self._node.atoms), n)
+        return sampling.snapped(
+            np.concatenate([sampling.eigenvalues(matrix) for matrix in matrices]), list(self._node.atoms), n
+        )
 
     def plot(self, eigenvalues: object = None, ax: Any = None) -> Any:
         """Draw the density and the atoms, over a histogram of ``eigenvalues`` if given. Returns the axes."""

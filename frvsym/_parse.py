@@ -40,7 +40,17 @@ _FUNCTIONS = {
     )
 } | {"abs": sp.Abs, "min": sp.Min, "max": sp.Max}
 _SPECIAL = ("Rational", "Symbol", "Piecewise", "Eq", "CRootOf")
-_ASSUMPTIONS = {"real", "positive", "negative", "nonnegative", "nonpositive", "nonzero", "integer", "rational", "finite"}
+_ASSUMPTIONS = {
+    "real",
+    "positive",
+    "negative",
+    "nonnegative",
+    "nonpositive",
+    "nonzero",
+    "integer",
+    "rational",
+    "finite",
+}
 _ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge}
 _LOGIC = {ast.BitAnd: sp.And, ast.BitOr: sp.Or}
@@ -51,7 +61,9 @@ _WORDS = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\^|\blambda\b(?!\s+\
 
 
 def _refuse(what: str) -> InvalidInputError:
-    return InvalidInputError(f"{what} is not allowed in a model; use numbers, names, + - * / ^, lists and frvsym's laws")
+    return InvalidInputError(
+        f"{what} is not allowed in a model; use numbers, names, + - * / ^, lists and frvsym's laws"
+    )
 
 
 def _bounded(value: Any) -> Any:
@@ -73,8 +85,12 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     bits = max((max(abs(n.p), n.q).bit_length() - 1 for n in base.atoms(sp.Rational)), default=0)
     for number in exponent.atoms(sp.Rational):
         # sympy factors the base of a fractional power, which takes too long for a big one.
-        if max(bits, 1) * abs(number) > _MAX_BITS or (number.q > 1 and (bits > 400 or max(abs(number.p), number.q) > _MAX_POWER)):
-            raise TooLargeError(f"a power in the model would have more than {exact.MAX_DIGITS} digits, or too fine a root")
+        if max(bits, 1) * abs(number) > _MAX_BITS or (
+            number.q > 1 and (bits > 400 or max(abs(number.p), number.q) > _MAX_POWER)
+        ):
+            raise TooLargeError(
+                f"a power in the model would have more than {exact.MAX_DIGITS} digits, or too fine a root"
+            )
     return base**exponent
 
 
@@ -95,7 +111,9 @@ class _Reader:
             case ast.Constant(value=int()):
                 return sp.Integer(node.value)
             case ast.Constant(value=float()):  # From its digits, all of which count.
-                return exact.number(self._source[node.col_offset : node.end_col_offset].decode().replace("_", ""), "a number")
+                return exact.number(
+                    self._source[node.col_offset : node.end_col_offset].decode().replace("_", ""), "a number"
+                )
             case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
                 return self._name(name)
             case ast.List(elts=items) | ast.Tuple(elts=items):
@@ -185,7 +203,12 @@ def _condition(value: Any) -> Any:
 
 def _mathematical(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
     if name == "Symbol":
-        if len(args) != 1 or not isinstance(args[0], str) or not set(keywords) <= _ASSUMPTIONS or not all(isinstance(v, bool) for v in keywords.values()):
+        if (
+            len(args) != 1
+            or not isinstance(args[0], str)
+            or not set(keywords) <= _ASSUMPTIONS
+            or not all(isinstance(v, bool) for v in keywords.values())
+        ):
             raise InvalidInputError("Symbol takes a name in quotes and assumptions such as positive=True")
         return sp.Symbol(args[0], **keywords)
     if keywords:
@@ -196,11 +219,16 @@ def _mathematical(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) ->
     if name == "Rational":
         return values[0] / (values[1] if len(values) > 1 else 1)
     if name == "CRootOf":
-        if not values[0].is_polynomial() or len(values[0].args) > 65 or max((p.exp for p in values[0].atoms(sp.Pow)), default=1) > 64:
+        if (
+            not values[0].is_polynomial()
+            or len(values[0].args) > 65
+            or max((p.exp for p in values[0].atoms(sp.Pow)), default=1) > 64
+        ):
             raise InvalidInputError("CRootOf takes an expanded polynomial of degree at most 64, and an index")
         return sp.CRootOf(*values)
     if name in ("sqrt", "cbrt"):
-        return _power(*values, sp.Rational(1, 2 if name == "sqrt" else 3))
+        (base,) = values
+        return _power(base, sp.Rational(1, 2 if name == "sqrt" else 3))
     if name == "exp" and values[0].has(sp.log):  # sympy turns exp(n log 9) into a power.
         _power(sp.Mul(*(abs(n) + 1 for n in values[0].atoms(sp.Integer) if abs(n) < 1000)), values[0])
     return sp.Eq(*values, evaluate=False) if name == "Eq" else _FUNCTIONS[name](*values)
@@ -219,11 +247,15 @@ def read(text: str) -> Any:
             warnings.simplefilter("ignore")
             tree = ast.parse(source, mode="eval")
     except (RecursionError, MemoryError):
-        raise TooLargeError(f"the model is nested more than {MAX_NESTING} deep, which is the limit; simplify it") from None
+        raise TooLargeError(
+            f"the model is nested more than {MAX_NESTING} deep, which is the limit; simplify it"
+        ) from None
     except (SyntaxError, ValueError) as error:
         cause = getattr(error, "msg", None) or str(error)
         kind = TooLargeError if "too many nested" in cause or "Exceeds the limit" in cause else InvalidInputError
-        raise kind(f"cannot read {text[:60]!r}: {cause[:80]}; write it as in Python, such as wishart(r, W=ewma(5))") from None
+        raise kind(
+            f"cannot read {text[:60]!r}: {cause[:80]}; write it as in Python, such as wishart(r, W=ewma(5))"
+        ) from None
     try:
         return _Reader(source).read(tree.body)
     except FrvError:

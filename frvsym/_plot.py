@@ -96,12 +96,17 @@ def plot(law: Any, eigenvalues: object, ax: Any) -> Any:
     x, y = np.concatenate([*xs, [right]]), np.concatenate([*ys, [0.0]])
     inner = np.append(True, np.diff(x) > 0)
     top = _ceiling(x[inner], y[inner]) if y.any() else 1.0
-    start, stop = int(bool(support) and np.isinf(support[0][0])), len(x) - int(bool(support) and np.isinf(support[-1][1]))
+    start, stop = (
+        int(bool(support) and np.isinf(support[0][0])),
+        len(x) - int(bool(support) and np.isinf(support[-1][1])),
+    )
     label = str(law) if len(str(law)) <= 48 else "theory"
     (line,) = ax.plot(x[start:stop], np.minimum(y, 1e6 * top)[start:stop], label=label.replace("$", r"\$"), zorder=3)
 
     if values is not None:
-        spread = values[np.abs(values[:, None] - list(atoms)).min(axis=1) > 1e-9 * np.abs(values).max()] if atoms else values
+        spread = (
+            values[np.abs(values[:, None] - list(atoms)).min(axis=1) > 1e-9 * np.abs(values).max()] if atoms else values
+        )
         # Eigenvalues just past the edges are shown; far outliers would squeeze the bulk, so they are counted.
         near = spread[(spread > left - 6 * margin) & (spread < right + 6 * margin)]
         if len(near):

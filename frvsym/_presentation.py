@@ -25,8 +25,14 @@ def _constants(exprs: Sequence[sp.Expr], polynomial: bool) -> list[sp.Expr]:
         monomials = field(exprs[0]).top.monoms()
         counts = {v: sum(bool(m[k]) for m in monomials) for k, v in enumerate(field.variables)}
     else:
-        parts = [part for expr in exprs for part in sp.preorder_traversal(expr) if isinstance(part, sp.coth | sp.Integral)]
-        counts = {part: parts.count(part) for part in parts if not part.has(z, M, G) and not part.free_symbols - exprs[0].free_symbols}
+        parts = [
+            part for expr in exprs for part in sp.preorder_traversal(expr) if isinstance(part, sp.coth | sp.Integral)
+        ]
+        counts = {
+            part: parts.count(part)
+            for part in parts
+            if not part.has(z, M, G) and not part.free_symbols - exprs[0].free_symbols
+        }
     short = {c for c in counts if c.is_Atom or (c.is_Pow and c.base.is_Atom)}
     return [c for c, count in counts.items() if c not in short and (count > 1 or isinstance(c, sp.Integral))]
 
@@ -88,7 +94,10 @@ def rows(exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool, page: f
 def plain(exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool) -> str:
     """The same as text."""
     if not polynomial:
-        texts = (" = ".join(str(side.xreplace({d: sp.Symbol(d.name) for d in side.atoms(sp.Dummy)})) for side in sides(e)) for e in exprs)
+        texts = (
+            " = ".join(str(side.xreplace({d: sp.Symbol(d.name) for d in side.atoms(sp.Dummy)})) for side in sides(e))
+            for e in exprs
+        )
         return ",\n".join(texts)
 
     def joined(parts: Sequence[str]) -> str:

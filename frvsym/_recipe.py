@@ -51,7 +51,9 @@ class _Source(StrPrinter):
     _print_Half = _print_Rational
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:
-        stated = "".join(f", {key}={value}" for key, value in sorted(expr._assumptions_orig.items()) if key != "commutative")
+        stated = "".join(
+            f", {key}={value}" for key, value in sorted(expr._assumptions_orig.items()) if key != "commutative"
+        )
         plain = expr.name.isascii() and expr.name.isidentifier() and not keyword.iskeyword(expr.name)
         return expr.name if plain and not stated and expr.name not in CONSTANTS else f"Symbol({expr.name!r}{stated})"
 
@@ -60,7 +62,10 @@ def _decimal(value: sp.Rational) -> str | None:
     """The float literal that means this number, if there is one."""
     if value.q == 1 and abs(value.p) < 10**16:
         return str(value.p)
-    if 1e-300 < abs(value) < 1e300 and Decimal(text := repr(value.p / value.q)).as_integer_ratio() == (value.p, value.q):
+    if 1e-300 < abs(value) < 1e300 and Decimal(text := repr(value.p / value.q)).as_integer_ratio() == (
+        value.p,
+        value.q,
+    ):
         return text
     return None
 

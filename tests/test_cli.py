@@ -20,7 +20,10 @@ def run(capsys):
 
 def test_derive(run):
     assert run("derive", "semicircle(v)", "--unknown", "G") == ["v*G**2 - z*G + 1 = 0"]
-    assert run("derive", "wishart(r)", "--latex", "--label", "eq:mp")[:2] == [r"\begin{equation}", r"\label{eq:mp}"]
+    assert run("derive", "wishart(r)", "--latex", "--label", "eq:mp")[:2] == [
+        r"\begin{equation}",
+        r"\label{eq:mp}",
+    ]
     assert any("Addition law" in line for line in run("derive", "-semicircle() + wishart(r)", "--steps"))
     assert run("derive", "wishart(r)", "--steps", "--document")[0] == r"\documentclass{article}"
 
@@ -70,5 +73,7 @@ def test_an_error_is_one_line(arguments, capsys):
 
 
 def test_as_a_module():
-    result = subprocess.run([sys.executable, "-m", "frvsym", "density", "semicircle()", "3"], capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-m", "frvsym", "density", "semicircle()", "3"], capture_output=True, text=True
+    )
     assert (result.returncode, result.stdout, result.stderr) == (0, "0\n", "")

@@ -102,7 +102,11 @@ def test_bad_tables(column, options, message):
 
 
 def test_bad_lists():
-    for returns, message in (([[1, 2], [3]], "one length"), ([1, 2, 3], "table"), ([[1, "a"], [2, "b"]], "column 1.*text")):
+    for returns, message in (
+        ([[1, 2], [3]], "one length"),
+        ([1, 2, 3], "table"),
+        ([[1, "a"], [2, "b"]], "column 1.*text"),
+    ):
         with pytest.raises(frv.InvalidInputError, match=message):
             frv.sample_covariance(returns)
 
@@ -146,7 +150,11 @@ def test_poor_and_failed_fits():
         frv.fit(frv.wishart(r), -eigenvalues)
     with pytest.raises(frv.NoConvergenceError, match="combination"):
         frv.fit(s * tau * frv.wishart(0.2), eigenvalues)
-    for law, values in ((frv.wishart(0.2), eigenvalues), (frv.wishart(r), [1, np.nan] * 9), (frv.wishart(r), np.eye(9))):
+    for law, values in (
+        (frv.wishart(0.2), eigenvalues),
+        (frv.wishart(r), [1, np.nan] * 9),
+        (frv.wishart(r), np.eye(9)),
+    ):
         with pytest.raises(frv.InvalidInputError):
             frv.fit(law, values)
 
@@ -154,7 +162,9 @@ def test_poor_and_failed_fits():
 def test_factor_models_are_the_spectra_of_their_matrices():
     betas = [[1, 0.5, 2, 1], [1.5, 1, 1]]
     bulk, spikes = frv.sector_model(betas, [2, 0.5], [1, 3])
-    blocks = [np.linalg.eigvalsh(f**2 * np.outer(b, b) + n**2 * np.eye(len(b))) for b, f, n in zip(betas, [2, 0.5], [1, 3])]
+    blocks = [
+        np.linalg.eigvalsh(f**2 * np.outer(b, b) + n**2 * np.eye(len(b))) for b, f, n in zip(betas, [2, 0.5], [1, 3])
+    ]
     assert [float(spike) for spike in spikes] == pytest.approx([block[-1] for block in blocks])
     assert bulk.atoms() == {1: sp.Rational(3, 5), 9: sp.Rational(2, 5)}
 
@@ -162,11 +172,24 @@ def test_factor_models_are_the_spectra_of_their_matrices():
 def test_the_outlier_of_a_market_factor_is_where_simulation_puts_it():
     bulk, spikes = frv.one_factor_model([0.1] * 200)
     generator = np.random.default_rng(6)
-    tops = [spectrum(generator.standard_normal((400, 200)) + 0.1 * generator.standard_normal((400, 1)))[-1] for _ in range(40)]
+    tops = [
+        spectrum(generator.standard_normal((400, 200)) + 0.1 * generator.standard_normal((400, 1)))[-1]
+        for _ in range(40)
+    ]
     assert frv.wishart(0.5, C=bulk).outliers(spikes) == [pytest.approx(np.mean(tops), rel=0.02)]
 
 
-@pytest.mark.parametrize("law", [frv.wishart(2), frv.wishart(1), frv.cauchy(), frv.discrete([1, 2]), frv.wishart(0.01, C=frv.discrete([1, 9]))], ids=str)
+@pytest.mark.parametrize(
+    "law",
+    [
+        frv.wishart(2),
+        frv.wishart(1),
+        frv.cauchy(),
+        frv.discrete([1, 2]),
+        frv.wishart(0.01, C=frv.discrete([1, 9])),
+    ],
+    ids=str,
+)
 def test_plot(law):
     ax = law.plot(law.sample_eigenvalues(100, seed=0))
     x, y = ax.lines[0].get_data()
@@ -189,4 +212,7 @@ try:
 except frv.FrvError as error:
     print(error)
 """
-    assert "pip install matplotlib" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert (
+        "pip install matplotlib"
+        in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    )

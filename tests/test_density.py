@@ -113,11 +113,31 @@ SPAN = [1e-6, 1e-3, 1, 1e3, 1e6]
     [
         (frv.wishart(1e-8), [0.99981, 1.0001], lambda x: mp_density(1e-8, x)),
         (frv.wishart(1e6), [998002, 1001000], lambda x: mp_density(1e6, x)),
-        (frv.wishart(0.5, C=frv.discrete([1e-8])), [1e-9, 2e-8], lambda x: mp_density(0.5, num(x) * 10**8) * 10**8),
-        (frv.wishart(0.5, C=frv.discrete(SPAN)), [5e-7, 1, 1e6], lambda x: wishart_density(0.5, x, values=SPAN)),
-        (frv.wishart(0.2, A=frv.exponential_decay(1000)), [6e-4, 300], lambda x: wishart_density(0.2, x, oracles.decay(1000))),
-        (frv.wishart(0.2, W=frv.ewma(1e-9)), [0.31, 2], lambda x: wishart_density(0.2, x, oracles.ewma(1e-9))),
-        (frv.wishart(0.2, W=frv.ewma(200)), [1e-17, 1e-5, 40], lambda x: wishart_density(0.2, x, oracles.ewma(200))),
+        (
+            frv.wishart(0.5, C=frv.discrete([1e-8])),
+            [1e-9, 2e-8],
+            lambda x: mp_density(0.5, num(x) * 10**8) * 10**8,
+        ),
+        (
+            frv.wishart(0.5, C=frv.discrete(SPAN)),
+            [5e-7, 1, 1e6],
+            lambda x: wishart_density(0.5, x, values=SPAN),
+        ),
+        (
+            frv.wishart(0.2, A=frv.exponential_decay(1000)),
+            [6e-4, 300],
+            lambda x: wishart_density(0.2, x, oracles.decay(1000)),
+        ),
+        (
+            frv.wishart(0.2, W=frv.ewma(1e-9)),
+            [0.31, 2],
+            lambda x: wishart_density(0.2, x, oracles.ewma(1e-9)),
+        ),
+        (
+            frv.wishart(0.2, W=frv.ewma(200)),
+            [1e-17, 1e-5, 40],
+            lambda x: wishart_density(0.2, x, oracles.ewma(200)),
+        ),
     ],
     ids=lambda value: str(value) if isinstance(value, frv.Law) else "",
 )
@@ -175,7 +195,7 @@ def test_functions_of_a_matrix():
     law = MP(0.5)
     assert_digits(law.map(lambda x: 1 / x).density(2, dps=40), mp_density(0.5, 0.5) / 4, 40)
     assert_digits((1 - 2 * law).density(-1, dps=40), mp_density(0.5, 1) / 2, 40)
-    folded = (mp_density(0.5, 0.5) + mp_density(0.5, 1.5))
+    folded = mp_density(0.5, 0.5) + mp_density(0.5, 1.5)
     assert_digits(law.map(lambda x: (x - 1) ** 2).density(0.25, dps=40), folded, 40)
     assert_digits(frv.semicircle().map(lambda x: x**3 + x).density(2, dps=30), mp.sqrt(3) / (8 * mp.pi), 30)
     assert_digits(frv.cauchy().map(lambda x: x**2).density(4, dps=30), 1 / (10 * mp.pi), 30)
@@ -198,7 +218,22 @@ def test_green_in_the_whole_plane():
 
 @pytest.mark.parametrize(
     "x",
-    [0.7, "0.7", "7/10", "70e-2", Fraction(7, 10), Decimal("0.7"), R(7, 10), sp.Float(0.7), sp.Float("0.7", 50), np.float32(0.7), np.array(0.7), mpmath.mpf("0.7"), mp.mpf("0.7"), flint.fmpq(7, 10)],
+    [
+        0.7,
+        "0.7",
+        "7/10",
+        "70e-2",
+        Fraction(7, 10),
+        Decimal("0.7"),
+        R(7, 10),
+        sp.Float(0.7),
+        sp.Float("0.7", 50),
+        np.float32(0.7),
+        np.array(0.7),
+        mpmath.mpf("0.7"),
+        mp.mpf("0.7"),
+        flint.fmpq(7, 10),
+    ],
     ids=repr,
 )
 def test_every_kind_of_number_means_its_decimal(x):

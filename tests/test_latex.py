@@ -22,7 +22,9 @@ DOCUMENTS = {
     "ma2": lambda: frv.wishart(r, A=frv.arma([], [a, b])).equation(),
     "integral": lambda: frv.wishart(r, A=DECAY, W=frv.ewma(beta)).equation(),
     "system": lambda: (frv.ewma(a) + frv.ewma(b)).equation("G"),
-    "numbers": lambda: frv.wishart(0.123456789012345, C=frv.discrete([0.987654321098765, 3]), A=frv.arma([0.3], [])).equation(),
+    "numbers": lambda: frv.wishart(
+        0.123456789012345, C=frv.discrete([0.987654321098765, 3]), A=frv.arma([0.3], [])
+    ).equation(),
     "derivation": lambda: (frv.lagged_wishart(r, C=frv.discrete([1, a]), A=DECAY) + frv.semicircle(b)).derivation(),
     "names": ODD.derivation,
 }
@@ -33,7 +35,8 @@ def test_the_quartic_as_an_author_would_write_it():
         r"\begin{equation}",
         r"\label{eq:quartic}",
         r"\begin{aligned}",
-        r"&r^{2} M^{4} - 2 r \left(\gamma z - r\right) M^{3} + \left(z^{2} - 2 r \gamma z + r^{2} - 1\right) M^{2} - 2 M - 1 = 0, \\",
+        r"&r^{2} M^{4} - 2 r \left(\gamma z - r\right) M^{3}"
+        r" + \left(z^{2} - 2 r \gamma z + r^{2} - 1\right) M^{2} - 2 M - 1 = 0, \\",
         r"&\text{where } \gamma = \coth{\left(1/\tau \right)}",
         r"\end{aligned}",
         r"\end{equation}",

@@ -116,7 +116,13 @@ def test_limits(call):
 
 
 def test_the_error_family():
-    kinds = (frv.InvalidInputError, frv.NoClosedFormError, frv.AmbiguousBranchError, frv.NoConvergenceError, frv.TooLargeError)
+    kinds = (
+        frv.InvalidInputError,
+        frv.NoClosedFormError,
+        frv.AmbiguousBranchError,
+        frv.NoConvergenceError,
+        frv.TooLargeError,
+    )
     assert all(issubclass(kind, frv.FrvError) for kind in kinds) and issubclass(frv.InvalidInputError, ValueError)
 
 
@@ -138,7 +144,14 @@ def test_limits_of_parameters_give_marchenko_pastur(law):
 
 def test_operands_are_free_of_each_other():
     a = frv.semicircle()
-    assert [(law).moments(2)[1] for law in (a + a, a - a, 2 * a, np.float64(2) * a, a / 2, r * a)] == [2, 2, 4, 4, R(1, 4), r**2]
+    assert [(law).moments(2)[1] for law in (a + a, a - a, 2 * a, np.float64(2) * a, a / 2, r * a)] == [
+        2,
+        2,
+        4,
+        4,
+        R(1, 4),
+        r**2,
+    ]
     assert (-LAW * a).moments(4) == (LAW * a).moments(4)
     assert ((a + a + 3) * a).moments(2) == [0, 9]
 
@@ -197,14 +210,21 @@ def test_weights_against_quadrature(weights, profile):
 def test_one_matrix_in_time_by_several_routes():
     a = sp.exp(-R(1, 2))
     x, expected = "1.047", "0.43680225283001003926545822834618749448971946317425"
-    for decay in (frv.arma([a], [], 1 - a**2), frv.stationary(lambda p: (1 - a**2) / (1 - 2 * a * sp.cos(p) + a**2))):
+    for decay in (
+        frv.arma([a], [], 1 - a**2),
+        frv.stationary(lambda p: (1 - a**2) / (1 - 2 * a * sp.cos(p) + a**2)),
+    ):
         assert_digits(frv.wishart(0.2, A=decay).density(x, dps=50), expected, 50)
     typed = frv.wishart(0.2, A=frv.exponential_decay(2), W=frv.weights(lambda t: sp.exp(-5 * t)))
     assert_digits(typed.density(0.845, dps=25), "0.38976812500188998264059059316611685585026921837629", 25)
     window = frv.weights(lambda t: sp.Piecewise((1, t < 0.5), (0, True)))
     shorter = frv.wishart(0.1, A=2 * frv.exponential_decay(2) / 2, W=window)
     assert_digits(shorter.density(x, dps=25), expected, 25)
-    assert_digits(frv.wishart(0.5, C=frv.discrete([1, 5])).density(3, dps=30), wishart_density(0.5, 3, values=[1, 5]), 30)
+    assert_digits(
+        frv.wishart(0.5, C=frv.discrete([1, 5])).density(3, dps=30),
+        wishart_density(0.5, 3, values=[1, 5]),
+        30,
+    )
 
 
 def test_outliers():
@@ -217,4 +237,7 @@ def test_outliers():
     for value, exact in zip(found, expected):
         assert_digits(value, exact, 30)
     # In a gap of the bulk: θ(1 + r M_C(θ)).
-    assert frv.wishart(0.01, C=frv.discrete([1, 9])).outliers([4, 9.1]) == [pytest.approx(4 * (1 + 0.005 * (1 / 3 - 9 / 5))), None]
+    assert frv.wishart(0.01, C=frv.discrete([1, 9])).outliers([4, 9.1]) == [
+        pytest.approx(4 * (1 + 0.005 * (1 / 3 - 9 / 5))),
+        None,
+    ]

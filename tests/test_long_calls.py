@@ -36,7 +36,12 @@ def test_processes():
 
 
 def test_dask():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         assert_same_digits(client.get_executor())
 
@@ -48,7 +53,12 @@ class Terminal(io.StringIO):
 
 @pytest.mark.parametrize(
     ("stream", "delay", "enabled", "shown"),
-    [(Terminal, 0, True, True), (Terminal, 1000, True, False), (io.StringIO, 0, True, False), (Terminal, 0, False, False)],
+    [
+        (Terminal, 0, True, True),
+        (Terminal, 1000, True, False),
+        (io.StringIO, 0, True, False),
+        (Terminal, 0, False, False),
+    ],
     ids=["terminal", "short call", "pipe", "silenced"],
 )
 def test_progress(stream, delay, enabled, shown, monkeypatch):
@@ -77,9 +87,27 @@ def test_an_interrupt_leaves_everything_usable(monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_ctrl_c_in_a_terminal():
     reader, writer = os.openpty()
-    command = [sys.executable, "-m", "frvsym", "density", "wishart(0.5)", "--grid", "0.1", "2", "30000", "--digits", "3000"]
+    command = [
+        sys.executable,
+        "-m",
+        "frvsym",
+        "density",
+        "wishart(0.5)",
+        "--grid",
+        "0.1",
+        "2",
+        "30000",
+        "--digits",
+        "3000",
+    ]
     environment = {key: value for key, value in os.environ.items() if key != "FRVSYM_PROGRESS"}
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=writer, env=environment, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=writer,
+        env=environment,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         os.close(writer)
         shown = os.read(reader, 4096)  # Waits for the progress bar.
         process.send_signal(signal.SIGINT)

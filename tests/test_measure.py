@@ -13,7 +13,12 @@ MP = frv.marchenko_pastur
 
 def test_a_narrow_gap():
     found = [str(edge) for band in frv.wishart(0.5, C=frv.discrete([1, 5])).support(dps=20) for edge in band]
-    assert found == ["0.12465877837525840985", "1.6593741957378791355", "1.6775273853205094254", "11.538439640566353029"]
+    assert found == [
+        "0.12465877837525840985",
+        "1.6593741957378791355",
+        "1.6775273853205094254",
+        "11.538439640566353029",
+    ]
 
 
 def test_a_tiny_island():
@@ -38,7 +43,11 @@ def test_an_edge_very_close_to_a_hard_one():
     ("law", "support", "atoms"),
     [
         (frv.projector("3/4") * frv.projector("3/4"), [(0, 0.75)], {0: R(1, 4), 1: R(1, 2)}),
-        (frv.discrete([0, 1], [3, 1]) + frv.discrete([0, 1], [3, 1]), [(1 - 0.75**0.5, 1 + 0.75**0.5)], {0: R(1, 2)}),
+        (
+            frv.discrete([0, 1], [3, 1]) + frv.discrete([0, 1], [3, 1]),
+            [(1 - 0.75**0.5, 1 + 0.75**0.5)],
+            {0: R(1, 2)},
+        ),
         (frv.wishart(2), [(3 - 8**0.5, 3 + 8**0.5)], {0: R(1, 2)}),
         (frv.wishart(1), [(0, 4)], {}),
         (MP(1) * MP(1), [(0, 27 / 4)], {}),
@@ -122,7 +131,13 @@ def test_expectations():
 
 @pytest.mark.parametrize(
     ("law", "function"),
-    [(frv.cauchy(), lambda x: x), (frv.wishart(1), lambda x: 1 / x), (frv.wishart(2), sp.log), (frv.semicircle(), sp.sqrt), (frv.semicircle(), lambda x: 1 / x)],
+    [
+        (frv.cauchy(), lambda x: x),
+        (frv.wishart(1), lambda x: 1 / x),
+        (frv.wishart(2), sp.log),
+        (frv.semicircle(), sp.sqrt),
+        (frv.semicircle(), lambda x: 1 / x),
+    ],
 )
 def test_expectations_that_do_not_exist(law, function):
     with pytest.raises(frv.InvalidInputError, match=r"not exist|not real"):

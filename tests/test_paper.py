@@ -35,7 +35,11 @@ def test_definitions():
     assert_same(law.transform("S"), (1 + z) / (z * n), NEAR_ZERO)
     assert law.free_cumulants(4) == [sp.series(b, z, 0, 4).coeff(z, k) for k in range(4)]
     numeric, far = law.subs({r: 0.3}), 10**6
-    assert_digits(numeric.green(far, dps=30), sum(c / R(far) ** (k + 1) for k, c in enumerate([1, *numeric.moments(5)])), 30)
+    assert_digits(
+        numeric.green(far, dps=30),
+        sum(c / R(far) ** (k + 1) for k, c in enumerate([1, *numeric.moments(5)])),
+        30,
+    )
     assert_digits(-sp.im(numeric.green(1 + sp.I / 10**40, dps=30)) / sp.pi, mp_density(0.3, 1), 29)
 
 
@@ -134,7 +138,9 @@ QUARTIC = r**2 * M**4 + 2 * r * (r - gamma * z) * M**3 + (z**2 - 2 * r * gamma *
 
 def test_exponential_decay():
     decay = frv.exponential_decay(gamma=gamma)
-    symbol = frv.stationary(lambda p: (1 - sp.exp(-2 / tau)) / (1 - 2 * sp.exp(-1 / tau) * sp.cos(p) + sp.exp(-2 / tau)))
+    symbol = frv.stationary(
+        lambda p: (1 - sp.exp(-2 / tau)) / (1 - 2 * sp.exp(-1 / tau) * sp.cos(p) + sp.exp(-2 / tau))
+    )
     assert_same(symbol.transform("M"), decay.transform("M").subs(gamma, sp.coth(1 / tau)), OFF_AXIS)
     assert_same(decay.transform("M"), 1 / sp.sqrt(1 - 2 * gamma * z + z**2), [7, 6 + sp.I])
     printed = gamma + sp.sqrt(gamma**2 - 1 + 1 / z**2)
@@ -195,7 +201,11 @@ def test_ewma():
     weights = frv.ewma(beta)
     printed = -1 + sp.log((1 - (e(beta) - 1) * z / beta) / (1 - (1 - e(-beta)) * z / beta)) / beta
     assert_same(weights.transform("M"), printed, OFF_AXIS)
-    assert_same(weights.transform("N"), beta * (e(beta * (1 + z)) - 1) / ((e(beta) - 1) * (e(beta * z) - 1)), NEAR_ZERO)
+    assert_same(
+        weights.transform("N"),
+        beta * (e(beta * (1 + z)) - 1) / ((e(beta) - 1) * (e(beta * z) - 1)),
+        NEAR_ZERO,
+    )
     argument = z * (e(beta) - 1) * (e(beta * r * M) - 1) / (r * beta * M * (e(beta * (1 + r * M)) - 1))
     assert_same(frv.wishart(r, C=C, W=weights).equation().expr, M - M_C(argument), [2])
     right = r * beta * (1 + M) * (e(beta * (1 + r * M)) - 1) / ((e(beta) - 1) * (e(beta * r * M) - 1))
@@ -207,7 +217,11 @@ def test_ewma():
 def test_blue_function_of_ewma_and_its_limits():
     law = frv.wishart(r, W=frv.ewma(beta))
     blue = law.transform("B")
-    assert_same(blue, (1 - sp.log(1 - r * beta * z / (1 - r * beta * z / (sp.exp(beta) - 1))) / (r * beta)) / z, NEAR_ZERO)
+    assert_same(
+        blue,
+        (1 - sp.log(1 - r * beta * z / (1 - r * beta * z / (sp.exp(beta) - 1))) / (r * beta)) / z,
+        NEAR_ZERO,
+    )
     at = {z: R(1, 5), r: R(3, 10), beta: 3}
     assert_digits(blue.subs(at | {beta: R(1, 10**30)}), (1 / z + 1 / (1 - r * z)).subs(at), 28)
     assert_equal_formulas(law.subs(beta, 0).transform("B"), 1 / z + 1 / (1 - r * z))

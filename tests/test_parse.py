@@ -81,7 +81,18 @@ def test_errors(text, message):
 
 @pytest.mark.parametrize(
     "text",
-    ["9**9**9**9", "wishart(9^9^9^9)", "(" * 5000 + "1" + ")" * 5000, "-" * 5000 + "1", "1+" * 50_000 + "1", "wishart(exp(exp(exp(99))))", "wishart(1e99999999)", "wishart(r^99999)", "wishart(((9^999)^999)^999)", "wishart(exp(10^9*log(9)))"],
+    [
+        "9**9**9**9",
+        "wishart(9^9^9^9)",
+        "(" * 5000 + "1" + ")" * 5000,
+        "-" * 5000 + "1",
+        "1+" * 50_000 + "1",
+        "wishart(exp(exp(exp(99))))",
+        "wishart(1e99999999)",
+        "wishart(r^99999)",
+        "wishart(((9^999)^999)^999)",
+        "wishart(exp(10^9*log(9)))",
+    ],
     ids=lambda text: text[:25],
 )
 def test_quick_refusals(text):
@@ -96,7 +107,11 @@ def test_mangled_text_raises_only_frv_errors():
         text = generator.choice(sources)
         for _ in range(generator.randint(1, 2)):
             at = generator.randrange(len(text))
-            text = text[:at] + generator.choice([*"()[],.*-/^='0x9 \\\0é", "", "None", "lambda", "True", "z"]) + text[at + generator.randint(0, 3) :]
+            text = (
+                text[:at]
+                + generator.choice([*"()[],.*-/^='0x9 \\\0é", "", "None", "lambda", "True", "z"])
+                + text[at + generator.randint(0, 3) :]
+            )
         try:
             outcomes.add(type(frv.parse(text)))
         except frv.FrvError as error:

@@ -19,7 +19,9 @@ METHODS = {
     if not name.startswith("_")
 }
 TEXTS = {name: inspect.getdoc(thing) for name, thing in ({"frvsym": frv} | PUBLIC | METHODS).items()}
-TEXTS |= {path.name: path.read_text().replace("```", "") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+TEXTS |= {
+    path.name: path.read_text().replace("```", "") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
 
 #: A module may import from its own layer and from earlier ones.
 LAYERS = [

@@ -6,4 +6,8 @@ import pytest
 
 @pytest.mark.parametrize("seed", range(24))
 def test_random_composition(seed):
-    assert compositions.check(compositions.seeded(seed), seed) in ("polynomial", "transcendental", "too large")
+    assert compositions.check(compositions.seeded(seed), seed) in (
+        "polynomial",
+        "transcendental",
+        "too large",
+    )

@@ -95,7 +95,10 @@ def test_symbolic_equations_hold_at_other_values(law, degree):
     values = {r: R(7, 4), a: R(2, 7), b: R(5, 6), c: 3, tau: R(5, 2)}
     point = 1 + sp.I / 2
     root = num(law.subs(values).green(point, dps=50) * point - 1)
-    terms = [num(equation.expr.coeff(M, k).xreplace(values | {z: point}).expand()) * root**k for k in range(equation.degree + 1)]
+    terms = [
+        num(equation.expr.coeff(M, k).xreplace(values | {z: point}).expand()) * root**k
+        for k in range(equation.degree + 1)
+    ]
     assert abs(sum(terms)) < 1e-45 * max(map(abs, terms))
 
 
@@ -120,7 +123,7 @@ def test_transcendental_equations_hold(law):
         equation = law.equation(unknown)
         assert equation.degree is None and not equation.auxiliary
         root = equation.solve(1 + 1j)
-        residual = sp.lambdify((z, unknown), equation.expr, 'mpmath')(1 + 1j, complex(root))
+        residual = sp.lambdify((z, unknown), equation.expr, "mpmath")(1 + 1j, complex(root))
         assert abs(residual) < 1e-13
 
 
@@ -187,11 +190,21 @@ def test_edge_equation_vanishes_at_the_edges():
 def test_roots():
     equation = frv.wishart(0.2, A=frv.exponential_decay(2)).equation()
     gamma, ratio, x = mp.coth(0.5), num(0.2), num(1.047)
-    quartic = [ratio**2, 2 * ratio * (ratio - gamma * x), x * x - 2 * ratio * gamma * x + ratio**2 - 1, -2, -1]
+    quartic = [
+        ratio**2,
+        2 * ratio * (ratio - gamma * x),
+        x * x - 2 * ratio * gamma * x + ratio**2 - 1,
+        -2,
+        -1,
+    ]
     found = [num(root) for root in equation.roots(1.047, dps=40)]
     assert found[0] == num(equation.solve(1.047, dps=40))
     assert_digits(-found[0].imag / (mp.pi * x), "0.4368022528300100392654582283461874944897", 39)
-    assert_digits(quartic[0] * mp.fprod(3 - root for root in found), sum(t * 3**k for k, t in enumerate(quartic[::-1])), 38)
+    assert_digits(
+        quartic[0] * mp.fprod(3 - root for root in found),
+        sum(t * 3**k for k, t in enumerate(quartic[::-1])),
+        38,
+    )
     assert equation.roots([1, 2j]).shape == (2, 4)
     assert MP("1/4").equation().roots("9/4") == [2, 2]
     assert frv.semicircle(R(1, 2)).equation("G").roots(sp.sqrt(2)) == pytest.approx([2**0.5] * 2, rel=1e-14)
@@ -203,7 +216,11 @@ def test_roots():
 def test_derivation_names_its_rules():
     law = frv.wishart(r, C=frv.semicircle(a).map(lambda x: x**2), A=frv.exponential_decay(tau)) + MP(b)
     steps = law.derivation()
-    assert [step.rule for step in steps][-4:] == ["Function of a matrix", *["Doubly correlated Wishart law"] * 2, "Addition law"]
+    assert [step.rule for step in steps][-4:] == [
+        "Function of a matrix",
+        *["Doubly correlated Wishart law"] * 2,
+        "Addition law",
+    ]
     assert steps[-1].system == law.equation().system
     assert "exponential_decay(tau)" in str(steps)
 

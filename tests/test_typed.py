@@ -43,7 +43,9 @@ def test_transcendental_formulas():
     blue = frv.from_transform("B", (1 - sp.log(1 - z / (1 - z / (e(beta) - 1)))) / z)
     assert_matches(blue, EWMA)
     assert_digits(blue.moments(2)[1], 1 + sp.coth(R(5, 2)) / 2, 40)
-    weights = frv.from_transform("M", -1 + sp.log((1 - (e(beta) - 1) * z / beta) / (1 - (1 - e(-beta)) * z / beta)) / beta)
+    weights = frv.from_transform(
+        "M", -1 + sp.log((1 - (e(beta) - 1) * z / beta) / (1 - (1 - e(-beta)) * z / beta)) / beta
+    )
     assert_digits(frv.wishart(ratio, W=weights).density(1.042, dps=50), EWMA["density"]["1.042"], 50)
 
 
@@ -61,14 +63,24 @@ def test_principal_values_do_not_matter():
     flat = frv.from_transform("G", sp.log(z) - sp.log(z - 1))
     assert flat.density([-1, 0.3, 2]) == pytest.approx([0, 1, 0], rel=1e-12, abs=0)
     assert flat.support() == [(0, 1)] and flat.moments(2) == [R(1, 2), R(1, 3)]
-    assert_digits((flat + frv.semicircle()).density(1, dps=25), (frv.uniform(0, 1) + frv.semicircle()).density(1, dps=30), 25)
+    assert_digits(
+        (flat + frv.semicircle()).density(1, dps=25),
+        (frv.uniform(0, 1) + frv.semicircle()).density(1, dps=30),
+        25,
+    )
 
 
 @pytest.mark.parametrize("name", "GMBRNS")
 @pytest.mark.parametrize("ratio", [R(1, 3), 2])
 def test_every_transform_of_marchenko_pastur(name, ratio):
     green = (z + ratio - 1 - sp.sqrt((z - 1 - ratio) ** 2 - 4 * ratio)) / (2 * ratio * z)
-    forms = {"G": green, "M": z * green - 1, "R": 1 / (1 - ratio * z), "B": 1 / z + 1 / (1 - ratio * z), "S": 1 / (1 + ratio * z)}
+    forms = {
+        "G": green,
+        "M": z * green - 1,
+        "R": 1 / (1 - ratio * z),
+        "B": 1 / z + 1 / (1 - ratio * z),
+        "S": 1 / (1 + ratio * z),
+    }
     law = frv.from_transform(name, forms.get(name, (1 + z) * (1 + ratio * z) / z))
     assert_digits(law.density(0.5, dps=30), mp_density(ratio, 0.5), 30)
     assert law.moments(3) == [1, 1 + ratio, 1 + 3 * ratio + ratio**2]
@@ -152,7 +164,19 @@ def test_the_bare_polynomial_gives_the_law_back(law):
 
 @pytest.mark.parametrize(
     ("name", "formula"),
-    [("R", -z), ("R", z**2), ("R", z + z**3), ("G", 2 / z), ("G", z), ("G", 2 / z - 1 / (z - 1)), ("R", sp.I), ("S", 1 + z), ("R", z**R(3, 2)), ("R", sp.sin(3 * z) / 3), ("G", sp.exp(-1 / z) / z)],
+    [
+        ("R", -z),
+        ("R", z**2),
+        ("R", z + z**3),
+        ("G", 2 / z),
+        ("G", z),
+        ("G", 2 / z - 1 / (z - 1)),
+        ("R", sp.I),
+        ("S", 1 + z),
+        ("R", z ** R(3, 2)),
+        ("R", sp.sin(3 * z) / 3),
+        ("G", sp.exp(-1 / z) / z),
+    ],
 )
 def test_formulas_that_are_no_law(name, formula):
     with pytest.raises(frv.InvalidInputError, match="probability law"):

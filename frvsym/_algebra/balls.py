@@ -250,7 +250,7 @@ def to_user(value: arb, dps: int | None) -> float | sp.Expr:
 
 def _decimal(mantissa: int, exponent: int, place: int) -> int:
     """mantissa · 2^exponent · 10^place, rounded to an integer."""
-    top, bottom = mantissa * 10 ** max(place, 0) << max(exponent, 0), 10 ** max(-place, 0) << max(-exponent, 0)
+    top, bottom = (mantissa * 10 ** max(place, 0) << max(exponent, 0), 10 ** max(-place, 0) << max(-exponent, 0))
     return (2 * top + bottom) // (2 * bottom)
 
 

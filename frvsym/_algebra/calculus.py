@@ -36,7 +36,9 @@ def integral(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     t = _VARIABLE
     formula = formula.xreplace({X: t})
     groups: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.Add.make_args(formula if formula.is_rational_function(t) and not formula.is_polynomial(t) else sp.expand(formula)):
+    for term in sp.Add.make_args(
+        formula if formula.is_rational_function(t) and not formula.is_polynomial(t) else sp.expand(formula)
+    ):
         constant, rest = term.as_independent(t, as_Add=False)
         groups[sp.powsimp(rest)] = groups.get(sp.powsimp(rest), 0) + constant
     if isinstance(formula, sp.Piecewise) or all(map(_elementary, groups)):

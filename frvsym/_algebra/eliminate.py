@@ -104,7 +104,9 @@ def _eliminate(polynomials: list[fmpq_mpoly], pending: list[int], kept: Sequence
         yield from _eliminate([*rest, *chosen], later, kept)
 
 
-def eliminate(equations: Sequence[sp.Expr], auxiliary: Sequence[sp.Symbol], kept: Sequence[sp.Symbol], limited: bool = False) -> list[sp.Expr]:
+def eliminate(
+    equations: Sequence[sp.Expr], auxiliary: Sequence[sp.Symbol], kept: Sequence[sp.Symbol], limited: bool = False
+) -> list[sp.Expr]:
     """The irreducible polynomials in ``kept`` that solutions of rational equations can satisfy.
 
     The auxiliary unknowns go in the order given. Factors that lack the first of ``kept`` are dropped.

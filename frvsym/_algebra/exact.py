@@ -149,9 +149,7 @@ def sequence(values: object, name: str) -> list[Any]:
     return list(values)
 
 
-def parameters(
-    values: object, name: str, read: Callable[[object, str], sp.Expr] = parameter
-) -> tuple[sp.Expr, ...]:
+def parameters(values: object, name: str, read: Callable[[object, str], sp.Expr] = parameter) -> tuple[sp.Expr, ...]:
     return tuple(read(value, f"{name}[{i}]") for i, value in enumerate(sequence(values, name)))
 
 
@@ -183,8 +181,8 @@ def function(value: object, name: str) -> sp.Expr:
     parameter(sp.Add(*expr.free_symbols), name)
     if expr.has(sp.I):  # As in |1 + θ exp(ip)|².
         real = {symbol: sp.Dummy(real=True) for symbol in expr.free_symbols}
-        value, rest = expr.xreplace(real).as_real_imag()
+        real_part, rest = expr.xreplace(real).as_real_imag()
         if not vanishes(rest):
             raise InvalidInputError(f"{name} must have real values, but it is {expr}")
-        expr = value.xreplace({stand_in: symbol for symbol, stand_in in real.items()})
+        expr = real_part.xreplace({stand_in: symbol for symbol, stand_in in real.items()})
     return expr

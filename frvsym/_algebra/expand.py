@@ -13,7 +13,7 @@ import sympy as sp
 
 from .._errors import NoClosedFormError
 from . import series
-from .field import Element, Field, in_field
+from .field import Element, Field, in_field, tidy
 from .symbols import LogRatio, Radical, Side
 
 #: Stands for the logarithm of the small variable in the coefficients of an expansion.
@@ -113,7 +113,7 @@ class _Expander:
         values, derivative = [], expr.func(x)
         for k in range(a.end if bounded else 0):
             values.append(derivative.subs(x, centre) / math.factorial(k))
-            derivative = sp.expand(derivative.diff(x))
+            derivative = tidy(derivative.diff(x))
         if not bounded or any(value.has(sp.zoo, sp.nan, sp.oo, -sp.oo) for value in values):
             for target in (sp.log, sp.exp):
                 if (other := expr.rewrite(target)) != expr:

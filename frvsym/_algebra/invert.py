@@ -71,12 +71,15 @@ def _near_zero(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> It
     terms = coefficients(sp.Mul(*odd), variable)[0]
     first = next(term for term in terms if term != 0)
     scale = first if sign(first) is None else sp.Integer(sign(first))
-    yield _root(constant * scale), sp.sqrt(sp.Add(*(tidy(term / scale) * variable**k for k, term in enumerate(terms))))
+    yield (
+        _root(constant * scale),
+        sp.sqrt(sp.Add(*(tidy(term / scale) * variable**k for k, term in enumerate(terms)))),
+    )
 
 
 def _off_axis(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """One square root per branch point, since the root of their product has cuts off the axis."""
-    points = []
+    points: list[sp.Expr] = []
     for factor in odd:
         terms, roots = coefficients(factor, variable)[0], exact_roots(factor, variable)
         if len(roots) < len(terms) - 1:

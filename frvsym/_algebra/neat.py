@@ -27,11 +27,18 @@ def neat(expr: sp.Expr) -> sp.Expr:
     hidden = {part: sp.Dummy() for part in sp.preorder_traversal(expr) if _is_opaque(part)}
     plain, shown = expr.xreplace(hidden), {dummy: part for part, dummy in hidden.items()}
     try:
-        forms = [sp.powsimp(form.xreplace(shown), combine="exp", deep=True) if expr.has(sp.exp) else form.xreplace(shown) for form in (factored(plain), tidy(plain))]
+        forms = [
+            sp.powsimp(form.xreplace(shown), combine="exp", deep=True) if expr.has(sp.exp) else form.xreplace(shown)
+            for form in (factored(plain), tidy(plain))
+        ]
     except TooLargeError:
         return expr
     best = min([forms[1], expr], key=sp.count_ops)
-    return forms[0] if sp.count_ops(forms[0]) <= sp.count_ops(best) + 1 and not (best.is_Add and sp.count_ops(best) < 3) else best
+    return (
+        forms[0]
+        if sp.count_ops(forms[0]) <= sp.count_ops(best) + 1 and not (best.is_Add and sp.count_ops(best) < 3)
+        else best
+    )
 
 
 def neat_inside(expr: sp.Expr) -> sp.Expr:

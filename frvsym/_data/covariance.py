@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 import sys
-from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -33,7 +32,9 @@ def _column(values: Any, name: str) -> Array:
         kind = {"U": "text", "S": "text", "M": "date", "m": "time", "c": "complex"}.get(column.dtype.kind)
     if kind:
         kind = {"str": "text", "Timestamp": "date", "datetime": "date"}.get(kind, kind)
-        raise InvalidInputError(f"{name} holds {kind} values, not returns; drop it, make it the index, or convert it to numbers")
+        raise InvalidInputError(
+            f"{name} holds {kind} values, not returns; drop it, make it the index, or convert it to numbers"
+        )
     column = column.astype(float)
     if len(bad := np.flatnonzero(~np.isfinite(column))):
         what = "a missing value (NaN)" if np.isnan(column[bad[0]]) else "an infinite value"
@@ -41,11 +42,11 @@ def _column(values: Any, name: str) -> Array:
     return column
 
 
-def _table(returns: Any) -> tuple[Array, Sequence[Any], bool]:
+def _table(returns: Any) -> tuple[Array, Any, bool]:
     """The numbers, the labels of the columns, and whether they came in a DataFrame."""
     pandas = sys.modules.get("pandas")  # If it is not imported, the data cannot be its own.
     framed = pandas is not None and isinstance(returns, pandas.DataFrame)
-    table = returns if framed or isinstance(returns, np.ndarray) else np.array(returns, dtype=object)
+    table: Any = returns if framed or isinstance(returns, np.ndarray) else np.array(returns, dtype=object)
     if table.ndim != 2 or 0 in table.shape:
         raise InvalidInputError(
             "returns must be a table with one row per time and one column per series, all rows of one length, but "
@@ -55,7 +56,11 @@ def _table(returns: Any) -> tuple[Array, Sequence[Any], bool]:
         table = np.asarray(table)
     labels = table.columns if framed else range(table.shape[1])
     columns = (table.iloc[:, k] if framed else table[:, k] for k in range(len(labels)))
-    return np.column_stack([_column(c, f"column {label!r} of returns") for c, label in zip(columns, labels)]), labels, framed
+    return (
+        np.column_stack([_column(c, f"column {label!r} of returns") for c, label in zip(columns, labels)]),
+        labels,
+        framed,
+    )
 
 
 @exclusive
@@ -65,16 +70,20 @@ def _weights(weights: Any, times: int) -> Array:
         return np.ones(times)
     if isinstance(weights, Law):
         node = weights._numeric("sample_covariance")
-        if constant_value(node) is not None:
-            values = np.full(times, float(constant_value(node)))
+        if (value := constant_value(node)) is not None:
+            values = np.full(times, float(value))
         elif node.timing is None or node.timing.variable != "age":
-            raise InvalidInputError(f"weights is {weights}, which gives no weight to each age; use ewma(beta), weights(...) or a list")
+            raise InvalidInputError(
+                f"weights is {weights}, which gives no weight to each age; use ewma(beta), weights(...) or a list"
+            )
         else:
             values = by_age(node.timing.formula, times)
     else:
         values = _column(np.array(exact.sequence(weights, "weights"), dtype=object).ravel(), "weights")
     if len(values) != times:
-        raise InvalidInputError(f"weights has {len(values)} entries, but returns has {times} rows; give one for each row")
+        raise InvalidInputError(
+            f"weights has {len(values)} entries, but returns has {times} rows; give one for each row"
+        )
     if (values < 0).any() or not values.any():
         raise InvalidInputError("weights must not be negative, and at least one must be positive")
     return values / values.mean()
@@ -117,7 +126,9 @@ def sample_covariance(
     if exact.flag(standardize, "standardize"):
         counted = values[shares > 0]
         for k in np.flatnonzero(np.ptp(counted, axis=0) <= 4 * np.finfo(float).eps * np.abs(counted).max(axis=0)):
-            raise InvalidInputError(f"column {labels[k]!r} of returns is constant, so it cannot be standardized; drop it")
+            raise InvalidInputError(
+                f"column {labels[k]!r} of returns is constant, so it cannot be standardized; drop it"
+            )
         values = values / np.abs(values).max(axis=0)
     if exact.flag(demean, "demean"):
         values = values - shares @ values / times

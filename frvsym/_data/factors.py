@@ -29,7 +29,9 @@ def _per_sector(value: object, name: str, count: int) -> tuple[sp.Expr, ...]:
         return (exact.nonnegative(value, name),) * count
     values = exact.parameters(value, name, exact.nonnegative)
     if len(values) != count:
-        raise InvalidInputError(f"{name} has {len(values)} entries, but there are {count} sectors; give one each, or one number")
+        raise InvalidInputError(
+            f"{name} has {len(values)} entries, but there are {count} sectors; give one each, or one number"
+        )
     return values
 
 
@@ -56,7 +58,9 @@ def sector_model(betas: object, factor_volatility: object = 1, noise_volatility:
         raise InvalidInputError("betas must give the exposures of at least two assets for each factor")
     factors = _per_sector(factor_volatility, "factor_volatility", len(sectors))
     noises = _per_sector(noise_volatility, "noise_volatility", len(sectors))
-    spikes = [factor**2 * sp.Add(*(b**2 for b in row)) + noise**2 for row, factor, noise in zip(sectors, factors, noises)]
+    spikes = [
+        factor**2 * sp.Add(*(b**2 for b in row)) + noise**2 for row, factor, noise in zip(sectors, factors, noises)
+    ]
     sizes = [len(row) - 1 for row in sectors] if len(sectors) > 1 else None
     return FactorModel(discrete([noise**2 for noise in noises], sizes), spikes)
 

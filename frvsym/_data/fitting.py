@@ -49,7 +49,9 @@ class _Problem:
         # The zeros of N > T would put half the probes in one place.
         spread = bulk[np.append(True, np.diff(bulk) > 1e-9 * np.abs(bulk).max())]
         if len(spread) < 4:
-            spread = np.linspace(bulk[0], bulk[-1], 16) + (np.ptp(bulk) or abs(bulk[0]) or 1.0) * np.linspace(-0.1, 0.1, 16)
+            spread = np.linspace(bulk[0], bulk[-1], 16) + (np.ptp(bulk) or abs(bulk[0]) or 1.0) * np.linspace(
+                -0.1, 0.1, 16
+            )
         levels, half = (np.arange(_PROBES) + 0.5) / _PROBES, max(0.08, 3 / len(spread))
         below, centre, above = (np.quantile(spread, np.clip(levels + shift, 0, 1)) for shift in (-half, 0, half))
         self.points = centre + 0.5j * (above - below)
@@ -74,7 +76,10 @@ class _Problem:
 
     def starts(self) -> list[Array]:
         """The best points of a coarse search, one symbol at a time, over ratios, times and the data's own scale."""
-        trials = [float(f"{x:.3g}") for x in (0.4, 0.1, 0.8, 1.5, 4, 12, self.size, math.sqrt(self.size), self.size**2, 1 / self.size)]
+        trials = [
+            float(f"{x:.3g}")
+            for x in (0.4, 0.1, 0.8, 1.5, 4, 12, self.size, math.sqrt(self.size), self.size**2, 1 / self.size)
+        ]
         choices = [
             [-x for x in trials] if s.is_nonpositive else trials if s.is_nonnegative else [*trials, -0.4, -trials[6]]
             for s in self.symbols
@@ -135,7 +140,9 @@ def _outlying(law: Law, values: Array) -> Array:
     first, last = law.quantile([share, 1 - share])
     slack = 1e-9 * np.abs(values).max()
     for below, above in ((first - low, high - last), (high - low, high - low)):
-        outside = (values > max(high + above, 0) + slack) | (values < min(low - below, -slack if low < 0 else -high) - slack)
+        outside = (values > max(high + above, 0) + slack) | (
+            values < min(low - below, -slack if low < 0 else -high) - slack
+        )
         # If this many are outside, the law is wrong for the data, and the distance must be left to show it.
         if outside.mean() <= _MAX_OUTLIER_SHARE:
             return outside
@@ -170,9 +177,13 @@ def fit(law: Law, eigenvalues: object) -> Fit:
         raise InvalidInputError("law must be a law with symbols to fit, and with no arbitrary(...) in it")
     symbols, values = sorted(law.free_symbols, key=str), read_eigenvalues(eigenvalues)
     if not symbols:
-        raise InvalidInputError("law has no symbols, so there is nothing to fit; put a sympy symbol in place of a parameter")
+        raise InvalidInputError(
+            "law has no symbols, so there is nothing to fit; put a sympy symbol in place of a parameter"
+        )
     if len(values) < 4 * len(symbols) + 4:
-        raise InvalidInputError(f"there are only {len(values)} eigenvalues; fitting needs at least {4 * len(symbols) + 4}")
+        raise InvalidInputError(
+            f"there are only {len(values)} eigenvalues; fitting needs at least {4 * len(symbols) + 4}"
+        )
     kept = np.ones(len(values), bool)
     problem, found = _Problem(law, symbols, values), []
     with progress("fit") as advance:
@@ -207,4 +218,6 @@ def _require_identified(problem: _Problem) -> None:
     moving = sizes > 1e-4
     if moving.sum() > 1 and np.linalg.svd(problem.slopes[:, moving] / sizes[moving], compute_uv=False)[-1] < 1e-5:
         names = ", ".join(str(s) for s, used in zip(problem.symbols, moving) if used)
-        raise NoConvergenceError(f"the eigenvalues fix only a combination of {names}, not each one; give one of them a value")
+        raise NoConvergenceError(
+            f"the eigenvalues fix only a combination of {names}, not each one; give one of them a value"
+        )

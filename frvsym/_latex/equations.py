@@ -60,7 +60,9 @@ def usable_width(page: float) -> float:
 
 def rows(formulas: Sequence[list[str]], names: Sequence[tuple[sp.Symbol, sp.Expr]], room: float) -> list[str]:
     """The lines of some formulas, followed by the meaning of the named constants."""
-    formulas = [[*parts[:-1], parts[-1] + ","] if k + 1 < len(formulas) or names else parts for k, parts in enumerate(formulas)]
+    formulas = [
+        [*parts[:-1], parts[-1] + ","] if k + 1 < len(formulas) or names else parts for k, parts in enumerate(formulas)
+    ]
     for k, (name, value) in enumerate(names):
         parts = relation(name, value, room - 80)
         parts[0] = (r"\text{and } " if k else r"\text{where } ") + parts[0]
@@ -70,7 +72,11 @@ def rows(formulas: Sequence[list[str]], names: Sequence[tuple[sp.Symbol, sp.Expr
 
 def inline(body: Sequence[str]) -> str:
     """For use inside mathematics."""
-    return body[0] if len(body) == 1 else "\\begin{aligned}\n" + " \\\\\n".join("&" + row for row in body) + "\n\\end{aligned}"
+    return (
+        body[0]
+        if len(body) == 1
+        else "\\begin{aligned}\n" + " \\\\\n".join("&" + row for row in body) + "\n\\end{aligned}"
+    )
 
 
 def display(body: Sequence[str], label: str | None = None) -> str:

@@ -20,7 +20,9 @@ _WIDTHS = {"+": 12.3, "-": 12.3, "=": 13.4, "(": 4.6, ")": 4.6, "M": 10.9, "m": 
 _WIDTHS |= {r"\left": 3.0, r"\right": 3.0, r"\sqrt": 10.0, r"\int": 14.0, r"\quad": 10.0, r"\qquad": 20.0}
 _WIDTHS |= {r"\cdot": 7.3, r"\times": 12.3, r"\bigl": 1.0, r"\bigr": 1.0, "&": 0.0, r"\!": 0.0}
 _WIDTHS |= dict.fromkeys((r"\mathrm", r"\text", r"\operatorname", r"\limits"), 0.0)
-_WIDTHS |= {"\\" + name: 5.3 * len(name) + 3 for name in ("log", "exp", "cos", "sin", "tan", "coth", "cosh", "sinh", "tanh")}
+_WIDTHS |= {
+    "\\" + name: 5.3 * len(name) + 3 for name in ("log", "exp", "cos", "sin", "tan", "coth", "cosh", "sinh", "tanh")
+}
 
 
 def width(latex: str) -> float:
@@ -34,7 +36,9 @@ def width(latex: str) -> float:
             return 0.8 * one(next(tokens, "")) + 0.5
         if token == r"\frac":
             return max(one(next(tokens)), one(next(tokens))) + 3
-        return _WIDTHS.get(token, 5.0 if token.isdigit() else 8.5 if token.isupper() else 6.2 if len(token) > 1 else 5.5)
+        return _WIDTHS.get(
+            token, 5.0 if token.isdigit() else 8.5 if token.isupper() else 6.2 if len(token) > 1 else 5.5
+        )
 
     def run() -> float:
         total = 0.0

@@ -9,8 +9,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
-_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
-_GREEK = {*_LOWER.split(), "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
+_GREEK = {"alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu"}
+_GREEK |= {"xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "varepsilon", "varphi"}
+_GREEK |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
 _ESCAPES = {char: "\\" + char for char in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -78,7 +79,10 @@ class _Printer(LatexPrinter):
         number, rest = expr.as_coeff_Mul()
         if expr.is_commutative and sp.denom(expr) == 1 and rest.is_Mul:
             factors = sorted(rest.as_ordered_factors(), key=_rank)
-            words = [f"\\left({self._print(f)}\\right)" if f.is_Add or isinstance(f, sp.Integral) else self._print(f) for f in factors]
+            words = [
+                f"\\left({self._print(f)}\\right)" if f.is_Add or isinstance(f, sp.Integral) else self._print(f)
+                for f in factors
+            ]
             return {1: "", -1: "- "}.get(number, f"{number} ") + " ".join(words)
         return super()._print_Mul(expr)
 

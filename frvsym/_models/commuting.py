@@ -91,7 +91,13 @@ class Modulated(Node):
                 own = self._timing(inner)
                 moment = Profile.explicit(Profile(own.formula, own.variable))
             forms.append(average(moment.xreplace({z: z / outer.formula}), outer.variable))
-        return min(forms, key=lambda form: (len(form.atoms(sp.Integral)) + sum(len(i.limits) for i in form.atoms(sp.Integral)), form.has(sp.hyper, sp.expint)))
+        return min(
+            forms,
+            key=lambda form: (
+                len(form.atoms(sp.Integral)) + sum(len(i.limits) for i in form.atoms(sp.Integral)),
+                form.has(sp.hyper, sp.expint),
+            ),
+        )
 
     @cached_property
     def relation(self) -> Relation:
@@ -115,7 +121,9 @@ class Modulated(Node):
     def bands(self) -> list[Interval]:
         (bands, atoms), (other_bands, other_atoms) = self.weights.outline(), self.toeplitz.outline()
         points, other_points = ([(x, x) for x in group if compare(x, ZERO)] for group in (atoms, other_atoms))
-        pairs = [(a, b) for a in bands for b in other_bands + other_points] + [(a, b) for a in points for b in other_bands]
+        pairs = [(a, b) for a in bands for b in other_bands + other_points] + [
+            (a, b) for a in points for b in other_bands
+        ]
         corners = (sorted((_product(x, y) for x in a for y in b), key=by_value) for a, b in pairs)
         return union((ends[0], ends[-1]) for ends in corners)
 
@@ -141,6 +149,10 @@ def commuting_product(a: Node, b: Node, names: str) -> Node:
         return Profile(first.formula * second.formula, "age")
     if first.autoregression is None or second.autoregression is None:
         return stationary(first.formula * second.formula)
-    filters = (sp.Poly([*(-c for c in timing.autoregression[::-1]), 1], X) for timing in (first, second) if timing.autoregression)
+    filters = (
+        sp.Poly([*(-c for c in timing.autoregression[::-1]), 1], X)
+        for timing in (first, second)
+        if timing.autoregression
+    )
     taps = sp.prod(filters, start=sp.Poly(1, X)).all_coeffs()[-2::-1]
     return stationary(first.formula * second.formula, tuple(-c for c in taps))

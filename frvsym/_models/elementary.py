@@ -26,6 +26,14 @@ from .sampling import Sampler, check_size, number, shares
 _FEW_ATOMS = 6
 
 
+def expanded_moments(moment: sp.Expr, order: int) -> list[sp.Expr]:
+    """From the expansion of M at infinity."""
+    found = regular_terms(expansion(moment, z, order, at_infinity=True), order)
+    if len(found) < order:
+        raise missing_moment(len(found) + 1, "the law has a heavy tail")
+    return found
+
+
 @dataclass(frozen=True)
 class Explicit(Node):
     """A law on one interval. A subclass gives ``transforms`` and ``interval``, and gets the rest."""
@@ -51,10 +59,7 @@ class Explicit(Node):
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
-        found = regular_terms(expansion(self.explicit(), z, order, at_infinity=True), order)
-        if len(found) < order:
-            raise missing_moment(len(found) + 1, "the law has a heavy tail")
-        return found
+        return expanded_moments(self.explicit(), order)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return size_of(*(end for end in self.interval() if end.is_finite is not False), sp.S.Zero)
@@ -194,7 +199,10 @@ def discrete(values: Iterable[sp.Expr], weights: Iterable[sp.Expr]) -> Discrete:
         if sign(weight) != 0:
             merged[value] = merged[value] + weight if value in merged else weight
     rational = all(value.is_Rational for value in merged)
-    order = sorted(merged, key=(lambda v: (v.p / v.q if v.q < 1e300 > abs(v.p) else 0, v.p, v.q)) if rational else sp.default_sort_key)
+    order = sorted(
+        merged,
+        key=(lambda v: (v.p / v.q if v.q < 1e300 > abs(v.p) else 0, v.p, v.q)) if rational else sp.default_sort_key,
+    )
     return Discrete(tuple(order), tuple(merged[value] for value in order) if len(order) > 1 else (sp.S.One,))
 
 

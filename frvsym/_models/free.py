@@ -51,7 +51,9 @@ class Pair(Node):
         arguments = omega, (z - whole.xreplace({other: 0})) / whole.diff(other)
         values = [value.xreplace({z: own}) for _, value in self.operands()]
         moments = [w * value - 1 if self.inverse == "B" else value for w, value in zip(arguments, values)]
-        return [Link(node, w, m) for (node, _), w, m in zip(self.operands(), arguments, moments)], Implicit((), (omega,))
+        return [Link(node, w, m) for (node, _), w, m in zip(self.operands(), arguments, moments)], Implicit(
+            (), (omega,)
+        )
 
 
 def _heavy_pairs(a: Node, b: Node) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:

@@ -60,7 +60,9 @@ class Image(Node):
     def _padded(self) -> tuple[list[sp.Expr], list[sp.Expr], list[sp.Expr]]:
         """The coefficients of P, Q and P - zQ."""
         scale = self.fraction[1][0] if len(self.fraction[1]) == 1 else 1
-        top, bottom = ([c / scale for c in side] + [sp.S.Zero] * (self.degree + 1 - len(side)) for side in self.fraction)
+        top, bottom = (
+            [c / scale for c in side] + [sp.S.Zero] * (self.degree + 1 - len(side)) for side in self.fraction
+        )
         return top, bottom, [p - z * q for p, q in zip(top, bottom)]
 
     def _term(self, side: list[sp.Expr], root: sp.Expr, green: sp.Expr, moment: sp.Expr) -> sp.Expr:
@@ -76,7 +78,9 @@ class Image(Node):
     def relation(self) -> Relation:
         (top, bottom, level), roots = self._padded, self._roots()
         calls = tuple(Call(self.inner, root, sp.Dummy(), sp.Dummy(), sp.Dummy()) for root in roots)
-        green, moment = (sp.Add(*(self._term(side, c.argument, c.green, c.moment) for c in calls)) for side in (bottom, top))
+        green, moment = (
+            sp.Add(*(self._term(side, c.argument, c.green, c.moment) for c in calls)) for side in (bottom, top)
+        )
         if self.degree == 1:
             return Relation(green, moment, calls, sigma=horner(top, calls[0].sigma) if self.affine else None)
 

@@ -110,7 +110,9 @@ def mixture(blocks: Sequence[Node], weights: Sequence[sp.Expr]) -> Node:
         return next(iter(merged))
     atomic = [(block, weight) for block, weight in merged.items() if isinstance(block, Discrete)]
     if len(atomic) == len(merged):
-        return discrete(*zip(*((v, weight * w) for block, weight in atomic for v, w in zip(block.values, block.weights))))
+        return discrete(
+            *zip(*((v, weight * w) for block, weight in atomic for v, w in zip(block.values, block.weights)))
+        )
     return Mixture(tuple(merged), tuple(merged.values()))
 
 

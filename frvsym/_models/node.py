@@ -87,7 +87,7 @@ class Node:
         raise NotImplementedError
 
     def summands(self, u: sp.Symbol) -> Sequence[tuple[Link, sp.Expr]]:
-        """For an M that is a sum: each kind of term, with M standing for it, and the polynomial in u it is summed over."""
+        """For an M that is a sum: each kind of term, called M, with the polynomial in u that it is summed over."""
         raise NotImplementedError
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
@@ -157,7 +157,13 @@ class Node:
         def put(value: Any) -> Any:
             if isinstance(value, tuple):
                 return tuple(map(put, value))
-            return value.at(values) if isinstance(value, Node) else value.xreplace(values) if isinstance(value, sp.Expr) else value
+            return (
+                value.at(values)
+                if isinstance(value, Node)
+                else value.xreplace(values)
+                if isinstance(value, sp.Expr)
+                else value
+            )
 
         if not self.symbols:
             return self
@@ -202,7 +208,9 @@ class Node:
     @cached_property
     def _landmarks(self) -> list[tuple[Real, sp.Expr]]:
         merged: list[tuple[Real, sp.Expr]] = []
-        for place, mass in sorted(((Real(p), m) for p, m in self.candidate_atoms()), key=lambda pair: by_value(pair[0])):
+        for place, mass in sorted(
+            ((Real(p), m) for p, m in self.candidate_atoms()), key=lambda pair: by_value(pair[0])
+        ):
             if merged and not compare(merged[-1][0], place):
                 merged[-1] = (merged[-1][0], merged[-1][1] + mass)
             else:

@@ -39,7 +39,10 @@ def _preimages(node: Node, level: arb, bits: int, depth: int) -> Iterator[arb]:
             continue
         with precision(bits):
             a, b = (end.ball(depth + 8).mid() for end in (low, high))
-            a, b = (x if end.infinite else (x + side * (abs(x) or node.extent) / 2**depth).mid() for x, end, side in ((a, low, 1), (b, high, -1)))
+            a, b = (
+                x if end.infinite else (x + side * (abs(x) or node.extent) / 2**depth).mid()
+                for x, end, side in ((a, low, 1), (b, high, -1))
+            )
 
             def excess(x: arb) -> arb:
                 return level - (_moment(node, Point(acb(x.mid())), bits) if x.is_finite() else 0)
@@ -62,7 +65,9 @@ def outlier(node: Wishart, spike: sp.Expr, bits: int) -> arb | None:
             if level.contains(0):
                 places = [theta.ball(working) * accurate(node.temporal.moments(1)[0], working).real]
             else:
-                places = [theta.ball(working) * level * w for w in _preimages(node.temporal, level, working, depth // 2)]
+                places = [
+                    theta.ball(working) * level * w for w in _preimages(node.temporal, level, working, depth // 2)
+                ]
             for place in places:
                 (solution,) = node.solver.solve([Point(acb(place.mid()))], bits + 16, lambda *_: 0)
                 if solution and solution.gap:

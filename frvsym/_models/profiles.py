@@ -23,7 +23,7 @@ from .._numerics.measure import Part
 from .._numerics.quadrature import Body
 from .._numerics.reals import ZERO, Piece, Real, analytic_pieces
 from .._numerics.system import KERNEL_G, KERNEL_M, Relation
-from .elementary import IDENTITY, Explicit, Uniform, constant
+from .elementary import IDENTITY, Uniform, constant, expanded_moments
 from .node import Node, Timing, missing_moment, remembered
 from .sampling import Sampler, from_symbol, values_of
 
@@ -67,7 +67,9 @@ class Profile(Node):
         if not self.numeric:
             return
         with precision(64):
-            places = [(p.low.ball(64) * k + p.high.ball(64) * (7.3 - k)) / 7.3 for p in self._pieces for k in range(1, 8)]
+            places = [
+                (p.low.ball(64) * k + p.high.ball(64) * (7.3 - k)) / 7.3 for p in self._pieces for k in range(1, 8)
+            ]
             values = [evaluator(self.formula)(acb(x)) for x in places]
         if not all(value.is_finite() and value.imag.contains(0) for value in values):
             raise InvalidInputError(f"the function must be real and finite from 0 to {RANGES[self.variable][0]}")
@@ -185,7 +187,9 @@ class Ewma(_KnownWeights):
         beta = self.parameter
         return LogRatio(z, beta / (sp.exp(beta) - 1), beta / (1 - sp.exp(-beta))) / beta
 
-    moments = Explicit.moments
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        return expanded_moments(self.explicit(), order)
 
 
 @dataclass(frozen=True)
@@ -211,7 +215,9 @@ class PowerWeights(_KnownWeights):
 class LogWeights(_KnownWeights):
     def weight(self) -> sp.Expr:
         if sign(self.parameter - 1) == -1:
-            raise InvalidInputError(f"span must be at least 1, or the oldest weights are negative; it is {self.parameter}")
+            raise InvalidInputError(
+                f"span must be at least 1, or the oldest weights are negative; it is {self.parameter}"
+            )
         return (sp.log(self.parameter) - sp.log(X)) / (1 + sp.log(self.parameter))
 
     def explicit(self) -> sp.Expr:

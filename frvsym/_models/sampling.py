@@ -66,9 +66,15 @@ def snapped(values: Array, atoms: list[sp.Expr], size: float) -> Array:
     if not atoms:
         return values
     places = np.array([number(atom) for atom in atoms])
-    places = np.where([sign(exact.number(x, "x") - atom) == -1 for x, atom in zip(places, atoms)], np.nextafter(places, np.inf), places)
+    places = np.where(
+        [sign(exact.number(x, "x") - atom) == -1 for x, atom in zip(places, atoms)],
+        np.nextafter(places, np.inf),
+        places,
+    )
     nearest = places[np.searchsorted((places[1:] + places[:-1]) / 2, values)]
-    return np.where(np.abs(values - nearest) <= (16 + size**0.5) * np.finfo(float).eps * np.abs(values).max(), nearest, values)
+    return np.where(
+        np.abs(values - nearest) <= (16 + size**0.5) * np.finfo(float).eps * np.abs(values).max(), nearest, values
+    )
 
 
 def function_of(matrix: Array, function: Callable[[Array], Array]) -> Array:

@@ -7,6 +7,7 @@ that comes from solving an equation has branches to choose, so it is tested agai
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import sympy as sp
 from flint import acb
@@ -41,7 +42,8 @@ def closed_form(node: Node, name: str) -> sp.Expr:
     return neat(form - 1 / z if name == "R" else (1 + z) / (z * form) if name == "S" else form)
 
 
-def _basic(node: Node, name: str) -> sp.Expr | None:
+def _basic(node: Node, name: str) -> Any:
+    """M, B or N as an expression; None if there is none."""
     if name not in node.cache:
         # For a function of a matrix, the rule gives a clumsier formula than its own quadratic does.
         solve_first = is_algebraic(node) and node.stated() is None and len(node.links()[0]) == 1
@@ -74,11 +76,11 @@ def _by_rule(node: Node, name: str) -> sp.Expr | None:
         return (values[0] - first.xreplace({M: 0})) / tidy(first.diff(M))
     if len(links) == 1 and (inner := _basic(links[0].node, name)) is not None and name != "M":
         # An affine function carries B over, and a scale carries N.
-        slope, w = links[0].argument.diff(z), sp.Dummy()
+        slope = links[0].argument.diff(z)
         if not slope.has(z) and (name == "B" or links[0].argument.xreplace({z: 0}) == 0):
             value = inner.xreplace({z: z / slope}) if name == "B" else inner
             if not value.has(sp.I):
-                return solve_linear(links[0].argument - w, z).xreplace({w: value})
+                return (value - links[0].argument.xreplace({z: 0})) / slope
     return None
 
 
@@ -104,9 +106,15 @@ def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
     assert equation is not None
     for factor in eliminate([equation.xreplace(change)], [], [y, z]):
         terms = coefficients(factor, y)[0]
-        roots = [tidy(-terms[0] / terms[1])] if len(terms) == 2 else quadratic_roots(terms, z, name != "M") if len(terms) == 3 else []
+        roots = (
+            [tidy(-terms[0] / terms[1])]
+            if len(terms) == 2
+            else quadratic_roots(terms, z, name != "M")
+            if len(terms) == 3
+            else []
+        )
         for root in roots:
-            yield root.xreplace({sp.I: sp.I * spelled(Side(z))}) if name == "M" and equation.has(sp.I) else root
+            yield (root.xreplace({sp.I: sp.I * spelled(Side(z))}) if name == "M" and equation.has(sp.I) else root)
 
 
 def _confirmed(node: Node, name: str, form: sp.Expr) -> bool:
@@ -137,7 +145,9 @@ def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
             if name == "M":
                 pairs = [(point, moment), (point.conjugate(), moment.conjugate())]
             for argument, expected in pairs:
-                if not abs(ball(form, {z: argument.mid()}) - expected) < abs(expected) / 2 ** (bits - 32 - 2 * far * (name != "M")):
+                if not abs(ball(form, {z: argument.mid()}) - expected) < abs(expected) / 2 ** (
+                    bits - 32 - 2 * far * (name != "M")
+                ):
                     return False
     return True
 

@@ -12,7 +12,7 @@ import sympy as sp
 from flint import acb, arb
 
 from .._algebra import series
-from .._algebra.balls import accurate, precision, sign
+from .._algebra.balls import accurate, precision
 from .._algebra.branches import branch_series, exact_roots
 from .._algebra.eliminate import critical_factors
 from .._algebra.expand import expansion, regular_terms
@@ -136,7 +136,12 @@ class Typed(Node):
     def _support(self) -> Support:
         """For a polynomial the discriminant lists every possible edge. Otherwise the axis is searched."""
         if self._branch.polynomial is None:
-            marks = [root for part in self._singular_parts() for root in map(Real, exact_roots(part, z)) if _is_real(root.exact)]
+            marks = [
+                root
+                for part in self._singular_parts()
+                for root in map(Real, exact_roots(part, z))
+                if _is_real(root.exact)
+            ]
             return find_support(self.solver, [], marks, 4 * self.scale, bounded=False)
         factors = critical_factors(self._branch.polynomial.xreplace({M: z * G - 1}), G, z)
         marks = distinct(root for factor in factors for root in polynomial_roots(factor, z))
@@ -173,7 +178,9 @@ class Typed(Node):
                 continue
             if equation is not None:
                 # The residue w of G = w/(z - place) solves the lowest order of the equation there.
-                local = sp.Add(*(c * (w / t) ** k for k, c in enumerate(coefficients(equation, G)[0]))).xreplace({z: place.exact + t})
+                local = sp.Add(*(c * (w / t) ** k for k, c in enumerate(coefficients(equation, G)[0]))).xreplace(
+                    {z: place.exact + t}
+                )
                 terms = expansion(local, t, 0, at_infinity=False) or expansion(local, t, 16, at_infinity=False)
                 roots = [r for r in exact_roots(terms[min(terms)], w) if accurate(r, 160).overlaps(acb(mass))]
                 if roots:
@@ -199,7 +206,9 @@ def _from_formula(solved: _Solved, order: int) -> list[sp.Expr]:
     """As many moments as exist, up to ``order``."""
     variable, argument, formula = solved
     if variable != z:
-        return regular_terms(expansion(z * formula - 1 if variable == G else formula, z, order, at_infinity=True), order)
+        return regular_terms(
+            expansion(z * formula - 1 if variable == G else formula, z, order, at_infinity=True), order
+        )
     if argument == G:
         cumulants = regular_terms(expansion(G * formula - 1, G, order, at_infinity=False), order)
         return series.exactly(series.from_cumulants, cumulants) if cumulants else []
@@ -236,14 +245,17 @@ def _first_moments(branch: Branch) -> list[sp.Expr | float]:
         return [float((branch.far.moment * branch.far.point).real)]
 
 
+def _single_atom(equation: sp.Expr) -> sp.Expr | None:
+    moment = solve_linear(equation.xreplace({G: (1 + M) / z}), M)
+    sigma = None if moment is None or tidy(moment) == -1 else tidy(z * moment / (1 + moment))
+    return None if sigma is None or sigma.has(z, sp.I) else sigma
+
+
 def typed(equation: sp.Expr, given: str | None = None, first_moments: tuple[sp.Expr, ...] = ()) -> Node:
-    """A point mass has a constant self-energy, which the branch tests cannot judge, so it is recognised here."""
-    if equation.is_rational_function(G, M, z):
-        moment = solve_linear(equation.xreplace({G: (1 + M) / z}), M)
-        sigma = None if moment is None or tidy(moment) == -1 else tidy(z * moment / (1 + moment))
-        if sigma is not None and not sigma.has(z, sp.I) and (not first_moments or sign(first_moments[0] - sigma) == 0):
-            return constant(sigma)
-    return Typed(equation, given, first_moments)
+    """A single atom has a constant self-energy, which the solver cannot follow, so it is recognised here."""
+    node = Typed(equation, given, first_moments)
+    position = _single_atom(node._branch.polynomial or equation if node.numeric else equation)
+    return node if position is None else constant(position)
 
 
 def from_transform(name: str, formula: sp.Expr) -> Node:

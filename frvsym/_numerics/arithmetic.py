@@ -156,6 +156,14 @@ def _log_ratio_doubles(left: Array, right: Array, width: Any) -> Array:
     return result
 
 
+def _advance(power: float, start: float, stop: float) -> arb:
+    """A measured power that is a simple fraction but for rounding is taken as exactly that fraction."""
+    twelfths = round(12 * power)
+    exponent = arb(twelfths) / 12 if abs(12 * power - twelfths) < 1e-12 else arb(power)
+    length = arb(stop) - arb(start)
+    return length if exponent.is_zero() else (-1 if stop == -np.inf else (exponent * length).expm1()) / exponent
+
+
 class Doubles:
     bits = 53
     key: object = "doubles"
@@ -208,6 +216,11 @@ class Doubles:
 
     def exp(self, t: Array) -> Array:
         return np.exp(t)
+
+    def advance(self, power: Array, start: Array, stop: Array) -> Array:
+        """The integral of exp(power · (t - start)) from start to stop."""
+        power = np.where(np.abs(power) < 1e-9, 1e-9, power)
+        return np.expm1(power * (stop - start)) / power
 
     def invert(self, matrix: Array) -> tuple[Array, Array]:
         """The inverses and determinants of matrices stacked as (n, n, points); NaN where singular."""
@@ -318,6 +331,7 @@ class Balls(Doubles):
     imag = staticmethod(_each(operator.attrgetter("imag")))
     real = staticmethod(_each(operator.attrgetter("real")))
     exp = staticmethod(_each(lambda t: arb(t).exp().mid()))
+    advance = staticmethod(_each(_advance, 3))
     upper = staticmethod(_each(acb.abs_upper))
     radius = staticmethod(_each(acb.rad))
     around = staticmethod(_each(lambda centre, radius: centre + acb(arb(0, radius), arb(0, radius)), 2))

@@ -44,11 +44,15 @@ class Branch:
 
 def _in_sigma(polynomial: sp.Expr) -> Curve:
     (expr,) = eliminate([polynomial.xreplace(MEANING)], [], [SIGMA, z])
-    return Curve(horner([horner(coefficients(c, z)[0], z) if c.has(z) else c for c in coefficients(expr, SIGMA)[0]], SIGMA))
+    return Curve(
+        horner([horner(coefficients(c, z)[0], z) if c.has(z) else c for c in coefficients(expr, SIGMA)[0]], SIGMA)
+    )
 
 
 def _critical_points(polynomial: sp.Expr) -> list[acb]:
-    return [root for factor in critical_factors(polynomial, M, z) for root in complex_roots(coefficients(factor, z)[0], 96)]
+    return [
+        root for factor in critical_factors(polynomial, M, z) for root in complex_roots(coefficients(factor, z)[0], 96)
+    ]
 
 
 def _suspects(critical: Sequence[acb]) -> list[acb]:
@@ -88,13 +92,20 @@ def from_formula(
     """The germ of ``variable = formula``, read where z is large and positive, or G or M is small and positive."""
     if argument == z:
         equation = SIGMA - (z - 1 / formula if variable == G else z * formula / (1 + formula))
-    curve, verdicts = Curve(equation, passive=argument == z), []
-    # A formula that is not a law's when read on the axis may be one with principal values in the upper half-plane.
-    for direction in (1, 0.1 + 1j) if argument == z else (1,):
-        with precision(curve.bits):
-            start = acb(direction) * arb(2) ** ((24 + 2 * curve.height) * (1 if argument == z else -1))
+    curve = Curve(equation, passive=argument == z)
+    verdicts: list[Branch | str] = []
+    far = 2 ** (24 + 2 * curve.height)
+    # What is not a law's germ on the positive axis may be one with principal values in the half-plane that
+    # matters: S = -z is. And a formula like erfi(z) - i cancels too much to be read very far out.
+    if argument == z:
+        readings = [(far, 1), (far, 0.1 + 1j), *([(16, 1)] if curve.system.size == 1 else [])]
+    else:
+        readings = [(sp.Rational(1, far), direction) for direction in (1, 0.1 - 1j, -1 - 0.1j)]
+    for size, direction in readings:
+        with precision(curve.bits + 400 * (size == 16)):
+            start = acb(direction) * ball(sp.S(size))
             value = ball(formula, {argument: start})
-            if not value.is_finite() or value.contains(0) and variable != M:
+            if not value.is_finite() or (value.contains(0) and variable != M):
                 verdicts.append("it is not finite far from the spectrum")
                 continue
             germ = curve.principal(_both({argument: start, variable: value.mid()}))
@@ -131,7 +142,8 @@ def from_polynomial(polynomial: sp.Expr) -> Iterator[Branch | str]:
 
 def from_search(equation: sp.Expr, factors: Sequence[sp.Expr], moments: Sequence[sp.Expr]) -> Iterator[Branch | str]:
     """The germs that Newton's method finds at a large positive z, from a range of guessed means."""
-    curve, found, verdicts = Curve(equation), [], []
+    curve, verdicts = Curve(equation), []
+    found: list[acb] = []
     with precision(curve.bits), np.errstate(all="ignore"):
         point, balls = acb(2) ** (24 + 2 * curve.height), Balls()
         means = [ball(m) for m in moments[:1]] + [acb(s * 8.0**k) for k in range(-4, 5) for s in (1, -1)]

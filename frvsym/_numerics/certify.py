@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from flint import acb, arb
 
-from .arithmetic import Array, Balls, Bounded, Numbers, apply, floats
+from .arithmetic import Array, Balls, Numbers, apply, floats
 from .system import System
 
 
@@ -43,8 +43,8 @@ class Certificate:
     tangents: Array
 
 
-def certify(system: System, arithmetic: Balls | Bounded, points: Numbers, u: Array, inverse: Array) -> Certificate:
-    """Examine ``u``; ``inverse`` is a rough inverse of the Jacobian."""
+def certify(system: System, arithmetic: Any, points: Numbers, u: Array, inverse: Array) -> Certificate:
+    """Examine ``u``; ``inverse`` is a rough inverse of the Jacobian, and the arithmetic is Balls or Bounded."""
     plain, size = arithmetic.plain, system.size
     exact, sideless = isinstance(arithmetic, Balls), False
     centre = u if exact else arithmetic.around(u, 0.0)

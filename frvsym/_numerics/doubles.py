@@ -33,12 +33,11 @@ class Approximation(NamedTuple):
 class DoubleSolver:
     def __init__(self, system: System, anchor: tuple[acb, list[acb]]) -> None:
         self._system, self._anchor = system, anchor
-        #: The half-plane of the first unknown, if the conjugate of a real point's solution is one too.
-        self._side = 0 if system.continued else system.relation.half_plane
+        self._side = system.mirror_side
 
     def solve(self, points: Array, certified: bool) -> Approximation:
         system = self._system
-        tabulated = self._side and not (system.costly or system.root_sets)
+        tabulated = self._side and not (system.integrated or system.root_sets)
         if not tabulated or len(points) < _MANY_POINTS or points.imag.any():
             return self._finish(points, *self._track(points), certified)
         x, table = self._table
@@ -62,7 +61,7 @@ class DoubleSolver:
         for _ in range(5 if system.size else 0):
             correction, _, inverse = newton(system, DOUBLES, points, u)
             u = u + correction
-            if self._side:  # Deep in a tail, rounding can put a solution on the other side of a cut.
+            if self._side:
                 u = np.where((points.imag == 0) & (self._side * u[0].imag < 0), u.conj(), u)
             if not (usable & (np.abs(correction) > 1e-9 * np.abs(u))).any():
                 break
@@ -76,7 +75,7 @@ class DoubleSolver:
         certificate.unique &= moderate
         certificate.physical &= moderate
         green, doubtful = certificate.green, certificate.contact
-        if self._side and doubtful.any():  # In such a tail the two sides differ so little that the error can hold both.
+        if self._side and doubtful.any():  # Deep in a tail the two sides differ so little that the error can hold both.
             faint = doubtful & (np.abs(green.value.imag) < 1e-12 * green.size) & certificate.interior
             green.error, doubtful = green.error + faint * 2 * np.abs(green.value.imag), doubtful & ~faint
         certificate.physical &= usable & ~doubtful

@@ -59,7 +59,7 @@ def _solve(system: System, bounded: Balls | Bounded, folds: Sequence[Fold]) -> l
         if (settled | ~(left < np.inf)).all():
             break
         step = np.where(settled, 0 * step, step)
-        previous, previous_slope = np.where(settled, previous, u[0]), np.where(settled, previous_slope, along[0])
+        previous, previous_slope = (np.where(settled, previous, u[0]), np.where(settled, previous_slope, along[0]))
         along[0] = along[0] / 2  # z is a parabola in u here.
         point, u = move(point, u, along * step)
         u[0] = plain.mid(u[0] + step)
@@ -75,7 +75,9 @@ def _solve(system: System, bounded: Balls | Bounded, folds: Sequence[Fold]) -> l
     return results
 
 
-def fold_edges(system: System, folds: Sequence[Fold], depth: int, bisect: Callable[[fmpq, fmpq], Real]) -> list[Real | None]:
+def fold_edges(
+    system: System, folds: Sequence[Fold], depth: int, bisect: Callable[[fmpq, fmpq], Real]
+) -> list[Real | None]:
     """The edges, all at once in doubles, and one by one in Arb for more digits. None where there is no such edge."""
     if not folds:
         return []
@@ -87,7 +89,8 @@ def fold_edges(system: System, folds: Sequence[Fold], depth: int, bisect: Callab
             return _solve(system, Balls(), [fold])[0]
 
     def edge(fold: Fold, first: arb) -> Real | None:
-        if not first.is_finite():
+        narrow = abs(fold.inside - fold.outside) * 2**24 < abs(fold.outside)
+        if not first.is_finite() and (narrow or fold.solution.bits > 53):
             first = precisely(fold, fold.solution.bits + depth)
         if not first.is_finite():
             return None

@@ -160,6 +160,10 @@ class Curve:
         found = self.follow(anchor, [*ring, *spread, *suspects])
         if not found:
             return "it has a singularity off the real axis"
+        if all(
+            abs(germ.unknowns[0] - found[0][0].unknowns[0].real) < size / 2 ** (self.bits // 2) for germ, _ in found
+        ):
+            return None  # A single atom.
         slack = 1 + arb(2) ** -40
         for (point, (sigma, *_)), slope in found:
             if not sigma.imag < 0:

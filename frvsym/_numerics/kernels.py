@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -16,7 +16,19 @@ from .arithmetic import DOUBLES, EPS, Arithmetic, Array, Balls, Bounded, Doubles
 from .reals import Piece, is_regular
 from .system import System
 
-_MAX_PANELS = 4096
+_MAX_PANELS = 2048
+_BENDING_LEVEL = 5
+
+
+class _Panel(NamedTuple):
+    """Part number ``position`` of a piece that was bisected ``level`` times."""
+
+    piece: int
+    level: int
+    position: int
+    #: ±1 if its ancestor at level ``base`` was bent into an arc on that side of the real axis.
+    bend: int = 0
+    base: int = 0
 
 
 class AtomSum:
@@ -74,78 +86,101 @@ class ScaleAverage:
     """The law of f(t)·Y, with t uniform and Y independent of it: M(w) = ∫ M_Y(w/f(t)) dt.
 
     The integrand has a pole close to the path when w is close to the support, so every point
-    bisects its own panels. A panel is accepted when its two halves add up to it. That makes the
-    error an estimate, and no proof is built on it.
+    bisects its own panels. A small panel is bent into the complex plane if that takes w/f(t) further
+    from the axis on its own side, since by Cauchy's theorem the integral is the same. A panel is accepted
+    when its two halves add up to it. That makes the error an estimate, and no proof is built on it.
     """
 
     def __init__(self, inner: System, pieces: Sequence[Piece], length: sp.Expr) -> None:
         self._inner, self._length = inner, length
         self._pieces = [piece for piece in pieces if piece.formula != 0]
         self._vanishing = sp.Add(*(p.high.exact - p.low.exact for p in pieces if p.formula == 0)) / length
-        self._regular = [is_regular(p.formula, p.low) and is_regular(p.formula, p.high) for p in self._pieces]
-        self._panels: dict[tuple[object, int, int, int], Array] = {}
+        # A zero of f counts as singular: for small w, the pole is then as close to that end.
+        self._regular = [all(is_regular(sp.log(p.formula, evaluate=False), end) for end in p[:2]) for p in self._pieces]
+        self._tables: dict[tuple[object, _Panel], Array] = {}
 
-    def _panel(self, arithmetic: Doubles, index: int, level: int, position: int) -> Array:
-        """1/f and the quadrature weights on one dyadic panel of a piece."""
-        key = (arithmetic.key, index, level, position)
-        if key not in self._panels:
-            if len(self._panels) > 20_000:
-                self._panels.clear()
-            bits, piece = arithmetic.bits, self._pieces[index]
-            reach = math.asinh(2 * bits * math.log(2) / math.pi)
+    def _nodes(self, arithmetic: Doubles, panel: _Panel) -> Array:
+        """1/f and the quadrature weights on a panel."""
+        key = (arithmetic.key, panel)
+        if key not in self._tables:
+            if len(self._tables) > 20_000:
+                self._tables.clear()
+            index, level, position, bend, base = panel
+            bits, piece, regular = arithmetic.bits, self._pieces[index], self._regular[index]
+            reach, function = math.asinh(2 * bits * math.log(2) / math.pi), evaluator(piece.formula)
             rows = []
-            with precision(bits + level + 40 if self._regular[index] else 3 * bits + 40):
+            with precision(bits + level + 40 if regular else 3 * bits + 40):
                 low, high = piece.low.ball(3 * bits + 40), piece.high.ball(3 * bits + 40)
                 share = (high - low) / ball(self._length) / 2 ** (level + 1)
                 for node, weight in zip(*gauss(8 + bits // 6, bits + 40)):
-                    t = (position + (node + 1) / 2) / 2**level
-                    if not self._regular[index]:  # The tanh-sinh map takes a singular end out of reach.
+                    t = acb(position + (node + 1) / 2) / 2**level
+                    if bend:
+                        x = t.real * 2**base - (position >> (level - base))
+                        t, weight = (t + acb(0, bend * x * (1 - x)) / 2**base, weight * acb(1, bend * (1 - 2 * x)))
+                    if not regular:  # The tanh-sinh map takes a singular end out of reach.
                         y = (2 * t - 1) * reach
                         t = 1 / (1 + (-arb.pi() * y.sinh()).exp())
                         weight = weight * 2 * reach * arb.pi() * y.cosh() * t * (1 - t)
-                    value = evaluator(piece.formula)(acb((low + (high - low) * t).mid()))
-                    rows += [(1 / acb(value.real.mid())).mid(), acb(weight * share).mid()]
-            self._panels[key] = arithmetic.from_balls(rows).reshape(-1, 2).T
-        return self._panels[key]
+                    value = function((low + (high - low) * t).mid())
+                    rows += [(1 / (value if bend else acb(value.real)).mid()).mid(), (weight * share).mid()]
+            self._tables[key] = arithmetic.from_balls(rows).reshape(-1, 2).T
+        return self._tables[key]
 
-    def _sums(self, arithmetic: Doubles, w: Array, panels: list[tuple[int, int, int]]) -> tuple[Array, Array]:
-        """The four integrals over one panel per point, and the sums of the sizes of their terms."""
-        inverse, weight = np.stack([self._panel(arithmetic, *panel) for panel in panels], axis=1)
+    def _bend(self, arithmetic: Doubles, w: Array, panels: list[_Panel], which: Array) -> None:
+        """Swap straight panels for arcs, wherever that takes w/f further from the axis at every node."""
+        sides, w = np.where(arithmetic.imag(w) < 0, -1, 1), w.astype(complex)
+        for k, panel in [(k, panel) for k, panel in enumerate(panels) if not panel.bend]:
+            straight, rows = (self._nodes(arithmetic, panel)[0].astype(complex).real, np.flatnonzero(which == k))
+            if (np.diff(np.sign(straight)) != 0).any():
+                continue
+            # To first order, Im(w/f) changes by Re w · (1/f)′ times the height of the arc.
+            wanted = sides[rows] * np.sign(straight[0] * (straight[-1] - straight[0]) * w[rows].real)
+            for bend in set(wanted.tolist()) & {1, -1}:
+                arc, own = panel._replace(bend=int(bend), base=panel.level), rows[wanted == bend]
+                heights = (w[own, None] * self._nodes(arithmetic, arc)[0].astype(complex)).imag
+                further = heights * sides[own, None] * np.sign(straight) > np.abs(w[own, None].imag * straight)
+                which[own[further.all(axis=1)]] = len(panels)
+                panels.append(arc)
+
+    def _sums(self, arithmetic: Doubles, w: Array, panels: list[_Panel], which: Array) -> tuple[Array, Array]:
+        """The four integrals over the panel ``which[k]`` at ``w[k]``, and the sums of the sizes of their terms."""
+        inverse, weight = np.stack([self._nodes(arithmetic, panel) for panel in panels], axis=1)[:, which]
         y = (w[:, None] * inverse).ravel()
         g, m, dg, dm = (v.reshape(inverse.shape) for v in self._inner.run(arithmetic, y, (), "G", "M", "G'", "M'"))
         scaled = weight * inverse
-        terms = arithmetic.mid(np.array([g * scaled, m * weight, dg * inverse * scaled, dm * scaled]))
-        return terms.sum(axis=2), np.abs(terms.astype(complex)).sum(axis=2)
+        terms = np.array([g * scaled, m * weight, dg * inverse * scaled, dm * scaled])
+        return arithmetic.mid(terms.sum(axis=2)), np.abs(terms.astype(complex)).sum(axis=2)
 
     def _integrate(self, arithmetic: Doubles, w: Array) -> tuple[Array, Array, Array]:
         count, size = len(w), np.abs(w.astype(complex))
         # Errors are counted in units of the last bit, which as doubles cannot underflow.
         unit = arb(2) ** arithmetic.bits if isinstance(arithmetic, Balls) else 1 / EPS
         total, sizes, error = np.zeros((4, count), w.dtype), np.zeros((4, count)), np.zeros((2, count))
-        owner = np.repeat(np.arange(count), len(self._pieces))
-        panels = [(index, 0, 0) for _ in range(count) for index in range(len(self._pieces))]
-        whole, scale = self._sums(arithmetic, w[owner], panels)
-        scale = scale.reshape(4, count, -1).sum(axis=2)
+        panels = [_Panel(index, 0, 0) for index in range(len(self._pieces))]
+        owner, which = np.divmod(np.arange(count * len(panels)), len(panels))
+        whole, scale = self._sums(arithmetic, w[owner], panels, which)
         for level in range(1, 2 * arithmetic.bits):
-            owner = np.repeat(owner, 2)
-            panels = [(index, level, 2 * position + k) for index, _, position in panels for k in (0, 1)]
-            halves, parts = self._sums(arithmetic, w[owner], panels)
-            change = floats(np.abs(halves[:2, ::2] + halves[:2, 1::2] - whole[:2]) * unit)
-            parts = parts[:, ::2] + parts[:, 1::2]
+            used, which = np.unique(which, return_inverse=True)
+            panels = [
+                panels[k]._replace(level=level, position=2 * panels[k].position + half) for k in used for half in (0, 1)
+            ]
+            which = (2 * which[:, None] + [0, 1]).ravel()
+            if level >= _BENDING_LEVEL:
+                self._bend(arithmetic, w[np.repeat(owner, 2)], panels, which)
+            halves, parts = self._sums(arithmetic, w[np.repeat(owner, 2)], panels, which)
+            joined, parts = halves[:, ::2] + halves[:, 1::2], parts[:, ::2] + parts[:, 1::2]
+            change = floats(np.abs(joined[:2] - whole[:2]) * unit)
             if level <= 2:
                 scale = sizes.copy()
-                np.add.at(scale, (slice(None), owner[::2]), parts)
+                np.add.at(scale.T, owner, parts.T)
             # Close to a pole, rounding w alone moves the integrand by its derivative.
-            noise = 8 * (parts[:2] + parts[2:] * size[owner[::2]])
-            done = ~(change > 4 * scale[:2, owner[::2]] + noise).any(axis=0)
-            done |= np.bincount(owner, minlength=count)[owner[::2]] > _MAX_PANELS
-            where = (slice(None), owner[::2][done])
-            np.add.at(total, where, (halves[:, ::2] + halves[:, 1::2])[:, done])
-            np.add.at(sizes, where, parts[:, done])
-            np.add.at(error, where, (change + noise / 2)[:, done])
+            noise = 8 * (parts[:2] + parts[2:] * size[owner])
+            done = ~(change > 4 * scale[:2, owner] + noise).any(axis=0) | (np.bincount(owner)[owner] > _MAX_PANELS)
+            for running, new in ((total, joined), (sizes, parts), (error, change + noise / 2)):
+                np.add.at(running.T, owner[done], new[:, done].T)
             keep = np.repeat(~done, 2)
-            owner, whole, panels = owner[keep], halves[:, keep], [p for p, k in zip(panels, keep) if k]
-            if not panels:
+            owner, whole, which = np.repeat(owner, 2)[keep], halves[:, keep], which[keep]
+            if not len(owner):
                 break
         error[:, owner] = np.inf
         return total, sizes, error

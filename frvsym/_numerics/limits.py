@@ -20,29 +20,39 @@ from .solver import Solution, Solver, missing, unsolved
 _Part = Callable[[acb, acb, arb], arb]
 
 
+def _sample(solver: Solver, point: Point, depth: int, bits: int, parts: Sequence[_Part]) -> tuple[list[arb], Solution]:
+    """The parts at the height 2^-depth, to a relative accuracy or else to far less than that height."""
+    lifted = solver.lifted(point, depth)
+    with precision(64):
+        floor = arb(2) ** (-depth - 32 - bits) / abs(solver.anchor[0])
+
+    def values(solution: Solution) -> list[arb]:
+        with precision(solution.bits):
+            return [part(solution.green, solution.green_slope * acb(0, lifted.lift), lifted.lift) for part in parts]
+
+    (found,) = solver.require(
+        [lifted], bits, lambda _, solution: max(missing(v, bits, floor) for v in values(solution))
+    )
+    return values(found), found
+
+
 def _limits(solver: Solver, point: Point, bits: int, parts: Sequence[_Part], positive: bool = False) -> list[arb]:
     """The limits as the height goes to 0. ``positive`` says that the first is a density."""
     depth, found = solver.depth(point), {}
     while depth < solver.depth(point) + 24 * bits + 2400:
         depths = (depth, depth + max(48, depth // 4))
-        lifted = [solver.lifted(point, d) for d in depths]
-        open_parts = {k: part for k, part in enumerate(parts) if k not in found}
-        with precision(64):
-            floor = arb(2) ** (-depths[1] - 32 - bits) / abs(solver.anchor[0])
-
-        def values(i: int, solution: Solution) -> list[arb]:
-            height = lifted[i].lift  # noqa: B023
-            return [part(solution.green, solution.green_slope * acb(0, height), height) for part in open_parts.values()]  # noqa: B023
-
-        solutions = solver.require(lifted, bits + 8, lambda i, s: max(missing(v, bits + 8, floor) for v in values(i, s)))  # noqa: B023
+        undecided = [k for k in range(len(parts)) if k not in found]
+        (higher, _), (lower, solution) = (
+            _sample(solver, point, d, bits + 8, [parts[k] for k in undecided]) for d in depths
+        )
         growth = 1.5
-        with precision(max(solution.bits for solution in solutions)):
-            for k, first, second in zip(open_parts, *(values(i, solution) for i, solution in enumerate(solutions))):
+        with precision(solution.bits):
+            for k, first, second in zip(undecided, higher, lower):
                 change = magnitude(first - second) - magnitude(second)
                 # The power of the depth that the value follows: huge for a power of ε, about ±1 for a logarithm.
                 trend = (magnitude(second) - magnitude(first)) / math.log2(depths[1] / depths[0])
                 if second.contains(0) or trend < -0.4:
-                    if not (positive and k == 0 and solutions[1].interior):
+                    if not (positive and k == 0 and solution.interior):
                         found[k] = arb(0)
                 elif trend > 0.2:
                     found[k] = arb.pos_inf() if second > 0 else arb.neg_inf()

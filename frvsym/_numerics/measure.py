@@ -58,7 +58,9 @@ class Arc:
 
 
 def arcs(parts: Sequence[Part]) -> list[Arc]:
-    found = (Arc(p, *piece) for p in parts for low, high in p.body.pieces for piece in monotone_pieces(p.formula, low, high))
+    found = (
+        Arc(p, *piece) for p in parts for low, high in p.body.pieces for piece in monotone_pieces(p.formula, low, high)
+    )
     return [arc for arc in found if arc.direction]
 
 
@@ -109,7 +111,9 @@ class Measure:
     def _place(self, x: Real) -> tuple[arb | sp.Expr, list[int]]:
         """The mass of the atoms up to x, and where x is on each arc: -1 before it, 0 on it, 1 after it."""
         count = bisect.bisect(self._positions, by_value(x), key=by_value)
-        return self._sums[count], [-1 if compare(x, arc.low) <= 0 else int(compare(x, arc.high) >= 0) for arc in self.arcs]
+        return self._sums[count], [
+            -1 if compare(x, arc.low) <= 0 else int(compare(x, arc.high) >= 0) for arc in self.arcs
+        ]
 
     def _mass(self, x: arb, place: tuple[sp.Expr, list[int]], bits: int) -> arb:
         ends = self._ends(bits)
@@ -136,7 +140,7 @@ class Measure:
     def quantile(self, level: sp.Expr, bits: int) -> arb:
         """The least x at which the distribution function reaches the level."""
         if sign(level) == 0 or sign(level - 1) == 0:
-            return self.knots[-sign(level)].ball(bits)
+            return self.knots[-1 if sign(level) else 0].ball(bits)
         knots = distinct([*self.knots, ZERO])
         # A level that agrees with a knot's to this many bits is taken to be that level, as in a gap.
         decisive = bits + 32 + 2 * height(level)

@@ -58,7 +58,9 @@ class _Half:
             self.end, self.length = middle, (abs(middle) if abs(middle) > 0 else arb(1)) * end.ball(2).sgn()
         else:
             # The edge must be known relative to the length of the stretch, and a singular one far better.
-            narrow = max(0, magnitude(middle) - magnitude(middle - end.ball(2 * end.depth if end.exact is not None else 40)))
+            narrow = max(
+                0, magnitude(middle) - magnitude(middle - end.ball(2 * end.depth if end.exact is not None else 40))
+            )
             extra = 4 * bits if end.exact is not None else 0
             self.end = end.ball(bits + extra + 16 + int(min(narrow, 4 * end.depth))).mid()
             self.length = (middle - self.end).mid()
@@ -128,15 +130,22 @@ class Integral:
                             self._panels.append(panel)
                         elif half.smooth and panel.start == 0 and panel.stop < (2.0**-200 if half.edge.smooth else 0.3):
                             # An end that was not known to be ordinary has turned out not to be.
-                            todo.append(self._first_panel(half.edge, half.at(panel.stop)[0].mid(), panel.formula, False))
+                            todo.append(
+                                self._first_panel(half.edge, half.at(panel.stop)[0].mid(), panel.formula, False)
+                            )
                         else:
-                            todo += [(half, panel.formula, panel.start, middle), (half, panel.formula, middle, panel.stop)]
+                            todo += [
+                                (half, panel.formula, panel.start, middle),
+                                (half, panel.formula, middle, panel.stop),
+                            ]
                         if not half.smooth and (half not in reached or panel.stop > reached[half].stop):
                             reached[half] = panel
                             if (stop := self._further(panel, tolerance)) is not None:
                                 todo.append((half, panel.formula, panel.stop, stop))
                 if len(self._panels) + len(todo) > _MAX_PANELS + 8 * len(self._halves):
-                    raise NoConvergenceError("the integral does not settle: the integrand is too rough; try fewer digits")
+                    raise NoConvergenceError(
+                        "the integral does not settle: the integrand is too rough; try fewer digits"
+                    )
         with precision(self.working):
             # What lies beyond the last panel of each open end was estimated to be below the tolerance.
             self.slack = self.size / 2 ** (self.bits + 2)
@@ -174,11 +183,19 @@ class Integral:
                         x = (+x).mid()
                     points.append(x)
                     factors.append((evaluator(formula)(acb(x)) * stretch * radius).mid())
-            if not all(factor.is_finite() and abs(factor.imag) <= abs(factor.real) / 2**self.bits for factor in factors):
+            if not all(
+                factor.is_finite() and abs(factor.imag) <= abs(factor.real) / 2**self.bits for factor in factors
+            ):
                 raise InvalidInputError("the function is not real and finite on the whole support; give one that is")
             # Before any mass is known, a density below this is negligible at the scale of the law.
-            size = self.size if self.size > 0 else min(abs(f.real) for f in factors) / abs(self._body.solver.anchor[0]) / 256
-            floors = [(size / abs(factor.real) / 2 ** (self.bits + 2)).mid() if factor != 0 else arb(1) for factor in factors]
+            size = (
+                self.size
+                if self.size > 0
+                else sorted(abs(f.real) for f in factors)[len(factors) // 2] / abs(self._body.solver.anchor[0])
+            )
+            floors = [
+                (size / abs(factor.real) / 2 ** (self.bits - 1)).mid() if factor != 0 else arb(1) for factor in factors
+            ]
         found = self._body.densities(points, self.bits, floors)
         panels = []
         with precision(self.working):
@@ -201,7 +218,11 @@ class Integral:
             placed = [(p.half.at(p.start if p.half.rising else p.stop)[0].mid(), p) for p in self._panels]
             starts, panels = map(list, zip(*sorted(placed, key=lambda pair: pair[0])))
             first = arb(0, 0 if panels[0].half.smooth else self.slack)
-            return starts, panels, list(itertools.accumulate((p.value + arb(0, p.error) for p in panels), initial=first))
+            return (
+                starts,
+                panels,
+                list(itertools.accumulate((p.value + arb(0, p.error) for p in panels), initial=first)),
+            )
 
     @cached_property
     def _polynomials(self) -> dict[int, arb_poly]:
@@ -254,7 +275,9 @@ class Body:
         keys = [(bits, *map(int, point.man_exp())) for point in points]
         results = [self._known.get(key) for key in keys]
         new = [
-            i for i, value in enumerate(results) if value is None or not (value.rel_accuracy_bits() >= bits or value.rad() <= floors[i])
+            i
+            for i, value in enumerate(results)
+            if value is None or not (value.rel_accuracy_bits() >= bits or value.rad() <= floors[i])
         ]
         for start in range(0, len(new), 512):
             block = new[start : start + 512]

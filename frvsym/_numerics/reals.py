@@ -6,7 +6,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
@@ -22,10 +22,9 @@ from .._errors import InvalidInputError, NoConvergenceError
 class Real:
     """An exact number, ±∞, or a routine that gives a ball of any relative accuracy."""
 
-    def __init__(
-        self, source: sp.Expr | Callable[[int], arb], depth: int = 64, smooth: bool = False
-    ) -> None:
-        self.exact: sp.Expr | None = source if isinstance(source, sp.Expr) else None
+    def __init__(self, source: sp.Expr | Callable[[int], arb], depth: int = 64, smooth: bool = False) -> None:
+        #: The number itself, or None if it has no closed form.
+        self.exact: Any = source if isinstance(source, sp.Expr) else None
         self._source = source
         #: Bits beyond which it is taken to equal a number that it still agrees with.
         self.depth = depth
@@ -249,13 +248,18 @@ def real_roots(formula: sp.Expr, low: Real, high: Real) -> list[Real]:
             x, y = (a, b) if bounded else (a.tan().mid(), b.tan().mid())
             span = acb(x.union(y))
             change = evaluator(slope)(span).real
-            values = evaluator(formula)(span).real, (evaluator(formula)(acb(span.real.mid())).real + change * arb(0, span.rad()))
+            values = (
+                evaluator(formula)(span).real,
+                (evaluator(formula)(acb(span.real.mid())).real + change * arb(0, span.rad())),
+            )
             if not all(value.contains(0) for value in values):
                 continue
             if change.contains(0) and b - a > least:
                 middle = (a + (b - a) * 0.4871).mid()
                 pending += [(middle, b), (a, middle)]
-            elif (product := evaluator(formula)(acb(x)).real * evaluator(formula)(acb(y)).real) < 0 and product.is_finite():
+            elif (
+                product := evaluator(formula)(acb(x)).real * evaluator(formula)(acb(y)).real
+            ) < 0 and product.is_finite():
                 brackets.append((x, y))
     return [_root_in(formula, *bracket) for bracket in brackets]
 
@@ -339,7 +343,9 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
         if isinstance(part, sp.Max | sp.Min):
             return part.args[values.index(max(values) if isinstance(part, sp.Max) else min(values))]
         side = sp.Integer(1 if values[0] > 0 else -1)
-        return side * part.args[0] if isinstance(part, sp.Abs) else side if isinstance(part, sp.sign) else (1 + side) / 2
+        return (
+            side * part.args[0] if isinstance(part, sp.Abs) else side if isinstance(part, sp.sign) else (1 + side) / 2
+        )
 
     return formula.replace(lambda part: isinstance(part, _KINKS), resolve)
 

@@ -136,10 +136,15 @@ class _Scan:
         if expected < abs(a.arguments[0]) / 2 ** (min(a.solution.bits, b.solution.bits) - 12):
             return a.labels[0] == b.labels[0]
         # The first argument increases along a gap, and may pass through infinity.
-        labelled = a.labels[0] == b.labels[0] if change > 0 else counts[0] > 0 and (a.labels[0], b.labels[0]) == (counts[0], 0)
+        labelled = (
+            a.labels[0] == b.labels[0] if change > 0 else counts[0] > 0 and (a.labels[0], b.labels[0]) == (counts[0], 0)
+        )
         return labelled and abs(change) > expected * (0.5 if counts[0] else 0.9)
 
     def same_band(self, a: _Sample, b: _Sample) -> bool:
+        on_cut = all(s.solution.interior and abs(s.arguments[0].imag) * 2**20 < s.clearances[0] for s in (a, b))
+        if on_cut and self.system.relation.calls and a.labels == b.labels and a.arguments[0].real < b.arguments[0].real:
+            return True  # The first argument slides along one cut, and has not left it by way of infinity.
         for k in range(len(a.arguments)):
             steady = all(abs(s.speeds[k]) * (b.x - a.x) < s.clearances[k] / 2 for s in (a, b))
             if steady and abs(b.arguments[k] - a.arguments[k]) < min(a.clearances[k], b.clearances[k]):
@@ -211,7 +216,9 @@ class _Scan:
             places = [to_fraction(mark.ball(self.bits)) for mark in landmarks]
         trial = [Point(place if mark.exact is None else mark.exact) for mark, place in zip(landmarks, places)]
         regular = self.solver.solve(trial, 16, lambda *_: 0, persist=False)
-        singular = [(mark, place) for mark, place, s in zip(landmarks, places, regular) if s is None or mark.exact is None]
+        singular = [
+            (mark, place) for mark, place, s in zip(landmarks, places, regular) if s is None or mark.exact is None
+        ]
         self.centres = sorted({fmpq(0), *(place for _, place in singular)})
         reach = max([reach, *(abs(place) * 2 for place in places)])
         with precision(self.bits):
@@ -259,7 +266,9 @@ def find_support(
                     if edge := edges.get(a.x):
                         events.append((a.x, edge, b.inside))
                         continue
-                    if (b.x - a.x) * 2**scan.depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth):
+                    # An edge where an argument runs off a cut has no finer structure to look for.
+                    depth = 24 if a.inside != b.inside and (a.solution.interior or b.solution.interior) else scan.depth
+                    if (b.x - a.x) * 2**depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth):
                         unexplained.append((a, b))
                     elif a.inside != b.inside:
                         events.append((a.x, scan.bisected(*((b.x, a.x) if a.inside else (a.x, b.x))), b.inside))

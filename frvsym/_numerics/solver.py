@@ -36,7 +36,7 @@ class Solution:
     bits: int
     green: acb
     gap: bool
-    #: It was solved just above the point, and ``green`` is widened by an estimate of the difference.
+    #: A formula is on its cut there, and ``green`` is widened by an estimate of what that may cost.
     lifted: bool = False
 
     @property
@@ -146,6 +146,9 @@ class Solver:
         for iteration in range(40 if len(u) else 0):
             correction, _, inverse[:, :, active] = newton(self.system, balls, centres[active], u[:, active])
             u[:, active] = balls.mid(u[:, active] + correction)
+            if side := self.system.mirror_side:
+                flipped = active[(side * balls.imag(u[0, active]) < 0) & (balls.imag(centres[active]) >= 0)]
+                u[:, flipped] = balls.mid(np.conj(u[:, flipped]))
             size = balls.mid(np.abs(correction) / np.abs(u[:, active]))
             size = np.where(correction == 0, arb(0), size).max(axis=0)
             # An unknown that is exactly 0 never converges in the relative sense.
@@ -155,7 +158,14 @@ class Solver:
                 break
         return certify(self.system, balls, points, u, inverse)
 
-    def solve(self, points: Sequence[Point], bits: int, shortfall: Shortfall, persist: bool = True, start: Approximation | None = None) -> list[Solution | None]:
+    def solve(
+        self,
+        points: Sequence[Point],
+        bits: int,
+        shortfall: Shortfall,
+        persist: bool = True,
+        start: Approximation | None = None,
+    ) -> list[Solution | None]:
         """Solutions that ``shortfall`` accepts, for which about ``bits`` should do; None at singular points.
 
         Without ``persist``, only what follows from the doubles is tried. ``start`` is what the doubles gave,
@@ -193,7 +203,13 @@ class _Ladder:
     """The state of one call of ``Solver.solve``."""
 
     def __init__(self, solver: Solver, points: Sequence[Point], bits: int, shortfall: Shortfall) -> None:
-        self.solver, self.system, self.points, self.bits, self.shortfall = solver, solver.system, points, bits, shortfall
+        self.solver, self.system, self.points, self.bits, self.shortfall = (
+            solver,
+            solver.system,
+            points,
+            bits,
+            shortfall,
+        )
         self.results: list[Solution | None] = [None] * len(points)
         self.guesses: dict[int, Sequence[acb]] = {}
         self.touching: set[int] = set()
@@ -227,11 +243,13 @@ class _Ladder:
                 self.descend(real)
         return self.results
 
-    def offer(self, i: int, certificate: Certificate, k: int, bits: int) -> float:
+    def offer(self, i: int, certificate: Certificate, k: int, bits: int, either_side: bool = False) -> float:
         """Keep a physical solution if it is accurate enough; returns its shortfall."""
         green = entry(certificate.green, k)
+        if either_side:  # G or its conjugate.
+            green = acb(green.real, arb(0, abs(green.imag).upper()))
         gap = bool(certificate.gap[k]) and self.points[i].is_real()
-        solution = Solution(certificate, k, bits, acb(green.real) if gap else green, gap)
+        solution = Solution(certificate, k, bits, acb(green.real) if gap else green, gap, either_side)
         lacking = self.shortfall(i, solution)
         if lacking <= 0:
             self.results[i] = solution
@@ -250,6 +268,8 @@ class _Ladder:
                 for k, i in enumerate(indices):
                     if certificate.contact[k] and self.points[i].is_real():
                         self.touching.add(i)
+                        if certificate.physical[k] and certificate.interior[k] and self.system.relation.half_plane:
+                            self.offer(i, certificate, k, working, either_side=True)
                     elif certificate.physical[k]:
                         if (lacking := self.offer(i, certificate, k, working)) > 0:
                             self.guesses[i] = list(certificate.unknowns[:, k])

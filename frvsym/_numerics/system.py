@@ -16,7 +16,7 @@ from flint import acb, arb
 
 from .._algebra.balls import height, sign
 from .._algebra.symbols import G, M, z
-from .arithmetic import Arithmetic, Numbers
+from .arithmetic import Arithmetic, Numbers, Rough
 from .reals import Interval
 from .tape import Kernel, Slot, Tape
 
@@ -112,6 +112,9 @@ class System:
         self.cut = [site for site in self.sites if site.relation.cuts]
         self.root_sets = [site for site in self.sites if site.relation.unknowns and not site.relation.half_plane]
         self.continued = any(site.relation.continued for site in self.sites)
+        #: The half-plane of the first unknown, if a solution in the other one can be mirrored into it. Deep in
+        #: a tail the two are so close that rounding decides which of them Newton's method finds.
+        self.mirror_side = 0 if self.continued else self.relation.half_plane
         #: Whether a point takes long enough that work should come in small chunks.
         self.costly = any(site.relation.kernel for site in self.sites)
         #: Whether some transform in it is computed by quadrature.
@@ -171,7 +174,7 @@ class System:
             program = self._tape.program([slot for name in groups for slot in self._group(name)], arithmetic)
             self._programs[key] = program
         values = program([point, *(unknowns[i] for i in range(self.size))])
-        count, results = len(getattr(point, "value", point)), []
+        count, results = len(point.value if isinstance(point, Rough) else point), []
         for name in groups:
             rows = len(self._groups[name])
             block, values = arithmetic.stack(values[:rows], count), values[rows:]

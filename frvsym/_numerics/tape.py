@@ -22,7 +22,12 @@ from .arithmetic import Arithmetic, Numbers
 #: The index of an operation on the tape, which also names its result.
 Slot = int
 
-_BASIC = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "neg": operator.neg}
+_BASIC: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "neg": operator.neg,
+}
 _NAMES = ARB_NAMES | {ExpTail: "exp_tail", PowerTail: "power_tail", Side: "side"}
 
 
@@ -71,7 +76,9 @@ class Tape:
 
     def neg(self, a: Slot) -> Slot:
         name, inputs, detail = self.operations[a]
-        return self.constant(-detail) if name == "constant" else inputs[0] if name == "neg" else self._record("neg", (a,))
+        return (
+            self.constant(-detail) if name == "constant" else inputs[0] if name == "neg" else self._record("neg", (a,))
+        )
 
     def mul(self, a: Slot, b: Slot) -> Slot:
         if self.zero in (a, b):
@@ -116,7 +123,7 @@ class Tape:
             slots = each(*(arg for arg in expr.args if arg.free_symbols), fixed)
             return reduce(self.add if expr.is_Add else self.mul, slots)
         if expr.is_Pow and expr.exp.is_Integer:
-            return self._power(*each(expr.base), int(expr.exp))
+            return self._power(each(expr.base)[0], int(expr.exp))
         w = expr.args[0]
         if isinstance(expr, Radical):
             slot = self._record("radical", each(*(w - end for end in expr.ends())), side)
@@ -129,7 +136,7 @@ class Tape:
             raise InvalidInputError(
                 f"{expr.func} cannot be solved numerically; write the formula with elementary functions"
             )
-        self._formulas[slot] = (expr, *each(w), side)
+        self._formulas[slot] = (expr, each(w)[0], side)
         return slot
 
     def _slope(self, slot: Slot) -> Slot:
@@ -182,7 +189,8 @@ class Tape:
         last_use = {i: slot for slot in needed for i in self.operations[slot][1]} | dict.fromkeys(outputs)
         place: dict[Slot, int] = {}
         start: list[Any] = []
-        loads, steps, free = [], [], []
+        steps: list[tuple[int, Callable[..., Any], int, int | None, list[int]]] = []
+        loads, free = [], []
         for slot in needed:
             name, inputs, detail = self.operations[slot]
             function: Callable[..., Any]

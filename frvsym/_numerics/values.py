@@ -21,7 +21,13 @@ _DOUBLE_TOLERANCE = 4e-12
 _UNDERFLOW_BITS = 1080
 
 
-def densities(solver: Solver, points: Sequence[Point], bits: int, floors: Sequence[arb] | None = None, start: Approximation | None = None) -> list[arb]:
+def densities(
+    solver: Solver,
+    points: Sequence[Point],
+    bits: int,
+    floors: Sequence[arb] | None = None,
+    start: Approximation | None = None,
+) -> list[arb]:
     """The density at real points, to a relative accuracy or else to the absolute one in ``floors``."""
 
     def shortfall(i: int, solution: Solution) -> float:
@@ -65,7 +71,9 @@ def density_doubles(solver: Solver, x: Array, exact: Callable[[int], Point]) -> 
     good = certificate.physical & (certificate.gap | (error <= _DOUBLE_TOLERANCE * value))
     if len(rest := np.flatnonzero(~good)):
         floors = [arb(2) ** -_UNDERFLOW_BITS] * len(rest)
-        found = densities(solver, [exact(i) for i in rest], 51, floors, Approximation(u[:, rest], usable[rest], None))
+        found = densities(
+            solver, [exact(i) for i in rest.tolist()], 51, floors, Approximation(u[:, rest], usable[rest], None)
+        )
         result[rest] = [max(0.0, float(value)) for value in found]
     return result
 
@@ -77,7 +85,7 @@ def green_doubles(solver: Solver, points: Array, exact: Callable[[int], Point]) 
     result = np.where(certificate.gap & (points.imag == 0), green.value.real, green.value)
     good = certificate.physical & (green.error <= _DOUBLE_TOLERANCE * green.size)
     if len(rest := np.flatnonzero(~good)):
-        found = greens(solver, [exact(i) for i in rest], 51, by_parts=False)
+        found = greens(solver, [exact(i) for i in rest.tolist()], 51, by_parts=False)
         result[rest] = [complex(float(value.real), float(value.imag)) for value in found]
     return result
 

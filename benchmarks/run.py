@@ -1,0 +1,188 @@
+"""frvsym beside its peers, in one run. Prints Markdown tables.
+
+    pip install . -r benchmarks/requirements.txt && python benchmarks/run.py
+
+Times are medians. The contenders take turns on each fresh set of points, so that a busy machine slows
+them alike. Errors are the largest absolute ones against mpmath, at 60 digits, on the last set.
+"""
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+
+import mpmath
+import numpy as np
+import rmtool
+import sympy as sp
+from freealg.distributions import DeformedMarchenkoPastur
+
+import frvsym as frv
+
+R = sp.Rational
+VALUES, WEIGHTS, RATIO = [1, 3, 10], [R(1, 5), R(2, 5), R(2, 5)], R(1, 10)
+generator = np.random.default_rng(0)
+mp = mpmath.MPContext()
+mp.dps = 60
+
+
+def timed(function, *arguments):
+    start = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - start, result
+
+
+def race(functions, draw, repeats):
+    """The median time of each function, with the last input and each function's result on it."""
+    times = [[] for _ in functions]
+    for _ in range(repeats):
+        x = draw()
+        runs = [timed(function, x) for function in functions]
+        for own, (seconds, _) in zip(times, runs):
+            own.append(seconds)
+    return [statistics.median(own) for own in times], x, [result for _, result in runs]
+
+
+def points(low, high, count=1000):
+    return lambda: np.sort(np.round(generator.uniform(low, high, count), 12))
+
+
+def error(found, expected):
+    return f"{float(max(abs(mp.mpf(a) - b) for a, b in zip(found, expected))):.0e}"
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def ms(seconds):
+    return f"{1000 * seconds:,.1f} ms" if seconds < 0.1 else f"{1000 * seconds:,.0f} ms"
+
+
+def three_atoms():
+    g, z = sp.symbols("g z")
+    h = 1 / (1 - RATIO * g)
+    equation = sp.numer(sp.together(g - sum(w * c / (z - c * h) for c, w in zip(VALUES, WEIGHTS))))
+    terms = [sp.Poly(c, z).all_coeffs() for c in sp.Poly(equation, g).all_coeffs()]
+
+    def truth(x):
+        """At most one root has Im g < 0, and it is the physical one."""
+        x = mp.mpf(repr(float(x)))
+        roots = mp.polyroots([mp.polyval([int(c) for c in term], x) for term in terms], maxsteps=500, extraprec=200)
+        root = min(roots, key=mp.im)
+        return -mp.im(root / (1 - root / 10)) / (mp.pi * x)
+
+    law = frv.wishart(RATIO, C=frv.discrete(VALUES, WEIGHTS))
+    polynomial = rmtool.AtimesWish(rmtool.atomLmz(VALUES, WEIGHTS), RATIO)
+    peer = DeformedMarchenkoPastur(VALUES, [float(w) for w in WEIGHTS], float(RATIO))
+    first, _ = timed(law.density, points(0.4, 16)())
+    contenders = [law.density, lambda x: rmtool.Lmz2pdf(polynomial, x).best_density(), lambda x: peer.density(x, eta=0)]
+    (ours, *theirs), x, (found, *others) = race(contenders, points(0.4, 16), 15)
+    expected = [truth(value) for value in x]
+    task = "1,000 doubles, three atoms in C"
+    for name, seconds, result in zip(("rmtool", "freealg"), theirs, others):
+        row(
+            task, ms(ours), error(found, expected), name, ms(seconds), error(result, expected), f"{seconds / ours:.0f}×"
+        )
+    row("the same, first call, which compiles", ms(first), "", "rmtool", ms(theirs[0]), "", f"{theirs[0] / first:.1f}×")
+
+
+def derivation():
+    def draw():
+        return [sorted(generator.choice(np.arange(1, 20), 3, replace=False).tolist()) for _ in range(2)]
+
+    def ours(atoms):
+        sp.core.cache.clear_cache()
+        return frv.wishart(RATIO, C=frv.discrete(atoms[0], WEIGHTS), A=frv.discrete(atoms[1], WEIGHTS)).equation()
+
+    def theirs(atoms):
+        sp.core.cache.clear_cache()
+        return rmtool.corrWish(*(rmtool.atomLmz(values, WEIGHTS) for values in atoms), RATIO)
+
+    (own, other), atoms, (_, polynomial) = race([ours, theirs], draw, 7)
+    # rmtool's m is -G. Its polynomial is compared with ours at one value of z.
+    law = frv.wishart(RATIO, C=frv.discrete(atoms[0], WEIGHTS), A=frv.discrete(atoms[1], WEIGHTS))
+    ratio = sp.cancel(polynomial.subs({rmtool.m: -frv.G, rmtool.z: 7}) / law.equation("G").expr.subs(frv.z, 7))
+    verdict = "same polynomial" if ratio.is_number else "differs"
+    row("derive, three atoms in C and in A", ms(own), "exact", "rmtool", ms(other), verdict, f"{other / own:.0f}×")
+
+
+def fifty_digits():
+    decay, ewma = frv.wishart(0.2, A=frv.exponential_decay(2)), frv.wishart(0.2, W=frv.ewma(5))
+
+    def polyroots(xs, dps=50):
+        with mp.workdps(dps):
+            r, gamma = mp.mpf(1) / 5, mp.coth(0.5)
+            xs = [mp.mpf(repr(float(x))) for x in xs]
+            quartics = ([r * r, 2 * r * (r - gamma * x), x * x - 2 * r * gamma * x + r * r - 1, -2, -1] for x in xs)
+            roots = (mp.polyroots(quartic, maxsteps=200, extraprec=20) for quartic in quartics)
+            return [-min(map(mp.im, found)) / (mp.pi * x) for found, x in zip(roots, xs)]
+
+    contenders = [lambda x: decay.density(x, dps=50), polyroots, lambda x: ewma.density(x, dps=50)]
+    (ours, theirs, weighted), x, (found, roots, _) = race(contenders, points(0.2, 2.95), 5)
+    expected = polyroots(x, 60)
+    task = "1,000 points at 50 digits, exponential decay"
+    row(
+        task,
+        ms(ours),
+        error(found, expected),
+        "mpmath.polyroots",
+        ms(theirs),
+        error(roots, expected),
+        f"{theirs / ours:.0f}×",
+    )
+    return weighted, ours
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+
+
+def scaling(weighted, quartic):
+    def model(count):
+        return frv.wishart(0.2, C=frv.discrete(generator.lognormal(0, 0.5, count)), A=frv.exponential_decay(2))
+
+    row("EWMA at 50 digits, against exponential decay", ms(weighted), f"{weighted / quartic:.1f}×")
+    small, large = model(2000), model(20_000)
+    first, _ = timed(small.density, points(0.05, 8)())
+    large.density(1)
+    contenders = [lambda x: small.density(x[::10]), small.density, lambda x: large.density(x[::10])]
+    (base, more_points, more_atoms), _, _ = race(contenders, points(0.05, 8, 10_000), 3)
+    row("2,000 eigenvalues in C, 1,000 doubles", f"{ms(base)} (first call {ms(first)})", "")
+    row("ten times the points", ms(more_points), f"{more_points / base:.1f}×")
+    row("ten times the eigenvalues", ms(more_atoms), f"{more_atoms / base:.1f}×")
+    seconds, support = timed(small.support)
+    row(f"its support ({len(support)} intervals)", ms(seconds), "")
+    seconds, peak = timed(
+        python,
+        "import numpy as np, frvsym as frv\n"
+        "values = np.random.default_rng(0).lognormal(0, 0.5, 2000)\n"
+        "frv.wishart(0.2, C=frv.discrete(values), A=frv.exponential_decay(2)).density(np.linspace(0.05, 8, 10**6))\n"
+        "print(next(line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')))",
+    )
+    row("a million points of it", f"{seconds:.0f} s", f"{int(peak) / 1024:.0f} MB at the peak")
+    imports = [lambda _: python("import frvsym"), lambda _: python("import sympy, numpy")]
+    (ours, theirs), _, _ = race(imports, lambda: None, 9)
+    row("`import frvsym`, against sympy and numpy", ms(ours), f"{ours / theirs:.2f}×")
+
+
+def main():
+    warnings.simplefilter("ignore")
+    frv.show_progress(False)
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
+    row("task", "frvsym", "error", "peer", "time", "error", "speed-up")
+    row(*["---"] * 7)
+    three_atoms()
+    derivation()
+    times = fifty_digits()
+    print()
+    row("task", "time", "ratio")
+    row(*["---"] * 3)
+    scaling(*times)
+
+
+if __name__ == "__main__":
+    main()

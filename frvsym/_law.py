@@ -33,6 +33,7 @@ from ._models.wishart import Wishart, product
 from ._numerics.arithmetic import Array
 from ._numerics.points import Point
 from ._numerics.values import enclosure
+from ._progress import progress
 from ._recipe import BUILDERS, Readable, Recipe, Style, Typeset
 
 MAX_DEPTH = 64
@@ -448,10 +449,12 @@ class Law:
 
         An eigenvalue that differs from an atom by rounding alone is put on the atom.
         """
-        matrices = self._samples(n, exact.integer(samples, "samples", 1), seed)
-        return sampling.snapped(
-            np.concatenate([sampling.eigenvalues(matrix) for matrix in matrices]), list(self._node.atoms), n
-        )
+        count, found = exact.integer(samples, "samples", 1), []
+        with progress("samples", count, " matrices") as advance:
+            for matrix in self._samples(n, count, seed):
+                found.append(sampling.eigenvalues(matrix))
+                advance(1)
+        return sampling.snapped(np.concatenate(found), list(self._node.atoms), n)
 
     def plot(self, eigenvalues: object = None, ax: Any = None) -> Any:
         """Draw the density and the atoms, over a histogram of ``eigenvalues`` if given. Returns the axes."""

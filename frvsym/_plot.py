@@ -129,11 +129,13 @@ def plot(law: Any, eigenvalues: object, ax: Any) -> Any:
         ax.plot(list(atoms), stems, "o", color=line.get_color(), label="atoms")
         for (place, mass), stem in list(zip(atoms.items(), stems)) if len(atoms) <= 8 else []:
             text = str(mass) if len(str(mass)) <= 7 else f"{float(mass):.3g}"
-            ax.annotate(f"mass {text}", (place, stem), xytext=(5, 4), textcoords="offset points")
+            side = -1 if place > left + 0.8 * (right - left) else 1
+            align = "left" if side > 0 else "right"
+            ax.annotate(f"mass {text}", (place, stem), xytext=(5 * side, 4), textcoords="offset points", ha=align)
         top = top if y.any() else 1.1 * stems.max()
     if earlier:
         left, right, top = min(left, earlier[0][0]), max(right, earlier[0][1]), max(top, earlier[1] / 1.12)
     ax.set(xlim=(left, right), ylim=(0, 1.12 * top), xlabel=r"eigenvalue $\lambda$")
     ax.set_ylabel(r"density $\rho(\lambda)$" if bands or values is not None or earlier else "mass")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, fontsize="small")
     return ax

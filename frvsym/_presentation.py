@@ -12,29 +12,38 @@ from ._algebra.field import Field, by_power
 from ._algebra.symbols import G, M, z
 from ._latex import equations as typeset
 
+_SHORT_SUM = 6
+
 
 def _free_names(taken: set[str], wished: str) -> Iterator[sp.Symbol]:
-    names = itertools.chain([wished], (f"{wished}_{k}" for k in itertools.count(1)))
+    names = itertools.chain([wished] * (wished != "kappa"), (f"{wished}_{k}" for k in itertools.count(1)))
     return (sp.Symbol(name) for name in names if name not in taken)
 
 
 def _constants(exprs: Sequence[sp.Expr], polynomial: bool) -> list[sp.Expr]:
-    """The irrational constants that are repeated, or long, enough to deserve a name."""
+    """The constants that are repeated, or long, enough to deserve a name."""
     if polynomial:
         field = Field(exprs)
         monomials = field(exprs[0]).top.monoms()
         counts = {v: sum(bool(m[k]) for m in monomials) for k, v in enumerate(field.variables)}
-    else:
-        parts = [
-            part for expr in exprs for part in sp.preorder_traversal(expr) if isinstance(part, sp.coth | sp.Integral)
-        ]
-        counts = {
-            part: parts.count(part)
-            for part in parts
-            if not part.has(z, M, G) and not part.free_symbols - exprs[0].free_symbols
-        }
-    short = {c for c in counts if c.is_Atom or (c.is_Pow and c.base.is_Atom)}
-    return [c for c, count in counts.items() if c not in short and (count > 1 or isinstance(c, sp.Integral))]
+        short = {c for c in counts if c.is_Atom or (c.is_Pow and c.base.is_Atom)}
+        return [c for c, count in counts.items() if c not in short and (count > 1 or isinstance(c, sp.Integral))]
+    parts = [part for expr in exprs for part in sp.preorder_traversal(expr) if isinstance(part, sp.Expr)]
+    named = [c for c in parts if isinstance(c, sp.Integral) or (isinstance(c, sp.coth) and parts.count(c) > 1)]
+    # The ends of an interval, as in log((z - a)/(z - b)), would otherwise stack fraction on fraction.
+    ends = (
+        term
+        for part in parts
+        if isinstance(part, sp.log)
+        for sum_ in part.atoms(sp.Add)
+        if sum_.has(z, M, G)
+        for term in sum_.args
+    )
+    named += [-term if term.could_extract_minus_sign() else term for term in ends if sp.count_ops(term) > 3]
+    fixed = (
+        c for c in named if not any(s in (z, M, G) or s.is_Dummy or s.name.startswith("omega") for s in c.free_symbols)
+    )
+    return sorted(set(fixed), key=sp.default_sort_key)
 
 
 def _named(exprs: Sequence[sp.Expr], polynomial: bool) -> list[tuple[sp.Symbol, sp.Expr]]:
@@ -46,13 +55,25 @@ def _named(exprs: Sequence[sp.Expr], polynomial: bool) -> list[tuple[sp.Symbol, 
     return names
 
 
+def _with_power(coefficient: sp.Expr, k: int) -> list[sp.Expr]:
+    if coefficient.is_Add and k:
+        content, rest = coefficient.primitive()
+        side = -1 if rest.as_ordered_terms()[0].could_extract_minus_sign() else 1
+        return [sp.Mul(side * content, side * rest, z**k)]
+    return (coefficient * z**k).as_ordered_terms()
+
+
 def _terms(expr: sp.Expr, unknown: sp.Symbol, names: Sequence[tuple[sp.Symbol, sp.Expr]]) -> list[typeset.Term]:
     field = Field([expr], [unknown, z])
     top, short = field(expr).top, {value: name for name, value in names}
     field.variables = [short.get(variable, variable) for variable in field.variables]
 
     def monomials(p: fmpq_mpoly) -> list[sp.Expr]:
-        return [field.expanded(field.ring.from_dict({powers: c})) for powers, c in p.terms()]
+        if len(p) <= _SHORT_SUM:
+            return [field.expanded(field.ring.from_dict({powers: c})) for powers, c in p.terms()]
+        # A long coefficient is collected in z, and each part is factored if that shortens it.
+        parts = [(min(field.factored(c), field.expanded(c), key=sp.count_ops), k) for k, c in enumerate(by_power(p, 1))]
+        return [term for c, k in parts[::-1] if c != 0 for term in _with_power(c, k)]
 
     terms: list[typeset.Term] = []
     for k, coefficient in reversed(list(enumerate(by_power(top, 0)))):
@@ -86,7 +107,7 @@ def rows(exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool, page: f
     if polynomial:
         formulas = [typeset.polynomial(_terms(exprs[0], unknown, names), room - 70)]
     else:
-        short = {value: name for name, value in names}
+        short = {side * value: side * name for name, value in names for side in (1, -1)}
         formulas = [typeset.relation(*sides(expr.xreplace(short)), room - 50) for expr in exprs]
     return typeset.rows(formulas, names, room)
 

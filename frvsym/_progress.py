@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -30,7 +31,7 @@ def _watched() -> bool:
 
 
 @contextmanager
-def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+def progress(what: str, total: int | None = None, unit: str = " points") -> Iterator[Callable[[int], None]]:
     """Yields a function to call with the number of points just finished. Only the outermost call shows."""
     if not _enabled or _busy.get() or not _watched():
         yield lambda _: None
@@ -45,7 +46,9 @@ def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], No
         elif time.monotonic() - start >= DELAY and done != total:
             from tqdm import tqdm
 
-            bar = tqdm(desc=what, total=total, initial=done, unit=" points", leave=False, file=sys.stderr)
+            # tqdm draws nothing in a terminal that reports no size, so the size is given.
+            shape = {"ncols": min(shutil.get_terminal_size().columns or 80, 100), "nrows": 24}
+            bar = tqdm(desc=what, total=total, initial=done, unit=unit, leave=False, file=sys.stderr, **shape)
 
     token = _busy.set(True)
     try:

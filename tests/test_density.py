@@ -241,6 +241,12 @@ def test_every_kind_of_number_means_its_decimal(x):
     assert MP(x) == MP(R(7, 10))
 
 
+def test_a_binary_mpf_keeps_its_exact_value():
+    for power in (40, 70, 300):
+        x = mp.mpf(9) / 4 - mp.mpf(2) ** -power
+        assert_digits(MP("1/4").density(x, dps=40), mp_density("1/4", x), 40)
+
+
 def test_shapes():
     law = MP(0.5)
     assert type(law.density(1)) is float and type(law.green(1)) is complex

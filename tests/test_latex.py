@@ -43,6 +43,10 @@ def test_the_quartic_as_an_author_would_write_it():
     ]
 
 
+def test_adjacent_numbers_do_not_run_together():
+    assert r"3 \cdot 2^{a}" in frv.semicircle(3 * 2**a).equation("G").latex().replace(r"\kappa_{1}", "2^{a}")
+
+
 def test_a_constant_is_not_named_after_a_parameter():
     assert r"\text{where } \gamma_{1} =" in frv.wishart(gamma, A=DECAY).equation().latex()
 

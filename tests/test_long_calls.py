@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 import frvsym as frv
 from frvsym import _evaluate, _progress
 
-LAW = frv.wishart(0.2, A=frv.exponential_decay(2), C=frv.weights(lambda t: 1).map(lambda x: 2 * x) / 2)
+LAW = frv.wishart(0.2, A=frv.exponential_decay(2))
 
 
 def assert_same_digits(executor):
@@ -96,9 +96,9 @@ def test_ctrl_c_in_a_terminal():
         "--grid",
         "0.1",
         "2",
-        "30000",
+        "100000",
         "--digits",
-        "3000",
+        "14",
     ]
     environment = {key: value for key, value in os.environ.items() if key != "FRVSYM_PROGRESS"}
     with subprocess.Popen(

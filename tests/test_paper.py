@@ -173,6 +173,8 @@ def test_octic():
 def test_the_lagged_estimator_is_not_the_free_product():
     true = frv.lagged_wishart(r, A=frv.exponential_decay(tau))
     assert true.moments(1) == [sp.exp(-1 / tau)]
+    a = sp.exp(-1 / tau)
+    assert_equal_formulas(true.moments(2)[1], a**2 + r * (1 + 4 * a**2 - a**4) / (2 * (1 - a**2)))
     assert true.equation().degree == 5
     true = true.subs({r: 0.2, tau: 2})
     sample = true.sample_eigenvalues(150, samples=4, seed=1)
@@ -183,7 +185,7 @@ def test_the_lagged_estimator_is_not_the_free_product():
 @pytest.mark.parametrize(
     ("arguments", "commuting", "free"),
     [
-        ({"lag": 1}, (0.607, 0.738), (0, 0.100)),
+        ({"lag": 1}, (0.607, 0.737), (0, 0.100)),
         ({"lag": 2}, (0.368, 0.435), (0, 0.100)),
         ({"blocks": 4}, (0, 0.162), (0, 0.075)),
         ({"W": frv.ewma(5)}, (1, 2.097), (1, 1.740)),
@@ -193,7 +195,7 @@ def test_moments_of_commuting_and_free_matrices(arguments, commuting, free):
     build = frv.wishart if "W" in arguments else frv.lagged_wishart
     for assume_free, expected in ((False, commuting), (True, free)):
         law = build(0.2, A=frv.exponential_decay(2), assume_free=assume_free, **arguments)
-        assert [float(m) for m in law.moments(2)] == pytest.approx(expected, abs=6e-4)
+        assert [float(m) for m in law.moments(2)] == pytest.approx(expected, abs=5e-4)
 
 
 def test_ewma():

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from flint import fmpq, fmpz
-from mpmath.libmp import prec_to_dps, to_rational, to_str
+from mpmath.libmp import from_str, prec_to_dps, round_nearest, to_float, to_rational, to_str
 
 from .._errors import FrvError, InvalidInputError, TooLargeError
 from .balls import accurate, sign
@@ -39,10 +39,18 @@ def _decimal(text: str, name: str) -> Fraction:
 
 
 def _binary(value: tuple[int, int, int, int], bits: int, name: str) -> Fraction:
-    """A binary float of any precision: the shortest decimal that prints for it."""
-    if bits == 53 and abs(value[2]) < 960 and value[1] and value[3] <= 53:
-        return _decimal(repr(float(Fraction(*map(int, to_rational(value))))), name)
-    return _decimal(to_str(value, prec_to_dps(max(bits, value[3]))), name)
+    """A sympy Float: the decimal that prints for it."""
+    if bits == 53 and abs(value[2]) < 960 and value[1]:
+        return _decimal(repr(to_float(value)), name)
+    return _decimal(to_str(value, prec_to_dps(bits)), name)
+
+
+def _unlabelled(value: tuple[int, int, int, int], name: str) -> Fraction:
+    """An mpf, which does not know its precision: a short decimal if it is plainly one, and else its exact value."""
+    bits = max(53, value[3])
+    text = to_str(value, prec_to_dps(bits) - 3)
+    short = _decimal(text, name)
+    return short if from_str(text, bits, round_nearest) == value else Fraction(*map(int, to_rational(value)))
 
 
 def _rational(value: object, name: str) -> Fraction | None:
@@ -63,9 +71,7 @@ def _rational(value: object, name: str) -> Fraction | None:
     if isinstance(value, sp.Float):
         return _binary(value._mpf_, value._prec, name)
     if hasattr(value, "_mpf_") and not isinstance(value, sp.Basic):
-        # An mpf does not know the precision it was made at, and mpmath.mp must not be asked.
-        parts = value._mpf_
-        return _binary(parts, max(53, parts[3]), name)
+        return _unlabelled(value._mpf_, name)
     return None
 
 

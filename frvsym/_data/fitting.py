@@ -186,7 +186,7 @@ def fit(law: Law, eigenvalues: object) -> Fit:
         )
     kept = np.ones(len(values), bool)
     problem, found = _Problem(law, symbols, values), []
-    with progress("fit") as advance:
+    with progress("fit", unit=" rounds") as advance:
         starts = problem.starts()
         for start in starts[1:]:
             with contextlib.suppress(NoConvergenceError):

@@ -37,7 +37,7 @@ def polynomial(terms: Sequence[Term], room: float) -> list[str]:
             inner, raised = _monomials(monomials, room - 20), f"^{{{exponent}}}" if exponent > 1 else ""
             bare = lead == 1 and power == 1 and not negative and len(factors) == 1 and not raised
             whole = rf"\left({' '.join(inner)}\right){raised}"
-            opened = inner if bare else [whole] if width(whole) < 0.6 * room else enclosed(inner, after=raised)
+            opened = inner if bare else [whole] if width(whole) < room else enclosed(inner, after=raised)
             joins = bool(parts) and width(parts[-1] + opened[0]) < room
             parts = [*parts[:-1], f"{parts[-1]} {opened[0]}", *opened[1:]] if joins else parts + opened
         if power != 1:

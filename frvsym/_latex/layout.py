@@ -73,11 +73,17 @@ def pieces(expr: sp.Expr, room: float) -> list[str]:
     if expr.is_Integer:
         return textwrap.wrap(whole, int(room / 5.5))
     top, bottom = sp.fraction(expr)
+    if bottom != 1 and width(math(bottom)) < room / 3:
+        return [rf"\frac{{1}}{{{math(bottom)}}}", *_factor(top, room)]
     if bottom != 1:
         return [*([] if top == 1 else _factor(top, room)), *enclosed(pieces(bottom, room), after="^{-1}")]
     if expr.is_Mul:
-        factors = [part for factor in expr.as_ordered_factors() if factor != -1 for part in _factor(factor, room)]
-        return summed([(expr.as_coeff_Mul()[0] == -1, factors)])
+        factors: list[str] = []
+        for factor in expr.as_ordered_factors():
+            if factor != -1:
+                first, *rest = _factor(abs(factor) if factor.is_Integer else factor, room)
+                factors += [rf"\cdot {first}" if factors and first[0].isdigit() else first, *rest]
+        return summed([(bool(expr.as_coeff_Mul()[0] < 0), factors)])
     if expr.is_Pow:
         return enclosed(pieces(expr.base, room), after=f"^{{{expr.exp if expr.exp.is_Rational else math(expr.exp)}}}")
     if isinstance(expr, sp.Integral):
@@ -102,6 +108,6 @@ def lines(parts: list[str], room: float) -> list[str]:
         if used + size <= room:
             result[-1], used = f"{result[-1]} {part}", used + size
         else:
-            result.append(part if part[0] in "+-=0123456789" else rf"\times {part}")
+            result.append(part if part[0] in "+-=0123456789" or part.startswith(r"\cdot") else rf"\times {part}")
             used = width(result[-1]) + 14
     return result

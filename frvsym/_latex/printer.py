@@ -78,12 +78,12 @@ class _Printer(LatexPrinter):
         # Parameters come before the variables, as in r M and γ z.
         number, rest = expr.as_coeff_Mul()
         if expr.is_commutative and sp.denom(expr) == 1 and rest.is_Mul:
-            factors = sorted(rest.as_ordered_factors(), key=_rank)
-            words = [
-                f"\\left({self._print(f)}\\right)" if f.is_Add or isinstance(f, sp.Integral) else self._print(f)
-                for f in factors
-            ]
-            return {1: "", -1: "- "}.get(number, f"{number} ") + " ".join(words)
+            text = {1: "", -1: "-"}.get(number, str(number))
+            for factor in sorted(rest.as_ordered_factors(), key=_rank):
+                word = self._print(factor)
+                word = rf"\left({word}\right)" if factor.is_Add or isinstance(factor, sp.Integral) else word
+                text += rf" \cdot {word}" if word[0].isdigit() and text.strip("-") else f" {word}"
+            return text.strip()
         return super()._print_Mul(expr)
 
 
@@ -93,11 +93,15 @@ def _inline(expr: sp.Expr) -> str:
     return f"{math(top)}/{math(bottom)}" if bottom != 1 and bottom.is_Atom and not top.is_Add else math(expr)
 
 
+def _varies(expr: sp.Expr) -> bool:
+    return any(symbol.name in ("z", "M", "G") for symbol in expr.atoms(sp.Symbol))
+
+
 def _rank(factor: sp.Expr) -> tuple[int, bool]:
     base = factor.as_base_exp()[0]
     if not base.is_Symbol:
-        return (0 if factor.is_number else 4, False)
-    return {"z": 2, "M": 3, "G": 3}.get(base.name, 1), _greek(base.name) is not None
+        return (0, False) if factor.is_number else (4, False) if _varies(factor) or not base.is_Add else (2, False)
+    return {"z": 3, "M": 3, "G": 3}.get(base.name, 1), _greek(base.name) is not None
 
 
 def math(expr: sp.Basic) -> str:

@@ -104,7 +104,7 @@ class ExponentialDecay(Explicit):
         return Timing("frequency", (1 - a**2) / (1 - 2 * a * sp.cos(X) + a**2), (a,))
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        return toeplitz(number(self.correlation) ** np.arange(size))
+        return sampler.fixed(self, size, lambda: toeplitz(number(self.correlation) ** np.arange(size)))
 
 
 def _step_down(coefficients: Sequence[Element]) -> list[list[Element]]:

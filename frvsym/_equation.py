@@ -22,7 +22,7 @@ from ._models.derive import is_algebraic
 from ._models.node import Node
 from ._models.transforms import implicit
 from ._numerics.points import Point
-from ._numerics.reals import complex_roots
+from ._numerics.roots import complex_roots
 
 
 def named_system(node: Node, unknown: sp.Symbol) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:

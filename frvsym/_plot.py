@@ -7,33 +7,13 @@ from typing import Any
 import numpy as np
 
 from ._errors import InvalidInputError
+from ._evaluate import read_eigenvalues
 from ._numerics.arithmetic import Array
 from ._optional import optional
 
 #: The share of an unbounded tail that is left out of the picture.
 _TAIL = 0.02
 _POINTS = 500
-
-
-def read_eigenvalues(eigenvalues: object) -> Array:
-    """Sorted, as doubles."""
-    try:
-        values = np.asarray(eigenvalues)
-        if values.dtype.kind == "c" and np.abs(values.imag).max() <= 1e-12 * np.abs(values).max():
-            values = values.real
-        if values.dtype.kind not in "iufO":
-            raise TypeError
-        values = values.astype(float)
-    except (TypeError, ValueError):
-        raise InvalidInputError("eigenvalues must be real numbers, such as numpy.linalg.eigvalsh gives") from None
-    if values.ndim != 1 or not len(values):
-        raise InvalidInputError(
-            f"eigenvalues must be a flat list that is not empty, but its shape is {values.shape}; for a matrix, pass "
-            "numpy.linalg.eigvalsh(matrix)"
-        )
-    if not np.isfinite(values).all():
-        raise InvalidInputError("eigenvalues holds a NaN or an infinity; remove it")
-    return np.sort(values)
 
 
 def _bands(law: Any) -> list[tuple[float, float]]:

@@ -184,7 +184,7 @@ def test_from_matrix():
     assert frv.from_matrix(np.ones((3, 3))).atoms() == {0: R(2, 3), 3: R(1, 3)}
     assert frv.from_matrix(np.diag([0.1] * 30)) == 0.1 * frv.identity()
     cubic = frv.from_matrix([[1, 1, 0], [1, 2, 1], [0, 1, 4]])
-    assert [float(m) for m in cubic.moments(2)] == pytest.approx([7 / 3, 25 / 3])
+    assert cubic.moments(2) == [R(7, 3), R(25, 3)] and not cubic.equation().expr.has(sp.CRootOf)
     assert frv.wishart(0.5, C=cubic).expect(lambda x: x) == pytest.approx(7 / 3, rel=1e-12)
     data = np.random.default_rng(0).standard_normal((40, 20))
     assert frv.wishart(0.5, C=frv.from_matrix(data @ data.T)).atoms() == {0: R(1, 2)}

@@ -184,7 +184,10 @@ def height(expr: sp.Expr) -> int:
     """Roughly the bits needed to write a number down, which bounds how nearly it can coincide with another."""
     if expr.is_Rational:
         return max(abs(expr.p).bit_length(), expr.q.bit_length())
-    bits = max((height(part) for part in expr.atoms(sp.Rational)), default=1)
+    if isinstance(expr, sp.CRootOf):  # The coefficients grow with the degree, and the roots do not.
+        return max(map(height, expr.poly.coeffs())) // expr.poly.degree() + 1
+    roots = expr.atoms(sp.CRootOf)
+    bits = max(map(height, roots | expr.xreplace(dict.fromkeys(roots, X)).atoms(sp.Rational)), default=1)
     with precision(64):
         sizes = [abs(magnitude(ball(part.args[0]).exp())) for part in expr.atoms(sp.exp) if part.is_number]
     return bits + int(min(max(sizes, default=0), 1 << 16))

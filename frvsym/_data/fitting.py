@@ -16,11 +16,11 @@ import numpy as np
 import sympy as sp
 
 from .._errors import FrvError, InvalidInputError, NoConvergenceError
+from .._evaluate import read_eigenvalues
 from .._law import Law
 from .._models.sampling import snapped
 from .._numerics.arithmetic import Array
 from .._optional import optional
-from .._plot import read_eigenvalues
 from .._progress import progress
 
 _PROBES = 40

@@ -157,18 +157,33 @@ class Discrete(Node):
             exact.nonnegative(weight, "a weight")
 
     def explicit(self) -> sp.Expr:
-        return sp.Add(*(weight * value / (z - value) for value, weight in zip(self.values, self.weights)))
+        """All the roots of one polynomial, as ``from_matrix`` gives them, make one rational term."""
+        groups: dict[tuple[sp.Expr, sp.Expr], list[sp.Expr]] = {}
+        for value, weight in zip(self.values, self.weights):
+            scale, root = value.as_coeff_Mul()
+            vanishing = root.poly.as_expr(z / scale) if isinstance(root, sp.CRootOf) else z - value
+            groups.setdefault((vanishing, weight), []).append(value)
+        terms = []
+        for (vanishing, weight), values in groups.items():
+            if len(values) > 1 and len(values) == sp.degree(vanishing, z):
+                terms.append(weight * (z * vanishing.diff(z) / vanishing - len(values)))
+            else:
+                terms += [weight * value / (z - value) for value in values]
+        return sp.Add(*terms)
 
     @cached_property
     def relation(self) -> Relation:
         if len(self.values) > _FEW_ATOMS:
             bits = max(map(height, (*self.values, *self.weights)))
             return Relation(KERNEL_G, KERNEL_M, kernel=AtomSum(self.values, self.weights), height=bits)
-        green = sp.Add(*(weight / (z - value) for value, weight in zip(self.values, self.weights)))
-        return Relation(green, Discrete.explicit(self))
+        terms = [weight / (z - value) for value, weight in zip(self.values, self.weights)]
+        return Relation(sp.Add(*terms), sp.Add(*(value * term for value, term in zip(self.values, terms))))
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
+        if any(value.has(sp.CRootOf) for value in self.values):
+            return expanded_moments(self.explicit(), order)
+
         def powers(values: series.Series, weights: series.Series) -> series.Series:
             return [sum(w * v**k for v, w in zip(values, weights)) for k in range(1, order + 1)]
 

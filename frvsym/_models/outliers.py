@@ -14,7 +14,8 @@ from flint import acb, arb
 from .._algebra.balls import accurate, height, precision, resolution
 from .._errors import AmbiguousBranchError, NoConvergenceError
 from .._numerics.points import Point
-from .._numerics.reals import ZERO, Real, compare, solve_bracketed, union
+from .._numerics.reals import ZERO, Real, compare, union
+from .._numerics.roots import solve_bracketed
 from .._numerics.values import greens
 from .node import Node
 from .wishart import Wishart

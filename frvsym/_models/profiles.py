@@ -20,8 +20,9 @@ from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError
 from .._numerics.arithmetic import Array
 from .._numerics.kernels import ScaleAverage
 from .._numerics.measure import Part
+from .._numerics.pieces import Piece, analytic_pieces
 from .._numerics.quadrature import Body
-from .._numerics.reals import ZERO, Piece, Real, analytic_pieces
+from .._numerics.reals import ZERO, Real
 from .._numerics.system import KERNEL_G, KERNEL_M, Relation
 from .elementary import IDENTITY, Uniform, constant, expanded_moments
 from .node import Node, Timing, missing_moment, remembered

@@ -23,7 +23,8 @@ from .._errors import AmbiguousBranchError, InvalidInputError, NoClosedFormError
 from .._numerics.branches import Branch, from_formula, from_polynomial, from_search
 from .._numerics.limits import atom_mass
 from .._numerics.points import Point
-from .._numerics.reals import Interval, Real, between, distinct, polynomial_roots, simple_fraction
+from .._numerics.reals import Interval, Real, between, distinct
+from .._numerics.roots import polynomial_roots, simple_fraction
 from .._numerics.scan import Support, classify, find_support
 from .._numerics.system import Relation
 from .derive import factors_of, is_algebraic, polynomial

@@ -17,7 +17,7 @@ from .._algebra.field import coefficients, horner
 from .._algebra.symbols import G, M, z
 from .arithmetic import Balls
 from .germs import MEANING, SIGMA, Curve, Germ
-from .reals import complex_roots
+from .roots import complex_roots
 from .system import Relation
 from .tracker import newton
 

@@ -13,7 +13,7 @@ from flint import acb, acb_mat, arb
 
 from .._algebra.balls import ball, evaluator, precision
 from .arithmetic import DOUBLES, EPS, Arithmetic, Array, Balls, Bounded, Doubles, Numbers, Rough, floats
-from .reals import Piece, is_regular
+from .pieces import Piece, is_regular
 from .system import System
 
 _MAX_PANELS = 2048

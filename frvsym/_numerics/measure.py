@@ -19,8 +19,10 @@ from .._algebra.balls import accurate, ball, bits_for, evaluator, height, precis
 from .._algebra.field import coefficients
 from .._algebra.symbols import X
 from .._errors import InvalidInputError, NoConvergenceError
+from .pieces import monotone_pieces
 from .quadrature import Body, Integral
-from .reals import ZERO, Real, by_value, compare, distinct, image, monotone_pieces, solve_bracketed
+from .reals import ZERO, Real, by_value, compare, distinct, image
+from .roots import solve_bracketed
 
 _SPARE_BITS = 700
 

@@ -22,8 +22,9 @@ from .._algebra.balls import ball, evaluator, magnitude, precision, resolution
 from .._errors import InvalidInputError, NoConvergenceError
 from .._progress import progress
 from .kernels import gauss
+from .pieces import analytic_pieces, is_regular
 from .points import Point
-from .reals import Interval, Real, analytic_pieces, between, is_regular
+from .reals import Interval, Real, between
 from .solver import Solver
 from .values import densities
 

@@ -101,7 +101,7 @@ class Solver:
             u[site.start, 0] = site.relation.seed(argument)[0].mid()
         for _ in range(3):
             u = balls.mid(u - system.run(balls, points, u, "F")[0])
-        certificate = self._polish(balls, points, u, 40)
+        certificate = self.polish(balls, points, u, 40)
         return list(certificate.unknowns[:, 0]) if certificate.physical[0] else None
 
     def _settle(self, point: acb) -> list[acb] | None:
@@ -117,7 +117,7 @@ class Solver:
                     if not argument.is_finite():
                         return None
                     u[own, 0] = call.source.state(argument)
-            certificate = self._polish(balls, points, u, 40)
+            certificate = self.polish(balls, points, u, 40)
             if certificate.physical[0]:
                 return list(certificate.unknowns[:, 0])
             if not relation.half_plane:
@@ -138,7 +138,7 @@ class Solver:
     def _doubles(self) -> DoubleSolver:
         return DoubleSolver(self.system, self.anchor)
 
-    def _polish(self, balls: Balls, points: Array, u: Array, bits: int) -> Certificate:
+    def polish(self, balls: Balls, points: Array, u: Array, bits: int) -> Certificate:
         """Newton's method until two more doublings of the digits would reach ``bits``, then the certificate."""
         u, inverse = u.copy(), np.empty((len(u), *u.shape), object)
         active, last, centres = np.arange(len(points)), np.full(len(points), np.inf), balls.mid(points)
@@ -203,13 +203,8 @@ class _Ladder:
     """The state of one call of ``Solver.solve``."""
 
     def __init__(self, solver: Solver, points: Sequence[Point], bits: int, shortfall: Shortfall) -> None:
-        self.solver, self.system, self.points, self.bits, self.shortfall = (
-            solver,
-            solver.system,
-            points,
-            bits,
-            shortfall,
-        )
+        self.solver, self.system = solver, solver.system
+        self.points, self.bits, self.shortfall = points, bits, shortfall
         self.results: list[Solution | None] = [None] * len(points)
         self.guesses: dict[int, Sequence[acb]] = {}
         self.touching: set[int] = set()
@@ -263,7 +258,7 @@ class _Ladder:
                 balls = Balls()
                 points = balls.from_balls([self.points[i].ball() for i in indices])
                 u = np.array([self.guesses[i] for i in indices], object).T
-                certificate = self.solver._polish(balls, points, u, working - 40)
+                certificate = self.solver.polish(balls, points, u, working - 40)
                 again, extra = [], 32.0
                 for k, i in enumerate(indices):
                     if certificate.contact[k] and self.points[i].is_real():

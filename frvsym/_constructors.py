@@ -150,7 +150,6 @@ def from_matrix(matrix: object) -> Law:
         entries = np.empty(0)
     if entries.ndim != 2 or not 0 < entries.shape[0] == entries.shape[1]:
         raise InvalidInputError(f"matrix must be square and not empty, but its shape is {entries.shape}")
-    skew = InvalidInputError("matrix must be symmetric, or its eigenvalues need not be real; use (m + m.T) / 2")
     if entries.dtype.kind not in "iufc" or (len(entries) <= _MAX_EXACT_MATRIX and entries.dtype.kind != "c"):
         table = sp.Matrix([exact.parameters(row, "matrix") for row in entries])
         if table.is_diagonal():
@@ -172,7 +171,7 @@ def from_matrix(matrix: object) -> Law:
     if not np.isfinite(entries).all():
         raise InvalidInputError("matrix holds a NaN or an infinity; remove the rows and columns that do")
     if np.abs(entries - entries.conj().T).max() > 1e-10 * np.abs(entries).max():
-        raise skew
+        raise InvalidInputError("matrix must be symmetric, or its eigenvalues need not be real; use (m + m.T) / 2")
     if not np.count_nonzero(entries - np.diag(np.diag(entries))):
         return discrete(np.diag(entries).real)
     found = np.linalg.eigvalsh(entries)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
@@ -18,6 +19,7 @@ from ._models.derive import is_algebraic
 from ._models.elementary import IDENTITY
 from ._models.node import Node
 from ._models.stationary import RationalSymbol
+from ._models.wishart import Wishart
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Step:
 def _ingredients(node: Node) -> Iterator[Node]:
     """Every node that the derivation passes through, each after those it is made of."""
     if node.stated() is None and not isinstance(node, RationalSymbol):
-        for inner in (*getattr(node, "factors", ()), *(link.node for link in node.links()[0])):
+        for inner in (*(node.factors if isinstance(node, Wishart) else ()), *(link.node for link in node.links()[0])):
             if inner != IDENTITY:
                 yield from _ingredients(inner)
     yield node
@@ -59,16 +61,12 @@ class Derivation(Sequence[Step]):
     @exclusive
     def __init__(self, law: Any, unknown: sp.Symbol) -> None:
         self._law, self._unknown = law, unknown
-        subjects = {part._node: str(part) for part in law._parts()}
+        nodes = list(dict.fromkeys(_ingredients(law._node)))
+        subjects = {node.temporal: "the combined matrix in time" for node in nodes if isinstance(node, Wishart)}
+        subjects |= {part._node: str(part) for part in law._parts()}
         self._steps = []
-        for node in dict.fromkeys(_ingredients(law._node)):
-            own = unknown if node is law._node else M
-            subject = subjects.get(node, "an intermediate matrix")
-            if (
-                any(getattr(user, "temporal", None) == node for user in _ingredients(law._node))
-                and node not in subjects
-            ):
-                subject = "the combined matrix in time"
+        for node in nodes:
+            own, subject = unknown if node == law._node else M, subjects.get(node, "an intermediate matrix")
             self._steps.append(Step(*node.rule, subject, named_system(node, own)[0], own, is_algebraic(node)))
 
     @overload
@@ -96,8 +94,8 @@ class Derivation(Sequence[Step]):
         """
         parts = [r"With $G(z) = \int \rho(x)\,dx/(z-x)$ and $M = zG - 1$:"]
         for k, step in enumerate(self, 1):
-            # Breaks are allowed after punctuation, and long words are cut, so that any model fits the page.
-            subject = r"\allowbreak{}".join(escaped(step.subject[i : i + 12]) for i in range(0, len(step.subject), 12))
+            # A line may break after a parenthesis, and anywhere in a very long word, so that any model fits.
+            subject = r"\allowbreak{}".join(map(escaped, re.findall(r"[^(]{0,39}\(|[^(]{1,40}", step.subject)))
             rule = f", by ${step.statement}$" if step.statement else ""
             heading = rf"{{\raggedright\noindent\textbf{{{k}. {step.rule}.}} For \texttt{{{subject}}}{rule}:\par}}"
             body = _presentation.rows(step.system, step.unknown, step.polynomial, width)

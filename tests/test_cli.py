@@ -1,10 +1,11 @@
 """The command line."""
 
+import shlex
 import subprocess
 import sys
 
 import pytest
-from oracles import assert_digits, mp_density
+from oracles import ROOT, assert_digits, mp_density
 
 from frvsym._cli import main
 
@@ -70,6 +71,12 @@ def test_an_error_is_one_line(arguments, capsys):
     assert main(arguments) != 0
     output = capsys.readouterr()
     assert not output.out and output.err.startswith("frvsym: error: ") and output.err.count("\n") == 1
+
+
+def test_the_commands_in_the_manual(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = [line for line in (ROOT / "docs" / "reference.md").read_text().splitlines() if line.startswith("frvsym ")]
+    assert len(lines) == 6 and all(run(*shlex.split(line, comments=True)[1:]) for line in lines)
 
 
 def test_as_a_module():

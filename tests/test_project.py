@@ -43,6 +43,7 @@ LAYERS = [
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in (text or "")])
 def test_examples(name):
     test = doctest.DocTestParser().get_doctest(TEXTS[name], {"frv": frv, "sp": sp, "np": np}, name, name, 0)
+    assert test.examples
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(test).failed == 0
 
 

@@ -115,6 +115,8 @@ def test_symbolic_equations_hold_at_other_values(law, degree):
         frv.mixture([frv.uniform(0, 1), frv.ewma(2)]),
         frv.uniform(0, 1).compress(0.5),
         2 - frv.ewma(1),
+        -(frv.cauchy() + frv.uniform(0, 1)),
+        frv.uniform(0, 1) - frv.cauchy(),
     ],
     ids=str,
 )

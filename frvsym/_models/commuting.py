@@ -91,19 +91,14 @@ class Modulated(Node):
                 own = self._timing(inner)
                 moment = Profile.explicit(Profile(own.formula, own.variable))
             forms.append(average(moment.xreplace({z: z / outer.formula}), outer.variable))
-        return min(
-            forms,
-            key=lambda form: (
-                len(form.atoms(sp.Integral)) + sum(len(i.limits) for i in form.atoms(sp.Integral)),
-                form.has(sp.hyper, sp.expint),
-            ),
-        )
+        # The fewest integrations, and then elementary functions.
+        return min(forms, key=lambda f: (sum(len(i.limits) for i in f.atoms(sp.Integral)), f.has(sp.hyper, sp.expint)))
 
     @cached_property
     def relation(self) -> Relation:
         inner, outer = min(self._orders(), key=lambda pair: _effort(pair[0]))
         if _effort(inner) == 3:
-            inner = Profile(*self._timing(inner)[1::-1])
+            inner = Profile(self._timing(inner).formula, self._timing(inner).variable)
         kernel = ScaleAverage(inner.solver.system, split(outer.formula, outer.variable), RANGES[outer.variable][0])
         bits = inner.solver.system.height + height(outer.formula)
         return Relation(KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(self.bands), height=bits)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 
 from .._algebra.balls import ball, precision
 from .._algebra.eliminate import eliminate
@@ -21,7 +21,7 @@ from .._algebra.symbols import G, M, Side, spelled, upper, z
 from .._errors import FrvError, NoClosedFormError, TooLargeError
 from .derive import is_algebraic, polynomial, witness
 from .elementary import Arbitrary, Explicit
-from .free import Compression, Pair
+from .free import Compression, Pair, Sum
 from .node import Implicit, Link, Node
 
 NAMES = ("G", "M", "B", "R", "N", "S")
@@ -93,7 +93,7 @@ def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
         if auxiliary or equations[0].has(sp.Integral):
             return
         if (solution := solve_simply(equations[0].xreplace(change), y)) is not None:
-            yield solution.xreplace({sp.I: sp.I * spelled(Side(z))}) if name == "M" else solution
+            yield _mirrored(solution, z) if name == "M" else solution
         if name == "B":  # The equation may be simpler in M, from which B = (1 + M)/G.
             solution = solve_simply(equations[0].xreplace({M: y, z: (1 + y) / z}), y)
             if solution is not None:
@@ -106,15 +106,14 @@ def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
     assert equation is not None
     for factor in eliminate([equation.xreplace(change)], [], [y, z]):
         terms = coefficients(factor, y)[0]
-        roots = (
-            [tidy(-terms[0] / terms[1])]
-            if len(terms) == 2
-            else quadratic_roots(terms, z, name != "M")
-            if len(terms) == 3
-            else []
-        )
-        for root in roots:
-            yield (root.xreplace({sp.I: sp.I * spelled(Side(z))}) if name == "M" and equation.has(sp.I) else root)
+        roots = [tidy(-terms[0] / terms[1])] if len(terms) == 2 else []
+        for root in quadratic_roots(terms, z, name != "M") if len(terms) == 3 else roots:
+            yield _mirrored(root, z) if name == "M" and equation.has(sp.I) else root
+
+
+def _mirrored(expr: sp.Expr, argument: sp.Expr) -> sp.Expr:
+    """A complex formula for the upper half-plane, extended to the lower by reflection."""
+    return expr.xreplace({sp.I: sp.I * spelled(Side(argument))})
 
 
 def _confirmed(node: Node, name: str, form: sp.Expr) -> bool:
@@ -144,11 +143,9 @@ def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
             pairs: list[tuple[acb, acb]] = [(green if name == "B" else moment, point)]
             if name == "M":
                 pairs = [(point, moment), (point.conjugate(), moment.conjugate())]
-            for argument, expected in pairs:
-                if not abs(ball(form, {z: argument.mid()}) - expected) < abs(expected) / 2 ** (
-                    bits - 32 - 2 * far * (name != "M")
-                ):
-                    return False
+            tolerance = arb(2) ** (32 - bits + (0 if name == "M" else 2 * far))
+            if not all(abs(ball(form, {z: w.mid()}) - value) < abs(value) * tolerance for w, value in pairs):
+                return False
     return True
 
 
@@ -156,9 +153,11 @@ def _has_radicals(expr: sp.Expr) -> bool:
     return any(part.has(z) and not part.exp.is_Integer for part in expr.atoms(sp.Pow))
 
 
-def _through(link: Link) -> Implicit:
+def _through(node: Node, link: Link) -> Implicit:
     """An ingredient's own equations at its argument, with new names for their unknowns."""
     equations, auxiliary = implicit(link.node)
+    if not isinstance(node, Sum | Compression) and link.argument != z:  # The argument may be in either half-plane.
+        equations = tuple(_mirrored(equation, z) for equation in equations)
     fresh = {old: sp.Dummy(old.name) for old in auxiliary}
     change = fresh | {z: neat(link.argument), M: neat(link.moment)}
     return Implicit(tuple(e.xreplace(change) for e in equations), tuple(fresh.values()))
@@ -191,10 +190,10 @@ def _implicit(node: Node) -> Implicit:
                 stand_in, (omega,) = sp.Dummy(), rest.auxiliary
                 change = {omega: solve_linear(links[k].argument - stand_in, omega)}
                 other = (tidy(part.xreplace(change)).xreplace({stand_in: value}) for part in links[1 - k][1:])
-                return _through(Link(links[1 - k].node, *other))
+                return _through(node, Link(links[1 - k].node, *other))
     elif not isinstance(node, Compression) and (form := _by_rule(node, "M")) is not None and not form.has(sp.I):
         return Implicit((M - neat(form),))
-    parts = [_through(link) for link in links]
+    parts = [_through(node, link) for link in links]
     equations = [*(e for part in parts for e in part.equations), *rest.equations]
     equations.sort(key=lambda equation: not (equation.has(M) and equation.has(z)))
     return Implicit(tuple(equations), (*rest.auxiliary, *(s for part in parts for s in part.auxiliary)))

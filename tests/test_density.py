@@ -88,6 +88,13 @@ def test_singular_points(law, points, expected):
     assert not np.isnan(law.green(points)).any()
 
 
+def test_an_inner_argument_that_stays_on_the_real_axis():
+    """On the imaginary axis, a symmetric law takes C at negative points. A square-root pole of C survives at 0."""
+    law = frv.lagged_wishart(0.1, C=MP(1.5) * MP(1.5))
+    assert law.density(0) == np.inf
+    assert law.density(1e-20) / law.density(1e-18) == pytest.approx(10, rel=1e-6)
+
+
 def test_a_cusp():
     """For C with eigenvalues 1 and 5, the gap closes at r = (1 - ρ)²/(1 + ρ^(2/3))³ times 2, with ρ = 1/5."""
     cube = sp.cbrt(25)

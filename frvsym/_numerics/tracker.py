@@ -56,19 +56,24 @@ def _largest(size: Array, scale: Array) -> Array:
     return np.where(size == 0, 0.0, floats(size / scale)).max(axis=0, initial=0.0)
 
 
-def _misplaced(system: System, arithmetic: Doubles, u: Array, slack: Array, nested: list[Array]) -> Array:
-    """Where an unknown is plainly in the wrong half-plane, or two roots have run together."""
+def _misplaced(system: System, arithmetic: Doubles, u: Array, slope: Array, slack: Array, nested: list[Array]) -> Array:
+    """Where an unknown is plainly on the wrong branch, or two roots have run together."""
     wrong = np.zeros(u.shape[1], bool)
     if nested:
-        arguments, slopes = nested
-        doubts = apply(np.abs(slopes[:, 1:]), slack)
+        arguments, gradients = nested
+        doubts, paces = apply(np.abs(gradients[:, 1:]), slack), gradients[:, 0] + apply(gradients[:, 1:], slope)
     for k, site in enumerate(system.constrained):
-        height = arithmetic.imag(u[site.start]) * (site.side or 1) * site.relation.half_plane
+        i, direction = site.start, site.relation.half_plane
+        height = arithmetic.imag(u[i]) * (site.side or 1) * direction
         if site.side:
-            wrong |= height < -slack[site.start]
-        else:
-            up, doubt = arithmetic.imag(arguments[k]), doubts[k]
-            wrong |= ((up > doubt) & (height < -slack[site.start])) | ((up < -doubt) & (height > slack[site.start]))
+            wrong |= height < -slack[i]
+            continue
+        up, doubt = arithmetic.imag(arguments[k]), doubts[k]
+        wrong |= ((up > doubt) & (height < -slack[i])) | ((up < -doubt) & (height > slack[i]))
+        # Symmetry can hold an argument on the real axis all the way. The unknown must then rise with it.
+        rate = arithmetic.mid(direction * slope[i] / paces[k])
+        flat = (np.abs(up) <= doubt) & (np.abs(height) <= slack[i] + np.abs(rate) * doubt)
+        wrong |= flat & (arithmetic.real(rate) < -4 * np.abs(arithmetic.imag(rate)))
     for site in system.root_sets:
         for i in range(site.start + 1, site.start + len(site.relation.unknowns)):
             wrong |= (np.abs(u[site.start : i] - u[i]) < slack[site.start : i] + slack[i]).any(axis=0)
@@ -182,7 +187,7 @@ class _Paths(PerPoint):
         converged, hopeful = self._judge(size, tangent, modulus, landing)
         floor, wrong = self.noise * modulus, np.zeros(len(goal), bool)
         if checked:
-            wrong = _misplaced(system, arithmetic, trial, 4 * size + floor, nested)
+            wrong = _misplaced(system, arithmetic, trial, slope, 4 * size + floor, nested)
             if system.relation.half_plane and landing.any():
                 # A real solution is the physical one only if it moves the way that z does.
                 real = landing & (np.abs(arithmetic.imag(trial[0])) <= 4 * size[0] + floor[0])

@@ -41,13 +41,17 @@ def _settle(
     Near a hard edge the Jacobian is nearly singular by cancellation, which happens only where the
     ingredients' own equations hold. Newton's method on all unknowns at once then has a tiny basin.
     """
+    last = np.full(len(points), np.inf)
     for _ in range(arithmetic.bits.bit_length() if layers else 0):
         own, u = layers[0], _settle(system, arithmetic, points, u.copy(), layers[1:], tolerance)
         residual, slopes = system.run(arithmetic, points, u, "F", "F'")
         correction = arithmetic.mid(apply(arithmetic.invert(slopes[own][:, own + 1])[0], residual[own]))
         u[own] = arithmetic.mid(u[own] - correction)
-        if not (_largest(np.abs(correction), np.abs(u[own])) > tolerance).any():
+        error = _largest(np.abs(correction), np.abs(u[own]))
+        # A correction that has stopped shrinking is rounding, or comes from a guess that is too far off.
+        if not ((error > tolerance) & (error < last / 2)).any():
             break
+        last = error
     return u
 
 

@@ -156,6 +156,9 @@ def scaling(weighted, quartic):
     row("ten times the eigenvalues", ms(more_atoms), f"{more_atoms / base:.1f}×")
     seconds, support = timed(small.support)
     row(f"its support ({len(support)} intervals)", ms(seconds), "")
+    imports = [lambda _: python("import frvsym"), lambda _: python("import sympy, numpy")]
+    (ours, theirs), _, _ = race(imports, lambda: None, 9)
+    row("`import frvsym`, against sympy and numpy", ms(ours), f"{ours / theirs:.2f}×")
     seconds, peak = timed(
         python,
         "import numpy as np, frvsym as frv\n"
@@ -164,9 +167,6 @@ def scaling(weighted, quartic):
         "print(next(line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')))",
     )
     row("a million points of it", f"{seconds:.0f} s", f"{int(peak) / 1024:.0f} MB at the peak")
-    imports = [lambda _: python("import frvsym"), lambda _: python("import sympy, numpy")]
-    (ours, theirs), _, _ = race(imports, lambda: None, 9)
-    row("`import frvsym`, against sympy and numpy", ms(ours), f"{ours / theirs:.2f}×")
 
 
 def main():

@@ -16,7 +16,7 @@ from .._algebra.eliminate import critical_factors, eliminate
 from .._algebra.field import coefficients, horner
 from .._algebra.symbols import G, M, z
 from .arithmetic import Balls
-from .germs import MEANING, SIGMA, Curve, Germ
+from .germs import SIGMA, Curve, Germ, in_sigma
 from .roots import complex_roots
 from .system import Relation
 from .tracker import newton
@@ -42,8 +42,8 @@ class Branch:
             return float((abs(rest - ball(moment)) / allowed).mid())
 
 
-def _in_sigma(polynomial: sp.Expr) -> Curve:
-    (expr,) = eliminate([polynomial.xreplace(MEANING)], [], [SIGMA, z])
+def _curve_of(polynomial: sp.Expr) -> Curve:
+    (expr,) = eliminate([in_sigma(polynomial)], [], [SIGMA, z])
     return Curve(
         horner([horner(coefficients(c, z)[0], z) if c.has(z) else c for c in coefficients(expr, SIGMA)[0]], SIGMA)
     )
@@ -77,7 +77,7 @@ def _judged(curve: Curve, far: Germ | None, factors: Sequence[sp.Expr]) -> Branc
         values = {z: anchor.point, M: anchor.moment}
         residuals = [abs(ball(f, values) / ball(f.diff(M), values)).mid() for f in factors]
         polynomial = factors[residuals.index(min(residuals))]
-        curve, anchor = _in_sigma(polynomial), Germ(anchor.point, anchor.unknowns[:1])
+        curve, anchor = _curve_of(polynomial), Germ(anchor.point, anchor.unknowns[:1])
         suspects = _suspects(_critical_points(polynomial))
     return curve.flaw(anchor, suspects) or Branch(curve.anchored(anchor), anchor, far, bits, polynomial)
 
@@ -123,7 +123,7 @@ def from_polynomial(polynomial: sp.Expr) -> Iterator[Branch | str]:
     count = next(k for k, c in enumerate(limit) if c != 0)
     if not count:
         return
-    curve, terms = _in_sigma(polynomial), coefficients(polynomial, M)[0]
+    curve, terms = _curve_of(polynomial), coefficients(polynomial, M)[0]
     with precision(64):
         size = max((magnitude(point) for point in _critical_points(polynomial)), default=0.0)
     # Roots that share many moments are too close far out to be followed, so nearer starts are tried next.

@@ -27,7 +27,12 @@ from .system import Relation, System
 from .tracker import newton, track
 
 SIGMA = sp.Dummy("Sigma")
-MEANING = {G: 1 / (z - SIGMA), M: SIGMA / (z - SIGMA)}
+
+
+def in_sigma(expr: sp.Expr) -> sp.Expr:
+    """With G and M written through Σ."""
+    return expr.xreplace({G: 1 / (z - SIGMA), M: SIGMA / (z - SIGMA)})
+
 
 #: The equation that a many-valued function's value y satisfies, given its argument.
 _INVERSES = {
@@ -68,12 +73,12 @@ class Curve:
     def __init__(self, expr: sp.Expr, passive: bool = False) -> None:
         self._principal: dict[sp.Expr, sp.Symbol] = {}
         self._equations: list[sp.Expr] = []
-        equations = [equation.xreplace(MEANING) for equation in (self._unfold(expr), *self._equations)]
+        equations = [in_sigma(equation) for equation in (self._unfold(expr), *self._equations)]
         self.height = height(expr)
         self.bits = 256 + 8 * self.height
         self.relation = Relation(
-            MEANING[G],
-            MEANING[M],
+            in_sigma(G),
+            in_sigma(M),
             unknowns=(SIGMA, *self._principal.values()),
             equations=tuple(equations),
             half_plane=-1,

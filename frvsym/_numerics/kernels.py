@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cache
@@ -16,6 +17,7 @@ from .arithmetic import DOUBLES, EPS, Arithmetic, Array, Balls, Bounded, Doubles
 from .pieces import Piece, is_regular
 from .system import System
 
+_TILE = 16_000
 _MAX_PANELS = 2048
 _BENDING_LEVEL = 5
 
@@ -55,22 +57,27 @@ class AtomSum:
         values, columns = self._table(DOUBLES)
         values, columns = values.real, np.ascontiguousarray(columns.real)
         points = w.value if isinstance(w, Rough) else w
-        result, error = np.empty((4, len(points)), complex), np.empty((4, len(points)))
-        # Real arithmetic on blocks that fit the cache is several times faster than complex division.
-        block = max(1, 16_000 // len(values))
-        for start in range(0, len(points), block):
-            rows = slice(start, start + block)
-            across, up = points[rows, None].real - values, points[rows, None].imag
+        result, error = np.zeros((4, len(points)), complex), np.zeros((4, len(points)))
+        # Real arithmetic on tiles that fit the cache is several times faster than complex division.
+        width = min(len(values), 2048)
+        height = _TILE // width
+        for first, start in itertools.product(range(0, len(values), width), range(0, len(points), height)):
+            rows, own, table = (
+                slice(start, start + height),
+                values[first : first + width],
+                columns[first : first + width],
+            )
+            across, up = points[rows, None].real - own, points[rows, None].imag
             square = 1 / (across * across + up * up)
             real, imag = across * square, -up * square
-            result[:2, rows] = (real @ columns + 1j * (imag @ columns)).T
-            result[2:, rows] = ((imag * imag - real * real) @ columns - 2j * ((real * imag) @ columns)).T
+            result[:2, rows] += (real @ table + 1j * (imag @ table)).T
+            result[2:, rows] += ((imag * imag - real * real) @ table - 2j * ((real * imag) @ table)).T
             if isinstance(w, Rough):
                 size = np.sqrt(square)
-                shift = (w.error[rows, None] + EPS * np.abs(values)) * size
+                shift = (w.error[rows, None] + EPS * np.abs(own)) * size
                 relative = np.where((shift < 0.2) & (square > 1e-290), 1.25 * shift + 6 * EPS, np.inf)
-                error[:2, rows] = ((size * relative) @ np.abs(columns)).T
-                error[2:, rows] = ((3 * square * relative) @ np.abs(columns)).T
+                error[:2, rows] += ((size * relative) @ np.abs(table)).T
+                error[2:, rows] += ((3 * square * relative) @ np.abs(table)).T
         return [Rough(*pair) for pair in zip(result, error)] if isinstance(w, Rough) else list(result)
 
 

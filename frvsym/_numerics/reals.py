@@ -97,9 +97,12 @@ def between(low: Real, high: Real, share: float = 0.4871) -> fmpq:
 
 
 def rounded(value: arb, width: arb) -> fmpq:
-    """The value on a binary grid a thousand times finer than ``width``."""
+    """A short binary fraction within a thousandth of ``width`` of the value, but never a round number.
+
+    Round numbers are where a law with simple parameters has its singular points.
+    """
     grid = fmpq(2) ** (int(magnitude(width)) - 11)
-    return (to_fraction(value) / grid).floor() * grid
+    return ((to_fraction(value) / grid).floor() + fmpq(691, 1024)) * grid
 
 
 def image(formula: sp.Expr, point: Real, direction: int) -> Real:

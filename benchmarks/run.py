@@ -166,7 +166,7 @@ def scaling(weighted, quartic):
         "frv.wishart(0.2, C=frv.discrete(values), A=frv.exponential_decay(2)).density(np.linspace(0.05, 8, 10**6))\n"
         "print(next(line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')))",
     )
-    row("a million points of it", f"{seconds:.0f} s", f"{int(peak) / 1024:.0f} MB at the peak")
+    row("a million points, with 2,000 eigenvalues", f"{seconds:.0f} s", f"{int(peak) / 1024:.0f} MB at the peak")
 
 
 def main():

@@ -121,19 +121,16 @@ def fifty_digits():
             roots = (mp.polyroots(quartic, maxsteps=200, extraprec=20) for quartic in quartics)
             return [-min(map(mp.im, found)) / (mp.pi * x) for found, x in zip(roots, xs)]
 
-    contenders = [lambda x: decay.density(x, dps=50), polyroots, lambda x: ewma.density(x, dps=50)]
-    (ours, theirs, weighted), x, (found, roots, _) = race(contenders, points(0.2, 2.95), 5)
+    solver = decay.equation().solver(dps=50)
+    contenders = [lambda x: decay.density(x, dps=50), solver.density, polyroots, lambda x: ewma.density(x, dps=50)]
+    (ours, tracked, theirs, weighted), x, (found, followed, roots, _) = race(contenders, points(0.2, 2.95), 5)
     expected = polyroots(x, 60)
-    task = "1,000 points at 50 digits, exponential decay"
-    row(
-        task,
-        ms(ours),
-        error(found, expected),
-        "mpmath.polyroots",
-        ms(theirs),
-        error(roots, expected),
-        f"{theirs / ours:.0f}×",
-    )
+    peer = "mpmath.polyroots", ms(theirs), error(roots, expected)
+    for task, seconds, values in (
+        ("1,000 points at 50 digits, exponential decay", ours, found),
+        ("the same, by the mpmath solver", tracked, followed),
+    ):
+        row(task, ms(seconds), error(values, expected), *peer, f"{theirs / seconds:.1f}×")
     return weighted, ours
 
 

@@ -10,6 +10,7 @@ Compose large random matrices, derive the equation of their spectrum, and solve 
 """
 
 from ._algebra.symbols import G, M, z
+from ._branch_solver import BranchSolver
 from ._constructors import (
     arbitrary,
     arcsine,
@@ -54,10 +55,11 @@ from ._law import Law
 from ._parse import parse
 from ._progress import show_progress
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AmbiguousBranchError",
+    "BranchSolver",
     "Derivation",
     "FactorModel",
     "Fit",

@@ -12,7 +12,7 @@ import sympy as sp
 
 from . import __version__
 from ._algebra import exact
-from ._errors import FrvError, InvalidInputError
+from ._errors import FrvError, InvalidInputError, NoConvergenceError
 from ._law import Law
 from ._optional import optional
 from ._parse import parse, read
@@ -21,6 +21,8 @@ from ._progress import show_progress
 MAX_GRID = 1_000_000
 #: Doubles are good to this many digits, so no more are printed.
 _DOUBLE_DIGITS = 12
+#: The second route gives this many more digits, so that its own rounding plays no part in the comparison.
+_CHECK_DIGITS = 5
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,11 +59,13 @@ def _parser() -> _Parser:
     derive.add_argument("--latex", action="store_true", help="as LaTeX")
     derive.add_argument("--document", "--standalone", action="store_true", help="as a whole LaTeX document")
     derive.add_argument("--label", help="a LaTeX label for the equation")
+    derive.add_argument("--python", action="store_true", help="as a Python module that solves it with mpmath alone")
     density = command("density", "the density at points, one per line, or on a grid as CSV", digits=True)
     density.add_argument("points", nargs="*", metavar="X", help="exact numbers, such as 0.7, 1/3 or sqrt(2)")
     density.add_argument(
         "--grid", nargs=3, metavar=("LOW", "HIGH", "COUNT"), help="evenly spaced points, with both ends"
     )
+    density.add_argument("--check", action="store_true", help="also solve the equation in mpmath; fail if they differ")
     command("support", "the intervals of the support, and the atoms", digits=True)
     moments = command("moments", "the exact moments, one per line")
     moments.add_argument("order", nargs="?", type=int, default=4, metavar="N", help="how many (default 4)")
@@ -80,9 +84,29 @@ def _shown(value: Any) -> str:
 
 
 def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
-    result = law.derivation(options.unknown) if options.steps else law.equation(options.unknown)
     typeset = options.latex or options.document or options.label
+    if options.python:
+        if typeset or options.steps:
+            raise InvalidInputError("--python writes a module, so it does not go with --steps or with LaTeX; drop one")
+        yield law.equation(options.unknown).solver().source().rstrip("\n")
+        return
+    result = law.derivation(options.unknown) if options.steps else law.equation(options.unknown)
     yield result.latex(options.label, standalone=options.document) if typeset else str(result)
+
+
+def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) -> list[Any]:
+    values = law.density(points, options.digits).tolist()
+    if options.check:
+        digits = options.digits or _DOUBLE_DIGITS - 1
+        for point, value, other in zip(points, values, law.equation().solver(digits + _CHECK_DIGITS).density(points)):
+            # A float may have underflowed; with digits, each route is right to one unit in the last.
+            a, b = (value, float(other)) if options.digits is None else (value, sp.sympify(other))
+            if a != b and not (b != sp.oo and abs(a - b) * 10 ** (digits - 1) <= abs(b)):
+                raise NoConvergenceError(
+                    f"the two routes differ at {point}: Arb gives {_shown(value)} and mpmath gives {other}; trust "
+                    "neither, and please report this law"
+                )
+    return values
 
 
 def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
@@ -90,7 +114,7 @@ def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
         raise InvalidInputError("give either points X... or --grid LOW HIGH COUNT")
     points = [exact.number(read(text), f"the point {text!r}") for text in options.points or options.grid]
     if not options.grid:
-        yield from map(_shown, law.density(points, options.digits).tolist())
+        yield from map(_shown, _densities(law, points, options))
         return
     low, high, count = points[0], points[1], exact.integer(points[2], "COUNT", 2, MAX_GRID)
     # The density is taken at each point as it is printed, so that every row is true as it stands.
@@ -98,7 +122,7 @@ def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
     places = [
         repr(float(x)) if options.digits is None or options.digits < 15 else str(sp.N(x, options.digits)) for x in grid
     ]
-    values = law.density(places, options.digits).tolist()
+    values = _densities(law, places, options)
     yield "x,density"
     yield from (f"{place},{_shown(value)}" for place, value in zip(places, values))
 

@@ -11,6 +11,7 @@ import sympy as sp
 from ._algebra import exact
 from ._algebra.balls import sign
 from ._algebra.branches import exact_roots
+from ._algebra.conditions import violated
 from ._algebra.exclusive import exclusive
 from ._algebra.field import vanishes
 from ._algebra.symbols import M, X, z
@@ -58,7 +59,7 @@ def _weights(weights: object, count: int, of: str) -> tuple[tuple[sp.Expr, ...] 
     given = exact.parameters(weights, "weights", exact.nonnegative)
     if len(given) != count:
         raise InvalidInputError(f"there are {count} {of} but {len(given)} weights; give one weight for each")
-    if sign(total := sp.Add(*given)) == 0:
+    if violated(total := sp.Add(*given)):
         raise InvalidInputError("the weights are all zero; at least one must be positive")
     return given, [weight / total for weight in given]
 
@@ -85,7 +86,7 @@ def discrete(values: object, weights: object = None) -> Law:
 def projector(r: object) -> Law:
     """A projector onto the fraction r of the space."""
     share = exact.nonnegative(r, "r")
-    if sign(share - 1) == 1:
+    if violated(1 - share, closed=True):
         raise InvalidInputError(f"r is the projector's share of the space, so it must be at most 1, but it is {share}")
     return Law._make(lambda: elementary.discrete([sp.S.Zero, sp.S.One], [1 - share, share]), "projector", share)
 
@@ -109,7 +110,7 @@ def marchenko_pastur(r: object) -> Law:
 def inverse_wishart(r: object) -> Law:
     """1 - r times the inverse of ``marchenko_pastur(r)``, for r < 1. It has mean 1 and variance r/(1 - r)."""
     ratio = exact.nonnegative(r, "r")
-    if sign(ratio - 1) in (0, 1):
+    if violated(1 - ratio):
         raise InvalidInputError(f"r must be below 1 for the inverse to have a mean, but it is {ratio}")
     return Law._make(lambda: image(marchenko_pastur(ratio)._node, (1 - ratio) / X), "inverse_wishart", ratio)
 

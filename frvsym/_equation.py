@@ -16,6 +16,7 @@ from ._algebra.exclusive import exclusive
 from ._algebra.field import coefficients, vanishes
 from ._algebra.neat import neat_inside
 from ._algebra.symbols import G, M, z
+from ._branch_solver import BranchSolver
 from ._errors import NoClosedFormError
 from ._latex import equations as typeset
 from ._models.derive import is_algebraic
@@ -27,7 +28,7 @@ from ._numerics.roots import complex_roots
 
 def named_system(node: Node, unknown: sp.Symbol) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
     """With auxiliary unknowns named so that they clash with no parameter."""
-    equations, auxiliary = implicit(node)
+    equations, auxiliary, _ = implicit(node)
     if unknown == G:
         equations = tuple(equation.xreplace({M: z * G - 1}) for equation in equations)
         if is_algebraic(node):
@@ -100,6 +101,15 @@ class SpectralEquation:
         self._law._numeric("solve")
         question = _evaluate.green if self._unknown == G else _evaluate.moment
         return _evaluate.over_points(question, self._law, _evaluate.read_points(z, "z", real=False), exact.digits(dps))
+
+    def solver(self, dps: int = 50) -> BranchSolver:
+        """This equation, lambdified into an mpmath solver that gives ``dps`` digits. Its symbols stay arguments.
+
+        >>> solver = frv.semicircle(sp.Symbol("v")).equation().solver(dps=20)
+        >>> print(solver.density(0, v=1))
+        0.31830988618379067154
+        """
+        return BranchSolver(self, dps)
 
     @exclusive
     def roots(self, z: object, dps: int | None = None) -> Any:

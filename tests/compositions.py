@@ -138,7 +138,7 @@ def _too_slow(*_):
     raise TimeoutError("no answer in two minutes")
 
 
-def main(first, last):
+def main(first, last, check=check):
     signal.signal(signal.SIGALRM, _too_slow)
     counts = collections.Counter()
     for seed in range(first, last):

@@ -7,6 +7,7 @@ import sys
 import pytest
 from oracles import ROOT, assert_digits, mp_density
 
+import frvsym as frv
 from frvsym._cli import main
 
 
@@ -84,3 +85,19 @@ def test_as_a_module():
         [sys.executable, "-m", "frvsym", "density", "semicircle()", "3"], capture_output=True, text=True
     )
     assert (result.returncode, result.stdout, result.stderr) == (0, "0\n", "")
+
+
+def test_derive_python(run):
+    names = {}
+    exec("\n".join(run("derive", "wishart(r)", "--python")), names)
+    assert_digits(names["density"]("0.7", r="0.3"), mp_density(0.3, 0.7), 50)
+
+
+def test_check_runs_both_routes(run, monkeypatch, capsys):
+    for options in (["0.7", "0", "4"], ["0.7", "--digits", "40"], ["--grid", "0", "4", "5"]):
+        assert run("density", "wishart(1)", *options, "--check") == run("density", "wishart(1)", *options)
+    other = frv.wishart("1.000000001").equation()
+    monkeypatch.setattr(frv.Law, "equation", lambda law: other)
+    assert main(["density", "wishart(1)", "0.7", "--check"]) == 1
+    output = capsys.readouterr()
+    assert not output.out and "routes differ at 7/10" in output.err

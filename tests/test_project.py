@@ -14,7 +14,7 @@ import frvsym as frv
 PUBLIC = {name: getattr(frv, name) for name in frv.__all__ if name not in ("z", "M", "G")}
 METHODS = {
     f"{owner}.{name}": member
-    for owner in ("Law", "SpectralEquation", "Derivation")
+    for owner in ("Law", "SpectralEquation", "Derivation", "BranchSolver")
     for name, member in vars(PUBLIC[owner]).items()
     if not name.startswith("_")
 }
@@ -27,10 +27,11 @@ TEXTS |= {
 LAYERS = [
     {"_errors", "_progress"},
     {"_latex", "_optional"},
-    {"_algebra"},
+    {"_algebra", "_standalone"},
     {"_numerics"},
     {"_models"},
-    {"_recipe", "_presentation", "_evaluate", "_plot"},
+    {"_recipe", "_presentation", "_evaluate", "_plot", "_codegen"},
+    {"_branch_solver"},
     {"_equation", "_derivation"},
     {"_law"},
     {"_constructors"},

@@ -16,6 +16,7 @@ from mpmath.libmp import from_str, prec_to_dps, round_nearest, to_float, to_rati
 
 from .._errors import FrvError, InvalidInputError, TooLargeError
 from .balls import accurate, sign
+from .conditions import violated
 from .field import vanishes
 from .symbols import G, M, X, z
 
@@ -116,14 +117,14 @@ def parameter(value: object, name: str) -> sp.Expr:
 
 def positive(value: object, name: str) -> sp.Expr:
     expr = parameter(value, name)
-    if sign(expr) in (0, -1) or (expr.free_symbols and expr.is_nonpositive):
+    if violated(expr):
         raise InvalidInputError(f"{name} must be positive, but it is {expr}")
     return expr
 
 
 def nonnegative(value: object, name: str) -> sp.Expr:
     expr = parameter(value, name)
-    if sign(expr) == -1:
+    if violated(expr, closed=True):
         raise InvalidInputError(f"{name} must not be negative, but it is {expr}")
     return sp.S.Zero if sign(expr) == 0 else expr
 

@@ -12,6 +12,7 @@ from flint import arb
 
 from .._algebra import exact, series
 from .._algebra.balls import height, sign
+from .._algebra.conditions import violated
 from .._algebra.expand import expansion, regular_terms
 from .._algebra.symbols import LogRatio, Radical, Side, z
 from .._errors import InvalidInputError
@@ -64,6 +65,9 @@ class Explicit(Node):
     def bound(self, sizes: Sequence[arb]) -> arb:
         return size_of(*(end for end in self.interval() if end.is_finite is not False), sp.S.Zero)
 
+    def stated_eigenvalues(self) -> Iterable[sp.Expr]:
+        return [end for end in self.interval() if end.is_finite is not False]
+
     def sign_hint(self, direction: int) -> bool | None:
         end = self.interval()[0 if direction > 0 else 1]
         return False if end.is_finite is False else signed(end, direction)
@@ -110,7 +114,7 @@ class Uniform(Explicit):
     high: sp.Expr
 
     def __post_init__(self) -> None:
-        if sign(self.high - self.low) in (0, -1):
+        if violated(self.high - self.low):
             raise InvalidInputError(f"uniform needs a < b, but a is {self.low} and b is {self.high}")
 
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:
@@ -126,6 +130,7 @@ class Uniform(Explicit):
 
 @dataclass(frozen=True)
 class Cauchy(Explicit):
+    regular_moments = False
     width: sp.Expr
 
     def __post_init__(self) -> None:
@@ -198,6 +203,9 @@ class Discrete(Node):
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return size_of(*self.values)
+
+    def stated_eigenvalues(self) -> Iterable[sp.Expr]:
+        return [value for value, weight in zip(self.values, self.weights) if weight.is_positive]
 
     def sign_hint(self, direction: int) -> bool | None:
         return all_of(signed(value, direction) for value in self.values)

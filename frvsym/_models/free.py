@@ -17,6 +17,7 @@ from flint import arb
 
 from .._algebra import exact, series
 from .._algebra.balls import sign
+from .._algebra.conditions import violated
 from .._algebra.field import vanishes
 from .._algebra.symbols import M, z
 from .._errors import InvalidInputError
@@ -179,7 +180,7 @@ class Compression(Node):
     fraction: sp.Expr
 
     def __post_init__(self) -> None:
-        if sign(exact.positive(self.fraction, "fraction") - 1) == 1:
+        if violated(1 - exact.positive(self.fraction, "fraction"), closed=True):
             raise InvalidInputError(f"fraction must be at most 1, but it is {self.fraction}")
 
     def links(self) -> tuple[Sequence[Link], Implicit]:

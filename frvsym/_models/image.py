@@ -110,6 +110,10 @@ class Image(Node):
             level = [horner(level[k:], root) for k in range(1, len(level))]
         return links, Implicit(tuple(equations), (*roots, *shares))
 
+    @property
+    def regular_moments(self) -> bool:
+        return len(self.fraction[1]) == 1 and self.inner.regular_moments
+
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
         return rational_moments(self.inner, self.formula, order)
@@ -127,6 +131,9 @@ class Image(Node):
         with precision(128):
             shares = (-0.97, -0.51, -0.13, 0.11, 0.53, 0.98)
             return sorted(abs(evaluator(self.formula)(acb(sizes[0] * share))).mid() for share in shares)[-2] * 2
+
+    def stated_eigenvalues(self) -> Iterable[sp.Expr]:
+        return [self.formula.xreplace({X: x}) for x in self.inner.stated_eigenvalues()] if self.affine else []
 
     def sign_hint(self, direction: int) -> bool | None:
         top, bottom = self.fraction

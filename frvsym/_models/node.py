@@ -46,6 +46,9 @@ class Implicit(NamedTuple):
 
     equations: tuple[sp.Expr, ...]
     auxiliary: tuple[sp.Symbol, ...] = ()
+    #: What each auxiliary unknown is: the index of an ingredient, and then either a formula in that ingredient's
+    #: argument z and its M, or the index of one of that ingredient's own auxiliary unknowns.
+    origins: tuple[tuple[int, sp.Expr | int], ...] = ()
 
 
 class Link(NamedTuple):
@@ -98,6 +101,20 @@ class Node:
         """A bound on the eigenvalues, given bounds on those of the ingredients."""
         raise NotImplementedError
 
+    @property
+    def regular_moments(self) -> bool:
+        """Whether every moment exists and is one formula in the parameters, found by algebra alone."""
+        return all(child.regular_moments for child in self.children)
+
+    @property
+    def generic(self) -> bool:
+        """Whether the branch that is physical for some values of the symbols is so for all."""
+        return all(child.generic for child in self.children)
+
+    def stated_eigenvalues(self) -> Iterable[sp.Expr]:
+        """Points that the structure alone shows to be in the spectrum."""
+        return ()
+
     def sign_hint(self, direction: int) -> bool | None:
         """Whether no eigenvalue has the opposite sign, if the structure alone tells."""
         return None
@@ -131,9 +148,14 @@ class Node:
     def children(self) -> tuple[Node, ...]:
         return tuple(value for value in self._walk() if isinstance(value, Node))
 
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        """Its own parameters and formulas, without those of its ingredients."""
+        return [value for value in self._walk() if isinstance(value, sp.Expr)]
+
     @cached_property
     def symbols(self) -> frozenset[sp.Symbol]:
-        own = (value.free_symbols for value in self._walk() if isinstance(value, sp.Expr) and not value.is_Rational)
+        own = (value.free_symbols for value in self.expressions if not value.is_Rational)
         found = frozenset().union(*own, *(child.symbols for child in self.children))
         return frozenset(s for s in found if s != X and s.name not in ("z", "M", "G"))
 

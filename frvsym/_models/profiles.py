@@ -14,6 +14,7 @@ from flint import acb, arb
 from .._algebra import exact
 from .._algebra.balls import accurate, ball, evaluator, height, precision, sign
 from .._algebra.calculus import integral
+from .._algebra.conditions import violated
 from .._algebra.field import tidy
 from .._algebra.symbols import ExpTail, LogRatio, PowerTail, X, z
 from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError
@@ -61,6 +62,7 @@ def mean(formula: sp.Expr, variable: str) -> sp.Expr:
 class Profile(Node):
     rule = ("Spectrum of a function", r"M(z) = \left\langle \frac{f}{z - f} \right\rangle")
     by_preimages = True
+    regular_moments = False
     formula: sp.Expr
     variable: str
 
@@ -141,7 +143,7 @@ def by_age(formula: sp.Expr, size: int) -> Array:
 
 def weights(formula: sp.Expr) -> Node:
     total = mean(formula, "age")
-    if total.has(sp.oo, -sp.oo, sp.zoo) or sign(total) in (0, -1):
+    if total.has(sp.oo, -sp.oo, sp.zoo) or violated(total):
         raise InvalidInputError(
             f"the weights must be non-negative with a finite, positive mean on [0, 1], but their mean is {total}"
         )
@@ -180,6 +182,8 @@ class _KnownWeights(Profile):
 
 @dataclass(frozen=True)
 class Ewma(_KnownWeights):
+    regular_moments = True
+
     def weight(self) -> sp.Expr:
         beta = exact.positive(self.parameter, "beta")
         return beta * sp.exp(-beta * X) / (1 - sp.exp(-beta))
@@ -197,7 +201,7 @@ class Ewma(_KnownWeights):
 class PowerWeights(_KnownWeights):
     def weight(self) -> sp.Expr:
         nu = exact.positive(self.parameter, "nu")
-        if sign(nu - 1) in (0, 1):
+        if violated(1 - nu):
             raise InvalidInputError(f"nu must be below 1 for the weights to have a finite mean, but it is {nu}")
         return (1 - nu) * X**-nu
 
@@ -214,8 +218,10 @@ class PowerWeights(_KnownWeights):
 
 @dataclass(frozen=True)
 class LogWeights(_KnownWeights):
+    regular_moments = True
+
     def weight(self) -> sp.Expr:
-        if sign(self.parameter - 1) == -1:
+        if violated(self.parameter - 1, closed=True):
             raise InvalidInputError(
                 f"span must be at least 1, or the oldest weights are negative; it is {self.parameter}"
             )

@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 
 from .._algebra import series
-from .._algebra.balls import sign
 from .._algebra.calculus import in_cosine
+from .._algebra.conditions import violated
 from .._algebra.field import Element, coefficients, tidy, vanishes
 from .._algebra.symbols import Radical, X, z
 from .._errors import InvalidInputError, TooLargeError
@@ -24,6 +24,8 @@ from .sampling import Sampler, from_symbol, number, toeplitz
 
 MAX_FREQUENCY = 300
 _MAX_ROOTS = 10
+#: Beyond this order, the conditions for a stationary process are too long to write down with symbols.
+_MAX_SYMBOLIC_ORDER = 4
 
 
 def _shifted(rows: Array, lag: int) -> Array:
@@ -85,7 +87,7 @@ class ExponentialDecay(Explicit):
     correlation: sp.Expr
 
     def __post_init__(self) -> None:
-        if sign(self.gamma - 1) == -1:
+        if violated(self.gamma - 1, closed=True):
             raise InvalidInputError(f"gamma is coth(1/tau), so it must be at least 1, but it is {self.gamma}")
 
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:
@@ -118,12 +120,12 @@ def _step_down(coefficients: Sequence[Element]) -> list[list[Element]]:
 def check_stationary(ar: Sequence[sp.Expr]) -> None:
     """Every partial autocorrelation must lie strictly between -1 and 1."""
     while ar:
-        if sign(1 - ar[-1] ** 2) in (0, -1):
+        if violated(1 - ar[-1] ** 2):
             raise InvalidInputError(
                 "ar describes a process that is not stationary: every root of 1 - Σ ar[k] x^(k+1) must lie outside "
                 "the unit circle; use smaller coefficients, or difference the series"
             )
-        if any(a.free_symbols for a in ar):
+        if len(ar) > _MAX_SYMBOLIC_ORDER and any(a.free_symbols for a in ar):
             return
         ar = [(a + ar[-1] * b) / (1 - ar[-1] ** 2) for a, b in zip(ar[:-1], ar[-2::-1])]
 
@@ -176,6 +178,10 @@ class RationalSymbol(Image):
     @property
     def timing(self) -> Timing:
         return Timing("frequency", self.formula.xreplace({X: sp.cos(X)}), self.autoregression)
+
+    @property
+    def regular_moments(self) -> bool:
+        return self.autoregression is not None
 
     def sign_hint(self, direction: int) -> bool | None:
         return direction > 0 if self.covariance and not self.numeric else None

@@ -89,7 +89,7 @@ def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
     y = sp.Dummy()
     change = {"M": {M: y}, "N": {M: z, z: y}, "B": {M: z * y - 1, z: y}}[name]
     if not is_algebraic(node):
-        equations, auxiliary = implicit(node)
+        equations, auxiliary, _ = implicit(node)
         if auxiliary or equations[0].has(sp.Integral):
             return
         if (solution := solve_simply(equations[0].xreplace(change), y)) is not None:
@@ -153,14 +153,25 @@ def _has_radicals(expr: sp.Expr) -> bool:
     return any(part.has(z) and not part.exp.is_Integer for part in expr.atoms(sp.Pow))
 
 
-def _through(node: Node, link: Link) -> Implicit:
+def _through(node: Node, link: Link, index: int) -> Implicit:
     """An ingredient's own equations at its argument, with new names for their unknowns."""
-    equations, auxiliary = implicit(link.node)
+    equations, auxiliary, _ = implicit(link.node)
     if not isinstance(node, Sum | Compression) and link.argument != z:  # The argument may be in either half-plane.
         equations = tuple(_mirrored(equation, z) for equation in equations)
     fresh = {old: sp.Dummy(old.name) for old in auxiliary}
     change = fresh | {z: neat(link.argument), M: neat(link.moment)}
-    return Implicit(tuple(e.xreplace(change) for e in equations), tuple(fresh.values()))
+    origins = tuple((index, k) for k in range(len(fresh)))
+    return Implicit(tuple(e.xreplace(change) for e in equations), tuple(fresh.values()), origins)
+
+
+def _origin(unknown: sp.Symbol, links: Sequence[Link]) -> tuple[int, sp.Expr]:
+    """A composition's own unknown is an ingredient's argument, or else its share of M."""
+    for index, link in enumerate(links):
+        if link.argument == unknown:
+            return index, z
+    index, link = next((k, link) for k, link in enumerate(links) if link.moment.has(unknown) and not link.moment.has(M))
+    share = (M - link.moment.xreplace({unknown: 0})) / link.moment.diff(unknown)
+    return index, share.xreplace({link.argument: z})
 
 
 def implicit(node: Node) -> Implicit:
@@ -190,10 +201,11 @@ def _implicit(node: Node) -> Implicit:
                 stand_in, (omega,) = sp.Dummy(), rest.auxiliary
                 change = {omega: solve_linear(links[k].argument - stand_in, omega)}
                 other = (tidy(part.xreplace(change)).xreplace({stand_in: value}) for part in links[1 - k][1:])
-                return _through(node, Link(links[1 - k].node, *other))
+                return _through(node, Link(links[1 - k].node, *other), 1 - k)
     elif not isinstance(node, Compression) and (form := _by_rule(node, "M")) is not None and not form.has(sp.I):
         return Implicit((M - neat(form),))
-    parts = [_through(node, link) for link in links]
+    parts = [_through(node, link, k) for k, link in enumerate(links)]
     equations = [*(e for part in parts for e in part.equations), *rest.equations]
     equations.sort(key=lambda equation: not (equation.has(M) and equation.has(z)))
-    return Implicit(tuple(equations), (*rest.auxiliary, *(s for part in parts for s in part.auxiliary)))
+    origins = (*(_origin(unknown, links) for unknown in rest.auxiliary), *(o for part in parts for o in part.origins))
+    return Implicit(tuple(equations), (*rest.auxiliary, *(s for part in parts for s in part.auxiliary)), origins)

@@ -56,8 +56,16 @@ class Typed(Node):
     def stated(self) -> sp.Expr:
         return self.equation
 
+    @property
+    def regular_moments(self) -> bool:
+        return is_algebraic(self)
+
+    @property
+    def generic(self) -> bool:
+        return not self.symbols
+
     @cached_property
-    def _solved(self) -> _Solved | None:
+    def solved(self) -> _Solved | None:
         unknown = G if self.equation.has(G) else M
         if self.given is None and self.equation.is_rational_function(unknown, z):
             return None
@@ -73,8 +81,8 @@ class Typed(Node):
     def _candidates(self) -> Iterator[Branch | str]:
         """Every germ with G ~ 1/z, or the reason why it is not a law's."""
         factors = factors_of(self.equation) if is_algebraic(self) else []
-        if self._solved:
-            yield from_formula(self.equation, *self._solved, factors)
+        if self.solved:
+            yield from_formula(self.equation, *self.solved, factors)
         elif self.equation.is_rational_function(G, M, z):
             for factor in factors:
                 yield from from_polynomial(factor)
@@ -114,9 +122,9 @@ class Typed(Node):
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
         found = None
-        if self._solved:
+        if self.solved:
             try:
-                found = _from_formula(self._solved, order)
+                found = _from_formula(self.solved, order)
             except NoClosedFormError:
                 if not is_algebraic(self):
                     raise

@@ -15,6 +15,7 @@ import sympy as sp
 from flint import arb
 
 from .._algebra import exact, series
+from .._algebra.conditions import violated
 from .._algebra.symbols import X, z
 from .._errors import InvalidInputError
 from .._numerics.arithmetic import Array
@@ -30,7 +31,8 @@ _G = sp.Dummy("g")
 
 
 def require_nonnegative(node: Node, name: str) -> None:
-    if node.definite() is False:
+    definite = node.definite()
+    if definite is False or (definite is None and any(violated(x, closed=True) for x in node.stated_eigenvalues())):
         raise InvalidInputError(
             f"{name} has negative eigenvalues, but a covariance or a weight must be non-negative; shift it, or use "
             "lagged_wishart for a delay"

@@ -1,0 +1,221 @@
+"""Rewriting formulas so that they can be printed: constants taken out, branches numbered, integrals as calls."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import sympy as sp
+
+from .._errors import NoClosedFormError
+from .printer import Name, Routine, routine
+
+Assignments = list[tuple[Name, sp.Expr]]
+
+_INTEGRAL = routine("integral({}, {}, {})")
+_GUARDED_INTEGRAL = routine("integral({}, {}, {}, {}, {}, {})")
+_CROSSINGS = routine("*crossings({}, {}, {})")
+_BY_LOGARITHMS = (sp.asin, sp.acos, sp.atan, sp.acot, sp.asinh, sp.acosh, sp.atanh, sp.acoth, sp.asec, sp.acsc)
+
+
+class _Log(Routine):
+    template = "sheet.log({}, {})"
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / self.args[0]
+
+
+class _Power(Routine):
+    template = "sheet.power({}, {}, {})"
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self.args[1] * self / self.args[0]
+
+
+class _Side(Routine):
+    template = "side(sheet, {}, {})"
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.Zero
+
+
+class _E1(Routine):
+    template = "e1(sheet, {}, {})"
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return -sp.exp(-self.args[0]) / self.args[0]
+
+
+class _Ei(Routine):
+    template = "ei(sheet, {}, {})"
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.exp(self.args[0]) / self.args[0]
+
+
+class _PowerTail(Routine):
+    template = "power_tail(sheet, {}, {}, {})"
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        w, b, _ = self.args
+        return b * (1 / (1 - w) - self) / w
+
+
+class _Lambert(Routine):
+    template = "lambert(sheet, {}, {})"
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / (self.args[0] + sp.exp(self))
+
+
+def hoisted(exprs: Sequence[sp.Expr], parameters: Sequence[Name], known: dict[sp.Expr, Name]) -> list[sp.Expr]:
+    """With a name, entered in ``known``, for each constant that is dear to compute or may cancel."""
+
+    def plain(expr: sp.Expr) -> bool:
+        factors = (
+            factor.base if factor.is_Pow and factor.exp.is_Integer else factor for factor in sp.Mul.make_args(expr)
+        )
+        return all(factor.is_Atom and not isinstance(factor, sp.CRootOf) for factor in factors)
+
+    def constant(expr: sp.Basic) -> bool:
+        return isinstance(expr, sp.Expr) and expr.free_symbols <= set(parameters)
+
+    def walk(expr: sp.Basic) -> sp.Basic:
+        if constant(expr):
+            if plain(expr):
+                return expr
+            return -known[-expr] if -expr in known else known.setdefault(expr, Name(f"c_{len(known) + 1}"))
+        if isinstance(expr, sp.Integral):
+            return sp.Integral(walk(expr.function), *expr.limits)
+        if isinstance(expr, sp.hyper):
+            return sp.hyper([*map(walk, expr.ap)], [*map(walk, expr.bq)], walk(expr.argument))
+        if expr.is_Add or expr.is_Mul:
+            rest = (walk(arg) for arg in expr.args if not constant(arg))
+            return expr.func(walk(expr.func(*filter(constant, expr.args))), *rest)
+        return expr.func(*map(walk, expr.args)) if expr.args else expr
+
+    return [walk(expr) for expr in exprs]
+
+
+def continued(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[list[sp.Expr], int]:
+    """With each many-valued function as a numbered call that follows its branch, and how many there are.
+
+    Inside an integral they keep their principal values, which have their cuts on the support.
+    """
+    numbers: dict[tuple[object, sp.Expr], int] = {}
+
+    def number(kind: object, argument: sp.Expr) -> int:
+        return numbers.setdefault((kind, argument), len(numbers))
+
+    def walk(expr: sp.Expr) -> sp.Expr:
+        if expr.is_Atom or isinstance(expr, sp.Integral) or not expr.has(*variables):
+            return expr
+        if isinstance(expr, _BY_LOGARITHMS):
+            return walk(expr.func(w := sp.Dummy()).rewrite(sp.log).xreplace({w: expr.args[0]}))
+        if isinstance(expr, sp.sign):  # sympy may have written the imaginary part out.
+            inside = expr.args[0]
+            if not isinstance(inside, sp.im):
+                raise NoClosedFormError("the equation has a sign in it that is not analytic; use the law's own methods")
+            return _Side(w := walk(inside.args[0]), number(sp.sign, w))
+        if isinstance(expr, sp.hyper) and len(expr.ap) == 2 and 1 in expr.ap:
+            w = walk(expr.argument)
+            return _PowerTail(w, expr.bq[0] - 1, number(sp.log, 1 - w))
+        if expr.is_Pow and not expr.exp.is_Integer:
+            base, exponent = map(walk, expr.args)
+            if not exponent.has(*variables):
+                return _Power(base, exponent, number(sp.log, base))
+            return sp.exp(exponent * (_Log(base, number(sp.log, base)) if base.has(*variables) else sp.log(base)))
+        args = [walk(arg) for arg in expr.args]
+        if isinstance(expr, sp.expint) and args[0] == 1:
+            return _E1(args[1], number(sp.log, args[1]))
+        if isinstance(expr, sp.log | sp.Ei):
+            return (_Log if isinstance(expr, sp.log) else _Ei)(args[0], number(sp.log, args[0]))
+        if isinstance(expr, sp.LambertW):
+            return _Lambert(args[0], number(sp.LambertW, args[0]))
+        return expr.func(*args)
+
+    return [walk(expr) for expr in exprs], len(numbers)
+
+
+def _names() -> Iterator[Name]:
+    return (Name(f"x{k}") for k in itertools.count())
+
+
+def shared(exprs: Sequence[sp.Expr]) -> tuple[Assignments, list[sp.Expr]]:
+    """Common subexpressions as assignments. An integral is one of them, whole."""
+    names = _names()
+    integrals = dict.fromkeys(part for expr in exprs for part in _outer_integrals(expr))
+    hidden = {integral: next(names) for integral in integrals}
+    steps, results = sp.cse([expr.xreplace(hidden) for expr in exprs], names, order="none")
+    return [(name, integral) for integral, name in hidden.items()] + steps, results
+
+
+def _outer_integrals(expr: sp.Basic) -> list[sp.Integral]:
+    return [expr] if isinstance(expr, sp.Integral) else [part for arg in expr.args for part in _outer_integrals(arg)]
+
+
+def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[Assignments, list[list[sp.Expr]]]:
+    """By the chain rule over the common subexpressions, which keeps it about as short as the equations."""
+    (steps, results), assignments = shared(exprs), []
+    slopes = {v: [sp.Integer(v == other) for other in variables] for v in variables}
+
+    def gradient(expr: sp.Expr) -> list[sp.Expr]:
+        if isinstance(expr, sp.Integral):
+            return [sp.Integral(expr.function.diff(v), *expr.limits) if expr.has(v) else sp.S.Zero for v in variables]
+        partials = [(expr.diff(s), slopes[s]) for s in sorted(expr.free_symbols & set(slopes), key=str)]
+        return [sp.Add(*(partial * own[k] for partial, own in partials)) for k in range(len(variables))]
+
+    for name, value in steps:
+        full = gradient(value)
+        own = [slope if slope.is_Atom else Name(f"{name}_{v}") for slope, v in zip(full, variables)]
+        assignments += [(name, value), *((short, slope) for short, slope in zip(own, full) if short != slope)]
+        slopes[name] = own
+    rows = [gradient(result) for result in results]
+    needed, kept = set().union(*(entry.free_symbols for row in rows for entry in row)), []
+    for name, value in reversed(assignments):
+        if name in needed:
+            kept.append((name, value))
+            needed |= value.free_symbols
+    return kept[::-1], rows
+
+
+def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name) -> list[sp.Expr]:
+    """Functions that change sign at the integrand's kinks and jumps, and at the top of any sharp peak."""
+    found = []
+    for part in sp.preorder_traversal(integrand):
+        if isinstance(part, sp.Abs | sp.sign | sp.Heaviside):
+            found.append(part.args[0])
+        elif isinstance(part, sp.Max | sp.Min):
+            found += [a - b for a, b in itertools.combinations(part.args, 2)]
+        elif isinstance(part, sp.Rel):
+            found.append(part.lhs - part.rhs)
+        elif isinstance(part, sp.exp) or (isinstance(part, sp.Pow) and part.exp.is_negative):
+            inside = part.args[0]
+            found += [inside.diff(variable)] if inside.is_polynomial(variable) else []
+    return [part for part in dict.fromkeys(found) if part.has(variable) and fixed(part)]
+
+
+def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
+    """With each integral as a call of the solver's quadrature."""
+
+    def call(integral: sp.Integral) -> sp.Expr:
+        *inner, (bound, low, high) = integral.limits
+        t = Name(f"t{len(inner) + max((len(i.limits) for i in integral.function.atoms(sp.Integral)), default=0) or ''}")
+        body = (sp.Integral(integral.function, *inner) if inner else integral.function).xreplace({bound: t})
+        outer, inputs = integral.free_symbols | {t}, [v for v in variables if integral.has(v)]
+        marks = _marks(body, lambda part: part.free_symbols <= outer - set(variables), t)
+        below = [p.base for p in body.atoms(sp.Pow) if p.exp.is_negative] + [p.args[0] for p in body.atoms(sp.log)]
+        poles = {p for p in below if p.has(t) and p.has(*inputs) and p.free_symbols <= outer} if inputs else set()
+        function = sp.Lambda(t, with_quadrature(body, variables))
+        if not marks and not inputs:
+            return _INTEGRAL(function, low, high)
+        return _GUARDED_INTEGRAL(
+            function,
+            low,
+            high,
+            sp.Tuple(*(_CROSSINGS(sp.Lambda(t, with_quadrature(mark, ())), low, high) for mark in marks)),
+            sp.Tuple(*inputs),
+            sp.Tuple(*(sp.Lambda(t, pole) for pole in sorted(poles, key=sp.default_sort_key))),
+        )
+
+    return expr.xreplace({integral: call(integral) for integral in _outer_integrals(expr)})

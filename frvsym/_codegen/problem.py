@@ -1,0 +1,214 @@
+"""A law's equation and the start of its root, as the objects that the mpmath solver follows."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from .._algebra.conditions import Conditions
+from .._algebra.field import Field, by_power
+from .._algebra.symbols import G, M, spelled, z
+from .._errors import FrvError
+from .._models.derive import is_algebraic
+from .._models.node import Node
+from .._models.transforms import implicit
+from .._models.typed import Typed
+from .._standalone import curves, integrals, starts
+from .._standalone.answers import Solver
+from .._standalone.numbers import Parameters, exact
+from .._standalone.tracker import Branch, Problem
+from .prepare import Assignments, continued, hoisted, jacobian, shared
+from .printer import ITEM, Name, routine
+from .program import Piece, Program, listed, literal, made
+
+#: Lengths of the series to try. A composition can do without one, so it does not try the long and costly ones.
+_ORDERS, _TYPED_ORDERS = (4, 8, 12), (4, 8, 16, 32, 64)
+#: An equation with more operations than this is easier to read with its common parts named.
+_LONG_EQUATION = 60
+#: Functions that can make a density exponentially small.
+_TAILS = (sp.expint, sp.Ei, sp.erf, sp.erfc, sp.erfi, sp.gamma, sp.loggamma)
+
+_Z, _OMEGA, _SHEET = Name("z"), Name("omega"), Name("sheet")
+_CALL, _PREIMAGES = routine("{}({})"), routine("preimages(*{})")
+
+
+def _nodes(node: Node) -> Iterator[Node]:
+    yield node
+    for child in node.children:
+        yield from _nodes(child)
+
+
+class Builder:
+    def __init__(self, node: Node, conditions: Conditions) -> None:
+        self._node, self._conditions = node, conditions
+        symbols = node.symbols.union(*(margin.free_symbols for margin in conditions))
+        self.program = Program(symbols)
+        self._ingredients: dict[Node, Piece] = {}
+        self._extremes = self._of_parameters("extremes", "Its longest numbers, and its exponentials.", _extremes(node))
+
+    def _of_parameters(self, name: str, summary: str, exprs: Sequence[sp.Expr]) -> Piece:
+        return self.program.function(name, summary, self.program.parameters, list(map(self.program.renamed, exprs)))
+
+    def _constants(self, known: dict[sp.Expr, Name]) -> tuple[Piece, list[Name]]:
+        """The function that gives the parameters and the constants named in ``known``, and the names of all."""
+        names = [*self.program.parameters, *known.values()]
+        steps = [(name, value) for value, name in known.items()]
+        summary = "The parameters, and what follows from them alone."
+        return self.program.function("constants", summary, self.program.parameters, names, steps), names
+
+    def solver(self, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Piece:
+        problem = self.program.constant("PROBLEM", self._problem(self._node, system, unknowns))
+        margins = self._of_parameters("margins", "These must not be negative.", list(self._conditions))
+        texts = [(f"{margin} {'>=' if closed else '>'} 0", closed) for margin, closed in self._conditions.items()]
+        solver = made(Solver, problem, literal(self.program.names), self._extremes, margins, literal(texts))
+        return self.program.constant("SOLVER", solver)
+
+    def _problem(self, node: Node, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Piece:
+        names = {z: _Z} | {u: Name(u.name if not k else f"{u.name.split('_')[0]}_{k}") for k, u in enumerate(unknowns)}
+        if is_algebraic(node):
+            curve = self._polynomial(system[0], unknowns[0])
+        else:
+            equations = [self.program.renamed(equation, names) for equation in system]
+            curve = self._system(node, equations, [names[u] for u in unknowns])
+        green = unknowns[0] == G
+        start = (len(unknowns) == 1 and self._series(node, curve, green)) or self._without_series(node)
+        integrated = any(part.has(z, *unknowns) for equation in system for part in equation.atoms(sp.Integral))
+        return made(Problem, curve, start, green=green, across=integrated and Piece(integrals.across, "across"))
+
+    def _polynomial(self, equation: sp.Expr, unknown: sp.Symbol) -> Piece:
+        field = Field([equation], [unknown, z])
+        rows = [by_power(row, 1)[::-1] for row in by_power(field(equation).top, 0)[::-1]]
+        table = [[self.program.renamed(field.expanded(entry)) for entry in row] for row in rows]
+        parts = sorted((v for v in field.variables if not v.is_Atom), key=sp.default_sort_key)
+        short = {self.program.renamed(v): Name(f"c_{k}") for k, v in enumerate(parts, 1) if not isinstance(v, sp.exp)}
+        summary = f"The equation: a row for each power of {unknown}, and in it an entry for each power of z, down to 0."
+        table = [[entry.xreplace(short) for entry in row] for row in table]
+        steps = [(name, value) for value, name in short.items()]
+        return made(
+            curves.Polynomial, self.program.function("coefficients", summary, self.program.parameters, table, steps)
+        )
+
+    def _system(self, node: Node, equations: Sequence[sp.Expr], unknowns: list[Name]) -> Piece:
+        known: dict[sp.Expr, Name] = {}
+        variables = [*unknowns, _Z]
+        exprs, count = continued(hoisted(equations, self.program.parameters, known), variables)
+        constants, names = self._constants(known)
+        arguments = [_SHEET, _Z, *unknowns, *names]
+        steps, results = shared(exprs) if sp.count_ops(exprs) > _LONG_EQUATION else ([], exprs)
+        residuals = self.program.function("equations", "Each of these is 0.", arguments, results, steps, variables)
+        steps, rows = jacobian(exprs, variables)
+        summary = "Their derivatives by each unknown, and by z."
+        slopes = self.program.function("slopes", summary, arguments, rows, steps, variables)
+        faint = any(part.has(*variables) for equation in equations for part in equation.atoms(*_TAILS))
+        doubtful = min(count, 4) * any(isinstance(part, Typed) for part in _nodes(node) if part is not node)
+        return made(curves.System, residuals, slopes, constants, faint=faint, doubtful=doubtful)
+
+    def _series(self, node: Node, curve: Piece, green: bool) -> Piece | None:
+        """The shortest series that names one root, if the law has one."""
+        for order in () if not node.regular_moments else _TYPED_ORDERS if isinstance(node, Typed) else _ORDERS:
+            try:
+                moments = node.moments(order)
+            except FrvError:
+                return None
+            with self.program.trial() as keep:
+                series = made(starts.Series, self._of_parameters("moments", "M = m1/z + m2/z^2 + ...", moments))
+                if self._names_a_root(Problem(curve.value, series.value, green)):
+                    keep()
+                    return series
+        return None
+
+    def _names_a_root(self, problem: Problem) -> bool:
+        """For generic values of the parameters. The solver asks again for the actual ones."""
+        values = {symbol.name: value for symbol, value in self._node.instances()[0][0].items()}
+        numbers = [exact(values.get(name, "0.37")) for name in self.program.names]
+        with contextlib.suppress(ArithmeticError):
+            return bool(Branch(problem, Parameters(numbers, self._extremes.value)).begin())
+        return False
+
+    def _formulas(
+        self, stem: str, summary: str, leading: list[Name], steps: Assignments, results: list[sp.Expr]
+    ) -> list[Piece]:
+        """A function with principal values, and the one that gives its constants."""
+        known: dict[sp.Expr, Name] = {}
+        exprs = hoisted([*(value for _, value in steps), *results], self.program.parameters, known)
+        constants, names = self._constants(known)
+        steps = [(name, expr) for (name, _), expr in zip(steps, exprs)]
+        return [self.program.function(stem, summary, [*leading, *names], exprs[len(steps) :], steps), constants]
+
+    def _without_series(self, node: Node) -> Piece:
+        if isinstance(node, Typed):
+            return self._typed(node)
+        if (formula := node.explicit()) is None:
+            return self._composed(node)
+        return self._known(formula)
+
+    def _known(self, formula: sp.Expr) -> Piece:
+        moment = self.program.renamed(spelled(formula), {z: _Z})
+        return made(starts.Known, *self._formulas("moment", "M, off the real axis.", [_Z], [], [moment]))
+
+    def _typed(self, node: Typed) -> Piece:
+        if node.solved is None:
+            return made(
+                starts.Search, self._of_parameters("moments", "The moments that were given.", node.first_moments)
+            )
+        (variable, argument, formula), w = node.solved, Name("w")
+        if argument == z and not continued([formula], [z])[1]:
+            return self._known(formula if variable == M else z * formula - 1)
+        place = 1 / w if argument == z else w
+        values = {argument: place, variable: self.program.renamed(formula, {argument: place})}
+        results = [values[z], values[M] if M in values else values[z] * values[G] - 1]
+        return made(starts.Germ, *self._formulas("reading", "A point and M there, for a small w.", [w], [], results))
+
+    def _composed(self, node: Node) -> Piece:
+        relation, steps, parts = node.relation, [], []
+        names: dict[sp.Symbol, sp.Expr] = {z: _Z}
+        if relation.half_plane:
+            names[relation.unknowns[0]] = _OMEGA
+        elif relation.unknowns:
+            terms = sp.Poly(relation.equations[0], relation.unknowns[0]).all_coeffs()
+            steps.append((Name("roots"), _PREIMAGES(self.program.renamed(sp.Tuple(*terms), names))))
+            names |= {u: ITEM(Name("roots"), k) for k, u in enumerate(relation.unknowns)}
+        for k, call in enumerate(relation.calls, 1):
+            w, u, moment = (Name(f"{letter}_{k}") for letter in "wuM")
+            steps.append((w, self.program.renamed(call.argument, names)))
+            inner: Node = call.source  # type: ignore[assignment]
+            if (formula := inner.explicit()) is not None:
+                steps.append((moment, self.program.renamed(spelled(formula), {z: w})))
+            else:
+                parts.append(self._ingredient(inner))
+                steps += [(u, _CALL(Name(f"law_{len(parts)}"), w)), (moment, ITEM(u, 0))]
+            names |= {call.green: (1 + moment) / w, call.moment: moment, call.sigma: w * moment / (1 + moment)}
+        better = relation.unknowns[0] - relation.equations[0] if relation.half_plane else _OMEGA
+        results = [self.program.renamed(expr, names) for expr in (better, relation.moment)]
+        swapped = node.links()[0][0].node != relation.calls[0].source
+        for index, origin in implicit(node).origins:
+            w, u, moment = (Name(f"{letter}_{2 - index if swapped else index + 1}") for letter in "wuM")
+            own = isinstance(origin, sp.Expr)
+            results.append(self.program.renamed(origin, {z: w, M: moment}) if own else ITEM(u, origin + 1))
+        leading = [_Z, _OMEGA, *(Name(f"law_{k + 1}") for k in range(len(parts)))]
+        summary = "A better subordination function, and the unknowns that go with this one."
+        step = self._formulas("subordinate", summary, leading, steps, results)
+        return made(starts.Composed, *step, listed(parts), literal(relation.half_plane))
+
+    def _ingredient(self, node: Node) -> Piece:
+        if node not in self._ingredients:
+            own = implicit(node)
+            problem = self._problem(node, own.equations, [M, *own.auxiliary])
+            self._ingredients[node] = self.program.constant("INGREDIENT", problem)
+        return self._ingredients[node]
+
+
+def _extremes(node: Node) -> list[sp.Expr]:
+    exprs = [value for part in _nodes(node) for value in part.expressions]
+    integers = {max(abs(n.p), n.q) for expr in exprs for n in expr.atoms(sp.Rational)}
+    powers = {
+        sp.exp(
+            part.args[0] ** (2 if isinstance(part, sp.erf | sp.erfc) else 1) * (1 if isinstance(part, sp.exp) else 2)
+        )
+        for expr in exprs
+        for part in expr.atoms(sp.exp, sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
+        if part.free_symbols <= node.symbols
+    }
+    return [*map(sp.Integer, sorted(integers)[-2:]), *sorted(powers, key=sp.default_sort_key)]

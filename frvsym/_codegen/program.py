@@ -1,0 +1,135 @@
+"""A set of lambdified functions and of the objects made from them, which is both run and printed."""
+
+from __future__ import annotations
+
+import ast
+import contextlib
+import inspect
+import itertools
+import keyword
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from .._standalone import curves, integrals, numbers, starts
+from .prepare import Assignments, with_quadrature
+from .printer import Name, Printer
+
+WIDTH = 120
+
+_NAMESPACE = {
+    "mp": numbers.mp,
+    "integral": integrals.integral,
+    "crossings": integrals.crossings,
+    **{name: getattr(starts, name) for name in ("preimages", "real_root")},
+    **{name: getattr(curves, name) for name in ("side", "e1", "ei", "power_tail", "lambert")},
+}
+#: What generated code calls its own variables.
+_RESERVED = re.compile(r"[xt]\d*(_\w+)?|(c|w|u|m|M|G|Sigma|law|omega|p)(_\d+)?|sheet|roots|z|abs|max|min")
+
+
+class Piece(NamedTuple):
+    """An object, with the expression that stands for it in the module."""
+
+    value: Any
+    text: str
+
+
+def literal(value: object) -> Piece:
+    """For text, numbers and lists of them. ``ascii`` escapes whatever a text holds."""
+    return Piece(value, ascii(value))
+
+
+def listed(pieces: Sequence[Piece]) -> Piece:
+    return Piece([piece.value for piece in pieces], f"[{', '.join(piece.text for piece in pieces)}]")
+
+
+def made(kind: type, *args: Piece, **options: object) -> Piece:
+    """An instance of a class of the solver. Options that are false are left at their defaults."""
+    given = {key: value if isinstance(value, Piece) else literal(value) for key, value in options.items() if value}
+    texts = [arg.text for arg in args] + [f"{key}={piece.text}" for key, piece in given.items()]
+    value = kind(*(arg.value for arg in args), **{key: piece.value for key, piece in given.items()})
+    return Piece(value, f"{kind.__name__}({', '.join(texts)})")
+
+
+class Program:
+    def __init__(self, symbols: Iterable[sp.Symbol]) -> None:
+        #: The user's names. Symbols that differ only in their assumptions are one parameter.
+        self.names = sorted({symbol.name for symbol in symbols})
+        self.parameters = [Name(name if _is_safe(name) else f"p_{k}") for k, name in enumerate(self.names, 1)]
+        self._safe = {symbol: self.parameters[self.names.index(symbol.name)] for symbol in symbols}
+        self.blocks: list[str] = []
+        self._taken: set[str] = set()
+
+    def renamed(self, expr: sp.Expr, variables: dict[sp.Symbol, sp.Expr] | None = None) -> sp.Expr:
+        return expr.xreplace(self._safe | (variables or {}))
+
+    def _fresh(self, stem: str) -> str:
+        names = itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2)))
+        self._taken.add(name := next(name for name in names if name not in self._taken))
+        return name
+
+    @contextlib.contextmanager
+    def trial(self) -> Iterator[Callable[[], None]]:
+        """What is added inside the block is dropped again, unless the function that this yields is called."""
+        before = [(list(self.blocks), set(self._taken))]
+        yield before.clear
+        if before:
+            self.blocks, self._taken = before[0]
+
+    def function(
+        self,
+        stem: str,
+        summary: str,
+        arguments: Sequence[Name],
+        results: list[Any],
+        assignments: Assignments | None = None,
+        variables: Sequence[Name] = (),
+    ) -> Piece:
+        """A lambdified function that returns a list, or a list of lists. Integrals may depend on the ``variables``."""
+
+        def ready(value: Any) -> Any:
+            return [ready(item) for item in value] if isinstance(value, list) else with_quadrature(value, variables)
+
+        steps = [(name, ready(value)) for name, value in assignments or []]
+        function = sp.lambdify(
+            arguments, ready(results), [_NAMESPACE], Printer(), False, cse=lambda all: (steps, all), docstring_limit=0
+        )
+        self.blocks.append(_laid_out(inspect.getsource(function), name := self._fresh(stem), summary))
+        return Piece(function, name)
+
+    def constant(self, stem: str, piece: Piece) -> Piece:
+        line = f"{(name := self._fresh(stem))} = {piece.text}"
+        if len(line) > WIDTH:
+            call = ast.parse(piece.text, mode="eval").body
+            line = f"{name} = {piece.text.partition('(')[0]}(\n"
+            line += "".join(f"    {ast.unparse(arg)},\n" for arg in [*call.args, *call.keywords]) + ")"  # type: ignore[attr-defined]
+        self.blocks.append(line)
+        return Piece(piece.value, name)
+
+
+def _is_safe(name: str) -> bool:
+    plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", name) and not keyword.iskeyword(name)
+    return bool(plain) and name not in _NAMESPACE and not _RESERVED.fullmatch(name)
+
+
+def _laid_out(source: str, name: str, summary: str) -> str:
+    """lambdify's text with a name and a docstring, and with its long lines broken."""
+
+    def wrapped(text: str, indent: int) -> str:
+        margins = {"initial_indent": " " * indent, "subsequent_indent": " " * (indent + 4)}
+        return textwrap.fill(text, WIDTH, break_long_words=False, break_on_hyphens=False, **margins)  # type: ignore[arg-type]
+
+    head, *steps, last = source.splitlines()
+    lines = [wrapped(head.replace("_lambdifygenerated", name), 0), f'    """{summary}"""']
+    lines += [
+        step if len(step) <= WIDTH else wrapped(step.strip().replace(" = ", " = (", 1) + ")", 4) for step in steps
+    ]
+    if len(last) <= WIDTH and not last.startswith("    return [["):
+        return "\n".join([*lines, last])
+    text = last.removeprefix("    return ")
+    items = [text[item.col_offset : item.end_col_offset] for item in ast.parse(text, mode="eval").body.elts]  # type: ignore[attr-defined]
+    return "\n".join([*lines, "    return [", *(wrapped(item + ",", 8) for item in items), "    ]"])

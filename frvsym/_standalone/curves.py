@@ -1,0 +1,194 @@
+"""The equation, as Newton's method sees it."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+from .numbers import Formula, Number, Parameters, Vector, mp
+
+#: A logarithm may change by this much between two points. Its sheets are 2π apart.
+LARGEST_TURN = 0.7
+#: Doubles are given up when rounding moves a root by this share of itself, long before it could swap two roots.
+DOUBLE_NOISE = 2.0**-34
+
+
+class Noisy(ArithmeticError):
+    """Rounding hides the root, so the precision must rise."""
+
+
+class Linear(NamedTuple):
+    """The equation near a guess."""
+
+    correction: Vector
+    #: The Jacobian's determinant. It vanishes where roots meet, and has opposite signs on two close ones.
+    determinant: Number
+    #: The derivatives of the unknowns by z, if they were asked for.
+    slope: Vector
+    #: The values of the many-valued functions, by their numbers.
+    sheet: dict[int, Number]
+
+
+class Curve(Protocol):
+    #: The precision at which a path begins; 53 means Python's doubles.
+    first_bits: int
+    #: An exponential tail can make the density too small to see, and yet not 0.
+    faint: bool
+
+    def linear(self, values: Parameters, z: Number, u: Vector, sheet: dict[int, Number], sloped: bool) -> Linear: ...
+
+    def sheets(self) -> Iterator[dict[int, Number]]:
+        """Where the many-valued functions may be at the start."""
+
+
+def horner(terms: Sequence[Number], x: Number) -> Number:
+    total = terms[0]
+    for term in terms[1:]:
+        total = total * x + term
+    return total
+
+
+def derivative(terms: Sequence[Number]) -> Vector:
+    return [term * (len(terms) - 1 - k) for k, term in enumerate(terms[:-1])] or [0]
+
+
+class Polynomial:
+    """A row for each power of the unknown, with an entry for each power of z; the highest come first."""
+
+    first_bits, faint = 53, False
+
+    def __init__(self, coefficients: Formula) -> None:
+        self._coefficients = coefficients
+        self._doubles = functools.lru_cache(maxsize=16)(self._in_doubles)
+        # A correction comes back to the same point at two precisions.
+        self.terms = functools.lru_cache(maxsize=2, typed=True)(self._terms)
+
+    def _in_doubles(self, values: Parameters) -> tuple[list[Vector], list[Vector]]:
+        table = values(self._coefficients)
+        if any(c and abs(mp.mag(c)) > 400 for row in table for c in row):  # Products would leave the range of doubles.
+            raise Noisy
+        return [[complex(c) for c in row] for row in table], [[float(abs(c)) for c in row] for row in table]
+
+    def _table(self, values: Parameters, z: Number) -> list[Vector]:
+        return self._doubles(values)[0] if isinstance(z, complex) else values(self._coefficients)
+
+    def _terms(self, values: Parameters, z: Number, bits: int) -> tuple[Vector, Vector]:
+        """The coefficients at z, and for doubles the sizes that their rounding errors go with."""
+        sizes = self._doubles(values)[1] if isinstance(z, complex) else []
+        return [horner(row, z) for row in self._table(values, z)], [horner(row, abs(z)) for row in sizes]
+
+    def linear(self, values: Parameters, z: Number, u: Vector, sheet: dict[int, Number], sloped: bool) -> Linear:
+        (terms, sizes), (root,) = self.terms(values, z, mp.prec), u
+        value, slope = terms[0] * root + terms[1], terms[0]
+        for term in terms[2:]:
+            value, slope = value * root + term, slope * root + value
+        if sizes and not horner(sizes, abs(root)) * 2.0**-51 + 1e-290 < DOUBLE_NOISE * abs(slope * root):
+            raise Noisy
+        by_z = [horner(derivative(row), z) for row in self._table(values, z)] if sloped else []
+        return Linear([value / slope], slope, [-horner(by_z, root) / slope] if sloped else [], sheet)
+
+    def sheets(self) -> Iterator[dict[int, Number]]:
+        yield {}
+
+
+class Sheet:
+    """Many-valued functions, each on the branch that continues its value at the last point.
+
+    Without a last value a function has its principal one. An integer in its place counts turns from there.
+    """
+
+    def __init__(self, last: dict[int, Number]) -> None:
+        self._last = last
+        self.values: dict[int, Number] = {}
+
+    def turns(self, w: Number, k: int) -> int:
+        """How often w has gone round 0."""
+        principal, last = mp.log(w), self._last.get(k, 0)
+        turns = last if isinstance(last, int) else int(mp.nint((last - principal).imag / (2 * mp.pi)))
+        self.values[k] = principal + 2j * mp.pi * turns if turns else principal
+        if not (isinstance(last, int) or abs(self.values[k] - last) < LARGEST_TURN):
+            raise ArithmeticError
+        return turns
+
+    def log(self, w: Number, k: int) -> Number:
+        self.turns(w, k)
+        return self.values[k]
+
+    def power(self, w: Number, exponent: Number, k: int) -> Number:
+        turns = self.turns(w, k)
+        return mp.power(w, exponent) * (mp.expjpi(2 * turns * exponent) if turns else 1)
+
+
+def side(sheet: Sheet, w: Number, k: int) -> Number:
+    """The half-plane in which w started. A formula for one half-plane continues to its mirror image through a gap."""
+    last = sheet._last.get(k, 0)
+    sheet.values[k] = mp.sign(w.imag) or mp.one if isinstance(last, int) else last
+    return sheet.values[k]
+
+
+def e1(sheet: Sheet, w: Number, k: int) -> Number:
+    """The exponential integral, which is an entire function less log w."""
+    return mp.e1(w) - 2j * mp.pi * sheet.turns(w, k)
+
+
+def ei(sheet: Sheet, w: Number, k: int) -> Number:
+    """Ei is an entire function plus log w, except that on its cut mpmath takes the mean of both sides."""
+    return mp.ei(w) + 1j * mp.pi * (2 * sheet.turns(w, k) + (not w.imag and w.real < 0))
+
+
+def power_tail(sheet: Sheet, w: Number, b: Number, k: int) -> Number:
+    """₂F₁(1, b; b + 1; w), which near its cut is an analytic function less b log(1 - w)/wᵇ."""
+    turns = sheet.turns(1 - w, k)
+    return mp.hyp2f1(1, b, b + 1, w) - (2j * mp.pi * turns * b * mp.power(w, -b) if turns else 0)
+
+
+def lambert(sheet: Sheet, w: Number, k: int) -> Number:
+    last = sheet._last.get(k, 0)
+    if isinstance(last, int):
+        sheet.values[k] = mp.lambertw(w, last)
+    else:
+        near = int(mp.nint(last.imag / (2 * mp.pi)))
+        sheet.values[k] = min((mp.lambertw(w, near + j) for j in (-1, 0, 1)), key=lambda value: abs(value - last))
+        if not abs(sheet.values[k] - last) < min(1, abs(1 + last)) * LARGEST_TURN / 2:  # Two branches meet at -1.
+            raise ArithmeticError
+    return sheet.values[k]
+
+
+class System:
+    """Equations in several unknowns, or one that is not a polynomial.
+
+    ``slopes`` has a row for each equation: its derivatives by each unknown, and then by z. The first ``doubtful``
+    many-valued functions come from a typed formula, and need not have their principal values at the start.
+    """
+
+    first_bits = 80
+
+    def __init__(
+        self,
+        equations: Formula,
+        slopes: Formula,
+        constants: Formula,
+        faint: bool = False,
+        doubtful: int = 0,
+    ) -> None:
+        self._equations, self._slopes, self._constants = equations, slopes, constants
+        self.faint, self._doubtful = faint, doubtful
+
+    def linear(self, values: Parameters, z: Number, u: Vector, sheet: dict[int, Number], sloped: bool) -> Linear:
+        arguments, size = (branches := Sheet(sheet), z, *u, *values(self._constants)), len(u)
+        residuals = self._equations(*arguments)
+        rows = [[*map(mp.convert, row), value] for row, value in zip(self._slopes(*arguments), residuals)]
+        determinant = mp.one
+        for i in range(size):  # Gauss-Jordan. mpmath's own solver takes a badly scaled matrix for a singular one.
+            best = max(range(i, size), key=lambda j: abs(rows[j][i]))
+            rows[i], rows[best] = rows[best], rows[i]
+            determinant *= rows[i][i] if best == i else -rows[i][i]
+            pivot = [entry / rows[i][i] for entry in rows[i]]
+            rows = [[a - row[i] * b for a, b in zip(row, pivot)] if row[i] else row for row in rows]
+            rows[i] = pivot
+        return Linear([row[-1] for row in rows], determinant, [-row[-2] for row in rows], branches.values)
+
+    def sheets(self) -> Iterator[dict[int, Number]]:
+        return (dict(enumerate(turns)) for turns in itertools.product((0, 1, -1), repeat=self._doubtful))

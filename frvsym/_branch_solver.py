@@ -77,7 +77,8 @@ class BranchSolver:
         self._equation, self._dps = equation, exact.integer(dps, "dps", 1, exact.MAX_DIGITS)
         law = equation._law
         if law._node.unspecified:
-            law._numeric("solver")
+            names = ", ".join(f"arbitrary({name!r})" for name in sorted(law._node.unspecified))
+            raise InvalidInputError(f"the solver needs a definite law in place of {names}; use subs first")
         builder = Builder(law._node, _conditions(law))
         self._solver = builder.solver(equation.system, [equation.unknown, *equation.auxiliary]).value
         self._program = builder.program

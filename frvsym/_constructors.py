@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numpy as np
 import sympy as sp
 
 from ._algebra import exact
 from ._algebra.balls import sign
-from ._algebra.branches import exact_roots
 from ._algebra.conditions import violated
 from ._algebra.exclusive import exclusive
 from ._algebra.field import vanishes
+from ._algebra.matrices import eigenvalues_of
 from ._algebra.symbols import M, X, z
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError
@@ -29,7 +28,6 @@ from ._recipe import BUILDERS
 
 MAX_LAG = 10_000
 MAX_BLOCKS = 1_000
-_MAX_EXACT_MATRIX = 12
 
 _F = TypeVar("_F", bound=Callable[..., Law])
 
@@ -139,46 +137,14 @@ def cauchy(scale: object = 1) -> Law:
 def from_matrix(matrix: object) -> Law:
     """The ``discrete`` law of the eigenvalues of a symmetric or Hermitian matrix.
 
-    They are exact for a diagonal matrix, and for one of up to 12 rows with rational or symbolic entries.
-    Larger ones are diagonalised in doubles, where eigenvalues within rounding of 0 count as 0.
+    They are exact for a diagonal matrix, and for one of up to 12 rows with rational or symbolic entries. A larger
+    one, or one of floats that is singular but for rounding, is diagonalised in doubles, where eigenvalues within
+    rounding of 0 count as 0.
 
     >>> frv.from_matrix([[2, 1], [1, 2]])
     discrete([1, 3])
     """
-    try:
-        entries = np.array(matrix.tolist() if isinstance(matrix, sp.MatrixBase) else matrix)
-    except ValueError:
-        entries = np.empty(0)
-    if entries.ndim != 2 or not 0 < entries.shape[0] == entries.shape[1]:
-        raise InvalidInputError(f"matrix must be square and not empty, but its shape is {entries.shape}")
-    if entries.dtype.kind not in "iufc" or (len(entries) <= _MAX_EXACT_MATRIX and entries.dtype.kind != "c"):
-        table = sp.Matrix([exact.parameters(row, "matrix") for row in entries])
-        if table.is_diagonal():
-            return discrete(list(table.diagonal()))
-        if len(entries) <= _MAX_EXACT_MATRIX and all(map(vanishes, table - table.T)):
-            characteristic = table.charpoly(X).as_expr()
-            characteristic = characteristic.xreplace(dict.fromkeys(characteristic.free_symbols - table.free_symbols, X))
-            values = []
-            while characteristic.has(X) and (roots := exact_roots(characteristic, X)):
-                values += roots
-                characteristic = sp.gcd(characteristic, characteristic.diff(X))
-            if len(values) == len(entries):
-                return discrete(sorted(values, key=sp.default_sort_key))
-        if table.free_symbols:
-            raise InvalidInputError(
-                "matrix is not symmetric, or its eigenvalues have no closed form; give its symbols values"
-            )
-        entries = np.array(table.tolist(), float)
-    if not np.isfinite(entries).all():
-        raise InvalidInputError("matrix holds a NaN or an infinity; remove the rows and columns that do")
-    if np.abs(entries - entries.conj().T).max() > 1e-10 * np.abs(entries).max():
-        raise InvalidInputError("matrix must be symmetric, or its eigenvalues need not be real; use (m + m.T) / 2")
-    if not np.count_nonzero(entries - np.diag(np.diag(entries))):
-        return discrete(np.diag(entries).real)
-    found = np.linalg.eigvalsh(entries)
-    return discrete(
-        np.where(np.abs(found) <= 4 * len(found) * np.finfo(found.dtype).eps * np.abs(found).max(), 0.0, found)
-    )
+    return discrete(eigenvalues_of(matrix))
 
 
 @_constructor

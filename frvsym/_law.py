@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -17,12 +18,14 @@ from ._algebra.balls import bits_for, sign, to_user
 from ._algebra.eliminate import critical_factors
 from ._algebra.exclusive import exclusive
 from ._algebra.symbols import G, M, X, z
+from ._algebra.work import metered
 from ._derivation import Derivation
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError, NoClosedFormError, TooLargeError
 from ._models import sampling
 from ._models.derive import polynomial
 from ._models.elementary import Arbitrary, constant_value
+from ._models.expectation import exact_mean
 from ._models.free import Compression, Sum
 from ._models.image import image
 from ._models.mixture import dual
@@ -262,6 +265,9 @@ class Law:
                 laws[name] = new
             else:
                 matches = [old] if old in symbols else [symbol for symbol in symbols if symbol.name == name]
+                if not matches and isinstance(old, str):
+                    known = ", ".join(sorted({symbol.name for symbol in symbols if symbol != X})) or "none"
+                    warnings.warn(f"subs ignores {old!r}, which is no symbol of the law; it has {known}", stacklevel=3)
                 values |= dict.fromkeys(matches, exact.parameter(new, name))
 
         def change(value: Any) -> Any:
@@ -301,13 +307,13 @@ class Law:
     def moments(self, n: int) -> list[sp.Expr]:
         """The exact moments of orders 1 to n."""
         order = exact.integer(n, "n", 0, MAX_ORDER)
-        return self._node.moments(order) if order else []
+        return metered(self._node.moments, order) if order else []
 
     @exclusive
     def free_cumulants(self, n: int) -> list[sp.Expr]:
         """The exact free cumulants of orders 1 to n: the coefficients of R(z)."""
         moments = self.moments(n)
-        return series.exactly(series.cumulants, moments) if moments else []
+        return metered(lambda order: series.exactly(series.cumulants, moments[:order]), n) if moments else []
 
     @exclusive
     def edge_equation(self) -> sp.Expr:
@@ -361,8 +367,9 @@ class Law:
         [(0.25000, 2.2500)]
         """
         dps = exact.digits(dps)
-        bits = bits_for(dps)
-        return [(to_user(a.ball(bits), dps), to_user(b.ball(bits), dps)) for a, b in self._numeric("support").bands]
+        bits, node = bits_for(dps), self._numeric("support")
+        node.audit()
+        return [(to_user(a.ball(bits), dps), to_user(b.ball(bits), dps)) for a, b in node.bands]
 
     @exclusive
     def atoms(self, dps: int | None = None) -> dict[sp.Expr, sp.Expr]:
@@ -372,7 +379,8 @@ class Law:
         {0: 1/2}
         """
         exact.digits(dps)
-        return dict(self._numeric("atoms").atoms)
+        (node := self._numeric("atoms")).audit()
+        return dict(node.atoms)
 
     def cdf(self, x: object, dps: int | None = None) -> Any:
         """The share of eigenvalues that are at most x, atoms included."""
@@ -396,7 +404,8 @@ class Law:
         dps, body = exact.digits(dps), exact.function(function, "function")
         if stray := body.free_symbols - {X}:
             raise InvalidInputError(f"function has the symbol {stray.pop()}; give it a value")
-        return to_user(self._numeric("expect").measure.expect(body, bits_for(dps)), dps)
+        node = self._numeric("expect")
+        return to_user(node.measure.expect(body, bits_for(dps), lambda: exact_mean(node, body)), dps)
 
     @exclusive
     def density_enclosure(self, x: object, dps: int | None = None) -> arb:
@@ -408,8 +417,8 @@ class Law:
         point = exact.parameter(exact.number(x, "x"), "x")
         if not node.provable:
             raise NoClosedFormError(
-                "there is no proof for this law, because it has a typed formula or an integral in place of a closed "
-                "transform; density(x, dps) gives the same digits as an estimate"
+                "there is no proof for this law, because it rests on an estimate: a typed formula, an integral, or a "
+                "factor that is only inferred to be non-negative. density(x, dps) gives the same digits as an estimate"
             )
         return arb(0) if node.purely_atomic else enclosure(node.solver, Point(point), bits)
 
@@ -466,7 +475,11 @@ class Law:
 def _combine(name: str, left: object, right: object) -> Law:
     """An arithmetic operation, of which at least one side is a law."""
     if name == "truediv" and isinstance(right, Law):
-        raise InvalidInputError("cannot divide by a law; multiply by its inverse, b.map(lambda x: 1/x)")
+        raise InvalidInputError(
+            "cannot divide by a law. Multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are "
+            "independent. In A/(A + B) they are not: write it as "
+            "(b * a.map(lambda x: 1/x)).map(lambda x: 1/(1 + x))"
+        )
     a, b = (side if isinstance(side, Law) else exact.parameter(side, "the operand of a law") for side in (left, right))
     if name == "truediv" and sign(b) == 0:
         raise InvalidInputError("cannot divide a law by zero")

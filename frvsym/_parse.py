@@ -17,7 +17,7 @@ from . import _constructors
 from ._algebra import exact
 from ._algebra.balls import ball, magnitude, precision
 from ._algebra.exclusive import exclusive
-from ._algebra.symbols import G, M, z
+from ._algebra.symbols import G, M, RealRoot, z
 from ._errors import FrvError, InvalidInputError, TooLargeError
 from ._law import Law
 from ._recipe import BUILDERS, CONSTANTS
@@ -36,10 +36,26 @@ _FUNCTIONS = {
     for name in (
         *("sqrt", "cbrt", "exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "acot"),
         *("sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "acosh", "atanh", "acoth", "erf", "erfc", "erfi"),
-        *("LambertW", "Abs", "sign", "Heaviside", "Min", "Max"),
+        *("LambertW", "Abs", "sign", "Heaviside", "Min", "Max", "asec", "acsc", "Ei", "expint", "re", "im"),
     )
 } | {"abs": sp.Abs, "min": sp.Min, "max": sp.Max}
-_SPECIAL = ("Rational", "Symbol", "Piecewise", "Eq", "CRootOf")
+_SPECIAL = (
+    "Rational",
+    "Symbol",
+    "Piecewise",
+    "Eq",
+    "Ne",
+    "CRootOf",
+    "RealRoot",
+    "Integral",
+    "hyper",
+    "gamma",
+    "loggamma",
+)
+#: Constants whose bare names are parameters, and which are therefore written with ``sp.`` in front.
+_PREFIXED = {name: getattr(sp, name) for name in ("EulerGamma", "Catalan", "GoldenRatio")}
+#: sympy works out the gamma function of a whole or half number, which takes long for a big one.
+_MAX_GAMMA = 3_000
 _ASSUMPTIONS = {
     "real",
     "positive",
@@ -114,6 +130,8 @@ class _Reader:
                 return exact.number(
                     self._source[node.col_offset : node.end_col_offset].decode().replace("_", ""), "a number"
                 )
+            case ast.Attribute(value=ast.Name(id="sp" | "sympy"), attr=name) if name in _PREFIXED:
+                return _PREFIXED[name]
             case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
                 return self._name(name)
             case ast.List(elts=items) | ast.Tuple(elts=items):
@@ -215,7 +233,17 @@ def _mathematical(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) ->
         raise InvalidInputError(f"{name} takes no keyword arguments")
     if name == "Piecewise":
         return sp.Piecewise(*((_expression(value), _condition(condition)) for value, condition in args))
+    if name == "Integral":
+        return sp.Integral(_expression(args[0]), *(tuple(map(_expression, limits)) for limits in args[1:]))
+    if name == "hyper":
+        return sp.hyper(*([*map(_expression, group)] for group in args[:2]), _expression(args[2]))
     values = [_expression(arg) for arg in args]
+    if name in ("gamma", "loggamma", "expint") and values[0].is_Rational and abs(values[0]) > _MAX_GAMMA:
+        raise TooLargeError(
+            f"the first argument of {name} is past the limit of {_MAX_GAMMA}; give the value as a number"
+        )
+    if name in ("gamma", "loggamma", "Ne", "RealRoot"):
+        return (RealRoot if name == "RealRoot" else getattr(sp, name))(*values)
     if name == "Rational":
         return values[0] / (values[1] if len(values) > 1 else 1)
     if name == "CRootOf":

@@ -50,6 +50,18 @@ class _Source(StrPrinter):
 
     _print_Half = _print_Rational
 
+    def _print_NumberSymbol(self, expr: sp.Expr) -> str:
+        """By itself, any name but pi, E and I would be read as a parameter."""
+        return f"sp.{type(expr).__name__}"
+
+    _print_EulerGamma = _print_Catalan = _print_GoldenRatio = _print_NumberSymbol
+
+    def _print_Dummy(self, expr: sp.Dummy) -> str:
+        return self._print_Symbol(expr)
+
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        return f"Integral({', '.join(map(self._print, expr.args))})"
+
     def _print_Symbol(self, expr: sp.Symbol) -> str:
         stated = "".join(
             f", {key}={value}" for key, value in sorted(expr._assumptions_orig.items()) if key != "commutative"

@@ -135,20 +135,20 @@ def check(law, seed):
 
 
 def _too_slow(*_):
-    raise TimeoutError("no answer in two minutes")
+    raise TimeoutError("no answer in a minute")
 
 
-def main(first, last, check=check):
+def main(first, last, check=check, draw=seeded):
     signal.signal(signal.SIGALRM, _too_slow)
     counts = collections.Counter()
     for seed in range(first, last):
         start, law = time.perf_counter(), None
-        signal.alarm(120)
+        signal.alarm(60)
         try:
-            law = seeded(seed)
+            law = draw(seed)
             verdict, note = "right", check(law, seed)
         except (frv.FrvError, TimeoutError) as error:
-            verdict, note = "refused", repr(error)
+            verdict, note = "refused" if isinstance(error, frv.FrvError) else "slow", repr(error)
         except Exception as error:
             verdict, note = "wrong", repr(error)
         counts[verdict] += 1

@@ -285,3 +285,29 @@ def test_typed_symbols():
 @pytest.mark.parametrize("seed", [*range(16), 17, 155, 445])
 def test_the_routes_agree(seed):
     assert routes.check(compositions.seeded(seed), seed) in ("polynomial", "transcendental", "system", "no equation")
+
+
+def test_a_part_that_vanishes_is_not_filled_with_rounding():
+    for unknown, point, expected in [("M", 1 + 1e-8j, -(10**8)), ("G", 1 - 1e-30j, 10**30)]:
+        found = (a * frv.semicircle() + b).equation(unknown).solver(15)(point, a=0, b=1)
+        assert found.real == 0
+        assert_digits(found.imag, expected, 15)
+
+
+def test_the_atom_at_zero():
+    assert frv.semicircle(a).equation("G").solver(20)([1, 4], a=0) == [1, 0.25]
+
+
+def test_the_module_refuses_a_formula_that_is_no_law():
+    for law in (frv.from_transform("R", a * z), frv.from_transform("S", 1 / (1 + a * z))):
+        with pytest.raises(ArithmeticError):
+            module(law.equation().solver())["density"](0.5, a=-0.5)
+
+
+def test_the_module_takes_the_same_numbers():
+    solver = frv.wishart(r).equation().solver(30)
+    for density in (solver.density, module(solver)["density"]):
+        with mpmath.workdps(5):
+            assert_digits(density(mpmath.pi, r=1), mp_density(1, mp.pi), 30)
+        assert_digits(density(np.array(1.0), r=1 / sp.pi), mp_density(1 / sp.pi, 1), 30)
+        assert density((1 + sp.sqrt(2)) ** 2, r=2) == density(1e100, r=0.5) == 0

@@ -6,18 +6,19 @@ are evaluated here instead.
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, reduce
 
 import sympy as sp
-from flint import acb, arb, ctx, fmpq, fmpz_poly
+from flint import acb, acb_poly, arb, ctx, fmpq, fmpz_poly
 from mpmath.libmp import dps_to_prec, from_man_exp, round_down, round_nearest, round_up
 
 from .._errors import InvalidInputError, NoConvergenceError
-from .exclusive import LOCK
-from .symbols import Special, X
+from .definite import definite
+from .precision import precision
+from .symbols import RealRoot, Special, X
 
 #: sympy functions of one argument, by the name of the Arb method that computes them.
 ARB_NAMES = {
@@ -39,20 +40,28 @@ _CONSTANTS: dict[sp.Expr, Callable[[], object]] = {
 }
 
 
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Work at this many bits."""
-    with LOCK:
-        before = ctx.prec
-        ctx.prec = int(bits)
-        try:
-            yield
-        finally:
-            ctx.prec = before
+#: Whether a ball keeps clear of a function's branch cut.
+_CLEAR: dict[object, Callable[[acb], bool]] = {
+    **dict.fromkeys((sp.log, sp.Pow, sp.Ei, sp.expint, sp.loggamma), lambda w: w.real > 0 or not w.imag.contains(0)),
+    **dict.fromkeys((sp.asin, sp.acos, sp.atanh), lambda w: abs(w.real) < 1 or not w.imag.contains(0)),
+    **dict.fromkeys((sp.atan, sp.asinh), lambda w: abs(w.imag) < 1 or not w.real.contains(0)),
+    sp.acosh: lambda w: w.real > 1 or not w.imag.contains(0),
+    sp.LambertW: lambda w: w.real > -0.3678 or not w.imag.contains(0),
+}
+#: Functions that come exponentially close to a constant or to each other.
+_SATURATING = (sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
+#: No number is taken to be 0 before it has stayed so to this many bits, or to more if it is long.
+_ZERO_BITS = 2048
+#: The largest size, in bits, that ``height`` counts. A number that may hide more than that is left undecided.
+_MOST_HEIGHT = 1 << 16
 
 
-def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None) -> acb:
-    """A ball that holds the expression, at the current precision and on principal branches."""
+def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None, analytic: bool | None = None) -> acb:
+    """A ball that holds the expression, at the current precision and on principal branches.
+
+    If ``analytic`` is given, kinks such as ``Abs`` are continued from the real axis. If it is true, the ball is
+    infinite unless the expression is analytic on the balls in ``values``.
+    """
     if expr.is_Rational:
         return acb(fmpq(expr.p, expr.q))
     if values and expr in values:
@@ -60,46 +69,63 @@ def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None) -> acb:
     if expr in _CONSTANTS:
         return acb(_CONSTANTS[expr]())
     if isinstance(expr, Special):
-        return ball(expr.spelled(), values)
+        return ball(expr.spelled(), values, analytic)
     if isinstance(expr, sp.Integral):
         return _integral(expr, values or {}) if expr.free_symbols else _number(expr, -(-ctx.prec // 96) * 96)
     if isinstance(expr, sp.Piecewise):
-        return next(ball(value, values) for value, condition in expr.args if _holds(condition, values))
-    if isinstance(expr, sp.Heaviside):
-        return (1 + ball(expr.args[0], values).sgn()) / 2
+        return _piecewise(expr, values, analytic)
     if isinstance(expr, sp.CRootOf):
         return _polynomial_root(expr)
+    if isinstance(expr, RealRoot):
+        return _real_root(expr, ctx.prec)
     if isinstance(expr, sp.hyper) and (len(expr.ap), len(expr.bq)) == (2, 1):
-        return ball(expr.argument, values).hypgeom_2f1(*(ball(a, values) for a in (*expr.ap, *expr.bq)))
+        w = ball(expr.argument, values, analytic)
+        on_cut = analytic and not _CLEAR[sp.log](1 - w)
+        return acb(arb.nan()) if on_cut else w.hypgeom_2f1(*(ball(a, values) for a in (*expr.ap, *expr.bq)))
     if expr in (sp.oo, -sp.oo, sp.zoo, sp.nan):
         return acb(arb.nan())
     if expr.func in _RECIPROCAL:
-        return ball(_RECIPROCAL[expr.func](1 / expr.args[0], evaluate=False), values)
+        return ball(_RECIPROCAL[expr.func](1 / expr.args[0], evaluate=False), values, analytic)
     if isinstance(expr, sp.Expr) and all(isinstance(arg, sp.Expr) for arg in expr.args):
-        args = [ball(arg, values) for arg in expr.args]
+        args = [ball(arg, values, analytic) for arg in expr.args]
         if expr.is_Add:
             return sum(args[1:], args[0])
         if expr.is_Mul:
             return reduce(acb.__mul__, args)
-        if expr.is_Pow:
-            if expr.exp.is_Integer:
-                return args[0] ** int(expr.exp)
-            return args[0].sqrt() if expr.exp == sp.S.Half else args[0] ** args[1]
-        if expr.func in ARB_NAMES and len(args) == 1:
-            return getattr(args[0], ARB_NAMES[expr.func])()
-        if expr.func is sp.expint:
-            return args[1].expint(args[0])
-        if expr.func is sp.Abs:
-            return acb(abs(args[0]))
-        if expr.func is sp.sign:
-            return args[0].sgn()
-        if expr.func in (sp.re, sp.im):
-            return acb(args[0].real if expr.func is sp.re else args[0].imag)
-        if expr.func in (sp.Max, sp.Min):
-            return acb(reduce(arb.max if expr.func is sp.Max else arb.min, [arg.real for arg in args]))
+        if expr.is_Pow and expr.exp.is_Integer:
+            return args[0] ** int(expr.exp)
+        if (
+            analytic
+            and expr.func in _CLEAR
+            and expr.free_symbols
+            and not _CLEAR[expr.func](args[expr.func is sp.expint])
+        ):
+            return acb(arb.nan())
+        if (value := _function(expr, args, analytic)) is not None:
+            return value
     raise InvalidInputError(
         f"cannot evaluate {expr}: use elementary functions, erf, gamma or LambertW, or give it as a number"
     )
+
+
+def _function(expr: sp.Expr, args: list[acb], analytic: bool | None) -> acb | None:
+    if expr.is_Pow:
+        return args[0].sqrt() if expr.exp == sp.S.Half else args[0] ** args[1]
+    if expr.func in ARB_NAMES and len(args) == 1:
+        return getattr(args[0], ARB_NAMES[expr.func])()
+    if expr.func is sp.expint:
+        return args[1].expint(args[0])
+    if expr.func is sp.Abs:
+        return acb(abs(args[0])) if analytic is None else args[0].real_abs(analytic)
+    if expr.func is sp.sign:
+        return args[0].sgn() if analytic is None else args[0].real_sgn(analytic)
+    if expr.func is sp.Heaviside:
+        return args[1] if args[0].is_zero() else args[0].real_heaviside(bool(analytic))
+    if expr.func in (sp.re, sp.im):
+        return acb(arb.nan() if analytic else args[0].real if expr.func is sp.re else args[0].imag)
+    if expr.func in (sp.Max, sp.Min):
+        return reduce(lambda a, b: (a.real_max if expr.func is sp.Max else a.real_min)(b, bool(analytic)), args)
+    return None
 
 
 @lru_cache(maxsize=512)
@@ -125,15 +151,34 @@ def evaluator(expr: sp.Expr) -> Callable[[acb], acb]:
     return lambda x: ball(expr, {X: x})
 
 
-def _holds(condition: sp.Basic, values: Mapping[sp.Expr, acb] | None) -> bool:
-    differences = {part: ball(part.lhs - part.rhs, values).real for part in condition.atoms(sp.Rel)}
-    return bool(condition.xreplace({part: part.func((d > 0) - (d < 0), 0) for part, d in differences.items()}))
+def _piecewise(expr: sp.Piecewise, values: Mapping[sp.Expr, acb] | None, analytic: bool | None) -> acb:
+    """At a point, a comparison that is too close to call is an equality. Over a stretch, any case may hold."""
+    sides = {part: ball(part.lhs - part.rhs, values, analytic).real for part in expr.atoms(sp.Rel)}
+    if analytic is not None and any(side.contains(0) for side in sides.values()):
+        cases = [ball(value, values, analytic) for value, _ in expr.args]
+        return acb(arb.nan()) if analytic else reduce(acb.union, cases)
+    truths = {part: part.func((side > 0) - (side < 0), 0) for part, side in sides.items()}
+    for value, condition in expr.args:
+        if condition.xreplace(truths):
+            return ball(value, values, analytic)
+    return acb(arb.nan())
 
 
 @lru_cache(maxsize=256)
 def _number(expr: sp.Integral, bits: int) -> acb:
     with precision(bits):
         return _integral(expr, {})
+
+
+def precisely(function: Callable[[acb], acb], x: acb, bits: int) -> acb:
+    """A function at an exact point to a relative accuracy, if any modest rise in precision can give that."""
+    depth = int(min(abs(magnitude(x)), 1 << 14)) + x.bits()
+    for working in (bits + 16, 2 * bits + 3 * depth, 4 * bits + 12 * depth):
+        with precision(working):
+            value = function(x)
+        if value.rel_accuracy_bits() >= bits and value.is_finite():
+            break
+    return value
 
 
 def _polynomial_root(root: sp.CRootOf) -> acb:
@@ -145,29 +190,29 @@ def _polynomial_root(root: sp.CRootOf) -> acb:
     return real[root.index]
 
 
+@lru_cache(maxsize=256)
+def _real_root(root: RealRoot, bits: int) -> acb:
+    for working in (2 * bits + 64, 4 * (bits + resolution(height(root)))):
+        with precision(working), contextlib.suppress(ValueError):
+            found = acb_poly([accurate(term, working) for term in root.terms]).roots(tol=arb(2) ** (-working // 2))
+            return acb(sorted((value.real for value in found if value.imag.contains(0)), key=arb.mid)[root.index])
+    raise NoConvergenceError("the roots of a polynomial could not be separated; give its coefficients as decimals")
+
+
 def _integral(expr: sp.Integral, values: Mapping[sp.Expr, acb]) -> acb:
-    """Tanh-sinh quadrature, for an integrand that is analytic between its limits. The radius is estimated."""
-    variable, start, end = expr.limits[-1]
+    variable, start, end = expr.limits[-1] if len(expr.limits[-1]) == 3 else (None, None, None)
+    if variable is None:
+        raise InvalidInputError(f"{expr} has no limits; give both")
     integrand = sp.Integral(expr.function, *expr.limits[:-1]) if len(expr.limits) > 1 else expr.function
-    bits = ctx.prec
-    # The nodes crowd the ends, where an integrable pole needs far more than the target precision.
-    with precision(6 * bits):
-        low, high = ball(start, values), ball(end, values)
-        reach, total, previous = math.asinh(5 * bits * math.log(2) / math.pi), acb(0), acb(arb.nan())
-        for level in range(1, 13):
-            count = int(reach * 2**level)
-            for k in range(-count, count + 1):
-                if level == 1 or k % 2:
-                    y = arb(k) / 2**level
-                    share = 1 / (1 + (arb.pi() * y.sinh()).exp())
-                    value = ball(integrand, {**values, variable: low + (high - low) * share})
-                    total += value * y.cosh() * share * (1 - share)
-            estimate = total * arb.pi() * (high - low) / 2**level
-            change = abs(estimate - previous).upper()
-            if change <= abs(estimate) / 2**bits or (level > 5 and change < arb(2) ** (-2 * bits)):
-                return estimate + arb(0, change)
-            previous = estimate
-    raise NoConvergenceError(f"{expr} does not converge, or too slowly; give a function with a finite integral")
+    single = not any(part.free_symbols for part in integrand.atoms(sp.Integral))
+    found = definite(
+        lambda x, analytic: ball(integrand, {**values, variable: x}, analytic if single else None),
+        lambda: (ball(start, values), ball(end, values)),
+        rigorous=single,
+    )
+    if found is None:
+        raise NoConvergenceError(f"{expr} does not converge, or too slowly; give a function with a finite integral")
+    return found
 
 
 def magnitude(value: acb | arb) -> float:
@@ -188,9 +233,37 @@ def height(expr: sp.Expr) -> int:
         return max(map(height, expr.poly.coeffs())) // expr.poly.degree() + 1
     roots = expr.atoms(sp.CRootOf)
     bits = max(map(height, roots | expr.xreplace(dict.fromkeys(roots, X)).atoms(sp.Rational)), default=1)
+    plain = unsaturated(expr)
+    # What is exponentially small need not be long to write: exp(-800), pi**-700, or 1 - tanh(400).
+    parts = [part for part in expr.atoms(sp.exp, sp.Pow, sp.gamma) if not part.has(sp.Integral, RealRoot, sp.CRootOf)]
+    parts = [part for part in parts if not (part.is_Pow and (part.exp.is_Rational and abs(part.exp) < 8))]
     with precision(64):
-        sizes = [abs(magnitude(ball(part.args[0]).exp())) for part in expr.atoms(sp.exp) if part.is_number]
-    return bits + int(min(max(sizes, default=0), 1 << 16))
+        balls = [ball(part) for part in [*parts, *[plain] * (plain != expr)] if part.is_number]
+        sizes = [abs(magnitude(value)) for value in balls if value.is_finite() and not value.contains(0)]
+    return bits + int(min(max(sizes, default=0), _MOST_HEIGHT))
+
+
+@lru_cache(maxsize=4096)
+def unsaturated(expr: sp.Expr) -> sp.Expr:
+    """The same number, written so that the closeness of tanh(400) or erf(30) to 1 cancels exactly."""
+    change, small = {}, {}
+    for part in expr.atoms(*_SATURATING):
+        with precision(64):
+            size = ball(part.args[0]).real if part.is_number and not part.has(sp.I) else arb(0)
+        if abs(size) > 8:
+            side = 1 if size > 0 else -1
+            error = isinstance(part, sp.erf | sp.erfc)
+            tail = sp.erfc(side * part.args[0]) if error else sp.exp(-side * part.args[0])
+            q = small.setdefault(tail, sp.Dummy(positive=True))
+            sinh, cosh, erf = side * (1 / q - q) / 2, (1 / q + q) / 2, side * (1 - q)
+            change[part] = dict(zip(_SATURATING, (sinh / cosh, cosh / sinh, sinh, cosh, erf, 1 - erf)))[part.func]
+    if not change or expr.is_Function:
+        return expr
+    summed = expr.xreplace(change).replace(
+        lambda part: part.is_Add and part.has(*small.values()),
+        lambda part: sp.expand_mul(sp.expand_multinomial((both := part.as_numer_denom())[0])) / both[1],
+    )
+    return summed.xreplace({q: tail for tail, q in small.items()})
 
 
 def resolution(*heights: int) -> int:
@@ -201,15 +274,19 @@ def resolution(*heights: int) -> int:
 @lru_cache(maxsize=4096)
 def accurate(expr: sp.Expr, bits: int) -> acb:
     """A ball with this relative accuracy, or a very small ball around 0 for a number that vanishes."""
-    extra = 16
+    extra, plain = 16, expr
     while True:
         with precision(bits + extra):
-            value = ball(expr)
+            value = ball(plain)
         if value.is_finite() and value.rel_accuracy_bits() >= bits:
             return value
-        if extra > 4 * resolution(height(expr)):
+        if extra > max(4 * resolution(height(expr)), 0 if expr.has(sp.Integral) else _ZERO_BITS):
+            if value.contains(0) and height(expr) >= _MOST_HEIGHT and value.is_finite():
+                raise NoConvergenceError(
+                    f"cannot tell whether {str(expr)[:80]} is 0; write it without the cancellation"
+                )
             return value
-        extra *= 4
+        extra, plain = 4 * extra, unsaturated(expr)
 
 
 def sign(expr: sp.Expr) -> int | None:
@@ -218,8 +295,17 @@ def sign(expr: sp.Expr) -> int | None:
         return (expr.p > 0) - (expr.p < 0)
     if expr.free_symbols:
         return 1 if expr.is_positive else -1 if expr.is_negative else 0 if expr.is_zero else None
+    if expr in (sp.oo, -sp.oo):
+        return 1 if expr is sp.oo else -1
     value = accurate(expr, 16).real
+    if not value.is_finite():
+        raise InvalidInputError(f"{str(expr)[:80]} is not a finite number; check the parameters that it comes from")
     return 1 if value > 0 else -1 if value < 0 else 0
+
+
+def largest(sizes: Iterable[arb]) -> arb:
+    """The largest of some sizes, or 1 if none is positive. (A ball is true even if it is 0, so ``or`` will not do.)"""
+    return max((size for size in sizes if size > 0), key=arb.mid, default=arb(1))
 
 
 def to_fraction(value: arb) -> fmpq:

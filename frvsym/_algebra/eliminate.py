@@ -44,7 +44,10 @@ def without_radicals(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[lis
             return part
         if isinstance(part, Radical):
             return root((walk(part.args[0]) - part.args[1]) ** 2 - part.args[2], 2)
-        if part.is_Pow and part.exp.is_Rational:
+        # A power such as 1.37 is algebraic in name only.
+        if part.is_Pow and (
+            part.exp.is_Integer or (part.exp.is_Rational and max(abs(part.exp.p), part.exp.q) <= MAX_DEGREE)
+        ):
             return (walk(part.base) if part.exp.is_Integer else root(walk(part.base), part.exp.q)) ** part.exp.p
         if part.is_Add or part.is_Mul:
             return part.func(*map(walk, part.args))

@@ -9,6 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import mpmath
 import numpy as np
 import sympy as sp
 from flint import fmpq, fmpz
@@ -22,6 +23,16 @@ from .symbols import G, M, X, z
 
 MAX_DIGITS = 10_000
 _RESERVED = {symbol.name: symbol for symbol in (z, M, G)}
+_MPMATH_CONSTANTS = {
+    mpmath.pi.name: sp.pi,
+    mpmath.e.name: sp.E,
+    mpmath.euler.name: sp.EulerGamma,
+    mpmath.catalan.name: sp.Catalan,
+    mpmath.phi.name: sp.GoldenRatio,
+    mpmath.ln2.name: sp.log(2),
+    mpmath.ln10.name: sp.log(10),
+    mpmath.degree.name: sp.pi / 180,
+}
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
 
 
@@ -79,6 +90,10 @@ def _rational(value: object, name: str) -> Fraction | None:
 def _expression(value: object, name: str) -> sp.Expr:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
+    if type(value).__name__ == "constant" and hasattr(value, "_mpf_"):  # Its digits would depend on mpmath.mp.
+        if getattr(value, "name", None) not in _MPMATH_CONSTANTS:
+            raise InvalidInputError(f"{name} is an mpmath constant with no fixed value; give it as a sympy expression")
+        return _MPMATH_CONSTANTS[value.name]  # type: ignore[attr-defined]
     fraction = _rational(value, name)
     if fraction is not None:
         return sp.Rational(fraction.numerator, fraction.denominator)
@@ -188,7 +203,14 @@ def function(value: object, name: str) -> sp.Expr:
     parameter(sp.Add(*expr.free_symbols), name)
     if expr.has(sp.I):  # As in |1 + θ exp(ip)|².
         real = {symbol: sp.Dummy(real=True) for symbol in expr.free_symbols}
-        real_part, rest = expr.xreplace(real).as_real_imag()
+
+        def if_real(part: sp.Expr) -> sp.Expr:
+            real_part, rest = part.as_real_imag()
+            return real_part if vanishes(rest) else part
+
+        # Real sums come first, or sympy would write a power of one in polar form.
+        inside = expr.xreplace(real).replace(lambda part: part.is_Add and part.has(sp.I), if_real)
+        real_part, rest = inside.as_real_imag() if inside.has(sp.I) else (inside, sp.S.Zero)
         if not vanishes(rest):
             raise InvalidInputError(f"{name} must have real values, but it is {expr}")
         expr = real_part.xreplace({stand_in: symbol for symbol, stand_in in real.items()})

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import os
+import sys
 import threading
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
@@ -18,14 +19,23 @@ _T = TypeVar("_T")
 
 LOCK = threading.RLock()
 
-if hasattr(os, "register_at_fork"):  # A child must not inherit a lock that another thread holds.
-    os.register_at_fork(after_in_child=LOCK._at_fork_reinit)  # type: ignore[attr-defined]
+#: Python refuses to print an integer of more than 4,300 digits. Ours may be longer, even in a message or a sort key.
+_PRINTED_DIGITS = 200_000
+
+if hasattr(os, "register_at_fork"):
+    # A fork waits its turn too. A child would otherwise inherit half-finished work, and the locks that go with it.
+    os.register_at_fork(before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release)
 
 
 def exclusive(function: Callable[_P, _T]) -> Callable[_P, _T]:
     @functools.wraps(function)
     def locked(*args: _P.args, **keywords: _P.kwargs) -> _T:
         with LOCK:
-            return function(*args, **keywords)
+            limit = sys.get_int_max_str_digits()
+            sys.set_int_max_str_digits(limit and max(limit, _PRINTED_DIGITS))
+            try:
+                return function(*args, **keywords)
+            finally:
+                sys.set_int_max_str_digits(limit)
 
     return locked

@@ -15,7 +15,8 @@ import sympy as sp
 from flint import acb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from .._errors import TooLargeError
-from .balls import ball, precision
+from .balls import ball, height, precision, resolution, unsaturated
+from .work import spend
 
 #: A ``Quotient``, or an ``fmpq`` in a field with no variables.
 Element = Any
@@ -23,6 +24,15 @@ T = TypeVar("T")
 
 MAX_TERMS = 40_000
 _MAX_POWER = 2_000
+#: In units of work: the cost of any operation, and of a word in a common factor or a long product.
+_OVERHEAD, _GCD_COST, _PACKED_COST = 300, 20, 30
+#: The same for writing one term in sympy.
+_TERM_COST = 6_000
+
+
+def _words(polynomial: fmpq_mpoly) -> int:
+    """Roughly the length of a coefficient."""
+    return 1 + polynomial.coefficient(len(polynomial) // 2).height_bits() // 64 if len(polynomial) else 1
 
 
 class Quotient:
@@ -31,7 +41,9 @@ class Quotient:
     __slots__ = ("bottom", "top")
 
     def __init__(self, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
+        spend(_OVERHEAD + len(top) * _words(top))
         if not bottom.is_one():
+            spend(_GCD_COST * (len(top) + len(bottom)) * _words(top))
             common = top.gcd(bottom) * bottom.leading_coefficient()
             top, bottom = top / common, bottom / common
         if len(top) > MAX_TERMS:
@@ -53,6 +65,7 @@ class Quotient:
     def __mul__(self, other: Element) -> Quotient:
         if not isinstance(other, Quotient):
             return Quotient(self.top * other, self.bottom)
+        spend(min(len(self.top) * len(other.top), 32 * (len(self.top) + len(other.top))) * _words(self.top) // 4)
         return Quotient(self.top * other.top, self.bottom * other.bottom)
 
     __radd__ = __add__
@@ -81,6 +94,32 @@ class Quotient:
 
     def __bool__(self) -> bool:
         return not self.top.is_zero()
+
+
+def convolve(a: Sequence[Element], b: Sequence[Element], order: int) -> list[Quotient] | None:
+    """The first coefficients of a product of series, as one product of polynomials. None if there are denominators."""
+    if not all(isinstance(x, Quotient) and x.bottom.is_one() for x in (*a, *b)):
+        return None
+    ring, one = a[0].top.context(), a[0].bottom
+    wider = fmpq_mpoly_ctx.get(("w", *ring.names()), "lex")
+    w = wider.gen(0)
+
+    def packed(terms: Sequence[Quotient]) -> fmpq_mpoly:
+        if len(terms) == 1:
+            return terms[0].top.project_to_context(wider)
+        return packed(terms[: len(terms) // 2]) + w ** (len(terms) // 2) * packed(terms[len(terms) // 2 :])
+
+    def unpacked(whole: fmpq_mpoly, count: int) -> list[Quotient]:
+        if count == 1:
+            return [Quotient(whole.project_to_context(ring), one)]
+        high, low = divmod(whole, w ** (count // 2))
+        return unpacked(low, count // 2) + unpacked(high, count - count // 2)
+
+    p, q = packed(a), packed(b)
+    if not p.is_zero() and not q.is_zero():
+        dense = math.prod(int(m + n) + 1 for m, n in zip(p.degrees(), q.degrees()))
+        spend(min(len(p) * len(q) // 4, _PACKED_COST * dense) * (_words(p) + _words(q)))
+    return unpacked(p * q % w**order, order)
 
 
 class _Unknown(Exception):
@@ -184,6 +223,7 @@ class Field:
         if not isinstance(element, Quotient):
             value = fmpq(element)
             return sp.Rational(int(value.p), int(value.q))
+        spend(_TERM_COST * (len(element.top) + len(element.bottom)))
         if len(element.bottom) == 1:
             scale = 1 / self.expanded(element.bottom)
             return sp.Add(*(term * scale for term in sp.Add.make_args(self.expanded(element.top))))
@@ -197,17 +237,18 @@ class Field:
 
 
 def vanishes(expr: sp.Expr) -> bool:
-    """Whether an expression is zero for generic values of its symbols, to 2000 bits."""
+    """Whether an expression is zero for generic values of its symbols, to 2000 bits or to what its numbers need."""
     if expr.is_Rational or expr.is_Symbol:
         return bool(expr == 0)
     symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
-    for bits in (64, 256 if expr.has(sp.Integral) else 2000):
+    for attempt in range(2):
+        bits = max(256 if expr.has(sp.Integral) else 2000, 4 * resolution(height(expr))) if attempt else 64
         with precision(bits):
             values = {s: (-1 if s.is_negative else 1) * (acb(i + 2).log() + 1) for i, s in enumerate(symbols)}
-            value = ball(expr, values)
+            value = ball(unsaturated(expr) if attempt else expr, values)
         if value.is_finite() and not value.contains(0):
             return False
-    return True
+    return value.is_finite()
 
 
 def in_field(exprs: Iterable[sp.Expr], work: Callable[[Field], T]) -> T:

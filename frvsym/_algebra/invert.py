@@ -71,18 +71,19 @@ def _near_zero(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> It
     terms = coefficients(sp.Mul(*odd), variable)[0]
     first = next(term for term in terms if term != 0)
     scale = first if sign(first) is None else sp.Integer(sign(first))
-    yield (
-        _root(constant * scale),
-        sp.sqrt(sp.Add(*(tidy(term / scale) * variable**k for k, term in enumerate(terms)))),
-    )
+    # If 0 is a branch point, the cut goes to the side that the transform does not reach.
+    for own in (scale, -scale)[: 1 + (terms[0] == 0)]:
+        yield _root(constant * own), sp.sqrt(sp.Add(*(tidy(term / own) * variable**k for k, term in enumerate(terms))))
 
 
 def _off_axis(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """One square root per branch point, since the root of their product has cuts off the axis."""
     points: list[sp.Expr] = []
     for factor in odd:
-        terms, roots = coefficients(factor, variable)[0], exact_roots(factor, variable)
-        if len(roots) < len(terms) - 1:
+        terms = coefficients(factor, variable)[0]
+        if len(terms) > 3 and not all(term.is_Rational for term in terms):
+            return
+        if len(roots := exact_roots(factor, variable)) < len(terms) - 1:
             return
         constant, points = constant * terms[-1], points + roots
     radicals = [sp.sqrt(variable - point) for point in points]

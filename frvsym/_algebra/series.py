@@ -7,14 +7,18 @@ the mean of a signed law, so laws with mean zero need no special case.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import sympy as sp
 from flint import fmpq, fmpq_poly
 
-from .field import Element, Field
+from .field import Element, Field, convolve
 
 Series = list[Element]
+
+#: Up to this many products of coefficients are quicker one by one than as one product of polynomials.
+_FEW_PRODUCTS = 256
 
 
 def multiply(a: Series, b: Series, order: int) -> Series:
@@ -22,6 +26,8 @@ def multiply(a: Series, b: Series, order: int) -> Series:
     if a and b and isinstance(a[0], fmpq) and isinstance(b[0], fmpq):
         product = fmpq_poly(a[:order]) * fmpq_poly(b[:order])
         return [product[k] for k in range(order)]
+    if len(a[:order]) * len(b[:order]) > _FEW_PRODUCTS and (packed := convolve(a[:order], b[:order], order)):
+        return packed
     result: Series = [a[0] * 0 if a else fmpq(0)] * order
     for i, x in enumerate(a[:order]):
         if x:
@@ -29,6 +35,15 @@ def multiply(a: Series, b: Series, order: int) -> Series:
                 if y:
                     result[i + j] = result[i + j] + x * y
     return result
+
+
+def _powers(a: Series, count: int, order: int) -> list[Series]:
+    """a to the powers 0 to ``count``."""
+    zero = a[0] * 0
+    found = [[zero + 1, *[zero] * (order - 1)]]
+    while len(found) <= count:
+        found.append(multiply(found[-1], a, order))
+    return found
 
 
 def power(a: Series, exponent: Element, first: Element) -> Series:
@@ -45,23 +60,32 @@ def reciprocal(a: Series) -> Series:
 
 
 def compose(outer: Series, inner: Series, order: int) -> Series:
-    """``outer(inner)``, where ``inner`` has no constant term."""
-    result = [outer[0] * 0]
-    for k in range(min(len(outer), order) - 1, -1, -1):
-        result = multiply(result, inner, order - k)
-        result[0] = result[0] + outer[k]
-    return result + [outer[0] * 0] * (order - len(result))
+    """``outer(inner)``, where ``inner`` has no constant term. By blocks of √order terms, after Brent and Kung."""
+    zero, outer = outer[0] * 0, outer[: 1 + max((k for k, c in enumerate(outer[:order]) if c), default=0)]
+    step = math.isqrt(len(outer))
+    *small, large = _powers(inner or [zero], step, order)
+    result: Series = []
+    for start in reversed(range(0, len(outer), step)):
+        result = multiply(result, large, order - start) if result else [zero] * (order - start)
+        for c, power_ in zip(outer[start : start + step], small):
+            result = [x + c * y if c and y else x for x, y in zip(result, power_)]
+    return result
 
 
 def lagrange(f: Series, phi: Series) -> Series:
-    """The coefficients of w, w², ... in f₁v + f₂v² + ..., where v = w φ(v) and ``f`` is [f₁, f₂, ...]."""
-    order = len(f)
+    """The coefficients of w, w², ... in f₁v + f₂v² + ..., where v = w φ(v) and ``f`` is [f₁, f₂, ...].
+
+    Each needs one coefficient of a power of φ, which is a small power times a large one (Johansson).
+    """
+    order, step = len(f), max(1, math.isqrt(len(f)))
     slope = [c * (k + 1) for k, c in enumerate(f)]
-    result, raised = [], phi
-    for n in range(1, order + 1):
-        result.append(sum(slope[j] * raised[n - 1 - j] for j in range(n)) / n)
-        if n < order:
-            raised = multiply(raised, phi, order)
+    small = _powers(phi, step, order)
+    weighted, large, result = [multiply(slope, power_, order) for power_ in small[1:]], small[0], []
+    for n in range(order):
+        if n and not n % step:
+            large = multiply(large, small[-1], order)
+        pairs = zip(weighted[n % step], large[n::-1])
+        result.append(sum((x * y for x, y in pairs if x and y), f[0] * 0) / (n + 1))
     return result
 
 

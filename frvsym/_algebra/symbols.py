@@ -6,6 +6,7 @@ Each function has its branch cut exactly on the support of the law that uses it.
 
 from __future__ import annotations
 
+import mpmath
 import sympy as sp
 
 z, M, G = sp.symbols("z M G")
@@ -78,6 +79,31 @@ class Side(Special):
 
     def spelled(self) -> sp.Expr:
         return sp.sign(sp.im(self.args[0]))
+
+
+class RealRoot(sp.Function):
+    """``RealRoot(k, c0, c1, ...)``: the real root number k, from the least, of c0 + c1 x + ...
+
+    It stands in where the coefficients are irrational, which sympy's ``CRootOf`` does not allow. No root is repeated.
+    """
+
+    is_real = True
+
+    @property
+    def index(self) -> int:
+        return int(self.args[0])
+
+    @property
+    def terms(self) -> tuple[sp.Expr, ...]:
+        return self.args[1:]
+
+    def _eval_evalf(self, bits: int) -> sp.Expr:
+        context = mpmath.MPContext()
+        context.prec = 2 * bits + 64
+        terms = [context.mpf(term.evalf(context.dps)._to_mpmath(context.prec)) for term in self.terms]
+        roots = context.polyroots(terms[::-1], maxsteps=500 + bits, extraprec=context.prec, cleanup=False)
+        real = sorted(root.real for root in roots if abs(root.imag) <= abs(root) * context.sqrt(context.eps))
+        return sp.Float(real[self.index], precision=bits)
 
 
 def spelled(expr: sp.Expr) -> sp.Expr:

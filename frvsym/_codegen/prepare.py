@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
-from .._errors import NoClosedFormError
 from .printer import Name, Routine, routine
 
 Assignments = list[tuple[Name, sp.Expr]]
@@ -112,11 +111,8 @@ def continued(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[list
             return expr
         if isinstance(expr, _BY_LOGARITHMS):
             return walk(expr.func(w := sp.Dummy()).rewrite(sp.log).xreplace({w: expr.args[0]}))
-        if isinstance(expr, sp.sign):  # sympy may have written the imaginary part out.
-            inside = expr.args[0]
-            if not isinstance(inside, sp.im):
-                raise NoClosedFormError("the equation has a sign in it that is not analytic; use the law's own methods")
-            return _Side(w := walk(inside.args[0]), number(sp.sign, w))
+        if isinstance(expr, sp.sign):  # Of an imaginary part, which sympy may have written out.
+            return _Side(expr.args[0], number(sp.sign, expr.args[0]))
         if isinstance(expr, sp.hyper) and len(expr.ap) == 2 and 1 in expr.ap:
             w = walk(expr.argument)
             return _PowerTail(w, expr.bq[0] - 1, number(sp.log, 1 - w))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
@@ -32,12 +32,6 @@ _TAILS = (sp.expint, sp.Ei, sp.erf, sp.erfc, sp.erfi, sp.gamma, sp.loggamma)
 
 _Z, _OMEGA, _SHEET = Name("z"), Name("omega"), Name("sheet")
 _CALL, _PREIMAGES = routine("{}({})"), routine("preimages(*{})")
-
-
-def _nodes(node: Node) -> Iterator[Node]:
-    yield node
-    for child in node.children:
-        yield from _nodes(child)
 
 
 class Builder:
@@ -102,7 +96,7 @@ class Builder:
         summary = "Their derivatives by each unknown, and by z."
         slopes = self.program.function("slopes", summary, arguments, rows, steps, variables)
         faint = any(part.has(*variables) for equation in equations for part in equation.atoms(*_TAILS))
-        doubtful = min(count, 4) * any(isinstance(part, Typed) for part in _nodes(node) if part is not node)
+        doubtful = min(count, 4) * any(isinstance(part, Typed) for part in node.descendants() if part is not node)
         return made(curves.System, residuals, slopes, constants, faint=faint, doubtful=doubtful)
 
     def _series(self, node: Node, curve: Piece, green: bool) -> Piece | None:
@@ -121,7 +115,7 @@ class Builder:
 
     def _names_a_root(self, problem: Problem) -> bool:
         """For generic values of the parameters. The solver asks again for the actual ones."""
-        values = {symbol.name: value for symbol, value in self._node.instances()[0][0].items()}
+        values = {symbol.name: value for symbol, value in self._node.generic_instance[0].items()}
         numbers = [exact(values.get(name, "0.37")) for name in self.program.names]
         with contextlib.suppress(ArithmeticError):
             return bool(Branch(problem, Parameters(numbers, self._extremes.value)).begin())
@@ -201,14 +195,7 @@ class Builder:
 
 
 def _extremes(node: Node) -> list[sp.Expr]:
-    exprs = [value for part in _nodes(node) for value in part.expressions]
+    exprs = [value for part in node.descendants() for value in part.expressions]
     integers = {max(abs(n.p), n.q) for expr in exprs for n in expr.atoms(sp.Rational)}
-    powers = {
-        sp.exp(
-            part.args[0] ** (2 if isinstance(part, sp.erf | sp.erfc) else 1) * (1 if isinstance(part, sp.exp) else 2)
-        )
-        for expr in exprs
-        for part in expr.atoms(sp.exp, sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
-        if part.free_symbols <= node.symbols
-    }
+    powers = {sp.exp(2 * exponent) for exponent in node.exponents()}
     return [*map(sp.Integer, sorted(integers)[-2:]), *sorted(powers, key=sp.default_sort_key)]

@@ -46,6 +46,10 @@ def _table(returns: Any) -> tuple[Array, Any, bool]:
     """The numbers, the labels of the columns, and whether they came in a DataFrame."""
     pandas = sys.modules.get("pandas")  # If it is not imported, the data cannot be its own.
     framed = pandas is not None and isinstance(returns, pandas.DataFrame)
+    # As one array, a polars or Arrow table would turn its dates into numbers.
+    names = getattr(returns, "column_names", returns.columns if hasattr(returns, "get_column") else None)
+    if names and len(returns):
+        return np.column_stack([_column(returns[name], f"column {name!r} of returns") for name in names]), names, False
     table: Any = returns if framed or isinstance(returns, np.ndarray) else np.array(returns, dtype=object)
     if table.ndim != 2 or 0 in table.shape:
         raise InvalidInputError(

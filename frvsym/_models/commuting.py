@@ -25,7 +25,7 @@ from .free import mass_at_zero
 from .image import image
 from .mixture import Mixture
 from .node import Node, Timing, remembered
-from .profiles import RANGES, Profile, average, split
+from .profiles import RANGES, Profile, average, profile, split
 from .stationary import BlockDelay, Delay, stationary
 from .transforms import closed_form
 
@@ -141,7 +141,7 @@ def commuting_product(a: Node, b: Node, names: str) -> Node:
         weights, toeplitz = (a, b) if first.variable == "age" else (b, a)
         return Modulated(weights, Delay(1) if isinstance(toeplitz, Delay) else toeplitz)
     if first.variable == "age":
-        return Profile(first.formula * second.formula, "age")
+        return profile(first.formula * second.formula, "age")
     if first.autoregression is None or second.autoregression is None:
         return stationary(first.formula * second.formula)
     filters = (

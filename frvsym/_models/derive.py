@@ -23,6 +23,7 @@ from .._numerics.values import greens
 from .elementary import Discrete
 from .free import Pair
 from .node import Link, Node
+from .regimes import Values, irregular, regimes
 
 
 def witness(node: Node, direction: complex, bits: int) -> tuple[acb, acb]:
@@ -32,20 +33,28 @@ def witness(node: Node, direction: complex, bits: int) -> tuple[acb, acb]:
     return point, greens(node.solver, [Point(point)], bits, by_parts=False)[0]
 
 
-def select(node: Node, factors: Sequence[sp.Expr]) -> sp.Expr:
-    """The one factor that the law satisfies."""
-    factors = [factor for factor in factors if factor.has(z)] or factors
+def _satisfied(factors: Sequence[sp.Expr], values: Values, instance: Node) -> sp.Expr:
     for bits in (128, 1024, 8192):
-        if len(factors) <= 1:
-            break
-        ((values, instance),) = node.instances()
         point, green = witness(instance, 0.31 + 0.43j, bits)
         with precision(bits + 64):
             known = {symbol: ball(value) for symbol, value in values.items()} | {z: point, M: point * green - 1}
             factors = [factor for factor in factors if ball(factor, known).contains(0)]
-    if len(factors) != 1:
-        raise NoConvergenceError("no single factor of the eliminated equation fits the law; numerics still work")
-    return factors[0]
+        if len(factors) == 1:
+            return factors[0]
+    raise NoConvergenceError("no single factor of the eliminated equation fits the law; numerics still work")
+
+
+def select(node: Node, factors: Sequence[sp.Expr]) -> sp.Expr:
+    """The one factor that the law satisfies."""
+    factors = [factor for factor in factors if factor.has(z)] or factors
+    if len(factors) == 1:
+        return factors[0]
+    chosen = _satisfied(factors, *node.generic_instance)
+    # With regular moments, G is analytic in the parameters far from the spectrum, and cannot change its factor.
+    for values, instance in [] if node.regular_moments and node.generic else itertools.islice(regimes(node), 1, None):
+        if _satisfied(factors, values, instance) != chosen:
+            raise irregular("the equation", node.generic_instance[0], values)
+    return chosen
 
 
 def is_algebraic(node: Node) -> bool:

@@ -39,6 +39,8 @@ def expanded_moments(moment: sp.Expr, order: int) -> list[sp.Expr]:
 class Explicit(Node):
     """A law on one interval. A subclass gives ``transforms`` and ``interval``, and gets the rest."""
 
+    rigorous = exact_ends = True
+
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:
         """G and M, right in the whole plane outside the support."""
         raise NotImplementedError
@@ -152,7 +154,7 @@ class Cauchy(Explicit):
 
 @dataclass(frozen=True)
 class Discrete(Node):
-    purely_atomic = True
+    purely_atomic = rigorous = exact_ends = True
     values: tuple[sp.Expr, ...]
     #: They add up to 1.
     weights: tuple[sp.Expr, ...]

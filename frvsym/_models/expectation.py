@@ -6,6 +6,7 @@ the function's poles.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import sympy as sp
@@ -16,29 +17,39 @@ from .._algebra.branches import branch_series, exact_roots
 from .._algebra.expand import expansion
 from .._algebra.field import coefficients, horner, tidy
 from .._algebra.symbols import G, M, X, z
-from .._errors import InvalidInputError, NoClosedFormError
+from .._errors import FrvError, InvalidInputError, NoClosedFormError
 from .._numerics.points import Point
 from .._numerics.reals import Real, compare
 from .._numerics.values import greens
 from .derive import polynomial
 from .node import Node
+from .regimes import regimes, uniform
 from .transforms import closed_form
 
 
-def _taylor(node: Node, pole: sp.Expr, count: int) -> list[sp.Expr]:
-    """The first Taylor coefficients of G at a point outside the support."""
+def _is_outside(node: Node, place: sp.Expr) -> bool:
+    if not accurate(place, 64).imag.contains(0):
+        return True
+    return not any(compare(low, Real(place)) <= 0 <= compare(high, Real(place)) for low, high in node.bands)
+
+
+def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]:
+    """The first Taylor coefficients of G at a point outside the support.
+
+    Their branch is that of the first values of the symbols of ``whole`` for which the point is outside.
+    """
     if node.unspecified:
         raise NoClosedFormError("the moments of the inverse of an arbitrary law are not functions of its own moments")
-    ((values, witness),) = node.instances()
-    place, t = pole.xreplace(values), sp.Dummy()
-    below = accurate(place, 64).imag < 0
-    if accurate(place, 64).imag.contains(0) and any(
-        compare(low, Real(place)) <= 0 <= compare(high, Real(place)) for low, high in witness.bands
-    ):
+    witnesses = ((values, node.at(values)) for values, _ in regimes(whole, [pole]))
+    outside = ((values, witness) for values, witness in witnesses if _is_outside(witness, pole.xreplace(values)))
+    values, witness = next(outside, (None, None))
+    if values is None or witness is None:
         raise InvalidInputError(
             f"the moments do not exist: the function has a pole at {pole}, on the support, which makes a heavy "
             "tail; use expect for those averages that converge"
         )
+    place, t = pole.xreplace(values), sp.Dummy()
+    below = accurate(place, 64).imag < 0
     if (equation := polynomial(node)) is None:
         terms = expansion(closed_form(node, "G").xreplace({z: pole + t}), t, count - 1, at_infinity=False)
         return [terms.get(sp.Integer(k), sp.S.Zero) for k in range(count)]
@@ -57,7 +68,17 @@ def _taylor(node: Node, pole: sp.Expr, count: int) -> list[sp.Expr]:
     return found
 
 
-def rational_moments(node: Node, formula: sp.Expr, order: int) -> list[sp.Expr]:
+def _principal_means(f: series.Series, means: series.Series, own: int, order: int) -> series.Series:
+    """For each power of f/t^own, the sum of its coefficients of t^-j, j ≥ 0, times ``means[j]``."""
+    results, power = [], f
+    for k in range(1, order + 1):
+        results.append(sum((c * mean for c, mean in zip(power[k * own :: -1], means) if c), f[0] * 0))
+        power = series.multiply(power, f, len(f))
+    return results
+
+
+def rational_moments(node: Node, formula: sp.Expr, order: int, whole: Node) -> list[sp.Expr]:
+    """``whole`` is the law that has them, and holds the symbols of both the node and the formula."""
     top, bottom = coefficients(formula, X)
     growth = max(0, len(top) - len(bottom))
     moments = [sp.S.One, *(node.moments(order * growth) if growth else [])]
@@ -76,12 +97,29 @@ def rational_moments(node: Node, formula: sp.Expr, order: int) -> list[sp.Expr]:
     orders = [-int(min(expansion(f, t, 0, at_infinity=False))) for f in local]
     if sum(orders) < len(bottom) - 1:
         raise NoClosedFormError("the poles of the function have no closed form, so nor have the moments; use expect")
-    taylors = [_taylor(node, pole, order * own) for pole, own in zip(poles, orders)]
-    results = []
-    for k in range(1, order + 1):
-        terms = [c * moments[-power] for power, c in expansion(formula**k, X, 0, at_infinity=True).items()]
-        for f, taylor in zip(local, taylors):
-            # The mean of (x - pole)^-j is minus the coefficient of order j - 1.
-            terms += [-c * taylor[-power - 1] for power, c in expansion(f**k, t, -1, at_infinity=False).items()]
-        results.append(tidy(sp.Add(*terms)))
-    return results
+    taylors = [_taylor(node, pole, order * own, whole) for pole, own in zip(poles, orders)]
+    # In t = 1/x the mean of t^-j is a moment, and in t = x - pole it is minus the Taylor coefficient of order j - 1.
+    places = [(formula.xreplace({X: 1 / t}), growth, moments)]
+    places += [(f, own, [sp.S.Zero, *(-c for c in taylor)]) for f, own, taylor in zip(local, orders, taylors)]
+    shares = []
+    for f, own, means in places:
+        terms = expansion(tidy(f * t**own), t, order * own, at_infinity=False)
+        shares.append(
+            series.exactly(
+                functools.partial(_principal_means, own=own, order=order),
+                [terms.get(k, sp.S.Zero) for k in range(order * own + 1)],
+                means,
+            )
+        )
+    results = [tidy(sp.Add(*column)) for column in zip(*shares)]
+    return uniform(whole, results, lambda instance: instance.moments(min(order, 2)), "a moment")
+
+
+def exact_mean(node: Node, formula: sp.Expr) -> sp.Expr | None:
+    """The mean of a polynomial in X, if the moments give it."""
+    if not formula.is_polynomial(X) or not formula.has(X):
+        return None
+    try:
+        return rational_moments(node, formula, 1, node)[0]
+    except FrvError:
+        return None

@@ -79,6 +79,7 @@ def mass_at_zero(node: Node) -> sp.Expr:
 class Sum(Pair):
     rule = ("Addition law", r"B_{a+b}(z) = B_a(z) + B_b(z) - 1/z")
     inverse = "B"
+    rigorous = True
     a: Node
     b: Node
 
@@ -127,7 +128,12 @@ class Product(Pair):
     def _ordered(self) -> tuple[Node, Node]:
         """The factors, with a non-negative one last."""
         orders = (self.a, self.b), (self.b, self.a)
-        for test in (lambda n: n.sign_hint(1), lambda n: n.definite(), lambda n: n.definite() is None):
+        for test in (
+            lambda n: n.sign_hint(1),
+            lambda n: n.certain(),
+            lambda n: n.definite(),
+            lambda n: n.definite() is None,
+        ):
             for other, positive in orders:
                 if test(positive):
                     return other, positive
@@ -166,7 +172,11 @@ class Product(Pair):
 
     def sign_hint(self, direction: int) -> bool | None:
         other, positive = self._ordered
-        return (other.sign_hint(direction) and positive.definite()) or None
+        return (other.certain(direction) and positive.certain()) or None
+
+    @property
+    def rigorous(self) -> bool:
+        return self._ordered[1].certain()
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         other, positive = self._ordered
@@ -176,6 +186,7 @@ class Product(Pair):
 @dataclass(frozen=True)
 class Compression(Node):
     rule = ("Free compression", r"R_{\mathrm{corner}}(z) = R_a(t z)")
+    rigorous = True
     inner: Node
     fraction: sp.Expr
 

@@ -6,6 +6,7 @@ the G of a at u. For a Möbius function there is one root, and it is explicit.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +20,9 @@ from .._algebra.symbols import M, X, z
 from .._errors import InvalidInputError, TooLargeError
 from .._numerics.arithmetic import Array
 from .._numerics.measure import Part
+from .._numerics.reals import ZERO, Real, between, compare, distinct
 from .._numerics.system import Call, Relation
+from .._numerics.zeros import real_roots
 from .elementary import Discrete, constant, discrete
 from .expectation import rational_moments
 from .node import Implicit, Link, Node, Timing, remembered, signed, size_of
@@ -31,6 +34,7 @@ MAX_MAP_DEGREE = 32
 @dataclass(frozen=True)
 class Image(Node):
     rule = ("Function of a matrix", r"M_{f(a)}(z) = \int \rho_a(x) \frac{f(x)}{z - f(x)} \, dx")
+    rigorous = True
     inner: Node
     #: A rational function of X that is not constant.
     formula: sp.Expr
@@ -116,7 +120,7 @@ class Image(Node):
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
-        return rational_moments(self.inner, self.formula, order)
+        return rational_moments(self.inner, self.formula, order, self)
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         return ((_value_at(self.formula, position), mass) for position, mass in self.inner.atoms.items())
@@ -132,11 +136,17 @@ class Image(Node):
             shares = (-0.97, -0.51, -0.13, 0.11, 0.53, 0.98)
             return sorted(abs(evaluator(self.formula)(acb(sizes[0] * share))).mid() for share in shares)[-2] * 2
 
+    @property
+    def exact_ends(self) -> bool:
+        return self.inner.exact_ends
+
     def stated_eigenvalues(self) -> Iterable[sp.Expr]:
         return [self.formula.xreplace({X: x}) for x in self.inner.stated_eigenvalues()] if self.affine else []
 
     def sign_hint(self, direction: int) -> bool | None:
         top, bottom = self.fraction
+        if not self.affine and self._keeps_sign(direction):
+            return True
         if len(top) == 1 and all(c == 0 for c in bottom[:-1]) and len(bottom) == 2:  # A multiple of the inverse.
             side = sign(top[0] * bottom[1])
             return None if side is None else self.inner.sign_hint(direction * side)
@@ -144,6 +154,17 @@ class Image(Node):
             return None
         shift, hint = self._padded[0][0], self.inner.sign_hint(direction * side)
         return hint if shift == 0 else (hint and signed(shift, direction)) or None
+
+    def _keeps_sign(self, direction: int) -> bool:
+        """Whether the function has this sign wherever an eigenvalue can be, as a square has."""
+        if self.formula.free_symbols != {X}:
+            return False
+        low, high = (ZERO if self.inner.sign_hint(side) else Real(-side * sp.oo) for side in (1, -1))
+        if not compare(low, high):
+            return False
+        cuts = distinct([low, high, *(x for side in self.fraction for x in real_roots(horner(side, X), low, high))])
+        places = (between(*stretch) for stretch in itertools.pairwise(cuts))
+        return all(sign(self.formula.xreplace({X: sp.Rational(int(x.p), int(x.q))})) == direction for x in places)
 
     @property
     def timing(self) -> Timing | None:

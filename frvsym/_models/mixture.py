@@ -27,6 +27,7 @@ from .sampling import Sampler, dense, eigenvalues, number, shares
 @dataclass(frozen=True)
 class Mixture(Node):
     rule = ("Mixture", r"M(z) = \sum_k w_k M_k(z)")
+    rigorous = True
     blocks: tuple[Node, ...]
     #: They add up to 1.
     weights: tuple[sp.Expr, ...]
@@ -65,6 +66,10 @@ class Mixture(Node):
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return max(size for size, block in zip(sizes, self.blocks) if block != constant(sp.S.Zero))
+
+    @property
+    def exact_ends(self) -> bool:
+        return all(block.exact_ends for block in self.blocks)
 
     def sign_hint(self, direction: int) -> bool | None:
         return all_of(block.sign_hint(direction) for block in self.blocks)

@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.balls import accurate, sign
+from .._algebra.balls import accurate, largest, sign
 from .._algebra.field import tidy
 from .._algebra.symbols import M, X
 from .._errors import InvalidInputError, NoConvergenceError
@@ -30,6 +30,8 @@ from .._numerics.system import Relation
 from .sampling import Sampler
 
 Atoms = dict[sp.Expr, sp.Expr]
+
+_EXPONENTIALS = (sp.exp, sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
 
 
 class Timing(NamedTuple):
@@ -111,6 +113,16 @@ class Node:
         """Whether the branch that is physical for some values of the symbols is so for all."""
         return all(child.generic for child in self.children)
 
+    @property
+    def rigorous(self) -> bool:
+        """Whether its own relation can carry a proof: it is exact, and what its branch rests on is known."""
+        return False
+
+    @property
+    def exact_ends(self) -> bool:
+        """Whether its edges follow from formulas, with no search of the axis."""
+        return False
+
     def stated_eigenvalues(self) -> Iterable[sp.Expr]:
         """Points that the structure alone shows to be in the spectrum."""
         return ()
@@ -147,6 +159,19 @@ class Node:
     @cached_property
     def children(self) -> tuple[Node, ...]:
         return tuple(value for value in self._walk() if isinstance(value, Node))
+
+    def descendants(self) -> Iterator[Node]:
+        """Itself, and everything that it is made of."""
+        yield self
+        for child in self.children:
+            yield from child.descendants()
+
+    def exponents(self) -> set[sp.Expr]:
+        """What is exponentiated anywhere in it, other than a function's own variable."""
+        parts = (
+            part for node in self.descendants() for expr in node.expressions for part in expr.atoms(*_EXPONENTIALS)
+        )
+        return {part.args[0] for part in parts if part.free_symbols <= self.symbols}
 
     @property
     def expressions(self) -> list[sp.Expr]:
@@ -191,23 +216,22 @@ class Node:
             return self
         return dataclasses.replace(self, **{f.name: put(getattr(self, f.name)) for f in dataclasses.fields(self)})
 
-    def instances(self, count: int = 1) -> list[tuple[dict[sp.Symbol, sp.Expr], Node]]:
-        """Generic valid values of the symbols, with the numeric node for each: witnesses for choosing a branch."""
-        if not self.symbols:
-            return [({}, self)]
-        found, generator, reason = self.cache.setdefault("instances", []), random.Random(0), None
+    @cached_property
+    def generic_instance(self) -> tuple[dict[sp.Symbol, sp.Expr], Node]:
+        """Generic valid values of the symbols, with the numeric node for them: a witness for choosing a branch."""
+        generator, reason = random.Random(0), None
         for attempt in range(96):
-            if len(found) >= count:
-                break
             values = {s: _draw(s, generator, attempt) for s in sorted(self.symbols, key=sp.default_sort_key)}
-            if all(values != earlier for earlier, _ in found):
-                try:
-                    found.append((values, self.at(values)))
-                except (InvalidInputError, NoConvergenceError) as error:
-                    reason = error
-        if not found:
-            raise InvalidInputError(f"no values of the symbols were found that make this a law: {reason}")
-        return found[:count]
+            try:
+                return values, self.at(values)
+            except (InvalidInputError, NoConvergenceError) as error:
+                reason = error
+        raise InvalidInputError(f"no values of the symbols were found that make this a law: {reason}")
+
+    def audit(self) -> None:
+        """Raise if the atoms and the support that were found leave mass unaccounted for."""
+        for child in self.children:
+            child.audit()
 
     # Numerics.
 
@@ -218,7 +242,8 @@ class Node:
     @property
     def provable(self) -> bool:
         """Whether every step from the system to the density is rigorous."""
-        return not (self.solver.system.continued or self.solver.system.integrated)
+        estimated = any(expr.has(sp.Integral) for expr in self.expressions)
+        return self.rigorous and not estimated and all(call.source.provable for call in self.relation.calls)  # type: ignore[attr-defined]
 
     def state(self, point: acb) -> Sequence[acb]:
         return self.solver.state(point)
@@ -259,7 +284,14 @@ class Node:
     @cached_property
     def parts(self) -> list[Part]:
         mass = 1 - sp.Add(*self.atoms.values())
-        return [Part(sp.S.One, Body(self.solver, self.pieces, mass), X)] if sign(mass) else []
+        if not sign(mass):
+            return []
+        if sign(mass) == -1 or not self.pieces:
+            raise NoConvergenceError(
+                f"the atoms that were found have mass {1 - mass}, and nothing else was found to make that 1; density() "
+                "and green() still work"
+            )
+        return [Part(sp.S.One, Body(self.solver, self.pieces, mass), X)]
 
     @cached_property
     def measure(self) -> Measure:
@@ -282,6 +314,10 @@ class Node:
         sizes = [abs(end.ball(40)).upper() if not end.infinite else self.scale for end in self.ends]
         return max(sizes)
 
+    def certain(self, direction: int = 1) -> bool:
+        """Whether ``direction`` times the matrix is proved to be non-negative, not merely inferred to be."""
+        return bool(self.definite(direction) if self.exact_ends else self.sign_hint(direction))
+
     def definite(self, direction: int = 1) -> bool | None:
         """Whether ``direction`` times the matrix is non-negative; None if that depends on symbols."""
         hint = self.sign_hint(direction)
@@ -302,7 +338,7 @@ def _draw(symbol: sp.Symbol, generator: random.Random, attempt: int) -> sp.Expr:
 
 def size_of(*numbers: sp.Expr) -> arb:
     """The largest absolute value, or 1 if all are 0."""
-    return max(abs(accurate(number, 16)).upper() for number in numbers) or arb(1)
+    return largest(abs(accurate(number, 16)) for number in numbers).upper()
 
 
 def all_of(answers: Iterable[bool | None]) -> bool | None:

@@ -1,81 +1,127 @@
 """Where the isolated eigenvalues of C appear in the estimator.
 
-C's transform is taken at ω(z) in the estimator's G, so an isolated eigenvalue θ shows at the z where
-ω(z) = θ. That is z = θ·y·N_B(y) with y = r M_C(θ), if this z lies in a gap, on the physical branch.
+C's transform is taken at ω(z) in the estimator's G, so an isolated eigenvalue θ shows at the z where ω(z) = θ. That
+is z = θ·y·w, with y = r M_C(θ) and M_B(w) = y. It lies on the physical branch exactly if z increases with θ there.
+With Q(w) = ∫ b²dν(b)/(w - b)², that reads r Q_C(θ) Q_B(w) < y², which can be decided for each w in each gap of B.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.balls import accurate, height, precision, resolution
-from .._errors import AmbiguousBranchError, NoConvergenceError
+from .._algebra.balls import accurate, height, largest, magnitude, precision, resolution
+from .._errors import AmbiguousBranchError, InvalidInputError, NoConvergenceError
 from .._numerics.points import Point
-from .._numerics.reals import ZERO, Real, compare, union
+from .._numerics.reals import ZERO, Interval, Real, between, compare, union
 from .._numerics.roots import solve_bracketed
-from .._numerics.values import greens
+from .._numerics.solver import Solution, missing
 from .node import Node
 from .wishart import Wishart
 
 
-def _moment(node: Node, x: Point, bits: int) -> arb:
-    (green,) = greens(node.solver, [x], bits, by_parts=False)
-    with precision(bits):
-        return (x.ball() * green - 1).real
+class _Undecided(Exception):
+    """The working precision does not settle it."""
 
 
-def _covered(node: Node) -> list[tuple[Real, Real]]:
+def _transforms(node: Node, x: Point, bits: int) -> tuple[arb, arb]:
+    """M and Q at a real point outside the spectrum."""
+
+    def shortfall(_: int, solution: Solution) -> float:
+        with precision(solution.bits):
+            floor = arb(2) ** -bits / abs(x.ball())
+            return max(missing(solution.green.real, bits, floor), missing(solution.green_slope.real, bits))
+
+    with precision(64):  # Far away both are small differences of terms near 1.
+        bits += 2 * int(max(0, magnitude(x.ball()) - magnitude(node.extent)))
+    (found,) = node.solver.require([x], bits, shortfall)
+    with precision(bits + 16):
+        w, green = x.ball().real, found.green.real
+        return w * green - 1, 1 - 2 * w * green - w * w * found.green_slope.real
+
+
+def _covered(node: Node) -> list[Interval]:
     bands, atoms = node.outline()
     return union([*bands, *((atom, atom) for atom in atoms)])
 
 
-def _preimages(node: Node, level: arb, bits: int, depth: int) -> Iterator[arb]:
-    """The real ω with M(ω) = level. For a non-negative matrix, M falls across each gap."""
-    ends = [Real(-sp.oo), *(end for part in _covered(node) for end in part), Real(sp.oo)]
-    for low, high in zip(ends[::2], ends[1::2]):
-        if not compare(low, high):
-            continue
-        with precision(bits):
-            a, b = (end.ball(depth + 8).mid() for end in (low, high))
-            a, b = (
-                x if end.infinite else (x + side * (abs(x) or node.extent) / 2**depth).mid()
-                for x, end, side in ((a, low, 1), (b, high, -1))
-            )
+def _inside(x: Real, node: Node) -> bool:
+    return any(compare(low, x) <= 0 <= compare(high, x) for low, high in _covered(node))
 
-            def excess(x: arb) -> arb:
-                return level - (_moment(node, Point(acb(x.mid())), bits) if x.is_finite() else 0)
 
-            if excess(a) < 0 < excess(b):
-                yield solve_bracketed(excess, a, b, bits - 48)
+def _gaps(node: Node) -> list[Interval]:
+    """Cut at 0 too, where M and Q are regular but G need not be."""
+    ends = [Real(-sp.oo), *(end for part in union([*_covered(node), (ZERO, ZERO)]) for end in part), Real(sp.oo)]
+    return [(low, high) for low, high in zip(ends[::2], ends[1::2]) if compare(low, high)]
+
+
+def _preimage(node: Node, gap: Interval, level: arb, ceiling: arb, bits: int, depth: int) -> arb | None:
+    """The w in a gap with M(w) = level, unless there is none, or Q is sure to be above the ceiling there.
+
+    M falls across a gap and Q is convex, so the search moves towards one end until either settles it.
+    """
+    start = arb(between(*gap)).mid()
+    moment, spread = _transforms(node, Point(acb(start)), bits)
+    side = 1 if moment.mid() > level.mid() else -1
+    end, last, step = gap[side > 0], start, 1
+    if end.infinite and not side * level > 0:  # M tends to 0 there.
+        return None
+    while end.infinite or step < 4 * depth:
+        with precision(bits + step + depth):
+            edge = arb(0) if end.infinite else end.ball(bits + step + depth).mid()
+            x = (
+                start + side * largest([abs(start), node.extent]) * 2**step
+                if end.infinite
+                else edge + (start - edge) / 2**step
+            ).mid()
+        before, (moment, spread) = spread, _transforms(node, Point(acb(x)), bits)
+        if side * (level - moment) > 0:
+            with precision(bits + step + 16):
+                excess = lambda w: level - _transforms(node, Point(acb(w.mid())), bits)[0]  # noqa: E731
+                return solve_bracketed(excess, *sorted([last, x]), bits - 16)
+        if not side * (moment - level) > 0 and bits < depth:
+            raise _Undecided
+        if spread > ceiling and spread > before:
+            return None
+        last, step = x if side * (moment - level) > 0 else last, 2 * step
+    return None  # It is on the edge, to the resolution.
+
+
+def _places(node: Wishart, spike: sp.Expr, bits: int, depth: int) -> list[arb]:
+    """One that is on the threshold, to a precision past the resolution, is hidden."""
+    r, theta = (accurate(value, bits + 16).real for value in (node.r, spike))
+    moment, spread = _transforms(node.cross, Point(spike), bits)
+    level, candidates = r * moment, []
+    if level.contains(0):
+        if bits < depth:
+            raise _Undecided
+        try:  # w is infinite, and y·w and Q_B(w)/y² have limits.
+            mean, square = (accurate(m, bits).real for m in node.temporal.moments(2))
+        except InvalidInputError:
+            return []
+        candidates.append((theta * mean, mean**2 - r * spread * square))
+    for gap in [] if candidates else _gaps(node.temporal):
+        if (w := _preimage(node.temporal, gap, level, level**2 / (r * spread), bits, depth)) is not None:
+            own = arb.union(*(_transforms(node.temporal, Point(acb(x)), bits)[1] for x in (w.lower(), w.upper())))
+            candidates.append((theta * level * w, level**2 - r * spread * own))
+    if bits < depth and any(margin.contains(0) for _, margin in candidates):
+        raise _Undecided
+    return [place for place, margin in candidates if margin > 0]
 
 
 def outlier(node: Wishart, spike: sp.Expr, bits: int) -> arb | None:
     theta = Real(spike)
-    if any(compare(low, theta) <= 0 <= compare(high, theta) for low, high in _covered(node.cross)):
+    if _inside(theta, node.cross):
         return None
     if not compare(theta, ZERO):  # A null vector of C is one of the estimator too.
-        return None if any(compare(low, ZERO) <= 0 <= compare(high, ZERO) for low, high in _covered(node)) else arb(0)
+        return None if _inside(ZERO, node) else arb(0)
     depth = resolution(node.solver.system.height, height(spike))
-    for working in (bits + 64 + height(spike), 2 * (bits + depth)):
-        found = []
-        with precision(working):
-            level = accurate(node.r, working).real * _moment(node.cross, Point(spike), working)
-            if level.contains(0):
-                places = [theta.ball(working) * accurate(node.temporal.moments(1)[0], working).real]
-            else:
-                places = [
-                    theta.ball(working) * level * w for w in _preimages(node.temporal, level, working, depth // 2)
-                ]
-            for place in places:
-                (solution,) = node.solver.solve([Point(acb(place.mid()))], bits + 16, lambda *_: 0)
-                if solution and solution.gap:
-                    # On the physical branch, r M(z) is the level that z was computed from.
-                    miss = accurate(node.r, working).real * _moment(node, Point(acb(place.mid())), working) - level
-                    if abs(miss) < (abs(level) + arb(2) ** -depth) / 2 ** (working // 2):
-                        found.append(place)
+    for working in (bits + 32, bits + 32 + depth, 4 * (bits + depth)):
+        try:
+            with precision(working + 16):
+                found = _places(node, spike, working, depth)
+        except _Undecided:
+            continue
         if len(found) > 1:
             raise AmbiguousBranchError(
                 f"the spike {spike} appears at several places, {[float(x) for x in found]}, because the matrix in time "

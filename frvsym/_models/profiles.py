@@ -12,7 +12,7 @@ import sympy as sp
 from flint import acb, arb
 
 from .._algebra import exact
-from .._algebra.balls import accurate, ball, evaluator, height, precision, sign
+from .._algebra.balls import accurate, ball, evaluator, height, largest, precision, sign
 from .._algebra.calculus import integral
 from .._algebra.conditions import violated
 from .._algebra.field import tidy
@@ -21,11 +21,11 @@ from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError
 from .._numerics.arithmetic import Array
 from .._numerics.kernels import ScaleAverage
 from .._numerics.measure import Part
-from .._numerics.pieces import Piece, analytic_pieces
+from .._numerics.pieces import Piece, analytic_pieces, critical, monotone_pieces
 from .._numerics.quadrature import Body
 from .._numerics.reals import ZERO, Real
 from .._numerics.system import KERNEL_G, KERNEL_M, Relation
-from .elementary import IDENTITY, Uniform, constant, expanded_moments
+from .elementary import IDENTITY, Uniform, constant, discrete, expanded_moments
 from .node import Node, Timing, missing_moment, remembered
 from .sampling import Sampler, from_symbol, values_of
 
@@ -76,7 +76,7 @@ class Profile(Node):
             values = [evaluator(self.formula)(acb(x)) for x in places]
         if not all(value.is_finite() and value.imag.contains(0) for value in values):
             raise InvalidInputError(f"the function must be real and finite from 0 to {RANGES[self.variable][0]}")
-        if self.variable == "age" and not self.definite():
+        if self.variable == "age" and self.timing and not self.definite():
             raise InvalidInputError("the weights are negative at some ages; give a function that is not, on [0, 1]")
 
     @cached_property
@@ -88,8 +88,19 @@ class Profile(Node):
 
     @cached_property
     def relation(self) -> Relation:
+        if not self.parts:  # Steps.
+            return discrete(*zip(*self.atoms.items())).relation
         kernel = ScaleAverage(IDENTITY.solver.system, self._pieces, RANGES[self.variable][0])
         return Relation(KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(self.bands), height=height(self.formula))
+
+    @property
+    def rigorous(self) -> bool:
+        """Only for steps whose places are roots of polynomials. Any other place is recognised from its digits."""
+        return not self.parts and self.exact_ends
+
+    @property
+    def exact_ends(self) -> bool:
+        return self.numeric and not self.parts and all(part.is_rational_function(X) for part in critical(self.formula))
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -98,7 +109,13 @@ class Profile(Node):
             found.append(mean(self.formula**k, self.variable))
             if found[-1].has(sp.oo, -sp.oo, sp.zoo):
                 raise missing_moment(k, "that power of the function has no finite integral")
-        return [tidy(moment) for moment in found]
+        return [self._if_finite(tidy(moment), k) for k, moment in enumerate(found, 1)]
+
+    def _if_finite(self, moment: sp.Expr, order: int) -> sp.Expr:
+        """With a symbolic power at age 0, a moment of a valid law may be infinite."""
+        powers = (part.exp for part in self.formula.atoms(sp.Pow) if part.base == X and part.exp.free_symbols)
+        finite = sp.And(*(order * power > -1 for power in powers if not power.has(X) and order > 1))
+        return sp.Piecewise((moment, finite), (sp.oo, True))
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         length = RANGES[self.variable][0]
@@ -121,24 +138,44 @@ class Profile(Node):
         with precision(64):
             length = ball(RANGES[self.variable][0])
             values = [abs(evaluator(self.formula)(length * share)).mid() for share in (0.013, 0.27, 0.51, 0.77, 0.987)]
-        return max([value for value in values if value > 0], default=arb(1))
+        return largest([*values, *(abs(end.ball(40)) for end in self.ends if not end.infinite)])
 
     def sign_hint(self, direction: int) -> bool | None:
-        return direction > 0 if self.variable == "age" and not self.numeric else None
+        return direction > 0 if self.variable == "age" and self.timing and not self.numeric else None
 
     @property
-    def timing(self) -> Timing:
+    def timing(self) -> Timing | None:
         return Timing(self.variable, self.formula)
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         if self.variable == "frequency":
-            return sampler.fixed(self, size, lambda: from_symbol(self.formula, size))
+            return sampler.fixed(
+                self, size, lambda: from_symbol(monotone_pieces(self.formula, ZERO, Real(sp.pi)), size)
+            )
         return sampler.fixed(self, size, lambda: by_age(self.formula, size))
+
+
+@dataclass(frozen=True)
+class Spectrum(Profile):
+    """The values of a function on [0, 1], of either sign, with no place in time."""
+
+    @property
+    def timing(self) -> None:
+        return None
 
 
 def by_age(formula: sp.Expr, size: int) -> Array:
     """The weights of ``size`` times, oldest first."""
     return values_of(formula, (np.arange(size, 0, -1) - 0.5) / size)
+
+
+def profile(formula: sp.Expr, variable: str) -> Node:
+    """A function that is constant in disguise gives a multiple of the identity."""
+    return single_valued(Profile(formula, variable))
+
+
+def single_valued(node: Profile) -> Node:
+    return constant(next(iter(node.atoms))) if node.numeric and not node.parts and len(node.atoms) == 1 else node
 
 
 def weights(formula: sp.Expr) -> Node:
@@ -147,7 +184,7 @@ def weights(formula: sp.Expr) -> Node:
         raise InvalidInputError(
             f"the weights must be non-negative with a finite, positive mean on [0, 1], but their mean is {total}"
         )
-    return Profile(formula / total, "age") if formula.has(X) else constant(sp.S.One)
+    return profile(formula / total, "age") if formula.has(X) else constant(sp.S.One)
 
 
 @dataclass(frozen=True)
@@ -156,6 +193,7 @@ class _KnownWeights(Profile):
 
     rule = Node.rule
     by_preimages = False
+    rigorous = exact_ends = True
     formula: sp.Expr = field(init=False, compare=False)
     variable: str = field(init=False, default="age")
     parameter: sp.Expr
@@ -213,7 +251,7 @@ class PowerWeights(_KnownWeights):
         for k in range(1, order + 1):
             if sign(k * nu - 1) in (0, 1):
                 raise missing_moment(k, f"weights that fall as the power {nu} have moments below order {1 / nu} only")
-        return [(1 - nu) ** k / (1 - k * nu) if k > 1 else sp.S.One for k in range(1, order + 1)]
+        return [self._if_finite((1 - nu) ** k / (1 - k * nu), k) if k > 1 else sp.S.One for k in range(1, order + 1)]
 
 
 @dataclass(frozen=True)

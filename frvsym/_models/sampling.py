@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from .._algebra import exact
 from .._algebra.balls import accurate, evaluator, precision, sign
 from .._errors import TooLargeError
 from .._numerics.arithmetic import Array
+from .._numerics.fourier import autocovariances
+from .._numerics.pieces import Piece
 
 MAX_SIZE = 10_000
 MAX_ENTRIES = 200_000_000
@@ -113,9 +115,6 @@ def toeplitz(first_row: Array) -> Array:
     return first_row[np.abs(index[:, None] - index)]
 
 
-def from_symbol(symbol: sp.Expr, size: int) -> Array:
-    """The Toeplitz matrix with this Fourier symbol. The midpoint rule keeps it non-negative if the symbol is."""
-    count = max(4 * check_size(size), 8192)
-    values = values_of(symbol, (np.arange(count) + 0.5) * np.pi / count)
-    shift = np.exp(-0.5j * np.pi * np.arange(size) / count)
-    return toeplitz((np.fft.rfft(values, 2 * count)[:size] * shift).real / count)
+def from_symbol(pieces: Sequence[Piece], size: int) -> Array:
+    """The Toeplitz matrix whose Fourier symbol has these pieces."""
+    return toeplitz(autocovariances(pieces, check_size(size)))

@@ -10,20 +10,26 @@ import numpy as np
 import sympy as sp
 
 from .._algebra import series
+from .._algebra.balls import accurate, height, precision
 from .._algebra.calculus import in_cosine
 from .._algebra.conditions import violated
 from .._algebra.field import Element, coefficients, tidy, vanishes
 from .._algebra.symbols import Radical, X, z
+from .._algebra.work import spend
 from .._errors import InvalidInputError, TooLargeError
 from .._numerics.arithmetic import Array
 from .elementary import Arcsine, Discrete, Explicit, constant
 from .image import Image
 from .node import Node, Timing, remembered
-from .profiles import Profile
+from .profiles import Profile, profile, single_valued, split
 from .sampling import Sampler, from_symbol, number, toeplitz
 
 MAX_FREQUENCY = 300
 _MAX_ROOTS = 10
+#: The work of Levinson's recursion on n exact fractions of one word is about this times n⁴.
+_STEP_DOWN_COST = 8
+#: From this order on, the moments of an autoregression with one root come sooner from that root.
+_HIGH_ORDER = 16
 #: Beyond this order, the conditions for a stationary process are too long to write down with symbols.
 _MAX_SYMBOLIC_ORDER = 4
 
@@ -117,8 +123,16 @@ def _step_down(coefficients: Sequence[Element]) -> list[list[Element]]:
     return predictors[::-1] if coefficients else []
 
 
+def _plainly_stationary(ar: Sequence[sp.Expr]) -> bool:
+    """The same test on balls. Exact fractions grow to thousands of digits in it."""
+    with precision(bits := 256 + 8 * len(ar)):
+        return all(abs(predictor[-1]) < 1 for predictor in _step_down([accurate(a, bits).real for a in ar]))
+
+
 def check_stationary(ar: Sequence[sp.Expr]) -> None:
     """Every partial autocorrelation must lie strictly between -1 and 1."""
+    if len(ar) > _MAX_SYMBOLIC_ORDER and all(a.is_number for a in ar) and _plainly_stationary(ar):
+        return
     while ar:
         if violated(1 - ar[-1] ** 2):
             raise InvalidInputError(
@@ -142,6 +156,8 @@ def _autoregressive_moments(formula: sp.Expr, ar: Sequence[sp.Expr], order: int)
     if len(bottom) > 1:  # A relation between constants hides the cancellation.
         top, bottom = coefficients(tidy(sp.quo(*(sp.Poly(side[::-1], X) for side in (top, bottom))).as_expr()), X)
 
+    bits = max(map(height, ar))
+
     def rule(numerator: series.Series, ar: series.Series) -> series.Series:
         zero = ar[0] * 0
         base, taps = [numerator[-1]], [zero + 1, *(-a for a in ar)]
@@ -152,6 +168,7 @@ def _autoregressive_moments(formula: sp.Expr, ar: Sequence[sp.Expr], order: int)
         for _ in range(order):
             waves = series.multiply(waves, base, len(waves) + len(base) - 1)
             filter_ = series.multiply(filter_, taps, len(filter_) + len(ar))
+            spend(_STEP_DOWN_COST * len(filter_) ** 4 * bits // 64)
             predictors, middle = _step_down([-c for c in filter_[1:]]), len(waves) // 2
             covariances = [1 / math.prod(1 - p[-1] * p[-1] for p in predictors)]
             for lag in range(middle):
@@ -165,9 +182,10 @@ def _autoregressive_moments(formula: sp.Expr, ar: Sequence[sp.Expr], order: int)
 
 @dataclass(frozen=True)
 class RationalSymbol(Image):
-    """A Toeplitz matrix whose symbol is rational in cos p, and so is a function of the delay by one."""
+    """A Toeplitz matrix whose symbol is rational in cos(lag·p), and so is a function of that delay."""
 
     rule = ("Fourier symbol", r"M(z) = \frac{1}{\pi} \int_0^\pi \frac{\hat{A}(p)}{z - \hat{A}(p)} \, dp")
+    inner: Delay
     autoregression: tuple[sp.Expr, ...] | None
     covariance: bool
 
@@ -177,7 +195,10 @@ class RationalSymbol(Image):
 
     @property
     def timing(self) -> Timing:
-        return Timing("frequency", self.formula.xreplace({X: sp.cos(X)}), self.autoregression)
+        """Its own coefficients count in steps of the delay's lag."""
+        lag, own = self.inner.lag, self.autoregression
+        spread = own and tuple(c for a in own for c in (*[sp.S.Zero] * (lag - 1), a))
+        return Timing("frequency", self.formula.xreplace({X: sp.cos(lag * X)}), spread)
 
     @property
     def regular_moments(self) -> bool:
@@ -188,12 +209,12 @@ class RationalSymbol(Image):
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
-        if not self.autoregression:
+        if not self.autoregression or (self.numeric and len(self.autoregression) == 1 and order >= _HIGH_ORDER):
             return Image.moments(self, order)
         return _autoregressive_moments(self.formula, self.autoregression, order)
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        return sampler.fixed(self, size, lambda: from_symbol(self.timing.formula, size))
+        return sampler.fixed(self, size, lambda: from_symbol(split(self.timing.formula, "frequency"), size))
 
 
 @dataclass(frozen=True)
@@ -213,27 +234,41 @@ class LongSymbol(Profile):
         return _autoregressive_moments(in_cosine(self.formula), self.autoregression or [sp.S.Zero], order)
 
 
+def _check_lag(lag: sp.Expr | int) -> None:
+    if lag > MAX_FREQUENCY:
+        raise TooLargeError(f"the symbol has a lag of {lag}, and the limit is {MAX_FREQUENCY}; use a shorter one")
+
+
+def _season(symbol: sp.Expr, autoregression: Sequence[sp.Expr]) -> int:
+    """The greatest common divisor of the lags. A symbol in 12p has the spectrum of the same one in p."""
+    waves = {wave for wave in symbol.atoms(sp.cos, sp.sin) if wave.has(X)}
+    lags = [wave.args[0] / X for wave in waves]
+    if symbol.xreplace(dict.fromkeys(waves, sp.Dummy())).has(X) or not all(lag.is_Integer for lag in lags):
+        return 1
+    return math.gcd(*map(int, lags), *(k for k, a in enumerate(autoregression, 1) if a != 0)) or 1
+
+
 def stationary(symbol: sp.Expr, autoregression: tuple[sp.Expr, ...] | None = None, covariance: bool = False) -> Node:
     """``covariance`` says that the symbol is known to be non-negative."""
     fastest = max((abs(k) for wave in symbol.atoms(sp.cos, sp.sin) if (k := wave.args[0] / X).is_Rational), default=0)
-    if fastest > MAX_FREQUENCY:
-        raise TooLargeError(f"the symbol has a lag of {fastest}, and the limit is {MAX_FREQUENCY}; use a shorter one")
-    if fastest > _MAX_ROOTS:
-        return LongSymbol(symbol, "frequency", autoregression)
-    if (formula := in_cosine(symbol)) is None:
-        return Profile(symbol, "frequency")
+    _check_lag(fastest)
+    lag = _season(symbol, autoregression or ())
+    if fastest > _MAX_ROOTS * lag:
+        return single_valued(LongSymbol(symbol, "frequency", autoregression))
+    if (formula := in_cosine(symbol.xreplace({X: X / lag}))) is None:
+        return profile(symbol, "frequency")
     top, bottom = coefficients(formula, X)
     if len(top) == len(bottom) == 1:
         return constant(tidy(top[0] / bottom[0]))
     autoregression = () if len(bottom) == 1 else autoregression
     if max(len(top), len(bottom)) > _MAX_ROOTS + 1:
-        return LongSymbol(symbol, "frequency", autoregression)
-    return RationalSymbol(Delay(1), formula, autoregression, covariance)
+        return single_valued(LongSymbol(symbol, "frequency", autoregression))
+    return RationalSymbol(Delay(lag), formula, autoregression and autoregression[lag - 1 :: lag], covariance)
 
 
 def arma(ar: Sequence[sp.Expr], ma: Sequence[sp.Expr], variance: sp.Expr) -> Node:
+    ar, ma = (taps[: max((k for k, a in enumerate(taps, 1) if not vanishes(a)), default=0)] for taps in (ar, ma))
+    _check_lag(max(len(ar), len(ma)))
     check_stationary(ar)
-    while ar and vanishes(ar[-1]):
-        ar = ar[:-1]
     formula = variance * power_spectrum([sp.S.One, *ma]) / power_spectrum([sp.S.One, *(-a for a in ar)])
     return stationary(formula, tuple(ar), covariance=True)

@@ -14,15 +14,16 @@ from flint import acb, arb
 
 from .._algebra.balls import ball, precision
 from .._algebra.eliminate import eliminate
-from .._algebra.field import coefficients, tidy, vanishes
+from .._algebra.field import coefficients, tidy
 from .._algebra.invert import quadratic_roots, solve_linear, solve_simply
 from .._algebra.neat import neat
 from .._algebra.symbols import G, M, Side, spelled, upper, z
-from .._errors import FrvError, NoClosedFormError, TooLargeError
+from .._errors import NoClosedFormError, TooLargeError
 from .derive import is_algebraic, polynomial, witness
 from .elementary import Arbitrary, Explicit
 from .free import Compression, Pair, Sum
 from .node import Implicit, Link, Node
+from .regimes import irregular, regimes
 
 NAMES = ("G", "M", "B", "R", "N", "S")
 
@@ -31,9 +32,10 @@ _OFF_AXIS = (0.4 + 0.9j, -0.7 + 0.3j, *(x + 0.003j for x in (-3, -0.61, -0.23, -
 
 def closed_form(node: Node, name: str) -> sp.Expr:
     """Three transforms are found directly, and the other three follow from them."""
-    form = _basic(node, {"G": "M", "R": "B", "S": "N"}.get(name, name))
+    form = _basic(node, basic := {"G": "M", "R": "B", "S": "N"}.get(name, name))
     if form is None:
-        raise NoClosedFormError(
+        reasons = (part.cache["irregular", basic] for part in node.descendants() if ("irregular", basic) in part.cache)
+        raise next(reasons, None) or NoClosedFormError(
             f"the {name} transform of this law has no closed form that frvsym can find and confirm; use equation(), "
             "or green() for its values"
         )
@@ -101,7 +103,7 @@ def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
         return
     try:
         equation = polynomial(node)
-    except TooLargeError:
+    except (TooLargeError, NoClosedFormError):
         return
     assert equation is not None
     for factor in eliminate([equation.xreplace(change)], [], [y, z]):
@@ -119,30 +121,40 @@ def _mirrored(expr: sp.Expr, argument: sp.Expr) -> sp.Expr:
 def _confirmed(node: Node, name: str, form: sp.Expr) -> bool:
     if form.is_rational_function(z) and not any(p.exp.is_Rational and not p.exp.is_Integer for p in form.atoms(sp.Pow)):
         return True  # It has no branch to get wrong.
-    return all(_agrees(instance, name, form.xreplace(values)) for values, instance in node.instances(4))
+    for count, (values, instance) in enumerate(regimes(node, [form])):
+        if not _agrees(instance, name, form.xreplace(values)):
+            if count:
+                node.cache["irregular", name] = irregular("the transform", node.generic_instance[0], values)
+            return False
+    return True
 
 
 def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
     far = 16 + min(2 * node.solver.system.height, 400)
     bits = 96 if name == "M" else 96 + 4 * far
-    directions: Sequence[complex] = _OFF_AXIS
-    if name != "M":
-        directions = [(1 + 0.3j) * 2.0**far, (0.4 + 1j) * 2.0**far]
-        try:
-            # Without moments, or for N with mean 0, the germ does not extend all the way round 0.
-            if not vanishes(node.moments(2)[0]) or name == "B":
-                directions.append((-1 + 0.3j) * 2.0**far)
-        except FrvError:
-            pass
-    for direction in directions:
+
+    def solved(direction: complex) -> tuple[acb, acb]:
         if (key := (direction, bits)) not in node.cache:
             node.cache[key] = witness(node, direction, bits)
-        point, green = node.cache[key]
+        return node.cache[key]
+
+    directions: Sequence[complex] = _OFF_AXIS
+    mirrored = True
+    if name != "M":
+        point, green = solved((1 + 0.3j) * 2.0**far)
+        with precision(bits):
+            # For mean 0, M goes as 1/z² and N has two values. It is then the one that comes from the right half-plane.
+            centred = name == "N" and abs(point * green - 1) < arb(2) ** (-1.25 * far)
+        directions = [d * 2.0**far for d in (1 + 0.3j, 0.4 + 1j, -0.4 + 1j, -1 + 0.05j)[: 2 if centred else 4]]
+        # Between two heavy tails the values of G above and below the axis are not connected, and those above count.
+        mirrored = (node.regular_moments and node.generic) or not all(
+            solved(side * 2.0**far)[1].imag < 0 for side in (1, -1)
+        )
+    for point, green in map(solved, directions):
         with precision(4 * bits):
             moment = point * green - 1
-            pairs: list[tuple[acb, acb]] = [(green if name == "B" else moment, point)]
-            if name == "M":
-                pairs = [(point, moment), (point.conjugate(), moment.conjugate())]
+            pairs = [(point, moment) if name == "M" else (green if name == "B" else moment, point)]
+            pairs += [(w.conjugate(), value.conjugate()) for w, value in pairs if mirrored]
             tolerance = arb(2) ** (32 - bits + (0 if name == "M" else 2 * far))
             if not all(abs(ball(form, {z: w.mid()}) - value) < abs(value) * tolerance for w, value in pairs):
                 return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,22 +15,31 @@ from flint import acb, arb
 from .._algebra import series
 from .._algebra.balls import accurate, precision
 from .._algebra.branches import branch_series, exact_roots
+from .._algebra.conditions import violated
 from .._algebra.eliminate import critical_factors
 from .._algebra.expand import expansion, regular_terms
-from .._algebra.field import coefficients, tidy
+from .._algebra.field import coefficients, horner, tidy, vanishes
 from .._algebra.invert import solve_linear
-from .._algebra.symbols import G, M, z
-from .._errors import AmbiguousBranchError, InvalidInputError, NoClosedFormError, NoConvergenceError
-from .._numerics.branches import Branch, from_formula, from_polynomial, from_search
+from .._algebra.symbols import G, M, X, z
+from .._errors import AmbiguousBranchError, InvalidInputError, NoClosedFormError, NoConvergenceError, TooLargeError
+from .._numerics.branches import Branch, from_formula, from_polynomial, from_search, singular_parts
 from .._numerics.limits import atom_mass
 from .._numerics.points import Point
+from .._numerics.quadrature import SlowTail
 from .._numerics.reals import Interval, Real, between, distinct
+from .._numerics.respell import respelled, upper_side
 from .._numerics.roots import polynomial_roots, simple_fraction
 from .._numerics.scan import Support, classify, find_support
 from .._numerics.system import Relation
 from .derive import factors_of, is_algebraic, polynomial
 from .elementary import constant
+from .mixture import mixture
 from .node import Node, missing_moment, remembered
+from .profiles import Spectrum, single_valued
+from .regimes import uniform
+
+#: The accuracy to which the mass of a searched support is checked, which doubles can give.
+_AUDIT_BITS = 43
 
 
 class _Solved(NamedTuple):
@@ -80,14 +90,20 @@ class Typed(Node):
 
     def _candidates(self) -> Iterator[Branch | str]:
         """Every germ with G ~ 1/z, or the reason why it is not a law's."""
-        factors = factors_of(self.equation) if is_algebraic(self) else []
+        try:
+            factors = factors_of(self.equation) if is_algebraic(self) else []
+        except TooLargeError:  # The formula can be followed as it stands.
+            if self.equation.is_rational_function(G, M, z):
+                raise
+            factors = []
         if self.solved:
-            yield from_formula(self.equation, *self.solved, factors)
+            variable, argument, formula = self.solved
+            yield from_formula(variable - respelled(formula), variable, argument, respelled(formula), factors)
         elif self.equation.is_rational_function(G, M, z):
             for factor in factors:
                 yield from from_polynomial(factor)
         else:
-            yield from from_search(self.equation, factors, self.first_moments)
+            yield from from_search(respelled(self.equation), factors, self.first_moments)
 
     @cached_property
     def _branch(self) -> Branch:
@@ -131,12 +147,12 @@ class Typed(Node):
         if found is None:
             if (equation := polynomial(self)) is None:
                 raise NoClosedFormError("exact moments need the equation solved for z, M or G; use expect for numbers")
-            ((values, instance),) = self.instances()
+            values, instance = self.generic_instance
             assert isinstance(instance, Typed)
             found = _from_polynomial(equation, instance._branch, values, order)
         if len(found) < order:
             raise missing_moment(len(found) + 1, "the law has a heavy tail")
-        return found
+        return uniform(self, found, lambda instance: instance.moments(min(order, 4)), "a moment")
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return abs(self._branch.anchor.point) / 2
@@ -161,12 +177,32 @@ class Typed(Node):
         return Support([stretch for stretch, solution in zip(stretches, solutions) if not solution.gap], [])
 
     def _singular_parts(self) -> list[sp.Expr]:
-        """Polynomials in z at whose roots the typed formula may be singular."""
-        parts = [p.base for p in self.equation.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
-        for function in self.equation.atoms(sp.Function):
-            parts += [function.args[0]] if isinstance(function, sp.log) else [function.args[0] ** 4 - 1]
-        rational = (part for part in parts if part.free_symbols == {z} and part.is_rational_function(z))
-        return [side for part in rational for side in sp.fraction(tidy(part)) if side.has(z)]
+        return singular_parts(respelled(self.equation))
+
+    def audit(self) -> None:
+        """Without a polynomial, the axis was only searched."""
+        if self._branch.polynomial is None:
+            for part in self.parts:
+                with contextlib.suppress(SlowTail):
+                    part.body.table(_AUDIT_BITS)
+
+    def _suggested(self, place: sp.Expr | None = None) -> list[tuple[sp.Expr, sp.Expr]]:
+        """Positions and masses of atoms, as the formula suggests them. G and M are infinite at an atom."""
+        if self.solved is None:
+            return []
+        (variable, argument, formula), t = self.solved, sp.Dummy()
+        with contextlib.suppress(NoClosedFormError):
+            if variable == z:
+                terms = expansion(formula, argument, 1, at_infinity=True)
+                position, rest = terms.get(sp.S.Zero, sp.S.Zero), terms.get(sp.S.One, sp.S.Zero)
+            else:
+                position = sp.S.Zero if place is None else place
+                rest = expansion(formula.xreplace({z: position + t}), t, -1, at_infinity=False).get(
+                    -sp.S.One, sp.S.Zero
+                )
+            mass = rest if G in (variable, argument) or position == 0 else rest / position
+            return [(position, mass)] if position.is_number and mass.is_number else []
+        return []
 
     @cached_property
     def pieces(self) -> list[Interval]:
@@ -176,7 +212,8 @@ class Typed(Node):
         equation, w, t = self._branch.polynomial, sp.Dummy(), sp.Dummy()
         if equation is None:
             places = [sp.S.Zero, *(root for part in self._singular_parts() for root in exact_roots(part, z))]
-            places += [_recognised(pole, "an atom's position") for pole in self._support.poles]
+            guesses = [position for position, _ in self._suggested()]
+            places += [*guesses, *(_recognised(pole, guesses, "an atom's position") for pole in self._support.poles)]
         else:
             equation = equation.xreplace({M: z * G - 1})
             leading = coefficients(equation, G)[0][-1]
@@ -185,6 +222,10 @@ class Typed(Node):
             mass = atom_mass(self.solver, Point(place.exact), 128)
             if mass.is_zero():
                 continue
+            if not mass > 0:
+                raise InvalidInputError(
+                    f"the formula is not the transform of a probability law: it has a negative mass at {place.exact}"
+                )
             if equation is not None:
                 # The residue w of G = w/(z - place) solves the lowest order of the equation there.
                 local = sp.Add(*(c * (w / t) ** k for k, c in enumerate(coefficients(equation, G)[0]))).xreplace(
@@ -195,14 +236,22 @@ class Typed(Node):
                 if roots:
                     yield place.exact, roots[0]
                     continue
-            yield place.exact, _recognised(mass, f"the mass of the atom at {place.exact}")
+            yield (
+                place.exact,
+                _recognised(
+                    mass, [mass for _, mass in self._suggested(place.exact)], f"the mass of the atom at {place.exact}"
+                ),
+            )
 
 
 def _is_real(value: sp.Expr) -> bool:
     return bool(accurate(value, 256).imag.contains(0))
 
 
-def _recognised(value: arb, what: str) -> sp.Expr:
+def _recognised(value: arb, guesses: Sequence[sp.Expr], what: str) -> sp.Expr:
+    for guess in guesses:
+        if accurate(guess, 160).overlaps(acb(value)):
+            return guess
     if (fraction := simple_fraction(value)) is None:
         raise NoConvergenceError(
             f"{what}, about {float(value):.12g}, has no exact form that frvsym can find; write the law as a "
@@ -267,7 +316,37 @@ def typed(equation: sp.Expr, given: str | None = None, first_moments: tuple[sp.E
     return node if position is None else constant(position)
 
 
+def _with_integrals(green: sp.Expr) -> Node:
+    """A G with terms c ∫dt/(z - f(t)), in any rational guise, is a mixture with the spectra of those functions."""
+    blocks, weights, stand_in = [], [], sp.Dummy()
+    for integral in sorted((part for part in green.atoms(sp.Integral) if part.has(z)), key=sp.default_sort_key):
+        (t, *ends), linear = integral.limits[0], green.xreplace({integral: stand_in})
+        factor, weight = linear.diff(stand_in), None
+        if len(integral.limits) == 1 and ends and (factor * integral.function).is_rational_function(z):
+            top, bottom = coefficients(integral.function, z)
+            if len(bottom) == 2 and not factor.has(stand_in):
+                pole = tidy(-bottom[0] / bottom[1])
+                weight = tidy((factor * horner(top, z)).xreplace({z: pole}) / bottom[1])
+                rest = tidy(factor * integral.function - weight / (z - pole))
+        if weight is None or t in weight.free_symbols | rest.free_symbols or violated(weight * (ends[1] - ends[0])):
+            raise InvalidInputError(
+                "an integral in a transform must amount to a positive constant times the integral of 1/(z - f(t)) over "
+                "t; change its variable to the cumulative probability"
+            )
+        blocks.append(single_valued(Spectrum(pole.xreplace({t: ends[0] + (ends[1] - ends[0]) * X}), "age")))
+        weights.append(weight * (ends[1] - ends[0]))
+        green = linear.xreplace({stand_in: 0}) + rest * (ends[1] - ends[0])
+    if not (vanishes(left := 1 - sp.Add(*weights)) and vanishes(green)):
+        if violated(left):
+            raise InvalidInputError("the formula is not the transform of a probability law: G does not go as 1/z")
+        blocks, weights = [*blocks, typed(G - green / left, "G")], [*weights, left]
+    return mixture(blocks, weights)
+
+
 def from_transform(name: str, formula: sp.Expr) -> Node:
+    formula = upper_side(formula)
+    if name in ("G", "M") and any(part.has(z) for part in formula.atoms(sp.Integral)):
+        return _with_integrals(formula if name == "G" else (1 + formula) / z)
     if name in ("G", "M"):
         return typed((G if name == "G" else M) - formula, name)
     if name in ("B", "R"):

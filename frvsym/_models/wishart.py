@@ -82,7 +82,11 @@ class Wishart(Pair):
         return (1 + size_of(self.r).sqrt()) ** 2 * sizes[0] * sizes[1]
 
     def sign_hint(self, direction: int) -> bool | None:
-        return self.temporal.definite(direction) or None
+        return self.temporal.certain(direction) or None
+
+    @property
+    def rigorous(self) -> bool:
+        return self.cross.certain()
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         times = max(1, round(size / number(self.r)))

@@ -121,7 +121,7 @@ def _log_ratio(left: acb, right: acb, width: acb) -> acb:
 
 
 def _exp_tail(w: acb) -> acb:
-    return -(-w).hypgeom_u(1, 1)
+    return acb(arb.nan()) if w.contains(0) else -(-w).hypgeom_u(1, 1)  # Arb gives a finite value at the pole.
 
 
 def _side(side: int, w: acb) -> acb:

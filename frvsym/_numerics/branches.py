@@ -11,15 +11,17 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.balls import ball, magnitude, precision
+from .._algebra.balls import ball, largest, magnitude, precision
 from .._algebra.eliminate import critical_factors, eliminate
-from .._algebra.field import coefficients, horner
-from .._algebra.symbols import G, M, z
+from .._algebra.field import coefficients, horner, tidy
+from .._algebra.symbols import ExpTail, G, M, PowerTail, z
 from .arithmetic import Balls
 from .germs import SIGMA, Curve, Germ, in_sigma
 from .roots import complex_roots
 from .system import Relation
 from .tracker import newton
+
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi)
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,38 @@ def _suspects(critical: Sequence[acb]) -> list[acb]:
     """Beside every critical point that is not below the axis, and above each stretch of the axis between them."""
     real = sorted((point.real.mid() for point in critical if point.imag.contains(0)), key=arb.mid)
     points = [point + point.imag * acb(1, 1) / 2**30 for point in critical if point.imag > 0]
-    size = max((abs(point).mid() for point in critical), default=arb(0)) or arb(1)
+    size = largest(abs(point) for point in critical).mid()
     for a, b in itertools.pairwise([-3 * size, *real, 3 * size]):
         if b > a:
             points += [acb(x, (b - a) / 2**24) for x in (a + (b - a) * 0.4871, b)]
     return [point.mid() for point in points]
+
+
+def singular_parts(expr: sp.Expr) -> list[sp.Expr]:
+    """Polynomials in z at whose roots a typed formula may be singular."""
+    parts = [p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+    for function in expr.atoms(sp.Function):
+        w = function.args[0]
+        if isinstance(function, sp.Expr) and function.func not in _ENTIRE:
+            parts += (
+                [w]
+                if isinstance(function, sp.log | ExpTail)
+                else [w - 1]
+                if isinstance(function, PowerTail)
+                else [w**4 - 1]
+            )
+    rational = (part for part in parts if part.free_symbols == {z} and part.is_rational_function(z))
+    return list(dict.fromkeys(side for part in rational for side in sp.fraction(tidy(part)) if side.has(z)))
+
+
+def _beside(parts: Sequence[sp.Expr], depth: int) -> list[acb]:
+    """Points so close to the poles of a formula that even a slight negative mass there would show."""
+    roots = [root for part in parts for root in complex_roots(coefficients(part, z)[0], 96 + depth)]
+    size = largest(abs(root) for root in roots)
+    real = [acb(root.real, size / 2**k) for root in roots if root.imag.contains(0) for k in (12, depth)]
+    return [
+        point.mid() for point in [*real, *(root + root.imag * acb(1, 1) / 2**depth for root in roots if root.imag > 0)]
+    ]
 
 
 def _judged(curve: Curve, far: Germ | None, factors: Sequence[sp.Expr]) -> Branch | str:
@@ -79,6 +108,8 @@ def _judged(curve: Curve, far: Germ | None, factors: Sequence[sp.Expr]) -> Branc
         polynomial = factors[residuals.index(min(residuals))]
         curve, anchor = _curve_of(polynomial), Germ(anchor.point, anchor.unknowns[:1])
         suspects = _suspects(_critical_points(polynomial))
+    else:
+        suspects = _beside(singular_parts(curve.expr), 24 + 2 * curve.height)
     return curve.flaw(anchor, suspects) or Branch(curve.anchored(anchor), anchor, far, bits, polynomial)
 
 

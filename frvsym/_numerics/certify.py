@@ -41,6 +41,8 @@ class Certificate:
     green_slope: Numbers
     unknowns: Array
     tangents: Array
+    #: The branch of an inner unknown was judged to first order only, so this is no proof.
+    assumed: Array
 
 
 def certify(system: System, arithmetic: Any, points: Numbers, u: Array, inverse: Array) -> Certificate:
@@ -48,6 +50,7 @@ def certify(system: System, arithmetic: Any, points: Numbers, u: Array, inverse:
     plain, size = arithmetic.plain, system.size
     exact, sideless = isinstance(arithmetic, Balls), False
     centre = u if exact else arithmetic.around(u, 0.0)
+    assumed = np.zeros(u.shape[1], bool)
     if not size:
         green, gradient, cuts = system.run(arithmetic, points, centre, "G", "G'", "cut")
         green, green_slope, tangent = green[0], gradient[0, 0], centre
@@ -91,6 +94,7 @@ def certify(system: System, arithmetic: Any, points: Numbers, u: Array, inverse:
                 off_axis = np.abs(plain.imag(arithmetic.mid(arguments[k, real]))) * arithmetic.upper(tangent[i, real])
                 level = (argument_side[real] == 0) | (off_axis <= 4 * radius[i, real] * arithmetic.upper(pace))
                 right[real] = rising & level
+                assumed[real] |= argument_side[real] != 0
             physical &= right
         for site in system.root_sets:
             for i in range(site.start + 1, site.start + len(site.relation.unknowns)):
@@ -100,12 +104,20 @@ def certify(system: System, arithmetic: Any, points: Numbers, u: Array, inverse:
 
     on_cut, contact, interior = _cuts(system, arithmetic, cuts, len(unique))
     for site in system.constrained:
-        if not site.relation.symmetric:
-            faint = ~(np.abs(plain.imag(u[site.start])) > radius[site.start])
-            contact, interior = contact | faint, interior | faint
+        relation, i = site.relation, site.start
+        suspect = np.full(len(unique), not relation.symmetric)
+        for k in range(
+            i + 1, i + len(relation.unknowns) * relation.fading
+        ):  # A logarithm on its cut brings in an i too.
+            suspect |= np.abs(plain.imag(u[k])) > np.abs(u[k]) / 2**20
+        if suspect.any():
+            faint = suspect & ~(np.abs(plain.imag(u[i])) > radius[i])
+            contact, interior = contact | faint, interior | faint | (suspect & relation.fading)
     contact |= sideless
     gap = physical & ~(inside | on_cut | contact)
-    return Certificate(unique, physical, gap, contact, interior, green, green_slope, u, arithmetic.mid(tangent))
+    return Certificate(
+        unique, physical, gap, contact, interior, green, green_slope, u, arithmetic.mid(tangent), assumed
+    )
 
 
 def _cuts(system: System, arithmetic: Any, arguments: Numbers, count: int) -> tuple[Array, Array, Array]:

@@ -21,9 +21,10 @@ import sympy as sp
 from flint import acb, arb
 
 from .._algebra.balls import ball, height
-from .._algebra.symbols import G, M, Side, z
+from .._algebra.symbols import ExpTail, G, M, PowerTail, Side, z
 from .arithmetic import Balls
-from .system import Relation, System
+from .reals import Real
+from .system import Call, Relation, System
 from .tracker import newton, track
 
 SIGMA = sp.Dummy("Sigma")
@@ -47,6 +48,13 @@ _INVERSES = {
     sp.acoth: lambda y, w: sp.cosh(y) - w * sp.sinh(y),
     sp.LambertW: lambda y, w: y * sp.exp(y) - w,
 }
+
+
+#: Where the cut of each transform with a tail begins.
+_CUTS = {ExpTail: sp.S.Zero, PowerTail: sp.S.One}
+_FADING = (sp.exp, sp.erf, sp.erfc, sp.erfi, sp.gamma, sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch)
+#: The sheets of a higher root lie too close together, so it is followed through its logarithm.
+_HIGHEST_ROOT = 12
 
 
 class Germ(NamedTuple):
@@ -73,12 +81,14 @@ class Curve:
     def __init__(self, expr: sp.Expr, passive: bool = False) -> None:
         self._principal: dict[sp.Expr, sp.Symbol] = {}
         self._equations: list[sp.Expr] = []
+        self._calls: dict[sp.Expr, Call] = {}
         equations = [in_sigma(equation) for equation in (self._unfold(expr), *self._equations)]
-        self.height = height(expr)
+        self.expr, self.height = expr, height(expr)
         self.bits = 256 + 8 * self.height
         self.relation = Relation(
             in_sigma(G),
             in_sigma(M),
+            calls=tuple(self._calls.values()),
             unknowns=(SIGMA, *self._principal.values()),
             equations=tuple(equations),
             half_plane=-1,
@@ -86,6 +96,7 @@ class Curve:
             passive=passive,
             continued=(acb(0), ()),
             symmetric=not expr.has(sp.I) or expr.is_rational_function(G, M, SIGMA, z),
+            fading=any(part.has(G, M, z) for part in expr.atoms(*_FADING)),
         )
         self.system = System(_Source(self.relation))  # type: ignore[arg-type]
 
@@ -93,11 +104,15 @@ class Curve:
         if expr.is_Atom or not expr.has(G, M, z):
             return expr
         if expr.is_Pow and not expr.exp.is_Integer:
-            if not expr.exp.is_Rational:
+            if not expr.exp.is_Rational or expr.exp.q > _HIGHEST_ROOT:
                 return sp.exp(self._unfold(expr.exp) * self._unfold(sp.log(expr.base, evaluate=False)), evaluate=False)
             key, base = sp.Pow(expr.base, sp.Rational(1, expr.exp.q), evaluate=False), self._unfold(expr.base)
             return self._unknown(key, lambda y: y**expr.exp.q - base) ** expr.exp.p
         args = [self._unfold(arg) for arg in expr.args]
+        if expr.func in _CUTS:  # It is an ingredient, whose cut is its support.
+            own = expr.func(z, *args[1:])
+            source = _Source(Relation(own, own, cuts=((Real(_CUTS[expr.func]), Real(sp.oo)),)))
+            return self._calls.setdefault(expr, Call(source, in_sigma(args[0]), sp.Dummy(), sp.Dummy())).green  # type: ignore[arg-type]
         if expr.func in _INVERSES and len(args) == 1:
             return self._unknown(expr, lambda y: _INVERSES[expr.func](y, args[0]))
         return expr.func(*args)
@@ -188,4 +203,5 @@ class Curve:
     def anchored(self, germ: Germ) -> Relation:
         # A formula with i in it describes the upper half-plane, and the lower one is its mirror image.
         equations = tuple(equation.xreplace({sp.I: sp.I * Side(z)}) for equation in self.relation.equations)
-        return replace(self.relation, equations=equations, continued=germ)
+        calls = tuple(replace(c, argument=c.argument.xreplace({sp.I: sp.I * Side(z)})) for c in self.relation.calls)
+        return replace(self.relation, equations=equations, calls=calls, continued=germ)

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, arb
 
-from .._algebra.balls import ball, evaluator, precision
+from .._algebra.balls import ball, evaluator, precisely, precision
 from .arithmetic import DOUBLES, EPS, Arithmetic, Array, Balls, Bounded, Doubles, Numbers, Rough, floats
 from .pieces import Piece, is_regular
 from .system import System
@@ -128,7 +128,8 @@ class ScaleAverage:
                         y = (2 * t - 1) * reach
                         t = 1 / (1 + (-arb.pi() * y.sinh()).exp())
                         weight = weight * 2 * reach * arb.pi() * y.cosh() * t * (1 - t)
-                    value = function((low + (high - low) * t).mid())
+                    if (value := function(x := (low + (high - low) * t).mid())).rel_accuracy_bits() < bits + 8:
+                        value = precisely(function, x, bits + 8)
                     rows += [(1 / (value if bend else acb(value.real)).mid()).mid(), (weight * share).mid()]
             self._tables[key] = arithmetic.from_balls(rows).reshape(-1, 2).T
         return self._tables[key]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ from .reals import ZERO, Real, by_value, compare, distinct, image
 from .roots import solve_bracketed
 
 _SPARE_BITS = 700
+#: An expectation counts as 0 once it has stayed so for this many bits more than the numbers in it account for.
+_ZERO_BITS = 64
 
 
 class Part(NamedTuple):
@@ -60,10 +62,15 @@ class Arc:
 
 
 def arcs(parts: Sequence[Part]) -> list[Arc]:
-    found = (
+    found = [
         Arc(p, *piece) for p in parts for low, high in p.body.pieces for piece in monotone_pieces(p.formula, low, high)
-    )
-    return [arc for arc in found if arc.direction]
+    ]
+    if flat := [arc for arc in found if not arc.direction]:  # Dropping it would lose its mass.
+        raise NoConvergenceError(
+            f"a part of the spectrum at {float(flat[0].low):.6g} is too narrow to be told from a point; "
+            "replace it by an atom"
+        )
+    return found
 
 
 def _ladder(bits: int) -> Iterator[int]:
@@ -143,9 +150,12 @@ class Measure:
         """The least x at which the distribution function reaches the level."""
         if sign(level) == 0 or sign(level - 1) == 0:
             return self.knots[-1 if sign(level) else 0].ball(bits)
+        if not self.arcs:
+            k = bisect.bisect_left(self._sums, True, key=lambda total: sign(total - level) != -1)
+            return self._positions[k - 1].ball(bits)
         knots = distinct([*self.knots, ZERO])
         # A level that agrees with a knot's to this many bits is taken to be that level, as in a gap.
-        decisive = bits + 32 + 2 * height(level)
+        decisive = bits + 32 + 2 * max(map(height, [level, *self._sums, *(part.weight for part in self.parts)]))
         for working in _ladder(bits):
             target = accurate(level, 2 * working).real
 
@@ -161,11 +171,11 @@ class Measure:
             k = bisect.bisect_left(knots, True, key=lambda knot: not excess(knot) < 0)
             before, after = excess(knots[k], from_left=True), excess(knots[k])
             if not before > 0:
-                if (before < 0 and after > 0) or working >= decisive or not self.arcs or self._settles(bits):
+                if (before < 0 and after > 0) or working >= decisive or self._settles(bits):
                     return knots[k].ball(bits)
                 continue
             value = self._invert(knots[k - 1], knots[k], target, bits, working)
-            if value.rel_accuracy_bits() >= _demanded(bits) or self._settles(bits):
+            if value.rel_accuracy_bits() >= (bits // 2 if self._settles(bits) else _demanded(bits)):
                 return value
         raise _unresolved(f"the quantile at {level}")
 
@@ -177,7 +187,8 @@ class Measure:
         with precision(2 * working):
             return solve_bracketed(lambda x: self._mass(x, (atoms, sides), working) - target, *ends, bits + 2)
 
-    def expect(self, formula: sp.Expr, bits: int) -> arb:
+    def expect(self, formula: sp.Expr, bits: int, exactly: Callable[[], sp.Expr | None]) -> arb:
+        """``exactly`` gives the value in closed form if it can. It is asked where the terms cancel."""
         terms = [self._at_atom(formula, position) * mass for position, mass in self.atoms.items()]
         for working in _ladder(bits):
             integrals = []
@@ -190,11 +201,13 @@ class Measure:
                 value = sum(pieces, arb(0))
             if value.rel_accuracy_bits() >= _demanded(bits):
                 return value
+            if value.contains(0) and (closed := exactly()) is not None:
+                return accurate(closed, bits).real if sign(closed) else arb(0)
             if self._settles(bits):
                 return arb(0) if value.contains(0) else value
             # Symmetry can make an expectation vanish, which no quadrature can show.
             heights = [height(formula), *(part.body.solver.system.height for part in self.parts), *map(height, terms)]
-            if value.contains(0) and working >= bits + resolution(max(heights)) // 2:
+            if value.contains(0) and working >= bits + _ZERO_BITS + resolution(max(heights)) // 2:
                 return arb(0)
         raise _unresolved("the expectation")
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from typing import NamedTuple
 
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from .._algebra.balls import accurate, ball, precision
+from .._algebra.balls import accurate, ball, precision, sign
+from .._algebra.field import vanishes
 from .._algebra.symbols import X
 from .._errors import InvalidInputError
 from .reals import Real, between
-from .roots import real_roots
+from .roots import simple_fraction
+from .zeros import is_zero, real_roots
 
 
 def is_regular(formula: sp.Expr, point: Real) -> bool:
@@ -21,10 +24,10 @@ def is_regular(formula: sp.Expr, point: Real) -> bool:
         return False
     with precision(point.depth + 64):
         x = {X: acb(point.ball(point.depth + 32) + arb(0, arb(2) ** -(point.depth + 32)))}
-        return all(ball(part, x).is_finite() and not ball(part, x).contains(0) for part in _critical(formula))
+        return all(ball(part, x).is_finite() and not ball(part, x).contains(0) for part in critical(formula))
 
 
-def _critical(formula: sp.Expr) -> list[sp.Expr]:
+def critical(formula: sp.Expr) -> list[sp.Expr]:
     """The subexpressions at whose zeros a formula may fail to be analytic, innermost first."""
     found: list[sp.Expr] = []
     for part in sp.postorder_traversal(formula):
@@ -64,10 +67,10 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
                 if condition.xreplace(at):
                     return value
             raise InvalidInputError(f"{part} is undefined at {float(x):.6g}; end it with a (value, True) case")
-        values = [accurate(arg.xreplace(at), 64).real.mid() for arg in part.args]
         if isinstance(part, sp.Max | sp.Min):
-            return part.args[values.index(max(values) if isinstance(part, sp.Max) else min(values))]
-        side = sp.Integer(1 if values[0] > 0 else -1)
+            order = functools.cmp_to_key(lambda a, b: sign((a - b).xreplace(at)) or 0)
+            return (max if isinstance(part, sp.Max) else min)(part.args, key=order)
+        side = sp.Integer(sign(part.args[0].xreplace(at)))
         return (
             side * part.args[0] if isinstance(part, sp.Abs) else side if isinstance(part, sp.sign) else (1 + side) / 2
         )
@@ -77,11 +80,25 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
 
 def analytic_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:
     """Split an interval wherever a formula in X has a kink, a jump or a pole."""
-    intervals = [(low, high)]
-    for part in _critical(formula):
+    intervals, parts = [(low, high)], critical(formula)
+    if not parts and formula.is_polynomial(X):
+        return [Piece(low, high, formula)]
+    for part in parts:
         ends = [[a, *real_roots(_resolved(part, between(a, b)), a, b), b] for a, b in intervals]
         intervals = [pair for points in ends for pair in itertools.pairwise(points)]
-    return [Piece(a, b, _resolved(formula, between(a, b))) for a, b in intervals]
+    return [Piece(a, b, _plain(_resolved(formula, between(a, b)), a, b)) for a, b in intervals]
+
+
+def _plain(formula: sp.Expr, low: Real, high: Real) -> sp.Expr:
+    """A constant in disguise, such as sin² + cos², as its value."""
+    if not formula.has(X) or not is_zero(formula.diff(X), low, high):
+        return formula
+    inside = between(low, high)
+    value = formula.xreplace({X: sp.Rational(int(inside.p), int(inside.q))})
+    ends = [formula.xreplace({X: end.exact}) for end in (low, high) if end.exact is not None and not end.infinite]
+    guess = simple_fraction(accurate(value, 256).real)
+    spellings = [c for c in [guess, *ends] if c is not None and not c.has(sp.nan, sp.zoo) and vanishes(c - value)]
+    return min([*spellings, value], key=sp.count_ops)
 
 
 def monotone_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:

@@ -18,7 +18,9 @@ from functools import cache, cached_property
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
 
-from .._algebra.balls import ball, evaluator, magnitude, precision, resolution
+from .._algebra.balls import ball, evaluator, magnitude, precisely, precision, resolution
+from .._algebra.definite import enclosed
+from .._algebra.symbols import X
 from .._errors import InvalidInputError, NoConvergenceError
 from .._progress import progress
 from .kernels import gauss
@@ -26,10 +28,17 @@ from .pieces import analytic_pieces, is_regular
 from .points import Point
 from .reals import Interval, Real, between
 from .solver import Solver
+from .tails import Forecast, unfinished
 from .values import densities
 
 _TAIL_TERMS = 4
 _MAX_PANELS = 20_000
+#: An integrand is watched out to this s, where x is exp(s).
+_FARTHEST = 1e5
+
+
+class SlowTail(NoConvergenceError):
+    """An integral that converges, but too slowly to be summed."""
 
 
 @cache
@@ -65,6 +74,8 @@ class _Half:
             extra = 4 * bits if end.exact is not None else 0
             self.end = end.ball(bits + extra + 16 + int(min(narrow, 4 * end.depth))).mid()
             self.length = (middle - self.end).mid()
+        #: Pairs of s and the logarithm of the density, where that is known to a few digits.
+        self.samples: list[tuple[float, float]] = []
         #: Whether x grows with s.
         self.rising = (self.length > 0) == (smooth or end.infinite)
 
@@ -72,8 +83,8 @@ class _Half:
         """x and |dx/ds|."""
         if self.smooth:
             return self.end + self.length * s * s, 2 * abs(self.length) * s
-        offset = self.length * (s if self.infinite else -s).exp()
-        return self.end + offset - self.infinite * self.length, abs(offset)
+        growth = (s if self.infinite else -s).exp()
+        return self.end + self.length * (growth - self.infinite), abs(self.length) * growth
 
     def where(self, x: arb) -> arb:
         share = ((x - self.end) / self.length).nonnegative_part()
@@ -153,23 +164,45 @@ class Integral:
             self.value = sum((p.value + arb(0, p.error) for p in self._panels), arb(0, self.slack * len(reached)))
 
     def _further(self, panel: _Panel, tolerance: arb) -> arb | None:
-        """How far to extend an open end, judging by the integrand's decay on the last panel."""
-        nodes, _ = gauss(self._count, self.working)
+        """How far to extend an open end: until the integrand has decayed, and cannot come back."""
+        half, (nodes, _) = panel.half, gauss(self._count, self.working)
         radius, k = (panel.stop - panel.start) / 2, self._count // 2
         middle, last = (max(abs(v).mid() for v in panel.values[i - 2 : i + 1]) / radius for i in (k, self._count - 1))
-        if last < tolerance / 2**12 or last.is_zero():
+        rate, needed = 1.0, 0.0
+        if not (last < tolerance / 2**12 or last.is_zero()):
+            rate = float((middle / last).log() / (radius * (nodes[-1] - nodes[k])))
+            needed = float((last / (rate * tolerance)).log()) / rate if rate > 1e-3 else math.inf
+            needed = needed if needed > 0 or panel.stop > 4 else 1.0
+        # Beside any end but 0, s is limited by how well that end is known.
+        free = half.infinite or half.end == 0
+        returns, diverges, steep = self._outlook(panel, tolerance, _FARTHEST if free else 0.6 * self.working)
+        if needed <= 0 and not returns:
             return None
-        rate = float((middle / last).log() / (radius * (nodes[-1] - nodes[k])))
-        needed = float((last / (rate * tolerance)).log()) / rate if rate > 1e-3 else math.inf
-        if needed <= 0 and panel.stop > 4:
-            return None
-        if panel.stop > (4 * self.bits if panel.half.end != 0 and not panel.half.infinite else 64 * self.bits) or (
-            rate < 0.01 and panel.stop > self.depth + 64
-        ):
-            where = "infinity" if panel.half.infinite else f"{float(panel.half.end):.6g}"
-            kind = InvalidInputError if rate < 1e-6 else NoConvergenceError
+        slow = rate < 0.01 and not returns and panel.stop > self.depth + 64
+        if diverges or slow or panel.stop > (64 if free else 4) * self.bits:
+            where = "infinity" if half.infinite else f"{float(half.end):.6g}"
+            kind = InvalidInputError if diverges or rate < 1e-6 else SlowTail
             raise kind(f"the integral diverges at {where}, or converges too slowly: the expectation may not exist")
-        return panel.stop + min(float(panel.stop), 4.0 * math.ceil(min(max(needed, 0), 1e9) / 4 + 0.25))
+        if steep:  # The density falls as an exponential of x, so each step in s costs many digits.
+            return panel.stop + 0.5
+        return panel.stop + min(float(panel.stop), 4.0 * math.ceil(min(needed if needed > 0 else 1e9, 1e9) / 4 + 0.25))
+
+    def _outlook(self, panel: _Panel, tolerance: arb, farthest: float) -> tuple[bool, bool, bool]:
+        """Whether the rest may matter, whether it surely diverges, and whether the density beats every power."""
+        if len(panel.half.samples) < 3:
+            return panel.formula.has(X), False, False
+        forecast = Forecast(sorted(panel.half.samples))
+        if not panel.formula.has(X):
+            return False, False, forecast.power > 0
+
+        def factor(s: arb) -> acb:
+            x, stretch = panel.half.at(s)
+            value = evaluator(panel.formula)(acb(x))
+            # At a single point, a value that has cancelled away says nothing.
+            return acb(arb.nan()) if s.is_exact() and value.contains(0) and value != 0 else value * stretch
+
+        returns, forever = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
+        return returns, forever and forecast.settled(float(panel.stop)), forecast.power > 0
 
     def _evaluate(self, todo: Sequence[tuple[_Half, sp.Expr, arb, arb]]) -> list[_Panel]:
         nodes, weights = gauss(self._count, self.working)
@@ -183,7 +216,9 @@ class Integral:
                     with precision(self.bits + 48 + int(max(0, magnitude(x) - magnitude(stretch)))):
                         x = (+x).mid()
                     points.append(x)
-                    factors.append((evaluator(formula)(acb(x)) * stretch * radius).mid())
+                    if (value := evaluator(formula)(acb(x))).rel_accuracy_bits() < self.bits + 8:
+                        value = precisely(evaluator(formula), acb(x), self.bits + 8)
+                    factors.append((value * stretch * radius).mid())
             if not all(
                 factor.is_finite() and abs(factor.imag) <= abs(factor.real) / 2**self.bits for factor in factors
             ):
@@ -210,7 +245,36 @@ class Integral:
                 value = sum((v * w for v, w in zip(values, weights)), arb(0))
                 size = sum((abs(v) * w for v, w in zip(centres, weights)), arb(0))
                 panels.append(_Panel(*entry, centres, value, size, (roughness - noise).nonnegative_part().mid()))
+                half, _, start, stop = entry
+                places = (float(start + (stop - start) * (node + 1) / 2) for node in nodes)
+                known = [(s, rho) for s, rho in zip(places, found[own]) if rho > 0 and rho.rel_accuracy_bits() > 16]
+                half.samples += [] if half.smooth else [(s, float(rho.log())) for s, rho in known]
+            total = self.size.max(sum((panel.size for panel in panels), arb(0))).mid()
+            for k, panel in enumerate(panels):
+                own = slice(k * self._count, (k + 1) * self._count)
+                self._look_between(panel, factors[own], max(rho.abs_upper() for rho in found[own]), total)
         return panels
+
+    def _look_between(self, panel: _Panel, factors: Sequence[acb], density: arb, total: arb) -> None:
+        """Count as error what the function does between the nodes, which Arb's rigorous integration cannot miss."""
+        formula, (nodes, weights) = panel.formula, gauss(self._count, self.working)
+        if not density > 0 or (formula.is_polynomial(X) and sp.degree(formula, X) < self._count // 2):
+            return
+
+        def tilted(t: acb, analytic: bool) -> acb:
+            """The tilt keeps an odd wiggle from cancelling."""
+            x, stretch = panel.half.at(panel.start + radius * (t + 1))
+            return ball(formula, {X: x}, analytic) * stretch * radius * (t / 2).exp()
+
+        radius = (panel.stop - panel.start) / 2
+        terms = [factor.real * weight * (node / 2).exp() for factor, node, weight in zip(factors, nodes, weights)]
+        tolerance = ((total / density + sum(map(abs, terms))) / 2 ** (self.bits + 8)).mid()
+        missed = enclosed(tilted, acb(-1), acb(1), tolerance, self.bits + 8, effort=40).real - sum(terms)
+        if not missed.is_finite():
+            panel.error = arb.pos_inf()
+        elif not abs(missed) < 16 * tolerance:
+            panel.error = (panel.error + missed.abs_upper() * density).mid()
+            panel.size = panel.size.max(missed.abs_lower() * density / 2**8).mid()
 
     @cached_property
     def _ordered(self) -> tuple[list[arb], list[_Panel], list[arb]]:

@@ -9,9 +9,9 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from .._algebra.balls import accurate, evaluator, height, magnitude, precision, resolution, to_fraction
+from .._algebra.balls import accurate, evaluator, height, magnitude, precision, resolution, sign, to_fraction
 from .._algebra.symbols import X
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, NoConvergenceError
 
 
 class Real:
@@ -54,7 +54,9 @@ def compare(a: Real, b: Real) -> int:
         x, y = a.ball(bits), b.ball(bits)
         if x < y or x > y:
             return 1 if x > y else -1
-    return 0
+    if a.exact is None or b.exact is None or a.infinite:
+        return 0
+    return sign(a.exact - b.exact) or 0
 
 
 by_value = functools.cmp_to_key(compare)
@@ -83,8 +85,7 @@ def union(intervals: Iterable[Interval]) -> list[Interval]:
 
 def between(low: Real, high: Real, share: float = 0.4871) -> fmpq:
     """A short rational number well inside an interval, off its centre so as to miss coincidences."""
-    bits = 40
-    while True:
+    for bits in (40 << k for k in range(14)):
         with precision(bits + 32):
             a, b = low.ball(bits), high.ball(bits)
             if low.infinite or high.infinite:
@@ -93,7 +94,9 @@ def between(low: Real, high: Real, share: float = 0.4871) -> fmpq:
                 a, b = (end - width, end) if low.infinite else (end, end + width)
             if (b - a).rel_accuracy_bits() > 12:
                 return rounded(a + (b - a) * share, b - a)
-        bits *= 2
+    raise NoConvergenceError(
+        f"an interval at {float(low):.6g} is too narrow to look inside; replace that part of the law by an atom"
+    )
 
 
 def rounded(value: arb, width: arb) -> fmpq:

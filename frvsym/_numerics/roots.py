@@ -1,22 +1,19 @@
-"""Roots of polynomials and of real functions."""
+"""Roots of polynomials, and of a real function in a bracket."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import itertools
 from collections.abc import Callable
 
 import sympy as sp
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
-from .._algebra.balls import accurate, ball, evaluator, height, magnitude, precision, resolution, to_fraction
+from .._algebra.balls import accurate, height, magnitude, precision, resolution, to_fraction
 from .._algebra.branches import split_repeated
-from .._algebra.eliminate import eliminate
 from .._algebra.field import coefficients
-from .._algebra.symbols import X
-from .._errors import InvalidInputError, NoConvergenceError
-from .reals import Real, compare, distinct
+from .._errors import NoConvergenceError
+from .reals import Real
 
 
 def solve_bracketed(f: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:
@@ -53,7 +50,8 @@ def solve_bracketed(f: Callable[[arb], arb], low: arb, high: arb, bits: int) -> 
                 return x
             width = abs(x) * tolerance
             while not ((x - width <= low or f(x - width) < 0) and (x + width >= high or f(x + width) > 0)):
-                width *= 4
+                if (width := 4 * width) > abs(x):  # The function is too blurred to say more.
+                    return low.union(high)
             return x + arb(0, width)
         steps.append(abs(x - history[-1][0]) if history else arb.pos_inf())
         history.append((x, y.mid()))
@@ -103,66 +101,6 @@ def complex_roots(terms: list[sp.Expr], bits: int) -> list[acb]:
         if attempt == 1 and len(parts := split_repeated(terms)) > 1:  # Arb isolates simple roots only.
             return [acb(0)] * zeros + [root for part in parts for root in complex_roots(part, bits)]
     raise NoConvergenceError("the roots of a polynomial could not be separated; try a nearby point")
-
-
-def real_roots(formula: sp.Expr, low: Real, high: Real) -> list[Real]:
-    """The zeros strictly inside an interval of a formula in X that is analytic there.
-
-    For a formula that is not rational, only those where it changes sign.
-    """
-    if not formula.has(X):
-        return []
-    if formula.is_rational_function(X):
-        roots = [root for factor in eliminate([formula], [], [X]) for root in polynomial_roots(factor, X)]
-        return distinct(root for root in roots if compare(low, root) < 0 < compare(high, root))
-    slope, brackets = formula.diff(X), []
-    with precision(192):
-        # The angle whose tangent is x makes an unbounded interval finite.
-        ends = [end.ball(160).mid() for end in (low, high)]
-        bounded = not (low.infinite or high.infinite)
-        ends = ends if bounded else [end.atan().mid() for end in ends]
-        least = (ends[1] - ends[0]) / 2**60
-        pending = [((ends[0] + least).mid(), (ends[1] - least).mid())]
-        for count in itertools.count():
-            if not pending:
-                break
-            if count > 40_000:
-                raise InvalidInputError(f"{formula} changes sign too often to be followed; give a tamer function")
-            a, b = pending.pop()
-            x, y = (a, b) if bounded else (a.tan().mid(), b.tan().mid())
-            span = acb(x.union(y))
-            change = evaluator(slope)(span).real
-            values = (
-                evaluator(formula)(span).real,
-                (evaluator(formula)(acb(span.real.mid())).real + change * arb(0, span.rad())),
-            )
-            if not all(value.contains(0) for value in values):
-                continue
-            if change.contains(0) and b - a > least:
-                middle = (a + (b - a) * 0.4871).mid()
-                pending += [(middle, b), (a, middle)]
-            elif (
-                product := evaluator(formula)(acb(x)).real * evaluator(formula)(acb(y)).real
-            ) < 0 and product.is_finite():
-                brackets.append((x, y))
-    return [_root_in(formula, *bracket) for bracket in brackets]
-
-
-def _root_in(formula: sp.Expr, low: arb, high: arb) -> Real:
-    def compute(bits: int) -> arb:
-        with precision(3 * bits + 192):
-            direction = 1 if evaluator(formula)(acb(high)).real > 0 else -1
-            return solve_bracketed(lambda x: direction * evaluator(formula)(acb(x)).real, low, high, bits)
-
-    root = Real(compute, 200)
-    # Roots of trigonometric symbols are mostly simple multiples of π.
-    for unit in (sp.S.One, sp.pi):
-        with precision(256):
-            guess = simple_fraction(root.ball(64) / ball(unit).real)
-            guess = guess if guess is None else simple_fraction(root.ball(200) / ball(unit).real)
-        if guess is not None:
-            return Real(guess * unit)
-    return root
 
 
 def simple_fraction(value: arb) -> sp.Rational | None:

@@ -101,6 +101,7 @@ class _Scan:
         self.bits = 2 * self.depth + 64
         with precision(self.bits):
             self.outlines = [Outline(*ingredient, self.bits) for ingredient in ingredients or [((), ())]]
+        self.typed = not ingredients
         self.centres: list[fmpq] = []
 
     def probe(self, points: Sequence[fmpq]) -> list[_Sample]:
@@ -115,7 +116,7 @@ class _Scan:
                     for name in ("unknowns", "tangents")
                 )
                 # A typed law has no ingredients, and -G takes the place of an argument.
-                name, side = ("arguments", 1) if self.system.relation.calls else ("G", -1)
+                name, side = ("G", -1) if self.typed else ("arguments", 1)
                 x = plain.from_balls([acb(points[i]) for i in chosen])
                 values, slopes = (side * block for block in self.system.run(plain, x, u, name, name + "'"))
                 speeds = slopes[:, 0] + apply(slopes[:, 1:], tangent)
@@ -142,13 +143,20 @@ class _Scan:
         return labelled and abs(change) > expected * (0.5 if counts[0] else 0.9)
 
     def same_band(self, a: _Sample, b: _Sample) -> bool:
+        if self.typed and a.solution.interior and b.solution.interior:
+            return True  # Both are on a cut of the formula, whose ends are landmarks.
         on_cut = all(s.solution.interior and abs(s.arguments[0].imag) * 2**20 < s.clearances[0] for s in (a, b))
-        if on_cut and self.system.relation.calls and a.labels == b.labels and a.arguments[0].real < b.arguments[0].real:
+        if on_cut and not self.typed and a.labels == b.labels and a.arguments[0].real < b.arguments[0].real:
             return True  # The first argument slides along one cut, and has not left it by way of infinity.
         for k in range(len(a.arguments)):
             steady = all(abs(s.speeds[k]) * (b.x - a.x) < s.clearances[k] / 2 for s in (a, b))
             if steady and abs(b.arguments[k] - a.arguments[k]) < min(a.clearances[k], b.clearances[k]):
                 return True
+        # Beside an atom the first unknown runs along the axis, far faster than its height changes.
+        width, heights = b.x - a.x, [s.value.imag for s in (a, b)]
+        level = all(abs(s.slope.imag) * width < s.value.imag / 2 for s in (a, b)) and a.labels == b.labels
+        if level and abs(b.value - a.value - width * (a.slope + b.slope) / 2) < min(heights) / 8:
+            return True
         centre = self.centre(a, b)
         if centre is None:
             return False

@@ -15,6 +15,7 @@ import sympy as sp
 from flint import acb, arb
 
 from .._algebra.balls import height, sign
+from .._algebra.field import coefficients
 from .._algebra.symbols import G, M, z
 from .arithmetic import Arithmetic, Numbers, Rough
 from .reals import Interval
@@ -73,8 +74,10 @@ class Relation:
     continued: tuple[acb, Sequence[acb]] | None = None
     #: The first unknown is an explicit function of the others, so its error says nothing about convergence.
     passive: bool = False
-    #: False if an imaginary part too small to see may still be there.
+    #: False if the equations are not real on the axis, so that a solution that looks real need not be.
     symmetric: bool = True
+    #: An exponential in the formula can make an imaginary part too small to see at any precision.
+    fading: bool = False
     kernel: Kernel | None = None
     #: Where an explicit formula has its branch cuts.
     cuts: tuple[Interval, ...] = ()
@@ -149,7 +152,9 @@ class System:
                 self.ingredients.append(slice(first, self.size))
         level = max(self.levels[start + len(relation.unknowns) :], default=-1) + 1
         for i, equation in enumerate(relation.equations):
-            self.levels[start + i] = level
+            # The logarithms and roots of a typed formula are nested in its first unknown, as ingredients are.
+            nested = relation.continued and not relation.passive and len(relation.unknowns) > 1
+            self.levels[start + i] = level + bool(nested and not i)
             self._equations[start + i] = tape.compile(equation, names, side or 1)
         green, moment = (tape.compile(expr, names, side or 1) for expr in (relation.green, relation.moment))
         if relation.sigma is None:
@@ -184,6 +189,8 @@ class System:
 
 def _orientation(argument: sp.Expr) -> int:
     """The direction of a Möbius function of z; 0 for an argument that depends on unknowns."""
-    if argument.free_symbols != {z}:
+    if argument.free_symbols != {z} or argument.has(sp.I) or not argument.is_rational_function(z):
+        return 0
+    if argument != z and max(map(len, coefficients(argument, z))) > 2:
         return 0
     return sign(argument.diff(z).xreplace({z: sp.EulerGamma})) or 0

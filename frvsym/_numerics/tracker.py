@@ -117,7 +117,7 @@ class _Paths(PerPoint):
         self.goal, self.step = np.zeros(count), np.full(count, 1.0 if self.careful else 1.5)
         self.tries, self.wait, self.failures = np.zeros((3, count), int)
         self.last, self.last_plain, self.last_tangent = np.zeros(count), np.zeros(count), self.trial * 0
-        self.determinant, self.layered = self.kappa, np.zeros(count, bool)
+        self.determinant, self.layered = self.kappa, np.full(count, self.careful)
         levels = np.array(system.levels)
         self.layers = [np.flatnonzero(levels < top) for top in range(levels.max(), 0, -1)][: 3 * precise]
         nested = not all(site.side for site in system.constrained)

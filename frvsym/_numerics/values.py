@@ -94,6 +94,8 @@ def enclosure(solver: Solver, point: Point, bits: int) -> arb:
     """A ball that is proved to hold the density: only certificates from the real axis itself count."""
 
     def shortfall(_: int, solution: Solution) -> float:
+        if solution.certificate.assumed[solution.index]:
+            return solution.bits
         return 0 if solution.gap else missing(solution.green.imag, bits)
 
     solution = solver.solve([point], max(bits, 54), shortfall)[0]

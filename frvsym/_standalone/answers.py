@@ -46,11 +46,10 @@ def confirmed(branch: Branch, root: Root, target: Exact, bits: int, parts: Parts
             root, (values, size) = found, parts(found)
             real = not any(x.imag for x in root.u)
             hidden = [not (real and not x) and mp.mag(x) < mp.mag(size) - working // 2 for x in values]
+            # Newton's method leaves alone a part that it cannot see, so there agreement shows nothing.
             equal = [agree(a, b, bits) and bool(b or real) for a, b in zip(before, values)]
-            if before and all(equal):
-                return values
             vanishing = working > enough and (not branch.curve.faint or root.z.imag)
-            if before and vanishing and all(a or b for a, b in zip(equal, hidden)):
+            if before and all(same != small and (same or vanishing) for same, small in zip(equal, hidden)):
                 return [x if same else mp.zero for x, same in zip(values, equal)]
             before = values
         if working > 4 * enough + FAINT_BITS * (branch.curve.faint and not branch.across):
@@ -195,7 +194,7 @@ class Solver:
             raise ValueError(f"the parameters are {list(self._names)}, but {sorted(parameters)} were given")
         if not isinstance(dps, int) or dps < 1:
             raise ValueError(f"dps must be a positive integer, but it is {dps!r}")
-        many = isinstance(points, Iterable) and not isinstance(points, str)
+        many = isinstance(points, Iterable) and not isinstance(points, str) and getattr(points, "ndim", 1)
         with LOCK:
             branch = self._branch(*(parameters[name] for name in self._names))
             found = over(question, branch, [exact(point) for point in (points if many else [points])], dps)

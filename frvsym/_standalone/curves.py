@@ -121,10 +121,10 @@ class Sheet:
         return mp.power(w, exponent) * (mp.expjpi(2 * turns * exponent) if turns else 1)
 
 
-def side(sheet: Sheet, w: Number, k: int) -> Number:
-    """The half-plane in which w started. A formula for one half-plane continues to its mirror image through a gap."""
+def side(sheet: Sheet, height: Number, k: int) -> Number:
+    """The side on which an argument started. Through a gap, that side's formula continues to its mirror image."""
     last = sheet._last.get(k, 0)
-    sheet.values[k] = mp.sign(w.imag) or mp.one if isinstance(last, int) else last
+    sheet.values[k] = mp.sign(height) or mp.one if isinstance(last, int) else last
     return sheet.values[k]
 
 

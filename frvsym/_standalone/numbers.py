@@ -48,9 +48,13 @@ def fraction(value: Any) -> Fraction:
 
 
 def exact(value: Any) -> Exact:
-    """From a Python or mpmath number, or from a text such as "1/3"."""
+    """From a Python, mpmath or sympy number, or from a text such as "1/3"."""
     if isinstance(value, Exact):
         return value
+    if hasattr(value, "evalf") and not value.is_Number:  # A sympy number such as sqrt(2).
+        return Exact(lambda: mp.convert(value._to_mpmath(mp.prec)), 4 * len(str(value)))
+    if isinstance(value, mpmath.mp.constant):
+        return Exact(lambda: mp.convert(value(prec=mp.prec)), 8)
     a, b = (fraction(part) for part in ((value.real, value.imag) if getattr(value, "imag", 0) else (value, 0)))
     bits = max(n.bit_length() for part in (a, b) for n in part.as_integer_ratio())
     if b:

@@ -22,15 +22,15 @@ def named(branch: Branch, z: Number, u: Vector, radius: Number = None) -> Root |
 
     Without a radius they are right but for rounding.
     """
+    if branch.green:
+        u, radius = [(1 + u[0]) / z, *u[1:]], radius and radius / abs(z)
     spread = [x * mp.ldexp(1, -mp.prec // 2) for x in u]
     spread[0] = abs(spread[0]) + (radius or 0)
-    if branch.green:
-        u, spread[0] = [(1 + u[0]) / z, *u[1:]], spread[0] / z
     scale = [abs(x) + abs(u[0]) * mp.ldexp(1, -mp.prec // 4) + abs(error) for x, error in zip(u, spread)]
     for sheet in branch.curve.sheets():
         with contextlib.suppress(*FAILURES):
             root = branch.correct(z, u, sheet, scale)
-            if root and abs(root.u[0] - u[0]) <= abs(spread[0]) and is_green(branch, root):
+            if root and abs(root.u[0] - u[0]) <= abs(spread[0]):
                 trials = ([x + turn * error for x, error in zip(u, spread)] for turn in (4, 4j, -4, -4j))
                 others = (branch.correct(z, trial, root.sheet, scale) for trial in trials)
                 if all(other and abs(other.u[0] - root.u[0]) <= abs(spread[0]) / 64 for other in others):
@@ -69,7 +69,7 @@ def far_root(branch: Branch, guess: Callable[[Number], tuple[Vector, Number]]) -
             break
         misses += ratio < 1
         ratio, root = excess(height := height * (4**misses if ratio < 1 else max(2, mp.root(min(ratio, 1e99), 4))))
-    return root
+    return root if root and is_green(branch, root) else None
 
 
 class Series:

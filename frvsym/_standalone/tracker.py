@@ -28,7 +28,7 @@ SWERVE = 0.8
 LANDING_SWERVE = 0.35
 #: A step this much shorter than its limit has met another root, so the path turns aside by this angle.
 CRAMPED, VEER = 2.0**-7, cmath.exp(0.8j)
-#: Attempts at one precision before it is doubled, and on one path before that is given up.
+#: Short steps at one precision before it is doubled, and steps on one path before that is given up.
 PATIENCE, MOST_STEPS = 500, 12_000
 #: Successive corrections differ by this many bits of precision, so that rounding cannot pass for convergence.
 GUARD = 24
@@ -231,7 +231,7 @@ class Branch:
                 continue
             if found and arrives:
                 return found
-            attempts, pace = attempts + 1, min(1.0, 1.5 * pace) if found else pace / 2
+            attempts, pace = attempts + (pace < 0.25), min(1.0, 1.5 * pace) if found else pace / 2
             if found:
                 wait -= 1
                 trail.append(root := found._replace(pace=pace))

@@ -1,0 +1,72 @@
+"""How far a law with symbols is from some eigenvalues.
+
+The misfit compares G at complex points over the data's quantiles. That needs no bins, is smooth in the parameters even
+as edges cross data points, treats atoms like everything else, and costs one vectorised solve per trial.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from .._errors import FrvError
+from .._law import Law
+from .._numerics.arithmetic import Array
+
+PROBES = 40
+#: A probe's height is the spread of this share of the eigenvalues on either side of it.
+_HALF_WINDOW = 0.08
+#: Trial values are rounded to this many digits, which keeps the law's exact numbers short.
+_DIGITS = 11
+
+
+class Misfit:
+    def __init__(self, law: Law, symbols: Sequence[sp.Symbol], bulk: Array) -> None:
+        self.law, self.symbols = law, symbols
+        # The zeros of N > T would put half the probes in one place.
+        spread = bulk[np.append(True, np.diff(bulk) > 1e-9 * np.maximum(np.abs(bulk[1:]), np.median(np.abs(bulk))))]
+        if len(spread) < 4:
+            width = np.ptp(bulk) or abs(bulk[0]) or 1.0
+            spread = np.linspace(bulk[0], bulk[-1], 16) + width * np.linspace(-0.1, 0.1, 16)
+        levels, half = (np.arange(PROBES) + 0.5) / PROBES, max(_HALF_WINDOW, 3 / len(spread))
+        below, centre, above = (np.quantile(spread, np.clip(levels + shift, 0, 1)) for shift in (-half, 0, half))
+        self.points = centre + 0.5j * (above - below)
+        self.target = np.array([np.mean(1 / (point - bulk)) for point in self.points])
+        #: The typical size of an eigenvalue that is not 0.
+        self.size = float(np.median(np.abs(spread[spread != 0])))
+        #: Why the last invalid trial was so.
+        self.reason = "the law is not valid there"
+        self._known: dict[tuple[float, ...], Array] = {}
+
+    def at(self, values: Sequence[float] | Array) -> Law:
+        return self.law.subs({symbol: f"{value:.{_DIGITS}g}" for symbol, value in zip(self.symbols, values)})
+
+    def green(self, values: Array, points: Array) -> Array | None:
+        """None for values that give no law."""
+        try:
+            return self.at(values).green(points)
+        except FrvError as error:
+            self.reason = str(error)
+            return None
+
+    def residuals(self, values: Array) -> Array:
+        """In the logarithm of G, which still has a slope when the scale is far off."""
+        if (key := tuple(values.tolist())) not in self._known:
+            green = self.green(values, self.points)
+            difference = np.full(PROBES, complex(np.inf, np.inf)) if green is None else np.log(green / self.target)
+            self._known[key] = np.concatenate([difference.real, difference.imag])
+        return self._known[key]
+
+    def cost(self, values: Array) -> float:
+        return float(np.sum(self.residuals(values) ** 2))
+
+    def rescaled(self, values: Array, factors: Array) -> tuple[float, float]:
+        """The least cost of the law times one of these factors, and that factor."""
+        green = self.green(values, self.points / factors[:, None])
+        if green is None:
+            return math.inf, 1.0
+        costs = np.sum(np.abs(np.log(green / (factors[:, None] * self.target))) ** 2, axis=1)
+        return float(costs.min()), float(factors[costs.argmin()])

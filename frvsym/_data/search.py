@@ -1,0 +1,168 @@
+"""Finding the least misfit, with no starting values.
+
+Nothing here depends on what the symbols are called, or on the unit of the data. If rescaling the law amounts to
+rescaling its symbols, their powers are measured, and every trial is moved to the data's scale. The best of a spread
+of trials are then improved by least squares, a few steps at a time, with the worse half dropped after each round.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from .._errors import NoConvergenceError
+from .._numerics.arithmetic import Array
+from .._optional import optional
+from .misfit import PROBES, Misfit
+
+#: Trials, and valleys that are explored, for each symbol.
+_TRIALS, _VALLEYS = 24, 2
+#: Trial values lie between these, in a symbol's own unit; most ratios, times and coefficients do.
+_SMALLEST, _LARGEST = 0.04, 16.0
+#: The steps of least squares in one round, and in the last.
+_ROUND, _LAST_ROUND = 6, 120
+#: The relative step for derivatives, far above the rounding of G and of the trial values.
+_STEP = 1e-5
+#: A symbol that has moved this far from its start has no finite best value.
+_RUNAWAY = 1e6
+
+
+class Search:
+    def __init__(self, misfit: Misfit) -> None:
+        self.misfit, self.count = misfit, len(misfit.symbols)
+        self.signs = np.array([-1.0 if symbol.is_nonpositive else 1.0 for symbol in misfit.symbols])
+        generic = self._generic()
+        #: Which symbols can have the other sign too.
+        self.free = np.array([self._flips(generic, k) for k in range(self.count)])
+        self.ratio = misfit.size / self._size(generic)
+        #: The power of the law's scale that each symbol carries; None if no change of the symbols rescales the law.
+        self.powers = self._powers(generic)
+        self.units = np.ones(self.count) if self.powers is None else self.ratio**self.powers
+
+    def _generic(self) -> Array:
+        """Distinct values, since symbols that play the same part would otherwise never separate."""
+        generator = np.random.default_rng(0)
+        values = self.signs * 0.43 * 0.83 ** np.arange(self.count)
+        for attempt in range(200):
+            if self.misfit.green(values, np.array([1j])) is not None:
+                return values
+            signs = self.signs * np.where(generator.random(self.count) < 0.3 * (attempt > 20), -1, 1)
+            values = signs * np.exp(generator.normal(0, 1 + attempt / 20, self.count))
+        raise NoConvergenceError(f"the fit found no valid values of the symbols to start from: {self.misfit.reason}")
+
+    def _flips(self, values: Array, k: int) -> bool:
+        symbol, flipped = self.misfit.symbols[k], np.where(np.arange(self.count) == k, -values, values)
+        return not (
+            symbol.is_nonnegative or symbol.is_nonpositive or self.misfit.green(flipped, np.array([1j])) is None
+        )
+
+    def _size(self, values: Array) -> float:
+        """The height at which |M| has fallen to half, which is about the size of the eigenvalues that are not 0."""
+        heights = 2.0 ** np.arange(-120, 121, 2)
+        green = self.misfit.green(values, 1j * heights)
+        levels = np.zeros(1) if green is None else (1 - 1j * heights * green).real
+        if not levels[0] > 1e-9:
+            return self.misfit.size
+        return float(np.exp(np.interp(-levels[0] / 2, -np.minimum.accumulate(levels), np.log(heights))))
+
+    def _powers(self, values: Array) -> Array | None:
+        points = self.misfit.size / self.ratio * np.exp(np.linspace(-1.5, 1.5, 12) + 1j * np.linspace(0.3, 2.6, 12))
+        grow, shrink = 1 + 1e-4, 1 / (1 + 1e-4)
+        columns = []
+        for own in np.eye(self.count, dtype=bool):
+            above, below = (self.misfit.green(np.where(own, values * f, values), points) for f in (grow, shrink))
+            if above is None or below is None:
+                return None
+            columns.append(np.log(above / below))
+        whole = self.misfit.green(values, np.array([points / grow, points / shrink]))
+        assert whole is not None
+        wanted, table = np.log(whole[0] * shrink / (whole[1] * grow)), np.array(columns).T
+        table, wanted = np.vstack([table.real, table.imag]), np.append(wanted.real, wanted.imag)
+        found = np.linalg.lstsq(table, wanted, rcond=1e-6)[0]
+        powers = np.array([float(Fraction(power).limit_denominator(12)) for power in found])
+        return powers if np.linalg.norm(table @ powers - wanted) < 1e-4 * np.linalg.norm(wanted) else None
+
+    def to_scale(self, values: Array) -> tuple[float, Array]:
+        """The cost and the values, moved to the scale of the data if the symbols allow that."""
+        if self.powers is None:
+            return self.misfit.cost(values), values
+        cost, factor = self.misfit.rescaled(values, 2.0 ** np.arange(-6, 6.1, 0.75))
+        return cost, values * factor**self.powers
+
+    def _trials(self) -> Iterator[Array]:
+        halton = optional("scipy.stats.qmc", "data").Halton(2 * self.count, seed=0)
+        for row in halton.random(8 * _TRIALS * self.count):
+            shares, choices = row[: self.count], row[self.count :]
+            sizes = _SMALLEST * (_LARGEST / _SMALLEST) ** shares
+            # A coefficient that can have either sign mostly lies within ±1.
+            sizes = np.where(self.free & (choices * 16 % 1 < 0.7), 0.03 + 0.94 * shares, sizes)
+            units = self.units
+            if self.powers is None and abs(math.log(self.ratio)) > 1:  # Any symbol may be a variance, or its root.
+                units = self.ratio ** np.array([0, 0, 1, 0, 2, 1, 0.5, -1])[(choices * 64 % 8).astype(int)]
+            yield self.signs * np.where(self.free & (choices < 0.35), -1, 1) * sizes * units
+
+    def starts(self) -> list[Array]:
+        scored = []
+        for values in self._trials():
+            if math.isfinite((trial := self.to_scale(values))[0]):
+                scored.append(trial)
+            if len(scored) == _TRIALS * self.count:
+                break
+        if not scored:
+            raise NoConvergenceError(
+                f"the fit found no valid values of the symbols to start from: {self.misfit.reason}"
+            )
+        chosen: list[Array] = []
+        for _, values in sorted(scored, key=lambda trial: trial[0]):
+            # Trials within a factor of 2 of each other in every symbol lie in one valley.
+            if not any((np.abs(values / other - 1.25) < 0.75).all() for other in chosen):
+                chosen.append(values)
+        return chosen[: 1 + _VALLEYS * self.count]
+
+    def slopes(self, values: Array, steps: Array) -> Array:
+        """The change of the residuals over these steps, on whichever side stays inside the law's domain."""
+        residuals, columns = self.misfit.residuals, []
+        for shift in np.diag(steps * _STEP):
+            sides = ((residuals(values + side * shift) - residuals(values)) / (side * _STEP) for side in (1, -1))
+            columns.append(next((column for column in sides if np.isfinite(column).all()), np.zeros(2 * PROBES)))
+        return np.column_stack(columns)
+
+    def steps(self, values: Array) -> Array:
+        """A natural change of each symbol. One that may pass through 0 keeps a size there."""
+        return np.where(self.free | (values == 0), np.maximum(np.abs(values), 0.1 * self.units), values)
+
+    def improve(self, start: Array, rounds: int = _LAST_ROUND) -> Array:
+        """By least squares, in the logarithm of every symbol that keeps its sign."""
+        linear, steps = self.free | (start == 0), self.steps(start)
+
+        def values(x: Array) -> Array:
+            return np.where(linear, start + steps * x, start * np.exp(np.clip(x, -40, 40)))
+
+        if not math.isfinite(self.misfit.cost(start)):
+            return start
+        result = optional("scipy.optimize", "data").least_squares(
+            lambda x: self.misfit.residuals(values(x)),
+            np.zeros(self.count),
+            lambda x: self.slopes(values(x), np.where(linear, steps, values(x))),
+            xtol=1e-7,
+            ftol=1e-10,
+            gtol=1e-11,
+            max_nfev=rounds,
+        )
+        if rounds == _LAST_ROUND and np.abs(values(result.x) / steps).max() > _RUNAWAY:
+            raise self.unsettled(values(result.x))
+        return values(result.x)
+
+    def unsettled(self, values: Array) -> NoConvergenceError:
+        where = ", ".join(f"{symbol} = {value:.4g}" for symbol, value in zip(self.misfit.symbols, values))
+        return NoConvergenceError(f"the fit did not settle, and was last at {where}; the law may not suit the data")
+
+    def best(self) -> Array:
+        valleys = self.starts()
+        while len(valleys) > 1:
+            valleys = sorted((self.improve(values, _ROUND) for values in valleys), key=self.misfit.cost)
+            valleys = valleys[: (len(valleys) + 1) // 2]
+        return self.improve(valleys[0])

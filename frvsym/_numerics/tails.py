@@ -1,0 +1,82 @@
+"""Whether an integral may stop short of a singular end.
+
+That the integrand has been small so far shows nothing. The density is extrapolated, in the variable s that takes the
+end to infinity, and the function is bounded with balls over all that is left.
+"""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+from flint import acb, arb
+
+#: Cells of this width in s are bounded as wholes, for this far. Beyond, single points are looked at.
+_CELL, _BOUNDED = 0.25, 48
+#: A cell whose bound is too high is halved this often before it counts against stopping.
+_HALVINGS = 7
+#: The logarithm of a density that falls as exp(-xᵖ) has a slope that grows as exp(ps). These are the usual p.
+_POWERS = (0.5, 1.0, 1.5, 2.0, 3.0)
+#: Below this, a growth of the slope is only its approach to that of a power law.
+_LEAST_POWER = 0.3
+
+
+class Forecast:
+    """The logarithm of a density beyond its last samples, which are (s, log ρ) in increasing order."""
+
+    def __init__(self, samples: Sequence[tuple[float, float]]) -> None:
+        self._s, self._level = last = samples[-1]
+        spacing = min(1.0, (last[0] - samples[0][0]) / 4)
+        first, middle = (samples[max(0, bisect.bisect(samples, (last[0] - k * spacing,)) - 1)] for k in (2, 1))
+        slopes = [(a[1] - b[1]) / (b[0] - a[0]) if b[0] > a[0] else 0.0 for a, b in ((first, middle), (middle, last))]
+        power = 2 * math.log(slopes[1] / slopes[0]) / (last[0] - first[0]) if min(slopes) > 0 else 0.0
+        usual = min(_POWERS, key=lambda p: abs(p - power))
+        self.power = 0.0 if power < _LEAST_POWER else usual if abs(power / usual - 1) < 0.15 else power
+        growth = self.power * (last[0] - middle[0])
+        self._slope = slopes[1] * (growth / -math.expm1(-growth) if growth else 1)
+
+    def __call__(self, s: arb) -> arb:
+        distance = s - self._s
+        return self._level - self._slope * ((self.power * distance).expm1() / self.power if self.power else distance)
+
+    def settled(self, s: float) -> bool:
+        """Whether the samples reach so far that more of them would not change the forecast."""
+        return s >= 16 or self._level < -200
+
+
+def _cells(start: float, farthest: float) -> Iterator[tuple[float, float]]:
+    s = start
+    while s < farthest:
+        bounded = s < start + _BOUNDED
+        following = s + _CELL if bounded else 1.25 * s
+        yield s if bounded else following, following
+        s = following
+
+
+def unfinished(
+    factor: Callable[[arb], acb], forecast: Forecast, start: float, farthest: float, tolerance: arb
+) -> tuple[bool, bool]:
+    """Whether ``factor`` times the density may matter anywhere beyond ``start``, and whether it does so to the end."""
+    limit = (tolerance / 64).log() if tolerance > 0 else arb.neg_inf()
+
+    def small(a: float, b: float) -> bool | None:
+        size = abs(factor(arb(a) if a == b else arb(a).union(arb(b)))).upper()
+        if size.is_zero() or not size.is_finite():
+            return size.is_zero() or None
+        return bool(size.log() + forecast(arb(a)).max(forecast(arb(b))) < limit)
+
+    def matters(a: float, b: float, halvings: int) -> bool:
+        if verdict := small(a, b):
+            return False
+        if a == b:
+            return verdict is False  # Arb gives up on exp(exp(s)) long after that has shown its size.
+        middle = (a + b) / 2
+        if not halvings or small(middle, middle) is False:
+            return True
+        return matters(a, middle, halvings - 1) or matters(middle, b, halvings - 1)
+
+    cells = list(_cells(start, farthest))
+    if not any(matters(a, b, _HALVINGS) for a, b in cells):
+        return False, False
+    return True, next((not verdict for _, b in reversed(cells) if (verdict := small(b, b)) is not None), False)

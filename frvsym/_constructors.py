@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import sympy as sp
@@ -159,6 +160,18 @@ def arbitrary(name: str) -> Law:
     return Law._make(lambda: elementary.Arbitrary(name), "arbitrary", name)
 
 
+@contextmanager
+def _blaming_floats(rounded: bool) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInputError as error:
+        if not rounded:
+            raise
+        raise InvalidInputError(
+            f"{error}. Its floats are read as exact decimals, so their rounding may be the cause; use sympy.Rational"
+        ) from None
+
+
 @_constructor
 def from_transform(name: str, expr: object) -> Law:
     """The law with this transform "G", "M", "B", "R", "N" or "S", written in ``frv.z``.
@@ -170,7 +183,10 @@ def from_transform(name: str, expr: object) -> Law:
     [0, 2, 0, 10, 0, 66]
     """
     letter, formula = read_transform(name), exact.formula(expr, "expr", (z,))
-    return Law._make(lambda: typed.from_transform(letter, formula), "from_transform", letter, formula)
+    if rounded := isinstance(expr, sp.Expr) and expr.has(sp.Float):
+        formula = typed.normalised(formula) if letter == "G" else formula
+    with _blaming_floats(rounded):
+        return Law._make(lambda: typed.from_transform(letter, formula), "from_transform", letter, formula)
 
 
 @_constructor
@@ -198,7 +214,8 @@ def from_equation(equation: object, unknown: str | sp.Symbol = M, moments: objec
     expr = exact.formula(difference, "equation", (variable, z))
     if not expr.has(variable):
         raise InvalidInputError(f"equation does not hold the unknown {variable}; write it in frv.{variable} and frv.z")
-    return Law._make(lambda: typed.typed(expr, None, hints), "from_equation", expr, moments=hints or None)
+    with _blaming_floats(isinstance(difference, sp.Expr) and difference.has(sp.Float)):
+        return Law._make(lambda: typed.typed(expr, None, hints), "from_equation", expr, moments=hints or None)
 
 
 @_constructor

@@ -92,17 +92,18 @@ def _bounded(value: Any) -> Any:
         bits = max((max(abs(n.p), n.q).bit_length() for n in value.atoms(sp.Rational)), default=0)
         if bits > _MAX_BITS or (size > _MAX_BITS and not (value.is_Add and size == float("inf"))):
             raise TooLargeError(f"a number in the model has more than {exact.MAX_DIGITS} digits, the limit; rescale it")
-        if any(part.exp.is_Rational and max(abs(part.exp.p), part.exp.q) > _MAX_POWER for part in value.atoms(sp.Pow)):
+        if any(part.exp.is_Rational and abs(part.exp) > _MAX_POWER for part in value.atoms(sp.Pow)):
             raise TooLargeError(f"a power in the model is past the limit of {_MAX_POWER}; use a lower one")
     return value
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     bits = max((max(abs(n.p), n.q).bit_length() - 1 for n in base.atoms(sp.Rational)), default=0)
+    factor = base.as_coeff_Mul()[0] if base.free_symbols else base
     for number in exponent.atoms(sp.Rational):
         # sympy factors the base of a fractional power, which takes too long for a big one.
         if max(bits, 1) * abs(number) > _MAX_BITS or (
-            number.q > 1 and (bits > 400 or max(abs(number.p), number.q) > _MAX_POWER)
+            number.q > 1 and factor not in (1, -1) and (bits > 400 or max(abs(number.p), number.q) > _MAX_POWER)
         ):
             raise TooLargeError(
                 f"a power in the model would have more than {exact.MAX_DIGITS} digits, or too fine a root"

@@ -1,4 +1,4 @@
-"""Seeded laws as users type them: ratios N/T, full-length floats, both signs, tiny and huge scales, every constructor."""
+"""Seeded laws as users type them: ratios N/T, long floats, both signs, tiny and huge scales, every constructor."""
 
 import random
 
@@ -51,7 +51,7 @@ class Draw:
             lambda: frv.arma([self.signed(0.1, 0.8)]),
             lambda: frv.arma([self.signed(0.4, 0.8)], [self.signed(0.1, 0.3)], self.number(0.5, 2)),
             lambda: frv.arma([], [0] * self.rng.choice([0, 4, 11]) + [self.signed(0.2, 1.6)]),
-            lambda: frv.stationary(lambda p, c=self.signed(0.2, 0.9): 1 + c * sp.cos(p)),
+            lambda: frv.stationary(lambda p: 1 + self.signed(0.2, 0.9) * sp.cos(p)),
         )
 
     def weights(self):
@@ -64,9 +64,9 @@ class Draw:
 
     def integral(self):
         return self.pick(
-            lambda: frv.weights(lambda t, c=self.number(0.1, 0.9): 1 - c * t),
-            lambda: frv.weights(lambda t, c=self.number(0.2, 0.8): 1 + sp.Heaviside(t - c)),
-            lambda: frv.stationary(lambda p, c=self.signed(0.2, 1): sp.exp(c * sp.cos(p))),
+            lambda: frv.weights(lambda t: 1 - self.number(0.1, 0.9) * t),
+            lambda: frv.weights(lambda t: 1 + sp.Heaviside(t - self.number(0.2, 0.8))),
+            lambda: frv.stationary(lambda p: sp.exp(self.signed(0.2, 1) * sp.cos(p))),
         )
 
     def positive(self):
@@ -134,7 +134,7 @@ class Draw:
             lambda: frv.mixture([inner(), self.indefinite()], [self.number(0.2, 2), 1]),
             lambda: inner().dual(self.number(0.1, 0.9)),
             lambda: inner().map(lambda x: x**2),
-            lambda: self.positive().map(lambda x, c=self.number(0.1, 2): 1 / (x + c)),
+            lambda: self.positive().map(lambda x: 1 / (x + self.number(0.1, 2))),
             lambda: self.signed(0.3, 3) * inner() + self.signed(0.1, 5),
         )
 

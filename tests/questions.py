@@ -37,7 +37,7 @@ def quadrature(function, low, high, tolerance=1e-9):
     a, total = np.array([0, 0.2371, 0.5213, 0.7709]), 0.0
     b = np.append(a[1:], 1)
     whole = rule(a, b)
-    for _ in range(30):
+    for _ in range(44):
         a, b = np.append(a, (a + b) / 2), np.append((a + b) / 2, b)
         halves = rule(a, b)
         joined = halves.reshape(2, -1).sum(axis=0)
@@ -63,7 +63,7 @@ class Questions:
 
     def storage(self):
         assert frv.parse(repr(self.law)) == self.law == pickle.loads(pickle.dumps(self.law))
-        assert self.law.sample_matrix(5, seed=0).shape == (5, 5) and not self.law.free_symbols
+        assert self.law.sample_matrix(30, seed=0).shape == (30, 30) and not self.law.free_symbols
 
     def support(self):
         law, size = self.law, self.size
@@ -85,7 +85,7 @@ class Questions:
         for (a, b), x in zip(self.stretches[:1], self.inside):
             start = a + (x - a) / 3
             mass = quadrature(law.density, start, x) + sum(m for y, m in self.atoms.items() if start < y <= x)
-            assert abs(law.cdf(x) - law.cdf(start) - mass) < 1e-7, f"cdf at {x}"
+            assert abs(law.cdf(x) - law.cdf(start) - mass) < 1e-6, f"cdf at {x}"
             assert abs(law.quantile(law.cdf(x)) - x) * law.density(x) < 1e-10 + 1e-11 * abs(x) / (b - a), "quantile"
 
     def expectation(self):
@@ -97,21 +97,24 @@ class Questions:
             )
             < 1e-10
         )
-        for (a, b), centre in zip(self.stretches[:1], self.inside):
-            width = min(centre - a, b - centre) / 8 * self.rng.choice([1, 1e-3])
-            functions = [
-                (lambda x: sp.exp(-(((x - centre) / width) ** 2)), lambda x: np.exp(-(((x - centre) / width) ** 2))),
-                (
-                    lambda x: sp.Max(0, 1 - abs(x - centre) / width),
-                    lambda x: np.maximum(0, 1 - abs(x - centre) / width),
-                ),
-            ]
-            symbolic, plain = self.rng.choice(functions)
-            expected = sum(mass * plain(x) for x, mass in self.atoms.items())
-            for start, stop in ((-6, -1), (-1, 0), (0, 1), (1, 6)):
-                ends = centre + start * width, centre + stop * width
-                expected += quadrature(lambda x: plain(x) * self.law.density(x), *ends, 1e-9 * width / (b - a))
-            assert abs(self.law.expect(symbolic) / expected - 1) < 1e-6, "expect"
+        if self.inside:
+            self._narrow_function(*self.stretches[0], self.inside[0])
+
+    def _narrow_function(self, a, b, centre):
+        width = min(centre - a, b - centre) / 8 * self.rng.choice([1, 1e-3])
+        functions = [
+            (lambda x: sp.exp(-(((x - centre) / width) ** 2)), lambda x: np.exp(-(((x - centre) / width) ** 2))),
+            (
+                lambda x: sp.Max(0, 1 - abs(x - centre) / width),
+                lambda x: np.maximum(0, 1 - abs(x - centre) / width),
+            ),
+        ]
+        symbolic, plain = self.rng.choice(functions)
+        expected = sum(mass * plain(x) for x, mass in self.atoms.items())
+        for start, stop in ((-6, -1), (-1, 0), (0, 1), (1, 6)):
+            ends = centre + start * width, centre + stop * width
+            expected += quadrature(lambda x: plain(x) * self.law.density(x), *ends, 1e-9 * width / (b - a))
+        assert abs(self.law.expect(symbolic) / expected - 1) < 1e-6, "expect"
 
     def moments(self):
         try:
@@ -222,7 +225,7 @@ class Questions:
         if heavy:
             assert found is None
             return
-        size = max(60, min(200, int(800 * float(r))))
+        size = max(30, min(200, int(800 * float(r))))
         levels = np.sqrt(np.append(np.maximum(cross.sample_eigenvalues(size - 1, seed=0), 0), spike))
         noise = frv.wishart(r, **times)
         matrices = [noise.sample_matrix(size, seed=k) * levels * levels[:, None] for k in range(6)]

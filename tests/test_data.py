@@ -216,3 +216,41 @@ except frv.FrvError as error:
         "pip install matplotlib"
         in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     )
+
+
+def test_fit_gives_the_invertible_moving_average():
+    noise, b = np.random.default_rng(7).standard_normal((1501, 300)), sp.Symbol("b")
+    eigenvalues = spectrum(noise[1:] - 0.5 * noise[:-1])
+    with pytest.warns(UserWarning, match="sign of b"):
+        result = frv.fit(s * frv.wishart(0.2, A=frv.arma([], [b])), eigenvalues)
+    assert result.parameters == {b: pytest.approx(0.5, abs=0.03), s: pytest.approx(1, abs=0.03)}
+    assert result.unsigned == (b,)
+    # With no free scale, the coefficient 2 is another law.
+    positive = sp.Symbol("b", positive=True)
+    fixed = frv.fit(frv.wishart(0.2, A=frv.arma([], [positive])), 4 * eigenvalues)
+    assert fixed.parameters[positive] == pytest.approx(2, abs=0.05) and fixed.unsigned == ()
+
+
+def test_fit_invents_no_value():
+    eigenvalues = spectrum(np.random.default_rng(8).standard_normal((1000, 200)))
+    with pytest.raises(frv.NoConvergenceError, match="tau has no effect"):
+        frv.fit(s * frv.wishart(0.2, W=frv.weights(lambda t: tau * (2 - t))), eigenvalues)
+    assert frv.fit(s * frv.wishart(0.2, A=frv.exponential_decay(tau)), eigenvalues).parameters[tau] < 0.4
+
+
+def test_fit_finds_the_zeros_of_single_precision():
+    noise = np.random.default_rng(9).standard_normal((300, 100)).astype("float32")
+    for matrix in (noise @ noise.T / 100, (noise @ noise.T / 100).astype(float)):
+        assert frv.fit(s * frv.wishart(3), 1e-4 * np.linalg.eigvalsh(matrix)).distance < 0.02
+
+
+def test_a_polars_date_is_no_asset():
+    import polars as pl
+
+    frame = pl.DataFrame(
+        {"day": pl.date_range(pl.date(2020, 1, 1), pl.date(2020, 1, 2), eager=True), "a": [1, 3], "b": [2.0, 6.0]}
+    )
+    for column in (pl.col("day"), pl.col("day").cast(pl.Datetime), pl.col("day").cast(pl.String)):
+        with pytest.raises(frv.InvalidInputError, match="column 'day'"):
+            frv.sample_covariance(frame.with_columns(column))
+    assert frv.sample_covariance(frame.drop("day")).tolist() == [[1, 2], [2, 4]]

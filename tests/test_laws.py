@@ -241,3 +241,19 @@ def test_outliers():
         pytest.approx(4 * (1 + 0.005 * (1 / 3 - 9 / 5))),
         None,
     ]
+
+
+def test_subs_warns_of_a_name_that_matches_nothing():
+    law = frv.exponential_decay(sp.Symbol("tau"))
+    with pytest.warns(UserWarning, match="'tua'.*tau"):
+        assert law.subs({"tua": 2}) == law
+
+
+def test_the_advice_on_dividing_is_right():
+    a, b = frv.wishart(0.2), frv.wishart(0.4)
+    with pytest.raises(frv.InvalidInputError, match="independent"):
+        a / (a + b)
+    first, second = a.sample_matrix(300, seed=0), b.sample_matrix(300, seed=1)
+    values = np.linalg.eigvals(np.linalg.solve(first + second, first)).real
+    advised = (b * a.map(lambda x: 1 / x)).map(lambda x: 1 / (1 + x))
+    assert advised.expect(lambda x: x**2) == pytest.approx(np.mean(values**2), rel=0.01)

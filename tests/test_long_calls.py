@@ -115,3 +115,19 @@ def test_ctrl_c_in_a_terminal():
             shown += os.read(reader, 4096)
     os.close(reader)
     assert process.returncode == 130 and b"Traceback" not in shown
+
+
+def test_a_fork_while_another_thread_is_at_work():
+    script = """
+import itertools, multiprocessing, threading
+import frvsym as frv
+
+def work(k):
+    return (frv.wishart(1 / (k + 3)) + frv.semicircle()).support()
+
+threading.Thread(target=lambda: all(map(work, itertools.count())), daemon=True).start()
+for k in range(8):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(work, [k]).get(60)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=200)

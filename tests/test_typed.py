@@ -26,7 +26,8 @@ def assert_matches(law, entry):
 def test_the_quartic_needs_no_hint():
     assert_matches(frv.from_equation(QUARTIC.subs(VALUES)), DECAY)
     law = frv.from_equation(sp.Eq(QUARTIC + 1, 1))
-    assert law.moments(2) == [1, 1 + r * gamma]
+    with pytest.warns(UserWarning, match="other sign"):
+        assert law.moments(2) == [1, 1 + r * gamma]
     assert_digits(law.subs(VALUES).density(1.047, dps=50), DECAY["density"]["1.047"], 50)
 
 

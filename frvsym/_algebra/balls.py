@@ -19,6 +19,7 @@ from .._errors import InvalidInputError, NoConvergenceError
 from .definite import definite
 from .precision import precision
 from .symbols import RealRoot, Special, X
+from .waves import wave_sum
 
 #: sympy functions of one argument, by the name of the Arb method that computes them.
 ARB_NAMES = {
@@ -136,6 +137,8 @@ def evaluator(expr: sp.Expr) -> Callable[[acb], acb]:
     if not expr.has(X):
         constant = lru_cache(maxsize=8)(lambda bits: accurate(expr, bits))
         return lambda _: constant(ctx.prec)
+    if waves := wave_sum(expr):
+        return waves
     if expr.is_Add or expr.is_Mul:
         fixed, rest = expr.as_independent(X, as_Add=expr.is_Add)
         parts = [evaluator(arg) for arg in (*expr.func.make_args(rest), *([] if fixed == expr.identity else [fixed]))]
@@ -246,7 +249,8 @@ def height(expr: sp.Expr) -> int:
 @lru_cache(maxsize=4096)
 def unsaturated(expr: sp.Expr) -> sp.Expr:
     """The same number, written so that the closeness of tanh(400) or erf(30) to 1 cancels exactly."""
-    change, small = {}, {}
+    change: dict[sp.Expr, sp.Expr] = {}
+    small: dict[sp.Expr, sp.Symbol] = {}
     for part in expr.atoms(*_SATURATING):
         with precision(64):
             size = ball(part.args[0]).real if part.is_number and not part.has(sp.I) else arb(0)

@@ -42,10 +42,15 @@ def definite(function: Integrand, limits: Callable[[], tuple[acb, acb]], rigorou
                 function, low + (high - low) * margin, high - (high - low) * margin, tolerance, bits + 8, effort
             )
             if inner.is_finite() and (inner.rel_accuracy_bits() >= bits or inner.rad() < tolerance * 2**12):
-                ends = [_tanh_sinh(function, limits, end, margin, bits, abs(inner)) for end in (0, 1) if margin]
-                return None if any(end is None for end in ends) else sum(ends, inner)
-        ends = [] if rigorous else [_tanh_sinh(function, limits, end, 0.5, bits, arb(0)) for end in (0, 1)]
-        return None if not ends or any(end is None for end in ends) else sum(ends, acb(0))
+                return _with_ends(inner, function, limits, margin, bits) if margin else inner
+        return None if rigorous else _with_ends(acb(0), function, limits, 0.5, bits)
+
+
+def _with_ends(
+    inner: acb, function: Integrand, limits: Callable[[], tuple[acb, acb]], share: float, bits: int
+) -> acb | None:
+    left, right = (_tanh_sinh(function, limits, end, share, bits, abs(inner)) for end in (0, 1))
+    return None if left is None or right is None else left + inner + right
 
 
 def _tanh_sinh(

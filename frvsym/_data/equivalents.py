@@ -76,7 +76,8 @@ def invertible(search: Search, values: Array) -> Array:
 
 def canonical(search: Search, values: Array) -> tuple[Array, list[int]]:
     """Interchangeable symbols in increasing order and undetermined signs positive, with the indices of the latter."""
-    indices, unsigned = range(len(values)), set()
+    indices = range(len(values))
+    unsigned: set[int] = set()
     for i, j in itertools.combinations(indices, 2):
         swapped = values.copy()
         swapped[[i, j]] = values[[j, i]]
@@ -94,7 +95,7 @@ def identified(search: Search, values: Array) -> Array:
     """Raises for a symbol that the spectrum does not fix. One that has faded out towards 0 is set to 0."""
     misfit, slopes = search.misfit, search.slopes(values, search.steps(values))
     sizes = np.linalg.norm(slopes, axis=0)
-    for k in np.flatnonzero(sizes < _IDLE):
+    for k in np.flatnonzero(sizes < _IDLE).tolist():
         own, symbol = np.arange(len(values)) == k, misfit.symbols[k]
         others = [np.where(own, search.signs * size * search.units, values) for size in (0.07, 0.6, 9)]
         changes = [np.linalg.norm(misfit.residuals(other) - misfit.residuals(values)) for other in others]

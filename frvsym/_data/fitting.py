@@ -139,10 +139,10 @@ def _fit(law: Law, symbols: list[sp.Symbol], values: Array) -> Fit:
             kept, search.misfit = inside, Misfit(law, symbols, values[inside])
             best = search.improve(best)
         best, unsigned = equivalents.canonical(search, equivalents.invertible(search, best))
-        best = [float(f"{x:.{_DIGITS}g}") for x in equivalents.identified(search, best)]
+        best = np.array([float(f"{x:.{_DIGITS}g}") for x in equivalents.identified(search, best)])
         fitted = search.misfit.at(best)
         distance = _distance(fitted, values[kept])
     if distance > 0.95:
         raise NoConvergenceError(f"the best fit, {fitted}, misses the eigenvalues altogether; choose another law")
-    parameters = dict(sorted(zip(symbols, best), key=lambda item: item[0].name))
+    parameters = dict(sorted(zip(symbols, best.tolist()), key=lambda item: item[0].name))
     return Fit(parameters, fitted, values[~kept][::-1], distance, tuple(symbols[k] for k in unsigned if best[k]))

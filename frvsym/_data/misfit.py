@@ -64,9 +64,9 @@ class Misfit:
         return float(np.sum(self.residuals(values) ** 2))
 
     def rescaled(self, values: Array, factors: Array) -> tuple[float, float]:
-        """The least cost of the law times one of these factors, and that factor."""
-        green = self.green(values, self.points / factors[:, None])
+        """The least cost of the law times one of these factors, on every third probe, and that factor."""
+        green = self.green(values, self.points[::3] / factors[:, None])
         if green is None:
             return math.inf, 1.0
-        costs = np.sum(np.abs(np.log(green / (factors[:, None] * self.target))) ** 2, axis=1)
+        costs = np.sum(np.abs(np.log(green / (factors[:, None] * self.target[::3]))) ** 2, axis=1)
         return float(costs.min()), float(factors[costs.argmin()])

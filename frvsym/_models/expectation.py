@@ -112,7 +112,7 @@ def rational_moments(node: Node, formula: sp.Expr, order: int, whole: Node) -> l
             )
         )
     results = [tidy(sp.Add(*column)) for column in zip(*shares)]
-    return uniform(whole, results, lambda instance: instance.moments(min(order, 2)), "a moment")
+    return uniform(whole, results, lambda instance: instance.moments(min(order, 2)))
 
 
 def exact_mean(node: Node, formula: sp.Expr) -> sp.Expr | None:

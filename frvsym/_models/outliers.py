@@ -16,6 +16,7 @@ from .._numerics.points import Point
 from .._numerics.reals import ZERO, Interval, Real, between, compare, union
 from .._numerics.roots import solve_bracketed
 from .._numerics.solver import Solution, missing
+from .free import mass_at_zero
 from .node import Node
 from .wishart import Wishart
 
@@ -60,11 +61,17 @@ def _preimage(node: Node, gap: Interval, level: arb, ceiling: arb, bits: int, de
 
     M falls across a gap and Q is convex, so the search moves towards one end until either settles it.
     """
+
+    def excess(w: arb) -> arb:
+        return level - _transforms(node, Point(acb(w.mid())), bits)[0]
+
     start = arb(between(*gap)).mid()
     moment, spread = _transforms(node, Point(acb(start)), bits)
     side = 1 if moment.mid() > level.mid() else -1
     end, last, step = gap[side > 0], start, 1
     if end.infinite and not side * level > 0:  # M tends to 0 there.
+        return None
+    if not compare(end, ZERO) and not side * (level - accurate(mass_at_zero(node) - 1, bits).real) > 0:  # And to this.
         return None
     while end.infinite or step < 4 * depth:
         with precision(bits + step + depth):
@@ -77,8 +84,7 @@ def _preimage(node: Node, gap: Interval, level: arb, ceiling: arb, bits: int, de
         before, (moment, spread) = spread, _transforms(node, Point(acb(x)), bits)
         if side * (level - moment) > 0:
             with precision(bits + step + 16):
-                excess = lambda w: level - _transforms(node, Point(acb(w.mid())), bits)[0]  # noqa: E731
-                return solve_bracketed(excess, *sorted([last, x]), bits - 16)
+                return solve_bracketed(excess, min(last, x), max(last, x), bits - 16)
         if not side * (moment - level) > 0 and bits < depth:
             raise _Undecided
         if spread > ceiling and spread > before:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import random
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
@@ -25,7 +26,7 @@ from .node import Node
 Values = dict[sp.Symbol, sp.Expr]
 
 #: Random points to look at, and the most that are kept. Each that is kept costs a numeric solution.
-_DRAWS, _MOST_DRAWN = 200, 12
+_DRAWS, _MOST_DRAWN = 200, 6
 #: Parts of a formula that are longer than this are products of shorter ones, or too costly to solve.
 _LONGEST_PART = 200
 
@@ -108,16 +109,26 @@ def irregular(what: str, first: Values, other: Values) -> NoClosedFormError:
 
 
 def uniform(
-    node: Node, formulas: list[sp.Expr], numeric: Callable[[Node], Sequence[sp.Expr]], what: str
+    node: Node, formulas: list[sp.Expr], numeric: Callable[[Node], Sequence[sp.Expr]], lenient: bool = False
 ) -> list[sp.Expr]:
-    """The formulas, once they have agreed in every regime with the exact values that ``numeric`` gives."""
+    """The moments, once they have agreed in every regime with the exact values that ``numeric`` gives.
+
+    With ``lenient``, failing for a symbol's other sign is only a warning.
+    """
     agreed = None
     for values, instance in regimes(node, formulas[:2]) if node.symbols else ():
         try:
             expected = numeric(instance)
         except FrvError:  # There is nothing for them to agree with.
             continue
-        if not all(vanishes(formula.xreplace(values) - value) for formula, value in zip(formulas, expected)):
-            raise irregular(what, agreed or dict.fromkeys(values, sp.S.One), values)
-        agreed = agreed or values
+        if all(vanishes(formula.xreplace(values) - value) for formula, value in zip(formulas, expected)):
+            agreed = agreed or values
+        elif lenient and agreed and (flipped := [s for s in values if values[s] * agreed[s] < 0]):
+            warnings.warn(
+                f"these moments do not hold for the other sign of {flipped[0]}, where another root of the equation "
+                f"is the law; declare its sign, as in Symbol({flipped[0].name!r}, positive=True)",
+                stacklevel=2,
+            )
+        else:
+            raise irregular("a moment", agreed or dict.fromkeys(values, sp.S.One), values)
     return formulas

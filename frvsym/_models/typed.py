@@ -16,12 +16,19 @@ from .._algebra import series
 from .._algebra.balls import accurate, precision
 from .._algebra.branches import branch_series, exact_roots
 from .._algebra.conditions import violated
-from .._algebra.eliminate import critical_factors
+from .._algebra.eliminate import critical_factors, degree
 from .._algebra.expand import expansion, regular_terms
 from .._algebra.field import coefficients, horner, tidy, vanishes
 from .._algebra.invert import solve_linear
 from .._algebra.symbols import G, M, X, z
-from .._errors import AmbiguousBranchError, InvalidInputError, NoClosedFormError, NoConvergenceError, TooLargeError
+from .._errors import (
+    AmbiguousBranchError,
+    FrvError,
+    InvalidInputError,
+    NoClosedFormError,
+    NoConvergenceError,
+    TooLargeError,
+)
 from .._numerics.branches import Branch, from_formula, from_polynomial, from_search, singular_parts
 from .._numerics.limits import atom_mass
 from .._numerics.points import Point
@@ -40,6 +47,10 @@ from .regimes import uniform
 
 #: The accuracy to which the mass of a searched support is checked, which doubles can give.
 _AUDIT_BITS = 43
+#: Up to this degree, a formula with roots in it is easier to solve as a polynomial.
+_HANDY_DEGREE = 16
+#: What a few operations on floats can be off by.
+_ROUNDING = 1e-13
 
 
 class _Solved(NamedTuple):
@@ -88,14 +99,17 @@ class Typed(Node):
                 return _Solved(variable, argument, formula)
         return None
 
-    def _candidates(self) -> Iterator[Branch | str]:
+    def _candidates(self) -> Iterable[Branch | str]:
         """Every germ with G ~ 1/z, or the reason why it is not a law's."""
-        try:
-            factors = factors_of(self.equation) if is_algebraic(self) else []
-        except TooLargeError:  # The formula can be followed as it stands.
-            if self.equation.is_rational_function(G, M, z):
-                raise
-            factors = []
+        if self.equation.is_rational_function(G, M, z) or not is_algebraic(self):
+            return self._germs(factors_of(self.equation) if is_algebraic(self) else [])
+        with contextlib.suppress(TooLargeError):
+            factors = factors_of(self.equation)
+            if max(degree(factor, M) for factor in factors) <= _HANDY_DEGREE:
+                return list(self._germs(factors))
+        return self._germs([])  # The formula is followed as it stands, roots and all.
+
+    def _germs(self, factors: Sequence[sp.Expr]) -> Iterator[Branch | str]:
         if self.solved:
             variable, argument, formula = self.solved
             yield from_formula(variable - respelled(formula), variable, argument, respelled(formula), factors)
@@ -152,10 +166,14 @@ class Typed(Node):
             found = _from_polynomial(equation, instance._branch, values, order)
         if len(found) < order:
             raise missing_moment(len(found) + 1, "the law has a heavy tail")
-        return uniform(self, found, lambda instance: instance.moments(min(order, 4)), "a moment")
+        return uniform(self, found, lambda instance: instance.moments(min(order, 4)), lenient=self.solved is None)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return abs(self._branch.anchor.point) / 2
+
+    @cached_property
+    def scale(self) -> arb:
+        return self.bound(()).mid()
 
     @cached_property
     def _support(self) -> Support:
@@ -311,6 +329,8 @@ def _single_atom(equation: sp.Expr) -> sp.Expr | None:
 
 def typed(equation: sp.Expr, given: str | None = None, first_moments: tuple[sp.Expr, ...] = ()) -> Node:
     """A single atom has a constant self-energy, which the solver cannot follow, so it is recognised here."""
+    if not first_moments and (position := _single_atom(equation)) is not None:
+        return constant(position)
     node = Typed(equation, given, first_moments)
     position = _single_atom(node._branch.polynomial or equation if node.numeric else equation)
     return node if position is None else constant(position)
@@ -341,6 +361,15 @@ def _with_integrals(green: sp.Expr) -> Node:
             raise InvalidInputError("the formula is not the transform of a probability law: G does not go as 1/z")
         blocks, weights = [*blocks, typed(G - green / left, "G")], [*weights, left]
     return mixture(blocks, weights)
+
+
+def normalised(green: sp.Expr) -> sp.Expr:
+    """A G that was typed with floats, so that its mass is 1 but for their rounding, with mass exactly 1."""
+    with contextlib.suppress(FrvError):
+        mass = expansion(green, z, 1, at_infinity=True).get(sp.S.One, sp.S.Zero)
+        if mass.is_number and abs(accurate(mass, 64) - 1) < _ROUNDING:
+            return green / mass
+    return green
 
 
 def from_transform(name: str, formula: sp.Expr) -> Node:

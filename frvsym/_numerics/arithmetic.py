@@ -121,7 +121,10 @@ def _log_ratio(left: acb, right: acb, width: acb) -> acb:
 
 
 def _exp_tail(w: acb) -> acb:
-    return acb(arb.nan()) if w.contains(0) else -(-w).hypgeom_u(1, 1)  # Arb gives a finite value at the pole.
+    if w.contains(0):  # Arb gives a finite value at the pole.
+        return acb(arb.nan())
+    # The first is several times faster, but as a product it would widen a ball.
+    return -(-w).exp() * (-w).expint(1) if w.is_exact() and w.real > -8 else -(-w).hypgeom_u(1, 1)
 
 
 def _side(side: int, w: acb) -> acb:

@@ -52,7 +52,8 @@ def _panels(function: Callable[[arb], float], a: arb, b: arb, scale: float, leve
 def _towards_pole(function: Callable[[arb], float], end: arb, start: arb, scale: float) -> Iterator[_Rule]:
     masses = []
     for grade in range(_GRADES):
-        rules = list(_panels(function, *sorted((end + (start - end) / 2**k).mid() for k in (grade, grade + 1)), scale))
+        a, b = sorted((end + (start - end) / 2**k).mid() for k in (grade, grade + 1))
+        rules = list(_panels(function, a, b, scale))
         masses.append(sum(weights.sum() for _, weights in rules))
         yield from rules
     if masses[-1]:
@@ -75,7 +76,8 @@ def _rules(piece: Piece, size: int) -> Iterator[_Rule]:
     for k in range(count):
         end = piece.low if k == 0 else piece.high if k == count - 1 else None
         if end is not None and not is_regular(piece.formula, end):
-            yield from _towards_pole(function, *(cuts[:2] if k == 0 else cuts[:-3:-1]), scale)
+            pole, start = cuts[:2] if k == 0 else cuts[:-3:-1]
+            yield from _towards_pole(function, pole, start, scale)
         else:
             yield from _panels(function, cuts[k], cuts[k + 1], scale)
 

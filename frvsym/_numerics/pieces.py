@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from .._algebra.balls import accurate, ball, precision, sign
 from .._algebra.field import vanishes
 from .._algebra.symbols import X
 from .._errors import InvalidInputError
-from .reals import Real, between
+from .reals import Real, between, by_value
 from .roots import simple_fraction
 from .zeros import is_zero, real_roots
 
@@ -68,8 +67,7 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
                     return value
             raise InvalidInputError(f"{part} is undefined at {float(x):.6g}; end it with a (value, True) case")
         if isinstance(part, sp.Max | sp.Min):
-            order = functools.cmp_to_key(lambda a, b: sign((a - b).xreplace(at)) or 0)
-            return (max if isinstance(part, sp.Max) else min)(part.args, key=order)
+            return (max if isinstance(part, sp.Max) else min)(part.args, key=lambda a: by_value(Real(a.xreplace(at))))
         side = sp.Integer(sign(part.args[0].xreplace(at)))
         return (
             side * part.args[0] if isinstance(part, sp.Abs) else side if isinstance(part, sp.sign) else (1 + side) / 2

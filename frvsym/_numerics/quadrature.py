@@ -199,7 +199,7 @@ class Integral:
             x, stretch = panel.half.at(s)
             value = evaluator(panel.formula)(acb(x))
             # At a single point, a value that has cancelled away says nothing.
-            return acb(arb.nan()) if s.is_exact() and value.contains(0) and value != 0 else value * stretch
+            return acb(arb.nan()) if s.is_exact() and value.contains(0) and not value.is_zero() else value * stretch
 
         returns, forever = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
         return returns, forever and forecast.settled(float(panel.stop)), forecast.power > 0

@@ -7,6 +7,7 @@ end to infinity, and the function is bounded with balls over all that is left.
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -20,6 +21,8 @@ _HALVINGS = 7
 _POWERS = (0.5, 1.0, 1.5, 2.0, 3.0)
 #: Below this, a growth of the slope is only its approach to that of a power law.
 _LEAST_POWER = 0.3
+#: An integrand that falls more slowly in s than this cannot be told from one that does not fall.
+_LEAST_RATE = 1e-3
 
 
 class Forecast:
@@ -33,6 +36,7 @@ class Forecast:
         power = 2 * math.log(slopes[1] / slopes[0]) / (last[0] - first[0]) if min(slopes) > 0 else 0.0
         usual = min(_POWERS, key=lambda p: abs(p - power))
         self.power = 0.0 if power < _LEAST_POWER else usual if abs(power / usual - 1) < 0.15 else power
+        self._steady = abs(slopes[1] - slopes[0]) < 0.01
         growth = self.power * (last[0] - middle[0])
         self._slope = slopes[1] * (growth / -math.expm1(-growth) if growth else 1)
 
@@ -42,7 +46,7 @@ class Forecast:
 
     def settled(self, s: float) -> bool:
         """Whether the samples reach so far that more of them would not change the forecast."""
-        return s >= 16 or self._level < -200
+        return s >= (8 if self._steady else 16) or self._level < -200
 
 
 def _cells(start: float, farthest: float) -> Iterator[tuple[float, float]]:
@@ -77,6 +81,11 @@ def unfinished(
         return matters(a, middle, halvings - 1) or matters(middle, b, halvings - 1)
 
     cells = list(_cells(start, farthest))
-    if not any(matters(a, b, _HALVINGS) for a, b in cells):
-        return False, False
-    return True, next((not verdict for _, b in reversed(cells) if (verdict := small(b, b)) is not None), False)
+    sizes = ((b, abs(factor(arb(b)))) for _, b in reversed(cells))
+    last = list(
+        itertools.islice(((s, (size.mid().log() + forecast(arb(s))).mid()) for s, size in sizes if size.is_finite()), 2)
+    )
+    # However small it is, what has stopped falling adds up without end.
+    if len(last) == 2 and last[0][1] - last[1][1] > -_LEAST_RATE * (last[0][0] - last[1][0]):
+        return True, True
+    return any(matters(a, b, _HALVINGS) for a, b in cells), False

@@ -7,8 +7,9 @@ each end is searched for changes of sign on a logarithmic scale.
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy as sp
 from flint import acb, arb, arb_poly, arb_series
@@ -17,6 +18,7 @@ from .._algebra.balls import ball, evaluator, precisely, precision, sign
 from .._algebra.eliminate import eliminate
 from .._algebra.field import vanishes
 from .._algebra.symbols import X
+from .._algebra.waves import wave_sum
 from .._errors import InvalidInputError
 from .reals import Real, between, compare, distinct
 from .roots import polynomial_roots, simple_fraction, solve_bracketed
@@ -32,12 +34,24 @@ _DEEPEST, _DEEPEST_ELSEWHERE = 1 << 20, 1 << 11
 _SERIES = {getattr(sp, name): name for name in ("exp", "log", "sin", "cos", "tan", "atan", "erf", "erfc", "gamma")}
 
 
+@functools.lru_cache(maxsize=16)
+def _wave_terms(expr: sp.Expr) -> list[Callable[[acb], acb]]:
+    def differentiated(total: sp.Expr, k: int) -> sp.Expr:
+        """sympy's own ``diff`` takes seconds on such a sum."""
+        pairs = (term.as_coeff_Mul() for term in total.args if term.has(X))
+        return sp.Add(*(factor * (wave.args[0] / X) / k * wave.fdiff() for factor, wave in pairs))
+
+    return [evaluator(term) for term in itertools.accumulate(range(1, _TERMS), differentiated, initial=expr)]
+
+
 def _series(expr: sp.Expr, x: arb_series) -> arb_series | arb:
     """Raises ValueError for a function whose series Arb lacks."""
     if not expr.has(X):
         return evaluator(expr)(acb(0)).real
     if expr == X:
         return x
+    if wave_sum(expr):
+        return arb_series([function(acb(x[0])).real for function in _wave_terms(expr)], prec=_TERMS)
     args = [_series(arg, x) for arg in expr.args]
     if expr.is_Add:
         return sum(args[1:], args[0])
@@ -52,11 +66,16 @@ def _series(expr: sp.Expr, x: arb_series) -> arb_series | arb:
     return getattr(args[0], _SERIES[expr.func])()
 
 
+@functools.lru_cache(maxsize=16)
+def _with_slope(formula: sp.Expr) -> list[Callable[[acb], acb]]:
+    return [evaluator(formula), evaluator(formula.diff(X))]
+
+
 def _taylor(formula: sp.Expr, x: arb) -> list[arb]:
     try:
         terms = _series(formula, arb_series([x, 1], prec=_TERMS)).coeffs()
     except (ValueError, ZeroDivisionError):
-        return [evaluator(part)(acb(x)).real for part in (formula, formula.diff(X))]
+        return [function(acb(x)).real for function in _with_slope(formula)]
     return terms + [arb(0)] * (_TERMS - len(terms))
 
 
@@ -73,7 +92,9 @@ def _ranges(formula: sp.Expr, span: arb) -> tuple[arb, arb]:
 def _factors(formula: sp.Expr) -> Iterator[sp.Expr]:
     """Formulas whose zeros are this one's, away from its poles."""
     if formula.is_Add:
-        formula = sp.factor_terms(sp.together(formula)) if formula.has(sp.Pow, sp.exp) else formula
+        hidden = {part: sp.Function(f"wave{k}")(X) for k, part in enumerate(formula.atoms(sp.Add)) if wave_sum(part)}
+        if formula.has(sp.Pow, sp.exp):
+            formula = sp.factor_terms(sp.together(formula.xreplace(hidden))).xreplace({b: a for a, b in hidden.items()})
     for factor in sp.Mul.make_args(formula):
         if not factor.has(X) or isinstance(factor, sp.exp):
             continue
@@ -119,7 +140,8 @@ def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
         bounded = not (low.infinite or high.infinite)
         ends = [end.ball(160).mid() if bounded else end.ball(160).atan().mid() for end in (low, high)]
         least, place = (ends[1] - ends[0]) / 2**_FINEST, lambda a: a if bounded else a.tan().mid()
-        pending, unclear = [inner := ((ends[0] + least).mid(), (ends[1] - least).mid())], []
+        pending = [inner := ((ends[0] + least).mid(), (ends[1] - least).mid())]
+        unclear: list[tuple[arb, arb]] = []
         brackets = [*_in_sliver(formula, low, place(inner[0])), *_in_sliver(formula, high, place(inner[1]))]
         for count in itertools.count():
             if not pending:
@@ -186,8 +208,8 @@ def _root_in(formula: sp.Expr, low: arb, high: arb) -> Real:
             return solve_bracketed(lambda x: direction * evaluator(formula)(acb(x)).real, low, high, bits)
 
     root = Real(compute, 200 + 2 * max(0, low.bits() - 192, high.bits() - 192))
-    # Roots of trigonometric symbols are mostly simple multiples of π.
-    for unit in (sp.S.One, sp.pi):
+    # Roots of trigonometric symbols are mostly simple multiples of π. In a long sum they would be slow to work with.
+    for unit in () if any(map(wave_sum, formula.atoms(sp.Add))) else (sp.S.One, sp.pi):
         with precision(256):
             guess = simple_fraction(root.ball(64) / ball(unit).real)
             guess = guess if guess is None else simple_fraction(root.ball(200) / ball(unit).real)

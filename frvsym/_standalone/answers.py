@@ -194,7 +194,7 @@ class Solver:
             raise ValueError(f"the parameters are {list(self._names)}, but {sorted(parameters)} were given")
         if not isinstance(dps, int) or dps < 1:
             raise ValueError(f"dps must be a positive integer, but it is {dps!r}")
-        many = isinstance(points, Iterable) and not isinstance(points, str) and getattr(points, "ndim", 1)
+        many = isinstance(points, Iterable) and not isinstance(points, str) and getattr(points, "ndim", 1) != 0
         with LOCK:
             branch = self._branch(*(parameters[name] for name in self._names))
             found = over(question, branch, [exact(point) for point in (points if many else [points])], dps)

@@ -279,8 +279,7 @@ def ewma(beta: object) -> Law:
 def power_weights(nu: object) -> Law:
     """Weights ∝ t^-ν for the age t in [0, 1], with mean 1. It needs ν < 1."""
     power = exact.parameter(nu, "nu")
-    node = profiles.weights(X**-power) if sign(power) in (0, -1) else profiles.PowerWeights(power)
-    return Law._make(lambda: node, "power_weights", power)
+    return Law._make(lambda: profiles.power_weights(power), "power_weights", power)
 
 
 @_constructor

@@ -270,10 +270,18 @@ class Law:
                     warnings.warn(f"subs ignores {old!r}, which is no symbol of the law; it has {known}", stacklevel=3)
                 values |= dict.fromkeys(matches, exact.parameter(new, name))
 
+        def touched(value: Any) -> bool:
+            if isinstance(value, Law):
+                return bool(value._node.unspecified & set(laws)) or any(map(touched, value._recipe.values()))
+            return isinstance(value, sp.Expr) and not value.free_symbols.isdisjoint(values)
+
         def change(value: Any) -> Any:
             if isinstance(value, Law):
                 is_arbitrary = value._recipe.name == "arbitrary" and isinstance(value._node, Arbitrary)
-                return laws.get(value._recipe.args[0], value) if is_arbitrary else value._recipe.replay(change)
+                if is_arbitrary:
+                    return laws.get(value._recipe.args[0], value)
+                # A part that nothing is put into stays as it is, with all that is already known about it.
+                return value._recipe.replay(change) if touched(value) else value
             return value.xreplace(values) if isinstance(value, sp.Expr) else value
 
         return change(self) if values or laws else self
@@ -306,14 +314,27 @@ class Law:
     @exclusive
     def moments(self, n: int) -> list[sp.Expr]:
         """The exact moments of orders 1 to n."""
+        return self._where_finite(self._moments(n))
+
+    def _moments(self, n: int) -> list[sp.Expr]:
         order = exact.integer(n, "n", 0, MAX_ORDER)
         return metered(self._node.moments, order) if order else []
+
+    def _where_finite(self, values: list[sp.Expr]) -> list[sp.Expr]:
+        """For symbols that can make a tail heavy. Past the second order, what is infinite has no sign."""
+        cases = ((value, self._node.finite(k), sp.oo if k == 2 else sp.nan) for k, value in enumerate(values, 1))
+        return (
+            [sp.Piecewise((value, finite), (other, True)) for value, finite, other in cases]
+            if self._node.symbols
+            else values
+        )
 
     @exclusive
     def free_cumulants(self, n: int) -> list[sp.Expr]:
         """The exact free cumulants of orders 1 to n: the coefficients of R(z)."""
-        moments = self.moments(n)
-        return metered(lambda order: series.exactly(series.cumulants, moments[:order]), n) if moments else []
+        if not (moments := self._moments(n)):
+            return []
+        return self._where_finite(metered(lambda order: series.exactly(series.cumulants, moments[:order]), n))
 
     @exclusive
     def edge_equation(self) -> sp.Expr:

@@ -25,7 +25,7 @@ NO_FORMULA = (frv.NoClosedFormError, frv.TooLargeError)
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
-def quadrature(function, low, high, tolerance=1e-9):
+def quadrature(function, low, high, tolerance=1e-9, marks=()):
     """Plain adaptive Gauss-Legendre in doubles, in a variable that crowds both ends."""
 
     def rule(a, b):
@@ -34,7 +34,8 @@ def quadrature(function, low, high, tolerance=1e-9):
         values = function(low + (high - low) * share) * np.sin(np.pi * t) * np.pi / 2 * (high - low)
         return np.where(np.isfinite(values), values, 0) @ WEIGHTS * (b - a) / 2
 
-    a, total = np.array([0, 0.2371, 0.5213, 0.7709]), 0.0
+    cuts = [2 / np.pi * np.arcsin(np.sqrt((x - low) / (high - low))) for x in marks if low < x < high]
+    a, total = np.unique([0, 0.2371, 0.5213, 0.7709, *cuts]), 0.0
     b = np.append(a[1:], 1)
     whole = rule(a, b)
     for _ in range(44):
@@ -84,7 +85,9 @@ class Questions:
         assert np.abs(law.cdf(points) - np.searchsorted(sample, points) / len(sample)).max() < 0.07, "simulation"
         for (a, b), x in zip(self.stretches[:1], self.inside):
             start = a + (x - a) / 3
-            mass = quadrature(law.density, start, x) + sum(m for y, m in self.atoms.items() if start < y <= x)
+            mass = quadrature(law.density, start, x, marks=sample[::16] + 1e-3 * self.size) + sum(
+                m for y, m in self.atoms.items() if start < y <= x
+            )
             assert abs(law.cdf(x) - law.cdf(start) - mass) < 1e-6, f"cdf at {x}"
             assert abs(law.quantile(law.cdf(x)) - x) * law.density(x) < 1e-10 + 1e-11 * abs(x) / (b - a), "quantile"
 
@@ -201,7 +204,9 @@ class Questions:
             if "moments" in formulas:
                 with contextlib.suppress(frv.InvalidInputError, frv.NoClosedFormError):
                     for formula, moment in zip(formulas["moments"], law.moments(2)):
-                        assert abs(value(formula.subs(a, number) - moment)) <= 1e-12 * abs(value(moment)), "moments"
+                        formula = formula.subs(a, number)
+                        formula = formula.rewrite(sp.Piecewise).doit() if formula.has(sp.Heaviside) else formula
+                        assert abs(value(formula - moment)) <= 1e-12 * abs(value(moment)), "moments"
             if "G" in formulas and not formulas["G"].has(sp.Integral):
                 assert abs(value(formulas["G"].subs(a, number), self.point) / complex(green) - 1) < 1e-10, (
                     f"G at {number}"

@@ -234,7 +234,7 @@ def test_fit_gives_the_invertible_moving_average():
 def test_fit_invents_no_value():
     eigenvalues = spectrum(np.random.default_rng(8).standard_normal((1000, 200)))
     with pytest.raises(frv.NoConvergenceError, match="tau has no effect"):
-        frv.fit(s * frv.wishart(0.2, W=frv.weights(lambda t: tau * (2 - t))), eigenvalues)
+        frv.fit(s * frv.wishart(0.2, W=frv.weights(lambda t: 2 * tau - tau * t)), eigenvalues)
     assert frv.fit(s * frv.wishart(0.2, A=frv.exponential_decay(tau)), eigenvalues).parameters[tau] < 0.4
 
 

@@ -105,7 +105,8 @@ def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None, analytic: b
         if (value := _function(expr, args, analytic)) is not None:
             return value
     raise InvalidInputError(
-        f"cannot evaluate {expr}: use elementary functions, erf, gamma or LambertW, or give it as a number"
+        f"cannot evaluate {expr.xreplace({X: sp.Symbol('x')})}: use elementary functions, erf, gamma or LambertW, "
+        "or give it as a number"
     )
 
 

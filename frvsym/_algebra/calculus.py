@@ -45,7 +45,9 @@ def integral(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         result = sp.Add(*(c * sp.integrate(term, (t, low, high), conds="none") for term, c in groups.items()))
         if not result.has(sp.Integral, sp.nan, sp.I, sp.RootSum, sp.exp_polar, sp.Piecewise):
             return result
-    return sp.Integral(formula, (t, low, high))
+    # A constant may be an integral over the same variable, which sympy would confuse with this one's.
+    constant, rest = formula.as_independent(t, as_Add=False)
+    return constant * sp.Integral(rest, (t, low, high))
 
 
 def in_cosine(symbol: sp.Expr) -> sp.Expr | None:

@@ -37,11 +37,17 @@ def _negligible(values: _Array, eps: float) -> _Array:
     return np.abs(values) <= 4 * len(values) * eps * np.abs(values).max()
 
 
-def _nullity(numbers: _Array, eps: float) -> int:
-    """The number of eigenvalues that rounding the entries can account for, whatever the scales of the rows."""
+def _scales(numbers: _Array) -> _Array:
+    """The unit of each row. A diagonal entry that is far too small for its row, as in no covariance, gives none."""
     scales = np.sqrt(np.abs(np.diag(numbers)))
-    scales = np.where(scales > 0, scales, np.sqrt(np.abs(numbers).max()))
-    return int(_negligible(np.linalg.eigvalsh(numbers / scales / scales[:, None]), eps).sum())
+    if (np.abs(numbers) > 2 * scales * scales[:, None]).any():
+        return np.ones(len(numbers))
+    return np.where(scales > 0, scales, 1.0)
+
+
+def _nullity(numbers: _Array, eps: float) -> int:
+    """The number of eigenvalues that rounding the entries can account for, whatever the units of the rows."""
+    return int(_negligible(np.linalg.eigvalsh(numbers / _scales(numbers) / _scales(numbers)[:, None]), eps).sum())
 
 
 def _in_doubles(entries: _Array, eps: float) -> _Array:
@@ -52,9 +58,17 @@ def _in_doubles(entries: _Array, eps: float) -> _Array:
         raise InvalidInputError("matrix must be symmetric, or its eigenvalues need not be real; use (m + m.T) / 2")
     if not np.count_nonzero(entries - np.diag(np.diag(entries))):
         return np.diag(entries).real
-    found = np.linalg.eigvalsh(numbers)
-    found[np.argsort(np.abs(found))[: _nullity(numbers, eps)]] = 0
-    return np.where(_negligible(found, np.finfo(float).eps), 0.0, found)
+    found, nullity = np.linalg.eigvalsh(numbers), _nullity(numbers, eps)
+    if (blurred := _negligible(found, np.finfo(float).eps)).sum() > nullity:
+        # Rows in very different units. The singular values of a square root resolve twice as many orders of magnitude.
+        values, vectors = np.linalg.eigh(numbers / _scales(numbers) / _scales(numbers)[:, None])
+        if nullity < len(values) and values[nullity] > 0 and abs(values[0]) <= values[nullity]:
+            root = _scales(numbers)[:, None] * vectors[:, nullity:] * np.sqrt(values[nullity:])
+            return np.append(
+                np.zeros(nullity), np.linalg.svd(root[np.argsort(-_scales(numbers))], compute_uv=False)[::-1] ** 2
+            )
+    found[np.argsort(np.abs(found))[:nullity]] = 0
+    return np.where(blurred, 0.0, found)
 
 
 def eigenvalues_of(matrix: object) -> Any:

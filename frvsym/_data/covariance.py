@@ -8,9 +8,12 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from .._algebra import exact
+from .._algebra.balls import sign
 from .._algebra.exclusive import exclusive
+from .._algebra.symbols import X
 from .._errors import InvalidInputError
 from .._law import Law
 from .._models.elementary import constant_value
@@ -81,7 +84,10 @@ def _weights(weights: Any, times: int) -> Array:
                 f"weights is {weights}, which gives no weight to each age; use ewma(beta), weights(...) or a list"
             )
         else:
-            values = by_age(node.timing.formula, times)
+            values = by_age(formula := node.timing.formula, times)
+            newest = formula.xreplace({X: sp.Rational(1, 2 * times)})
+            if not values.any() and sign(newest) == 1:  # They fall so fast that every one underflows.
+                values = by_age(formula / newest, times)
     else:
         values = _column(np.array(exact.sequence(weights, "weights"), dtype=object).ravel(), "weights")
     if len(values) != times:

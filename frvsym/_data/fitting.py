@@ -27,6 +27,8 @@ from .search import Search
 _SINGLE_ZERO, _ZERO_GAP = 1e-5, 30
 #: Fitted values have this many digits, and an eigenvalue that shares all but two with an atom is on it.
 _DIGITS = 8
+#: A spectrum that is more than the first of these times its width from 0 is fitted at the second.
+_FAR_OFFSET, _NEAR_OFFSET = 20, 3
 _MAX_OUTLIER_SHARE = 0.1
 
 
@@ -129,18 +131,26 @@ def fit(law: Law, eigenvalues: object) -> Fit:
 
 def _fit(law: Law, symbols: list[sp.Symbol], values: Array) -> Fit:
     kept, search = np.ones(len(values), bool), Search(Misfit(law, symbols, values))
+    # A narrow spectrum far from 0 is brought nearer, if the symbols can take it back afterwards.
+    low, centre, high = np.quantile(values, [0.1, 0.5, 0.9])
+    shifts = search.shifts() if 0 < _FAR_OFFSET * (high - low) < abs(centre) else None
+    offset = 0.0 if shifts is None else centre - np.sign(centre) * _NEAR_OFFSET * (high - low)
+    near = values - offset
+    if offset:
+        search = Search(Misfit(law, symbols, near))
     with progress("fit", unit=" rounds") as advance:
         best = search.best()
         for _ in range(12):
             advance(1)
-            inside = kept & ~_outlying(search.misfit.at(best), values)
+            inside = kept & ~_outlying(search.misfit.at(best), near)
             if (inside == kept).all():
                 break
-            kept, search.misfit = inside, Misfit(law, symbols, values[inside])
+            kept, search.misfit = inside, Misfit(law, symbols, near[inside])
             best = search.improve(best)
         best, unsigned = equivalents.canonical(search, equivalents.invertible(search, best))
         best = np.array([float(f"{x:.{_DIGITS}g}") for x in equivalents.identified(search, best)])
-        fitted = search.misfit.at(best)
+        best = best if shifts is None else best + offset * shifts
+        fitted = law.subs(dict(zip(symbols, best.tolist())))
         distance = _distance(fitted, values[kept])
     if distance > 0.95:
         raise NoConvergenceError(f"the best fit, {fitted}, misses the eigenvalues altogether; choose another law")

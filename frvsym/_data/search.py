@@ -8,7 +8,7 @@ of trials are then improved by least squares, a few steps at a time, with the wo
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -34,7 +34,7 @@ class Search:
     def __init__(self, misfit: Misfit) -> None:
         self.misfit, self.count = misfit, len(misfit.symbols)
         self.signs = np.array([-1.0 if symbol.is_nonpositive else 1.0 for symbol in misfit.symbols])
-        generic = self._generic()
+        self._values = generic = self._generic()
         #: Which symbols can have the other sign too.
         self.free = np.array([self._flips(generic, k) for k in range(self.count)])
         self.ratio = misfit.size / self._size(generic)
@@ -68,22 +68,33 @@ class Search:
             return self.misfit.size
         return float(np.exp(np.interp(-levels[0] / 2, -np.minimum.accumulate(levels), np.log(heights))))
 
-    def _powers(self, values: Array) -> Array | None:
+    def _direction(self, values: Array, moved: Callable[[Array, float], Array], relative: bool) -> Array | None:
+        """The change of the symbols, or of their logarithms, that does to G what ``moved`` does; None if none does.
+
+        ``moved(points, h)`` is G after the law has been scaled or shifted by a small h.
+        """
         points = self.misfit.size / self.ratio * np.exp(np.linspace(-1.5, 1.5, 12) + 1j * np.linspace(0.3, 2.6, 12))
-        grow, shrink = 1 + 1e-4, 1 / (1 + 1e-4)
-        columns = []
-        for own in np.eye(self.count, dtype=bool):
-            above, below = (self.misfit.green(np.where(own, values * f, values), points) for f in (grow, shrink))
+        columns, h = [], 1e-4
+        for step in np.diag(h * values):
+            above, below = (self.misfit.green(values + side * step, points) for side in (1, -1))
             if above is None or below is None:
                 return None
             columns.append(np.log(above / below))
-        whole = self.misfit.green(values, np.array([points / grow, points / shrink]))
-        assert whole is not None
-        wanted, table = np.log(whole[0] * shrink / (whole[1] * grow)), np.array(columns).T
+        table, wanted = np.array(columns).T, np.log(moved(points, h) / moved(points, -h))
         table, wanted = np.vstack([table.real, table.imag]), np.append(wanted.real, wanted.imag)
-        found = np.linalg.lstsq(table, wanted, rcond=1e-6)[0]
-        powers = np.array([float(Fraction(power).limit_denominator(12)) for power in found])
-        return powers if np.linalg.norm(table @ powers - wanted) < 1e-4 * np.linalg.norm(wanted) else None
+        units = np.ones(self.count) if relative else values * self.ratio / self.misfit.size
+        found = np.linalg.lstsq(table, wanted, rcond=1e-6)[0] * units
+        simple = np.array([float(Fraction(x).limit_denominator(12)) for x in found])
+        return simple if np.linalg.norm(table @ (simple / units) - wanted) < 1e-4 * np.linalg.norm(wanted) else None
+
+    def _powers(self, values: Array) -> Array | None:
+        law = self.misfit.at(values)
+        return self._direction(values, lambda points, h: law.green(points / (1 + h)) / (1 + h), relative=True)
+
+    def shifts(self) -> Array | None:
+        """What each symbol gains when the law is shifted by 1; None if no change of the symbols shifts it."""
+        law, size = self.misfit.at(self._values), self.misfit.size / self.ratio
+        return self._direction(self._values, lambda points, h: law.green(points - h * size), relative=False)
 
     def to_scale(self, values: Array) -> tuple[float, Array]:
         """The cost and the values, moved to the scale of the data if the symbols allow that."""

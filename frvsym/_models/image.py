@@ -118,6 +118,9 @@ class Image(Node):
     def regular_moments(self) -> bool:
         return len(self.fraction[1]) == 1 and self.inner.regular_moments
 
+    def finite(self, order: int) -> sp.Basic:
+        return self.inner.finite(order * max(0, len(self.fraction[0]) - len(self.fraction[1])))
+
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
         return rational_moments(self.inner, self.formula, order, self)

@@ -108,6 +108,10 @@ class Node:
         """Whether every moment exists and is one formula in the parameters, found by algebra alone."""
         return all(child.regular_moments for child in self.children)
 
+    def finite(self, order: int) -> sp.Basic:
+        """The condition on the symbols under which the moment of this order exists."""
+        return sp.And(*(child.finite(order) for child in self.children))
+
     @property
     def generic(self) -> bool:
         """Whether the branch that is physical for some values of the symbols is so for all."""
@@ -279,7 +283,8 @@ class Node:
         bounded = not any(end.infinite for node in ingredients for band in node.bands for end in band)
         reach = self.bound([node.extent for node in ingredients])
         outlines = [node.outline() for node in ingredients]
-        return find_support(self.solver, outlines, [place for place, _ in self._landmarks], reach, bounded).pieces
+        landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
+        return find_support(self.solver, outlines, landmarks, reach, bounded, atoms).pieces
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -109,13 +109,11 @@ class Profile(Node):
             found.append(mean(self.formula**k, self.variable))
             if found[-1].has(sp.oo, -sp.oo, sp.zoo):
                 raise missing_moment(k, "that power of the function has no finite integral")
-        return [self._if_finite(tidy(moment), k) for k, moment in enumerate(found, 1)]
+        return [tidy(moment) for moment in found]
 
-    def _if_finite(self, moment: sp.Expr, order: int) -> sp.Expr:
-        """With a symbolic power at age 0, a moment of a valid law may be infinite."""
+    def finite(self, order: int) -> sp.Basic:
         powers = (part.exp for part in self.formula.atoms(sp.Pow) if part.base == X and part.exp.free_symbols)
-        finite = sp.And(*(order * power > -1 for power in powers if not power.has(X) and order > 1))
-        return sp.Piecewise((moment, finite), (sp.oo, True))
+        return sp.And(*(order * power > -1 for power in powers if not power.has(X) and order > 1))
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         length = RANGES[self.variable][0]
@@ -244,14 +242,25 @@ class PowerWeights(_KnownWeights):
         return (1 - nu) * X**-nu
 
     def explicit(self) -> sp.Expr:
-        return -PowerTail(z / (1 - self.parameter), 1 / self.parameter)
+        nu = self.parameter
+        falling = -PowerTail(z / (1 - nu), 1 / nu)
+        if nu.is_nonnegative or sign(nu) == 1:
+            return falling
+        return sp.Piecewise((falling, nu > 0), (PowerTail((1 - nu) / z, -1 / nu) - 1, True))
+
+    def at(self, values: dict[sp.Symbol, sp.Expr]) -> Node:  # type: ignore[override]
+        return power_weights(self.parameter.xreplace(values))
 
     def moments(self, order: int) -> list[sp.Expr]:
         nu = self.parameter
         for k in range(1, order + 1):
             if sign(k * nu - 1) in (0, 1):
                 raise missing_moment(k, f"weights that fall as the power {nu} have moments below order {1 / nu} only")
-        return [self._if_finite((1 - nu) ** k / (1 - k * nu), k) if k > 1 else sp.S.One for k in range(1, order + 1)]
+        return [(1 - nu) ** k / (1 - k * nu) if k > 1 else sp.S.One for k in range(1, order + 1)]
+
+
+def power_weights(nu: sp.Expr) -> Node:
+    return weights(X**-nu) if sign(nu) in (0, -1) else PowerWeights(nu)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ Array = np.ndarray[Any, Any]
 
 EPS = 2.0**-53
 UNDERFLOW = 1e-300
+#: The continued fraction for the exponential integral needs this many terms wherever it is used.
+_FRACTION_TERMS = 30
 
 
 class Rough:
@@ -159,6 +161,36 @@ def _log_ratio_doubles(left: Array, right: Array, width: Any) -> Array:
     return result
 
 
+def _exp_tail_doubles(w: Array, side: int) -> Array:
+    """To about 13 digits: by its power series beside the cut, where that hardly cancels, or by a continued fraction."""
+    below = (w.imag < 0) | ((w.imag == 0) & (side < 0))
+    u = np.where(below, -w, -np.conj(w)) + 0j  # On or above the axis.
+    result, near = u + 2 * _FRACTION_TERMS + 1, (np.abs(u) + u.real < 6) & (np.abs(u) < 45)
+    for k in range(_FRACTION_TERMS, 0, -1):
+        result = u + (2 * k - 1) - k * k / result
+    result, v = -1 / result, u[near]
+    if len(v):
+        orders = np.arange(1, 24 + int(2.5 * np.abs(v).max()))
+        entire = (np.cumprod(-v[:, None] / orders, axis=1) / orders).sum(axis=1)
+        result[near] = np.exp(v) * (np.euler_gamma + np.log(v) + entire)
+    return np.where(below, result, np.conj(result))
+
+
+def _through_arb(name: str, side: int) -> Callable[..., Any]:
+    """A function on doubles that is right to the last bit."""
+    scalar = _scalar(name, side)
+
+    def by_arb(*args: complex) -> complex:
+        for bits in (80, 200, 800):
+            with precision(bits):
+                value = scalar(*(acb(complex(arg)) for arg in args))
+            if value.rel_accuracy_bits() > 53:
+                return complex(value)
+        return complex("nan")
+
+    return lambda *args: _each(by_arb, len(args))(*args).astype(complex)
+
+
 def _advance(power: float, start: float, stop: float) -> arb:
     """A measured power that is a simple fraction but for rounding is taken as exactly that fraction."""
     twelfths = round(12 * power)
@@ -187,17 +219,9 @@ class Doubles:
             return lambda w: np.where(w.imag == 0, side, np.sign(w.imag)) + 0j
         if name in ("reciprocal", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
             return getattr(np, name)
-        scalar = _scalar(name, side)
-
-        def by_arb(*args: complex) -> complex:
-            for bits in (80, 200, 800):
-                with precision(bits):
-                    value = scalar(*(acb(complex(arg)) for arg in args))
-                if value.rel_accuracy_bits() > 53:
-                    return complex(value)
-            return complex("nan")
-
-        return lambda *args: _each(by_arb, len(args))(*args).astype(complex)
+        if name == "exp_tail":
+            return lambda w: _exp_tail_doubles(w, side)
+        return _through_arb(name, side)
 
     def stack(self, rows: Sequence[Any], count: int) -> Array:
         result = np.empty((len(rows), count), self.dtype)
@@ -257,7 +281,7 @@ class Bounded:
     def function(self, name: str, side: int) -> Callable[..., Any]:
         if name == "reciprocal":
             return Rough.reciprocal
-        plain = self.plain.function(name, side)
+        plain = _through_arb(name, side) if name == "exp_tail" else self.plain.function(name, side)
 
         def with_cut(left: Rough, right: Rough, *width: Rough) -> Rough:
             value = plain(left.value, right.value, *(w.value for w in width))

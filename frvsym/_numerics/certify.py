@@ -43,6 +43,8 @@ class Certificate:
     tangents: Array
     #: The branch of an inner unknown was judged to first order only, so this is no proof.
     assumed: Array
+    #: A typed formula has a logarithm or a root on its cut, so G is real only as far as this precision shows.
+    seeming: Array
 
 
 def certify(system: System, arithmetic: Any, points: Numbers, u: Array, inverse: Array) -> Certificate:
@@ -50,7 +52,7 @@ def certify(system: System, arithmetic: Any, points: Numbers, u: Array, inverse:
     plain, size = arithmetic.plain, system.size
     exact, sideless = isinstance(arithmetic, Balls), False
     centre = u if exact else arithmetic.around(u, 0.0)
-    assumed = np.zeros(u.shape[1], bool)
+    assumed, seeming = np.zeros((2, u.shape[1]), bool)
     if not size:
         green, gradient, cuts = system.run(arithmetic, points, centre, "G", "G'", "cut")
         green, green_slope, tangent = green[0], gradient[0, 0], centre
@@ -105,18 +107,18 @@ def certify(system: System, arithmetic: Any, points: Numbers, u: Array, inverse:
     on_cut, contact, interior = _cuts(system, arithmetic, cuts, len(unique))
     for site in system.constrained:
         relation, i = site.relation, site.start
-        suspect = np.full(len(unique), not relation.symmetric)
-        for k in range(
-            i + 1, i + len(relation.unknowns) * relation.fading
-        ):  # A logarithm on its cut brings in an i too.
-            suspect |= np.abs(plain.imag(u[k])) > np.abs(u[k]) / 2**20
+        turned = np.zeros(len(unique), bool)
+        for k in range(i + 1, i + len(relation.unknowns) * bool(relation.continued)):
+            turned |= np.abs(plain.imag(u[k])) > np.abs(u[k]) / 2**20
+        seeming |= turned
+        suspect = (turned & relation.fading) | (not relation.symmetric)
         if suspect.any():
             faint = suspect & ~(np.abs(plain.imag(u[i])) > radius[i])
             contact, interior = contact | faint, interior | faint | (suspect & relation.fading)
     contact |= sideless
     gap = physical & ~(inside | on_cut | contact)
     return Certificate(
-        unique, physical, gap, contact, interior, green, green_slope, u, arithmetic.mid(tangent), assumed
+        unique, physical, gap, contact, interior, green, green_slope, u, arithmetic.mid(tangent), assumed, seeming & gap
     )
 
 

@@ -55,6 +55,8 @@ _CUTS = {ExpTail: sp.S.Zero, PowerTail: sp.S.One}
 _FADING = (sp.exp, sp.erf, sp.erfc, sp.erfi, sp.gamma, sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch)
 #: The sheets of a higher root lie too close together, so it is followed through its logarithm.
 _HIGHEST_ROOT = 12
+#: Between two scales of a spectrum, M is given this many eightfold steps to start growing again.
+_LONGEST_PLATEAU = 9
 
 
 class Germ(NamedTuple):
@@ -156,18 +158,18 @@ class Curve:
         """Bring a far germ down to where the spectrum is felt; None unless G ~ 1/z."""
         if not abs(germ.moment) < 0.01:
             return None
+        # With most of the mass at 0, M stops growing before it gets large. The last point where it grew will then do.
+        growing, idle = germ, 0
         for _ in range(int(self.bits / 12)):
-            found = self.follow(germ, [germ.point / 8**k for k in (1, 2, 3)])
-            for nearer, _ in found or []:
+            found = self.follow(germ, [germ.point / 8**k for k in (1, 2, 3)]) or self.follow(germ, [germ.point / 2])
+            if not found or idle > _LONGEST_PLATEAU:
+                break
+            for nearer, _ in found:
                 if abs(nearer.moment) > 0.2:
                     return germ
-                germ = nearer
-            if not found:
-                found = self.follow(germ, [germ.point / 2])
-                if not found or abs(found[0][0].moment) > 0.2:
-                    return germ
-                germ = found[0][0]
-        return germ
+                grows = abs(nearer.moment) > abs(germ.moment) * abs(germ.point / nearer.point) ** 0.1
+                growing, idle, germ = germ if grows else growing, 0 if grows else idle + 1, nearer
+        return growing if idle else germ
 
     def flaw(self, anchor: Germ, suspects: Sequence[acb]) -> str | None:
         """Why the branch is not a Green's function; None if it passes every test.

@@ -81,6 +81,7 @@ def analytic_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:
     intervals, parts = [(low, high)], critical(formula)
     if not parts and formula.is_polynomial(X):
         return [Piece(low, high, formula)]
+    ball(formula, {X: acb(arb(between(low, high)))})  # Raises for a function that cannot be evaluated.
     for part in parts:
         ends = [[a, *real_roots(_resolved(part, between(a, b)), a, b), b] for a, b in intervals]
         intervals = [pair for points in ends for pair in itertools.pairwise(points)]

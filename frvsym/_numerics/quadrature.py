@@ -35,6 +35,10 @@ _TAIL_TERMS = 4
 _MAX_PANELS = 20_000
 #: An integrand is watched out to this s, where x is exp(s).
 _FARTHEST = 1e5
+#: A singular end other than 0 is known to this many more bits, so that s can go far towards it.
+_EXTRA_BITS = 800
+#: An integrand that needs more panels than this towards one end oscillates without end.
+_MAX_OPEN_PANELS = 500
 
 
 class SlowTail(NoConvergenceError):
@@ -71,9 +75,12 @@ class _Half:
             narrow = max(
                 0, magnitude(middle) - magnitude(middle - end.ball(2 * end.depth if end.exact is not None else 40))
             )
-            extra = 4 * bits if end.exact is not None else 0
+            extra = 0 if end.exact is None else 4 * bits + _EXTRA_BITS * (not smooth)
             self.end = end.ball(bits + extra + 16 + int(min(narrow, 4 * end.depth))).mid()
             self.length = (middle - self.end).mid()
+        #: Whether s may go on for ever, and if not, up to where the end is known well enough.
+        self.free = end.infinite or self.end.is_zero()
+        self.farthest = _FARTHEST if self.free or end.exact is None else 0.65 * (4 * bits + _EXTRA_BITS)
         #: Pairs of s and the logarithm of the density, where that is known to a few digits.
         self.samples: list[tuple[float, float]] = []
         #: Whether x grows with s.
@@ -121,13 +128,18 @@ class Integral:
                 todo.append(self._first_panel(end, middle, piece.formula, is_regular(piece.formula, end)))
         self._refine(todo)
 
+    def _precision(self, half: _Half, s: arb) -> int:
+        """Enough to tell a point from the end that it is exp(-s) away from."""
+        return self.working + (0 if half.smooth or half.free else int(1.5 * float(s)))
+
     def _first_panel(self, end: Real, middle: arb, formula: sp.Expr, smooth: bool) -> tuple[_Half, sp.Expr, arb, arb]:
         with precision(self.working):
             self._halves.append(half := _Half(end, middle, smooth, self.bits))
         return half, formula, arb(0), arb(1 if smooth else 2)
 
     def _refine(self, todo: list[tuple[_Half, sp.Expr, arb, arb]]) -> None:
-        self.size = arb(0)
+        #: ∫ |f| ρ so far, and the most that has been left out beyond the last panel of an open end.
+        self.size, self._left = arb(0), arb(0)
         reached: dict[_Half, _Panel] = {}
         with progress("integral") as advance:
             while todo:
@@ -154,13 +166,15 @@ class Integral:
                             reached[half] = panel
                             if (stop := self._further(panel, tolerance)) is not None:
                                 todo.append((half, panel.formula, panel.stop, stop))
-                if len(self._panels) + len(todo) > _MAX_PANELS + 8 * len(self._halves):
+                crowded = sum(not entry[0].smooth for entry in todo) > _MAX_OPEN_PANELS + 8 * len(self._halves)
+                if crowded or len(self._panels) + len(todo) > _MAX_PANELS + 8 * len(self._halves):
                     raise NoConvergenceError(
-                        "the integral does not settle: the integrand is too rough; try fewer digits"
+                        "the integral does not settle: the integrand is too rough, or oscillates without end in a "
+                        "tail; damp it, or try fewer digits"
                     )
         with precision(self.working):
             # What lies beyond the last panel of each open end was estimated to be below the tolerance.
-            self.slack = self.size / 2 ** (self.bits + 2)
+            self.slack = self._left.max(self.size / 2 ** (self.bits + 2))
             self.value = sum((p.value + arb(0, p.error) for p in self._panels), arb(0, self.slack * len(reached)))
 
     def _further(self, panel: _Panel, tolerance: arb) -> arb | None:
@@ -173,21 +187,32 @@ class Integral:
             rate = float((middle / last).log() / (radius * (nodes[-1] - nodes[k])))
             needed = float((last / (rate * tolerance)).log()) / rate if rate > 1e-3 else math.inf
             needed = needed if needed > 0 or panel.stop > 4 else 1.0
-        # Beside any end but 0, s is limited by how well that end is known.
-        free = half.infinite or half.end == 0
-        returns, diverges, steep = self._outlook(panel, tolerance, _FARTHEST if free else 0.6 * self.working)
+        returns, diverges, steep = self._outlook(panel, tolerance)
         if needed <= 0 and not returns:
+            self._left = self._left.max(tolerance)
             return None
-        slow = rate < 0.01 and not returns and panel.stop > self.depth + 64
-        if diverges or slow or panel.stop > (64 if free else 4) * self.bits:
-            where = "infinity" if half.infinite else f"{float(half.end):.6g}"
+        # A density that has to be tracked takes long so close to a singular point.
+        limit = min((16 if self._body.solver.system.size else 64) * self.bits, half.farthest)
+        hopeless = panel.stop > 32 and not steep and rate > 1e-3 and panel.stop + needed > 2 * limit
+        if (
+            diverges
+            or hopeless
+            or panel.stop >= limit
+            or (rate < 0.01 and not returns and panel.stop > self.depth + 64)
+        ):
             kind = InvalidInputError if diverges or rate < 1e-6 else SlowTail
-            raise kind(f"the integral diverges at {where}, or converges too slowly: the expectation may not exist")
+            raise kind(
+                "the integral diverges at a pole or in a tail, or converges too slowly: the expectation may not exist"
+            )
         if steep:  # The density falls as an exponential of x, so each step in s costs many digits.
             return panel.stop + 0.5
-        return panel.stop + min(float(panel.stop), 4.0 * math.ceil(min(needed if needed > 0 else 1e9, 1e9) / 4 + 0.25))
+        return panel.stop + min(
+            float(panel.stop),
+            math.ceil(limit - float(panel.stop)),
+            4.0 * math.ceil(min(needed if needed > 0 else 1e9, 1e9) / 4 + 0.25),
+        )
 
-    def _outlook(self, panel: _Panel, tolerance: arb, farthest: float) -> tuple[bool, bool, bool]:
+    def _outlook(self, panel: _Panel, tolerance: arb) -> tuple[bool, bool, bool]:
         """Whether the rest may matter, whether it surely diverges, and whether the density beats every power."""
         if len(panel.half.samples) < 3:
             return panel.formula.has(X), False, False
@@ -201,7 +226,9 @@ class Integral:
             # At a single point, a value that has cancelled away says nothing.
             return acb(arb.nan()) if s.is_exact() and value.contains(0) and not value.is_zero() else value * stretch
 
-        returns, forever = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
+        with precision(self._precision(panel.half, arb(0 if panel.half.edge.exact is None else panel.half.farthest))):
+            farthest = panel.half.farthest if panel.half.free or panel.half.edge.exact is not None else 0.6 * self.bits
+            returns, forever = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
         return returns, forever and forecast.settled(float(panel.stop)), forecast.power > 0
 
     def _evaluate(self, todo: Sequence[tuple[_Half, sp.Expr, arb, arb]]) -> list[_Panel]:
@@ -211,7 +238,8 @@ class Integral:
             for half, formula, start, stop in todo:
                 radius = (stop - start) / 2
                 for node in nodes:
-                    x, stretch = half.at(start + radius * (node + 1))
+                    with precision(self._precision(half, stop)):
+                        x, stretch = half.at(start + radius * (node + 1))
                     # A short mantissa keeps the solver from raising its precision to match.
                     with precision(self.bits + 48 + int(max(0, magnitude(x) - magnitude(stretch)))):
                         x = (+x).mid()
@@ -252,12 +280,15 @@ class Integral:
             total = self.size.max(sum((panel.size for panel in panels), arb(0))).mid()
             for k, panel in enumerate(panels):
                 own = slice(k * self._count, (k + 1) * self._count)
-                self._look_between(panel, factors[own], max(rho.abs_upper() for rho in found[own]), total)
+                if panel.error <= total / 2**self.bits:
+                    with precision(self._precision(panel.half, panel.stop)):
+                        self._look_between(panel, factors[own], found[own], total)
         return panels
 
-    def _look_between(self, panel: _Panel, factors: Sequence[acb], density: arb, total: arb) -> None:
+    def _look_between(self, panel: _Panel, factors: Sequence[acb], found: Sequence[arb], total: arb) -> None:
         """Count as error what the function does between the nodes, which Arb's rigorous integration cannot miss."""
         formula, (nodes, weights) = panel.formula, gauss(self._count, self.working)
+        least, density = min(rho.abs_lower() for rho in found), max(rho.abs_upper() for rho in found)
         if not density > 0 or (formula.is_polynomial(X) and sp.degree(formula, X) < self._count // 2):
             return
 
@@ -274,7 +305,7 @@ class Integral:
             panel.error = arb.pos_inf()
         elif not abs(missed) < 16 * tolerance:
             panel.error = (panel.error + missed.abs_upper() * density).mid()
-            panel.size = panel.size.max(missed.abs_lower() * density / 2**8).mid()
+            panel.size = panel.size.max(missed.abs_lower() * least / 2).mid()
 
     @cached_property
     def _ordered(self) -> tuple[list[arb], list[_Panel], list[arb]]:

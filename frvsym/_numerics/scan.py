@@ -217,16 +217,20 @@ class _Scan:
 
         return Real(compute, self.depth)
 
-    def stretches(self, landmarks: Sequence[Real], reach: fmpq, bounded: bool) -> tuple[list[list[fmpq]], list[Real]]:
+    def stretches(
+        self, landmarks: Sequence[Real], atoms: Sequence[Real], reach: fmpq, bounded: bool
+    ) -> tuple[list[list[fmpq]], list[Real]]:
         """The first samples, in groups that the singular landmarks separate."""
         landmarks = distinct([ZERO, *landmarks])
         with precision(self.bits):
             places = [to_fraction(mark.ball(self.bits)) for mark in landmarks]
         trial = [Point(place if mark.exact is None else mark.exact) for mark, place in zip(landmarks, places)]
-        regular = self.solver.solve(trial, 16, lambda *_: 0, persist=False)
-        singular = [
-            (mark, place) for mark, place, s in zip(landmarks, places, regular) if s is None or mark.exact is None
+        regular = [
+            all(compare(mark, atom) for atom in atoms)
+            and self.solver.solve([point], 16, lambda *_: 0, persist=False)[0]
+            for mark, point in zip(landmarks, trial)
         ]
+        singular = [(mark, place) for mark, place, s in zip(landmarks, places, regular) if not s or mark.exact is None]
         self.centres = sorted({fmpq(0), *(place for _, place in singular)})
         reach = max([reach, *(abs(place) * 2 for place in places)])
         with precision(self.bits):
@@ -248,14 +252,15 @@ def find_support(
     landmarks: Sequence[Real],
     reach: arb,
     bounded: bool,
+    atoms: Sequence[Real] = (),
 ) -> Support:
     """The support of a composition, from the bands and atoms of its ingredients.
 
-    ``landmarks`` are the points that may be atoms or hard edges. Nothing but an unbounded tail may
-    lie beyond ``reach``.
+    ``landmarks`` are the points that may be atoms or hard edges, and ``atoms`` those known to be. Nothing but an
+    unbounded tail may lie beyond ``reach``.
     """
     scan = _Scan(solver, ingredients)
-    groups, singular = scan.stretches(landmarks, to_fraction(reach), bounded)
+    groups, singular = scan.stretches(landmarks, atoms, to_fraction(reach), bounded)
     found = iter(scan.probe([x for group in groups for x in group]))
     chains = [[next(found) for _ in group] for group in groups]
     # An event is a place where the support starts, stops or is singular: its position, and what follows it.

@@ -246,6 +246,8 @@ class _Ladder:
         gap = bool(certificate.gap[k]) and self.points[i].is_real()
         solution = Solution(certificate, k, bits, acb(green.real) if gap else green, gap, either_side)
         lacking = self.shortfall(i, solution)
+        if gap and certificate.seeming[k]:  # Beside an atom, the density shows only in the square of the distance.
+            lacking = max(lacking, 3 * self.solver.depth(self.points[i]) - bits)
         if lacking <= 0:
             self.results[i] = solution
         return lacking

@@ -5,6 +5,7 @@ The test suite runs a few draws. For many, run ``python tests/questions.py FIRST
 """
 
 import contextlib
+import itertools
 import pickle
 import random
 import sys
@@ -114,8 +115,9 @@ class Questions:
         ]
         symbolic, plain = self.rng.choice(functions)
         expected = sum(mass * plain(x) for x, mass in self.atoms.items())
-        for start, stop in ((-6, -1), (-1, 0), (0, 1), (1, 6)):
-            ends = centre + start * width, centre + stop * width
+        # A mixture can have a pole inside its support, which the plain rule must not straddle.
+        poles = [x for x in map(float, self.law._node.measure.knots) if abs(x - centre) < 6 * width]
+        for ends in itertools.pairwise(sorted([*poles, *(centre + k * width for k in (-6, -1, 0, 1, 6))])):
             expected += quadrature(lambda x: plain(x) * self.law.density(x), *ends, 1e-9 * width / (b - a))
         assert abs(self.law.expect(symbolic) / expected - 1) < 1e-6, "expect"
 

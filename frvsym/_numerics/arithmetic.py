@@ -15,16 +15,15 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, arb, ctx
 
-from .._algebra.balls import accurate, precision
+from .._algebra.balls import accurate
+from . import special
 
 #: One number per point: a complex array, an object array of balls, or a ``Rough``.
 Numbers = Any
-Array = np.ndarray[Any, Any]
+Array = special.Array
 
 EPS = 2.0**-53
 UNDERFLOW = 1e-300
-#: The continued fraction for the exponential integral needs this many terms wherever it is used.
-_FRACTION_TERMS = 30
 
 
 class Rough:
@@ -100,97 +99,6 @@ def _each(function: Callable[..., Any], count: int = 1) -> Callable[..., Any]:
     return np.frompyfunc(function, count, 1)
 
 
-def _from_side(function: Callable[..., acb], natural: int) -> Callable[..., acb]:
-    """Make a function that takes its cut from the side ``natural`` take it from any side."""
-
-    def sided(side: int, *args: acb) -> acb:
-        if side == natural:
-            return function(*args)
-        return function(*(arg.conjugate(exact=True) for arg in args)).conjugate(exact=True)
-
-    return sided
-
-
-def _radical(left: acb, right: acb) -> acb:
-    # Left of the support both principal roots would be on their cuts.
-    return -(-left).sqrt() * (-right).sqrt() if left.real < 0 else left.sqrt() * right.sqrt()
-
-
-def _log_ratio(left: acb, right: acb, width: acb) -> acb:
-    if abs(right) > 2 * abs(width):
-        return (width / right).log1p()
-    return (-left).log() - (-right).log() if left.real < 0 else left.log() - right.log()
-
-
-def _exp_tail(w: acb) -> acb:
-    if w.contains(0):  # Arb gives a finite value at the pole.
-        return acb(arb.nan())
-    # The first is several times faster, but as a product it would widen a ball.
-    return -(-w).exp() * (-w).expint(1) if w.is_exact() and w.real > -8 else -(-w).hypgeom_u(1, 1)
-
-
-def _side(side: int, w: acb) -> acb:
-    return acb(side) if w.imag.is_zero() else acb(w.imag.sgn())
-
-
-_SIDED: dict[str, Callable[..., acb]] = {
-    "radical": _from_side(_radical, 1),
-    "log_ratio": _from_side(_log_ratio, 1),
-    "exp_tail": _from_side(_exp_tail, -1),
-    "power_tail": _from_side(lambda w, b: w.hypgeom_2f1(1, b, b + 1, abc=True), -1),
-    "side": _side,
-}
-
-
-def _scalar(name: str, side: int) -> Callable[..., acb]:
-    if name in _SIDED:
-        return lambda *args: _SIDED[name](side, *args)
-    return getattr(acb, name)
-
-
-def _log1p(w: Array) -> Array:
-    """numpy's complex log1p loses every digit for small arguments."""
-    return 0.5 * np.log1p(w.real * (2 + w.real) + w.imag**2) + 1j * np.arctan2(w.imag, 1 + w.real)
-
-
-def _log_ratio_doubles(left: Array, right: Array, width: Any) -> Array:
-    result = _log1p(width / right)
-    near = np.flatnonzero(np.abs(right) <= 2 * np.abs(width))
-    a, b = left[near], right[near]
-    result[near] = np.log(np.abs(a) / np.abs(b)) + 1j * (np.angle(a) - np.angle(b))
-    return result
-
-
-def _exp_tail_doubles(w: Array, side: int) -> Array:
-    """To about 13 digits: by its power series beside the cut, where that hardly cancels, or by a continued fraction."""
-    below = (w.imag < 0) | ((w.imag == 0) & (side < 0))
-    u = np.where(below, -w, -np.conj(w)) + 0j  # On or above the axis.
-    result, near = u + 2 * _FRACTION_TERMS + 1, (np.abs(u) + u.real < 6) & (np.abs(u) < 45)
-    for k in range(_FRACTION_TERMS, 0, -1):
-        result = u + (2 * k - 1) - k * k / result
-    result, v = -1 / result, u[near]
-    if len(v):
-        orders = np.arange(1, 24 + int(2.5 * np.abs(v).max()))
-        entire = (np.cumprod(-v[:, None] / orders, axis=1) / orders).sum(axis=1)
-        result[near] = np.exp(v) * (np.euler_gamma + np.log(v) + entire)
-    return np.where(below, result, np.conj(result))
-
-
-def _through_arb(name: str, side: int) -> Callable[..., Any]:
-    """A function on doubles that is right to the last bit."""
-    scalar = _scalar(name, side)
-
-    def by_arb(*args: complex) -> complex:
-        for bits in (80, 200, 800):
-            with precision(bits):
-                value = scalar(*(acb(complex(arg)) for arg in args))
-            if value.rel_accuracy_bits() > 53:
-                return complex(value)
-        return complex("nan")
-
-    return lambda *args: _each(by_arb, len(args))(*args).astype(complex)
-
-
 def _advance(power: float, start: float, stop: float) -> arb:
     """A measured power that is a simple fraction but for rounding is taken as exactly that fraction."""
     twelfths = round(12 * power)
@@ -209,19 +117,7 @@ class Doubles:
         return np.complex128(complex(accurate(expr, 60)) if value is None else value)
 
     def function(self, name: str, side: int) -> Callable[..., Any]:
-        if name in ("radical", "log_ratio"):
-            above = _log_ratio_doubles if name == "log_ratio" else lambda p, q: np.sqrt(p) * np.sqrt(q)
-            # Adding 0j turns a negative zero, which would mean the lower side, into a positive one.
-            if side > 0:
-                return lambda p, q, *rest: above(p + 0j, q + 0j, *rest)
-            return lambda p, q, *rest: np.conj(above(np.conj(p) + 0j, np.conj(q) + 0j, *rest))
-        if name == "side":
-            return lambda w: np.where(w.imag == 0, side, np.sign(w.imag)) + 0j
-        if name in ("reciprocal", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
-            return getattr(np, name)
-        if name == "exp_tail":
-            return lambda w: _exp_tail_doubles(w, side)
-        return _through_arb(name, side)
+        return special.on_doubles(name, side)
 
     def stack(self, rows: Sequence[Any], count: int) -> Array:
         result = np.empty((len(rows), count), self.dtype)
@@ -281,7 +177,7 @@ class Bounded:
     def function(self, name: str, side: int) -> Callable[..., Any]:
         if name == "reciprocal":
             return Rough.reciprocal
-        plain = _through_arb(name, side) if name == "exp_tail" else self.plain.function(name, side)
+        plain = special.through_arb(name, side) if name == "exp_tail" else self.plain.function(name, side)
 
         def with_cut(left: Rough, right: Rough, *width: Rough) -> Rough:
             value = plain(left.value, right.value, *(w.value for w in width))
@@ -348,7 +244,7 @@ class Balls(Doubles):
         if name == "reciprocal":
             one = acb(1)
             return lambda x: one / x
-        scalar = _scalar(name, side)
+        scalar = special.on_balls(name, side)
         return lambda *args: _each(scalar, len(args))(*args)
 
     def from_balls(self, values: Sequence[acb]) -> Array:

@@ -78,7 +78,7 @@ class DoubleSolver:
         if self._side and doubtful.any():  # Deep in a tail the two sides differ so little that the error can hold both.
             faint = doubtful & (np.abs(green.value.imag) < 1e-12 * green.size) & certificate.interior
             green.error, doubtful = green.error + faint * 2 * np.abs(green.value.imag), doubtful & ~faint
-        certificate.physical &= usable & ~doubtful & ~certificate.seeming
+        certificate.physical &= usable & ~doubtful & ~(certificate.seeming & (points.imag == 0))
         if system.continued:  # Refining a doubtful point could change sheets unnoticed.
             usable &= certificate.unique
         return Approximation(u, usable, certificate)

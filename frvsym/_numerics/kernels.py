@@ -183,7 +183,10 @@ class ScaleAverage:
                 np.add.at(scale.T, owner, parts.T)
             # Close to a pole, rounding w alone moves the integrand by its derivative.
             noise = 8 * (parts[:2] + parts[2:] * size[owner])
-            done = ~(change > 4 * scale[:2, owner] + noise).any(axis=0) | (np.bincount(owner)[owner] > _MAX_PANELS)
+            allowed = 4 * scale[:2, owner] + noise
+            if level >= _BENDING_LEVEL:  # G may be (1 + M)/w, whose cancellation for small w no bisection cures.
+                allowed[0] += 8 * parts[1] / size[owner]
+            done = ~(change > allowed).any(axis=0) | (np.bincount(owner)[owner] > _MAX_PANELS)
             for running, new in ((total, joined), (sizes, parts), (error, change + noise / 2)):
                 np.add.at(running.T, owner[done], new[:, done].T)
             keep = np.repeat(~done, 2)

@@ -13,7 +13,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
@@ -28,7 +28,7 @@ from .pieces import analytic_pieces, is_regular
 from .points import Point
 from .reals import Interval, Real, between
 from .solver import Solver
-from .tails import Forecast, unfinished
+from .tails import Forecast, sound, unfinished
 from .values import densities
 
 _TAIL_TERMS = 4
@@ -39,6 +39,8 @@ _FARTHEST = 1e5
 _EXTRA_BITS = 800
 #: An integrand that needs more panels than this towards one end oscillates without end.
 _MAX_OPEN_PANELS = 500
+#: A negligible density is still sampled for the forecast of its tail, down to this many bits.
+_FAINTEST_BITS = 800
 
 
 class SlowTail(NoConvergenceError):
@@ -216,6 +218,8 @@ class Integral:
         """Whether the rest may matter, whether it surely diverges, and whether the density beats every power."""
         if len(panel.half.samples) < 3:
             return panel.formula.has(X), False, False
+        if panel.formula.has(X):
+            sound(panel.half.samples, partial(self._level, panel.half), float(panel.stop))
         forecast = Forecast(sorted(panel.half.samples))
         if not panel.formula.has(X):
             return False, False, forecast.power > 0
@@ -230,6 +234,15 @@ class Integral:
             farthest = panel.half.farthest if panel.half.free or panel.half.edge.exact is not None else 0.6 * self.bits
             returns, forever = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
         return returns, forever and forecast.settled(float(panel.stop)), forecast.power > 0
+
+    def _level(self, half: _Half, s: float) -> float | None:
+        """The logarithm of the density, unless that is too faint to be found quickly."""
+        with precision(self._precision(half, arb(s))):
+            x, stretch = half.at(arb(s))
+        with precision(64 + int(max(0, magnitude(x) - magnitude(stretch)))):
+            x = (+x).mid()
+        (density,) = self._body.densities([x], 20, [arb(2) ** -_FAINTEST_BITS])
+        return float(density.log()) if density > 0 and density.rel_accuracy_bits() > 16 else None
 
     def _evaluate(self, todo: Sequence[tuple[_Half, sp.Expr, arb, arb]]) -> list[_Panel]:
         nodes, weights = gauss(self._count, self.working)

@@ -115,6 +115,8 @@ class System:
         self.cut = [site for site in self.sites if site.relation.cuts]
         self.root_sets = [site for site in self.sites if site.relation.unknowns and not site.relation.half_plane]
         self.continued = any(site.relation.continued for site in self.sites)
+        #: The unknowns whose errors show whether Newton's method converges.
+        self.active = sorted(set(range(self.size)) - {site.start for site in self.sites if site.relation.passive})
         #: The half-plane of the first unknown, if a solution in the other one can be mirrored into it. Deep in
         #: a tail the two are so close that rounding decides which of them Newton's method finds.
         self.mirror_side = 0 if self.continued else self.relation.half_plane

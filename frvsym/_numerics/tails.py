@@ -23,6 +23,10 @@ _POWERS = (0.5, 1.0, 1.5, 2.0, 3.0)
 _LEAST_POWER = 0.3
 #: An integrand that falls more slowly in s than this cannot be told from one that does not fall.
 _LEAST_RATE = 1e-3
+#: A density whose logarithm is this low has reached its final form.
+_DEEP = -200
+#: Where that logarithm falls faster than this in s, only samples this close together show its present law.
+_STEEP, _FINE_STEP = 60, 0.2
 
 
 class Forecast:
@@ -30,8 +34,10 @@ class Forecast:
 
     def __init__(self, samples: Sequence[tuple[float, float]]) -> None:
         self._s, self._level = last = samples[-1]
-        spacing = min(1.0, (last[0] - samples[0][0]) / 4)
-        first, middle = (samples[max(0, bisect.bisect(samples, (last[0] - k * spacing,)) - 1)] for k in (2, 1))
+        steep = samples[-2][1] - last[1] > _STEEP * (last[0] - samples[-2][0])
+        spacing = min(_FINE_STEP * 0.9 if steep else 1.0, (last[0] - samples[0][0]) / 4)
+        middle = samples[max(0, bisect.bisect(samples, (last[0] - spacing,)) - 1)]
+        first = samples[max(0, bisect.bisect(samples, (middle[0] - spacing,)) - 1)]
         slopes = [(a[1] - b[1]) / (b[0] - a[0]) if b[0] > a[0] else 0.0 for a, b in ((first, middle), (middle, last))]
         power = 2 * math.log(slopes[1] / slopes[0]) / (last[0] - first[0]) if min(slopes) > 0 else 0.0
         usual = min(_POWERS, key=lambda p: abs(p - power))
@@ -46,7 +52,19 @@ class Forecast:
 
     def settled(self, s: float) -> bool:
         """Whether the samples reach so far that more of them would not change the forecast."""
-        return s >= (8 if self._steady else 16) or self._level < -200
+        return s >= (8 if self._steady else 16) or self._level < _DEEP
+
+
+def sound(samples: list[tuple[float, float]], level_at: Callable[[float], float | None], stop: float) -> None:
+    """Add samples where the density was too small to be needed: a forecast from before a cliff would miss the tail."""
+    step = _FINE_STEP
+    while (last := max(samples))[0] + step < stop and last[1] > _DEEP:
+        forecast, s = Forecast(sorted(samples)), last[0] + step
+        if (level := level_at(s)) is None:
+            return
+        samples.append((s, level))
+        power_law = not forecast.power and abs(level - forecast(arb(s))) < 1 and last[1] - level < _STEEP * step
+        step = 2 * step if power_law else step
 
 
 def _cells(start: float, farthest: float) -> Iterator[tuple[float, float]]:

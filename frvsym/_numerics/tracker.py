@@ -145,7 +145,7 @@ class _Paths(PerPoint):
         previous, careful, first = self.predictor, self.careful, self.tries == 1
         height, floor = np.abs(self.arithmetic.imag(self.trial)), 1e4 * self.noise * modulus
         speed = np.abs(np.where(landing, previous.tangent, tangent))
-        own = slice(int(self.system.relation.passive), None)
+        own = self.system.active
         error, last = (
             _largest(size[own], (height + np.minimum(speed, modulus + np.abs(previous.u)) + floor)[own]),
             self.last,

@@ -81,7 +81,7 @@ class BranchSolver:
             raise InvalidInputError(f"the solver needs a definite law in place of {names}; use subs first")
         builder = Builder(law._node, _conditions(law))
         self._solver = builder.solver(equation.system, [equation.unknown, *equation.auxiliary]).value
-        self._program = builder.program
+        self._program, self._starts = builder.program, {} if builder.program.names else builder.starts
         self._branches = functools.lru_cache(maxsize=16)(self._branch)
 
     def _branch(self, values: tuple[sp.Expr, ...]) -> Branch:
@@ -90,7 +90,7 @@ class BranchSolver:
         if not given or self._equation._law._node.generic:
             try:
                 branch = self._solver.bound(*map(_exact, values))
-                branch.trail = [branch.begin()]
+                branch.trail = [self._starts.get(branch.start) or branch.begin()]
                 return branch
             except (ValueError, ArithmeticError):
                 if not given:

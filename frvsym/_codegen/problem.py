@@ -18,7 +18,7 @@ from .._models.typed import Typed
 from .._standalone import curves, integrals, starts
 from .._standalone.answers import Solver
 from .._standalone.numbers import Parameters, exact
-from .._standalone.tracker import Branch, Problem
+from .._standalone.tracker import Branch, Problem, Root, Start
 from .prepare import Assignments, continued, hoisted, jacobian, shared
 from .printer import ITEM, Name, routine
 from .program import Piece, Program, listed, literal, made
@@ -40,6 +40,8 @@ class Builder:
         symbols = node.symbols.union(*(margin.free_symbols for margin in conditions))
         self.program = Program(symbols)
         self._ingredients: dict[Node, Piece] = {}
+        #: The root that each series has named, for generic values of the parameters.
+        self.starts: dict[Start, Root] = {}
         self._extremes = self._of_parameters("extremes", "Its longest numbers, and its exponentials.", _extremes(node))
 
     def _of_parameters(self, name: str, summary: str, exprs: Sequence[sp.Expr]) -> Piece:
@@ -97,7 +99,14 @@ class Builder:
         slopes = self.program.function("slopes", summary, arguments, rows, steps, variables)
         faint = any(part.has(*variables) for equation in equations for part in equation.atoms(*_TAILS))
         doubtful = min(count, 4) * any(isinstance(part, Typed) for part in node.descendants() if part is not node)
-        return made(curves.System, residuals, slopes, constants, faint=faint, doubtful=doubtful)
+        quick: Piece | bool = False
+        if any(equation.has(sp.Integral) for equation in equations):
+            steps, rows = jacobian(exprs, unknowns)
+            summary = "The same with 0 for the derivatives by z, which spares their integrals."
+            quick = self.program.function(
+                "quick", summary, arguments, [[*row, sp.S.Zero] for row in rows], steps, variables
+            )
+        return made(curves.System, residuals, slopes, constants, faint=faint, doubtful=doubtful, quick=quick)
 
     def _series(self, node: Node, curve: Piece, green: bool) -> Piece | None:
         """The shortest series that names one root, if the law has one."""
@@ -118,7 +127,8 @@ class Builder:
         values = {symbol.name: value for symbol, value in self._node.generic_instance[0].items()}
         numbers = [exact(values.get(name, "0.37")) for name in self.program.names]
         with contextlib.suppress(ArithmeticError):
-            return bool(Branch(problem, Parameters(numbers, self._extremes.value)).begin())
+            self.starts[problem.start] = Branch(problem, Parameters(numbers, self._extremes.value)).begin()
+            return True
         return False
 
     def _formulas(

@@ -111,6 +111,8 @@ class _Panel:
     value: arb
     size: arb
     error: arb
+    #: The largest uncertainty of the values.
+    noise: arb
 
 
 class Integral:
@@ -190,7 +192,8 @@ class Integral:
             needed = float((last / (rate * tolerance)).log()) / rate if rate > 1e-3 else math.inf
             needed = needed if needed > 0 or panel.stop > 4 else 1.0
         returns, diverges, steep = self._outlook(panel, tolerance)
-        if needed <= 0 and not returns:
+        # Where the density is needed only roughly, the last values are its errors, and the forecast knows better.
+        if not returns and (needed <= 0 or (panel.formula.has(X) and last * radius < 2 * panel.noise)):
             self._left = self._left.max(tolerance)
             return None
         # A density that has to be tracked takes long so close to a singular point.
@@ -208,21 +211,18 @@ class Integral:
             )
         if steep:  # The density falls as an exponential of x, so each step in s costs many digits.
             return panel.stop + 0.5
-        return panel.stop + min(
-            float(panel.stop),
-            math.ceil(limit - float(panel.stop)),
-            4.0 * math.ceil(min(needed if needed > 0 else 1e9, 1e9) / 4 + 0.25),
-        )
+        wanted = 4.0 * math.ceil(min(max(needed, returns), 1e9) / 4 + 0.25)
+        return panel.stop + min(float(panel.stop), math.ceil(limit - float(panel.stop)), wanted)
 
-    def _outlook(self, panel: _Panel, tolerance: arb) -> tuple[bool, bool, bool]:
-        """Whether the rest may matter, whether it surely diverges, and whether the density beats every power."""
+    def _outlook(self, panel: _Panel, tolerance: arb) -> tuple[float, bool, bool]:
+        """How much of the rest may matter, whether it surely diverges, and whether the density beats every power."""
         if len(panel.half.samples) < 3:
-            return panel.formula.has(X), False, False
+            return math.inf if panel.formula.has(X) else 0.0, False, False
         if panel.formula.has(X):
             sound(panel.half.samples, partial(self._level, panel.half), float(panel.stop))
         forecast = Forecast(sorted(panel.half.samples))
         if not panel.formula.has(X):
-            return False, False, forecast.power > 0
+            return 0.0, False, forecast.power > 0
 
         def factor(s: arb) -> acb:
             x, stretch = panel.half.at(s)
@@ -232,8 +232,8 @@ class Integral:
 
         with precision(self._precision(panel.half, arb(0 if panel.half.edge.exact is None else panel.half.farthest))):
             farthest = panel.half.farthest if panel.half.free or panel.half.edge.exact is not None else 0.6 * self.bits
-            returns, forever = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
-        return returns, forever and forecast.settled(float(panel.stop)), forecast.power > 0
+            returns = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
+        return returns, math.isinf(returns) and forecast.settled(float(panel.stop)), forecast.power > 0
 
     def _level(self, half: _Half, s: float) -> float | None:
         """The logarithm of the density, unless that is too faint to be found quickly."""
@@ -285,7 +285,8 @@ class Integral:
                 roughness = max(abs(c).mid() for c in (tail * arb_mat(self._count, 1, centres)).entries())
                 value = sum((v * w for v, w in zip(values, weights)), arb(0))
                 size = sum((abs(v) * w for v, w in zip(centres, weights)), arb(0))
-                panels.append(_Panel(*entry, centres, value, size, (roughness - noise).nonnegative_part().mid()))
+                error = (roughness - noise).nonnegative_part().mid()
+                panels.append(_Panel(*entry, centres, value, size, error, noise))
                 half, _, start, stop = entry
                 places = (float(start + (stop - start) * (node + 1) / 2) for node in nodes)
                 known = [(s, rho) for s, rho in zip(places, found[own]) if rho > 0 and rho.rel_accuracy_bits() > 16]

@@ -23,6 +23,8 @@ _POWERS = (0.5, 1.0, 1.5, 2.0, 3.0)
 _LEAST_POWER = 0.3
 #: An integrand that falls more slowly in s than this cannot be told from one that does not fall.
 _LEAST_RATE = 1e-3
+#: Many far cells add up, so the logarithm of each must be this far below the tolerance's.
+_MARGIN = 4
 #: A density whose logarithm is this low has reached its final form.
 _DEEP = -200
 #: Where that logarithm falls faster than this in s, only samples this close together show its present law.
@@ -78,15 +80,15 @@ def _cells(start: float, farthest: float) -> Iterator[tuple[float, float]]:
 
 def unfinished(
     factor: Callable[[arb], acb], forecast: Forecast, start: float, farthest: float, tolerance: arb
-) -> tuple[bool, bool]:
-    """Whether ``factor`` times the density may matter anywhere beyond ``start``, and whether it does so to the end."""
-    limit = (tolerance / 64).log() if tolerance > 0 else arb.neg_inf()
+) -> float:
+    """For how much further than ``start`` the density times ``factor`` may matter; infinity if it never falls."""
+    limit = tolerance.log() if tolerance > 0 else arb.neg_inf()
 
     def small(a: float, b: float) -> bool | None:
         size = abs(factor(arb(a) if a == b else arb(a).union(arb(b)))).upper()
         if size.is_zero() or not size.is_finite():
             return size.is_zero() or None
-        return bool(size.log() + forecast(arb(a)).max(forecast(arb(b))) < limit)
+        return bool(size.log() + forecast(arb(a)).max(forecast(arb(b))) < limit - min(a - start, _MARGIN))
 
     def matters(a: float, b: float, halvings: int) -> bool:
         if verdict := small(a, b):
@@ -105,5 +107,7 @@ def unfinished(
     )
     # However small it is, what has stopped falling adds up without end.
     if len(last) == 2 and last[0][1] - last[1][1] > -_LEAST_RATE * (last[0][0] - last[1][0]):
-        return True, True
-    return any(matters(a, b, _HALVINGS) for a, b in cells), False
+        return math.inf
+    # No panel is longer than the way so far, so what matters beyond twice that need not be placed.
+    near, far = [cell for cell in cells if cell[1] <= 2 * start], [cell for cell in cells if cell[1] > 2 * start]
+    return next((b - start for a, b in [*far, *near[::-1]] if matters(a, b, _HALVINGS)), 0.0)

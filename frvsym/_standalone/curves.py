@@ -172,14 +172,15 @@ class System:
         constants: Formula,
         faint: bool = False,
         doubtful: int = 0,
+        quick: Formula | None = None,
     ) -> None:
         self._equations, self._slopes, self._constants = equations, slopes, constants
-        self.faint, self._doubtful = faint, doubtful
+        self.faint, self._doubtful, self._quick = faint, doubtful, quick or slopes
 
     def linear(self, values: Parameters, z: Number, u: Vector, sheet: dict[int, Number], sloped: bool) -> Linear:
         arguments, size = (branches := Sheet(sheet), z, *u, *values(self._constants)), len(u)
-        residuals = self._equations(*arguments)
-        rows = [[*map(mp.convert, row), value] for row, value in zip(self._slopes(*arguments), residuals)]
+        residuals, slopes = self._equations(*arguments), (self._slopes if sloped else self._quick)(*arguments)
+        rows = [[*map(mp.convert, row), value] for row, value in zip(slopes, residuals)]
         determinant = mp.one
         for i in range(size):  # Gauss-Jordan. mpmath's own solver takes a badly scaled matrix for a singular one.
             best = max(range(i, size), key=lambda j: abs(rows[j][i]))

@@ -99,7 +99,7 @@ class Branch:
     """The physical root of a problem, for one set of parameters. Each path sets out from the one before."""
 
     def __init__(self, problem: Problem, values: Parameters) -> None:
-        (self.curve, self._start, self.green, self.across), self.values = problem, values
+        (self.curve, self.start, self.green, self.across), self.values = problem, values
         self.trail: list[Root] = []
         self.ingredients: dict[Problem, Branch] = {}
 
@@ -177,7 +177,7 @@ class Branch:
         for bits in (96, 192, 512, 2048):
             mp.prec = bits
             with contextlib.suppress(Noisy):
-                if root := self._start(self):
+                if root := self.start(self):
                     return self.settle(root, self.curve.first_bits)
         raise Unconfirmed("no single root of the equation goes as the law's G does far from the spectrum")
 

@@ -113,6 +113,8 @@ class _Panel:
     error: arb
     #: The largest uncertainty of the values.
     noise: arb
+    #: Whether the function has been bounded between the nodes. Until then, a small error means nothing.
+    searched: bool = False
 
 
 class Integral:
@@ -154,7 +156,7 @@ class Integral:
                     tolerance = self.size / 2 ** (self.bits + 2)
                     for panel in panels:
                         half, middle = panel.half, ((panel.start + panel.stop) / 2).mid()
-                        if panel.error <= tolerance:
+                        if panel.searched and panel.error <= tolerance:
                             self._panels.append(panel)
                         elif half.smooth and panel.start == 0 and panel.stop < (2.0**-200 if half.edge.smooth else 0.3):
                             # An end that was not known to be ordinary has turned out not to be.
@@ -297,6 +299,7 @@ class Integral:
                 if panel.error <= total / 2**self.bits:
                     with precision(self._precision(panel.half, panel.stop)):
                         self._look_between(panel, factors[own], found[own], total)
+                    panel.searched = True
         return panels
 
     def _look_between(self, panel: _Panel, factors: Sequence[acb], found: Sequence[arb], total: arb) -> None:

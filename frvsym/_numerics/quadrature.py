@@ -12,11 +12,10 @@ import bisect
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 
 import sympy as sp
-from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
+from flint import acb, arb, arb_mat, arb_poly
 
 from .._algebra.balls import ball, evaluator, magnitude, precisely, precision, resolution
 from .._algebra.definite import enclosed
@@ -24,6 +23,7 @@ from .._algebra.symbols import X
 from .._errors import InvalidInputError, NoConvergenceError
 from .._progress import progress
 from .kernels import gauss
+from .panels import Half, Panel, antiderivative_rows, legendre_rows
 from .pieces import analytic_pieces, is_regular
 from .points import Point
 from .reals import Interval, Real, between
@@ -33,10 +33,6 @@ from .values import densities
 
 _TAIL_TERMS = 4
 _MAX_PANELS = 20_000
-#: An integrand is watched out to this s, where x is exp(s).
-_FARTHEST = 1e5
-#: A singular end other than 0 is known to this many more bits, so that s can go far towards it.
-_EXTRA_BITS = 800
 #: An integrand that needs more panels than this towards one end oscillates without end.
 _MAX_OPEN_PANELS = 500
 #: A negligible density is still sampled for the forecast of its tail, down to this many bits.
@@ -47,76 +43,6 @@ class SlowTail(NoConvergenceError):
     """An integral that converges, but too slowly to be summed."""
 
 
-@cache
-def _legendre_rows(count: int, bits: int, first: int) -> arb_mat:
-    """Takes values at the Gauss nodes to the Legendre coefficients from ``first`` on."""
-    nodes, weights = gauss(count, bits)
-    with precision(bits):
-        rows = [[x.legendre_p(k) * w * (k + 0.5) for x, w in zip(nodes, weights)] for k in range(first, count)]
-        return arb_mat(rows).mid()
-
-
-@cache
-def _antiderivative_rows(count: int, bits: int) -> arb_mat:
-    """Takes values at the Gauss nodes to the coefficients of their integral from -1, as a polynomial."""
-    integrals = [fmpq_poly.legendre_p(k).integral() for k in range(count)]
-    columns = [p - p(-1) for p in integrals]
-    with precision(bits):
-        return (arb_mat([[p[i] for p in columns] for i in range(count + 1)]) * _legendre_rows(count, bits, 0)).mid()
-
-
-class _Half:
-    """The stretch from ``middle`` to ``end``, and a variable s on it."""
-
-    def __init__(self, end: Real, middle: arb, smooth: bool, bits: int) -> None:
-        self.edge, self.smooth, self.infinite = end, smooth, end.infinite
-        if end.infinite:
-            self.end, self.length = middle, (abs(middle) if abs(middle) > 0 else arb(1)) * end.ball(2).sgn()
-        else:
-            # The edge must be known relative to the length of the stretch, and a singular one far better.
-            narrow = max(
-                0, magnitude(middle) - magnitude(middle - end.ball(2 * end.depth if end.exact is not None else 40))
-            )
-            extra = 0 if end.exact is None else 4 * bits + _EXTRA_BITS * (not smooth)
-            self.end = end.ball(bits + extra + 16 + int(min(narrow, 4 * end.depth))).mid()
-            self.length = (middle - self.end).mid()
-        #: Whether s may go on for ever, and if not, up to where the end is known well enough.
-        self.free = end.infinite or self.end.is_zero()
-        self.farthest = _FARTHEST if self.free or end.exact is None else 0.65 * (4 * bits + _EXTRA_BITS)
-        #: Pairs of s and the logarithm of the density, where that is known to a few digits.
-        self.samples: list[tuple[float, float]] = []
-        #: Whether x grows with s.
-        self.rising = (self.length > 0) == (smooth or end.infinite)
-
-    def at(self, s: arb) -> tuple[arb, arb]:
-        """x and |dx/ds|."""
-        if self.smooth:
-            return self.end + self.length * s * s, 2 * abs(self.length) * s
-        growth = (s if self.infinite else -s).exp()
-        return self.end + self.length * (growth - self.infinite), abs(self.length) * growth
-
-    def where(self, x: arb) -> arb:
-        share = ((x - self.end) / self.length).nonnegative_part()
-        return share.sqrt() if self.smooth else share.log1p() if self.infinite else -share.log()
-
-
-@dataclass
-class _Panel:
-    half: _Half
-    formula: sp.Expr
-    start: arb
-    stop: arb
-    #: The integrand in the panel's own variable on [-1, 1], at the Gauss nodes.
-    values: list[arb]
-    value: arb
-    size: arb
-    error: arb
-    #: The largest uncertainty of the values.
-    noise: arb
-    #: Whether the function has been bounded between the nodes. Until then, a small error means nothing.
-    searched: bool = False
-
-
 class Integral:
     """∫ f ρ to an accuracy of ``bits`` relative to ∫ |f| ρ."""
 
@@ -124,8 +50,8 @@ class Integral:
         self.bits, self._body, self._count = bits, body, 8 + int(0.4 * bits)
         self.depth = resolution(body.solver.system.height)
         self.working = 6 * bits + 2 * self.depth
-        self._halves: list[_Half] = []
-        self._panels: list[_Panel] = []
+        self._halves: list[Half] = []
+        self._panels: list[Panel] = []
         todo = []
         for piece in (piece for low, high in body.pieces for piece in analytic_pieces(formula, low, high)):
             with precision(self.working):
@@ -134,19 +60,19 @@ class Integral:
                 todo.append(self._first_panel(end, middle, piece.formula, is_regular(piece.formula, end)))
         self._refine(todo)
 
-    def _precision(self, half: _Half, s: arb) -> int:
+    def _precision(self, half: Half, s: arb) -> int:
         """Enough to tell a point from the end that it is exp(-s) away from."""
         return self.working + (0 if half.smooth or half.free else int(1.5 * float(s)))
 
-    def _first_panel(self, end: Real, middle: arb, formula: sp.Expr, smooth: bool) -> tuple[_Half, sp.Expr, arb, arb]:
+    def _first_panel(self, end: Real, middle: arb, formula: sp.Expr, smooth: bool) -> tuple[Half, sp.Expr, arb, arb]:
         with precision(self.working):
-            self._halves.append(half := _Half(end, middle, smooth, self.bits))
+            self._halves.append(half := Half(end, middle, smooth, self.bits))
         return half, formula, arb(0), arb(1 if smooth else 2)
 
-    def _refine(self, todo: list[tuple[_Half, sp.Expr, arb, arb]]) -> None:
+    def _refine(self, todo: list[tuple[Half, sp.Expr, arb, arb]]) -> None:
         #: ∫ |f| ρ so far, and the most that has been left out beyond the last panel of an open end.
         self.size, self._left = arb(0), arb(0)
-        reached: dict[_Half, _Panel] = {}
+        reached: dict[Half, Panel] = {}
         with progress("integral") as advance:
             while todo:
                 panels, todo = self._evaluate(todo), []
@@ -183,7 +109,7 @@ class Integral:
             self.slack = self._left.max(self.size / 2 ** (self.bits + 2))
             self.value = sum((p.value + arb(0, p.error) for p in self._panels), arb(0, self.slack * len(reached)))
 
-    def _further(self, panel: _Panel, tolerance: arb) -> arb | None:
+    def _further(self, panel: Panel, tolerance: arb) -> arb | None:
         """How far to extend an open end: until the integrand has decayed, and cannot come back."""
         half, (nodes, _) = panel.half, gauss(self._count, self.working)
         radius, k = (panel.stop - panel.start) / 2, self._count // 2
@@ -216,7 +142,7 @@ class Integral:
         wanted = 4.0 * math.ceil(min(max(needed, returns), 1e9) / 4 + 0.25)
         return panel.stop + min(float(panel.stop), math.ceil(limit - float(panel.stop)), wanted)
 
-    def _outlook(self, panel: _Panel, tolerance: arb) -> tuple[float, bool, bool]:
+    def _outlook(self, panel: Panel, tolerance: arb) -> tuple[float, bool, bool]:
         """How much of the rest may matter, whether it surely diverges, and whether the density beats every power."""
         if len(panel.half.samples) < 3:
             return math.inf if panel.formula.has(X) else 0.0, False, False
@@ -237,7 +163,7 @@ class Integral:
             returns = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
         return returns, math.isinf(returns) and forecast.settled(float(panel.stop)), forecast.power > 0
 
-    def _level(self, half: _Half, s: float) -> float | None:
+    def _level(self, half: Half, s: float) -> float | None:
         """The logarithm of the density, unless that is too faint to be found quickly."""
         with precision(self._precision(half, arb(s))):
             x, stretch = half.at(arb(s))
@@ -246,7 +172,7 @@ class Integral:
         (density,) = self._body.densities([x], 20, [arb(2) ** -_FAINTEST_BITS])
         return float(density.log()) if density > 0 and density.rel_accuracy_bits() > 16 else None
 
-    def _evaluate(self, todo: Sequence[tuple[_Half, sp.Expr, arb, arb]]) -> list[_Panel]:
+    def _evaluate(self, todo: Sequence[tuple[Half, sp.Expr, arb, arb]]) -> list[Panel]:
         nodes, weights = gauss(self._count, self.working)
         points, factors = [], []
         with precision(self.working):
@@ -278,7 +204,7 @@ class Integral:
         found = self._body.densities(points, self.bits, floors)
         panels = []
         with precision(self.working):
-            tail = _legendre_rows(self._count, self.working, self._count - _TAIL_TERMS)
+            tail = legendre_rows(self._count, self.working, self._count - _TAIL_TERMS)
             for k, entry in enumerate(todo):
                 own = slice(k * self._count, (k + 1) * self._count)
                 values = [density * factor.real for density, factor in zip(found[own], factors[own])]
@@ -288,7 +214,7 @@ class Integral:
                 value = sum((v * w for v, w in zip(values, weights)), arb(0))
                 size = sum((abs(v) * w for v, w in zip(centres, weights)), arb(0))
                 error = (roughness - noise).nonnegative_part().mid()
-                panels.append(_Panel(*entry, centres, value, size, error, noise))
+                panels.append(Panel(*entry, centres, value, size, error, noise))
                 half, _, start, stop = entry
                 places = (float(start + (stop - start) * (node + 1) / 2) for node in nodes)
                 known = [(s, rho) for s, rho in zip(places, found[own]) if rho > 0 and rho.rel_accuracy_bits() > 16]
@@ -302,7 +228,7 @@ class Integral:
                     panel.searched = True
         return panels
 
-    def _look_between(self, panel: _Panel, factors: Sequence[acb], found: Sequence[arb], total: arb) -> None:
+    def _look_between(self, panel: Panel, factors: Sequence[acb], found: Sequence[arb], total: arb) -> None:
         """Count as error what the function does between the nodes, which Arb's rigorous integration cannot miss."""
         formula, (nodes, weights) = panel.formula, gauss(self._count, self.working)
         least, density = min(rho.abs_lower() for rho in found), max(rho.abs_upper() for rho in found)
@@ -325,7 +251,7 @@ class Integral:
             panel.size = panel.size.max(missed.abs_lower() * least / 2).mid()
 
     @cached_property
-    def _ordered(self) -> tuple[list[arb], list[_Panel], list[arb]]:
+    def _ordered(self) -> tuple[list[arb], list[Panel], list[arb]]:
         """The panels from left to right, with where each starts and the integral up to there."""
         with precision(self.working):
             placed = [(p.half.at(p.start if p.half.rising else p.stop)[0].mid(), p) for p in self._panels]
@@ -364,7 +290,7 @@ class Integral:
             if not (panel.start < s < panel.stop):
                 return totals[k + 1] if x > starts[k] else totals[k]
             if k not in self._polynomials:
-                rows = _antiderivative_rows(self._count, self.working)
+                rows = antiderivative_rows(self._count, self.working)
                 self._polynomials[k] = arb_poly((rows * arb_mat(self._count, 1, panel.values)).entries())
             ends = [x.mid()] if x.is_exact() else [x.lower(), x.upper()]
             shares = [((panel.half.where(end) - panel.start) / (panel.stop - panel.start)).mid() for end in ends]

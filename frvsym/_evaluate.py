@@ -102,8 +102,8 @@ def density(node: Node, values: Array, dps: int | None) -> Any:
     if node.purely_atomic:
         return result
     todo = np.flatnonzero([not _infinite(v) for v in values] if values.dtype == object else np.isfinite(values))
-    if node.by_preimages:
-        found = [node.density_by_preimages(_real(values[i]), bits_for(dps)) for i in todo]
+    if (flat := node.flat_density) is not None:
+        found = [node.measure.image_density(_real(values[i]), bits_for(dps), flat) for i in todo]
         result[todo] = [to_user(value, dps) for value in found]
     elif dps is None:
         result[todo] = density_doubles(node.solver, _doubles(values[todo]).real, lambda i: _point(values[todo[i]]))

@@ -287,6 +287,15 @@ def test_the_routes_agree(seed):
     assert routes.check(compositions.seeded(seed), seed) in ("polynomial", "transcendental", "system", "no equation")
 
 
+@pytest.mark.parametrize("scale", [-3, 3])
+def test_a_complex_equation_is_reflected_once_however_deep(scale):
+    law = scale * frv.mixture([frv.uniform(0, 1), frv.cauchy(2)], [1, 1]).dual(0.5)
+    point = mp.mpc(1, 2)
+    w = point / (2 * scale)
+    inner = (mp.log(w / (w - 1)) + 1 / (w + 2j * mp.sign(w.imag))) / 2
+    assert_digits(law.equation("G").solver(20)(1 + 2j).imag, (inner / (4 * scale) + 1 / (2 * point)).imag, 20)
+
+
 def test_a_part_that_vanishes_is_not_filled_with_rounding():
     for unknown, point, expected in [("M", 1 + 1e-8j, -(10**8)), ("G", 1 - 1e-30j, 10**30)]:
         found = (a * frv.semicircle() + b).equation(unknown).solver(15)(point, a=0, b=1)

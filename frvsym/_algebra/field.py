@@ -30,7 +30,7 @@ _OVERHEAD, _GCD_COST, _PACKED_COST = 300, 20, 30
 _TERM_COST = 6_000
 
 
-def _words(polynomial: fmpq_mpoly) -> int:
+def words(polynomial: fmpq_mpoly) -> int:
     """Roughly the length of a coefficient."""
     return 1 + polynomial.coefficient(len(polynomial) // 2).height_bits() // 64 if len(polynomial) else 1
 
@@ -41,9 +41,9 @@ class Quotient:
     __slots__ = ("bottom", "top")
 
     def __init__(self, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
-        spend(_OVERHEAD + len(top) * _words(top))
+        spend(_OVERHEAD + len(top) * words(top))
         if not bottom.is_one():
-            spend(_GCD_COST * (len(top) + len(bottom)) * _words(top))
+            spend(_GCD_COST * (len(top) + len(bottom)) * words(top))
             common = top.gcd(bottom) * bottom.leading_coefficient()
             top, bottom = top / common, bottom / common
         if len(top) > MAX_TERMS:
@@ -65,7 +65,7 @@ class Quotient:
     def __mul__(self, other: Element) -> Quotient:
         if not isinstance(other, Quotient):
             return Quotient(self.top * other, self.bottom)
-        spend(min(len(self.top) * len(other.top), 32 * (len(self.top) + len(other.top))) * _words(self.top) // 4)
+        spend(min(len(self.top) * len(other.top), 32 * (len(self.top) + len(other.top))) * words(self.top) // 4)
         return Quotient(self.top * other.top, self.bottom * other.bottom)
 
     __radd__ = __add__
@@ -118,7 +118,7 @@ def convolve(a: Sequence[Element], b: Sequence[Element], order: int) -> list[Quo
     p, q = packed(a), packed(b)
     if not p.is_zero() and not q.is_zero():
         dense = math.prod(int(m + n) + 1 for m, n in zip(p.degrees(), q.degrees()))
-        spend(min(len(p) * len(q) // 4, _PACKED_COST * dense) * (_words(p) + _words(q)))
+        spend(min(len(p) * len(q) // 4, _PACKED_COST * dense) * (words(p) + words(q)))
     return unpacked(p * q % w**order, order)
 
 

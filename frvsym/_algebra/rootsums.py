@@ -15,9 +15,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from .eliminate import MAX_DEGREE, refuse
-from .field import Field, Quotient, by_power, horner
+from .field import Field, Quotient, by_power, horner, words
 
 MAX_PRODUCTS = 30_000_000
+#: A product of two terms counts once for every this many machine words in their coefficients.
+_SHORT_WORDS = 8
 
 #: An element of K[u]/(modulus): its coefficients, from the constant term up.
 _Residue = list[Quotient]
@@ -42,7 +44,8 @@ class _Algebra:
         return [Quotient(c, self._one) for c in by_power(polynomial, 1)]
 
     def times(self, a: Quotient, b: Quotient) -> Quotient:
-        self._spent[0] += (len(a.top) + len(a.bottom)) * (len(b.top) + len(b.bottom))
+        length = max(_SHORT_WORDS, words(a.top) + words(b.top))
+        self._spent[0] += (len(a.top) + len(a.bottom)) * (len(b.top) + len(b.bottom)) * length // _SHORT_WORDS
         if self._spent[0] > MAX_PRODUCTS:
             raise refuse(f"it takes more than the limit of {MAX_PRODUCTS:,} products of terms")
         return a * b

@@ -17,7 +17,7 @@ from .._algebra.balls import ball, precision
 from .._algebra.eliminate import MAX_DEGREE, eliminate, refuse, without_radicals
 from .._algebra.rootsums import Summand, sum_polynomial
 from .._algebra.symbols import G, M, upper, z
-from .._errors import NoConvergenceError
+from .._errors import NoConvergenceError, TooLargeError
 from .._numerics.points import Point
 from .._numerics.values import greens
 from .elementary import Discrete
@@ -76,7 +76,12 @@ def _versions(link: Link) -> list[sp.Expr]:
 def polynomial(node: Node) -> sp.Expr | None:
     """The irreducible polynomial in M and z; None if the law is not algebraic."""
     if "polynomial" not in node.cache:
-        node.cache["polynomial"] = _polynomial(node) if is_algebraic(node) else None
+        try:
+            node.cache["polynomial"] = _polynomial(node) if is_algebraic(node) else None
+        except TooLargeError as error:  # It took seconds to find that out.
+            node.cache["polynomial"] = error.with_traceback(None)
+    if isinstance(node.cache["polynomial"], TooLargeError):
+        raise TooLargeError(*node.cache["polynomial"].args)
     return node.cache["polynomial"]
 
 

@@ -132,6 +132,10 @@ class Image(Node):
     def parts(self) -> list[Part]:
         return [Part(weight, body, self.formula.xreplace({X: formula})) for weight, body, formula in self.inner.parts]
 
+    @property
+    def flat_density(self) -> sp.Expr | None:
+        return self.inner.flat_density if self.affine else None
+
     def bound(self, sizes: Sequence[arb]) -> arb:
         if self.affine:
             return abs(accurate(self._padded[0][0], 16)) + size_of(self._padded[0][1]) * sizes[0]

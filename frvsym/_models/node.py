@@ -66,8 +66,6 @@ class Node:
     #: The name of the rule that gives the equation, and its statement in LaTeX.
     rule: ClassVar[tuple[str, str]] = ("Known transform", "")
     purely_atomic: ClassVar[bool] = False
-    #: Its transform is an integral, which cannot be taken on its own support.
-    by_preimages: ClassVar[bool] = False
 
     # What each kind states.
 
@@ -149,9 +147,13 @@ class Node:
     def timing(self) -> Timing | None:
         return None
 
-    def density_by_preimages(self, x: Real, bits: int) -> arb:
-        """The density, for a kind that sets ``by_preimages``."""
-        raise NotImplementedError
+    @property
+    def flat_density(self) -> sp.Expr | None:
+        """If its transform is an integral over a uniform variable, that variable's density.
+
+        The integral is slow on the law's own support, so the density is then found from preimages.
+        """
+        return None
 
     # Structure.
 

@@ -61,7 +61,6 @@ def mean(formula: sp.Expr, variable: str) -> sp.Expr:
 @dataclass(frozen=True)
 class Profile(Node):
     rule = ("Spectrum of a function", r"M(z) = \left\langle \frac{f}{z - f} \right\rangle")
-    by_preimages = True
     regular_moments = False
     formula: sp.Expr
     variable: str
@@ -129,8 +128,9 @@ class Profile(Node):
                 parts.append(Part(weight, Body(flat.solver, flat.pieces, sp.S.One), formula))
         return parts
 
-    def density_by_preimages(self, x: Real, bits: int) -> arb:
-        return self.measure.image_density(x, bits, 1 / RANGES[self.variable][0])
+    @property
+    def flat_density(self) -> sp.Expr | None:
+        return 1 / RANGES[self.variable][0]
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         with precision(64):
@@ -190,7 +190,7 @@ class _KnownWeights(Profile):
     """Weights with one parameter and a closed transform."""
 
     rule = Node.rule
-    by_preimages = False
+    flat_density = None
     rigorous = exact_ends = True
     formula: sp.Expr = field(init=False, compare=False)
     variable: str = field(init=False, default="age")

@@ -114,8 +114,17 @@ def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
 
 
 def _mirrored(expr: sp.Expr, argument: sp.Expr) -> sp.Expr:
-    """A complex formula for the upper half-plane, extended to the lower by reflection."""
-    return expr.xreplace({sp.I: sp.I * spelled(Side(argument))})
+    """A complex formula for the upper half-plane, extended to the lower by reflection.
+
+    That turns i and every imaginary part round, so a term that has been reflected before stays as it is.
+    """
+    side = sp.Dummy(real=True)
+    change: dict[sp.Expr, sp.Expr] = {part: side * part for part in (sp.I, *expr.atoms(sp.im))}
+    for part in expr.atoms(sp.sign):
+        if (part + part.xreplace(change).xreplace({side: -1})).is_zero:
+            change[part] = side * part
+    reflected = expr.xreplace(change).replace(lambda p: p.is_Pow and p.base == side, lambda p: side ** (p.exp % 2))
+    return reflected.xreplace({side: spelled(Side(argument))})
 
 
 def _confirmed(node: Node, name: str, form: sp.Expr) -> bool:

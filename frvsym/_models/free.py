@@ -29,6 +29,9 @@ from .sampling import Sampler, conjugated, dense, number, square_root
 OMEGA = sp.Dummy("omega")
 G1, M1, S1, G2, M2, S2 = (sp.Dummy(name) for name in ("G1", "M1", "Sigma1", "G2", "M2", "Sigma2"))
 
+#: A random orthogonal matrix that is larger than this takes seconds.
+_LARGEST_ROTATION = 2_000
+
 
 @dataclass(frozen=True)
 class Pair(Node):
@@ -181,6 +184,15 @@ class Product(Pair):
     def sample(self, size: int, sampler: Sampler) -> Array:
         other, positive = self._ordered
         return conjugated(sampler.rotated(other.sample(size, sampler)), square_root(positive.sample(size, sampler)))
+
+    def sandwich(self, rows: Array, sampler: Sampler) -> Array:
+        """Rotated rows are their Gram matrix's root times a random frame, which spares a full rotation."""
+        count, size = rows.shape
+        if size <= max(count, _LARGEST_ROTATION):
+            return super().sandwich(rows, sampler)
+        other, positive = self._ordered
+        root = square_root(positive.sandwich(rows, sampler))
+        return conjugated(sampler.rotated(other.sample(size, sampler), count), root)
 
 
 @dataclass(frozen=True)

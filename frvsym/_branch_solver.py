@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Protocol
 
 import numpy as np
 import sympy as sp
@@ -13,11 +13,14 @@ from ._algebra import exact
 from ._algebra.balls import height
 from ._algebra.conditions import Conditions, collected
 from ._algebra.exclusive import exclusive
+from ._analysis.regimes import is_generic
 from ._codegen.problem import Builder
 from ._codegen.program import Program
 from ._codegen.source import module_text
 from ._errors import InvalidInputError, NoConvergenceError
 from ._progress import progress
+from ._questions.substitution import substituted
+from ._recipe import Built
 from ._standalone import answers, numbers
 from ._standalone.tracker import Branch
 
@@ -41,11 +44,25 @@ def _exact(value: sp.Expr) -> numbers.Exact:
     return numbers.Exact(compute, height(value))
 
 
-def _conditions(law: Any) -> Conditions:
+class _Equation(Protocol):
+    """What a solver needs of the equation that makes it."""
+
+    _law: Built
+
+    @property
+    def unknown(self) -> sp.Symbol: ...
+    @property
+    def system(self) -> tuple[sp.Expr, ...]: ...
+    @property
+    def auxiliary(self) -> tuple[sp.Symbol, ...]: ...
+    def subs(self, *substitutions: object) -> _Equation: ...
+
+
+def _conditions(law: Built) -> Conditions:
     """What the constructors would check if the symbols had values, and what the symbols themselves assume."""
 
-    def rebuilt(value: Any) -> Any:
-        return value._recipe.replay(rebuilt) if hasattr(value, "_recipe") and value._node.symbols else value
+    def rebuilt(value: object) -> object:
+        return value._recipe.replay(rebuilt) if isinstance(value, Built) and value._node.symbols else value
 
     with collected() as found:
         rebuilt(law)
@@ -53,6 +70,15 @@ def _conditions(law: Any) -> Conditions:
         for side, closed in (signs for name, signs in _SIGNS.items() if symbol.assumptions0.get(name)):
             found[side * symbol] = closed and found.get(side * symbol, True)
     return {margin: closed for margin, closed in found.items() if margin.free_symbols <= law._node.symbols}
+
+
+def _named(unnamed: tuple[object, ...], parameters: Mapping[str, object]) -> Mapping[str, object]:
+    if unnamed:
+        raise InvalidInputError(
+            "the solver takes one point or one list of points, and then the symbols by name, as in r=0.5; pass a dict "
+            "of names as **values"
+        )
+    return parameters
 
 
 class BranchSolver:
@@ -73,7 +99,7 @@ class BranchSolver:
     __module__ = "frvsym"
 
     @exclusive
-    def __init__(self, equation: Any, dps: int) -> None:
+    def __init__(self, equation: _Equation, dps: int) -> None:
         self._equation, self._dps = equation, exact.integer(dps, "dps", 1, exact.MAX_DIGITS)
         law = equation._law
         if law._node.unspecified:
@@ -86,8 +112,8 @@ class BranchSolver:
 
     def _branch(self, values: tuple[sp.Expr, ...]) -> Branch:
         given = dict(zip(self._program.names, values))
-        law = self._equation._law.subs(given)
-        if not given or self._equation._law._node.generic:
+        substituted(self._equation._law, [given])  # The constructors check the values.
+        if not given or is_generic(self._equation._law._node):
             try:
                 branch = self._solver.bound(*map(_exact, values))
                 branch.trail = [self._starts.get(branch.start) or branch.begin()]
@@ -96,10 +122,12 @@ class BranchSolver:
                 if not given:
                     raise
         # The values are valid but special, as tau = 0 is: the equation degenerates, and the law has a simpler one.
-        return BranchSolver(law.equation(self._equation.unknown), self._dps)._branches(())
+        return BranchSolver(self._equation.subs(given), self._dps)._branches(())
 
     @exclusive
-    def _ask(self, question: Callable[..., Any], points: object, name: str, parameters: Mapping[str, object]) -> Any:
+    def _ask(
+        self, question: numbers.Formula, points: object, name: str, parameters: Mapping[str, object]
+    ) -> numbers.Number:
         names = self._program.names
         if stray := sorted(set(parameters) - set(names)):
             hint = "the digits are set by equation.solver(dps=...)" if stray == ["dps"] else f"its symbols are {names}"
@@ -124,7 +152,7 @@ class BranchSolver:
             raise NoConvergenceError(f"{error}; try a nearby point, or the law's own density or green") from None
         return found if many else found[0]
 
-    def __call__(self, z: object, /, **parameters: object) -> Any:
+    def __call__(self, z: object, /, *unnamed: object, **parameters: object) -> numbers.Number:
         """The physical root, M or G, at z; for real z, its limit from above. A sequence of points gives a list.
 
         At an edge or a cusp it is the limit. Where the root is infinite, this raises.
@@ -132,9 +160,9 @@ class BranchSolver:
         >>> print(frv.semicircle().equation("G").solver(dps=20)(3))
         0.3819660112501051518
         """
-        return self._ask(answers.root_of, z, "z", parameters)
+        return self._ask(answers.root_of, z, "z", _named(unnamed, parameters))
 
-    def density(self, x: object, /, **parameters: object) -> Any:
+    def density(self, x: object, /, *unnamed: object, **parameters: object) -> numbers.Number:
         """The density of the continuous part at real x, from that root. A sequence of points gives a list.
 
         It is exactly 0 off the support and infinite at a pole, like :meth:`Law.density`.
@@ -143,16 +171,16 @@ class BranchSolver:
         >>> [str(value) for value in solver.density([0, 1, 5], r="1/4")]
         ['0.0', '0.6164044441', '0.0']
         """
-        return self._ask(answers.density_of, x, "x", parameters)
+        return self._ask(answers.density_of, x, "x", _named(unnamed, parameters))
 
-    def path(self, z: object, /, **parameters: object) -> list[tuple[Any, Any]]:
+    def path(self, z: object, /, *unnamed: object, **parameters: object) -> list[tuple[numbers.Number, numbers.Number]]:
         """The ``(point, root)`` pairs that the tracker passes, from far away to z, each to ``dps`` digits.
 
         >>> path = frv.semicircle().equation("G").solver(dps=10).path(3)
         >>> round(abs(path[0][0] * path[0][1]), 2), str(path[-1][1])
         (1.0, '0.3819660113')
         """
-        return self._ask(answers.path_to, z, "z", parameters)
+        return self._ask(answers.path_to, z, "z", _named(unnamed, parameters))
 
     @exclusive
     def source(self) -> str:
@@ -177,5 +205,5 @@ class BranchSolver:
         unknown = "" if self._equation.unknown.name == "M" else '"G"'
         return f"({self._equation._law}).equation({unknown}).solver(dps={self._dps})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return BranchSolver, (self._equation, self._dps)

@@ -77,7 +77,7 @@ def _parser() -> _Parser:
     return parser
 
 
-def _shown(value: Any) -> str:
+def _shown(value: float | sp.Expr) -> str:
     if isinstance(value, float):
         return f"{value:.{_DOUBLE_DIGITS}g}"
     return {sp.oo: "inf", -sp.oo: "-inf"}.get(value) or str(value)
@@ -94,7 +94,7 @@ def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
     yield result.latex(options.label, standalone=options.document) if typeset else str(result)
 
 
-def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) -> list[Any]:
+def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) -> list[float | sp.Expr]:
     values = law.density(points, options.digits).tolist()
     if options.check:
         digits = options.digits or _DOUBLE_DIGITS - 1

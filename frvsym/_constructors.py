@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import sympy as sp
 
@@ -23,8 +23,8 @@ from ._models import mixture as mixtures
 from ._models import stationary as toeplitz
 from ._models.elementary import IDENTITY
 from ._models.image import image
-from ._models.node import Node
 from ._models.wishart import Wishart, estimator, require_nonnegative
+from ._nodes.node import Node
 from ._recipe import BUILDERS
 
 MAX_LAG = 10_000
@@ -201,7 +201,7 @@ def from_equation(equation: object, unknown: str | sp.Symbol = M, moments: objec
     """
     hints = exact.parameters(moments, "moments")
     if isinstance(equation, SpectralEquation):
-        law = equation._law
+        law = cast(Law, equation._law)
         if not all(vanishes(a - b) for a, b in zip(hints, law.moments(len(hints)))):
             raise InvalidInputError(
                 "this equation carries its branch, whose moments differ; pass its .expr to choose another"
@@ -244,7 +244,7 @@ def arma(ar: object = (), ma: object = (), variance: object = 1) -> Law:
 
 
 @_constructor
-def stationary(symbol: Callable[[sp.Expr], Any]) -> Law:
+def stationary(symbol: Callable[[sp.Expr], object]) -> Law:
     """The Toeplitz matrix with this Fourier symbol, a function of p in [0, π] that is called on a sympy symbol.
 
     >>> frv.stationary(lambda p: 2 + sp.cos(p)).support()
@@ -290,7 +290,7 @@ def log_weights(span: object) -> Law:
 
 
 @_constructor
-def weights(function: Callable[[sp.Expr], Any]) -> Law:
+def weights(function: Callable[[sp.Expr], object]) -> Law:
     """Weights ∝ function(t) for the age t in [0, 1], with mean 1. The function is called on a sympy symbol.
 
     >>> frv.weights(lambda t: 1 - t).moments(2)

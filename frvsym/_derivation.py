@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import overload
 
 import sympy as sp
 
-from . import _presentation
 from ._algebra.exclusive import exclusive
 from ._algebra.symbols import M
-from ._equation import named_system
-from ._latex import equations as typeset
-from ._latex.printer import escaped
-from ._models.derive import is_algebraic
+from ._analysis.derive import is_algebraic
+from ._display import equations, steps, typeset
 from ._models.elementary import IDENTITY
-from ._models.node import Node
-from ._models.stationary import RationalSymbol
-from ._models.wishart import Wishart
+from ._nodes.node import Node
+from ._questions.symbolic import named_system
+from ._recipe import Built
 
 
 @dataclass(frozen=True)
@@ -37,16 +33,15 @@ class Step:
     polynomial: bool
 
     def __str__(self) -> str:
-        equations = _presentation.plain(self.system, self.unknown, self.polynomial).replace("\n", "\n   ")
-        return f"{self.rule}: {self.subject}\n   {equations}"
+        text = equations.plain(self.system, self.unknown, self.polynomial).replace("\n", "\n   ")
+        return f"{self.rule}: {self.subject}\n   {text}"
 
 
 def _ingredients(node: Node) -> Iterator[Node]:
     """Every node that the derivation passes through, each after those it is made of."""
-    if node.stated() is None and not isinstance(node, RationalSymbol):
-        for inner in (*(node.factors if isinstance(node, Wishart) else ()), *(link.node for link in node.links()[0])):
-            if inner != IDENTITY:
-                yield from _ingredients(inner)
+    for inner in node.made_from:
+        if inner != IDENTITY:
+            yield from _ingredients(inner)
     yield node
 
 
@@ -59,10 +54,10 @@ class Derivation(Sequence[Step]):
     __module__ = "frvsym"
 
     @exclusive
-    def __init__(self, law: Any, unknown: sp.Symbol) -> None:
+    def __init__(self, law: Built, unknown: sp.Symbol) -> None:
         self._law, self._unknown = law, unknown
         nodes = list(dict.fromkeys(_ingredients(law._node)))
-        subjects = {node.temporal: "the combined matrix in time" for node in nodes if isinstance(node, Wishart)}
+        subjects = {node.estimator.temporal: "the combined matrix in time" for node in nodes if node.estimator}
         subjects |= {part._node: str(part) for part in law._parts()}
         self._steps = []
         for node in nodes:
@@ -83,7 +78,7 @@ class Derivation(Sequence[Step]):
     def __repr__(self) -> str:
         return "\n".join(f"{k}. {step}" for k, step in enumerate(self, 1))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Derivation, (self._law, self._unknown)
 
     @exclusive
@@ -92,31 +87,13 @@ class Derivation(Sequence[Step]):
 
         The label goes on the final equation.
         """
-        parts = [r"With $G(z) = \int \rho(x)\,dx/(z-x)$ and $M = zG - 1$:"]
-        for k, step in enumerate(self, 1):
-            # A line may break after a parenthesis, and anywhere in a very long word, so that any model fits.
-            subject = r"\allowbreak{}".join(map(escaped, re.findall(r"[^(]{0,39}\(|[^(]{1,40}", step.subject)))
-            rule = f", by ${step.statement}$" if step.statement else ""
-            heading = rf"{{\raggedright\noindent\textbf{{{k}. {step.rule}.}} For \texttt{{{subject}}}{rule}:\par}}"
-            body = _presentation.rows(step.system, step.unknown, step.polynomial, width)
-            parts.append(
-                f"{heading}\n\\nopagebreak\\noindent\n{typeset.display(body, label if k == len(self) else None)}"
-            )
-        return typeset.document("\n\n".join(parts)) if standalone else "\n\n".join(parts)
+        text = steps.paragraphs(self, label, width)
+        return typeset.document(text) if standalone else text
 
     @exclusive
     def _repr_markdown_(self) -> str:
-        parts = []
-        for k, step in enumerate(self, 1):
-            body = typeset.inline(_presentation.rows(step.system, step.unknown, step.polynomial, 500))
-            rule = f", by ${step.statement}$" if step.statement else ""
-            parts.append(f"**{k}. {step.rule}.** For `{step.subject.replace('`', ' ')}`{rule}:\n\n$${body}$$")
-        return "\n\n".join(parts)
+        return steps.markdown(self)
 
     @exclusive
     def _repr_latex_(self) -> str:
-        rows = []
-        for k, step in enumerate(self, 1):
-            rows.append(rf"\textbf{{{k}. {step.rule}}}" + (rf"\qquad {step.statement}" if step.statement else ""))
-            rows += [rf"\quad {row}" for row in _presentation.rows(step.system, step.unknown, step.polynomial, 500)]
-        return f"$\\displaystyle {typeset.inline(rows)}$"
+        return steps.inline(self)

@@ -2,46 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from . import _evaluate, _presentation
+from . import _evaluate
 from ._algebra import exact
 from ._algebra.balls import bits_for, complex_to_user, precision, resolution
-from ._algebra.eliminate import degree, eliminate
+from ._algebra.eliminate import degree
 from ._algebra.exclusive import exclusive
 from ._algebra.field import coefficients, vanishes
-from ._algebra.neat import neat_inside
-from ._algebra.symbols import G, M, z
+from ._algebra.symbols import G, z
+from ._analysis.derive import is_algebraic
+from ._analysis.spectrum import spectrum
 from ._branch_solver import BranchSolver
+from ._display import equations, typeset
 from ._errors import NoClosedFormError
-from ._latex import equations as typeset
-from ._models.derive import is_algebraic
-from ._models.node import Node
-from ._models.transforms import implicit
-from ._numerics.points import Point
-from ._numerics.roots import complex_roots
-
-
-def named_system(node: Node, unknown: sp.Symbol) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
-    """With auxiliary unknowns named so that they clash with no parameter."""
-    equations, auxiliary, _ = implicit(node)
-    if unknown == G:
-        equations = tuple(equation.xreplace({M: z * G - 1}) for equation in equations)
-        if is_algebraic(node):
-            equations = (max(eliminate(equations, [], [G, z]), key=lambda factor: factor.has(z)),)
-        else:
-            equations = tuple(map(neat_inside, equations))
-    taken, names = {symbol.name for symbol in node.symbols}, {}
-    for dummy in auxiliary:
-        stem = dummy.name.split("_")[0]
-        name = next(name for k in range(1, len(taken) + 2) if (name := f"{stem}_{k}") not in taken)
-        names[dummy] = sp.Symbol(name)
-        taken.add(name)
-    return tuple(equation.xreplace(names) for equation in equations), tuple(names.values())
+from ._numerics.axis.points import Point
+from ._numerics.axis.roots import complex_roots
+from ._questions.chunks import Answer, over_points
+from ._questions.inputs import read_points
+from ._questions.substitution import substituted
+from ._questions.symbolic import named_system
+from ._recipe import Built
 
 
 class SpectralEquation:
@@ -61,7 +44,7 @@ class SpectralEquation:
     __module__ = "frvsym"
 
     @exclusive
-    def __init__(self, law: Any, unknown: sp.Symbol) -> None:
+    def __init__(self, law: Built, unknown: sp.Symbol) -> None:
         self._law, self._unknown = law, unknown
         self._system, self._auxiliary = named_system(law._node, unknown)
         self._polynomial = is_algebraic(law._node)
@@ -92,15 +75,16 @@ class SpectralEquation:
         """The degree in the unknown, or None if the equation is not a polynomial."""
         return degree(self.expr, self._unknown) if self._polynomial else None
 
-    def subs(self, *substitutions: Any) -> SpectralEquation:
+    @exclusive
+    def subs(self, *substitutions: object) -> SpectralEquation:
         """The minimal equation of the law with these parameters; see :meth:`Law.subs`."""
-        return SpectralEquation(self._law.subs(*substitutions), self._unknown)
+        return SpectralEquation(substituted(self._law, substitutions), self._unknown)
 
-    def solve(self, z: object, dps: int | None = None) -> Any:
+    def solve(self, z: object, dps: int | None = None) -> Answer:
         """The physical root at z, or at an array of points; on the real axis, its limit from above."""
         self._law._numeric("solve")
         question = _evaluate.green if self._unknown == G else _evaluate.moment
-        return _evaluate.over_points(question, self._law, _evaluate.read_points(z, "z", real=False), exact.digits(dps))
+        return over_points(question, self._law, read_points(z, "z", real=False), exact.digits(dps))
 
     def solver(self, dps: int = 50) -> BranchSolver:
         """This equation, lambdified into an mpmath solver that gives ``dps`` digits. Its symbols stay arguments.
@@ -112,7 +96,7 @@ class SpectralEquation:
         return BranchSolver(self, dps)
 
     @exclusive
-    def roots(self, z: object, dps: int | None = None) -> Any:
+    def roots(self, z: object, dps: int | None = None) -> Answer:
         """All roots of a polynomial equation, the physical one first.
 
         For one point this is a list. For an array of points it is an array with one more axis. Where the
@@ -123,13 +107,13 @@ class SpectralEquation:
                 "a transcendental equation has no finite list of roots; solve() gives the physical one"
             )
         self._law._numeric("roots")
-        points, dps = _evaluate.read_points(z, "z", real=False), exact.digits(dps)
+        points, dps = read_points(z, "z", real=False), exact.digits(dps)
         rows = [self._roots_at(exact.number(value, "z"), dps) for value in points.flat]
         if not points.ndim:
             return rows[0]
         return np.array(rows, complex if dps is None else object).reshape(*points.shape, self.degree or 0)
 
-    def _roots_at(self, point: sp.Expr, dps: int | None) -> list[Any]:
+    def _roots_at(self, point: sp.Expr, dps: int | None) -> list[Answer]:
         node, bits = self._law._node, bits_for(dps) + 12
         balls = _evaluate.green_balls if self._unknown == G else _evaluate.moment_balls
         (physical,) = balls(node, np.array([point], object), bits)
@@ -137,7 +121,7 @@ class SpectralEquation:
         terms = [sp.expand(c.xreplace({z: point})) for c in coefficients(expr, self._unknown)[0]]
         terms = [sp.S.Zero if vanishes(term) else term for term in terms]
         finite = terms[: max(k for k, term in enumerate(terms) if term != 0) + 1]
-        working = 2 * bits + resolution(Point(point).height(), node.solver.system.height)
+        working = 2 * bits + resolution(Point(point).height(), spectrum(node).solver.system.height)
         found = complex_roots(finite, working) if len(finite) > 1 else []
         with precision(working):
             found = [acb(*(arb(0) if part.contains(0) else part for part in (root.real, root.imag))) for root in found]
@@ -166,15 +150,15 @@ class SpectralEquation:
         return typeset.document(display) if standalone else display
 
     def _rows(self, width: float) -> list[str]:
-        return _presentation.rows(self._system, self._unknown, self._polynomial, width)
+        return equations.rows(self._system, self._unknown, self._polynomial, width)
 
     @exclusive
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {typeset.inline(self._rows(500))}$"
+        return f"$\\displaystyle {typeset.inline(self._rows(typeset.NOTEBOOK_WIDTH))}$"
 
     @exclusive
     def __repr__(self) -> str:
-        return _presentation.plain(self._system, self._unknown, self._polynomial)
+        return equations.plain(self._system, self._unknown, self._polynomial)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SpectralEquation) and (self._law, self._unknown) == (other._law, other._unknown)
@@ -182,5 +166,5 @@ class SpectralEquation:
     def __hash__(self) -> int:
         return hash((self._law, self._unknown))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return SpectralEquation, (self._law, self._unknown)

@@ -9,7 +9,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -18,17 +18,21 @@ from ._algebra import exact
 from ._algebra.balls import ball, magnitude, precision
 from ._algebra.exclusive import exclusive
 from ._algebra.symbols import G, M, RealRoot, z
+from ._display.calls import CONSTANTS
 from ._errors import FrvError, InvalidInputError, TooLargeError
 from ._law import Law
-from ._recipe import BUILDERS, CONSTANTS
+from ._recipe import BUILDERS, Built
 
 MAX_LENGTH = 1_000_000
 MAX_NESTING = 200
 _MAX_POWER = 1_000
 _MAX_BITS = 4 * exact.MAX_DIGITS
 
+#: What a part of a model reads as. The containers hold more of the same.
+_Value: TypeAlias = Built | sp.Basic | str | bool | tuple | list | None
+
 _METHODS = ("map", "compress", "dual", "subs")
-_LAWS: dict[str, Callable[..., Any]] = {
+_LAWS: dict[str, Callable[..., Built]] = {
     name: builder for name, builder in BUILDERS.items() if builder.__module__ == _constructors.__name__
 } | {"from_matrix": _constructors.from_matrix}
 _FUNCTIONS = {
@@ -82,7 +86,7 @@ def _refuse(what: str) -> InvalidInputError:
     )
 
 
-def _bounded(value: Any) -> Any:
+def _bounded(value: _Value) -> _Value:
     """Stops numbers from growing until sympy would hang on them."""
     if isinstance(value, sp.Expr):
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
@@ -116,12 +120,12 @@ class _Reader:
         self._source = source.encode()
         self._bound: dict[str, sp.Symbol] = {}
 
-    def read(self, node: ast.AST, depth: int = 0) -> Any:
+    def read(self, node: ast.AST, depth: int = 0) -> _Value:
         if depth > MAX_NESTING:
             raise TooLargeError(f"the model is nested more than {MAX_NESTING} deep, which is the limit; simplify it")
         return _bounded(self._read(node, lambda inner: self.read(inner, depth + 1)))
 
-    def _read(self, node: ast.AST, read: Callable[[ast.AST], Any]) -> Any:
+    def _read(self, node: ast.AST, read: Callable[[ast.AST], _Value]) -> _Value:
         match node:
             case ast.Constant(value=bool() | str() | None):
                 return node.value
@@ -161,11 +165,11 @@ class _Reader:
                 return callee(*map(read, args), **{str(keyword.arg): read(keyword.value) for keyword in keywords})
         raise _refuse(repr(self._source[node.col_offset : node.end_col_offset].decode()[:40]))  # type: ignore[attr-defined]
 
-    def _name(self, name: str) -> Any:
+    def _name(self, name: str) -> _Value:
         known = self._bound | CONSTANTS | {"z": z, "M": M, "G": G}
         return self._bound.get(name) or known.get(name) or sp.Symbol(name.replace(_LAMBDA, "lambda"))
 
-    def _callee(self, node: ast.AST, read: Callable[[ast.AST], Any]) -> Callable[..., Any]:
+    def _callee(self, node: ast.AST, read: Callable[[ast.AST], _Value]) -> Callable[..., _Value]:
         match node:
             case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
                 if name in _LAWS:
@@ -187,8 +191,8 @@ def _unknown(name: str, known: list[str]) -> InvalidInputError:
     return InvalidInputError(f"there is no function {name[:40]!r}; {hint}")
 
 
-def _checked(function: Callable[..., Any], name: str) -> Callable[..., Any]:
-    def call(*args: Any, **keywords: Any) -> Any:
+def _checked(function: Callable[..., _Value], name: str) -> Callable[..., _Value]:
+    def call(*args: _Value, **keywords: _Value) -> _Value:
         try:
             bound = inspect.signature(function).bind(*args, **keywords)
         except TypeError as error:
@@ -202,7 +206,7 @@ def _checked(function: Callable[..., Any], name: str) -> Callable[..., Any]:
     return call
 
 
-def _expression(value: Any) -> sp.Expr:
+def _expression(value: _Value) -> sp.Expr:
     if isinstance(value, str):
         return exact.number(value, "a string in the model")
     if not isinstance(value, sp.Expr) or isinstance(value, sp.Lambda):
@@ -210,17 +214,17 @@ def _expression(value: Any) -> sp.Expr:
     return value
 
 
-def _operand(value: Any) -> Any:
+def _operand(value: _Value) -> Law | sp.Expr:
     return value if isinstance(value, Law) else _expression(value)
 
 
-def _condition(value: Any) -> Any:
+def _condition(value: _Value) -> sp.Basic | bool:
     if not isinstance(value, bool | sp.logic.boolalg.Boolean) or isinstance(value, sp.Symbol):
         raise InvalidInputError(f"a condition such as t < 0.5 is needed where the model has {str(value)[:40]}")
     return value
 
 
-def _mathematical(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+def _mathematical(name: str, args: tuple[sp.Basic, ...], keywords: dict[str, _Value]) -> _Value:
     if name == "Symbol":
         if (
             len(args) != 1
@@ -264,7 +268,7 @@ def _mathematical(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) ->
 
 
 @exclusive
-def read(text: str) -> Any:
+def read(text: str) -> _Value:
     """The law, number or formula that a text spells."""
     if not isinstance(text, str):
         raise InvalidInputError(f"text must be a string such as 'wishart(0.5)', not {type(text).__name__}")

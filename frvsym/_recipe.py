@@ -6,187 +6,74 @@ such as tau = 0 take their simple form.
 
 from __future__ import annotations
 
-import keyword
 from collections.abc import Callable, Iterator
-from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-import sympy as sp
-from sympy.printing.str import StrPrinter
+from ._algebra.exclusive import exclusive
+from ._errors import InvalidInputError, TooLargeError
+from ._nodes.node import Node
 
-from ._latex.printer import math, text_of
+MAX_DEPTH = 64
+MAX_INGREDIENTS = 256
 
 #: The public constructors and the operations, by the name that a recipe uses.
-BUILDERS: dict[str, Callable[..., Any]] = {}
-
-_OPERATORS = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "truediv": ("/", 2)}
-_METHODS = ("map", "compress", "dual")
-_VARIABLES = {"stationary": "p", "weights": "t"}
-#: Names that ``parse`` reads as constants, so a symbol with one of them must be spelled out.
-CONSTANTS = {"pi": sp.pi, "E": sp.E, "I": sp.I}
+BUILDERS: dict[str, Callable[..., Built]] = {}
 
 
 class Recipe(NamedTuple):
     name: str
+    #: Laws, sympy objects, text and flags, or tuples of them, as the builder of that name takes them.
     args: tuple[Any, ...]
-    keywords: tuple[tuple[str, Any], ...] = ()
+    keywords: tuple[tuple[str, object], ...] = ()
 
-    def values(self) -> Iterator[Any]:
+    def values(self) -> Iterator[object]:
         for value in (*self.args, *(value for _, value in self.keywords)):
             yield from value if isinstance(value, tuple) else [value]
 
-    def replay(self, change: Callable[[Any], Any] = lambda value: value) -> Any:
-        def put(value: Any) -> Any:
+    def replay(self, change: Callable[[object], object] = lambda value: value) -> Built:
+        def put(value: object) -> object:
             return tuple(map(put, value)) if isinstance(value, tuple) else change(value)
 
         return BUILDERS[self.name](*map(put, self.args), **{key: put(value) for key, value in self.keywords})
 
 
-class _Source(StrPrinter):
-    """Expressions as Python that means the same exactly, in which 1/3 is not a float."""
+class Built:
+    """A node with the call that built it: all that a ``Law`` is, and all that the layers below it see of one."""
 
-    def _print_Rational(self, expr: sp.Rational) -> str:
-        return str(expr.p) if expr.q == 1 else f"Rational({expr.p}, {expr.q})"
+    __slots__ = ("_depth", "_ingredients", "_node", "_recipe")
+    _node: Node
+    _recipe: Recipe
+    _depth: int
+    _ingredients: int
 
-    _print_Half = _print_Rational
+    @classmethod
+    def _make(cls, build: Callable[[], Node], name: str, *args: object, **keywords: object) -> Self:
+        """The law that the call ``name(*args, **keywords)`` spells. Keywords that are None are left out."""
+        recipe = Recipe(name, args, tuple(item for item in keywords.items() if item[1] is not None))
+        inner = [value for value in recipe.values() if isinstance(value, Built)]
+        depth, count = (1 + max((law._depth for law in inner), default=0), sum(law._ingredients for law in inner) or 1)
+        if depth > MAX_DEPTH or count > MAX_INGREDIENTS:
+            raise TooLargeError(
+                f"the law is {depth} operations deep and has {count} ingredients, and the limits are {MAX_DEPTH} and "
+                f"{MAX_INGREDIENTS}; write a sum of n equal laws as n * law.compress(1/n)"
+            )
+        law = object.__new__(cls)
+        for slot, value in (("_node", build()), ("_recipe", recipe), ("_depth", depth), ("_ingredients", count)):
+            object.__setattr__(law, slot, value)
+        return law
 
-    def _print_NumberSymbol(self, expr: sp.Expr) -> str:
-        """By itself, any name but pi, E and I would be read as a parameter."""
-        return f"sp.{type(expr).__name__}"
+    def _parts(self) -> Iterator[Built]:
+        for value in self._recipe.values():
+            if isinstance(value, Built):
+                yield from value._parts()
+        yield self
 
-    _print_EulerGamma = _print_Catalan = _print_GoldenRatio = _print_NumberSymbol
-
-    def _print_Dummy(self, expr: sp.Dummy) -> str:
-        return self._print_Symbol(expr)
-
-    def _print_Integral(self, expr: sp.Integral) -> str:
-        return f"Integral({', '.join(map(self._print, expr.args))})"
-
-    def _print_Symbol(self, expr: sp.Symbol) -> str:
-        stated = "".join(
-            f", {key}={value}" for key, value in sorted(expr._assumptions_orig.items()) if key != "commutative"
-        )
-        plain = expr.name.isascii() and expr.name.isidentifier() and not keyword.iskeyword(expr.name)
-        return expr.name if plain and not stated and expr.name not in CONSTANTS else f"Symbol({expr.name!r}{stated})"
-
-
-def _decimal(value: sp.Rational) -> str | None:
-    """The float literal that means this number, if there is one."""
-    if value.q == 1 and abs(value.p) < 10**16:
-        return str(value.p)
-    if 1e-300 < abs(value) < 1e300 and Decimal(text := repr(value.p / value.q)).as_integer_ratio() == (
-        value.p,
-        value.q,
-    ):
-        return text
-    return None
-
-
-class Style:
-    """How the parts of a recipe are written; this one gives Python source."""
-
-    def expression(self, expr: sp.Expr) -> str:
-        if expr.is_Rational:
-            return _decimal(expr) or (str(expr) if expr.q == 1 else repr(str(expr)))
-        return _Source().doprint(expr)
-
-    def operand(self, expr: sp.Expr) -> str:
-        text = self.expression(expr)
-        return text if (expr.is_Atom or expr.is_Function) and text[0] != "-" else self.group(text)
-
-    def function(self, variable: sp.Symbol, body: sp.Expr) -> str:
-        return f"lambda {variable}: {self.expression(body)}"
-
-    def sequence(self, items: list[str]) -> str:
-        return f"[{', '.join(items)}]"
-
-    def call(self, name: str, items: list[str]) -> str:
-        return f"{name}({', '.join(items)})"
-
-    def keyword(self, name: str, value: str) -> str:
-        return f"{name}={value}"
-
-    def other(self, value: object) -> str:
-        return repr(value)
-
-    def operator(self, sign: str, both_laws: bool) -> str:
-        return f" {sign} "
-
-    def group(self, text: str) -> str:
-        return f"({text})"
-
-    def value(self, value: Any, variable: str = "x") -> str:
-        if isinstance(value, tuple):
-            return self.sequence([self.value(item) for item in value])
-        if isinstance(value, sp.Lambda):
-            while any(symbol.name == variable for symbol in value.free_symbols):
-                variable += "x"
-            return self.function(sp.Symbol(variable), value.expr.xreplace({value.variables[0]: sp.Symbol(variable)}))
-        if isinstance(value, sp.Expr):
-            return self.expression(value)
-        return self.recipe(value._recipe) if hasattr(value, "_recipe") else self.other(value)
-
-    def _part(self, value: Any, least: int) -> str:
-        """An operand, in parentheses if it binds less tightly than ``least``."""
-        if isinstance(value, sp.Expr):
-            return self.operand(value)
-        name = value._recipe.name
-        level = _OPERATORS[name][1] if name in _OPERATORS else 3 if name == "neg" else 4
-        return self.value(value) if level >= least else self.group(self.value(value))
-
-    def recipe(self, recipe: Recipe) -> str:
-        name, args = recipe.name, recipe.args
-        if name in _OPERATORS:
-            sign, level = _OPERATORS[name]
-            both_laws = not any(isinstance(arg, sp.Expr) for arg in args)
-            return self._part(args[0], level) + self.operator(sign, both_laws) + self._part(args[1], level + 1)
-        if name == "neg":
-            return "-" + self._part(args[0], 4)
-        if name in _METHODS:
-            return self._part(args[0], 4) + "." + self.call(name, [self.value(args[1])])
-        items = [self.value(arg, _VARIABLES.get(name, "x")) for arg in args]
-        return self.call(name, items + [self.keyword(key, self.value(value)) for key, value in recipe.keywords])
-
-
-class Readable(Style):
-    """Without the symbols' assumptions, and with long lists cut short."""
-
-    def expression(self, expr: sp.Expr) -> str:
-        return (expr.is_Rational and _decimal(expr)) or sp.sstr(expr)
-
-    def operand(self, expr: sp.Expr) -> str:
-        return self.group(self.expression(expr)) if expr.is_Rational and not _decimal(expr) else super().operand(expr)
-
-    def sequence(self, items: list[str]) -> str:
-        return super().sequence(items if len(items) <= 12 else [*items[:3], "...", items[-1]])
-
-
-class Typeset(Style):
-    def expression(self, expr: sp.Expr) -> str:
-        decimal = expr.is_Rational and _decimal(expr)
-        return decimal if decimal and "e" not in decimal else math(expr)
-
-    def function(self, variable: sp.Symbol, body: sp.Expr) -> str:
-        return rf"{math(variable)} \mapsto {math(body)}"
-
-    def sequence(self, items: list[str]) -> str:
-        return rf"\left[{', '.join(items if len(items) <= 12 else [*items[:3], _DOTS, items[-1]])}\right]"
-
-    def call(self, name: str, items: list[str]) -> str:
-        return rf"\operatorname{{{name.replace('_', _UNDERSCORE)}}}" + self.group(r",\ ".join(items))
-
-    def keyword(self, name: str, value: str) -> str:
-        return f"{math(sp.Symbol(name)) if '_' not in name else text_of(name.replace('_', ' '))} = {value}"
-
-    def other(self, value: object) -> str:
-        return str(value) if type(value) is int else text_of(str(value))
-
-    def operator(self, sign: str, both_laws: bool) -> str:
-        free = {"+": r" \boxplus ", "-": r" \boxminus ", "*": r" \boxtimes "}
-        return free[sign] if both_laws else r" \cdot " if sign == "*" else f" {sign} "
-
-    def group(self, text: str) -> str:
-        return rf"\left({text}\right)"
-
-
-_DOTS, _UNDERSCORE = r"\dots", r"\_"
+    @exclusive
+    def _numeric(self, question: str) -> Node:
+        node = self._node
+        if not node.numeric:
+            names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))
+            raise InvalidInputError(
+                f"{question} needs numbers, but the law still has the symbols {names}; use subs first"
+            )
+        return node

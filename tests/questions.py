@@ -21,6 +21,7 @@ from oracles import assert_digits, mp, num
 
 import frvsym as frv
 from frvsym import G, z
+from frvsym._analysis.spectrum import spectrum
 
 NO_FORMULA = (frv.NoClosedFormError, frv.TooLargeError)
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -116,7 +117,7 @@ class Questions:
         symbolic, plain = self.rng.choice(functions)
         expected = sum(mass * plain(x) for x, mass in self.atoms.items())
         # A mixture can have a pole inside its support, which the plain rule must not straddle.
-        poles = [x for x in map(float, self.law._node.measure.knots) if abs(x - centre) < 6 * width]
+        poles = [x for x in map(float, spectrum(self.law._node).measure.knots) if abs(x - centre) < 6 * width]
         for ends in itertools.pairwise(sorted([*poles, *(centre + k * width for k in (-6, -1, 0, 1, 6))])):
             expected += quadrature(lambda x: plain(x) * self.law.density(x), *ends, 1e-9 * width / (b - a))
         assert abs(self.law.expect(symbolic) / expected - 1) < 1e-6, "expect"

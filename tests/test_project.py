@@ -25,12 +25,15 @@ TEXTS |= {
 
 #: A module may import from its own layer and from earlier ones.
 LAYERS = [
-    {"_errors", "_progress"},
-    {"_latex", "_optional"},
+    {"_errors", "_progress", "_optional"},
     {"_algebra", "_standalone"},
     {"_numerics"},
+    {"_nodes"},
+    {"_analysis"},
     {"_models"},
-    {"_recipe", "_presentation", "_evaluate", "_plot", "_codegen"},
+    {"_recipe", "_codegen", "_evaluate"},
+    {"_questions"},
+    {"_display"},
     {"_branch_solver"},
     {"_equation", "_derivation"},
     {"_law"},
@@ -39,6 +42,7 @@ LAYERS = [
     {"__init__"},
     {"_cli", "__main__"},
 ]
+NUMERIC_LAYERS = [{"__init__", "arithmetic", "axis"}, {"solver"}, {"support", "integrals", "formulas"}]
 
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in (text or "")])
@@ -54,10 +58,11 @@ def test_every_public_name_is_documented():
     assert [name for name in [*PUBLIC, *METHODS] if name.split(".")[-1] not in TEXTS["reference.md"]] == []
 
 
-def test_imports_point_down():
-    rank = {name: level for level, names in enumerate(LAYERS) for name in names}
-    for path in (ROOT / "frvsym").rglob("*.py"):
-        parts = path.relative_to(ROOT / "frvsym").with_suffix("").parts
+@pytest.mark.parametrize(("folder", "layers"), [("frvsym", LAYERS), ("frvsym/_numerics", NUMERIC_LAYERS)])
+def test_imports_point_down(folder, layers):
+    rank = {name: level for level, names in enumerate(layers) for name in names}
+    for path in (ROOT / folder).rglob("*.py"):
+        parts = path.relative_to(ROOT / folder).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 targets = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]

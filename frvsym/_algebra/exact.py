@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import cast
 
 import mpmath
 import numpy as np
@@ -98,7 +98,7 @@ def _expression(value: object, name: str) -> sp.Expr:
     if fraction is not None:
         return sp.Rational(fraction.numerator, fraction.denominator)
     if not isinstance(value, sp.Basic) and (isinstance(value, complex | np.complexfloating) or hasattr(value, "_mpc_")):
-        parts: Any = value
+        parts = cast(complex, value)
         return _expression(parts.real, name) + sp.I * _expression(parts.imag, name)
     if not isinstance(value, sp.Expr) or not value.is_commutative:
         raise InvalidInputError(f"{name} must be a number or a sympy expression, not {type(value).__name__}")
@@ -163,7 +163,7 @@ def digits(dps: object) -> int | None:
     return None if dps is None else integer(dps, "dps", 1, MAX_DIGITS)
 
 
-def sequence(values: object, name: str) -> list[Any]:
+def sequence(values: object, name: str) -> list[object]:
     """The items of a list, tuple, array or series."""
     unordered = isinstance(values, str | bytes | Mapping | set | frozenset)
     if unordered or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:

@@ -18,7 +18,7 @@ from .._errors import TooLargeError
 from .balls import ball, height, precision, resolution, unsaturated
 from .work import spend
 
-#: A ``Quotient``, or an ``fmpq`` in a field with no variables.
+#: A ``Quotient``, or an ``fmpq`` in a field with no variables; or whatever else has the four operations.
 Element = Any
 T = TypeVar("T")
 
@@ -299,5 +299,5 @@ def by_power(polynomial: fmpq_mpoly, index: int) -> list[fmpq_mpoly]:
     return [polynomial.context().from_dict(group) for group in groups]
 
 
-def horner(coefficients: Sequence[Any], variable: Any) -> Any:
+def horner(coefficients: Sequence[Element], variable: Element) -> Element:
     return reduce(lambda total, c: total * variable + c, reversed(coefficients))

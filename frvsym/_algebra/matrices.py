@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
@@ -15,7 +13,7 @@ from .symbols import X
 
 _MAX_EXACT = 12
 
-_Array = np.ndarray[Any, Any]
+_Array = np.ndarray
 
 
 def _exactly(table: sp.Matrix) -> list[sp.Expr] | None:
@@ -45,9 +43,15 @@ def _scales(numbers: _Array) -> _Array:
     return np.where(scales > 0, scales, 1.0)
 
 
-def _nullity(numbers: _Array, eps: float) -> int:
-    """The number of eigenvalues that rounding the entries can account for, whatever the units of the rows."""
-    return int(_negligible(np.linalg.eigvalsh(numbers / _scales(numbers) / _scales(numbers)[:, None]), eps).sum())
+def _balanced(numbers: _Array) -> tuple[_Array, _Array]:
+    """The matrix with every row in its own unit, and those units."""
+    scales = _scales(numbers)
+    return numbers / scales / scales[:, None], scales
+
+
+def _nullity(balanced: _Array, eps: float) -> int:
+    """The number of eigenvalues that rounding the entries can account for."""
+    return int(_negligible(np.linalg.eigvalsh(balanced), eps).sum())
 
 
 def _in_doubles(entries: _Array, eps: float) -> _Array:
@@ -58,20 +62,19 @@ def _in_doubles(entries: _Array, eps: float) -> _Array:
         raise InvalidInputError("matrix must be symmetric, or its eigenvalues need not be real; use (m + m.T) / 2")
     if not np.count_nonzero(entries - np.diag(np.diag(entries))):
         return np.diag(entries).real
-    found, nullity = np.linalg.eigvalsh(numbers), _nullity(numbers, eps)
+    balanced, scales = _balanced(numbers)
+    found, nullity = np.linalg.eigvalsh(numbers), _nullity(balanced, eps)
     if (blurred := _negligible(found, np.finfo(float).eps)).sum() > nullity:
         # Rows in very different units. The singular values of a square root resolve twice as many orders of magnitude.
-        values, vectors = np.linalg.eigh(numbers / _scales(numbers) / _scales(numbers)[:, None])
+        values, vectors = np.linalg.eigh(balanced)
         if nullity < len(values) and values[nullity] > 0 and abs(values[0]) <= values[nullity]:
-            root = _scales(numbers)[:, None] * vectors[:, nullity:] * np.sqrt(values[nullity:])
-            return np.append(
-                np.zeros(nullity), np.linalg.svd(root[np.argsort(-_scales(numbers))], compute_uv=False)[::-1] ** 2
-            )
+            root = scales[:, None] * vectors[:, nullity:] * np.sqrt(values[nullity:])
+            return np.append(np.zeros(nullity), np.linalg.svd(root[np.argsort(-scales)], compute_uv=False)[::-1] ** 2)
     found[np.argsort(np.abs(found))[:nullity]] = 0
     return np.where(blurred, 0.0, found)
 
 
-def eigenvalues_of(matrix: object) -> Any:
+def eigenvalues_of(matrix: object) -> list[sp.Expr] | _Array:
     try:
         entries = np.array(matrix.tolist() if isinstance(matrix, sp.MatrixBase) else matrix)
     except ValueError:
@@ -86,8 +89,10 @@ def eigenvalues_of(matrix: object) -> Any:
     if table.is_diagonal():
         return list(table.diagonal())
     rounded = any(isinstance(entry, float | np.floating | sp.Float) for entry in entries.flat)
-    if rounded and not table.free_symbols and _nullity(np.array(table.tolist(), float), eps) > len(table.nullspace()):
-        return _in_doubles(np.array(table.tolist(), float), eps)
+    if rounded and not table.free_symbols:
+        numbers = np.array(table.tolist(), float)
+        if _nullity(_balanced(numbers)[0], eps) > len(table.nullspace()):
+            return _in_doubles(numbers, eps)
     if (values := _exactly(table)) is not None:
         return values
     if table.free_symbols:

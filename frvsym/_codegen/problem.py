@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
+from typing import cast
 
 import sympy as sp
 
 from .._algebra.conditions import Conditions
 from .._algebra.field import Field, by_power
 from .._algebra.symbols import G, M, spelled, z
+from .._analysis.derive import is_algebraic
+from .._analysis.reading import Reading, reading
+from .._analysis.regimes import generic_instance
+from .._analysis.transforms import implicit
 from .._errors import FrvError
-from .._models.derive import is_algebraic
-from .._models.node import Node
-from .._models.transforms import implicit
-from .._models.typed import Typed
+from .._nodes.node import Node, descendants, exponents
 from .._standalone import curves, integrals, starts
 from .._standalone.answers import Solver
 from .._standalone.numbers import Parameters, exact
@@ -98,7 +100,7 @@ class Builder:
         summary = "Their derivatives by each unknown, and by z."
         slopes = self.program.function("slopes", summary, arguments, rows, steps, variables)
         faint = any(part.has(*variables) for equation in equations for part in equation.atoms(*_TAILS))
-        doubtful = min(count, 4) * any(isinstance(part, Typed) for part in node.descendants() if part is not node)
+        doubtful = min(count, 4) * any(part.typed for part in descendants(node) if part is not node)
         quick: Piece | bool = False
         if any(equation.has(sp.Integral) for equation in equations):
             steps, rows = jacobian(exprs, unknowns)
@@ -110,7 +112,7 @@ class Builder:
 
     def _series(self, node: Node, curve: Piece, green: bool) -> Piece | None:
         """The shortest series that names one root, if the law has one."""
-        for order in () if not node.regular_moments else _TYPED_ORDERS if isinstance(node, Typed) else _ORDERS:
+        for order in () if not node.regular_moments else _TYPED_ORDERS if node.typed else _ORDERS:
             try:
                 moments = node.moments(order)
             except FrvError:
@@ -124,7 +126,7 @@ class Builder:
 
     def _names_a_root(self, problem: Problem) -> bool:
         """For generic values of the parameters. The solver asks again for the actual ones."""
-        values = {symbol.name: value for symbol, value in self._node.generic_instance[0].items()}
+        values = {symbol.name: value for symbol, value in generic_instance(self._node)[0].items()}
         numbers = [exact(values.get(name, "0.37")) for name in self.program.names]
         with contextlib.suppress(ArithmeticError):
             self.starts[problem.start] = Branch(problem, Parameters(numbers, self._extremes.value)).begin()
@@ -142,8 +144,8 @@ class Builder:
         return [self.program.function(stem, summary, [*leading, *names], exprs[len(steps) :], steps), constants]
 
     def _without_series(self, node: Node) -> Piece:
-        if isinstance(node, Typed):
-            return self._typed(node)
+        if node.typed:
+            return self._typed(reading(node))
         if (formula := node.explicit()) is None:
             return self._composed(node)
         return self._known(formula)
@@ -152,12 +154,12 @@ class Builder:
         moment = self.program.renamed(spelled(formula), {z: _Z})
         return made(starts.Known, *self._formulas("moment", "M, off the real axis.", [_Z], [], [moment]))
 
-    def _typed(self, node: Typed) -> Piece:
-        if node.solved is None:
+    def _typed(self, typed: Reading) -> Piece:
+        if typed.solved is None:
             return made(
-                starts.Search, self._of_parameters("moments", "The moments that were given.", node.first_moments)
+                starts.Search, self._of_parameters("moments", "The moments that were given.", typed.first_moments)
             )
-        (variable, argument, formula), w = node.solved, Name("w")
+        (variable, argument, formula), w = typed.solved, Name("w")
         if argument == z and not continued([formula], [z])[1]:
             return self._known(formula if variable == M else z * formula - 1)
         place = 1 / w if argument == z else w
@@ -168,7 +170,7 @@ class Builder:
     def _composed(self, node: Node) -> Piece:
         relation, steps, parts = node.relation, [], []
         names: dict[sp.Symbol, sp.Expr] = {z: _Z}
-        if relation.half_plane:
+        if relation.branch.fixed_point:
             names[relation.unknowns[0]] = _OMEGA
         elif relation.unknowns:
             terms = sp.Poly(relation.equations[0], relation.unknowns[0]).all_coeffs()
@@ -177,14 +179,14 @@ class Builder:
         for k, call in enumerate(relation.calls, 1):
             w, u, moment = (Name(f"{letter}_{k}") for letter in "wuM")
             steps.append((w, self.program.renamed(call.argument, names)))
-            inner: Node = call.source  # type: ignore[assignment]
+            inner = cast(Node, call.source)
             if (formula := inner.explicit()) is not None:
                 steps.append((moment, self.program.renamed(spelled(formula), {z: w})))
             else:
                 parts.append(self._ingredient(inner))
                 steps += [(u, _CALL(Name(f"law_{len(parts)}"), w)), (moment, ITEM(u, 0))]
             names |= {call.green: (1 + moment) / w, call.moment: moment, call.sigma: w * moment / (1 + moment)}
-        better = relation.unknowns[0] - relation.equations[0] if relation.half_plane else _OMEGA
+        better = relation.unknowns[0] - relation.equations[0] if relation.branch.fixed_point else _OMEGA
         results = [self.program.renamed(expr, names) for expr in (better, relation.moment)]
         swapped = node.links()[0][0].node != relation.calls[0].source
         for index, origin in implicit(node).origins:
@@ -194,7 +196,7 @@ class Builder:
         leading = [_Z, _OMEGA, *(Name(f"law_{k + 1}") for k in range(len(parts)))]
         summary = "A better subordination function, and the unknowns that go with this one."
         step = self._formulas("subordinate", summary, leading, steps, results)
-        return made(starts.Composed, *step, listed(parts), literal(relation.half_plane))
+        return made(starts.Composed, *step, listed(parts), literal(relation.branch.orientation))
 
     def _ingredient(self, node: Node) -> Piece:
         if node not in self._ingredients:
@@ -205,7 +207,7 @@ class Builder:
 
 
 def _extremes(node: Node) -> list[sp.Expr]:
-    exprs = [value for part in node.descendants() for value in part.expressions]
+    exprs = [value for part in descendants(node) for value in part.expressions]
     integers = {max(abs(n.p), n.q) for expr in exprs for n in expr.atoms(sp.Rational)}
-    powers = {sp.exp(2 * exponent) for exponent in node.exponents()}
+    powers = {sp.exp(2 * exponent) for exponent in exponents(node)}
     return [*map(sp.Integer, sorted(integers)[-2:]), *sorted(powers, key=sp.default_sort_key)]

@@ -85,13 +85,13 @@ class Program:
         stem: str,
         summary: str,
         arguments: Sequence[Name],
-        results: list[Any],
+        results: list[sp.Expr] | list[list[sp.Expr]],
         assignments: Assignments | None = None,
         variables: Sequence[Name] = (),
     ) -> Piece:
         """A lambdified function that returns a list, or a list of lists. Integrals may depend on the ``variables``."""
 
-        def ready(value: Any) -> Any:
+        def ready(value: list | sp.Expr) -> list | sp.Expr:
             return [ready(item) for item in value] if isinstance(value, list) else with_quadrature(value, variables)
 
         steps = [(name, ready(value)) for name, value in assignments or []]

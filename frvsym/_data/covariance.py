@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import sys
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -16,12 +17,15 @@ from .._algebra.exclusive import exclusive
 from .._algebra.symbols import X
 from .._errors import InvalidInputError
 from .._law import Law
-from .._models.elementary import constant_value
 from .._models.profiles import by_age
+from .._nodes.node import constant_value
 from .._numerics.arithmetic import Array
 
+#: A nested list, an array, or a frame of pandas, polars or Arrow, none of which is imported to say so.
+Table = Any
 
-def _column(values: Any, name: str) -> Array:
+
+def _column(values: Table, name: str) -> Array:
     """One column as doubles. Text is refused even if it holds digits, since its format is anyone's guess."""
     if np.ma.is_masked(values):
         values = values.astype(float).filled(np.nan)
@@ -45,7 +49,7 @@ def _column(values: Any, name: str) -> Array:
     return column
 
 
-def _table(returns: Any) -> tuple[Array, Any, bool]:
+def _table(returns: Table) -> tuple[Array, Sequence[object], bool]:
     """The numbers, the labels of the columns, and whether they came in a DataFrame."""
     pandas = sys.modules.get("pandas")  # If it is not imported, the data cannot be its own.
     framed = pandas is not None and isinstance(returns, pandas.DataFrame)
@@ -53,7 +57,7 @@ def _table(returns: Any) -> tuple[Array, Any, bool]:
     names = getattr(returns, "column_names", returns.columns if hasattr(returns, "get_column") else None)
     if names and len(returns):
         return np.column_stack([_column(returns[name], f"column {name!r} of returns") for name in names]), names, False
-    table: Any = returns if framed or isinstance(returns, np.ndarray) else np.array(returns, dtype=object)
+    table: Table = returns if framed or isinstance(returns, np.ndarray) else np.array(returns, dtype=object)
     if table.ndim != 2 or 0 in table.shape:
         raise InvalidInputError(
             "returns must be a table with one row per time and one column per series, all rows of one length, but "
@@ -71,7 +75,7 @@ def _table(returns: Any) -> tuple[Array, Any, bool]:
 
 
 @exclusive
-def _weights(weights: Any, times: int) -> Array:
+def _weights(weights: object, times: int) -> Array:
     """With mean 1."""
     if weights is None:
         return np.ones(times)
@@ -100,8 +104,8 @@ def _weights(weights: Any, times: int) -> Array:
 
 
 def sample_covariance(
-    returns: Any, lag: int = 0, weights: Any = None, demean: bool = True, standardize: bool = False
-) -> Any:
+    returns: Table, lag: int = 0, weights: object = None, demean: bool = True, standardize: bool = False
+) -> Table:
     """The covariance estimator of a table of returns, divided by the number of rows T.
 
     Parameters
@@ -137,7 +141,7 @@ def sample_covariance(
         counted = values[shares > 0]
         for k in np.flatnonzero(np.ptp(counted, axis=0) <= 4 * np.finfo(float).eps * np.abs(counted).max(axis=0)):
             raise InvalidInputError(
-                f"column {labels[k]!r} of returns is constant, so it cannot be standardized; drop it"
+                f"column {labels[int(k)]!r} of returns is constant, so it cannot be standardized; drop it"
             )
         values = values / np.abs(values).max(axis=0)
     if exact.flag(demean, "demean"):

@@ -13,11 +13,11 @@ import sympy as sp
 
 from .._algebra.exclusive import exclusive
 from .._errors import InvalidInputError, NoConvergenceError
-from .._evaluate import read_eigenvalues
 from .._law import Law
 from .._models.sampling import snapped
 from .._numerics.arithmetic import Array
 from .._progress import progress
+from .._questions.inputs import read_eigenvalues
 from . import equivalents
 from .misfit import Misfit
 from .search import Search

@@ -17,17 +17,19 @@ from flint import arb
 from .._algebra import series
 from .._algebra.balls import height, precision
 from .._algebra.symbols import ExpTail, PowerTail, X, z
+from .._analysis.spectrum import mass_at_zero, spectrum
+from .._analysis.transforms import closed_form
 from .._errors import InvalidInputError, NoClosedFormError
-from .._numerics.kernels import ScaleAverage
-from .._numerics.reals import ZERO, Interval, Real, by_value, compare, union
-from .._numerics.system import KERNEL_G, KERNEL_M, Relation
-from .free import mass_at_zero
+from .._nodes.memo import remembered
+from .._nodes.node import Node
+from .._nodes.statements import Timing
+from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
+from .._numerics.integrals.kernels import ScaleAverage
+from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from .image import image
 from .mixture import Mixture
-from .node import Node, Timing, remembered
 from .profiles import RANGES, Profile, average, profile, split
-from .stationary import BlockDelay, Delay, stationary
-from .transforms import closed_form
+from .stationary import Delay, stationary
 
 
 def _independent(a: Node, b: Node, order: int) -> list[sp.Expr]:
@@ -61,10 +63,12 @@ def _product(a: Real, b: Real) -> Real:
 
 def _effort(node: Node) -> int:
     """How dear its transform is inside an integral: elementary, special, an integral, or not explicit."""
-    sites = node.solver.system.sites
-    if node.solver.system.size:
+    system = spectrum(node).solver.system
+    if system.size:
         return 3
-    return max(2 if site.relation.kernel else int(site.relation.moment.has(ExpTail, PowerTail)) for site in sites)
+    return max(
+        2 if site.relation.kernel else int(site.relation.moment.has(ExpTail, PowerTail)) for site in system.sites
+    )
 
 
 @dataclass(frozen=True)
@@ -99,9 +103,11 @@ class Modulated(Node):
         inner, outer = min(self._orders(), key=lambda pair: _effort(pair[0]))
         if _effort(inner) == 3:
             inner = Profile(self._timing(inner).formula, self._timing(inner).variable)
-        kernel = ScaleAverage(inner.solver.system, split(outer.formula, outer.variable), RANGES[outer.variable][0])
-        bits = inner.solver.system.height + height(outer.formula)
-        return Relation(KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(self.bands), height=bits)
+        kernel = ScaleAverage(
+            spectrum(inner).solver.system, split(outer.formula, outer.variable), RANGES[outer.variable][0]
+        )
+        bits = spectrum(inner).solver.system.height + height(outer.formula)
+        return Relation(KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(self.intervals), height=bits)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -109,12 +115,13 @@ class Modulated(Node):
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         a, b = self.weights, self.toeplitz
+        first, second = spectrum(a).atoms, spectrum(b).atoms
         yield sp.S.Zero, 1 - (1 - mass_at_zero(a)) * (1 - mass_at_zero(b))
-        yield from ((x * y, p * q) for x, p in a.atoms.items() for y, q in b.atoms.items() if x * y != 0)
+        yield from ((x * y, p * q) for x, p in first.items() for y, q in second.items() if x * y != 0)
 
     @cached_property
-    def bands(self) -> list[Interval]:
-        (bands, atoms), (other_bands, other_atoms) = self.weights.outline(), self.toeplitz.outline()
+    def intervals(self) -> list[Interval]:
+        (bands, atoms), (other_bands, other_atoms) = spectrum(self.weights).outline(), spectrum(self.toeplitz).outline()
         points, other_points = ([(x, x) for x in group if compare(x, ZERO)] for group in (atoms, other_atoms))
         pairs = [(a, b) for a in bands for b in other_bands + other_points] + [
             (a, b) for a in points for b in other_bands
@@ -123,15 +130,17 @@ class Modulated(Node):
         return union((ends[0], ends[-1]) for ends in corners)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
-        return self.weights.scale * self.toeplitz.scale
+        return spectrum(self.weights).scale * spectrum(self.toeplitz).scale
 
 
 def commuting_product(a: Node, b: Node, names: str) -> Node:
     """The law of √a b √a. ``names`` says what the two are, for the error."""
     first, second = a.timing, b.timing
-    if first and first.variable == "frequency" and isinstance(b, BlockDelay):
-        return Blockwise(tuple(image(a, value * X) for value in b.values), b.weights, (a, b))
-    if not first or not second:
+    variables = [timing and timing.variable for timing in (first, second)]
+    if variables == ["frequency", "block"]:
+        values, shares = zip(*b.point_masses or ())
+        return Blockwise(tuple(image(a, value * X) for value in values), shares, (a, b))
+    if not first or not second or "block" in variables:
         raise InvalidInputError(
             f"{names} both act in time, and the result depends on how their eigenvectors lie, which a spectrum "
             "alone does not say. Describe each by a Fourier symbol or by weights in time (blocks go with a symbol "

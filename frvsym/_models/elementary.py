@@ -16,15 +16,21 @@ from .._algebra.conditions import violated
 from .._algebra.expand import expansion, regular_terms
 from .._algebra.symbols import LogRatio, Radical, Side, z
 from .._errors import InvalidInputError
+from .._nodes.memo import remembered
+from .._nodes.node import Node
+from .._nodes.sampler import Sampler, check_size
+from .._nodes.statements import all_of, missing_moment, signed, size_of
 from .._numerics.arithmetic import Array
-from .._numerics.kernels import AtomSum
-from .._numerics.reals import Interval, Real
-from .._numerics.system import KERNEL_G, KERNEL_M, Relation
-from .node import Node, all_of, missing_moment, remembered, signed, size_of
-from .sampling import Sampler, check_size, number, shares
+from .._numerics.axis.reals import Interval, Real
+from .._numerics.integrals.kernels import AtomSum
+from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
+from .._numerics.solver.rules import Direct
+from .sampling import by_quantiles, number, shares
 
 #: Up to this many atoms are written out as a formula, which is faster than a loop over them.
 _FEW_ATOMS = 6
+
+FORMULA = Direct(proof="G is an exact formula, whose cuts and poles are the spectrum")
 
 
 def expanded_moments(moment: sp.Expr, order: int) -> list[sp.Expr]:
@@ -39,7 +45,7 @@ def expanded_moments(moment: sp.Expr, order: int) -> list[sp.Expr]:
 class Explicit(Node):
     """A law on one interval. A subclass gives ``transforms`` and ``interval``, and gets the rest."""
 
-    rigorous = exact_ends = True
+    exact_ends = True
 
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:
         """G and M, right in the whole plane outside the support."""
@@ -51,14 +57,17 @@ class Explicit(Node):
     def explicit(self) -> sp.Expr:
         return self.transforms()[1]
 
+    def closed(self, name: str) -> sp.Expr | None:
+        return self.transforms()[0] if name == "G" else None
+
     @cached_property
-    def pieces(self) -> list[Interval]:
+    def intervals(self) -> list[Interval]:
         low, high = (Real(end, smooth=bool(end.is_finite is not False)) for end in self.interval())
         return [(low, high)]
 
     @cached_property
     def relation(self) -> Relation:
-        return Relation(*self.transforms(), cuts=tuple(self.pieces))
+        return Relation(*self.transforms(), branch=FORMULA, cuts=tuple(self.intervals))
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -73,6 +82,9 @@ class Explicit(Node):
     def sign_hint(self, direction: int) -> bool | None:
         end = self.interval()[0 if direction > 0 else 1]
         return False if end.is_finite is False else signed(end, direction)
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return by_quantiles(self, size, sampler)
 
 
 @dataclass(frozen=True)
@@ -154,7 +166,7 @@ class Cauchy(Explicit):
 
 @dataclass(frozen=True)
 class Discrete(Node):
-    purely_atomic = rigorous = exact_ends = True
+    exact_ends = True
     values: tuple[sp.Expr, ...]
     #: They add up to 1.
     weights: tuple[sp.Expr, ...]
@@ -182,9 +194,11 @@ class Discrete(Node):
     def relation(self) -> Relation:
         if len(self.values) > _FEW_ATOMS:
             bits = max(map(height, (*self.values, *self.weights)))
-            return Relation(KERNEL_G, KERNEL_M, kernel=AtomSum(self.values, self.weights), height=bits)
+            return Relation(KERNEL_G, KERNEL_M, branch=FORMULA, kernel=AtomSum(self.values, self.weights), height=bits)
         terms = [weight / (z - value) for value, weight in zip(self.values, self.weights)]
-        return Relation(sp.Add(*terms), sp.Add(*(value * term for value, term in zip(self.values, terms))))
+        return Relation(
+            sp.Add(*terms), sp.Add(*(value * term for value, term in zip(self.values, terms))), branch=FORMULA
+        )
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -197,11 +211,11 @@ class Discrete(Node):
         return series.exactly(powers, self.values, self.weights)
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        return zip(self.values, self.weights)
+        return self.point_masses
 
     @cached_property
-    def parts(self) -> list:
-        return []
+    def point_masses(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
+        return list(zip(self.values, self.weights))
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return size_of(*self.values)
@@ -236,10 +250,6 @@ def constant(value: sp.Expr) -> Discrete:
     return Discrete((value,), (sp.S.One,))
 
 
-def constant_value(node: Node) -> sp.Expr | None:
-    return node.values[0] if isinstance(node, Discrete) and len(node.values) == 1 else None
-
-
 IDENTITY = constant(sp.S.One)
 
 
@@ -254,11 +264,11 @@ class Arbitrary(Node):
     def unspecified(self) -> frozenset[str]:
         return frozenset([self.name])
 
-    def transform(self, letter: str) -> sp.Expr:
-        return sp.Function(f"{letter}_{self.name}")(z)
-
     def explicit(self) -> sp.Expr:
-        return self.transform("M")
+        return sp.Function(f"M_{self.name}")(z)
+
+    def closed(self, name: str) -> sp.Expr | None:
+        return sp.Function(f"N_{self.name}")(z) if name == "N" else None
 
     def moments(self, order: int) -> list[sp.Expr]:
         return [sp.Symbol(f"m_{self.name}_{k}") for k in range(1, order + 1)]

@@ -19,15 +19,23 @@ from .._algebra import exact, series
 from .._algebra.balls import sign
 from .._algebra.conditions import violated
 from .._algebra.field import vanishes
+from .._algebra.neat import neat
 from .._algebra.symbols import M, z
+from .._analysis.spectrum import certain, definite, mass_at_zero, spectrum
 from .._errors import InvalidInputError
+from .._nodes.memo import remembered
+from .._nodes.node import Inverse, Link, Node, constant_value
+from .._nodes.sampler import Sampler
+from .._nodes.statements import Implicit, all_of
 from .._numerics.arithmetic import Array
-from .._numerics.system import Call, Relation
-from .node import Implicit, Link, Node, all_of, remembered
-from .sampling import Sampler, conjugated, dense, number, square_root
+from .._numerics.solver.relation import Call, Relation
+from .._numerics.solver.rules import HalfPlane
+from .sampling import conjugated, dense, number, square_root
 
 OMEGA = sp.Dummy("omega")
 G1, M1, S1, G2, M2, S2 = (sp.Dummy(name) for name in ("G1", "M1", "Sigma1", "G2", "M2", "Sigma2"))
+
+_SUBTRACTED = "Σ takes the upper half-plane to the lower, so z less a positive multiple of it stays in the upper"
 
 #: A random orthogonal matrix that is larger than this takes seconds.
 _LARGEST_ROTATION = 2_000
@@ -38,7 +46,7 @@ class Pair(Node):
     """A composition of two laws that acts simply on one of their inverse transforms."""
 
     #: That transform: "B", the inverse of G, or "N", the inverse of M.
-    inverse: ClassVar[str]
+    acts_on: ClassVar[str]
 
     def operands(self) -> tuple[tuple[Node, sp.Expr], tuple[Node, sp.Expr]]:
         """The two laws, each with the argument of its inverse transform when the whole's is z."""
@@ -48,25 +56,32 @@ class Pair(Node):
         """The inverse transform of the whole at z, from those of the two laws."""
         raise NotImplementedError
 
+    @property
+    def inverse(self) -> Inverse:
+        def combine(*forms: sp.Expr) -> sp.Expr:
+            return self.combine(*(neat(form.xreplace({z: w})) for form, (_, w) in zip(forms, self.operands())))
+
+        return Inverse(self.acts_on, self.operands(), combine)
+
     def links(self) -> tuple[Sequence[Link], Implicit]:
-        own = (1 + M) / z if self.inverse == "B" else M
+        own = (1 + M) / z if self.acts_on == "B" else M
         omega, other = sp.Dummy("omega"), sp.Dummy()
         whole = self.combine(omega, other).xreplace({z: own})
         arguments = omega, (z - whole.xreplace({other: 0})) / whole.diff(other)
         values = [value.xreplace({z: own}) for _, value in self.operands()]
-        moments = [w * value - 1 if self.inverse == "B" else value for w, value in zip(arguments, values)]
-        return [Link(node, w, m) for (node, _), w, m in zip(self.operands(), arguments, moments)], Implicit(
-            (), (omega,)
-        )
+        moments = [w * value - 1 if self.acts_on == "B" else value for w, value in zip(arguments, values)]
+        upper = self.acts_on == "B"  # The subordination functions of a sum keep to the half-plane of z.
+        links = [Link(node, w, m, upper) for (node, _), w, m in zip(self.operands(), arguments, moments)]
+        return links, Implicit((), (omega,))
 
 
 def _heavy_pairs(a: Node, b: Node) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
     """Atoms whose eigenspaces must meet, or only just need not, with the size of the intersection."""
-    half = sp.S.Half
-    pairs = {(x, y) for x, mass in a.atoms.items() if sign(mass - half) != -1 for y in b.atoms}
-    pairs |= {(x, y) for y, mass in b.atoms.items() if sign(mass - half) != -1 for x in a.atoms}
+    half, first, second = sp.S.Half, spectrum(a).atoms, spectrum(b).atoms
+    pairs = {(x, y) for x, mass in first.items() if sign(mass - half) != -1 for y in second}
+    pairs |= {(x, y) for y, mass in second.items() if sign(mass - half) != -1 for x in first}
     for x, y in pairs:
-        if sign(mass := a.atoms[x] + b.atoms[y] - 1) != -1:
+        if sign(mass := first[x] + second[y] - 1) != -1:
             yield x, y, mass
 
 
@@ -74,15 +89,10 @@ def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     return a if sign(a - b) == 1 else b
 
 
-def mass_at_zero(node: Node) -> sp.Expr:
-    return node.atoms.get(sp.S.Zero, sp.S.Zero)
-
-
 @dataclass(frozen=True)
 class Sum(Pair):
     rule = ("Addition law", r"B_{a+b}(z) = B_a(z) + B_b(z) - 1/z")
-    inverse = "B"
-    rigorous = True
+    acts_on = "B"
     a: Node
     b: Node
 
@@ -95,7 +105,8 @@ class Sum(Pair):
     @cached_property
     def relation(self) -> Relation:
         calls = Call(self.a, OMEGA, G1, M1, S1), Call(self.b, z - S1, G2, M2, S2)
-        return Relation(G1, G1 * (S1 + S2), calls, (OMEGA,), (OMEGA - z + S2,), 1, lambda w: [w], S1 + S2)
+        branch = HalfPlane(1, lambda w: [w], proof=_SUBTRACTED)
+        return Relation(G1, G1 * (S1 + S2), calls, (OMEGA,), (OMEGA - z + S2,), branch, S1 + S2)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -120,7 +131,7 @@ class Sum(Pair):
 @dataclass(frozen=True)
 class Product(Pair):
     rule = ("Multiplication law", r"N_{ab}(z) = \frac{z}{1+z} N_a(z) N_b(z)")
-    inverse = "N"
+    acts_on = "N"
     a: Node
     b: Node
 
@@ -131,12 +142,7 @@ class Product(Pair):
     def _ordered(self) -> tuple[Node, Node]:
         """The factors, with a non-negative one last."""
         orders = (self.a, self.b), (self.b, self.a)
-        for test in (
-            lambda n: n.sign_hint(1),
-            lambda n: n.certain(),
-            lambda n: n.definite(),
-            lambda n: n.definite() is None,
-        ):
+        for test in (lambda n: n.sign_hint(1), certain, definite, lambda n: definite(n) is None):
             for other, positive in orders:
                 if test(positive):
                     return other, positive
@@ -155,7 +161,9 @@ class Product(Pair):
     def relation(self) -> Relation:
         other, positive = self._ordered
         calls = Call(other, OMEGA, G1, M1, S1), Call(positive, z / S1, G2, M2, S2)
-        return Relation(G1 / S2, M1, calls, (OMEGA,), (OMEGA - z / S2,), 1, lambda w: [w / positive.scale], S1 * S2)
+        proof = "for b ≥ 0, ω ↦ z/Σ_b(z/Σ_a(ω)) keeps to the upper half-plane" if certain(positive) else None
+        branch = HalfPlane(1, lambda w: [w / spectrum(positive).scale], proof)
+        return Relation(G1 / S2, M1, calls, (OMEGA,), (OMEGA - z / S2,), branch, S1 * S2)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -175,11 +183,7 @@ class Product(Pair):
 
     def sign_hint(self, direction: int) -> bool | None:
         other, positive = self._ordered
-        return (other.certain(direction) and positive.certain()) or None
-
-    @property
-    def rigorous(self) -> bool:
-        return self._ordered[1].certain()
+        return (certain(other, direction) and certain(positive)) or None
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         other, positive = self._ordered
@@ -198,7 +202,6 @@ class Product(Pair):
 @dataclass(frozen=True)
 class Compression(Node):
     rule = ("Free compression", r"R_{\mathrm{corner}}(z) = R_a(t z)")
-    rigorous = True
     inner: Node
     fraction: sp.Expr
 
@@ -209,13 +212,18 @@ class Compression(Node):
     def links(self) -> tuple[Sequence[Link], Implicit]:
         green = self.fraction * (1 + M) / z
         argument = z + (1 - self.fraction) / green
-        return [Link(self.inner, argument, self.fraction * M)], Implicit(())
+        return [Link(self.inner, argument, self.fraction * M, upper=True)], Implicit(())
+
+    @property
+    def inverse(self) -> Inverse:
+        w = self.fraction * z
+        return Inverse("B", ((self.inner, w),), lambda form: (form - 1 / z).xreplace({z: w}) + 1 / z)
 
     @cached_property
     def relation(self) -> Relation:
         t = self.fraction
         calls, equation = (Call(self.inner, OMEGA, G1, M1, S1),), OMEGA - (z - (1 - t) * S1) / t
-        return Relation(G1 / t, G1 * S1 / t, calls, (OMEGA,), (equation,), 1, lambda w: [w], S1)
+        return Relation(G1 / t, G1 * S1 / t, calls, (OMEGA,), (equation,), HalfPlane(1, lambda w: [w], _SUBTRACTED), S1)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -225,7 +233,7 @@ class Compression(Node):
         return series.exactly(rule, self.inner.moments(order), [self.fraction])
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        masses = ((x, 1 - (1 - mass) / self.fraction) for x, mass in self.inner.atoms.items())
+        masses = ((x, 1 - (1 - mass) / self.fraction) for x, mass in spectrum(self.inner).atoms.items())
         return ((x, mass) for x, mass in masses if sign(mass) != -1)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
@@ -236,3 +244,8 @@ class Compression(Node):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.rotated(self.inner.sample(round(size / number(self.fraction)), sampler), size)
+
+
+def compression(node: Node, fraction: sp.Expr) -> Node:
+    corner = Compression(node, fraction)
+    return node if sign(fraction - 1) == 0 or constant_value(node) is not None else corner

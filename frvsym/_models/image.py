@@ -17,16 +17,20 @@ from flint import acb, acb_poly, arb, ctx
 from .._algebra.balls import accurate, ball, evaluator, precision, sign
 from .._algebra.field import coefficients, horner, tidy, vanishes
 from .._algebra.symbols import M, X, z
+from .._analysis.expectation import rational_moments
+from .._analysis.spectrum import spectrum
 from .._errors import InvalidInputError, TooLargeError
+from .._nodes.memo import remembered
+from .._nodes.node import Link, Node, Share
+from .._nodes.sampler import Sampler
+from .._nodes.statements import Implicit, Timing, signed, size_of
 from .._numerics.arithmetic import Array
-from .._numerics.measure import Part
-from .._numerics.reals import ZERO, Real, between, compare, distinct
-from .._numerics.system import Call, Relation
-from .._numerics.zeros import real_roots
-from .elementary import Discrete, constant, discrete
-from .expectation import rational_moments
-from .node import Implicit, Link, Node, Timing, remembered, signed, size_of
-from .sampling import Sampler, function_of, values_of
+from .._numerics.axis.reals import ZERO, Real, between, compare, distinct
+from .._numerics.axis.zeros import real_roots
+from .._numerics.solver.relation import Call, Relation
+from .._numerics.solver.rules import Direct, DistinctRoots
+from .elementary import constant, discrete
+from .sampling import function_of, values_of
 
 MAX_MAP_DEGREE = 32
 
@@ -34,7 +38,6 @@ MAX_MAP_DEGREE = 32
 @dataclass(frozen=True)
 class Image(Node):
     rule = ("Function of a matrix", r"M_{f(a)}(z) = \int \rho_a(x) \frac{f(x)}{z - f(x)} \, dx")
-    rigorous = True
     inner: Node
     #: A rational function of X that is not constant.
     formula: sp.Expr
@@ -45,7 +48,7 @@ class Image(Node):
                 f"the function has degree {self.degree}, and the limit is {MAX_MAP_DEGREE}; use a lower degree"
             )
         if self.numeric and len(self.fraction[1]) > 1:
-            for position in self.inner.atoms:
+            for position in spectrum(self.inner).atoms:
                 _value_at(self.formula, position)
 
     @cached_property
@@ -86,13 +89,17 @@ class Image(Node):
             sp.Add(*(self._term(side, c.argument, c.green, c.moment) for c in calls)) for side in (bottom, top)
         )
         if self.degree == 1:
-            return Relation(green, moment, calls, sigma=horner(top, calls[0].sigma) if self.affine else None)
+            exact = Direct(proof="a Möbius function only changes the point at which G is taken")
+            return Relation(
+                green, moment, calls, branch=exact, sigma=horner(top, calls[0].sigma) if self.affine else None
+            )
 
         def seed(point: acb) -> list[acb]:
             polynomial = acb_poly([ball(c, {z: point}).mid() for c in level])
             return [root.mid() for root in polynomial.roots(tol=arb(2) ** (-ctx.prec // 2), maxprec=8 * ctx.prec)]
 
-        return Relation(green, moment, calls, tuple(roots), tuple(horner(level, root) for root in roots), seed=seed)
+        branch = DistinctRoots(seed, proof="as many distinct roots as the degree are all of them, and G is their sum")
+        return Relation(green, moment, calls, tuple(roots), tuple(horner(level, root) for root in roots), branch)
 
     def _link(self, root: sp.Expr, share: sp.Expr) -> Link:
         slope, offset = (self._term(self._padded[0], root, 1 / root, sp.Integer(k)) for k in (1, 0))
@@ -126,11 +133,11 @@ class Image(Node):
         return rational_moments(self.inner, self.formula, order, self)
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        return ((_value_at(self.formula, position), mass) for position, mass in self.inner.atoms.items())
+        return ((_value_at(self.formula, position), mass) for position, mass in spectrum(self.inner).atoms.items())
 
-    @cached_property
-    def parts(self) -> list[Part]:
-        return [Part(weight, body, self.formula.xreplace({X: formula})) for weight, body, formula in self.inner.parts]
+    @property
+    def images(self) -> Sequence[Share]:
+        return [Share(sp.S.One, self.inner, self.formula)]
 
     @property
     def flat_density(self) -> sp.Expr | None:
@@ -208,9 +215,11 @@ def image(node: Node, formula: sp.Expr) -> Node:
         return constant(tidy(top[0] / bottom[0]))
     if len(bottom) == 1:
         formula = sp.Add(*(tidy(c / bottom[0]) * X**k for k, c in enumerate(top)))
-    if isinstance(node, Discrete):
-        values = (formula.xreplace({X: v}) if len(bottom) == 1 else _value_at(formula, v) for v in node.values)
-        return discrete(values, node.weights)
+    if node.point_masses:
+        values, weights = zip(*node.point_masses)
+        return discrete(
+            (formula.xreplace({X: v}) if len(bottom) == 1 else _value_at(formula, v) for v in values), weights
+        )
     if type(node) is Image and node.degree == 1 and len(top) <= 2 and len(bottom) <= 2:
         return image(node.inner, tidy(formula.xreplace({X: node.formula})))
     return node if formula == X else Image(node, formula)

@@ -13,21 +13,23 @@ from flint import arb
 from .._algebra import exact, series
 from .._algebra.balls import sign
 from .._algebra.symbols import M, X, z
+from .._analysis.spectrum import mass_at_zero, spectrum
 from .._errors import InvalidInputError
+from .._nodes.memo import remembered
+from .._nodes.node import Link, Node, Share
+from .._nodes.sampler import Sampler
+from .._nodes.statements import Implicit, all_of
 from .._numerics.arithmetic import Array
-from .._numerics.measure import Part
-from .._numerics.system import Call, Relation
-from .elementary import Discrete, constant, discrete
-from .free import mass_at_zero
+from .._numerics.solver.relation import Call, Relation
+from .._numerics.solver.rules import Direct
+from .elementary import constant, discrete
 from .image import image
-from .node import Implicit, Link, Node, all_of, remembered
-from .sampling import Sampler, dense, eigenvalues, number, shares
+from .sampling import dense, eigenvalues, number, shares
 
 
 @dataclass(frozen=True)
 class Mixture(Node):
     rule = ("Mixture", r"M(z) = \sum_k w_k M_k(z)")
-    rigorous = True
     blocks: tuple[Node, ...]
     #: They add up to 1.
     weights: tuple[sp.Expr, ...]
@@ -40,7 +42,8 @@ class Mixture(Node):
     def relation(self) -> Relation:
         calls = tuple(Call(block, z, sp.Dummy(), sp.Dummy()) for block in self.blocks)
         green = sp.Add(*(weight * call.green for weight, call in zip(self.weights, calls)))
-        return Relation(green, sp.Add(*(weight * call.moment for weight, call in zip(self.weights, calls))), calls)
+        moment = sp.Add(*(weight * call.moment for weight, call in zip(self.weights, calls)))
+        return Relation(green, moment, calls, branch=Direct(proof="G is linear in the law"))
 
     def links(self) -> tuple[Sequence[Link], Implicit]:
         others = [sp.Dummy(f"m_{k + 2}") for k in range(len(self.blocks) - 1)]
@@ -58,11 +61,13 @@ class Mixture(Node):
         return series.exactly(rule, self.weights, *(block.moments(order) for block in self.blocks))
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        return ((x, w * mass) for block, w in zip(self.blocks, self.weights) for x, mass in block.atoms.items())
+        return (
+            (x, w * mass) for block, w in zip(self.blocks, self.weights) for x, mass in spectrum(block).atoms.items()
+        )
 
-    @cached_property
-    def parts(self) -> list[Part]:
-        return [part._replace(weight=w * part.weight) for b, w in zip(self.blocks, self.weights) for part in b.parts]
+    @property
+    def images(self) -> Sequence[Share]:
+        return [Share(weight, block, X) for block, weight in zip(self.blocks, self.weights)]
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return max(size for size, block in zip(sizes, self.blocks) if block != constant(sp.S.Zero))
@@ -113,10 +118,9 @@ def mixture(blocks: Sequence[Node], weights: Sequence[sp.Expr]) -> Node:
             merged[block] = merged.get(block, 0) + weight
     if len(merged) == 1:
         return next(iter(merged))
-    atomic = [(block, weight) for block, weight in merged.items() if isinstance(block, Discrete)]
-    if len(atomic) == len(merged):
+    if all(block.point_masses for block in merged):
         return discrete(
-            *zip(*((v, weight * w) for block, weight in atomic for v, w in zip(block.values, block.weights)))
+            *zip(*((v, weight * w) for block, weight in merged.items() for v, w in block.point_masses or ()))
         )
     return Mixture(tuple(merged), tuple(merged.values()))
 
@@ -125,7 +129,7 @@ def dual(node: Node, r: sp.Expr) -> Node:
     if sign(r - 1) == 0:
         return node
     result = Dual((image(node, X / r), constant(sp.S.Zero)), (r, 1 - r))
-    if isinstance(node, Discrete):
-        pairs = [*((v / r, r * w) for v, w in zip(node.values, node.weights) if v != 0)]
+    if node.point_masses:
+        pairs = [(v / r, r * w) for v, w in node.point_masses if v != 0]
         return discrete(*zip(*pairs, (sp.S.Zero, 1 - sp.Add(*(w for _, w in pairs)))))
     return result

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,17 +17,20 @@ from .._algebra.calculus import integral
 from .._algebra.conditions import violated
 from .._algebra.field import tidy
 from .._algebra.symbols import ExpTail, LogRatio, PowerTail, X, z
+from .._analysis.spectrum import definite, spectrum
 from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError
+from .._nodes.memo import remembered
+from .._nodes.node import Node, Share
+from .._nodes.sampler import Sampler
+from .._nodes.statements import Timing, missing_moment
 from .._numerics.arithmetic import Array
-from .._numerics.kernels import ScaleAverage
-from .._numerics.measure import Part
-from .._numerics.pieces import Piece, analytic_pieces, critical, monotone_pieces
-from .._numerics.quadrature import Body
-from .._numerics.reals import ZERO, Real
-from .._numerics.system import KERNEL_G, KERNEL_M, Relation
-from .elementary import IDENTITY, Uniform, constant, discrete, expanded_moments
-from .node import Node, Timing, missing_moment, remembered
-from .sampling import Sampler, from_symbol, values_of
+from .._numerics.axis.pieces import Piece, analytic_pieces, critical, monotone_pieces
+from .._numerics.axis.reals import ZERO, Real
+from .._numerics.integrals.kernels import ScaleAverage
+from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
+from .._numerics.solver.rules import Direct
+from .elementary import FORMULA, IDENTITY, Uniform, constant, discrete, expanded_moments
+from .sampling import from_symbol, values_of
 
 #: For each variable of a profile: the end of its range, and its name in an equation.
 RANGES = {"age": (sp.S.One, sp.Dummy("t")), "frequency": (sp.pi, sp.Dummy("p"))}
@@ -75,7 +78,7 @@ class Profile(Node):
             values = [evaluator(self.formula)(acb(x)) for x in places]
         if not all(value.is_finite() and value.imag.contains(0) for value in values):
             raise InvalidInputError(f"the function must be real and finite from 0 to {RANGES[self.variable][0]}")
-        if self.variable == "age" and self.timing and not self.definite():
+        if self.variable == "age" and self.timing and not definite(self):
             raise InvalidInputError("the weights are negative at some ages; give a function that is not, on [0, 1]")
 
     @cached_property
@@ -87,19 +90,17 @@ class Profile(Node):
 
     @cached_property
     def relation(self) -> Relation:
-        if not self.parts:  # Steps.
-            return discrete(*zip(*self.atoms.items())).relation
-        kernel = ScaleAverage(IDENTITY.solver.system, self._pieces, RANGES[self.variable][0])
-        return Relation(KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(self.bands), height=height(self.formula))
-
-    @property
-    def rigorous(self) -> bool:
-        """Only for steps whose places are roots of polynomials. Any other place is recognised from its digits."""
-        return not self.parts and self.exact_ends
+        if not self.images:  # Steps. Their places are exact only as roots of polynomials; others are read from digits.
+            relation = discrete(*zip(*spectrum(self).atoms.items())).relation
+            return relation if self.exact_ends else replace(relation, branch=Direct())
+        kernel = ScaleAverage(spectrum(IDENTITY).solver.system, self._pieces, RANGES[self.variable][0])
+        return Relation(
+            KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(spectrum(self).bands), height=height(self.formula)
+        )
 
     @property
     def exact_ends(self) -> bool:
-        return self.numeric and not self.parts and all(part.is_rational_function(X) for part in critical(self.formula))
+        return self.numeric and not self.images and all(part.is_rational_function(X) for part in critical(self.formula))
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -119,14 +120,10 @@ class Profile(Node):
         return ((p.formula, (p.high.exact - p.low.exact) / length) for p in self._pieces if not p.formula.has(X))
 
     @cached_property
-    def parts(self) -> list[Part]:
-        parts = []
-        for low, high, formula in self._pieces:
-            if formula.has(X):
-                flat = Uniform(low.exact, high.exact)
-                weight = (high.exact - low.exact) / RANGES[self.variable][0]
-                parts.append(Part(weight, Body(flat.solver, flat.pieces, sp.S.One), formula))
-        return parts
+    def images(self) -> Sequence[Share]:
+        length = RANGES[self.variable][0]
+        moving = ((low.exact, high.exact, formula) for low, high, formula in self._pieces if formula.has(X))
+        return [Share((high - low) / length, Uniform(low, high), formula) for low, high, formula in moving]
 
     @property
     def flat_density(self) -> sp.Expr | None:
@@ -136,7 +133,7 @@ class Profile(Node):
         with precision(64):
             length = ball(RANGES[self.variable][0])
             values = [abs(evaluator(self.formula)(length * share)).mid() for share in (0.013, 0.27, 0.51, 0.77, 0.987)]
-        return largest([*values, *(abs(end.ball(40)) for end in self.ends if not end.infinite)])
+        return largest([*values, *(abs(end.ball(40)) for end in spectrum(self).ends if not end.infinite)])
 
     def sign_hint(self, direction: int) -> bool | None:
         return direction > 0 if self.variable == "age" and self.timing and not self.numeric else None
@@ -154,7 +151,7 @@ class Profile(Node):
 
 
 @dataclass(frozen=True)
-class Spectrum(Profile):
+class Untimed(Profile):
     """The values of a function on [0, 1], of either sign, with no place in time."""
 
     @property
@@ -173,7 +170,8 @@ def profile(formula: sp.Expr, variable: str) -> Node:
 
 
 def single_valued(node: Profile) -> Node:
-    return constant(next(iter(node.atoms))) if node.numeric and not node.parts and len(node.atoms) == 1 else node
+    atoms = spectrum(node).atoms if node.numeric and not node.images else {}
+    return constant(*atoms) if len(atoms) == 1 else node
 
 
 def weights(formula: sp.Expr) -> Node:
@@ -191,7 +189,7 @@ class _KnownWeights(Profile):
 
     rule = Node.rule
     flat_density = None
-    rigorous = exact_ends = True
+    exact_ends = True
     formula: sp.Expr = field(init=False, compare=False)
     variable: str = field(init=False, default="age")
     parameter: sp.Expr
@@ -205,12 +203,12 @@ class _KnownWeights(Profile):
     def explicit(self) -> sp.Expr:
         raise NotImplementedError
 
-    def at(self, values: dict[sp.Symbol, sp.Expr]) -> Node:  # type: ignore[override]
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> Node:
         return type(self)(self.parameter.xreplace(values))
 
     @cached_property
     def relation(self) -> Relation:
-        return Relation((1 + self.explicit()) / z, self.explicit(), cuts=tuple(self.bands))
+        return Relation((1 + self.explicit()) / z, self.explicit(), branch=FORMULA, cuts=tuple(spectrum(self).bands))
 
     def sign_hint(self, direction: int) -> bool:
         return direction > 0
@@ -248,7 +246,7 @@ class PowerWeights(_KnownWeights):
             return falling
         return sp.Piecewise((falling, nu > 0), (PowerTail((1 - nu) / z, -1 / nu) - 1, True))
 
-    def at(self, values: dict[sp.Symbol, sp.Expr]) -> Node:  # type: ignore[override]
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> Node:
         return power_weights(self.parameter.xreplace(values))
 
     def moments(self, order: int) -> list[sp.Expr]:

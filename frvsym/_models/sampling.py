@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -11,48 +10,12 @@ from flint import acb
 
 from .._algebra import exact
 from .._algebra.balls import accurate, evaluator, precision, sign
-from .._errors import TooLargeError
+from .._analysis.spectrum import spectrum
+from .._nodes.node import Node
+from .._nodes.sampler import Sampler, check_size
 from .._numerics.arithmetic import Array
-from .._numerics.fourier import autocovariances
-from .._numerics.pieces import Piece
-
-MAX_SIZE = 10_000
-MAX_ENTRIES = 200_000_000
-
-
-class Sampler:
-    """A random generator, and the matrices that stay the same from one sample to the next."""
-
-    def __init__(self, generator: np.random.Generator) -> None:
-        self.generator = generator
-        self._fixed: dict[tuple[object, int], Array] = {}
-
-    def fixed(self, key: object, size: int, build: Callable[[], Any]) -> Array:
-        if (key, size) not in self._fixed:
-            self._fixed[key, size] = np.asarray(build(), float)
-        return self._fixed[key, size]
-
-    def gaussian(self, rows: int, columns: int) -> Array:
-        if rows * columns > MAX_ENTRIES:
-            raise TooLargeError(
-                f"the sample needs a {rows} by {columns} matrix, and the limit is {MAX_ENTRIES:,} entries; lower n"
-            )
-        return self.generator.standard_normal((rows, columns))
-
-    def frame(self, rows: int, size: int) -> Array:
-        """The first rows of a uniformly random orthogonal matrix."""
-        q, r = np.linalg.qr(self.gaussian(check_size(size), rows))
-        return (q * np.sign(np.diag(r))).T
-
-    def rotated(self, matrix: Array, rows: int | None = None) -> Array:
-        frame = self.frame(rows or len(matrix), len(matrix))
-        return (frame * matrix if matrix.ndim == 1 else frame @ matrix) @ frame.T
-
-
-def check_size(size: int) -> int:
-    if size > MAX_SIZE:
-        raise TooLargeError(f"the sample needs a full matrix of size {size}, and the limit is {MAX_SIZE}; lower n")
-    return size
+from .._numerics.axis.pieces import Piece
+from .._numerics.integrals.fourier import autocovariances
 
 
 def dense(matrix: Array) -> Array:
@@ -118,3 +81,9 @@ def toeplitz(first_row: Array) -> Array:
 def from_symbol(pieces: Sequence[Piece], size: int) -> Array:
     """The Toeplitz matrix whose Fourier symbol has these pieces."""
     return toeplitz(autocovariances(pieces, check_size(size)))
+
+
+def by_quantiles(node: Node, size: int, sampler: Sampler) -> Array:
+    """For a law with no natural matrix."""
+    levels = (sp.Rational(2 * k + 1, 2 * size) for k in range(size))
+    return sampler.fixed(node, size, lambda: [float(spectrum(node).measure.quantile(q, 24)) for q in levels])

@@ -17,12 +17,15 @@ from .._algebra.field import Element, coefficients, tidy, vanishes
 from .._algebra.symbols import Radical, X, z
 from .._algebra.work import spend
 from .._errors import InvalidInputError, TooLargeError
+from .._nodes.memo import remembered
+from .._nodes.node import Node
+from .._nodes.sampler import Sampler
+from .._nodes.statements import Timing
 from .._numerics.arithmetic import Array
 from .elementary import Arcsine, Discrete, Explicit, constant
 from .image import Image
-from .node import Node, Timing, remembered
 from .profiles import Profile, profile, single_valued, split
-from .sampling import Sampler, from_symbol, number, toeplitz
+from .sampling import from_symbol, number, toeplitz
 
 MAX_FREQUENCY = 300
 _MAX_ROOTS = 10
@@ -73,6 +76,10 @@ class BlockDelay(Discrete):
             return (sp.Rational((t + 1) * walks, 2**n) - 1) / t
 
         return [sp.S.Zero if n % 2 else moment(n) for n in range(1, order + 1)]
+
+    @property
+    def timing(self) -> Timing:
+        return Timing("block", sp.cos(sp.pi * X / (len(self.values) + 1)))
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return toeplitz((np.arange(size) == -(-size // len(self.values))) / 2)
@@ -203,6 +210,10 @@ class RationalSymbol(Image):
     @property
     def regular_moments(self) -> bool:
         return self.autoregression is not None
+
+    @property
+    def made_from(self) -> Sequence[Node]:
+        return ()
 
     def sign_hint(self, direction: int) -> bool | None:
         return direction > 0 if self.covariance and not self.numeric else None

@@ -17,22 +17,27 @@ from flint import arb
 from .._algebra import exact, series
 from .._algebra.conditions import violated
 from .._algebra.symbols import X, z
+from .._analysis.spectrum import certain, definite, mass_at_zero, spectrum
 from .._errors import InvalidInputError
+from .._nodes.memo import remembered
+from .._nodes.node import Estimator, Node, constant_value
+from .._nodes.sampler import Sampler
+from .._nodes.statements import size_of
 from .._numerics.arithmetic import Array
-from .._numerics.system import Call, Relation
+from .._numerics.solver.relation import Call, Relation
+from .._numerics.solver.rules import HalfPlane
 from .commuting import commuting_product
-from .elementary import constant, constant_value
-from .free import G1, G2, M1, M2, Pair, Product, larger, mass_at_zero
+from .elementary import constant
+from .free import G1, G2, M1, M2, Pair, Product, larger
 from .image import image
-from .node import Node, remembered, size_of
-from .sampling import Sampler, conjugated, number, square_root
+from .sampling import conjugated, number, square_root
 
 _G = sp.Dummy("g")
 
 
 def require_nonnegative(node: Node, name: str) -> None:
-    definite = node.definite()
-    if definite is False or (definite is None and any(violated(x, closed=True) for x in node.stated_eigenvalues())):
+    known = definite(node)
+    if known is False or (known is None and any(violated(x, closed=True) for x in node.stated_eigenvalues())):
         raise InvalidInputError(
             f"{name} has negative eigenvalues, but a covariance or a weight must be non-negative; shift it, or use "
             "lagged_wishart for a delay"
@@ -42,7 +47,7 @@ def require_nonnegative(node: Node, name: str) -> None:
 @dataclass(frozen=True)
 class Wishart(Pair):
     rule = ("Doubly correlated Wishart law", r"z = r M \, N_A(r M) \, N_C(M)")
-    inverse = "N"
+    acts_on = "N"
     r: sp.Expr
     cross: Node
     temporal: Node
@@ -63,7 +68,9 @@ class Wishart(Pair):
     def relation(self) -> Relation:
         over_h = self.r * _G / M1
         calls = Call(self.temporal, 1 / (self.r * _G), G1, M1), Call(self.cross, z * over_h, G2, M2)
-        return Relation(G2 * over_h, M2, calls, (_G,), (_G - M2 * over_h,), -1, lambda w: [self.cross.scale / w])
+        proof = "Im h ≤ 0 for any real B, and then Im g < 0 for C ≥ 0" if certain(self.cross) else None
+        branch = HalfPlane(-1, lambda w: [spectrum(self.cross).scale / w], proof)
+        return Relation(G2 * over_h, M2, calls, (_G,), (_G - M2 * over_h,), branch)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -82,11 +89,15 @@ class Wishart(Pair):
         return (1 + size_of(self.r).sqrt()) ** 2 * sizes[0] * sizes[1]
 
     def sign_hint(self, direction: int) -> bool | None:
-        return self.temporal.certain(direction) or None
+        return certain(self.temporal, direction) or None
 
     @property
-    def rigorous(self) -> bool:
-        return self.cross.certain()
+    def estimator(self) -> Estimator:
+        return Estimator(self.r, self.cross, self.temporal)
+
+    @property
+    def made_from(self) -> Sequence[Node]:
+        return *self.factors, self.temporal, self.cross
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         times = max(1, round(size / number(self.r)))
@@ -115,9 +126,9 @@ def product(a: Node, b: Node) -> Node:
     for scalar, other in ((a, b), (b, a)):
         if (value := constant_value(scalar)) is not None:
             return image(other, value * X)
-    if not (a.sign_hint(1) or b.sign_hint(1)) and a.definite() is False and b.definite() is False:
+    if not (a.sign_hint(1) or b.sign_hint(1)) and definite(a) is False and definite(b) is False:
         for negative, other in ((a, b), (b, a)):
-            if negative.definite(-1):
+            if definite(negative, -1):
                 return Product(image(other, -X), image(negative, -X))
     return Product(a, b)
 

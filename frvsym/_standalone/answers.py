@@ -6,7 +6,6 @@ import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 from .numbers import (
     MOST_RESOLUTION,
@@ -175,7 +174,7 @@ class Solver:
         self._margins, self._conditions = margins, conditions
         self._branch = functools.lru_cache(maxsize=16, typed=True)(self.bound)
 
-    def bound(self, *given: Any) -> Branch:
+    def bound(self, *given: Number) -> Branch:
         """For these values of the parameters, in the order of their names."""
         numbers = [exact(value) for value in given]
         if any(number.value().imag for number in numbers):
@@ -189,7 +188,7 @@ class Solver:
                 raise ValueError(f"the equation needs {text}")
         return Branch(self._problem, values)
 
-    def ask(self, question: Formula, points: Any, dps: int, parameters: Mapping[str, Any]) -> Any:
+    def ask(self, question: Formula, points: Number | Vector, dps: int, parameters: Mapping[str, Number]) -> Number:
         if set(parameters) != set(self._names):
             raise ValueError(f"the parameters are {list(self._names)}, but {sorted(parameters)} were given")
         if not isinstance(dps, int) or dps < 1:
@@ -201,7 +200,7 @@ class Solver:
         return found if many else found[0]
 
 
-def over(question: Formula, branch: Branch, points: Sequence[Exact], dps: int, advance: Formula = int) -> list[Any]:
+def over(question: Formula, branch: Branch, points: Sequence[Exact], dps: int, advance: Formula = int) -> Vector:
     """The answers at many points, found from left to right so that each path is short."""
     bits, answers = max(FEWEST_BITS, int(dps * 3.33) + 16), {}
     with LOCK, mp.workprec(53):

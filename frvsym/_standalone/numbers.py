@@ -14,7 +14,7 @@ mp = mpmath.MPContext()
 #: An mpmath number, or a Python complex where doubles will do. mpmath ships no types.
 Number = Any
 Vector = list[Number]
-Formula = Callable[..., Any]
+Formula = Callable[..., Number]
 
 #: No input is taken to need more bits than this to tell it from a singular point.
 MOST_RESOLUTION = 1 << 13
@@ -36,7 +36,7 @@ def at(point: Number) -> Exact:
     return Exact(lambda: mp.convert(point), 0)
 
 
-def fraction(value: Any) -> Fraction:
+def fraction(value: Number) -> Fraction:
     """A float means the decimal that prints for it, and so does an mpf that is plainly a short decimal."""
     if hasattr(value, "_mpf_"):
         with mp.workprec(max(53, value._mpf_[3])):
@@ -47,7 +47,7 @@ def fraction(value: Any) -> Fraction:
     return Fraction(str(value))
 
 
-def exact(value: Any) -> Exact:
+def exact(value: Number) -> Exact:
     """From a Python, mpmath or sympy number, or from a text such as "1/3"."""
     if isinstance(value, Exact):
         return value
@@ -63,7 +63,7 @@ def exact(value: Any) -> Exact:
 
 
 @functools.lru_cache(maxsize=64)
-def _kinds(dps: int) -> tuple[Any, Any]:
+def _kinds(dps: int) -> tuple[type, type]:
     """Subclasses of ``mpmath.mpf`` and ``mpmath.mpc`` that print ``dps`` digits, and keep and compute with 3 more."""
     context = mpmath.MPContext()
     context.dps = dps + 3
@@ -94,13 +94,13 @@ class Parameters:
     def __init__(self, values: Sequence[Exact], extremes: Formula) -> None:
         """``extremes`` lists the largest numbers that the equation holds, and its exponentials."""
         self._values = values
-        self._known: dict[tuple[Formula, int], Any] = {}
+        self._known: dict[tuple[Formula, int], Vector] = {}
         with mp.workprec(64):
             sizes = sorted(abs(mp.mag(x)) for x in extremes(*(value.value() for value in values)) if x)
         #: About how closely two quantities made from these numbers can agree without being equal.
         self.resolution = int(min(56 + 2 * (sum(sizes[-2:]) + sum(value.bits for value in values)), MOST_RESOLUTION))
 
-    def __call__(self, formula: Formula) -> Any:
+    def __call__(self, formula: Formula) -> Vector:
         """Its nested list of values, right to the current precision however much cancels on the way."""
         key = formula, bits = formula, mp.prec // 64 * 64 + 128
         if key not in self._known:
@@ -117,7 +117,7 @@ class Parameters:
                 self._known[key] = self._settled(coarse, fine, bits)
         return self._known[key]
 
-    def _settled(self, coarse: Any, fine: Any, bits: int) -> Any:
+    def _settled(self, coarse: Number, fine: Number, bits: int) -> Number:
         if isinstance(fine, list):
             return [self._settled(a, b, bits) for a, b in zip(coarse, fine)]
         if agree(coarse, fine, bits) and (fine or isinstance(fine, int) or self.resolution < MOST_RESOLUTION):
@@ -127,5 +127,5 @@ class Parameters:
         raise Unconfirmed("a constant of the equation cancels beyond every precision that was tried")
 
 
-def _flat(values: Any) -> Vector:
+def _flat(values: Number | Vector) -> Vector:
     return [x for item in values for x in _flat(item)] if isinstance(values, list) else [mp.convert(values)]

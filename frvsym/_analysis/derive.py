@@ -1,0 +1,117 @@
+"""The minimal polynomial of an algebraic law.
+
+Each composition substitutes into its ingredients' polynomials and eliminates what is left. When the
+result has several factors, the right one is the one that the solved G satisfies at generic values of
+the parameters. Moments would do as well where they exist, but heavy tails have none.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import sympy as sp
+from flint import acb
+
+from .._algebra.balls import ball, precision
+from .._algebra.eliminate import MAX_DEGREE, eliminate, refuse, without_radicals
+from .._algebra.rootsums import Summand, sum_polynomial
+from .._algebra.symbols import G, M, upper, z
+from .._errors import NoConvergenceError, TooLargeError
+from .._nodes.memo import kept
+from .._nodes.node import Link, Node
+from .._numerics.axis.points import Point
+from .._numerics.solver.values import greens
+from .regimes import Values, generic_instance, irregular, is_generic, regimes
+from .spectrum import spectrum
+
+
+@kept
+def witness(node: Node, direction: complex, bits: int) -> tuple[acb, acb]:
+    """A point in that direction, on the scale of the spectrum, and G there."""
+    with precision(64):
+        point = (acb(direction) * abs(spectrum(node).solver.anchor[0])).mid()
+    return point, greens(spectrum(node).solver, [Point(point)], bits, by_parts=False)[0]
+
+
+def _satisfied(factors: Sequence[sp.Expr], values: Values, instance: Node) -> sp.Expr:
+    for bits in (128, 1024, 8192):
+        point, green = witness(instance, 0.31 + 0.43j, bits)
+        with precision(bits + 64):
+            known = {symbol: ball(value) for symbol, value in values.items()} | {z: point, M: point * green - 1}
+            factors = [factor for factor in factors if ball(factor, known).contains(0)]
+        if len(factors) == 1:
+            return factors[0]
+    raise NoConvergenceError("no single factor of the eliminated equation fits the law; numerics still work")
+
+
+def select(node: Node, factors: Sequence[sp.Expr]) -> sp.Expr:
+    """The one factor that the law satisfies."""
+    factors = [factor for factor in factors if factor.has(z)] or factors
+    if len(factors) == 1:
+        return factors[0]
+    chosen = _satisfied(factors, *generic_instance(node))
+    # With regular moments, G is analytic in the parameters far from the spectrum, and cannot change its factor.
+    for values, instance in (
+        [] if node.regular_moments and is_generic(node) else itertools.islice(regimes(node), 1, None)
+    ):
+        if _satisfied(factors, values, instance) != chosen:
+            raise irregular("the equation", generic_instance(node)[0], values)
+    return chosen
+
+
+def is_algebraic(node: Node) -> bool:
+    if node.point_masses:
+        return True
+    if (stated := node.stated()) is not None:
+        return without_radicals(upper(stated), [G, M, z]) is not None
+    return all(is_algebraic(link.node) for link in node.links()[0])
+
+
+def _versions(link: Link) -> list[sp.Expr]:
+    """An ingredient's polynomial at its argument. A complex one has its mirror image in the lower half-plane."""
+    equation = polynomial(link.node)
+    assert equation is not None
+    versions = dict.fromkeys([equation, equation.xreplace({sp.I: -sp.I})])
+    return [version.xreplace({z: link.argument, M: link.moment}) for version in versions]
+
+
+@kept
+def _attempt(node: Node) -> sp.Expr | TooLargeError | None:
+    try:
+        return _polynomial(node) if is_algebraic(node) else None
+    except TooLargeError as error:  # It took seconds to find that out.
+        return error.with_traceback(None)
+
+
+def polynomial(node: Node) -> sp.Expr | None:
+    """The irreducible polynomial in M and z; None if the law is not algebraic."""
+    if isinstance(found := _attempt(node), TooLargeError):
+        raise TooLargeError(*found.args)
+    return found
+
+
+def factors_of(stated: sp.Expr) -> list[sp.Expr]:
+    """The candidates for the polynomial of a law that is stated with radicals."""
+    unfolded = without_radicals(upper(stated).xreplace({G: (1 + M) / z}), [M, z])
+    assert unfolded is not None
+    return eliminate(*unfolded, [M, z])
+
+
+def _polynomial(node: Node) -> sp.Expr:
+    if (count := len(node.point_masses or ())) > MAX_DEGREE:
+        raise refuse(f"a law has {count} atoms, and the limit on a degree is {MAX_DEGREE}")
+    if (stated := node.stated()) is not None:
+        return select(node, factors_of(stated))
+    (links, rest), u = node.links(), sp.Dummy()
+    if len(links) > 1 and (terms := node.summands(u)):
+        summands = []
+        for link, modulus in terms:
+            # The roots of a modulus lie in both half-planes.
+            versions = _versions(link)[: 1 if modulus == u else 2]
+            summands.append(Summand(sp.Mul(*versions), modulus))
+        found = eliminate([sum_polynomial(summands, M, u)], [], [M, z], limited=True)
+    else:
+        systems = itertools.product(*map(_versions, links))
+        found = [factor for system in systems for factor in eliminate(system, rest.auxiliary, [M, z], limited=True)]
+    return select(node, list(dict.fromkeys(found)))

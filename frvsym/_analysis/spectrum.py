@@ -1,0 +1,141 @@
+"""The numeric facts of a node: its solver, atoms, support and measure, each found when it is first asked for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import sympy as sp
+from flint import arb
+
+from .._algebra.balls import sign
+from .._algebra.field import tidy
+from .._algebra.symbols import X
+from .._errors import NoConvergenceError
+from .._nodes.memo import kept
+from .._nodes.node import Node
+from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
+from .._numerics.integrals.measure import Measure, Part
+from .._numerics.integrals.quadrature import Body
+from .._numerics.solver import Solver
+from .._numerics.solver.system import System
+from .._numerics.support.scan import find_support
+
+
+class Spectrum:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+
+    @cached_property
+    def _ingredients(self) -> list[Spectrum]:
+        """One for each call of its relation. A typed formula calls functions instead, and has none."""
+        return [spectrum(call.source) for call in self._node.relation.calls if isinstance(call.source, Node)]
+
+    @cached_property
+    def solver(self) -> Solver:
+        system = System(self._node.relation)
+        return Solver(system, lambda: self.scale, lambda k, point: self._ingredients[k].solver.state(point))
+
+    @cached_property
+    def scale(self) -> arb:
+        """About the size of the largest eigenvalues; it only has to be roughly right."""
+        return self._node.bound([inner.scale for inner in self._ingredients]).mid()
+
+    @property
+    def provable(self) -> bool:
+        """Whether every rule in it claims a proof, and every parameter is known rigorously."""
+        estimated = any(expr.has(sp.Integral) for expr in self._node.expressions)
+        claimed = self._node.relation.branch.proof is not None
+        return claimed and not estimated and all(inner.provable for inner in self._ingredients)
+
+    @cached_property
+    def _landmarks(self) -> list[tuple[Real, sp.Expr]]:
+        merged: list[tuple[Real, sp.Expr]] = []
+        for place, mass in sorted(
+            ((Real(p), m) for p, m in self._node.candidate_atoms()), key=lambda pair: by_value(pair[0])
+        ):
+            if merged and not compare(merged[-1][0], place):
+                merged[-1] = (merged[-1][0], merged[-1][1] + mass)
+            else:
+                merged.append((ZERO if not sign(place.exact) else place, mass))
+        return merged
+
+    @cached_property
+    def atoms(self) -> dict[sp.Expr, sp.Expr]:
+        """In increasing order of position."""
+        return {place.exact: tidy(mass) for place, mass in self._landmarks if sign(mass) == 1}
+
+    def outline(self) -> tuple[list[Interval], list[Real]]:
+        return self.bands, [Real(position) for position in self.atoms]
+
+    def _pieces(self) -> list[Interval]:
+        """The support, cut wherever the density is not analytic."""
+        if (stated := self._node.intervals) is not None:
+            return stated
+        bounded = not any(end.infinite for inner in self._ingredients for band in inner.bands for end in band)
+        reach = self._node.bound([inner.extent for inner in self._ingredients])
+        outlines = [inner.outline() for inner in self._ingredients]
+        landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
+        return find_support(self.solver, outlines, landmarks, reach, bounded, atoms).pieces
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        if self._node.point_masses:
+            return []
+        if (images := self._node.images) is not None:
+            return [
+                Part(weight * part.weight, part.body, formula.xreplace({X: part.formula}))
+                for weight, node, formula in images
+                for part in spectrum(node).parts
+            ]
+        mass = 1 - sp.Add(*self.atoms.values())
+        if not sign(mass):
+            return []
+        if sign(mass) == -1 or not (pieces := self._pieces()):
+            raise NoConvergenceError(
+                f"the atoms that were found have mass {1 - mass}, and nothing else was found to make that 1; density() "
+                "and green() still work"
+            )
+        return [Part(sp.S.One, Body(self.solver, pieces, mass), X)]
+
+    @cached_property
+    def measure(self) -> Measure:
+        return Measure(self.atoms, self.parts)
+
+    @cached_property
+    def bands(self) -> list[Interval]:
+        """The support of the continuous part."""
+        return union((arc.low, arc.high) for arc in self.measure.arcs)
+
+    @cached_property
+    def ends(self) -> list[Real]:
+        """The edges and the atoms, in increasing order."""
+        bands, atoms = self.outline()
+        return sorted([*atoms, *(end for band in bands for end in band)], key=by_value)
+
+    @cached_property
+    def extent(self) -> arb:
+        """The largest size of an atom or a finite edge; at least the scale if the support is unbounded."""
+        sizes = [abs(end.ball(40)).upper() if not end.infinite else self.scale for end in self.ends]
+        return max(sizes)
+
+
+@kept
+def spectrum(node: Node) -> Spectrum:
+    return Spectrum(node)
+
+
+def mass_at_zero(node: Node) -> sp.Expr:
+    return spectrum(node).atoms.get(sp.S.Zero, sp.S.Zero)
+
+
+def certain(node: Node, direction: int = 1) -> bool:
+    """Whether ``direction`` times the matrix is proved to be non-negative, not merely inferred to be."""
+    return bool(definite(node, direction) if node.exact_ends else node.sign_hint(direction))
+
+
+def definite(node: Node, direction: int = 1) -> bool | None:
+    """Whether ``direction`` times the matrix is non-negative; None if that depends on symbols."""
+    hint = node.sign_hint(direction)
+    if hint is not None or not node.numeric:
+        return hint
+    return direction * compare(spectrum(node).ends[0 if direction > 0 else -1], ZERO) >= 0

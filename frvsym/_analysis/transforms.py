@@ -1,0 +1,230 @@
+"""Closed forms of the transforms, and the equations of laws that are not algebraic.
+
+A form that follows from the ingredients' forms by a composition rule is right by construction. One
+that comes from solving an equation has branches to choose, so it is tested against the solver.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+from flint import acb, arb
+
+from .._algebra.balls import ball, precision
+from .._algebra.eliminate import eliminate
+from .._algebra.field import coefficients, tidy
+from .._algebra.invert import quadratic_roots, solve_linear, solve_simply
+from .._algebra.neat import neat
+from .._algebra.symbols import G, M, Side, spelled, upper, z
+from .._errors import NoClosedFormError, TooLargeError
+from .._nodes.memo import kept
+from .._nodes.node import Link, Node, descendants
+from .._nodes.statements import Implicit
+from .derive import is_algebraic, polynomial, witness
+from .regimes import generic_instance, irregular, is_generic, regimes
+from .spectrum import spectrum
+
+NAMES = ("G", "M", "B", "R", "N", "S")
+
+_OFF_AXIS = (0.4 + 0.9j, -0.7 + 0.3j, *(x + 0.003j for x in (-3, -0.61, -0.23, -0.04, 0.007, 0.06, 0.19, 0.47, 3)))
+
+
+def closed_form(node: Node, name: str) -> sp.Expr:
+    """Three transforms are found directly, and the other three follow from them."""
+    form = _basic(node, basic := {"G": "M", "R": "B", "S": "N"}.get(name, name))
+    if form is None:
+        reasons = (_objections(part)[basic] for part in descendants(node) if basic in _objections(part))
+        raise next(reasons, None) or NoClosedFormError(
+            f"the {name} transform of this law has no closed form that frvsym can find and confirm; use equation(), "
+            "or green() for its values"
+        )
+    if name == "G":
+        return neat((1 + form) / z if (own := node.closed("G")) is None else spelled(own))
+    return neat(form - 1 / z if name == "R" else (1 + z) / (z * form) if name == "S" else form)
+
+
+@kept
+def _objections(node: Node) -> dict[str, NoClosedFormError]:
+    """Why a formula that was found for a transform did not hold for all values of the symbols."""
+    return {}
+
+
+@kept
+def _basic(node: Node, name: str) -> sp.Expr:
+    """M, B or N as an expression; None if there is none."""
+    # For a function of a matrix, the rule gives a clumsier formula than its own quadratic does.
+    solve_first = is_algebraic(node) and node.stated() is None and len(node.links()[0]) == 1
+    form = None if solve_first else _by_rule(node, name)
+    if form is None and not node.unspecified:
+        form = next((c for c in _candidates(node, name) if _confirmed(node, name, c)), None)
+    return _by_rule(node, name) if form is None and solve_first else form
+
+
+def _by_rule(node: Node, name: str) -> sp.Expr | None:
+    if (formula := node.explicit() if name == "M" else node.closed(name)) is not None:
+        return spelled(formula)
+    if inverse := node.inverse:
+        if name != inverse.name or any(_basic(inner, name) is None for inner, _ in inverse.operands):
+            return None
+        return inverse.combine(*(_basic(inner, name) for inner, _ in inverse.operands))
+    if node.stated() is not None:
+        return None
+    links, rest = node.links()
+    if any(link.argument.has(M, *rest.auxiliary) for link in links):
+        return None
+    if name == "M" and not rest.equations and all(_basic(link.node, "M") is not None for link in links):
+        # A mixture or a Möbius function: every ingredient is taken at a known point.
+        values = [_basic(link.node, "M").xreplace({z: tidy(link.argument)}) for link in links]
+        first = links[0].moment.xreplace(dict(zip(rest.auxiliary, values[1:])))
+        return (values[0] - first.xreplace({M: 0})) / tidy(first.diff(M))
+    if len(links) == 1 and (inner := _basic(links[0].node, name)) is not None and name != "M":
+        # An affine function carries B over, and a scale carries N.
+        slope = links[0].argument.diff(z)
+        if not slope.has(z) and (name == "B" or links[0].argument.xreplace({z: 0}) == 0):
+            value = inner.xreplace({z: z / slope}) if name == "B" else inner
+            if not value.has(sp.I):
+                return (value - links[0].argument.xreplace({z: 0})) / slope
+    return None
+
+
+def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
+    """Formulas that solve the law's equation, on some branch."""
+    y = sp.Dummy()
+    change = {"M": {M: y}, "N": {M: z, z: y}, "B": {M: z * y - 1, z: y}}[name]
+    if not is_algebraic(node):
+        equations, auxiliary, _ = implicit(node)
+        if auxiliary or equations[0].has(sp.Integral):
+            return
+        if (solution := solve_simply(equations[0].xreplace(change), y)) is not None:
+            yield _mirrored(solution, z) if name == "M" else solution
+        if name == "B":  # The equation may be simpler in M, from which B = (1 + M)/G.
+            solution = solve_simply(equations[0].xreplace({M: y, z: (1 + y) / z}), y)
+            if solution is not None:
+                yield (1 + solution) / z
+        return
+    try:
+        equation = polynomial(node)
+    except (TooLargeError, NoClosedFormError):
+        return
+    assert equation is not None
+    for factor in eliminate([equation.xreplace(change)], [], [y, z]):
+        terms = coefficients(factor, y)[0]
+        roots = [tidy(-terms[0] / terms[1])] if len(terms) == 2 else []
+        for root in quadratic_roots(terms, z, name != "M") if len(terms) == 3 else roots:
+            yield _mirrored(root, z) if name == "M" and equation.has(sp.I) else root
+
+
+def _mirrored(expr: sp.Expr, argument: sp.Expr) -> sp.Expr:
+    """A complex formula for the upper half-plane, extended to the lower by reflection.
+
+    That turns i and every imaginary part round, so a term that has been reflected before stays as it is.
+    """
+    side = sp.Dummy(real=True)
+    change: dict[sp.Expr, sp.Expr] = {part: side * part for part in (sp.I, *expr.atoms(sp.im))}
+    for part in expr.atoms(sp.sign):
+        if (part + part.xreplace(change).xreplace({side: -1})).is_zero:
+            change[part] = side * part
+    reflected = expr.xreplace(change).replace(lambda p: p.is_Pow and p.base == side, lambda p: side ** (p.exp % 2))
+    return reflected.xreplace({side: spelled(Side(argument))})
+
+
+def _confirmed(node: Node, name: str, form: sp.Expr) -> bool:
+    if form.is_rational_function(z) and not any(p.exp.is_Rational and not p.exp.is_Integer for p in form.atoms(sp.Pow)):
+        return True  # It has no branch to get wrong.
+    for count, (values, instance) in enumerate(regimes(node, [form])):
+        if not _agrees(instance, name, form.xreplace(values)):
+            if count:
+                _objections(node)[name] = irregular("the transform", generic_instance(node)[0], values)
+            return False
+    return True
+
+
+def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
+    far = 16 + min(2 * spectrum(node).solver.system.height, 400)
+    bits = 96 if name == "M" else 96 + 4 * far
+
+    def solved(direction: complex) -> tuple[acb, acb]:
+        return witness(node, direction, bits)
+
+    directions: Sequence[complex] = _OFF_AXIS
+    mirrored = True
+    if name != "M":
+        point, green = solved((1 + 0.3j) * 2.0**far)
+        with precision(bits):
+            # For mean 0, M goes as 1/z² and N has two values. It is then the one that comes from the right half-plane.
+            centred = name == "N" and abs(point * green - 1) < arb(2) ** (-1.25 * far)
+        directions = [d * 2.0**far for d in (1 + 0.3j, 0.4 + 1j, -0.4 + 1j, -1 + 0.05j)[: 2 if centred else 4]]
+        # Between two heavy tails the values of G above and below the axis are not connected, and those above count.
+        mirrored = (node.regular_moments and is_generic(node)) or not all(
+            solved(side * 2.0**far)[1].imag < 0 for side in (1, -1)
+        )
+    for point, green in map(solved, directions):
+        with precision(4 * bits):
+            moment = point * green - 1
+            pairs = [(point, moment) if name == "M" else (green if name == "B" else moment, point)]
+            pairs += [(w.conjugate(), value.conjugate()) for w, value in pairs if mirrored]
+            tolerance = arb(2) ** (32 - bits + (0 if name == "M" else 2 * far))
+            if not all(abs(ball(form, {z: w.mid()}) - value) < abs(value) * tolerance for w, value in pairs):
+                return False
+    return True
+
+
+def _has_radicals(expr: sp.Expr) -> bool:
+    return any(part.has(z) and not part.exp.is_Integer for part in expr.atoms(sp.Pow))
+
+
+def _through(link: Link, index: int) -> Implicit:
+    """An ingredient's own equations at its argument, with new names for their unknowns."""
+    equations, auxiliary, _ = implicit(link.node)
+    if not link.upper and link.argument != z:
+        equations = tuple(_mirrored(equation, z) for equation in equations)
+    fresh = {old: sp.Dummy(old.name) for old in auxiliary}
+    change = fresh | {z: neat(link.argument), M: neat(link.moment)}
+    origins = tuple((index, k) for k in range(len(fresh)))
+    return Implicit(tuple(e.xreplace(change) for e in equations), tuple(fresh.values()), origins)
+
+
+def _origin(unknown: sp.Symbol, links: Sequence[Link]) -> tuple[int, sp.Expr]:
+    """A composition's own unknown is an ingredient's argument, or else its share of M."""
+    for index, link in enumerate(links):
+        if link.argument == unknown:
+            return index, z
+    index, link = next((k, link) for k, link in enumerate(links) if link.moment.has(unknown) and not link.moment.has(M))
+    share = (M - link.moment.xreplace({unknown: 0})) / link.moment.diff(unknown)
+    return index, share.xreplace({link.argument: z})
+
+
+@kept
+def implicit(node: Node) -> Implicit:
+    """The law's equations: one if substitution can remove every auxiliary unknown."""
+    if is_algebraic(node):
+        return Implicit((polynomial(node),))
+    if (stated := node.stated()) is not None:
+        return Implicit((spelled(upper(stated)).xreplace({G: (1 + M) / z}),))
+    links, rest = node.links()
+    if (inverse := node.inverse) and len(links) == 2:
+        own = (1 + M) / z if inverse.name == "B" else M
+        forms = [_basic(link.node, inverse.name) for link in links]
+        # A principal root is right only near 0, so it is used only in the paper's general equations.
+        usable = [f is not None and (bool(node.unspecified) or not _has_radicals(f)) for f in forms]
+        general = [bool(link.node.unspecified) for link in links]
+        if all(usable) and general[0] == general[1]:
+            return Implicit((z - neat(_basic(node, inverse.name)).xreplace({z: own}),))
+        for k in sorted(range(2), key=lambda k: general[k]):
+            if usable[k]:
+                value = neat(forms[k].xreplace({z: inverse.operands[k][1]})).xreplace({z: own})
+                stand_in, (omega,) = sp.Dummy(), rest.auxiliary
+                change = {omega: solve_linear(links[k].argument - stand_in, omega)}
+                other = links[1 - k]
+                argument, moment = (
+                    tidy(part.xreplace(change)).xreplace({stand_in: value}) for part in (other.argument, other.moment)
+                )
+                return _through(other._replace(argument=argument, moment=moment), 1 - k)
+    elif (form := _by_rule(node, "M")) is not None and not form.has(sp.I):
+        return Implicit((M - neat(form),))
+    parts = [_through(link, k) for k, link in enumerate(links)]
+    equations = [*(e for part in parts for e in part.equations), *rest.equations]
+    equations.sort(key=lambda equation: not (equation.has(M) and equation.has(z)))
+    origins = (*(_origin(unknown, links) for unknown in rest.auxiliary), *(o for part in parts for o in part.origins))
+    return Implicit(tuple(equations), (*rest.auxiliary, *(s for part in parts for s in part.auxiliary)), origins)

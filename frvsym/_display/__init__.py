@@ -1,0 +1,1 @@
+"""Everything that is shown: calls, equations, derivations and plots."""

@@ -1,0 +1,97 @@
+"""Equations as an author would write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import sympy as sp
+
+from .._errors import InvalidInputError
+from .layout import enclosed, lines, pieces, summed, width
+from .printer import math
+
+#: The text width of LaTeX's standard 10 pt article, in points.
+PAGE_WIDTH = 345.0
+#: The width of a notebook's output, in points.
+NOTEBOOK_WIDTH = 500
+_NUMBER_WIDTH = 32.0
+_LINES_PER_PAGE = 24
+
+#: A polynomial's terms in descending order. Each is a product of factors with their powers, and each
+#: factor is a list of monomials, so the order of everything is fixed before it is printed.
+Term = tuple[sp.Expr, Sequence[tuple[Sequence[sp.Expr], int]], sp.Expr]
+
+
+def _monomials(monomials: Sequence[sp.Expr], room: float) -> list[str]:
+    signs = [monomial.could_extract_minus_sign() for monomial in monomials]
+    return summed([(negative, pieces(-m if negative else m, room)) for negative, m in zip(signs, monomials)])
+
+
+def polynomial(terms: Sequence[Term], room: float) -> list[str]:
+    """Each term is (monomial) · (its factors) · (the power of the unknown)."""
+    signed = []
+    for lead, factors, power in terms:
+        negative = lead.could_extract_minus_sign()
+        lead = -lead if negative else lead
+        parts = [] if lead == 1 and (factors or power != 1) else pieces(lead, room)
+        for monomials, exponent in factors:
+            inner, raised = _monomials(monomials, room - 20), f"^{{{exponent}}}" if exponent > 1 else ""
+            bare = lead == 1 and power == 1 and not negative and len(factors) == 1 and not raised
+            whole = rf"\left({' '.join(inner)}\right){raised}"
+            opened = inner if bare else [whole] if width(whole) < room else enclosed(inner, after=raised)
+            joins = bool(parts) and width(parts[-1] + opened[0]) < room
+            parts = [*parts[:-1], f"{parts[-1]} {opened[0]}", *opened[1:]] if joins else parts + opened
+        if power != 1:
+            parts = [*parts[:-1], f"{parts[-1]} {math(power)}"] if parts else [math(power)]
+        signed.append((negative, parts))
+    parts = summed(signed)
+    return [*parts[:-1], parts[-1] + " = 0"]
+
+
+def relation(left: sp.Expr, right: sp.Expr, room: float) -> list[str]:
+    first, second = pieces(left, room), pieces(right, room)
+    return [*first, "= " + second[0], *second[1:]]
+
+
+def usable_width(page: float) -> float:
+    if isinstance(page, bool) or not isinstance(page, int | float) or not page >= 200:
+        raise InvalidInputError(f"width is the text width in points and must be at least 200, but it is {page!r}")
+    return page - _NUMBER_WIDTH
+
+
+def rows(formulas: Sequence[list[str]], names: Sequence[tuple[sp.Symbol, sp.Expr]], room: float) -> list[str]:
+    """The lines of some formulas, followed by the meaning of the named constants."""
+    formulas = [
+        [*parts[:-1], parts[-1] + ","] if k + 1 < len(formulas) or names else parts for k, parts in enumerate(formulas)
+    ]
+    for k, (name, value) in enumerate(names):
+        parts = relation(name, value, room - 80)
+        parts[0] = (r"\text{and } " if k else r"\text{where } ") + parts[0]
+        formulas.append(parts)
+    return [(r"\quad " if k else "") + line for parts in formulas for k, line in enumerate(lines(parts, room))]
+
+
+def inline(body: Sequence[str]) -> str:
+    """For use inside mathematics."""
+    return (
+        body[0]
+        if len(body) == 1
+        else "\\begin{aligned}\n" + " \\\\\n".join("&" + row for row in body) + "\n\\end{aligned}"
+    )
+
+
+def display(body: Sequence[str], label: str | None = None) -> str:
+    """A numbered equation. A long one may break across pages."""
+    if label is not None and not (isinstance(label, str) and re.fullmatch(r"[A-Za-z0-9:._+/ -]+", label)):
+        raise InvalidInputError(f"label may hold letters, digits and : . _ + / - only, but it is {label!r}")
+    mark = "" if label is None else f"\\label{{{label}}}\n"
+    if len(body) <= _LINES_PER_PAGE:
+        return f"\\begin{{equation}}\n{mark}{inline(body)}\n\\end{{equation}}"
+    joined = " \\notag \\displaybreak[0] \\\\\n".join("&" + row for row in body)
+    return f"\\begin{{align}}\n{joined}\n{mark}\\end{{align}}"
+
+
+def document(body: str) -> str:
+    packages = "\\usepackage{amsmath}\n\\usepackage{amssymb}\n"
+    return f"\\documentclass{{article}}\n{packages}\\begin{{document}}\n\n{body}\n\n\\end{{document}}\n"

@@ -1,1 +1,0 @@
-"""LaTeX for authors: safe names, tidy polynomials, and lines that fit the page."""

@@ -1,0 +1,1 @@
+"""What a kind of matrix states about itself."""

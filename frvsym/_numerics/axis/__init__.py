@@ -1,0 +1,1 @@
+"""Points, real numbers and a user's functions on the real axis."""

@@ -1,0 +1,135 @@
+"""Real numbers that can be had to any precision, and intervals between them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable
+
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from ..._algebra.balls import accurate, evaluator, height, magnitude, precision, resolution, sign, to_fraction
+from ..._algebra.symbols import X
+from ..._errors import InvalidInputError, NoConvergenceError
+
+
+class Real:
+    """An exact number, ±∞, or a routine that gives a ball of any relative accuracy."""
+
+    def __init__(self, source: sp.Expr | Callable[[int], arb], depth: int = 64, smooth: bool = False) -> None:
+        #: The number itself, or None if it has no closed form.
+        self.exact: sp.Expr = source if isinstance(source, sp.Expr) else None
+        self._source = source
+        #: Bits beyond which it is taken to equal a number that it still agrees with.
+        self.depth = depth
+        #: As an edge: the density is analytic in the square root of the distance from it.
+        self.smooth = smooth
+        self.infinite = self.exact in (sp.oo, -sp.oo)
+        self._best: tuple[int, arb] = (0, arb.nan())
+        if self.exact is not None and not self.infinite:
+            self.depth = resolution(height(self.exact))
+
+    def ball(self, bits: int) -> arb:
+        if self.infinite:
+            return arb.pos_inf() if self.exact == sp.oo else arb.neg_inf()
+        best = self._best
+        if best[0] < bits:
+            self._best = best = (bits, self._source(bits) if self.exact is None else accurate(self.exact, bits).real)
+        return best[1]
+
+    def __float__(self) -> float:
+        return float(self.ball(40 if self.exact is None else 60))
+
+
+Interval = tuple[Real, Real]
+ZERO = Real(sp.S.Zero)
+
+
+def compare(a: Real, b: Real) -> int:
+    """The sign of a - b."""
+    if a is b or (a.exact is not None and a.exact == b.exact):
+        return 0
+    for bits in (40, 96, a.depth + b.depth):
+        x, y = a.ball(bits), b.ball(bits)
+        if x < y or x > y:
+            return 1 if x > y else -1
+    if a.exact is None or b.exact is None or a.infinite:
+        return 0
+    return sign(a.exact - b.exact) or 0
+
+
+by_value = functools.cmp_to_key(compare)
+
+
+def distinct(values: Iterable[Real]) -> list[Real]:
+    """In increasing order, with one of each group of equals, an exact one if there is one."""
+    result: list[Real] = []
+    for value in sorted(values, key=by_value):
+        if not result or compare(result[-1], value):
+            result.append(value)
+        elif result[-1].exact is None:
+            result[-1] = value
+    return result
+
+
+def union(intervals: Iterable[Interval]) -> list[Interval]:
+    result: list[Interval] = []
+    for low, high in sorted(intervals, key=lambda interval: by_value(interval[0])):
+        if result and compare(low, result[-1][1]) <= 0:
+            result[-1] = (result[-1][0], max(high, result[-1][1], key=by_value))
+        else:
+            result.append((low, high))
+    return result
+
+
+def between(low: Real, high: Real, share: float = 0.4871) -> fmpq:
+    """A short rational number well inside an interval, off its centre so as to miss coincidences."""
+    for bits in (40 << k for k in range(14)):
+        with precision(bits + 32):
+            a, b = low.ball(bits), high.ball(bits)
+            if low.infinite or high.infinite:
+                end = arb(0) if low.infinite and high.infinite else b if low.infinite else a
+                width = (abs(end) if abs(end) > 0 else arb(1)) * 2
+                a, b = (end - width, end) if low.infinite else (end, end + width)
+            if (b - a).rel_accuracy_bits() > 12:
+                return rounded(a + (b - a) * share, b - a)
+    raise NoConvergenceError(
+        f"an interval at {float(low):.6g} is too narrow to look inside; replace that part of the law by an atom"
+    )
+
+
+def rounded(value: arb, width: arb) -> fmpq:
+    """A short binary fraction within a thousandth of ``width`` of the value, but never a round number.
+
+    Round numbers are where a law with simple parameters has its singular points.
+    """
+    grid = fmpq(2) ** (int(magnitude(width)) - 11)
+    return ((to_fraction(value) / grid).floor() + fmpq(691, 1024)) * grid
+
+
+def image(formula: sp.Expr, point: Real, direction: int) -> Real:
+    """The limit of a formula in X at a point, approached from the right if ``direction`` is +1."""
+    if formula == X:
+        return point
+    if point.exact is not None:
+        value = sp.nan if point.infinite else formula.xreplace({X: point.exact})
+        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) or not accurate(value, 16).is_finite():
+            value = sp.limit(formula, X, point.exact, "+" if direction > 0 else "-")
+        if value.has(sp.AccumBounds, sp.Limit, sp.nan, sp.zoo):
+            raise InvalidInputError(f"{formula} has no limit at {point.exact}; give a function that has one")
+        return Real(value)
+
+    def compute(bits: int) -> arb:
+        for extra in (8, 64, 2 * point.depth, 4 * (point.depth + height(formula))):
+            with precision(bits + extra + 16):
+                result = evaluator(formula)(acb(point.ball(bits + extra))).real
+            if result.rel_accuracy_bits() >= bits:
+                break
+        return result
+
+    if not compute(16).is_finite():
+        with precision(2 * point.depth):
+            x = point.ball(2 * point.depth)
+            nearby = evaluator(formula)(acb(x + direction * abs(x) / 2**point.depth)).real
+        return Real(sp.oo if nearby > 0 else -sp.oo)
+    return ZERO if compute(16).contains(0) else Real(compute, point.depth + 2 * height(formula))

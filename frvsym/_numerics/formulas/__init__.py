@@ -1,0 +1,1 @@
+"""From a formula that the user typed to its physical branch."""

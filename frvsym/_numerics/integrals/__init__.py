@@ -1,0 +1,1 @@
+"""Integrals of a density, and transforms that are sums or integrals."""

@@ -1,0 +1,88 @@
+"""The parts that an integral is cut into: halves of an interval, each in its own variable, and panels on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import sympy as sp
+from flint import arb, arb_mat, fmpq_poly
+
+from ..._algebra.balls import magnitude, precision
+from ..axis.reals import Real
+from .kernels import gauss
+
+#: An integrand is watched out to this s, where x is exp(s).
+_FARTHEST = 1e5
+#: A singular end other than 0 is known to this many more bits, so that s can go far towards it.
+_EXTRA_BITS = 800
+
+
+@cache
+def legendre_rows(count: int, bits: int, first: int) -> arb_mat:
+    """Takes values at the Gauss nodes to the Legendre coefficients from ``first`` on."""
+    nodes, weights = gauss(count, bits)
+    with precision(bits):
+        rows = [[x.legendre_p(k) * w * (k + 0.5) for x, w in zip(nodes, weights)] for k in range(first, count)]
+        return arb_mat(rows).mid()
+
+
+@cache
+def antiderivative_rows(count: int, bits: int) -> arb_mat:
+    """Takes values at the Gauss nodes to the coefficients of their integral from -1, as a polynomial."""
+    integrals = [fmpq_poly.legendre_p(k).integral() for k in range(count)]
+    columns = [p - p(-1) for p in integrals]
+    with precision(bits):
+        return (arb_mat([[p[i] for p in columns] for i in range(count + 1)]) * legendre_rows(count, bits, 0)).mid()
+
+
+class Half:
+    """The stretch from ``middle`` to ``end``, and a variable s on it."""
+
+    def __init__(self, end: Real, middle: arb, smooth: bool, bits: int) -> None:
+        self.edge, self.smooth, self.infinite = end, smooth, end.infinite
+        if end.infinite:
+            self.end, self.length = middle, (abs(middle) if abs(middle) > 0 else arb(1)) * end.ball(2).sgn()
+        else:
+            # The edge must be known relative to the length of the stretch, and a singular one far better.
+            narrow = max(
+                0, magnitude(middle) - magnitude(middle - end.ball(2 * end.depth if end.exact is not None else 40))
+            )
+            extra = 0 if end.exact is None else 4 * bits + _EXTRA_BITS * (not smooth)
+            self.end = end.ball(bits + extra + 16 + int(min(narrow, 4 * end.depth))).mid()
+            self.length = (middle - self.end).mid()
+        #: Whether s may go on for ever, and if not, up to where the end is known well enough.
+        self.free = end.infinite or self.end.is_zero()
+        self.farthest = _FARTHEST if self.free or end.exact is None else 0.65 * (4 * bits + _EXTRA_BITS)
+        #: Pairs of s and the logarithm of the density, where that is known to a few digits.
+        self.samples: list[tuple[float, float]] = []
+        #: Whether x grows with s.
+        self.rising = (self.length > 0) == (smooth or end.infinite)
+
+    def at(self, s: arb) -> tuple[arb, arb]:
+        """x and |dx/ds|."""
+        if self.smooth:
+            return self.end + self.length * s * s, 2 * abs(self.length) * s
+        growth = (s if self.infinite else -s).exp()
+        return self.end + self.length * (growth - self.infinite), abs(self.length) * growth
+
+    def where(self, x: arb) -> arb:
+        share = ((x - self.end) / self.length).nonnegative_part()
+        return share.sqrt() if self.smooth else share.log1p() if self.infinite else -share.log()
+
+
+@dataclass
+class Panel:
+    half: Half
+    formula: sp.Expr
+    start: arb
+    stop: arb
+    #: The integrand in the panel's own variable on [-1, 1], at the Gauss nodes.
+    values: list[arb]
+    value: arb
+    size: arb
+    error: arb
+    #: The largest uncertainty of the values.
+    noise: arb
+    #: Whether the function has been bounded between the nodes. Until then, a small error means nothing.
+    searched: bool = False

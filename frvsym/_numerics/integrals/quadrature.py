@@ -1,0 +1,364 @@
+"""Integrals of a density over its support.
+
+Each interval is cut in two, and each half gets the variable that suits its end: x = edge + s² at an
+ordinary edge, where the integrand is then analytic, and x = edge + exp(-s) at any other, which turns
+a power or a logarithm into exponential decay. Gauss-Legendre panels are bisected until their highest
+Legendre coefficients are negligible, so the same panels also give the mass up to any point.
+"""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import sympy as sp
+from flint import acb, arb, arb_mat, arb_poly
+
+from ..._algebra.balls import ball, evaluator, magnitude, precisely, precision, resolution
+from ..._algebra.definite import enclosed
+from ..._algebra.symbols import X
+from ..._errors import InvalidInputError, NoConvergenceError
+from ..._progress import progress
+from ..axis.pieces import analytic_pieces, is_regular
+from ..axis.points import Point
+from ..axis.reals import Interval, Real, between
+from ..solver import Solver
+from ..solver.values import densities
+from .kernels import gauss
+from .panels import Half, Panel, antiderivative_rows, legendre_rows
+from .tails import Forecast, sound, unfinished
+
+#: A panel's error is the largest of its last few Legendre coefficients, since symmetry can make any one vanish.
+_TAIL_TERMS = 4
+#: An integrand that needs more panels than this is too rough to finish in minutes.
+_MAX_PANELS = 20_000
+#: An integrand that needs more panels than this towards one end oscillates without end.
+_MAX_OPEN_PANELS = 500
+#: A negligible density is still sampled for the forecast of its tail, down to this many bits.
+_FAINTEST_BITS = 800
+#: A sample of the density serves that forecast if it is good to this many bits.
+_SAMPLE_BITS = 16
+#: An end is not ordinary after all once its panel has shrunk to this: hardly ever if it is known to be an edge of the
+#: square-root kind, and after two bisections if that was only hoped.
+_KNOWN_END, _HOPED_END = 2.0**-200, 0.3
+#: An integrand that is this many bits below the tolerance needs no rate of decay.
+_NEGLIGIBLE_BITS = 12
+#: Rates of decay in s: below the first an integral diverges, below the second the rate cannot be measured, and below
+#: the third it is too slow to wait for.
+_NO_DECAY, _LEAST_RATE, _SLOW_RATE = 1e-6, 1e-3, 0.01
+#: A tail has its final rate by this s.
+_SETTLED = 32
+#: The greatest s, per bit of accuracy: for a density that is tracked, which is slow near a singular point, or explicit.
+_TRACKED_REACH, _EXPLICIT_REACH = 16, 64
+#: Where the density falls as an exponential of x, each step in s costs many digits, so steps are only this long.
+_STEEP_STEP = 0.5
+#: Densities are solved this many at a time, which bounds the memory.
+_BLOCK = 512
+
+
+class SlowTail(NoConvergenceError):
+    """An integral that converges, but too slowly to be summed."""
+
+
+class Quadrature:
+    """∫ f ρ to an accuracy of ``bits`` relative to ∫ |f| ρ."""
+
+    def __init__(self, body: Body, formula: sp.Expr, bits: int) -> None:
+        self.bits, self._body, self._count = bits, body, 8 + int(0.4 * bits)
+        self.depth = resolution(body.solver.system.height)
+        self.working = 6 * bits + 2 * self.depth
+        self._halves: list[Half] = []
+        self._panels: list[Panel] = []
+        todo = []
+        for piece in (piece for low, high in body.pieces for piece in analytic_pieces(formula, low, high)):
+            with precision(self.working):
+                middle = arb(between(piece.low, piece.high)).mid()
+            for end in (piece.low, piece.high):
+                todo.append(self._first_panel(end, middle, piece.formula, is_regular(piece.formula, end)))
+        self._refine(todo)
+
+    def _precision(self, half: Half, s: arb) -> int:
+        """Enough to tell a point from the end that it is exp(-s) away from."""
+        return self.working + (0 if half.smooth or half.free else int(1.5 * float(s)))
+
+    def _first_panel(self, end: Real, middle: arb, formula: sp.Expr, smooth: bool) -> tuple[Half, sp.Expr, arb, arb]:
+        with precision(self.working):
+            self._halves.append(half := Half(end, middle, smooth, self.bits))
+        return half, formula, arb(0), arb(1 if smooth else 2)
+
+    def _refine(self, todo: list[tuple[Half, sp.Expr, arb, arb]]) -> None:
+        #: ∫ |f| ρ so far, and the most that has been left out beyond the last panel of an open end.
+        self.size, self._left = arb(0), arb(0)
+        reached: dict[Half, Panel] = {}
+        with progress("integral") as advance:
+            while todo:
+                panels, todo = self._evaluate(todo), []
+                advance(len(panels) * self._count)
+                with precision(self.working):
+                    self.size = sum((panel.size for panel in [*self._panels, *panels]), arb(0)).mid()
+                    tolerance = self.size / 2 ** (self.bits + 2)
+                    for panel in panels:
+                        half, middle = panel.half, ((panel.start + panel.stop) / 2).mid()
+                        if panel.searched and panel.error <= tolerance:
+                            self._panels.append(panel)
+                        elif (
+                            half.smooth
+                            and panel.start == 0
+                            and panel.stop < (_KNOWN_END if half.edge.smooth else _HOPED_END)
+                        ):
+                            # An end that was not known to be ordinary has turned out not to be.
+                            todo.append(
+                                self._first_panel(half.edge, half.at(panel.stop)[0].mid(), panel.formula, False)
+                            )
+                        else:
+                            todo += [
+                                (half, panel.formula, panel.start, middle),
+                                (half, panel.formula, middle, panel.stop),
+                            ]
+                        if not half.smooth and (half not in reached or panel.stop > reached[half].stop):
+                            reached[half] = panel
+                            if (stop := self._further(panel, tolerance)) is not None:
+                                todo.append((half, panel.formula, panel.stop, stop))
+                crowded = sum(not entry[0].smooth for entry in todo) > _MAX_OPEN_PANELS + 8 * len(self._halves)
+                if crowded or len(self._panels) + len(todo) > _MAX_PANELS + 8 * len(self._halves):
+                    raise NoConvergenceError(
+                        "the integral does not settle: the integrand is too rough, or oscillates without end in a "
+                        "tail; damp it, or try fewer digits"
+                    )
+        with precision(self.working):
+            # What lies beyond the last panel of each open end was estimated to be below the tolerance.
+            self.slack = self._left.max(self.size / 2 ** (self.bits + 2))
+            self.value = sum((p.value + arb(0, p.error) for p in self._panels), arb(0, self.slack * len(reached)))
+
+    def _further(self, panel: Panel, tolerance: arb) -> arb | None:
+        """How far to extend an open end: until the integrand has decayed, and cannot come back."""
+        half, (nodes, _) = panel.half, gauss(self._count, self.working)
+        radius, k = (panel.stop - panel.start) / 2, self._count // 2
+        middle, last = (max(abs(v).mid() for v in panel.values[i - 2 : i + 1]) / radius for i in (k, self._count - 1))
+        rate, needed = 1.0, 0.0
+        if not (last < tolerance / 2**_NEGLIGIBLE_BITS or last.is_zero()):
+            rate = float((middle / last).log() / (radius * (nodes[-1] - nodes[k])))
+            needed = float((last / (rate * tolerance)).log()) / rate if rate > _LEAST_RATE else math.inf
+            needed = needed if needed > 0 or panel.stop > 4 else 1.0
+        returns, diverges, steep = self._outlook(panel, tolerance)
+        # Where the density is needed only roughly, the last values are its errors, and the forecast knows better.
+        if not returns and (needed <= 0 or (panel.formula.has(X) and last * radius < 2 * panel.noise)):
+            self._left = self._left.max(tolerance)
+            return None
+        limit = min((_TRACKED_REACH if self._body.solver.system.size else _EXPLICIT_REACH) * self.bits, half.farthest)
+        hopeless = panel.stop > _SETTLED and not steep and rate > _LEAST_RATE and panel.stop + needed > 2 * limit
+        if (
+            diverges
+            or hopeless
+            or panel.stop >= limit
+            or (rate < _SLOW_RATE and not returns and panel.stop > self.depth + 64)
+        ):
+            kind = InvalidInputError if diverges or rate < _NO_DECAY else SlowTail
+            raise kind(
+                "the integral diverges at a pole or in a tail, or converges too slowly: the expectation may not exist"
+            )
+        if steep:
+            return panel.stop + _STEEP_STEP
+        wanted = 4.0 * math.ceil(min(max(needed, returns), 1e9) / 4 + 0.25)
+        return panel.stop + min(float(panel.stop), math.ceil(limit - float(panel.stop)), wanted)
+
+    def _outlook(self, panel: Panel, tolerance: arb) -> tuple[float, bool, bool]:
+        """How much of the rest may matter, whether it surely diverges, and whether the density beats every power."""
+        if len(panel.half.samples) < 3:
+            return math.inf if panel.formula.has(X) else 0.0, False, False
+        if panel.formula.has(X):
+            sound(panel.half.samples, partial(self._level, panel.half), float(panel.stop))
+        forecast = Forecast(sorted(panel.half.samples))
+        if not panel.formula.has(X):
+            return 0.0, False, forecast.power > 0
+
+        def factor(s: arb) -> acb:
+            x, stretch = panel.half.at(s)
+            value = evaluator(panel.formula)(acb(x))
+            # At a single point, a value that has cancelled away says nothing.
+            return acb(arb.nan()) if s.is_exact() and value.contains(0) and not value.is_zero() else value * stretch
+
+        with precision(self._precision(panel.half, arb(0 if panel.half.edge.exact is None else panel.half.farthest))):
+            farthest = panel.half.farthest if panel.half.free or panel.half.edge.exact is not None else 0.6 * self.bits
+            returns = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
+        return returns, math.isinf(returns) and forecast.settled(float(panel.stop)), forecast.power > 0
+
+    def _place(self, half: Half, s: arb, stop: arb, bits: int) -> tuple[arb, arb]:
+        """x and |dx/ds| on a panel that ends at ``stop``. A short mantissa keeps the solver's precision down."""
+        with precision(self._precision(half, stop)):
+            x, stretch = half.at(s)
+        with precision(bits + int(max(0, magnitude(x) - magnitude(stretch)))):
+            return (+x).mid(), stretch
+
+    def _level(self, half: Half, s: float) -> float | None:
+        """The logarithm of the density, unless that is too faint to be found quickly."""
+        x, _ = self._place(half, arb(s), arb(s), 64)
+        (density,) = self._body.densities([x], 20, [arb(2) ** -_FAINTEST_BITS])
+        return float(density.log()) if density > 0 and density.rel_accuracy_bits() > _SAMPLE_BITS else None
+
+    def _evaluate(self, todo: Sequence[tuple[Half, sp.Expr, arb, arb]]) -> list[Panel]:
+        nodes, weights = gauss(self._count, self.working)
+        points, factors = [], []
+        with precision(self.working):
+            for half, formula, start, stop in todo:
+                radius = (stop - start) / 2
+                for node in nodes:
+                    x, stretch = self._place(half, start + radius * (node + 1), stop, self.bits + 48)
+                    points.append(x)
+                    if (value := evaluator(formula)(acb(x))).rel_accuracy_bits() < self.bits + 8:
+                        value = precisely(evaluator(formula), acb(x), self.bits + 8)
+                    factors.append((value * stretch * radius).mid())
+            if not all(
+                factor.is_finite() and abs(factor.imag) <= abs(factor.real) / 2**self.bits for factor in factors
+            ):
+                raise InvalidInputError("the function is not real and finite on the whole support; give one that is")
+            # Before any mass is known, a density below this is negligible at the scale of the law.
+            size = (
+                self.size
+                if self.size > 0
+                else sorted(abs(f.real) for f in factors)[len(factors) // 2] / abs(self._body.solver.anchor[0])
+            )
+            floors = [
+                (size / abs(factor.real) / 2 ** (self.bits - 1)).mid() if factor != 0 else arb(1) for factor in factors
+            ]
+        found = self._body.densities(points, self.bits, floors)
+        panels = []
+        with precision(self.working):
+            tail = legendre_rows(self._count, self.working, self._count - _TAIL_TERMS)
+            for k, entry in enumerate(todo):
+                own = slice(k * self._count, (k + 1) * self._count)
+                values = [density * factor.real for density, factor in zip(found[own], factors[own])]
+                centres = [value.mid() for value in values]
+                noise = max(value.rad() for value in values)
+                roughness = max(abs(c).mid() for c in (tail * arb_mat(self._count, 1, centres)).entries())
+                value = sum((v * w for v, w in zip(values, weights)), arb(0))
+                size = sum((abs(v) * w for v, w in zip(centres, weights)), arb(0))
+                error = (roughness - noise).nonnegative_part().mid()
+                panels.append(Panel(*entry, centres, value, size, error, noise))
+                half, _, start, stop = entry
+                places = (float(start + (stop - start) * (node + 1) / 2) for node in nodes)
+                known = [
+                    (s, rho) for s, rho in zip(places, found[own]) if rho > 0 and rho.rel_accuracy_bits() > _SAMPLE_BITS
+                ]
+                half.samples += [] if half.smooth else [(s, float(rho.log())) for s, rho in known]
+            total = self.size.max(sum((panel.size for panel in panels), arb(0))).mid()
+            for k, panel in enumerate(panels):
+                own = slice(k * self._count, (k + 1) * self._count)
+                if panel.error <= total / 2**self.bits:
+                    with precision(self._precision(panel.half, panel.stop)):
+                        self._look_between(panel, factors[own], found[own], total)
+                    panel.searched = True
+        return panels
+
+    def _look_between(self, panel: Panel, factors: Sequence[acb], found: Sequence[arb], total: arb) -> None:
+        """Count as error what the function does between the nodes, which Arb's rigorous integration cannot miss."""
+        formula, (nodes, weights) = panel.formula, gauss(self._count, self.working)
+        least, density = min(rho.abs_lower() for rho in found), max(rho.abs_upper() for rho in found)
+        if not density > 0 or (formula.is_polynomial(X) and sp.degree(formula, X) < self._count // 2):
+            return
+
+        def tilted(t: acb, analytic: bool) -> acb:
+            """The tilt keeps an odd wiggle from cancelling."""
+            x, stretch = panel.half.at(panel.start + radius * (t + 1))
+            return ball(formula, {X: x}, analytic) * stretch * radius * (t / 2).exp()
+
+        radius = (panel.stop - panel.start) / 2
+        terms = [factor.real * weight * (node / 2).exp() for factor, node, weight in zip(factors, nodes, weights)]
+        tolerance = ((total / density + sum(map(abs, terms))) / 2 ** (self.bits + 8)).mid()
+        missed = enclosed(tilted, acb(-1), acb(1), tolerance, self.bits + 8, effort=40).real - sum(terms)
+        if not missed.is_finite():
+            panel.error = arb.pos_inf()
+        elif not abs(missed) < 16 * tolerance:
+            panel.error = (panel.error + missed.abs_upper() * density).mid()
+            panel.size = panel.size.max(missed.abs_lower() * least / 2).mid()
+
+    @cached_property
+    def _ordered(self) -> tuple[list[arb], list[Panel], list[arb]]:
+        """The panels from left to right, with where each starts and the integral up to there."""
+        with precision(self.working):
+            placed = [(p.half.at(p.start if p.half.rising else p.stop)[0].mid(), p) for p in self._panels]
+            starts, panels = map(list, zip(*sorted(placed, key=lambda pair: pair[0])))
+            first = arb(0, 0 if panels[0].half.smooth else self.slack)
+            return (
+                starts,
+                panels,
+                list(itertools.accumulate((p.value + arb(0, p.error) for p in panels), initial=first)),
+            )
+
+    @cached_property
+    def _polynomials(self) -> dict[int, arb_poly]:
+        return {}
+
+    def below(self, point: Real) -> arb:
+        """As ``up_to``, but exactly at the ends of the support's intervals."""
+        _, panels, totals = self._ordered
+        own = [k for k, panel in enumerate(panels) if panel.half.edge is point]
+        # A half lies to the left of its end if the length from there to its middle is negative.
+        if before := [k for k in own if (panels[k].half.length < 0) != point.infinite]:
+            return totals[before[-1] + 1]
+        if own:
+            return totals[own[0]] if own[0] else arb(0)
+        return self.up_to(point.ball(2 * self.bits))
+
+    def up_to(self, x: arb) -> arb:
+        """The integral from -∞ to x."""
+        starts, panels, totals = self._ordered
+        k = bisect.bisect(starts, x.mid()) - 1
+        if k < 0 or not x.is_finite():
+            return totals[0 if x < 0 or k < 0 else -1]
+        panel = panels[k]
+        with precision(self.working):
+            s = panel.half.where(x.mid()).mid()
+            if not (panel.start < s < panel.stop):
+                return totals[k + 1] if x > starts[k] else totals[k]
+            if k not in self._polynomials:
+                rows = antiderivative_rows(self._count, self.working)
+                self._polynomials[k] = arb_poly((rows * arb_mat(self._count, 1, panel.values)).entries())
+            ends = [x.mid()] if x.is_exact() else [x.lower(), x.upper()]
+            shares = [((panel.half.where(end) - panel.start) / (panel.stop - panel.start)).mid() for end in ends]
+            parts = [self._polynomials[k](2 * share - 1) for share in shares]
+            # The interpolant's error builds up along the panel, which spares small masses beside an edge.
+            error = (panel.error + panel.value.rad()) * min(arb(1), (4 * max(shares)).mid())
+            part = parts[0].union(parts[-1]) + arb(0, error)
+            return totals[k] + (part if panel.half.rising else panel.value - part)
+
+
+class Body:
+    """The continuous part of a law whose density comes straight from its solver."""
+
+    def __init__(self, solver: Solver, pieces: Sequence[Interval], mass: sp.Expr) -> None:
+        self.solver, self.pieces, self.mass = solver, pieces, mass
+        self._tables: dict[int, Quadrature] = {}
+        self._known: dict[tuple[object, ...], arb] = {}
+
+    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
+        """Integrals of different functions mostly share their nodes, so densities are remembered."""
+        keys = [(bits, *map(int, point.man_exp())) for point in points]
+        results = [self._known.get(key) for key in keys]
+        new = [
+            i
+            for i, value in enumerate(results)
+            if value is None or not (value.rel_accuracy_bits() >= bits or value.rad() <= floors[i])
+        ]
+        for start in range(0, len(new), _BLOCK):
+            block = new[start : start + _BLOCK]
+            found = densities(self.solver, [Point(acb(points[i])) for i in block], bits, [floors[i] for i in block])
+            for i, value in zip(block, found):
+                results[i] = self._known[keys[i]] = value
+        return results
+
+    def table(self, bits: int) -> Quadrature:
+        """The mass up to any point. Its total is checked, which would expose a missed part of the support."""
+        if bits not in self._tables:
+            table = Quadrature(self, sp.S.One, bits)
+            with precision(bits + 32):
+                if not abs(table.value - ball(self.mass).real) < table.value.rad() * 4 + arb(2) ** (8 - bits):
+                    raise NoConvergenceError(
+                        f"the density integrates to {float(table.value):.15g} instead of {self.mass}, so part of "
+                        "the spectrum is too narrow to be resolved; density() still works"
+                    )
+            self._tables[bits] = table
+        return self._tables[bits]

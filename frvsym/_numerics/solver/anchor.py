@@ -1,0 +1,75 @@
+"""The physical solution at one point far from the spectrum, where every path starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from flint import acb, arb
+
+from ..._algebra.balls import precision
+from ..._errors import NoConvergenceError
+from ..arithmetic import Array, Balls
+from .polish import polish
+from .system import System
+
+#: For the index of one of the outermost relation's calls and a point off the axis: that ingredient's unknowns there.
+Ingredients = Callable[[int, acb], Sequence[acb]]
+
+#: In units of the spectrum's scale: outside it, and off the imaginary axis, where symmetric laws have coincidences.
+_DIRECTION = 0.1372 + 1.25j
+#: The scale is only roughly known, so a failure is tried again this many times further out, at a higher precision.
+_FURTHER, _ATTEMPTS = 16, 8
+#: The first precision, beyond what the law's numbers take, and the accuracy that a start needs.
+_BITS, _ACCURACY = 96, 40
+#: Iterations of the fixed points: of all together before Newton's method, or else of the outermost between its tries.
+_JOINT_ITERATIONS, _OUTER_ITERATIONS = 3, 12
+
+
+def find_anchor(system: System, scale: Callable[[], arb], ingredients: Ingredients) -> tuple[acb, list[acb]]:
+    if start := system.relation.branch.start:
+        return start[0], list(start[1])
+    for attempt in range(_ATTEMPTS):
+        with precision((_BITS + 2 * system.height) * (1 + attempt)), np.errstate(all="ignore"):
+            point = (acb(_DIRECTION) * scale() * _FURTHER**attempt).mid()
+            unknowns = (_together(system, point) or _outside_in(system, point, ingredients)) if system.size else []
+        if unknowns is not None:
+            return point, unknowns
+    raise NoConvergenceError("the physical branch was not found far from the spectrum; rescale the law")
+
+
+def _confirmed(system: System, balls: Balls, points: Array, u: Array) -> list[acb] | None:
+    certificate = polish(system, balls, points, u, _ACCURACY)
+    return list(certificate.unknowns[:, 0]) if certificate.physical[0] else None
+
+
+def _together(system: System, point: acb) -> list[acb] | None:
+    """Iterate all the fixed points together. Far from the spectrum that mostly converges at once."""
+    if not system.fixed_point:
+        return None
+    balls = Balls()
+    points, u = balls.from_balls([point]), np.full((system.size, 1), acb(0, 1), object)
+    for k, site in enumerate(system.constrained):
+        argument = system.run(balls, points, u, "constrained")[0][k, 0].mid()
+        u[site.own, 0] = [value.mid() for value in site.rule.guess(argument)]
+    for _ in range(_JOINT_ITERATIONS):
+        u = balls.mid(u - system.run(balls, points, u, "F")[0])
+    return _confirmed(system, balls, points, u)
+
+
+def _outside_in(system: System, point: acb, ingredients: Ingredients) -> list[acb] | None:
+    """Iterate the outermost fixed point, with the ingredients solved, until Newton's method takes over."""
+    balls, outermost = Balls(), system.sites[0]
+    points, u = balls.from_balls([point]), np.full((system.size, 1), acb(0, 1), object)
+    u[outermost.own, 0] = outermost.rule.guess(point)
+    for _ in range(_OUTER_ITERATIONS):
+        for k, own in enumerate(system.ingredients):
+            if own.stop > own.start:
+                argument = system.run(balls, points, u, "arguments")[0][k, 0].mid()
+                if not argument.is_finite():
+                    return None
+                u[own, 0] = ingredients(k, argument)
+        if (unknowns := _confirmed(system, balls, points, u)) or not outermost.rule.fixed_point:
+            return unknowns
+        u[outermost.own] = balls.mid(u - system.run(balls, points, u, "F")[0])[outermost.own]
+    return None

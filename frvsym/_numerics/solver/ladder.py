@@ -1,0 +1,240 @@
+"""G on the physical branch, at any point of the closed upper half-plane and to any accuracy.
+
+Every point climbs the same ladder and leaves it with the first result that is certified and
+accurate enough: track in doubles; refine in Arb; track in Arb; refine from just above the axis.
+Points that remain are singular (an edge, a cusp, an atom), and ``limits`` takes them over.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from flint import acb, arb
+
+from ..._algebra.balls import magnitude, precision, resolution
+from ..arithmetic import Array, Balls, entry
+from ..axis.points import Point
+from .anchor import Ingredients, find_anchor
+from .certify import Certificate
+from .doubles import Approximation, DoubleSolver
+from .polish import polish
+from .solution import Shortfall, Solution, unsolved
+from .system import System
+from .tracker import last_resort, track
+
+#: How many bits the working precision may exceed what the problem's own numbers account for.
+_SPARE_BITS = 4096
+#: The most that doubles can be asked for, since their error bounds take a few bits.
+_DOUBLE_BITS = 50
+#: What the certificate's box and a moderately ill-conditioned Jacobian take from the working precision.
+_GUARD_BITS = 40
+#: When the precision rises, it does so by at least the first, and by the second more than seems to be lacking.
+_LEAST_RISE, _RISE_MARGIN = 32.0, 24
+#: Tracking in Arb is tried at these multiples of the precision that the problem's numbers suggest.
+_EFFORTS = (1, 2, 5)
+#: A point on a cut is first lifted by 2 to minus this, which is nearly all that doubles could have told apart.
+_LEAST_LIFT = 48
+#: At a regular point G is linear, over a lift below the resolution, to far better than this.
+_LINEAR = 2.0**-8
+
+
+class Solver:
+    def __init__(self, system: System, scale: Callable[[], arb], ingredients: Ingredients) -> None:
+        """``scale`` gives the rough size of the largest eigenvalues. It and ``ingredients`` serve to find the start."""
+        self.system, self._scale, self._ingredients = system, scale, ingredients
+
+    @cached_property
+    def anchor(self) -> tuple[acb, list[acb]]:
+        """One point far from the spectrum with its unknowns; every path starts there."""
+        return find_anchor(self.system, self._scale, self._ingredients)
+
+    def state(self, point: acb) -> list[acb]:
+        """The unknowns on the physical branch, roughly, at a point off the real axis."""
+        if point.imag < 0:
+            return [u.conjugate(exact=True) for u in self.state(point.conjugate(exact=True))]
+        return self.require([Point(point)], 16, lambda *_: 0)[0].unknowns
+
+    def doubles(self, points: Array, certified: bool = True) -> Approximation:
+        with np.errstate(all="ignore"):
+            return self._doubles.solve(points, certified)
+
+    @cached_property
+    def _doubles(self) -> DoubleSolver:
+        return DoubleSolver(self.system, self.anchor)
+
+    def polish(self, balls: Balls, points: Array, u: Array, bits: int) -> Certificate[Array]:
+        return polish(self.system, balls, points, u, bits)
+
+    def solve(
+        self,
+        points: Sequence[Point],
+        bits: int,
+        shortfall: Shortfall,
+        persist: bool = True,
+        start: Approximation | None = None,
+    ) -> list[Solution | None]:
+        """Solutions that ``shortfall`` accepts, for which about ``bits`` should do; None at singular points.
+
+        Without ``persist``, only what follows from the doubles is tried. ``start`` is what the doubles gave,
+        if they have been run already.
+        """
+        with np.errstate(all="ignore"):
+            return _Ladder(self, points, bits, shortfall).climb(persist, start)
+
+    def require(self, points: Sequence[Point], bits: int, shortfall: Shortfall) -> list[Solution]:
+        solutions = self.solve(points, bits, shortfall)
+        for point, solution in zip(points, solutions):
+            if solution is None:
+                raise unsolved(point)
+        return [solution for solution in solutions if solution]
+
+    def depth(self, point: Point) -> int:
+        """Bits of closeness to a singularity beyond which a point is taken to be on it."""
+        return resolution(point.height(), self.system.height)
+
+    def lifted(self, point: Point, depth: int) -> Point:
+        with precision(64):
+            size = abs(point.ball())
+            size = size if size > 0 else abs(self.anchor[0])
+            return Point(point.value, arb(2) ** (int(magnitude(size)) - depth))
+
+
+class _Ladder:
+    """The state of one call of ``Solver.solve``."""
+
+    def __init__(self, solver: Solver, points: Sequence[Point], bits: int, shortfall: Shortfall) -> None:
+        self.solver, self.system = solver, solver.system
+        self.points, self.bits, self.shortfall = points, bits, shortfall
+        self.results: list[Solution | None] = [None] * len(points)
+        self.guesses: dict[int, Sequence[acb]] = {}
+        self.touching: set[int] = set()
+
+    def pending(self, among: Iterable[int] | None = None) -> list[int]:
+        return [i for i in (range(len(self.points)) if among is None else among) if self.results[i] is None]
+
+    def climb(self, persist: bool, start: Approximation | None) -> list[Solution | None]:
+        if start is None:
+            with precision(64):
+                targets = np.array([point.double() for point in self.points], complex)
+            start = self.solver.doubles(targets, certified=self.bits <= _DOUBLE_BITS)
+        u, usable, certificate = start
+        if certificate and self.bits <= _DOUBLE_BITS:
+            with precision(64):
+                for i in np.flatnonzero(certificate.physical).tolist():
+                    self.offer(i, certificate, i, 53)
+        columns = u.T.tolist()
+        self.guesses = {i: [acb(x) for x in columns[i]] for i in self.pending() if usable[i]}
+        self.refine(self.pending(self.guesses), self.bits + _GUARD_BITS)
+        if not persist:
+            return self.results
+        for factor in _EFFORTS:
+            self.approach()
+            if not (pending := self.pending()):
+                break
+            working = factor * (self.bits + 64 + self.system.height + max(self.points[i].height() for i in pending))
+            real = [i for i in pending if factor > 1 and self.points[i].is_real()]
+            self.retrack([i for i in pending if i not in real], working)
+            if real and factor == 2:
+                self.descend(real)
+        return self.results
+
+    def offer(self, i: int, certificate: Certificate, k: int, bits: int, either_side: bool = False) -> float:
+        """Keep a physical solution if it is accurate enough; returns its shortfall."""
+        green = entry(certificate.green, k)
+        if either_side:  # G or its conjugate.
+            green = acb(green.real, arb(0, abs(green.imag).upper()))
+        gap = bool(certificate.gap[k]) and self.points[i].is_real()
+        solution = Solution(certificate, k, bits, acb(green.real) if gap else green, gap, either_side)
+        lacking = self.shortfall(i, solution)
+        if gap and certificate.seeming[k]:  # Beside an atom, the density shows only in the square of the distance.
+            lacking = max(lacking, 3 * self.solver.depth(self.points[i]) - bits)
+        if lacking <= 0:
+            self.results[i] = solution
+        return lacking
+
+    def refine(self, indices: list[int], working: int) -> None:
+        """Newton's method from the guesses, at a precision that rises while it helps."""
+        first, patience = working, dict.fromkeys(indices, 1)
+        while indices:
+            with precision(working):
+                balls = Balls()
+                points = balls.from_balls([self.points[i].ball() for i in indices])
+                u = np.array([self.guesses[i] for i in indices], object).T
+                certificate = self.solver.polish(balls, points, u, working - _GUARD_BITS)
+                again, extra = [], _LEAST_RISE
+                for k, i in enumerate(indices):
+                    if certificate.contact[k] and self.points[i].is_real():
+                        self.touching.add(i)
+                        if (
+                            certificate.physical[k]
+                            and certificate.interior[k]
+                            and self.system.relation.branch.orientation
+                        ):
+                            self.offer(i, certificate, k, working, either_side=True)
+                    elif certificate.physical[k]:
+                        if (lacking := self.offer(i, certificate, k, working)) > 0:
+                            self.guesses[i] = list(certificate.unknowns[:, k])
+                            if working < first + 4 * self.solver.depth(self.points[i]) + _SPARE_BITS:
+                                again.append(i)
+                                extra = max(extra, lacking + _RISE_MARGIN)
+                    elif patience[i]:
+                        patience[i] -= 1
+                        again.append(i)
+                        extra = max(extra, working + self.system.height)
+            indices, working = again, working + int(max(extra, (working - first) / 2))
+
+    def retrack(self, indices: list[int], working: int) -> None:
+        if not indices:
+            return
+        anchor = self.solver.anchor
+        with precision(working):
+            balls = Balls()
+            targets = balls.mid(balls.from_balls([self.points[i].ball() for i in indices]))
+            u, reached = track(self.system, balls, anchor, targets, last_resort(self.system))
+        found = {i: list(u[:, k]) for k, i in enumerate(indices) if reached[k]}
+        self.guesses |= found
+        self.refine(list(found), working)
+
+    def approach(self) -> None:
+        """For real points where a formula is on its cut: solve just above, and add the first-order error."""
+        indices, self.touching = self.pending(sorted(self.touching)), set()
+        depth = max(_LEAST_LIFT, self.bits + 12)
+        while indices and depth < self.bits + _SPARE_BITS:
+            lifted = [self.solver.lifted(self.points[i], depth) for i in indices]
+            above = _Ladder(self.solver, lifted, depth, lambda *_: 0)
+            above.guesses = {k: self.guesses[i] for k, i in enumerate(indices)}
+            above.refine(list(above.guesses), 2 * depth + 24)
+            again = []
+            with precision(2 * depth):
+                for i, point, solution in zip(indices, lifted, above.results):
+                    if solution and not solution.certificate.contact[solution.index]:
+                        error = arb(0, 2 * (solution.green_slope * point.lift).abs_upper())
+                        solution.green, solution.lifted = solution.green + acb(error, error), True
+                        self.guesses[i] = solution.unknowns
+                        if self.shortfall(i, solution) <= 0:
+                            self.results[i] = solution
+                        elif solution.interior:
+                            again.append(i)
+            indices, depth = again, 2 * depth
+
+    def descend(self, indices: list[int]) -> None:
+        """Solve closer to the axis than any regular point is to a singularity, and go on from there."""
+        depths = [self.solver.depth(self.points[i]) for i in indices]
+        lifted = [self.solver.lifted(self.points[i], depth) for i, depth in zip(indices, depths)]
+        above = self.solver.solve(lifted, 16, lambda *_: 0)
+        found = {}
+        with precision(64):
+            for i, point, solution in zip(indices, lifted, above):
+                # At a singular point the unknowns still change by their own distance from the axis.
+                if solution and not _motion(solution, point) > _LINEAR:
+                    found[i] = solution.unknowns
+        self.guesses |= found
+        self.refine(list(found), self.bits + 2 * max(depths))
+
+
+def _motion(solution: Solution, point: Point) -> arb:
+    """How far from linear G is between a lifted point and the axis: 0 in the support, and in a gap."""
+    change = solution.green_slope * acb(0, point.lift)
+    return abs(change.imag / solution.green.imag).min(abs(change.imag / solution.green.imag - 1)).mid()

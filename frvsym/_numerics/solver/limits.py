@@ -1,0 +1,94 @@
+"""G at a singular point of the real axis: an edge, a cusp, a pole or an atom.
+
+No Newton iteration converges there. G is instead solved at two heights, both far below the distance
+at which the point could merely be close to a singularity, and its trend decides between zero, a
+finite value and infinity. This is an estimate, the only one in the evaluation of a density.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from flint import acb, arb
+
+from ..._algebra.balls import magnitude, precision
+from ..axis.points import Point
+from .ladder import Solver
+from .solution import Solution, missing, unsolved
+
+#: A real quantity, from G, iε·G' and ε at the height ε.
+_Part = Callable[[acb, acb, arb], arb]
+
+#: A value follows a power of the depth: a huge one for a power of ε, about ±1 for a logarithm, and 0 for a finite
+#: limit. Below the first it is taken to vanish, and above the second to be infinite.
+_VANISHING, _DIVERGING = -0.4, 0.2
+#: The two heights are at least this many bits apart, so that even ε^(1/12) falls by several bits.
+_LEAST_SPACING = 48
+#: The limits on the factor by which the depth grows when a finite limit still lacks digits.
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 8
+#: The depth ends at this many times the digits, enough for an approach as ε^(1/24), and this many bits more.
+_SLOWEST, _SPARE_DEPTH = 24, 2400
+
+
+def _sample(solver: Solver, point: Point, depth: int, bits: int, parts: Sequence[_Part]) -> tuple[list[arb], Solution]:
+    """The parts at the height 2^-depth, to a relative accuracy or else to far less than that height."""
+    lifted = solver.lifted(point, depth)
+    with precision(64):
+        floor = arb(2) ** (-depth - 32 - bits) / abs(solver.anchor[0])
+
+    def values(solution: Solution) -> list[arb]:
+        with precision(solution.bits):
+            return [part(solution.green, solution.green_slope * acb(0, lifted.lift), lifted.lift) for part in parts]
+
+    (found,) = solver.require(
+        [lifted], bits, lambda _, solution: max(missing(v, bits, floor) for v in values(solution))
+    )
+    return values(found), found
+
+
+def _limits(solver: Solver, point: Point, bits: int, parts: Sequence[_Part], positive: bool = False) -> list[arb]:
+    """The limits as the height goes to 0. ``positive`` says that the first is a density."""
+    depth, found = solver.depth(point), {}
+    while depth < solver.depth(point) + _SLOWEST * bits + _SPARE_DEPTH:
+        depths = (depth, depth + max(_LEAST_SPACING, depth // 4))
+        undecided = [k for k in range(len(parts)) if k not in found]
+        (higher, _), (lower, solution) = (
+            _sample(solver, point, d, bits + 8, [parts[k] for k in undecided]) for d in depths
+        )
+        growth = _LEAST_GROWTH
+        with precision(solution.bits):
+            for k, first, second in zip(undecided, higher, lower):
+                change = magnitude(first - second) - magnitude(second)
+                trend = (magnitude(second) - magnitude(first)) / math.log2(depths[1] / depths[0])
+                if second.contains(0) or trend < _VANISHING:
+                    if not (positive and k == 0 and solution.interior):
+                        found[k] = arb(0)
+                elif trend > _DIVERGING:
+                    found[k] = arb.pos_inf() if second > 0 else arb.neg_inf()
+                elif change < -bits:
+                    found[k] = second + arb(0, abs(first - second).upper())
+                else:
+                    growth = max(growth, min(_MOST_GROWTH, 1.1 * bits / max(1.0, -change)))
+        if len(found) == len(parts) or (positive and 0 in found and not 0 < found[0] < arb.pos_inf()):
+            return [found.get(k, arb(0)) for k in range(len(parts))]
+        depth = int(depth * growth)
+    raise unsolved(point)
+
+
+def density_limit(solver: Solver, point: Point, bits: int) -> arb:
+    """π times the density. At a jump it is the larger of the two one-sided limits."""
+    # G + iεG' has the same limit as G, without the pole of an atom. The real part of iεG' is the jump.
+    parts = [lambda green, change, _: -(green + change).imag, lambda _, change, __: abs(change.real)]
+    mean, jump = _limits(solver, point, bits, parts, positive=True)
+    with precision(bits + 32):
+        return mean + jump * arb.pi() / 2 if 0 < mean < arb.pos_inf() else mean
+
+
+def green_limit(solver: Solver, point: Point, bits: int) -> acb:
+    return acb(*_limits(solver, point, bits, [lambda green, *_: green.real, lambda green, *_: green.imag]))
+
+
+def atom_mass(solver: Solver, point: Point, bits: int) -> arb:
+    """The limit of iε·G, which is 0 unless the point is an atom."""
+    return _limits(solver, point, bits, [lambda green, _, height: -green.imag * height])[0]

@@ -1,0 +1,37 @@
+"""From a guess to a certificate, in Arb."""
+
+from __future__ import annotations
+
+import numpy as np
+from flint import arb
+
+from ..arithmetic import Array, Balls
+from .certify import Certificate, certify
+from .system import System
+from .tracker import newton
+
+#: Far more doublings of the digits than any precision needs.
+_MOST_CORRECTIONS = 40
+#: Past the usual count, a correction must shrink by this factor. At a double root it would only halve.
+_STILL_FALLING = 0.4
+
+
+def polish(system: System, balls: Balls, points: Array, u: Array, bits: int) -> Certificate[Array]:
+    """Newton's method until two more doublings of the digits would reach ``bits``, then the certificate."""
+    u, inverse = u.copy(), np.empty((len(u), *u.shape), object)
+    active, last, centres = np.arange(len(points)), np.full(len(points), np.inf), balls.mid(points)
+    enough = arb(2) ** (bits // 4 + 2)
+    for iteration in range(_MOST_CORRECTIONS if len(u) else 0):
+        correction, _, inverse[:, :, active] = newton(system, balls, centres[active], u[:, active])
+        u[:, active] = balls.mid(u[:, active] + correction)
+        if side := system.mirror_side:
+            flipped = active[(side * balls.imag(u[0, active]) < 0) & (balls.imag(centres[active]) >= 0)]
+            u[:, flipped] = balls.mid(np.conj(u[:, flipped]))
+        size = balls.mid(np.abs(correction) / np.abs(u[:, active]))
+        size = np.where(correction == 0, arb(0), size).max(axis=0)
+        # An unknown that is exactly 0 never converges in the relative sense.
+        going = ~(size * enough < 1) & ((iteration < 3 + bits.bit_length() // 2) | (size < last * _STILL_FALLING))
+        active, last = active[going], size[going]
+        if not len(active):
+            break
+    return certify(system, balls, points, u, inverse)

@@ -1,0 +1,63 @@
+"""How a law states its Green's function.
+
+A ``Relation`` gives G and M at a point z through its own unknowns and through the G and M of its ingredients at other
+points. Its equations have many solutions, and its ``branch`` is the rule that picks the physical one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import sympy as sp
+
+from ..axis.reals import Interval
+from .rules import Direct, Rule
+from .tape import Kernel
+
+#: Stand for the results of a relation's kernel in its ``green`` and ``moment``.
+KERNEL_G, KERNEL_M = sp.Dummy("G"), sp.Dummy("M")
+
+_UNUSED = sp.Dummy()
+_ESTIMATE = Direct()
+
+
+class Source(Protocol):
+    """Anything with a Green's function."""
+
+    @property
+    def relation(self) -> Relation: ...
+
+
+@dataclass(frozen=True)
+class Call:
+    """``green``, ``moment`` and ``sigma`` name the G, M and Σ = M/G of an ingredient at ``argument``."""
+
+    source: Source
+    argument: sp.Expr
+    green: sp.Symbol
+    moment: sp.Symbol
+    sigma: sp.Symbol = _UNUSED
+
+
+@dataclass(frozen=True)
+class Relation:
+    """G and M as expressions in z. Both are given because each loses digits where the other does not."""
+
+    green: sp.Expr
+    moment: sp.Expr
+    calls: tuple[Call, ...] = ()
+    unknowns: tuple[sp.Symbol, ...] = ()
+    equations: tuple[sp.Expr, ...] = ()
+    branch: Rule = _ESTIMATE
+    #: Σ, where it is simpler than M/G. Through a deep composition, that keeps error bounds from compounding.
+    sigma: sp.Expr | None = None
+    kernel: Kernel | None = None
+    #: Where an explicit formula has its branch cuts.
+    cuts: tuple[Interval, ...] = ()
+    #: Bits needed to write down the numbers inside the kernel.
+    height: int = 0
+
+    def __post_init__(self) -> None:
+        if len(self.equations) != len(self.unknowns) or not self.branch.covers(len(self.unknowns)):
+            raise TypeError("a relation needs one equation for each unknown, and a branch rule that covers them all")

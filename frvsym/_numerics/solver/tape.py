@@ -1,0 +1,231 @@
+"""sympy expressions compiled to a list of operations, with derivatives.
+
+This stands in for ``lambdify``. A composition feeds one formula's result to the next, and as one
+sympy expression it would grow exponentially with depth. Constants stay exact until a run, which
+rounds them at its own precision, and no source text is generated or executed.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
+from typing import Any, Protocol, cast
+
+import sympy as sp
+
+from ..._algebra.balls import ARB_NAMES
+from ..._algebra.symbols import ExpTail, LogRatio, PowerTail, Radical, Side
+from ..._errors import InvalidInputError
+from ..arithmetic import Arithmetic, N
+
+#: The index of an operation on the tape, which also names its result.
+Slot = int
+#: Its name, its inputs, and a detail whose type goes with the name: a constant, an index, a side or a kernel.
+Operation = tuple[str, tuple[Slot, ...], Any]
+
+_BASIC: dict[str, Callable[..., object]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "neg": operator.neg,
+}
+_NAMES = ARB_NAMES | {ExpTail: "exp_tail", PowerTail: "power_tail", Side: "side"}
+
+
+class Kernel(Protocol):
+    """A transform that is a long sum or an integral, and so is computed by a routine."""
+
+    def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
+        """G, M, G' and M' at w."""
+
+
+class Tape:
+    def __init__(self) -> None:
+        self.operations: list[Operation] = []
+        self._slots: dict[Operation, Slot] = {}
+        self._slopes: dict[Slot, Slot] = {}
+        self._formulas: dict[Slot, tuple[sp.Expr, Slot, int]] = {}
+        self.zero, self.one = self.constant(sp.S.Zero), self.constant(sp.S.One)
+
+    def _record(self, name: str, inputs: tuple[Slot, ...] = (), detail: object = None) -> Slot:
+        key = (name, inputs, detail)
+        if key not in self._slots:
+            self._slots[key] = len(self.operations)
+            self.operations.append(key)
+        return self._slots[key]
+
+    def constant(self, expr: sp.Expr) -> Slot:
+        return self._record("constant", (), expr)
+
+    def input(self, index: int) -> Slot:
+        return self._record("input", (), index)
+
+    def _known(self, *slots: Slot) -> list[sp.Expr]:
+        """The values of the slots if all are constants."""
+        found = [self.operations[slot] for slot in slots]
+        return [detail for _, _, detail in found] if all(name == "constant" for name, _, _ in found) else []
+
+    def add(self, a: Slot, b: Slot) -> Slot:
+        if self.zero in (a, b):
+            return a if b == self.zero else b
+        if known := self._known(a, b):
+            return self.constant(known[0] + known[1])
+        for first, second in ((a, b), (b, a)):
+            if self.operations[second][0] == "neg":
+                return self._record("sub", (first, self.operations[second][1][0]))
+        return self._record("add", (min(a, b), max(a, b)))
+
+    def neg(self, a: Slot) -> Slot:
+        name, inputs, detail = self.operations[a]
+        return (
+            self.constant(-detail) if name == "constant" else inputs[0] if name == "neg" else self._record("neg", (a,))
+        )
+
+    def mul(self, a: Slot, b: Slot) -> Slot:
+        if self.zero in (a, b):
+            return self.zero
+        if known := self._known(a, b):
+            return self.constant(known[0] * known[1])
+        for first, second in ((a, b), (b, a)):
+            name, inputs, detail = self.operations[second]
+            if name == "neg":
+                return self.neg(self.mul(first, inputs[0]))
+            if name == "constant" and detail in (1, -1):
+                return first if detail == 1 else self.neg(first)
+        return self._record("mul", (min(a, b), max(a, b)))
+
+    def _power(self, a: Slot, exponent: int) -> Slot:
+        if known := self._known(a):
+            return self.constant(known[0] ** exponent)
+        if exponent < 0:
+            name, inputs, _ = self.operations[a]
+            return self._power(inputs[0] if name == "reciprocal" else self._record("reciprocal", (a,), 1), -exponent)
+        if exponent == 1:
+            return a
+        half = self._power(a, exponent // 2)
+        return self.mul(self.mul(half, half), a if exponent % 2 else self.one)
+
+    def kernel(self, routine: Kernel, argument: Slot) -> tuple[Slot, Slot]:
+        results = self._record("kernel", (argument,), routine)
+        return self._record("item", (results,), 0), self._record("item", (results,), 1)
+
+    def compile(self, expr: sp.Expr, names: Mapping[sp.Symbol, Slot], side: int = 1) -> Slot:
+        """Record an expression. On a branch cut, the limit is taken from above if ``side`` is +1."""
+        if expr in names:
+            return names[expr]
+        if not expr.free_symbols:
+            return self.constant(expr)
+
+        def each(*parts: sp.Expr) -> tuple[Slot, ...]:
+            return tuple(self.compile(part, names, side) for part in parts)
+
+        if expr.is_Add or expr.is_Mul:
+            fixed = expr.func(*(arg for arg in expr.args if not arg.free_symbols))
+            slots = each(*(arg for arg in expr.args if arg.free_symbols), fixed)
+            return reduce(self.add if expr.is_Add else self.mul, slots)
+        if expr.is_Pow and expr.exp.is_Integer:
+            return self._power(each(expr.base)[0], int(expr.exp))
+        w = expr.args[0]
+        if isinstance(expr, Radical):
+            slot = self._record("radical", each(*(w - end for end in expr.ends())), side)
+        elif isinstance(expr, LogRatio):
+            _, low, high = expr.args
+            slot = self._record("log_ratio", each(w - low, w - high, high - low), side)
+        elif expr.func in _NAMES:
+            slot = self._record(_NAMES[expr.func], each(*expr.args), side)
+        else:
+            raise InvalidInputError(
+                f"{expr.func} cannot be solved numerically; write the formula with elementary functions"
+            )
+        self._formulas[slot] = (expr, each(w)[0], side)
+        return slot
+
+    def _slope(self, slot: Slot) -> Slot:
+        """The derivative of a recorded function with respect to its argument."""
+        if slot not in self._slopes:
+            expr, argument, side = self._formulas[slot]
+            w = sp.Dummy()
+            local = expr.func(w, *expr.args[1:])
+            self._slopes[slot] = self.compile(local.fdiff(1), {w: argument, local: slot}, side)
+        return self._slopes[slot]
+
+    def derivatives(self, outputs: Sequence[Slot], variable: Slot) -> list[Slot]:
+        """Forward differentiation of the outputs with respect to one input."""
+        found = {variable: self.one}
+
+        def of(slot: Slot) -> Slot:
+            return found.get(slot, self.zero)
+
+        for slot in self.needed(outputs):
+            name, inputs, detail = self.operations[slot]
+            if not any(i in found for i in inputs):
+                continue
+            a, b = inputs[0], inputs[-1]
+            if name in ("add", "sub"):
+                found[slot] = self.add(of(a), of(b) if name == "add" else self.neg(of(b)))
+            elif name == "mul":
+                found[slot] = self.add(self.mul(of(a), b), self.mul(a, of(b)))
+            elif name in ("neg", "kernel"):
+                found[slot] = self.neg(of(a)) if name == "neg" else of(a)
+            elif name == "reciprocal":
+                found[slot] = self.neg(self.mul(self.mul(slot, slot), of(a)))
+            elif name == "item":
+                found[slot] = self.mul(self._record("item", (a,), detail + 2), of(a))
+            else:
+                found[slot] = self.mul(self._slope(slot), of(a))
+        return [of(slot) for slot in outputs]
+
+    def needed(self, outputs: Sequence[Slot]) -> list[Slot]:
+        """The slots that the outputs depend on, in order."""
+        seen, pending = set(outputs), list(outputs)
+        while pending:
+            fresh = set(self.operations[pending.pop()][1]) - seen
+            seen |= fresh
+            pending.extend(fresh)
+        return sorted(seen)
+
+    def program(self, outputs: Sequence[Slot], arithmetic: Arithmetic[N]) -> Callable[[Sequence[N]], list[N]]:
+        """A function from the inputs to the outputs, in one arithmetic."""
+        needed = self.needed(outputs)
+        last_use = {i: slot for slot in needed for i in self.operations[slot][1]} | dict.fromkeys(outputs)
+        place: dict[Slot, int] = {}
+        start: list[object] = []
+        steps: list[tuple[int, Callable[..., object], int, int | None, list[int]]] = []
+        loads, free = [], []
+        for slot in needed:
+            name, inputs, detail = self.operations[slot]
+            function: Callable[..., object]
+            # A result overwrites one that is no longer needed, which keeps the arrays in the cache.
+            free += [place[i] for i in set(inputs) if last_use[i] == slot]
+            if inputs and free:
+                place[slot] = free.pop()
+            else:
+                place[slot] = len(start)
+                start.append(arithmetic.constant(detail) if name == "constant" else None)
+            if name == "input":
+                loads.append((place[slot], detail))
+            if not inputs:
+                continue
+            if name == "kernel":
+                function = partial(detail.evaluate, arithmetic)
+            elif name == "item":
+                function = operator.itemgetter(detail)
+            else:
+                function = _BASIC.get(name) or arithmetic.function(name, detail)
+            places = [place[i] for i in inputs]
+            steps.append((place[slot], function, places[0], places[1] if len(places) == 2 else None, places))
+        wanted = [place[slot] for slot in outputs]
+
+        def run(inputs: Sequence[N]) -> list[N]:
+            values = start.copy()
+            for target, index in loads:
+                values[target] = inputs[index]
+            for target, function, a, b, places in steps:
+                if b is not None:
+                    values[target] = function(values[a], values[b])
+                else:
+                    values[target] = function(*[values[i] for i in places])
+            return cast("list[N]", [values[i] for i in wanted])
+
+        return run

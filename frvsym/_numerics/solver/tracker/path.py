@@ -1,0 +1,45 @@
+"""The way from the start to each target.
+
+It is the geodesic of the upper half-plane's hyperbolic metric. By the Schwarz-Pick lemma a Green's function, or a
+subordination function, moves no faster than z in that metric, so one step size suits every scale of the spectrum. The
+parameter is t = log s, with s running from 1 to 0.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from flint import acb
+
+from ...arithmetic import Array, Floating, floats
+from .state import PerPoint
+
+#: A target this many times further out than the start costs digits in the usual form of the path.
+_DISTANT = 1e3
+#: Keeps the ratio of two points finite as a double.
+_LARGEST_RATIO = 1e300
+
+
+class Path(PerPoint):
+    def __init__(self, arithmetic: Floating, start: acb, targets: Array, straight: bool) -> None:
+        self._arithmetic, self._targets = arithmetic, targets
+        self._origin, mirror = (arithmetic.from_balls([w] * len(targets)) for w in (start, start.conjugate(exact=True)))
+        self._kappa = arithmetic.mid(targets * 0 + 1 if straight else (self._origin - mirror) / (targets - mirror))
+        self._span = arithmetic.mid(self._origin - targets)
+        self._distant = bool((floats(np.abs(self._kappa)) < 1 / _DISTANT).any())
+        near = np.log(np.clip(floats(np.abs(targets) / np.abs(self._origin)), 0, _LARGEST_RATIO))
+        #: Below this t the path no longer differs from its target, or is as close to 0 as the precision merits.
+        self.deepest = np.where(np.isfinite(near), -np.abs(near), 0.0) - arithmetic.bits * math.log(2)
+
+    def at(self, t: Array) -> tuple[Array, Array]:
+        """z and dz/dt. At t = -∞, z is the target."""
+        s = self._arithmetic.exp(t)
+        blend = self._kappa * (1 - s)
+        inverse_length = 1 / (blend + s)
+        offset = s * self._span * inverse_length
+        point = self._targets + offset
+        if self._distant:  # Early on the way to a far target, that sum would cancel.
+            early = (blend * self._targets + s * self._origin) * inverse_length
+            point = np.where(np.abs(offset) > np.abs(point), early, point)
+        return self._arithmetic.mid(point), offset * self._kappa * inverse_length

@@ -1,0 +1,77 @@
+"""Guessing the unknowns at the next point of a path.
+
+Each unknown is taken to follow a power of s with a measured exponent. Near an edge or a pole it does,
+so steps grow, and hundreds of orders of magnitude take dozens of steps. A linear predictor would need
+a step for every factor of two.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arithmetic import Array, Floating, floats
+from .state import PerPoint
+
+#: The power at an ordinary edge. It is assumed until one is measured, and a landing needs one that is positive.
+_EDGE_POWER = 0.5
+#: A measured power of s, or of z, beyond these comes from a tangent that passed through 0, and would overshoot.
+_LARGEST_POWER, _LARGEST_EXPONENT = 4, 8
+
+
+class Predictor(PerPoint):
+    def __init__(self, arithmetic: Floating, u: Array) -> None:
+        self._arithmetic = arithmetic
+        #: At the last accepted point: t = log s, the unknowns, and du/dt.
+        self.t, self.u, self.tangent = np.zeros(u.shape[1]), u, u * 0
+        self.power = np.full(u.shape, _EDGE_POWER)
+
+    def guess(self, goal: Array, point: Array) -> Array:
+        power = np.where(np.isinf(goal), np.maximum(self.power, _EDGE_POWER), self.power)
+        return self._arithmetic.mid(self.u + self.tangent * self._arithmetic.advance(power, self.t, goal))
+
+    def accept(
+        self, where: Array, goal: Array, point: Array, u: Array, slope: Array, tangent: Array, floor: Array
+    ) -> None:
+        """``slope`` is du/dz, and a tangent below ``floor`` is rounding."""
+        speed = np.abs(tangent)
+        measured = np.log(floats(speed / np.abs(self.tangent))) / (goal - self.t)
+        self.put(
+            where & (goal < self.t),
+            power=np.where(
+                np.isfinite(measured) & (speed > floor), np.clip(measured, -_LARGEST_POWER, _LARGEST_POWER), 1.0
+            ),
+        )
+        self.put(where, t=goal, u=u, tangent=tangent)
+
+
+class FarPredictor(Predictor):
+    """Also tries powers of z, and uses whichever did better on the last step.
+
+    Far from the spectrum, two sheets that share their first moments differ only in a high power of 1/z.
+    A guess must be closer than that to tell them apart.
+    """
+
+    def __init__(self, arithmetic: Floating, u: Array) -> None:
+        super().__init__(arithmetic, u)
+        self.point, self.slope, self.exponent = u[0] * 0 + 1, u * 0, u * 0 + 1
+        self.radial, self.guesses = np.zeros(u.shape[1], bool), np.array([u, u])
+
+    def guess(self, goal: Array, point: Array) -> Array:
+        growth = np.expm1(self.exponent * np.log(point / self.point)) / self.exponent
+        radial = self._arithmetic.mid(self.u + self.slope * self.point * growth)
+        self.guesses = np.array([super().guess(goal, point), radial])
+        return np.where(self.radial & (np.abs(growth) < np.inf).all(axis=0), radial, self.guesses[0])
+
+    def accept(
+        self, where: Array, goal: Array, point: Array, u: Array, slope: Array, tangent: Array, floor: Array
+    ) -> None:
+        misses = floats(np.abs(self.guesses - u) / (np.abs(tangent) + floor)).max(axis=1)
+        exponent = self._arithmetic.mid(1 + np.log(slope / self.slope) / np.log(point / self.point))
+        self.put(
+            where,
+            exponent=np.where(np.abs(exponent) < _LARGEST_EXPONENT, exponent, u * 0 + 1),
+            radial=misses[1] < misses[0],
+            point=point,
+            slope=slope,
+        )
+        super().accept(where, goal, point, u, slope, tangent, floor)

@@ -1,0 +1,35 @@
+"""The size of the next step: it grows after an easy one, and shrinks after one that failed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arithmetic import Array
+from .parameters import Parameters
+from .state import PerPoint
+
+#: About ten orders of magnitude. An exponent that was measured in doubles cannot be trusted much further.
+_LONGEST_STEP = 24.0
+#: What a failed step is divided by. A failure wastes several corrections, so the retreat is more than a half.
+_RETREAT = 2.5
+#: The geodesic lets a regular path take steps near 1, so one that is down to this has met a hard edge.
+_STRUGGLING = 0.5
+
+
+class Steps(PerPoint):
+    def __init__(self, parameters: Parameters, bits: int, count: int) -> None:
+        self._growth, self._shortest = parameters.growth, parameters.shortest_step.at(bits)
+        self.size = np.full(count, parameters.first_step)
+
+    def adapt(self, easy: Array, corrections: Array, failed: Array) -> None:
+        growth = np.take(self._growth, corrections - 1, mode="clip")
+        self.put(easy, size=np.minimum(self.size * growth, _LONGEST_STEP))
+        self.put(failed, size=self.size / _RETREAT)
+
+    @property
+    def struggling(self) -> Array:
+        return self.size < _STRUGGLING
+
+    @property
+    def exhausted(self) -> Array:
+        return self.size < self._shortest

@@ -1,0 +1,1 @@
+"""Finding the intervals of a support, and their edges."""

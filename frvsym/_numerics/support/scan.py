@@ -1,0 +1,321 @@
+"""Finding every interval of a support, however small, and every gap, however narrow.
+
+Each sample of the real axis is certified to lie in the support or in a gap. The stretch between two
+samples is split until the subordination functions account for it:
+
+- Two gap samples have no island between them if each ingredient is evaluated in the same gap of its
+  own support at both. An island of any size takes an argument across a part of that support.
+- Two support samples have no gap between them if, at both, an argument is far from its ingredient's
+  gaps compared with how fast it moves. A gap of any width pulls every argument down to the axis.
+- A sample of each kind has one edge between them if both agree with one square-root law. That edge is
+  then solved for.
+
+What is still unexplained at the resolution of the problem is a singular point.
+"""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from ..._algebra.balls import precision, resolution, to_fraction
+from ..._errors import NoConvergenceError
+from ..._progress import progress
+from ..arithmetic import DOUBLES, Balls, apply, entry
+from ..axis.points import Point
+from ..axis.reals import ZERO, Interval, Real, between, compare, distinct, rounded
+from ..solver import Solution, Solver
+from .edges import Fold, fold_edges
+
+#: Enough for thousands of islands, and about the most that fit in memory.
+_MAX_SAMPLES = 400_000
+#: An argument's motion is lost in its last bits if it is within this many of them.
+_ROUNDING_BITS = 12
+#: Across one gap the first argument moves by at least this share of what its speeds suggest. A typed law has no
+#: markers to show a missed island, so it must come closer.
+_LEAST_MOTION, _LEAST_TYPED_MOTION = 0.5, 0.9
+#: An argument is on a cut if its height is below this share of its distance from the nearest gap.
+_ON_CUT = 2.0**-20
+#: One power law holds between two samples if their powers, and the phases of their slopes, agree to within these.
+_SAME_POWER, _SAME_PHASE = 0.02, 0.05
+#: A singular point is close to a stretch if one end is this many times further from it than the other.
+_CLOSE = 8
+#: Just inside a square-root edge the slope is imaginary: at least this share of it must be.
+_UPRIGHT = 0.9
+#: A local model explains a sample if it misses by less than this share. A gap or an island would make it miss by more.
+_MISFIT = 0.125
+#: An edge where an argument runs off a cut has no finer structure, so it is bisected once it is known to these bits.
+_PLAIN_EDGE_BITS = 24
+
+
+class Outline:
+    """The support of an ingredient."""
+
+    def __init__(self, bands: Sequence[Interval], atoms: Sequence[Real], bits: int) -> None:
+        self._lows, self._highs = ([band[k].ball(40).mid() for band in bands] for k in (0, 1))
+        #: One point in each connected part.
+        self.markers = [arb(between(*band)).mid() for band in bands]
+        for atom in atoms:
+            k = bisect.bisect(self._lows, atom.ball(40).mid())
+            if not any(compare(low, atom) <= 0 <= compare(high, atom) for low, high in bands[max(0, k - 2) : k + 1]):
+                self.markers.append(atom.ball(bits).mid())
+        self.markers.sort()
+
+    def label(self, w: acb) -> int:
+        return bisect.bisect(self.markers, w.real.mid())
+
+    def clearance(self, w: acb) -> arb:
+        """The distance from w to the nearest gap."""
+        k = bisect.bisect(self._lows, w.real.mid()) - 1
+        across = min((w.real - self._lows[k]).mid(), (self._highs[k] - w.real).mid()) if k >= 0 else arb(0)
+        return max(abs(w.imag).mid(), across)
+
+
+@dataclass
+class _Sample:
+    x: fmpq
+    solution: Solution
+    #: The first unknown, signed so that it maps the upper half-plane to itself, and its derivative.
+    value: acb
+    slope: acb
+    arguments: list[acb]
+    speeds: list[acb]
+    labels: list[int]
+    clearances: list[arb]
+
+    @property
+    def inside(self) -> bool:
+        return not self.solution.gap
+
+
+class Support(NamedTuple):
+    #: Intervals inside which the density is positive and analytic; neighbours may share an end.
+    pieces: list[Interval]
+    #: Singular points with a gap on both sides, other than the landmarks.
+    poles: list[arb]
+
+
+def classify(solver: Solver, points: Sequence[fmpq]) -> list[Solution]:
+    """Solve just well enough to tell the support from a gap."""
+
+    def shortfall(_: int, solution: Solution) -> float:
+        return 0 if solution.gap or solution.green.imag < 0 or solution.interior else 16
+
+    return solver.require([Point(x) for x in points], 16, shortfall)
+
+
+class _Scan:
+    def __init__(self, solver: Solver, ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]]) -> None:
+        self.solver, self.system = solver, solver.system
+        self.depth = resolution(self.system.height)
+        self.bits = 2 * self.depth + 64
+        with precision(self.bits):
+            self.outlines = [Outline(*ingredient, self.bits) for ingredient in ingredients or [((), ())]]
+        self.typed = not ingredients
+        self.centres: list[fmpq] = []
+
+    def probe(self, points: Sequence[fmpq]) -> list[_Sample]:
+        solutions, samples = classify(self.solver, points), {}
+        direction = self.system.relation.branch.orientation
+        for bits in {solution.bits for solution in solutions}:
+            chosen = [i for i, solution in enumerate(solutions) if solution.bits == bits]
+            with precision(max(bits, 64)), np.errstate(all="ignore"):
+                plain = DOUBLES if bits == 53 else Balls()
+                u, tangent = (
+                    np.array([getattr(solutions[i].certificate, name)[:, solutions[i].index] for i in chosen]).T
+                    for name in ("unknowns", "tangents")
+                )
+                # A typed law has no ingredients, and -G takes the place of an argument.
+                name, side = ("G", -1) if self.typed else ("arguments", 1)
+                x = plain.from_balls([acb(points[i]) for i in chosen])
+                values, slopes = (side * block for block in self.system.run(plain, x, u, name, name + "'"))
+                speeds = slopes[:, 0] + apply(slopes[:, 1:], tangent)
+                for k, i in enumerate(chosen):
+                    first, slope = (direction * entry(row[0], k).mid() for row in (u, tangent))
+                    arguments, moving = ([entry(row, k).mid() for row in rows] for rows in (values, speeds))
+                    labels = [outline.label(w) for outline, w in zip(self.outlines, arguments)]
+                    clearances = [outline.clearance(w) for outline, w in zip(self.outlines, arguments)]
+                    samples[i] = _Sample(points[i], solutions[i], first, slope, arguments, moving, labels, clearances)
+        return [samples[i] for i in range(len(points))]
+
+    def same_gap(self, a: _Sample, b: _Sample) -> bool:
+        counts = [len(outline.markers) for outline in self.outlines]
+        if any((i - j) % count for i, j, count in zip(a.labels[1:], b.labels[1:], counts[1:])):
+            return False
+        change = (b.arguments[0] - a.arguments[0]).real
+        expected = (a.speeds[0].real * b.speeds[0].real).sqrt() * (b.x - a.x)
+        if expected < abs(a.arguments[0]) / 2 ** (min(a.solution.bits, b.solution.bits) - _ROUNDING_BITS):
+            return a.labels[0] == b.labels[0]
+        # The first argument increases along a gap, and may pass through infinity.
+        labelled = (
+            a.labels[0] == b.labels[0] if change > 0 else counts[0] > 0 and (a.labels[0], b.labels[0]) == (counts[0], 0)
+        )
+        return labelled and abs(change) > expected * (_LEAST_MOTION if counts[0] else _LEAST_TYPED_MOTION)
+
+    def same_band(self, a: _Sample, b: _Sample) -> bool:
+        if self.typed and a.solution.interior and b.solution.interior:
+            return True  # Both are on a cut of the formula, whose ends are landmarks.
+        on_cut = all(s.solution.interior and abs(s.arguments[0].imag) < _ON_CUT * s.clearances[0] for s in (a, b))
+        if on_cut and not self.typed and a.labels == b.labels and a.arguments[0].real < b.arguments[0].real:
+            return True  # The first argument slides along one cut, and has not left it by way of infinity.
+        for k in range(len(a.arguments)):
+            steady = all(abs(s.speeds[k]) * (b.x - a.x) < s.clearances[k] / 2 for s in (a, b))
+            if steady and abs(b.arguments[k] - a.arguments[k]) < min(a.clearances[k], b.clearances[k]):
+                return True
+        # Beside an atom the first unknown runs along the axis, far faster than its height changes.
+        width, heights = b.x - a.x, [s.value.imag for s in (a, b)]
+        level = all(abs(s.slope.imag) * width < s.value.imag / 2 for s in (a, b)) and a.labels == b.labels
+        if level and abs(b.value - a.value - width * (a.slope + b.slope) / 2) < min(heights) * _MISFIT:
+            return True
+        centre = self.centre(a, b)
+        if centre is None:
+            return False
+        # On the way to a singular point, one power law may hold over many orders of magnitude.
+        span = arb((b.x - centre) / (a.x - centre)).log()
+        overall = (b.value.imag / a.value.imag).log() / span
+        local = [s.slope.imag * (s.x - centre) / s.value.imag for s in (a, b)]
+        return (
+            all(abs(power - overall) < _SAME_POWER for power in local) and abs((a.slope / b.slope).arg()) < _SAME_PHASE
+        )
+
+    def centre(self, a: _Sample, b: _Sample) -> fmpq | None:
+        """A singular point so close to the interval that distances from it should be taken logarithmically."""
+        k = bisect.bisect(self.centres, a.x)
+        if k and b.x - self.centres[k - 1] > _CLOSE * (a.x - self.centres[k - 1]) > 0:
+            return self.centres[k - 1]
+        if k < len(self.centres) and self.centres[k] - a.x > _CLOSE * (self.centres[k] - b.x) > 0:
+            return self.centres[k]
+        return None
+
+    def fold(self, a: _Sample, b: _Sample) -> Fold | None:
+        """The edge, if u = u* ± c·√(distance) explains both samples."""
+        inside, outside = (a, b) if a.inside else (b, a)
+        width, height, speed = arb(b.x - a.x), inside.value.imag, abs(inside.slope)
+        toward = 1 if inside is b else -1
+        deep, distance = height / (2 * speed), height * speed / (2 * outside.slope.real**2)
+        drop = 2 * distance * outside.slope.real
+        fits = (
+            inside.labels == outside.labels
+            and toward * inside.slope.imag > _UPRIGHT * speed
+            and abs(deep + distance - width) < width * _MISFIT
+            and abs(outside.value.real + toward * drop - inside.value.real) < (height + drop) * 2 * _MISFIT
+        )
+        return Fold(outside.x, inside.x, outside.solution, (toward * distance).mid()) if fits else None
+
+    def split(self, a: _Sample, b: _Sample) -> fmpq:
+        centre = self.centre(a, b)
+        if centre is None:
+            return rounded(a.x + arb(b.x - a.x) * 0.4871, arb(b.x - a.x))
+        offset = arb((a.x - centre) * (b.x - centre)).sqrt() * (1.0137 if a.x > centre else -1.0137)
+        return rounded(centre + offset, offset)
+
+    def bisected(self, outside: fmpq, inside: fmpq) -> Real:
+        """An edge of any other kind."""
+        bracket = [outside, inside]
+
+        def compute(bits: int) -> arb:
+            if not self.system.relation.branch.real_in_gaps:
+                raise NoConvergenceError(
+                    f"the density fades below the working precision near {float(inside):.6g}, so the support "
+                    "cannot be told; density() still works"
+                )
+            a, b = bracket
+            while abs(a - b) * 2 ** (bits + 1) > abs(a):
+                points = [a, *(a + (b - a) * fmpq(k, 8) + (b - a) / 64 for k in range(1, 8)), b]
+                gaps = [True, *(solution.gap for solution in classify(self.solver, points[1:-1])), False]
+                bracket[:] = a, b = points[gaps.index(False) - 1], points[gaps.index(False)]
+            with precision(bits + 32):
+                return arb(a).union(arb(b))
+
+        return Real(compute, self.depth)
+
+    def stretches(
+        self, landmarks: Sequence[Real], atoms: Sequence[Real], reach: fmpq, bounded: bool
+    ) -> tuple[list[list[fmpq]], list[Real]]:
+        """The first samples, in groups that the singular landmarks separate."""
+        landmarks = distinct([ZERO, *landmarks])
+        with precision(self.bits):
+            places = [to_fraction(mark.ball(self.bits)) for mark in landmarks]
+        trial = [Point(place if mark.exact is None else mark.exact) for mark, place in zip(landmarks, places)]
+        regular = [
+            all(compare(mark, atom) for atom in atoms)
+            and self.solver.solve([point], 16, lambda *_: 0, persist=False)[0]
+            for mark, point in zip(landmarks, trial)
+        ]
+        singular = [(mark, place) for mark, place, s in zip(landmarks, places, regular) if not s or mark.exact is None]
+        self.centres = sorted({fmpq(0), *(place for _, place in singular)})
+        reach = max([reach, *(abs(place) * 2 for place in places)])
+        with precision(self.bits):
+            grid = [rounded(reach * arb(k - 0.0213) / 11, arb(reach)) for k in range(-12, 13)]
+            if not bounded:
+                grid = [grid[0] * 4**k for k in (3, 2, 1)] + grid + [grid[-1] * 4**k for k in (1, 2, 3)]
+            ends = [grid[0]]
+            for _, place in singular:
+                margin = arb(abs(place) or reach) / 2**self.depth
+                ends += [rounded(place + side * margin, margin) for side in (-1, 1)]
+        ends.append(grid[-1])
+        groups = [[a, *(x for x in grid if a < x < b), b] for a, b in zip(ends[::2], ends[1::2])]
+        return groups, [mark for mark, _ in singular]
+
+
+def find_support(
+    solver: Solver,
+    ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]],
+    landmarks: Sequence[Real],
+    reach: arb,
+    bounded: bool,
+    atoms: Sequence[Real],
+) -> Support:
+    """The support of a composition, from the bands and atoms of its ingredients.
+
+    ``landmarks`` are the points that may be atoms or hard edges, and ``atoms`` those known to be. Nothing but an
+    unbounded tail may lie beyond ``reach``.
+    """
+    scan = _Scan(solver, ingredients)
+    groups, singular = scan.stretches(landmarks, atoms, to_fraction(reach), bounded)
+    found = iter(scan.probe([x for group in groups for x in group]))
+    chains = [[next(found) for _ in group] for group in groups]
+    # An event is a place where the support starts, stops or is singular: its position, and what follows it.
+    events = [(a[-1].x, mark, b[0].inside) for (a, b), mark in zip(itertools.pairwise(chains), singular)]
+    pending = [pair for chain in chains for pair in itertools.pairwise(chain)]
+    poles, count = [], 0
+    with progress("support") as advance:
+        while pending:
+            unexplained = []
+            with precision(scan.bits):
+                folds = {a.x: fold for a, b in pending if a.inside != b.inside and (fold := scan.fold(a, b))}
+                edges = dict(zip(folds, fold_edges(solver.system, list(folds.values()), scan.depth, scan.bisected)))
+                for a, b in pending:
+                    if a.inside == b.inside and (scan.same_band(a, b) if a.inside else scan.same_gap(a, b)):
+                        continue
+                    if edge := edges.get(a.x):
+                        events.append((a.x, edge, b.inside))
+                        continue
+                    plain = a.inside != b.inside and (a.solution.interior or b.solution.interior)
+                    depth = _PLAIN_EDGE_BITS if plain else scan.depth
+                    if (b.x - a.x) * 2**depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth):
+                        unexplained.append((a, b))
+                    elif a.inside != b.inside:
+                        events.append((a.x, scan.bisected(*((b.x, a.x) if a.inside else (a.x, b.x))), b.inside))
+                    elif a.inside:
+                        events.append((a.x, Real(sp.Rational(int(a.x.p), int(a.x.q))), True))
+                    else:
+                        poles.append(arb(a.x).union(arb(b.x)))
+                points = [scan.split(a, b) for a, b in unexplained]
+            if (count := count + len(points)) > _MAX_SAMPLES:
+                raise NoConvergenceError("the support has too many parts to be resolved; density() still works")
+            middles = scan.probe(points) if points else []
+            pending = [pair for (a, b), m in zip(unexplained, middles) for pair in ((a, m), (m, b))]
+            advance(len(points))
+    events.sort(key=lambda event: event[0])
+    if bounded and (chains[0][0].inside or chains[-1][-1].inside):
+        raise NoConvergenceError("the support reaches past its bound, so it cannot be trusted; please report this law")
+    marks = [(Real(-sp.oo), chains[0][0].inside), *(event[1:] for event in events), (Real(sp.oo), False)]
+    return Support([(low, high) for (low, inside), (high, _) in itertools.pairwise(marks) if inside], poles)

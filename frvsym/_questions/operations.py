@@ -1,0 +1,48 @@
+"""Arithmetic on laws, and between a law and a number."""
+
+from __future__ import annotations
+
+import operator
+from typing import TypeVar
+
+from .._algebra import exact
+from .._algebra.balls import sign
+from .._algebra.exclusive import exclusive
+from .._algebra.symbols import X
+from .._errors import InvalidInputError
+from .._models.free import Sum
+from .._models.image import image
+from .._models.wishart import product
+from .._nodes.node import Node, constant_value
+from .._recipe import Built
+
+_Law = TypeVar("_Law", bound=Built)
+
+
+@exclusive
+def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
+    """An arithmetic operation, of which at least one side is a law."""
+    if name == "truediv" and isinstance(right, Built):
+        raise InvalidInputError(
+            "cannot divide by a law. Multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are "
+            "independent. In A/(A + B) they are not: write it as "
+            "(b * a.map(lambda x: 1/x)).map(lambda x: 1/(1 + x))"
+        )
+    a, b = (
+        side if isinstance(side, Built) else exact.parameter(side, "the operand of a law") for side in (left, right)
+    )
+    if name == "truediv" and sign(b) == 0:
+        raise InvalidInputError("cannot divide a law by zero")
+
+    def build() -> Node:
+        values = [constant_value(side._node) if isinstance(side, Built) else side for side in (a, b)]
+        operation = getattr(operator, name)
+        if values[1] is not None and isinstance(a, Built):
+            return image(a._node, operation(X, values[1]))
+        if values[0] is not None:
+            return image(b._node, operation(values[0], X))
+        if name == "mul":
+            return product(a._node, b._node)
+        return Sum(a._node, b._node if name == "add" else image(b._node, -X))
+
+    return kind._make(build, name, a, b)

@@ -320,3 +320,10 @@ def test_the_module_takes_the_same_numbers():
             assert_digits(density(mpmath.pi, r=1), mp_density(1, mp.pi), 30)
         assert_digits(density(np.array(1.0), r=1 / sp.pi), mp_density(1 / sp.pi, 1), 30)
         assert density((1 + sp.sqrt(2)) ** 2, r=2) == density(1e100, r=0.5) == 0
+
+
+def test_symbols_that_are_not_passed_by_name_get_a_remedy():
+    solver = frv.marchenko_pastur(sp.Symbol("r")).equation().solver(10)
+    for ask in (solver, solver.density, solver.path):
+        with pytest.raises(frv.InvalidInputError, match="by name"):
+            ask(1, {"r": 0.5})

@@ -238,6 +238,12 @@ def test_fit_invents_no_value():
     assert frv.fit(s * frv.wishart(0.2, A=frv.exponential_decay(tau)), eigenvalues).parameters[tau] < 0.4
 
 
+def test_a_symbol_that_cancels_gets_no_value():
+    eigenvalues = spectrum(np.random.default_rng(8).standard_normal((400, 80)))
+    fit = frv.fit(s * frv.wishart(0.2, W=frv.weights(lambda t: tau * (2 - t))), eigenvalues)
+    assert set(fit.parameters) == {s} and not fit.law.free_symbols
+
+
 def test_fit_finds_the_zeros_of_single_precision():
     noise = np.random.default_rng(9).standard_normal((300, 100)).astype("float32")
     for matrix in (noise @ noise.T / 100, (noise @ noise.T / 100).astype(float)):

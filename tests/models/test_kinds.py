@@ -1,0 +1,132 @@
+"""What every kind of matrix must keep to. A new kind fails here until a law that holds it joins ``LAWS``."""
+
+import inspect
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pytest
+import sympy as sp
+from roots import accepted_roots, escapes, law_of
+
+import frvsym as frv
+from frvsym._algebra.symbols import z
+from frvsym._analysis.spectrum import spectrum
+from frvsym._nodes.node import Node, descendants
+from frvsym._numerics.solver.relation import Call, Relation
+from frvsym._numerics.solver.rules import Continuation, DistinctRoots, HalfPlane
+
+LAWS = [
+    "semicircle() + discrete([-2, 0, 3])",
+    "cauchy() + arcsine()",
+    "uniform(0, 1) + discrete([1, 2, 3, 4, 5, 6, 7, 9])",
+    "discrete([-1, 2]) * discrete([0, 1, 4])",
+    "(semicircle() + projector(0.3)) * marchenko_pastur(0.4)",
+    "discrete([-1, 0.5, 3]).compress(0.3)",
+    "wishart(452/1257, C=discrete([1, 3, 9]), A=exponential_decay(2))",
+    "wishart(2.5, C=discrete([1, 8])).dual(2.5)",
+    "wishart(0.3, A=arma([0.5], [0.2, 0.3]))",
+    "wishart(0.3, A=arma([], [0.3, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0.2]))",
+    "wishart(0.3, W=ewma(4))",
+    "wishart(0.3, W=log_weights(2))",
+    "wishart(0.3, W=power_weights(0.3))",
+    "wishart(0.3, W=weights(lambda t: 1 + t^2))",
+    "wishart(0.3, A=exponential_decay(1), W=ewma(2))",
+    "lagged_wishart(0.5)",
+    "lagged_wishart(0.5, A=exponential_decay(1), blocks=3)",
+    "marchenko_pastur(0.3).map(lambda x: 1/(1 + x))",
+    "(semicircle() + projector(0.5)).map(lambda x: x^3 - x)",
+    "mixture([wishart(0.2), 3 + semicircle()])",
+    "from_transform('R', z + 1/(1 - z))",
+    "from_transform('G', Integral(1/(z - t^2), (t, 0, 1)))",
+]
+#: Bases that are never built, and the one kind that has no numbers.
+WITHOUT_ROOTS = {"Pair", "Explicit", "_KnownWeights", "Arbitrary"}
+
+
+def _nodes(text):
+    return list(dict.fromkeys(descendants(frv.parse(text)._node)))
+
+
+def _subclasses(kind):
+    return {kind} | {inner for direct in kind.__subclasses__() for inner in _subclasses(direct)}
+
+
+def test_every_kind_is_among_the_laws():
+    kinds = {kind.__name__ for kind in _subclasses(Node) if kind.__module__.startswith("frvsym._models")}
+    assert kinds - {type(node).__name__ for text in LAWS for node in _nodes(text)} == WITHOUT_ROOTS
+
+
+@pytest.mark.parametrize("text", LAWS)
+def test_newton_from_random_starts_gets_one_root_accepted(text):
+    for node in _nodes(text):
+        for point, (_, accepted) in accepted_roots(node).items():
+            assert len(accepted) <= 1, (node, point)
+            expected = complex(law_of(node).green(point))
+            assert accepted == pytest.approx([expected], rel=1e-7) or not (accepted or point.imag), (node, point)
+
+
+def test_the_random_starts_find_roots_to_reject():
+    # The equation is a cubic.
+    found = accepted_roots(frv.parse("discrete([-1, 0.5, 3]).compress(0.3)")._node)
+    assert np.mean([len(enclosed) == 3 for enclosed, _ in found.values()]) > 0.9
+
+
+@pytest.mark.parametrize("text", LAWS)
+def test_a_half_plane_rule_has_a_self_map(text):
+    assert [node for node in _nodes(text) if isinstance(node.relation.branch, HalfPlane) and escapes(node)] == []
+
+
+def test_a_continuation_is_told_by_its_path_alone_and_proves_nothing():
+    law = frv.parse("from_transform('G', log(z/(z - 1)))")
+    found = accepted_roots(law._node)
+    assert max(len(accepted) for _, accepted in found.values()) > 1
+    points = np.array([point for point in found if point.imag])
+    assert law.green(points) == pytest.approx(np.log(points / (points - 1)), rel=1e-12)
+    with pytest.raises(frv.NoClosedFormError, match="no proof"):
+        law.density_enclosure(0.5)
+
+
+@dataclass(frozen=True)
+class NaiveInformationPlusNoise(Node):
+    """G = b·G_H(b²z - (1 - r)b) with b = 1 - rG. The map from G to G does not keep to the lower half-plane."""
+
+    r: sp.Expr
+    signal: Node
+
+    @cached_property
+    def relation(self):
+        g, green, moment = sp.Dummy(), sp.Dummy(), sp.Dummy()
+        b = 1 - self.r * g
+        calls = (Call(self.signal, b**2 * z - (1 - self.r) * b, green, moment),)
+        return Relation(g, z * g - 1, calls, (g,), (g - b * green,), HalfPlane(-1, lambda w: [1 / w]))
+
+    def bound(self, sizes):
+        return 4 * (1 + sizes[0])
+
+
+def test_a_map_that_leaves_its_half_plane_is_exposed_and_proves_nothing():
+    node = NaiveInformationPlusNoise(sp.Rational(9, 10), frv.discrete([0.1])._node)
+    assert escapes(node) > 10
+    assert max(len(accepted) for _, accepted in accepted_roots(node).values()) > 1
+    with pytest.raises(frv.NoClosedFormError, match="no proof"):
+        law_of(node).density_enclosure(2)
+
+
+def test_a_relation_needs_a_rule_for_all_its_unknowns():
+    u, v = sp.symbols("u v")
+    for unknowns, options in (
+        ((u,), {}),
+        ((u, v), {"branch": HalfPlane(1, lambda w: [w])}),
+        ((u,), {"branch": DistinctRoots(lambda w: [w])}),
+    ):
+        with pytest.raises(TypeError, match="branch rule"):
+            Relation(u, u, (), unknowns, tuple(x - z for x in unknowns), **options)
+    assert "proof" not in inspect.signature(Continuation).parameters and Continuation().proof is None
+
+
+@pytest.mark.parametrize("text", LAWS)
+def test_the_bound_is_about_the_size_of_a_sample(text):
+    law = frv.parse(text)
+    size = np.quantile(np.abs(law.sample_eigenvalues(24, seed=0)), 0.8)
+    assert size / 4 < float(spectrum(law._node).scale) < 200 * size

@@ -109,10 +109,17 @@ def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) 
     return values
 
 
+def _point(text: str) -> sp.Expr:
+    try:
+        return exact.number(read(text), "it")
+    except InvalidInputError:
+        raise InvalidInputError(f"the point {text!r} is not a finite number such as 1.5, 1/3 or sqrt(2)") from None
+
+
 def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
     if bool(options.points) == bool(options.grid):
         raise InvalidInputError("give either points X... or --grid LOW HIGH COUNT")
-    points = [exact.number(read(text), f"the point {text!r}") for text in options.points or options.grid]
+    points = [_point(text) for text in options.points or options.grid]
     if not options.grid:
         yield from map(_shown, _densities(law, points, options))
         return
@@ -142,6 +149,8 @@ def _plot(law: Law, options: argparse.Namespace) -> Iterator[str]:
     figure = optional("matplotlib.figure", "plot").Figure(layout="constrained")
     if os.path.splitext(path)[1][1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InvalidInputError(f"cannot tell a picture format from {path!r}; end it in .png, .pdf or .svg")
+    if not os.path.isdir(folder := os.path.dirname(path) or "."):
+        raise InvalidInputError(f"there is no folder {folder!r} to write the picture in; create it first")
     values = None
     if options.simulate is not None:
         size = exact.integer(options.simulate, "--simulate", 1)

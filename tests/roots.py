@@ -64,13 +64,14 @@ def law_of(node):
     return frv.Law._make(lambda: node, "part")
 
 
-def escapes(node, count=300, seed=0):
+def escapes(node, count=1000, seed=0):
     """For a half-plane rule: at how many random pairs of z and u the map Φ takes u out of its half-plane."""
     relation, rng = node.relation, np.random.default_rng(seed)
     side, (unknown,) = relation.branch.orientation, relation.unknowns
+    count = count // 10 if spectrum(node).solver.system.integrated else count
     points = np.array(_places(float(spectrum(node).scale), count, rng, on_axis=False))
     size = np.abs([complex(relation.branch.guess(acb(point))[0]) for point in points])
-    u = size * 10 ** rng.uniform(-1.5, 1.5, count) * np.exp(1j * side * np.pi * rng.random(count))
+    u = size * 10 ** rng.uniform(-4, 4, count) * np.exp(1j * side * np.pi * rng.random(count))
     known = {frv.z: points, unknown: u}
 
     def value(expr):

@@ -327,3 +327,15 @@ def test_symbols_that_are_not_passed_by_name_get_a_remedy():
     for ask in (solver, solver.density, solver.path):
         with pytest.raises(frv.InvalidInputError, match="by name"):
             ask(1, {"r": 0.5})
+
+
+def test_the_source_takes_a_very_short_correlation_time():
+    module = {}
+    exec(frv.parse("wishart(r, A=exponential_decay(tau))").equation().solver().source(), module)
+    assert_digits(module["density"](1, r=0.5, tau=1e-8, dps=20), sp.sqrt(7) / (2 * sp.pi), 20)
+    with pytest.raises(ValueError, match="finite number"):
+        module["density"](float("nan"), r=0.5, tau=1)
+
+
+def test_a_point_hundreds_of_decades_from_a_hard_edge():
+    assert_digits(frv.wishart(1).equation().solver(20).density(1e-200), sp.Integer(10) ** 100 / sp.pi, 20)

@@ -74,6 +74,15 @@ def test_an_error_is_one_line(arguments, capsys):
     assert not output.out and output.err.startswith("frvsym: error: ") and output.err.count("\n") == 1
 
 
+def test_a_bad_point_or_folder_is_named_as_bad_input(capsys, tmp_path):
+    for arguments, words in (
+        (["density", "wishart(1)", "1/0"], "the point '1/0'"),
+        (["density", "wishart(1)", "nan"], "the point 'nan'"),
+        (["plot", "wishart(1)", str(tmp_path / "missing" / "a.png")], "no folder"),
+    ):
+        assert main(arguments) == 2 and words in capsys.readouterr().err
+
+
 def test_the_commands_in_the_manual(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = [line for line in (ROOT / "docs" / "reference.md").read_text().splitlines() if line.startswith("frvsym ")]

@@ -168,3 +168,10 @@ def test_expectations_that_do_not_exist(law, function):
 def test_densities_integrate_to_the_exact_moments(law):
     for k, moment in enumerate([1, *law.moments(3)]):
         assert law.expect(lambda x, k=k: x**k) == pytest.approx(float(moment), rel=1e-11)
+
+
+def test_an_indicator_is_refused_with_a_spelling_that_works():
+    with pytest.raises(frv.InvalidInputError, match="Piecewise"):
+        frv.semicircle().expect(lambda x: x > 1)
+    above = frv.semicircle().expect(lambda x: sp.Piecewise((1, x > 1), (0, True)))
+    assert above == pytest.approx(1 / 3 - 3**0.5 / (4 * np.pi), rel=1e-12)

@@ -199,6 +199,11 @@ def function(value: object, name: str) -> sp.Expr:
             f"{name} is called once on a sympy symbol, and that failed ({error}); write it with sympy "
             "functions such as sympy.exp and sympy.Piecewise, not with math, numpy or if"
         ) from error
+    if isinstance(body, sp.logic.boolalg.Boolean) and not isinstance(body, sp.Expr):
+        raise InvalidInputError(
+            f"{name} gives a condition, not a number; for its indicator write sympy.Piecewise((1, x > 1), (0, True)), "
+            "or use cdf"
+        )
     expr = _expression(body, f"the value of {name}")
     parameter(sp.Add(*expr.free_symbols), name)
     if expr.has(sp.I):  # As in |1 + θ exp(ip)|².

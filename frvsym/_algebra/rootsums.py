@@ -9,7 +9,7 @@ are hundreds of times larger than it.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -17,9 +17,14 @@ import sympy as sp
 from .eliminate import MAX_DEGREE, refuse
 from .field import Field, Quotient, by_power, horner, words
 
-MAX_PRODUCTS = 30_000_000
+#: About half a minute of work.
+MAX_PRODUCTS = 60_000_000
 #: A product of two terms counts once for every this many machine words in their coefficients.
 _SHORT_WORDS = 8
+#: The work on a series grows at least as this power of its order: n² products, of n terms by n terms.
+_LEAST_GROWTH = 4
+#: Below this order nothing is foretold, since the first terms follow no such law.
+_LOW_ORDER = 24
 
 #: An element of K[u]/(modulus): its coefficients, from the constant term up.
 _Residue = list[Quotient]
@@ -32,9 +37,32 @@ class Summand(NamedTuple):
     modulus: sp.Expr
 
 
+class _Meter:
+    def __init__(self) -> None:
+        self._spent = 0
+
+    def _check(self, work: float) -> None:
+        if work > MAX_PRODUCTS:
+            raise refuse(f"it takes more than the limit of {MAX_PRODUCTS:,} products of terms")
+
+    def times(self, a: Quotient, b: Quotient) -> Quotient:
+        length = max(_SHORT_WORDS, words(a.top) + words(b.top))
+        self._spent += (len(a.top) + len(a.bottom)) * (len(b.top) + len(b.bottom)) * length // _SHORT_WORDS
+        self._check(self._spent)
+        return a * b
+
+    def orders(self, order: int) -> Iterator[int]:
+        """From 1 to ``order``, unless the work on a third of them or more foretells that the rest is too much."""
+        before = self._spent
+        for n in range(1, order + 1):
+            yield n
+            if 3 * n >= order >= _LOW_ORDER:
+                self._check(before + (self._spent - before) * (order / n) ** _LEAST_GROWTH)
+
+
 class _Algebra:
-    def __init__(self, field: Field, modulus: sp.Expr, spent: list[int]) -> None:
-        self.zero, self._spent = field(sp.S.Zero), spent
+    def __init__(self, field: Field, modulus: sp.Expr, meter: _Meter) -> None:
+        self.zero, self.times, self.orders = field(sp.S.Zero), meter.times, meter.orders
         self._one = field.ring.constant(1)
         terms = self.lift(field(modulus).top)
         self.tail = [term / terms[-1] for term in terms[:-1]]
@@ -42,13 +70,6 @@ class _Algebra:
 
     def lift(self, polynomial: object) -> list[Quotient]:
         return [Quotient(c, self._one) for c in by_power(polynomial, 1)]
-
-    def times(self, a: Quotient, b: Quotient) -> Quotient:
-        length = max(_SHORT_WORDS, words(a.top) + words(b.top))
-        self._spent[0] += (len(a.top) + len(a.bottom)) * (len(b.top) + len(b.bottom)) * length // _SHORT_WORDS
-        if self._spent[0] > MAX_PRODUCTS:
-            raise refuse(f"it takes more than the limit of {MAX_PRODUCTS:,} products of terms")
-        return a * b
 
     def reduce(self, terms: list[Quotient]) -> _Residue:
         terms = terms + [self.zero] * (self.size - len(terms))
@@ -102,7 +123,7 @@ def _log_slopes(algebra: _Algebra, terms: list[_Residue], order: int) -> list[Qu
         for j in range(degree - 1, i - 1, -1):
             monic[j] = algebra.dot([(monic[j], unit), (monic[j + 1], mean)])
     sums, series, slopes = [unit], [unit], [unit]
-    for n in range(1, order + 1):
+    for n in algebra.orders(order):
         pairs = [(monic[degree - i], sums[n - i] if i < n else _scaled(unit, n)) for i in range(1, min(n, degree) + 1)]
         sums.append(_scaled(algebra.dot(pairs), -1))
         series.append(_scaled(sums[n], unit[0] / (degree * math.factorial(n))))
@@ -113,17 +134,17 @@ def _log_slopes(algebra: _Algebra, terms: list[_Residue], order: int) -> list[Qu
 
 def sum_polynomial(summands: Sequence[Summand], y: sp.Symbol, u: sp.Symbol) -> sp.Expr:
     """A polynomial in y whose roots are all the sums. Each equation must be irreducible."""
-    field, spent = Field([part for summand in summands for part in summand], [y, u]), [0]
-    algebras = [_Algebra(field, summand.modulus, spent) for summand in summands]
+    field, meter = Field([part for summand in summands for part in summand], [y, u]), _Meter()
+    algebras = [_Algebra(field, summand.modulus, meter) for summand in summands]
     tables = [by_power(field(summand.equation).top, 0) for summand in summands]
     order = math.prod((len(table) - 1) ** algebra.size for table, algebra in zip(tables, algebras))
     if order > MAX_DEGREE:
         raise refuse(f"the degree could reach {order}, and the limit is {MAX_DEGREE}")
     parts = [_log_slopes(a, [a.reduce(a.lift(c)) for c in table], order) for a, table in zip(algebras, tables)]
     mean, *slopes = (sum(column[1:], column[0]) for column in zip(*parts))
-    zero, times = algebras[0].zero, algebras[0].times
+    zero, times = algebras[0].zero, meter.times
     series, signed = [zero + 1], [zero + 1]
-    for n in range(1, order + 1):
+    for n in meter.orders(order):
         series.append(sum((times(slopes[k - 2], series[n - k]) for k in range(2, n + 1)), zero) / n)
         # Newton's identities, with the n-th power sum equal to order · n! · series[n].
         products = (times(signed[n - k], series[k]) * (order * math.factorial(k)) for k in range(1, n + 1))

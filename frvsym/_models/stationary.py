@@ -100,7 +100,8 @@ class ExponentialDecay(Explicit):
     correlation: sp.Expr
 
     def __post_init__(self) -> None:
-        if violated(self.gamma - 1, closed=True):
+        # For a short time coth is 1 to thousands of digits, and its argument tells the same.
+        if violated(self.gamma.args[0] if isinstance(self.gamma, sp.coth) else self.gamma - 1, closed=True):
             raise InvalidInputError(f"gamma is coth(1/tau), so it must be at least 1, but it is {self.gamma}")
 
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:

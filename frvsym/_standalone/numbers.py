@@ -44,7 +44,10 @@ def fraction(value: Number) -> Fraction:
             if mp.isfinite(value) and mp.mpf(text) != value:
                 return int(mp.ldexp(value, -value.exp)) * Fraction(2) ** int(value.exp)
         return Fraction(text)
-    return Fraction(str(value))
+    try:
+        return Fraction(str(value))
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(f"a point or a parameter must be a finite number, and {value!r} is not") from None
 
 
 def exact(value: Number) -> Exact:

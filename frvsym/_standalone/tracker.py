@@ -30,6 +30,8 @@ LANDING_SWERVE = 0.35
 CRAMPED, VEER = 2.0**-7, cmath.exp(0.8j)
 #: Short steps at one precision before it is doubled, and steps on one path before that is given up.
 PATIENCE, MOST_STEPS = 500, 12_000
+#: While steps are as long as they may be, a higher order of extrapolation only costs time, so it falls back to this.
+EASY_ORDER = 16
 #: Successive corrections differ by this many bits of precision, so that rounding cannot pass for convergence.
 GUARD = 24
 
@@ -168,7 +170,8 @@ class Branch:
         if abs(change) > LANDING_SWERVE if landing else abs(swerve - cmath.tau * 1j * turns) > SWERVE:
             return None
         differences = [found.u]
-        for node, row in zip(root.nodes[: 0 if landing else root.bits // 5], root.differences):
+        order = root.bits // 5 if root.pace < 1 else min(root.bits // 5, max(EASY_ORDER, len(root.nodes) - 2))
+        for node, row in zip(root.nodes[: 0 if landing else order], root.differences):
             differences.append([(a - b) / (z - node) for a, b in zip(differences[-1], row)] if z != node else row)
         nodes, trend = [z, *root.nodes][: len(differences)], (change - cmath.tau * 1j * turns) / length
         return found._replace(nodes=nodes, differences=differences, trend=trend)

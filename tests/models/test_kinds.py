@@ -7,17 +7,20 @@ from functools import cached_property
 import numpy as np
 import pytest
 import sympy as sp
+from flint import acb
 from roots import accepted_roots, escapes, law_of
 
 import frvsym as frv
 from frvsym._algebra.symbols import z
 from frvsym._analysis.spectrum import spectrum
 from frvsym._nodes.node import Node, descendants
+from frvsym._numerics.arithmetic import DOUBLES
 from frvsym._numerics.solver.relation import Call, Relation
 from frvsym._numerics.solver.rules import Continuation, DistinctRoots, HalfPlane
 
 LAWS = [
     "semicircle() + discrete([-2, 0, 3])",
+    "discrete([0, 1], [3, 1]) + discrete([2, 5], [2, 1])",
     "cauchy() + arcsine()",
     "uniform(0, 1) + discrete([1, 2, 3, 4, 5, 6, 7, 9])",
     "discrete([-1, 2]) * discrete([0, 1, 4])",
@@ -125,8 +128,63 @@ def test_a_relation_needs_a_rule_for_all_its_unknowns():
     assert "proof" not in inspect.signature(Continuation).parameters and Continuation().proof is None
 
 
+def test_a_map_that_leaves_its_half_plane_only_far_out_is_exposed_too():
+    assert escapes(NaiveInformationPlusNoise(sp.Rational(1, 100), frv.discrete([1, 4])._node))
+
+
+# A kind says the same thing in several ways, and each is used by another question.
+
+
 @pytest.mark.parametrize("text", LAWS)
-def test_the_bound_is_about_the_size_of_a_sample(text):
+def test_the_relation_gives_m_and_sigma_that_go_with_its_g(text):
+    for node in _nodes(text):
+        point = (0.3 + 0.4j) * float(spectrum(node).scale)
+        green = complex(law_of(node).green(point))
+        probe = spectrum(Probe(node)).solver
+        u = np.array(probe.state(acb(point)), complex).reshape(-1, 1)
+        moment, sigma = (rows[0, 0] for rows in probe.system.run(DOUBLES, np.array([point]), u, "M", "G"))
+        assert (moment, sigma) == pytest.approx((point * green - 1, point - 1 / green), rel=1e-9), node
+
+
+@dataclass(frozen=True)
+class Probe(Node):
+    """Shows an ingredient's M, and its Σ in the place of G."""
+
+    inner: Node
+
+    @cached_property
+    def relation(self):
+        green, moment, sigma = sp.Dummy(), sp.Dummy(), sp.Dummy()
+        return Relation(sigma, moment, (Call(self.inner, z, green, moment, sigma),))
+
+    def bound(self, sizes):
+        return sizes[0]
+
+
+@pytest.mark.parametrize("text", LAWS)
+def test_the_equation_and_the_moments_go_with_the_relation(text):
     law = frv.parse(text)
-    size = np.quantile(np.abs(law.sample_eigenvalues(24, seed=0)), 0.8)
-    assert size / 4 < float(spectrum(law._node).scale) < 200 * size
+    scale = float(spectrum(law._node).scale)
+    if "cauchy" not in text:
+        far = 1e5j * scale
+        mean, square = (complex(moment.evalf(30)) for moment in law.moments(2))
+        found = complex((sp.I * sp.Rational(repr(far.imag)) * law.green(far, dps=25) - 1).expand().evalf(25)) * far
+        assert found == pytest.approx(mean + square / far, abs=1e-2 * abs(square / far))
+    # A long filter's equation is past the limit, and an integral takes the other solver long.
+    if not spectrum(law._node).solver.system.integrated:
+        point = (0.3 + 0.4j) * scale
+        assert complex(law.equation("G").solver(12)(point)) == pytest.approx(law.green(point), rel=1e-10)
+
+
+@pytest.mark.parametrize("text", LAWS)
+def test_a_sample_goes_with_the_relation_the_bound_and_the_atoms(text):
+    law = frv.parse(text)
+    values, scale = law.sample_eigenvalues(60 if "from_transform" in text else 300, seed=0), spectrum(law._node).scale
+    size = np.quantile(np.abs(values), 0.8)
+    assert size / 4 < float(scale) < 200 * size
+    point = np.median(values) + 0.5j * np.subtract(*np.quantile(values, [0.9, 0.1]))
+    assert np.mean(1 / (point - values)) == pytest.approx(law.green(point), rel=0.04)
+    atoms = law.atoms()
+    places, counts = np.unique(values.round(9), return_counts=True)
+    assert places[counts > 0.05 * len(values)] == pytest.approx([float(x) for x in atoms if atoms[x] > 0.05], abs=1e-8)
+    assert all(np.mean(values == float(x)) == pytest.approx(float(mass), abs=0.02) for x, mass in atoms.items())

@@ -12,6 +12,9 @@ from ..._algebra.balls import accurate, evaluator, height, magnitude, precision,
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
 
+#: Nearly a half and nearly 1. A law with simple parameters has its singular points at the round values.
+MIDDLE, UNIT = 0.4871, 1.0137
+
 
 class Real:
     """An exact number, ±∞, or a routine that gives a ball of any relative accuracy."""
@@ -82,7 +85,7 @@ def union(intervals: Iterable[Interval]) -> list[Interval]:
     return result
 
 
-def between(low: Real, high: Real, share: float = 0.4871) -> fmpq:
+def between(low: Real, high: Real, share: float = MIDDLE) -> fmpq:
     """A short rational number well inside an interval, off its centre so as to miss coincidences."""
     for bits in (40 << k for k in range(14)):
         with precision(bits + 32):

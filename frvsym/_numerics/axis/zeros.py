@@ -20,7 +20,7 @@ from ..._algebra.field import vanishes
 from ..._algebra.symbols import X
 from ..._algebra.waves import wave_sum
 from ..._errors import InvalidInputError
-from .reals import Real, between, compare, distinct
+from .reals import MIDDLE, Real, between, compare, distinct
 from .roots import polynomial_roots, simple_fraction, solve_bracketed
 
 #: The number of Taylor terms. Zeros of a lower multiplicity than this are told apart quickly.
@@ -121,7 +121,7 @@ def real_roots(formula: sp.Expr, low: Real, high: Real) -> list[Real]:
 
 def is_zero(formula: sp.Expr, low: Real, high: Real) -> bool:
     """Whether a formula that is analytic on an interval vanishes all along it."""
-    places = (between(low, high, share) for share in (0.4871, 0.1372))
+    places = (between(low, high, share) for share in (MIDDLE, 0.1372))
     with precision(64):
         points = [sp.Rational(int(x.p), int(x.q)) for x in places]
         if not evaluator(formula)(ball(points[0])).contains(0):
@@ -158,7 +158,7 @@ def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
             if not value.contains(0):
                 continue
             if slope.contains(0) and b - a > least:
-                middle = (a + (b - a) * 0.4871).mid()
+                middle = (a + (b - a) * MIDDLE).mid()
                 pending += [(middle, b), (a, middle)]
             elif slope.contains(0):
                 unclear.append((unclear.pop()[0] if unclear and unclear[-1][1] == x else x, y))

@@ -16,6 +16,7 @@ from ..._algebra.eliminate import critical_factors, eliminate
 from ..._algebra.field import coefficients, horner, tidy
 from ..._algebra.symbols import ExpTail, G, M, PowerTail, z
 from ..arithmetic import Balls
+from ..axis.reals import MIDDLE
 from ..axis.roots import complex_roots
 from ..solver.relation import Relation
 from ..solver.tracker import newton
@@ -74,7 +75,7 @@ def _suspects(critical: Sequence[acb]) -> list[acb]:
     size = largest(abs(point) for point in critical).mid()
     for a, b in itertools.pairwise([-3 * size, *real, 3 * size]):
         if b > a:
-            points += [acb(x, (b - a) / 2**24) for x in (a + (b - a) * 0.4871, b)]
+            points += [acb(x, (b - a) / 2**24) for x in (a + (b - a) * MIDDLE, b)]
     return [point.mid() for point in points]
 
 

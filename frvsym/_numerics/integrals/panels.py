@@ -16,6 +16,8 @@ from .kernels import gauss
 _FARTHEST = 1e5
 #: A singular end other than 0 is known to this many more bits, so that s can go far towards it.
 _EXTRA_BITS = 800
+#: How far in s each bit of an end lets a point go: a little less than log 2, to keep some digits of the distance.
+_PER_BIT = 0.65
 
 
 @cache
@@ -53,7 +55,7 @@ class Half:
             self.length = (middle - self.end).mid()
         #: Whether s may go on for ever, and if not, up to where the end is known well enough.
         self.free = end.infinite or self.end.is_zero()
-        self.farthest = _FARTHEST if self.free or end.exact is None else 0.65 * (4 * bits + _EXTRA_BITS)
+        self.farthest = _FARTHEST if self.free or end.exact is None else _PER_BIT * (4 * bits + _EXTRA_BITS)
         #: Pairs of s and the logarithm of the density, where that is known to a few digits.
         self.samples: list[tuple[float, float]] = []
         #: Whether x grows with s.

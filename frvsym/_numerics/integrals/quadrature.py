@@ -55,6 +55,10 @@ _SETTLED = 32
 _TRACKED_REACH, _EXPLICIT_REACH = 16, 64
 #: Where the density falls as an exponential of x, each step in s costs many digits, so steps are only this long.
 _STEEP_STEP = 0.5
+#: With this many nodes, a panel whose nearest singularity is its own length away has all the bits without bisection.
+_NODES_PER_BIT = 0.4
+#: An end that was solved for is known only to about the bits asked for, so s can go to this many times those.
+_SOLVED_END_REACH = 0.6
 #: Densities are solved this many at a time, which bounds the memory.
 _BLOCK = 512
 
@@ -67,7 +71,7 @@ class Quadrature:
     """∫ f ρ to an accuracy of ``bits`` relative to ∫ |f| ρ."""
 
     def __init__(self, body: Body, formula: sp.Expr, bits: int) -> None:
-        self.bits, self._body, self._count = bits, body, 8 + int(0.4 * bits)
+        self.bits, self._body, self._count = bits, body, 8 + int(_NODES_PER_BIT * bits)
         self.depth = resolution(body.solver.system.height)
         self.working = 6 * bits + 2 * self.depth
         self._halves: list[Half] = []
@@ -156,9 +160,14 @@ class Quadrature:
             or panel.stop >= limit
             or (rate < _SLOW_RATE and not returns and panel.stop > self.depth + 64)
         ):
-            kind = InvalidInputError if diverges or rate < _NO_DECAY else SlowTail
-            raise kind(
-                "the integral diverges at a pole or in a tail, or converges too slowly: the expectation may not exist"
+            if diverges or rate < _NO_DECAY:
+                raise InvalidInputError(
+                    "the integral diverges at a pole or in a tail, or converges too slowly: the expectation may not "
+                    "exist"
+                )
+            raise SlowTail(
+                "the integral converges too slowly at a pole or in a tail to be summed, or else diverges; weaken the "
+                "function there, or ask for fewer digits"
             )
         if steep:
             return panel.stop + _STEEP_STEP
@@ -182,7 +191,11 @@ class Quadrature:
             return acb(arb.nan()) if s.is_exact() and value.contains(0) and not value.is_zero() else value * stretch
 
         with precision(self._precision(panel.half, arb(0 if panel.half.edge.exact is None else panel.half.farthest))):
-            farthest = panel.half.farthest if panel.half.free or panel.half.edge.exact is not None else 0.6 * self.bits
+            farthest = (
+                panel.half.farthest
+                if panel.half.free or panel.half.edge.exact is not None
+                else _SOLVED_END_REACH * self.bits
+            )
             returns = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
         return returns, math.isinf(returns) and forecast.settled(float(panel.stop)), forecast.power > 0
 

@@ -13,8 +13,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from flint import acb, arb
 
-#: Cells of this width in s are bounded as wholes, for this far. Beyond, single points are looked at.
-_CELL, _BOUNDED = 0.25, 48
+#: Cells of this width in s are bounded as wholes, for this far. Beyond, single points are looked at, this
+#: factor apart.
+_CELL, _BOUNDED, _SPREAD = 0.25, 48, 1.25
 #: A cell whose bound is too high is halved this often before it counts against stopping.
 _HALVINGS = 7
 #: The logarithm of a density that falls as exp(-xᵖ) has a slope that grows as exp(ps). These are the usual p.
@@ -77,7 +78,7 @@ def _cells(start: float, farthest: float) -> Iterator[tuple[float, float]]:
     s = start
     while s < farthest:
         bounded = s < start + _BOUNDED
-        following = s + _CELL if bounded else 1.25 * s
+        following = s + _CELL if bounded else _SPREAD * s
         yield s if bounded else following, following
         s = following
 

@@ -14,6 +14,7 @@ import numpy as np
 from flint import acb
 
 from ..arithmetic import BOUNDED, DOUBLES, EPS, UNDERFLOW, Array, Rough
+from ..axis.reals import UNIT
 from .certify import Certificate, certify
 from .system import System
 from .tracker import BOLD, STRICT, first_choice, newton, track
@@ -97,7 +98,7 @@ class DoubleSolver:
     def _table(self) -> tuple[Array, Array]:
         """Points of the axis, crowded where the unknowns bend, with the unknowns there."""
         size = self._system.size
-        new = abs(complex(self._anchor[0])) * np.linspace(-1.0137, 1, _TABLE_START)
+        new = abs(complex(self._anchor[0])) * np.linspace(-UNIT, 1, _TABLE_START)
         x, u, slope = np.empty(0), np.empty((size, 0), complex), np.empty((size, 0), complex)
         for _ in range(_TABLE_PASSES):
             found, reached = track(self._system, DOUBLES, self._anchor, new + 0j, BOLD)

@@ -103,8 +103,9 @@ def enclosure(solver: Solver, point: Point, bits: int) -> arb:
     solution = solver.solve([point], max(bits, 54), shortfall)[0]
     if solution is None or solution.lifted:
         raise NoConvergenceError(
-            f"there is no proof of the density at {point}: the point is an edge, a cusp or an atom, or a "
-            "formula is on its branch cut there. Move the point, or take the estimate from density(x, dps)"
+            f"there is no proof of the density at {point}: the point is an edge, a cusp, an atom or a zero of G, or a "
+            "formula is on its branch cut there, as it is all through the support of an outermost map of degree 2 or "
+            "more. density(x, dps) gives the same digits as an estimate"
         )
     with precision(solution.bits):
         return -solution.green.imag / arb.pi()

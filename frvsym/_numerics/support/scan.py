@@ -30,7 +30,7 @@ from ..._errors import NoConvergenceError
 from ..._progress import progress
 from ..arithmetic import DOUBLES, Balls, apply, entry
 from ..axis.points import Point
-from ..axis.reals import ZERO, Interval, Real, between, compare, distinct, rounded
+from ..axis.reals import MIDDLE, UNIT, ZERO, Interval, Real, between, compare, distinct, rounded
 from ..solver import Solution, Solver
 from .edges import Fold, fold_edges
 
@@ -212,8 +212,8 @@ class _Scan:
     def split(self, a: _Sample, b: _Sample) -> fmpq:
         centre = self.centre(a, b)
         if centre is None:
-            return rounded(a.x + arb(b.x - a.x) * 0.4871, arb(b.x - a.x))
-        offset = arb((a.x - centre) * (b.x - centre)).sqrt() * (1.0137 if a.x > centre else -1.0137)
+            return rounded(a.x + arb(b.x - a.x) * MIDDLE, arb(b.x - a.x))
+        offset = arb((a.x - centre) * (b.x - centre)).sqrt() * (UNIT if a.x > centre else -UNIT)
         return rounded(centre + offset, offset)
 
     def bisected(self, outside: fmpq, inside: fmpq) -> Real:

@@ -1,4 +1,9 @@
-"""Newton's method at one point of each path, and the test of whether it has converged on the right branch."""
+"""Newton's method at one point of each path, and the test of whether it has converged on the right branch.
+
+A site is one use of a relation in the system, with its own unknowns and its rule. Its ``side`` is the half-plane of its
+argument if that follows from z alone. If not, the rule must be shown the argument, which the system computes for its
+``constrained`` sites. Only the system's ``active`` unknowns count towards an error; the others follow from them.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arithmetic import Array, Floating, apply, floats
+from ...arithmetic import DOUBLES, Array, Floating, apply, floats
 from ..rules import Motion, Trial
 from ..system import System
 from .parameters import Parameters
@@ -84,7 +89,7 @@ class Corrector(PerPoint):
         self._layered = np.full(u.shape[1], parameters.layered)
         # Doubles do without layers: where they are needed, the cancellation is too much for doubles anyway.
         levels = np.array(system.levels)
-        tops = range(levels.max(), 0, -1)[:_MOST_LAYERS] if arithmetic.bits > 53 else ()
+        tops = range(levels.max(), 0, -1)[:_MOST_LAYERS] if arithmetic.bits > DOUBLES.bits else ()
         self._layers = [np.flatnonzero(levels < top) for top in tops]
         nested = not all(site.side for site in system.constrained)
         self._groups = ("F", "F'", *(("constrained", "constrained'") if nested else ()))
@@ -146,7 +151,7 @@ class Corrector(PerPoint):
         return Progress(error, last, first, contracting, converged, hopeful)
 
     def misplaced(self, now: Iterate, landing: Array) -> Array:
-        """Where a rule finds its unknowns plainly on the wrong branch."""
+        """Where a rule finds its unknowns plainly on the wrong branch. The outermost also judges the landing."""
         system, slack, wrong = self._system, _SLACK * now.size + now.floor, np.zeros(len(landing), bool)
         if now.nested:
             values, gradients = now.nested

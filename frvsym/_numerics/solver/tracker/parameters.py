@@ -12,6 +12,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ...arithmetic import DOUBLES
 from ..system import System
 
 
@@ -22,7 +23,7 @@ class ByPrecision(NamedTuple):
     balls: float
 
     def at(self, bits: int) -> float:
-        return self.balls if bits > 53 else self.doubles
+        return self.balls if bits > DOUBLES.bits else self.doubles
 
 
 class Patience(NamedTuple):
@@ -42,7 +43,7 @@ class Patience(NamedTuple):
 class Parameters:
     #: The first step in t. A unit of t brings the point e times closer to its target.
     first_step: float
-    #: What a step is multiplied by after it took 1, 2, ... corrections. The entry near 1 is the number aimed at.
+    #: What a step is multiplied by after it took 1, 2, ... corrections. Steps settle where it falls to 1.
     growth: tuple[float, ...]
     #: A path whose step has shrunk below this is lost.
     shortest_step: ByPrecision
@@ -55,6 +56,7 @@ class Parameters:
     #: A step is accepted below this error.
     accuracy: float
     #: Accept only after the error has been seen to contract, which it does at once only on the predicted sheet.
+    #: A landing must then pass this test as well as its own, and may not stall.
     quadratic: bool = False
     #: Accept only once a correction changes the tangent by less than this share, since the next guess rests on it.
     tangent_drift: float | None = None
@@ -64,11 +66,11 @@ class Parameters:
     turn: tuple[float, float] | None = None
     #: Also predict by powers of z, which keeps apart the sheets that share their first moments.
     radial: bool = False
-    #: Solve for the inner unknowns first at every step, not just after steps have become short.
+    #: In Arb, solve for the inner unknowns first at every step, not just after steps have become short.
     layered: bool = False
 
 
-#: One correction per step, to the two digits that the predictor can use.
+#: Each step is solved only roughly, which is all that the predictor can use, and grows until that takes 3 corrections.
 BOLD = Parameters(
     first_step=1.5,
     growth=(2, 1.4, 1, 0.8, 0.7, 0.6),
@@ -80,7 +82,7 @@ BOLD = Parameters(
     accuracy=0.06,
 )
 
-#: Every step goes to convergence. That takes several corrections however short it is, so they do not slow its growth.
+#: Every step goes to convergence. That takes several corrections however short it is, so only a failure shortens it.
 STRICT = replace(
     BOLD,
     growth=(3, 3, 2, 1.5, 1.3, 1.15),

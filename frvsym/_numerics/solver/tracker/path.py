@@ -29,7 +29,8 @@ class Path(PerPoint):
         self._span = arithmetic.mid(self._origin - targets)
         self._distant = bool((floats(np.abs(self._kappa)) < 1 / _DISTANT).any())
         near = np.log(np.clip(floats(np.abs(targets) / np.abs(self._origin)), 0, _LARGEST_RATIO))
-        #: Below this t the path no longer differs from its target, or is as close to 0 as the precision merits.
+        #: Below this t the path no longer differs from its target, or is as close to 0 as the precision merits. A
+        #: target much nearer to 0 than the start, or much further out, takes that many more units of t.
         self.deepest = np.where(np.isfinite(near), -np.abs(near), 0.0) - arithmetic.bits * math.log(2)
 
     def at(self, t: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The tracker's loop. Each round evaluates the system once, for all the paths that are still being followed."""
+"""The tracker's loop. Each round makes one correction, together for all the paths that are still being followed."""
 
 from __future__ import annotations
 

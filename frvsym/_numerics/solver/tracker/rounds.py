@@ -9,7 +9,7 @@ from flint import acb
 
 from ...arithmetic import Array, Floating
 from ..system import System
-from .corrector import Corrector
+from .corrector import Corrector, Iterate
 from .landing import Landing
 from .parameters import Parameters
 from .path import Path
@@ -21,36 +21,54 @@ from .steps import Steps
 class _Paths(PerPoint):
     def __init__(self, system: System, arithmetic: Floating, parameters: Parameters, path: Path, u: Array) -> None:
         count = u.shape[1]
-        self.index, self.u, self._path = np.arange(count), u, path
+        #: Each path's place among the targets, and its unknowns after the last correction.
+        self.index, self.u = np.arange(count), u
+        self._path = path
         #: The t of the point that is being solved: 0 at the start, and -∞ on landing.
         self._goal = np.zeros(count)
         self._predictor = (FarPredictor if parameters.radial else Predictor)(arithmetic, u)
         self._corrector = Corrector(system, arithmetic, parameters, u)
         self._steps = Steps(parameters, arithmetic.bits, count)
         self._landing = Landing(parameters, self._corrector.settled, count)
+        self._aim()
+
+    def _aim(self) -> None:
+        """Place every path at its goal. Those that have just been given one start from a guess."""
+        self._point, self._pace = self._path.at(self._goal)
+        fresh = (self._corrector.tries == 0) & (self._goal < 0)
+        self._guess = np.where(fresh, self._predictor.guess(self._goal, self._point), self.u)
 
     def advance(self, checked: bool) -> tuple[Array, Array]:
         """One Newton step on every path. Returns which have arrived, and which are lost."""
-        predictor, corrector, steps, goal = self._predictor, self._corrector, self._steps, self._goal
-        (point, pace), landing, moved = self._path.at(goal), np.isinf(goal), goal < 0
-        guess = np.where((corrector.tries == 0) & moved, predictor.guess(goal, point), self.u)
-        now = corrector.correct(point, pace, guess, steps.struggling)
-
-        progress = corrector.judge(now, predictor, landing)
+        corrector, landing = self._corrector, np.isinf(self._goal)
+        now = corrector.correct(self._point, self._pace, self._guess, self._steps.struggling)
+        self.u = self._guess = now.u
+        progress = corrector.judge(now, self._predictor, landing)
         converged = progress.converged
         if landing.any():
             converged = np.where(landing, self._landing.converged(now, progress), converged)
-        wrong = (moved & corrector.turned(now, landing)) | (checked and corrector.misplaced(now, landing))
-        accepted, rejected = converged & ~wrong, np.where(converged, wrong, ~progress.hopeful)
+        accepted = converged
+        if converged.any():
+            turned = (self._goal < 0) & corrector.turned(now, landing)
+            accepted = converged & ~(turned | corrector.misplaced(now, landing) if checked else turned)
+        rejected = np.where(converged, ~accepted, ~progress.hopeful)
+        if not (accepted | rejected).any():
+            return accepted, rejected
+        return accepted & landing, self._move_on(now, accepted, rejected, landing)
 
-        steps.adapt(accepted & moved, corrector.tries, rejected & ~landing)
-        corrector.close(accepted, rejected, now)
+    def _move_on(self, now: Iterate, accepted: Array, rejected: Array, landing: Array) -> Array:
+        """Give a new goal to the paths that have finished with theirs. Returns which are lost."""
+        predictor, steps, goal = self._predictor, self._steps, self._goal
+        steps.adapt(accepted & (goal < 0), self._corrector.tries, rejected & ~landing)
+        self._corrector.close(accepted, rejected, now)
         self._landing.record(accepted, rejected & landing)
-        predictor.accept(accepted, goal, point, now.u, now.slope, now.tangent, now.floor)
+        predictor.accept(accepted, goal, self._point, now.u, now.slope, now.tangent, now.floor)
         last_chance = predictor.t <= self._path.deepest
         following = np.where(self._landing.due(predictor) | last_chance, -np.inf, predictor.t - steps.size)
-        self.u, self._goal = now.u, np.where(accepted | rejected, following, goal)
-        return accepted & landing, steps.exhausted | (rejected & (~moved | (landing & last_chance)))
+        self._goal = np.where(accepted | rejected, following, goal)
+        if not (accepted & landing).all():
+            self._aim()
+        return steps.exhausted | (rejected & ((goal == 0) | (landing & last_chance)))
 
 
 def track(

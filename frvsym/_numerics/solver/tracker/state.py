@@ -12,9 +12,10 @@ class PerPoint:
 
     def keep(self, chosen: Array) -> None:
         """Forget the other points, here and in its parts."""
-        for name, value in vars(self).items():
+        state = vars(self)
+        for name, value in state.items():
             if isinstance(value, np.ndarray):
-                setattr(self, name, value[..., chosen])
+                state[name] = value[..., chosen]
             elif isinstance(value, PerPoint):
                 value.keep(chosen)
 

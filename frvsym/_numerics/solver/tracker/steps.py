@@ -22,7 +22,7 @@ class Steps(PerPoint):
         self.size = np.full(count, parameters.first_step)
 
     def adapt(self, easy: Array, corrections: Array, failed: Array) -> None:
-        growth = np.take(self._growth, corrections - 1, mode="clip")
+        growth = np.array(self._growth).take(corrections - 1, mode="clip")
         self.put(easy, size=np.minimum(self.size * growth, _LONGEST_STEP))
         self.put(failed, size=self.size / _RETREAT)
 

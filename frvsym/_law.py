@@ -39,6 +39,8 @@ from ._recipe import BUILDERS, Built, Recipe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:  # matplotlib is optional, and the hints must still resolve.
+    Axes = object
 
 _FORMAT = 1
 

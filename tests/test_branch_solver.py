@@ -339,3 +339,10 @@ def test_the_source_takes_a_very_short_correlation_time():
 
 def test_a_point_hundreds_of_decades_from_a_hard_edge():
     assert_digits(frv.wishart(1).equation().solver(20).density(1e-200), sp.Integer(10) ** 100 / sp.pi, 20)
+
+
+def test_a_root_with_another_too_close_beside_it_is_refused(monkeypatch):
+    monkeypatch.setattr("frvsym._standalone.tracker.MOST_EFFORT", 5_000)
+    law = frv.mixture([frv.semicircle(), 5 + frv.semicircle()], [1, 1e-80])
+    with pytest.raises(frv.NoConvergenceError, match="too close beside"):
+        law.equation().solver(20).density(5)

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import typing
 
 import numpy as np
 import pytest
@@ -56,6 +57,11 @@ def test_every_public_name_is_documented():
     assert all(TEXTS.values())
     assert {name for name in vars(frv) if not name.startswith("_")} == set(frv.__all__)
     assert [name for name in [*PUBLIC, *METHODS] if name.split(".")[-1] not in TEXTS["reference.md"]] == []
+
+
+def test_type_hints_resolve():
+    functions = [thing for thing in (PUBLIC | METHODS).values() if inspect.isfunction(thing)]
+    assert len(functions) > 50 and all("return" in typing.get_type_hints(function) for function in functions)
 
 
 @pytest.mark.parametrize(("folder", "layers"), [("frvsym", LAYERS), ("frvsym/_numerics", NUMERIC_LAYERS)])

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import sympy as sp
-from flint import acb, arb
+from flint import arb
 
 from .._algebra.balls import ball, precision
 from .._algebra.eliminate import eliminate
@@ -144,22 +144,19 @@ def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
     far = 16 + min(2 * spectrum(node).solver.system.height, 400)
     bits = 96 if name == "M" else 96 + 4 * far
 
-    def solved(direction: complex) -> tuple[acb, acb]:
-        return witness(node, direction, bits)
-
     directions: Sequence[complex] = _OFF_AXIS
     mirrored = True
     if name != "M":
-        point, green = solved((1 + 0.3j) * 2.0**far)
+        point, green = witness(node, (1 + 0.3j) * 2.0**far, bits)
         with precision(bits):
             # For mean 0, M goes as 1/z² and N has two values. It is then the one that comes from the right half-plane.
             centred = name == "N" and abs(point * green - 1) < arb(2) ** (-1.25 * far)
         directions = [d * 2.0**far for d in (1 + 0.3j, 0.4 + 1j, -0.4 + 1j, -1 + 0.05j)[: 2 if centred else 4]]
         # Between two heavy tails the values of G above and below the axis are not connected, and those above count.
         mirrored = (node.regular_moments and is_generic(node)) or not all(
-            solved(side * 2.0**far)[1].imag < 0 for side in (1, -1)
+            witness(node, side * 2.0**far, bits)[1].imag < 0 for side in (1, -1)
         )
-    for point, green in map(solved, directions):
+    for point, green in (witness(node, direction, bits) for direction in directions):
         with precision(4 * bits):
             moment = point * green - 1
             pairs = [(point, moment) if name == "M" else (green if name == "B" else moment, point)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from .._numerics.arithmetic import Array
 from .._progress import progress
 from .._recipe import Built
 
-# As text, since naming numpy.random would import it.
-Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None"
+if TYPE_CHECKING:
+    Seed: TypeAlias = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
+else:  # Naming numpy.random would import it.
+    Seed = object
 
 
 def _matrices(law: Built, n: int, count: int, seed: Seed) -> Iterator[Array]:

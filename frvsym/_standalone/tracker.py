@@ -30,6 +30,9 @@ LANDING_SWERVE = 0.35
 CRAMPED, VEER = 2.0**-7, cmath.exp(0.8j)
 #: Short steps at one precision before it is doubled, and steps on one path before that is given up.
 PATIENCE, MOST_STEPS = 500, 12_000
+#: The orders of a path's short steps may add up to this, which is about half a minute. Beside a root that agrees to
+#: k digits, steps need an order near 2k and shrink as 1/k, at every precision.
+MOST_EFFORT = 150_000
 #: While steps are as long as they may be, a higher order of extrapolation only costs time, so it falls back to this.
 EASY_ORDER = 16
 #: Successive corrections differ by this many bits of precision, so that rounding cannot pass for convergence.
@@ -198,8 +201,10 @@ class Branch:
         return root if root.bits >= bits else self.settle(root, bits)
 
     def _travel(self, root: Root, target: Exact, depth: int) -> Root:
-        trail, bits, pace, attempts, wait, failures = self.trail, 0, root.pace, 0, 0, 0
+        trail, bits, pace, attempts, wait, failures, effort = self.trail, 0, root.pace, 0, 0, 0, 0
         for _ in range(MOST_STEPS):
+            if (effort := effort + len(root.nodes) * (pace < 0.25)) > MOST_EFFORT:
+                raise Unconfirmed("another root runs too close beside the physical one to be told from it")
             if bits != root.bits:
                 mp.prec = bits = root.bits
                 goal, attempts = complex(target.value()) if bits == 53 else target.value(), 0

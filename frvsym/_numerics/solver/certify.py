@@ -145,12 +145,9 @@ def certify(system: System, arithmetic: Enclosing[N], points: N, u: Array, inver
         _krawczyk(system, arithmetic, points, u, inverse) if system.size else _evaluated(system, arithmetic, points, u)
     )
     cuts: Iterator[Verdict] = (_by_cuts(site, arithmetic, found.cuts[k]) for k, site in enumerate(system.cut))
-    flags = np.zeros((len(Verdict._fields), len(found.unique)), bool)
-    for verdict in (*_by_rules(system, arithmetic, found), *cuts):
-        for row, value in zip(flags, verdict):
-            if value is not False:
-                row |= value
-    wrong, inside, contact, interior, assumed, seeming = flags
+    clear = Verdict(*np.zeros((len(Verdict._fields), len(found.unique)), bool))
+    verdict = functools.reduce(Verdict.__or__, (*_by_rules(system, arithmetic, found), *cuts), clear)
+    wrong, inside, contact, interior, assumed, seeming = map(np.asarray, verdict)
     physical = found.unique & arithmetic.finite(found.green) & ~wrong
     gap = physical & ~(inside | contact)
     return Certificate(

@@ -19,7 +19,7 @@ from .relation import KERNEL_G, KERNEL_M, Relation
 from .rules import Rule
 from .tape import Slot, Tape
 
-#: Each precision compiles its own programs, so a long session would pile them up.
+#: Each precision compiles its own programs, so a long-running process would pile them up.
 _MOST_PROGRAMS = 64
 
 
@@ -57,6 +57,7 @@ class System:
         self.implicit = [site for site in self.sites if site.relation.unknowns]
         #: Those whose rule looks at their argument.
         self.constrained = [site for site in self.implicit if site.rule.orientation]
+        self._rows = {site.own.start: k for k, site in enumerate(self.constrained)}
         self.cut = [site for site in self.sites if site.relation.cuts]
         #: Whether only the path shows which solution is physical, and whether iterating the equations finds it.
         self.by_path = any(site.rule.by_path for site in self.implicit)
@@ -108,8 +109,8 @@ class System:
         return [green, moment, tape.compile(relation.sigma, names, side or 1)]
 
     def argument_row(self, site: Site) -> int | None:
-        """Its row in the group "constrained", if it has one."""
-        return next((k for k, other in enumerate(self.constrained) if other is site), None)
+        """For a site with unknowns: its row in the group "constrained", if it has one."""
+        return self._rows.get(site.own.start)
 
     def _group(self, name: str) -> list[Slot]:
         """A name with a prime holds the derivatives by z, then by each unknown in turn."""

@@ -70,7 +70,7 @@ def _solve(system: System, bounded: Enclosing[N], folds: Sequence[Fold]) -> list
         point, u = move(point, u, along * step)
         u[0] = plain.mid(u[0] + step)
 
-    (enclosed,) = system.run(bounded, bounded.around(point, 0.0), bounded.around(u, 0.0), "F")
+    (enclosed,) = system.run(bounded, bounded.exactly(point), bounded.exactly(u), "F")
     error = 2 * bounded.upper(apply(inverse, enclosed)[0]) + 2 * left + np.abs(plain.imag(point))
     results = []
     for k, fold in enumerate(folds):

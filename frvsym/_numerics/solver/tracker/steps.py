@@ -18,6 +18,7 @@ _STRUGGLING = 0.5
 
 class Steps(PerPoint):
     def __init__(self, parameters: Parameters, bits: int, count: int) -> None:
+        # The growth stays a tuple, since an array here has one entry per point.
         self._growth, self._shortest = parameters.growth, parameters.shortest_step.at(bits)
         self.size = np.full(count, parameters.first_step)
 

@@ -11,7 +11,6 @@ import sympy as sp
 
 from ._algebra import exact
 from ._algebra.balls import height
-from ._algebra.conditions import Conditions, collected
 from ._algebra.exclusive import exclusive
 from ._analysis.regimes import is_generic
 from ._codegen.problem import Builder
@@ -19,13 +18,12 @@ from ._codegen.program import Program
 from ._codegen.source import module_text
 from ._errors import InvalidInputError, NoConvergenceError
 from ._progress import progress
+from ._questions.conditions import conditions_of
 from ._questions.substitution import substituted
 from ._recipe import Built
 from ._standalone import answers, numbers
 from ._standalone.tracker import Branch
 
-#: The sign that each assumption gives a symbol, and whether it allows 0.
-_SIGNS = {"positive": (1, False), "negative": (-1, False), "nonnegative": (1, True), "nonpositive": (-1, True)}
 #: An equation longer than this is not repeated as text beside its code.
 _LONGEST_SHOWN = 2_000
 
@@ -48,6 +46,7 @@ class _Equation(Protocol):
     """What a solver needs of the equation that makes it."""
 
     _law: Built
+    _eliminate: bool
 
     @property
     def unknown(self) -> sp.Symbol: ...
@@ -56,20 +55,6 @@ class _Equation(Protocol):
     @property
     def auxiliary(self) -> tuple[sp.Symbol, ...]: ...
     def subs(self, *substitutions: object) -> _Equation: ...
-
-
-def _conditions(law: Built) -> Conditions:
-    """What the constructors would check if the symbols had values, and what the symbols themselves assume."""
-
-    def rebuilt(value: object) -> object:
-        return value._recipe.replay(rebuilt) if isinstance(value, Built) and value._node.symbols else value
-
-    with collected() as found:
-        rebuilt(law)
-    for symbol in sorted(law._node.symbols, key=sp.default_sort_key):
-        for side, closed in (signs for name, signs in _SIGNS.items() if symbol.assumptions0.get(name)):
-            found[side * symbol] = closed and found.get(side * symbol, True)
-    return {margin: closed for margin, closed in found.items() if margin.free_symbols <= law._node.symbols}
 
 
 def _named(unnamed: tuple[object, ...], parameters: Mapping[str, object]) -> Mapping[str, object]:
@@ -105,7 +90,7 @@ class BranchSolver:
         if law._node.unspecified:
             names = ", ".join(f"arbitrary({name!r})" for name in sorted(law._node.unspecified))
             raise InvalidInputError(f"the solver needs a definite law in place of {names}; use subs first")
-        builder = Builder(law._node, _conditions(law))
+        builder = Builder(law._node, conditions_of(law), equation._eliminate)
         self._solver = builder.solver(equation.system, [equation.unknown, *equation.auxiliary]).value
         self._program, self._starts = builder.program, {} if builder.program.names else builder.starts
         self._branches = functools.lru_cache(maxsize=16)(self._branch)
@@ -202,8 +187,8 @@ class BranchSolver:
 
     @exclusive
     def __repr__(self) -> str:
-        unknown = "" if self._equation.unknown.name == "M" else '"G"'
-        return f"({self._equation._law}).equation({unknown}).solver(dps={self._dps})"
+        options = ['"G"'] * (self._equation.unknown.name == "G") + ["eliminate=False"] * (not self._equation._eliminate)
+        return f"({self._equation._law}).equation({', '.join(options)}).solver(dps={self._dps})"
 
     def __reduce__(self) -> tuple[object, ...]:
         return BranchSolver, (self._equation, self._dps)

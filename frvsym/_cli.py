@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -12,11 +13,15 @@ import sympy as sp
 
 from . import __version__
 from ._algebra import exact
+from ._analysis.transforms import NAMES
+from ._display.decimals import decimals
+from ._display.printer import math
 from ._errors import FrvError, InvalidInputError, NoConvergenceError
 from ._law import Law
 from ._optional import optional
 from ._parse import parse, read
 from ._progress import show_progress
+from ._questions.formulas import has_symbols
 
 MAX_GRID = 1_000_000
 #: Doubles are good to this many digits, so no more are printed.
@@ -45,56 +50,74 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=f"frvsym {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, digits: bool = False) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, digits: bool = True, latex: bool = True) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=summary, description=summary)
         own.add_argument("model", metavar="MODEL", help='a law, such as "wishart(r, W=ewma(beta))"')
         own.add_argument("--quiet", action="store_true", help="show no progress bar")
         if digits:
             own.add_argument("--digits", type=int, metavar="N", help="the number of correct significant digits")
+        if latex:
+            own.add_argument("--latex", action="store_true", help="as LaTeX")
         return own
 
-    derive = command("derive", "the equation of the spectrum")
-    derive.add_argument("--unknown", choices=["M", "G"], default="M", help="the transform to solve for (default M)")
+    derive = command("derive", "the equation of the spectrum", digits=False)
+    derive.add_argument("--unknown", choices=NAMES, default="M", help="the transform to solve for (default M)")
     derive.add_argument("--steps", action="store_true", help="the whole derivation")
-    derive.add_argument("--latex", action="store_true", help="as LaTeX")
+    derive.add_argument("--system", action="store_true", help="the short system, with no unknown eliminated")
     derive.add_argument("--document", "--standalone", action="store_true", help="as a whole LaTeX document")
     derive.add_argument("--label", help="a LaTeX label for the equation")
     derive.add_argument("--python", action="store_true", help="as a Python module that solves it with mpmath alone")
-    density = command("density", "the density at points, one per line, or on a grid as CSV", digits=True)
-    density.add_argument("points", nargs="*", metavar="X", help="exact numbers, such as 0.7, 1/3 or sqrt(2)")
+    density = command("density", "the density at points, one per line, or on a grid as CSV")
+    density.add_argument(
+        "points", nargs="*", metavar="X", help="exact numbers, such as 0.7, 1/3 or sqrt(2); or x for a formula"
+    )
     density.add_argument(
         "--grid", nargs=3, metavar=("LOW", "HIGH", "COUNT"), help="evenly spaced points, with both ends"
     )
     density.add_argument("--check", action="store_true", help="also solve the equation in mpmath; fail if they differ")
-    command("support", "the intervals of the support, and the atoms", digits=True)
+    support = command("support", "the intervals of the support, and the atoms")
+    support.add_argument("--equation", action="store_true", help="an equation for the edges instead")
+    transform = command("transform", "a transform in closed form", digits=False)
+    transform.add_argument("name", choices=NAMES, metavar="NAME", help=f"one of {', '.join(NAMES)}")
+    expect = command("expect", "the mean of a function of the eigenvalues")
+    expect.add_argument("function", metavar="F", help='a formula in x, such as "1/(x + lam)"')
+    spikes = command("outliers", "where isolated eigenvalues of C appear, one per line")
+    spikes.add_argument("spikes", nargs="+", metavar="SPIKE", help="numbers, or a name for a formula")
     moments = command("moments", "the exact moments, one per line")
     moments.add_argument("order", nargs="?", type=int, default=4, metavar="N", help="how many (default 4)")
     moments.add_argument("--cumulants", action="store_true", help="the free cumulants instead")
-    plot = command("plot", "draw the density to a file")
+    plot = command("plot", "draw the density to a file", digits=False, latex=False)
     plot.add_argument("file", nargs="?", metavar="FILE", help="such as density.png or density.pdf")
     plot.add_argument("-o", "--output", metavar="FILE", help="the same as FILE")
     plot.add_argument("--simulate", type=int, metavar="N", help="add the histogram of simulated N x N matrices")
     return parser
 
 
-def _shown(value: float | sp.Expr) -> str:
+def _shown(value: float | sp.Expr, latex: bool = False) -> str:
     if isinstance(value, float):
-        return f"{value:.{_DOUBLE_DIGITS}g}"
+        text = f"{value:.{_DOUBLE_DIGITS}g}"
+        return math(sp.Float(text, _DOUBLE_DIGITS)) if latex else text
+    if latex:
+        return math(value)
     return {sp.oo: "inf", -sp.oo: "-inf"}.get(value) or str(value)
 
 
 def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    if options.steps and options.system:
+        raise InvalidInputError("--steps ends in the eliminated equation, so it does not go with --system; drop one")
     typeset = options.latex or options.document or options.label
     if options.python:
         if typeset or options.steps:
             raise InvalidInputError("--python writes a module, so it does not go with --steps or with LaTeX; drop one")
-        yield law.equation(options.unknown).solver().source().rstrip("\n")
+        yield law.equation(options.unknown, not options.system).solver().source().rstrip("\n")
         return
-    result = law.derivation(options.unknown) if options.steps else law.equation(options.unknown)
+    result = law.derivation(options.unknown) if options.steps else law.equation(options.unknown, not options.system)
     yield result.latex(options.label, standalone=options.document) if typeset else str(result)
 
 
 def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) -> list[float | sp.Expr]:
+    if options.check and (law.free_symbols or has_symbols(points)):
+        raise InvalidInputError("--check compares numbers; give every symbol a value")
     values = law.density(points, options.digits).tolist()
     if options.check:
         digits = options.digits or _DOUBLE_DIGITS - 1
@@ -111,18 +134,28 @@ def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) 
 
 def _point(text: str) -> sp.Expr:
     try:
-        return exact.number(read(text), "it")
+        if (point := exact.expression(read(text), "it")).is_number:
+            return exact.number(point, "it")
+        if {symbol.name.lower() for symbol in point.free_symbols} & {"nan", "inf", "infinity", "oo"}:
+            raise InvalidInputError
+        return point
     except InvalidInputError:
-        raise InvalidInputError(f"the point {text!r} is not a finite number such as 1.5, 1/3 or sqrt(2)") from None
+        raise InvalidInputError(
+            f"the point {text!r} is not a finite number such as 1.5, 1/3 or sqrt(2), or a name"
+        ) from None
 
 
 def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
     if bool(options.points) == bool(options.grid):
-        raise InvalidInputError("give either points X... or --grid LOW HIGH COUNT")
+        raise InvalidInputError(
+            "give either points X..., or a name such as x for the formula, or --grid LOW HIGH COUNT"
+        )
     points = [_point(text) for text in options.points or options.grid]
     if not options.grid:
-        yield from map(_shown, _densities(law, points, options))
+        yield from (_shown(value, options.latex) for value in _densities(law, points, options))
         return
+    if options.latex or law.free_symbols or has_symbols(points):
+        raise InvalidInputError("--grid writes numbers as CSV; give every symbol a value, and leave out --latex")
     low, high, count = points[0], points[1], exact.integer(points[2], "COUNT", 2, MAX_GRID)
     # The density is taken at each point as it is printed, so that every row is true as it stands.
     grid = [low + (high - low) * k / (count - 1) for k in range(count)]
@@ -135,12 +168,39 @@ def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
 
 
 def _support(law: Law, options: argparse.Namespace) -> Iterator[str]:
-    yield from [f"[{_shown(low)}, {_shown(high)}]" for low, high in law.support(options.digits)]
-    yield from (f"atom at {position} with mass {mass}" for position, mass in law.atoms().items())
+    shown = functools.partial(_shown, latex=options.latex)
+    if options.equation:
+        yield f"{shown(law.edge_equation())} = 0"
+        return
+    band = r"\left[{}, {}\right]" if options.latex else "[{}, {}]"
+    atom = r"\text{{atom at }} {} \text{{ with mass }} {}" if options.latex else "atom at {} with mass {}"
+    bands = [band.format(*map(shown, ends)) for ends in law.support(options.digits)]
+    yield from [*bands, *(atom.format(*map(shown, pair)) for pair in law.atoms().items())]
 
 
 def _moments(law: Law, options: argparse.Namespace) -> Iterator[str]:
-    yield from map(str, (law.free_cumulants if options.cumulants else law.moments)(options.order))
+    digits = exact.digits(options.digits)
+    values = (law.free_cumulants if options.cumulants else law.moments)(options.order)
+    yield from (_shown(value if digits is None else decimals(value, digits), options.latex) for value in values)
+
+
+def _transform(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    yield _shown(law.transform(options.name), options.latex)
+
+
+def _expect(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    function, x = read(options.function), sp.Symbol("x")
+    if not isinstance(function, sp.Lambda):
+        if x in law.free_symbols:
+            raise InvalidInputError('the law has a parameter named x; write the function as "lambda y: ..."')
+        function = sp.Lambda(x, exact.expression(function, "F"))
+    yield _shown(law.expect(function, options.digits), options.latex)
+
+
+def _outliers(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    hidden = r"\text{hidden}" if options.latex else "hidden"
+    found = law.outliers([_point(text) for text in options.spikes], options.digits)
+    yield from (hidden if value is None else _shown(value, options.latex) for value in found)
 
 
 def _plot(law: Law, options: argparse.Namespace) -> Iterator[str]:
@@ -160,7 +220,16 @@ def _plot(law: Law, options: argparse.Namespace) -> Iterator[str]:
     yield f"wrote {path}"
 
 
-_COMMANDS = {"derive": _derive, "density": _density, "support": _support, "moments": _moments, "plot": _plot}
+_COMMANDS = {
+    "derive": _derive,
+    "density": _density,
+    "support": _support,
+    "transform": _transform,
+    "expect": _expect,
+    "outliers": _outliers,
+    "moments": _moments,
+    "plot": _plot,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -14,7 +14,7 @@ from ._algebra.conditions import violated
 from ._algebra.exclusive import exclusive
 from ._algebra.field import vanishes
 from ._algebra.matrices import eigenvalues_of
-from ._algebra.symbols import M, X, z
+from ._algebra.symbols import G, M, X, z
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError
 from ._law import Law, read_transform, read_unknown
@@ -209,6 +209,10 @@ def from_equation(equation: object, unknown: str | sp.Symbol = M, moments: objec
         return law
     variable = read_unknown(unknown)
     difference = equation.lhs - equation.rhs if isinstance(equation, sp.Eq) else equation
+    if variable not in (M, G):
+        raise InvalidInputError(
+            f"from_equation reads an equation for M or G; write {variable} in terms of them, or use from_transform"
+        )
     if isinstance(difference, sp.Expr) and {s.name for s in difference.free_symbols} & {"M", "G"} == {"G"}:
         variable = read_unknown("G")
     expr = exact.formula(difference, "equation", (variable, z))
@@ -225,9 +229,8 @@ def exponential_decay(tau: object = None, *, gamma: object = None) -> Law:
         raise InvalidInputError("give exactly one of tau and gamma = coth(1/tau)")
     if gamma is not None:
         value = exact.positive(gamma, "gamma")
-        node = (
-            IDENTITY if sign(value - 1) == 0 else toeplitz.ExponentialDecay(value, sp.sqrt((value - 1) / (value + 1)))
-        )
+        correlation = sp.sqrt(value**2 - 1) / (value + 1)
+        node = IDENTITY if sign(value - 1) == 0 else toeplitz.ExponentialDecay(value, correlation)
         return Law._make(lambda: node, "exponential_decay", gamma=value)
     time = exact.nonnegative(tau, "tau")
     node = IDENTITY if time == 0 else toeplitz.ExponentialDecay(sp.coth(1 / time), sp.exp(-1 / time))

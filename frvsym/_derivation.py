@@ -95,5 +95,8 @@ class Derivation(Sequence[Step]):
         return steps.markdown(self)
 
     @exclusive
-    def _repr_latex_(self) -> str:
+    def _latex(self, printer: object) -> str:
         return steps.inline(self)
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self._latex(None)}$"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 import sympy as sp
 from flint import acb, arb
@@ -12,12 +14,13 @@ from ._algebra.balls import bits_for, complex_to_user, precision, resolution
 from ._algebra.eliminate import degree
 from ._algebra.exclusive import exclusive
 from ._algebra.field import coefficients, vanishes
-from ._algebra.symbols import G, z
-from ._analysis.derive import is_algebraic
+from ._algebra.symbols import G, M, z
 from ._analysis.spectrum import spectrum
+from ._analysis.transforms import is_polynomial
 from ._branch_solver import BranchSolver
 from ._display import equations, typeset
-from ._errors import NoClosedFormError
+from ._errors import FrvError, InvalidInputError, NoClosedFormError
+from ._nodes.node import exponents
 from ._numerics.axis.points import Point
 from ._numerics.axis.roots import complex_roots
 from ._questions.chunks import Answer, over_points
@@ -28,9 +31,9 @@ from ._recipe import Built
 
 
 class SpectralEquation:
-    """The equation that a law's M or G satisfies, together with its physical branch.
+    """The equation that a transform of a law satisfies, together with its physical branch.
 
-    Get one from :meth:`Law.equation`.
+    Get one from :meth:`Law.equation`. To sympy it is :attr:`expr`, so ``sympy.solve`` and ``sympy.Poly`` take it.
 
     Examples
     --------
@@ -44,10 +47,17 @@ class SpectralEquation:
     __module__ = "frvsym"
 
     @exclusive
-    def __init__(self, law: Built, unknown: sp.Symbol) -> None:
-        self._law, self._unknown = law, unknown
-        self._system, self._auxiliary = named_system(law._node, unknown)
-        self._polynomial = is_algebraic(law._node)
+    def __init__(self, law: Built, unknown: sp.Symbol, eliminate: bool = True) -> None:
+        self._law, self._unknown, self._eliminate = law, unknown, eliminate
+        self._system, self._auxiliary = named_system(law._node, unknown, eliminate)
+        self._polynomial = is_polynomial(law._node, self._system, unknown)
+
+    def _require_green(self, question: str) -> None:
+        if self._unknown not in (M, G):
+            raise InvalidInputError(
+                f"{question} follows the root from G ~ 1/z, so it needs the equation for M or G; for values of "
+                f"{self._unknown} use transform({self._unknown.name!r})"
+            )
 
     @property
     def expr(self) -> sp.Expr:
@@ -56,7 +66,7 @@ class SpectralEquation:
 
     @property
     def unknown(self) -> sp.Symbol:
-        """``frv.M`` or ``frv.G``."""
+        """``frv.M``, ``frv.G``, or a plain symbol named B, R, N or S. Its argument is ``frv.z``."""
         return self._unknown
 
     @property
@@ -66,7 +76,7 @@ class SpectralEquation:
 
     @property
     def auxiliary(self) -> tuple[sp.Symbol, ...]:
-        """The unknowns that could not be eliminated from a transcendental equation; usually none."""
+        """The unknowns that were not eliminated; usually none."""
         return self._auxiliary
 
     @property
@@ -78,10 +88,14 @@ class SpectralEquation:
     @exclusive
     def subs(self, *substitutions: object) -> SpectralEquation:
         """The minimal equation of the law with these parameters; see :meth:`Law.subs`."""
-        return SpectralEquation(substituted(self._law, substitutions), self._unknown)
+        return SpectralEquation(substituted(self._law, substitutions, self._constant), self._unknown, self._eliminate)
+
+    def _constant(self, name: object) -> sp.Expr | None:
+        return equations.constant_named(self._system, self._polynomial, str(name))
 
     def solve(self, z: object, dps: int | None = None) -> Answer:
         """The physical root at z, or at an array of points; on the real axis, its limit from above."""
+        self._require_green("solve")
         self._law._numeric("solve")
         question = _evaluate.green if self._unknown == G else _evaluate.moment
         return over_points(question, self._law, read_points(z, "z", real=False), exact.digits(dps))
@@ -93,6 +107,7 @@ class SpectralEquation:
         >>> print(solver.density(0, v=1))
         0.31830988618379067154
         """
+        self._require_green("solver")
         return BranchSolver(self, dps)
 
     @exclusive
@@ -102,10 +117,9 @@ class SpectralEquation:
         For one point this is a list. For an array of points it is an array with one more axis. Where the
         leading coefficient vanishes, the roots that have gone to infinity are infinite.
         """
+        self._require_green("roots")
         if not self._polynomial:
-            raise NoClosedFormError(
-                "a transcendental equation has no finite list of roots; solve() gives the physical one"
-            )
+            raise NoClosedFormError("only one polynomial has a finite list of roots; solve() gives the physical one")
         self._law._numeric("roots")
         points, dps = read_points(z, "z", real=False), exact.digits(dps)
         rows = [self._roots_at(exact.number(value, "z"), dps) for value in points.flat]
@@ -152,19 +166,41 @@ class SpectralEquation:
     def _rows(self, width: float) -> list[str]:
         return equations.rows(self._system, self._unknown, self._polynomial, width)
 
-    @exclusive
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {typeset.inline(self._rows(typeset.NOTEBOOK_WIDTH))}$"
+        return f"$\\displaystyle {self._latex(None)}$"
 
     @exclusive
     def __repr__(self) -> str:
         return equations.plain(self._system, self._unknown, self._polynomial)
 
+    @exclusive
+    def _latex(self, printer: object) -> str:
+        return typeset.inline(self._rows(typeset.NOTEBOOK_WIDTH))
+
+    def _sympy_(self) -> sp.Expr:
+        if self._auxiliary:
+            raise InvalidInputError(
+                "this is several equations; give sympy their .system, in the unknowns .unknown and .auxiliary"
+            )
+        return self.expr
+
+    @property
+    def _arguments(self) -> tuple[object, ...]:
+        return (self._law, self._unknown, *[False] * (not self._eliminate))
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, SpectralEquation) and (self._law, self._unknown) == (other._law, other._unknown)
+        return isinstance(other, SpectralEquation) and self._arguments == other._arguments
 
     def __hash__(self) -> int:
-        return hash((self._law, self._unknown))
+        return hash(self._arguments)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return SpectralEquation, (self._law, self._unknown)
+        return SpectralEquation, self._arguments
+
+
+def shown_constant(law: Built, name: object) -> sp.Expr | None:
+    """What the display of a law's equation calls by a name. A symbol counts only if it is γ: a is too common a key."""
+    if exponents(law._node) and equations.may_name(str(name)) and (isinstance(name, str) or str(name)[0] in "gγ"):
+        with contextlib.suppress(FrvError):
+            return SpectralEquation(law, M)._constant(name)
+    return None

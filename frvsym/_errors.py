@@ -19,6 +19,10 @@ class NoClosedFormError(FrvError):
     __module__ = "frvsym"
 
 
+class NoFormulaError(InvalidInputError, NoClosedFormError):
+    """A question was asked with symbols that only numbers can answer. Either base catches it."""
+
+
 class AmbiguousBranchError(FrvError):
     """Several answers are equally valid, and the caller must say which one is meant."""
 

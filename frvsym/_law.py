@@ -14,7 +14,7 @@ from . import _evaluate
 from ._algebra import exact
 from ._algebra.balls import bits_for, to_user
 from ._algebra.exclusive import exclusive
-from ._algebra.symbols import G, M, X
+from ._algebra.symbols import X
 from ._analysis.expectation import exact_mean
 from ._analysis.outliers import outliers
 from ._analysis.reading import audit
@@ -23,16 +23,18 @@ from ._analysis.transforms import NAMES, closed_form
 from ._derivation import Derivation
 from ._display.calls import Readable, Style, Typeset
 from ._display.plot import plot
-from ._equation import SpectralEquation
+from ._equation import SpectralEquation, shown_constant
 from ._errors import InvalidInputError
 from ._models.free import compression
 from ._models.image import image
 from ._models.mixture import dual
 from ._numerics.arithmetic import Array
+from ._questions import formulas, symbolic
 from ._questions import samples as draws
-from ._questions import symbolic
 from ._questions.chunks import Answer, over_points
+from ._questions.conditions import domain_of
 from ._questions.inputs import read_points
+from ._questions.limits import limit
 from ._questions.operations import combined
 from ._questions.substitution import substituted
 from ._recipe import BUILDERS, Built, Recipe
@@ -47,9 +49,9 @@ _FORMAT = 1
 
 def read_unknown(unknown: object) -> sp.Symbol:
     name = unknown if isinstance(unknown, str) else getattr(unknown, "name", None)
-    if name not in ("M", "G"):
-        raise InvalidInputError(f'unknown must be "M" or "G", but it is {unknown!r}')
-    return M if name == "M" else G
+    if name not in NAMES:
+        raise InvalidInputError(f"unknown must be one of {', '.join(NAMES)}, but it is {unknown!r}")
+    return sp.Symbol(name)
 
 
 def read_transform(name: object) -> str:
@@ -86,6 +88,8 @@ class Law(Built):
     __module__ = "frvsym"
     __slots__ = ()
     __array_ufunc__ = None
+    #: With this, sympy leaves ``symbol * law`` to the law, and does not convert it to its equation.
+    _op_priority = 20.0
 
     def __init__(self) -> None:
         raise InvalidInputError("a Law is not built directly; use a constructor such as frvsym.wishart")
@@ -114,8 +118,15 @@ class Law(Built):
         return Readable().recipe(self._recipe)
 
     @exclusive
+    def _latex(self, printer: object) -> str:
+        return Typeset().recipe(self._recipe)
+
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {Typeset().recipe(self._recipe)}$"
+        return f"$\\displaystyle {self._latex(None)}$"
+
+    def _sympy_(self) -> sp.Eq:
+        """An ``Eq``, and not an expression, so that ``sympy.sqrt(law)`` cannot pass for a function of the matrix."""
+        return sp.Eq(self.equation()._sympy_(), 0, evaluate=False)
 
     # Operations.
 
@@ -188,23 +199,45 @@ class Law(Built):
     def subs(self, *substitutions: object) -> Law:
         """Replace symbols by values, and arbitrary laws by laws, all at once.
 
-        It takes a dict, a list of pairs, or one old and one new. A symbol may be given by its name. The new
-        values are checked as the constructor checks them.
+        It takes a dict, a list of pairs, or one old and one new. A symbol may be given by its name. So may a
+        constant that the equation's display names, such as "gamma". Values are checked as the constructor checks them.
 
         >>> frv.wishart(0.2, A=frv.exponential_decay(sp.Symbol("tau"))).subs({"tau": 0}) == frv.wishart(0.2)
         True
         """
-        return substituted(self, substitutions)
+        return substituted(self, substitutions, lambda name: shown_constant(self, name))
+
+    @exclusive
+    def limit(self, symbol: str | sp.Symbol, value: object) -> Law:
+        """The law that this one tends to as ``symbol`` tends to ``value``, which may be ``sympy.oo``.
+
+        The value is approached from every side on which the symbol is valid.
+
+        >>> r, q = sp.symbols("r q", positive=True)
+        >>> frv.wishart(r, W=frv.ewma(q / r)).limit(r, 0).transform("R")
+        -log(-q*z + 1)/(q*z)
+        """
+        return limit(self, symbol, value)
 
     # Symbolic questions.
 
-    def equation(self, unknown: str | sp.Symbol = "M") -> SpectralEquation:
-        """The equation for M(z) or G(z). If it is a polynomial, it is the minimal one.
+    def equation(self, unknown: str | sp.Symbol = "M", eliminate: bool = True) -> SpectralEquation:
+        """The equation for a transform at z. If it is a polynomial, it is the minimal one.
 
+        Parameters
+        ----------
+        unknown : "M", "G", "B", "R", "N" or "S"
+        eliminate : bool
+            False gives the short system in auxiliary unknowns instead, which is never too large.
+
+        Examples
+        --------
         >>> frv.semicircle().equation("G")
         G**2 - z*G + 1 = 0
+        >>> frv.wishart(sp.Symbol("r")).equation("R")
+        (r*z - 1)*R + 1 = 0
         """
-        return SpectralEquation(self, read_unknown(unknown))
+        return SpectralEquation(self, read_unknown(unknown), exact.flag(eliminate, "eliminate"))
 
     def derivation(self, unknown: str | sp.Symbol = "M") -> Derivation:
         """The steps from the ingredients to the equation, each with the rule that it uses."""
@@ -231,25 +264,46 @@ class Law(Built):
         """The exact free cumulants of orders 1 to n: the coefficients of R(z)."""
         return symbolic.free_cumulants(self._node, n)
 
+    def mean(self) -> sp.Expr:
+        """The exact mean of the eigenvalues.
+
+        >>> frv.uniform(0, sp.Symbol("b")).mean()
+        b/2
+        """
+        return self.moments(1)[0]
+
+    def variance(self) -> sp.Expr:
+        """The exact variance of the eigenvalues.
+
+        >>> frv.wishart(sp.Symbol("r"), W=frv.ewma(sp.Symbol("beta"))).variance()
+        beta*r*coth(beta/2)/2
+        """
+        return self.free_cumulants(2)[1]
+
     @exclusive
     def edge_equation(self) -> sp.Expr:
-        """A polynomial in ``frv.z`` whose zeros include every edge of the support.
+        """An expression that vanishes at every edge of the support.
+
+        For an algebraic law it is a polynomial in ``frv.z``. For a transcendental one it may hold ``frv.G``, the value
+        of G at the edge. It is then the paper's B′(G) = 0, which goes with ``equation("G")``, and misses an edge at
+        which G is infinite.
 
         >>> frv.semicircle().edge_equation()
         (z - 2)*(z + 2)
         """
-        return symbolic.edge_equation(self._node)
+        return symbolic.edge_equation(self._node, domain_of(self))
 
-    # Numeric questions.
+    # Numeric questions. Five of them give a formula if they are asked with symbols.
 
     def density(self, x: object, dps: int | None = None, *, executor: Executor | None = None) -> Answer:
         """The density of the continuous part on the real axis, with no smoothing.
 
-        It is exactly 0 off the support, infinite at a pole, and the larger one-sided limit at a jump.
+        It is exactly 0 off the support, infinite at a pole, and the larger one-sided limit at a jump. With
+        symbols in the law or in x it is a real closed form.
 
         Parameters
         ----------
-        x : number or array
+        x : number, array or symbol
             A float means the decimal that prints for it. Strings such as ``"1/3"`` are exact.
         dps : int, optional
             The number of correct significant digits.
@@ -260,8 +314,12 @@ class Law(Built):
         --------
         >>> frv.wishart(0.2, A=frv.exponential_decay(2)).density(1.047, dps=30)
         0.436802252830010039265458228346
+        >>> frv.cauchy(sp.Symbol("s")).density(sp.Symbol("x"))
+        s/(pi*(s**2 + x**2))
         """
-        self._numeric("density")
+        if not self._node.numeric or formulas.has_symbols(x):
+            exact.digits(dps)
+            return formulas.density(self, x)
         points = read_points(x, "x", real=True)
         return over_points(_evaluate.density, self, points, exact.digits(dps), executor)
 
@@ -277,9 +335,12 @@ class Law(Built):
 
         >>> frv.marchenko_pastur("1/4").support(dps=5)
         [(0.25000, 2.2500)]
+        >>> frv.marchenko_pastur(sp.Symbol("r")).support()
+        [((sqrt(r) - 1)**2, (sqrt(r) + 1)**2)]
         """
-        dps = exact.digits(dps)
-        bits, node = bits_for(dps), self._numeric("support")
+        bits, node = bits_for(dps := exact.digits(dps)), self._node
+        if not node.numeric:
+            return formulas.support(self)
         audit(node)
         return [(to_user(a.ball(bits), dps), to_user(b.ball(bits), dps)) for a, b in spectrum(node).bands]
 
@@ -289,10 +350,14 @@ class Law(Built):
 
         >>> frv.wishart(2).atoms()
         {0: 1/2}
+        >>> frv.wishart(sp.Symbol("r")).atoms()
+        {0: Max(0, 1 - 1/r)}
         """
         exact.digits(dps)
-        audit(node := self._numeric("atoms"))
-        return dict(spectrum(node).atoms)
+        if not self._node.numeric:
+            return formulas.atoms(self)
+        audit(self._node)
+        return dict(spectrum(self._node).atoms)
 
     def cdf(self, x: object, dps: int | None = None) -> Answer:
         """The share of eigenvalues that are at most x, atoms included."""
@@ -308,13 +373,16 @@ class Law(Built):
     def expect(self, function: Callable[[sp.Expr], object], dps: int | None = None) -> Answer:
         """The mean of a real function of the eigenvalues, atoms included. It is called once, on a sympy symbol.
 
+        With symbols, a rational function or a logarithm gets a formula, which is NaN where the mean does not exist.
+
         >>> frv.wishart(0.5).expect(sp.log, dps=20)
         -0.30685281944005469058
+        >>> frv.wishart(sp.Symbol("r")).expect(lambda x: 1 / x)
+        Piecewise((1/(1 - r), r < 1), (nan, True))
         """
         dps, body = exact.digits(dps), exact.function(function, "function")
-        if stray := body.free_symbols - {X}:
-            raise InvalidInputError(f"function has the symbol {stray.pop()}; give it a value")
-        node = self._numeric("expect")
+        if not (node := self._node).numeric or body.free_symbols - {X}:
+            return formulas.expect(self, body)
         return to_user(spectrum(node).measure.expect(body, bits_for(dps), lambda: exact_mean(node, body)), dps)
 
     @exclusive
@@ -330,12 +398,15 @@ class Law(Built):
     def outliers(self, spikes: object, dps: int | None = None) -> list[Answer]:
         """For a ``wishart``: where each isolated eigenvalue of C appears, or None if the bulk hides it.
 
+        With symbols each is a ``Piecewise``, which is NaN where the bulk hides it.
+
         >>> frv.wishart("1/4").outliers([5, 1.2], dps=5)
         [5.3125, None]
         """
-        node, dps = self._numeric("outliers"), exact.digits(dps)
-        values = (exact.nonnegative(exact.number(s, "a spike"), "a spike") for s in exact.sequence(spikes, "spikes"))
-        found = outliers(node, list(values), bits_for(dps))
+        values, dps = [exact.nonnegative(s, "a spike") for s in exact.sequence(spikes, "spikes")], exact.digits(dps)
+        if not self._node.numeric or formulas.has_symbols(values):
+            return formulas.outliers(self, values)
+        found = outliers(self._node, values, bits_for(dps))
         return [None if value is None else to_user(value, dps) for value in found]
 
     # Matrices and pictures.

@@ -115,6 +115,8 @@ def _function(expr: sp.Expr, args: list[acb], analytic: bool | None) -> acb | No
         return args[0].sqrt() if expr.exp == sp.S.Half else args[0] ** args[1]
     if expr.func in ARB_NAMES and len(args) == 1:
         return getattr(args[0], ARB_NAMES[expr.func])()
+    if expr.func is sp.LambertW:
+        return args[0].lambertw(int(expr.args[1]))
     if expr.func is sp.expint:
         return args[1].expint(args[0])
     if expr.func is sp.Abs:

@@ -19,12 +19,16 @@ from .symbols import Radical
 
 MAX_DEGREE = 64
 MAX_WORK = 500_000
+#: A condition on the symbols with more terms than this takes seconds to evaluate along a line.
+_LONGEST_LOCUS = 400
+#: Up to this degree, a resultant in one further variable takes milliseconds.
+_PROBED_DEGREE = 8
 
 
 def refuse(cause: str) -> TooLargeError:
     return TooLargeError(
         f"the elimination is too large: {cause}. Numerics (density, support, ...) and moments still work; "
-        "for an equation, use fewer ingredients or give some symbols values"
+        "equation(eliminate=False) gives the system before elimination, which its solver() solves too"
     )
 
 
@@ -71,12 +75,25 @@ def _size(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> int:
     )
 
 
-def resultant(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> fmpq_mpoly:
+def _probed_size(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> int:
+    """A bound from the true span of each variable's powers, which a resultant with numbers for the others shows."""
+    used = [k for k, pair in enumerate(zip(p.degrees(), q.degrees())) if any(pair) and k != index]
+    size = 1
+    for kept in used:
+        numbers = {k: 2 * k + 3 for k in used if k != kept}
+        powers = [int(row[kept]) for row in p.subs(numbers).resultant(q.subs(numbers), index).monoms()]
+        size *= max(powers) - min(powers) + 1 if powers else _size(p, q, index)
+    return size
+
+
+def resultant(p: fmpq_mpoly, q: fmpq_mpoly, index: int, probe: bool = False) -> fmpq_mpoly:
+    """``probe`` is for a discriminant, most of whose possible terms cancel."""
     m, n = int(p.degrees()[index]), int(q.degrees()[index])
     # The bound on the terms is looser by about half for every parameter. The rest is fitted to timings.
     parameters = max(0, sum(bool(a or b) for a, b in zip(p.degrees(), q.degrees())) - 3)
     bits = max(c.height_bits() for c in (*p.coeffs(), *q.coeffs()))
-    work = (_size(p, q, index) >> parameters) * min(m, n) ** 2 * (100 + bits) // 100
+    size = min(_size(p, q, index), _probed_size(p, q, index) if probe and m <= _PROBED_DEGREE else math.inf)
+    work = (int(size) >> parameters) * min(m, n) ** 2 * (100 + bits) // 100
     if work > MAX_WORK * (1 if min(m, n) > 1 else 20):
         raise refuse(f"a resultant of degrees {m} and {n} has size {work:,}, and the limit is {MAX_WORK:,}")
     result = p.resultant(q, index)
@@ -153,7 +170,17 @@ def critical_factors(polynomial: sp.Expr, unknown: sp.Symbol, variable: sp.Symbo
     """The irreducible factors, in ``variable``, that vanish where two roots meet or one is infinite."""
     field = Field([polynomial], [unknown, variable])
     p = field(polynomial).top
-    locus = resultant(p, p.derivative(0), 0) if p.degrees()[0] > 1 else by_power(p, 0)[-1]
+    locus = resultant(p, p.derivative(0), 0, probe=True) if p.degrees()[0] > 1 else by_power(p, 0)[-1]
     if locus.is_zero():
         return []
     return [f for factor in _factors(locus, [1]) for f in eliminate([field.expanded(factor)], [], [variable])]
+
+
+def meeting_factors(first: sp.Expr, second: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The irreducible factors, in the other symbols, that vanish where two polynomials have a root in common."""
+    field = Field([first, second], [variable])
+    locus = resultant(field(first).top, field(second).top, 0)
+    factors = [] if locus.is_zero() else [factor for factor, _ in locus.factor()[1]]
+    if any(len(factor) > _LONGEST_LOCUS for factor in factors):
+        raise refuse(f"a condition has more than {_LONGEST_LOCUS:,} terms")
+    return [field.expanded(factor) for factor in factors]

@@ -87,7 +87,8 @@ def _rational(value: object, name: str) -> Fraction | None:
     return None
 
 
-def _expression(value: object, name: str) -> sp.Expr:
+def expression(value: object, name: str) -> sp.Expr:
+    """An exact number, which may be complex, or an expression in any symbols."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if type(value).__name__ == "constant" and hasattr(value, "_mpf_"):  # Its digits would depend on mpmath.mp.
@@ -99,17 +100,17 @@ def _expression(value: object, name: str) -> sp.Expr:
         return sp.Rational(fraction.numerator, fraction.denominator)
     if not isinstance(value, sp.Basic) and (isinstance(value, complex | np.complexfloating) or hasattr(value, "_mpc_")):
         parts = cast(complex, value)
-        return _expression(parts.real, name) + sp.I * _expression(parts.imag, name)
+        return expression(parts.real, name) + sp.I * expression(parts.imag, name)
     if not isinstance(value, sp.Expr) or not value.is_commutative:
         raise InvalidInputError(f"{name} must be a number or a sympy expression, not {type(value).__name__}")
     if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         raise InvalidInputError(f"{name} is {value}, which is NaN or infinite; give a finite number")
-    return value.xreplace({part: _expression(part, name) for part in value.atoms(sp.Float)})
+    return value.xreplace({part: expression(part, name) for part in value.atoms(sp.Float)})
 
 
 def number(value: object, name: str) -> sp.Expr:
     """An exact, finite number, which may be complex."""
-    expr = _expression(value, name)
+    expr = expression(value, name)
     if expr.free_symbols:
         raise InvalidInputError(f"{name} must be a number, but it is {expr}; give its symbols values")
     if not expr.is_Rational and not accurate(expr, 16).is_finite():
@@ -119,7 +120,7 @@ def number(value: object, name: str) -> sp.Expr:
 
 def parameter(value: object, name: str) -> sp.Expr:
     """An exact real number, or an expression in the user's symbols."""
-    expr = _expression(value, name)
+    expr = expression(value, name)
     if expr.is_Rational:
         return expr
     for symbol in expr.free_symbols:
@@ -177,7 +178,7 @@ def parameters(values: object, name: str, read: Callable[[object, str], sp.Expr]
 
 def formula(value: object, name: str, allowed: tuple[sp.Symbol, ...]) -> sp.Expr:
     """An expression in ``allowed``, which are matched by name whatever their assumptions."""
-    expr = _expression(value, name)
+    expr = expression(value, name)
     expr = expr.xreplace({s: _RESERVED[s.name] for s in expr.free_symbols if s.name in _RESERVED})
     stray = (expr.free_symbols & {z, M, G}) - set(allowed)
     if stray:
@@ -204,7 +205,7 @@ def function(value: object, name: str) -> sp.Expr:
             f"{name} gives a condition, not a number; for its indicator write sympy.Piecewise((1, x > 1), (0, True)), "
             "or use cdf"
         )
-    expr = _expression(body, f"the value of {name}")
+    expr = expression(body, f"the value of {name}")
     parameter(sp.Add(*expr.free_symbols), name)
     if expr.has(sp.I):  # As in |1 + θ exp(ip)|².
         real = {symbol: sp.Dummy(real=True) for symbol in expr.free_symbols}

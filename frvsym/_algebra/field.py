@@ -280,6 +280,16 @@ def factored(expr: sp.Expr) -> sp.Expr:
     return field.factored(value.top) / field.factored(value.bottom) if field.variables and value else field.expr(value)
 
 
+def factor_list(expr: sp.Expr) -> list[sp.Expr]:
+    """The same as a list, with the number first. In a product, sympy would multiply that into a lone sum."""
+    field = Field([expr])
+    if not (field.variables and (value := field(expr))):
+        return [field.expr(field(expr))]
+    (top, above), (bottom, below) = value.top.factor(), value.bottom.factor()
+    powers = [*above, *((factor, -power) for factor, power in below)]
+    return [field.expr(top / bottom), *(field.expanded(factor) ** int(power) for factor, power in powers)]
+
+
 def coefficients(expr: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """The numerator and denominator of a rational function, in lowest terms, from the constant term up."""
     field = Field([expr], [variable])

@@ -17,7 +17,7 @@ from .._algebra.balls import ball, precision
 from .._algebra.eliminate import MAX_DEGREE, eliminate, refuse, without_radicals
 from .._algebra.rootsums import Summand, sum_polynomial
 from .._algebra.symbols import G, M, upper, z
-from .._errors import NoConvergenceError, TooLargeError
+from .._errors import InvalidInputError, NoConvergenceError, TooLargeError
 from .._nodes.memo import kept
 from .._nodes.node import Link, Node
 from .._numerics.axis.points import Point
@@ -89,6 +89,30 @@ def polynomial(node: Node) -> sp.Expr | None:
     if isinstance(found := _attempt(node), TooLargeError):
         raise TooLargeError(*found.args)
     return found
+
+
+@kept
+def polynomial_in(node: Node, unknown: sp.Symbol) -> sp.Expr:
+    """The polynomial of an algebraic law for any of its transforms, whose argument is z."""
+    equation = polynomial(node)
+    assert equation is not None
+    if unknown == M:
+        return equation
+    if unknown.name in "BR":  # By way of M, clearing denominators would bring in the factor B.
+        equation = polynomial_in(node, G).xreplace({G: z, z: unknown + 1 / z if unknown.name == "R" else unknown})
+    else:
+        equation = rewritten(equation, unknown)
+    if not (factors := eliminate([equation], [], [unknown, z])):
+        raise InvalidInputError(f"the zero matrix has no {unknown} transform, since its M is constant; ask for G or R")
+    return max(factors, key=lambda factor: factor.has(z))
+
+
+def rewritten(expr: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
+    """A formula in M and its argument z, as one in another transform and its own argument."""
+    u = unknown
+    places = {"M": (z, u), "G": (z, z * u - 1), "B": (u, z * u - 1), "R": (u + 1 / z, z * u), "N": (u, z)}
+    point, moment = places.get(u.name, ((1 + z) / (z * u), z))
+    return expr.xreplace({z: point, M: moment})
 
 
 def factors_of(stated: sp.Expr) -> list[sp.Expr]:

@@ -139,7 +139,12 @@ def _outlier(node: Node, estimator: Estimator, spike: sp.Expr, bits: int) -> arb
     raise NoConvergenceError(f"the outlier of the spike {spike} could not be resolved; try fewer digits")
 
 
-def outliers(node: Node, spikes: Iterable[sp.Expr], bits: int) -> list[arb | None]:
-    if (estimator := node.estimator) is None or not definite(estimator.temporal):
+def estimator_of(node: Node) -> Estimator:
+    if (estimator := node.estimator) is None or definite(estimator.temporal) is False:
         raise InvalidInputError("outliers is for a law that wishart builds; put any scale into its C")
+    return estimator
+
+
+def outliers(node: Node, spikes: Iterable[sp.Expr], bits: int) -> list[arb | None]:
+    estimator = estimator_of(node)
     return [_outlier(node, estimator, spike, bits) for spike in spikes]

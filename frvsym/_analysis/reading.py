@@ -173,7 +173,7 @@ class Reading:
         return []
 
     def atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        equation, w, t = self.branch.polynomial, sp.Dummy(), sp.Dummy()
+        equation = self.branch.polynomial
         if equation is None:
             places = [sp.S.Zero, *(root for part in self._singular_parts() for root in exact_roots(part, z))]
             guesses = [position for position, _ in self._suggested()]
@@ -191,12 +191,7 @@ class Reading:
                     f"the formula is not the transform of a probability law: it has a negative mass at {place.exact}"
                 )
             if equation is not None:
-                # The residue w of G = w/(z - place) solves the lowest order of the equation there.
-                local = sp.Add(*(c * (w / t) ** k for k, c in enumerate(coefficients(equation, G)[0]))).xreplace(
-                    {z: place.exact + t}
-                )
-                terms = expansion(local, t, 0, at_infinity=False) or expansion(local, t, 16, at_infinity=False)
-                roots = [r for r in exact_roots(terms[min(terms)], w) if accurate(r, 160).overlaps(acb(mass))]
+                roots = [r for r in residues(equation, place.exact) if accurate(r, 160).overlaps(acb(mass))]
                 if roots:
                     yield place.exact, roots[0]
                     continue
@@ -220,6 +215,14 @@ def audit(node: Node) -> None:
             for part in spectrum(inner).parts:
                 with contextlib.suppress(SlowTail):
                     part.body.table(MASS_BITS)
+
+
+def residues(equation: sp.Expr, place: sp.Expr) -> list[sp.Expr]:
+    """The w for which G = w/(z - place) solves the lowest order of a polynomial equation there."""
+    w, t = sp.Dummy(), sp.Dummy()
+    local = sp.Add(*(c * (w / t) ** k for k, c in enumerate(coefficients(equation, G)[0]))).xreplace({z: place + t})
+    terms = expansion(local, t, 0, at_infinity=False) or expansion(local, t, 16, at_infinity=False)
+    return exact_roots(terms[min(terms)], w)
 
 
 def _is_real(value: sp.Expr) -> bool:

@@ -30,6 +30,8 @@ Values = dict[sp.Symbol, sp.Expr]
 _DRAWS, _MOST_DRAWN = 200, 6
 #: Parts of a formula that are longer than this are products of shorter ones, or too costly to solve.
 _LONGEST_PART = 200
+#: From a fiftieth to a thousand. Below that, exp(1/tau) makes a law slow to solve.
+_GRID = [sp.Rational(3, 2) ** k / 50 for k in range(28)]
 
 
 def _draw(symbol: sp.Symbol, generator: random.Random, attempt: int) -> sp.Expr:
@@ -81,11 +83,23 @@ def _allowed(values: Values) -> bool:
     return all(sp.check_assumptions(value, symbol) is not False for symbol, value in values.items())
 
 
+def _changes(line: sp.Expr) -> Iterator[Real]:
+    """The ends of each step of a grid across which a threshold that is not rational changes sign."""
+    for direction in (1, -1):
+        sides = []
+        with precision(256), contextlib.suppress(FrvError):
+            sides = [ball(line, {X: ball(direction * x)}).real > 0 for x in _GRID]
+        steps = [k for k, (a, b) in enumerate(itertools.pairwise(sides)) if a != b]
+        yield from (Real(direction * _GRID[k + end]) for k in steps for end in (0, 1))
+
+
 def _along(symbol: sp.Symbol, base: Values, thresholds: Sequence[sp.Expr]) -> Iterator[Values]:
     cuts = [Real(sp.S(x)) for x in (-sp.oo, -1, 0, 1, sp.oo)]
     for part in thresholds:
         if (line := part.xreplace(base | {symbol: X})).is_rational_function(X) and not line.has(sp.I):
             cuts += real_roots(line, cuts[0], cuts[4])
+        elif line.has(X) and not line.has(sp.Integral):
+            cuts += _changes(line)
     for stretch in itertools.pairwise(distinct(cuts)):
         x = between(*stretch)
         value = sp.Rational(int(x.p), int(x.q))
@@ -99,13 +113,17 @@ def _signs(values: Values, thresholds: Sequence[sp.Expr]) -> tuple[object, ...]:
         return *((x > 0, abs(x) > 1) for x in values.values()), *((x.real > 0, x.imag.contains(0)) for x in parts)
 
 
-def regimes(node: Node, exprs: Sequence[sp.Expr] = ()) -> Iterator[tuple[Values, Node]]:
-    """Valid values with the numeric node for each, for checking the formulas ``exprs``. The generic ones come first."""
+def regimes(node: Node, exprs: Sequence[sp.Expr] = (), cuts: Sequence[sp.Expr] = ()) -> Iterator[tuple[Values, Node]]:
+    """Valid values with the numeric node for each, for checking the formulas ``exprs``. The generic ones come first.
+
+    ``cuts`` are further thresholds, of any length.
+    """
     yield (first := generic_instance(node))
     if not node.symbols:
         return
     base, generator = first[0], random.Random(0)
     thresholds = _thresholds([*exprs, *(expr for part in descendants(node) for expr in part.expressions)], node.symbols)
+    thresholds += [part for part in cuts if part not in thresholds]
     lines = [values for symbol in base for values in _along(symbol, base, thresholds)]
     seen, drawn = {_signs(base, thresholds)}, 0
 
@@ -129,6 +147,8 @@ def regimes(node: Node, exprs: Sequence[sp.Expr] = ()) -> Iterator[tuple[Values,
 def irregular(what: str, first: Values, other: Values) -> NoClosedFormError:
     """The error for a formula that holds at the first values and not at the others."""
     changed = [symbol for symbol in first if first[symbol] != other[symbol]]
+    if not changed:
+        return NoClosedFormError(f"{what} has no closed form that frvsym can confirm")
     flipped = [symbol for symbol in changed if first[symbol] * other[symbol] < 0]
     places = (", ".join(f"{s} = {float(values[s]):.3g}" for s in changed) for values in (first, other))
     symbol = (flipped or changed)[0]

@@ -8,7 +8,7 @@ import sympy as sp
 from flint import arb
 
 from .._algebra.balls import sign
-from .._algebra.field import tidy
+from .._algebra.field import tidy, vanishes
 from .._algebra.symbols import X
 from .._errors import NoConvergenceError
 from .._nodes.memo import kept
@@ -61,7 +61,13 @@ class Spectrum:
 
     @cached_property
     def atoms(self) -> dict[sp.Expr, sp.Expr]:
-        """In increasing order of position."""
+        """In increasing order of position. With symbols they are in no order, and a mass may be 0 for some values."""
+        if not self._node.numeric:
+            merged: dict[sp.Expr, sp.Expr] = {}
+            for place, mass in self._node.candidate_atoms():
+                place = next((other for other in merged if vanishes(other - place)), place)
+                merged[place] = merged.get(place, 0) + mass
+            return {place: mass for place, mass in merged.items() if mass != 0}
         return {place.exact: tidy(mass) for place, mass in self._landmarks if sign(mass) == 1}
 
     def outline(self) -> tuple[list[Interval], list[Real]]:
@@ -125,7 +131,9 @@ def spectrum(node: Node) -> Spectrum:
 
 
 def mass_at_zero(node: Node) -> sp.Expr:
-    return spectrum(node).atoms.get(sp.S.Zero, sp.S.Zero)
+    if node.numeric:
+        return spectrum(node).atoms.get(sp.S.Zero, sp.S.Zero)
+    return sp.Add(*(sp.Piecewise((mass, sp.Eq(place, 0)), (0, True)) for place, mass in spectrum(node).atoms.items()))
 
 
 def certain(node: Node, direction: int = 1) -> bool:

@@ -6,7 +6,8 @@ that comes from solving an equation has branches to choose, so it is tested agai
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 from flint import arb
@@ -15,7 +16,7 @@ from .._algebra.balls import ball, precision
 from .._algebra.eliminate import eliminate
 from .._algebra.field import coefficients, tidy
 from .._algebra.invert import quadratic_roots, solve_linear, solve_simply
-from .._algebra.neat import neat
+from .._algebra.neat import neat, plain_logarithms
 from .._algebra.symbols import G, M, Side, spelled, upper, z
 from .._errors import NoClosedFormError, TooLargeError
 from .._nodes.memo import kept
@@ -97,11 +98,11 @@ def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
         if auxiliary or equations[0].has(sp.Integral):
             return
         if (solution := solve_simply(equations[0].xreplace(change), y)) is not None:
-            yield _mirrored(solution, z) if name == "M" else solution
+            yield _mirrored(solution, z) if name == "M" else plain_logarithms(solution)
         if name == "B":  # The equation may be simpler in M, from which B = (1 + M)/G.
             solution = solve_simply(equations[0].xreplace({M: y, z: (1 + y) / z}), y)
             if solution is not None:
-                yield (1 + solution) / z
+                yield (1 + plain_logarithms(solution)) / z
         return
     try:
         equation = polynomial(node)
@@ -171,9 +172,9 @@ def _has_radicals(expr: sp.Expr) -> bool:
     return any(part.has(z) and not part.exp.is_Integer for part in expr.atoms(sp.Pow))
 
 
-def _through(link: Link, index: int) -> Implicit:
+def _through(link: Link, index: int, system: Callable[[Node], Implicit]) -> Implicit:
     """An ingredient's own equations at its argument, with new names for their unknowns."""
-    equations, auxiliary, _ = implicit(link.node)
+    equations, auxiliary, _ = system(link.node)
     if not link.upper and link.argument != z:
         equations = tuple(_mirrored(equation, z) for equation in equations)
     fresh = {old: sp.Dummy(old.name) for old in auxiliary}
@@ -192,22 +193,53 @@ def _origin(unknown: sp.Symbol, links: Sequence[Link]) -> tuple[int, sp.Expr]:
     return index, share.xreplace({link.argument: z})
 
 
+def is_polynomial(node: Node, system: Sequence[sp.Expr], unknown: sp.Symbol) -> bool:
+    """Whether a law's system is one polynomial."""
+    return is_algebraic(node) and len(system) == 1 and bool(system[0].is_polynomial(unknown, z))
+
+
+def _as_stated(stated: sp.Expr) -> Implicit:
+    return Implicit((spelled(upper(stated)).xreplace({G: (1 + M) / z}),))
+
+
 @kept
 def implicit(node: Node) -> Implicit:
     """The law's equations: one if substitution can remove every auxiliary unknown."""
     if is_algebraic(node):
         return Implicit((polynomial(node),))
     if (stated := node.stated()) is not None:
-        return Implicit((spelled(upper(stated)).xreplace({G: (1 + M) / z}),))
+        return _as_stated(stated)
+    if (
+        not (node.inverse and len(node.links()[0]) == 2)
+        and (form := _by_rule(node, "M")) is not None
+        and not form.has(sp.I)
+    ):
+        return Implicit((M - neat(form),))
+    return _composed(node, implicit, _basic)
+
+
+@kept
+def unreduced(node: Node) -> Implicit:
+    """The law's equations with no elimination at all: about one for each ingredient."""
+    if (stated := node.stated()) is None:
+        return _composed(node, unreduced, lambda part, name: None if part.stated() is None else _basic(part, name))
+    with contextlib.suppress(TooLargeError):
+        if not node.point_masses:
+            return implicit(node)
+    return _as_stated(stated)
+
+
+def _composed(node: Node, system: Callable[[Node], Implicit], form: Callable[[Node, str], sp.Expr | None]) -> Implicit:
+    """From its ingredients' systems, or from their inverse transforms where ``form`` has them."""
     links, rest = node.links()
     if (inverse := node.inverse) and len(links) == 2:
         own = (1 + M) / z if inverse.name == "B" else M
-        forms = [_basic(link.node, inverse.name) for link in links]
+        forms: list[sp.Expr] = [form(link.node, inverse.name) for link in links]
         # A principal root is right only near 0, so it is used only in the paper's general equations.
         usable = [f is not None and (bool(node.unspecified) or not _has_radicals(f)) for f in forms]
         general = [bool(link.node.unspecified) for link in links]
         if all(usable) and general[0] == general[1]:
-            return Implicit((z - neat(_basic(node, inverse.name)).xreplace({z: own}),))
+            return Implicit((z - neat(inverse.combine(*forms)).xreplace({z: own}),))
         for k in sorted(range(2), key=lambda k: general[k]):
             if usable[k]:
                 value = neat(forms[k].xreplace({z: inverse.operands[k][1]})).xreplace({z: own})
@@ -217,10 +249,8 @@ def implicit(node: Node) -> Implicit:
                 argument, moment = (
                     tidy(part.xreplace(change)).xreplace({stand_in: value}) for part in (other.argument, other.moment)
                 )
-                return _through(other._replace(argument=argument, moment=moment), 1 - k)
-    elif (form := _by_rule(node, "M")) is not None and not form.has(sp.I):
-        return Implicit((M - neat(form),))
-    parts = [_through(link, k) for k, link in enumerate(links)]
+                return _through(other._replace(argument=argument, moment=moment), 1 - k, system)
+    parts = [_through(link, k, system) for k, link in enumerate(links)]
     equations = [*(e for part in parts for e in part.equations), *rest.equations]
     equations.sort(key=lambda equation: not (equation.has(M) and equation.has(z)))
     origins = (*(_origin(unknown, links) for unknown in rest.auxiliary), *(o for part in parts for o in part.origins))

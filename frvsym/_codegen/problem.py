@@ -11,10 +11,9 @@ import sympy as sp
 from .._algebra.conditions import Conditions
 from .._algebra.field import Field, by_power
 from .._algebra.symbols import G, M, spelled, z
-from .._analysis.derive import is_algebraic
 from .._analysis.reading import Reading, reading
 from .._analysis.regimes import generic_instance
-from .._analysis.transforms import implicit
+from .._analysis.transforms import implicit, is_polynomial, unreduced
 from .._errors import FrvError
 from .._nodes.node import Node, descendants, exponents
 from .._standalone import curves, integrals, starts
@@ -37,8 +36,8 @@ _CALL, _PREIMAGES = routine("{}({})"), routine("preimages(*{})")
 
 
 class Builder:
-    def __init__(self, node: Node, conditions: Conditions) -> None:
-        self._node, self._conditions = node, conditions
+    def __init__(self, node: Node, conditions: Conditions, eliminate: bool) -> None:
+        self._node, self._conditions, self._system_of = node, conditions, implicit if eliminate else unreduced
         symbols = node.symbols.union(*(margin.free_symbols for margin in conditions))
         self.program = Program(symbols)
         self._ingredients: dict[Node, Piece] = {}
@@ -65,7 +64,7 @@ class Builder:
 
     def _problem(self, node: Node, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Piece:
         names = {z: _Z} | {u: Name(u.name if not k else f"{u.name.split('_')[0]}_{k}") for k, u in enumerate(unknowns)}
-        if is_algebraic(node):
+        if is_polynomial(node, system, unknowns[0]):
             curve = self._polynomial(system[0], unknowns[0])
         else:
             equations = [self.program.renamed(equation, names) for equation in system]
@@ -189,7 +188,7 @@ class Builder:
         better = relation.unknowns[0] - relation.equations[0] if relation.branch.fixed_point else _OMEGA
         results = [self.program.renamed(expr, names) for expr in (better, relation.moment)]
         swapped = node.links()[0][0].node != relation.calls[0].source
-        for index, origin in implicit(node).origins:
+        for index, origin in self._system_of(node).origins:
             w, u, moment = (Name(f"{letter}_{2 - index if swapped else index + 1}") for letter in "wuM")
             own = isinstance(origin, sp.Expr)
             results.append(self.program.renamed(origin, {z: w, M: moment}) if own else ITEM(u, origin + 1))
@@ -200,7 +199,7 @@ class Builder:
 
     def _ingredient(self, node: Node) -> Piece:
         if node not in self._ingredients:
-            own = implicit(node)
+            own = self._system_of(node)
             problem = self._problem(node, own.equations, [M, *own.auxiliary])
             self._ingredients[node] = self.program.constant("INGREDIENT", problem)
         return self._ingredients[node]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 
 import sympy as sp
@@ -11,8 +12,12 @@ from flint import fmpq_mpoly
 from .._algebra.field import Field, by_power
 from .._algebra.symbols import G, M, z
 from . import typeset
+from .printer import Variable
 
 _SHORT_SUM = 6
+#: In plain text a square root gets a name only if it recurs more often than this.
+_FEW_REPEATS = 3
+_NAME = re.compile(r"(gamma|a|kappa)(_\d+)?")
 
 
 def _free_names(taken: set[str], wished: str) -> Iterator[sp.Symbol]:
@@ -40,10 +45,30 @@ def _constants(exprs: Sequence[sp.Expr], polynomial: bool) -> list[sp.Expr]:
         for term in sum_.args
     )
     named += [-term if term.could_extract_minus_sign() else term for term in ends if sp.count_ops(term) > 3]
-    fixed = (
-        c for c in named if not any(s in (z, M, G) or s.is_Dummy or s.name.startswith("omega") for s in c.free_symbols)
-    )
-    return sorted(set(fixed), key=sp.default_sort_key)
+    named += [c for c in parts if c.is_Pow and c.exp == sp.S.Half and not c.base.is_Atom and parts.count(c) > 2]
+    return sorted({c for c in named if not any(map(_is_unknown, c.free_symbols))}, key=sp.default_sort_key)
+
+
+def _is_unknown(symbol: sp.Symbol) -> bool:
+    return symbol in (z, M, G) or isinstance(symbol, sp.Dummy | Variable) or symbol.name.startswith("omega")
+
+
+def _marked(exprs: Sequence[sp.Expr], unknown: sp.Symbol) -> tuple[list[sp.Expr], sp.Symbol]:
+    variable = unknown if unknown in (M, G) else Variable(unknown.name)
+    return [expr.xreplace({unknown: variable}) for expr in exprs], variable
+
+
+def may_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name.replace("γ", "gamma")))
+
+
+def constant_named(exprs: Sequence[sp.Expr], polynomial: bool, name: str) -> sp.Expr | None:
+    """The constant that the display calls so. γ is coth(1/τ) even where it occurs too seldom to be named."""
+    if not may_name(name := name.replace("γ", "gamma")):
+        return None
+    named = {symbol.name: value for symbol, value in _named(exprs, polynomial)}
+    tangents = {part for expr in exprs for part in expr.atoms(sp.coth) if not any(map(_is_unknown, part.free_symbols))}
+    return named.get(name, tangents.pop() if name == "gamma" and len(tangents) == 1 else None)
 
 
 def _named(exprs: Sequence[sp.Expr], polynomial: bool) -> list[tuple[sp.Symbol, sp.Expr]]:
@@ -93,16 +118,18 @@ def _terms(expr: sp.Expr, unknown: sp.Symbol, names: Sequence[tuple[sp.Symbol, s
 def sides(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """``expr = 0`` as left = right, with a lone z or unknown on the left if there is one."""
     terms = sp.Add.make_args(expr)
-    for variable in (z, M, G):
+    variables = (*expr.atoms(Variable), z, M, G)
+    for variable in variables:
         for term in terms:
             factor = term / variable
-            if not factor.has(z, M, G) and not factor.atoms(sp.Dummy) and not expr.is_polynomial(z, M, G):
+            if not factor.has(*variables) and not factor.atoms(sp.Dummy) and not expr.is_polynomial(*variables):
                 return (-term, expr - term) if factor.could_extract_minus_sign() else (term, term - expr)
     return expr, sp.S.Zero
 
 
 def rows(exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool, page: float) -> list[str]:
     """The lines of LaTeX for an equation or a system."""
+    exprs, unknown = _marked(exprs, unknown)
     room, names = typeset.usable_width(page), _named(exprs, polynomial)
     if polynomial:
         formulas = [typeset.polynomial(_terms(exprs[0], unknown, names), room - 70)]
@@ -114,6 +141,7 @@ def rows(exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool, page: f
 
 def plain(exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool) -> str:
     """The same as text."""
+    exprs, unknown = _marked(exprs, unknown)
     if not polynomial:
         texts = (
             " = ".join(str(side.xreplace({d: sp.Symbol(d.name) for d in side.atoms(sp.Dummy)})) for side in sides(e))
@@ -124,11 +152,18 @@ def plain(exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool) -> str
     def joined(parts: Sequence[str]) -> str:
         return " + ".join(parts).replace("+ -", "- ")
 
+    def repeats(constant: sp.Expr) -> int:
+        return sum(term.has(constant) for term in sp.Add.make_args(sp.expand_mul(exprs[0])))
+
+    roots = exprs[0].has(sp.S.Half)
+    names = (
+        [pair for pair in _named(exprs, True) if pair[1].is_Pow and repeats(pair[1]) > _FEW_REPEATS] if roots else []
+    )
     words = []
-    for lead, factors, power in _terms(exprs[0], unknown, []):
+    for lead, factors, power in _terms(exprs[0], unknown, names):
         parts = [f"({joined([str(m) for m in monomials])})" + (f"**{k}" if k > 1 else "") for monomials, k in factors]
         if lead == power == 1 and [k for _, k in factors] == [1]:
             parts = [parts[0][1:-1]]
         parts += [str(power)] * (power != 1)
         words.append({1: "", -1: "-"}.get(lead, f"{lead}*") + "*".join(parts) if parts else str(lead))
-    return joined(words) + " = 0"
+    return joined(words) + " = 0" + "".join(f", {name} = {value}" for name, value in names)

@@ -57,6 +57,10 @@ def name_of(name: str) -> str:
     return first + (f"_{{{','.join(_word(word) or text_of(word) for word in subscripts)}}}" if subscripts else "")
 
 
+class Variable(sp.Symbol):
+    """An unknown whose name, unlike z, M and G, a parameter could have too."""
+
+
 class _Printer(LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return name_of(expr.name)
@@ -94,14 +98,14 @@ def _inline(expr: sp.Expr) -> str:
 
 
 def _varies(expr: sp.Expr) -> bool:
-    return any(symbol.name in ("z", "M", "G") for symbol in expr.atoms(sp.Symbol))
+    return any(symbol.name in ("z", "M", "G") or isinstance(symbol, Variable) for symbol in expr.atoms(sp.Symbol))
 
 
 def _rank(factor: sp.Expr) -> tuple[int, bool]:
     base = factor.as_base_exp()[0]
     if not base.is_Symbol:
         return (0, False) if factor.is_number else (4, False) if _varies(factor) or not base.is_Add else (2, False)
-    return {"z": 3, "M": 3, "G": 3}.get(base.name, 1), _greek(base.name) is not None
+    return 3 if _varies(base) else 1, _greek(base.name) is not None
 
 
 def math(expr: sp.Basic) -> str:

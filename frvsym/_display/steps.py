@@ -60,4 +60,4 @@ def inline(steps: Sequence[Shown]) -> str:
     for k, step in enumerate(steps, 1):
         rows.append(rf"\textbf{{{k}. {step.rule}}}" + (rf"\qquad {step.statement}" if step.statement else ""))
         rows += [rf"\quad {row}" for row in _rows(step)]
-    return f"$\\displaystyle {typeset.inline(rows)}$"
+    return typeset.inline(rows)

@@ -82,11 +82,12 @@ def _heavy_pairs(a: Node, b: Node) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]
     pairs |= {(x, y) for y, mass in second.items() if sign(mass - half) != -1 for x in first}
     for x, y in pairs:
         if sign(mass := first[x] + second[y] - 1) != -1:
-            yield x, y, mass
+            yield x, y, larger(mass, sp.S.Zero)
 
 
 def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    return a if sign(a - b) == 1 else b
+    side = sign(a - b)
+    return sp.Max(a, b) if side is None else a if side == 1 else b
 
 
 @dataclass(frozen=True)
@@ -234,7 +235,7 @@ class Compression(Node):
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         masses = ((x, 1 - (1 - mass) / self.fraction) for x, mass in spectrum(self.inner).atoms.items())
-        return ((x, mass) for x, mass in masses if sign(mass) != -1)
+        return ((x, larger(mass, sp.S.Zero)) for x, mass in masses if sign(mass) != -1)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return sizes[0]

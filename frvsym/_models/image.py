@@ -133,7 +133,9 @@ class Image(Node):
         return rational_moments(self.inner, self.formula, order, self)
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        return ((_value_at(self.formula, position), mass) for position, mass in spectrum(self.inner).atoms.items())
+        """With symbols, an atom may be listed at a pole. Its mass is 0 for all valid values."""
+        atoms = spectrum(self.inner).atoms.items()
+        return ((_value_at(self.formula, x), mass) for x, mass in atoms if not vanishes(horner(self.fraction[1], x)))
 
     @property
     def images(self) -> Sequence[Share]:

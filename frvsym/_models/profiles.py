@@ -24,7 +24,7 @@ from .._nodes.node import Node, Share
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Timing, missing_moment
 from .._numerics.arithmetic import Array
-from .._numerics.axis.pieces import Piece, analytic_pieces, critical, monotone_pieces
+from .._numerics.axis.pieces import KINKS, Piece, analytic_pieces, critical, monotone_pieces
 from .._numerics.axis.reals import ZERO, Real
 from .._numerics.integrals.kernels import ScaleAverage
 from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
@@ -43,6 +43,10 @@ def average(formula: sp.Expr, variable: str) -> sp.Expr:
 
 
 def split(formula: sp.Expr, variable: str) -> list[Piece]:
+    if formula.free_symbols - {X}:
+        if formula.has(*KINKS):
+            raise NoClosedFormError("the function has a kink or a jump, whose place needs numbers")
+        return [Piece(ZERO, Real(RANGES[variable][0]), formula)]
     pieces = analytic_pieces(formula, ZERO, Real(RANGES[variable][0]))
     if any(piece.high.exact is None for piece in pieces):
         raise NoClosedFormError("the function has a kink or a jump at a point with no closed form; give that point")

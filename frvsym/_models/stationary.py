@@ -117,7 +117,9 @@ class ExponentialDecay(Explicit):
     @property
     def timing(self) -> Timing:
         a = self.correlation
-        return Timing("frequency", (1 - a**2) / (1 - 2 * a * sp.cos(X) + a**2), (a,))
+        if isinstance(self.gamma, sp.coth):
+            return Timing("frequency", (1 - a**2) / (1 - 2 * a * sp.cos(X) + a**2), (a,))
+        return Timing("frequency", 1 / (self.gamma - a * (self.gamma + 1) * sp.cos(X)), (a,))
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.fixed(self, size, lambda: toeplitz(number(self.correlation) ** np.arange(size)))

@@ -17,6 +17,7 @@ from .._algebra.field import coefficients, horner, tidy, vanishes
 from .._algebra.invert import solve_linear
 from .._algebra.symbols import G, M, X, z
 from .._analysis.derive import is_algebraic
+from .._analysis.formulas.atoms import typed_atoms
 from .._analysis.reading import reading
 from .._errors import FrvError, InvalidInputError
 from .._nodes.memo import remembered
@@ -74,7 +75,7 @@ class Typed(Node):
         return reading(self).support.pieces
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        return reading(self).atoms()
+        return reading(self).atoms() if self.numeric else typed_atoms(self)
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar, cast
 
 import sympy as sp
 
 from .._algebra import exact
+from .._algebra.balls import accurate
+from .._algebra.invert import solve_linear
 from .._algebra.symbols import X
 from .._errors import InvalidInputError
 from .._recipe import Built
 
 _Law = TypeVar("_Law", bound=Built)
+
+#: The constant that a display calls by this name or symbol, if any.
+Shown = Callable[[object], sp.Expr | None]
 
 #: From the warning to the user's line: past ``substituted``, the public method, and its lock.
 _CALLER = 5
@@ -33,14 +38,40 @@ def _name(old: object) -> object:
     return old if isinstance(old, str) else getattr(old, "name", None)
 
 
-def _read(law: Built, substitutions: Sequence[object]) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, Built]]:
+def _written(law: Built) -> set[sp.Symbol]:
+    values = (value for part in law._parts() for value in part._recipe.values() if isinstance(value, sp.Expr))
+    return set().union(*(value.free_symbols for value in values)) - {X}
+
+
+def symbols_named(law: Built, old: object) -> list[sp.Symbol]:
+    """The symbol itself if the law has it, and else all of that name."""
+    symbols = _written(law)
+    if isinstance(old, sp.Symbol) and old in symbols:
+        return [old]
+    return sorted((symbol for symbol in symbols if symbol.name == _name(old)), key=sp.default_sort_key)
+
+
+def _behind(constant: sp.Expr, name: str, value: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+    """The value of a constant's one symbol that gives it this value."""
+    inverse = {sp.coth: sp.acoth, sp.exp: sp.log}.get(constant.func)
+    if len(constant.free_symbols) != 1:
+        return {}
+    (symbol,), level = constant.free_symbols, sp.Dummy()
+    if inverse is None or (solution := solve_linear(constant.args[0] - level, symbol)) is None:
+        raise InvalidInputError(f"{name} stands for {constant}; give {symbol} its value instead")
+    found = solution.xreplace({level: sp.oo if (own := inverse(value)) is sp.zoo else own})
+    if found.is_number and not (found.is_finite and accurate(found, 64).imag.contains(0)):
+        raise InvalidInputError(f"{name} stands for {constant}, which cannot be {value}; give a value in its range")
+    return {symbol: found}
+
+
+def _read(
+    law: Built, substitutions: Sequence[object], shown: Shown
+) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, Built]]:
     """The new values of symbols, and the laws that replace arbitrary ones."""
-    written = (
-        value.free_symbols for part in law._parts() for value in part._recipe.values() if isinstance(value, sp.Expr)
-    )
-    symbols = set().union(*written)
     values: dict[sp.Symbol, sp.Expr] = {}
     laws: dict[str, Built] = {}
+    strangers = []
     for old, new in _pairs(substitutions):
         name = _name(old)
         if not isinstance(name, str) or (name in ("z", "M", "G") and not isinstance(new, Built)):
@@ -53,19 +84,26 @@ def _read(law: Built, substitutions: Sequence[object]) -> tuple[dict[sp.Symbol, 
             )
         if isinstance(new, Built):
             laws[name] = new
-        else:
-            matches = [old] if old in symbols else [symbol for symbol in symbols if symbol.name == name]
-            if not matches and isinstance(old, str):
-                known = ", ".join(sorted({symbol.name for symbol in symbols if symbol != X})) or "none"
-                warnings.warn(
-                    f"subs ignores {old!r}, which is no symbol of the law; it has {known}", stacklevel=_CALLER
-                )
+        elif matches := symbols_named(law, old):
             values |= dict.fromkeys(matches, exact.parameter(new, name))
+        else:
+            strangers.append((old, name, exact.parameter(new, name)))
+    for old, name, value in strangers:
+        constant = shown(old) if law._node.symbols - set(values) else None
+        if (
+            constant is not None
+            and constant.free_symbols.isdisjoint(values)
+            and (own := _behind(constant, name, value))
+        ):
+            values |= own
+        elif isinstance(old, str):
+            known = ", ".join(sorted({symbol.name for symbol in _written(law)})) or "none"
+            warnings.warn(f"subs ignores {old!r}, which is no symbol of the law; it has {known}", stacklevel=_CALLER)
     return values, laws
 
 
-def substituted(law: _Law, substitutions: Sequence[object]) -> _Law:
-    values, laws = _read(law, substitutions)
+def substituted(law: _Law, substitutions: Sequence[object], shown: Shown = lambda _: None) -> _Law:
+    values, laws = _read(law, substitutions, shown)
 
     def touched(value: object) -> bool:
         if isinstance(value, Built):

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import sympy as sp
 
 from .._algebra import exact, series
-from .._algebra.eliminate import critical_factors, eliminate
-from .._algebra.neat import neat_inside
+from .._algebra.domain import Domain
+from .._algebra.eliminate import critical_factors
+from .._algebra.neat import by_powers, neat_inside
 from .._algebra.symbols import G, M, z
 from .._algebra.work import metered
-from .._analysis.derive import is_algebraic, polynomial
-from .._analysis.transforms import implicit
-from .._errors import NoClosedFormError
-from .._nodes.node import Node
+from .._analysis.derive import is_algebraic, polynomial_in, rewritten
+from .._analysis.formulas.edges import edge_factors, has_folds
+from .._analysis.transforms import closed_form, implicit, unreduced
+from .._errors import InvalidInputError, NoClosedFormError
+from .._nodes.node import Node, descendants
+from .._nodes.statements import Implicit
 
 MAX_ORDER = 200
 
@@ -30,26 +35,46 @@ def _where_finite(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
     return [sp.Piecewise((value, finite), (other, True)) for value, finite, other in cases]
 
 
+def _readable(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
+    """As polynomials in the estimators' ratios."""
+    ratios = {part.estimator.r for part in descendants(node) if part.estimator and part.estimator.r.is_Symbol}
+    variables = sorted(ratios, key=sp.default_sort_key)
+    tangled = (sp.exp, sp.E, sp.Pow) if node.symbols else (sp.exp, sp.E)
+    return [by_powers(value, variables) if variables or value.has(*tangled) else value for value in values]
+
+
 def moments(node: Node, n: int) -> list[sp.Expr]:
-    return _where_finite(node, _moments(node, n))
+    return _where_finite(node, _readable(node, _moments(node, n)))
 
 
 def free_cumulants(node: Node, n: int) -> list[sp.Expr]:
     if not (found := _moments(node, n)):
         return []
-    return _where_finite(node, metered(lambda order: series.exactly(series.cumulants, found[:order]), n))
+    return _where_finite(
+        node, _readable(node, metered(lambda order: series.exactly(series.cumulants, found[:order]), n))
+    )
 
 
-def named_system(node: Node, unknown: sp.Symbol) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
+def _for_unknown(node: Node, unknown: sp.Symbol, reduce: bool) -> Implicit:
+    if reduce and is_algebraic(node):
+        return Implicit((polynomial_in(node, unknown),))
+    if reduce and unknown not in (M, G):
+        with contextlib.suppress(NoClosedFormError):
+            return Implicit((unknown - closed_form(node, unknown.name),))
+    equations, auxiliary, _ = implicit(node) if reduce else unreduced(node)
+    if unknown != M:
+        equations = tuple(neat_inside(rewritten(equation, unknown), unknown) for equation in equations)
+    return Implicit(equations, auxiliary)
+
+
+def named_system(
+    node: Node, unknown: sp.Symbol, reduce: bool = True
+) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
     """With auxiliary unknowns named so that they clash with no parameter."""
-    equations, auxiliary, _ = implicit(node)
-    if unknown == G:
-        equations = tuple(equation.xreplace({M: z * G - 1}) for equation in equations)
-        if is_algebraic(node):
-            equations = (max(eliminate(equations, [], [G, z]), key=lambda factor: factor.has(z)),)
-        else:
-            equations = tuple(map(neat_inside, equations))
     taken, names = {symbol.name for symbol in node.symbols}, {}
+    if unknown.name in taken:
+        raise InvalidInputError(f"the law has a parameter named {unknown}, as the unknown is; rename it with subs")
+    equations, auxiliary, _ = _for_unknown(node, unknown, reduce)
     for dummy in auxiliary:
         stem = dummy.name.split("_")[0]
         name = next(name for k in range(1, len(taken) + 2) if (name := f"{stem}_{k}") not in taken)
@@ -58,7 +83,23 @@ def named_system(node: Node, unknown: sp.Symbol) -> tuple[tuple[sp.Expr, ...], t
     return tuple(equation.xreplace(names) for equation in equations), tuple(names.values())
 
 
-def edge_equation(node: Node) -> sp.Expr:
-    if (equation := polynomial(node)) is None:
-        raise NoClosedFormError("the law is not algebraic, so no polynomial gives its edges; support() solves for them")
-    return sp.Mul(*critical_factors(named_system(node, G)[0][0] if equation.has(z) else equation, G, z))
+def _fold(node: Node) -> sp.Expr:
+    """The condition for a double root of the equation for G: B′(G) = 0, or else a singular Jacobian."""
+    with contextlib.suppress(NoClosedFormError):
+        slope = z**2 * closed_form(node, "B").diff(z)
+        logs = {part: sp.Dummy() for part in slope.atoms(sp.log)}
+        collected = by_powers(slope.xreplace(logs), list(logs.values()))
+        return collected.xreplace({name: part for part, name in logs.items()}).xreplace({z: G})
+    system, auxiliary = named_system(node, G)
+    return sp.Matrix(system).jacobian([G, *auxiliary]).det(method="berkowitz")
+
+
+def edge_equation(node: Node, domain: Domain) -> sp.Expr:
+    if node.point_masses:
+        return sp.Mul(*critical_factors(polynomial_in(node, G), G, z))
+    if not node.unspecified and (factors := edge_factors(node, domain)) is not None:
+        return sp.Mul(*factors)
+    folded = node.unspecified or has_folds(node, domain)
+    if folded and (condition := _fold(node)).has(G, z) and not condition.has(sp.I):
+        return condition
+    raise NoClosedFormError("frvsym finds no one equation for the edges of this law; support() solves for them")

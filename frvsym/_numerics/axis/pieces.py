@@ -53,7 +53,7 @@ class Piece(NamedTuple):
     formula: sp.Expr
 
 
-_KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.Piecewise)
+KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.Piecewise)
 
 
 def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
@@ -73,7 +73,7 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
             side * part.args[0] if isinstance(part, sp.Abs) else side if isinstance(part, sp.sign) else (1 + side) / 2
         )
 
-    return formula.replace(lambda part: isinstance(part, _KINKS), resolve)
+    return formula.replace(lambda part: isinstance(part, KINKS), resolve)
 
 
 def analytic_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:

@@ -1,0 +1,166 @@
+"""The edges of the support as expressions, and the factors of an equation for them.
+
+Every edge is among a few candidates: the real roots of the discriminant, the ends of a cut, or the images of an
+ingredient's edges. The numeric support says which, and the choice must be the same in every regime.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+from flint import acb
+
+from ..._algebra.balls import ball, precision
+from ..._algebra.domain import Domain
+from ..._algebra.eliminate import critical_factors
+from ..._algebra.field import coefficients, tidy
+from ..._algebra.lambert import solve_lambert
+from ..._algebra.radicals import Form, real_forms
+from ..._algebra.symbols import M, X, z
+from ..._errors import FrvError, NoClosedFormError, TooLargeError
+from ..._nodes.memo import kept
+from ..._nodes.node import Node, Share
+from ..._numerics.axis.reals import Real
+from ..derive import is_algebraic, polynomial
+from ..reading import audit
+from ..regimes import Values, generic_instance, irregular
+from ..spectrum import spectrum
+from .cases import Sample, cases, condition, is_right
+from .kernels import by_lambert, cut, lambert_margin
+from .survey import BITS, factors, instances, projected
+
+
+class _Candidates(NamedTuple):
+    places: list[Form]
+    #: Where their order can change, or a pair of them appear.
+    thresholds: list[sp.Expr]
+
+
+@kept
+def critical(node: Node) -> list[sp.Expr]:
+    """Irreducible polynomials in z that hold every edge; none if the law is neither algebraic nor one cut."""
+    if (equation := polynomial(node)) is not None:
+        # The equation for M has the lower degree in z, but says nothing of z = 0.
+        return list(dict.fromkeys([z, *critical_factors(equation, M, z)]))
+    return [factor for factor in factors([found.margin]) if factor.has(z)] if (found := cut(node)) else []
+
+
+def _roots(polynomials: Sequence[sp.Expr], variable: sp.Symbol, domain: Domain) -> list[Form]:
+    real = (part for part in polynomials if part.has(variable) and not part.has(sp.I))
+    return [form for part in real for form in real_forms(coefficients(part, variable)[0], domain)]
+
+
+def _carried(share: Share, domain: Domain) -> _Candidates:
+    places, thresholds = _candidates(share.node, domain)
+    formula, turns = share.formula, []
+    if formula.is_rational_function(X):
+        turns = _roots(factors([formula.diff(X)]), X, domain)
+        top, bottom = coefficients(formula, X)
+        thresholds = thresholds + factors([top[-1], bottom[-1], *(a.value - b.value for a in places for b in turns)])
+        places = [*places, *turns]
+        at_infinity = [tidy(top[-1] / bottom[-1]) if len(top) == len(bottom) else sp.S.Zero] * (len(top) <= len(bottom))
+    else:
+        at_infinity = [sp.S.Zero]
+    images = ((formula.xreplace({X: value}), needs) for value, needs in places)
+    finite = [Form(domain.short(image), needs) for image, needs in images if not image.has(sp.zoo, sp.nan, sp.oo)]
+    return _Candidates([*finite, *map(Form, at_infinity)], thresholds)
+
+
+def _candidates(node: Node, domain: Domain) -> _Candidates:
+    if node.point_masses:
+        return _Candidates([], [])
+    if (shares := node.images) is not None and (is_algebraic(node) or not critical(node)):
+        parts = [_carried(share, domain) for share in shares]
+        places = list(dict.fromkeys(place for part in parts for place in part.places))
+        gaps = factors(a.value - b.value for a, b in itertools.combinations(places, 2))
+        return _Candidates(places, [*(threshold for part in parts for threshold in part.thresholds), *gaps])
+    if polynomials := critical(node):
+        # A factor with no roots in closed form is left out. If it holds an edge, that edge will match no candidate.
+        return _Candidates(_roots(polynomials, z, domain), projected(polynomials, [z], strict=True))
+    if (found := by_lambert(node)) and (edge := solve_lambert(lambert_margin(found), z)):
+        return _Candidates([*map(Form, (sp.S.Zero, *edge.real()))], factors([edge.argument, 1 + sp.E * edge.argument]))
+    return _Candidates([], [])
+
+
+def _ends(instance: Node) -> list[Real]:
+    audit(instance)
+    return [end for band in spectrum(instance).bands for end in band]
+
+
+def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], domain: Domain) -> sp.Expr:
+    """The candidate that is this edge in every regime; else the lesser or the greater of two, or a Piecewise."""
+    places, thresholds = candidates
+    if all(end.infinite and end.exact == truths[0][1].exact for _, end in truths):
+        return truths[0][1].exact
+
+    def fits(place: Form) -> Iterator[bool]:
+        return (not end.infinite and is_right(place, values, end.ball(BITS)) for values, end in truths)
+
+    for place in sorted(places, key=lambda place: sp.count_ops(place.value)):
+        if all(fits(place)):
+            return place.value
+    partly = [place for place in places if any(fits(place))]
+    for pair, kind in itertools.product(itertools.combinations(partly, 2), (sp.Min, sp.Max)):
+        choice = Form(kind(pair[0].value, pair[1].value, evaluate=False), pair[0].needs + pair[1].needs)
+        if all(fits(choice)):
+            return choice.value
+    with contextlib.suppress(NoClosedFormError):
+        right = (frozenset(k for k, fit in enumerate(row) if fit) for row in zip(*map(fits, partly)))
+        samples = [Sample(values, own, False) for (values, _), own in zip(truths, right)]
+        if chosen := cases(partly, factors(thresholds), samples):
+            pieces = ((partly[k].value, condition(domain, signs, partly[k].needs, None, True)) for k, signs in chosen)
+            return sp.Piecewise(*pieces)
+    if first := next((place for place in partly if next(fits(place))), None):
+        other = next(values for (values, _), fit in zip(truths, fits(first)) if not fit)
+        raise irregular("an edge", truths[0][0], other)
+    raise NoClosedFormError("an edge has no closed form that frvsym can find")
+
+
+def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
+    candidates = _candidates(node, domain)
+    rows: list[list[tuple[Values, Real]]] = []
+    for values, instance in (regimes := instances(node, domain, candidates.thresholds)):
+        rows.append([(values, end) for end in _ends(instance)])
+        if len(rows[-1]) != len(rows[0]):
+            raise irregular("the support, by its number of intervals,", regimes[0][0], values)
+        if len(rows) == 1:  # Most laws with no formula are refused here, before any other regime is solved.
+            for truth in rows[0]:
+                _matched(candidates, [truth], domain)
+    ends = [_matched(candidates, column, domain) for column in zip(*rows)]
+    return list(zip(ends[::2], ends[1::2]))
+
+
+def _has_edge(factor: sp.Expr, values: Values, instance: Node) -> bool:
+    with precision(4 * BITS):
+        known = {symbol: ball(value) for symbol, value in values.items()}
+        ends = (acb(end.ball(2 * BITS)) for end in _ends(instance) if not end.infinite)
+        return any(ball(factor, known | {z: end}).contains(0) for end in ends)
+
+
+def edge_factors(node: Node, domain: Domain) -> list[sp.Expr] | None:
+    """Polynomials in z that hold every edge, without those that never hold one. In doubt, a factor is kept."""
+    if not (found := critical(node)):
+        if node.images is None:
+            return None
+        ends = dict.fromkeys(end for band in support(node, domain) for end in band)
+        return [z - end for end in ends if not end.is_infinite]
+    with contextlib.suppress(FrvError):
+        doubtful = [factor for factor in found if not _has_edge(factor, *generic_instance(node))]
+        try:
+            thresholds, droppable = projected(found, [z], strict=True) if doubtful else [], doubtful
+        except TooLargeError:  # Then some regime may be missed, and only 0 is simple enough to be sure of.
+            thresholds, droppable = [], [factor for factor in doubtful if factor == z]
+        for values, instance in instances(node, domain, thresholds) if droppable else ():
+            droppable = [factor for factor in droppable if not _has_edge(factor, values, instance)]
+        return [factor for factor in found if factor not in droppable]
+    return found
+
+
+def has_folds(node: Node, domain: Domain) -> bool:
+    """Whether every edge but 0 is a square-root branch point of G, where its equation has a double root."""
+    ends = (end for _, instance in instances(node, domain, []) for end in _ends(instance))
+    return all(end.smooth or end.infinite or end.exact == 0 for end in ends)

@@ -1,0 +1,216 @@
+"""The mean of a rational function or of a logarithm, as a formula. It is NaN wherever the mean does not exist.
+
+Partial fractions leave moments, and Taylor coefficients of G at the poles. For a logarithm with its zero at p, and with
+G and M taken there, the mean of log|x - p| is -log|G| plus either M - ∫R(g)dg up to G, or -∫m·dlog S(m) up to M.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+from flint import acb
+
+from ..._algebra.balls import sign
+from ..._algebra.domain import Domain, powers_of
+from ..._algebra.field import coefficients, tidy
+from ..._algebra.fractions import partial_fractions, rational_integral
+from ..._algebra.neat import plain_logarithms
+from ..._algebra.symbols import X, z
+from ..._errors import InvalidInputError, NoClosedFormError
+from ..._nodes.node import Node
+from ..._numerics.axis.points import Point
+from ..._numerics.axis.reals import Real, compare
+from ..._numerics.solver.values import greens
+from ..regimes import Values
+from ..spectrum import mass_at_zero, spectrum
+from ..transforms import closed_form
+from .atoms import switches
+from .cases import Sample, cases, condition, is_right
+from .resolvent import Branch, branches, dividers, taylor_of
+from .survey import BITS, agrees, evaluated, extended, factors, instances, projected
+
+#: The points of each case at which the whole mean is also held against quadrature. G is compared at all of them.
+_INTEGRATED = 2
+
+
+class _Term(NamedTuple):
+    """A part of the function that is singular at one real point."""
+
+    function: sp.Expr
+    pole: sp.Expr
+    #: How many Taylor coefficients of G it needs there, and its mean in terms of them.
+    order: int
+    mean: Callable[[Sequence[sp.Expr]], sp.Expr]
+    #: For a logarithm, the slope of its argument. The whole spectrum must then lie on that side of the pole.
+    slope: sp.Expr = sp.S.Zero
+
+
+def _green_at(term: _Term, values: Values, instance: Node) -> acb | None:
+    """G at the pole, if the mean exists."""
+    place, direction = term.pole.xreplace(values), sign(term.slope.xreplace(values)) or 0
+    if direction and not (instance.sign_hint(direction) and sign(place) != direction):
+        end = spectrum(instance).ends[0 if direction > 0 else -1]
+        if direction * compare(end, Real(place)) < 0:
+            return None
+    (green,) = greens(spectrum(instance).solver, [Point(place)], BITS)
+    return green if green.is_finite() and green.imag.is_zero() else None
+
+
+def _sample(found: Sequence[Branch], values: Values, green: acb | None) -> Sample:
+    right = (k for k, branch in enumerate(found) if green is not None and is_right(branch.green, values, green))
+    return Sample(values, frozenset(right), green is None)
+
+
+def _hold(formula: sp.Expr, term: _Term, points: Sequence[tuple[Values, Node]]) -> None:
+    for values, instance in points:
+        truth = spectrum(instance).measure.expect(term.function.xreplace(values), BITS, lambda: None)
+        if not agrees(evaluated(formula, values), truth, int(term.slope != 0)):
+            raise NoClosedFormError("the closed form of the mean could not be confirmed in every regime")
+
+
+def _general(node: Node, term: _Term, domain: Domain) -> sp.Expr:
+    """With an arbitrary law in it. That law is taken to keep clear of the pole, and to have no atom at 0."""
+    (branch,) = branches(node, term.pole, term.order, domain)
+    mass = domain.decided(mass_at_zero(node)) if term.pole == 0 else sp.S.Zero
+    clear = (domain.positive(-part) for part in (mass.args if isinstance(mass, sp.Max) else [mass]) if part != 0)
+    needs = (domain.positive(need) for need in branch.green.needs)
+    return sp.Piecewise((branch.put(term.mean(branch.taylor), domain), sp.And(*clear, *needs)), (sp.nan, True))
+
+
+def _real_pole(node: Node, term: _Term, domain: Domain) -> sp.Expr:
+    if node.unspecified:
+        return _general(node, term, domain)
+    found = branches(node, term.pole, term.order, domain)
+    needs = [need for branch in found for need in branch.green.needs]
+    features = list(dict.fromkeys([*dividers(node, term.pole, found), *factors([term.slope, *needs])]))
+    variables = sorted(term.function.free_symbols - node.symbols - {X}, key=sp.default_sort_key)
+    thresholds = [*projected(features, variables[::-1]), *switches(features)]
+    points = [
+        (point, instance)
+        for values, instance in instances(node, domain, thresholds)
+        for point in extended(values, features, variables, domain)
+    ]
+    samples = [_sample(found, values, _green_at(term, values, instance)) for values, instance in points]
+    pieces, variable = [], next(iter(variables), None)
+    for k, signs in cases([branch.green for branch in found], features, samples):
+        value = found[k].put(term.mean(found[k].taylor), domain)
+        pieces.append((value, condition(domain, signs, found[k].green.needs, variable)))
+    if not pieces:
+        raise InvalidInputError(
+            f"the mean does not exist for any values of the symbols: the function is singular at {term.pole}, which is "
+            "not clear of the spectrum; shift it"
+        )
+    formula = sp.Piecewise(*pieces, (sp.nan, True))
+    for k in range(len(found)):
+        _hold(formula, term, [point for point, sample in zip(points, samples) if k in sample.right][:_INTEGRATED])
+    return formula
+
+
+def _principal(pole: sp.Expr, parts: Sequence[sp.Expr]) -> _Term:
+    def mean(taylor: Sequence[sp.Expr]) -> sp.Expr:
+        return -sp.Add(*(c * term for c, term in zip(parts, taylor)))
+
+    return _Term(sp.Add(*(c / (X - pole) ** k for k, c in enumerate(parts, 1))), pole, len(parts), mean)
+
+
+def _is_complex(pole: sp.Expr, domain: Domain) -> bool:
+    sides = {domain.sign(part.base) for part in pole.atoms(sp.Pow) if not part.exp.is_Integer}
+    if None in sides and not pole.has(sp.I):
+        raise NoClosedFormError(
+            f"the pole {pole} is real for some values and complex for others; declare the signs of its symbols"
+        )
+    return pole.has(sp.I) or -1 in sides
+
+
+def _rational(node: Node, formula: sp.Expr, domain: Domain) -> Iterator[sp.Expr]:
+    whole, parts = partial_fractions(formula, X)
+    if whole:
+        moments = [sp.S.One, *(node.moments(len(whole) - 1) if len(whole) > 1 else [])]
+        value = sp.Add(*(c * moment for c, moment in zip(whole, moments)))
+        yield sp.Piecewise((value, node.finite(len(whole) - 1) if len(whole) > 1 else True), (sp.nan, True))
+    paired: list[sp.Expr] = []
+    for term in (_principal(pole, own) for pole, own in parts.items()):
+        if not _is_complex(term.pole, domain):
+            yield _real_pole(node, term, domain)
+        elif not any(_mirrors(term.pole, other) for other in paired):
+            paired.append(term.pole)
+            value = term.mean(taylor_of(closed_form(node, "G"), term.pole, term.order))
+            plain = (hidden := value.xreplace({sp.I: (unit := sp.Dummy())})).is_rational_function(unit)
+            yield (
+                domain.short(value + hidden.xreplace({unit: -sp.I}))
+                if plain and term.pole.has(sp.I)
+                else 2 * sp.re(value, evaluate=False)
+            )
+
+
+def _mirrors(pole: sp.Expr, other: sp.Expr) -> bool:
+    """Whether two roots of a real quadratic are the same one's."""
+    roots = [part for part in pole.atoms(sp.Pow) if not part.exp.is_Integer]
+    turned = [pole.xreplace({sp.I: -sp.I}), *(pole.xreplace({root: -root}) for root in roots)]
+    return any(tidy(value - other) == 0 for value in turned)
+
+
+def _known(node: Node, name: str) -> sp.Expr | None:
+    with contextlib.suppress(NoClosedFormError):
+        return closed_form(node, name)
+    return None
+
+
+def _logarithm(node: Node, line: sp.Expr, domain: Domain) -> sp.Expr:
+    offset, slope = line.xreplace({X: 0}), tidy(line.diff(X))
+    pole, t = tidy(-offset / slope), sp.Dummy("t")
+
+    def of(mean: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        return _real_pole(node, _Term(sp.log(line), pole, 1, lambda taylor: mean(taylor[0]), slope), domain)
+
+    def from_cumulants(area: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        return of(lambda green: pole * green - 1 - sp.log(-green / slope) - area(green))
+
+    cumulants, products = _known(node, "R"), _known(node, "S")
+    if cumulants is not None and (area := rational_integral(cumulants, z)) is not None:
+        return from_cumulants(lambda green: area.xreplace({z: green}))
+    if products is not None and (rise := rational_integral(tidy(z * products.diff(z) / products), z)) is not None:
+        return of(lambda green: -sp.log(-green / slope) - rise.xreplace({z: pole * green - 1}))
+    if products is not None and pole == 0:
+        return of(lambda _: -sp.Integral(sp.log(products.xreplace({z: t}) / slope), (t, -1, 0)))
+    if (moment := _known(node, "M")) is not None and domain.sign(offset) == 1 and pole != 0:
+        integrand = plain_logarithms(moment.xreplace({z: pole / t}) / t)
+        return of(lambda _: sp.log(offset) - sp.Integral(integrand, (t, 0, 1)))
+    if products is not None and domain.sign(offset) == 1:  # The second formula, by parts.
+        level = sp.log(closed_form(node, "N").xreplace({z: t}) / pole)
+        return of(lambda green: sp.log(offset) + sp.Integral(level, (t, pole * green - 1, 0)))
+    if cumulants is not None:
+        return from_cumulants(lambda green: sp.Integral(cumulants.xreplace({z: t}), (t, 0, green)))
+    raise NoClosedFormError("the mean of a logarithm needs R, S or M in closed form, and this law has none of them")
+
+
+def _logarithms(node: Node, argument: sp.Expr, domain: Domain) -> sp.Expr:
+    """Of a product of linear factors, each of which must then be positive."""
+    if [len(part) for part in coefficients(argument, X)] == [2, 1]:
+        return _logarithm(node, argument, domain)
+    lines = [(base, power) for base, power in powers_of(argument) if base.has(X)]
+    lines = [(-line if domain.sign(line.xreplace({X: 0})) == -1 else line, power) for line, power in lines]
+    constant = tidy(argument / sp.Mul(*(line**power for line, power in lines)))
+    if domain.sign(constant) != 1 or any(line.diff(X).has(X) for line, _ in lines):
+        raise NoClosedFormError("a logarithm has a closed mean only if its argument is a product of linear factors")
+    return sp.log(constant) + sp.Add(*(power * _logarithm(node, line, domain) for line, power in lines))
+
+
+def mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
+    if masses := node.point_masses:
+        if (total := sp.Add(*(mass * body.subs(X, position) for position, mass in masses))).has(sp.zoo, sp.nan, sp.I):
+            raise InvalidInputError("the mean does not exist: the function is not real and finite at an atom; shift it")
+        return total
+    logs = {part: sp.Dummy() for part in body.atoms(sp.log) if part.has(X) and part.args[0].is_rational_function(X)}
+    plain = body.xreplace(logs)
+    weights, rest = (
+        [plain.diff(name) for name in logs.values()],
+        plain.xreplace(dict.fromkeys(logs.values(), sp.S.Zero)),
+    )
+    if any(weight.has(X, *logs.values()) for weight in weights) or not rest.is_rational_function(X):
+        raise NoClosedFormError("only rational functions and their logarithms have a closed mean")
+    terms = (weight * _logarithms(node, part.args[0], domain) for part, weight in zip(logs, weights))
+    return sp.Add(*terms, *_rational(node, rest, domain))

@@ -1,0 +1,126 @@
+"""Points that cover the regimes of a formula: values of the law's symbols, and of those in the question.
+
+A formula's branch can change only where one of a few *features* changes sign. For the law's symbols, the places where
+the features' zeros meet or appear are thresholds. For each instance of the law, the features then cut the line of each
+further symbol into cells, and every cell gets a point.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+import sympy as sp
+from flint import acb, arb
+
+from ..._algebra.balls import ball, precision
+from ..._algebra.crossing import Crossing
+from ..._algebra.domain import Domain, powers_of
+from ..._algebra.eliminate import meeting_factors
+from ..._algebra.field import coefficients
+from ..._errors import NoClosedFormError, TooLargeError
+from ..._nodes.node import Node
+from ..._numerics.axis.reals import ZERO, Real, between, distinct
+from ..._numerics.axis.roots import polynomial_roots
+from ..regimes import Values, regimes
+
+#: The accuracy of the solver's values, and the agreement with them that confirms a formula.
+BITS, _AGREEMENT = 48, 40
+#: A formula is evaluated at this precision, which leaves room for its terms to cancel at extreme values.
+_WORKING = 640
+#: Where in its cell a point is put. Two branches are not equal at such a place by symmetry.
+_SHARE = 0.3713
+
+
+def evaluated(expr: sp.Expr, values: Values) -> acb:
+    for crossing in expr.atoms(Crossing):
+        values = values | {crossing: sp.Rational(crossing.xreplace(values).evalf(BITS))}
+    if expr.has(sp.Integral):  # Its quadrature raises the precision, so it needs the values exactly.
+        with precision(2 * BITS):
+            return ball(expr.xreplace(values))
+    with precision(_WORKING):
+        return ball(expr, {symbol: ball(value) for symbol, value in values.items()})
+
+
+def agrees(found: acb, expected: acb | arb, floor: arb | int = 0) -> bool:
+    """To the accuracy of the solver, relative to the expected value or to ``floor``."""
+    with precision(_WORKING):
+        if expected.is_zero() and not floor:
+            return found.is_finite() and found.contains(0) and abs(found) < arb(2) ** (-_WORKING // 8)
+        return bool(abs(found - expected) < (abs(expected) + floor) / 2**_AGREEMENT)
+
+
+def side(expr: sp.Expr, values: Values) -> int:
+    """Its sign there; 0 also if it is not a real number."""
+    value = evaluated(expr, values)
+    return (value.real > 0) - (value.real < 0) if value.imag.contains(0) else 0
+
+
+def factors(exprs: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """Their irreducible factors that hold a symbol, each once, the shortest first."""
+    found = (base for expr in exprs for base, _ in powers_of(expr) if base.free_symbols)
+    unsigned = dict.fromkeys(-base if base.could_extract_minus_sign() else base for base in found)
+    return sorted(unsigned, key=lambda base: (sp.count_ops(base), sp.default_sort_key(base)))
+
+
+def projected(features: Sequence[sp.Expr], variables: Sequence[sp.Symbol], strict: bool = False) -> list[sp.Expr]:
+    """Expressions in the other symbols, across whose zeros the order of the features' own zeros can change.
+
+    Those that are too large to compute are left out, unless ``strict``.
+    """
+    for variable in variables:
+        own = [f for f in features if f.has(variable) and f.is_polynomial(variable)]
+        found = [f for f in features if not f.has(variable)] + [coefficients(f, variable)[0][-1] for f in own]
+        for pair in [*((f, f.diff(variable)) for f in own), *itertools.combinations(own, 2)]:
+            if (pair[0].free_symbols | pair[1].free_symbols) - {variable} and pair[1].has(variable):
+                with contextlib.suppress(*[] if strict else [TooLargeError]):
+                    found += meeting_factors(*pair, variable)
+        features = factors(found)
+    return list(features)
+
+
+def instances(node: Node, domain: Domain, thresholds: Sequence[sp.Expr]) -> list[tuple[Values, Node]]:
+    own = [part for part in thresholds if part.free_symbols <= node.symbols]
+    found = [(values, instance) for values, instance in regimes(node, cuts=own) if domain.holds(values)]
+    if not found:
+        raise NoClosedFormError("no valid values of the symbols were found at which to confirm a formula")
+    return found
+
+
+def zeros(feature: sp.Expr, variable: sp.Symbol) -> list[Real]:
+    """The real zeros of a polynomial with numbers for its coefficients. Other features give none."""
+    if feature.free_symbols != {variable} or not feature.is_polynomial(variable) or feature.has(sp.I):
+        return []
+    return polynomial_roots(feature, variable)
+
+
+def cells(
+    features: Sequence[sp.Expr], values: Values, variable: sp.Symbol, marks: Iterable[Real] = ()
+) -> list[sp.Expr]:
+    """A point between each two neighbours among the features' zeros, the marks and 0, and one beyond each end."""
+    cuts = (zero for feature in features for zero in zeros(feature.xreplace(values), variable))
+    ends = distinct([Real(-sp.oo), ZERO, Real(sp.oo), *cuts, *marks])
+    points = (between(*cell, _SHARE) for cell in itertools.pairwise(ends))
+    return [sp.Rational(int(x.p), int(x.q)) for x in points]
+
+
+def extended(
+    values: Values,
+    features: Sequence[sp.Expr],
+    variables: Sequence[sp.Symbol],
+    domain: Domain,
+    marks: Sequence[Real] = (),
+) -> Iterator[Values]:
+    """The values of the law's symbols, with valid values of the further ones in every cell."""
+    if not variables:
+        yield values
+        return
+    *earlier, last = variables
+    for start in extended(
+        values, projected([f.xreplace(values) for f in features], [last]) * bool(earlier), earlier, domain
+    ):
+        for x in cells(features, start, last, marks):
+            point = start | {last: sp.ceiling(x) if last.is_integer else x}
+            if domain.holds(point):
+                yield point

@@ -373,7 +373,8 @@ class Law(Built):
     def expect(self, function: Callable[[sp.Expr], object], dps: int | None = None) -> Answer:
         """The mean of a real function of the eigenvalues, atoms included. It is called once, on a sympy symbol.
 
-        With symbols, a rational function or a logarithm gets a formula, which is NaN where the mean does not exist.
+        With symbols, a rational function or a logarithm gets a formula, which is NaN where it is singular on the
+        spectrum.
 
         >>> frv.wishart(0.5).expect(sp.log, dps=20)
         -0.30685281944005469058

@@ -5,6 +5,7 @@ formula is an answer. The test suite runs a few draws. For many, run ``python te
 """
 
 import contextlib
+import itertools
 import random
 import sys
 
@@ -135,7 +136,7 @@ class Formulas:
         def hold(law, values):
             ends = [end for band in law.support() for end in band if np.isfinite(end)] or [-1.0, 1.0]
             ends = [ends[0] - abs(ends[0]) - 1, *ends, 2 * abs(ends[-1]) + 1]
-            points = [low + (high - low) * self.rng.uniform(0.02, 0.98) for low, high in zip(ends, ends[1:])]
+            points = [low + (high - low) * self.rng.uniform(0.02, 0.98) for low, high in itertools.pairwise(ends)]
             for point in [*points, *[0.0] * (0 not in ends)]:
                 assert_close(value(formula, values | {x: sp.Rational(repr(point))}), law.density(point))
 
@@ -166,8 +167,11 @@ class Formulas:
         (formula,) = self.general.outliers([theta := sp.Symbol("theta")])
 
         def hold(law, values):
-            spikes = [typed(self.rng, 0.1, 1) * sp.Rational(repr(law.quantile(0.99))) * k for k in (0.25, 1, 4, 64)]
-            for spike, expected in zip(spikes := [*map(sp.nsimplify, spikes)], law.outliers(spikes)):
+            spikes = [
+                typed(self.rng, 0.1, 1) * sp.Rational(repr(law.quantile(0.99))) * k
+                for k in (sp.Rational(1, 4), 1, 4, 64)
+            ]
+            for spike, expected in zip(spikes, law.outliers(spikes)):
                 found = value(formula, values | {theta: spike})
                 assert found is None if expected is None else assert_close(found, expected) is None
 

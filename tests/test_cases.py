@@ -13,9 +13,10 @@ import frvsym as frv
 
 LINES = [line.split("\t") for line in (ROOT / "tests/data/cases.tsv").read_text().splitlines() if line[0] != "#"]
 NAMES = {name: getattr(sp, name) for name in ("I", "pi", "exp", "log", "sqrt", "sin", "cos", "Heaviside")}
-NAMES |= {symbol.name: symbol for symbol in sp.symbols("r q s lam tau beta", positive=True)}
+NAMES |= {symbol.name: symbol for symbol in sp.symbols("r q s lam tau beta theta gamma F", positive=True)}
 NAMES |= {"a": sp.Symbol("a"), "x": sp.Symbol("x", real=True), "Q": sp.Rational, "sp": sp, "np": np}
 NAMES |= {"noise": lambda rows, times: np.random.default_rng(1).standard_normal((rows, times))}
+NAMES |= {"proportional": lambda p, q: p != 0 and not sp.cancel(p / q).has(frv.z, frv.M, frv.G, NAMES["F"])}
 NAMES |= {name: getattr(frv, name) for name in frv.__all__}
 
 

@@ -44,6 +44,23 @@ def test_support_and_moments(run):
     assert run("moments", "wishart(r)", "--cumulants") == ["1", "r", "r**2", "r**3"]
 
 
+def test_formulas(run):
+    assert run("support", "wishart(r)") == [
+        "[(sqrt(r) - 1)**2, (sqrt(r) + 1)**2]",
+        "atom at 0 with mass Max(0, 1 - 1/r)",
+    ]
+    assert run("support", "semicircle(v)", "--latex") == [r"\left[- 2 \sqrt{v}, 2 \sqrt{v}\right]"]
+    assert run("support", "semicircle()", "--equation") == ["(z - 2)*(z + 2) = 0"]
+    assert run("density", "cauchy()", "x") == ["1/(pi*(x**2 + 1))"]
+    assert run("transform", "wishart(r)", "R", "--latex") == [r"- \frac{1}{r z - 1}"]
+    assert run("expect", "wishart(1/2)", "1/x", "--digits", "5") == ["2.0000"]
+    assert run("expect", "wishart(x)", "lambda y: y^2") == ["x + 1"]
+    assert run("outliers", "wishart(1/4)", "5", "1.2") == ["5.3125", "hidden"]
+    assert run("moments", "wishart(r, W=ewma(2))", "2", "--digits", "5") == ["1.0000", "1.313*r + 1"]
+    assert run("derive", "semicircle(v)", "--unknown", "R") == ["R - v*z = 0"]
+    assert len(run("derive", "discrete([1, 2, 3]) + discrete([1, 4, 9])", "--system")) == 2
+
+
 def test_plot(run, tmp_path):
     run("plot", "wishart(0.5)", str(tmp_path / "law.png"), "--simulate", "100")
     assert (tmp_path / "law.png").read_bytes().startswith(b"\x89PNG")
@@ -57,9 +74,14 @@ def test_plot(run, tmp_path):
         ("derive", "wishrt(1)"),
         ("derive", "9**9**9**9"),
         ("derive", "wishart(1)", "--bold"),
-        ("density", "wishart(r)", "1"),
+        ("density", "wishart(r, W=ewma(b))", "1"),
+        ("density", "wishart(r)", "1", "--check"),
+        ("density", "wishart(r)", "--grid", "0", "1", "3"),
+        ("expect", "wishart(x)", "1/x"),
+        ("expect", "wishart(r)", "wishart(r)"),
+        ("derive", "wishart(r)", "--steps", "--system"),
         ("density", "wishart(1)"),
-        ("density", "wishart(1)", "x"),
+        ("density", "wishart(1)", "[x]"),
         ("density", "wishart(1)", "1", "--digits", "0"),
         ("density", "wishart(1)", "--grid", "0", "1", "1e9"),
         ("moments", "cauchy()"),
@@ -86,7 +108,7 @@ def test_a_bad_point_or_folder_is_named_as_bad_input(capsys, tmp_path):
 def test_the_commands_in_the_manual(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = [line for line in (ROOT / "docs" / "reference.md").read_text().splitlines() if line.startswith("frvsym ")]
-    assert len(lines) == 6 and all(run(*shlex.split(line, comments=True)[1:]) for line in lines)
+    assert len(lines) == 10 and all(run(*shlex.split(line, comments=True)[1:]) for line in lines)
 
 
 def test_as_a_module():

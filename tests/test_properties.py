@@ -2,6 +2,7 @@
 
 import compositions
 import fits
+import formulas
 import pytest
 import questions
 from everyday import Draw
@@ -20,3 +21,8 @@ def test_every_question(seed):
 @pytest.mark.parametrize("seed", [0, 4, 8, 10])
 def test_a_fit_depends_on_neither_names_nor_units(seed):
     assert fits.check(fits.problem(seed), seed)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 5, 6, 9, 14, 18, 26, 28, 32, 34, 44, 54, 56, 64])
+def test_formulas_hold_at_drawn_values(seed):
+    assert formulas.check(formulas.General(seed), seed)

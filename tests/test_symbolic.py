@@ -177,7 +177,7 @@ def test_no_closed_form():
     with pytest.raises(frv.NoClosedFormError, match="equation"):
         frv.wishart(0.2, A=frv.exponential_decay(2)).transform("G")
     with pytest.raises(frv.NoClosedFormError, match="support"):
-        frv.wishart(0.2, W=frv.ewma(1)).edge_equation()
+        frv.mixture([frv.wishart(0.2, W=frv.ewma(1)), frv.uniform(5, 6)]).edge_equation()
     with pytest.raises(frv.NoClosedFormError, match="solve"):
         frv.wishart(0.2, W=frv.ewma(1)).equation().roots(1)
 

@@ -71,7 +71,7 @@ def _reduced(expr: sp.Expr) -> sp.Expr:
 
 
 def _hyperbolic(expr: sp.Expr) -> Iterator[sp.Expr]:
-    """With an exponential in a denominator written by the cotangent of half its exponent, or of all of it."""
+    """With an exponential in a denominator gone, as a polynomial in the coth of half its exponent, or of all of it."""
     field, t = Field([expr]), sp.Dummy()
     value = field(expr)
     for k, variable in enumerate(field.variables):
@@ -80,7 +80,8 @@ def _hyperbolic(expr: sp.Expr) -> Iterator[sp.Expr]:
                 if all(powers[k] % step == 0 for side in (value.top, value.bottom) for powers in side.monoms()):
                     field.variables[k] = ((t + 1) / (t - 1)) ** sp.Rational(1, step)
                     written = factored(field.expanded(value.top) / field.expanded(value.bottom))
-                    yield written.xreplace({t: sp.coth(step * variable.as_base_exp()[1] / 2)})
+                    if written.is_polynomial(t):
+                        yield written.xreplace({t: sp.coth(step * variable.as_base_exp()[1] / 2)})
             field.variables[k] = variable
 
 

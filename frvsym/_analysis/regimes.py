@@ -28,6 +28,8 @@ Values = dict[sp.Symbol, sp.Expr]
 
 #: Random points to look at, and the most that are kept. Each that is kept costs a numeric solution.
 _DRAWS, _MOST_DRAWN = 200, 6
+#: The largest power of ten that is drawn. It is less where the support must be found, which is slow at extremes.
+_EXTREME, _WIDE = 6, 2
 #: Parts of a formula that are longer than this are products of shorter ones, or too costly to solve.
 _LONGEST_PART = 200
 #: From a fiftieth to a thousand. Below that, exp(1/tau) makes a law slow to solve.
@@ -113,23 +115,27 @@ def _signs(values: Values, thresholds: Sequence[sp.Expr]) -> tuple[object, ...]:
         return *((x > 0, abs(x) > 1) for x in values.values()), *((x.real > 0, x.imag.contains(0)) for x in parts)
 
 
-def regimes(node: Node, exprs: Sequence[sp.Expr] = (), cuts: Sequence[sp.Expr] = ()) -> Iterator[tuple[Values, Node]]:
+def regimes(
+    node: Node, exprs: Sequence[sp.Expr] = (), cuts: Sequence[sp.Expr] | None = None
+) -> Iterator[tuple[Values, Node]]:
     """Valid values with the numeric node for each, for checking the formulas ``exprs``. The generic ones come first.
 
-    ``cuts`` are further thresholds, of any length.
+    ``cuts`` are further thresholds, of any length, for a formula that depends on the support.
     """
     yield (first := generic_instance(node))
     if not node.symbols:
         return
     base, generator = first[0], random.Random(0)
     thresholds = _thresholds([*exprs, *(expr for part in descendants(node) for expr in part.expressions)], node.symbols)
-    thresholds += [part for part in cuts if part not in thresholds]
+    thresholds += [part for part in cuts or () if part not in thresholds]
     lines = [values for symbol in base for values in _along(symbol, base, thresholds)]
     seen, drawn = {_signs(base, thresholds)}, 0
 
+    extreme = _EXTREME if cuts is None else _WIDE
+
     def draw(symbol: sp.Symbol) -> sp.Expr:
         size = sp.Rational(3 * generator.randrange(11, 100) + 1, 111) * sp.Integer(10) ** generator.choice(
-            [-6, -1, -1, 0, 0, 1, 6]
+            [-extreme, -1, -1, 0, 0, 1, extreme]
         )
         return generator.choice([-1, 1, 1]) * (sp.ceiling(size) if symbol.is_integer else size)
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from .._algebra import exact, series
 from .._algebra.domain import Domain
-from .._algebra.eliminate import critical_factors
+from .._algebra.eliminate import critical_factors, refuse
 from .._algebra.neat import by_powers, neat_inside
 from .._algebra.symbols import G, M, z
 from .._algebra.work import metered
@@ -20,6 +20,8 @@ from .._nodes.node import Node, descendants
 from .._nodes.statements import Implicit
 
 MAX_ORDER = 200
+#: A determinant of formulas has up to n! terms.
+_LARGEST_JACOBIAN = 6
 
 
 def _moments(node: Node, n: int) -> list[sp.Expr]:
@@ -91,15 +93,24 @@ def _fold(node: Node) -> sp.Expr:
         collected = by_powers(slope.xreplace(logs), list(logs.values()))
         return collected.xreplace({name: part for part, name in logs.items()}).xreplace({z: G})
     system, auxiliary = named_system(node, G)
-    return sp.Matrix(system).jacobian([G, *auxiliary]).det(method="berkowitz")
+    if len(system) > _LARGEST_JACOBIAN:
+        raise refuse(f"the edges need a determinant of size {len(system)}, and the limit is {_LARGEST_JACOBIAN}")
+    return _determinant([[equation.diff(unknown) for unknown in (G, *auxiliary)] for equation in system])
+
+
+def _determinant(rows: list[list[sp.Expr]]) -> sp.Expr:
+    """sympy's own simplifies the result, which can take minutes."""
+    minors = ((k, entry, [row[:k] + row[k + 1 :] for row in rows[1:]]) for k, entry in enumerate(rows[0]) if entry != 0)
+    return sp.Add(*((-1) ** k * entry * (_determinant(minor) if minor else 1) for k, entry, minor in minors))
 
 
 def edge_equation(node: Node, domain: Domain) -> sp.Expr:
     if node.point_masses:
         return sp.Mul(*critical_factors(polynomial_in(node, G), G, z))
-    if not node.unspecified and (factors := edge_factors(node, domain)) is not None:
-        return sp.Mul(*factors)
-    folded = node.unspecified or has_folds(node, domain)
+    with contextlib.suppress(NoClosedFormError):
+        if not node.unspecified and (factors := edge_factors(node, domain)) is not None:
+            return sp.Mul(*factors)
+    folded = node.unspecified or (node.images is None and has_folds(node, domain))
     if folded and (condition := _fold(node)).has(G, z) and not condition.has(sp.I):
         return condition
     raise NoClosedFormError("frvsym finds no one equation for the edges of this law; support() solves for them")

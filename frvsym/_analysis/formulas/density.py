@@ -189,7 +189,7 @@ def _from_polynomial(node: Node, domain: Domain) -> sp.Expr | None:
 
 def _linear_zero(feature: sp.Expr, domain: Domain) -> list[Form]:
     terms = coefficients(feature, X)[0]
-    return real_forms(terms, domain) if len(terms) == 2 else []
+    return real_forms(terms, domain) if len(terms) == 2 and not feature.has(sp.I) else []
 
 
 def _local_forms(equation: sp.Expr, place: sp.Expr, domain: Domain) -> tuple[list[Form], list[sp.Expr]]:

@@ -17,7 +17,7 @@ from flint import acb
 from ..._algebra.balls import ball, precision
 from ..._algebra.domain import Domain
 from ..._algebra.eliminate import critical_factors
-from ..._algebra.field import coefficients, tidy
+from ..._algebra.field import coefficients, horner, tidy
 from ..._algebra.lambert import solve_lambert
 from ..._algebra.radicals import Form, real_forms
 from ..._algebra.symbols import M, X, z
@@ -32,6 +32,9 @@ from ..spectrum import spectrum
 from .cases import Sample, cases, condition, is_right
 from .kernels import by_lambert, cut, lambert_margin
 from .survey import BITS, factors, instances, projected
+
+#: A longer edge holds Cardano's or Ferrari's formula, which factoring only makes longer.
+_SHORT = 80
 
 
 class _Candidates(NamedTuple):
@@ -55,19 +58,22 @@ def _roots(polynomials: Sequence[sp.Expr], variable: sp.Symbol, domain: Domain) 
 
 
 def _carried(share: Share, domain: Domain) -> _Candidates:
-    places, thresholds = _candidates(share.node, domain)
-    formula, turns = share.formula, []
+    """The images of an ingredient's edges, of the function's turning points, and of infinity."""
+    ends = [Form(end) for band in support(share.node, domain) for end in band if not end.is_infinite]
+    formula, thresholds = share.formula, _candidates(share.node, domain).thresholds
+    turns, at_infinity = [], sp.S.Zero
     if formula.is_rational_function(X):
-        turns = _roots(factors([formula.diff(X)]), X, domain)
-        top, bottom = coefficients(formula, X)
-        thresholds = thresholds + factors([top[-1], bottom[-1], *(a.value - b.value for a in places for b in turns)])
-        places = [*places, *turns]
-        at_infinity = [tidy(top[-1] / bottom[-1]) if len(top) == len(bottom) else sp.S.Zero] * (len(top) <= len(bottom))
-    else:
-        at_infinity = [sp.S.Zero]
-    images = ((formula.xreplace({X: value}), needs) for value, needs in places)
-    finite = [Form(domain.short(image), needs) for image, needs in images if not image.has(sp.zoo, sp.nan, sp.oo)]
-    return _Candidates([*finite, *map(Form, at_infinity)], thresholds)
+        turns, (top, bottom) = _roots(factors([formula.diff(X)]), X, domain), coefficients(formula, X)
+        marks = [*turns, *_roots(factors([horner(bottom, X)]), X, domain)]
+        thresholds = [*thresholds, *factors([top[-1], bottom[-1]]), *(a.value - b.value for a in ends for b in marks)]
+        at_infinity = tidy(top[-1] / bottom[-1]) if len(top) == len(bottom) else at_infinity
+    images = ((formula.xreplace({X: value}), needs) for value, needs in (*ends, *turns))
+    finite = [Form(_shortened(image, domain), needs) for image, needs in images if not image.has(sp.zoo, sp.nan, sp.oo)]
+    return _Candidates([*finite, Form(at_infinity)], thresholds)
+
+
+def _shortened(expr: sp.Expr, domain: Domain) -> sp.Expr:
+    return domain.short(expr) if sp.count_ops(expr) < _SHORT else expr
 
 
 def _candidates(node: Node, domain: Domain) -> _Candidates:
@@ -76,7 +82,7 @@ def _candidates(node: Node, domain: Domain) -> _Candidates:
     if (shares := node.images) is not None and (is_algebraic(node) or not critical(node)):
         parts = [_carried(share, domain) for share in shares]
         places = list(dict.fromkeys(place for part in parts for place in part.places))
-        gaps = factors(a.value - b.value for a, b in itertools.combinations(places, 2))
+        gaps = [a.value - b.value for a, b in itertools.combinations(places, 2)]
         return _Candidates(places, [*(threshold for part in parts for threshold in part.thresholds), *gaps])
     if polynomials := critical(node):
         # A factor with no roots in closed form is left out. If it holds an edge, that edge will match no candidate.
@@ -111,7 +117,7 @@ def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], dom
     with contextlib.suppress(NoClosedFormError):
         right = (frozenset(k for k, fit in enumerate(row) if fit) for row in zip(*map(fits, partly)))
         samples = [Sample(values, own, False) for (values, _), own in zip(truths, right)]
-        if chosen := cases(partly, factors(thresholds), samples):
+        if chosen := cases(partly, factors(part for part in thresholds if sp.count_ops(part) < _SHORT), samples):
             pieces = ((partly[k].value, condition(domain, signs, partly[k].needs, None, True)) for k, signs in chosen)
             return sp.Piecewise(*pieces)
     if first := next((place for place in partly if next(fits(place))), None):
@@ -122,14 +128,14 @@ def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], dom
 
 def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
     candidates = _candidates(node, domain)
+    generic, instance = generic_instance(node)
+    for end in _ends(instance):  # Most laws with no formula are refused here, before any other regime is solved.
+        _matched(candidates, [(generic, end)], domain)
     rows: list[list[tuple[Values, Real]]] = []
     for values, instance in (regimes := instances(node, domain, candidates.thresholds)):
         rows.append([(values, end) for end in _ends(instance)])
         if len(rows[-1]) != len(rows[0]):
             raise irregular("the support, by its number of intervals,", regimes[0][0], values)
-        if len(rows) == 1:  # Most laws with no formula are refused here, before any other regime is solved.
-            for truth in rows[0]:
-                _matched(candidates, [truth], domain)
     ends = [_matched(candidates, column, domain) for column in zip(*rows)]
     return list(zip(ends[::2], ends[1::2]))
 
@@ -137,7 +143,7 @@ def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
 def _has_edge(factor: sp.Expr, values: Values, instance: Node) -> bool:
     with precision(4 * BITS):
         known = {symbol: ball(value) for symbol, value in values.items()}
-        ends = (acb(end.ball(2 * BITS)) for end in _ends(instance) if not end.infinite)
+        ends = (acb(end.ball(BITS)) for end in _ends(instance) if not end.infinite)
         return any(ball(factor, known | {z: end}).contains(0) for end in ends)
 
 

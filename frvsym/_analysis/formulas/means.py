@@ -1,4 +1,4 @@
-"""The mean of a rational function or of a logarithm, as a formula. It is NaN wherever the mean does not exist.
+"""The mean of a rational function or of a logarithm, as a formula. It is NaN where a singularity meets the spectrum.
 
 Partial fractions leave moments, and Taylor coefficients of G at the poles. For a logarithm with its zero at p, and with
 G and M taken there, the mean of log|x - p| is -log|G| plus either M - ∫R(g)dg up to G, or -∫m·dlog S(m) up to M.
@@ -14,6 +14,7 @@ import sympy as sp
 from flint import acb
 
 from ..._algebra.balls import sign
+from ..._algebra.crossing import Crossing
 from ..._algebra.domain import Domain, powers_of
 from ..._algebra.field import coefficients, tidy
 from ..._algebra.fractions import partial_fractions, rational_integral
@@ -25,7 +26,7 @@ from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import Real, compare
 from ..._numerics.solver.values import greens
 from ..regimes import Values
-from ..spectrum import mass_at_zero, spectrum
+from ..spectrum import definite, mass_at_zero, spectrum
 from ..transforms import closed_form
 from .atoms import switches
 from .cases import Sample, cases, condition, is_right
@@ -80,12 +81,18 @@ def _general(node: Node, term: _Term, domain: Domain) -> sp.Expr:
     return sp.Piecewise((branch.put(term.mean(branch.taylor), domain), sp.And(*clear, *needs)), (sp.nan, True))
 
 
+def _is_beyond(place: sp.Expr, instance: Node) -> bool:
+    return any(sign(place) != direction and definite(instance, direction) for direction in (1, -1))
+
+
 def _real_pole(node: Node, term: _Term, domain: Domain) -> sp.Expr:
     if node.unspecified:
         return _general(node, term, domain)
     found = branches(node, term.pole, term.order, domain)
     needs = [need for branch in found for need in branch.green.needs]
-    features = list(dict.fromkeys([*dividers(node, term.pole, found), *factors([term.slope, *needs])]))
+    edges = None if found[0].green.value.has(Crossing) else dividers(node, term.pole, domain)
+    masses = switches([mass_at_zero(node)]) if term.pole == 0 else []
+    features = list(dict.fromkeys([*factors([term.pole, *masses]), *(edges or ()), *factors([term.slope, *needs])]))
     variables = sorted(term.function.free_symbols - node.symbols - {X}, key=sp.default_sort_key)
     thresholds = [*projected(features, variables[::-1]), *switches(features)]
     points = [
@@ -93,16 +100,18 @@ def _real_pole(node: Node, term: _Term, domain: Domain) -> sp.Expr:
         for values, instance in instances(node, domain, thresholds)
         for point in extended(values, features, variables, domain)
     ]
+    if edges is None and not all(_is_beyond(term.pole.xreplace(values), instance) for values, instance in points):
+        raise NoClosedFormError(
+            f"the edges have no formula, so the point {term.pole} must be on the other side of 0 from the spectrum; "
+            "declare the signs of its symbols, as in Symbol('s', positive=True)"
+        )
     samples = [_sample(found, values, _green_at(term, values, instance)) for values, instance in points]
     pieces, variable = [], next(iter(variables), None)
     for k, signs in cases([branch.green for branch in found], features, samples):
-        value = found[k].put(term.mean(found[k].taylor), domain)
+        value = found[k].put(term.mean(found[k].taylor), domain.given(*signs))
         pieces.append((value, condition(domain, signs, found[k].green.needs, variable)))
     if not pieces:
-        raise InvalidInputError(
-            f"the mean does not exist for any values of the symbols: the function is singular at {term.pole}, which is "
-            "not clear of the spectrum; shift it"
-        )
+        raise NoClosedFormError(f"the function is singular at {term.pole}, which is never clear of the spectrum")
     formula = sp.Piecewise(*pieces, (sp.nan, True))
     for k in range(len(found)):
         _hold(formula, term, [point for point, sample in zip(points, samples) if k in sample.right][:_INTEGRATED])

@@ -16,15 +16,15 @@ from ..._algebra.domain import Domain, powers_of
 from ..._algebra.eliminate import degree
 from ..._algebra.expand import LOG, expansion
 from ..._algebra.field import coefficients, tidy
+from ..._algebra.neat import neat
 from ..._algebra.radicals import Form, divides, real_forms
 from ..._algebra.symbols import G, z
 from ..._errors import NoClosedFormError, TooLargeError
 from ..._nodes.node import Node
 from ..derive import is_algebraic, polynomial_in
-from ..spectrum import mass_at_zero
+from ..spectrum import mass_at_zero, spectrum
 from ..transforms import closed_form
-from .atoms import switches
-from .edges import critical
+from .edges import critical, support
 from .survey import factors
 
 
@@ -32,8 +32,10 @@ class Branch(NamedTuple):
     green: Form
     #: The Taylor coefficients, in which ``G`` may stand for the first.
     taylor: list[sp.Expr]
-    #: Puts the value for ``G`` into a formula, on a domain.
-    put: Callable[[sp.Expr, Domain], sp.Expr] = lambda expr, domain: domain.short(expr)
+    #: Puts the value for ``G`` into a formula, and shortens that for the values at which the branch holds.
+    put: Callable[[sp.Expr, Domain], sp.Expr] = lambda expr, domain: (
+        neat(expr) if expr.atoms(AppliedUndef) else domain.short(expr)
+    )
 
 
 def _implicitly(equation: sp.Expr, pole: sp.Expr, count: int) -> list[sp.Expr]:
@@ -52,7 +54,7 @@ def _analytic(expr: sp.Expr) -> sp.Expr:
     return expr.replace(sp.Abs, lambda inner: inner)
 
 
-def _putting(terms: Sequence[sp.Expr], index: int) -> Callable[[sp.Expr, Domain], sp.Expr]:
+def _putting(terms: Sequence[sp.Expr], index: int, whole: Domain) -> Callable[[sp.Expr, Domain], sp.Expr]:
     """For the root of this index. What is rational in a quadratic's root becomes a + b·√square."""
 
     def put(expr: sp.Expr, domain: Domain) -> sp.Expr:
@@ -63,13 +65,13 @@ def _putting(terms: Sequence[sp.Expr], index: int) -> Callable[[sp.Expr, Domain]
             rest = (put(arg, domain) for arg in expr.args if arg not in rational)
             return expr.func(*rest, *([put(sp.Add(*rational), domain)] if rational else []))
         if len(terms) != 3:
-            value = expr.xreplace({G: _roots(terms, domain)[index].value})
+            value = expr.xreplace({G: _roots(terms, whole)[index].value})
             return domain.short(value) if len(terms) == 2 else value
         centre, s = -terms[1] / (2 * terms[2]), sp.Dummy()
         square = tidy(centre**2 - terms[0] / terms[2])
         plus, minus = (expr.xreplace({G: centre + side * s}) for side in (1, -1))
         even, odd = (tidy(part / 2).subs(s**2, square) for part in (plus + minus, (plus - minus) / s))
-        root = (2 * index - 1) * _analytic(domain.sqrt(square))
+        root = (2 * index - 1) * _analytic(whole.sqrt(square))
         return domain.short(domain.short(even) + domain.short(odd * root))
 
     return put
@@ -92,7 +94,7 @@ def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Br
     for terms in (coefficients(part, G)[0] for part in simple):
         if forms := _roots(terms, domain):
             taylor = _implicitly(equation, pole, count)
-            found += [Branch(form, taylor, _putting(terms, k)) for k, form in enumerate(forms)]
+            found += [Branch(form, taylor, _putting(terms, k, domain)) for k, form in enumerate(forms)]
     return found
 
 
@@ -158,16 +160,16 @@ def branches(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Bran
     raise NoClosedFormError(f"G at {pole} has no closed form that frvsym can find")
 
 
-def dividers(node: Node, pole: sp.Expr, offered: Sequence[Branch]) -> list[sp.Expr]:
+def dividers(node: Node, pole: sp.Expr, domain: Domain) -> list[sp.Expr] | None:
     """Expressions whose signs tell in which gap the point lies, if in any, and so which branch is the law's."""
-    found = [pole]
-    if offered[0].green.value.has(Crossing):
-        return factors(found)
-    with contextlib.suppress(TooLargeError):
-        found += [part.diff(z, k).xreplace({z: pole}) for part in critical(node) for k in range(3)]
+    try:
+        found = [part.diff(z, k).xreplace({z: pole}) for part in critical(node) for k in range(3)]
         if is_algebraic(node):
             terms = coefficients(polynomial_in(node, G).xreplace({z: pole}), G)[0]
             found += [terms[-1], *divides(terms)]
-    with contextlib.suppress(NoClosedFormError):
-        found += switches([mass_at_zero(node)]) if pole == 0 else []
+        elif not found:
+            found = [pole - end for band in support(node, domain) for end in band if not end.is_infinite]
+            found += [pole - position for position in spectrum(node).atoms]
+    except (TooLargeError, NoClosedFormError):
+        return None
     return [factor for factor in factors(found) if not factor.has(sp.I)]

@@ -16,6 +16,7 @@ from ._algebra import exact
 from ._analysis.transforms import NAMES
 from ._display.decimals import decimals
 from ._display.printer import math
+from ._display.typeset import PAGE_WIDTH
 from ._errors import FrvError, InvalidInputError, NoConvergenceError
 from ._law import Law
 from ._optional import optional
@@ -65,6 +66,8 @@ def _parser() -> _Parser:
     derive.add_argument("--steps", action="store_true", help="the whole derivation")
     derive.add_argument("--system", action="store_true", help="the short system, with no unknown eliminated")
     derive.add_argument("--document", "--standalone", action="store_true", help="as a whole LaTeX document")
+    derive.add_argument("--digits", type=int, metavar="N", help="in LaTeX, write constants as decimals of N digits")
+    derive.add_argument("--width", type=float, default=PAGE_WIDTH, metavar="PT", help="in LaTeX, the text width")
     derive.add_argument("--label", help="a LaTeX label for the equation")
     derive.add_argument("--python", action="store_true", help="as a Python module that solves it with mpmath alone")
     density = command("density", "the density at points, one per line, or on a grid as CSV")
@@ -102,17 +105,24 @@ def _shown(value: float | sp.Expr, latex: bool = False) -> str:
     return {sp.oo: "inf", -sp.oo: "-inf"}.get(value) or str(value)
 
 
+def _answer(value: float | sp.Expr, options: argparse.Namespace) -> str:
+    """With the numbers in a formula to the digits that were asked for."""
+    exactly = isinstance(value, sp.Expr) and not value.is_Float and exact.digits(options.digits) is not None
+    return _shown(decimals(value, options.digits) if exactly else value, options.latex)
+
+
 def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
     if options.steps and options.system:
         raise InvalidInputError("--steps ends in the eliminated equation, so it does not go with --system; drop one")
-    typeset = options.latex or options.document or options.label
+    typeset = options.latex or options.document or options.label or options.digits is not None
     if options.python:
         if typeset or options.steps:
             raise InvalidInputError("--python writes a module, so it does not go with --steps or with LaTeX; drop one")
         yield law.equation(options.unknown, not options.system).solver().source().rstrip("\n")
         return
     result = law.derivation(options.unknown) if options.steps else law.equation(options.unknown, not options.system)
-    yield result.latex(options.label, standalone=options.document) if typeset else str(result)
+    page = {"width": options.width, "standalone": options.document, "digits": options.digits}
+    yield result.latex(options.label, **page) if typeset else str(result)
 
 
 def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) -> list[float | sp.Expr]:
@@ -152,7 +162,7 @@ def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
         )
     points = [_point(text) for text in options.points or options.grid]
     if not options.grid:
-        yield from (_shown(value, options.latex) for value in _densities(law, points, options))
+        yield from (_answer(value, options) for value in _densities(law, points, options))
         return
     if options.latex or law.free_symbols or has_symbols(points):
         raise InvalidInputError("--grid writes numbers as CSV; give every symbol a value, and leave out --latex")
@@ -174,14 +184,13 @@ def _support(law: Law, options: argparse.Namespace) -> Iterator[str]:
         return
     band = r"\left[{}, {}\right]" if options.latex else "[{}, {}]"
     atom = r"\text{{atom at }} {} \text{{ with mass }} {}" if options.latex else "atom at {} with mass {}"
-    bands = [band.format(*map(shown, ends)) for ends in law.support(options.digits)]
+    bands = [band.format(*(_answer(end, options) for end in ends)) for ends in law.support(options.digits)]
     yield from [*bands, *(atom.format(*map(shown, pair)) for pair in law.atoms().items())]
 
 
 def _moments(law: Law, options: argparse.Namespace) -> Iterator[str]:
-    digits = exact.digits(options.digits)
     values = (law.free_cumulants if options.cumulants else law.moments)(options.order)
-    yield from (_shown(value if digits is None else decimals(value, digits), options.latex) for value in values)
+    yield from (_answer(value, options) for value in values)
 
 
 def _transform(law: Law, options: argparse.Namespace) -> Iterator[str]:
@@ -194,13 +203,13 @@ def _expect(law: Law, options: argparse.Namespace) -> Iterator[str]:
         if x in law.free_symbols:
             raise InvalidInputError('the law has a parameter named x; write the function as "lambda y: ..."')
         function = sp.Lambda(x, exact.expression(function, "F"))
-    yield _shown(law.expect(function, options.digits), options.latex)
+    yield _answer(law.expect(function, options.digits), options)
 
 
 def _outliers(law: Law, options: argparse.Namespace) -> Iterator[str]:
     hidden = r"\text{hidden}" if options.latex else "hidden"
     found = law.outliers([_point(text) for text in options.spikes], options.digits)
-    yield from (hidden if value is None else _shown(value, options.latex) for value in found)
+    yield from (hidden if value is None else _answer(value, options) for value in found)
 
 
 def _plot(law: Law, options: argparse.Namespace) -> Iterator[str]:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import overload
 
 import sympy as sp
 
+from ._algebra import exact
 from ._algebra.exclusive import exclusive
 from ._algebra.symbols import M
 from ._analysis.derive import is_algebraic
+from ._analysis.story.lines import Equations, Story
+from ._analysis.story.teller import story
 from ._display import equations, steps, typeset
 from ._models.elementary import IDENTITY
 from ._nodes.node import Node
@@ -56,13 +60,19 @@ class Derivation(Sequence[Step]):
     @exclusive
     def __init__(self, law: Built, unknown: sp.Symbol) -> None:
         self._law, self._unknown = law, unknown
-        nodes = list(dict.fromkeys(_ingredients(law._node)))
+        self._nodes = nodes = list(dict.fromkeys(_ingredients(law._node)))
         subjects = {node.estimator.temporal: "the combined matrix in time" for node in nodes if node.estimator}
         subjects |= {part._node: str(part) for part in law._parts()}
         self._steps = []
         for node in nodes:
             own, subject = unknown if node == law._node else M, subjects.get(node, "an intermediate matrix")
             self._steps.append(Step(*node.rule, subject, named_system(node, own)[0], own, is_algebraic(node)))
+
+    @cached_property
+    def _story(self) -> Story:
+        last = self._steps[-1]
+        final = Equations(last.system, last.unknown, last.polynomial)
+        return story(self._nodes, final, named_system(self._law._node, M)[1])
 
     @overload
     def __getitem__(self, index: int) -> Step: ...
@@ -76,27 +86,39 @@ class Derivation(Sequence[Step]):
 
     @exclusive
     def __repr__(self) -> str:
-        return "\n".join(f"{k}. {step}" for k, step in enumerate(self, 1))
+        calls = {part._node: f": {part}" for part in self._law._parts()}
+        headings = (
+            f"{k}. {step.rule}{calls.get(chapter.node, '')}"
+            for k, (step, chapter) in enumerate(zip(self, self._story.chapters), 1)
+        )
+        return steps.text(self._story, list(headings))
 
     def __reduce__(self) -> tuple[object, ...]:
         return Derivation, (self._law, self._unknown)
 
     @exclusive
-    def latex(self, label: str | None = None, *, width: float = typeset.PAGE_WIDTH, standalone: bool = False) -> str:
+    def latex(
+        self,
+        label: str | None = None,
+        *,
+        width: float = typeset.PAGE_WIDTH,
+        standalone: bool = False,
+        digits: int | None = None,
+    ) -> str:
         """The steps as paragraphs and displays, with the options of :meth:`SpectralEquation.latex`.
 
         The label goes on the final equation.
         """
-        text = steps.paragraphs(self, label, width)
-        return typeset.document(text) if standalone else text
+        text = steps.paragraphs(self._story, label, width, exact.digits(digits, "digits"))
+        return typeset.document(text, width) if standalone else text
 
     @exclusive
     def _repr_markdown_(self) -> str:
-        return steps.markdown(self)
+        return steps.markdown(self._story)
 
     @exclusive
     def _latex(self, printer: object) -> str:
-        return steps.inline(self)
+        return steps.inline(self._story)
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self._latex(None)}$"

@@ -18,7 +18,7 @@ from ._algebra.symbols import G, M, z
 from ._analysis.spectrum import spectrum
 from ._analysis.transforms import is_polynomial
 from ._branch_solver import BranchSolver
-from ._display import equations, typeset
+from ._display import constants, equations, typeset
 from ._errors import FrvError, InvalidInputError, NoClosedFormError
 from ._nodes.node import exponents
 from ._numerics.axis.points import Point
@@ -91,7 +91,7 @@ class SpectralEquation:
         return SpectralEquation(substituted(self._law, substitutions, self._constant), self._unknown, self._eliminate)
 
     def _constant(self, name: object) -> sp.Expr | None:
-        return equations.constant_named(self._system, self._polynomial, str(name))
+        return constants.constant_named(self._system, self._polynomial, str(name))
 
     def solve(self, z: object, dps: int | None = None) -> Answer:
         """The physical root at z, or at an array of points; on the real axis, its limit from above."""
@@ -148,7 +148,14 @@ class SpectralEquation:
         return [complex_to_user(root, dps) for root in (physical, *found)]
 
     @exclusive
-    def latex(self, label: str | None = None, *, width: float = typeset.PAGE_WIDTH, standalone: bool = False) -> str:
+    def latex(
+        self,
+        label: str | None = None,
+        *,
+        width: float = typeset.PAGE_WIDTH,
+        standalone: bool = False,
+        digits: int | None = None,
+    ) -> str:
         """A numbered display to paste into a paper. It needs ``amsmath``.
 
         Parameters
@@ -158,13 +165,22 @@ class SpectralEquation:
         width : float
             The text width in points, to which long equations are broken.
         standalone : bool
-            Give a whole document instead.
-        """
-        display = typeset.display(self._rows(width), label)
-        return typeset.document(display) if standalone else display
+            Give a whole document of that width instead.
+        digits : int, optional
+            Write the numeric constants as decimals, with this many correct digits.
 
-    def _rows(self, width: float) -> list[str]:
-        return equations.rows(self._system, self._unknown, self._polynomial, width)
+        Examples
+        --------
+        >>> print(frv.wishart(452 / 1257).equation().latex(digits=4))
+        \\begin{equation}
+        0.3596 M^{2} - \\left(z - 1.36\\right) M + 1 = 0
+        \\end{equation}
+        """
+        display = typeset.display(self._rows(width, exact.digits(digits, "digits")), label)
+        return typeset.document(display, width) if standalone else display
+
+    def _rows(self, width: float, digits: int | None = None) -> list[str]:
+        return equations.rows(self._system, self._unknown, self._polynomial, width, digits)
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self._latex(None)}$"
@@ -200,7 +216,7 @@ class SpectralEquation:
 
 def shown_constant(law: Built, name: object) -> sp.Expr | None:
     """What the display of a law's equation calls by a name. A symbol counts only if it is γ: a is too common a key."""
-    if exponents(law._node) and equations.may_name(str(name)) and (isinstance(name, str) or str(name)[0] in "gγ"):
+    if exponents(law._node) and constants.may_name(str(name)) and (isinstance(name, str) or str(name)[0] in "gγ"):
         with contextlib.suppress(FrvError):
             return SpectralEquation(law, M)._constant(name)
     return None

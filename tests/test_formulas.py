@@ -3,6 +3,7 @@
 import pickle
 
 import mpmath
+import numpy as np
 import pytest
 import sympy as sp
 from oracles import assert_digits, assert_equal_formulas, assert_proportional, mp, num
@@ -207,3 +208,40 @@ def test_subs_takes_a_displayed_constant():
     assert frv.lagged_wishart(r, A=frv.exponential_decay(tau)).subs({"a": Q(1, 3)}).mean() == Q(1, 3)
     with pytest.raises(frv.InvalidInputError, match="cannot be 1/2"):
         law.subs(gamma, Q(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("law", "function"),
+    [
+        (frv.arma([], [a, b]), lambda u, v, c: 1 + u**2 + v**2 + 2 * u * (1 + v) * c + 2 * v * (2 * c**2 - 1)),
+        (frv.uniform(-1, 1).map(lambda x: a * x + b * x**2), lambda u, v, c: u * c + v * c**2),
+    ],
+    ids=["ma2", "map"],
+)
+def test_edges_in_every_cell_of_two_symbols(law, function):
+    edges, grid = sp.lambdify((a, b), law.support()[0], "math"), np.linspace(-1, 1, 2001)
+    for u, v in np.random.default_rng(0).uniform(-1, 1, (400, 2)) * np.repeat([[1], [4]], 200, axis=0):
+        values = function(u, v, grid)
+        assert edges(u, v) == pytest.approx((values.min(), values.max()), abs=1e-4)
+
+
+def test_beside_a_double_root():
+    """sympy takes the arccosine of a number very close to 1 for 0."""
+    law = frv.lagged_wishart(Q(1, 4))
+    for point in (Q(1, 200), Q(1, 10**5)):
+        assert_digits(law.density(x).subs(x, point).evalf(20), law.density(point, dps=25), 19)
+
+
+def test_special_values_of_a_function_s_symbol():
+    pole = frv.wishart(r).expect(lambda x: x / (x + a) ** 2)
+    assert [pole.subs({r: ratio, a: 0}) for ratio in (3, Q(1, 4))] == [sp.nan, Q(4, 3)]
+    shannon = frv.wishart(r).expect(lambda x: sp.log(1 + a * x)).subs(r, 1)
+    assert shannon.subs(a, 0) == 0
+    assert_digits(shannon.subs(a, 2).evalf(25), 2 * mp.log(2) - 0.5, 24)
+
+
+def test_weights_whose_power_may_be_negative():
+    with pytest.raises(frv.NoClosedFormError, match="declare its sign"):
+        frv.power_weights(a).support()
+    solver = frv.wishart(Q(1, 5), W=frv.power_weights(a)).equation().solver(15)
+    assert_digits(solver.density(1, a=-1), frv.wishart(Q(1, 5), W=frv.power_weights(-1)).density(1, dps=20), 15)

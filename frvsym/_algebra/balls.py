@@ -115,6 +115,9 @@ def _function(expr: sp.Expr, args: list[acb], analytic: bool | None) -> acb | No
         return args[0].sqrt() if expr.exp == sp.S.Half else args[0] ** args[1]
     if expr.func in ARB_NAMES and len(args) == 1:
         return getattr(args[0], ARB_NAMES[expr.func])()
+    if expr.func is sp.atan2:
+        real = all(arg.imag.contains(0) for arg in args)
+        return acb(arb.atan2(args[0].real, args[1].real) if real and not analytic else arb.nan())
     if expr.func is sp.LambertW:
         return args[0].lambertw(int(expr.args[1]))
     if expr.func is sp.expint:

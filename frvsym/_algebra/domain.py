@@ -199,10 +199,14 @@ class Domain:
         odd = [(base, self.sign(base)) for base, power in powers_of(margin) if power % 2]
         return sp.Mul(*(base if side is None else side for base, side in odd))
 
+    def _strict(self, expr: sp.Expr) -> int | None:
+        """The sign of what can be divided by. A square such as (r - 1)² has a sign, and yet vanishes."""
+        return self.sign(expr) if all(self.sign(base) for base, _ in powers_of(expr)) else None
+
     def interval(self, margin: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, sp.Expr, int] | None:
         """For a quadratic that always has real roots: those in order, and its sign outside them."""
         terms = coefficients(margin, variable)[0] if margin.is_polynomial(variable) else []
-        if len(terms) != 3 or not (side := self.sign(terms[2])):
+        if len(terms) != 3 or not (side := self._strict(terms[2])):
             return None
         centre = tidy(-terms[1] / (2 * terms[2]))
         if self.sign(square := centre**2 - terms[0] / terms[2]) != 1:
@@ -217,7 +221,7 @@ class Domain:
         alone = [*margin.free_symbols] * (len(margin.free_symbols) == 1)
         for symbol in [variable] if margin.has(variable) else alone:
             terms = coefficients(margin, symbol)[0] if margin.is_polynomial(symbol) else []
-            if len(terms) == 2 and (side := self.sign(terms[1])):
+            if len(terms) == 2 and (side := self._strict(terms[1])):
                 return (above if side > 0 else below)(symbol, self.short(-terms[0] / terms[1]))
             if found := self.interval(margin, symbol):
                 low, high, side = found

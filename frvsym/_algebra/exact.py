@@ -160,8 +160,8 @@ def flag(value: object, name: str) -> bool:
     return bool(value)
 
 
-def digits(dps: object) -> int | None:
-    return None if dps is None else integer(dps, "dps", 1, MAX_DIGITS)
+def digits(dps: object, name: str = "dps") -> int | None:
+    return None if dps is None else integer(dps, name, 1, MAX_DIGITS)
 
 
 def sequence(values: object, name: str) -> list[object]:

@@ -114,7 +114,7 @@ def on_axis(expr: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, dict[sp.Symbol
         if len(roots) != 2 or roots[0].exp != roots[1].exp:
             return product
         side = signs.setdefault(tidy((roots[0].base + roots[1].base) / 2), sp.Dummy(real=True))
-        square = by_powers(tidy(sp.expand(roots[0].base * roots[1].base)), [variable])
+        square = by_powers(tidy(roots[0].base * roots[1].base), [variable])
         return side * square ** roots[0].exp * sp.Mul(*(factor for factor in product.args if factor not in roots))
 
     return expr.replace(lambda part: part.is_Mul, joined), {side: centre for centre, side in signs.items()}

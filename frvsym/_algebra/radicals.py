@@ -47,7 +47,8 @@ class _Resolvent(NamedTuple):
     def three(self, domain: Domain, side: sp.Expr = sp.S.One) -> list[sp.Expr]:
         """The roots times ``side``, from the largest down."""
         root = domain.sqrt(self.first)
-        angle = sp.acos(side * self.second / (2 * root**3))
+        # As an arccosine it would cancel beside a double root, where sympy takes it for 0.
+        angle = sp.atan2(domain.sqrt(-self.excess), side * self.second, evaluate=False)
         return [2 * root * sp.cos((angle + 2 * sp.pi * k) / 3, evaluate=False) for k in (0, -1, 1)]
 
 

@@ -6,6 +6,8 @@ Each function has its branch cut exactly on the support of the law that uses it.
 
 from __future__ import annotations
 
+import unicodedata
+
 import mpmath
 import sympy as sp
 
@@ -13,6 +15,25 @@ z, M, G = sp.symbols("z M G")
 
 #: The argument of a function that the user hands in: an eigenvalue, a frequency or an age.
 X = sp.Dummy("x", real=True)
+
+
+class Variable(sp.Symbol):
+    """An unknown whose name, unlike z, M and G, a parameter could have too."""
+
+
+class Bold(sp.Symbol):
+    """The name of a matrix."""
+
+
+class MomentSeries(sp.Function):
+    """``MomentSeries(m1, m2)`` is the series m1/z + m2/z² + ..., with the rest left out."""
+
+
+def decorated(mark: str, name: str) -> type[sp.Function]:
+    """A function whose name has a "hat" or a "prime"."""
+    return sp.Function(
+        f"{name}'" if mark == "prime" else unicodedata.normalize("NFC", f"{name}\u0302"), mark=mark, stem=name
+    )
 
 
 class Special(sp.Function):

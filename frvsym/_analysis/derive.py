@@ -79,7 +79,7 @@ def _versions(link: Link) -> list[sp.Expr]:
 @kept
 def _attempt(node: Node) -> sp.Expr | TooLargeError | None:
     try:
-        return _polynomial(node) if is_algebraic(node) else None
+        return select(node, candidates(node)) if is_algebraic(node) else None
     except TooLargeError as error:  # It took seconds to find that out.
         return error.with_traceback(None)
 
@@ -122,11 +122,13 @@ def factors_of(stated: sp.Expr) -> list[sp.Expr]:
     return eliminate(*unfolded, [M, z])
 
 
-def _polynomial(node: Node) -> sp.Expr:
+@kept
+def candidates(node: Node) -> list[sp.Expr]:
+    """The irreducible factors that its elimination leaves."""
     if (count := len(node.point_masses or ())) > MAX_DEGREE:
         raise refuse(f"a law has {count} atoms, and the limit on a degree is {MAX_DEGREE}")
     if (stated := node.stated()) is not None:
-        return select(node, factors_of(stated))
+        return factors_of(stated)
     (links, rest), u = node.links(), sp.Dummy()
     if len(links) > 1 and (terms := node.summands(u)):
         summands = []
@@ -138,4 +140,4 @@ def _polynomial(node: Node) -> sp.Expr:
     else:
         systems = itertools.product(*map(_versions, links))
         found = [factor for system in systems for factor in eliminate(system, rest.auxiliary, [M, z], limited=True)]
-    return select(node, list(dict.fromkeys(found)))
+    return list(dict.fromkeys(found))

@@ -65,7 +65,7 @@ def is_generic(node: Node) -> bool:
 
 
 @kept
-def _instance(node: Node, values: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> Node:
+def instance_at(node: Node, values: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> Node:
     return node.at(dict(values))
 
 
@@ -81,7 +81,7 @@ def _thresholds(exprs: Sequence[sp.Expr], symbols: frozenset[sp.Symbol]) -> list
     return sorted({part for part in found if part.free_symbols}, key=sp.default_sort_key)
 
 
-def _allowed(values: Values) -> bool:
+def allowed(values: Values) -> bool:
     return all(sp.check_assumptions(value, symbol) is not False for symbol, value in values.items())
 
 
@@ -140,13 +140,13 @@ def regimes(
         return generator.choice([-1, 1, 1]) * (sp.ceiling(size) if symbol.is_integer else size)
 
     for k, values in enumerate([*lines, *({s: draw(s) for s in base} for _ in range(_DRAWS))]):
-        if drawn < _MOST_DRAWN and _allowed(values) and (k < len(lines) or _signs(values, thresholds) not in seen):
+        if drawn < _MOST_DRAWN and allowed(values) and (k < len(lines) or _signs(values, thresholds) not in seen):
             # An extreme value can make a law slow to solve, as it does in exp(1/tau).
             if any(abs(v) > 100 for part in exponents(node) if (v := part.xreplace(values)).is_number and v.is_real):
                 continue
             seen.add(_signs(values, thresholds))
             with contextlib.suppress(FrvError):
-                instance, drawn = _instance(node, tuple(values.items())), drawn + (k >= len(lines))
+                instance, drawn = instance_at(node, tuple(values.items())), drawn + (k >= len(lines))
                 yield values, instance
 
 

@@ -168,7 +168,7 @@ def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
     return True
 
 
-def _has_radicals(expr: sp.Expr) -> bool:
+def has_radicals(expr: sp.Expr) -> bool:
     return any(part.has(z) and not part.exp.is_Integer for part in expr.atoms(sp.Pow))
 
 
@@ -229,6 +229,20 @@ def unreduced(node: Node) -> Implicit:
     return _as_stated(stated)
 
 
+def other_link(node: Node, k: int, form: sp.Expr) -> Link:
+    """Of two operands, the link to the other, with no unknown in it once operand k has this inverse transform."""
+    (links, rest), inverse = node.links(), node.inverse
+    assert inverse is not None
+    own = (1 + M) / z if inverse.name == "B" else M
+    value = neat(form.xreplace({z: inverse.operands[k][1]})).xreplace({z: own})
+    stand_in, (omega,), other = sp.Dummy(), rest.auxiliary, links[1 - k]
+    change = {omega: solve_linear(links[k].argument - stand_in, omega)}
+    argument, moment = (
+        tidy(part.xreplace(change)).xreplace({stand_in: value}) for part in (other.argument, other.moment)
+    )
+    return other._replace(argument=argument, moment=moment)
+
+
 def _composed(node: Node, system: Callable[[Node], Implicit], form: Callable[[Node, str], sp.Expr | None]) -> Implicit:
     """From its ingredients' systems, or from their inverse transforms where ``form`` has them."""
     links, rest = node.links()
@@ -236,20 +250,13 @@ def _composed(node: Node, system: Callable[[Node], Implicit], form: Callable[[No
         own = (1 + M) / z if inverse.name == "B" else M
         forms: list[sp.Expr] = [form(link.node, inverse.name) for link in links]
         # A principal root is right only near 0, so it is used only in the paper's general equations.
-        usable = [f is not None and (bool(node.unspecified) or not _has_radicals(f)) for f in forms]
+        usable = [f is not None and (bool(node.unspecified) or not has_radicals(f)) for f in forms]
         general = [bool(link.node.unspecified) for link in links]
         if all(usable) and general[0] == general[1]:
             return Implicit((z - neat(inverse.combine(*forms)).xreplace({z: own}),))
         for k in sorted(range(2), key=lambda k: general[k]):
             if usable[k]:
-                value = neat(forms[k].xreplace({z: inverse.operands[k][1]})).xreplace({z: own})
-                stand_in, (omega,) = sp.Dummy(), rest.auxiliary
-                change = {omega: solve_linear(links[k].argument - stand_in, omega)}
-                other = links[1 - k]
-                argument, moment = (
-                    tidy(part.xreplace(change)).xreplace({stand_in: value}) for part in (other.argument, other.moment)
-                )
-                return _through(other._replace(argument=argument, moment=moment), 1 - k, system)
+                return _through(other_link(node, k, forms[k]), 1 - k, system)
     parts = [_through(link, k, system) for k, link in enumerate(links)]
     equations = [*(e for part in parts for e in part.equations), *rest.equations]
     equations.sort(key=lambda equation: not (equation.has(M) and equation.has(z)))

@@ -13,16 +13,39 @@ import textwrap
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .printer import math, name_of
+from .._algebra.symbols import MomentSeries
+from .printer import function_name, math, ordered, series_terms, split
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _WIDTHS = {"+": 12.3, "-": 12.3, "=": 13.4, "(": 4.6, ")": 4.6, "M": 10.9, "m": 8.8, "w": 7.5, ",": 4.5, "/": 5.0}
-_WIDTHS |= {r"\left": 3.0, r"\right": 3.0, r"\sqrt": 10.0, r"\int": 14.0, r"\quad": 10.0, r"\qquad": 20.0}
-_WIDTHS |= {r"\cdot": 7.3, r"\times": 12.3, r"\bigl": 1.0, r"\bigr": 1.0, "&": 0.0, r"\!": 0.0}
-_WIDTHS |= dict.fromkeys((r"\mathrm", r"\text", r"\operatorname", r"\limits"), 0.0)
+_WIDTHS |= {
+    r"\left": 3.0,
+    r"\right": 3.0,
+    r"\sqrt": 10.0,
+    r"\int": 14.0,
+    r"\sum": 16.0,
+    r"\cdots": 14.0,
+    r"\quad": 10.0,
+    r"\qquad": 20.0,
+}
+_WIDTHS |= {
+    r"\cdot": 7.3,
+    r"\times": 12.3,
+    r"\biggl": 3.0,
+    r"\biggr": 3.0,
+    r"\bigl": 1.0,
+    r"\bigr": 1.0,
+    "&": 0.0,
+    r"\!": 0.0,
+}
+_WIDTHS |= dict.fromkeys((r"\mathrm", r"\mathbf", r"\hat", r"\text", r"\operatorname", r"\limits"), 0.0)
 _WIDTHS |= {
     "\\" + name: 5.3 * len(name) + 3 for name in ("log", "exp", "cos", "sin", "tan", "coth", "cosh", "sinh", "tanh")
 }
+
+
+#: A factor that is narrower than this many points would look stranded at the end of a line.
+_SHORT = 45
 
 
 def width(latex: str) -> float:
@@ -50,9 +73,18 @@ def width(latex: str) -> float:
 
 
 def enclosed(parts: list[str], before: str = "", after: str = "") -> list[str]:
-    """In parentheses of a fixed size, since \\left and \\right cannot span lines."""
-    parts = [before + r"\bigl(" + parts[0], *parts[1:]]
-    return [*parts[:-1], parts[-1] + r"\bigr)" + after]
+    """In parentheses. Those that may span lines have a fixed size, since \\left and \\right cannot."""
+    if len(parts) == 1:
+        return [rf"{before}\left({parts[0]}\right){after}"]
+    size = r"\bigg" if any(r"\frac" in part for part in parts) else r"\big"
+    return [f"{before}{size}l({parts[0]}", *parts[1:-1], f"{parts[-1]}{size}r){after}"]
+
+
+def glued(before: list[str], after: list[str], room: float) -> list[str]:
+    """The pieces of a product. A short factor stays with what follows, so that no line ends in it."""
+    if before and width(before[-1]) < _SHORT and width(before[-1] + after[0]) <= room + _SHORT / 2:
+        return [*before[:-1], f"{before[-1]} {after[0]}", *after[1:]]
+    return before + after
 
 
 def summed(terms: list[tuple[bool, list[str]]]) -> list[str]:
@@ -67,30 +99,35 @@ def pieces(expr: sp.Expr, room: float) -> list[str]:
     whole = math(expr)
     if width(whole) <= room:
         return [whole]
-    if expr.is_Add:
-        terms = [(term.could_extract_minus_sign(), term) for term in expr.as_ordered_terms()]
-        return summed([(negative, _factor(-term if negative else term, room)) for negative, term in terms])
+    if expr.is_Add or isinstance(expr, MomentSeries):
+        terms = [(term.could_extract_minus_sign(), term) for term in (ordered if expr.is_Add else series_terms)(expr)]
+        parts = summed([(negative, _factor(-term if negative else term, room)) for negative, term in terms])
+        return parts if expr.is_Add else [*parts, r"+ \cdots"]
     if expr.is_Integer:
         return textwrap.wrap(whole, int(room / 5.5))
-    top, bottom = sp.fraction(expr)
-    if bottom != 1 and width(math(bottom)) < room / 3:
-        return [rf"\frac{{1}}{{{math(bottom)}}}", *_factor(top, room)]
-    if bottom != 1:
-        return [*([] if top == 1 else _factor(top, room)), *enclosed(pieces(bottom, room), after="^{-1}")]
-    if expr.is_Mul:
-        factors: list[str] = []
-        for factor in expr.as_ordered_factors():
-            if factor != -1:
-                first, *rest = _factor(abs(factor) if factor.is_Integer else factor, room)
-                factors += [rf"\cdot {first}" if factors and first[0].isdigit() else first, *rest]
-        return summed([(bool(expr.as_coeff_Mul()[0] < 0), factors)])
+    if expr.is_Mul or expr.is_Rational or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
+        negative, top, bottom = split(expr)
+        below = sp.Mul(*bottom, evaluate=False)
+        narrow = bool(bottom) and width(math(below)) < room / 3
+        factors = [rf"\frac{{1}}{{{math(below)}}}"] * narrow
+        for factor in sorted(top, key=lambda factor: width(math(factor)) > _SHORT):
+            first, *rest = _factor(factor, room - _SHORT / 2)
+            factors = glued(factors, [rf"\cdot {first}" if factors and first[0].isdigit() else first, *rest], room)
+        for base, power in (f.as_base_exp() if f.is_Pow else (f, 1) for f in ([] if narrow else bottom)):
+            factors = glued(factors, enclosed(pieces(base, room - 30), after=f"^{{-{power}}}"), room)
+        return summed([(negative, factors)])
     if expr.is_Pow:
-        return enclosed(pieces(expr.base, room), after=f"^{{{expr.exp if expr.exp.is_Rational else math(expr.exp)}}}")
+        return enclosed(
+            pieces(expr.base, room - 30), after=f"^{{{expr.exp if expr.exp.is_Rational else math(expr.exp)}}}"
+        )
     if isinstance(expr, sp.Integral):
         signs = "".join(rf"\int_{{{math(a)}}}^{{{math(b)}}}" for _, a, b in reversed(expr.limits))
         return enclosed(pieces(expr.function, room - 40), signs, "".join(rf"\, d{math(v)}" for v, *_ in expr.limits))
+    if isinstance(expr, sp.Sum):
+        ((index, low, high),) = expr.limits
+        return glued([rf"\sum_{{{math(index)} = {low}}}^{{{high}}}"], _factor(expr.function, room - 30), room)
     if isinstance(expr, sp.Function) and len(expr.args) == 1:
-        name = name_of(expr.name) if isinstance(expr, AppliedUndef) else rf"\operatorname{{{type(expr).__name__}}}"
+        name = function_name(expr) if isinstance(expr, AppliedUndef) else rf"\operatorname{{{type(expr).__name__}}}"
         return enclosed(pieces(expr.args[0], room - 20), name)
     return [whole]
 

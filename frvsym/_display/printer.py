@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from .._algebra.symbols import Bold, MomentSeries, Variable, z
 
 _GREEK = {"alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu"}
 _GREEK |= {"xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "varepsilon", "varphi"}
 _GREEK |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
+#: A longer sum keeps its order by powers, whatever its first sign.
+_SHORT_SUM = 4
 _ESCAPES = {char: "\\" + char for char in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -57,18 +63,67 @@ def name_of(name: str) -> str:
     return first + (f"_{{{','.join(_word(word) or text_of(word) for word in subscripts)}}}" if subscripts else "")
 
 
-class Variable(sp.Symbol):
-    """An unknown whose name, unlike z, M and G, a parameter could have too."""
+def function_name(call: AppliedUndef) -> str:
+    mark, stem = (getattr(call.func, key, None) for key in ("mark", "stem"))
+    return name_of(call.name) if stem is None else rf"\hat{{{name_of(stem)}}}" if mark == "hat" else f"{name_of(stem)}'"
+
+
+def ordered(expr: sp.Expr) -> list[sp.Expr]:
+    """The terms of a sum, with a positive one first if there is one: 1 - a, and e⁵ - 1."""
+    terms = expr.as_ordered_terms()
+    first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+    return [first, *(term for term in terms if term is not first)] if len(terms) <= _SHORT_SUM else terms
+
+
+def series_terms(series: MomentSeries) -> list[sp.Expr]:
+    return [moment / z**k for k, moment in enumerate(series.args, 1) if moment != 0]
+
+
+class _Plain(StrPrinter):
+    """For a terminal."""
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return ordered(expr)
+
+    def _print_Dummy(self, expr: sp.Dummy) -> str:
+        return expr.name
+
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        signs = "".join(f"∫[{self._print(low)}, {self._print(high)}] " for _, low, high in reversed(expr.limits))
+        return f"({signs}{self._print(expr.function)} {' '.join(f'd{self._print(v)}' for v in expr.variables)})"
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        ((index, low, high),) = expr.limits
+        return f"(Σ[{index}={low}..{high}] {self._print(expr.function)})"
+
+    def _print_MomentSeries(self, expr: MomentSeries) -> str:
+        return " + ".join([*map(self._print, series_terms(expr)), "..."]).replace("+ -", "- ")
+
+
+def plain(expr: sp.Basic) -> str:
+    text = _Plain().doprint(expr).replace("**", "^")
+    return text[1:-1] if isinstance(expr, sp.Integral | sp.Sum) else text
 
 
 class _Printer(LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        return name_of(expr.name)
+        name = expr.name if isinstance(expr, Bold) and expr.name == "1" else name_of(expr.name)
+        return rf"\mathbf{{{name}}}" if isinstance(expr, Bold) else name
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return ordered(expr)
+
+    def _print_MomentSeries(self, expr: MomentSeries) -> str:
+        signed = ((term.could_extract_minus_sign(), term) for term in series_terms(expr))
+        text = " ".join(
+            f"- {self._print(-term)}" if negative else f"+ {self._print(term)}" for negative, term in signed
+        )
+        return f"{text} + \\cdots".removeprefix("+ ").strip()
 
     def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
         if not isinstance(expr, AppliedUndef):
             return super()._print_Function(expr, exp)
-        call = rf"{name_of(expr.name)}\!\left({', '.join(map(self._print, expr.args))}\right)"
+        call = rf"{function_name(expr)}\!\left({', '.join(map(self._print, expr.args))}\right)"
         return call if exp is None else f"{call}^{{{exp}}}"
 
     def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
@@ -78,17 +133,45 @@ class _Printer(LatexPrinter):
         call = rf"{{\left({_inline(expr.args[0])} \right)}}"
         return rf"\coth{call}" if exp is None else rf"\coth^{{{exp}}}{call}"
 
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        return super()._print_Integral(expr).replace(r"\int\limits", r"\int")
+
+    def _product(self, factors: Sequence[sp.Expr]) -> str:
+        """Parameters come before the variables, as in r M and γ z."""
+        text = ""
+        for k, factor in enumerate(factors := sorted(factors, key=_rank), 1):
+            word = self._print(factor)
+            opened = factor.is_Add or (isinstance(factor, sp.Integral | sp.Sum) and k < len(factors))
+            word = rf"\left({word}\right)" if opened and len(factors) > 1 else word
+            text += rf" \cdot {word}" if word[0].isdigit() and text else f" {word}"
+        return text.strip() or "1"
+
     def _print_Mul(self, expr: sp.Mul) -> str:
-        # Parameters come before the variables, as in r M and γ z.
-        number, rest = expr.as_coeff_Mul()
-        if expr.is_commutative and sp.denom(expr) == 1 and rest.is_Mul:
-            text = {1: "", -1: "-"}.get(number, str(number))
-            for factor in sorted(rest.as_ordered_factors(), key=_rank):
-                word = self._print(factor)
-                word = rf"\left({word}\right)" if factor.is_Add or isinstance(factor, sp.Integral) else word
-                text += rf" \cdot {word}" if word[0].isdigit() and text.strip("-") else f" {word}"
-            return text.strip()
-        return super()._print_Mul(expr)
+        if not expr.is_commutative:
+            return super()._print_Mul(expr)
+        negative, top, bottom = split(expr)
+        # An integral, a sum, or a logarithm of a fraction is too tall for a numerator.
+        tall = [
+            f for f in top if isinstance(f, sp.Integral | sp.Sum) or (isinstance(f, sp.log) and split(f.args[0])[2])
+        ]
+        if not bottom:
+            return "- " * negative + self._product(top)
+        fraction = rf"\frac{{{self._product([f for f in top if f not in tall])}}}{{{self._product(bottom)}}}"
+        return "- " * negative + fraction + (f" {self._product(tall)}" if tall else "")
+
+
+def split(expr: sp.Expr) -> tuple[bool, list[sp.Expr], list[sp.Expr]]:
+    """A product's sign, and its factors above and below the line. A sum among them holds no fractions of its own."""
+    number, rest = expr.as_coeff_Mul()
+    top: list[sp.Expr] = []
+    bottom: list[sp.Expr] = []
+    for factor in rest.as_ordered_factors() if rest != 1 else ():
+        base, power = factor.args if factor.is_Pow and factor.exp.is_Rational else (factor, sp.S.One)
+        if base.is_Add and power.is_Integer and (content := base.primitive())[0].q > 1:
+            number, base = number * content[0] ** power, content[1]
+        (top if power > 0 else bottom).append(base if abs(power) == 1 else sp.Pow(base, abs(power), evaluate=False))
+    above, below = abs(number).as_numer_denom() if number.is_Rational else (abs(number), sp.S.One)
+    return bool(number < 0), [above] * (above != 1) + top, [below] * (below != 1) + bottom
 
 
 def _inline(expr: sp.Expr) -> str:
@@ -104,7 +187,13 @@ def _varies(expr: sp.Expr) -> bool:
 def _rank(factor: sp.Expr) -> tuple[int, bool]:
     base = factor.as_base_exp()[0]
     if not base.is_Symbol:
-        return (0, False) if factor.is_number else (4, False) if _varies(factor) or not base.is_Add else (2, False)
+        return (
+            (0, not factor.is_Number)
+            if factor.is_number
+            else (4, False)
+            if _varies(factor) or not base.is_Add
+            else (2, False)
+        )
     return 3 if _varies(base) else 1, _greek(base.name) is not None
 
 

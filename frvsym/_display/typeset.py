@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import sympy as sp
 
 from .._errors import InvalidInputError
-from .layout import enclosed, lines, pieces, summed, width
+from .layout import enclosed, glued, lines, pieces, summed, width
+from .polynomials import Term
 from .printer import math
 
 #: The text width of LaTeX's standard 10 pt article, in points.
@@ -16,11 +17,11 @@ PAGE_WIDTH = 345.0
 #: The width of a notebook's output, in points.
 NOTEBOOK_WIDTH = 500
 _NUMBER_WIDTH = 32.0
-_LINES_PER_PAGE = 24
+#: A longer display may break across pages.
+_LINES_PER_PAGE = 10
 
-#: A polynomial's terms in descending order. Each is a product of factors with their powers, and each
-#: factor is a list of monomials, so the order of everything is fixed before it is printed.
-Term = tuple[sp.Expr, Sequence[tuple[Sequence[sp.Expr], int]], sp.Expr]
+#: Formulas, each as its pieces, and the definitions that are listed under them.
+Block = tuple[list[list[str]], list[list[str]]]
 
 
 def _monomials(monomials: Sequence[sp.Expr], room: float) -> list[str]:
@@ -41,17 +42,35 @@ def polynomial(terms: Sequence[Term], room: float) -> list[str]:
             whole = rf"\left({' '.join(inner)}\right){raised}"
             opened = inner if bare else [whole] if width(whole) < room else enclosed(inner, after=raised)
             joins = bool(parts) and width(parts[-1] + opened[0]) < room
-            parts = [*parts[:-1], f"{parts[-1]} {opened[0]}", *opened[1:]] if joins else parts + opened
+            parts = [*parts[:-1], f"{parts[-1]} {opened[0]}", *opened[1:]] if joins else glued(parts, opened, room)
         if power != 1:
             parts = [*parts[:-1], f"{parts[-1]} {math(power)}"] if parts else [math(power)]
         signed.append((negative, parts))
-    parts = summed(signed)
-    return [*parts[:-1], parts[-1] + " = 0"]
+    return summed(signed)
 
 
-def relation(left: sp.Expr, right: sp.Expr, room: float) -> list[str]:
-    first, second = pieces(left, room), pieces(right, room)
-    return [*first, "= " + second[0], *second[1:]]
+def length(parts: list[str]) -> float:
+    """In lines of a page."""
+    return sum(map(width, parts)) / PAGE_WIDTH
+
+
+def relation(sides: Sequence[sp.Expr], room: float) -> list[str]:
+    """Its first side, if that is short, does not take a line for itself."""
+    first, *others = sides
+    parts = pieces(first, room - 30)
+    beside = len(parts) == 1 and width(parts[0]) < room / 3
+    for k, side in enumerate(others):
+        head, *rest = pieces(side, room - 30 - (width(parts[0]) - 10 if beside and not k else 0))
+        parts = [f"{parts[0]} = {head}", *rest] if beside and not k else [*parts, f"= {head}", *rest]
+    return parts
+
+
+def defined(name: sp.Symbol, parts: list[str]) -> list[str]:
+    return [f"{math(name)} = {parts[0]}", *parts[1:]]
+
+
+def definition(name: sp.Symbol, value: sp.Expr, room: float) -> list[str]:
+    return defined(name, pieces(value, room - 80))
 
 
 def usable_width(page: float) -> float:
@@ -60,16 +79,12 @@ def usable_width(page: float) -> float:
     return page - _NUMBER_WIDTH
 
 
-def rows(formulas: Sequence[list[str]], names: Sequence[tuple[sp.Symbol, sp.Expr]], room: float) -> list[str]:
-    """The lines of some formulas, followed by the meaning of the named constants."""
-    formulas = [
-        [*parts[:-1], parts[-1] + ","] if k + 1 < len(formulas) or names else parts for k, parts in enumerate(formulas)
-    ]
-    for k, (name, value) in enumerate(names):
-        parts = relation(name, value, room - 80)
-        parts[0] = (r"\text{and } " if k else r"\text{where } ") + parts[0]
-        formulas.append(parts)
-    return [(r"\quad " if k else "") + line for parts in formulas for k, line in enumerate(lines(parts, room))]
+def rows(formulas: Sequence[list[str]], listed: Sequence[list[str]], room: float, closing: str = "") -> list[str]:
+    """The lines of some formulas, followed by the definitions of the names in them."""
+    listed = [[r"\text{where } " * (k == 0) + parts[0], *parts[1:]] for k, parts in enumerate(listed)]
+    every = [*formulas, *listed]
+    ended = [[*parts[:-1], parts[-1] + ("," if k < len(every) else closing)] for k, parts in enumerate(every, 1)]
+    return [(r"\quad " if k else "") + line for parts in ended for k, line in enumerate(lines(parts, room))]
 
 
 def inline(body: Sequence[str]) -> str:
@@ -92,6 +107,7 @@ def display(body: Sequence[str], label: str | None = None) -> str:
     return f"\\begin{{align}}\n{joined}\n{mark}\\end{{align}}"
 
 
-def document(body: str) -> str:
+def document(body: str, page: float) -> str:
     packages = "\\usepackage{amsmath}\n\\usepackage{amssymb}\n"
+    packages += f"\\setlength{{\\textwidth}}{{{page:g}pt}}\n" * (page != PAGE_WIDTH)
     return f"\\documentclass{{article}}\n{packages}\\begin{{document}}\n\n{body}\n\n\\end{{document}}\n"

@@ -17,7 +17,7 @@ from .._algebra.expand import expansion, regular_terms
 from .._algebra.symbols import LogRatio, Radical, Side, z
 from .._errors import InvalidInputError
 from .._nodes.memo import remembered
-from .._nodes.node import Node
+from .._nodes.node import Node, Portrait
 from .._nodes.sampler import Sampler, check_size
 from .._nodes.statements import all_of, missing_moment, signed, size_of
 from .._numerics.arithmetic import Array
@@ -108,6 +108,10 @@ class Semicircle(Explicit):
         entries = sampler.gaussian(check_size(size), size)
         return (entries + entries.T) * np.sqrt(number(self.variance) / (2 * size))
 
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("a Wigner matrix of variance ${v}$", {"v": self.variance})
+
 
 @dataclass(frozen=True)
 class Arcsine(Explicit):
@@ -120,6 +124,10 @@ class Arcsine(Explicit):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return np.cos(np.pi * (np.arange(size) + 0.5) / size)
+
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("diagonal, with the arcsine law")
 
 
 @dataclass(frozen=True)
@@ -140,6 +148,10 @@ class Uniform(Explicit):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return number(self.low) + number(self.high - self.low) * (np.arange(size) + 0.5) / size
+
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("diagonal, with evenly spread eigenvalues")
 
 
 @dataclass(frozen=True)
@@ -162,6 +174,10 @@ class Cauchy(Explicit):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return number(self.width) * np.tan(np.pi * ((np.arange(size) + 0.5) / size - 0.5))
+
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("diagonal, with the Cauchy law of width ${w}$", {"w": self.width})
 
 
 @dataclass(frozen=True)
@@ -230,6 +246,13 @@ class Discrete(Node):
         counts = shares(np.array([number(weight) for weight in self.weights]), size)
         return np.repeat([number(value) for value in self.values], counts)
 
+    @property
+    def portrait(self) -> Portrait:
+        if len(self.values) == 1:
+            return Portrait("${value}$ times the identity", {"value": self.values[0]})
+        text = "diagonal, with the eigenvalues ${values}$, in the proportions ${weights}$"
+        return Portrait(text, {"values": self.values, "weights": self.weights})
+
 
 def discrete(values: Iterable[sp.Expr], weights: Iterable[sp.Expr]) -> Discrete:
     """With equal values merged, weightless ones dropped, and the rest in a standard order."""
@@ -272,3 +295,8 @@ class Arbitrary(Node):
 
     def moments(self, order: int) -> list[sp.Expr]:
         return [sp.Symbol(f"m_{self.name}_{k}") for k in range(1, order + 1)]
+
+    @property
+    def portrait(self) -> Portrait:
+        moments = tuple(self.moments(2))
+        return Portrait("arbitrary, with the moments ${moments}$ and so on", {"moments": moments})

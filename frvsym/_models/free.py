@@ -24,7 +24,7 @@ from .._algebra.symbols import M, z
 from .._analysis.spectrum import certain, definite, mass_at_zero, spectrum
 from .._errors import InvalidInputError
 from .._nodes.memo import remembered
-from .._nodes.node import Inverse, Link, Node, constant_value
+from .._nodes.node import Inverse, Link, Node, Portrait, constant_value
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Implicit, all_of
 from .._numerics.arithmetic import Array
@@ -128,6 +128,10 @@ class Sum(Pair):
     def sample(self, size: int, sampler: Sampler) -> Array:
         return dense(self.a.sample(size, sampler)) + sampler.rotated(self.b.sample(size, sampler))
 
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("the free sum ${a} + {U} {b} {U}ᵀ$", {"a": self.a, "b": self.b})
+
 
 @dataclass(frozen=True)
 class Product(Pair):
@@ -199,6 +203,10 @@ class Product(Pair):
         root = square_root(positive.sandwich(rows, sampler))
         return conjugated(sampler.rotated(other.sample(size, sampler), count), root)
 
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("the free product $√{b} {U} {a} {U}ᵀ √{b}$", dict(zip("ab", self._ordered)))
+
 
 @dataclass(frozen=True)
 class Compression(Node):
@@ -245,6 +253,11 @@ class Compression(Node):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.rotated(self.inner.sample(round(size / number(self.fraction)), sampler), size)
+
+    @property
+    def portrait(self) -> Portrait:
+        text = "the upper left corner of ${U} {a} {U}ᵀ$ that has the fraction ${t}$ of its rows"
+        return Portrait(text, {"a": self.inner, "t": self.fraction})
 
 
 def compression(node: Node, fraction: sp.Expr) -> Node:

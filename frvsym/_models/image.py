@@ -21,7 +21,7 @@ from .._analysis.expectation import rational_moments
 from .._analysis.spectrum import spectrum
 from .._errors import InvalidInputError, TooLargeError
 from .._nodes.memo import remembered
-from .._nodes.node import Link, Node, Share
+from .._nodes.node import Link, Node, Portrait, Share
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Implicit, Timing, signed, size_of
 from .._numerics.arithmetic import Array
@@ -191,6 +191,10 @@ class Image(Node):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return function_of(self.inner.sample(size, sampler), lambda values: values_of(self.formula, values))
+
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("a rational function of ${a}$", {"a": self.inner})
 
 
 def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:

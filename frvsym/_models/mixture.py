@@ -16,7 +16,7 @@ from .._algebra.symbols import M, X, z
 from .._analysis.spectrum import mass_at_zero, spectrum
 from .._errors import InvalidInputError
 from .._nodes.memo import remembered
-from .._nodes.node import Link, Node, Share
+from .._nodes.node import Link, Node, Portrait, Share
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Implicit, all_of
 from .._numerics.arithmetic import Array
@@ -90,6 +90,11 @@ class Mixture(Node):
             start += len(block)
         return matrix
 
+    @property
+    def portrait(self) -> Portrait:
+        text = "block diagonal. Its blocks are ${blocks}$, and their shares of its size are ${weights}$"
+        return Portrait(text, {"blocks": self.blocks, "weights": self.weights})
+
 
 @dataclass(frozen=True)
 class Dual(Mixture):
@@ -109,6 +114,11 @@ class Dual(Mixture):
         values = eigenvalues(self.blocks[0].sample(max(1, round(size * number(self.weights[0]))), sampler))
         values = np.concatenate([values, np.zeros(max(0, size - len(values)))])
         return values[np.argsort(np.abs(values))[-size:]]
+
+    @property
+    def portrait(self) -> Portrait:
+        text = "the dual of ${a}$. It has the same eigenvalues but for zeros, ${zero}$, in ${size}$ times as many rows"
+        return Portrait(text, {"a": self.blocks[0], "zero": self.blocks[1], "size": 1 / self.weights[0]})
 
 
 def mixture(blocks: Sequence[Node], weights: Sequence[sp.Expr]) -> Node:

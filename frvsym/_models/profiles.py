@@ -20,7 +20,7 @@ from .._algebra.symbols import ExpTail, LogRatio, PowerTail, X, z
 from .._analysis.spectrum import definite, spectrum
 from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError
 from .._nodes.memo import remembered
-from .._nodes.node import Node, Share
+from .._nodes.node import Node, Portrait, Share
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Timing, missing_moment
 from .._numerics.arithmetic import Array
@@ -153,6 +153,12 @@ class Profile(Node):
             )
         return sampler.fixed(self, size, lambda: by_age(self.formula, size))
 
+    @property
+    def portrait(self) -> Portrait:
+        if self.variable == "frequency":
+            return Portrait("Toeplitz, of a large size $T$", letter="A")
+        return Portrait("diagonal, with the weights of a large number $T$ of times", letter="W")
+
 
 @dataclass(frozen=True)
 class Untimed(Profile):
@@ -161,6 +167,10 @@ class Untimed(Profile):
     @property
     def timing(self) -> None:
         return None
+
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("diagonal, with the values of a function")
 
 
 def by_age(formula: sp.Expr, size: int) -> Array:
@@ -238,7 +248,7 @@ class Ewma(_KnownWeights):
 @dataclass(frozen=True)
 class PowerWeights(_KnownWeights):
     def weight(self) -> sp.Expr:
-        nu = exact.positive(self.parameter, "nu")
+        nu = self.parameter  # A symbol may turn out negative.
         if violated(1 - nu):
             raise InvalidInputError(f"nu must be below 1 for the weights to have a finite mean, but it is {nu}")
         return (1 - nu) * X**-nu

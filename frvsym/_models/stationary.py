@@ -18,7 +18,7 @@ from .._algebra.symbols import Radical, X, z
 from .._algebra.work import spend
 from .._errors import InvalidInputError, TooLargeError
 from .._nodes.memo import remembered
-from .._nodes.node import Node
+from .._nodes.node import Node, Portrait
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Timing
 from .._numerics.arithmetic import Array
@@ -59,6 +59,13 @@ class Delay(Arcsine):
     def sandwich(self, rows: Array, sampler: Sampler) -> Array:
         return _shifted(rows, self.lag)
 
+    @property
+    def portrait(self) -> Portrait:
+        text = (
+            "the symmetrised delay, a $T × T$ matrix with $1/2$ at the distance {lag} from its diagonal, for large $T$"
+        )
+        return Portrait(text, {"lag": self.lag}, "D")
+
 
 @dataclass(frozen=True)
 class BlockDelay(Discrete):
@@ -86,6 +93,11 @@ class BlockDelay(Discrete):
 
     def sandwich(self, rows: Array, sampler: Sampler) -> Array:
         return _shifted(rows, -(-rows.shape[1] // len(self.values)))
+
+    @property
+    def portrait(self) -> Portrait:
+        text = "the symmetrised delay by $T/{t}$, whose eigenvalues ${values}$ are equally frequent"
+        return Portrait(text, {"t": len(self.values), "values": self.values}, "D")
 
 
 def block_delay(blocks: int) -> BlockDelay:
@@ -123,6 +135,12 @@ class ExponentialDecay(Explicit):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.fixed(self, size, lambda: toeplitz(number(self.correlation) ** np.arange(size)))
+
+    @property
+    def portrait(self) -> Portrait:
+        text = "the auto-covariance of $T$ times, with $T$ large. Its entries at a distance from the diagonal are "
+        text += "${a}$ to the power of that distance"
+        return Portrait(text, {"a": self.correlation}, "A")
 
 
 def _step_down(coefficients: Sequence[Element]) -> list[list[Element]]:
@@ -229,6 +247,14 @@ class RationalSymbol(Image):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.fixed(self, size, lambda: from_symbol(split(self.timing.formula, "frequency"), size))
+
+    @property
+    def portrait(self) -> Portrait:
+        if not self.covariance:
+            return Portrait("Toeplitz, of a large size $T$", letter="A")
+        text = "the auto-covariance of an ARMA process at $T$ times, for large $T$"
+        own = self.timing.autoregression
+        return Portrait(text + ", with the autoregressive coefficients ${ar}$" * bool(own), {"ar": own or ()}, "A")
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from .._analysis.formulas.atoms import typed_atoms
 from .._analysis.reading import reading
 from .._errors import FrvError, InvalidInputError
 from .._nodes.memo import remembered
-from .._nodes.node import Node
+from .._nodes.node import Node, Portrait
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Given
 from .._numerics.arithmetic import Array
@@ -79,6 +79,10 @@ class Typed(Node):
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)
+
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("given by a formula")
 
 
 def _single_atom(equation: sp.Expr) -> sp.Expr | None:

@@ -20,14 +20,14 @@ from .._algebra.symbols import X, z
 from .._analysis.spectrum import certain, definite, mass_at_zero, spectrum
 from .._errors import InvalidInputError
 from .._nodes.memo import remembered
-from .._nodes.node import Estimator, Node, constant_value
+from .._nodes.node import Estimator, Node, Portrait, constant_value
 from .._nodes.sampler import Sampler
 from .._nodes.statements import size_of
 from .._numerics.arithmetic import Array
 from .._numerics.solver.relation import Call, Relation
 from .._numerics.solver.rules import HalfPlane
 from .commuting import commuting_product
-from .elementary import constant
+from .elementary import IDENTITY, constant
 from .free import G1, G2, M1, M2, Pair, Product, larger
 from .image import image
 from .sampling import conjugated, number, square_root
@@ -93,7 +93,7 @@ class Wishart(Pair):
 
     @property
     def estimator(self) -> Estimator:
-        return Estimator(self.r, self.cross, self.temporal)
+        return Estimator(self.r, self.cross, self.temporal, self.factors)
 
     @property
     def made_from(self) -> Sequence[Node]:
@@ -106,6 +106,14 @@ class Wishart(Pair):
             root = _root(covariance, times, sampler)
             rows = rows * root if root.ndim == 1 else rows @ root.T
         return conjugated(operator.sandwich(rows, sampler) / times, square_root(self.cross.sample(size, sampler)))
+
+    @property
+    def portrait(self) -> Portrait:
+        root, middle = (
+            "" if part == IDENTITY else text for part, text in ((self.cross, "√{C} "), (self.temporal, "{A} "))
+        )
+        text = f"the estimator ${root}{{X}} {middle}{{X}}ᵀ{f' {root}'.rstrip()}/T$, with $N/T = {{r}}$"
+        return Portrait(text, {"C": self.cross, "A": self.temporal, "r": self.r})
 
 
 def _root(covariance: Node, size: int, sampler: Sampler) -> Array:

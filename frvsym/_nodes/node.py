@@ -60,6 +60,20 @@ class Estimator(NamedTuple):
     r: sp.Expr
     cross: Node
     temporal: Node
+    #: The auto-covariance and the weights or delay, when ``temporal`` is their commuting product.
+    factors: tuple[Node, ...] = ()
+
+
+class Portrait(NamedTuple):
+    """What a derivation says that a matrix is."""
+
+    #: It follows "The matrix a is". Mathematics goes between dollar signs, with {X} for a Gaussian matrix, {U}
+    #: for a random rotation, and the keys of ``parts``.
+    text: str
+    #: Ingredients and expressions, or tuples of them.
+    parts: Mapping[str, object] = {}
+    #: The name that such a matrix usually has.
+    letter: str = ""
 
 
 @dataclass(frozen=True)
@@ -166,6 +180,10 @@ class Node:
     # What else it is.
 
     @property
+    def portrait(self) -> Portrait:
+        return Portrait("large and symmetric")
+
+    @property
     def timing(self) -> Timing | None:
         return None
 
@@ -239,6 +257,12 @@ def descendants(node: Node) -> Iterator[Node]:
     yield node
     for child in node.children:
         yield from descendants(child)
+
+
+def ratios(node: Node) -> list[sp.Symbol]:
+    """The ratios r of its estimators, where they are symbols."""
+    found = {part.estimator.r for part in descendants(node) if part.estimator and part.estimator.r.is_Symbol}
+    return sorted(found, key=sp.default_sort_key)
 
 
 def exponents(node: Node) -> set[sp.Expr]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import sympy as sp
@@ -34,11 +34,15 @@ def has_symbols(values: object) -> bool:
 
 
 @contextlib.contextmanager
-def _refusing(law: Built, question: str, helps: str = "", general: bool = False) -> Iterator[None]:
+def _refusing(
+    law: Built, question: str, helps: str = "", general: bool = False, others: Iterable[sp.Symbol] = ()
+) -> Iterator[None]:
     """``general`` says that the question can be put to an arbitrary law."""
     node = law._node
     names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))
     remedy = f"For numbers, use subs first on the symbols {names}" if names else "Give numbers in place of the symbols"
+    if names and (further := sorted(map(str, set(others) - node.symbols))):
+        remedy += f", and put numbers in place of {', '.join(further)}"
     try:
         if node.unspecified and not general:
             raise NoClosedFormError("an arbitrary law does not determine it")
@@ -46,6 +50,12 @@ def _refusing(law: Built, question: str, helps: str = "", general: bool = False)
     except (NoClosedFormError, NoConvergenceError, TooLargeError) as error:
         cause = str(error).partition(". Numerics")[0].partition("; use equation()")[0]
         raise NoFormulaError(f"{question} has no formula here: {cause}. {remedy}{helps}") from None
+
+
+def _unified(law: Built, expr: sp.Expr) -> sp.Expr:
+    """A symbol with the name of one of the law's is that one, as it is for ``subs``."""
+    own = {symbol.name: symbol for symbol in law._node.symbols}
+    return expr.xreplace({s: own[s.name] for s in expr.free_symbols - law._node.symbols - {X} if s.name in own})
 
 
 @kept
@@ -63,7 +73,7 @@ def density(law: Built, x: object) -> Answer:
     known, key = _densities(law._node), frozenset(domain.conditions)
     with _refusing(law, "density", ", or call equation().solver(), which keeps the law's symbols as arguments"):
         formula = known[key] if key in known else known.setdefault(key, density_formula(law._node, domain))
-    values = [formula.subs(X, place) for place in places]
+    values = [formula.subs(X, _unified(law, place)) for place in places]
     return np.array(values, dtype=object).reshape(points.shape) if points.ndim else values[0]
 
 
@@ -78,11 +88,12 @@ def atoms(law: Built) -> dict[sp.Expr, sp.Expr]:
 
 
 def expect(law: Built, body: sp.Expr) -> sp.Expr:
-    with _refusing(law, "expect", "; equation() determines G", general=True):
-        return mean(law._node, body, domain_of(law, body.free_symbols - {X}))
+    others = (body := _unified(law, body)).free_symbols - {X}
+    with _refusing(law, "expect", "; equation() determines G", general=True, others=others):
+        return mean(law._node, body, domain_of(law, others))
 
 
 def outliers(law: Built, spikes: Sequence[sp.Expr]) -> list[sp.Expr | None]:
     with _refusing(law, "outliers", general=True):
         formula = outlier(law._node, domain_of(law).given(X))
-    return [None if (value := formula.subs(X, spike)) is sp.nan else value for spike in spikes]
+    return [None if (value := formula.subs(X, _unified(law, spike))) is sp.nan else value for spike in spikes]

@@ -204,4 +204,6 @@ def limit(law: _Law, symbol: object, value: object) -> _Law:
                 f"the limits from above and below differ; put in {symbols[0]} = {value} + t or - t with a positive t, "
                 "and let t fall to 0"
             )
+    if found._recipe.name.startswith("from_") and (masses := found._node.point_masses):
+        found = BUILDERS["discrete"]([position for position, _ in masses])
     return cast(_Law, found)

@@ -89,13 +89,15 @@ def _read(
         else:
             strangers.append((old, name, exact.parameter(new, name)))
     for old, name, value in strangers:
-        constant = shown(old) if law._node.symbols - set(values) else None
+        constant = shown(old) if isinstance(old, str) or law._node.symbols - set(values) else None
         if (
             constant is not None
             and constant.free_symbols.isdisjoint(values)
             and (own := _behind(constant, name, value))
         ):
             values |= own
+        elif isinstance(old, str) and constant is not None:
+            warnings.warn(f"subs ignores {old!r}, since it stands for {constant}, which is fixed", stacklevel=_CALLER)
         elif isinstance(old, str):
             known = ", ".join(sorted({symbol.name for symbol in _written(law)})) or "none"
             warnings.warn(f"subs ignores {old!r}, which is no symbol of the law; it has {known}", stacklevel=_CALLER)

@@ -16,7 +16,7 @@ from .._analysis.derive import is_algebraic, polynomial_in, rewritten
 from .._analysis.formulas.edges import edge_factors, has_folds
 from .._analysis.transforms import closed_form, implicit, unreduced
 from .._errors import InvalidInputError, NoClosedFormError
-from .._nodes.node import Node, descendants
+from .._nodes.node import Node, ratios
 from .._nodes.statements import Implicit
 
 MAX_ORDER = 200
@@ -39,8 +39,7 @@ def _where_finite(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
 
 def _readable(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
     """As polynomials in the estimators' ratios."""
-    ratios = {part.estimator.r for part in descendants(node) if part.estimator and part.estimator.r.is_Symbol}
-    variables = sorted(ratios, key=sp.default_sort_key)
+    variables = ratios(node)
     tangled = (sp.exp, sp.E, sp.Pow) if node.symbols else (sp.exp, sp.E)
     return [by_powers(value, variables) if variables or value.has(*tangled) else value for value in values]
 

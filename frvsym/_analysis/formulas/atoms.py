@@ -42,7 +42,8 @@ def typed_atoms(node: Node) -> Iterator[tuple[sp.Expr, sp.Expr]]:
             sp.S.Zero,
             *(mass for mass in residues(polynomial_in(node, G), place) if mass != 0 and not mass.has(sp.I)),
         ]
-        found = instances(node, Domain({}), factors(a - b for a, b in itertools.combinations(masses, 2)))
+        gaps = factors(a - b for a, b in itertools.combinations(masses, 2))
+        found = instances(node, Domain({}), gaps, gaps)
         truths = [_mass_at(spectrum(instance).atoms, evaluated(place, values), {}) for values, instance in found]
         groups = (group for count in range(len(masses)) for group in itertools.combinations(masses, count + 1))
         for mass in (sp.Max(*group) for group in groups):

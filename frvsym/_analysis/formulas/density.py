@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 
@@ -27,11 +28,14 @@ from ..regimes import Values
 from ..spectrum import spectrum
 from .cases import Case, Sample, cases, condition, is_right
 from .kernels import by_lambert, cut, lambert_margin
-from .survey import BITS, agrees, cells, evaluated, factors, instances, projected
+from .survey import BITS, agrees, cells, evaluated, factors, instances, projected, side, with_slopes
 
 #: The forms that the density may take, as simple as they can be written on a domain.
 _Forms = Callable[[Domain], list[Form]]
 _Truths = list[tuple[Values, arb]]
+
+#: About this many points are solved for each combination of the features' signs and slopes.
+_OF_A_KIND = 4
 
 
 def density(node: Node, domain: Domain) -> sp.Expr:
@@ -63,13 +67,19 @@ def _solved(node: Node, points: Sequence[sp.Expr]) -> list[arb]:
     return densities(spectrum(node).solver, [Point(x) for x in points], BITS)
 
 
-def _truths(node: Node, domain: Domain, features: Sequence[sp.Expr]) -> _Truths:
-    """The solver's density in every cell of every regime."""
+def _truths(node: Node, domain: Domain, features: Sequence[sp.Expr], chosen: bool = False) -> _Truths:
+    """The solver's density in every cell of every regime. ``chosen`` says that these are to choose among forms."""
     searched = not all(feature.is_polynomial(X) for feature in features)
+    probes = factors([*features, *(feature.diff(X) for feature in features if not searched)]) if chosen else []
     found: _Truths = []
-    for values, instance in instances(node, domain, projected(features, [X])):
+    seen: collections.Counter[tuple[int, ...]] = collections.Counter()
+    for values, instance in instances(node, domain, projected(features, [X]), probes):
         points = cells(features, values, X, spectrum(instance).ends if searched else ())
-        found += zip((values | {X: x} for x in points), _solved(instance, points))
+        if probes and not searched:
+            kinds = {x: tuple(side(probe, values | {X: x}) for probe in probes) for x in points}
+            points = [x for x in points if seen[kinds[x]] < _OF_A_KIND]
+            seen.update(kinds.values())
+        found += zip((values | {X: x} for x in points), _solved(instance, points) if points else ())
     return found
 
 
@@ -125,19 +135,19 @@ def _piece(node: Node, domain: Domain, forms: _Forms, case: Case, features: Sequ
     )
 
 
-def _fitted(node: Node, domain: Domain, forms: _Forms, dividers: Sequence[sp.Expr] = ()) -> sp.Expr:
-    """A Piecewise of these forms. The signs of derivatives tell any two cells of a polynomial apart (Thom's lemma)."""
+def _fitted(node: Node, domain: Domain, forms: _Forms, dividers: Sequence[sp.Expr] = (), sure: bool = False) -> sp.Expr:
+    """A Piecewise of these forms. ``sure`` says that there is one, which is the density wherever it is real."""
     general = forms(domain)
     features = factors([X, *dividers, *(need for form in general for need in form.needs)])
     for last in (False, True):
-        truths = _truths(node, domain, features)
+        truths = _truths(node, domain, features, chosen=not sure)
         try:
             chosen = cases(general, features, _samples(general, truths))
             break
         except NoClosedFormError:
             if last:
                 raise
-        features = factors(f.diff(X, k) for f in features for k in range(SOLVABLE if f.is_polynomial(X) else 1))
+        features = with_slopes(features, [X])
     pieces = [_piece(node, domain, forms, case, features) for case in chosen]
     return _confirmed(sp.Piecewise(*pieces, (0, True)), truths)
 
@@ -147,8 +157,8 @@ def _complex_heights(terms: Sequence[sp.Expr], domain: Domain) -> list[Form]:
 
     def parts(expr: sp.Expr) -> list[sp.Expr]:
         mirror = expr.xreplace({sp.I: -sp.I})
-        top, bottom = (sp.expand(side) for side in sp.fraction(sp.together((expr - mirror) / (2 * sp.I))))
-        real_top, real_bottom = (sp.expand(side) for side in sp.fraction(sp.together((expr + mirror) / 2)))
+        top, bottom = (sp.expand(part) for part in sp.fraction(sp.together((expr - mirror) / (2 * sp.I))))
+        real_top, real_bottom = (sp.expand(part) for part in sp.fraction(sp.together((expr + mirror) / 2)))
         return [factored(real_top / real_bottom), factored(top / bottom)]
 
     if len(terms) == 2:
@@ -181,7 +191,9 @@ def _from_polynomial(node: Node, domain: Domain) -> sp.Expr | None:
     by_moment = real and degree > 2 and sp.count_ops(of_moment) < sp.count_ops(of_green)
     terms = of_moment if by_moment else of_green
     dividers = [terms[-1], *divides(terms)] if real else []
-    formula = _fitted(node, domain, _root_forms(terms, X if by_moment else sp.S.One), dividers)
+    formula = _fitted(
+        node, domain, _root_forms(terms, X if by_moment else sp.S.One), dividers, sure=real and degree <= 2
+    )
     for place in (form.value for f in factors([X, terms[-1]]) for form in _linear_zero(f, domain)):
         formula = _mended(node, domain, formula, place)
     return formula
@@ -209,19 +221,16 @@ def _mended(node: Node, domain: Domain, formula: sp.Expr, place: sp.Expr) -> sp.
     here = sp.Eq(X, place)
     try:
         forms, features = _local_forms(polynomial_in(node, G), place, domain)
-        found = instances(node, domain, features)
+        found = instances(node, domain, features, features)
         truths = [(v | {X: place.xreplace(v)}, _solved(own, [place.xreplace(v)])[0]) for v, own in found]
-        samples = [
-            sample._replace(default=agrees(evaluated(formula, values), truth))
-            for sample, (values, truth) in zip(_samples(forms, truths), truths)
-        ]
-        chosen = cases(forms, features, samples)
+        if all(agrees(evaluated(formula, values), truth) for values, truth in truths):
+            return formula
+        chosen = cases(forms, features, [sample._replace(default=False) for sample in _samples(forms, truths)])
     except (NoClosedFormError, NoConvergenceError):
         return sp.Piecewise((sp.nan, here), *_pieces(formula))
-    pieces = [(forms[k].value, here & condition(domain, signs, forms[k].needs, None)) for k, signs in chosen]
-    borders = [sp.Eq(domain.essential(m), 0) for k, signs in chosen for m in (*signs, *forms[k].needs)]
-    # Where two of these cases meet, the point is left undecided, and not to a formula that may fail there.
-    return sp.Piecewise(*pieces, (sp.nan, here & sp.Or(*borders)), *_pieces(formula))
+    pieces = [(forms[k].value, condition(domain, signs, forms[k].needs, None)) for k, signs in chosen]
+    # Where two of these cases meet, the point is left undecided.
+    return sp.Piecewise((sp.Piecewise(*pieces, (sp.nan, True)), here), *_pieces(formula))
 
 
 def _pieces(formula: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Basic]]:

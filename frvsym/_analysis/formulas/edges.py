@@ -42,6 +42,15 @@ class _Candidates(NamedTuple):
     #: Where their order can change, or a pair of them appear.
     thresholds: list[sp.Expr]
 
+    @property
+    def features(self) -> list[sp.Expr]:
+        """The thresholds that a condition may be written in."""
+        return factors(part for part in self.thresholds if sp.count_ops(part) < _SHORT)
+
+    @property
+    def probes(self) -> list[sp.Expr]:
+        return [*self.features, *(part for part in self.thresholds if sp.count_ops(part) >= _SHORT)]
+
 
 @kept
 def critical(node: Node) -> list[sp.Expr]:
@@ -99,7 +108,7 @@ def _ends(instance: Node) -> list[Real]:
 
 def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], domain: Domain) -> sp.Expr:
     """The candidate that is this edge in every regime; else the lesser or the greater of two, or a Piecewise."""
-    places, thresholds = candidates
+    places = candidates.places
     if all(end.infinite and end.exact == truths[0][1].exact for _, end in truths):
         return truths[0][1].exact
 
@@ -117,7 +126,7 @@ def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], dom
     with contextlib.suppress(NoClosedFormError):
         right = (frozenset(k for k, fit in enumerate(row) if fit) for row in zip(*map(fits, partly)))
         samples = [Sample(values, own, False) for (values, _), own in zip(truths, right)]
-        if chosen := cases(partly, factors(part for part in thresholds if sp.count_ops(part) < _SHORT), samples):
+        if chosen := cases(partly, candidates.features, samples):
             pieces = ((partly[k].value, condition(domain, signs, partly[k].needs, None, True)) for k, signs in chosen)
             return sp.Piecewise(*pieces)
     if first := next((place for place in partly if next(fits(place))), None):
@@ -132,7 +141,7 @@ def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
     for end in _ends(instance):  # Most laws with no formula are refused here, before any other regime is solved.
         _matched(candidates, [(generic, end)], domain)
     rows: list[list[tuple[Values, Real]]] = []
-    for values, instance in (regimes := instances(node, domain, candidates.thresholds)):
+    for values, instance in (regimes := instances(node, domain, candidates.thresholds, candidates.probes)):
         rows.append([(values, end) for end in _ends(instance)])
         if len(rows[-1]) != len(rows[0]):
             raise irregular("the support, by its number of intervals,", regimes[0][0], values)
@@ -160,7 +169,7 @@ def edge_factors(node: Node, domain: Domain) -> list[sp.Expr] | None:
             thresholds, droppable = projected(found, [z], strict=True) if doubtful else [], doubtful
         except TooLargeError:  # Then some regime may be missed, and only 0 is simple enough to be sure of.
             thresholds, droppable = [], [factor for factor in doubtful if factor == z]
-        for values, instance in instances(node, domain, thresholds) if droppable else ():
+        for values, instance in instances(node, domain, thresholds, thresholds) if droppable else ():
             droppable = [factor for factor in droppable if not _has_edge(factor, values, instance)]
         return [factor for factor in found if factor not in droppable]
     return found

@@ -19,9 +19,9 @@ from ..._algebra.domain import Domain, powers_of
 from ..._algebra.field import coefficients, tidy
 from ..._algebra.fractions import partial_fractions, rational_integral
 from ..._algebra.neat import plain_logarithms
-from ..._algebra.symbols import X, z
+from ..._algebra.symbols import ExpTail, PowerTail, X, z
 from ..._errors import InvalidInputError, NoClosedFormError
-from ..._nodes.node import Node
+from ..._nodes.node import Node, descendants
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import Real, compare
 from ..._numerics.solver.values import greens
@@ -97,7 +97,7 @@ def _real_pole(node: Node, term: _Term, domain: Domain) -> sp.Expr:
     thresholds = [*projected(features, variables[::-1]), *switches(features)]
     points = [
         (point, instance)
-        for values, instance in instances(node, domain, thresholds)
+        for values, instance in instances(node, domain, thresholds, features)
         for point in extended(values, features, variables, domain)
     ]
     if edges is None and not all(_is_beyond(term.pole.xreplace(values), instance) for values, instance in points):
@@ -163,8 +163,11 @@ def _mirrors(pole: sp.Expr, other: sp.Expr) -> bool:
 
 
 def _known(node: Node, name: str) -> sp.Expr | None:
+    """A transform of an elementary law. An integral of any other could not be confirmed in seconds."""
+    formulas = (formula for part in descendants(node) if (formula := part.stated()) is not None)
     with contextlib.suppress(NoClosedFormError):
-        return closed_form(node, name)
+        if not any(formula.has(sp.Integral, PowerTail, ExpTail, sp.Piecewise) for formula in formulas):
+            return closed_form(node, name)
     return None
 
 
@@ -209,6 +212,26 @@ def _logarithms(node: Node, argument: sp.Expr, domain: Domain) -> sp.Expr:
 
 
 def mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
+    """A symbol of the function that may be 0 gets a case for that, since a pole then moves to 0 or to infinity."""
+    inner = (
+        part.args[0]
+        for part in body.atoms(sp.log, sp.Pow)
+        if part.has(X) and not (part.is_Pow and part.exp.is_positive)
+    )
+    movers = set().union(*(part.free_symbols for part in inner)) - node.symbols - {X}
+    formula = _mean(node, body, domain)
+    for symbol in sorted((s for s in movers if s.is_zero is None and not node.point_masses), key=sp.default_sort_key):
+        special = sp.nan
+        if not (function := body.xreplace({symbol: sp.S.Zero})).has(sp.nan, sp.zoo):
+            with contextlib.suppress(NoClosedFormError, InvalidInputError):
+                special = _mean(node, function, domain)
+        formula = sp.Piecewise(
+            (special, sp.Eq(symbol, 0)), *(formula.args if formula.is_Piecewise else [(formula, True)])
+        )
+    return formula
+
+
+def _mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
     if masses := node.point_masses:
         if (total := sp.Add(*(mass * body.subs(X, position) for position, mass in masses))).has(sp.zoo, sp.nan, sp.I):
             raise InvalidInputError("the mean does not exist: the function is not real and finite at an atom; shift it")

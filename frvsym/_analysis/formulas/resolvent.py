@@ -13,7 +13,6 @@ from sympy.core.function import AppliedUndef
 from ..._algebra import series
 from ..._algebra.crossing import Crossing
 from ..._algebra.domain import Domain, powers_of
-from ..._algebra.eliminate import degree
 from ..._algebra.expand import LOG, expansion
 from ..._algebra.field import coefficients, tidy
 from ..._algebra.neat import neat
@@ -92,7 +91,8 @@ def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Br
     equation, found = polynomial_in(node, G), []
     simple = [part for part, power in powers_of(equation.xreplace({z: pole})) if power == 1 and part.has(G)]
     for terms in (coefficients(part, G)[0] for part in simple):
-        if forms := _roots(terms, domain):
+        # Ferrari's formula would fill pages, and take a minute to confirm.
+        if (len(terms) <= 4 or all(term == 0 for term in terms[1::2])) and (forms := _roots(terms, domain)):
             taylor = _implicitly(equation, pole, count)
             found += [Branch(form, taylor, _putting(terms, k, domain)) for k, form in enumerate(forms)]
     return found
@@ -100,6 +100,8 @@ def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Br
 
 def taylor_of(green: sp.Expr, pole: sp.Expr, count: int) -> list[sp.Expr]:
     """Of a closed G, which may be 0/0 at the point."""
+    if green.has(sp.Piecewise):
+        raise NoClosedFormError("G has two forms, according to a sign; declare it, as in Symbol('a', positive=True)")
     derivatives = [green.diff(z, k).subs(z, pole) / math.factorial(k) for k in range(count)]
     if pole != 0 and not any(term.has(sp.nan, sp.zoo) for term in derivatives):
         return derivatives
@@ -139,14 +141,6 @@ def _from_inverse(node: Node, count: int) -> list[sp.Expr]:
 
 def branches(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Branch]:
     """At a real point."""
-    with contextlib.suppress(TooLargeError, NoClosedFormError):  # Ferrari's formula would fill pages.
-        if (
-            node.sign_hint(1)
-            and domain.sign(pole) == -1
-            and is_algebraic(node)
-            and degree(polynomial_in(node, G), G) > 3
-        ):
-            return [_crossing(node, pole, count, domain)]
     with contextlib.suppress(TooLargeError):
         if is_algebraic(node) and (found := _algebraic(node, pole, count, domain)):
             return found

@@ -7,7 +7,9 @@ further symbol into cells, and every cell gets a point.
 
 from __future__ import annotations
 
+import collections
 import contextlib
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -19,11 +21,12 @@ from ..._algebra.crossing import Crossing
 from ..._algebra.domain import Domain, powers_of
 from ..._algebra.eliminate import meeting_factors
 from ..._algebra.field import coefficients
-from ..._errors import NoClosedFormError, TooLargeError
+from ..._errors import InvalidInputError, NoClosedFormError, TooLargeError
 from ..._nodes.node import Node
 from ..._numerics.axis.reals import ZERO, Real, between, distinct
 from ..._numerics.axis.roots import polynomial_roots
-from ..regimes import Values, regimes
+from ..regimes import Values, allowed, instance_at, regimes
+from .explore import explored
 
 #: The accuracy of the solver's values, and the agreement with them that confirms a formula.
 BITS, _AGREEMENT = 48, 40
@@ -31,6 +34,16 @@ BITS, _AGREEMENT = 48, 40
 _WORKING = 640
 #: Where in its cell a point is put. Two branches are not equal at such a place by symmetry.
 _SHARE = 0.3713
+#: Each regime costs a numeric law, which takes up to a tenth of a second.
+_MOST_REGIMES = 160
+_MOST_SLOPES = 3
+
+
+@functools.lru_cache(maxsize=256)
+def _repeated(expr: sp.Expr) -> list[sp.Expr]:
+    """Its parts that occur more than once, each after those inside it. Ferrari's formula is mostly such parts."""
+    counts = collections.Counter(part for part in sp.postorder_traversal(expr) if part.is_Add or part.is_Pow)
+    return [] if expr.has(Crossing) else [part for part, count in counts.items() if count > 1]
 
 
 def evaluated(expr: sp.Expr, values: Values) -> acb:
@@ -40,7 +53,10 @@ def evaluated(expr: sp.Expr, values: Values) -> acb:
         with precision(2 * BITS):
             return ball(expr.xreplace(values))
     with precision(_WORKING):
-        return ball(expr, {symbol: ball(value) for symbol, value in values.items()})
+        known = {symbol: ball(value) for symbol, value in values.items()}
+        for part in _repeated(expr):
+            known[part] = ball(part, known)
+        return ball(expr, known)
 
 
 def agrees(found: acb, expected: acb | arb, floor: arb | int = 0) -> bool:
@@ -80,12 +96,33 @@ def projected(features: Sequence[sp.Expr], variables: Sequence[sp.Symbol], stric
     return list(features)
 
 
-def instances(node: Node, domain: Domain, thresholds: Sequence[sp.Expr]) -> list[tuple[Values, Node]]:
+def instances(
+    node: Node, domain: Domain, thresholds: Sequence[sp.Expr], probes: Sequence[sp.Expr] = ()
+) -> list[tuple[Values, Node]]:
+    """Along the lines through a generic point, and wherever the ``probes`` take a further combination of signs.
+
+    A formula that is right by construction needs no probes. One whose branch is read from the solver does.
+    """
     own = [part for part in thresholds if part.free_symbols <= node.symbols]
     found = [(values, instance) for values, instance in regimes(node, cuts=own) if domain.holds(values)]
     if not found:
         raise NoClosedFormError("no valid values of the symbols were found at which to confirm a formula")
+    if len(node.symbols) < 2 or not probes:
+        return found
+    symbols = sorted(node.symbols.union(*(probe.free_symbols for probe in probes)), key=sp.default_sort_key)
+    points = {tuple((s, point[s]) for s in found[0][0]): None for point in explored(symbols, probes, domain)}
+    if len(points) > _MOST_REGIMES:
+        raise NoClosedFormError(f"the symbols have {len(points)} regimes, and the limit is {_MOST_REGIMES}")
+    for values in (values for values in points if allowed(dict(values)) and domain.holds(dict(values))):
+        with contextlib.suppress(InvalidInputError):
+            found.append((dict(values), instance_at(node, values)))
     return found
+
+
+def with_slopes(features: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """With their derivatives, whose signs tell apart the cells in which a polynomial has one sign (Thom's lemma)."""
+    polynomials = ((f, v) for f in features for v in variables if f.is_polynomial(v))
+    return factors([*features, *(f.diff(v, k) for f, v in polynomials for k in range(1, _MOST_SLOPES + 1))])
 
 
 def zeros(feature: sp.Expr, variable: sp.Symbol) -> list[Real]:

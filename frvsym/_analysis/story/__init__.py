@@ -1,0 +1,1 @@
+"""The argument from a law's ingredients to its equation, as sentences and equalities. ``_display`` sets them."""

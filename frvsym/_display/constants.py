@@ -1,0 +1,89 @@
+"""Short names for the constants and the repeated parts of a formula."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+
+import sympy as sp
+
+from .._algebra.field import Field
+from .._algebra.symbols import G, M, Variable, z
+
+Names = list[tuple[sp.Symbol, sp.Expr]]
+
+_NAME = re.compile(r"(gamma|a|kappa)(_\d+)?")
+
+
+def is_unknown(symbol: sp.Symbol) -> bool:
+    return symbol in (z, M, G) or isinstance(symbol, sp.Dummy | Variable) or str(symbol).startswith("omega")
+
+
+def _of_polynomial(expr: sp.Expr) -> list[sp.Expr]:
+    field = Field([expr])
+    monomials = field(expr).top.monoms()
+    counts = {v: sum(bool(m[k]) for m in monomials) for k, v in enumerate(field.variables)}
+    short = {c for c in counts if c.is_Atom or (c.is_Pow and c.base.is_Atom)}
+    return [c for c, count in counts.items() if c not in short and (count > 1 or isinstance(c, sp.Integral))]
+
+
+def _of_formulas(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+    parts = [part for expr in exprs for part in sp.preorder_traversal(expr) if isinstance(part, sp.Expr)]
+    named = [c for c in parts if isinstance(c, sp.Integral) or (isinstance(c, sp.coth) and parts.count(c) > 1)]
+    # The ends of an interval, as in log((z - a)/(z - b)), would otherwise stack fraction on fraction.
+    sums = (sum_ for part in parts if isinstance(part, sp.log) for sum_ in part.atoms(sp.Add) if sum_.has(z, M, G))
+    ends = (term for sum_ in sums for term in sum_.args if sp.count_ops(term) > 3)
+    named += [-term if term.could_extract_minus_sign() else term for term in ends]
+    named += [c for c in parts if c.is_Pow and c.exp == sp.S.Half and not c.base.is_Atom and parts.count(c) > 2]
+    return sorted({c for c in named if not any(map(is_unknown, c.free_symbols))}, key=sp.default_sort_key)
+
+
+class Glossary:
+    """The names that have been given, and those that are not free to give."""
+
+    def __init__(self, exprs: Sequence[sp.Expr], taken: Iterable[str] = ()) -> None:
+        self._taken = {*taken, *(symbol.name for expr in exprs for symbol in expr.atoms(sp.Symbol))}
+        self.names: Names = []
+
+    def fresh(self, wished: str, numbered: bool = False) -> sp.Symbol:
+        names = itertools.chain([wished] * (not numbered), (f"{wished}_{k}" for k in itertools.count(1)))
+        self._taken.add(name := next(name for name in names if name not in self._taken))
+        return sp.Symbol(name)
+
+    def letter(self, letters: str) -> str:
+        """One that can carry any subscript."""
+        heads = {name.split("_")[0] for name in self._taken}
+        more = (f"{letters[0]}{letter}" for letter in itertools.cycle("abcdefghijklmnopqrstuvwxyz"))
+        self._taken.add(found := next(name for name in itertools.chain(letters, more) if name not in heads))
+        return found
+
+    def add(self, exprs: Sequence[sp.Expr], polynomial: bool) -> Names:
+        """Names the constants that are repeated, or long, enough to deserve it, and gives those that are new."""
+        known, count = {value for _, value in self.names}, len(self.names)
+        for constant in _of_polynomial(exprs[0]) if polynomial else _of_formulas(exprs):
+            if constant not in known:
+                wished = "gamma" if isinstance(constant, sp.coth) else "a" if isinstance(constant, sp.exp) else "kappa"
+                self.names.append((self.fresh(wished, numbered=wished == "kappa"), constant))
+        return self.names[count:]
+
+
+def shortened(expr: sp.Expr, names: Names) -> sp.Expr:
+    short = {side * value: side * name for name, value in names for side in (1, -1)}
+    for name, value in names:
+        for part in expr.atoms(sp.exp) if isinstance(value, sp.exp) else ():
+            short |= {part: name**power} if (power := part.exp / value.exp).is_Integer else {}
+    return expr.xreplace(short)
+
+
+def may_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name.replace("γ", "gamma")))
+
+
+def constant_named(exprs: Sequence[sp.Expr], polynomial: bool, name: str) -> sp.Expr | None:
+    """The constant that the display calls so. γ is coth(1/τ) even where it occurs too seldom to be named."""
+    if not may_name(name := name.replace("γ", "gamma")):
+        return None
+    named = {symbol.name: value for symbol, value in Glossary(exprs).add(exprs, polynomial)}
+    tangents = {part for expr in exprs for part in expr.atoms(sp.coth) if not any(map(is_unknown, part.free_symbols))}
+    return named.get(name, tangents.pop() if name == "gamma" and len(tangents) == 1 else None)

@@ -150,7 +150,7 @@ class BranchSolver:
     def density(self, x: object, /, *unnamed: object, **parameters: object) -> numbers.Number:
         """The density of the continuous part at real x, from that root. A sequence of points gives a list.
 
-        It is exactly 0 off the support and infinite at a pole, like :meth:`Law.density`.
+        It is exactly 0 off the support and infinite at a pole, like :meth:`Law.density`. The parameters go by name.
 
         >>> solver = frv.marchenko_pastur(sp.Symbol("r")).equation().solver(dps=10)
         >>> [str(value) for value in solver.density([0, 1, 5], r="1/4")]
@@ -160,6 +160,8 @@ class BranchSolver:
 
     def path(self, z: object, /, *unnamed: object, **parameters: object) -> list[tuple[numbers.Number, numbers.Number]]:
         """The ``(point, root)`` pairs that the tracker passes, from far away to z, each to ``dps`` digits.
+
+        The parameters go by name.
 
         >>> path = frv.semicircle().equation("G").solver(dps=10).path(3)
         >>> round(abs(path[0][0] * path[0][1]), 2), str(path[-1][1])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import functools
+import inspect
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -20,7 +21,7 @@ from ._display.typeset import PAGE_WIDTH
 from ._errors import FrvError, InvalidInputError, NoConvergenceError
 from ._law import Law
 from ._optional import optional
-from ._parse import parse, read
+from ._parse import LAWS, METHODS, parse, read
 from ._progress import show_progress
 from ._questions.formulas import has_symbols
 
@@ -42,11 +43,22 @@ class _Parser(argparse.ArgumentParser):
         return super()._parse_optional(argument)
 
 
+def _laws() -> str:
+    def call(name: str) -> str:
+        own = inspect.signature(LAWS[name]).parameters.values()
+        return f"  {name}({', '.join(p.name if p.default is p.empty else f'{p.name}={p.default}' for p in own)})"
+
+    lead = 'MODEL is written as in Python, such as "wishart(r, W=ewma(5))".\nUnknown names are parameters.'
+    methods = f"Laws combine with + - * /, and have the methods {', '.join(METHODS)}."
+    return "\n".join([lead, methods, "", "laws:", *map(call, sorted(LAWS))])
+
+
 def _parser() -> _Parser:
     parser = _Parser(
         prog="frvsym",
         description="Derive the equation of a random matrix's spectrum, and solve it to any precision.",
-        epilog='MODEL is written as in Python, such as "wishart(r, W=ewma(5))". Unknown names are parameters.',
+        epilog=_laws(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"frvsym {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -92,6 +104,7 @@ def _parser() -> _Parser:
     plot = command("plot", "draw the density to a file", digits=False, latex=False)
     plot.add_argument("file", nargs="?", metavar="FILE", help="such as density.png or density.pdf")
     plot.add_argument("-o", "--output", metavar="FILE", help="the same as FILE")
+    plot.add_argument("--log", action="store_true", default=None, help="logarithmic axes")
     plot.add_argument("--simulate", type=int, metavar="N", help="add the histogram of simulated N x N matrices")
     return parser
 
@@ -224,7 +237,7 @@ def _plot(law: Law, options: argparse.Namespace) -> Iterator[str]:
     if options.simulate is not None:
         size = exact.integer(options.simulate, "--simulate", 1)
         values = law.sample_eigenvalues(size, samples=min(200, max(1, 4000 // size)), seed=0)
-    law.plot(values, figure.subplots())
+    law.plot(values, figure.subplots(), log=options.log)
     figure.savefig(path, dpi=150)
     yield f"wrote {path}"
 

@@ -65,13 +65,17 @@ def _weights(weights: object, count: int, of: str) -> tuple[tuple[sp.Expr, ...] 
 
 @_constructor
 def identity() -> Law:
-    """The identity matrix."""
+    """The identity matrix.
+
+    >>> frv.identity().atoms()
+    {1: 1}
+    """
     return Law._make(lambda: IDENTITY, "identity")
 
 
 @_constructor
 def discrete(values: object, weights: object = None) -> Law:
-    """A matrix with these eigenvalues, in proportions ``weights`` (equal by default), which are normalised.
+    """A matrix with the eigenvalues ``values``, in proportions ``weights`` (equal by default), which are normalised.
 
     >>> frv.discrete([1, 3], [3, 1]).atoms()
     {1: 3/4, 3: 1/4}
@@ -83,7 +87,11 @@ def discrete(values: object, weights: object = None) -> Law:
 
 @_constructor
 def projector(r: object) -> Law:
-    """A projector onto the fraction r of the space."""
+    """A projector onto the fraction r of the space.
+
+    >>> frv.projector("1/4").atoms()
+    {0: 3/4, 1: 1/4}
+    """
     share = exact.nonnegative(r, "r")
     if violated(1 - share, closed=True):
         raise InvalidInputError(f"r is the projector's share of the space, so it must be at most 1, but it is {share}")
@@ -92,7 +100,11 @@ def projector(r: object) -> Law:
 
 @_constructor
 def semicircle(variance: object = 1) -> Law:
-    """Wigner's law on [-2σ, 2σ], with σ² the variance."""
+    """Wigner's law on [-2σ, 2σ], with σ² the variance.
+
+    >>> frv.semicircle(4).support()
+    [(-4.0, 4.0)]
+    """
     value = exact.nonnegative(variance, "variance")
     node = elementary.constant(value) if value == 0 else elementary.Semicircle(value)
     return Law._make(lambda: node, "semicircle", *([] if value == 1 else [value]))
@@ -100,14 +112,22 @@ def semicircle(variance: object = 1) -> Law:
 
 @_constructor
 def marchenko_pastur(r: object) -> Law:
-    """The sample covariance of white noise, with r = N/T and mean 1. For r > 1 it has mass 1 - 1/r at 0."""
+    """The sample covariance of white noise, with r = N/T and mean 1. For r > 1 it has mass 1 - 1/r at 0.
+
+    >>> frv.marchenko_pastur(sp.Symbol("r")).moments(3)
+    [1, r + 1, r**2 + 3*r + 1]
+    """
     ratio = exact.nonnegative(r, "r")
     return Law._make(lambda: IDENTITY if ratio == 0 else Wishart(ratio, IDENTITY, IDENTITY), "marchenko_pastur", ratio)
 
 
 @_constructor
 def inverse_wishart(r: object) -> Law:
-    """1 - r times the inverse of ``marchenko_pastur(r)``, for r < 1. It has mean 1 and variance r/(1 - r)."""
+    """1 - r times the inverse of ``marchenko_pastur(r)``, for r < 1. It has mean 1 and variance r/(1 - r).
+
+    >>> frv.inverse_wishart("1/3").variance()
+    1/2
+    """
     ratio = exact.nonnegative(r, "r")
     if violated(1 - ratio):
         raise InvalidInputError(f"r must be below 1 for the inverse to have a mean, but it is {ratio}")
@@ -116,20 +136,32 @@ def inverse_wishart(r: object) -> Law:
 
 @_constructor
 def arcsine() -> Law:
-    """The law of cos p for uniform p, on [-1, 1]."""
+    """The law of cos p for uniform p, on [-1, 1].
+
+    >>> frv.arcsine().moments(4)
+    [0, 1/2, 0, 3/8]
+    """
     return Law._make(elementary.Arcsine, "arcsine")
 
 
 @_constructor
 def uniform(a: object, b: object) -> Law:
-    """Eigenvalues spread evenly over [a, b]."""
+    """Eigenvalues spread evenly over [a, b].
+
+    >>> frv.uniform(1, 3).density(2)
+    0.5
+    """
     low, high = exact.parameter(a, "a"), exact.parameter(b, "b")
     return Law._make(lambda: elementary.Uniform(low, high), "uniform", low, high)
 
 
 @_constructor
 def cauchy(scale: object = 1) -> Law:
-    """The law with density scale/(π(x² + scale²)). It has no moments."""
+    """The law with density scale/(π(x² + scale²)). It has no moments.
+
+    >>> frv.cauchy(2).quantile(0.75, dps=5)
+    2.0000
+    """
     width = exact.positive(scale, "scale")
     return Law._make(lambda: elementary.Cauchy(width), "cauchy", *([] if width == 1 else [width]))
 
@@ -150,7 +182,7 @@ def from_matrix(matrix: object) -> Law:
 
 @_constructor
 def arbitrary(name: str) -> Law:
-    """An unspecified law. Named "C", it stands in equations as M_C or N_C, and in moments as m_C_1, m_C_2, ...
+    """An unspecified law. With the ``name`` "C", it is M_C or N_C in equations, and has the moments m_C_1, m_C_2, ...
 
     >>> frv.wishart(sp.Symbol("r"), C=frv.arbitrary("C")).equation()
     M = M_C(z/(M*r + 1))
@@ -174,7 +206,7 @@ def _blaming_floats(rounded: bool) -> Iterator[None]:
 
 @_constructor
 def from_transform(name: str, expr: object) -> Law:
-    """The law with this transform "G", "M", "B", "R", "N" or "S", written in ``frv.z``.
+    """The law whose transform ``name``, one of "G", "M", "B", "R", "N" and "S", is ``expr``, written in ``frv.z``.
 
     The formula is a germ: G and M are read at large positive z, the others at small positive z, and it is
     continued analytically from there, so the branches of its roots and logarithms need no care.
@@ -191,7 +223,7 @@ def from_transform(name: str, expr: object) -> Law:
 
 @_constructor
 def from_equation(equation: object, unknown: str | sp.Symbol = M, moments: object = ()) -> Law:
-    """The law whose M, or G, solves an equation: a sympy expression that equals zero, an ``Eq``, or a law's own.
+    """The law whose M or G, the ``unknown``, solves an equation: an expression that equals 0, an ``Eq``, or a law's.
 
     Solutions that no probability law has are dropped. If several remain, this raises
     ``AmbiguousBranchError``, and ``moments``, the first few from the mean on, chooses among them.
@@ -224,7 +256,11 @@ def from_equation(equation: object, unknown: str | sp.Symbol = M, moments: objec
 
 @_constructor
 def exponential_decay(tau: object = None, *, gamma: object = None) -> Law:
-    """The auto-covariance exp(-|a - b|/τ), given by τ or by γ = coth(1/τ). τ = 0 is the identity."""
+    """The auto-covariance exp(-|a - b|/τ), given by ``tau``, or by ``gamma`` = coth(1/τ). τ = 0 is the identity.
+
+    >>> frv.exponential_decay(sp.Symbol("tau")).moments(2)
+    [1, coth(1/tau)]
+    """
     if (tau is None) == (gamma is None):
         raise InvalidInputError("give exactly one of tau and gamma = coth(1/tau)")
     if gamma is not None:
@@ -239,7 +275,11 @@ def exponential_decay(tau: object = None, *, gamma: object = None) -> Law:
 
 @_constructor
 def arma(ar: object = (), ma: object = (), variance: object = 1) -> Law:
-    """The auto-covariance of x_t = Σ ar_k x_{t-k} + e_t + Σ ma_k e_{t-k}, with ``variance`` that of e."""
+    """The auto-covariance of x[t] = Σ ar[k] x[t-k] + e[t] + Σ ma[k] e[t-k], for k from 1; e has this ``variance``.
+
+    >>> frv.arma(ar=[0.5]).mean()
+    4/3
+    """
     poles, zeros, scale = (exact.parameters(ar, "ar"), exact.parameters(ma, "ma"), exact.positive(variance, "variance"))
     return Law._make(
         lambda: toeplitz.arma(poles, zeros, scale), "arma", poles, zeros, variance=None if scale == 1 else scale
@@ -259,35 +299,55 @@ def stationary(symbol: Callable[[sp.Expr], object]) -> Law:
 
 @_constructor
 def delay(lag: int = 1) -> Law:
-    """The symmetrised delay by a fixed lag. Its spectrum is the arcsine law, and its symbol is cos(lag·p)."""
+    """The symmetrised delay by a fixed lag. Its spectrum is the arcsine law, and its symbol is cos(lag·p).
+
+    >>> frv.delay(3).support()
+    [(-1.0, 1.0)]
+    """
     steps = exact.integer(lag, "lag", 1, MAX_LAG)
     return Law._make(lambda: toeplitz.Delay(steps), "delay", *([] if steps == 1 else [steps]))
 
 
 @_constructor
 def block_delay(blocks: int) -> Law:
-    """The symmetrised delay by T/blocks, with eigenvalues cos(πk/(blocks + 1))."""
+    """The symmetrised delay by T/blocks, with eigenvalues cos(πk/(blocks + 1)).
+
+    >>> frv.block_delay(2).atoms()
+    {-1/2: 1/2, 1/2: 1/2}
+    """
     count = exact.integer(blocks, "blocks", 2, MAX_BLOCKS)
     return Law._make(lambda: toeplitz.block_delay(count), "block_delay", count)
 
 
 @_constructor
 def ewma(beta: object) -> Law:
-    """Weights ∝ exp(-β t) for the age t in [0, 1], with mean 1; β = T(1 - α). β = 0 is the identity."""
+    """Weights ∝ exp(-βt) for the age t in [0, 1], with mean 1. ``beta`` is T(1 - α), and 0 gives the identity.
+
+    >>> frv.ewma(sp.Symbol("beta")).moments(2)
+    [1, beta*coth(beta/2)/2]
+    """
     rate = exact.nonnegative(beta, "beta")
     return Law._make(lambda: IDENTITY if rate == 0 else profiles.Ewma(rate), "ewma", rate)
 
 
 @_constructor
 def power_weights(nu: object) -> Law:
-    """Weights ∝ t^-ν for the age t in [0, 1], with mean 1. It needs ν < 1."""
+    """Weights ∝ t^-nu for the age t in [0, 1], with mean 1. It needs nu < 1.
+
+    >>> frv.power_weights(0.25).support()
+    [(0.75, inf)]
+    """
     power = exact.parameter(nu, "nu")
     return Law._make(lambda: profiles.power_weights(power), "power_weights", power)
 
 
 @_constructor
 def log_weights(span: object) -> Law:
-    """Weights ∝ log(span/t) for the age t in [0, 1], with mean 1; the paper's τ₀ is span·T. It needs span ≥ 1."""
+    """Weights ∝ log(span/t) for the age t in [0, 1], with mean 1; the paper's τ₀ is span·T. It needs span ≥ 1.
+
+    >>> frv.log_weights(1).moments(3)
+    [1, 2, 6]
+    """
     value = exact.positive(span, "span")
     return Law._make(lambda: profiles.LogWeights(value), "log_weights", value)
 
@@ -305,7 +365,11 @@ def weights(function: Callable[[sp.Expr], object]) -> Law:
 
 @_constructor
 def mixture(laws: object, weights: object = None) -> Law:
-    """A block-diagonal matrix, whose blocks take the shares ``weights`` (equal by default) of its size."""
+    """A block-diagonal matrix, whose blocks are ``laws``, and take the shares ``weights`` (equal by default).
+
+    >>> frv.mixture([frv.semicircle(), 5 * frv.identity()], [3, 1]).atoms()
+    {5: 1/4}
+    """
     blocks = tuple(exact.sequence(laws, "laws"))
     nodes = [_node(block if block is not None else 0, "every entry of laws") for block in blocks]
     given, shares = _weights(weights, len(blocks), "laws")
@@ -352,7 +416,7 @@ def lagged_wishart(
 ) -> Law:
     """The symmetrised lagged covariance R D Rᵀ/T, where D is ``delay(lag)``, or ``block_delay(blocks)``.
 
-    The other arguments are those of :func:`wishart`. With ``assume_free=True``, D and A are treated as free.
+    r, C and A are as in :func:`wishart`. With ``assume_free=True``, D and A are treated as free.
     That is the paper's formula, and it does not describe returns that are correlated in time.
 
     >>> frv.lagged_wishart(0.2, A=frv.exponential_decay(2)).moments(1)

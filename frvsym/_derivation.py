@@ -52,7 +52,11 @@ def _ingredients(node: Node) -> Iterator[Node]:
 class Derivation(Sequence[Step]):
     """The steps from a law's ingredients to its equation. Get one from :meth:`Law.derivation`.
 
-    Each step has a ``rule``, a ``subject``, and the resulting ``system`` of expressions that equal zero.
+    It prints as the whole argument, in a terminal, in a notebook or as LaTeX. As a sequence it has one step for each
+    matrix, with a ``rule``, a ``subject``, and the resulting ``system`` of expressions that equal zero.
+
+    >>> frv.wishart(sp.Symbol("r")).derivation()[-1].system
+    (M**2*r + M*(r - z + 1) + 1,)
     """
 
     __module__ = "frvsym"
@@ -105,9 +109,12 @@ class Derivation(Sequence[Step]):
         standalone: bool = False,
         digits: int | None = None,
     ) -> str:
-        """The steps as paragraphs and displays, with the options of :meth:`SpectralEquation.latex`.
+        """Paragraphs and displays. ``width``, ``standalone`` and ``digits`` are as in :meth:`SpectralEquation.latex`.
 
         The label goes on the final equation.
+
+        >>> "Step 2." in frv.wishart(0.2, A=frv.exponential_decay(2)).derivation().latex(width=230)
+        True
         """
         text = steps.paragraphs(self._story, label, width, exact.digits(digits, "digits"))
         return typeset.document(text, width) if standalone else text

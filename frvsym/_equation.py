@@ -61,40 +61,70 @@ class SpectralEquation:
 
     @property
     def expr(self) -> sp.Expr:
-        """The expression that equals zero. If there are :attr:`auxiliary` unknowns, the first of :attr:`system`."""
+        """The expression that equals zero. If there are :attr:`auxiliary` unknowns, the first of :attr:`system`.
+
+        >>> frv.semicircle().equation("G").expr
+        G**2 - G*z + 1
+        """
         return self._system[0]
 
     @property
     def unknown(self) -> sp.Symbol:
-        """``frv.M``, ``frv.G``, or a plain symbol named B, R, N or S. Its argument is ``frv.z``."""
+        """``frv.M``, ``frv.G``, or a plain symbol named B, R, N or S. Its argument is ``frv.z``.
+
+        >>> frv.semicircle().equation("R").unknown
+        R
+        """
         return self._unknown
 
     @property
     def system(self) -> tuple[sp.Expr, ...]:
-        """All the expressions that equal zero: one more than there are :attr:`auxiliary` unknowns."""
+        """All the expressions that equal zero: one more than there are :attr:`auxiliary` unknowns.
+
+        >>> len((frv.ewma(1) + frv.ewma(2)).equation(eliminate=False).system)
+        2
+        """
         return self._system
 
     @property
     def auxiliary(self) -> tuple[sp.Symbol, ...]:
-        """The unknowns that were not eliminated; usually none."""
+        """The unknowns that were not eliminated; usually none.
+
+        >>> (frv.ewma(1) + frv.ewma(2)).equation().auxiliary
+        (omega_1,)
+        """
         return self._auxiliary
 
     @property
     @exclusive
     def degree(self) -> int | None:
-        """The degree in the unknown, or None if the equation is not a polynomial."""
+        """The degree in the unknown, or None if the equation is not a polynomial.
+
+        >>> frv.lagged_wishart(0.5).equation().degree
+        4
+        """
         return degree(self.expr, self._unknown) if self._polynomial else None
 
     @exclusive
     def subs(self, *substitutions: object) -> SpectralEquation:
-        """The minimal equation of the law with these parameters; see :meth:`Law.subs`."""
+        """The minimal equation of the law after these substitutions, which are as in :meth:`Law.subs`.
+
+        >>> frv.wishart(sp.Symbol("r")).equation().subs({"r": 1})
+        M**2 - (z - 2)*M + 1 = 0
+        """
         return SpectralEquation(substituted(self._law, substitutions, self._constant), self._unknown, self._eliminate)
 
     def _constant(self, name: object) -> sp.Expr | None:
         return constants.constant_named(self._system, self._polynomial, str(name))
 
     def solve(self, z: object, dps: int | None = None) -> Answer:
-        """The physical root at z, or at an array of points; on the real axis, its limit from above."""
+        """The physical root at z, or at an array of points; on the real axis, its limit from above.
+
+        ``dps`` is the number of correct digits.
+
+        >>> frv.semicircle().equation("G").solve(2.5, dps=5)
+        0.50000
+        """
         self._require_green("solve")
         self._law._numeric("solve")
         question = _evaluate.green if self._unknown == G else _evaluate.moment
@@ -112,10 +142,13 @@ class SpectralEquation:
 
     @exclusive
     def roots(self, z: object, dps: int | None = None) -> Answer:
-        """All roots of a polynomial equation, the physical one first.
+        """All roots of a polynomial equation at z, the physical one first. ``dps`` is the number of correct digits.
 
         For one point this is a list. For an array of points it is an array with one more axis. Where the
         leading coefficient vanishes, the roots that have gone to infinity are infinite.
+
+        >>> frv.semicircle().equation("G").roots(2.5, dps=5)
+        [0.50000, 2.0000]
         """
         self._require_green("roots")
         if not self._polynomial:

@@ -2,19 +2,36 @@
 
 
 class FrvError(Exception):
-    """Base of every error that frvsym raises on purpose."""
+    """Base of every error that frvsym raises on purpose.
+
+    >>> try:
+    ...     frv.wishart(-1)
+    ... except frv.FrvError as error:
+    ...     print(error)
+    r must not be negative, but it is -1
+    """
 
     __module__ = "frvsym"
 
 
 class InvalidInputError(FrvError, ValueError):
-    """An argument is outside its domain, or the question has no answer for this law."""
+    """An argument is outside its domain, or the question has no answer for this law.
+
+    >>> frv.cauchy().mean()
+    Traceback (most recent call last):
+    frvsym.InvalidInputError: the moment of order 1 does not exist...
+    """
 
     __module__ = "frvsym"
 
 
 class NoClosedFormError(FrvError):
-    """The requested formula does not exist in closed form. Numerics still work."""
+    """The requested formula does not exist in closed form. Numerics still work.
+
+    >>> frv.wishart(0.2, W=frv.ewma(1)).transform("G")
+    Traceback (most recent call last):
+    frvsym.NoClosedFormError: the G transform of this law has no closed form...
+    """
 
     __module__ = "frvsym"
 
@@ -24,18 +41,34 @@ class NoFormulaError(InvalidInputError, NoClosedFormError):
 
 
 class AmbiguousBranchError(FrvError):
-    """Several answers are equally valid, and the caller must say which one is meant."""
+    """Several answers are equally valid, and the caller must say which one is meant.
+
+    >>> G, z = frv.G, frv.z
+    >>> frv.from_equation((G**2 - z*G + 1) * (2*G**2 - z*G + 1))
+    Traceback (most recent call last):
+    frvsym.AmbiguousBranchError: 2 probability laws solve the equation...
+    """
 
     __module__ = "frvsym"
 
 
 class NoConvergenceError(FrvError):
-    """A number could not be obtained to the requested accuracy, so none is returned."""
+    """A number could not be obtained to the requested accuracy, so none is returned.
+
+    >>> frv.wishart(1).density_enclosure(4)
+    Traceback (most recent call last):
+    frvsym.NoConvergenceError: there is no proof of the density at 4...
+    """
 
     __module__ = "frvsym"
 
 
 class TooLargeError(FrvError):
-    """The request is past one of the stated limits."""
+    """The request is past one of the stated limits.
+
+    >>> frv.semicircle().moments(1000)
+    Traceback (most recent call last):
+    frvsym.TooLargeError: n is past the limit of 200; ask for less
+    """
 
     __module__ = "frvsym"

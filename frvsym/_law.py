@@ -22,7 +22,7 @@ from ._analysis.spectrum import spectrum
 from ._analysis.transforms import NAMES, closed_form
 from ._derivation import Derivation
 from ._display.calls import Readable, Style, Typeset
-from ._display.plot import plot
+from ._display.plot.picture import plot
 from ._equation import SpectralEquation, shown_constant
 from ._errors import InvalidInputError
 from ._models.free import compression
@@ -179,28 +179,40 @@ class Law(Built):
 
     @exclusive
     def compress(self, fraction: object) -> Law:
-        """A corner of the randomly rotated matrix, of this fraction of its size, not rescaled."""
+        """A corner of the randomly rotated matrix, of this fraction of its size, not rescaled.
+
+        >>> frv.semicircle().compress("1/4").variance()
+        1/4
+        """
         share = exact.positive(fraction, "fraction")
         return Law._make(lambda: compression(self._node, share), "compress", self, share)
 
     @exclusive
     def dual(self, r: object) -> Law:
-        """From the law of c = R Rᵀ/T to that of a = Rᵀ R/N, with r = N/T: M_a(z) = r M_c(rz)."""
+        """From the law of c = R Rᵀ/T to that of a = Rᵀ R/N, with r = N/T: M_a(z) = r M_c(rz).
+
+        >>> frv.wishart("1/4").dual("1/4").atoms()
+        {0: 3/4}
+        """
         ratio = exact.positive(r, "r")
         return Law._make(lambda: dual(self._node, ratio), "dual", self, ratio)
 
     @property
     @exclusive
     def free_symbols(self) -> set[sp.Symbol]:
-        """The symbolic parameters."""
+        """The symbolic parameters.
+
+        >>> frv.wishart(sp.Symbol("r")).free_symbols
+        {r}
+        """
         return set(self._node.symbols)
 
     @exclusive
     def subs(self, *substitutions: object) -> Law:
         """Replace symbols by values, and arbitrary laws by laws, all at once.
 
-        It takes a dict, a list of pairs, or one old and one new. A symbol may be given by its name. So may a
-        constant that the equation's display names, such as "gamma". Values are checked as the constructor checks them.
+        The substitutions are a dict, a list of pairs, or one old and one new. A symbol may be given by its name, and
+        so may a constant that the equation's display names, such as "gamma". The constructors check the new values.
 
         >>> frv.wishart(0.2, A=frv.exponential_decay(sp.Symbol("tau"))).subs({"tau": 0}) == frv.wishart(0.2)
         True
@@ -240,12 +252,16 @@ class Law(Built):
         return SpectralEquation(self, read_unknown(unknown), exact.flag(eliminate, "eliminate"))
 
     def derivation(self, unknown: str | sp.Symbol = "M") -> Derivation:
-        """The steps from the ingredients to the equation, each with the rule that it uses."""
+        """The steps from the ingredients to the equation for the ``unknown``, written out for a referee.
+
+        >>> [step.rule for step in (frv.semicircle() + frv.arcsine()).derivation()]
+        ['Known transform', 'Known transform', 'Addition law']
+        """
         return Derivation(self, read_unknown(unknown))
 
     @exclusive
     def transform(self, name: str) -> sp.Expr:
-        """The transform "G", "M", "B", "R", "N" or "S" as an expression in ``frv.z``.
+        """The transform of this name, "G", "M", "B", "R", "N" or "S", as an expression in ``frv.z``.
 
         It is right as sympy evaluates it: G and M everywhere off the real axis, the others near 0.
 
@@ -256,12 +272,20 @@ class Law(Built):
 
     @exclusive
     def moments(self, n: int) -> list[sp.Expr]:
-        """The exact moments of orders 1 to n."""
+        """The exact moments of orders 1 to n.
+
+        >>> frv.semicircle().moments(6)
+        [0, 1, 0, 2, 0, 5]
+        """
         return symbolic.moments(self._node, n)
 
     @exclusive
     def free_cumulants(self, n: int) -> list[sp.Expr]:
-        """The exact free cumulants of orders 1 to n: the coefficients of R(z)."""
+        """The exact free cumulants of orders 1 to n: the coefficients of R(z).
+
+        >>> frv.wishart(sp.Symbol("r")).free_cumulants(3)
+        [1, r, r**2]
+        """
         return symbolic.free_cumulants(self._node, n)
 
     def mean(self) -> sp.Expr:
@@ -324,7 +348,13 @@ class Law(Built):
         return over_points(_evaluate.density, self, points, exact.digits(dps), executor)
 
     def green(self, z: object, dps: int | None = None, *, executor: Executor | None = None) -> Answer:
-        """G(z) = ∫ρ(x)dx/(z - x) anywhere in the plane; for real z, the limit from above."""
+        """G(z) = ∫ρ(x)dx/(z - x) anywhere in the plane; for real z, the limit from above.
+
+        ``dps`` and ``executor`` are as in :meth:`density`.
+
+        >>> frv.semicircle().green(2.5, dps=5)
+        0.50000
+        """
         self._numeric("green")
         points = read_points(z, "z", real=False)
         return over_points(_evaluate.green, self, points, exact.digits(dps), executor)
@@ -332,6 +362,8 @@ class Law(Built):
     @exclusive
     def support(self, dps: int | None = None) -> list[tuple[Answer, Answer]]:
         """The sorted ``(low, high)`` intervals of the continuous part; an unbounded one ends at infinity.
+
+        ``dps`` is the number of correct digits. With symbols in the law, the ends are formulas.
 
         >>> frv.marchenko_pastur("1/4").support(dps=5)
         [(0.25000, 2.2500)]
@@ -360,12 +392,22 @@ class Law(Built):
         return dict(spectrum(self._node).atoms)
 
     def cdf(self, x: object, dps: int | None = None) -> Answer:
-        """The share of eigenvalues that are at most x, atoms included."""
+        """The share of eigenvalues that are at most x, atoms included. ``dps`` is the number of correct digits.
+
+        >>> frv.wishart(2).cdf(0)
+        0.5
+        """
         self._numeric("cdf")
         return over_points(_evaluate.cdf, self, read_points(x, "x", real=True), exact.digits(dps))
 
     def quantile(self, q: object, dps: int | None = None) -> Answer:
-        """The least x with ``cdf(x) >= q``; for q = 0, the bottom of the spectrum."""
+        """The least x with ``cdf(x) >= q``; for q = 0, the bottom of the spectrum.
+
+        ``dps`` is the number of correct digits.
+
+        >>> frv.uniform(0, 4).quantile([0.25, 0.5])
+        array([1., 2.])
+        """
         self._numeric("quantile")
         return over_points(_evaluate.quantile, self, read_points(q, "q", real=True), exact.digits(dps))
 
@@ -373,8 +415,8 @@ class Law(Built):
     def expect(self, function: Callable[[sp.Expr], object], dps: int | None = None) -> Answer:
         """The mean of a real function of the eigenvalues, atoms included. It is called once, on a sympy symbol.
 
-        With symbols, a rational function or a logarithm gets a formula, which is NaN where it is singular on the
-        spectrum.
+        ``dps`` is the number of correct digits. With symbols, a rational function or a logarithm gets a formula,
+        which is NaN where the function is singular on the spectrum.
 
         >>> frv.wishart(0.5).expect(sp.log, dps=20)
         -0.30685281944005469058
@@ -388,18 +430,21 @@ class Law(Built):
 
     @exclusive
     def density_enclosure(self, x: object, dps: int | None = None) -> arb:
-        """A ``flint.arb`` ball that is proved to hold the density, with a radius below 10^-dps of it.
+        """A ``flint.arb`` ball that is proved to hold the density at x, with a radius below 10^-dps of it.
 
         Both the root and its branch are proved. Where there is no proof, this raises.
+
+        >>> frv.semicircle().density_enclosure(0, dps=20).str(15, radius=False)
+        '0.318309886183791'
         """
         node, bits = self._numeric("density_enclosure"), bits_for(exact.digits(dps) or 15)
         return _evaluate.density_enclosure(node, exact.parameter(exact.number(x, "x"), "x"), bits)
 
     @exclusive
     def outliers(self, spikes: object, dps: int | None = None) -> list[Answer]:
-        """For a ``wishart``: where each isolated eigenvalue of C appears, or None if the bulk hides it.
+        """For a ``wishart``: where each of the ``spikes``, isolated eigenvalues of C, appears; None if it is hidden.
 
-        With symbols each is a ``Piecewise``, which is NaN where the bulk hides it.
+        ``dps`` is the number of correct digits. With symbols each is a ``Piecewise``, which is NaN where it is hidden.
 
         >>> frv.wishart("1/4").outliers([5, 1.2], dps=5)
         [5.3125, None]
@@ -414,21 +459,64 @@ class Law(Built):
 
     @exclusive
     def sample_matrix(self, n: int, seed: draws.Seed = None) -> Array:
-        """A real symmetric n × n matrix of this kind, built from its definition and not from the theory."""
+        """A real symmetric n × n matrix of this kind, built from its definition and not from the theory.
+
+        ``seed`` is an integer or a numpy ``Generator``.
+
+        >>> frv.wishart(0.5).sample_matrix(100, seed=0).shape
+        (100, 100)
+        """
         return draws.matrix(self, n, seed)
 
     @exclusive
     def sample_eigenvalues(self, n: int, samples: int = 1, seed: draws.Seed = None) -> Array:
         """The eigenvalues of ``samples`` independent n × n matrices, as one flat array.
 
-        An eigenvalue that differs from an atom by rounding alone is put on the atom.
+        An eigenvalue that differs from an atom by rounding alone is put on the atom. ``seed`` is an integer or a
+        numpy ``Generator``.
+
+        >>> frv.wishart(0.5).sample_eigenvalues(100, samples=3, seed=0).shape
+        (300,)
         """
         return draws.eigenvalues(self, n, samples, seed)
 
-    def plot(self, eigenvalues: object = None, ax: Axes | None = None) -> Axes:
-        """Draw the density and the atoms, over a histogram of ``eigenvalues`` if given. Returns the axes."""
+    def plot(
+        self,
+        eigenvalues: object = None,
+        ax: Axes | None = None,
+        *,
+        label: str | None = None,
+        bins: object = None,
+        xlim: object = None,
+        log: bool | str | None = None,
+        **options: object,
+    ) -> Axes:
+        """Draw the density, and the atoms on an axis of their own. Returns the axes, which still rescale.
+
+        Parameters
+        ----------
+        eigenvalues : array, optional
+            Drawn as a histogram.
+        ax : matplotlib axes, optional
+        label : str, optional
+            By default, laws on the same axes are labelled by what tells them apart.
+        bins : int or array, optional
+            The histogram's number of bins, or their edges. By default each island has its own.
+        xlim : (low, high), optional
+            The range of eigenvalues to show.
+        log : bool, "x" or "y", optional
+            Logarithmic axes: both, or the one named. The default uses them where linear ones hide the spectrum.
+        **options
+            For the line, such as ``color`` or ``linestyle``.
+
+        Examples
+        --------
+        >>> ax = frv.wishart(0.2).plot(ax=frv.wishart(0.1).plot(), linestyle="--")
+        >>> [line.get_label() for line in ax.lines]
+        ['$r$ = 0.1', '$r$ = 0.2']
+        """
         self._numeric("plot")
-        return plot(self, eigenvalues, ax)
+        return plot(self, eigenvalues, ax, label, bins, xlim, log, options)
 
 
 BUILDERS.update({name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "neg")})

@@ -31,8 +31,8 @@ _MAX_BITS = 4 * exact.MAX_DIGITS
 #: What a part of a model reads as. The containers hold more of the same.
 _Value: TypeAlias = Built | sp.Basic | str | bool | tuple | list | None
 
-_METHODS = ("map", "compress", "dual", "subs", "limit")
-_LAWS: dict[str, Callable[..., Built]] = {
+METHODS = ("map", "compress", "dual", "subs", "limit")
+LAWS: dict[str, Callable[..., Built]] = {
     name: builder for name, builder in BUILDERS.items() if builder.__module__ == _constructors.__name__
 } | {"from_matrix": _constructors.from_matrix}
 _FUNCTIONS = {
@@ -172,14 +172,14 @@ class _Reader:
     def _callee(self, node: ast.AST, read: Callable[[ast.AST], _Value]) -> Callable[..., _Value]:
         match node:
             case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
-                if name in _LAWS:
-                    return _checked(_LAWS[name], name)
+                if name in LAWS:
+                    return _checked(LAWS[name], name)
                 if name in _FUNCTIONS or name in _SPECIAL:
                     return lambda *args, **keywords: _mathematical(name, args, keywords)
-                raise _unknown(name.replace(_LAMBDA, "lambda"), [*_LAWS, *_FUNCTIONS])
+                raise _unknown(name.replace(_LAMBDA, "lambda"), [*LAWS, *_FUNCTIONS])
             case ast.Attribute(value=owner, attr=name):
-                if name not in _METHODS:
-                    raise _unknown(name, list(_METHODS))
+                if name not in METHODS:
+                    raise _unknown(name, list(METHODS))
                 if isinstance(law := read(owner), Law):
                     return _checked(getattr(law, name), name)
         raise _refuse("a call of anything but a named function, or a method of a law,")
@@ -310,6 +310,6 @@ def parse(text: str) -> Law:
     """
     law = read(text)
     if not isinstance(law, Law):
-        called = f"; did you mean {law}()?" if isinstance(law, sp.Symbol) and law.name in _LAWS else ""
+        called = f"; did you mean {law}()?" if isinstance(law, sp.Symbol) and law.name in LAWS else ""
         raise InvalidInputError(f"{text[:60]!r} is not a law such as wishart(0.5){called}")
     return law

@@ -17,9 +17,11 @@ _busy = ContextVar("busy", default=False)
 
 
 def show_progress(enabled: bool) -> None:
-    """Allow or silence progress bars. Setting ``FRVSYM_PROGRESS=0`` in the environment silences them too.
+    """Allow progress bars if ``enabled``, or silence them, as ``FRVSYM_PROGRESS=0`` in the environment does too.
 
     A bar appears on standard error once a call has run for two seconds, in a terminal or a notebook only.
+
+    >>> frv.show_progress(True)
     """
     global _enabled
     _enabled = bool(enabled)

@@ -111,6 +111,12 @@ def test_the_commands_in_the_manual(run, tmp_path, monkeypatch):
     assert len(lines) == 10 and all(run(*shlex.split(line, comments=True)[1:]) for line in lines)
 
 
+def test_help_lists_the_laws(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    assert {"  uniform(a, b)", "  semicircle(variance=1)", "  ewma(beta)"} <= set(capsys.readouterr().out.splitlines())
+
+
 def test_as_a_module():
     result = subprocess.run(
         [sys.executable, "-m", "frvsym", "density", "semicircle()", "3"], capture_output=True, text=True

@@ -1,17 +1,21 @@
 """What is printed, and that pdflatex sets it within the margins."""
 
+import math
 import re
 import shutil
 import subprocess
 
 import pytest
 import sympy as sp
+from test_derivation import LAWS, MORE
 
 import frvsym as frv
 
 r, gamma, tau, beta, a, b = sp.symbols("r gamma tau beta a b", positive=True)
 DECAY = frv.exponential_decay(tau)
 ODD = frv.wishart(sp.Symbol(r"x_{\input{a}}%$&#^~"), C=frv.arbitrary(r"\bye"), W=frv.ewma(sp.Symbol("β")))
+
+LONG = frv.wishart(452 / 1257, A=frv.exponential_decay(1.9853238))
 
 DOCUMENTS = {
     "quartic": lambda: frv.wishart(r, A=DECAY).equation(),
@@ -74,10 +78,49 @@ def test_printed_polynomials_are_the_equation():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-@pytest.mark.parametrize("name", DOCUMENTS)
-def test_pdflatex_finds_no_overfull_box(name, tmp_path):
-    (tmp_path / "page.tex").write_text(DOCUMENTS[name]().latex("eq:result", standalone=True))
+@pytest.mark.parametrize("width", [345, 230])
+def test_pdflatex_finds_no_overfull_box(width, tmp_path):
+    things = [*(build() for build in DOCUMENTS.values()), *(law.derivation() for law in (LAWS | MORE).values())]
+    head, _, tail = things[0].latex(width=width, standalone=True).partition(things[0].latex(width=width))
+    texts = [thing.latex(f"eq:{k}", width=width) for k, thing in enumerate(things)]
+    texts.append(LONG.derivation().latex(width=width, digits=5))
+    (tmp_path / "page.tex").write_text(head + "\n\n".join(texts) + tail)
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "page.tex"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert result.returncode == 0, result.stdout[-2000:]
     assert not re.findall("Overfull.*", result.stdout)
+
+
+def test_digits():
+    r, gamma = 452 / 1257, 1 / math.tanh(1 / 1.9853238)
+    numbers = [float(text) for text in re.findall(r"\d+\.\d+", LONG.equation().latex(digits=6))]
+    assert numbers == pytest.approx([r**2, 2 * r * gamma, 2 * r**2, 2 * r * gamma, 1 - r**2], rel=4e-6)
+    assert not re.search(r"\d{8}", LONG.derivation().latex(digits=6))
+    with pytest.raises(frv.InvalidInputError, match="digits"):
+        LONG.equation().latex(digits=0)
+
+
+def test_a_long_polynomial_is_listed_by_its_coefficients():
+    """Read back, the listing must be the equation."""
+    equation = frv.wishart(r, A=frv.arma([a, b])).equation()
+    text = equation.latex()
+    assert r"\sum_{k = 0}^{9} c_{k} M^{k} = 0" in text and not re.search(r"[-+] (\d+ )?z(\^\{\d\})? \\notag", text)
+    text = re.sub(
+        r"\\(notag|displaybreak\[0\]|quad|times|left|right|big[lr]|text\{where \}|\\|(begin|end)\{align\})|&", "", text
+    )
+    text = re.sub(r"\^\{(\d+)\}", r"**\1 ", re.sub(r"_\{(\d+)\}", r"_\1 ", " ".join(text.split())))
+    names, rules = {"r": r, "a": a, "b": b}, sp.parsing.sympy_parser
+    listed = {
+        sp.Symbol(name.strip()): sp.parse_expr(
+            body, names, (*rules.standard_transformations, rules.implicit_multiplication)
+        )
+        for name, body in (entry.split("=") for entry in text.split(",")[1:])
+    }
+    total = sum(listed[sp.Symbol(f"c_{k}")].xreplace(listed) * frv.M**k for k in range(10))
+    point = {r: 3, a: 5, b: 7, frv.z: 11, frv.M: 13}
+    assert total.xreplace(point) == equation.expr.xreplace(point)
+
+
+def test_a_sum_starts_with_a_positive_term():
+    text = frv.wishart(0.5, W=frv.ewma(5)).equation().latex()
+    assert "e^{5} - 1" in text and "-1 +" not in text and len(text.splitlines()) == 3

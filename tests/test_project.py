@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import re
 import typing
 
 import numpy as np
@@ -57,6 +58,14 @@ def test_every_public_name_is_documented():
     assert all(TEXTS.values())
     assert {name for name in vars(frv) if not name.startswith("_")} == set(frv.__all__)
     assert [name for name in [*PUBLIC, *METHODS] if name.split(".")[-1] not in TEXTS["reference.md"]] == []
+
+
+@pytest.mark.parametrize("name", [*PUBLIC, *METHODS])
+def test_a_docstring_has_the_arguments_and_an_example(name):
+    thing, (prose, example, _) = (PUBLIC | METHODS)[name], TEXTS[name].partition(">>>")
+    arguments = set(inspect.signature(thing).parameters) if inspect.isfunction(thing) else set()
+    # A solver's ``unnamed`` only catches a mistake.
+    assert example and arguments - {"self", "unnamed"} <= set(re.findall(r"\w+", prose))
 
 
 def test_type_hints_resolve():

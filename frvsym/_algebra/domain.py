@@ -82,7 +82,7 @@ class Domain:
         found: dict[sp.Symbol, sp.Expr] = {}
         for margin in self.conditions:
             symbols = sorted(margin.free_symbols, key=sp.default_sort_key)
-            slopes = [margin.diff(symbol) for symbol in symbols] if margin.is_polynomial() else []
+            slopes = [margin.diff(symbol) for symbol in symbols] if len(symbols) == 2 and margin.is_polynomial() else []
             if len(slopes) == 2 and all(s.is_number for s in slopes) and sign(sp.Mul(*slopes)) == -1:
                 symbol, slope = max(zip(symbols, slopes), key=lambda pair: sign(pair[1]) or 0)
                 if not any(margin.has(old) or new.has(symbol) for old, new in found.items()):

@@ -7,7 +7,7 @@ is positive wherever the form's ``needs`` are, so principal values are right.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import sympy as sp
@@ -32,10 +32,6 @@ class _Resolvent(NamedTuple):
     second: sp.Expr
     excess: sp.Expr
 
-    @classmethod
-    def of(cls, first: sp.Expr, second: sp.Expr) -> _Resolvent:
-        return cls(shortest(first), shortest(second), factored(second**2 - 4 * first**3))
-
     def size(self, domain: Domain) -> sp.Expr:
         """The larger of Cardano's two cube roots, without its sign."""
         return ((domain.abs(self.second) + domain.sqrt(self.excess)) / 2) ** sp.Rational(1, 3)
@@ -52,6 +48,11 @@ class _Resolvent(NamedTuple):
         return [2 * root * sp.cos((angle + 2 * sp.pi * k) / 3, evaluate=False) for k in (0, -1, 1)]
 
 
+@lru_cache(maxsize=16)
+def _resolvent(first: sp.Expr, second: sp.Expr) -> _Resolvent:
+    return _Resolvent(shortest(first), shortest(second), factored(second**2 - 4 * first**3))
+
+
 def side_of(expr: sp.Expr, domain: Domain) -> sp.Expr:
     essential = domain.essential(expr)
     return sp.sign(essential, evaluate=not essential.free_symbols)
@@ -60,7 +61,7 @@ def side_of(expr: sp.Expr, domain: Domain) -> sp.Expr:
 def _cubic(terms: Sequence[sp.Expr]) -> _Resolvent:
     """A root is -(b + t)/3a."""
     d, c, b, a = terms
-    return _Resolvent.of(b**2 - 3 * a * c, 2 * b**3 - 9 * a * b * c + 27 * a**2 * d)
+    return _resolvent(b**2 - 3 * a * c, 2 * b**3 - 9 * a * b * c + 27 * a**2 * d)
 
 
 class _Quartic:
@@ -73,7 +74,7 @@ class _Quartic:
         self.q = factored((b**3 - 4 * a * b * c + 8 * a**2 * d) / (8 * a**3))
         self.s = factored((256 * a**3 * e - 64 * a**2 * b * d + 16 * a * b**2 * c - 3 * b**4) / (256 * a**4))
         second = 2 * c**3 - 9 * b * c * d + 27 * b**2 * e + 27 * a * d**2 - 72 * a * c * e
-        self.resolvent = _Resolvent.of(c**2 - 3 * b * d + 12 * a * e, second)
+        self.resolvent = _resolvent(c**2 - 3 * b * d + 12 * a * e, second)
 
     @cached_property
     def mixed(self) -> sp.Expr:

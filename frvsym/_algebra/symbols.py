@@ -28,6 +28,8 @@ class Bold(sp.Symbol):
 class MomentSeries(sp.Function):
     """``MomentSeries(m1, m2)`` is the series m1/z + m2/z² + ..., with the rest left out."""
 
+    is_number = False
+
 
 def decorated(mark: str, name: str) -> type[sp.Function]:
     """A function whose name has a "hat" or a "prime"."""

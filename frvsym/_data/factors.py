@@ -15,7 +15,11 @@ from .._law import Law
 
 
 class FactorModel(NamedTuple):
-    """The spectrum of a factor model's C: pass ``bulk`` to ``wishart``, and ``spikes`` to ``outliers``."""
+    """The spectrum of a factor model's C: pass ``bulk`` to ``wishart``, and ``spikes`` to ``outliers``.
+
+    >>> frv.one_factor_model([1] * 10).spikes
+    [11]
+    """
 
     bulk: Law
     spikes: list[sp.Expr]
@@ -67,6 +71,8 @@ def sector_model(betas: object, factor_volatility: object = 1, noise_volatility:
 
 def one_factor_model(betas: object, factor_volatility: object = 1, noise_volatility: object = 1) -> FactorModel:
     """The market model C = Σ² ββᵀ + σ², with the isolated eigenvalue Σ² |β|² + σ² over a bulk at σ².
+
+    ``betas``, ``factor_volatility`` and ``noise_volatility`` are as in :func:`sector_model`, for one sector.
 
     >>> bulk, spikes = frv.one_factor_model([1] * 100, factor_volatility=0.5)
     >>> frv.wishart(0.25, C=bulk).outliers(spikes, dps=4)

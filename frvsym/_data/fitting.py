@@ -34,7 +34,13 @@ _MAX_OUTLIER_SHARE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The result of :func:`fit`."""
+    """The result of :func:`fit`.
+
+    >>> law = frv.wishart(0.25)
+    >>> result = frv.fit(sp.Symbol("s") * law, law.sample_eigenvalues(200, seed=0))
+    >>> result.distance < 0.02, len(result.outliers)
+    (True, 0)
+    """
 
     __module__ = "frvsym"
 

@@ -15,6 +15,8 @@ from .printer import math
 
 #: A polynomial that is longer than this many lines of a page is written as a list of its coefficients.
 _MOST_LINES = 5
+#: More than this many never fit in those lines, which spares setting them to find that out.
+_MOST_MONOMIALS = 80
 #: In plain text a square root gets a name only if it recurs more often than this.
 _FEW_REPEATS = 3
 
@@ -61,7 +63,8 @@ def block(
         pairs = (sides(shortened(expr, glossary.names) if digits is None else decimals(expr, digits)) for expr in exprs)
         return [typeset.relation(pair, room) for pair in pairs], []
     terms = terms_of(exprs[0], unknown, glossary.names) if digits is None else decimal_terms(exprs[0], unknown, digits)
-    if typeset.length(typeset.polynomial(terms, typeset.PAGE_WIDTH)) > _MOST_LINES:
+    monomials = sum(len(own) for _, factors, _ in terms for own, _ in factors)
+    if monomials > _MOST_MONOMIALS or typeset.length(typeset.polynomial(terms, typeset.PAGE_WIDTH)) > _MOST_LINES:
         return _listed(terms, unknown, glossary, room)
     *parts, last = typeset.polynomial(terms, room - 40)
     return [[*parts, last + " = 0"]], []

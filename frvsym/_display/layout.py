@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import re
 import textwrap
+from collections.abc import Callable
+from functools import partial
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -80,11 +82,12 @@ def enclosed(parts: list[str], before: str = "", after: str = "") -> list[str]:
     return [f"{before}{size}l({parts[0]}", *parts[1:-1], f"{parts[-1]}{size}r){after}"]
 
 
-def glued(before: list[str], after: list[str], room: float) -> list[str]:
-    """The pieces of a product. A short factor stays with what follows, so that no line ends in it."""
-    if before and width(before[-1]) < _SHORT and width(before[-1] + after[0]) <= room + _SHORT / 2:
-        return [*before[:-1], f"{before[-1]} {after[0]}", *after[1:]]
-    return before + after
+def glued(before: list[str], after: Callable[[float], list[str]], room: float) -> list[str]:
+    """The pieces of a product. A short factor stays with the next, which gets the room that is left beside it."""
+    if not before or (used := width(before[-1])) >= _SHORT:
+        return before + after(room)
+    first, *rest = after(room - used)
+    return [*before[:-1], f"{before[-1]} {first}", *rest]
 
 
 def summed(terms: list[tuple[bool, list[str]]]) -> list[str]:
@@ -97,7 +100,7 @@ def summed(terms: list[tuple[bool, list[str]]]) -> list[str]:
 
 def pieces(expr: sp.Expr, room: float) -> list[str]:
     whole = math(expr)
-    if width(whole) <= room:
+    if width(whole) <= (room := max(room, _SHORT)):
         return [whole]
     if expr.is_Add or isinstance(expr, MomentSeries):
         terms = [(term.could_extract_minus_sign(), term) for term in (ordered if expr.is_Add else series_terms)(expr)]
@@ -111,29 +114,32 @@ def pieces(expr: sp.Expr, room: float) -> list[str]:
         narrow = bool(bottom) and width(math(below)) < room / 3
         factors = [rf"\frac{{1}}{{{math(below)}}}"] * narrow
         for factor in sorted(top, key=lambda factor: width(math(factor)) > _SHORT):
-            first, *rest = _factor(factor, room - _SHORT / 2)
-            factors = glued(factors, [rf"\cdot {first}" if factors and first[0].isdigit() else first, *rest], room)
+            factors = glued(factors, partial(_factor, factor, dotted=bool(factors)), room)
         for base, power in (f.as_base_exp() if f.is_Pow else (f, 1) for f in ([] if narrow else bottom)):
-            factors = glued(factors, enclosed(pieces(base, room - 30), after=f"^{{-{power}}}"), room)
+            factors = glued(factors, partial(_raised, base, f"-{power}"), room)
         return summed([(negative, factors)])
     if expr.is_Pow:
-        return enclosed(
-            pieces(expr.base, room - 30), after=f"^{{{expr.exp if expr.exp.is_Rational else math(expr.exp)}}}"
-        )
+        return _raised(expr.base, str(expr.exp) if expr.exp.is_Rational else math(expr.exp), room)
     if isinstance(expr, sp.Integral):
         signs = "".join(rf"\int_{{{math(a)}}}^{{{math(b)}}}" for _, a, b in reversed(expr.limits))
         return enclosed(pieces(expr.function, room - 40), signs, "".join(rf"\, d{math(v)}" for v, *_ in expr.limits))
     if isinstance(expr, sp.Sum):
         ((index, low, high),) = expr.limits
-        return glued([rf"\sum_{{{math(index)} = {low}}}^{{{high}}}"], _factor(expr.function, room - 30), room)
+        return glued([rf"\sum_{{{math(index)} = {low}}}^{{{high}}}"], partial(_factor, expr.function), room)
     if isinstance(expr, sp.Function) and len(expr.args) == 1:
         name = function_name(expr) if isinstance(expr, AppliedUndef) else rf"\operatorname{{{type(expr).__name__}}}"
         return enclosed(pieces(expr.args[0], room - 20), name)
     return [whole]
 
 
-def _factor(expr: sp.Expr, room: float) -> list[str]:
-    return enclosed(pieces(expr, room)) if expr.is_Add else pieces(expr, room)
+def _raised(base: sp.Expr, power: str, room: float) -> list[str]:
+    return enclosed(pieces(base, room - 30), after=f"^{{{power}}}")
+
+
+def _factor(expr: sp.Expr, room: float, dotted: bool = False) -> list[str]:
+    """``dotted`` says that another factor comes before it."""
+    first, *rest = enclosed(pieces(expr, room - 15)) if expr.is_Add else pieces(expr, room)
+    return [rf"\cdot {first}" if dotted and first[0].isdigit() else first, *rest]
 
 
 def lines(parts: list[str], room: float) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -197,5 +198,6 @@ def _rank(factor: sp.Expr) -> tuple[int, bool]:
     return 3 if _varies(base) else 1, _greek(base.name) is not None
 
 
+@functools.lru_cache(maxsize=8192)
 def math(expr: sp.Basic) -> str:
     return _Printer().doprint(expr)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -29,6 +30,12 @@ def _monomials(monomials: Sequence[sp.Expr], room: float) -> list[str]:
     return summed([(negative, pieces(-m if negative else m, room)) for negative, m in zip(signs, monomials)])
 
 
+def _bracket(monomials: Sequence[sp.Expr], exponent: int, room: float) -> list[str]:
+    inner, raised = _monomials(monomials, room - 20), f"^{{{exponent}}}" if exponent > 1 else ""
+    whole = enclosed([" ".join(inner)], after=raised)
+    return whole if width(whole[0]) < room else enclosed(inner, after=raised)
+
+
 def polynomial(terms: Sequence[Term], room: float) -> list[str]:
     """Each term is (monomial) · (its factors) · (the power of the unknown)."""
     signed = []
@@ -37,12 +44,13 @@ def polynomial(terms: Sequence[Term], room: float) -> list[str]:
         lead = -lead if negative else lead
         parts = [] if lead == 1 and (factors or power != 1) else pieces(lead, room)
         for monomials, exponent in factors:
-            inner, raised = _monomials(monomials, room - 20), f"^{{{exponent}}}" if exponent > 1 else ""
-            bare = lead == 1 and power == 1 and not negative and len(factors) == 1 and not raised
-            whole = rf"\left({' '.join(inner)}\right){raised}"
-            opened = inner if bare else [whole] if width(whole) < room else enclosed(inner, after=raised)
+            bare = lead == 1 and power == 1 and not negative and len(factors) == 1 and exponent == 1
+            bracket = (
+                functools.partial(_monomials, monomials) if bare else functools.partial(_bracket, monomials, exponent)
+            )
+            opened = bracket(room)
             joins = bool(parts) and width(parts[-1] + opened[0]) < room
-            parts = [*parts[:-1], f"{parts[-1]} {opened[0]}", *opened[1:]] if joins else glued(parts, opened, room)
+            parts = [*parts[:-1], f"{parts[-1]} {opened[0]}", *opened[1:]] if joins else glued(parts, bracket, room)
         if power != 1:
             parts = [*parts[:-1], f"{parts[-1]} {math(power)}"] if parts else [math(power)]
         signed.append((negative, parts))

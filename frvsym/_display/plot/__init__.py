@@ -1,0 +1,1 @@
+"""Drawing a law: its density, its atoms, and a histogram of eigenvalues."""

@@ -1,0 +1,55 @@
+"""Atoms, as stems on an axis of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, cast
+
+import sympy as sp
+
+from .curve import Range, View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MASS = "mass"
+#: More atoms than this get no text of their own.
+_MOST_NOTES = 8
+
+
+def axis_of(ax: Axes) -> Axes | None:
+    return next((cast("Axes", child) for child in ax.child_axes if child.get_gid() == MASS), None)
+
+
+def _new_axis(ax: Axes) -> Axes:
+    """An inset that covers the axes. Unlike a twin it does not become the figure's current axes."""
+    inset = ax.inset_axes((0, 0, 1, 1), sharex=ax, gid=MASS, frameon=False, navigate=False, zorder=4)
+    inset.xaxis.set_visible(False)
+    inset.yaxis.tick_right()
+    inset.yaxis.set_label_position("right")
+    inset.set(ylabel="mass of an atom", ylim=(0, 1e-300))
+    return inset
+
+
+def note(mass: sp.Expr) -> str:
+    return f"mass {mass}" if len(str(mass)) <= 7 and mass.is_Rational else f"mass {float(mass):.3g}"
+
+
+def _placing(place: float, span: Range, middle: float, dense: bool) -> dict[str, object]:
+    """Beside a density, the note of an outermost atom runs down its outer side, clear of the curve."""
+    if dense and place in span:
+        side = -1 if place == span[0] else 1
+        return {"xytext": (4 * side, 0), "rotation": 90, "va": "center", "ha": "right" if side < 0 else "left"}
+    return {"xytext": (-5, 4), "ha": "right"} if place > middle else {"xytext": (5, 4), "ha": "left"}
+
+
+def draw_atoms(ax: Axes, atoms: Mapping[float, sp.Expr], color: object, view: View) -> None:
+    (low, high), dense = view.span, bool(view.bands)
+    middle = (low * high) ** 0.5 if view.log_x else low + 0.8 * (high - low)
+    inset, masses = axis_of(ax) or _new_axis(ax), [float(mass) for mass in atoms.values()]
+    inset.vlines(list(atoms), 0, masses, colors=color)  # type: ignore[arg-type]
+    inset.plot(list(atoms), masses, "o", color=color, markersize=5 if len(atoms) <= _MOST_NOTES else 3, scaley=False)
+    inset.set_ylim(0, max(inset.get_ylim()[1], 1.3 * max(masses)))
+    for (place, mass), height in zip(atoms.items(), masses) if len(atoms) <= _MOST_NOTES else ():
+        style = _placing(place, view.span, middle, dense) | {"textcoords": "offset points", "fontsize": "small"}
+        ax.annotate(note(mass), (place, height), xycoords=inset.transData, **style)  # type: ignore[arg-type]

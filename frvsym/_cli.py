@@ -15,7 +15,7 @@ import sympy as sp
 from . import __version__
 from ._algebra import exact
 from ._analysis.transforms import NAMES
-from ._display.decimals import decimals
+from ._display.decimals import in_digits
 from ._display.printer import math
 from ._display.typeset import PAGE_WIDTH
 from ._errors import FrvError, InvalidInputError, NoConvergenceError
@@ -121,7 +121,7 @@ def _shown(value: float | sp.Expr, latex: bool = False) -> str:
 def _answer(value: float | sp.Expr, options: argparse.Namespace) -> str:
     """With the numbers in a formula to the digits that were asked for."""
     exactly = isinstance(value, sp.Expr) and not value.is_Float and exact.digits(options.digits) is not None
-    return _shown(decimals(value, options.digits) if exactly else value, options.latex)
+    return _shown(in_digits(value, options.digits) if exactly else value, options.latex)
 
 
 def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:

@@ -14,7 +14,7 @@ from ._algebra.exclusive import exclusive
 from ._algebra.symbols import M
 from ._analysis.derive import is_algebraic
 from ._analysis.story.lines import Equations, Story
-from ._analysis.story.teller import story
+from ._analysis.story.whole import story
 from ._display import equations, steps, typeset
 from ._models.elementary import IDENTITY
 from ._nodes.node import Node

@@ -146,7 +146,9 @@ class Questions:
             equation = self.law.equation(self.rng.choice("MG"))
         except frv.TooLargeError:
             return
-        assert equation.latex() and len(self.law.derivation())
+        assert equation.latex(digits=[None, 6][self.seed % 2]) and len(derivation := self.law.derivation())
+        if (equation.degree or 0) <= 8:
+            assert "Step 1." in derivation.latex(digits=[None, 6][self.seed % 2]) and repr(derivation)
         root = equation.solve(self.point)
         if (equation.degree or 0) <= 16 and not equation.expr.has(sp.Integral):
             solver = equation.solver(20)

@@ -39,6 +39,7 @@ MORE = {
     "square": (frv.wishart(r) + a).map(lambda x: x**2) - 2 * frv.arcsine(),
     "inverse": frv.inverse_wishart(r).dual(q) * frv.uniform(1, v),
     "both in time": frv.wishart(r, A=DECAY, W=frv.weights(lambda s: 1 + t * s)),
+    "both free": frv.wishart(r, C=frv.wishart(q), A=DECAY, W=frv.discrete([1, v]), assume_free=True),
     "typed S": frv.from_transform("S", 1 / (1 + r * z) ** 2) + frv.from_equation(v * G**2 - z * G + 1),
 }
 FAR, SMALL = mp.mpc(400, 130), mp.mpc(400, 130) ** -1
@@ -86,16 +87,22 @@ class Referee:
             *inner, (variable, low, high) = expr.limits
             body, ends = sp.Integral(expr.function, *inner) if inner else expr.function, (low, high)
             with mp.workdps(16):
-                return mp.quad(lambda x: self.value(body, bound | {variable: x}), [self.value(e, bound) for e in ends])
+                return mp.quad(
+                    lambda x: self.value(body, bound | {variable: x}),
+                    self.panels(*(self.value(e, bound) for e in ends)),
+                )
         if isinstance(expr, sp.Sum):
             return sum(self.value(expr.function, bound | {self.place: root}) for root in self.roots(bound[z]))
         if expr.is_Symbol:
             return self.symbol(expr, bound[z])
         if expr.is_Atom:
-            return num(expr)
+            return mp.mpf(float(expr)) if expr.is_infinite else num(expr)
         args = [self.value(arg, bound) for arg in expr.args]
         operations = {sp.Add: mp.fsum, sp.Mul: mp.fprod, sp.Pow: lambda pair: pair[0] ** pair[1]}
         return operations[expr.func](args) if expr.func in operations else getattr(mp, expr.func.__name__)(*args)
+
+    def panels(self, low, high):
+        return [low, high] if mp.isfinite(low) else [low, -10, 0, 10, 100, 300, 400, 500, 1000, high]
 
     def symbol(self, symbol, point):
         if symbol in self.known:
@@ -137,6 +144,13 @@ class Referee:
             assert abs(found - expected) <= slack + 1e-30, (first, other)
             self.checked += 1
 
+    def check(self):
+        for line in (line for chapter in self.story.chapters for line in chapter.lines):
+            if isinstance(line, Equality):
+                self.equality(*line.sides)
+            elif not isinstance(line, Prose):
+                self.equations(line.system, line.unknown)
+
     def equations(self, system, unknown):
         bound = {z: SMALL if unknown.name in "BNRS" else FAR}
         bound[unknown] = self.symbol(unknown, bound[z])
@@ -149,11 +163,7 @@ class Referee:
 @pytest.mark.parametrize(("name", "unknown"), [*((name, "M") for name in LAWS | MORE), ("sum", "G"), ("quartic", "S")])
 def test_every_displayed_equality_holds(name, unknown):
     referee = Referee((LAWS | MORE)[name].derivation(unknown))
-    for line in (line for chapter in referee.story.chapters for line in chapter.lines):
-        if isinstance(line, Equality):
-            referee.equality(*line.sides)
-        elif not isinstance(line, Prose):
-            referee.equations(line.system, line.unknown)
+    referee.check()
     assert referee.checked >= 5
 
 
@@ -187,3 +197,14 @@ def test_no_name_is_a_parameter():
     story = law.derivation()._story
     assert {chapter.matrix.name for chapter in story.chapters}.isdisjoint({"p", "c", "A", "a"})
     assert "dp_1" in repr(law.derivation())
+
+
+@pytest.mark.parametrize("law", [2 * frv.cauchy() + 1, frv.mixture([frv.cauchy(), frv.semicircle()])], ids=str)
+def test_a_cauchy_part_is_told_above_the_axis(law):
+    referee = Referee(derivation := law.derivation())
+    referee.check()
+    assert "above the real axis" in derivation.latex() and referee.checked >= 3
+
+
+def test_a_moment_that_may_be_infinite_has_its_condition():
+    assert "finite only for" in repr(frv.wishart(r, W=frv.power_weights(q)).derivation())

@@ -30,6 +30,8 @@ DOCUMENTS = {
         0.123456789012345, C=frv.discrete([0.987654321098765, 3]), A=frv.arma([0.3], [])
     ).equation(),
     "derivation": lambda: (frv.lagged_wishart(r, C=frv.discrete([1, a]), A=DECAY) + frv.semicircle(b)).derivation(),
+    "roots": frv.wishart(r, C=frv.from_matrix([[2, 1, 0], [1, 3, 1], [0, 1, 5]])).derivation,
+    "blocks": frv.lagged_wishart(r, blocks=7).derivation,
     "names": ODD.derivation,
 }
 
@@ -124,3 +126,10 @@ def test_a_long_polynomial_is_listed_by_its_coefficients():
 def test_a_sum_starts_with_a_positive_term():
     text = frv.wishart(0.5, W=frv.ewma(5)).equation().latex()
     assert "e^{5} - 1" in text and "-1 +" not in text and len(text.splitlines()) == 3
+
+
+def test_digits_do_not_round_away_what_cancels():
+    law = frv.wishart(0.3, W=frv.ewma("1e-6"))
+    ends = re.findall(r"z - (\d\.\d+)", law.derivation().latex(digits=3))[:2]
+    assert [float(end) - 1 for end in ends] == pytest.approx([-5e-7, 5e-7], rel=1e-2)
+    assert r"M + 1 \cdot 10^{-6}} - 1" in law.equation().latex(digits=3)

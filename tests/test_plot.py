@@ -18,13 +18,14 @@ def on_screen(ax, x, y):
     return ax.transAxes.inverted().transform(ax.transData.transform(np.column_stack([x, y]))).T
 
 
-def test_every_island_is_visible(ax):
-    law = frv.wishart(0.1, C=frv.discrete([1, 100, 10000]))
+@pytest.mark.parametrize(("shift", "narrowest"), [(0, 0.05), (3, 0.015)])
+def test_every_island_is_visible(shift, narrowest, ax):
+    law = frv.wishart(0.1, C=frv.discrete([1, 100, 10000])) - shift
     law.plot(ax=ax)
     for band in law.support():
         x = np.linspace(*band, 50)[1:-1]
         across, up = on_screen(ax, x, law.density(x))
-        assert np.ptp(across) > 0.05 and 0.2 < up.max() < 1
+        assert np.ptp(across) > narrowest and 0.2 < up.max() < 1
 
 
 @pytest.mark.parametrize(
@@ -98,3 +99,8 @@ def test_bad_options(options, words, ax):
     with pytest.raises(frv.InvalidInputError, match=words):
         frv.wishart(0.5).plot(ax=ax, **options)
     assert not ax.has_data()
+
+
+def test_what_a_logarithmic_axis_leaves_out_is_said(ax):
+    frv.semicircle().plot(ax=frv.wishart(2).plot(ax=ax, log=True))
+    assert sum("off the axis" in text.get_text() for text in ax.get_legend().texts) == 2

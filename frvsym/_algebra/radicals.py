@@ -96,7 +96,7 @@ def heights(terms: Sequence[sp.Expr], domain: Domain) -> list[Form]:
     """The imaginary parts of the roots above the axis. The terms run from the constant one up."""
     if len(terms) == 3:
         margin = 4 * terms[0] * terms[2] - terms[1] ** 2
-        return [Form(domain.sqrt(margin) / domain.abs(2 * terms[2]), (margin,))]
+        return [Form(domain.sqrt(margin / (2 * terms[2]) ** 2), (margin,))]
     if len(terms) == 4:
         size = (cubic := _cubic(terms)).size(domain)
         return [Form((size - cubic.first / size) * sp.sqrt(3) / domain.abs(6 * terms[3]), (cubic.excess,))]

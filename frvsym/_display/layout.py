@@ -7,6 +7,7 @@ between any two; whatever is too wide for a line is opened up into smaller piece
 
 from __future__ import annotations
 
+import itertools
 import re
 import textwrap
 from collections.abc import Callable
@@ -110,12 +111,13 @@ def pieces(expr: sp.Expr, room: float) -> list[str]:
         return textwrap.wrap(whole, int(room / 5.5))
     if expr.is_Mul or expr.is_Rational or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
         negative, top, bottom = split(expr)
-        below = sp.Mul(*bottom, evaluate=False)
-        narrow = bool(bottom) and width(math(below)) < room / 3
-        factors = [rf"\frac{{1}}{{{math(below)}}}"] * narrow
+        bottom = sorted(bottom, key=lambda factor: width(math(factor)))
+        widths = itertools.accumulate(width(math(factor)) + 15 * factor.is_Add for factor in bottom)
+        narrow = sum(total < max(room / 3, _SHORT / 2) for total in widths)
+        factors = [rf"\frac{{1}}{{{math(sp.Mul(*bottom[:narrow], evaluate=False))}}}"] * bool(narrow)
         for factor in sorted(top, key=lambda factor: width(math(factor)) > _SHORT):
             factors = glued(factors, partial(_factor, factor, dotted=bool(factors)), room)
-        for base, power in (f.as_base_exp() if f.is_Pow else (f, 1) for f in ([] if narrow else bottom)):
+        for base, power in (f.as_base_exp() if f.is_Pow else (f, 1) for f in bottom[narrow:]):
             factors = glued(factors, partial(_raised, base, f"-{power}"), room)
         return summed([(negative, factors)])
     if expr.is_Pow:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import sympy as sp
 from flint import fmpq_mpoly
 
+from .._algebra.balls import sign
 from .._algebra.field import Field, by_power
 from .._algebra.symbols import z
 from .constants import Glossary, Names
@@ -35,20 +36,33 @@ def _with_power(coefficient: sp.Expr, k: int) -> list[sp.Expr]:
     return _times(coefficient, z**k).as_ordered_terms()
 
 
+def _most_telling(polynomial: fmpq_mpoly) -> int | None:
+    """Of two or more parameters, the one whose coefficients are the most often the same but for a number."""
+    used = [k for k, degree in enumerate(polynomial.degrees()) if degree and k > 1]
+
+    def length(index: int) -> int:
+        rows = (
+            c for a in by_power(polynomial, 0) for b in by_power(a, 1) for c in by_power(b, index) if not c.is_zero()
+        )
+        return sum({str(row / row.leading_coefficient()): len(row) for row in rows}.values())
+
+    return min(used, key=length) if len(used) > 1 and len(polynomial) > _LONG_SUM else None
+
+
 def terms_of(expr: sp.Expr, unknown: sp.Symbol, names: Names) -> list[Term]:
     field = Field([expr], [unknown, z])
     top, named = field(expr).top, {value: name for name, value in names}
     field.variables = [named.get(variable, variable) for variable in field.variables]
 
+    index = _most_telling(top)
+
     def short(c: fmpq_mpoly) -> sp.Expr:
         return min(field.factored(c), field.expanded(c), key=sp.count_ops)
 
     def parts(c: fmpq_mpoly) -> list[sp.Expr]:
-        """A part that stays long is collected in the parameter of lowest degree too, which shows what is repeated."""
-        used = [k for k, degree in enumerate(c.degrees()) if degree]
-        if len(used) < 2 or all(len(factor) <= _LONG_SUM for factor, _ in c.factor()[1]):
+        """A part that stays long is collected in a parameter too."""
+        if index is None or all(len(factor) <= _LONG_SUM for factor, _ in c.factor()[1]):
             return [short(c)]
-        index = min(used, key=lambda k: len({powers[k] for powers in c.monoms()}))
         rows = reversed(list(enumerate(by_power(c, index))))
         return [_times(short(row), field.variables[index] ** k) for k, row in rows if not row.is_zero()]
 
@@ -82,12 +96,12 @@ def decimal_terms(expr: sp.Expr, unknown: sp.Symbol, digits: int) -> list[Term]:
         key = tuple(int(k) * bool(v.free_symbols) for v, k in zip(field.variables, powers))
         numbers = (v ** int(k) for v, k in zip(field.variables, powers) if not v.free_symbols)
         groups[key].append(sp.Mul(sp.Rational(int(c.p), int(c.q)), *numbers))
-    sums = {key: total for key, parts in groups.items() if decimals(total := sp.Add(*parts), 1) != 0}
+    sums = {key: total for key, parts in groups.items() if sign(total := sp.Add(*parts)) or total.has(sp.I)}
     unit = abs(sums[min(sums)]) if sums[min(sums)].is_Rational else sums[min(sums)]
     rows: dict[int, list[sp.Expr]] = collections.defaultdict(list)
     for key, total in sorted(sums.items(), reverse=True):
         monomial = sp.Mul(*(v**k for v, k in zip(field.variables[1:], key[1:])))
-        rows[key[0]].append(decimals(total / unit * monomial, digits, exact_whole=True))
+        rows[key[0]].append(decimals(total / unit * monomial, digits))
     return [_signed(row, unknown**k) for k, row in rows.items()]
 
 

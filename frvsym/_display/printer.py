@@ -13,6 +13,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from .._algebra.symbols import Bold, MomentSeries, Variable, z
+from .decimals import Decimal
 
 _GREEK = {"alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu"}
 _GREEK |= {"xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "varepsilon", "varphi"}
@@ -71,7 +72,7 @@ def function_name(call: AppliedUndef) -> str:
 
 def ordered(expr: sp.Expr) -> list[sp.Expr]:
     """The terms of a sum, with a positive one first if there is one: 1 - a, and e⁵ - 1."""
-    terms = expr.as_ordered_terms()
+    terms = sorted(expr.as_ordered_terms(), key=lambda term: isinstance(term.as_coeff_Mul()[1], Decimal))
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
     return [first, *(term for term in terms if term is not first)] if len(terms) <= _SHORT_SUM else terms
 
@@ -93,6 +94,13 @@ class _Plain(StrPrinter):
         signs = "".join(f"∫[{self._print(low)}, {self._print(high)}] " for _, low, high in reversed(expr.limits))
         return f"({signs}{self._print(expr.function)} {' '.join(f'd{self._print(v)}' for v in expr.variables)})"
 
+    def _print_hyper(self, expr: sp.hyper) -> str:
+        groups = (", ".join(map(self._print, group)) for group in (expr.ap, expr.bq, [expr.argument]))
+        return f"{len(expr.ap)}F{len(expr.bq)}({'; '.join(groups)})"
+
+    def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
+        return f"1/{self._print(1 / expr)}" if expr.exp.is_Integer and expr.exp < -1 else super()._print_Pow(expr)
+
     def _print_Sum(self, expr: sp.Sum) -> str:
         ((index, low, high),) = expr.limits
         return f"(Σ[{index}={low}..{high}] {self._print(expr.function)})"
@@ -108,6 +116,8 @@ def plain(expr: sp.Basic) -> str:
 
 class _Printer(LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        if isinstance(expr, Decimal):
+            return re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", expr.name)
         name = expr.name if isinstance(expr, Bold) and expr.name == "1" else name_of(expr.name)
         return rf"\mathbf{{{name}}}" if isinstance(expr, Bold) else name
 
@@ -187,6 +197,8 @@ def _varies(expr: sp.Expr) -> bool:
 
 def _rank(factor: sp.Expr) -> tuple[int, bool]:
     base = factor.as_base_exp()[0]
+    if isinstance(base, Decimal):
+        return 0, False
     if not base.is_Symbol:
         return (
             (0, not factor.is_Number)

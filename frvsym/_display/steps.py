@@ -22,11 +22,11 @@ _TO_LATEX = {"ᵀ": r"^{\mathsf{T}}", "×": r"\times ", "~": r"\sim ", "π": r"\
 _PLACEHOLDER = re.compile(r"(√?)\{(\w+)\}")
 
 
-def _filled(text: str, prose: Prose, show: Callable[[sp.Basic], str], root: str) -> str:
+def _filled(text: str, prose: Prose, show: Callable[[sp.Basic], str], root: str, comma: str = ", ") -> str:
     def part(match: re.Match[str]) -> str:
         value = prose.parts[match[2]]
         items = [value] if isinstance(value, sp.Basic | int) else value
-        shown = ", ".join(str(item) if isinstance(item, int) else show(item) for item in items)
+        shown = comma.join(str(item) if isinstance(item, int) else show(item) for item in items)
         return root.replace("#", shown) if match[1] else shown
 
     return _PLACEHOLDER.sub(part, text)
@@ -89,17 +89,15 @@ def _closing(lines: Sequence[Line], k: int) -> str:
 class _Setter:
     """Turns a story into paragraphs and displays. Subclasses say how each is written."""
 
+    comma = ", "
+
     def __init__(self, story: Story, width: float = typeset.NOTEBOOK_WIDTH, digits: int | None = None) -> None:
         self.story, self.room, self.digits = story, typeset.usable_width(width), digits
         self._pending = _constants(story) if digits is None else []
         self.glossary = Glossary([name for name, _ in self._pending], story.names)
 
     def short(self, expr: sp.Basic) -> sp.Basic:
-        return (
-            shortened(expr, self.glossary.names)
-            if self.digits is None
-            else decimals(expr, self.digits, exact_whole=True)
-        )
+        return shortened(expr, self.glossary.names) if self.digits is None else decimals(expr, self.digits)
 
     def heading(self, number: int) -> str:
         raise NotImplementedError
@@ -117,7 +115,7 @@ class _Setter:
         def mathematics(text: str) -> str:
             # Placeholders keep their braces apart from LaTeX's until the end.
             spelled = re.sub("|".join(_TO_LATEX), lambda match: _TO_LATEX[match[0]].replace("{", "{ "), text)
-            return "$" + _filled(spelled, prose, show, r"\sqrt{#}").replace("{ ", "{").strip() + "$"
+            return "$" + _filled(spelled, prose, show, r"\sqrt{#}", self.comma).replace("{ ", "{").strip() + "$"
 
         parts = enumerate(prose.text.strip().split("$"))
         return "".join(mathematics(text) if k % 2 else self.words(_filled(text, prose, show, "")) for k, text in parts)
@@ -158,6 +156,7 @@ class _Setter:
 
 class _Paper(_Setter):
     label: str | None = None
+    comma = r", \allowbreak "
 
     def heading(self, number: int) -> str:
         return rf"\textbf{{Step {number}.}}"

@@ -14,7 +14,7 @@ from .._algebra import exact, series
 from .._algebra.balls import height, sign
 from .._algebra.conditions import violated
 from .._algebra.expand import expansion, regular_terms
-from .._algebra.symbols import LogRatio, Radical, Side, z
+from .._algebra.symbols import LogRatio, Radical, RealRoot, Side, z
 from .._errors import InvalidInputError
 from .._nodes.memo import remembered
 from .._nodes.node import Node, Portrait
@@ -29,6 +29,8 @@ from .sampling import by_quantiles, number, shares
 
 #: Up to this many atoms are written out as a formula, which is faster than a loop over them.
 _FEW_ATOMS = 6
+#: A derivation lists up to this many in a sentence.
+_LISTED_ATOMS = 8
 
 FORMULA = Direct(proof="G is an exact formula, whose cuts and poles are the spectrum")
 
@@ -250,6 +252,8 @@ class Discrete(Node):
     def portrait(self) -> Portrait:
         if len(self.values) == 1:
             return Portrait("${value}$ times the identity", {"value": self.values[0]})
+        if len(self.values) > _LISTED_ATOMS or any(value.has(sp.CRootOf, RealRoot) for value in self.values):
+            return Portrait("diagonal. Its {count} eigenvalues are the poles of its $G$", {"count": len(self.values)})
         text = "diagonal, with the eigenvalues ${values}$, in the proportions ${weights}$"
         return Portrait(text, {"values": self.values, "weights": self.weights})
 

@@ -117,7 +117,7 @@ class Dual(Mixture):
 
     @property
     def portrait(self) -> Portrait:
-        text = "the dual of ${a}$. It has the same eigenvalues but for zeros, ${zero}$, in ${size}$ times as many rows"
+        text = "${a}$ with zeros, ${zero}$, added or taken away, until it has ${size}$ times as many rows"
         return Portrait(text, {"a": self.blocks[0], "zero": self.blocks[1], "size": 1 / self.weights[0]})
 
 

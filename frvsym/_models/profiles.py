@@ -156,8 +156,8 @@ class Profile(Node):
     @property
     def portrait(self) -> Portrait:
         if self.variable == "frequency":
-            return Portrait("Toeplitz, of a large size $T$", letter="A")
-        return Portrait("diagonal, with the weights of a large number $T$ of times", letter="W")
+            return Portrait("large and Toeplitz", letter="A")
+        return Portrait("diagonal, with the weights of many times", letter="W")
 
 
 @dataclass(frozen=True)

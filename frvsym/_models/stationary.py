@@ -62,7 +62,7 @@ class Delay(Arcsine):
     @property
     def portrait(self) -> Portrait:
         text = (
-            "the symmetrised delay, a $T × T$ matrix with $1/2$ at the distance {lag} from its diagonal, for large $T$"
+            "the symmetrised delay, a large matrix with $1/2$ at the distance {lag} from its diagonal and 0 elsewhere"
         )
         return Portrait(text, {"lag": self.lag}, "D")
 
@@ -96,7 +96,7 @@ class BlockDelay(Discrete):
 
     @property
     def portrait(self) -> Portrait:
-        text = "the symmetrised delay by $T/{t}$, whose eigenvalues ${values}$ are equally frequent"
+        text = "the symmetrised delay by $1/{t}$ of its size, whose eigenvalues ${values}$ are equally frequent"
         return Portrait(text, {"t": len(self.values), "values": self.values}, "D")
 
 
@@ -138,7 +138,7 @@ class ExponentialDecay(Explicit):
 
     @property
     def portrait(self) -> Portrait:
-        text = "the auto-covariance of $T$ times, with $T$ large. Its entries at a distance from the diagonal are "
+        text = "a large auto-covariance matrix. Its entries at a distance from the diagonal are "
         text += "${a}$ to the power of that distance"
         return Portrait(text, {"a": self.correlation}, "A")
 
@@ -251,8 +251,8 @@ class RationalSymbol(Image):
     @property
     def portrait(self) -> Portrait:
         if not self.covariance:
-            return Portrait("Toeplitz, of a large size $T$", letter="A")
-        text = "the auto-covariance of an ARMA process at $T$ times, for large $T$"
+            return Portrait("large and Toeplitz", letter="A")
+        text = "the auto-covariance of a long stretch of an ARMA process"
         own = self.timing.autoregression
         return Portrait(text + ", with the autoregressive coefficients ${ar}$" * bool(own), {"ar": own or ()}, "A")
 

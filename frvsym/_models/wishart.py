@@ -112,7 +112,8 @@ class Wishart(Pair):
         root, middle = (
             "" if part == IDENTITY else text for part, text in ((self.cross, "√{C} "), (self.temporal, "{A} "))
         )
-        text = f"the estimator ${root}{{X}} {middle}{{X}}ᵀ{f' {root}'.rstrip()}/T$, with $N/T = {{r}}$"
+        text = f"the estimator ${root}{{X}} {middle}{{X}}ᵀ{f' {root}'.rstrip()}/T$"
+        text += ", with $N/T = {r}$" * (str(self.r) != "N/T")
         return Portrait(text, {"C": self.cross, "A": self.temporal, "r": self.r})
 
 

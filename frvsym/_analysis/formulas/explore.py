@@ -23,8 +23,9 @@ _DRAWS, _ROUNDS = 20_000, 3
 _SIZES = np.concatenate(
     [np.geomspace(0.02, 50, 97), 1 - np.geomspace(0.004, 0.3, 12), 1 + np.geomspace(0.004, 0.3, 12)]
 )
-#: A value is rounded to a multiple of 1/_GRID. It is prime, so that no value is a special one such as 1/2.
-_GRID = 1009
+#: Values are fractions with a denominator above this. Each symbol has its own prime, so that no value is a special
+#: one, such as 1/2 or minus another symbol's.
+_GRID = 1000
 #: A sum this much smaller than its terms has no sign that doubles can tell.
 _NOISE = 1e-9
 
@@ -61,11 +62,16 @@ def _doubles(expr: sp.Expr, columns: dict[sp.Expr, Array]) -> Array:
     return columns[expr]
 
 
+def _grids(count: int) -> list[int]:
+    return [sp.nextprime(_GRID, k + 1) for k in range(count)]
+
+
 def _kinds(
     points: Array, symbols: Sequence[sp.Symbol], probes: Sequence[sp.Expr], margins: Sequence[sp.Expr]
 ) -> Mapping[bytes, Array]:
     """For each combination of signs, the valid point whose values are the most moderate."""
-    points = np.round(points * _GRID) / _GRID
+    grids = np.array(_grids(len(symbols)))
+    points = np.round(points * grids) / grids
     columns: dict[sp.Expr, Array] = dict(zip(symbols, points.T))
     with np.errstate(all="ignore"):
         values = [np.broadcast_to(_doubles(expr, columns), len(points)) for expr in (*margins, *probes)]
@@ -99,4 +105,5 @@ def explored(symbols: Sequence[sp.Symbol], probes: Sequence[sp.Expr], domain: Do
         found |= new
         axes = np.eye(len(symbols), dtype=bool)
         points = np.concatenate([np.where(axis, line[:, None], point) for point in new.values() for axis in axes])
-    return [{s: sp.Rational(round(x * _GRID), _GRID) for s, x in zip(symbols, point)} for point in found.values()]
+    grids = _grids(len(symbols))
+    return [{s: sp.Rational(round(x * n), n) for s, x, n in zip(symbols, point, grids)} for point in found.values()]

@@ -235,7 +235,10 @@ def _mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
     if masses := node.point_masses:
         if (total := sp.Add(*(mass * body.subs(X, position) for position, mass in masses))).has(sp.zoo, sp.nan, sp.I):
             raise InvalidInputError("the mean does not exist: the function is not real and finite at an atom; shift it")
-        return total
+        # Its logarithms and roots must be real at every atom.
+        real = [sp.Gt(part.args[0], 0) for part in total.atoms(sp.log) if domain.sign(part.args[0]) != 1]
+        roots = [sp.Ge(p.base, 0) for p in total.atoms(sp.Pow) if not p.exp.is_integer and domain.sign(p.base) != 1]
+        return sp.Piecewise((total, sp.And(*real, *roots)), (sp.nan, True))
     logs = {part: sp.Dummy() for part in body.atoms(sp.log) if part.has(X) and part.args[0].is_rational_function(X)}
     plain = body.xreplace(logs)
     weights, rest = (

@@ -21,9 +21,11 @@ _LETTERS = "abdghvwyEFJLQVZ"
 def closed(node: Node, name: str) -> sp.Expr | None:
     """A transform as a paper prints it: B with its pole apart, and one root for a pair of edges."""
     with contextlib.suppress(NoClosedFormError):
+        if (whole := closed_form(node, name)).has(sp.im):  # Such a law is told above the axis.
+            return neat(whole.xreplace({sp.sign(sp.im(z)): sp.S.One}))
         if name == "B":
             return 1 / z + by_powers_inside(closed_form(node, "R"), z)
-        form, signs = on_axis(closed_form(node, name), z)
+        form, signs = on_axis(whole, z)
         form = form.xreplace(dict.fromkeys(signs, sp.S.One))
         return by_powers_inside(neat(form) if signs else form, z)
     return None
@@ -40,7 +42,10 @@ class Cast:
         wishes = {self.whole: "c" if self.whole.estimator else "H"}
         for node in reversed(nodes):
             if estimator := node.estimator:
-                temporal = "K" if estimator.factors else estimator.temporal.portrait.letter or "A"
+                inverse = None if estimator.temporal.estimator else estimator.temporal.inverse
+                free = inverse is not None and inverse.name == "N"
+                temporal = "K" if estimator.factors or free else estimator.temporal.portrait.letter or "A"
+                wishes = ({inverse.operands[1][0]: "A"} if inverse and free else {}) | wishes
                 wishes = {estimator.cross: "C", estimator.temporal: temporal} | wishes
         for node in (self.whole, *nodes[:-1]):
             if node.unspecified and not node.children:

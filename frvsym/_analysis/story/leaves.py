@@ -74,7 +74,8 @@ def transform_of(node: Node, cast: Cast, factors: Sequence[Node]) -> Iterator[Li
     if timed := [node] if is_timed(node) else list(factors) if factors and all(map(is_timed, factors)) else []:
         integral = _mean_over_time(timed, cast)
         solved = form is not None and (not form.has(sp.Integral) or len(timed) > 1)
-        yield Prose(f"The eigenvalues are the values of {'that function' if len(timed) == 1 else 'their product'}, so")
+        values = sp.Mul(*(_function(part, cast)[0] for part in timed))
+        yield Prose("The eigenvalues are the values of ${values}$, so", {"values": values})
         yield Equality((own, integral, *[form] * solved))
     elif node.point_masses:
         yield from (Prose("Summing over them,"), Equality((own, node.explicit())))

@@ -57,6 +57,8 @@ def series(node: Node, cast: Cast) -> Iterator[Line]:
     if long := [Equality((name, moment)) for name, moment in listed.items() if not name.is_Dummy]:
         yield Prose("The rules above give the moment" + "s" * (len(long) > 1))
         yield from long
+    if (finite := node.finite(order)) is not sp.true:
+        yield Prose("The moments that follow are finite only for ${finite}$.", {"finite": finite})
     yield Prose(f"The physical root is {only} this series of moments at large $z$:")
     yield Equality((value, MomentSeries(*names)))
 

@@ -18,14 +18,14 @@ from ..._algebra.invert import solve_linear
 from ..._algebra.neat import by_powers_inside, neat
 from ..._algebra.symbols import Bold, G, M, X, decorated, z
 from ..._errors import TooLargeError
-from ..._nodes.node import Inverse, Link, Node, Share
+from ..._nodes.node import Inverse, Link, Node, Share, constant_value
 from ..._nodes.statements import Implicit
 from ..derive import candidates, factors_of, is_algebraic, polynomial_in, rewritten
 from ..reading import reading
 from ..transforms import has_radicals, implicit, other_link
 from . import leaves, root
 from .cast import Cast, closed
-from .lines import Chapter, Equality, Equations, Line, Prose, Story
+from .lines import Equality, Equations, Line, Prose
 
 #: What a later chapter may need of a matrix, beside its "B" or its "N".
 _EQUATION = "equation"
@@ -46,7 +46,7 @@ def _forms(node: Node) -> list[sp.Expr | None]:
     return forms
 
 
-class _Teller:
+class Teller:
     def __init__(self, nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> None:
         self.cast, self._final, self._auxiliary = Cast(nodes, [symbol.name for symbol in auxiliary]), final, auxiliary
         self._introduced: set[str] = set()
@@ -65,6 +65,9 @@ class _Teller:
         if factors := self._factors.get(node):
             text = "$√{a} {b} √{a}$. For large $T$ its factors commute, and are not free"
             parts = dict(zip("ab", factors))
+            if node.made_from:
+                text += ". So it is block diagonal, with one multiple of ${a}$ for each eigenvalue of ${b}$: ${blocks}$"
+                parts["blocks"] = tuple(node.made_from)
         names = self.cast.matrices
 
         def shown(part: object) -> sp.Basic | list[sp.Basic]:
@@ -80,6 +83,9 @@ class _Teller:
         for name in (name for name in _HELPERS if f"{{{name}}}" in text and name not in self._introduced):
             self._introduced.add(name)
             yield Prose(_HELPERS[name], helpers)
+        if node.estimator and sum(bool(other.estimator) for other in names) > 1 and "own" not in self._introduced:
+            self._introduced.add("own")
+            yield Prose("Each estimator has its own ${X}$, $N$ and $T$.", helpers)
 
     def chapter(self, node: Node) -> Iterator[Line]:
         yield from self._definition(node)
@@ -119,7 +125,9 @@ class _Teller:
         form = closed(node, "M")
         if form is None:
             yield from self._by_shares(node, node.images or ())
-        elif _EQUATION in self.needs[node] and (is_algebraic(node) or node == self.cast.whole):
+        elif node == self.cast.whole or (
+            _EQUATION in self.needs[node] and is_algebraic(node) and constant_value(node) is None
+        ):
             yield self._naming(node, "")
             yield from self._cleared(node, M - form)
 
@@ -228,6 +236,9 @@ class _Teller:
         pairs = [
             [self._value(node, neat(part).xreplace(names)) for part in (link.moment, link.argument)] for link in links
         ]
+        if all(link.node.unspecified and not link.node.children for link in links):  # These are its equations already.
+            yield from self._result(node, told=len(names))
+            return
         yield from (Equality((cast.transform("M", link.node, at), value)) for link, (value, at) in zip(links, pairs))
         yield from (Equality((self._value(node, expr.xreplace(names)), sp.S.Zero)) for expr in rest.equations)
         if not is_algebraic(node):
@@ -247,6 +258,10 @@ class _Teller:
             if formula == X:
                 terms.append(weight * cast.transform("G", part))
                 continue
+            if part in cast.matrices and not (slope := formula.diff(X)).has(X):
+                terms.append(cast.transform("G", part, neat((z - formula.xreplace({X: 0})) / slope)) / slope)
+                yield Prose("It is ${formula}$, so", {"formula": formula.xreplace({X: cast.matrices[part]})})
+                continue
             u, f = cast.bound("u"), cast.fresh("f").name
             if part not in cast.matrices and part.timing:
                 inner = part.timing.formula.xreplace({X: cast.bound("p")})
@@ -256,7 +271,7 @@ class _Teller:
                 yield Prose("The function is")
             yield Equality((sp.Function(f)(u), formula.xreplace({X: u})))
             yield from self._preimages(formula, f, functools.partial(cast.transform, "G", part), terms)
-        yield from [Prose("The Green's functions add, with these shares:")] * all(
+        yield from [Prose("The Green's functions add, with their weights:")] * all(
             share.formula == X for share in shares
         )
         yield Equality((cast.transform("G", node), sp.Add(*terms)))
@@ -297,7 +312,8 @@ class _Teller:
     def _cleared(self, node: Node, equation: sp.Expr) -> Iterator[Line]:
         """From one equation in M and z."""
         if not is_algebraic(node):
-            yield Prose("Rearranged, this is")
+            squared = has_radicals(equation.xreplace({M: z})) and not node.typed and not node.unspecified
+            yield Prose("Rearranged, and with the roots squared away, this is" if squared else "Rearranged, this is")
             yield from self._result(node)
             return
         found = candidates(node)
@@ -321,7 +337,7 @@ class _Teller:
             role = (
                 "an unknown of the equations"
                 if isinstance(origin, int)
-                else "the argument"
+                else "the argument of the $M$"
                 if origin == z
                 else "the term"
             )
@@ -343,36 +359,3 @@ class _Teller:
                 Prose(text + ", and drop the factors that this brings in" * is_algebraic(node) + ":", parts),
                 self._final,
             )
-
-
-def _opening(teller: _Teller, nodes: Sequence[Node], unknown: sp.Symbol) -> Iterator[Line]:
-    cast = teller.cast
-    x, name = cast.bound("x"), cast.fresh("Y").name
-    green, moment, density = (sp.Function(f"{letter}_{name}") for letter in ("G", "M", "rho"))
-    parts = {"it": Bold(name), "density": density(x)}
-    yield Prose(
-        "A large symmetric matrix ${it}$ whose eigenvalues have the density ${density}$ has the transforms", parts
-    )
-    yield Equality((green(z), sp.Integral(density(x) / (z - x), (x, -sp.oo, sp.oo))))
-    yield Equality((moment(z), z * green(z) - 1))
-    used = {node.inverse.name for node in nodes if node.inverse} | set().union(*teller.needs.values())
-    used |= {"B" if (s := reading(node).solved) and s.argument == G else "N" for node in nodes if node.typed}
-    used |= set({"R": "BR", "S": "NS"}.get(unknown.name, unknown.name))
-    meanings = {
-        "B": "${B}$ is the inverse function of ${G}$.",
-        "N": "${N}$ is the inverse function of ${M}$.",
-        "R": "${R} = {B} - 1/z$.",
-        "S": "${S} = (1 + z)/(z {N})$.",
-    }
-    names = {letter: sp.Symbol(f"{letter}_{name}") for letter in "GMBNRS"}
-    yield from (Prose(text, names) for letter, text in meanings.items() if letter in used)
-    small = ", or for small $z$ in an inverse function," * bool(used & set("BN"))
-    yield Prose(f"Roots and logarithms take their principal values for large $z${small} and are continued from there.")
-
-
-def story(nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> Story:
-    """``nodes`` has each matrix after those that it is made of. ``final`` is the equation to arrive at."""
-    teller = _Teller(nodes, final, auxiliary)
-    opening = list(_opening(teller, nodes, final.unknown))
-    chapters = [Chapter(node, teller.cast.matrices[node], list(teller.chapter(node))) for node in nodes]
-    return Story(opening, chapters, frozenset(teller.cast.taken))

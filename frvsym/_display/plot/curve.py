@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..._numerics.arithmetic import Array
 
@@ -35,6 +36,20 @@ class Plottable(Protocol):
     def quantile(self, q: list[float]) -> Array: ...
 
 
+class Scale(NamedTuple):
+    """Of the eigenvalues' axis, by matplotlib's name. "symlog" is linear up to the knee, on both sides of 0."""
+
+    name: str = "linear"
+    knee: float = 1.0
+
+    def there(self, x: ArrayLike) -> Array:
+        x = np.asarray(x, float)
+        return np.log(x) if self.name == "log" else np.arcsinh(x / self.knee) if self.name == "symlog" else x
+
+    def back(self, u: Array) -> Array:
+        return np.exp(u) if self.name == "log" else np.sinh(u) * self.knee if self.name == "symlog" else u
+
+
 class Curve(NamedTuple):
     x: Array
     y: Array
@@ -44,13 +59,17 @@ class Curve(NamedTuple):
 
 
 class View(NamedTuple):
-    log_x: bool
+    scale: Scale
     log_y: bool
     bands: list[Range]
     span: Range
     #: For each end of the span: whether it cuts the spectrum off, or was asked for, so that it may not grow.
     cut: tuple[bool, bool]
     line: Curve
+
+    @property
+    def log_x(self) -> bool:
+        return self.scale.name == "log"
 
 
 def _on_log_axis(law: Plottable, low: float, high: float) -> Range:
@@ -82,9 +101,9 @@ def _merged(x: Array, y: Array, more_x: Array, more_y: Array) -> tuple[Array, Ar
     return x, np.append(y, more_y)[first]
 
 
-def _band(law: Plottable, band: Range, count: int, log_x: bool, log_y: bool) -> tuple[Array, Array]:
+def _band(law: Plottable, band: Range, count: int, scale: Scale, log_y: bool) -> tuple[Array, Array]:
     """Points that crowd the edges, with more wherever a straight segment would miss the curve."""
-    there, back = (np.log, np.exp) if log_x else (np.asarray, np.asarray)
+    there, back = scale.there, scale.back
     low, high = there(band)
     u = low + (high - low) * (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
     y = law.density(back(u))
@@ -140,15 +159,15 @@ def _with_peaks(law: Plottable, band: Range, x: Array, y: Array) -> tuple[Array,
     return x, y, top
 
 
-def curve(law: Plottable, bands: list[Range], span: Range, log_x: bool, log_y: bool) -> Curve:
+def curve(law: Plottable, bands: list[Range], span: Range, scale: Scale, log_y: bool) -> Curve:
     """Over the span. It is 0 in the gaps, and does not fall to 0 where a band is only cut off."""
     edges, tops, lows = {end for band in law.support() for end in band}, [], []
     xs: list[Array | list[float]] = []
     ys: list[Array | list[float]] = []
     for band in bands:
         if band[1] - band[0] > 1e-9 * max(map(abs, band)):
-            x, y = _band(law, band, max(_FEWEST_POINTS, _POINTS // (len(bands) + 1)), log_x, log_y)
-            even = np.interp((np.geomspace if log_x else np.linspace)(*band, 100)[1:-1], x, y)
+            x, y = _band(law, band, max(_FEWEST_POINTS, _POINTS // (len(bands) + 1)), scale, log_y)
+            even = np.interp(scale.back(np.linspace(scale.there(band[0]), scale.there(band[1]), 100)[1:-1]), x, y)
             x, y, top = _with_peaks(law, band, x, y)
             first, last = ([end] * (end in edges) for end in band)
             xs, ys = [*xs, first, x, last], [*ys, [0] * len(first), y, [0] * len(last)]

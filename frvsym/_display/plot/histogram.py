@@ -83,7 +83,7 @@ def histogram(values: Array, atoms: Sequence[float], view: View, bins: object) -
         centres = np.array(atoms)
         nearest = centres[np.searchsorted((centres[1:] + centres[:-1]) / 2, values)]
         spread = values[np.abs(values - nearest) > 1e-9 * np.abs(values).max()]
-    there, back = (np.log, np.exp) if log_x else (np.asarray, np.asarray)
+    there, back = view.scale.there, view.scale.back
     (low, high), places = there(span), there(spread[spread > 0] if log_x else spread)
     below, above = (0 if cut else _REACH * (high - low) for cut in view.cut)
     places = places[(places >= low - below) & (places <= high + above)]

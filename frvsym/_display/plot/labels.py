@@ -24,7 +24,7 @@ class _Rounded(Readable):
 
     def expression(self, expr: sp.Expr) -> str:
         if expr.is_number:
-            return f"{float(accurate(expr, 53).real):.{self._digits}g}"
+            return f"{float(f'{float(accurate(expr, 53).real):.{self._digits}g}'):.{max(6, self._digits)}g}"
         long = {n: sp.Float(n, self._digits) for n in expr.atoms(sp.Rational) if max(abs(n.p), n.q) >= 10**self._digits}
         return sp.sstr(expr.xreplace(long))
 

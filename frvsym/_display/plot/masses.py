@@ -45,11 +45,14 @@ def _placing(place: float, span: Range, middle: float, dense: bool) -> dict[str,
 
 def draw_atoms(ax: Axes, atoms: Mapping[float, sp.Expr], color: object, view: View) -> None:
     (low, high), dense = view.span, bool(view.bands)
-    middle = (low * high) ** 0.5 if view.log_x else low + 0.8 * (high - low)
+    middle = float(view.scale.back(view.scale.there([low, high]) @ [0.2, 0.8]))
     inset, masses = axis_of(ax) or _new_axis(ax), [float(mass) for mass in atoms.values()]
     inset.vlines(list(atoms), 0, masses, colors=color)  # type: ignore[arg-type]
     inset.plot(list(atoms), masses, "o", color=color, markersize=5 if len(atoms) <= _MOST_NOTES else 3, scaley=False)
-    inset.set_ylim(0, max(inset.get_ylim()[1], 1.3 * max(masses)))
-    for (place, mass), height in zip(atoms.items(), masses) if len(atoms) <= _MOST_NOTES else ():
+    inset.set_ylim(0, max(inset.get_ylim()[1], 1.2 * max(masses)))
+    alone = len(inset.lines) == 1
+    for text in [text for text in ax.texts if text.get_gid() == MASS]:  # Two laws' notes would overprint.
+        text.remove()
+    for (place, mass), height in zip(atoms.items(), masses) if alone and len(atoms) <= _MOST_NOTES else ():
         style = _placing(place, view.span, middle, dense) | {"textcoords": "offset points", "fontsize": "small"}
-        ax.annotate(note(mass), (place, height), xycoords=inset.transData, **style)  # type: ignore[arg-type]
+        ax.annotate(note(mass), (place, height), xycoords=inset.transData, gid=MASS, **style)  # type: ignore[arg-type]

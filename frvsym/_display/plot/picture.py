@@ -14,7 +14,7 @@ from ..._optional import optional
 from ..._questions.inputs import read_eigenvalues
 from ..._recipe import Built
 from . import masses
-from .curve import Plottable, Range, View, curve, visible
+from .curve import Plottable, Range, Scale, View, curve, visible
 from .histogram import Histogram, histogram
 from .labels import labels
 
@@ -41,11 +41,12 @@ def _read_range(xlim: object, log_x: bool) -> Range:
     return ends[0], ends[1]
 
 
-def _view(law: Plottable, xlim: object, log_x: bool, log_y: bool) -> View:
+def _view(law: Plottable, xlim: object, scale: Scale, log_y: bool) -> View:
+    log_x = scale.name == "log"
     if xlim is not None:
         span = _read_range(xlim, log_x)
         bands = [(max(a, span[0]), min(b, span[1])) for a, b in law.support() if a < span[1] and b > span[0]]
-        return View(log_x, log_y, bands, span, (True, True), curve(law, bands, span, log_x, log_y))
+        return View(scale, log_y, bands, span, (True, True), curve(law, bands, span, scale, log_y))
     bands = visible(law, log_x)
     ends = [*(float(x) for x in law.atoms() if x > 0 or not log_x), *(end for band in bands for end in band)]
     if not ends:
@@ -55,7 +56,11 @@ def _view(law: Plottable, xlim: object, log_x: bool, log_y: bool) -> View:
         low, high = (low / 2, 2 * high) if log_x else (low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2)
     edges = {end for band in law.support() for end in band}
     cut = bool(bands) and bands[0][0] not in edges, bool(bands) and bands[-1][1] not in edges
-    return View(log_x, log_y, bands, (low, high), cut, curve(law, bands, (low, high), log_x, log_y))
+    return View(scale, log_y, bands, (low, high), cut, curve(law, bands, (low, high), scale, log_y))
+
+
+def _lowest(law: Plottable) -> float:
+    return min([*(low for low, _ in law.support()), *map(float, law.atoms())])
 
 
 def _chosen_view(law: Plottable, ax: Axes, xlim: object, log: object) -> View:
@@ -63,14 +68,36 @@ def _chosen_view(law: Plottable, ax: Axes, xlim: object, log: object) -> View:
     if log is not None:
         if not isinstance(log, bool | np.bool_ | str) or log not in _SCALES:
             raise InvalidInputError(f'log must be True, False, "x" or "y", but it is {log!r}')
-        return _view(law, xlim, *_SCALES[log])
-    own = ax.get_xscale() == "log", ax.get_yscale() == "log"
-    view = _view(law, xlim, *own)
-    mass = 1 - float(sum(law.atoms().values()))
-    if any(own) or ax.has_data() or xlim is not None or view.line.top * (view.span[1] - view.span[0]) <= _SPIKY * mass:
+        return _view(law, xlim, Scale("log" if _SCALES[log][0] else "linear"), _SCALES[log][1])
+    own = Scale(ax.get_xscale(), getattr(ax.xaxis.get_transform(), "linthresh", 1.0)), ax.get_yscale() == "log"
+    view, mass = _view(law, xlim, *own), 1 - float(sum(law.atoms().values()))
+    in_use = ax.has_data() or (ax.get_xscale(), ax.get_yscale()) != ("linear", "linear")
+    if in_use or xlim is not None or view.line.top * (view.span[1] - view.span[0]) <= _SPIKY * mass:
         return view
-    positive = min([law.support()[0][0], *map(float, law.atoms())]) >= 0 and view.span[1] > _WIDE * view.bands[0][0]
-    return _view(law, xlim, positive, True)
+    reach, least = max(map(abs, view.span)), min(abs(end) for band in view.bands for end in band)
+    if reach <= _WIDE * least or (_lowest(law) < 0 and len(view.bands) == 1):
+        return _view(law, xlim, Scale(), True)
+    if _lowest(law) >= 0:
+        return _view(law, xlim, Scale("log"), True)
+    knee = 10 ** np.floor(np.log10(max(least, reach / _WIDE**3)))
+    return _view(law, xlim, Scale("symlog", float(knee)), True)
+
+
+def _set_scales(ax: Axes, view: View, log_y: bool) -> None:
+    if view.scale.name != ax.get_xscale():
+        ax.set_xscale(view.scale.name, **({"linthresh": view.scale.knee} if view.scale.name == "symlog" else {}))
+        if view.log_x and view.span[1] > 10 * view.span[0]:  # Their labels would run into each other.
+            ax.tick_params("x", which="minor", labelbottom=False)
+    if log_y != (ax.get_yscale() == "log"):
+        ax.set_yscale("log" if log_y else "linear")
+
+
+def _note_hidden(ax: Axes, law: Plottable, color: object) -> None:
+    """What a logarithmic axis cannot show goes into the legend."""
+    if _lowest(law) < 0:
+        ax.plot([], [], ":", color=color, label=r"its part at $\lambda \leq 0$ is off the axis")
+    elif mass := law.atoms().get(0):
+        ax.plot([], [], "o", color=color, label=f"{masses.note(mass)} at 0, off the axis")
 
 
 def _draw_histogram(ax: Axes, found: Histogram) -> None:
@@ -129,8 +156,7 @@ def plot(
     view, atoms = _chosen_view(law, ax, xlim, log), {float(x): mass for x, mass in law.atoms().items()}
     (low, high), top, before = view.span, view.line.top, ax.dataLim.frozen()
     found = None if values is None else histogram(values, list(atoms), view, bins)
-    if log is not None or view.log_x or view.log_y:
-        ax.set(xscale="log" if view.log_x else "linear", yscale="log" if view.log_y and top else "linear")
+    _set_scales(ax, view, view.log_y and (top > 0 or ax.has_data()))
 
     (line,) = ax.plot(view.line.x, view.line.y, **({"zorder": 3, "label": label or ""} | dict(options)))  # type: ignore[arg-type]
     line.sticky_edges.y.append(0)
@@ -145,13 +171,15 @@ def plot(
     if inside := {x: mass for x, mass in atoms.items() if view.span[0] <= x <= view.span[1]}:
         masses.draw_atoms(ax, inside, line.get_color(), view)
         ax.set_xmargin(max(ax.get_xmargin(), 0.08))  # Room for a note.
-    if view.log_x and 0 in atoms:
-        ax.plot([], [], "o", color=line.get_color(), label=f"{masses.note(atoms[0])} at 0, off the axis")
+        if any(a < x < b for x in inside for a, b in view.bands) and not view.log_y:
+            top *= 1.3  # So that the stem rises clear of the curve.
+    if view.log_x and xlim is None:
+        _note_hidden(ax, law, line.get_color())
 
     ax.dataLim.set_points(before.get_points())
     _frame(ax, view, (low, high), top)
     if xlim is not None:
         ax.set_xlim(view.span)
     if label or len(ax.get_legend_handles_labels()[1]) > 1:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(edgecolor="none", framealpha=0.9, fontsize="small")
     return ax

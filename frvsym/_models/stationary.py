@@ -138,7 +138,7 @@ class ExponentialDecay(Explicit):
 
     @property
     def portrait(self) -> Portrait:
-        text = "a large auto-covariance matrix. Its entries at a distance from the diagonal are "
+        text = "a large auto-covariance. Its entries at a distance from the diagonal are "
         text += "${a}$ to the power of that distance"
         return Portrait(text, {"a": self.correlation}, "A")
 

@@ -35,6 +35,7 @@ MORE = {
     "octic": frv.lagged_wishart(r, A=DECAY, assume_free=True),
     "blocks": frv.lagged_wishart(r, A=frv.exponential_decay(gamma=v), blocks=2),
     "resultant": frv.discrete([1, 2, v]) + frv.discrete([0, 1, 4]),
+    "compressed atoms": frv.discrete([1, 2, 5]).compress(q),
     "system": frv.ewma(beta) + frv.ewma(v),
     "square": (frv.wishart(r) + a).map(lambda x: x**2) - 2 * frv.arcsine(),
     "inverse": frv.inverse_wishart(r).dual(q) * frv.uniform(1, v),

@@ -245,3 +245,24 @@ def test_weights_whose_power_may_be_negative():
         frv.power_weights(a).support()
     solver = frv.wishart(Q(1, 5), W=frv.power_weights(a)).equation().solver(15)
     assert_digits(solver.density(1, a=-1), frv.wishart(Q(1, 5), W=frv.power_weights(-1)).density(1, dps=20), 15)
+
+
+def test_a_limit_holds_in_every_regime():
+    """For r > 1 a share 1 - 1/r of the eigenvalues is 0, and stays there."""
+    law = frv.wishart(r).map(lambda x: x / (x + s)).limit(s, 0)
+    assert law.subs({r: 4}).atoms() == {0: Q(3, 4), 1: Q(1, 4)}
+    assert law.subs({r: Q(1, 4)}).atoms() == {1: 1}
+    with pytest.raises(frv.NoClosedFormError, match="different forms"):
+        (frv.semicircle() + s / (s + sp.Max(0, 5 - q))).limit(s, 0)
+
+
+@pytest.mark.parametrize("part", [frv.semicircle(), frv.arcsine(), frv.wishart(Q(1, 4))])
+def test_the_edges_of_a_mixture_with_two_kinds_of_cut(part):
+    condition = frv.mixture([part, frv.uniform(3, 3 + s)]).edge_equation()
+    assert set(sp.solve(condition.subs(s, 1), z)) == {*map(Q, part.support()[0]), 3, 4}
+
+
+def test_logarithms_that_vanish_at_0_or_are_constant():
+    assert_digits(at(frv.uniform(1, 1 + s).expect(sp.log), s=2), mp.log(27) / 2 - 1, 25)
+    assert frv.semicircle().expect(lambda x: sp.log(a * x + b)).subs({a: 0, b: -1}) is sp.nan
+    assert (frv.semicircle() + sp.exp(-q * (s - 5) ** 2)).transform("G").has(sp.exp)

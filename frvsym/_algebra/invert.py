@@ -47,8 +47,8 @@ def _root(constant: sp.Expr) -> sp.Expr:
 def quadratic_roots(terms: list[sp.Expr], variable: sp.Symbol, near_zero: bool) -> Iterator[sp.Expr]:
     """The roots of c + b y + a y², written to be analytic near 0, or else off the real axis."""
     c, b, a = terms
-    field = Field([discriminant := b * b - 4 * a * c], [variable])
-    content, factors = field(sp.expand(discriminant)).top.factor()
+    field = Field([discriminant := sp.expand(b * b - 4 * a * c)], [variable])
+    content, factors = field(discriminant).top.factor()
     constant, square, odd = sp.Rational(int(content.p), int(content.q)), sp.S.One, []
     for factor, power in factors:
         expr = field.expanded(factor)

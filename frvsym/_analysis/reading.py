@@ -61,7 +61,7 @@ class Reading:
         for variable, argument in ((unknown, z), (z, unknown)):
             slope = self.equation.diff(variable)
             if self.given == variable.name or (self.given is None and slope != 0 and not slope.has(variable)):
-                return _Solved(variable, argument, -self.equation.xreplace({variable: 0}) / slope)
+                return _Solved(variable, argument, -self.equation.xreplace({variable: sp.S.Zero}) / slope)
         for variable, argument in ((unknown, z), (z, unknown)):
             if (formula := solve_linear(self.equation, variable)) is not None:
                 return _Solved(variable, argument, formula)

@@ -78,14 +78,14 @@ def _by_rule(node: Node, name: str) -> sp.Expr | None:
         # A mixture or a Möbius function: every ingredient is taken at a known point.
         values = [_basic(link.node, "M").xreplace({z: tidy(link.argument)}) for link in links]
         first = links[0].moment.xreplace(dict(zip(rest.auxiliary, values[1:])))
-        return (values[0] - first.xreplace({M: 0})) / tidy(first.diff(M))
+        return (values[0] - first.xreplace({M: sp.S.Zero})) / tidy(first.diff(M))
     if len(links) == 1 and (inner := _basic(links[0].node, name)) is not None and name != "M":
         # An affine function carries B over, and a scale carries N.
         slope = links[0].argument.diff(z)
-        if not slope.has(z) and (name == "B" or links[0].argument.xreplace({z: 0}) == 0):
+        if not slope.has(z) and (name == "B" or links[0].argument.xreplace({z: sp.S.Zero}) == 0):
             value = inner.xreplace({z: z / slope}) if name == "B" else inner
             if not value.has(sp.I):
-                return (value - links[0].argument.xreplace({z: 0})) / slope
+                return (value - links[0].argument.xreplace({z: sp.S.Zero})) / slope
     return None
 
 
@@ -189,7 +189,7 @@ def _origin(unknown: sp.Symbol, links: Sequence[Link]) -> tuple[int, sp.Expr]:
         if link.argument == unknown:
             return index, z
     index, link = next((k, link) for k, link in enumerate(links) if link.moment.has(unknown) and not link.moment.has(M))
-    share = (M - link.moment.xreplace({unknown: 0})) / link.moment.diff(unknown)
+    share = (M - link.moment.xreplace({unknown: sp.S.Zero})) / link.moment.diff(unknown)
     return index, share.xreplace({link.argument: z})
 
 

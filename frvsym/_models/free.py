@@ -67,7 +67,7 @@ class Pair(Node):
         own = (1 + M) / z if self.acts_on == "B" else M
         omega, other = sp.Dummy("omega"), sp.Dummy()
         whole = self.combine(omega, other).xreplace({z: own})
-        arguments = omega, (z - whole.xreplace({other: 0})) / whole.diff(other)
+        arguments = omega, (z - whole.xreplace({other: sp.S.Zero})) / whole.diff(other)
         values = [value.xreplace({z: own}) for _, value in self.operands()]
         moments = [w * value - 1 if self.acts_on == "B" else value for w, value in zip(arguments, values)]
         upper = self.acts_on == "B"  # The subordination functions of a sum keep to the half-plane of z.

@@ -119,7 +119,7 @@ def _with_integrals(green: sp.Expr) -> Node:
             )
         blocks.append(single_valued(Untimed(pole.xreplace({t: ends[0] + (ends[1] - ends[0]) * X}), "age")))
         weights.append(weight * (ends[1] - ends[0]))
-        green = linear.xreplace({stand_in: 0}) + rest * (ends[1] - ends[0])
+        green = linear.xreplace({stand_in: sp.S.Zero}) + rest * (ends[1] - ends[0])
     if not (vanishes(left := 1 - sp.Add(*weights)) and vanishes(green)):
         if violated(left):
             raise InvalidInputError("the formula is not the transform of a probability law: G does not go as 1/z")

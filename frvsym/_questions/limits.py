@@ -1,7 +1,8 @@
 """The law that another tends to as one of its symbols does.
 
 There are three ways to a candidate: the limits of the parameters, of a closed transform, and of the equation. None is
-safe by itself, since a vanishing share of huge weights can still matter. So a candidate stands only if G approaches it.
+safe by itself, since a vanishing share of huge weights can still matter. So a candidate stands only if G approaches it,
+in every regime of the other symbols.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from .._algebra.field import coefficients, horner, tidy
 from .._algebra.neat import neat, plain_logarithms
 from .._algebra.symbols import M, X, z
 from .._analysis.derive import polynomial
-from .._analysis.regimes import Values, generic_instance
+from .._analysis.regimes import Values, generic_instance, irregular, regimes
 from .._analysis.spectrum import spectrum
 from .._analysis.transforms import closed_form
 from .._errors import FrvError, InvalidInputError, NoClosedFormError
@@ -137,8 +138,7 @@ def _values(law: Built, approach: _Approach) -> Values:
     return chosen | generic_instance(law._node)[0]
 
 
-def _converges(law: Built, candidate: Built, approach: _Approach) -> bool:
-    values = _values(law, approach)
+def _converges(law: Built, candidate: Built, approach: _Approach, values: Values) -> bool:
     target = substituted(candidate, [values])._node
     with precision(_BITS):
         points = [Point((acb(*place) * spectrum(target).scale).mid()) for place in ((0.3, 0.5), (-0.1, 0.04))]
@@ -148,6 +148,22 @@ def _converges(law: Built, candidate: Built, approach: _Approach) -> bool:
         with precision(_BITS):
             errors.append(sum((abs(a / b - 1) for a, b in zip(found, expected)), arb(0)).upper())
     return bool(errors[1] < _EQUAL or (errors[1] < errors[0] / 2 and errors[1] < _CLOSE))
+
+
+def _failure(law: Built, candidate: Built, approach: _Approach) -> Values | None:
+    """Values of the other symbols at which the law does not tend to the candidate, the generic ones first."""
+    generic = _values(law, approach)
+    if not _converges(law, candidate, approach, generic):
+        return generic
+    fixed = {symbol: generic[symbol] for symbol in approach.symbols}
+    found = (values for part in (law, candidate) for values, _ in regimes(part._node, cuts=()))
+    for values in map(dict, dict.fromkeys(tuple((generic | values | fixed).items()) for values in found)):
+        if values != generic and _is_valid(law, approach, values):
+            with contextlib.suppress(FrvError):
+                if _converges(law, candidate, approach, values):
+                    continue
+            return values
+    return None
 
 
 def _limit(law: Built, approach: _Approach) -> Built:
@@ -160,21 +176,25 @@ def _limit(law: Built, approach: _Approach) -> Built:
         raise NoClosedFormError(
             "this limit depends on what the arbitrary law is; put a definite one in with subs first"
         )
+    generic, other = _values(law, approach), None
     for candidate in _candidates(law, approach):
         with contextlib.suppress(FrvError):
-            if _converges(law, candidate, approach):
+            if (failure := _failure(law, candidate, approach)) is None:
                 return candidate
+            other = other if failure == generic else failure
+    if other:
+        raise irregular("the limit", generic, other)
     raise NoClosedFormError(
         "no limiting law was found that the spectrum approaches. It may escape to infinity, and need a scale or a "
         "shift; or it has no closed transform, and subs gives the law near the limit"
     )
 
 
-def _is_valid(law: Built, approach: _Approach) -> bool:
+def _is_valid(law: Built, approach: _Approach, values: Values | None = None) -> bool:
     if law._node.unspecified:
         return approach.domain.holds(dict.fromkeys(approach.symbols, approach.path.xreplace({_STEP: _NEAR[0]})))
     try:
-        values = _values(law, approach)
+        values = values or _values(law, approach)
         place = approach.path.xreplace(values | {_STEP: _WIDE[1]})
         return approach.domain.holds(values | dict.fromkeys(approach.symbols, place)) and bool(
             _nearby(law, approach, values)
@@ -199,7 +219,7 @@ def limit(law: _Law, symbol: object, value: object) -> _Law:
         raise InvalidInputError(f"no valid value of {symbols[0]} is near {value}; choose an end of its range")
     found = _limit(law, approaches[0])
     for other in approaches[1:]:
-        if not (_limit(law, other) == found if law._node.unspecified else _converges(law, found, other)):
+        if not (_limit(law, other) == found if law._node.unspecified else _failure(law, found, other) is None):
             raise InvalidInputError(
                 f"the limits from above and below differ; put in {symbols[0]} = {value} + t or - t with a positive t, "
                 "and let t fall to 0"

@@ -31,14 +31,14 @@ def _cut_of(function: sp.Expr) -> Cut | None:
 
 
 def cut(node: Node) -> Cut | None:
-    """For a closed G that is linear in one function with a branch cut."""
+    """For a closed G that is linear in one function with a branch cut, and has no other cut."""
     with contextlib.suppress(NoClosedFormError):
         green, y = closed_form(node, "G"), sp.Dummy()
         functions = [part for part in green.atoms(sp.log, sp.expint, sp.hyper) if part.has(z)]
         if len(functions) == 1 and not green.has(sp.I, sp.Integral, sp.Piecewise) and (own := _cut_of(functions[0])):
-            factor = green.xreplace({functions[0]: y}).diff(y)
-            if not factor.has(y) and own.margin.is_rational_function(z):
-                return Cut(own.margin, factor * own.jump)
+            rest = green.xreplace({functions[0]: y})
+            if rest.is_rational_function(z) and not rest.diff(y).has(y) and own.margin.is_rational_function(z):
+                return Cut(own.margin, rest.diff(y) * own.jump)
     return None
 
 

@@ -172,7 +172,7 @@ def _known(node: Node, name: str) -> sp.Expr | None:
 
 
 def _logarithm(node: Node, line: sp.Expr, domain: Domain) -> sp.Expr:
-    offset, slope = line.xreplace({X: 0}), tidy(line.diff(X))
+    offset, slope = line.xreplace({X: sp.S.Zero}), tidy(line.diff(X))
     pole, t = tidy(-offset / slope), sp.Dummy("t")
 
     def of(mean: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
@@ -204,7 +204,7 @@ def _logarithms(node: Node, argument: sp.Expr, domain: Domain) -> sp.Expr:
     if [len(part) for part in coefficients(argument, X)] == [2, 1]:
         return _logarithm(node, argument, domain)
     lines = [(base, power) for base, power in powers_of(argument) if base.has(X)]
-    lines = [(-line if domain.sign(line.xreplace({X: 0})) == -1 else line, power) for line, power in lines]
+    lines = [(-line if domain.sign(line.xreplace({X: sp.S.Zero})) == -1 else line, power) for line, power in lines]
     constant = tidy(argument / sp.Mul(*(line**power for line, power in lines)))
     if domain.sign(constant) != 1 or any(line.diff(X).has(X) for line, _ in lines):
         raise NoClosedFormError("a logarithm has a closed mean only if its argument is a product of linear factors")
@@ -231,14 +231,21 @@ def mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
     return formula
 
 
+def _where_real(value: sp.Expr, body: sp.Expr, domain: Domain) -> sp.Expr:
+    """NaN unless those logarithms and roots in ``body`` that are free of X are real."""
+    logs = (part.args[0] for part in body.atoms(sp.log) if not part.has(X))
+    roots = (part.base for part in body.atoms(sp.Pow) if not part.exp.is_integer and not part.has(X))
+    needs = [
+        kind(part, 0) for kind, parts in ((sp.Gt, logs), (sp.Ge, roots)) for part in parts if domain.sign(part) != 1
+    ]
+    return sp.Piecewise((value, sp.And(*needs)), (sp.nan, True))
+
+
 def _mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
     if masses := node.point_masses:
         if (total := sp.Add(*(mass * body.subs(X, position) for position, mass in masses))).has(sp.zoo, sp.nan, sp.I):
             raise InvalidInputError("the mean does not exist: the function is not real and finite at an atom; shift it")
-        # Its logarithms and roots must be real at every atom.
-        real = [sp.Gt(part.args[0], 0) for part in total.atoms(sp.log) if domain.sign(part.args[0]) != 1]
-        roots = [sp.Ge(p.base, 0) for p in total.atoms(sp.Pow) if not p.exp.is_integer and domain.sign(p.base) != 1]
-        return sp.Piecewise((total, sp.And(*real, *roots)), (sp.nan, True))
+        return _where_real(total, total, domain)
     logs = {part: sp.Dummy() for part in body.atoms(sp.log) if part.has(X) and part.args[0].is_rational_function(X)}
     plain = body.xreplace(logs)
     weights, rest = (
@@ -248,4 +255,4 @@ def _mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
     if any(weight.has(X, *logs.values()) for weight in weights) or not rest.is_rational_function(X):
         raise NoClosedFormError("only rational functions and their logarithms have a closed mean")
     terms = (weight * _logarithms(node, part.args[0], domain) for part, weight in zip(logs, weights))
-    return sp.Add(*terms, *_rational(node, rest, domain))
+    return _where_real(sp.Add(*terms, *_rational(node, rest, domain)), body, domain)

@@ -120,7 +120,7 @@ def _from_inverse(node: Node, count: int) -> list[sp.Expr]:
     t, names = sp.Dummy(), {}
 
     def written_out(function: AppliedUndef) -> sp.Expr:
-        centre = function.args[0].xreplace({t: 0})
+        centre = function.args[0].xreplace({t: sp.S.Zero})
         orders = range(centre == -1, count + 2)
         symbols = {sp.Dummy(): function.func(z).diff(z, k).subs(z, centre) / math.factorial(k) for k in orders}
         names.update(symbols)

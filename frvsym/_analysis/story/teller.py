@@ -140,7 +140,8 @@ class Teller:
             if self.needs[node] - shown:
                 yield from self._inverted(node, name, form)
         elif self.needs[node] - {"B", "N"} or not solved:
-            yield from [self._naming(node, "")] * bool(solved)
+            if solved:
+                yield self._naming(node, "")
             yield from self._cleared(node, reading(node).equation.xreplace({G: (1 + M) / z}))
 
     def _own(self, name: str, node: Node) -> tuple[Prose, sp.Symbol]:
@@ -191,6 +192,8 @@ class Teller:
             links, rest = [other_link(node, known[0], forms[known[0]])], Implicit(())
             parts = {"known": sp.Symbol(named[known[0]].name), "other": sp.Symbol(named[1 - known[0]].name)}
             yield Prose("Put in ${known}$, and solve for ${other}$. Undoing that inverse function gives", parts)
+        elif len(forms) == 1:
+            yield Prose("Undoing the inverse function gives")
         else:
             (omega,) = self._link_names(node, rest).values()
             yield from (
@@ -215,14 +218,9 @@ class Teller:
     def _unknowns(self, node: Node) -> dict[sp.Symbol, sp.Symbol]:
         """Names for the auxiliary unknowns of its system."""
         own = implicit(node).auxiliary
-        return dict(
-            zip(
-                own,
-                self._auxiliary
-                if node == self.cast.whole
-                else (self.cast.named(s, node, k) for k, s in enumerate(own)),
-            )
-        )
+        if node == self.cast.whole:
+            return dict(zip(own, self._auxiliary))
+        return {symbol: self.cast.named(symbol, node, k) for k, symbol in enumerate(own)}
 
     def _link_names(self, node: Node, rest: Implicit) -> dict[sp.Symbol, sp.Symbol]:
         """Its own unknowns come first among those of its system, if that still has any."""
@@ -259,7 +257,7 @@ class Teller:
                 terms.append(weight * cast.transform("G", part))
                 continue
             if part in cast.matrices and not (slope := formula.diff(X)).has(X):
-                terms.append(cast.transform("G", part, neat((z - formula.xreplace({X: 0})) / slope)) / slope)
+                terms.append(cast.transform("G", part, neat((z - formula.xreplace({X: sp.S.Zero})) / slope)) / slope)
                 yield Prose("It is ${formula}$, so", {"formula": formula.xreplace({X: cast.matrices[part]})})
                 continue
             u, f = cast.bound("u"), cast.fresh("f").name
@@ -271,9 +269,8 @@ class Teller:
                 yield Prose("The function is")
             yield Equality((sp.Function(f)(u), formula.xreplace({X: u})))
             yield from self._preimages(formula, f, functools.partial(cast.transform, "G", part), terms)
-        yield from [Prose("The Green's functions add, with their weights:")] * all(
-            share.formula == X for share in shares
-        )
+        if all(share.formula == X for share in shares):
+            yield Prose("The Green's functions add, with their weights:")
         yield Equality((cast.transform("G", node), sp.Add(*terms)))
         if not is_algebraic(node):
             yield self._naming(node, "With the equations of the steps above,")
@@ -334,13 +331,8 @@ class Teller:
         (system, _, origins), names, value = implicit(node), self._unknowns(node), self.cast.value(node)
         whole, links = node == self.cast.whole, node.links()[0] if names else ()
         for name, (index, origin) in list(zip(names.values(), origins))[told:]:
-            role = (
-                "an unknown of the equations"
-                if isinstance(origin, int)
-                else "the argument of the $M$"
-                if origin == z
-                else "the term"
-            )
+            role = "the argument of the $M$" if origin == z else "the term"
+            role = "an unknown of the equations" if isinstance(origin, int) else role
             parts = {"name": name, "part": self.cast.matrices.get(links[index].node, _IDENTITY)}
             yield Prose(f"with ${{name}}$ for {role} of ${{part}}$,", parts)
         yield Equations(tuple(self._value(node, expr.xreplace(names)) for expr in system), value, is_algebraic(node))

@@ -77,6 +77,11 @@ class Spectrum:
         """The support, cut wherever the density is not analytic."""
         if (stated := self._node.intervals) is not None:
             return stated
+        if not self._node.relation.unknowns:
+            raise NotImplementedError(
+                f"the search for the support follows an unknown, and {type(self._node).__name__} has none; "
+                "it must state intervals or images"
+            )
         bounded = not any(end.infinite for inner in self._ingredients for band in inner.bands for end in band)
         reach = self._node.bound([inner.extent for inner in self._ingredients])
         outlines = [inner.outline() for inner in self._ingredients]

@@ -100,6 +100,8 @@ class Node:
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         """Positions and masses, which are added up. A mass of 0 marks a place where an edge may be hard."""
+        if self.children:  # Silence would be taken to mean that it has none.
+            raise NotImplementedError(f"{type(self).__name__} must state candidate_atoms, even if there are none")
         return ()
 
     @property
@@ -199,7 +201,7 @@ class Node:
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         """A symmetric matrix of this size, or just its diagonal."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} states no sample; by_quantiles serves if it has no matrix")
 
     def sandwich(self, rows: Array, sampler: Sampler) -> Array:
         """rows · matrix · rowsᵀ."""

@@ -188,3 +188,23 @@ def test_a_sample_goes_with_the_relation_the_bound_and_the_atoms(text):
     places, counts = np.unique(values.round(9), return_counts=True)
     assert places[counts > 0.05 * len(values)] == pytest.approx([float(x) for x in atoms if atoms[x] > 0.05], abs=1e-8)
     assert all(np.mean(values == float(x)) == pytest.approx(float(mass), abs=0.02) for x, mass in atoms.items())
+
+
+def test_a_composition_that_is_silent_on_its_atoms_or_its_support_is_refused():
+    @dataclass(frozen=True)
+    class Same(Node):
+        inner: Node
+
+        @cached_property
+        def relation(self):
+            green, moment, sigma = (sp.Dummy() for _ in range(3))
+            return Relation(green=green, moment=moment, calls=(Call(self.inner, z, green, moment, sigma),))
+
+    class WithoutAtoms(Same):
+        def candidate_atoms(self):
+            return []
+
+    with pytest.raises(NotImplementedError, match="candidate_atoms"):
+        assert spectrum(Same(frv.projector(0.5)._node)).atoms
+    with pytest.raises(NotImplementedError, match="intervals or images"):
+        assert spectrum(WithoutAtoms(frv.semicircle()._node)).bands

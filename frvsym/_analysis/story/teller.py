@@ -210,9 +210,8 @@ class Teller:
         """For a kind of composition that states its links alone."""
         links, rest = node.links()
         names = list(self._link_names(node, rest).values())
-        yield self._naming(
-            node, "With further unknowns ${names}$, the rule is" if names else "The rule is", names=names
-        )
+        further = "a further unknown" if len(names) == 1 else "further unknowns"
+        yield self._naming(node, f"With {further} ${{names}}$, the rule is" if names else "The rule is", names=names)
         yield from self._by_links(node, links, rest)
 
     def _unknowns(self, node: Node) -> dict[sp.Symbol, sp.Symbol]:
@@ -243,8 +242,8 @@ class Teller:
             yield Prose("With the equations of the steps above,")
             yield from self._result(node, told=len(names))
             return
-        parts = [cast.matrices.get(link.node, _IDENTITY) for link in links]
-        text = "Put these arguments and values into the polynomial" + "s" * (len(links) > 1) + " of ${parts}$, "
+        parts = list(dict.fromkeys(cast.matrices.get(link.node, _IDENTITY) for link in links))
+        text = "Put these arguments and values into the polynomial" + "s" * (len(parts) > 1) + " of ${parts}$, "
         text += "and eliminate ${names}$ by their resultant." if names else "and clear denominators."
         yield Prose(text, {"parts": parts, "names": list(names.values())})
         versions = [polynomial_in(link.node, M).xreplace({z: link.argument, M: link.moment}) for link in links]

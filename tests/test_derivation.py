@@ -209,3 +209,9 @@ def test_a_cauchy_part_is_told_above_the_axis(law):
 
 def test_a_moment_that_may_be_infinite_has_its_condition():
     assert "finite only for" in repr(frv.wishart(r, W=frv.power_weights(q)).derivation())
+
+
+def test_no_side_of_an_equality_is_repeated():
+    text = " ".join(str((frv.wishart(r) * frv.discrete([1, q])).derivation()).split())
+    display = text.split("With the transforms put in,")[-1].split("Write")[0]
+    assert display.count("=") == 1

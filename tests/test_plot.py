@@ -104,3 +104,11 @@ def test_bad_options(options, words, ax):
 def test_what_a_logarithmic_axis_leaves_out_is_said(ax):
     frv.semicircle().plot(ax=frv.wishart(2).plot(ax=ax, log=True))
     assert sum("off the axis" in text.get_text() for text in ax.get_legend().texts) == 2
+
+
+def test_the_legend_keeps_off_a_stem():
+    law = frv.projector(0.4) + frv.projector(0.7)
+    ax = law.plot(law.sample_eigenvalues(360, 5, seed=0))
+    ax.figure.canvas.draw()
+    box, (x, top) = ax.get_legend().get_window_extent(), ax.child_axes[0].transData.transform((1, 0.3))
+    assert not box.x0 < x < box.x1 or box.y0 > top

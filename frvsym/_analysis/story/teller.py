@@ -181,6 +181,8 @@ class Teller:
             if (form := inverse.combine(*forms)) != general:
                 short = by_powers_inside(neat(form - 1 / z), z) + 1 / z if name == "B" else neat(form)
                 shorter = [short] * bool(sp.count_ops(short) < sp.count_ops(form) - 1)
+                if shorter and sp.together(form) == sp.together(short):  # Typeset, the two would read the same.
+                    form, shorter = short, []
                 yield from (Prose("With the transforms put in,"), Equality((own, form, *shorter)))
                 form = short if shorter else form
             if self.needs[node] - shown:

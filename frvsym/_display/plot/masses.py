@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import sympy as sp
 
+from ..._optional import optional
 from .curve import Range, View
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 MASS = "mass"
 #: More atoms than this get no text of their own.
 _MOST_NOTES = 8
+#: So many points along a stem are closer together than a legend is tall.
+_MARKS = 40
 
 
 def axis_of(ax: Axes) -> Axes | None:
@@ -43,6 +46,13 @@ def _placing(place: float, span: Range, middle: float, dense: bool) -> dict[str,
     return {"xytext": (-5, 4), "ha": "right"} if place > middle else {"xytext": (5, 4), "ha": "left"}
 
 
+def _keep_legend_off(ax: Axes, inset: Axes, atoms: Mapping[float, sp.Expr]) -> None:
+    """A legend avoids only what is in its own axes, so those get unseen points along the stems."""
+    points = [(place, float(mass) * k / _MARKS) for place, mass in atoms.items() for k in range(_MARKS + 1)]
+    kind = optional("matplotlib.collections", "plot").PathCollection
+    ax.add_collection(kind([], offsets=points, offset_transform=inset.transData, visible=False), autolim=False)
+
+
 def draw_atoms(ax: Axes, atoms: Mapping[float, sp.Expr], color: object, view: View) -> None:
     (low, high), dense = view.span, bool(view.bands)
     middle = float(view.scale.back(view.scale.there([low, high]) @ [0.2, 0.8]))
@@ -50,6 +60,8 @@ def draw_atoms(ax: Axes, atoms: Mapping[float, sp.Expr], color: object, view: Vi
     inset.vlines(list(atoms), 0, masses, colors=color)  # type: ignore[arg-type]
     inset.plot(list(atoms), masses, "o", color=color, markersize=5 if len(atoms) <= _MOST_NOTES else 3, scaley=False)
     inset.set_ylim(0, max(inset.get_ylim()[1], 1.2 * max(masses)))
+    if dense:
+        _keep_legend_off(ax, inset, atoms)
     alone = len(inset.lines) == 1
     for text in [text for text in ax.texts if text.get_gid() == MASS]:  # Two laws' notes would overprint.
         text.remove()

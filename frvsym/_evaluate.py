@@ -114,7 +114,7 @@ def moment(node: Node, values: Array, dps: int | None) -> Answers:
 
 
 def cdf(node: Node, values: Array, dps: int | None) -> Answers:
-    return [to_user(spectrum(node).measure.cdf(_real(value), bits_for(dps)), dps) for value in values]
+    return [to_user(mass, dps) for mass in spectrum(node).measure.cdfs(list(map(_real, values)), bits_for(dps))]
 
 
 def quantile(node: Node, values: Array, dps: int | None) -> Answers:

@@ -28,6 +28,7 @@ from ._errors import InvalidInputError
 from ._models.free import compression
 from ._models.image import image
 from ._models.mixture import dual
+from ._models.powers import free_power, free_sum
 from ._numerics.arithmetic import Array
 from ._questions import formulas, symbolic
 from ._questions import samples as draws
@@ -186,6 +187,28 @@ class Law(Built):
         """
         share = exact.positive(fraction, "fraction")
         return Law._make(lambda: compression(self._node, share), "compress", self, share)
+
+    @exclusive
+    def free_sum(self, n: object) -> Law:
+        """The sum of n free copies, whose R is n times this law's. n may be any real number from 1 on, or a symbol.
+
+        >>> frv.discrete([-1, 1]).free_sum(3).support(dps=5)
+        [(-2.8284, 2.8284)]
+        """
+        count = exact.parameter(n, "n")
+        return Law._make(lambda: free_sum(self._node, count), "free_sum", self, count)
+
+    @exclusive
+    def free_power(self, n: object) -> Law:
+        """The product of n free copies of a non-negative law, whose S is this law's to the power n.
+
+        n may be any real number from 1 to 10,000, or a symbol.
+
+        >>> frv.wishart(1).free_power(sp.Symbol("n")).moments(2)
+        [1, n + 1]
+        """
+        count = exact.parameter(n, "n")
+        return Law._make(lambda: free_power(self._node, count), "free_power", self, count)
 
     @exclusive
     def dual(self, r: object) -> Law:
@@ -520,4 +543,4 @@ class Law(Built):
 
 
 BUILDERS.update({name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "neg")})
-BUILDERS.update(map=Law.map, compress=Law.compress, dual=Law.dual)
+BUILDERS.update(map=Law.map, compress=Law.compress, dual=Law.dual, free_sum=Law.free_sum, free_power=Law.free_power)

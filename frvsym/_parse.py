@@ -31,7 +31,7 @@ _MAX_BITS = 4 * exact.MAX_DIGITS
 #: What a part of a model reads as. The containers hold more of the same.
 _Value: TypeAlias = Built | sp.Basic | str | bool | tuple | list | None
 
-METHODS = ("map", "compress", "dual", "subs", "limit")
+METHODS = ("map", "compress", "dual", "free_sum", "free_power", "subs", "limit")
 LAWS: dict[str, Callable[..., Built]] = {
     name: builder for name, builder in BUILDERS.items() if builder.__module__ == _constructors.__name__
 } | {"from_matrix": _constructors.from_matrix}

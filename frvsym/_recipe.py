@@ -55,7 +55,7 @@ class Built:
         if depth > MAX_DEPTH or count > MAX_INGREDIENTS:
             raise TooLargeError(
                 f"the law is {depth} operations deep and has {count} ingredients, and the limits are {MAX_DEPTH} and "
-                f"{MAX_INGREDIENTS}; write a sum of n equal laws as n * law.compress(1/n)"
+                f"{MAX_INGREDIENTS}; for n equal laws use free_sum or free_power"
             )
         law = object.__new__(cls)
         for slot, value in (("_node", build()), ("_recipe", recipe), ("_depth", depth), ("_ingredients", count)):

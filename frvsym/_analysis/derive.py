@@ -65,7 +65,9 @@ def is_algebraic(node: Node) -> bool:
         return True
     if (stated := node.stated()) is not None:
         return without_radicals(upper(stated), [G, M, z]) is not None
-    return all(is_algebraic(link.node) for link in node.links()[0])
+    links, rest = node.links()
+    rooted = any(part.has(M) and not part.exp.is_Integer for own in rest.equations for part in own.atoms(sp.Pow))
+    return not rooted and all(is_algebraic(link.node) for link in links)
 
 
 def _versions(link: Link) -> list[sp.Expr]:
@@ -138,6 +140,6 @@ def candidates(node: Node) -> list[sp.Expr]:
             summands.append(Summand(sp.Mul(*versions), modulus))
         found = eliminate([sum_polynomial(summands, M, u)], [], [M, z], limited=True)
     else:
-        systems = itertools.product(*map(_versions, links))
+        systems = itertools.product(*map(_versions, links), *([equation] for equation in rest.equations))
         found = [factor for system in systems for factor in eliminate(system, rest.auxiliary, [M, z], limited=True)]
     return list(dict.fromkeys(found))

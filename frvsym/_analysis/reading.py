@@ -38,6 +38,10 @@ from .spectrum import spectrum
 
 #: Up to this degree, a formula with roots in it is easier to solve as a polynomial.
 _HANDY_DEGREE = 16
+#: Enough of an atom's mass to choose among exact candidates, and enough to recognise a fraction with none.
+_ROUGH_MASS_BITS, _EXACT_MASS_BITS = 8, 128
+#: A slow limit may be this many times further off than its last change.
+_MASS_MARGIN = 8
 
 
 class _Solved(NamedTuple):
@@ -183,24 +187,27 @@ class Reading:
             leading = coefficients(equation, G)[0][-1]
             places = exact_roots(leading, z) if leading.has(z) else []
         for place in distinct(Real(place) for place in places if _is_real(place)):
-            mass = atom_mass(spectrum(self._node).solver, Point(place.exact), 128)
+            mass, exact = self._mass(place.exact, equation)
             if mass.is_zero():
                 continue
             if not mass > 0:
                 raise InvalidInputError(
                     f"the formula is not the transform of a probability law: it has a negative mass at {place.exact}"
                 )
-            if equation is not None:
-                roots = [r for r in residues(equation, place.exact) if accurate(r, 160).overlaps(acb(mass))]
-                if roots:
-                    yield place.exact, roots[0]
-                    continue
-            yield (
-                place.exact,
-                _recognised(
-                    mass, [mass for _, mass in self._suggested(place.exact)], f"the mass of the atom at {place.exact}"
-                ),
-            )
+            guesses = [] if exact else [mass for _, mass in self._suggested(place.exact)]
+            yield place.exact, exact or _recognised(mass, guesses, f"the mass of the atom at {place.exact}")
+
+    def _mass(self, place: sp.Expr, equation: sp.Expr | None) -> tuple[arb, sp.Expr | None]:
+        """The mass at a point, and the residue of the polynomial that it is. Beside a hard edge, every bit is dear."""
+        for bits in (_ROUGH_MASS_BITS, _EXACT_MASS_BITS)[equation is None :]:
+            mass = atom_mass(spectrum(self._node).solver, Point(place), bits)
+            if equation is None or not mass > 0:
+                break
+            near = acb(mass + arb(0, _MASS_MARGIN * mass.rad()))
+            roots = [root for root in residues(equation, place) if accurate(root, 160).overlaps(near)]
+            if len(roots) == 1:
+                return mass, roots[0]
+        return mass, None
 
 
 @kept

@@ -15,6 +15,7 @@ from .._nodes.memo import kept
 from .._nodes.node import Node
 from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
 from .._numerics.integrals.measure import Measure, Part
+from .._numerics.integrals.potential import ClosedBody
 from .._numerics.integrals.quadrature import Body
 from .._numerics.solver import Solver
 from .._numerics.solver.system import System
@@ -26,25 +27,34 @@ class Spectrum:
         self._node = node
 
     @cached_property
+    def _solved(self) -> Node:
+        """The node whose relation is solved, and whose axis is searched."""
+        return self._node.reduced if self._node.numeric else self._node
+
+    @cached_property
     def _ingredients(self) -> list[Spectrum]:
         """One for each call of its relation. A typed formula calls functions instead, and has none."""
-        return [spectrum(call.source) for call in self._node.relation.calls if isinstance(call.source, Node)]
+        return [spectrum(call.source) for call in self._solved.relation.calls if isinstance(call.source, Node)]
 
     @cached_property
     def solver(self) -> Solver:
-        system = System(self._node.relation)
-        return Solver(system, lambda: self.scale, lambda k, point: self._ingredients[k].solver.state(point))
+        return Solver(
+            System(self._solved.relation),
+            lambda: self.scale,
+            lambda k, point: self._ingredients[k].solver.state(point),
+            lambda: self._solved.spread,
+        )
 
     @cached_property
     def scale(self) -> arb:
         """About the size of the largest eigenvalues; it only has to be roughly right."""
-        return self._node.bound([inner.scale for inner in self._ingredients]).mid()
+        return self._solved.bound([inner.scale for inner in self._ingredients]).mid()
 
     @property
     def provable(self) -> bool:
         """Whether every rule in it claims a proof, and every parameter is known rigorously."""
-        estimated = any(expr.has(sp.Integral) for expr in self._node.expressions)
-        claimed = self._node.relation.branch.proof is not None
+        estimated = any(expr.has(sp.Integral) for expr in self._solved.expressions)
+        claimed = self._solved.relation.branch.proof is not None
         return claimed and not estimated and all(inner.provable for inner in self._ingredients)
 
     @cached_property
@@ -75,15 +85,15 @@ class Spectrum:
 
     def _pieces(self) -> list[Interval]:
         """The support, cut wherever the density is not analytic."""
-        if (stated := self._node.intervals) is not None:
+        if (stated := self._solved.intervals) is not None:
             return stated
-        if not self._node.relation.unknowns:
+        if not self._solved.relation.unknowns:
             raise NotImplementedError(
                 f"the search for the support follows an unknown, and {type(self._node).__name__} has none; "
                 "it must state intervals or images"
             )
         bounded = not any(end.infinite for inner in self._ingredients for band in inner.bands for end in band)
-        reach = self._node.bound([inner.extent for inner in self._ingredients])
+        reach = self._solved.bound([inner.extent for inner in self._ingredients])
         outlines = [inner.outline() for inner in self._ingredients]
         landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
         return find_support(self.solver, outlines, landmarks, reach, bounded, atoms).pieces
@@ -92,7 +102,7 @@ class Spectrum:
     def parts(self) -> list[Part]:
         if self._node.point_masses:
             return []
-        if (images := self._node.images) is not None:
+        if (images := self._solved.images) is not None:
             return [
                 Part(weight * part.weight, part.body, formula.xreplace({X: part.formula}))
                 for weight, node, formula in images
@@ -106,7 +116,9 @@ class Spectrum:
                 f"the atoms that were found have mass {1 - mass}, and nothing else was found to make that 1; density() "
                 "and green() still work"
             )
-        return [Part(sp.S.One, Body(self.solver, pieces, mass), X)]
+        formula = self._solved.cumulative
+        body = ClosedBody(self.solver, pieces, self.atoms, formula) if formula else Body(self.solver, pieces, mass)
+        return [Part(sp.S.One, body, X)]
 
     @cached_property
     def measure(self) -> Measure:
@@ -143,6 +155,11 @@ def mass_at_zero(node: Node) -> sp.Expr:
 
 def certain(node: Node, direction: int = 1) -> bool:
     """Whether ``direction`` times the matrix is proved to be non-negative, not merely inferred to be."""
+    return _certain(node, direction)
+
+
+@kept
+def _certain(node: Node, direction: int) -> bool:
     return bool(definite(node, direction) if node.exact_ends else node.sign_hint(direction))
 
 

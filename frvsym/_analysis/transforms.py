@@ -246,15 +246,15 @@ def other_link(node: Node, k: int, form: sp.Expr) -> Link:
 def _composed(node: Node, system: Callable[[Node], Implicit], form: Callable[[Node, str], sp.Expr | None]) -> Implicit:
     """From its ingredients' systems, or from their inverse transforms where ``form`` has them."""
     links, rest = node.links()
-    if (inverse := node.inverse) and len(links) == 2:
+    if (inverse := node.inverse) and rest.auxiliary:
         own = (1 + M) / z if inverse.name == "B" else M
         forms: list[sp.Expr] = [form(link.node, inverse.name) for link in links]
         # A principal root is right only near 0, so it is used only in the paper's general equations.
         usable = [f is not None and (bool(node.unspecified) or not has_radicals(f)) for f in forms]
         general = [bool(link.node.unspecified) for link in links]
-        if all(usable) and general[0] == general[1]:
+        if all(usable) and general[0] == general[-1]:
             return Implicit((z - neat(inverse.combine(*forms)).xreplace({z: own}),))
-        for k in sorted(range(2), key=lambda k: general[k]):
+        for k in sorted(range(len(links)), key=lambda k: general[k]):
             if usable[k]:
                 return _through(other_link(node, k, forms[k]), 1 - k, system)
     parts = [_through(link, k, system) for k, link in enumerate(links)]

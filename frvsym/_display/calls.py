@@ -12,7 +12,7 @@ from .._recipe import Built, Recipe
 from .printer import math, text_of
 
 _OPERATORS = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "truediv": ("/", 2)}
-_METHODS = ("map", "compress", "dual")
+_METHODS = ("map", "compress", "dual", "free_sum", "free_power")
 _VARIABLES = {"stationary": "p", "weights": "t"}
 #: Names that ``parse`` reads as constants, so a symbol with one of them must be spelled out.
 CONSTANTS = {"pi": sp.pi, "E": sp.E, "I": sp.I}

@@ -41,11 +41,11 @@ class Blockwise(Mixture):
     """A stationary matrix times a block delay: one scaled copy of it per eigenvalue of the delay."""
 
     rule = ("Commuting product", r"M(z) = \frac{1}{t} \sum_{k=1}^t M_A\!\left(z / \cos\frac{\pi k}{t+1}\right)")
-    factors: tuple[Node, Node]
+    in_time: tuple[Node, Node]
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
-        return _independent(*self.factors, order)
+        return _independent(*self.in_time, order)
 
 
 def _product(a: Real, b: Real) -> Real:

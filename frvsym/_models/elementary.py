@@ -16,6 +16,7 @@ from .._algebra.conditions import violated
 from .._algebra.expand import expansion, regular_terms
 from .._algebra.symbols import LogRatio, Radical, RealRoot, Side, z
 from .._errors import InvalidInputError
+from .._nodes.factors import Factors
 from .._nodes.memo import remembered
 from .._nodes.node import Node, Portrait
 from .._nodes.sampler import Sampler, check_size
@@ -227,6 +228,15 @@ class Discrete(Node):
             return [sum(w * v**k for v, w in zip(values, weights)) for k in range(1, order + 1)]
 
         return series.exactly(powers, self.values, self.weights)
+
+    @cached_property
+    def factors(self) -> Factors[Node]:
+        """A multiple c of a projector onto the share p has 1/S = c (p + M)/(1 + M)."""
+        masses = [(x, p) for x, p in self.point_masses[:3] if x != 0]
+        if len(masses) != 1 or sign(masses[0][0]) != 1 or not masses[0][1].is_Rational:
+            return Factors((self,))
+        ((value, share),) = masses
+        return Factors((), value * share, {} if share == 1 else {1 / share: 1, sp.S.One: -1})
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         return self.point_masses

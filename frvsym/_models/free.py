@@ -7,7 +7,8 @@ self-map of the upper half-plane. For a product that needs b ≥ 0, while a may 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -20,23 +21,25 @@ from .._algebra.balls import sign
 from .._algebra.conditions import violated
 from .._algebra.field import vanishes
 from .._algebra.neat import neat
-from .._algebra.symbols import M, z
+from .._algebra.symbols import M, X, z
 from .._analysis.spectrum import certain, definite, mass_at_zero, spectrum
 from .._errors import InvalidInputError
+from .._nodes.factors import Factors
 from .._nodes.memo import remembered
 from .._nodes.node import Inverse, Link, Node, Portrait, constant_value
 from .._nodes.sampler import Sampler
-from .._nodes.statements import Implicit, all_of
+from .._nodes.statements import Implicit, all_of, larger
 from .._numerics.arithmetic import Array
-from .._numerics.solver.relation import Call, Relation
+from .._numerics.solver.relation import G1, G2, M1, M2, OMEGA, S1, S2, Call, Relation
 from .._numerics.solver.rules import HalfPlane
+from .image import image
+from .powers import SUBTRACTED, FreePower, FreeSum, rational_part
 from .sampling import conjugated, dense, number, square_root
 
-OMEGA = sp.Dummy("omega")
-G1, M1, S1, G2, M2, S2 = (sp.Dummy(name) for name in ("G1", "M1", "Sigma1", "G2", "M2", "Sigma2"))
-
-_SUBTRACTED = "Σ takes the upper half-plane to the lower, so z less a positive multiple of it stays in the upper"
-
+#: This many equal operands are solved as one. Two have a single unknown between them anyway.
+_MANY_COPIES = 3
+#: From this many operands on, a tree is shallower than a chain.
+_LONG_CHAIN = 4
 #: A random orthogonal matrix that is larger than this takes seconds.
 _LARGEST_ROTATION = 2_000
 
@@ -85,9 +88,30 @@ def _heavy_pairs(a: Node, b: Node) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]
             yield x, y, larger(mass, sp.S.Zero)
 
 
-def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    side = sign(a - b)
-    return sp.Max(a, b) if side is None else a if side == 1 else b
+def _gathered(operands: Sequence[Node], copies: Callable[[Node, sp.Expr], Node]) -> list[Node]:
+    """With many equal ones as a single node."""
+    counts = Counter(operands).items() if len(operands) >= _MANY_COPIES else [(node, 1) for node in operands]
+    groups = ([copies(node, sp.Integer(k))] if k >= _MANY_COPIES else [node] * k for node, k in counts)
+    return [node for group in groups for node in group]
+
+
+def _balanced(operands: Sequence[Node], pair: Callable[[Node, Node], Node]) -> Node:
+    """Error bounds compound with the depth of a composition, and this way that grows only as a logarithm."""
+    half = len(operands) // 2
+    return pair(_balanced(operands[:half], pair), _balanced(operands[half:], pair)) if half else operands[0]
+
+
+def simplest_product(node: Node) -> Node:
+    """The node's factors, multiplied with fewer unknowns if that can be done."""
+    factors = node.factors
+    others = _gathered(factors.others, FreePower)
+    unknowns = len(others) - 1 + 2 * bool(factors.powers)
+    if len(factors.others) == len(others) < _LONG_CHAIN and unknowns >= factors.compositions:
+        return node
+    if not others:
+        return rational_part(factors)
+    product = _balanced([*others, *[rational_part(factors)] * bool(factors.powers)], _ProductAsGiven)
+    return product if factors.powers else image(product, factors.scale * X)
 
 
 @dataclass(frozen=True)
@@ -104,9 +128,18 @@ class Sum(Pair):
         return first + second - 1 / z
 
     @cached_property
+    def _terms(self) -> tuple[Node, ...]:
+        return tuple(term for part in (self.a, self.b) for term in (part._terms if type(part) is Sum else [part]))
+
+    @cached_property
+    def reduced(self) -> Node:
+        terms = _gathered(self._terms, FreeSum)
+        return self if len(self._terms) == len(terms) < _LONG_CHAIN else _balanced(terms, _SumAsGiven)
+
+    @cached_property
     def relation(self) -> Relation:
         calls = Call(self.a, OMEGA, G1, M1, S1), Call(self.b, z - S1, G2, M2, S2)
-        branch = HalfPlane(1, lambda w: [w], proof=_SUBTRACTED)
+        branch = HalfPlane(1, lambda w: [w], proof=SUBTRACTED)
         return Relation(G1, G1 * (S1 + S2), calls, (OMEGA,), (OMEGA - z + S2,), branch, S1 + S2)
 
     @remembered
@@ -163,6 +196,14 @@ class Product(Pair):
         return z / (1 + z) * first * second
 
     @cached_property
+    def factors(self) -> Factors[Node]:
+        return self.a.factors.times(self.b.factors)
+
+    @cached_property
+    def reduced(self) -> Node:
+        return simplest_product(self)
+
+    @cached_property
     def relation(self) -> Relation:
         other, positive = self._ordered
         calls = Call(other, OMEGA, G1, M1, S1), Call(positive, z / S1, G2, M2, S2)
@@ -209,6 +250,20 @@ class Product(Pair):
 
 
 @dataclass(frozen=True)
+class _SumAsGiven(Sum):
+    @cached_property
+    def reduced(self) -> Node:
+        return self
+
+
+@dataclass(frozen=True)
+class _ProductAsGiven(Product):
+    @cached_property
+    def reduced(self) -> Node:
+        return self
+
+
+@dataclass(frozen=True)
 class Compression(Node):
     rule = ("Free compression", r"R_{\mathrm{corner}}(z) = R_a(t z)")
     inner: Node
@@ -229,10 +284,22 @@ class Compression(Node):
         return Inverse("B", ((self.inner, w),), lambda form: (form - 1 / z).xreplace({z: w}) + 1 / z)
 
     @cached_property
+    def factors(self) -> Factors[Node]:
+        """A corner has S(M) = S_a(tM)."""
+        own = self.inner.factors
+        if own.others or not self.fraction.is_Rational:
+            return Factors((self,))
+        return own.stretched(self.fraction).times(Factors())
+
+    @cached_property
+    def reduced(self) -> Node:
+        return simplest_product(self)
+
+    @cached_property
     def relation(self) -> Relation:
         t = self.fraction
         calls, equation = (Call(self.inner, OMEGA, G1, M1, S1),), OMEGA - (z - (1 - t) * S1) / t
-        return Relation(G1 / t, G1 * S1 / t, calls, (OMEGA,), (equation,), HalfPlane(1, lambda w: [w], _SUBTRACTED), S1)
+        return Relation(G1 / t, G1 * S1 / t, calls, (OMEGA,), (equation,), HalfPlane(1, lambda w: [w], SUBTRACTED), S1)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:

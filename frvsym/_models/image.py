@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
@@ -20,6 +20,7 @@ from .._algebra.symbols import M, X, z
 from .._analysis.expectation import rational_moments
 from .._analysis.spectrum import spectrum
 from .._errors import InvalidInputError, TooLargeError
+from .._nodes.factors import Factors
 from .._nodes.memo import remembered
 from .._nodes.node import Link, Node, Portrait, Share
 from .._nodes.sampler import Sampler
@@ -100,6 +101,12 @@ class Image(Node):
 
         branch = DistinctRoots(seed, proof="as many distinct roots as the degree are all of them, and G is their sum")
         return Relation(green, moment, calls, tuple(roots), tuple(horner(level, root) for root in roots), branch)
+
+    @cached_property
+    def factors(self) -> Factors[Node]:
+        scale, rest = self.formula.as_independent(X, as_Add=False)
+        own = self.inner.factors if rest == X else self.inner.factors.inverted() if rest == 1 / X else None
+        return Factors((self,)) if own is None or sign(scale) != 1 else replace(own, scale=own.scale * scale)
 
     def _link(self, root: sp.Expr, share: sp.Expr) -> Link:
         slope, offset = (self._term(self._padded[0], root, 1 / root, sp.Integer(k)) for k in (1, 0))

@@ -19,17 +19,20 @@ from .._algebra.conditions import violated
 from .._algebra.symbols import X, z
 from .._analysis.spectrum import certain, definite, mass_at_zero, spectrum
 from .._errors import InvalidInputError
+from .._nodes.factors import Factors
 from .._nodes.memo import remembered
 from .._nodes.node import Estimator, Node, Portrait, constant_value
 from .._nodes.sampler import Sampler
-from .._nodes.statements import size_of
+from .._nodes.statements import larger, size_of
 from .._numerics.arithmetic import Array
-from .._numerics.solver.relation import Call, Relation
+from .._numerics.axis.reals import Interval
+from .._numerics.solver.relation import G1, G2, M1, M2, Call, Relation
 from .._numerics.solver.rules import HalfPlane
 from .commuting import commuting_product
 from .elementary import IDENTITY, constant
-from .free import G1, G2, M1, M2, Pair, Product, larger
+from .free import Pair, Product, simplest_product
 from .image import image
+from .powers import rational_part
 from .sampling import conjugated, number, square_root
 
 _G = sp.Dummy("g")
@@ -52,7 +55,7 @@ class Wishart(Pair):
     cross: Node
     temporal: Node
     #: The auto-covariance and the weights or delay, when ``temporal`` is their commuting product.
-    factors: tuple[Node, ...] = ()
+    in_time: tuple[Node, ...] = ()
 
     def __post_init__(self) -> None:
         exact.positive(self.r, "r")
@@ -63,6 +66,23 @@ class Wishart(Pair):
 
     def combine(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
         return self.r * z * first * second
+
+    @cached_property
+    def factors(self) -> Factors[Node]:
+        """It has S(M) = S_C(M) S_B(rM)/(1 + rM)."""
+        own = self.temporal.factors
+        if own.others or not self.r.is_Rational:
+            return Factors((self,))
+        white: Factors[Node] = Factors(powers={sp.S.One: 1}, compositions=-1)
+        return own.times(white).stretched(self.r).times(self.cross.factors)
+
+    @cached_property
+    def reduced(self) -> Node:
+        return simplest_product(self)
+
+    @cached_property
+    def intervals(self) -> list[Interval] | None:
+        return rational_part(self.factors).intervals if self.numeric and not self.factors.others else None
 
     @cached_property
     def relation(self) -> Relation:
@@ -93,15 +113,15 @@ class Wishart(Pair):
 
     @property
     def estimator(self) -> Estimator:
-        return Estimator(self.r, self.cross, self.temporal, self.factors)
+        return Estimator(self.r, self.cross, self.temporal, self.in_time)
 
     @property
     def made_from(self) -> Sequence[Node]:
-        return *self.factors, self.temporal, self.cross
+        return *self.in_time, self.temporal, self.cross
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         times = max(1, round(size / number(self.r)))
-        rows, (*colouring, operator) = sampler.gaussian(size, times), self.factors or [self.temporal]
+        rows, (*colouring, operator) = sampler.gaussian(size, times), self.in_time or [self.temporal]
         for covariance in colouring:
             root = _root(covariance, times, sampler)
             rows = rows * root if root.ndim == 1 else rows @ root.T

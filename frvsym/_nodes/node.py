@@ -14,12 +14,13 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import sympy as sp
-from flint import arb
+from flint import acb, arb
 
 from .._algebra.symbols import M, X
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import Interval
 from .._numerics.solver.relation import Relation
+from .factors import Factors
 from .sampler import Sampler
 from .statements import Given, Implicit, Timing
 
@@ -90,6 +91,26 @@ class Node:
     def bound(self, sizes: Sequence[arb]) -> arb:
         """A bound on the eigenvalues, given bounds on those of the ingredients that its relation calls."""
         raise NotImplementedError
+
+    @cached_property
+    def reduced(self) -> Node:
+        """A node of the same law that has fewer unknowns, and is solved in its place."""
+        return self
+
+    @cached_property
+    def factors(self) -> Factors[Node]:
+        """For a numeric node: the matrices that it is a free product of."""
+        return Factors((self,))
+
+    @cached_property
+    def spread(self) -> int:
+        """By how many bits an edge may be closer to 0, for its scale, than the length of its numbers suggests."""
+        return sum(child.reduced.spread for child in self.children)
+
+    @property
+    def cumulative(self) -> Callable[[acb], arb] | None:
+        """The distribution function at a real point, from M there, if that is a formula."""
+        return None
 
     # Where its eigenvalues are. With neither intervals nor images, the axis is searched.
 

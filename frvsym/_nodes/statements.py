@@ -51,6 +51,11 @@ def all_of(answers: Iterable[bool | None]) -> bool | None:
     return False if False in found else None if None in found else True
 
 
+def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    side = sign(a - b)
+    return sp.Max(a, b) if side is None else a if side == 1 else b
+
+
 def signed(value: sp.Expr, direction: int) -> bool | None:
     """Whether ``direction`` times a parameter is non-negative."""
     side = sign(value)

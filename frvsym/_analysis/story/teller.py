@@ -194,7 +194,7 @@ class Teller:
             links, rest = [other_link(node, known[0], forms[known[0]])], Implicit(())
             parts = {"known": sp.Symbol(named[known[0]].name), "other": sp.Symbol(named[1 - known[0]].name)}
             yield Prose("Put in ${known}$, and solve for ${other}$. Undoing that inverse function gives", parts)
-        elif len(forms) == 1:
+        elif not rest.auxiliary:
             yield Prose("Undoing the inverse function gives")
         else:
             (omega,) = self._link_names(node, rest).values()
@@ -202,10 +202,9 @@ class Teller:
                 Prose("Let"),
                 Equality((omega, named[0].xreplace({z: inverse.operands[0][1].xreplace({z: value})}))),
             )
-            yield Prose(
-                "Solve the rule for ${other}$. Undoing both inverse functions gives",
-                {"other": sp.Symbol(named[1].name)},
-            )
+            both = "Solve the rule for ${other}$. Undoing both inverse functions gives"
+            one = "Undoing that inverse function, and putting ${omega}$ into the rule, gives"
+            yield Prose(both if len(forms) > 1 else one, {"other": sp.Symbol(named[-1].name), "omega": omega})
         yield from self._by_links(node, links, rest)
 
     def _by_default(self, node: Node) -> Iterator[Line]:
@@ -310,7 +309,8 @@ class Teller:
     def _cleared(self, node: Node, equation: sp.Expr) -> Iterator[Line]:
         """From one equation in M and z."""
         if not is_algebraic(node):
-            squared = has_radicals(equation.xreplace({M: z})) and not node.typed and not node.unspecified
+            before, after = (has_radicals(e.xreplace({M: z})) for e in (equation, implicit(node).equations[0]))
+            squared = before and not after and not node.typed and not node.unspecified
             yield Prose("Rearranged, and with the roots squared away, this is" if squared else "Rearranged, this is")
             yield from self._result(node)
             return

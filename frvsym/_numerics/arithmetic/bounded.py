@@ -32,7 +32,7 @@ class Bounded:
     def function(self, name: str, side: int) -> Callable[..., Rough]:
         if name == "reciprocal":
             return Rough.reciprocal
-        plain = special.to_last_bits(name, side)
+        plain = special.singly(special.to_last_bits(name, side))
 
         def with_cut(left: Rough, right: Rough, *width: Rough) -> Rough:
             value = plain(left.value, right.value, *(w.value for w in width))

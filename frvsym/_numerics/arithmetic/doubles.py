@@ -48,7 +48,8 @@ class Doubles:
         return everywhere(np.complex128(expr.p / expr.q if short else complex(accurate(expr, 60))))
 
     def function(self, name: str, side: int) -> Callable[..., Array]:
-        return special.on_doubles(name, side)
+        function = special.on_doubles(name, side)
+        return function if isinstance(function, np.ufunc) else special.singly(function)
 
     def stack(self, rows: Sequence[Array], count: int) -> Array:
         return stacked(rows, count, complex)

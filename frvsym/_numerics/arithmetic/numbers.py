@@ -24,7 +24,7 @@ class Rough:
 
     def __init__(self, value: Array, error: Array, size: Array | None = None) -> None:
         self.value, self.error = value, error
-        self.size = np.abs(value) if size is None else size
+        self.size = abs(value) if size is None else size
         self._slack: Array | None = None
         self._upper: Array | None = None
 
@@ -54,7 +54,7 @@ class Rough:
         return Rough(self.value.reshape(shape), self.error.reshape(shape), self.size.reshape(shape))
 
     def _rounded(self, value: Array, error: Array) -> Rough:
-        size = np.abs(value)
+        size = abs(value)
         return Rough(value, error + EPS * size, size)
 
     def __add__(self, other: Rough | Array) -> Rough:
@@ -87,7 +87,7 @@ class Rough:
 
     def reciprocal(self) -> Rough:
         size = 1 / self.size
-        return Rough(np.reciprocal(self.value), size * (self.relative() + 2 * EPS), size)
+        return Rough(1 / self.value, size * (self.relative() + 2 * EPS), size)
 
 
 #: The numbers of one arithmetic.

@@ -134,6 +134,11 @@ def _through_arb(name: str, side: int) -> Callable[..., Array]:
     return lambda *args: np.frompyfunc(by_arb, len(args), 1)(*args).astype(complex)
 
 
+def singly(function: Callable[..., Array]) -> Callable[..., Array]:
+    """The same function of arrays, which also takes scalars."""
+    return lambda w, *rest: function(w, *rest) if w.ndim else function(w[None], *(other[None] for other in rest))[0]
+
+
 def on_doubles(name: str, side: int) -> Callable[..., Array]:
     if name in ("radical", "log_ratio"):
         above = _log_ratio_doubles if name == "log_ratio" else lambda p, q: np.sqrt(p) * np.sqrt(q)
@@ -143,7 +148,7 @@ def on_doubles(name: str, side: int) -> Callable[..., Array]:
         return lambda p, q, *rest: np.conj(above(np.conj(p) + 0j, np.conj(q) + 0j, *rest))
     if name == "side":
         return lambda w: np.where(w.imag == 0, side, np.sign(w.imag)) + 0j
-    if name in ("reciprocal", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
+    if name in ("reciprocal", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
         return getattr(np, name)
     if name == "exp_tail":
         return lambda w: _exp_tail_doubles(w, side)

@@ -19,14 +19,16 @@ MIDDLE, UNIT = 0.4871, 1.0137
 class Real:
     """An exact number, ±∞, or a routine that gives a ball of any relative accuracy."""
 
-    def __init__(self, source: sp.Expr | Callable[[int], arb], depth: int = 64, smooth: bool = False) -> None:
+    def __init__(
+        self, source: sp.Expr | Callable[[int], arb], depth: int = 64, smooth: bool = False, order: int | None = None
+    ) -> None:
         #: The number itself, or None if it has no closed form.
         self.exact: sp.Expr = source if isinstance(source, sp.Expr) else None
         self._source = source
         #: Bits beyond which it is taken to equal a number that it still agrees with.
         self.depth = depth
-        #: As an edge: the density is analytic in the square root of the distance from it.
-        self.smooth = smooth
+        #: As an edge: the mass is analytic in a root of the distance from it, the square root unless an order is given.
+        self.smooth, self.order = smooth or order is not None, order or 2
         self.infinite = self.exact in (sp.oo, -sp.oo)
         self._best: tuple[int, arb] = (0, arb.nan())
         if self.exact is not None and not self.infinite:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
+import math
 from collections.abc import Callable
 
 import sympy as sp
-from flint import acb, acb_poly, arb, fmpq, fmpq_poly
+from flint import acb, acb_poly, arb, fmpq, fmpq_poly, fmpz_poly
 
 from ..._algebra.balls import accurate, height, magnitude, precision, resolution, to_fraction
 from ..._algebra.branches import split_repeated
@@ -59,6 +61,30 @@ def solve_bracketed(f: Callable[[arb], arb], low: arb, high: arb, bits: int) -> 
     else:
         raise NoConvergenceError("a root could not be located; try fewer digits")
     return low.union(high)
+
+
+def sign_changes(polynomial: fmpq_poly, low: fmpq, high: fmpq, depth: int) -> list[Real]:
+    """Its roots of odd multiplicity between two points that are not roots, isolated by Descartes' rule of signs."""
+    odd = math.prod((part for part, count in polynomial.factor_squarefree()[1] if count % 2), start=fmpq_poly([1]))
+
+    def root(a: fmpq, b: fmpq) -> Real:
+        rising = odd if odd(b) > 0 else -odd
+
+        def compute(bits: int) -> arb:
+            with precision(2 * (bits + a.height_bits() + b.height_bits())):
+                return solve_bracketed(lambda x: arb(rising(to_fraction(x))), arb(a), arb(b), bits)
+
+        return Real(compute, depth)
+
+    def isolated(a: fmpq, b: fmpq) -> list[Real]:
+        unit = odd(fmpq_poly([a, b - a]))
+        signs = [c > 0 for c in fmpq_poly(unit.coeffs()[::-1]).numer()(fmpz_poly([1, 1])).coeffs() if c]
+        if (count := sum(p != q for p, q in itertools.pairwise(signs))) < 2:
+            return [root(a, b)] * count
+        middle = next(x for k in itertools.count(2) if odd(x := a + (b - a) / k))
+        return isolated(a, middle) + isolated(middle, b)
+
+    return isolated(low, high)
 
 
 def polynomial_roots(factor: sp.Expr, variable: sp.Symbol, exact: bool = False) -> list[Real]:

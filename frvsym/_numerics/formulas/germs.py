@@ -86,6 +86,10 @@ class Germ(NamedTuple):
 class _Source:
     relation: Relation
 
+    @property
+    def reduced(self) -> _Source:
+        return self
+
 
 class Curve:
     """The equation ``expr = 0`` in z and G, M or ``SIGMA``, as a system of single-valued functions."""

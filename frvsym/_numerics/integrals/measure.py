@@ -115,7 +115,7 @@ class Measure:
         if bits not in self._offsets:
             rows = []
             for arc in self.arcs:
-                table = arc.part.body.table(bits)
+                table = arc.part.body.masses(bits)
                 rows.append((accurate(arc.part.weight, bits + 32).real, table.below(arc.start), table.below(arc.stop)))
             self._offsets[bits] = rows
         return self._offsets[bits]
@@ -135,9 +135,23 @@ class Measure:
                 if side > 0:
                     total += weight * (stop - start)
                 elif side == 0:
-                    below = arc.part.body.table(bits).up_to(arc.preimage(x, 2 * bits + 32))
+                    below = arc.part.body.masses(bits).up_to(arc.preimage(x, 2 * bits + 32))
                     total += weight * (below - start if arc.direction > 0 else stop - below)
             return total
+
+    def cdfs(self, points: Sequence[Real], bits: int) -> list[arb]:
+        working = next(_ladder(bits))
+
+        def preimages(arc: Arc) -> Iterator[arb]:
+            for x in (x for x in points if compare(arc.low, x) < 0 < compare(arc.high, x)):
+                place = x.ball(2 * working + x.depth)
+                with precision(2 * working + 64 + place.bits()):
+                    found = arc.preimage(place, 2 * working + 32)
+                yield found
+
+        for arc in self.arcs:
+            arc.part.body.foresee(preimages(arc), working)
+        return [self.cdf(x, bits) for x in points]
 
     def cdf(self, x: Real, bits: int) -> arb:
         place = self._place(x)

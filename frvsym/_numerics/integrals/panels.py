@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -64,13 +65,16 @@ class Half:
     def at(self, s: arb) -> tuple[arb, arb]:
         """x and |dx/ds|."""
         if self.smooth:
-            return self.end + self.length * s * s, 2 * abs(self.length) * s
+            order, power = self.edge.order, math.prod([s] * (self.edge.order - 1))
+            return self.end + self.length * s * power, order * abs(self.length) * power
         growth = (s if self.infinite else -s).exp()
         return self.end + self.length * (growth - self.infinite), abs(self.length) * growth
 
     def where(self, x: arb) -> arb:
         share = ((x - self.end) / self.length).nonnegative_part()
-        return share.sqrt() if self.smooth else share.log1p() if self.infinite else -share.log()
+        if self.smooth:
+            return share.sqrt() if self.edge.order == 2 or share.is_zero() else share.root(self.edge.order)
+        return share.log1p() if self.infinite else -share.log()
 
 
 @dataclass

@@ -11,8 +11,9 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
+from typing import Protocol
 
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly
@@ -339,6 +340,14 @@ class Quadrature:
             return totals[k] + (part if panel.half.rising else panel.value - part)
 
 
+class Masses(Protocol):
+    """A body's mass below a point."""
+
+    def below(self, point: Real) -> arb: ...
+
+    def up_to(self, x: arb) -> arb: ...
+
+
 class Body:
     """The continuous part of a law whose density comes straight from its solver."""
 
@@ -362,6 +371,12 @@ class Body:
             for i, value in zip(block, found):
                 results[i] = self._known[keys[i]] = value
         return results
+
+    def masses(self, bits: int) -> Masses:
+        return self.table(bits)
+
+    def foresee(self, points: Iterable[arb], bits: int) -> None:
+        """The masses up to these points are about to be asked for."""
 
     def table(self, bits: int) -> Quadrature:
         """The mass up to any point. Its total is checked, which would expose a missed part of the support."""

@@ -1,8 +1,7 @@
 """The solver's first rung: everything that can be done in double precision.
 
-Where the certificate alone settles the branch, any guess will do. So for many real points, the
-guesses come from a table of the solution along the axis, and only those that fail are tracked. The
-table depends on the law alone, so an answer never depends on what was asked before.
+Where the certificate alone settles the branch, any guess will do. So for real points the guesses come from a ``Table``,
+and only those that fail are tracked.
 """
 
 from __future__ import annotations
@@ -14,17 +13,13 @@ import numpy as np
 from flint import acb
 
 from ..arithmetic import BOUNDED, DOUBLES, EPS, UNDERFLOW, Array, Rough
-from ..axis.reals import UNIT
 from .certify import Certificate, certify
 from .system import System
-from .tracker import BOLD, STRICT, first_choice, newton, track
+from .table import Table
+from .tracker import STRICT, first_choice, newton, track
 
-#: From this many points on, building the table costs less than tracking them all.
+#: For a system that is not ``light``: from this many points on, building the table costs less than tracking them all.
 _MANY_POINTS = 600
-#: The table starts with this many points, splits a bent stretch in eight, and stops at the passes or the size given.
-_TABLE_START, _TABLE_PASSES, _TABLE_SIZE = 257, 5, 4000
-#: A stretch is bent if its change of slope moves an unknown by this share of its rise, which would spoil the guess.
-_BENT = 0.1
 #: A guess of two digits needs three corrections. The last is below the tolerance, whose square is rounding.
 _CORRECTIONS, _TOLERANCE = 5, 1e-9
 #: The bounds do not allow for underflow. No product of a few numbers within this range, or this many bits, reaches it.
@@ -46,12 +41,9 @@ class DoubleSolver:
         self._side = system.mirror_side
 
     def solve(self, points: Array, certified: bool) -> Approximation:
-        system = self._system
-        tabulated = self._side and system.fixed_point and not system.integrated
-        if not tabulated or len(points) < _MANY_POINTS or points.imag.any():
+        if not self._tabulated(len(points)) or points.imag.any():
             return self._finish(points, *self._track(points), certified)
-        x, table = self._table
-        guess = np.array([np.interp(points.real, x, row) for row in table])
+        guess = self._table.guess(points.real)
         u, usable, certificate = self._finish(points, guess, np.isfinite(guess).all(axis=0), True)
         assert certificate is not None
         if len(rest := np.flatnonzero(~certificate.physical)):
@@ -94,21 +86,14 @@ class DoubleSolver:
             usable &= certificate.unique
         return Approximation(u, usable, certificate)
 
+    def _tabulated(self, count: int) -> bool:
+        system = self._system
+        settled = self._side and system.fixed_point and not system.integrated
+        return bool(settled) and (system.light or count >= _MANY_POINTS)
+
     @cached_property
-    def _table(self) -> tuple[Array, Array]:
-        """Points of the axis, crowded where the unknowns bend, with the unknowns there."""
-        size = self._system.size
-        new = abs(complex(self._anchor[0])) * np.linspace(-UNIT, 1, _TABLE_START)
-        x, u, slope = np.empty(0), np.empty((size, 0), complex), np.empty((size, 0), complex)
-        for _ in range(_TABLE_PASSES):
-            found, reached = track(self._system, DOUBLES, self._anchor, new + 0j, BOLD)
-            found = np.where(reached, found, np.nan)
-            order = np.argsort(x := np.append(x, new))
-            x, u = x[order], np.hstack([u, found])[:, order]
-            slope = np.hstack([slope, newton(self._system, DOUBLES, new + 0j, found)[1]])[:, order]
-            bent = np.flatnonzero((np.abs(np.diff(slope)) * np.diff(x) > _BENT * np.abs(np.diff(u))).any(axis=0))
-            new = (x[bent, None] + np.diff(x)[bent, None] * np.arange(1, 8) / 8).ravel()
-            if not 0 < len(new) < _TABLE_SIZE - len(x):
-                break
-        known = np.isfinite(u).all(axis=0)
-        return (x[known], u[:, known]) if known.any() else (x, u)
+    def _table(self) -> Table:
+        return Table(self._system, self._anchor)
+
+    def rough_bands(self) -> list[tuple[float, float]]:
+        return self._table.bands() if self._tabulated(1) else []

@@ -41,9 +41,14 @@ _LINEAR = 2.0**-8
 
 
 class Solver:
-    def __init__(self, system: System, scale: Callable[[], arb], ingredients: Ingredients) -> None:
-        """``scale`` gives the rough size of the largest eigenvalues. It and ``ingredients`` serve to find the start."""
-        self.system, self._scale, self._ingredients = system, scale, ingredients
+    def __init__(
+        self, system: System, scale: Callable[[], arb], ingredients: Ingredients, spread: Callable[[], int] = int
+    ) -> None:
+        """``scale`` gives the rough size of the largest eigenvalues. It and ``ingredients`` serve to find the start.
+
+        ``spread`` gives the bits by which an edge may be closer to 0 than the system's height accounts for.
+        """
+        self.system, self._scale, self._ingredients, self.spread = system, scale, ingredients, spread
 
     @cached_property
     def anchor(self) -> tuple[acb, list[acb]]:
@@ -59,6 +64,11 @@ class Solver:
     def doubles(self, points: Array, certified: bool = True) -> Approximation:
         with np.errstate(all="ignore"):
             return self._doubles.solve(points, certified)
+
+    def rough_bands(self) -> list[tuple[float, float]]:
+        """A guess of the support, if one is to be had quickly."""
+        with np.errstate(all="ignore"):
+            return self._doubles.rough_bands()
 
     @cached_property
     def _doubles(self) -> DoubleSolver:
@@ -92,7 +102,7 @@ class Solver:
 
     def depth(self, point: Point) -> int:
         """Bits of closeness to a singularity beyond which a point is taken to be on it."""
-        return resolution(point.height(), self.system.height)
+        return resolution(point.height(), self.system.height) + (self.spread() if point.value == 0 else 0)
 
     def lifted(self, point: Point, depth: int) -> Point:
         with precision(64):

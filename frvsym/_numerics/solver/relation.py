@@ -18,6 +18,10 @@ from .tape import Kernel
 #: Stand for the results of a relation's kernel in its ``green`` and ``moment``.
 KERNEL_G, KERNEL_M = sp.Dummy("G"), sp.Dummy("M")
 
+#: Names for a composition's unknown, and for the G, M and Σ of its first two calls.
+OMEGA = sp.Dummy("omega")
+G1, M1, S1, G2, M2, S2 = (sp.Dummy(name) for name in ("G1", "M1", "Sigma1", "G2", "M2", "Sigma2"))
+
 _UNUSED = sp.Dummy()
 _ESTIMATE = Direct()
 
@@ -27,6 +31,10 @@ class Source(Protocol):
 
     @property
     def relation(self) -> Relation: ...
+
+    @property
+    def reduced(self) -> Source:
+        """The one whose relation is solved in its place, which is mostly itself."""
 
 
 @dataclass(frozen=True)

@@ -146,7 +146,7 @@ class Direct(Rule):
         return count == 0
 
 
-class _Oriented(Rule):
+class Oriented(Rule):
     """The first unknown keeps to a half-plane. On the axis it must rise with its argument, for then it enters that
     half-plane as the argument does.
     """
@@ -186,7 +186,7 @@ class _Oriented(Rule):
 
 
 @dataclass(frozen=True)
-class HalfPlane(_Oriented):
+class HalfPlane(Oriented):
     """One unknown with the equation u - Φ(u), where Φ maps the unknown's half-plane into itself.
 
     Such a map has only one fixed point there. It is not enough that the physical solution lies in the half-plane: if Φ
@@ -231,7 +231,7 @@ class DistinctRoots(Rule):
 
 
 @dataclass(frozen=True)
-class Continuation(_Oriented):
+class Continuation(Oriented):
     """The branch is the analytic continuation of a germ, which no check at one point can prove.
 
     The first unknown is the self-energy, in the lower half-plane. The others are the formula's logarithms and roots.

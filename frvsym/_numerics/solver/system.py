@@ -21,6 +21,9 @@ from .tape import Slot, Tape
 
 #: Each precision compiles its own programs, so a long-running process would pile them up.
 _MOST_PROGRAMS = 64
+#: Up to this many unknowns, and with only these operations, numpy's overhead outweighs its work on the points.
+_FEW_UNKNOWNS = 4
+_QUICK = {"constant", "input", "add", "sub", "mul", "neg", "reciprocal", "radical", "log_ratio", "side", "exp", "log"}
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,8 @@ class System:
         self.costly = any(site.relation.kernel for site in self.sites)
         #: Whether some transform in it is computed by quadrature.
         self.integrated = any(site.relation.kernel for site in self.cut)
+        #: Whether a thousand points take hardly longer than one.
+        self.light = self.size <= _FEW_UNKNOWNS and {name for name, _, _ in tape.operations} <= _QUICK
         self._groups: dict[str, list[Slot]] = {
             "F": [self._equations[i] for i in range(self.size)],
             "G": [green],
@@ -95,7 +100,9 @@ class System:
         for call in relation.calls:
             slot, first = tape.compile(call.argument, names), self.size
             inner = side * _orientation(call.argument)
-            names[call.green], names[call.moment], names[call.sigma] = self._add(call.source.relation, slot, inner)
+            names[call.green], names[call.moment], names[call.sigma] = self._add(
+                call.source.reduced.relation, slot, inner
+            )
             if outermost:
                 self._arguments.append(slot)
                 self.ingredients.append(slice(first, self.size))
@@ -129,8 +136,9 @@ class System:
                 self._programs.clear()
             program = self._tape.program([slot for name in groups for slot in self._group(name)], arithmetic)
             self._programs[key] = program
-        values = program([point, *(unknowns[i] for i in range(self.size))])
-        count, results = point.shape[0], []
+        count, results, inputs = point.shape[0], [], [point, *(unknowns[i] for i in range(self.size))]
+        # An operation on an array of one number takes several times as long as on the number.
+        values = program([row[0] for row in inputs] if count == 1 and not self.costly else inputs)
         for name in groups:
             rows = len(self._groups[name])
             block, values = arithmetic.stack(values[:rows], count), values[rows:]

@@ -126,6 +126,8 @@ class Tape:
             return reduce(self.add if expr.is_Add else self.mul, slots)
         if expr.is_Pow and expr.exp.is_Integer:
             return self._power(each(expr.base)[0], int(expr.exp))
+        if isinstance(expr, sp.UnevaluatedExpr):
+            return each(expr.args[0])[0]
         w = expr.args[0]
         if isinstance(expr, Radical):
             slot = self._record("radical", each(*(w - end for end in expr.ends())), side)
@@ -224,6 +226,8 @@ class Tape:
             for target, function, a, b, places in steps:
                 if b is not None:
                     values[target] = function(values[a], values[b])
+                elif len(places) == 1:
+                    values[target] = function(values[a])
                 else:
                     values[target] = function(*[values[i] for i in places])
             return cast("list[N]", [values[i] for i in wanted])

@@ -17,6 +17,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -53,6 +54,10 @@ _UPRIGHT = 0.9
 _MISFIT = 0.125
 #: An edge where an argument runs off a cut has no finer structure, so it is bisected once it is known to these bits.
 _PLAIN_EDGE_BITS = 24
+#: The square-root law mostly holds this share of a band from its edge. From there, samples spread by this factor.
+_SEED_MARGIN, _SEED_GROWTH = 0.002, 1.7
+#: A guessed edge is only good to about this share of the reach, and guesses of more bands than this are mostly noise.
+_LEAST_SEED_MARGIN, _SEEDED_BANDS = 1e-6, 16
 
 
 class Outline:
@@ -111,10 +116,25 @@ def classify(solver: Solver, points: Sequence[fmpq]) -> list[Solution]:
     return solver.require([Point(x) for x in points], 16, shortfall)
 
 
+def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
+    """Samples that account for a band at once, if its edges are ordinary and about where they seem to be."""
+    width = high - low
+    margins = [_SEED_MARGIN * min(width, abs(end)) for end in (low, high)]
+    if not (-reach < low < high < reach and min(margins) > _LEAST_SEED_MARGIN * reach):
+        return []
+    places = []
+    for end, margin, side in zip((low, high), margins, (1, -1)):
+        count = math.ceil(math.log(width / 2 / margin, _SEED_GROWTH))
+        places += [end + side * step for step in (-2 * margin, *np.geomspace(margin, 0.44 * width, count).tolist())]
+    return sorted(fmpq(*place.as_integer_ratio()) for place in places)
+
+
 class _Scan:
     def __init__(self, solver: Solver, ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]]) -> None:
         self.solver, self.system = solver, solver.system
         self.depth = resolution(self.system.height)
+        #: At 0, closeness is measured against the whole spectrum, of which a product can leave a tiny share as a gap.
+        self.depth_at_zero = self.depth + solver.spread()
         self.bits = 2 * self.depth + 64
         with precision(self.bits):
             self.outlines = [Outline(*ingredient, self.bits) for ingredient in ingredients or [((), ())]]
@@ -150,7 +170,8 @@ class _Scan:
         if any((i - j) % count for i, j, count in zip(a.labels[1:], b.labels[1:], counts[1:])):
             return False
         change = (b.arguments[0] - a.arguments[0]).real
-        expected = (a.speeds[0].real * b.speeds[0].real).sqrt() * (b.x - a.x)
+        # A speed that has cancelled to rounding can have either sign.
+        expected = abs(a.speeds[0].real * b.speeds[0].real).sqrt() * (b.x - a.x)
         if expected < abs(a.arguments[0]) / 2 ** (min(a.solution.bits, b.solution.bits) - _ROUNDING_BITS):
             return a.labels[0] == b.labels[0]
         # The first argument increases along a gap, and may pass through infinity.
@@ -254,11 +275,14 @@ class _Scan:
         reach = max([reach, *(abs(place) * 2 for place in places)])
         with precision(self.bits):
             grid = [rounded(reach * arb(k - 0.0213) / 11, arb(reach)) for k in range(-12, 13)]
+            for low, high in self.solver.rough_bands()[:_SEEDED_BANDS]:
+                if seeds := _seeds(low, high, float(reach)):
+                    grid = sorted([*seeds, *(x for x in grid if not seeds[0] <= x <= seeds[-1])])
             if not bounded:
                 grid = [grid[0] * 4**k for k in (3, 2, 1)] + grid + [grid[-1] * 4**k for k in (1, 2, 3)]
             ends = [grid[0]]
             for _, place in singular:
-                margin = arb(abs(place) or reach) / 2**self.depth
+                margin = arb(abs(place)) / 2**self.depth if place else arb(reach) / 2**self.depth_at_zero
                 ends += [rounded(place + side * margin, margin) for side in (-1, 1)]
         ends.append(grid[-1])
         groups = [[a, *(x for x in grid if a < x < b), b] for a, b in zip(ends[::2], ends[1::2])]
@@ -300,7 +324,7 @@ def find_support(
                         continue
                     plain = a.inside != b.inside and (a.solution.interior or b.solution.interior)
                     depth = _PLAIN_EDGE_BITS if plain else scan.depth
-                    if (b.x - a.x) * 2**depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth):
+                    if (b.x - a.x) * 2**depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth_at_zero):
                         unexplained.append((a, b))
                     elif a.inside != b.inside:
                         events.append((a.x, scan.bisected(*((b.x, a.x) if a.inside else (a.x, b.x))), b.inside))

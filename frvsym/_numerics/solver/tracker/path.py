@@ -17,8 +17,6 @@ from .state import PerPoint
 
 #: A target this many times further out than the start costs digits in the usual form of the path.
 _DISTANT = 1e3
-#: Keeps the ratio of two points finite as a double.
-_LARGEST_RATIO = 1e300
 
 
 class Path(PerPoint):
@@ -28,7 +26,7 @@ class Path(PerPoint):
         self._kappa = arithmetic.mid(targets * 0 + 1 if straight else (self._origin - mirror) / (targets - mirror))
         self._span = arithmetic.mid(self._origin - targets)
         self._distant = bool((floats(np.abs(self._kappa)) < 1 / _DISTANT).any())
-        near = np.log(np.clip(floats(np.abs(targets) / np.abs(self._origin)), 0, _LARGEST_RATIO))
+        near = floats(np.log(np.abs(targets) / np.abs(self._origin)))
         #: Below this t the path no longer differs from its target, or is as close to 0 as the precision merits. A
         #: target much nearer to 0 than the start, or much further out, takes that many more units of t.
         self.deepest = np.where(np.isfinite(near), -np.abs(near), 0.0) - arithmetic.bits * math.log(2)

@@ -193,7 +193,7 @@ class Questions:
         if not self.draw.values:
             return
         hidden, a = self.rng.randrange(len(self.draw.values)), sp.Symbol("a")
-        general, formulas = Draw(self.seed, hidden, a).law, {}
+        general, formulas = type(self.draw)(self.seed, hidden, a).law, {}
         questions = {"moments": lambda: general.moments(2), "G": lambda: general.transform("G")}
         for name, question in (questions | {"equation": lambda: general.equation("G")}).items():
             with contextlib.suppress(*NO_FORMULA, *[frv.InvalidInputError] * (name == "moments")):

@@ -4,6 +4,9 @@ A line is the call, its value, the digits to compare, and where the value comes 
 an error, and ``V or refused`` accepts either.
 """
 
+import functools
+import operator
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -16,6 +19,7 @@ NAMES = {name: getattr(sp, name) for name in ("I", "pi", "exp", "log", "sqrt", "
 NAMES |= {symbol.name: symbol for symbol in sp.symbols("r q s lam tau beta theta gamma F", positive=True)}
 NAMES |= {"a": sp.Symbol("a"), "x": sp.Symbol("x", real=True), "Q": sp.Rational, "sp": sp, "np": np}
 NAMES |= {"noise": lambda rows, times: np.random.default_rng(1).standard_normal((rows, times))}
+NAMES |= {"product": lambda laws: functools.reduce(operator.mul, laws)}
 NAMES |= {"proportional": lambda p, q: p != 0 and not sp.cancel(p / q).has(frv.z, frv.M, frv.G, NAMES["F"])}
 NAMES |= {name: getattr(frv, name) for name in frv.__all__}
 

@@ -106,6 +106,13 @@ def test_what_a_logarithmic_axis_leaves_out_is_said(ax):
     assert sum("off the axis" in text.get_text() for text in ax.get_legend().texts) == 2
 
 
+def test_a_small_panel_makes_room_for_its_legend():
+    law, ax = frv.discrete(range(4)) + frv.semicircle(0.02), Figure(figsize=(3, 2.5)).subplots()
+    law.plot(ax=ax, label="theory")
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().y0 > ax.transData.transform((0, ax.lines[0].get_ydata().max()))[1]
+
+
 def test_the_legend_keeps_off_a_stem():
     law = frv.projector(0.4) + frv.projector(0.7)
     ax = law.plot(law.sample_eigenvalues(360, 5, seed=0))

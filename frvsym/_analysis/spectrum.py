@@ -96,7 +96,9 @@ class Spectrum:
         reach = self._solved.bound([inner.extent for inner in self._ingredients])
         outlines = [inner.outline() for inner in self._ingredients]
         landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
-        return find_support(self.solver, outlines, landmarks, reach, bounded, atoms).pieces
+        pieces = find_support(self.solver, outlines, landmarks, reach, bounded, atoms).pieces
+        order = self._solved.order_at_zero
+        return [(Real(sp.S.Zero, order=order) if order and low is ZERO else low, high) for low, high in pieces]
 
     @cached_property
     def parts(self) -> list[Part]:

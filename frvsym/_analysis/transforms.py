@@ -222,7 +222,11 @@ def implicit(node: Node) -> Implicit:
 def unreduced(node: Node) -> Implicit:
     """The law's equations with no elimination at all: about one for each ingredient."""
     if (stated := node.stated()) is None:
-        return _composed(node, unreduced, lambda part, name: None if part.stated() is None else _basic(part, name))
+        # A lone operand is put into the rule if it can be, which leaves no auxiliary unknown.
+        lone = len(node.links()[0]) == 1
+        return _composed(
+            node, unreduced, lambda part, name: _basic(part, name) if lone or part.stated() is not None else None
+        )
     with contextlib.suppress(TooLargeError):
         if not node.point_masses:
             return implicit(node)

@@ -30,6 +30,7 @@ from .._nodes.sampler import Sampler
 from .._nodes.statements import Implicit, larger, size_of
 from .._numerics.arithmetic import Array, N, floats
 from .._numerics.axis.points import Point
+from .._numerics.axis.reals import ZERO, compare
 from .._numerics.solver.relation import G1, M1, OMEGA, S1, Call, Relation
 from .._numerics.solver.rules import Box, Flags, HalfPlane, Oriented, Seed, Trial, Verdict
 from .._numerics.solver.values import greens
@@ -225,6 +226,13 @@ class FreePower(Copies):
         with precision(64):
             low = spectrum(self.inner).ends[0].ball(16)
             return int(number(self.count) * (magnitude(self._mean / low) + 1)) if low > 0 else 0
+
+    @property
+    def order_at_zero(self) -> sp.Expr | None:
+        """It follows from the multiplicity of the zero of 1/S, which is n times the ingredient's."""
+        edges = (low for low, _ in spectrum(self.inner).bands[:1] if not compare(low, ZERO))
+        order, atom = next((edge.order for edge in edges), sp.S.One), mass_at_zero(self.inner) != 0
+        return None if order is None else self.count * order if atom else self.count * (order - 1) + 1
 
     def sign_hint(self, direction: int) -> bool | None:
         return direction > 0 and (certain(self.inner) or None)

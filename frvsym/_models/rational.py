@@ -167,7 +167,7 @@ class RationalS(Node):
         stretches = (pair for pair, turn in zip(itertools.pairwise(places), itertools.accumulate(turns)) if not turn)
         depth = resolution(*sorted(map(height, (self.scale, *self.ratios)))[-2:])
         edges = [self._edge(w) for high, low in stretches for w in sign_changes(slope, low, high, depth)]
-        hard = [Real(sp.S.Zero, order=dict(self._points)[fmpq(0)])] if len(edges) % 2 else []
+        hard = [Real(sp.S.Zero, order=sp.Integer(dict(self._points)[fmpq(0)]))] if len(edges) % 2 else []
         ends = [*hard, *sorted(edges, key=by_value)]
         return list(zip(ends[::2], ends[1::2]))
 

@@ -144,6 +144,11 @@ class Node:
         return None
 
     @property
+    def order_at_zero(self) -> sp.Expr | None:
+        """If it has a hard edge at 0 whose mass is analytic in a known root of x: the order of that root."""
+        return None
+
+    @property
     def exact_ends(self) -> bool:
         """Whether its edges follow from formulas, with no search of the axis."""
         return False

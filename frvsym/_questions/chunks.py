@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import pickle
 from collections.abc import Callable
 from concurrent.futures import Executor, as_completed
 from typing import Any
@@ -21,10 +23,33 @@ Question = Callable[[Node, Array, int | None], Answers]
 #: A float, a complex or a sympy number, or an array of them, according to the points and to ``dps``.
 Answer = Any
 
+#: A worker keeps this many laws, with all that it has computed about them.
+_KEPT_LAWS = 4
+
 
 @exclusive
 def _ask(question: Question, law: Built, values: Array, dps: int | None) -> Answers:
     return question(law._node, values, dps)
+
+
+class _Parcel:
+    """A law on its way to a worker, which builds it once for all its chunks."""
+
+    def __init__(self, law: Built, packed: bytes | None = None) -> None:
+        self.law, self._packed = law, packed
+
+    def __reduce__(self) -> tuple[object, ...]:
+        self._packed = self._packed or pickle.dumps(self.law)
+        return _opened, (self._packed,)
+
+
+@functools.lru_cache(maxsize=_KEPT_LAWS)
+def _opened(packed: bytes) -> _Parcel:
+    return _Parcel(pickle.loads(packed), packed)
+
+
+def _ask_there(question: Question, parcel: _Parcel, values: Array, dps: int | None) -> Answers:
+    return _ask(question, parcel.law, values, dps)
 
 
 def over_points(
@@ -47,10 +72,10 @@ def over_points(
                 result[chunk] = _ask(question, law, flat[chunk], dps)
                 advance(len(flat[chunk]))
         else:
-            futures = {}
+            futures, parcel = {}, _Parcel(law)
             try:
                 for chunk in chunks:
-                    futures[executor.submit(_ask, question, law, flat[chunk], dps)] = chunk
+                    futures[executor.submit(_ask_there, question, parcel, flat[chunk], dps)] = chunk
                 for future in as_completed(futures):
                     result[futures[future]] = future.result()
                     advance(len(flat[futures[future]]))

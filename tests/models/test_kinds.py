@@ -39,16 +39,23 @@ LAWS = [
     "lagged_wishart(0.5, A=exponential_decay(1), blocks=3)",
     "marchenko_pastur(0.3).map(lambda x: 1/(1 + x))",
     "(semicircle() + projector(0.5)).map(lambda x: x^3 - x)",
+    "discrete([-1, 0.5, 3]).free_sum(2.5)",
+    "discrete([0, 1, 3]).free_power(4)",
+    "uniform(1, 2).free_power(3.7)",
+    "wishart(2) * projector(0.7) * wishart(0.3) * inverse_wishart(0.4) * wishart(1)",
+    "uniform(1, 2) * discrete([1, 3]) * discrete([1, 2]) * uniform(1, 3)",
+    "semicircle() + arcsine() + uniform(0, 1) + projector(0.3)",
     "mixture([wishart(0.2), 3 + semicircle()])",
     "from_transform('R', z + 1/(1 - z))",
     "from_transform('G', Integral(1/(z - t^2), (t, 0, 1)))",
 ]
 #: Bases that are never built, and the one kind that has no numbers.
-WITHOUT_ROOTS = {"Pair", "Explicit", "_KnownWeights", "Arbitrary"}
+WITHOUT_ROOTS = {"Pair", "Copies", "Explicit", "_KnownWeights", "Arbitrary"}
 
 
 def _nodes(text):
-    return list(dict.fromkeys(descendants(frv.parse(text)._node)))
+    whole = frv.parse(text)._node
+    return list(dict.fromkeys([*descendants(whole), *descendants(whole.reduced)]))
 
 
 def _subclasses(kind):

@@ -17,6 +17,7 @@ from . import masses
 from .curve import Plottable, Range, Scale, View, curve, visible
 from .histogram import Histogram, histogram
 from .labels import labels
+from .legend import draw_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -181,5 +182,5 @@ def plot(
     if xlim is not None:
         ax.set_xlim(view.span)
     if label or len(ax.get_legend_handles_labels()[1]) > 1:
-        ax.legend(edgecolor="none", framealpha=0.9, fontsize="small")
+        draw_legend(ax)
     return ax

@@ -20,15 +20,21 @@ class Real:
     """An exact number, ±∞, or a routine that gives a ball of any relative accuracy."""
 
     def __init__(
-        self, source: sp.Expr | Callable[[int], arb], depth: int = 64, smooth: bool = False, order: int | None = None
+        self,
+        source: sp.Expr | Callable[[int], arb],
+        depth: int = 64,
+        smooth: bool = False,
+        order: sp.Expr | None = None,
     ) -> None:
         #: The number itself, or None if it has no closed form.
         self.exact: sp.Expr = source if isinstance(source, sp.Expr) else None
         self._source = source
         #: Bits beyond which it is taken to equal a number that it still agrees with.
         self.depth = depth
-        #: As an edge: the mass is analytic in a root of the distance from it, the square root unless an order is given.
-        self.smooth, self.order = smooth or order is not None, order or 2
+        #: As an edge: the mass is analytic in a root of the distance from it, by default the square root.
+        self.smooth = smooth or order is not None
+        #: For a hard edge where it is known: the mass beside it goes as this root of the distance.
+        self.order = order
         self.infinite = self.exact in (sp.oo, -sp.oo)
         self._best: tuple[int, arb] = (0, arb.nan())
         if self.exact is not None and not self.infinite:

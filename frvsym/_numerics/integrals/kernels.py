@@ -5,20 +5,23 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, arb
 
-from ..._algebra.balls import ball, evaluator, precisely, precision
+from ..._algebra.balls import accurate, ball, evaluator, precisely, precision
 from ..arithmetic import DOUBLES, EPS, Arithmetic, Array, Floating, N, Rough, floats
 from ..axis.pieces import Piece, is_regular
 from ..solver.system import System
+from .clusters import Cluster
 
 #: The entries of a tile of points by atoms, and its greatest width, so that its few arrays fit the cache.
 _TILE, _TILE_WIDTH = 16_000, 2048
+#: Clusters pay from this many atoms on, and up to this precision, which finishes the points that doubles fell short on.
+_MANY_ATOMS, _CLUSTER_BITS = 1000, 128
 #: A term has no bound if its point may be off by this share of its distance from the atom, or is about to underflow.
 _LARGEST_SHIFT, _LEAST_SQUARE = 0.2, 1e-290
 #: A point that needs more panels than this is on the support, where no bisection ends.
@@ -54,15 +57,24 @@ class AtomSum:
             self._tables[arithmetic.key] = (values, acb_mat(columns.tolist()) if values.dtype == object else columns)
         return self._tables[arithmetic.key]
 
+    @cached_property
+    def _clusters(self) -> Cluster:
+        bits = _CLUSTER_BITS + 16
+        values, weights = (np.array([accurate(e, bits) for e in column]) for column in self._exact)
+        return Cluster(values, weights, bits)
+
     def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
         if isinstance(w, Rough):
             return [Rough(*pair) for pair in zip(*self._in_doubles(w.value, w.error))]
         return self._in_balls(arithmetic.plain, w) if w.dtype == object else list(self._in_doubles(w, None)[0])
 
     def _in_balls(self, arithmetic: Floating, w: Array) -> Sequence[Array]:
-        values, columns = self._table(arithmetic)
-        inverses = (acb(1) / (point - values) for point in w)
-        sums = [(acb_mat([d.tolist(), (d * d).tolist()]) * columns).entries() for d in inverses]
+        if len(self._exact[0]) >= _MANY_ATOMS and arithmetic.bits <= _CLUSTER_BITS:
+            sums = [self._clusters.sums(point) for point in w]
+        else:
+            values, columns = self._table(arithmetic)
+            inverses = (acb(1) / (point - values) for point in w)
+            sums = [(acb_mat([d.tolist(), (d * d).tolist()]) * columns).entries() for d in inverses]
         green, moment, green_slope, moment_slope = np.array(sums, object).T
         return green, moment, -green_slope, -moment_slope
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cache
 
 import sympy as sp
 from flint import arb, arb_mat, fmpq_poly
 
-from ..._algebra.balls import magnitude, precision
+from ..._algebra.balls import ball, magnitude, precision
 from ..axis.reals import Real
 from .kernels import gauss
 
@@ -62,18 +61,26 @@ class Half:
         #: Whether x grows with s.
         self.rising = (self.length > 0) == (smooth or end.infinite)
 
+    def _by_power(self, s: arb) -> tuple[arb, arb]:
+        if self.edge.order is None:
+            return self.end + self.length * s * s, 2 * abs(self.length) * s
+        order = ball(self.edge.order).real
+        power = s if s.is_zero() else s ** (order - 1)
+        return self.end + self.length * s * power, order * abs(self.length) * power
+
     def at(self, s: arb) -> tuple[arb, arb]:
         """x and |dx/ds|."""
         if self.smooth:
-            order, power = self.edge.order, math.prod([s] * (self.edge.order - 1))
-            return self.end + self.length * s * power, order * abs(self.length) * power
+            return self._by_power(s)
         growth = (s if self.infinite else -s).exp()
         return self.end + self.length * (growth - self.infinite), abs(self.length) * growth
 
     def where(self, x: arb) -> arb:
         share = ((x - self.end) / self.length).nonnegative_part()
         if self.smooth:
-            return share.sqrt() if self.edge.order == 2 or share.is_zero() else share.root(self.edge.order)
+            return (
+                share.sqrt() if self.edge.order is None or share.is_zero() else share ** ball(1 / self.edge.order).real
+            )
         return share.log1p() if self.infinite else -share.log()
 
 

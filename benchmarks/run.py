@@ -6,13 +6,18 @@ Times are medians. The contenders take turns on each fresh set of points, so tha
 them alike. Errors are the largest absolute ones against mpmath, at 60 digits, on the last set.
 """
 
+import functools
+import json
+import operator
 import os
 import platform
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -23,6 +28,8 @@ from freealg.distributions import DeformedMarchenkoPastur
 import frvsym as frv
 
 R = sp.Rational
+#: The commit of version 0.1.0, which is taken from the history of this clone.
+FIRST_RELEASE = "4974153"
 VALUES, WEIGHTS, RATIO = [1, 3, 10], [R(1, 5), R(2, 5), R(2, 5)], R(1, 10)
 generator = np.random.default_rng(0)
 mp = mpmath.MPContext()
@@ -78,7 +85,7 @@ def three_atoms():
     law = frv.wishart(RATIO, C=frv.discrete(VALUES, WEIGHTS))
     polynomial = rmtool.AtimesWish(rmtool.atomLmz(VALUES, WEIGHTS), RATIO)
     peer = DeformedMarchenkoPastur(VALUES, [float(w) for w in WEIGHTS], float(RATIO))
-    first, _ = timed(law.density, points(0.4, 16)())
+    law.density(1)
     contenders = [law.density, lambda x: rmtool.Lmz2pdf(polynomial, x).best_density(), lambda x: peer.density(x, eta=0)]
     (ours, *theirs), x, (found, *others) = race(contenders, points(0.4, 16), 15)
     expected = [truth(value) for value in x]
@@ -87,7 +94,28 @@ def three_atoms():
         row(
             task, ms(ours), error(found, expected), name, ms(seconds), error(result, expected), f"{seconds / ours:.0f}×"
         )
-    row("the same, first call, which compiles", ms(first), "", "rmtool", ms(theirs[0]), "", f"{theirs[0] / first:.1f}×")
+
+
+def first_answer():
+    def draw():
+        return [1, 3, int(generator.integers(7, 11))], R(int(generator.integers(50, 150)), 1000), points(0.4, 16)()
+
+    def ours(case):
+        return frv.wishart(case[1], C=frv.discrete(case[0], WEIGHTS)).density(case[2])
+
+    def theirs(case):
+        return rmtool.Lmz2pdf(rmtool.AtimesWish(rmtool.atomLmz(case[0], WEIGHTS), case[1]), case[2]).best_density()
+
+    (own, other), _, _ = race([ours, theirs], draw, 15)
+    row(
+        "a new law of that kind, and its first 1,000 doubles",
+        ms(own),
+        "",
+        "rmtool",
+        ms(other),
+        "",
+        f"{other / own:.0f}×",
+    )
 
 
 def derivation():
@@ -138,6 +166,43 @@ def python(code):
     return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
 
 
+def against_first_release():
+    here = Path(__file__).resolve().parent
+    archive = subprocess.run(
+        ["git", "archive", FIRST_RELEASE, "frvsym"], cwd=here.parent, check=True, capture_output=True
+    )
+
+    def run(folder):
+        command, environment = [sys.executable, here / "notebook.py"], os.environ | {"PYTHONPATH": str(folder)}
+        return json.loads(subprocess.run(command, env=environment, check=True, capture_output=True).stdout)
+
+    with tempfile.TemporaryDirectory() as old:
+        subprocess.run(["tar", "x", "-C", old], input=archive.stdout, check=True)
+        runs = [[run(folder) for folder in (here.parent, old)] for _ in range(3)]
+    for task in runs[0][0]:
+        ours, theirs = (statistics.median(times[task] for times in side) for side in zip(*runs))
+        row(task, ms(ours), ms(theirs), f"{theirs / ours:.1f}×")
+
+
+def depth():
+    questions = {"density": lambda law: law.density(1), "support": frv.Law.support, "cdf": lambda law: law.cdf(1)}
+    for name, question in questions.items():
+
+        def ask(ratios, question=question):
+            return question(functools.reduce(operator.mul, map(frv.wishart, ratios)))
+
+        (few, many), _, _ = race([lambda ratios: ask(ratios[:16]), ask], lambda: generator.uniform(0.1, 0.9, 64), 7)
+        row(f"a new product of 64 different Wishart laws and its `{name}`, against 16", ms(many), f"{many / few:.1f}×")
+
+
+def student():
+    def draw():
+        return round(generator.uniform(3, 8), 2), points(0.05, 10)()
+
+    (own,), _, _ = race([lambda case: frv.wishart(0.5, W=frv.student_weights(case[0])).density(case[1])], draw, 5)
+    row("a new law of Student returns and its first 1,000 doubles", ms(own), "")
+
+
 def scaling(weighted, quartic):
     def model(count):
         return frv.wishart(0.2, C=frv.discrete(generator.lognormal(0, 0.5, count)), A=frv.exponential_decay(2))
@@ -173,11 +238,18 @@ def main():
     row("task", "frvsym", "error", "peer", "time", "error", "speed-up")
     row(*["---"] * 7)
     three_atoms()
+    first_answer()
     derivation()
     times = fifty_digits()
     print()
+    row("task", "frvsym", "frvsym 0.1.0", "speed-up")
+    row(*["---"] * 4)
+    against_first_release()
+    print()
     row("task", "time", "ratio")
     row(*["---"] * 3)
+    depth()
+    student()
     scaling(*times)
 
 

@@ -45,8 +45,19 @@ SUBTRACTED = "Σ takes the upper half-plane to the lower, so z less a positive m
 MAX_POWER = 10_000
 #: A sample rotates every copy.
 MAX_SAMPLED_COPIES = 1_000
+#: sympy looks for no larger prime under a root.
+_LARGEST_PRIME = 2**15
 #: The angle of the physical ω is at most π, and that of any other solution at least 2π.
 _BETWEEN_TURNS = 1.5 * np.pi
+
+
+def _raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """Prime by prime. Under one long root, sympy would multiply out powers as long as that root's order."""
+    factor, rest = base.as_coeff_Mul(rational=True)
+    if not (exponent.is_Rational and factor > 0):
+        return base**exponent
+    primes = sp.factorrat(factor, limit=_LARGEST_PRIME).items()
+    return sp.Mul(rest**exponent, *(sp.Integer(p) ** (k * exponent) for p, k in primes))
 
 
 @dataclass(frozen=True)
@@ -209,11 +220,11 @@ class FreePower(Copies):
 
         own = self.inner.moments(order)
         found = series.exactly(rule, own, [self.count])
-        return [own[0] ** ((k + 1) * self.count) * tidy(m) for k, m in enumerate(found)]
+        return [_raised(own[0], (k + 1) * self.count) * tidy(m) for k, m in enumerate(found)]
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         yield sp.S.Zero, mass_at_zero(self.inner)
-        yield from ((x**self.count, mass) for x, mass in self._meeting() if x != 0)
+        yield from ((_raised(x, self.count), mass) for x, mass in self._meeting() if x != 0)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         """Σ(ω) is at most m ω/(ω - size), and at ω = n · size that makes z at most e n size m^(n - 1)."""
@@ -265,4 +276,4 @@ def free_power(node: Node, count: sp.Expr) -> Node:
     if sign(count - 1) == 0:
         return node
     whole, value = FreePower(node, count), constant_value(node)
-    return whole if value is None else constant(value**count)
+    return whole if value is None else constant(_raised(value, count))

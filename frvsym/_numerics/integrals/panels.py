@@ -61,11 +61,15 @@ class Half:
         #: Whether x grows with s.
         self.rising = (self.length > 0) == (smooth or end.infinite)
 
+    def branches(self, s: arb) -> bool:
+        """Whether x fails to be analytic on this ball, as a fractional power does at 0."""
+        return self.smooth and self.edge.order is not None and not self.edge.order.is_Integer and not s.real > 0
+
     def _by_power(self, s: arb) -> tuple[arb, arb]:
         if self.edge.order is None:
             return self.end + self.length * s * s, 2 * abs(self.length) * s
         order = ball(self.edge.order).real
-        power = s if s.is_zero() else s ** (order - 1)
+        power = s * 0 + arb(0, s.abs_upper() ** (order - 1)) if self.branches(s) else s ** (order - 1)
         return self.end + self.length * s * power, order * abs(self.length) * power
 
     def at(self, s: arb) -> tuple[arb, arb]:

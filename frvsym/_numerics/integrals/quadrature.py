@@ -276,7 +276,9 @@ class Quadrature:
 
         def tilted(t: acb, analytic: bool) -> acb:
             """The tilt keeps an odd wiggle from cancelling."""
-            x, stretch = panel.half.at(panel.start + radius * (t + 1))
+            if panel.half.branches(s := panel.start + radius * (t + 1)) and analytic:
+                return acb(arb.nan())
+            x, stretch = panel.half.at(s)
             return ball(formula, {X: x}, analytic) * stretch * radius * (t / 2).exp()
 
         radius = (panel.stop - panel.start) / 2

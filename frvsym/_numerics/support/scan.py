@@ -57,7 +57,7 @@ _PLAIN_EDGE_BITS = 24
 #: The square-root law mostly holds this share of a band from its edge. From there, samples spread by this factor.
 _SEED_MARGIN, _SEED_GROWTH = 0.002, 1.7
 #: A guessed edge is only good to about this share of the reach, and guesses of more bands than this are mostly noise.
-_LEAST_SEED_MARGIN, _SEEDED_BANDS = 1e-6, 16
+_LEAST_SEED_MARGIN, _SEEDED_BANDS = 1e-7, 16
 
 
 class Outline:
@@ -119,8 +119,8 @@ def classify(solver: Solver, points: Sequence[fmpq]) -> list[Solution]:
 def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
     """Samples that account for a band at once, if its edges are ordinary and about where they seem to be."""
     width = high - low
-    margins = [_SEED_MARGIN * min(width, abs(end)) for end in (low, high)]
-    if not (-reach < low < high < reach and min(margins) > _LEAST_SEED_MARGIN * reach):
+    margins = [max(_SEED_MARGIN * min(width, abs(end)), _LEAST_SEED_MARGIN * reach) for end in (low, high)]
+    if not (-reach < low < high < reach and width > 8 * max(margins)):
         return []
     places = []
     for end, margin, side in zip((low, high), margins, (1, -1)):

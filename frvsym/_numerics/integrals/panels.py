@@ -76,8 +76,10 @@ class Half:
         """x and |dx/ds|."""
         if self.smooth:
             return self._by_power(s)
-        growth = (s if self.infinite else -s).exp()
-        return self.end + self.length * (growth - self.infinite), abs(self.length) * growth
+        # At a hard edge of known order, the mass then falls as exp(-s).
+        order = 1 if self.edge.order is None else ball(self.edge.order).real
+        growth = (s if self.infinite else -order * s).exp()
+        return self.end + self.length * (growth - self.infinite), abs(self.length) * growth * order
 
     def where(self, x: arb) -> arb:
         share = ((x - self.end) / self.length).nonnegative_part()
@@ -85,7 +87,7 @@ class Half:
             return (
                 share.sqrt() if self.edge.order is None or share.is_zero() else share ** ball(1 / self.edge.order).real
             )
-        return share.log1p() if self.infinite else -share.log()
+        return share.log1p() if self.infinite else -share.log() / ball(self.edge.order or sp.S.One).real
 
 
 @dataclass

@@ -270,6 +270,10 @@ class Quadrature:
     def _look_between(self, panel: Panel, factors: Sequence[acb], found: Sequence[arb], total: arb) -> None:
         """Count as error what the function does between the nodes, which Arb's rigorous integration cannot miss."""
         formula, (nodes, weights) = panel.formula, gauss(self._count, self.working)
+        radius, steep = (panel.stop - panel.start) / 2, panel.half.edge.order is not None
+        if steep:  # The density and dx/ds each cross many decades on a panel, and their product does not.
+            stretches = [panel.half.at(panel.start + radius * (node + 1))[1] for node in nodes]
+            factors, found = [f / d for f, d in zip(factors, stretches)], [r * d for r, d in zip(found, stretches)]
         least, density = min(rho.abs_lower() for rho in found), max(rho.abs_upper() for rho in found)
         if not density > 0 or (formula.is_polynomial(X) and sp.degree(formula, X) < self._count // 2):
             return
@@ -279,9 +283,8 @@ class Quadrature:
             if panel.half.branches(s := panel.start + radius * (t + 1)) and analytic:
                 return acb(arb.nan())
             x, stretch = panel.half.at(s)
-            return ball(formula, {X: x}, analytic) * stretch * radius * (t / 2).exp()
+            return ball(formula, {X: x}, analytic) * (1 if steep else stretch) * radius * (t / 2).exp()
 
-        radius = (panel.stop - panel.start) / 2
         terms = [factor.real * weight * (node / 2).exp() for factor, node, weight in zip(factors, nodes, weights)]
         tolerance = ((total / density + sum(map(abs, terms))) / 2 ** (self.bits + 8)).mid()
         missed = enclosed(tilted, acb(-1), acb(1), tolerance, self.bits + 8, effort=40).real - sum(terms)

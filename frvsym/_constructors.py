@@ -18,7 +18,7 @@ from ._algebra.symbols import G, M, X, z
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError
 from ._law import Law, read_transform, read_unknown
-from ._models import elementary, profiles, typed
+from ._models import elementary, information, profiles, typed
 from ._models import mixture as mixtures
 from ._models import stationary as toeplitz
 from ._models.elementary import IDENTITY
@@ -442,4 +442,26 @@ def lagged_wishart(
         "lagged_wishart",
         ratio,
         **keywords,
+    )
+
+
+@_constructor
+def information_plus_noise(r: object, signal: Law, variance: object = 1) -> Law:
+    """A signal in noise: (S + σX)(S + σX)ᵀ/T, for a fixed N × T matrix S and a standard Gaussian X.
+
+    ``r`` is N/T, ``signal`` is the law of S Sᵀ/T, and ``variance`` is σ². The signal must be non-negative. For r > 1
+    it must have an atom of mass at least 1 - 1/r at 0, since S has only T columns.
+
+    >>> frv.information_plus_noise("1/2", frv.discrete([1, 4]), variance="1/4").moments(2)
+    [11/4, 335/32]
+    >>> frv.information_plus_noise(1, frv.identity()).support(dps=3)
+    [(0, 6.75)]
+    """
+    ratio, noise = exact.nonnegative(r, "r"), exact.nonnegative(variance, "variance")
+    return Law._make(
+        lambda: information.information_plus_noise(ratio, _node(signal, "signal"), noise),
+        "information_plus_noise",
+        ratio,
+        signal,
+        variance=None if noise == 1 else noise,
     )

@@ -17,7 +17,7 @@ from flint import arb
 from .._algebra import exact, series
 from .._algebra.balls import accurate, sign
 from .._algebra.conditions import violated
-from .._algebra.symbols import M, X, z
+from .._algebra.symbols import Bold, M, X, z
 from .._analysis.spectrum import certain, definite, mass_at_zero
 from .._errors import InvalidInputError
 from .._nodes.memo import remembered
@@ -29,6 +29,7 @@ from .._numerics.solver.relation import Call, Relation
 from .elementary import IDENTITY
 from .free import G1, M1, S1, larger
 from .image import image
+from .mixture import dual
 from .quadrant import Quadrant
 from .sampling import dense, number
 from .wishart import Wishart
@@ -59,7 +60,7 @@ def _require_signal(r: sp.Expr, signal: Node) -> None:
 
 @dataclass(frozen=True)
 class InformationPlusNoise(Node):
-    rule = ("Information-plus-noise law", r"G(z) = b \, G_H(b^2 z - \sigma^2 (1 - r) b), \quad b = 1 - \sigma^2 r G(z)")
+    rule = ("Information-plus-noise law", r"G(z) = b \, G_a(b^2 z - \sigma^2 (1 - r) b), \quad b = 1 - \sigma^2 r G(z)")
     r: sp.Expr
     signal: Node
     variance: sp.Expr
@@ -70,25 +71,30 @@ class InformationPlusNoise(Node):
         _require_signal(self.r, self.signal)
 
     @cached_property
+    def _smaller(self) -> tuple[Node, sp.Expr]:
+        """The law of S Sᵀ/T or of Sᵀ S/N, whichever matrix is smaller, and N as a multiple of its size.
+
+        The zeros that only the larger one has would be a pole that cancels, and would look like an island. The
+        algebra is the same for both, so with symbols it is always the signal itself.
+        """
+        transposed = self.numeric and sign(self.r - 1) == 1
+        return (dual(self.signal, self.r), self.r) if transposed else (self.signal, sp.S.One)
+
+    @cached_property
     def relation(self) -> Relation:
-        r, variance, b = self.r, self.variance, 1 - _V
-        if sign(r - 1) == 1:  # Transposing multiplies M by r, for the signal as for the whole.
-            gain, argument = variance, b * (b * z - variance * (r - 1))
-            inner = (1 + r * M1) / argument
-            green, sigma = (b * inner + (r - 1) / z) / r, None
-        else:
-            gain, argument = variance * r, b * (b * z - variance * (1 - r))
-            inner = G1
-            green, sigma = b * inner, (S1 / b + variance) / b
+        (inner, k), variance, b = self._smaller, self.variance, 1 - _V
+        gain, offset = variance * self.r / k, variance * (k - self.r / k)
+        # The smaller of the two products, divided by T, has this G, and k times the M of the whole.
+        green, moment = b * G1 / k, (M1 / b + variance * G1) / k
+        calls = (Call(inner, b * (b * z - offset) / k, G1, M1, S1),)
         branch = Quadrant(lambda w: [accurate(gain, _SEED_BITS) / w], _PROOF if certain(self.signal) else None)
-        calls, equation = (Call(self.signal, argument, G1, M1, S1),), _V - gain * b * inner
-        return Relation(green, M1 / b + variance * inner, calls, (_V,), (equation,), branch, sigma)
+        sigma = (S1 / b + variance) / b if k == 1 else None
+        return Relation((green + (k - 1) / z) / k, moment, calls, (_V,), (_V - gain * green,), branch, sigma)
 
     def links(self) -> tuple[Sequence[Link], Implicit]:
-        green = (1 + M) / z
-        b = 1 - self.variance * self.r * green
-        argument = b * (b * z - self.variance * (1 - self.r))
-        return [Link(self.signal, argument, b * M - self.variance * green, upper=True)], Implicit(())
+        (inner, k), rows, columns = self._smaller, self.variance * (1 + M), 1 + self.r * M
+        argument = (z - self.r * rows) * (z - self.variance * columns) / (k * z)
+        return [Link(inner, argument, k * (M - rows * columns / z), upper=True)], Implicit(())
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -106,7 +112,8 @@ class InformationPlusNoise(Node):
         return [(sp.S.Zero, larger(1 - 1 / self.r, sp.S.Zero))]
 
     def bound(self, sizes: Sequence[arb]) -> arb:
-        return (sizes[0].sqrt() + size_of(self.variance).sqrt() * (1 + size_of(self.r).sqrt())) ** 2
+        noise = size_of(self.variance).sqrt() * (1 + size_of(self.r).sqrt())
+        return ((sizes[0] * size_of(self._smaller[1])).sqrt() + noise) ** 2
 
     def sign_hint(self, direction: int) -> bool | None:
         return direction == 1 or None
@@ -121,9 +128,11 @@ class InformationPlusNoise(Node):
 
     @property
     def portrait(self) -> Portrait:
-        text = "the signal in noise $(S + {s} {X}) (S + {s} {X})ᵀ/T$, with $S Sᵀ/T = {H}$"
+        (inner, k), noisy = self._smaller, "({S} + {X})" if self.variance == 1 else "({S} + {sigma} {X})"
+        square = "{S} {S}ᵀ/T" if k == 1 else "{S}ᵀ {S}/N"
+        text = f"the signal in noise ${noisy} {noisy}ᵀ/T$, for a new ${{X}}$ and a fixed ${{S}}$ with ${square} = {{a}}$"
         text += " and $N/T = {r}$" * (str(self.r) != "N/T")
-        return Portrait(text, {"H": self.signal, "s": sp.sqrt(self.variance), "r": self.r})
+        return Portrait(text, {"S": Bold("S"), "a": inner, "sigma": sp.sqrt(self.variance), "r": self.r}, "c")
 
 
 def information_plus_noise(r: sp.Expr, signal: Node, variance: sp.Expr) -> Node:

@@ -18,7 +18,7 @@ from .._algebra import exact, series
 from .._algebra.balls import accurate, sign
 from .._algebra.conditions import violated
 from .._algebra.symbols import Bold, M, X, z
-from .._analysis.spectrum import certain, definite, mass_at_zero
+from .._analysis.spectrum import certain, mass_at_zero
 from .._errors import InvalidInputError
 from .._nodes.memo import remembered
 from .._nodes.node import Link, Node, Portrait, constant_value
@@ -32,7 +32,7 @@ from .image import image
 from .mixture import dual
 from .quadrant import Quadrant
 from .sampling import dense, number
-from .wishart import Wishart
+from .wishart import Wishart, require_nonnegative
 
 _V = sp.Dummy("v")
 
@@ -43,12 +43,13 @@ _SEED_BITS = 16
 
 def _require_signal(r: sp.Expr, signal: Node) -> None:
     """It must be the law of S Sᵀ/T for some S with N = rT rows and T columns."""
-    known = definite(signal)
-    if known is False or (known is None and any(violated(x, closed=True) for x in signal.stated_eigenvalues())):
+    try:
+        require_nonnegative(signal, "signal")
+    except InvalidInputError:  # Its remedy is for a covariance.
         raise InvalidInputError(
             "signal has negative eigenvalues, but it is the law of S Sᵀ/T; give the squares of the singular values of "
             "S/√T, for example as law.map(lambda x: x**2)"
-        )
+        ) from None
     if r == 0 or signal.unspecified or sign(r - 1) in (-1, 0):
         return
     if violated((mass := mass_at_zero(signal)) - (1 - 1 / r), closed=True):
@@ -89,7 +90,9 @@ class InformationPlusNoise(Node):
         calls = (Call(inner, b * (b * z - offset) / k, G1, M1, S1),)
         branch = Quadrant(lambda w: [accurate(gain, _SEED_BITS) / w], _PROOF if certain(self.signal) else None)
         sigma = (S1 / b + variance) / b if k == 1 else None
-        return Relation((green + (k - 1) / z) / k, moment, calls, (_V,), (_V - gain * green,), branch, sigma)
+        # This is v - gain·green over b. At a hard edge b is huge, and its row of the Jacobian would swamp the others.
+        equation = _V / b - gain * G1 / k
+        return Relation((green + (k - 1) / z) / k, moment, calls, (_V,), (equation,), branch, sigma)
 
     def links(self) -> tuple[Sequence[Link], Implicit]:
         (inner, k), rows, columns = self._smaller, self.variance * (1 + M), 1 + self.r * M
@@ -130,7 +133,9 @@ class InformationPlusNoise(Node):
     def portrait(self) -> Portrait:
         (inner, k), noisy = self._smaller, "({S} + {X})" if self.variance == 1 else "({S} + {sigma} {X})"
         square = "{S} {S}ᵀ/T" if k == 1 else "{S}ᵀ {S}/N"
-        text = f"the signal in noise ${noisy} {noisy}ᵀ/T$, for a new ${{X}}$ and a fixed ${{S}}$ with ${square} = {{a}}$"
+        text = (
+            f"the signal in noise ${noisy} {noisy}ᵀ/T$, for a new ${{X}}$ and a fixed ${{S}}$ with ${square} = {{a}}$"
+        )
         text += " and $N/T = {r}$" * (str(self.r) != "N/T")
         return Portrait(text, {"S": Bold("S"), "a": inner, "sigma": sp.sqrt(self.variance), "r": self.r}, "c")
 

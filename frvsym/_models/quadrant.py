@@ -27,7 +27,7 @@ class Quadrant(Rule):
     """One unknown, in the half-plane opposite to that of the argument, and with a real part below 1."""
 
     orientation = -1
-    fixed_point = True  # The iteration of v is that of ω₂, in other coordinates.
+    fixed_point = True  # Far from the spectrum, where it is iterated, b is close to 1 and the map contracts.
     seed: Seed
     proof: str | None = None
 

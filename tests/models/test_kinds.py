@@ -19,6 +19,9 @@ from frvsym._numerics.solver.relation import Call, Relation
 from frvsym._numerics.solver.rules import Continuation, DistinctRoots, HalfPlane
 
 LAWS = [
+    "information_plus_noise(0.9, discrete([0.1]))",
+    "information_plus_noise(2.5, discrete([0, 1, 8], [7, 2, 1]), variance=0.1)",
+    "information_plus_noise(1, discrete([0, 3]), variance=0.5) + discrete([-2, 1])",
     "semicircle() + discrete([-2, 0, 3])",
     "discrete([0, 1], [3, 1]) + discrete([2, 5], [2, 1])",
     "cauchy() + arcsine()",

@@ -18,14 +18,15 @@ from .._algebra.eliminate import critical_factors, degree
 from .._algebra.expand import expansion, regular_terms
 from .._algebra.field import coefficients, tidy
 from .._algebra.invert import solve_linear
-from .._algebra.symbols import G, M, z
+from .._algebra.symbols import G, M, X, z
 from .._errors import AmbiguousBranchError, InvalidInputError, NoClosedFormError, NoConvergenceError, TooLargeError
 from .._nodes.memo import kept
 from .._nodes.node import Node, descendants
 from .._nodes.statements import missing_moment
 from .._numerics.axis.points import Point
-from .._numerics.axis.reals import Real, between, distinct
+from .._numerics.axis.reals import Real, between, compare, distinct
 from .._numerics.axis.roots import polynomial_roots, simple_fraction
+from .._numerics.axis.zeros import real_roots
 from .._numerics.formulas.candidates import Branch, from_formula, from_polynomial, from_search, singular_parts
 from .._numerics.formulas.respell import respelled
 from .._numerics.integrals.measure import MASS_BITS
@@ -147,10 +148,12 @@ class Reading:
             return find_support(
                 spectrum(self._node).solver, [], marks, 4 * spectrum(self._node).scale, bounded=False, atoms=()
             )
-        factors = critical_factors(self.branch.polynomial.xreplace({M: z * G - 1}), G, z)
-        marks = distinct(root for factor in factors for root in polynomial_roots(factor, z))
+        equation = self.branch.polynomial.xreplace({M: z * G - 1})
+        marks = distinct(root for factor in critical_factors(equation, G, z) for root in polynomial_roots(factor, z))
+        poles = real_roots(coefficients(equation, G)[0][-1].xreplace({z: X}), Real(-sp.oo), Real(sp.oo))
         for mark in marks:
             mark.smooth = mark.exact != 0
+            mark.hard = any(not compare(mark, pole) for pole in poles)
         stretches = list(itertools.pairwise([Real(-sp.oo), *marks, Real(sp.oo)]))
         solutions = classify(spectrum(self._node).solver, [between(*stretch) for stretch in stretches])
         return Support([stretch for stretch, solution in zip(stretches, solutions) if not solution.gap], [])

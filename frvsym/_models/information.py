@@ -23,11 +23,10 @@ from .._errors import InvalidInputError
 from .._nodes.memo import remembered
 from .._nodes.node import Link, Node, Portrait, constant_value
 from .._nodes.sampler import Sampler
-from .._nodes.statements import Implicit, size_of
+from .._nodes.statements import Implicit, larger, size_of
 from .._numerics.arithmetic import Array
-from .._numerics.solver.relation import Call, Relation
+from .._numerics.solver.relation import G1, M1, S1, Call, Relation
 from .elementary import IDENTITY
-from .free import G1, M1, S1, larger
 from .image import image
 from .mixture import dual
 from .quadrant import Quadrant
@@ -88,7 +87,7 @@ class InformationPlusNoise(Node):
         # The smaller of the two products, divided by T, has this G, and k times the M of the whole.
         green, moment = b * G1 / k, (M1 / b + variance * G1) / k
         calls = (Call(inner, b * (b * z - offset) / k, G1, M1, S1),)
-        branch = Quadrant(lambda w: [accurate(gain, _SEED_BITS) / w], _PROOF if certain(self.signal) else None)
+        branch = Quadrant(-1, lambda w: [accurate(gain, _SEED_BITS) / w], _PROOF if certain(self.signal) else None)
         sigma = (S1 / b + variance) / b if k == 1 else None
         # This is v - gain·green over b. At a hard edge b is huge, and its row of the Jacobian would swamp the others.
         equation = _V / b - gain * G1 / k

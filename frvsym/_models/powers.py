@@ -32,7 +32,7 @@ from .._numerics.arithmetic import Array, N, floats
 from .._numerics.axis.points import Point
 from .._numerics.axis.reals import ZERO, compare
 from .._numerics.solver.relation import G1, M1, OMEGA, S1, Call, Relation
-from .._numerics.solver.rules import Box, Flags, HalfPlane, Oriented, Seed, Trial, Verdict
+from .._numerics.solver.rules import Box, Flags, HalfPlane, OneUnknown, Trial, Verdict
 from .._numerics.solver.values import greens
 from .elementary import constant
 from .image import image
@@ -131,21 +131,11 @@ class FreeSum(Copies):
         return Portrait("the free sum of ${n}$ copies of ${a}$", {"a": self.inner, "n": self.count})
 
 
-@dataclass(frozen=True)
-class _WithinHalfTurn(Oriented):
+@dataclass(frozen=True, kw_only=True)
+class _WithinHalfTurn(OneUnknown):
     """For u = log Σ: ω = z exp(-(n - 1) u) must be above the axis without having gone round 0."""
 
-    fixed_point = True
-    orientation = -1
     copies: sp.Expr
-    seed: Seed
-    proof: str | None = None
-
-    def covers(self, count: int) -> bool:
-        return count == 1
-
-    def guess(self, point: acb) -> Sequence[acb]:
-        return self.seed(point)
 
     def misplaced(self, trial: Trial) -> Flags:
         least = floats(np.abs(trial.arithmetic.imag(trial.u[0])) - trial.slack[0])
@@ -188,7 +178,7 @@ class FreePower(Copies):
         u = sp.Dummy("u")
         shrink = sp.exp((1 - self.count) * u)
         proof = "an ω above the axis is then the fixed point of a self-map" if certain(self.inner) else None
-        branch = _WithinHalfTurn(self.count, lambda _: [acb(self._mean.log().mid())], proof)
+        branch = _WithinHalfTurn(-1, lambda _: [acb(self._mean.log().mid())], proof, copies=self.count)
         calls = (Call(self.inner, z * shrink, G1, M1, S1),)
         return Relation(G1 * shrink, M1, calls, (u,), (u - sp.log(S1),), branch, S1 / shrink)
 

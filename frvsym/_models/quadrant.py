@@ -12,42 +12,16 @@ serves in every gap, whatever the sign of z.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-
-from flint import acb
-
 from .._numerics.arithmetic import N
-from .._numerics.solver.rules import Box, Flags, HalfPlane, Rule, Seed, Trial, Verdict
+from .._numerics.solver.rules import Box, Flags, OneUnknown, Trial, Verdict
 
 
-@dataclass(frozen=True)
-class Quadrant(Rule):
-    """One unknown, in the half-plane opposite to that of the argument, and with a real part below 1."""
-
-    orientation = -1
-    fixed_point = True  # Far from the spectrum, where it is iterated, b is close to 1 and the map contracts.
-    seed: Seed
-    proof: str | None = None
-
-    @cached_property
-    def _half(self) -> HalfPlane:
-        """It makes the checks of the imaginary part, which alone would not settle the branch."""
-        return HalfPlane(self.orientation, self.seed)
-
-    def covers(self, count: int) -> bool:
-        return count == 1
-
-    def guess(self, point: acb) -> Sequence[acb]:
-        return self.seed(point)
+class Quadrant(OneUnknown):
+    """The unknown must also have a real part below 1."""
 
     def misplaced(self, trial: Trial) -> Flags:
-        return self._half.misplaced(trial) | (trial.arithmetic.real(trial.u[0]) - trial.slack[0] > 1)
-
-    def recedes(self, trial: Trial) -> Flags:
-        return self._half.recedes(trial)
+        return super().misplaced(trial) | (trial.arithmetic.real(trial.u[0]) - trial.slack[0] > 1)
 
     def examine(self, box: Box[N]) -> Verdict:
         _, most = box.arithmetic.real_range(box.arithmetic.around(box.centre[0], box.radius[0]))
-        return self._half.examine(box) | Verdict(wrong=~(most < 1))
+        return super().examine(box) | Verdict(wrong=~(most < 1))

@@ -27,32 +27,23 @@ from .._numerics.arithmetic import Array, Floating, N, floats
 from .._numerics.axis.reals import Interval, Real, by_value
 from .._numerics.axis.roots import sign_changes
 from .._numerics.solver.relation import Relation
-from .._numerics.solver.rules import Box, Flags, Oriented, Trial, Verdict
+from .._numerics.solver.rules import Box, Flags, OneUnknown, Trial, Verdict
 
 _W = sp.Dummy("w")
 #: Solutions that wind differently are π/2 or more from passing for each other, so a winding is needed only to this.
 _BLUR = 0.5
+_PROOF = (
+    "no factor's 1/S has a positive argument, so if theirs add up to that of z without a full turn, each factor's own "
+    "N(M) is above the axis: these are then the subordination functions, which are unique"
+)
 
 
-@dataclass(frozen=True)
-class Unwound(Oriented):
+@dataclass(frozen=True, kw_only=True)
+class Unwound(OneUnknown):
     """N(w) = z has many roots in the upper half-plane. The physical one has Σ e·arg(w - p) = arg z, with no turn."""
 
-    fixed_point = True
-    orientation = 1
-    proof = (
-        "no factor's 1/S has a positive argument, so if theirs add up to that of z without a full turn, each factor's "
-        "own N(M) is above the axis: these are then the subordination functions, which are unique"
-    )
-    scale: sp.Expr
     places: tuple[sp.Rational, ...]
     exponents: tuple[int, ...]
-
-    def covers(self, count: int) -> bool:
-        return count == 1
-
-    def guess(self, point: acb) -> Sequence[acb]:
-        return [point / accurate(self.scale, 32)]
 
     @cached_property
     def _tables(self) -> dict[object, Array]:
@@ -112,7 +103,8 @@ class RationalS(Node):
         whole = (sp.UnevaluatedExpr((_W + (r - self._shift)) * moment) ** k for r, k in zip(self.ratios, self.powers))
         sigma = sp.Mul(self.scale, *whole)
         places = tuple(sp.Rational(int(p.p), int(p.q)) for p, _ in self._points)
-        branch = Unwound(self.scale, places, tuple(e for _, e in self._points))
+        exponents = tuple(e for _, e in self._points)
+        branch = Unwound(1, lambda w: [w / accurate(self.scale, 32)], _PROOF, places=places, exponents=exponents)
         equation = ((_W + 1 - self._shift) * sigma - z) / self.scale
         return Relation(moment / sigma, moment, (), (_W,), (equation,), branch, sigma)
 

@@ -35,6 +35,8 @@ class Real:
         self.smooth = smooth or order is not None
         #: For a hard edge where it is known: the mass beside it goes as this root of the distance.
         self.order = order
+        #: As an edge: the density may be infinite there.
+        self.hard = order is not None
         self.infinite = self.exact in (sp.oo, -sp.oo)
         self._best: tuple[int, arb] = (0, arb.nan())
         if self.exact is not None and not self.infinite:

@@ -30,6 +30,13 @@ def legendre_rows(count: int, bits: int, first: int) -> arb_mat:
 
 
 @cache
+def start_row(count: int, bits: int) -> arb_mat:
+    """Takes values at the Gauss nodes to their interpolant at -1."""
+    with precision(bits):
+        return (arb_mat([[(-1) ** k for k in range(count)]]) * legendre_rows(count, bits, 0)).mid()
+
+
+@cache
 def antiderivative_rows(count: int, bits: int) -> arb_mat:
     """Takes values at the Gauss nodes to the coefficients of their integral from -1, as a polynomial."""
     integrals = [fmpq_poly.legendre_p(k).integral() for k in range(count)]

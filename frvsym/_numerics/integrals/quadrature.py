@@ -29,7 +29,7 @@ from ..axis.reals import Interval, Real, between
 from ..solver import Solver
 from ..solver.values import densities
 from .kernels import gauss
-from .panels import Half, Panel, antiderivative_rows, legendre_rows
+from .panels import Half, Panel, antiderivative_rows, legendre_rows, start_row
 from .tails import Forecast, sound, unfinished
 
 #: A panel's error is the largest of its last few Legendre coefficients, since symmetry can make any one vanish.
@@ -251,8 +251,12 @@ class Quadrature:
                 value = sum((v * w for v, w in zip(values, weights)), arb(0))
                 size = sum((abs(v) * w for v, w in zip(centres, weights)), arb(0))
                 error = (roughness - noise).nonnegative_part().mid()
-                panels.append(Panel(*entry, centres, value, size, error, noise))
                 half, _, start, stop = entry
+                if start == 0 and self._soft(half):
+                    # An edge that is nearly hard looks hard at every node, and only this shows that it is not.
+                    first = abs((start_row(self._count, self.working) * arb_mat(self._count, 1, centres))[0, 0])
+                    error = error.max(first / 4 - self._count * noise).mid()
+                panels.append(Panel(*entry, centres, value, size, error, noise))
                 places = (float(start + (stop - start) * (node + 1) / 2) for node in nodes)
                 known = [
                     (s, rho) for s, rho in zip(places, found[own]) if rho > 0 and rho.rel_accuracy_bits() > _SAMPLE_BITS
@@ -266,6 +270,10 @@ class Quadrature:
                         self._look_between(panel, factors[own], found[own], total)
                     panel.searched = True
         return panels
+
+    def _soft(self, half: Half) -> bool:
+        """Whether the integrand must vanish at the end, as it does where two solutions of a system meet."""
+        return half.smooth and half.edge.smooth and not half.edge.hard and self._body.solver.system.size > 0
 
     def _look_between(self, panel: Panel, factors: Sequence[acb], found: Sequence[arb], total: arb) -> None:
         """Count as error what the function does between the nodes, which Arb's rigorous integration cannot miss."""

@@ -146,7 +146,7 @@ class Direct(Rule):
         return count == 0
 
 
-class Oriented(Rule):
+class _Oriented(Rule):
     """The first unknown keeps to a half-plane. On the axis it must rise with its argument, for then it enters that
     half-plane as the argument does.
     """
@@ -186,11 +186,9 @@ class Oriented(Rule):
 
 
 @dataclass(frozen=True)
-class HalfPlane(Oriented):
-    """One unknown with the equation u - Φ(u), where Φ maps the unknown's half-plane into itself.
-
-    Such a map has only one fixed point there. It is not enough that the physical solution lies in the half-plane: if Φ
-    can leave it, other solutions may lie there too, and would be accepted.
+class OneUnknown(_Oriented):
+    """It keeps to a half-plane, and far from the spectrum iteration finds it. A subclass says why that is enough, or
+    adds the checks that make it so.
     """
 
     fixed_point = True
@@ -203,6 +201,14 @@ class HalfPlane(Oriented):
 
     def guess(self, point: acb) -> Sequence[acb]:
         return self.seed(point)
+
+
+class HalfPlane(OneUnknown):
+    """The equation is u - Φ(u), where Φ maps the unknown's half-plane into itself.
+
+    Such a map has only one fixed point there. It is not enough that the physical solution lies in the half-plane: if Φ
+    can leave it, other solutions may lie there too, and would be accepted.
+    """
 
 
 @dataclass(frozen=True)
@@ -231,7 +237,7 @@ class DistinctRoots(Rule):
 
 
 @dataclass(frozen=True)
-class Continuation(Oriented):
+class Continuation(_Oriented):
     """The branch is the analytic continuation of a germ, which no check at one point can prove.
 
     The first unknown is the self-energy, in the lower half-plane. The others are the formula's logarithms and roots.

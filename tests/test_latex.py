@@ -80,9 +80,13 @@ def test_printed_polynomials_are_the_equation():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-@pytest.mark.parametrize("width", [345, 230])
-def test_pdflatex_finds_no_overfull_box(width, tmp_path):
+def test_pdflatex_finds_no_overfull_box(tmp_path):
     things = [*(build() for build in DOCUMENTS.values()), *(law.derivation() for law in (LAWS | MORE).values())]
+    for width in (345, 230):
+        _compile(things, width, tmp_path)
+
+
+def _compile(things, width, tmp_path):
     head, _, tail = things[0].latex(width=width, standalone=True).partition(things[0].latex(width=width))
     texts = [thing.latex(f"eq:{k}", width=width) for k, thing in enumerate(things)]
     texts.append(LONG.derivation().latex(width=width, digits=5))

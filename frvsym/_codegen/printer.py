@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
@@ -67,11 +69,20 @@ class Printer(StrPrinter):
         if isinstance(expr, sp.CRootOf):
             return f"real_root([{', '.join(map(self._print, expr.poly.all_coeffs()))}], {expr.index})"
         if isinstance(expr, sp.Lambda):
-            return f"lambda {self._print(expr.variables[0])}: {self._print(expr.expr)}"
+            return f"lambda {self._print(expr.variables[0])}: {self._integrand(expr.expr)}"
         if isinstance(expr, sp.Piecewise):
             cases = (f"{self._print(value)} if {self._print(condition)} else " for value, condition in expr.args)
             return f"({''.join(cases)}mp.nan)"
         return self._call(expr)
+
+    def _integrand(self, body: sp.Expr) -> str:
+        """It is evaluated many thousands of times, so what it repeats is named."""
+        if body.has(sp.Lambda, sp.Piecewise, Routine):  # A part of these may be undefined outside them.
+            return self._print(body)
+        names = (name for k in itertools.count() if (name := Name(f"y{k}")) not in body.free_symbols)
+        steps, (result,) = sp.cse(body, names)
+        items = [*(f"{name} := {self._print(value)}" for name, value in steps), self._print(result)]
+        return f"({', '.join(items)})[-1]" if steps else items[0]
 
     def _power(self, expr: sp.Pow) -> str:
         base, exponent = (self.parenthesize(part, PRECEDENCE["Pow"]) for part in expr.args)

@@ -20,8 +20,8 @@ Ingredients = Callable[[int, acb], Sequence[acb]]
 _DIRECTION = 0.1372 + 1.25j
 #: The scale is only roughly known, so a failure is tried again this many times further out, at a higher precision.
 _FURTHER, _ATTEMPTS = 16, 8
-#: The first precision, beyond what the law's numbers take. Half of it is asked for, since far out much may cancel.
-_BITS = 96
+#: The first precision, beyond what the law's numbers take, and the accuracy that a start needs where much cancels.
+_BITS, _ACCURACY = 96, 128
 #: Iterations of the fixed points: of all together before Newton's method, or else of the outermost between its tries.
 _JOINT_ITERATIONS, _OUTER_ITERATIONS = 3, 12
 
@@ -39,7 +39,7 @@ def find_anchor(system: System, scale: Callable[[], arb], ingredients: Ingredien
 
 
 def _confirmed(system: System, balls: Balls, points: Array, u: Array) -> list[acb] | None:
-    certificate = polish(system, balls, points, u, balls.bits // 2)
+    certificate = polish(system, balls, points, u, min(balls.bits // 2, _ACCURACY))
     return list(certificate.unknowns[:, 0]) if certificate.physical[0] else None
 
 

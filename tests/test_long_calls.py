@@ -3,6 +3,7 @@
 import io
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from distributed import Client, LocalCluster
 
 import frvsym as frv
 from frvsym import _evaluate, _progress
+from frvsym._recipe import Recipe
 
 LAW = frv.wishart(0.2, A=frv.exponential_decay(2))
 
@@ -131,3 +133,17 @@ for k in range(8):
         assert pool.apply_async(work, [k]).get(60)
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=200)
+
+
+def test_a_worker_builds_the_law_once(monkeypatch):
+    class Pickling(ThreadPoolExecutor):
+        def submit(self, *call):
+            return super().submit(*pickle.loads(pickle.dumps(call)))
+
+    law, x, built = frv.wishart(0.31, A=frv.exponential_decay(2)), np.linspace(0, 4, 5000), []
+    monkeypatch.setattr(
+        Recipe, "replay", lambda recipe, replay=Recipe.replay: built.append(recipe.name) or replay(recipe)
+    )
+    with Pickling(1) as pool:
+        assert (law.density(x, executor=pool) == law.density(x)).all()
+    assert built.count("wishart") == 1

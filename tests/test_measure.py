@@ -175,3 +175,10 @@ def test_an_indicator_is_refused_with_a_spelling_that_works():
         frv.semicircle().expect(lambda x: x > 1)
     above = frv.semicircle().expect(lambda x: sp.Piecewise((1, x > 1), (0, True)))
     assert above == pytest.approx(1 / 3 - 3**0.5 / (4 * np.pi), rel=1e-12)
+
+
+def test_a_nearly_hard_edge_keeps_its_small_masses():
+    r, x = 1 - mp.mpf("1e-10"), mp.mpf("1e-18")
+    low, high = (1 - mp.sqrt(r)) ** 2, (1 + mp.sqrt(r)) ** 2
+    mass = mp.quad(lambda t: mp.sqrt((t - low) * (high - t)) / (2 * mp.pi * r * t), [low, 10 * low, x])
+    assert frv.wishart("0.9999999999").cdf("1e-18") == pytest.approx(float(mass), rel=1e-11, abs=0)

@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 
 import sympy as sp
 
-from ._algebra import exact
+from ._algebra import exact, variables
 from ._algebra.balls import sign
 from ._algebra.conditions import violated
 from ._algebra.exclusive import exclusive
@@ -18,7 +18,7 @@ from ._algebra.symbols import G, M, X, z
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError
 from ._law import Law, read_transform, read_unknown
-from ._models import elementary, profiles, typed
+from ._models import densities, elementary, families, profiles, typed
 from ._models import mixture as mixtures
 from ._models import stationary as toeplitz
 from ._models.elementary import IDENTITY
@@ -164,6 +164,41 @@ def cauchy(scale: object = 1) -> Law:
     """
     width = exact.positive(scale, "scale")
     return Law._make(lambda: elementary.Cauchy(width), "cauchy", *([] if width == 1 else [width]))
+
+
+@_constructor
+def from_density(function: object, low: object = None, high: object = None) -> Law:
+    """The law whose density is a multiple of ``function`` between ``low`` and ``high``, which may be infinite.
+
+    The function is called once, on a sympy symbol. It may have kinks, jumps, integrable poles and heavy tails, and it
+    must not be negative. In its place goes a continuous ``sympy.stats`` variable, or a function of one, with no limits.
+
+    >>> frv.from_density(lambda x: x * (1 - x), 0, 1).moments(2)
+    [1/2, 3/10]
+    >>> import sympy.stats
+    >>> frv.from_density(sympy.stats.Normal("n", 0, 1)).cdf(1, dps=10)
+    0.8413447461
+    """
+    if (variable := variables.read_variable(function)) is not None:
+        if low is not None or high is not None:
+            raise InvalidInputError("a random variable has its own limits; to cut it off, give its density as a function")
+        law = from_density(sp.Lambda(X, variable.density), variable.low, variable.high)
+        return law if variable.function == X else law.map(sp.Lambda(X, variable.function))
+    body, start, stop = exact.function(function, "function"), variables.limit(low, "low"), variables.limit(high, "high")
+    return Law._make(lambda: densities.from_density(body, start, stop), "from_density", sp.Lambda(X, body), start, stop)
+
+
+@_constructor
+def student_weights(nu: object) -> Law:
+    """Independent weights (ν - 2)/χ², with ν = ``nu`` > 2 degrees of freedom and mean 1.
+
+    ``wishart(r, W=student_weights(nu))`` is the sample covariance of multivariate Student returns.
+
+    >>> frv.student_weights(6).moments(2)
+    [1, 2]
+    """
+    freedom = exact.parameter(nu, "nu")
+    return Law._make(lambda: families.student_weights(freedom), "student_weights", freedom)
 
 
 @exclusive

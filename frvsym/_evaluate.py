@@ -16,6 +16,7 @@ from ._nodes.node import Node
 from ._numerics.arithmetic import Array
 from ._numerics.axis.points import Point
 from ._numerics.axis.reals import Real
+from ._numerics.integrals.preimages import summed_densities
 from ._numerics.solver.values import densities, density_doubles, enclosure, green_doubles, greens
 
 #: A double as numpy holds it, or an exact number.
@@ -50,6 +51,9 @@ def density(node: Node, values: Array, dps: int | None) -> Answers:
     todo = np.flatnonzero([not _infinite(v) for v in values] if values.dtype == object else np.isfinite(values))
     if (flat := node.flat_density) is not None:
         found = [spectrum(node).measure.image_density(_real(values[i]), bits_for(dps), flat) for i in todo]
+        result[todo] = [to_user(value, dps) for value in found]
+    elif node.by_preimages:
+        found = summed_densities(spectrum(node).measure.arcs, [_real(values[i]) for i in todo], bits_for(dps))
         result[todo] = [to_user(value, dps) for value in found]
     elif dps is None:
         result[todo] = density_doubles(

@@ -26,6 +26,7 @@ from ._display.plot.picture import plot
 from ._equation import SpectralEquation, shown_constant
 from ._errors import InvalidInputError
 from ._models.free import compression
+from ._models.functions import mapped
 from ._models.image import image
 from ._models.mixture import dual
 from ._numerics.arithmetic import Array
@@ -169,13 +170,18 @@ class Law(Built):
 
     @exclusive
     def map(self, function: Callable[[sp.Expr], object]) -> Law:
-        """A rational function of the matrix. The function is called once, on a sympy symbol.
+        """A function of the matrix, which must be real on its spectrum. It is called once, on a sympy symbol.
+
+        A rational function keeps a polynomial equation. Any other, such as a root, ``abs``, ``exp`` or ``log``, gives
+        an integral over the law.
 
         >>> frv.semicircle().map(lambda x: x**2).moments(3)
         [1, 2, 5]
+        >>> frv.wishart(1).map(sp.sqrt).density(1, dps=10)
+        0.5513288954
         """
         body = exact.function(function, "function")
-        return Law._make(lambda: image(self._node, body), "map", self, sp.Lambda(X, body))
+        return Law._make(lambda: mapped(self._node, body), "map", self, sp.Lambda(X, body))
 
     @exclusive
     def compress(self, fraction: object) -> Law:

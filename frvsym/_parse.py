@@ -9,6 +9,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import sympy as sp
@@ -162,7 +163,8 @@ class _Reader:
                 return sp.Lambda(variable, result)
             case ast.Call(func=function, args=args, keywords=keywords) if all(keyword.arg for keyword in keywords):
                 callee = self._callee(function, read)
-                return callee(*map(read, args), **{str(keyword.arg): read(keyword.value) for keyword in keywords})
+                own = partial(_limit, read) if _word(function) == "from_density" else read
+                return callee(*map(own, args), **{str(keyword.arg): own(keyword.value) for keyword in keywords})
         raise _refuse(repr(self._source[node.col_offset : node.end_col_offset].decode()[:40]))  # type: ignore[attr-defined]
 
     def _name(self, name: str) -> _Value:
@@ -183,6 +185,22 @@ class _Reader:
                 if isinstance(law := read(owner), Law):
                     return _checked(getattr(law, name), name)
         raise _refuse("a call of anything but a named function, or a method of a law,")
+
+
+def _word(node: ast.AST) -> str | None:
+    """A name, bare or with its module in front."""
+    match node:
+        case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
+            return name
+    return None
+
+
+def _limit(read: Callable[[ast.AST], _Value], node: ast.AST) -> _Value:
+    """An argument that may be ±oo. Anywhere else that name is a parameter's."""
+    match node:
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=inner) if _word(inner) == "oo":
+            return -sp.oo if isinstance(sign, ast.USub) else sp.oo
+    return sp.oo if _word(node) == "oo" else read(node)
 
 
 def _unknown(name: str, known: list[str]) -> InvalidInputError:
@@ -303,7 +321,8 @@ def parse(text: str) -> Law:
     """The law that a text spells, written as in Python, with ``^`` also meaning a power.
 
     Unknown names are parameters, ``gamma``, ``beta``, ``lambda``, ``N`` and ``S`` among them. Only ``pi``,
-    ``E`` and ``I`` are constants. Numbers are exact, so ``1/3`` is one third. No code is ever run.
+    ``E`` and ``I`` are constants, and ``oo`` as a limit of ``from_density``. Numbers are exact, so ``1/3`` is one
+    third. No code is ever run.
 
     >>> frv.parse("wishart(N/T, W=ewma(beta))").free_symbols == set(sp.symbols("N T beta"))
     True

@@ -82,6 +82,29 @@ class ExpTail(Special):
         return -sp.exp(-self.args[0]) * sp.expint(1, -self.args[0])
 
 
+class GammaTail(Special):
+    """``GammaTail(w, a)``: the mean of 1/(w - x) for a gamma variable x of shape a and scale 1."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        w, a = self.args
+        return (1 + (a - 1) * self) / w - self
+
+    def spelled(self) -> sp.Expr:
+        w, a = self.args
+        return -sp.exp(-w) * sp.expint(a, -w)
+
+
+class GaussTail(Special):
+    """``GaussTail(w)``: the mean of 1/(w - x) for a standard Gaussian x."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 - self.args[0] * self
+
+    def spelled(self) -> sp.Expr:
+        root = sp.sqrt(-(self.args[0] ** 2) / 2)
+        return sp.sqrt(sp.pi) * root * sp.exp(root**2) * sp.erfc(root) / self.args[0]
+
+
 class PowerTail(Special):
     """``PowerTail(w, b)``: the integral of 1/(1 - w t^(1/b)) over 0 < t < 1."""
 

@@ -19,13 +19,18 @@ from .._algebra.field import coefficients, horner, tidy
 from .._algebra.symbols import G, M, X, z
 from .._errors import FrvError, InvalidInputError, NoClosedFormError
 from .._nodes.node import Node
+from .._nodes.statements import missing_moment
 from .._numerics.axis.points import Point
 from .._numerics.axis.reals import Real, compare
+from .._numerics.integrals.quadrature import Quadrature
 from .._numerics.solver.values import greens
 from .derive import polynomial
 from .regimes import regimes, uniform
 from .spectrum import spectrum
 from .transforms import closed_form
+
+#: An integral that can be summed to this many bits is taken to exist.
+_EXISTENCE_BITS = 30
 
 
 def _is_outside(node: Node, place: sp.Expr) -> bool:
@@ -114,6 +119,15 @@ def rational_moments(node: Node, formula: sp.Expr, order: int, whole: Node) -> l
         )
     results = [tidy(sp.Add(*column)) for column in zip(*shares)]
     return uniform(whole, results, lambda instance: instance.moments(min(order, 2)))
+
+
+def require_moment(node: Node, order: int) -> None:
+    """Raise unless the integral for a numeric law's moment converges."""
+    try:
+        for part in spectrum(node).parts:
+            Quadrature(part.body, part.formula**order, _EXISTENCE_BITS)
+    except InvalidInputError:
+        raise missing_moment(order, "its integral diverges in a heavy tail") from None
 
 
 def exact_mean(node: Node, formula: sp.Expr) -> sp.Expr | None:

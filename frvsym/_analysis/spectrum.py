@@ -15,6 +15,7 @@ from .._nodes.memo import kept
 from .._nodes.node import Node
 from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
 from .._numerics.integrals.measure import Measure, Part
+from .._numerics.integrals.preimages import StatedBody
 from .._numerics.integrals.quadrature import Body
 from .._numerics.solver import Solver
 from .._numerics.solver.system import System
@@ -106,7 +107,9 @@ class Spectrum:
                 f"the atoms that were found have mass {1 - mass}, and nothing else was found to make that 1; density() "
                 "and green() still work"
             )
-        return [Part(sp.S.One, Body(self.solver, pieces, mass), X)]
+        stated = self._node.densities
+        body = Body(self.solver, pieces, mass) if stated is None else StatedBody(self.solver, pieces, mass, stated)
+        return [Part(sp.S.One, body, X)]
 
     @cached_property
     def measure(self) -> Measure:

@@ -58,7 +58,7 @@ def _basic(node: Node, name: str) -> sp.Expr:
     solve_first = is_algebraic(node) and node.stated() is None and len(node.links()[0]) == 1
     form = None if solve_first else _by_rule(node, name)
     if form is None and not node.unspecified:
-        form = next((c for c in _candidates(node, name) if _confirmed(node, name, c)), None)
+        form = next((c for c in _candidates(node, name) if confirmed(node, name, c)), None)
     return _by_rule(node, name) if form is None and solve_first else form
 
 
@@ -130,7 +130,8 @@ def _mirrored(expr: sp.Expr, argument: sp.Expr) -> sp.Expr:
     return reflected.xreplace({side: spelled(Side(argument))})
 
 
-def _confirmed(node: Node, name: str, form: sp.Expr) -> bool:
+def confirmed(node: Node, name: str, form: sp.Expr) -> bool:
+    """Whether a formula for M, B or N agrees with the solver, in every regime of the symbols."""
     if form.is_rational_function(z) and not any(p.exp.is_Rational and not p.exp.is_Integer for p in form.atoms(sp.Pow)):
         return True  # It has no branch to get wrong.
     for count, (values, instance) in enumerate(regimes(node, [form])):

@@ -145,6 +145,10 @@ class Image(Node):
     def flat_density(self) -> sp.Expr | None:
         return self.inner.flat_density if self.affine else None
 
+    @property
+    def by_preimages(self) -> bool:
+        return self.inner.by_preimages
+
     def bound(self, sizes: Sequence[arb]) -> arb:
         if self.affine:
             return abs(accurate(self._padded[0][0], 16)) + size_of(self._padded[0][1]) * sizes[0]
@@ -208,12 +212,7 @@ def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
 
 
 def image(node: Node, formula: sp.Expr) -> Node:
-    """f(node), in its simplest form."""
-    if not formula.is_rational_function(X):
-        raise InvalidInputError(
-            f"map needs a rational function, and {formula.xreplace({X: sp.Symbol('x')})} is not one; for averages "
-            "of other functions use expect"
-        )
+    """f(node) for a rational function, in its simplest form."""
     if formula == X:
         return node
     top, bottom = coefficients(formula, X)

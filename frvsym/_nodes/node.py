@@ -19,9 +19,10 @@ from flint import arb
 from .._algebra.symbols import M, X
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import Interval
+from .._numerics.integrals.mesh import Densities
 from .._numerics.solver.relation import Relation
 from .sampler import Sampler
-from .statements import Given, Implicit, Timing
+from .statements import Given, Implicit, Timing, Weighted
 
 _EXPONENTIALS = (sp.exp, sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
 
@@ -121,6 +122,21 @@ class Node:
         The integral is slow on the law's own support, so the density is then found from preimages.
         """
         return None
+
+    @property
+    def stated_density(self) -> Weighted | None:
+        """Its density, if it is given by one."""
+        return None
+
+    @property
+    def densities(self) -> Densities | None:
+        """A routine for that density inside its intervals, which spares the solver."""
+        return None
+
+    @property
+    def by_preimages(self) -> bool:
+        """Whether its density is better had from ``densities``, or through ``images``, than from G."""
+        return self.densities is not None
 
     @property
     def exact_ends(self) -> bool:

@@ -21,6 +21,14 @@ class Timing(NamedTuple):
     autoregression: tuple[sp.Expr, ...] | None = None
 
 
+class Weighted(NamedTuple):
+    """A density as a formula in X, between two limits that may be infinite."""
+
+    formula: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+
+
 class Implicit(NamedTuple):
     """Equations in M, z and auxiliary unknowns. The first one is the equation for M."""
 

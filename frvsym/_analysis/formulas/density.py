@@ -21,6 +21,7 @@ from ..._errors import NoClosedFormError, NoConvergenceError, TooLargeError
 from ..._nodes.node import Node, Share
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import Real
+from ..._numerics.integrals.preimages import summed_densities
 from ..._numerics.solver.values import densities
 from ..derive import is_algebraic, polynomial, polynomial_in
 from ..reading import residues
@@ -41,6 +42,8 @@ _OF_A_KIND = 4
 def density(node: Node, domain: Domain) -> sp.Expr:
     if node.point_masses:
         return sp.S.Zero
+    if (stated := node.stated_density) is not None:
+        return sp.Piecewise((stated.formula, sp.And(X >= stated.low, X <= stated.high)), (0, True))
     shares, reason = node.images, NoClosedFormError("the density of this law has no closed form that frvsym can find")
     routes = [_from_polynomial] if is_algebraic(node) else [_from_cut, _from_lambert]
     if shares is not None:
@@ -64,6 +67,8 @@ def _is_low(node: Node) -> bool:
 def _solved(node: Node, points: Sequence[sp.Expr]) -> list[arb]:
     if (flat := node.flat_density) is not None:
         return [spectrum(node).measure.image_density(Real(x), BITS, flat) for x in points]
+    if node.by_preimages:
+        return summed_densities(spectrum(node).measure.arcs, [Real(x) for x in points], BITS)
     return densities(spectrum(node).solver, [Point(x) for x in points], BITS)
 
 

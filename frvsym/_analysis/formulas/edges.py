@@ -88,6 +88,8 @@ def _shortened(expr: sp.Expr, domain: Domain) -> sp.Expr:
 def _candidates(node: Node, domain: Domain) -> _Candidates:
     if node.point_masses:
         return _Candidates([], [])
+    if (stated := node.stated_density) is not None:
+        return _Candidates([Form(end) for end in (stated.low, stated.high) if not end.is_infinite], [])
     if (shares := node.images) is not None and (is_algebraic(node) or not critical(node)):
         parts = [_carried(share, domain) for share in shares]
         places = list(dict.fromkeys(place for part in parts for place in part.places))
@@ -158,8 +160,8 @@ def _has_edge(factor: sp.Expr, values: Values, instance: Node) -> bool:
 
 def edge_factors(node: Node, domain: Domain) -> list[sp.Expr] | None:
     """Polynomials in z that hold every edge, without those that never hold one. In doubt, a factor is kept."""
-    if not (found := critical(node)):
-        if node.images is None:
+    if node.stated_density or not (found := critical(node)):
+        if node.images is None and not node.stated_density:
             return None
         ends = dict.fromkeys(end for band in support(node, domain) for end in band)
         return [z - end for end in ends if not end.is_infinite]

@@ -11,6 +11,7 @@ import numpy as np
 from flint import acb, arb, ctx
 
 from ..._algebra.balls import precision
+from .classical import gamma_ball, gamma_doubles, gauss_ball, gauss_doubles
 from .numbers import Array
 
 #: The continued fraction for the exponential integral needs this many terms wherever it is used.
@@ -78,6 +79,8 @@ _SIDED: dict[str, Callable[..., acb]] = {
     "log_ratio": _from_side(_log_ratio, 1),
     "exp_tail": _from_side(_exp_tail, -1),
     "power_tail": _from_side(lambda w, b: w.hypgeom_2f1(1, b, b + 1, abc=True), -1),
+    "gamma_tail": _from_side(gamma_ball, 1),
+    "gauss_tail": _from_side(gauss_ball, 1),
     "side": _side,
 }
 
@@ -147,9 +150,12 @@ def on_doubles(name: str, side: int) -> Callable[..., Array]:
         return getattr(np, name)
     if name == "exp_tail":
         return lambda w: _exp_tail_doubles(w, side)
+    if name in ("gamma_tail", "gauss_tail"):
+        upper = gauss_doubles if name == "gauss_tail" else lambda *args: gamma_doubles(*args, _through_arb(name, 1))
+        return upper if side > 0 else lambda w, *rest: np.conj(upper(np.conj(w), *rest))
     return _through_arb(name, side)
 
 
 def to_last_bits(name: str, side: int) -> Callable[..., Array]:
     """As ``on_doubles``, without the shortcuts that lose more than a few roundings."""
-    return _through_arb(name, side) if name == "exp_tail" else on_doubles(name, side)
+    return _through_arb(name, side) if name in ("exp_tail", "gamma_tail", "gauss_tail") else on_doubles(name, side)

@@ -12,7 +12,7 @@ from ..._algebra.balls import accurate, ball, precision, sign
 from ..._algebra.field import vanishes
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError
-from .reals import Real, between, by_value
+from .reals import MIDDLE, Real, between, by_value
 from .roots import simple_fraction
 from .zeros import is_zero, real_roots
 
@@ -24,6 +24,13 @@ def is_regular(formula: sp.Expr, point: Real) -> bool:
     with precision(point.depth + 64):
         x = {X: acb(point.ball(point.depth + 32) + arb(0, arb(2) ** -(point.depth + 32)))}
         return all(ball(part, x).is_finite() and not ball(part, x).contains(0) for part in critical(formula))
+
+
+def is_real(formula: sp.Expr, low: Real, high: Real) -> bool:
+    """Whether a formula that is analytic on an interval is real and finite there."""
+    places = (between(low, high, share) for share in (MIDDLE, 0.1372))
+    values = [accurate(formula.xreplace({X: sp.Rational(int(x.p), int(x.q))}), 64) for x in places]
+    return all(value.is_finite() and value.imag.contains(0) for value in values)
 
 
 def critical(formula: sp.Expr) -> list[sp.Expr]:

@@ -15,7 +15,7 @@ from typing import Any, Protocol, cast
 import sympy as sp
 
 from ..._algebra.balls import ARB_NAMES
-from ..._algebra.symbols import ExpTail, LogRatio, PowerTail, Radical, Side
+from ..._algebra.symbols import ExpTail, GammaTail, GaussTail, LogRatio, PowerTail, Radical, Side
 from ..._errors import InvalidInputError
 from ..arithmetic import Arithmetic, N
 
@@ -31,6 +31,7 @@ _BASIC: dict[str, Callable[..., object]] = {
     "neg": operator.neg,
 }
 _NAMES = ARB_NAMES | {ExpTail: "exp_tail", PowerTail: "power_tail", Side: "side"}
+_NAMES |= {GammaTail: "gamma_tail", GaussTail: "gauss_tail"}
 
 
 class Kernel(Protocol):

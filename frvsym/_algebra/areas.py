@@ -1,0 +1,150 @@
+"""Exact integrals of densities: those that Euler's gamma and beta integrals give, and elementary ones.
+
+sympy's ``integrate`` knows more, but it can take minutes, and its conditions on symbols are not reliable.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import sympy as sp
+
+from .balls import sign
+from .calculus import integral
+from .field import tidy, vanishes
+from .symbols import X
+
+#: The variable of an ``Integral`` over eigenvalues.
+EIGENVALUE = sp.Dummy("x", real=True)
+_T = sp.Dummy("t", positive=True)
+#: sympy writes out the gamma function of a whole or half number, and a power of a fraction, which takes long past this.
+_LARGEST_ARGUMENT = 3000
+
+
+class Area(NamedTuple):
+    value: sp.Expr
+    #: The integral exists if all of these are positive.
+    margins: tuple[sp.Expr, ...] = ()
+
+
+def total(areas: list[Area]) -> Area:
+    return Area(sp.Add(*(area.value for area in areas)), tuple(m for area in areas for m in area.margins))
+
+
+def unevaluated(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """A constant stays outside, since it may be an integral over the same variable."""
+    constant, rest = formula.as_independent(X, as_Add=False)
+    return constant * sp.Integral(rest.xreplace({X: EIGENVALUE}), (EIGENVALUE, low, high))
+
+
+def _monomial(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """c and q, if it is c·t^q."""
+    constant, rest = sp.powsimp(sp.expand_power_base(expr)).as_independent(_T, as_Add=False)
+    base, power = rest.as_base_exp()
+    return (constant, power) if base == _T and not power.has(_T) else None
+
+
+def _gamma(argument: sp.Expr) -> sp.Expr:
+    return sp.gamma(argument, evaluate=not (argument.is_Rational and abs(argument) > _LARGEST_ARGUMENT))
+
+
+class _Shape(NamedTuple):
+    """constant · t^power · exp(exponent) · Π base^exponent, where each base is 1 at t = 0."""
+
+    constant: sp.Expr
+    power: sp.Expr
+    exponent: sp.Expr
+    bases: dict[sp.Expr, sp.Expr]
+
+
+def _shape(factors: list[sp.Expr]) -> _Shape | None:
+    constant, power, exponent = sp.S.One, sp.S.Zero, sp.S.Zero
+    bases: dict[sp.Expr, sp.Expr] = {}
+    for factor in factors:
+        base, own = factor.as_base_exp()
+        if not factor.has(_T):
+            constant *= factor
+        elif not base.has(_T):
+            exponent += own * sp.log(base)
+        elif own.has(_T):
+            return None
+        else:
+            if base.is_polynomial(_T):  # Its lowest power of t goes with the others.
+                least = min(degree for (degree,) in sp.Poly(base, _T).monoms())
+                base, power = sp.expand(base / _T**least), power + least * own
+            first, rest = base.as_independent(_T, as_Add=True)
+            if first == 0 and (single := _monomial(rest)):
+                first, rest, power = single[0], sp.S.Zero, power + single[1] * own
+            if first == 0 or not (own.is_Integer or sign(first) in (1, None)):
+                return None
+            constant *= first**own
+            if rest != 0:
+                bases[rest / first] = bases.get(rest / first, 0) + own
+    fixed, exponent = sp.expand(sp.expand_log(exponent), power_base=False).as_independent(_T, as_Add=True)
+    linear = exponent.coeff(sp.log(_T))
+    if linear.has(_T):
+        return None
+    return _Shape(constant * sp.exp(fixed), power + linear, sp.expand_mul(exponent - linear * sp.log(_T)), bases)
+
+
+def _euler(shape: _Shape, k: int, length: sp.Expr) -> Area | None:
+    """The integral of t^k times the shape, from 0 to the length."""
+    p, exponent = shape.power + k + 1, shape.exponent
+    bases = [(base, own) for base, own in shape.bases.items() if own != 0]
+    if exponent != 0:
+        if bases or length != sp.oo:
+            return None
+        if not (c := sp.together(-exponent / sp.log(_T) ** 2)).has(_T):
+            return Area(sp.sqrt(sp.pi / c) * sp.exp(p**2 / (4 * c)), (c,))
+        if (single := _monomial(sp.factor_terms(-exponent))) is None or not (side := sign(single[1])):
+            return None
+        c, q = single
+        return Area(_gamma(p / q) / (side * q * c ** (p / q)), (c, p / q))
+    if not bases:
+        return None if length == sp.oo else Area(length**p / p, (p,))
+    if len(bases) > 1 or (single := _monomial(bases[0][0])) is None or sign(single[1]) != 1:
+        return None
+    (c, q), e = single, bases[0][1]
+    if length == sp.oo:
+        if p == q:
+            return Area(-1 / (q * c * (e + 1)), (c, -e - 1))
+        return Area(_gamma(p / q) * _gamma(-e - p / q) / (_gamma(-e) * q * c ** (p / q)), (c, p, -e - p / q))
+    if not vanishes(1 + c * length**q):
+        return None
+    return Area(length**p * _gamma(p / q) * _gamma(e + 1) / (q * _gamma(p / q + e + 1)), (p, e + 1))
+
+
+def _from_end(formula: sp.Expr, end: sp.Expr, direction: int, length: sp.Expr) -> Area | None:
+    terms, areas = sp.Add.make_args(formula.xreplace({X: end + direction * _T})), []
+    for term in terms:
+        factors = sp.Mul.make_args(term)
+        whole = [factor for factor in factors if factor.has(_T) and factor.is_polynomial(_T)]
+        if (shape := _shape([factor for factor in factors if factor not in whole])) is None:
+            return None
+        for (k,), c in sp.Poly(sp.Mul(*whole), _T).terms():
+            if (area := _euler(shape, k, length)) is None or any(sign(m) in (0, -1) for m in area.margins):
+                return None
+            areas.append(Area(c * shape.constant * area.value, tuple(m for m in area.margins if sign(m) is None)))
+    # Where terms of both signs diverge, their sum need not.
+    cancelling = len(terms) > 1 and any(term.could_extract_minus_sign() for term in terms)
+    return None if cancelling and total(areas).margins else total(areas)
+
+
+def euler_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Area | None:
+    """For a formula in X that is analytic and real between the limits. None if no rule shows it to converge."""
+    for end, direction in ((low, 1), (high, -1)):
+        if not end.is_infinite and (area := _from_end(formula, end, direction, high - low)) is not None:
+            return area
+    if sign(low) == -1 and sign(high) == 1:
+        left, right = _from_end(formula, sp.S.Zero, -1, -low), _from_end(formula, sp.S.Zero, 1, high)
+        return None if left is None or right is None else total([left, right])
+    return None
+
+
+def elementary_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """For an integral that is known to exist: in closed form if it is elementary, and else as an ``Integral``."""
+    if not (low.is_infinite or high.is_infinite or (formula * low * high).free_symbols - {X}):
+        value = integral(formula.xreplace({X: low + X}), sp.S.Zero, high - low)
+        if not value.has(sp.Integral, sp.oo, -sp.oo, sp.zoo):
+            return tidy(value)
+    return unevaluated(formula, low, high)

@@ -1,0 +1,242 @@
+"""A law that is given by a formula for its density."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+from flint import acb, arb
+
+from .._algebra.areas import Area, elementary_area, euler_area, total, unevaluated
+from .._algebra.balls import evaluator, height, largest, precisely, precision, sign
+from .._algebra.conditions import violated
+from .._algebra.field import tidy
+from .._algebra.rational_green import rational_green
+from .._algebra.symbols import X, spelled, z
+from .._analysis.expectation import require_moment
+from .._analysis.transforms import confirmed
+from .._errors import InvalidInputError
+from .._nodes.memo import kept, remembered
+from .._nodes.node import Node, Portrait
+from .._nodes.sampler import Sampler
+from .._nodes.statements import Weighted, signed
+from .._numerics.arithmetic import Array
+from .._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
+from .._numerics.axis.reals import Interval, Real, between, compare, distinct
+from .._numerics.axis.zeros import real_roots
+from .._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
+from .._numerics.integrals.mesh import Densities, Stretch
+from .._numerics.integrals.preimages import halved
+from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
+from .families import family
+from .sampling import by_quantiles
+
+#: The scale of an unbounded law is where this share of its mass is left outside.
+_OUTSIDE = 0.05
+
+
+def _values(formula: sp.Expr, points: Sequence[arb], bits: int) -> list[arb]:
+    function = evaluator(formula)
+    return [precisely(function, acb(x), bits).real for x in points]
+
+
+def _positive_pieces(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Piece]:
+    """The intervals inside which a density is analytic and not 0. It raises if the density is anywhere negative."""
+    found = []
+    for start, stop, own in analytic_pieces(formula, Real(low), Real(high)):
+        if own == 0:
+            continue
+        if not is_real(own, start, stop):
+            raise InvalidInputError(
+                f"the density is not real and finite at {float(arb(between(start, stop))):.6g}; give limits between "
+                "which it is"
+            )
+        zeros = [] if own.is_positive else real_roots(own, start, stop)
+        for a, b in itertools.pairwise([start, *zeros, stop]):
+            x = between(a, b)
+            if sign(own.xreplace({X: sp.Rational(int(x.p), int(x.q))})) == -1:
+                raise InvalidInputError(
+                    f"the density is negative between {float(a):.6g} and {float(b):.6g}; give one that is not, or "
+                    "narrow the limits"
+                )
+            found.append(Piece(a, b, own))
+    if not found:
+        raise InvalidInputError("the density is 0 everywhere between its limits; give one with a positive integral")
+    return found
+
+
+def _turns(piece: Piece) -> list[Real]:
+    """Points between which every term of the formula is monotone."""
+    slopes = (term.diff(X) for term in sp.Add.make_args(piece.formula) if term.has(X))
+    return distinct(x for slope in slopes for x in real_roots(slope, piece.low, piece.high))
+
+
+@dataclass(frozen=True)
+class Density(Node):
+    rule = ("Transform of a density", r"M(z) = \int \rho(x) \frac{x}{z - x} \, dx")
+    regular_moments = False
+    #: A multiple of the density, in X.
+    formula: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+
+    def __post_init__(self) -> None:
+        _check_limits(self.low, self.high)
+        if self.numeric:
+            self._kernel.mass(DOUBLE_BITS)  # Raises unless it is finite.
+        elif (area := _closed_area(self, 0)) is not None and any([violated(margin) for margin in area.margins]):
+            raise InvalidInputError("the density has no finite integral for any values of its symbols; check them")
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        return _positive_pieces(self.formula, self.low, self.high)
+
+    @cached_property
+    def _marks(self) -> list[list[Real]]:
+        return [_turns(piece) for piece in self._pieces]
+
+    @cached_property
+    def _kernel(self) -> CauchyIntegral:
+        stretches = []
+        for (low, high, formula), marks in zip(self._pieces, self._marks):
+            for a, b in halved(low, high, marks[0] if marks else None):
+                own = [mark for mark in marks if compare(a, mark) < 0 < compare(b, mark)]
+                stretches.append(Stretch(a, b, functools.partial(_values, formula), own))
+        return CauchyIntegral(stretches)
+
+    @cached_property
+    def relation(self) -> Relation:
+        cuts = tuple((piece.low, piece.high) for piece in self._pieces)
+        bits = sum(height(part) for part in self.expressions if not part.is_infinite)
+        return Relation(KERNEL_G, KERNEL_M, kernel=self._kernel, cuts=cuts, height=bits)
+
+    @cached_property
+    def intervals(self) -> list[Interval]:
+        """Cut at the turning points too, so that no integral can step over a peak."""
+        ends = ([piece.low, *marks, piece.high] for piece, marks in zip(self._pieces, self._marks))
+        return [pair for own in ends for pair in itertools.pairwise(own)]
+
+    @property
+    def densities(self) -> Densities:
+        def at(points: Sequence[arb], bits: int) -> list[arb]:
+            mass, found = self._kernel.mass(bits + 4), []
+            for x in points:
+                k = bisect.bisect(self._pieces, False, lo=1, key=lambda p: p.low.ball(x.bits() + bits + 64) > x) - 1
+                with precision(bits + 16):
+                    found.append(_values(self._pieces[k].formula, [x], bits + 4)[0] / mass)
+            return found
+
+        return at
+
+    @property
+    def exact_ends(self) -> bool:
+        return True
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        leaves = [leaf for mesh in self._kernel.meshes(DOUBLE_BITS) for leaf in mesh.choose(None).leaves]
+        nodes = sorted((abs(x).mid(), mass) for leaf in leaves for x, mass in zip(leaf.points, leaf.masses))
+        totals = list(itertools.accumulate(mass for _, mass in nodes))
+        ends = (abs(end.ball(40)) for piece in self._pieces for end in piece[:2] if not end.infinite)
+        return largest([nodes[bisect.bisect(totals, totals[-1] * (1 - _OUTSIDE))][0], *ends])
+
+    def sign_hint(self, direction: int) -> bool | None:
+        end = self.low if direction > 0 else self.high
+        return None if end.is_infinite else signed(end, direction) or None
+
+    def stated_eigenvalues(self) -> Iterable[sp.Expr]:
+        return [] if self.formula.has(*KINKS) else [end for end in (self.low, self.high) if not end.is_infinite]
+
+    @cached_property
+    def spans(self) -> list[Weighted] | None:
+        """Its analytic pieces, if their ends have closed forms."""
+        if not self.numeric:
+            return None if self.formula.has(*KINKS) else [Weighted(self.formula, self.low, self.high)]
+        pieces = analytic_pieces(self.formula, Real(self.low), Real(self.high))
+        if any(piece.high.exact is None for piece in pieces):
+            return None
+        return [Weighted(formula, low.exact, high.exact) for low, high, formula in pieces if formula != 0]
+
+    def _area(self, order: int) -> sp.Expr:
+        """The integral of the formula times this power of X."""
+        if (area := _closed_area(self, order)) is not None:
+            return area.value
+        if order and self.numeric and (self.low.is_infinite or self.high.is_infinite):
+            require_moment(self, order)
+        if self.spans is None:
+            return unevaluated(self.formula * X**order, self.low, self.high)
+        return sp.Add(*(elementary_area(formula * X**order, low, high) for formula, low, high in self.spans))
+
+    @cached_property
+    def _mass(self) -> sp.Expr:
+        return self._area(0)
+
+    @property
+    def stated_density(self) -> Weighted:
+        return Weighted(self.formula / self._mass, self.low, self.high)
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        return [_short(self._area(k) / self._mass) for k in range(1, order + 1)]
+
+    def finite(self, order: int) -> sp.Basic:
+        first, own = _closed_area(self, 0), _closed_area(self, order)
+        return sp.And(*(margin > 0 for margin in (own.margins if own else ()) if not first or margin not in first.margins))
+
+    @cached_property
+    def _green(self) -> sp.Expr | None:
+        forms = [rational_green(*span) for span in self.spans or ()]
+        if not forms or any(form is None for form in forms) or self._mass.has(sp.Integral):
+            return None
+        green = sp.Add(*forms) / self._mass
+        return green if confirmed(self, "M", spelled(z * green - 1)) else None
+
+    def closed(self, name: str) -> sp.Expr | None:
+        return self._green if name == "G" else None
+
+    def explicit(self) -> sp.Expr:
+        if self._green is not None:
+            return z * self._green - 1
+        spans = self.spans or [Weighted(self.formula, self.low, self.high)]
+        return sp.Add(*(unevaluated(formula * X / (z - X), low, high) for formula, low, high in spans)) / self._mass
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return by_quantiles(self, size, sampler)
+
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("diagonal, with a given density of eigenvalues")
+
+
+def _short(value: sp.Expr) -> sp.Expr:
+    return sp.gammasimp(value) if value.has(sp.gamma) and value.free_symbols else sp.powsimp(tidy(value))
+
+
+@kept
+def _closed_area(node: Density, order: int) -> Area | None:
+    areas = [euler_area(formula * X**order, low, high) for formula, low, high in node.spans or ()]
+    return total([area for area in areas if area]) if areas and all(areas) else None
+
+
+def _check_limits(low: sp.Expr, high: sp.Expr) -> None:
+    unbounded = low.is_infinite or high.is_infinite
+    if low is sp.oo or high is -sp.oo or (not unbounded and violated(high - low)):
+        raise InvalidInputError(f"from_density needs low < high, but low is {low} and high is {high}")
+
+
+def from_density(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Node:
+    """The law with a multiple of this density, in its simplest form."""
+    _check_limits(low, high)
+    constant, rest = formula.as_independent(X, as_Add=False)
+    formula = formula if (side := sign(constant)) is None else side * rest
+    if not sp.Tuple(formula, low, high).free_symbols - {X}:
+        first, *others = _positive_pieces(formula, low, high)
+        if not others and first.low.exact is not None and first.high.exact is not None:
+            formula, low, high = first.formula, first.low.exact, first.high.exact
+        else:
+            return Density(formula, low, high)
+    return (None if formula.has(*KINKS) else family(formula, low, high)) or Density(formula, low, high)

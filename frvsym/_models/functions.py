@@ -1,0 +1,263 @@
+"""Functions of a matrix that are not rational: roots, real powers, the modulus, exponentials and logarithms.
+
+No partial fractions lead back to the matrix's own G, so the transform is an integral over its law. The density is a sum
+over preimages, and the kernel integrates that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from .._algebra.areas import elementary_area, euler_area, unevaluated
+from .._algebra.balls import accurate, evaluator, height, largest, precision, sign
+from .._algebra.domain import Domain
+from .._algebra.field import tidy
+from .._algebra.symbols import X, z
+from .._analysis.expectation import exact_mean, require_moment
+from .._analysis.formulas.density import density
+from .._analysis.formulas.edges import support
+from .._analysis.spectrum import spectrum
+from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError, TooLargeError
+from .._nodes.memo import kept, remembered
+from .._nodes.node import Node, Portrait, Share
+from .._nodes.sampler import Sampler
+from .._nodes.statements import Timing, Weighted
+from .._numerics.arithmetic import Array
+from .._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
+from .._numerics.axis.reals import Real, between
+from .._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
+from .._numerics.integrals.preimages import stretches
+from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
+from .elementary import discrete
+from .image import image
+from .sampling import function_of, snapped
+
+#: A sampled eigenvalue is taken at least this share of the largest inside an edge at which the function is singular.
+_INSIDE = 1e-16
+
+
+def _shown(formula: sp.Expr) -> sp.Expr:
+    return formula.xreplace({X: sp.Symbol("x")})
+
+
+def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
+    value = formula.xreplace({X: position})
+    known = not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and value.is_real is not False
+    if known and value.is_number:
+        known = accurate(value, 64).is_finite() and accurate(value, 64).imag.contains(0)
+    if not known:
+        raise InvalidInputError(
+            f"{_shown(formula)} is not real and finite at {position}, where the law has an atom; shift the law, or "
+            "remove the atom"
+        )
+    return value
+
+
+def _pieces(node: Node, formula: sp.Expr) -> list[Piece]:
+    """The function on the continuous part of a numeric law."""
+    found = [piece for band in spectrum(node).bands for piece in analytic_pieces(formula, *band)]
+    for low, high, own in found:
+        if not is_real(own, low, high):
+            raise InvalidInputError(
+                f"{_shown(formula)} is not real and finite between {float(low):.6g} and {float(high):.6g}, where the "
+                "law has eigenvalues; shift the law, or take abs first"
+            )
+        if not own.has(X):
+            raise InvalidInputError(
+                f"the function is constant between {float(low):.6g} and {float(high):.6g}, which would make an atom "
+                "whose mass has no exact form; take that mass from cdf, and write the law as a mixture"
+            )
+    return found
+
+
+@dataclass(frozen=True)
+class Mapped(Node):
+    rule = ("Function of a matrix", r"M_{f(a)}(z) = \int \rho_a(x) \frac{f(x)}{z - f(x)} \, dx")
+    regular_moments = False
+    inner: Node
+    #: A function of X that is real on the spectrum, finite at its atoms, and nowhere constant.
+    formula: sp.Expr
+
+    def __post_init__(self) -> None:
+        if self.numeric:
+            _pieces(self.inner, self.formula)
+            list(self.candidate_atoms())
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        """With symbols, an atom where the function is not finite has mass 0 for all valid values."""
+        if not self.numeric and self.formula.has(*_STEPS):
+            raise NoClosedFormError("the function may be constant on a part of the spectrum, which needs numbers")
+        for x, mass in spectrum(self.inner).atoms.items():
+            if self.numeric or not self.formula.xreplace({X: x}).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+                yield _value_at(self.formula, x), mass
+
+    @property
+    def images(self) -> Sequence[Share]:
+        return [Share(sp.S.One, self.inner, self.formula)]
+
+    @property
+    def by_preimages(self) -> bool:
+        return True
+
+    @cached_property
+    def relation(self) -> Relation:
+        own, bits = spectrum(self), spectrum(self.inner).solver.system.height + height(self.formula)
+        if not own.parts:
+            return discrete(*zip(*own.atoms.items())).relation
+        mass = 1 - sp.Add(*own.atoms.values())
+        kernel = CauchyIntegral(stretches(own.measure.arcs), accurate(mass, 2 * DOUBLE_BITS).real)
+        green = mass * KERNEL_G + sp.Add(*(share / (z - x) for x, share in own.atoms.items()))
+        moment = mass * KERNEL_M + sp.Add(*(share * x / (z - x) for x, share in own.atoms.items()))
+        return Relation(green, moment, kernel=kernel, cuts=tuple(own.bands), height=bits)
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        """Where the support is unbounded, the function is looked at on the scale of the matrix."""
+        own = spectrum(self)
+        found = [abs(end.ball(40)) for end in own.ends if not end.infinite]
+        if len(found) < len(own.ends):
+            with precision(64):
+                places = (between(*band) for band in spectrum(self.inner).bands)
+                found += [abs(evaluator(self.formula)(acb(x))).mid() for x in places]
+        return largest(size for size in found if size.is_finite())
+
+    @property
+    def exact_ends(self) -> bool:
+        return self.inner.exact_ends
+
+    def sign_hint(self, direction: int) -> bool | None:
+        stand_in = sp.Dummy(positive=True) if self.inner.sign_hint(1) else X
+        return (direction * self.formula.xreplace({X: stand_in})).is_nonnegative or None
+
+    @property
+    def timing(self) -> Timing | None:
+        inner = self.inner.timing
+        return inner and Timing(inner.variable, self.formula.xreplace({X: inner.formula}))
+
+    @property
+    def made_from(self) -> Sequence[Node]:
+        return [self.inner]
+
+    def _over_atoms(self, function: sp.Expr) -> sp.Expr:
+        return sp.Add(*(mass * function.xreplace({X: x}) for x, mass in self.candidate_atoms()))
+
+    def explicit(self) -> sp.Expr:
+        terms = [unevaluated(own * f / (z - f), low, high) for (own, low, high), f in _integrals(self)]
+        return self._over_atoms(X / (z - X)) + sp.Add(*terms)
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        return [self._moment(k) for k in range(1, order + 1)]
+
+    def _moment(self, order: int) -> sp.Expr:
+        if (exact := exact_mean(self.inner, self.formula**order)) is not None:
+            return exact
+        if self.numeric and any(end.infinite for end in spectrum(self).ends):
+            require_moment(self, order)
+        terms = [self._over_atoms(X**order)]
+        for (own, low, high), f in _integrals(self):
+            if not self.numeric or low.free_symbols or high.free_symbols:
+                terms.append(unevaluated(own * f**order, low, high))
+                continue
+            pieces = analytic_pieces(own * f**order, Real(low), Real(high))
+            if any(piece.high.exact is None for piece in pieces):
+                terms.append(unevaluated(own * f**order, low, high))
+                continue
+            for start, stop, formula in (piece for piece in pieces if piece.formula != 0):
+                area = euler_area(formula, start.exact, stop.exact)
+                terms.append(elementary_area(formula, start.exact, stop.exact) if area is None else area.value)
+        return tidy(sp.Add(*terms))
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return function_of(self.inner.sample(size, sampler), self._of_eigenvalues)
+
+    def _of_eigenvalues(self, values: Array) -> Array:
+        """At finite size a few fall outside the support. Where the function fails there, they are reflected into it."""
+        inner, function = spectrum(self.inner), evaluator(self.formula)
+        edges = [(float(end), side) for band in inner.bands for end, side in zip(band, (1, -1)) if not end.infinite]
+        edges += [(float(Real(x)), 0) for x in inner.atoms]
+        found = []
+        with precision(96):
+            for x in snapped(values, list(inner.atoms), len(values)).tolist():
+                if not ((value := function(acb(x))).is_finite() and value.imag.contains(0)) and edges:
+                    edge, side = min(edges, key=lambda pair: abs(pair[0] - x))
+                    value = function(acb(edge) + side * max(abs(x - edge), _INSIDE * np.abs(values).max()))
+                found.append(float(value.real))
+        return np.array(found)
+
+    @property
+    def portrait(self) -> Portrait:
+        return Portrait("a function of ${a}$", {"a": self.inner})
+
+
+#: The functions that can make a formula constant on a part of the line.
+_STEPS = tuple(kind for kind in KINKS if kind is not sp.Abs)
+
+
+def _spans(node: Node) -> Iterator[Weighted]:
+    """The density of a law that is not made of others', on each interval of its support."""
+    if (stated := node.stated_density) is not None:
+        yield stated
+    elif node.unspecified and not node.children:
+        yield Weighted(sp.Function(f"rho_{min(node.unspecified)}")(X), -sp.oo, sp.oo)
+    else:
+        try:
+            if node.unspecified:
+                raise NoClosedFormError("it holds an arbitrary law")
+            formula, bands = density(node, Domain({})), support(node, Domain({}))
+        except (NoClosedFormError, NoConvergenceError, TooLargeError) as error:
+            raise NoClosedFormError(
+                "this needs an integral over the density of the law inside map, and frvsym finds no formula for that "
+                f"density ({str(error).partition(';')[0]}); density, green and expect still give numbers"
+            ) from None
+        cases = formula.args if isinstance(formula, sp.Piecewise) else [(formula, sp.true)]
+        inside = [value for value, condition in cases if value != 0 and not isinstance(condition, sp.Eq)]
+        yield from (Weighted(inside[0] if len(inside) == 1 else formula, low, high) for low, high in bands)
+
+
+@kept
+def _integrals(node: Node) -> list[tuple[Weighted, sp.Expr]]:
+    """Its continuous part as densities, each with the function that takes it to the eigenvalues."""
+    if node.point_masses:
+        return []
+    if node.images is None:
+        return [(span, X) for span in _spans(node)]
+    return [
+        (span._replace(formula=weight * span.formula), formula.xreplace({X: f}))
+        for weight, part, formula in node.images
+        for span, f in _integrals(part)
+    ]
+
+
+def mapped(node: Node, formula: sp.Expr) -> Node:
+    """f(node) for any function, in its simplest form."""
+    affine = formula.is_polynomial(X) and sp.degree(formula, X) <= 1
+    if isinstance(node, Mapped) and not affine:
+        folded = formula.xreplace({X: node.formula})
+        if node.numeric:  # The composition may hide a point at which the outer function fails.
+            for position in spectrum(node).atoms:
+                _value_at(formula, position)
+        # The inner function's own conditions would be lost with symbols.
+        if node.numeric or not folded.is_rational_function(X):
+            return mapped(node.inner, folded)
+    if formula.is_rational_function(X):
+        return image(node, formula)
+    if node.point_masses:
+        return discrete(*zip(*((_value_at(formula, x), mass) for x, mass in node.point_masses)))
+    if node.numeric and not formula.free_symbols - {X} and formula.has(*KINKS):
+        # On the spectrum it may be one analytic formula, as the modulus of a positive matrix is.
+        plain, *others = {piece.formula for piece in _pieces(node, formula)} or {formula}
+        atoms = spectrum(node).atoms
+        if plain != formula and not others and all(_agree(plain, formula, x) for x in atoms):
+            return mapped(node, plain)
+    return Mapped(node, formula)
+
+
+def _agree(plain: sp.Expr, formula: sp.Expr, x: sp.Expr) -> bool:
+    value = plain.xreplace({X: x})
+    return bool(value.is_real) and sign(value - _value_at(formula, x)) == 0

@@ -1,0 +1,252 @@
+"""The transforms of a density that is known by its values: G(w) = ∫ ρ(x) dx/(w - x).
+
+In the variable u of a ``Mesh``, w - x is a multiple of v - u, where v is the image of w. Panels that are far from v
+are summed by Gauss's rule. On one that is near, the density is a polynomial p, and the integral of p(t)/(τ - t) is
+p(τ) times a logarithm, less another polynomial. So a point costs the same however close it is to the support, and on
+the support it is the limit from above. Bisecting towards the pole, as ``ScaleAverage`` does, would need the density
+off the axis.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from flint import acb, acb_mat, arb, arb_poly, fmpq
+
+from ..._algebra.balls import precision
+from ..._errors import NoConvergenceError
+from ..arithmetic import Arithmetic, Array, Balls, Floating, N, floats
+from .mesh import NEAR, ORIGIN, Leaf, Mesh, Stretch
+
+#: Meshes are made for multiples of this many bits, and may fall short of the arithmetic by the second.
+_BITS_STEP, _SHORTFALL = 32, 8
+#: The mesh for doubles is a little better than their rounding.
+DOUBLE_BITS = 56
+#: Past this many bits a mesh would take minutes.
+_MOST_BITS = 1400
+#: Sums in Arb are done with this many more bits, so that their rounding does not count.
+_GUARD_BITS = 32
+#: The points that are summed together in doubles, so that their terms fit the cache.
+_BLOCK = 48
+#: Doubles serve while |log u| is below this, where the square of u is still one.
+_DOUBLE_RANGE = 300
+#: The roundings that one term of a sum collects.
+_ROUNDINGS = 4
+#: A function that is analytic within some distance has a derivative of at most this many times its size over that.
+_STEEPNESS = 8
+
+
+def _quotient(polynomial: arb_poly) -> arb_poly:
+    """The integral of (p(τ) - p(t))/(τ - t) over t from -1 to 1, as a polynomial in τ."""
+    count = len(polynomial)
+    means = arb_poly([fmpq(2, k + 1) if k % 2 == 0 else 0 for k in reversed(range(count))])
+    return arb_poly((polynomial * means).coeffs()[count:])
+
+
+class _Zone:
+    """The sums for v within a factor e. Both u and v are in units of ``unit``, which keeps doubles in range."""
+
+    def __init__(self, mesh: Mesh, zone: int, arithmetic: Floating) -> None:
+        choice, self._arithmetic, self._side = mesh.choose(zone), arithmetic, mesh.direction
+        self._count, leaves = mesh.count, choice.leaves
+        near = [k for k, p in enumerate(leaves) if p.polynomial is not None and zone - 1 < p.stop and p.start < zone + 2]
+        self._near = np.array(near, int)
+        #: In s: the shortest panel about, within which the density is surely analytic.
+        self.finest = min([1.0, *(leaves[k].stop - leaves[k].start for k in near)])
+        self.sizes, self.errors = (arithmetic.exp(logs)[:, None] for logs in (choice.sizes, choice.errors))
+
+        def table(rows: Sequence[Sequence[arb]], width: int) -> Array:
+            found = arithmetic.from_balls([acb(value.mid()) for row in rows for value in row]).reshape(-1, width)
+            return found if found.dtype == object else found.real
+
+        with precision(mesh.working):
+            unit = arb(zone).exp().mid()
+            rows = [row for leaf in leaves for row in _nodes(leaf, unit, mesh.bounded)]
+            self.unit, nodes = table([[unit]], 1)[0, 0], table(rows, 6)
+            self._ends = table([[end / unit for end in leaves[k].ends] for k in near], 2)
+            self._masses = table([[sum(leaves[k].masses, arb(0))] for k in near], 1)[:, 0]
+            terms = [row for k in near for row in _polynomials(leaves[k], unit, mesh)]
+            self._terms = table(terms, mesh.count + 1).reshape(-1, 4, mesh.count + 1)
+        self._scales, self._places = nodes[:, 0], nodes[:, 1]
+        self._columns = [np.ascontiguousarray(nodes[:, k : k + 2]) for k in (2, 4)]
+        if nodes.dtype == object:
+            self._places = self._places / self._scales
+            self._matrices = [
+                acb_mat((part / self._scales[:, None] ** k).tolist()) for k, part in enumerate(self._columns, 1)
+            ]
+
+    def far(self, v: Array, near: Array) -> tuple[Array, Array]:
+        """The four sums over the panels that are not near, and in doubles the sums of the sizes of their terms."""
+        sums, sizes = np.zeros((4, len(v)), v.dtype), np.zeros((4, len(v)))
+        kept = np.ones((len(v), len(self._places) // self._count), bool)
+        kept[:, self._near] = ~near
+        if v.dtype == object:
+            for k, point in enumerate(v):
+                inverse = np.where(np.repeat(kept[k], self._count), acb(1) / (point - self._places), acb(0))
+                rows = (acb_mat([row.tolist()]) for row in (inverse, inverse * inverse))
+                sums[:, k] = [entry for row, matrix in zip(rows, self._matrices) for entry in (row * matrix).entries()]
+            return sums, sizes
+        first, second = self._columns
+        for start in range(0, len(v), _BLOCK):
+            own = slice(start, start + _BLOCK)
+            across, up = v[own, None].real * self._scales - self._places, v[own, None].imag * self._scales
+            square = np.where(np.repeat(kept[own], self._count, axis=1), 1 / (across * across + up * up), 0)
+            real, imag = across * square, -up * square
+            sums[:2, own] = (real @ first + 1j * (imag @ first)).T
+            sums[2:, own] = ((real * real - imag * imag) @ second + 2j * ((real * imag) @ second)).T
+            sizes[:2, own], sizes[2:, own] = (np.sqrt(square) @ np.abs(first)).T, (square @ np.abs(second)).T
+        return sums, sizes
+
+    def nearness(self, v: Array) -> Array:
+        """Which of the short panels each point is near."""
+        low, high = self._ends.T
+        return floats(np.abs((2 * v[:, None] - low - high) / (high - low))) < NEAR
+
+    def near(self, v: Array, panels: Array) -> tuple[Array, Array, Array]:
+        """For pairs of a point and a panel: the integral with its derivative by v, their sizes, and the mass."""
+        (low, high), terms = self._ends[panels].T, self._terms[panels]
+        left, right, width = v - low, v - high, high - low
+        powers = np.repeat(((left + right) / width)[:, None], self._count + 1, axis=1)
+        powers[:, 0] = 1
+        products = terms * np.cumprod(powers, axis=1)[:, None]
+        logarithm = self._arithmetic.function("log_ratio", self._side)(left, right, width)
+        pole = width / (left * right)
+        value, rest, slope, rest_slope = products.sum(axis=2).T
+        found = np.array([value * logarithm - rest, (slope * logarithm - rest_slope) * 2 / width - value * pole])
+        value, rest, slope, rest_slope = np.abs(products.sum(axis=2) if v.dtype == object else np.abs(products).sum(2)).T
+        logarithm = np.abs(logarithm)
+        sizes = [value * logarithm + rest, (slope * logarithm + rest_slope) * 2 / np.abs(width) + value * np.abs(pole)]
+        return found, np.array(sizes), self._masses[panels]
+
+
+def _nodes(leaf: Leaf, unit: arb, bounded: bool) -> list[list[arb]]:
+    """p and q, with which a term is its weight over vp - q or over the square of that; and the four weights."""
+    rows = []
+    for u, x, mass in zip(leaf.places, leaf.points, leaf.masses):
+        scale = 1 / (unit + u)
+        factor = (1 + u) * scale if bounded else scale
+        first = mass * factor
+        rows.append([unit * scale, u * scale, first, first * x, first * factor, first * factor * x])
+    return rows
+
+
+def _polynomials(leaf: Leaf, unit: arb, mesh: Mesh) -> list[list[arb]]:
+    """The coefficients of a short panel's p, of the polynomial that goes with it, and of their derivatives."""
+    low, high = leaf.ends
+    radius = (high - low) / 2
+    factor = arb_poly([1 + (low + high) / 2, radius] if mesh.bounded else [1])
+    own = leaf.polynomial * factor * (1 / radius)
+    parts = [own, _quotient(own)]
+    return [[part[k] for k in range(mesh.count + 1)] for part in (*parts, *(part.derivative() for part in parts))]
+
+
+class _Transform:
+    """One stretch in one arithmetic."""
+
+    def __init__(self, mesh: Mesh, arithmetic: Floating) -> None:
+        self._mesh, self._arithmetic = mesh, arithmetic
+        self._low, self._high = arithmetic.mid(arithmetic.from_balls(mesh.factors()))
+        self._zones: dict[int, _Zone] = {}
+
+    def __call__(self, w: Array, radius: Array, unit: arb | float) -> tuple[Array, Array]:
+        """G, M, G′ and M′ in the closed upper half-plane, and their errors. ``unit`` is the rounding of a term."""
+        mesh, plain, in_balls = self._mesh, self._arithmetic, w.dtype == object
+        offset, divisor = w - self._low, self._high - w if mesh.bounded else w * 0 + mesh.direction
+        v = plain.mid(offset / divisor)
+        logs = np.array([float(abs(x).log()) for x in v]) if in_balls else np.log(np.abs(v))
+        valid = np.abs(logs) < (math.inf if in_balls else _DOUBLE_RANGE)
+        zones = np.floor(np.where(valid, logs, 0) - ORIGIN).astype(int)
+        blank = acb(arb.nan()) if in_balls else np.nan
+        total, error = np.full((4, len(w)), blank, w.dtype), np.full((4, len(w)), np.inf, object if in_balls else float)
+        for zone in np.unique(zones[valid]).tolist():
+            if zone not in self._zones:
+                self._zones[zone] = _Zone(mesh, zone, plain)
+            own, rule = np.flatnonzero(valid & (zones == zone)), self._zones[zone]
+            total[:, own], sizes, near = self._sums(rule, w[own], v[own] / rule.unit, divisor[own])
+            length = np.abs(divisor[own])
+            powers = np.array([length, length, length * length, length * length])
+            nearest = np.minimum(plain.mid(np.abs(offset[own])), plain.mid(length) if mesh.bounded else np.inf)
+            # Rounding the ends, v and the nodes is as if w had moved.
+            moved = radius[own] + _ROUNDINGS * unit * (np.abs(w[own]) + nearest)
+            reach = np.maximum(plain.mid(nearest * rule.finest), plain.mid(np.abs(plain.imag(w[own]))))
+            bound = rule.errors / powers + _ROUNDINGS * unit * sizes
+            bound[2:] += near * plain.power_of_two(-mesh.bits) * mesh.count
+            slopes = np.abs(total[2:, own])
+            bound[2:] += _STEEPNESS * moved * (slopes + sizes[2:] + rule.sizes[2:] / powers[2:]) / reach
+            bound[:2] += moved * (slopes + bound[2:]) + (moved - radius[own]) * sizes[2:] / _ROUNDINGS
+            error[:, own] = np.where(_STEEPNESS * moved < reach, bound, np.inf)
+        return total, error
+
+    def _sums(self, rule: _Zone, w: Array, v: Array, divisor: Array) -> tuple[Array, Array, Array]:
+        """The four integrals, the sizes of the terms that are rounded, and those of the near panels' derivatives."""
+        close = rule.nearness(v)
+        total, sizes = rule.far(v, close)
+        powers = np.array([divisor, divisor, -divisor * divisor, -divisor * divisor])
+        total, sizes = total / powers, sizes / np.abs(powers)
+        near, (owners, panels) = sizes * 0, np.nonzero(close)
+        if len(owners):
+            (value, slope), (size, slope_size), mass = rule.near(v[owners], panels)
+            w, divisor, bounded = w[owners], divisor[owners], int(self._mesh.bounded)
+            pace = (1 / rule.unit + v[owners] * bounded) / divisor
+            green, green_slope = value / divisor, (slope * pace + value * bounded / divisor) / divisor
+            np.add.at(total.T, owners, np.array([green, w * green - mass, green_slope, green + w * green_slope]).T)
+            length, far = np.abs(divisor), np.abs(w)
+            size, slope_size = size / length, (slope_size * np.abs(pace) + size * bounded / length) / length
+            rows = [size, far * size + np.abs(mass), slope_size, size + far * slope_size]
+            np.add.at(near.T, owners, np.array(rows).T)
+        return total, sizes + near, near[2:]
+
+
+class CauchyIntegral:
+    """The kernel for a density on some stretches, divided by its integral."""
+
+    def __init__(self, stretches: Sequence[Stretch], mass: arb | None = None) -> None:
+        """``mass`` is what the integral should be, if that is known. A mesh that misses it has missed a peak."""
+        self._stretches, self._expected = stretches, mass
+        self._meshes: dict[int, list[Mesh]] = {}
+        self._transforms: dict[tuple[int, bool], list[_Transform]] = {}
+
+    def meshes(self, bits: int) -> list[Mesh]:
+        if bits > _MOST_BITS:
+            raise NoConvergenceError(
+                f"an integral over a density would be needed to more than {_MOST_BITS} bits, the limit; ask for fewer "
+                "digits, or for a point that is not so far out in a tail"
+            )
+        bits = DOUBLE_BITS if bits <= DOUBLE_BITS else -(-bits // _BITS_STEP) * _BITS_STEP
+        if bits not in self._meshes:
+            meshes = [Mesh(stretch, bits) for stretch in self._stretches]
+            with precision(bits + _GUARD_BITS):
+                total = sum((mesh.mass for mesh in meshes), arb(0))
+                if self._expected is not None and not abs(total / self._expected - 1) < 2.0 ** (8 - DOUBLE_BITS):
+                    raise NoConvergenceError(
+                        f"the density integrates to {float(total):.15g} instead of {float(self._expected):.15g}, so "
+                        "part of the spectrum is too narrow to be resolved; replace it by an atom"
+                    )
+            self._meshes[bits] = meshes
+        return self._meshes[bits]
+
+    def mass(self, bits: int) -> arb:
+        meshes = self.meshes(bits)
+        with precision(meshes[0].working):
+            return sum((mesh.mass for mesh in meshes), arb(0))
+
+    def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
+        centre, radius = arithmetic.mid(w), arithmetic.radius(w)
+        in_balls = centre.dtype == object
+        meshes = self.meshes(arithmetic.bits - _SHORTFALL)
+        bits = meshes[0].bits
+        with precision(bits + _SHORTFALL + _GUARD_BITS), np.errstate(all="ignore"):
+            plain = Balls() if in_balls else arithmetic.plain
+            if (bits, in_balls) not in self._transforms:
+                self._transforms[bits, in_balls] = [_Transform(mesh, plain) for mesh in meshes]
+            below, unit = plain.imag(centre) < 0, plain.power_of_two(-plain.bits)
+            upper = plain.mid(np.where(below, np.conj(centre), centre))
+            parts = [transform(upper, radius, unit) for transform in self._transforms[bits, in_balls]]
+            mass = self.mass(bits)
+            share, doubt = (1 / mass.mid(), mass.rad() / mass.mid()) if in_balls else (1 / float(mass), unit)
+            total = sum(values for values, _ in parts) * share
+            error = sum(bounds for _, bounds in parts) * share + np.abs(total) * doubt
+            total = np.where(below, np.conj(total), total)
+        return [arithmetic.around(value, bound) for value, bound in zip(total, error)]

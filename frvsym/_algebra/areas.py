@@ -48,6 +48,17 @@ def _gamma(argument: sp.Expr) -> sp.Expr:
     return sp.gamma(argument, evaluate=not (argument.is_Rational and abs(argument) > _LARGEST_ARGUMENT))
 
 
+def gammas_reduced(expr: sp.Expr) -> sp.Expr:
+    """With gamma functions whose arguments differ by whole numbers written through the least, so that they cancel."""
+    parts, change = list(expr.atoms(sp.gamma)), {}
+    for part in parts:
+        steps = ((sp.expand(part.args[0] - other.args[0]), other) for other in parts)
+        count, least = max((pair for pair in steps if pair[0].is_Integer), key=lambda pair: pair[0])
+        if count < _LARGEST_ARGUMENT:
+            change[part] = least * sp.Mul(*(least.args[0] + k for k in range(count)))
+    return expr.xreplace(change)
+
+
 class _Shape(NamedTuple):
     """constant · t^power · exp(exponent) · Π base^exponent, where each base is 1 at t = 0."""
 

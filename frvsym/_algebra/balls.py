@@ -16,7 +16,7 @@ from flint import acb, acb_poly, arb, ctx, fmpq, fmpz_poly
 from mpmath.libmp import dps_to_prec, from_man_exp, round_down, round_nearest, round_up
 
 from .._errors import InvalidInputError, NoConvergenceError
-from .definite import definite
+from .definite import definite, over_finite_ranges
 from .precision import precision
 from .symbols import RealRoot, Special, X
 from .waves import wave_sum
@@ -213,6 +213,8 @@ def _integral(expr: sp.Integral, values: Mapping[sp.Expr, acb]) -> acb:
     if variable is None:
         raise InvalidInputError(f"{expr} has no limits; give both")
     integrand = sp.Integral(expr.function, *expr.limits[:-1]) if len(expr.limits) > 1 else expr.function
+    if start.is_infinite or end.is_infinite:
+        return sum((_integral(part, values) for part in over_finite_ranges(integrand, variable, start, end)), acb(0))
     single = not any(part.free_symbols for part in integrand.atoms(sp.Integral))
     found = definite(
         lambda x, analytic: ball(integrand, {**values, variable: x}, analytic if single else None),

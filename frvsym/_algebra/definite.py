@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 
+import sympy as sp
 from flint import acb, arb, ctx
 
 from .precision import precision
@@ -21,6 +22,21 @@ _SLIVER = 2.0**-12
 #: That rule goes this many times the precision towards an end, which is enough for a pole of order 0.98.
 _DEEPEST = 64
 _MOST_LEVELS = 10
+#: With this power, the rigorous part of an infinite range reaches from 2⁻⁴⁸ to 2⁴⁸.
+_POWER = 4
+
+
+def over_finite_ranges(integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Integral]:
+    """Integrals that add up to one with an infinite limit. Beyond a distance of 1, each runs over a power of 1/x."""
+    t, parts = sp.Dummy(positive=True), []
+    start = next((end for end in (low, high) if not end.is_infinite), sp.S.Zero)
+    for end, turn in ((low, -1), (high, 1)):
+        if end.is_infinite:
+            side = 1 if end is sp.oo else -1
+            near, far = (integrand.xreplace({variable: start + side * t**power}) for power in (_POWER, -_POWER))
+            own = (near * t ** (_POWER - 1), far / t ** (_POWER + 1))
+            parts += [sp.Integral(turn * side * _POWER * part, (t, 0, 1)) for part in own]
+    return parts
 
 
 def enclosed(function: Integrand, low: acb, high: acb, tolerance: arb, bits: int, effort: int) -> acb:

@@ -127,7 +127,7 @@ def require_moment(node: Node, order: int) -> None:
         for part in spectrum(node).parts:
             Quadrature(part.body, part.formula**order, _EXISTENCE_BITS)
     except InvalidInputError:
-        raise missing_moment(order, "its integral diverges in a heavy tail") from None
+        raise missing_moment(order, "its integral diverges, or converges too slowly to be told from one that does") from None
 
 
 def exact_mean(node: Node, formula: sp.Expr) -> sp.Expr | None:

@@ -45,6 +45,14 @@ class _E1(Routine):
         return -sp.exp(-self.args[0]) / self.args[0]
 
 
+class _Expint(Routine):
+    template = "expint(sheet, {}, {}, {})"
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        w, order, _ = self.args
+        return ((order - 1) * self - sp.exp(-w)) / w
+
+
 class _Ei(Routine):
     template = "ei(sheet, {}, {})"
 
@@ -124,6 +132,8 @@ def continued(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[list
         args = [walk(arg) for arg in expr.args]
         if isinstance(expr, sp.expint) and args[0] == 1:
             return _E1(args[1], number(sp.log, args[1]))
+        if isinstance(expr, sp.expint) and not args[0].has(*variables):
+            return _Expint(args[1], args[0], number(sp.log, args[1]))
         if isinstance(expr, sp.log | sp.Ei):
             return (_Log if isinstance(expr, sp.log) else _Ei)(args[0], number(sp.log, args[0]))
         if isinstance(expr, sp.LambertW):
@@ -175,7 +185,7 @@ def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[Assig
     return kept[::-1], rows
 
 
-def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name) -> list[sp.Expr]:
+def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name, unbounded: bool) -> list[sp.Expr]:
     """Functions that change sign at the integrand's kinks and jumps, and at the top of any sharp peak."""
     found = []
     for part in sp.preorder_traversal(integrand):
@@ -186,8 +196,8 @@ def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name)
         elif isinstance(part, sp.Rel):
             found.append(part.lhs - part.rhs)
         elif isinstance(part, sp.exp) or (isinstance(part, sp.Pow) and part.exp.is_negative):
-            inside = part.args[0]
-            found += [inside.diff(variable)] if inside.is_polynomial(variable) else []
+            inside, smooth = part.args[0], not part.has(sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.Piecewise)
+            found += [inside.diff(variable)] if inside.is_polynomial(variable) or (unbounded and smooth) else []
     return [part for part in dict.fromkeys(found) if part.has(variable) and fixed(part)]
 
 
@@ -199,7 +209,8 @@ def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
         t = Name(f"t{len(inner) + max((len(i.limits) for i in integral.function.atoms(sp.Integral)), default=0) or ''}")
         body = (sp.Integral(integral.function, *inner) if inner else integral.function).xreplace({bound: t})
         outer, inputs = integral.free_symbols | {t}, [v for v in variables if integral.has(v)]
-        marks = _marks(body, lambda part: part.free_symbols <= outer - set(variables), t)
+        unbounded = bool(low.is_infinite or high.is_infinite)
+        marks = _marks(body, lambda part: part.free_symbols <= outer - set(variables), t, unbounded)
         below = [p.base for p in body.atoms(sp.Pow) if p.exp.is_negative] + [p.args[0] for p in body.atoms(sp.log)]
         poles = {p for p in below if p.has(t) and p.has(*inputs) and p.free_symbols <= outer} if inputs else set()
         function = sp.Lambda(t, with_quadrature(body, variables))

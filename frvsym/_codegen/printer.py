@@ -21,6 +21,8 @@ _CONSTANTS = {
     sp.EulerGamma: "mp.euler",
     sp.Catalan: "mp.catalan",
     sp.GoldenRatio: "mp.phi",
+    sp.oo: "mp.inf",
+    -sp.oo: "mp.ninf",
     sp.true: "True",
 }
 #: Python compiles a long sum by recursion, and prints at most 4,300 decimal digits of an integer.

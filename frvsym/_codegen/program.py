@@ -25,7 +25,7 @@ _NAMESPACE = {
     "integral": integrals.integral,
     "crossings": integrals.crossings,
     **{name: getattr(starts, name) for name in ("preimages", "real_root")},
-    **{name: getattr(curves, name) for name in ("side", "e1", "ei", "power_tail", "lambert")},
+    **{name: getattr(curves, name) for name in ("side", "e1", "expint", "ei", "power_tail", "lambert")},
 }
 #: What generated code calls its own variables.
 _RESERVED = re.compile(r"[xt]\d*(_\w+)?|(c|w|u|m|M|G|Sigma|law|omega|p)(_\d+)?|sheet|roots|z|abs|max|min")

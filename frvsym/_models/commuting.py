@@ -143,7 +143,8 @@ def commuting_product(a: Node, b: Node, names: str) -> Node:
     if not first or not second or "block" in variables:
         raise InvalidInputError(
             f"{names} both act in time, and the result depends on how their eigenvectors lie, which a spectrum "
-            "alone does not say. Describe each by a Fourier symbol or by weights in time (blocks go with a symbol "
+            "alone does not say; independent weights, as of student_weights, neither commute with a Toeplitz matrix "
+            "nor are free from it. Describe each by a Fourier symbol or by weights in time (blocks go with a symbol "
             "only), or pass assume_free=True if one is rotated at random against the other"
         )
     if first.variable != second.variable:

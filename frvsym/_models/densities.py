@@ -12,19 +12,18 @@ from functools import cached_property
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.areas import Area, elementary_area, euler_area, total, unevaluated
-from .._algebra.balls import evaluator, height, largest, precisely, precision, sign
+from .._algebra.areas import Area, elementary_area, euler_area, gammas_reduced, total, unevaluated
+from .._algebra.balls import evaluator, height, largest, precisely, precision, sign, to_fraction
 from .._algebra.conditions import violated
 from .._algebra.field import tidy
 from .._algebra.rational_green import rational_green
 from .._algebra.symbols import X, spelled, z
-from .._analysis.expectation import require_moment
 from .._analysis.transforms import confirmed
 from .._errors import InvalidInputError
 from .._nodes.memo import kept, remembered
 from .._nodes.node import Node, Portrait
 from .._nodes.sampler import Sampler
-from .._nodes.statements import Weighted, signed
+from .._nodes.statements import Weighted, missing_moment, signed
 from .._numerics.arithmetic import Array
 from .._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
 from .._numerics.axis.reals import Interval, Real, between, compare, distinct
@@ -70,6 +69,10 @@ def _positive_pieces(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Piec
     return found
 
 
+def _inside(points: Sequence[Real], low: Real, high: Real) -> list[Real]:
+    return [x for x in points if compare(low, x) < 0 < compare(high, x)]
+
+
 def _turns(piece: Piece) -> list[Real]:
     """Points between which every term of the formula is monotone."""
     slopes = (term.diff(X) for term in sp.Add.make_args(piece.formula) if term.has(X))
@@ -100,14 +103,19 @@ class Density(Node):
     def _marks(self) -> list[list[Real]]:
         return [_turns(piece) for piece in self._pieces]
 
+    def _times(self, factor: sp.Expr) -> CauchyIntegral:
+        """The kernel for the formula times a positive factor."""
+        return CauchyIntegral(
+            [
+                Stretch(a, b, functools.partial(_values, formula * factor), _inside(marks, a, b))
+                for (low, high, formula), marks in zip(self._pieces, self._marks)
+                for a, b in halved(low, high, marks[0] if marks else None)
+            ]
+        )
+
     @cached_property
     def _kernel(self) -> CauchyIntegral:
-        stretches = []
-        for (low, high, formula), marks in zip(self._pieces, self._marks):
-            for a, b in halved(low, high, marks[0] if marks else None):
-                own = [mark for mark in marks if compare(a, mark) < 0 < compare(b, mark)]
-                stretches.append(Stretch(a, b, functools.partial(_values, formula), own))
-        return CauchyIntegral(stretches)
+        return self._times(sp.S.One)
 
     @cached_property
     def relation(self) -> Relation:
@@ -117,8 +125,10 @@ class Density(Node):
 
     @cached_property
     def intervals(self) -> list[Interval]:
-        """Cut at the turning points too, so that no integral can step over a peak."""
-        ends = ([piece.low, *marks, piece.high] for piece, marks in zip(self._pieces, self._marks))
+        """Cut around a narrow peak too, so that no integral can step over it."""
+        places = [to_fraction(x) for mesh in self._kernel.meshes(DOUBLE_BITS) for x in mesh.narrow_places()]
+        cuts = distinct(Real(sp.Rational(int(x.p), int(x.q))) for x in places)
+        ends = ([low, *_inside(cuts, low, high), high] for low, high, _ in self._pieces)
         return [pair for own in ends for pair in itertools.pairwise(own)]
 
     @property
@@ -166,7 +176,10 @@ class Density(Node):
         if (area := _closed_area(self, order)) is not None:
             return area.value
         if order and self.numeric and (self.low.is_infinite or self.high.is_infinite):
-            require_moment(self, order)
+            try:
+                self._times((1 + X**2) ** sp.Rational(order, 2)).mass(DOUBLE_BITS)
+            except InvalidInputError:
+                raise missing_moment(order, "the law has a heavy tail") from None
         if self.spans is None:
             return unevaluated(self.formula * X**order, self.low, self.high)
         return sp.Add(*(elementary_area(formula * X**order, low, high) for formula, low, high in self.spans))
@@ -184,8 +197,8 @@ class Density(Node):
         return [_short(self._area(k) / self._mass) for k in range(1, order + 1)]
 
     def finite(self, order: int) -> sp.Basic:
-        first, own = _closed_area(self, 0), _closed_area(self, order)
-        return sp.And(*(margin > 0 for margin in (own.margins if own else ()) if not first or margin not in first.margins))
+        given, needed = ((_closed_area(self, k) or Area(sp.S.Zero)).margins for k in (0, order))
+        return sp.And(*(m > 0 for m in needed if not any((m - other).is_nonnegative for other in given)))
 
     @cached_property
     def _green(self) -> sp.Expr | None:
@@ -213,7 +226,7 @@ class Density(Node):
 
 
 def _short(value: sp.Expr) -> sp.Expr:
-    return sp.gammasimp(value) if value.has(sp.gamma) and value.free_symbols else sp.powsimp(tidy(value))
+    return sp.powsimp(tidy(gammas_reduced(value)))
 
 
 @kept

@@ -133,6 +133,9 @@ class InverseGamma(Image):
 
     inner: Gamma
 
+    def __post_init__(self) -> None:
+        exact.positive(self._scale, "the scale of an inverse gamma law")
+
     @property
     def _scale(self) -> sp.Expr:
         return tidy(self.formula * X)

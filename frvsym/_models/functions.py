@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.areas import elementary_area, euler_area, unevaluated
+from .._algebra.areas import elementary_area, euler_area, gammas_reduced, unevaluated
 from .._algebra.balls import accurate, evaluator, height, largest, precision, sign
 from .._algebra.domain import Domain
 from .._algebra.field import tidy
@@ -171,7 +171,7 @@ class Mapped(Node):
             for start, stop, formula in (piece for piece in pieces if piece.formula != 0):
                 area = euler_area(formula, start.exact, stop.exact)
                 terms.append(elementary_area(formula, start.exact, stop.exact) if area is None else area.value)
-        return tidy(sp.Add(*terms))
+        return tidy(gammas_reduced(sp.Add(*terms)))
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return function_of(self.inner.sample(size, sampler), self._of_eigenvalues)

@@ -133,6 +133,14 @@ def e1(sheet: Sheet, w: Number, k: int) -> Number:
     return mp.e1(w) - 2j * mp.pi * sheet.turns(w, k)
 
 
+def expint(sheet: Sheet, w: Number, order: Number, k: int) -> Number:
+    """The exponential integral of any order, which is an entire function plus a multiple of a power of w."""
+    turns = sheet.turns(w, k)
+    laps = mp.fsum(mp.expjpi((2 * j + 1) * (order - 1) * mp.sign(turns)) for j in range(abs(turns)))
+    jump = 2j * mp.pi * mp.sign(turns) * laps * mp.power(w, order - 1) * mp.rgamma(order) if turns else 0
+    return mp.expint(order, w) - jump
+
+
 def ei(sheet: Sheet, w: Number, k: int) -> Number:
     """Ei is an entire function plus log w, except that on its cut mpmath takes the mean of both sides."""
     return mp.ei(w) + 1j * mp.pi * (2 * sheet.turns(w, k) + (not w.imag and w.real < 0))

@@ -19,8 +19,18 @@ CUT = 0.4871
 SHALLOW = 4
 
 
+def _unbounded(low: Number, high: Number) -> tuple[Formula, Formula, Number, Number]:
+    """For an infinite range: x as a function of t, dx/dt, and the finite range of t."""
+    origin = low if mp.isfinite(low) else high if mp.isfinite(high) else 0
+    ends = (-mp.one if mp.isinf(low) else mp.zero, mp.one if mp.isinf(high) else mp.zero)
+    return lambda t: origin + t / ((1 - t) * (1 + t)), lambda t: (1 + t * t) / ((1 - t) * (1 + t)) ** 2, *ends
+
+
 def crossings(function: Formula, low: Number, high: Number) -> Vector:
     """Where a real function changes sign: the kinks, jumps and peaks of an integrand."""
+    if mp.isinf(low) or mp.isinf(high):
+        place, _, start, stop = _unbounded(low, high)
+        return [place(t) for t in crossings(lambda t: function(place(t)), start, stop)]
     shares = [mp.eps, *(mp.mpf(k + CUT) / STRETCHES for k in range(STRETCHES)), 1 - mp.eps]
     grid = [low + (high - low) * share for share in shares]
     found = []
@@ -46,6 +56,11 @@ def integral(
     It depends on the ``inputs``. If they are all real, it must have no pole on the path and must not lie on a cut,
     for nothing then says which side is meant.
     """
+    if mp.isinf(low) or mp.isinf(high):
+        place, slope, start, stop = _unbounded(low, high)
+        spots = [2 * (d := x - place(0)) / (1 + mp.sqrt(1 + 4 * d * d)) for x in marks]
+        poles = [lambda t, part=part: part(place(t)) for part in denominators]
+        return integral(lambda t: function(place(t)) * slope(t), start, stop, spots, inputs, poles)
     real = bool(inputs) and not any(value.imag for value in inputs)
     for denominator in denominators if real else ():
         # Weights that grow as a logarithm reach a large eigenvalue only extremely close to age 0.

@@ -24,6 +24,7 @@ from ..._algebra.symbols import M, X, z
 from ..._errors import FrvError, NoClosedFormError, TooLargeError
 from ..._nodes.memo import kept
 from ..._nodes.node import Node, Share
+from ..._numerics.axis.pieces import KINKS
 from ..._numerics.axis.reals import Real
 from ..derive import is_algebraic, polynomial
 from ..reading import audit
@@ -138,6 +139,8 @@ def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], dom
 
 
 def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
+    if (stated := node.stated_density) is not None and not stated.formula.has(*KINKS):
+        return [(stated.low, stated.high)]  # An analytic density has no gaps.
     candidates = _candidates(node, domain)
     generic, instance = generic_instance(node)
     for end in _ends(instance):  # Most laws with no formula are refused here, before any other regime is solved.

@@ -11,6 +11,7 @@ from ..._algebra.neat import neat
 from ..._algebra.symbols import G, M, X, decorated, z
 from ..._errors import FrvError
 from ..._nodes.node import Node
+from ..._nodes.statements import Weighted
 from ..formulas.density import density
 from ..formulas.edges import support
 from ..reading import reading
@@ -53,16 +54,21 @@ def _mean_over_time(parts: Sequence[Node], cast: Cast) -> sp.Expr:
     return sp.Integral(sp.Mul(*names) / (z - sp.Mul(*names)), *limits) / sp.Mul(*(limit[2] for limit in limits))
 
 
+def _derived_density(node: Node) -> Weighted:
+    ((low, high),), formula = support(node, Domain({})), density(node, Domain({}))
+    pieces = formula.args if isinstance(formula, sp.Piecewise) else [(formula, True)]
+    return Weighted(next(value for value, _ in pieces if value not in (0, sp.oo, sp.nan)), low, high)
+
+
 def _from_density(node: Node, cast: Cast, own: sp.Expr, form: sp.Expr) -> Iterator[Line]:
     try:
-        ((low, high),), formula = support(node, Domain({})), density(node, Domain({}))
+        inside, low, high = node.stated_density or _derived_density(node)
     except (FrvError, ValueError):
         yield from (Prose("Its transform is"), Equality((own, form)))
         return
-    x, pieces = cast.bound("x"), formula.args if isinstance(formula, sp.Piecewise) else [(formula, True)]
+    x = cast.bound("x")
     name = sp.Function(f"rho_{cast.matrices[node].name}")(x)
     yield Prose("Between ${low}$ and ${high}$ its eigenvalues have the density", {"low": low, "high": high})
-    inside = next(value for value, _ in pieces if value not in (0, sp.oo, sp.nan))
     yield Equality((name, inside.xreplace({X: x})))
     yield Prose("and so")
     yield Equality((own, sp.Integral(name * x / (z - x), (x, low, high)), form))

@@ -101,6 +101,8 @@ class Teller:
             yield from self._typed(node, shown)
         elif not node.made_from and (node.stated() is not None or leaves.is_timed(node)):
             yield from self._leaf(node, factors)
+        elif node.images is not None and node.stated() is not None:
+            yield from self._by_average(node, node.images)
         elif node.images is not None:
             yield from self._by_shares(node, node.images)
         else:
@@ -250,6 +252,18 @@ class Teller:
         yield Prose(text, {"parts": parts, "names": list(names.values())})
         versions = [polynomial_in(link.node, M).xreplace({z: link.argument, M: link.moment}) for link in links]
         yield from self._chosen(node, candidates(node) if names else eliminate(versions, [], [M, z]))
+
+    def _by_average(self, node: Node, shares: Sequence[Share]) -> Iterator[Line]:
+        """For a function that has no partial fractions."""
+        (share,), cast, form = shares, self.cast, closed(node, "M")
+        function = sp.Function(cast.fresh("f").name)(u := cast.bound("u"))
+        yield from (Prose("The function is"), Equality((function, share.formula.xreplace({X: u}))))
+        parts = {"f": function, "u": u, "a": cast.matrices[share.node]}
+        yield Prose("Averaging ${f}/(z - {f})$ over the eigenvalues ${u}$ of ${a}$,", parts)
+        yield Equality((cast.transform("M", node), form))
+        if node == cast.whole:
+            yield self._naming(node, "")
+            yield from self._cleared(node, M - form)
 
     def _by_shares(self, node: Node, shares: Sequence[Share]) -> Iterator[Line]:
         cast, terms = self.cast, []

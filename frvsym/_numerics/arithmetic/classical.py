@@ -31,6 +31,10 @@ _SHIFT = 1.5
 _BLOCK = 64
 #: A series that still cancels after this many rises in precision is given up.
 _ATTEMPTS = 9
+#: From this shape on, Arb's series is slower than the sum, even on balls.
+_LARGE_SHAPE = 1000
+#: The bits for which the rule's steps and its faintest terms are given. Both grow in proportion.
+_DOUBLE_BITS = 53
 
 
 def _settled(compute: Callable[[], acb], extra: int) -> acb:
@@ -63,8 +67,16 @@ def gamma_ball(w: acb, shape: acb) -> acb:
         return -(-w.conjugate()).hypgeom_u(1, 2 - shape).conjugate()
 
     def at(point: acb) -> acb:
-        mirror = point.conjugate(exact=True).neg(exact=True)
-        return -_settled(lambda: mirror.exp() * mirror.expint(a), 24 + int(2 * float(abs(point)))).conjugate()
+        def compute() -> acb:
+            mirror = -point.conjugate()
+            return -(mirror.exp() * mirror.expint(a)).conjugate()
+
+        if a.real < _LARGE_SHAPE:
+            return _settled(compute, 24 + int(min(2 * float(abs(point)), ctx.prec)))
+        with precision(bits := ctx.prec // 32 * 32 + 64):
+            total = sum(weight / (point - x) for x, weight in _gamma_terms(*map(int, a.real.man_exp()), bits))
+            error = arb(0, (abs(total) / 2 ** (bits - 16)).upper())
+            return total + acb(error, error)
 
     value = _carried(w, at, (a - 1) / w - 1, 1 / w)
     error = arb(0, (shape.rad() * abs(value) * (abs(abs(w / a).log()) + 1 / abs(a) + 4)).upper())
@@ -104,20 +116,27 @@ def _table(rows: list[tuple[acb, acb]]) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=32)
-def _gamma_rule(shape: float) -> tuple[Array, Array]:
-    """In the variable log(x/shape), outwards from the peak."""
-    turn, rows = min(_TURN, _NARROW_TURN / math.sqrt(shape)), []
-    with precision(96 + int(math.log2(1 + shape))):
-        a, step = arb(shape), arb(turn / _STEPS)
-        for k, direction, least in ((0, 1, -_FAINT), (-1, -1, math.log(_LEAST_ARGUMENT) - _FAINT)):
+def _gamma_terms(mantissa: int, exponent: int, bits: int) -> list[tuple[acb, acb]]:
+    """For the shape mantissa·2^exponent: in the variable log(x/shape), outwards from the peak."""
+    rows, share = [], bits / _DOUBLE_BITS
+    with precision(bits + 48 + 2 * mantissa.bit_length() + max(0, exponent)):
+        a = arb(mantissa) * arb(2) ** exponent
+        turn = min(_TURN, _NARROW_TURN / math.sqrt(float(a)))
+        step, faint = arb(turn / (_STEPS * share)), -_FAINT * share
+        for k, direction, least in ((0, 1, faint), (-1, -1, math.log(_LEAST_ARGUMENT) + faint)):
             while True:
                 s = acb(a.log() + k * step, -turn)
                 level = a * s - s.exp() - a.lgamma() + step.log()
                 if level.real < least:
                     break
-                rows.append((s.exp(), level.exp()))
+                rows.append((s.exp().mid(), level.exp().mid()))
                 k += direction
-        return _table(rows)
+    return rows
+
+
+@functools.lru_cache(maxsize=32)
+def _gamma_rule(shape: float) -> tuple[Array, Array]:
+    return _table(_gamma_terms(*map(int, arb(shape).man_exp()), _DOUBLE_BITS))
 
 
 def gamma_doubles(w: Array, shape: Array, precisely: Callable[..., Array]) -> Array:

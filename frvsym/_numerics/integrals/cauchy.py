@@ -13,7 +13,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from flint import acb, acb_mat, arb, arb_poly, fmpq
+from flint import acb, acb_mat, acb_poly, arb, arb_poly, fmpq
 
 from ..._algebra.balls import precision
 from ..._errors import NoConvergenceError
@@ -28,8 +28,8 @@ DOUBLE_BITS = 56
 _MOST_BITS = 1400
 #: Sums in Arb are done with this many more bits, so that their rounding does not count.
 _GUARD_BITS = 32
-#: The points that are summed together in doubles, so that their terms fit the cache.
-_BLOCK = 48
+#: A power series is cut this many bits beyond the accuracy, which covers its derivative too.
+_SERIES_BITS = 12
 #: Doubles serve while |log u| is below this, where the square of u is still one.
 _DOUBLE_RANGE = 300
 #: The roundings that one term of a sum collects.
@@ -45,59 +45,83 @@ def _quotient(polynomial: arb_poly) -> arb_poly:
     return arb_poly((polynomial * means).coeffs()[count:])
 
 
+class _Polynomials:
+    """Groups of four real polynomials, in one arithmetic."""
+
+    def __init__(self, groups: Sequence[Sequence[arb_poly]], in_balls: bool) -> None:
+        self._length = max((len(part) for group in groups for part in group), default=0) + 1
+        if in_balls:
+            self._groups = [[acb_poly(part) for part in group] for group in groups]
+        else:
+            rows = [[float(part[k]) for k in range(self._length)] for group in groups for part in group]
+            self._terms = np.array(rows).reshape(len(groups), 4, self._length)
+
+    def __call__(self, x: Array, groups: Array) -> tuple[Array, Array]:
+        """The values of a group at each point, and the sums of the sizes of their terms, which balls do not need."""
+        if x.dtype == object:
+            values = np.array([[part(point) for part in self._groups[k]] for point, k in zip(x, groups)], object).T
+            return values, np.abs(values)
+        powers = np.repeat(x[:, None], self._length, axis=1)
+        powers[:, 0] = 1
+        powers, terms = np.cumprod(powers, axis=1), self._terms[groups]
+        return np.einsum("pkn,pn->kp", terms, powers), np.einsum("pkn,pn->kp", np.abs(terms), np.abs(powers))
+
+
 class _Zone:
-    """The sums for v within a factor e. Both u and v are in units of ``unit``, which keeps doubles in range."""
+    """The sums for v within a factor e. Both u and v are in units of ``unit``, which keeps doubles in range.
+
+    The panels beside the zone are taken one by one. All others make two power series, in 1/v and in v.
+    """
 
     def __init__(self, mesh: Mesh, zone: int, arithmetic: Floating) -> None:
         choice, self._arithmetic, self._side = mesh.choose(zone), arithmetic, mesh.direction
-        self._count, leaves = mesh.count, choice.leaves
-        near = [k for k, p in enumerate(leaves) if p.polynomial is not None and zone - 1 < p.stop and p.start < zone + 2]
-        self._near = np.array(near, int)
+        self._count, in_balls = mesh.count, isinstance(arithmetic, Balls)
+        beside = [leaf for leaf in choice.leaves if leaf.distance(zone) < 1 and not leaf.crowds(zone)]
+        short = [leaf for leaf in beside if leaf.short]
+        beside = short + [leaf for leaf in beside if not leaf.short]
         #: In s: the shortest panel about, within which the density is surely analytic.
-        self.finest = min([1.0, *(leaves[k].stop - leaves[k].start for k in near)])
+        self.finest = min([1.0, *(leaf.stop - leaf.start for leaf in short)])
         self.sizes, self.errors = (arithmetic.exp(logs)[:, None] for logs in (choice.sizes, choice.errors))
 
         def table(rows: Sequence[Sequence[arb]], width: int) -> Array:
             found = arithmetic.from_balls([acb(value.mid()) for row in rows for value in row]).reshape(-1, width)
-            return found if found.dtype == object else found.real
+            return found if in_balls else found.real
 
         with precision(mesh.working):
             unit = arb(zone).exp().mid()
-            rows = [row for leaf in leaves for row in _nodes(leaf, unit, mesh.bounded)]
-            self.unit, nodes = table([[unit]], 1)[0, 0], table(rows, 6)
-            self._ends = table([[end / unit for end in leaves[k].ends] for k in near], 2)
-            self._masses = table([[sum(leaves[k].masses, arb(0))] for k in near], 1)[:, 0]
-            terms = [row for k in near for row in _polynomials(leaves[k], unit, mesh)]
-            self._terms = table(terms, mesh.count + 1).reshape(-1, 4, mesh.count + 1)
-        self._scales, self._places = nodes[:, 0], nodes[:, 1]
-        self._columns = [np.ascontiguousarray(nodes[:, k : k + 2]) for k in (2, 4)]
-        if nodes.dtype == object:
-            self._places = self._places / self._scales
-            self._matrices = [
-                acb_mat((part / self._scales[:, None] ** k).tolist()) for k, part in enumerate(self._columns, 1)
-            ]
+            self.unit = table([[unit]], 1)[0, 0]
+            self._places = table([[u / unit] for leaf in beside for u in leaf.places], 1)[:, 0]
+            scales = np.array([unit, unit, unit**2, unit**2])
+            weights = table([row for leaf in beside for row in leaf.weights / scales], 4)
+            self._ends = table([[end / unit for end in leaf.ends] for leaf in short], 2)
+            self._masses = table([[sum(leaf.masses, arb(0))] for leaf in short], 1)[:, 0]
+            self._exact = _Polynomials([_polynomials(leaf, mesh) for leaf in short], in_balls)
+            self._series = _Polynomials(_series(choice.leaves, zone, unit, scales, mesh.bits), in_balls)
+        self._columns = [np.ascontiguousarray(weights[:, k : k + 2]) for k in (0, 2)]
+        self._matrices = [acb_mat(part.tolist()) for part in self._columns] if in_balls and beside else []
 
     def far(self, v: Array, near: Array) -> tuple[Array, Array]:
-        """The four sums over the panels that are not near, and in doubles the sums of the sizes of their terms."""
-        sums, sizes = np.zeros((4, len(v)), v.dtype), np.zeros((4, len(v)))
+        """The four sums over the panels that are not near, and the sums of the sizes of their terms."""
+        values, bounds = self._series(np.concatenate([1 / v, v]), np.repeat([0, 1], len(v)))
+        sums, sizes = (part[:, : len(v)] + part[:, len(v) :] for part in (values, bounds))
         kept = np.ones((len(v), len(self._places) // self._count), bool)
-        kept[:, self._near] = ~near
+        kept[:, : near.shape[1]] = ~near
+        kept = np.repeat(kept, self._count, axis=1)
         if v.dtype == object:
-            for k, point in enumerate(v):
-                inverse = np.where(np.repeat(kept[k], self._count), acb(1) / (point - self._places), acb(0))
-                rows = (acb_mat([row.tolist()]) for row in (inverse, inverse * inverse))
-                sums[:, k] = [entry for row, matrix in zip(rows, self._matrices) for entry in (row * matrix).entries()]
+            for k, point in enumerate(v if self._matrices else ()):
+                inverse, square = np.full((2, len(self._places)), acb(0))
+                inverse[kept[k]] = own = acb(1) / (point - self._places[kept[k]])
+                square[kept[k]] = own * own
+                rows = (acb_mat([row.tolist()]) for row in (inverse, square))
+                sums[:, k] += [entry for row, matrix in zip(rows, self._matrices) for entry in (row * matrix).entries()]
             return sums, sizes
         first, second = self._columns
-        for start in range(0, len(v), _BLOCK):
-            own = slice(start, start + _BLOCK)
-            across, up = v[own, None].real * self._scales - self._places, v[own, None].imag * self._scales
-            square = np.where(np.repeat(kept[own], self._count, axis=1), 1 / (across * across + up * up), 0)
-            real, imag = across * square, -up * square
-            sums[:2, own] = (real @ first + 1j * (imag @ first)).T
-            sums[2:, own] = ((real * real - imag * imag) @ second + 2j * ((real * imag) @ second)).T
-            sizes[:2, own], sizes[2:, own] = (np.sqrt(square) @ np.abs(first)).T, (square @ np.abs(second)).T
-        return sums, sizes
+        across, up = v[:, None].real - self._places, v[:, None].imag
+        square = np.where(kept, 1 / (across * across + up * up), 0)
+        real, imag = across * square, -up * square
+        sums[:2] += (real @ first + 1j * (imag @ first)).T
+        sums[2:] += ((real * real - imag * imag) @ second + 2j * ((real * imag) @ second)).T
+        return sums, sizes + np.hstack([np.sqrt(square) @ np.abs(first), square @ np.abs(second)]).T
 
     def nearness(self, v: Array) -> Array:
         """Which of the short panels each point is near."""
@@ -106,40 +130,41 @@ class _Zone:
 
     def near(self, v: Array, panels: Array) -> tuple[Array, Array, Array]:
         """For pairs of a point and a panel: the integral with its derivative by v, their sizes, and the mass."""
-        (low, high), terms = self._ends[panels].T, self._terms[panels]
+        low, high = self._ends[panels].T
         left, right, width = v - low, v - high, high - low
-        powers = np.repeat(((left + right) / width)[:, None], self._count + 1, axis=1)
-        powers[:, 0] = 1
-        products = terms * np.cumprod(powers, axis=1)[:, None]
         logarithm = self._arithmetic.function("log_ratio", self._side)(left, right, width)
-        pole = width / (left * right)
-        value, rest, slope, rest_slope = products.sum(axis=2).T
-        found = np.array([value * logarithm - rest, (slope * logarithm - rest_slope) * 2 / width - value * pole])
-        value, rest, slope, rest_slope = np.abs(products.sum(axis=2) if v.dtype == object else np.abs(products).sum(2)).T
-        logarithm = np.abs(logarithm)
-        sizes = [value * logarithm + rest, (slope * logarithm + rest_slope) * 2 / np.abs(width) + value * np.abs(pole)]
-        return found, np.array(sizes), self._masses[panels]
+        pole, pace = width / (left * right), 2 / width
+        (value, rest, slope, rest_slope), sizes = self._exact((left + right) / width, panels)
+        found = [value * logarithm - rest, (slope * logarithm - rest_slope) * pace - value * pole]
+        (value, rest, slope, rest_slope), logarithm = sizes, np.abs(logarithm)
+        bounds = [value * logarithm + rest, (slope * logarithm + rest_slope) * np.abs(pace) + value * np.abs(pole)]
+        return np.array(found), np.array(bounds), self._masses[panels]
 
 
-def _nodes(leaf: Leaf, unit: arb, bounded: bool) -> list[list[arb]]:
-    """p and q, with which a term is its weight over vp - q or over the square of that; and the four weights."""
-    rows = []
-    for u, x, mass in zip(leaf.places, leaf.points, leaf.masses):
-        scale = 1 / (unit + u)
-        factor = (1 + u) * scale if bounded else scale
-        first = mass * factor
-        rows.append([unit * scale, u * scale, first, first * x, first * factor, first * factor * x])
-    return rows
+def _series(leaves: Sequence[Leaf], zone: int, unit: arb, scales: Array, bits: int) -> list[list[arb_poly]]:
+    """The four sums over the panels well below the zone, in powers of 1/v, and over those well above it, in v."""
+    groups = [[arb_poly([]) for _ in range(4)] for _ in range(2)]
+    for leaf in leaves:
+        if (distance := leaf.distance(zone)) < 1 or leaf.crowds(zone):
+            continue
+        above, count = leaf.start > zone, math.ceil((bits + _SERIES_BITS) * math.log(2) / distance) + 3
+        powers = np.cumprod([arb(1), *[unit if above else 1 / unit] * (count - 1)])
+        for k, row in enumerate((leaf.power_sums(above, count) * powers[:, None] / scales).T):
+            if k < 2:
+                terms = list(-row[1:]) if above else [0, *row]
+            else:
+                terms = list(row[2:] * np.arange(1, count - 1)) if above else [0, 0, *(row * np.arange(1, count + 1))]
+            groups[above][k] += arb_poly(terms)
+    return groups
 
 
-def _polynomials(leaf: Leaf, unit: arb, mesh: Mesh) -> list[list[arb]]:
-    """The coefficients of a short panel's p, of the polynomial that goes with it, and of their derivatives."""
+def _polynomials(leaf: Leaf, mesh: Mesh) -> list[arb_poly]:
+    """A short panel's p, the polynomial that goes with it, and their derivatives."""
     low, high = leaf.ends
     radius = (high - low) / 2
-    factor = arb_poly([1 + (low + high) / 2, radius] if mesh.bounded else [1])
-    own = leaf.polynomial * factor * (1 / radius)
+    own = leaf.polynomial * arb_poly([1 + (low + high) / 2, radius] if mesh.bounded else [1]) * (1 / radius)
     parts = [own, _quotient(own)]
-    return [[part[k] for k in range(mesh.count + 1)] for part in (*parts, *(part.derivative() for part in parts))]
+    return [*parts, *(part.derivative() for part in parts)]
 
 
 class _Transform:

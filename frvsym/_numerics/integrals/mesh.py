@@ -13,12 +13,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
+from flint import acb, arb, arb_mat, arb_poly, ctx, fmpq_poly
 
 from ..._algebra.balls import magnitude, precision
 from ..._errors import InvalidInputError, NoConvergenceError
@@ -53,6 +53,8 @@ _LOOKOUTS = (1.25, 1.5, 2, 3, 4, 8, 16, 32)
 _TOGETHER = 12
 #: The logarithm that stands for a density of 0.
 _NOTHING = -1e18
+#: A density whose logarithm is past this grows without end.
+_BOUNDLESS = 1e12
 #: The derivatives may have this many bits fewer, since they only steer Newton's method and carry small errors.
 _SLOPE_BITS = 10
 
@@ -73,11 +75,20 @@ def _log(value: arb) -> float:
 
 
 @cache
-def _monomial_rows(count: int, bits: int) -> arb_mat:
-    """Takes Legendre coefficients to those of the powers."""
-    columns = [fmpq_poly.legendre_p(k) for k in range(count)]
+def _interpolation(count: int, bits: int) -> arb_mat:
+    """Takes a row of values at the Gauss nodes to the coefficients of their polynomial."""
     with precision(bits):
-        return arb_mat([[p[i] for p in columns] for i in range(count)])
+        whole, rows = arb_poly(fmpq_poly.legendre_p(count)), []
+        for node in gauss(count, bits)[0]:
+            others = whole // arb_poly([-node, 1])
+            rows.append((others * (1 / others(node))).coeffs())
+        return arb_mat(rows).mid()
+
+
+def _between(nodes: Sequence[arb], weights: Sequence[arb], values: Sequence[arb], t: arb | int) -> arb:
+    """The polynomial through the Gauss nodes at one point, by the barycentric formula."""
+    terms = [(-1) ** k * ((1 - x * x) * w).sqrt() / (t - x) for k, (x, w) in enumerate(zip(nodes, weights))]
+    return (sum(term * value.mid() for term, value in zip(terms, values)) / sum(terms)).mid()
 
 
 @dataclass
@@ -88,15 +99,51 @@ class Leaf:
     places: list[arb]
     points: list[arb]
     masses: list[arb]
-    #: For a short panel: u at its ends, and the mass per unit of its own variable, which runs from -1 to 1.
+    #: u at its ends, and at the nodes the mass per unit of its own variable, which runs from -1 to 1.
     ends: tuple[arb, arb]
-    polynomial: arb_poly | None
+    values: arb_mat
     #: Logarithms: of its mass, of the error in the mass per unit of s, and of that quantity itself at the two ends.
     size: float
     error: float
     levels: tuple[float, float]
     #: How fast the last of these falls on the way out, at each end.
     rates: tuple[float, float]
+    bounded: bool
+    _sums: dict[tuple[bool, int], Array] = field(default_factory=dict)
+
+    @property
+    def short(self) -> bool:
+        return self.stop - self.start <= _SHORT
+
+    @cached_property
+    def polynomial(self) -> arb_poly:
+        """It is first asked for at the mesh's working precision."""
+        return arb_poly((self.values * _interpolation(self.values.ncols(), ctx.prec)).mid().entries())
+
+    def distance(self, zone: int) -> float:
+        """In s, from the range of the pole."""
+        return max(self.start - zone - 1, zone - self.stop)
+
+    def crowds(self, zone: int) -> bool:
+        """Whether it is too long for a pole so close. If it is chosen all the same, its mass is negligible."""
+        return not self.short and self.distance(zone) < (NEAR - 1) * (self.stop - self.start) / 2
+
+    @cached_property
+    def weights(self) -> Array:
+        """At each node: what goes over v - u for G and M, and over its square for their derivatives."""
+        masses, x = np.array(self.masses), np.array(self.points)
+        factor = 1 + np.array(self.places) if self.bounded else 1
+        first = masses * factor
+        return np.array([first, first * x, first * factor, first * factor * x]).T
+
+    def power_sums(self, inverse: bool, count: int) -> Array:
+        """The weights times the first powers of u, or of 1/u, summed over the nodes."""
+        if (key := (inverse, 1 << (count - 1).bit_length())) not in self._sums:
+            powers = np.full((key[1], len(self.places)), arb(1))
+            powers[1:] = 1 / np.array(self.places) if inverse else self.places
+            sums = arb_mat(np.cumprod(powers, axis=0).tolist()) * arb_mat(self.weights.tolist())
+            self._sums[key] = np.array(sums.mid().tolist())
+        return self._sums[key][:count]
 
 
 class Choice(NamedTuple):
@@ -113,7 +160,7 @@ class Mesh:
 
     def __init__(self, stretch: Stretch, bits: int) -> None:
         self.stretch, self.bits, self.count = stretch, bits, 6 + bits // 2
-        #: Going from Legendre coefficients to powers cancels by less than three bits for each.
+        #: The coefficients of a polynomial through the nodes cancel by less than three bits for each.
         self.working = bits + 2 * _GUARD_BITS + 3 * self.count
         self.bounded = not (stretch.low.infinite or stretch.high.infinite)
         #: -1 if x falls as u grows.
@@ -183,17 +230,15 @@ class Mesh:
         checks = [*ends, *(u for s, u in self._marks if start <= s <= stop)]
         places = [*((v if short else v.exp()).mid() for v in own), *checks]
         points, levels = self._values(places)
-        if not all(level.is_finite() for level in levels):
+        if not all(_log(level) < _BOUNDLESS for level in levels):
             raise _not_integrable()
         values = [level * radius / (u if short else 1) for level, u in zip(levels, places)]
-        terms = legendre_rows(count, self.working, 0) * arb_mat(count, 1, [value.mid() for value in values[:count]])
-        polynomial = arb_poly((_monomial_rows(count, self.working) * terms).mid().entries())
-        misses = [
-            polynomial(((u if short else u.log()) - centre) / radius) - value
-            for u, value in zip(checks, values[count:])
-        ]
+        row = arb_mat(1, count, [value.mid() for value in values[:count]])
+        tail = legendre_rows(count, self.working, count - _TAIL_TERMS) * row.transpose()
+        spots = [-1, 1, *(((u if short else u.log()) - centre) / radius for u in checks[2:])]
+        misses = [_between(nodes, weights, values, t) - value for t, value in zip(spots, values[count:])]
         # An interpolant is worst at the ends, by about the square root of its length, where it hardly counts.
-        rough = [*map(_log, terms.entries()[-_TAIL_TERMS:]), *(_log(miss / count) for miss in misses)]
+        rough = [*map(_log, tail.entries()), *(_log(miss / count) for miss in misses)]
         masses = [(value * weight).mid() for value, weight in zip(values, weights)]
         outer = (_log(levels[count]), _log(levels[count + 1]))
         rates = [
@@ -201,10 +246,8 @@ class Mesh:
             for inner, end, level in zip((count // 8, count - 1 - count // 8), ends, outer)
         ]
         size, error = _log(sum(masses, arb(0))), max(rough) - math.log((stop - start) / 2)
-        kept = polynomial if short else None
-        return Leaf(
-            start, stop, places[:count], points[:count], masses, ends, kept, size, error, outer, (rates[0], rates[1])
-        )
+        nodal = places[:count], points[:count], masses, ends, row
+        return Leaf(start, stop, *nodal, size, error, outer, (rates[0], rates[1]), self.bounded)
 
     @cached_property
     def _end_sizes(self) -> tuple[float, float]:
@@ -273,9 +316,9 @@ class Mesh:
             kernels, lengths = self._kernels(np.array([starts, stops]), zone), stops - starts
             sizes = np.logaddexp.reduce(masses + kernels.min(axis=1), axis=1)
             # Beside the pole, a short panel counts as much as one of length 1.
-            distances = np.inf if zone is None else np.maximum(starts - zone - 1, zone - stops)
-            errors = rough + np.log(np.where(distances < 1, np.maximum(lengths, 1), lengths)) + kernels.max(axis=1)
-            crowded = (lengths > _SHORT) & (distances < (NEAR - 1) * lengths / 2)
+            beside = [zone is not None and leaf.distance(zone) < 1 for leaf in leaves]
+            errors = rough + np.log(np.where(beside, np.maximum(lengths, 1), lengths)) + kernels.max(axis=1)
+            crowded = [zone is not None and leaf.crowds(zone) for leaf in leaves]
             whole = masses + np.log(self.count) + kernels.max(axis=1)
             errors = np.where(crowded, np.maximum(errors, whole), errors)
             beyond = np.array([self._beyond(leaves[0], 0, zone), self._beyond(leaves[-1], 1, zone)]).T
@@ -304,6 +347,13 @@ class Mesh:
         with precision(self.working):
             total = sum((mass for leaf in choice.leaves for mass in leaf.masses), arb(0))
             return total + arb(0, arb(choice.errors[0]).exp().upper())
+
+    def narrow_places(self) -> list[arb]:
+        """Where the panels meet that had to be short to resolve the mass."""
+        leaves = [leaf for leaf in self.choose(None).leaves if leaf.stop - leaf.start < _LEAST_STEP]
+        with precision(self.working):
+            ends = {s: u for leaf in leaves for s, u in zip((leaf.start, leaf.stop), leaf.ends)}
+            return [self._at(u, s)[0] for s, u in ends.items()]
 
     def factors(self) -> tuple[acb, acb]:
         """The finite end at u = 0, and the other end if that is finite too."""

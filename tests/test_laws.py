@@ -67,7 +67,7 @@ LAW = frv.wishart(0.5)
         (lambda: LAW**2, "a.map(lambda x: x**2)"),
         (lambda: LAW / LAW, "inverse"),
         (lambda: LAW / 0, "zero"),
-        (lambda: LAW.map(sp.exp), "rational"),
+        (lambda: frv.semicircle().map(sp.sqrt), "not real"),
         (lambda: frv.wishart(2).map(lambda x: 1 / x), "atom"),
         (lambda: LAW.compress(2), "at most 1"),
         (lambda: LAW.dual(2), "atom of mass"),

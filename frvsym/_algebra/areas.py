@@ -5,6 +5,7 @@ sympy's ``integrate`` knows more, but it can take minutes, and its conditions on
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -126,28 +127,42 @@ def _euler(shape: _Shape, k: int, length: sp.Expr) -> Area | None:
 
 
 def _from_end(formula: sp.Expr, end: sp.Expr, direction: int, length: sp.Expr) -> Area | None:
-    terms, areas = sp.Add.make_args(formula.xreplace({X: end + direction * _T})), []
-    for term in terms:
-        factors = sp.Mul.make_args(term)
-        whole = [factor for factor in factors if factor.has(_T) and factor.is_polynomial(_T)]
-        if (shape := _shape([factor for factor in factors if factor not in whole])) is None:
+    factors, areas = sp.Mul.make_args(formula.xreplace({X: end + direction * _T})), []
+    whole = [factor for factor in factors if factor.has(_T) and factor.is_polynomial(_T)]
+    if (shape := _shape([factor for factor in factors if factor not in whole])) is None:
+        return None
+    for (k,), c in sp.Poly(sp.Mul(*whole), _T).terms():
+        if (area := _euler(shape, k, length)) is None or any(sign(m) in (0, -1) for m in area.margins):
             return None
-        for (k,), c in sp.Poly(sp.Mul(*whole), _T).terms():
-            if (area := _euler(shape, k, length)) is None or any(sign(m) in (0, -1) for m in area.margins):
-                return None
-            areas.append(Area(c * shape.constant * area.value, tuple(m for m in area.margins if sign(m) is None)))
-    # Where terms of both signs diverge, their sum need not.
-    cancelling = len(terms) > 1 and any(term.could_extract_minus_sign() for term in terms)
-    return None if cancelling and total(areas).margins else total(areas)
+        areas.append(Area(c * shape.constant * area.value, tuple(m for m in area.margins if sign(m) is None)))
+    return total(areas)
+
+
+def _centre(factors: Sequence[sp.Expr]) -> sp.Expr:
+    """The vertex of a parabola that is exponentiated or raised to a power, or else 0."""
+    for part in (part for factor in factors if not factor.is_polynomial(X) for part in factor.as_base_exp()):
+        if part.is_polynomial(X) and len(terms := sp.Poly(part, X).all_coeffs()) == 3:
+            return tidy(-terms[1] / (2 * terms[0]))
+    return sp.S.Zero
 
 
 def euler_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Area | None:
     """For a formula in X that is analytic and real between the limits. None if no rule shows it to converge."""
+    factors = sp.Mul.make_args(formula)
+    if (summed := next((f for f in factors if f.is_Add and not f.is_polynomial(X)), None)) is not None:
+        areas = [euler_area(term * (formula / summed), low, high) for term in summed.args]
+        whole = total([area for area in areas if area is not None])
+        # Where terms of both signs diverge, their sum need not.
+        cancelling = whole.margins and any(term.could_extract_minus_sign() for term in summed.args)
+        return None if cancelling or None in areas else whole
     for end, direction in ((low, 1), (high, -1)):
-        if not end.is_infinite and (area := _from_end(formula, end, direction, high - low)) is not None:
+        length = sp.oo if low.is_infinite or high.is_infinite else high - low
+        if not end.is_infinite and (area := _from_end(formula, end, direction, length)) is not None:
             return area
-    if sign(low) == -1 and sign(high) == 1:
-        left, right = _from_end(formula, sp.S.Zero, -1, -low), _from_end(formula, sp.S.Zero, 1, high)
+    centre = _centre(factors)
+    lengths = {side: sp.oo if end.is_infinite else side * (end - centre) for end, side in ((low, -1), (high, 1))}
+    if all(sign(length) == 1 for length in lengths.values()):
+        left, right = (_from_end(formula, centre, side, length) for side, length in lengths.items())
         return None if left is None or right is None else total([left, right])
     return None
 

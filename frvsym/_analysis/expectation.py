@@ -6,13 +6,14 @@ the function's poles.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Sequence
 
 import sympy as sp
 
 from .._algebra import series
-from .._algebra.balls import accurate, ball, precision
+from .._algebra.balls import accurate, ball, bits_for, precision
 from .._algebra.branches import branch_series, exact_roots
 from .._algebra.expand import expansion
 from .._algebra.field import coefficients, horner, tidy
@@ -31,6 +32,8 @@ from .transforms import closed_form
 
 #: An integral that can be summed to this many bits is taken to exist.
 _EXISTENCE_BITS = 30
+#: Two values of a moment in doubles agree if they are this close, relative to the moment of the modulus.
+_AGREEMENT = 1e-11
 
 
 def _is_outside(node: Node, place: sp.Expr) -> bool:
@@ -128,6 +131,21 @@ def require_moment(node: Node, order: int) -> None:
             Quadrature(part.body, part.formula**order, _EXISTENCE_BITS)
     except InvalidInputError:
         raise missing_moment(order, "its integral diverges, or converges too slowly to be told from one that does") from None
+
+
+def vouched(node: Node, order: int, moment: sp.Expr) -> sp.Expr:
+    """A moment, unless it holds an ``Integral`` that sympy would evaluate wrongly, as by missing a narrow peak."""
+    if not node.numeric or not moment.has(sp.Integral):
+        return moment
+    measure = spectrum(node).measure
+    truth, size = (float(measure.expect(f**order, bits_for(None), lambda: None)) for f in (X, abs(X)))
+    with contextlib.suppress(TypeError, ValueError, ArithmeticError):
+        if abs(complex(moment.evalf(15)) - truth) <= _AGREEMENT * size:
+            return moment
+    raise NoClosedFormError(
+        f"the moment of order {order} has no closed form that frvsym can find, and sympy cannot evaluate its "
+        f"integral; expect(lambda x: x**{order}) gives its value"
+    )
 
 
 def exact_mean(node: Node, formula: sp.Expr) -> sp.Expr | None:

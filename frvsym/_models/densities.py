@@ -18,6 +18,7 @@ from .._algebra.conditions import violated
 from .._algebra.field import tidy
 from .._algebra.rational_green import rational_green
 from .._algebra.symbols import X, spelled, z
+from .._analysis.expectation import vouched
 from .._analysis.transforms import confirmed
 from .._errors import InvalidInputError
 from .._nodes.memo import kept, remembered
@@ -194,7 +195,7 @@ class Density(Node):
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
-        return [_short(self._area(k) / self._mass) for k in range(1, order + 1)]
+        return [vouched(self, k, _short(self._area(k) / self._mass)) for k in range(1, order + 1)]
 
     def finite(self, order: int) -> sp.Basic:
         given, needed = ((_closed_area(self, k) or Area(sp.S.Zero)).margins for k in (0, order))
@@ -226,7 +227,7 @@ class Density(Node):
 
 
 def _short(value: sp.Expr) -> sp.Expr:
-    return sp.powsimp(tidy(gammas_reduced(value)))
+    return value if value.has(sp.Integral) else sp.powsimp(tidy(gammas_reduced(value)))
 
 
 @kept

@@ -25,6 +25,9 @@ from .elementary import Explicit, Uniform
 from .image import Image, image
 from .sampling import number
 
+#: Past an exponent of this many bits, a density is only bounded.
+_MOST_EXPONENT_BITS = 1 << 12
+
 
 @dataclass(frozen=True)
 class Gaussian(Explicit):
@@ -70,8 +73,6 @@ def _exponent_bits(exponent: arb) -> int:
     return 16 + min(int(float((abs(exponent) + 2).log_base(2).mid())), _MOST_EXPONENT_BITS)
 
 
-#: Past an exponent of this many bits, a density is only bounded.
-_MOST_EXPONENT_BITS = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,11 @@ class InverseGamma(Image):
     @property
     def _scale(self) -> sp.Expr:
         return tidy(self.formula * X)
+
+    @property
+    def stated_density(self) -> Weighted:
+        shape, scale = self.inner.shape, self._scale
+        return Weighted(scale**shape * X ** (-shape - 1) * sp.exp(-scale / X) / sp.gamma(shape), sp.S.Zero, sp.oo)
 
     def finite(self, order: int) -> sp.Basic:
         return self.inner.shape > order

@@ -19,7 +19,7 @@ from .._algebra.balls import accurate, evaluator, height, largest, precision, si
 from .._algebra.domain import Domain
 from .._algebra.field import tidy
 from .._algebra.symbols import X, z
-from .._analysis.expectation import exact_mean, require_moment
+from .._analysis.expectation import exact_mean, require_moment, vouched
 from .._analysis.formulas.density import density
 from .._analysis.formulas.edges import support
 from .._analysis.spectrum import spectrum
@@ -152,7 +152,7 @@ class Mapped(Node):
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
-        return [self._moment(k) for k in range(1, order + 1)]
+        return [vouched(self, k, self._moment(k)) for k in range(1, order + 1)]
 
     def _moment(self, order: int) -> sp.Expr:
         if (exact := exact_mean(self.inner, self.formula**order)) is not None:
@@ -171,7 +171,8 @@ class Mapped(Node):
             for start, stop, formula in (piece for piece in pieces if piece.formula != 0):
                 area = euler_area(formula, start.exact, stop.exact)
                 terms.append(elementary_area(formula, start.exact, stop.exact) if area is None else area.value)
-        return tidy(gammas_reduced(sp.Add(*terms)))
+        value = gammas_reduced(sp.Add(*terms))
+        return value if value.has(sp.Integral) else tidy(value)
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return function_of(self.inner.sample(size, sampler), self._of_eigenvalues)

@@ -40,6 +40,10 @@ LAWS = [
     "marchenko_pastur(0.3).map(lambda x: 1/(1 + x))",
     "(semicircle() + projector(0.5)).map(lambda x: x^3 - x)",
     "mixture([wishart(0.2), 3 + semicircle()])",
+    "wishart(0.3, W=student_weights(24))",
+    "from_density(lambda x: exp(-x^2), -oo, oo) + semicircle(9)",
+    "wishart(0.3, C=from_density(lambda x: x*(3 - x), 0, 2))",
+    "uniform(1, 4).map(sqrt)",
     "from_transform('R', z + 1/(1 - z))",
     "from_transform('G', Integral(1/(z - t^2), (t, 0, 1)))",
 ]

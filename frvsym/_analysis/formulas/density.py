@@ -277,6 +277,11 @@ def _preimages(formula: sp.Expr, domain: Domain) -> Iterator[tuple[sp.Expr, sp.E
         for direction in (1, -1):
             root = (-terms[1] + direction * domain.sqrt(square)) / (2 * terms[2])
             yield root, domain.given(domain.essential(square)).abs(root.diff(X)), (square,)
+    elif formula == abs(X):
+        yield from ((direction * X, sp.S.One, (X,)) for direction in (1, -1))
+    elif formula.is_Pow and formula.base == X and not formula.exp.is_integer and not formula.exp.has(X):
+        power = 1 / formula.exp
+        yield X**power, domain.abs(power) * X ** (power - 1), (X,)
     elif (root := solve_simply(equation, u)) is not None:
         yield (
             shortest(root),

@@ -181,7 +181,9 @@ def from_density(function: object, low: object = None, high: object = None) -> L
     """
     if (variable := variables.read_variable(function)) is not None:
         if low is not None or high is not None:
-            raise InvalidInputError("a random variable has its own limits; to cut it off, give its density as a function")
+            raise InvalidInputError(
+                "a random variable has its own limits; to cut it off, give its density as a function"
+            )
         law = from_density(sp.Lambda(X, variable.density), variable.low, variable.high)
         return law if variable.function == X else law.map(sp.Lambda(X, variable.function))
     body, start, stop = exact.function(function, "function"), variables.limit(low, "low"), variables.limit(high, "high")

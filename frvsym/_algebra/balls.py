@@ -213,7 +213,7 @@ def _integral(expr: sp.Integral, values: Mapping[sp.Expr, acb]) -> acb:
     if variable is None:
         raise InvalidInputError(f"{expr} has no limits; give both")
     integrand = sp.Integral(expr.function, *expr.limits[:-1]) if len(expr.limits) > 1 else expr.function
-    if start.is_infinite or end.is_infinite:
+    if {start, end} & {sp.oo, -sp.oo}:
         return sum((_integral(part, values) for part in over_finite_ranges(integrand, variable, start, end)), acb(0))
     single = not any(part.free_symbols for part in integrand.atoms(sp.Integral))
     found = definite(

@@ -69,7 +69,9 @@ def read_variable(value: object) -> Variable | None:
     if not isinstance(distribution, stats.crv.SingleContinuousDistribution):
         raise InvalidInputError(f"{found[0]} is not a continuous variable on the line; use discrete(values, weights)")
     # Its floats are read before the density's formula rounds them.
-    distribution = distribution.xreplace({part: exact.expression(part, "a float") for part in distribution.atoms(sp.Float)})
+    distribution = distribution.xreplace(
+        {part: exact.expression(part, "a float") for part in distribution.atoms(sp.Float)}
+    )
     span, density = distribution.set, sp.sympify(distribution.pdf(X), strict=True)
     if not isinstance(span, sp.Interval):
         raise InvalidInputError(f"{found[0]} does not lie on one interval; give its density as a Piecewise function")

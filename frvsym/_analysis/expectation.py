@@ -130,7 +130,9 @@ def require_moment(node: Node, order: int) -> None:
         for part in spectrum(node).parts:
             Quadrature(part.body, part.formula**order, _EXISTENCE_BITS)
     except InvalidInputError:
-        raise missing_moment(order, "its integral diverges, or converges too slowly to be told from one that does") from None
+        raise missing_moment(
+            order, "its integral diverges, or converges too slowly to be told from one that does"
+        ) from None
 
 
 def vouched(node: Node, order: int, moment: sp.Expr) -> sp.Expr:

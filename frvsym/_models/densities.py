@@ -93,7 +93,7 @@ class Density(Node):
         _check_limits(self.low, self.high)
         if self.numeric:
             self._kernel.mass(DOUBLE_BITS)  # Raises unless it is finite.
-        elif (area := _closed_area(self, 0)) is not None and any([violated(margin) for margin in area.margins]):
+        elif (area := _closed_area(self, 0)) is not None and any(map(violated, area.margins)):
             raise InvalidInputError("the density has no finite integral for any values of its symbols; check them")
 
     @cached_property

@@ -73,8 +73,6 @@ def _exponent_bits(exponent: arb) -> int:
     return 16 + min(int(float((abs(exponent) + 2).log_base(2).mid())), _MOST_EXPONENT_BITS)
 
 
-
-
 @dataclass(frozen=True)
 class Gamma(Explicit):
     """With scale 1."""
@@ -186,7 +184,7 @@ def _linear(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
 def family(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Node | None:
     """The classical law whose density is a multiple of an analytic formula, if there is one.
 
-    Two densities are multiples of each other just if their logarithms have one derivative, and that is compared exactly.
+    Two densities are multiples of each other just if their logarithms have one derivative. That is compared exactly.
     """
     if not (slope := _log_slope(formula)).is_rational_function(X):
         return None

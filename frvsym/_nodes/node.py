@@ -14,13 +14,14 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import sympy as sp
-from flint import arb
+from flint import acb, arb
 
 from .._algebra.symbols import M, X
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import Interval
 from .._numerics.integrals.mesh import Densities
 from .._numerics.solver.relation import Relation
+from .factors import Factors
 from .sampler import Sampler
 from .statements import Given, Implicit, Timing, Weighted
 
@@ -92,6 +93,26 @@ class Node:
         """A bound on the eigenvalues, given bounds on those of the ingredients that its relation calls."""
         raise NotImplementedError
 
+    @cached_property
+    def reduced(self) -> Node:
+        """A node of the same law that has fewer unknowns, and is solved in its place."""
+        return self
+
+    @cached_property
+    def factors(self) -> Factors[Node]:
+        """For a numeric node: the matrices that it is a free product of."""
+        return Factors((self,))
+
+    @cached_property
+    def spread(self) -> int:
+        """By how many bits an edge may be closer to 0, for its scale, than the length of its numbers suggests."""
+        return sum(child.reduced.spread for child in self.children)
+
+    @property
+    def cumulative(self) -> Callable[[acb], arb] | None:
+        """The distribution function at a real point, from M there, if that is a formula."""
+        return None
+
     # Where its eigenvalues are. With neither intervals nor images, the axis is searched.
 
     @property
@@ -137,6 +158,11 @@ class Node:
     def by_preimages(self) -> bool:
         """Whether its density is better had from ``densities``, or through ``images``, than from G."""
         return self.densities is not None
+
+    @property
+    def order_at_zero(self) -> sp.Expr | None:
+        """If it has a hard edge at 0 whose mass is analytic in a known root of x: the order of that root."""
+        return None
 
     @property
     def exact_ends(self) -> bool:

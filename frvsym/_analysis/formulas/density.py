@@ -43,7 +43,7 @@ def density(node: Node, domain: Domain) -> sp.Expr:
     if node.point_masses:
         return sp.S.Zero
     if (stated := node.stated_density) is not None:
-        return sp.Piecewise((stated.formula, sp.And(X >= stated.low, X <= stated.high)), (0, True))
+        return sp.Piecewise((stated.formula, sp.And(stated.low <= X, stated.high >= X)), (0, True))
     shares, reason = node.images, NoClosedFormError("the density of this law has no closed form that frvsym can find")
     routes = [_from_polynomial] if is_algebraic(node) else [_from_cut, _from_lambert]
     if shares is not None:

@@ -88,7 +88,7 @@ def _interpolation(count: int, bits: int) -> arb_mat:
 def _between(nodes: Sequence[arb], weights: Sequence[arb], values: Sequence[arb], t: arb | int) -> arb:
     """The polynomial through the Gauss nodes at one point, by the barycentric formula."""
     terms = [(-1) ** k * ((1 - x * x) * w).sqrt() / (t - x) for k, (x, w) in enumerate(zip(nodes, weights))]
-    return (sum(term * value.mid() for term, value in zip(terms, values)) / sum(terms)).mid()
+    return (sum((term * value.mid() for term, value in zip(terms, values)), arb(0)) / sum(terms, arb(0))).mid()
 
 
 @dataclass

@@ -5,7 +5,7 @@ import sympy as sp
 from flint import acb
 
 import frvsym as frv
-from frvsym._algebra.symbols import PowerTail
+from frvsym._algebra.symbols import GammaTail, GaussTail, PowerTail
 from frvsym._analysis.spectrum import spectrum
 from frvsym._numerics.arithmetic import BOUNDED, DOUBLES
 from frvsym._numerics.solver.certify import certify
@@ -32,8 +32,8 @@ def accepted_roots(node, seed=0):
     """For each of many points: the different G of the solutions that are enclosed, and of those accepted."""
     solver, rng = spectrum(node).solver, np.random.default_rng(seed)
     system = solver.system
-    # A transform that is an integral, or hypergeometric, takes long for every start, and longest on the axis.
-    slow = system.integrated or any(site.relation.moment.has(PowerTail) for site in system.sites)
+    # A transform that is an integral, or a special function, takes long for every start, and longest on the axis.
+    slow = system.integrated or any(site.relation.moment.has(PowerTail, GammaTail, GaussTail) for site in system.sites)
     count, starts, steps = (4, 8, 12) if slow else (32, 1200 // (2 + system.size), 40)
     places = _places(float(spectrum(node).scale), count, rng, on_axis=not slow)
     starts, steps = (starts, steps) if system.size else (1, 0)

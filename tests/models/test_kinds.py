@@ -46,7 +46,7 @@ LAWS = [
     "uniform(1, 2) * discrete([1, 3]) * discrete([1, 2]) * uniform(1, 3)",
     "semicircle() + arcsine() + uniform(0, 1) + projector(0.3)",
     "mixture([wishart(0.2), 3 + semicircle()])",
-    "wishart(0.3, W=student_weights(24))",
+    "wishart(0.3, W=student_weights(23.4))",
     "from_density(lambda x: exp(-x^2), -oo, oo) + semicircle(9)",
     "wishart(0.3, C=from_density(lambda x: x*(3 - x), 0, 2))",
     "uniform(1, 4).map(sqrt)",

@@ -31,8 +31,8 @@ _SHIFT = 1.5
 _BLOCK = 64
 #: A series that still cancels after this many rises in precision is given up.
 _ATTEMPTS = 9
-#: From this shape on, Arb's series is slower than the sum, even on balls.
-_LARGE_SHAPE = 1000
+#: From this shape on, Arb's series is slower than the sum, even on balls of up to this many bits.
+_LARGE_SHAPE, _MOST_SUMMED_BITS = 1000, 800
 #: The bits for which the rule's steps and its faintest terms are given. Both grow in proportion.
 _DOUBLE_BITS = 53
 
@@ -71,7 +71,7 @@ def gamma_ball(w: acb, shape: acb) -> acb:
             mirror = -point.conjugate()
             return -(mirror.exp() * mirror.expint(a)).conjugate()
 
-        if a.real < _LARGE_SHAPE:
+        if a.real < _LARGE_SHAPE or ctx.prec > _MOST_SUMMED_BITS:
             return _settled(compute, 24 + int(min(2 * float(abs(point)), ctx.prec)))
         with precision(bits := ctx.prec // 32 * 32 + 64):
             total = sum(weight / (point - x) for x, weight in _gamma_terms(*map(int, a.real.man_exp()), bits))

@@ -32,8 +32,8 @@ _GUARD_BITS = 32
 _SERIES_BITS = 12
 #: Doubles serve while |log u| is below this, where the square of u is still one.
 _DOUBLE_RANGE = 300
-#: The roundings that one term of a sum collects.
-_ROUNDINGS = 4
+#: The roundings that a term collects on the way through its sum, and those that move a point or a node.
+_ROUNDINGS, _SHIFTS = 8, 4
 #: A function that is analytic within some distance has a derivative of at most this many times its size over that.
 _STEEPNESS = 8
 
@@ -194,13 +194,13 @@ class _Transform:
             powers = np.array([length, length, length * length, length * length])
             nearest = np.minimum(plain.mid(np.abs(offset[own])), plain.mid(length) if mesh.bounded else np.inf)
             # Rounding the ends, v and the nodes is as if w had moved.
-            moved = radius[own] + _ROUNDINGS * unit * (np.abs(w[own]) + nearest)
+            moved = radius[own] + _SHIFTS * unit * (np.abs(w[own]) + nearest)
             reach = np.maximum(plain.mid(nearest * rule.finest), plain.mid(np.abs(plain.imag(w[own]))))
             bound = rule.errors / powers + _ROUNDINGS * unit * sizes
             bound[2:] += near * plain.power_of_two(-mesh.bits) * mesh.count
             slopes = np.abs(total[2:, own])
             bound[2:] += _STEEPNESS * moved * (slopes + sizes[2:] + rule.sizes[2:] / powers[2:]) / reach
-            bound[:2] += moved * (slopes + bound[2:]) + (moved - radius[own]) * sizes[2:] / _ROUNDINGS
+            bound[:2] += moved * (slopes + bound[2:]) + (moved - radius[own]) * sizes[2:] / _SHIFTS
             error[:, own] = np.where(_STEEPNESS * moved < reach, bound, np.inf)
         return total, error
 

@@ -20,6 +20,8 @@ EIGENVALUE = sp.Dummy("x", real=True)
 _T = sp.Dummy("t", positive=True)
 #: sympy writes out the gamma function of a whole or half number, and a power of a fraction, which takes long past this.
 _LARGEST_ARGUMENT = 3000
+#: A formula with more operations than this fits no rule, and takes long to expand.
+_LONGEST = 60
 
 
 class Area(NamedTuple):
@@ -148,6 +150,8 @@ def _centre(factors: Sequence[sp.Expr]) -> sp.Expr:
 
 def euler_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Area | None:
     """For a formula in X that is analytic and real between the limits. None if no rule shows it to converge."""
+    if sp.count_ops(formula) > _LONGEST:
+        return None
     factors = sp.Mul.make_args(formula)
     if (summed := next((f for f in factors if f.is_Add and not f.is_polynomial(X)), None)) is not None:
         areas = [euler_area(term * (formula / summed), low, high) for term in summed.args]
@@ -169,7 +173,8 @@ def euler_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Area | None:
 
 def elementary_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """For an integral that is known to exist: in closed form if it is elementary, and else as an ``Integral``."""
-    if not (low.is_infinite or high.is_infinite or (formula * low * high).free_symbols - {X}):
+    numeric = sp.Tuple(formula, low, high).free_symbols <= {X}
+    if numeric and low.is_finite and high.is_finite and sp.count_ops(formula) <= _LONGEST:
         value = integral(formula.xreplace({X: low + X}), sp.S.Zero, high - low)
         if not value.has(sp.Integral, sp.oo, -sp.oo, sp.zoo):
             return tidy(value)

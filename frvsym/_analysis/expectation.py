@@ -34,6 +34,8 @@ from .transforms import closed_form
 _EXISTENCE_BITS = 30
 #: Two values of a moment in doubles agree if they are this close, relative to the moment of the modulus.
 _AGREEMENT = 1e-11
+#: sympy raises its precision where an integral is 0 or hard, which takes long. It is stopped at this many digits.
+_MOST_DIGITS = 25
 
 
 def _is_outside(node: Node, place: sp.Expr) -> bool:
@@ -139,10 +141,12 @@ def vouched(node: Node, order: int, moment: sp.Expr) -> sp.Expr:
     """A moment, unless it holds an ``Integral`` that sympy would evaluate wrongly, as by missing a narrow peak."""
     if not node.numeric or not moment.has(sp.Integral):
         return moment
+    if moment.has(sp.oo, -sp.oo) and any(part.exp.has(sp.exp, sp.cosh, sp.sinh) for part in moment.atoms(sp.exp)):
+        return moment  # sympy gives no value at all for this: it never finishes.
     measure = spectrum(node).measure
     truth, size = (float(measure.expect(f**order, bits_for(None), lambda: None)) for f in (X, abs(X)))
     with contextlib.suppress(TypeError, ValueError, ArithmeticError):
-        if abs(complex(moment.evalf(15)) - truth) <= _AGREEMENT * size:
+        if abs(complex(moment.evalf(15, maxn=_MOST_DIGITS)) - truth) <= _AGREEMENT * size:
             return moment
     raise NoClosedFormError(
         f"the moment of order {order} has no closed form that frvsym can find, and sympy cannot evaluate its "
@@ -155,6 +159,8 @@ def exact_mean(node: Node, formula: sp.Expr) -> sp.Expr | None:
     if not formula.is_polynomial(X) or not formula.has(X):
         return None
     try:
-        return rational_moments(node, formula, 1, node)[0]
+        mean = rational_moments(node, formula, 1, node)[0]
     except FrvError:
         return None
+    # An integral over an infinite range is better summed from the density, whose peaks are known.
+    return None if mean.has(sp.oo, -sp.oo) else mean

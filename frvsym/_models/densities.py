@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
@@ -20,7 +21,7 @@ from .._algebra.rational_green import rational_green
 from .._algebra.symbols import X, spelled, z
 from .._analysis.expectation import vouched
 from .._analysis.transforms import confirmed
-from .._errors import InvalidInputError
+from .._errors import FrvError, InvalidInputError
 from .._nodes.memo import kept, remembered
 from .._nodes.node import Node, Portrait
 from .._nodes.sampler import Sampler
@@ -28,16 +29,19 @@ from .._nodes.statements import Weighted, missing_moment, signed
 from .._numerics.arithmetic import Array
 from .._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
 from .._numerics.axis.reals import Interval, Real, between, compare, distinct
-from .._numerics.axis.zeros import real_roots
+from .._numerics.axis.zeros import is_zero, real_roots
 from .._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
-from .._numerics.integrals.mesh import Densities, Stretch
+from .._numerics.integrals.mesh import Densities, Stretch, not_integrable
 from .._numerics.integrals.preimages import halved
 from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
-from .families import family
+from .families import family, log_slope
 from .sampling import by_quantiles
 
 #: The scale of an unbounded law is where this share of its mass is left outside.
 _OUTSIDE = 0.05
+#: A formula with more operations than this, such as Cardano's, is not cut into pieces for exact integrals.
+_LONGEST = 150
+_STEEP = (sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc)
 
 
 def _values(formula: sp.Expr, points: Sequence[arb], bits: int) -> list[arb]:
@@ -74,10 +78,48 @@ def _inside(points: Sequence[Real], low: Real, high: Real) -> list[Real]:
     return [x for x in points if compare(low, x) < 0 < compare(high, x)]
 
 
+def _exactly(x: arb) -> Real:
+    fraction = to_fraction(x)
+    return Real(sp.Rational(int(fraction.p), int(fraction.q)))
+
+
+def _bulk(term: sp.Expr, low: Real, high: Real) -> Interval:
+    """The part of an unbounded interval in which a term has its mass. A single peak shows without any marks."""
+    values = functools.partial(_values, abs(term))
+    try:
+        meshes = CauchyIntegral([Stretch(a, b, values, []) for a, b in halved(low, high)]).meshes(DOUBLE_BITS)
+    except FrvError:
+        return low, high
+    points = [x for mesh in meshes for leaf in mesh.choose(None).leaves for x in leaf.points]
+    return _exactly(min(points)) if low.infinite else low, _exactly(max(points)) if high.infinite else high
+
+
 def _turns(piece: Piece) -> list[Real]:
-    """Points between which every term of the formula is monotone."""
-    slopes = (term.diff(X) for term in sp.Add.make_args(piece.formula) if term.has(X))
-    return distinct(x for slope in slopes for x in real_roots(slope, piece.low, piece.high))
+    """Points between which every term of the formula is monotone, so that no peak can hide there."""
+    found: list[Real] = []
+    sums = [part for part in sp.Mul.make_args(piece.formula) if part.is_Add and not part.is_rational_function(X)]
+    whole = sp.Mul(*sums)
+    for terms in itertools.product(*(part.args for part in sums)):
+        term, span = sp.Mul(*terms) * (piece.formula / whole), piece[:2]
+        slope = log_slope(term)
+        # Far out, sums of exponentials cancel too closely for their signs to be followed.
+        if slope.has(*_STEEP) and (piece.low.infinite or piece.high.infinite):
+            span = _bulk(term, *span)
+        if not is_zero(slope, *span):
+            found += real_roots(slope, *span)
+    return distinct(found)
+
+
+def exact_spans(whole: Weighted) -> list[Weighted] | None:
+    """The analytic pieces on which a formula is not 0, if their ends have closed forms."""
+    if sp.Tuple(*whole).free_symbols - {X}:
+        return None if whole.formula.has(*KINKS) else [whole]
+    if sp.count_ops(whole.formula) > _LONGEST:
+        return None
+    pieces = analytic_pieces(whole.formula, Real(whole.low), Real(whole.high))
+    if any(piece.high.exact is None for piece in pieces):
+        return None
+    return [Weighted(formula, low.exact, high.exact) for low, high, formula in pieces if formula != 0]
 
 
 @dataclass(frozen=True)
@@ -94,7 +136,7 @@ class Density(Node):
         if self.numeric:
             self._kernel.mass(DOUBLE_BITS)  # Raises unless it is finite.
         elif (area := _closed_area(self, 0)) is not None and any(map(violated, area.margins)):
-            raise InvalidInputError("the density has no finite integral for any values of its symbols; check them")
+            raise not_integrable()
 
     @cached_property
     def _pieces(self) -> list[Piece]:
@@ -127,8 +169,7 @@ class Density(Node):
     @cached_property
     def intervals(self) -> list[Interval]:
         """Cut around a narrow peak too, so that no integral can step over it."""
-        places = [to_fraction(x) for mesh in self._kernel.meshes(DOUBLE_BITS) for x in mesh.narrow_places()]
-        cuts = distinct(Real(sp.Rational(int(x.p), int(x.q))) for x in places)
+        cuts = distinct(_exactly(x) for mesh in self._kernel.meshes(DOUBLE_BITS) for x in mesh.narrow_places())
         ends = ([low, *_inside(cuts, low, high), high] for low, high, _ in self._pieces)
         return [pair for own in ends for pair in itertools.pairwise(own)]
 
@@ -165,12 +206,7 @@ class Density(Node):
     @cached_property
     def spans(self) -> list[Weighted] | None:
         """Its analytic pieces, if their ends have closed forms."""
-        if not self.numeric:
-            return None if self.formula.has(*KINKS) else [Weighted(self.formula, self.low, self.high)]
-        pieces = analytic_pieces(self.formula, Real(self.low), Real(self.high))
-        if any(piece.high.exact is None for piece in pieces):
-            return None
-        return [Weighted(formula, low.exact, high.exact) for low, high, formula in pieces if formula != 0]
+        return exact_spans(Weighted(self.formula, self.low, self.high))
 
     def _area(self, order: int) -> sp.Expr:
         """The integral of the formula times this power of X."""
@@ -207,7 +243,10 @@ class Density(Node):
         if not forms or any(form is None for form in forms) or self._mass.has(sp.Integral):
             return None
         green = sp.Add(*forms) / self._mass
-        return green if confirmed(self, "M", spelled(z * green - 1)) else None
+        with contextlib.suppress(InvalidInputError):  # No valid values of the symbols were found to confirm it at.
+            if confirmed(self, "M", spelled(z * green - 1)):
+                return green
+        return None
 
     def closed(self, name: str) -> sp.Expr | None:
         return self._green if name == "G" else None

@@ -19,7 +19,7 @@ from .._nodes.node import Node, Portrait
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Weighted, missing_moment, size_of
 from .._numerics.arithmetic import Array
-from .._numerics.integrals.mesh import Densities
+from .._numerics.integrals.mesh import Densities, not_integrable
 from .._numerics.solver.relation import Relation
 from .elementary import Explicit, Uniform
 from .image import Image, image
@@ -170,7 +170,8 @@ def student_weights(nu: sp.Expr) -> Node:
     return InverseGamma(Gamma(nu / 2), (nu / 2 - 1) / X)
 
 
-def _log_slope(formula: sp.Expr) -> sp.Expr:
+def log_slope(formula: sp.Expr) -> sp.Expr:
+    """The derivative of its logarithm, factor by factor, so that exponentials drop out."""
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(formula))
     return sp.Add(*(power.diff(X) * sp.log(base) + power * base.diff(X) / base for base, power in powers))
 
@@ -181,23 +182,31 @@ def _linear(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     return (tidy(top[0] / bottom[0]), tidy(top[1] / bottom[0])) if (len(top), len(bottom)) == (2, 1) else None
 
 
+def _require_integral(*margins: sp.Expr) -> None:
+    if any(map(violated, margins)):
+        raise not_integrable()
+
+
 def family(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Node | None:
     """The classical law whose density is a multiple of an analytic formula, if there is one.
 
     Two densities are multiples of each other just if their logarithms have one derivative. That is compared exactly.
     """
-    if not (slope := _log_slope(formula)).is_rational_function(X):
+    if not (slope := log_slope(formula)).is_rational_function(X):
         return None
     if not (low.is_infinite or high.is_infinite):
         return Uniform(low, high) if tidy(slope) == 0 else None
     if low.is_infinite and high.is_infinite:
-        if (line := _linear(slope)) is None or violated(-line[1]):
+        if (line := _linear(slope)) is None:
             return None
+        _require_integral(-line[1])
         return image(Gaussian(), tidy(-line[0] / line[1]) + X / sp.sqrt(-line[1]))
     end, direction = (low, 1) if high.is_infinite else (high, -1)
     slope = direction * slope.xreplace({X: end + direction * X})
-    if (line := _linear(slope * X)) and not violated(line[0] + 1) and not violated(-line[1]):
+    if line := _linear(slope * X):
+        _require_integral(line[0] + 1, -line[1])
         return image(Gamma(line[0] + 1), end - direction * X / line[1])
-    if (line := _linear(slope * X**2)) and not violated(-line[1] - 1) and not violated(line[0]):
+    if (line := _linear(slope * X**2)) and line[0] != 0:
+        _require_integral(-line[1] - 1, line[0])
         return image(InverseGamma(Gamma(-line[1] - 1), line[0] / X), end + direction * X)
     return None

@@ -34,6 +34,7 @@ from .._numerics.axis.reals import Real, between
 from .._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
 from .._numerics.integrals.preimages import stretches
 from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
+from .densities import exact_spans
 from .elementary import discrete
 from .image import image
 from .sampling import function_of, snapped
@@ -161,16 +162,11 @@ class Mapped(Node):
             require_moment(self, order)
         terms = [self._over_atoms(X**order)]
         for (own, low, high), f in _integrals(self):
-            if not self.numeric or low.free_symbols or high.free_symbols:
-                terms.append(unevaluated(own * f**order, low, high))
-                continue
-            pieces = analytic_pieces(own * f**order, Real(low), Real(high))
-            if any(piece.high.exact is None for piece in pieces):
-                terms.append(unevaluated(own * f**order, low, high))
-                continue
-            for start, stop, formula in (piece for piece in pieces if piece.formula != 0):
-                area = euler_area(formula, start.exact, stop.exact)
-                terms.append(elementary_area(formula, start.exact, stop.exact) if area is None else area.value)
+            whole = Weighted(own * f**order, low, high)
+            if not self.numeric or (spans := exact_spans(whole)) is None:
+                terms.append(unevaluated(*whole))
+            else:
+                terms += [area.value if (area := euler_area(*span)) else elementary_area(*span) for span in spans]
         value = gammas_reduced(sp.Add(*terms))
         return value if value.has(sp.Integral) else tidy(value)
 

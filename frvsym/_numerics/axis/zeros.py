@@ -20,6 +20,7 @@ from ..._algebra.field import vanishes
 from ..._algebra.symbols import X
 from ..._algebra.waves import wave_sum
 from ..._errors import InvalidInputError
+from .bounds import keeps_sign
 from .reals import MIDDLE, Real, between, compare, distinct
 from .roots import polynomial_roots, simple_fraction, solve_bracketed
 
@@ -96,7 +97,7 @@ def _factors(formula: sp.Expr) -> Iterator[sp.Expr]:
         if formula.has(sp.Pow, sp.exp):
             formula = sp.factor_terms(sp.together(formula.xreplace(hidden))).xreplace({b: a for a, b in hidden.items()})
     for factor in sp.Mul.make_args(formula):
-        if not factor.has(X) or isinstance(factor, sp.exp):
+        if not factor.has(X) or isinstance(factor, sp.exp | sp.erfc):
             continue
         if not factor.is_Pow:
             yield factor
@@ -114,7 +115,7 @@ def real_roots(formula: sp.Expr, low: Real, high: Real) -> list[Real]:
     for factor in dict.fromkeys(_factors(formula)):
         if factor.is_rational_function(X):
             found += real_roots(factor, low, high)
-        elif not is_zero(factor, low, high):
+        elif not factor.is_positive and not is_zero(factor, low, high):
             found += _isolated(factor, low, high)
     return distinct(root for root in found if compare(low, root) < 0 < compare(high, root))
 
@@ -141,6 +142,7 @@ def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
         ends = [end.ball(160).mid() if bounded else end.ball(160).atan().mid() for end in (low, high)]
         least, place = (ends[1] - ends[0]) / 2**_FINEST, lambda a: a if bounded else a.tan().mid()
         pending = [inner := ((ends[0] + least).mid(), (ends[1] - least).mid())]
+        steep = formula.has(sp.exp, sp.sinh, sp.cosh)
         unclear: list[tuple[arb, arb]] = []
         brackets = [*_in_sliver(formula, low, place(inner[0])), *_in_sliver(formula, high, place(inner[1]))]
         for count in itertools.count():
@@ -153,6 +155,8 @@ def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
             a, b = pending.pop()
             x, y = place(a), place(b)
             if not evaluator(formula)(acb(x.union(y))).real.contains(0):
+                continue
+            if steep and keeps_sign(formula, x, y):
                 continue
             value, slope = _ranges(formula, x.union(y))
             if not value.contains(0):

@@ -231,7 +231,7 @@ class Mesh:
         places = [*((v if short else v.exp()).mid() for v in own), *checks]
         points, levels = self._values(places)
         if not all(_log(level) < _BOUNDLESS for level in levels):
-            raise _not_integrable()
+            raise not_integrable()
         values = [level * radius / (u if short else 1) for level, u in zip(levels, places)]
         row = arb_mat(1, count, [value.mid() for value in values[:count]])
         tail = legendre_rows(count, self.working, count - _TAIL_TERMS) * row.transpose()
@@ -293,7 +293,7 @@ class Mesh:
         edge, rate = (leaf.stop if side else leaf.start), leaf.rates[side]
         if abs(edge) > _REACH_PER_BIT * self.bits:
             if rate < _LEAST_RATE:
-                raise _not_integrable()
+                raise not_integrable()
             raise NoConvergenceError(
                 "the integral of the density diverges at a pole or in a tail, or converges too slowly to be summed; "
                 "weaken the pole, or cut the tail off"
@@ -361,7 +361,7 @@ class Mesh:
         return acb(self._origin.ball(bits)), acb(self.stretch.high.ball(bits) if self.bounded else 0)
 
 
-def _not_integrable() -> InvalidInputError:
+def not_integrable() -> InvalidInputError:
     return InvalidInputError(
         "the density has no finite integral: it has too strong a pole, or falls too slowly in a tail; weaken the "
         "pole, or give finite limits"

@@ -24,8 +24,11 @@ from .mesh import NEAR, ORIGIN, Leaf, Mesh, Stretch
 _BITS_STEP, _SHORTFALL = 32, 8
 #: The mesh for doubles is a little better than their rounding.
 DOUBLE_BITS = 56
+#: Past this many bits a mesh takes half of what the arithmetic adds. Deep in a tail Newton's method asks for twice the
+#: bits that it needs, and where they are needed the solver asks again.
+_FULL_BITS = 192
 #: Past this many bits a mesh would take minutes.
-_MOST_BITS = 1400
+_MOST_BITS = 900
 #: Sums in Arb are done with this many more bits, so that their rounding does not count.
 _GUARD_BITS = 32
 #: A power series is cut this many bits beyond the accuracy, which covers its derivative too.
@@ -237,7 +240,7 @@ class CauchyIntegral:
         if bits > _MOST_BITS:
             raise NoConvergenceError(
                 f"an integral over a density would be needed to more than {_MOST_BITS} bits, the limit; ask for fewer "
-                "digits, or for a point that is not so far out in a tail"
+                "digits, or for a point that is not so far out in a tail, where the density is below about 1e-150"
             )
         bits = DOUBLE_BITS if bits <= DOUBLE_BITS else -(-bits // _BITS_STEP) * _BITS_STEP
         if bits not in self._meshes:
@@ -260,7 +263,7 @@ class CauchyIntegral:
     def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
         centre, radius = arithmetic.mid(w), arithmetic.radius(w)
         in_balls = centre.dtype == object
-        meshes = self.meshes(arithmetic.bits - _SHORTFALL)
+        meshes = self.meshes(min(arithmetic.bits - _SHORTFALL, (arithmetic.bits + _FULL_BITS) // 2))
         bits = meshes[0].bits
         with precision(bits + _SHORTFALL + _GUARD_BITS), np.errstate(all="ignore"):
             plain = Balls() if in_balls else arithmetic.plain

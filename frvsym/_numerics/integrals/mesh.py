@@ -18,7 +18,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, arb, arb_mat, arb_poly, ctx, fmpq_poly
+from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
 
 from ..._algebra.balls import magnitude, precision
 from ..._errors import InvalidInputError, NoConvergenceError
@@ -74,6 +74,11 @@ def _log(value: arb) -> float:
     return _NOTHING if size.is_zero() else max(_NOTHING, float(size.log().mid())) if size.is_finite() else math.inf
 
 
+def _expanding_bits(count: int) -> int:
+    """Each node gives two bits, and the coefficients of their polynomial cancel by less than three for each."""
+    return 5 * count + 2 * _GUARD_BITS
+
+
 @cache
 def _interpolation(count: int, bits: int) -> arb_mat:
     """Takes a row of values at the Gauss nodes to the coefficients of their polynomial."""
@@ -117,8 +122,9 @@ class Leaf:
 
     @cached_property
     def polynomial(self) -> arb_poly:
-        """It is first asked for at the mesh's working precision."""
-        return arb_poly((self.values * _interpolation(self.values.ncols(), ctx.prec)).mid().entries())
+        count = self.values.ncols()
+        with precision(bits := _expanding_bits(count)):
+            return arb_poly((self.values * _interpolation(count, bits)).mid().entries())
 
     def distance(self, zone: int) -> float:
         """In s, from the range of the pole."""
@@ -138,11 +144,15 @@ class Leaf:
 
     def power_sums(self, inverse: bool, count: int) -> Array:
         """The weights times the first powers of u, or of 1/u, summed over the nodes."""
-        if (key := (inverse, 1 << (count - 1).bit_length())) not in self._sums:
-            powers = np.full((key[1], len(self.places)), arb(1))
-            powers[1:] = 1 / np.array(self.places) if inverse else self.places
-            sums = arb_mat(np.cumprod(powers, axis=0).tolist()) * arb_mat(self.weights.tolist())
-            self._sums[key] = np.array(sums.mid().tolist())
+        side = math.isqrt(count - 1) + 1
+        if (key := (inverse, side)) not in self._sums:
+            # With the power j·side + k, the sums are a product of two short tables.
+            fine, coarse = np.full((2, side, len(self.places)), arb(1))
+            fine[1:] = base = 1 / np.array(self.places) if inverse else np.array(self.places)
+            coarse[1:] = base**side
+            fine, coarse = arb_mat(np.cumprod(fine, axis=0).T.tolist()), np.cumprod(coarse, axis=0)
+            sums = [(arb_mat((coarse * column).tolist()) * fine).mid().entries() for column in self.weights.T]
+            self._sums[key] = np.array(sums).T
         return self._sums[key][:count]
 
 
@@ -160,8 +170,7 @@ class Mesh:
 
     def __init__(self, stretch: Stretch, bits: int) -> None:
         self.stretch, self.bits, self.count = stretch, bits, 6 + bits // 2
-        #: The coefficients of a polynomial through the nodes cancel by less than three bits for each.
-        self.working = bits + 2 * _GUARD_BITS + 3 * self.count
+        self.working = bits + 4 * _GUARD_BITS
         self.bounded = not (stretch.low.infinite or stretch.high.infinite)
         #: -1 if x falls as u grows.
         self.direction = -1 if stretch.low.infinite else 1

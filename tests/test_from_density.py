@@ -15,6 +15,8 @@ from test_derivation import Referee
 import frvsym as frv
 from frvsym._algebra.balls import precision
 from frvsym._numerics.arithmetic import BOUNDED, Balls
+from frvsym._standalone import integrals
+from frvsym._standalone.numbers import mp as own
 
 r, s, nu = sp.symbols("r s nu", positive=True)
 Q = sp.Rational
@@ -111,6 +113,12 @@ def test_a_narrow_peak_far_from_the_rest_keeps_its_mass():
     assert far.cdf(100) == pytest.approx(1 / (1 + np.pi), abs=1e-12)
 
 
+def test_sympy_evaluates_the_transform_at_any_scale():
+    law, point = frv.from_density(lambda x: 1 / (1 + (1e20 * x) ** 2.5), 0, oo), 1e-20 + 1e-20j
+    expected = by_quadrature(lambda x: 1 / (1 + x**2.5), [0, np.inf], lambda x: 1e20 / (1 + 1j - x))
+    assert (law.green(point), complex(law.transform("G").subs(frv.z, point).evalf(8))) == pytest.approx([expected] * 2)
+
+
 def test_the_density_at_ends_poles_and_jumps():
     law = frv.from_density(lambda x: Piecewise((1 / sqrt(x), x < 1), (2, x < 2), (6 - 2 * x, True)), 0, 3)
     assert law.density([-1, 0, 1, 2, 3]).tolist() == pytest.approx([0, np.inf, 0.4, 0.4, 0])
@@ -125,13 +133,13 @@ def test_the_density_at_ends_poles_and_jumps():
         (stats.Uniform("v", 0.1, 0.7), scipy.stats.uniform(0.1, 0.6)),
         (stats.StudentT("v", 2.5), scipy.stats.t(2.5)),
         (stats.Weibull("v", 1e9, 0.7), scipy.stats.weibull_min(0.7, scale=1e9)),
-        (exp(stats.Normal("v", 0, 0.5)), scipy.stats.lognorm(0.5)),
+        (2 * stats.LogNormal("v", 0, 0.5), scipy.stats.lognorm(0.5, scale=2)),
     ],
 )
 def test_a_random_variable(variable, frozen):
     law, x = frv.from_density(variable), frozen.ppf(0.3)
-    assert (law.cdf(x), law.density(x)) == pytest.approx((0.3, frozen.pdf(x)), rel=1e-7)
-    assert law.green(x).imag == pytest.approx(-np.pi * frozen.pdf(x), rel=1e-7)
+    assert (law.cdf(x), law.density(x)) == pytest.approx((0.3, frozen.pdf(x)), rel=1e-7, abs=0)
+    assert law.green(x).imag == pytest.approx(-np.pi * frozen.pdf(x), rel=1e-7, abs=0)
     assert (float(law.mean()), float(law.variance())) == pytest.approx(frozen.stats(), rel=1e-9, abs=1e-30)
 
 
@@ -150,8 +158,11 @@ def test_symbols():
 
 
 def test_the_mpmath_solver_integrates_over_an_infinite_range():
-    found = frv.from_density(lambda x: x**-s, 1, oo).equation("G").solver(8)(1 + 2j, s=2)
-    assert complex(found) == pytest.approx(1 / (1 + 2j) + np.log(-2j) / (1 + 2j) ** 2, rel=1e-7)
+    assert "mp.inf" in frv.from_density(lambda x: x**s * exp(-(x**3)), 0, oo).equation().solver().source()
+    with own.workdps(15):
+        marks = integrals.crossings(lambda x: x - 30, own.ninf, own.inf)
+        found = integrals.integral(lambda x: own.exp(-abs(x - 30)), own.ninf, own.inf, marks)
+        assert (found, integrals.integral(lambda x: (-x) ** -1.5, own.ninf, -4)) == pytest.approx((2, 1), rel=1e-13)
 
 
 def test_oo_is_infinity_only_as_a_limit():
@@ -190,7 +201,7 @@ def test_refusals(arguments, message):
 def test_student_weights_are_an_inverse_chi_square():
     law = frv.student_weights(3.7)
     x = np.array([0.01, 0.5, 1e6])
-    assert law.density(x) == pytest.approx(scipy.stats.chi2.pdf(1.7 / x, 3.7) * 1.7 / x**2, rel=1e-11)
+    assert law.density(x) == pytest.approx(scipy.stats.chi2.pdf(1.7 / x, 3.7) * 1.7 / x**2, rel=1e-11, abs=0)
     assert law.cdf(0.5) == pytest.approx(scipy.stats.chi2.sf(3.4, 3.7), rel=1e-11) and law.mean() == 1
     assert [frv.student_weights(nu).moments(2)[1].subs(nu, value) for value in (6, 4)] == [2, oo]
     with pytest.raises(frv.InvalidInputError, match="order 2 does not exist"):

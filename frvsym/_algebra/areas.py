@@ -34,10 +34,10 @@ def total(areas: list[Area]) -> Area:
     return Area(sp.Add(*(area.value for area in areas)), tuple(m for area in areas for m in area.margins))
 
 
-def unevaluated(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    """A constant stays outside, since it may be an integral over the same variable."""
-    constant, rest = formula.as_independent(X, as_Add=False)
-    return constant * sp.Integral(rest.xreplace({X: EIGENVALUE}), (EIGENVALUE, low, high))
+def unevaluated(formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr = sp.S.One) -> sp.Expr:
+    """With its variable in this unit. A constant stays outside, since it may be an integral over the same variable."""
+    constant, rest = (unit * formula.xreplace({X: unit * X})).as_independent(X, as_Add=False)
+    return constant * sp.Integral(rest.xreplace({X: EIGENVALUE}), (EIGENVALUE, low / unit, high / unit))
 
 
 def _monomial(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
@@ -171,11 +171,11 @@ def euler_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Area | None:
     return None
 
 
-def elementary_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+def elementary_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr = sp.S.One) -> sp.Expr:
     """For an integral that is known to exist: in closed form if it is elementary, and else as an ``Integral``."""
     numeric = sp.Tuple(formula, low, high).free_symbols <= {X}
     if numeric and low.is_finite and high.is_finite and sp.count_ops(formula) <= _LONGEST:
         value = integral(formula.xreplace({X: low + X}), sp.S.Zero, high - low)
         if not value.has(sp.Integral, sp.oo, -sp.oo, sp.zoo):
             return tidy(value)
-    return unevaluated(formula, low, high)
+    return unevaluated(formula, low, high, unit)

@@ -6,7 +6,8 @@ import bisect
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ import sympy as sp
 from flint import acb, arb
 
 from .._algebra.areas import Area, elementary_area, euler_area, gammas_reduced, total, unevaluated
-from .._algebra.balls import evaluator, height, largest, precisely, precision, sign, to_fraction
+from .._algebra.balls import evaluator, height, largest, magnitude, precisely, precision, sign, to_fraction
 from .._algebra.conditions import violated
 from .._algebra.field import tidy
 from .._algebra.rational_green import rational_green
@@ -41,6 +42,8 @@ from .sampling import by_quantiles
 _OUTSIDE = 0.05
 #: A formula with more operations than this, such as Cardano's, is not cut into pieces for exact integrals.
 _LONGEST = 150
+#: Within this many powers of ten from 1, an ``Integral`` is written in the eigenvalue itself.
+_PLAIN_DECADES = 2
 _STEEP = (sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc)
 
 
@@ -78,9 +81,16 @@ def _inside(points: Sequence[Real], low: Real, high: Real) -> list[Real]:
     return [x for x in points if compare(low, x) < 0 < compare(high, x)]
 
 
-def _exactly(x: arb) -> Real:
-    fraction = to_fraction(x)
-    return Real(sp.Rational(int(fraction.p), int(fraction.q)))
+def _decimal(x: arb, slack: arb) -> Real:
+    """A short decimal that is within the slack of x."""
+    fraction, grid = to_fraction(x), sp.Integer(10) ** math.floor(magnitude(slack) * math.log10(2))
+    return Real(sp.floor(sp.Rational(int(fraction.p), int(fraction.q)) / grid) * grid)
+
+
+def _terms(formula: sp.Expr) -> list[sp.Expr]:
+    """With its sums multiplied out, other than rational ones."""
+    sums = [part for part in sp.Mul.make_args(formula) if part.is_Add and not part.is_rational_function(X)]
+    return [sp.Mul(*terms) * (formula / sp.Mul(*sums)) for terms in itertools.product(*(part.args for part in sums))]
 
 
 def _bulk(term: sp.Expr, low: Real, high: Real) -> Interval:
@@ -91,17 +101,15 @@ def _bulk(term: sp.Expr, low: Real, high: Real) -> Interval:
     except FrvError:
         return low, high
     points = [x for mesh in meshes for leaf in mesh.choose(None).leaves for x in leaf.points]
-    return _exactly(min(points)) if low.infinite else low, _exactly(max(points)) if high.infinite else high
+    first, last = (_decimal(x, (max(points) - min(points)) / 64) for x in (min(points), max(points)))
+    return first if low.infinite else low, last if high.infinite else high
 
 
 def _turns(piece: Piece) -> list[Real]:
     """Points between which every term of the formula is monotone, so that no peak can hide there."""
     found: list[Real] = []
-    sums = [part for part in sp.Mul.make_args(piece.formula) if part.is_Add and not part.is_rational_function(X)]
-    whole = sp.Mul(*sums)
-    for terms in itertools.product(*(part.args for part in sums)):
-        term, span = sp.Mul(*terms) * (piece.formula / whole), piece[:2]
-        slope = log_slope(term)
+    for term in _terms(piece.formula):
+        slope, span = log_slope(term), piece[:2]
         # Far out, sums of exponentials cancel too closely for their signs to be followed.
         if slope.has(*_STEEP) and (piece.low.infinite or piece.high.infinite):
             span = _bulk(term, *span)
@@ -167,11 +175,35 @@ class Density(Node):
         return Relation(KERNEL_G, KERNEL_M, kernel=self._kernel, cuts=cuts, height=bits)
 
     @cached_property
+    def _cuts(self) -> list[Real]:
+        """Points around each narrow peak, so that no integral can step over it."""
+        meshes = self._kernel.meshes(DOUBLE_BITS) if self.numeric else []
+        if not (places := [place for mesh in meshes for place in mesh.narrow_places()]):
+            return []
+        finest = min(abs(slack).mid() for _, slack in places)
+        places += [(mark.ball(4 * DOUBLE_BITS), finest) for marks in self._marks for mark in marks]
+        return distinct(_decimal(*place) for place in places)
+
+    @cached_property
+    def _unit(self) -> sp.Expr:
+        """Whoever evaluates an ``Integral`` over an infinite range looks for its mass at a distance of about 1."""
+        decades = round(magnitude(self.bound([])) * math.log10(2)) if self.numeric else 0
+        return sp.Integer(10) ** (decades if abs(decades) > _PLAIN_DECADES else 0)
+
+    def _cut(self, low: Real, high: Real) -> Iterable[Interval]:
+        return itertools.pairwise([low, *_inside(self._cuts, low, high), high])
+
+    @cached_property
     def intervals(self) -> list[Interval]:
-        """Cut around a narrow peak too, so that no integral can step over it."""
-        cuts = distinct(_exactly(x) for mesh in self._kernel.meshes(DOUBLE_BITS) for x in mesh.narrow_places())
-        ends = ([low, *_inside(cuts, low, high), high] for low, high, _ in self._pieces)
-        return [pair for own in ends for pair in itertools.pairwise(own)]
+        return [pair for low, high, _ in self._pieces for pair in self._cut(low, high)]
+
+    def _integrands(self, factor: sp.Expr) -> Iterator[Weighted]:
+        """The formula times a factor, in parts in which no peak can hide from a rule that only samples values."""
+        for formula, low, high in self.spans or [Weighted(self.formula, self.low, self.high)]:
+            terms = [formula] if self.numeric else _terms(formula)
+            apart = not any(term.could_extract_minus_sign() for term in terms)  # Else each alone may diverge.
+            ends = [(a.exact, b.exact) for a, b in self._cut(Real(low), Real(high))] if self.numeric else [(low, high)]
+            yield from (Weighted(term * factor, *pair) for term in (terms if apart else [formula]) for pair in ends)
 
     @property
     def densities(self) -> Densities:
@@ -217,9 +249,8 @@ class Density(Node):
                 self._times((1 + X**2) ** sp.Rational(order, 2)).mass(DOUBLE_BITS)
             except InvalidInputError:
                 raise missing_moment(order, "the law has a heavy tail") from None
-        if self.spans is None:
-            return unevaluated(self.formula * X**order, self.low, self.high)
-        return sp.Add(*(elementary_area(formula * X**order, low, high) for formula, low, high in self.spans))
+        area_of = unevaluated if self.spans is None else elementary_area
+        return sp.Add(*(area_of(*part, self._unit) for part in self._integrands(X**order)))
 
     @cached_property
     def _mass(self) -> sp.Expr:
@@ -254,8 +285,11 @@ class Density(Node):
     def explicit(self) -> sp.Expr:
         if self._green is not None:
             return z * self._green - 1
-        spans = self.spans or [Weighted(self.formula, self.low, self.high)]
-        return sp.Add(*(unevaluated(formula * X / (z - X), low, high) for formula, low, high in spans)) / self._mass
+        return sp.Add(*(unevaluated(*part, self._unit) for part in self._integrands(X / (z - X)))) / self._mass
+
+    @property
+    def stated_parts(self) -> Sequence[Weighted]:
+        return list(self._integrands(1 / self._mass))
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)

@@ -198,8 +198,8 @@ _STEPS = tuple(kind for kind in KINKS if kind is not sp.Abs)
 
 def _spans(node: Node) -> Iterator[Weighted]:
     """The density of a law that is not made of others', on each interval of its support."""
-    if (stated := node.stated_density) is not None:
-        yield stated
+    if stated := node.stated_parts:
+        yield from stated
     elif node.unspecified and not node.children:
         yield Weighted(sp.Function(f"rho_{min(node.unspecified)}")(X), -sp.oo, sp.oo)
     else:

@@ -150,6 +150,11 @@ class Node:
         return None
 
     @property
+    def stated_parts(self) -> Sequence[Weighted]:
+        """That density as a sum of parts, each of which is safe to integrate by its values alone."""
+        return [] if (stated := self.stated_density) is None else [stated]
+
+    @property
     def densities(self) -> Densities | None:
         """A routine for that density inside its intervals, which spares the solver."""
         return None

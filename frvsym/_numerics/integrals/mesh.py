@@ -357,12 +357,12 @@ class Mesh:
             total = sum((mass for leaf in choice.leaves for mass in leaf.masses), arb(0))
             return total + arb(0, arb(choice.errors[0]).exp().upper())
 
-    def narrow_places(self) -> list[arb]:
-        """Where the panels meet that had to be short to resolve the mass."""
+    def narrow_places(self) -> list[tuple[arb, arb]]:
+        """The ends of the panels that had to be short to resolve the mass, each with a small part of its width."""
         leaves = [leaf for leaf in self.choose(None).leaves if leaf.stop - leaf.start < _LEAST_STEP]
         with precision(self.working):
-            ends = {s: u for leaf in leaves for s, u in zip((leaf.start, leaf.stop), leaf.ends)}
-            return [self._at(u, s)[0] for s, u in ends.items()]
+            ends = {s: (u, leaf) for leaf in leaves for s, u in zip((leaf.start, leaf.stop), leaf.ends)}
+            return [(self._at(u, s)[0], (leaf.points[-1] - leaf.points[0]) / 8) for s, (u, leaf) in ends.items()]
 
     def factors(self) -> tuple[acb, acb]:
         """The finite end at u = 0, and the other end if that is finite too."""

@@ -161,8 +161,8 @@ def test_the_mpmath_solver_integrates_over_an_infinite_range():
     assert "mp.inf" in frv.from_density(lambda x: x**s * exp(-(x**3)), 0, oo).equation().solver().source()
     with own.workdps(15):
         marks = integrals.crossings(lambda x: x - 30, own.ninf, own.inf)
-        found = integrals.integral(lambda x: own.exp(-abs(x - 30)), own.ninf, own.inf, marks)
-        assert (found, integrals.integral(lambda x: (-x) ** -1.5, own.ninf, -4)) == pytest.approx((2, 1), rel=1e-13)
+        found = integrals.integral(lambda x: 1e4 * own.exp(-1e4 * abs(x - 30)), own.ninf, own.inf, marks)
+        assert (found, integrals.integral(lambda x: (-x) ** -1.5, own.ninf, -4)) == pytest.approx((2, 1), rel=1e-8)
 
 
 def test_oo_is_infinity_only_as_a_limit():

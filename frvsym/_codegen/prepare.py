@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
+from .._algebra.areas import EIGENVALUE
 from .printer import Name, Routine, routine
 
 Assignments = list[tuple[Name, sp.Expr]]
@@ -185,8 +186,11 @@ def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[Assig
     return kept[::-1], rows
 
 
-def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name, unbounded: bool) -> list[sp.Expr]:
-    """Functions that change sign at the integrand's kinks and jumps, and at the top of any sharp peak."""
+def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name, peaked: bool) -> list[sp.Expr]:
+    """Functions that change sign at the integrand's kinks and jumps, and at the top of any sharp peak.
+
+    ``peaked`` says that it holds a density, whose peaks need not come from a polynomial.
+    """
     found = []
     for part in sp.preorder_traversal(integrand):
         if isinstance(part, sp.Abs | sp.sign | sp.Heaviside):
@@ -197,7 +201,7 @@ def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name,
             found.append(part.lhs - part.rhs)
         elif isinstance(part, sp.exp) or (isinstance(part, sp.Pow) and part.exp.is_negative):
             inside, smooth = part.args[0], not part.has(sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.Piecewise)
-            found += [inside.diff(variable)] if inside.is_polynomial(variable) or (unbounded and smooth) else []
+            found += [inside.diff(variable)] if inside.is_polynomial(variable) or (peaked and smooth) else []
     return [part for part in dict.fromkeys(found) if part.has(variable) and fixed(part)]
 
 
@@ -209,8 +213,7 @@ def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
         t = Name(f"t{len(inner) + max((len(i.limits) for i in integral.function.atoms(sp.Integral)), default=0) or ''}")
         body = (sp.Integral(integral.function, *inner) if inner else integral.function).xreplace({bound: t})
         outer, inputs = integral.free_symbols | {t}, [v for v in variables if integral.has(v)]
-        unbounded = bool(low.is_infinite or high.is_infinite)
-        marks = _marks(body, lambda part: part.free_symbols <= outer - set(variables), t, unbounded)
+        marks = _marks(body, lambda part: part.free_symbols <= outer - set(variables), t, bound == EIGENVALUE)
         below = [p.base for p in body.atoms(sp.Pow) if p.exp.is_negative] + [p.args[0] for p in body.atoms(sp.log)]
         poles = {p for p in below if p.has(t) and p.has(*inputs) and p.free_symbols <= outer} if inputs else set()
         function = sp.Lambda(t, with_quadrature(body, variables))

@@ -17,6 +17,11 @@ STRETCHES = 128
 CUT = 0.4871
 #: A path that cannot land from this many bits of depth is checked for a pole on the way of an integral.
 SHALLOW = 4
+#: A panel that holds this many times the integral's supposed size has a peak that was not seen. mpmath never reports an
+#: error above 1, so the size is raised, and the panel done again.
+LARGEST_SHARE = 1024
+#: A peak at a mark is looked for at this share of the panel from it.
+BESIDE = 2.0**-40
 
 
 def _unbounded(low: Number, high: Number) -> tuple[Formula, Formula, Number, Number]:
@@ -74,7 +79,10 @@ def integral(
     for _ in range(MOST_PANELS + len(pending)):
         a, b = pending.pop()
         value, error = _panel(function, a, b, size, a in ends, b in ends)
-        if error <= mp.eps * max(1, abs(value)):
+        if abs(value) > LARGEST_SHARE:
+            size *= abs(value)
+            pending.append((a, b))
+        elif error <= mp.eps * max(1, abs(value)):
             total += value * size
         else:
             pending += [(a, a + (b - a) * CUT), (a + (b - a) * CUT, b)]
@@ -91,6 +99,9 @@ def _panel(function: Formula, a: Number, b: Number, size: Number, left: bool, ri
     found = mp.quad(
         lambda s: width * function(a + (b - a) * s), [0, 1], method="gauss-legendre", maxdegree=degree, error=True
     )
+    beside = [a + (b - a) * BESIDE] * left + [b - (b - a) * BESIDE] * right
+    if any(abs(width * function(t)) > LARGEST_SHARE * max(abs(found[0]), mp.eps) for t in beside if a < t < b):
+        found = found[0], mp.inf  # A peak at that end lies before the first node.
     if found[1] <= mp.eps or left == right:
         return found
     end, length = (a, b - a) if left else (b, a - b)

@@ -30,6 +30,13 @@ def legendre_rows(count: int, bits: int, first: int) -> arb_mat:
 
 
 @cache
+def start_row(count: int, bits: int) -> arb_mat:
+    """Takes values at the Gauss nodes to their interpolant at -1."""
+    with precision(bits):
+        return (arb_mat([[(-1) ** k for k in range(count)]]) * legendre_rows(count, bits, 0)).mid()
+
+
+@cache
 def antiderivative_rows(count: int, bits: int) -> arb_mat:
     """Takes values at the Gauss nodes to the coefficients of their integral from -1, as a polynomial."""
     integrals = [fmpq_poly.legendre_p(k).integral() for k in range(count)]
@@ -61,19 +68,25 @@ class Half:
         #: Whether x grows with s.
         self.rising = (self.length > 0) == (smooth or end.infinite)
 
+    def branches(self, s: arb) -> bool:
+        """Whether x fails to be analytic on this ball, as a fractional power does at 0."""
+        return self.smooth and self.edge.order is not None and not self.edge.order.is_Integer and not s.real > 0
+
     def _by_power(self, s: arb) -> tuple[arb, arb]:
         if self.edge.order is None:
             return self.end + self.length * s * s, 2 * abs(self.length) * s
         order = ball(self.edge.order).real
-        power = s if s.is_zero() else s ** (order - 1)
+        power = s * 0 + arb(0, s.abs_upper() ** (order - 1)) if self.branches(s) else s ** (order - 1)
         return self.end + self.length * s * power, order * abs(self.length) * power
 
     def at(self, s: arb) -> tuple[arb, arb]:
         """x and |dx/ds|."""
         if self.smooth:
             return self._by_power(s)
-        growth = (s if self.infinite else -s).exp()
-        return self.end + self.length * (growth - self.infinite), abs(self.length) * growth
+        # At a hard edge of known order, the mass then falls as exp(-s).
+        order = 1 if self.edge.order is None else ball(self.edge.order).real
+        growth = (s if self.infinite else -order * s).exp()
+        return self.end + self.length * (growth - self.infinite), abs(self.length) * growth * order
 
     def where(self, x: arb) -> arb:
         share = ((x - self.end) / self.length).nonnegative_part()
@@ -81,7 +94,7 @@ class Half:
             return (
                 share.sqrt() if self.edge.order is None or share.is_zero() else share ** ball(1 / self.edge.order).real
             )
-        return share.log1p() if self.infinite else -share.log()
+        return share.log1p() if self.infinite else -share.log() / ball(self.edge.order or sp.S.One).real
 
 
 @dataclass

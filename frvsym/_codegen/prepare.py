@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import sympy as sp
 
 from .._algebra.areas import EIGENVALUE
+from .._errors import NoClosedFormError
 from .printer import Name, Routine, routine
 
 Assignments = list[tuple[Name, sp.Expr]]
@@ -15,6 +16,7 @@ Assignments = list[tuple[Name, sp.Expr]]
 _INTEGRAL = routine("integral({}, {}, {})")
 _GUARDED_INTEGRAL = routine("integral({}, {}, {}, {}, {}, {})")
 _CROSSINGS = routine("*crossings({}, {}, {})")
+_STEEP = (sp.exp, sp.cosh, sp.sinh)
 _BY_LOGARITHMS = (sp.asin, sp.acos, sp.atan, sp.acot, sp.asinh, sp.acosh, sp.atanh, sp.acoth, sp.asec, sp.acsc)
 
 
@@ -213,6 +215,11 @@ def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
         t = Name(f"t{len(inner) + max((len(i.limits) for i in integral.function.atoms(sp.Integral)), default=0) or ''}")
         body = (sp.Integral(integral.function, *inner) if inner else integral.function).xreplace({bound: t})
         outer, inputs = integral.free_symbols | {t}, [v for v in variables if integral.has(v)]
+        if (low.is_infinite or high.is_infinite) and any(part.exp.has(*_STEEP) for part in body.atoms(sp.exp)):
+            raise NoClosedFormError(
+                "the mpmath solver cannot integrate an exponential of an exponential over an infinite range; give the "
+                "density finite limits, or use the law's density and green methods"
+            )
         marks = _marks(body, lambda part: part.free_symbols <= outer - set(variables), t, bound == EIGENVALUE)
         below = [p.base for p in body.atoms(sp.Pow) if p.exp.is_negative] + [p.args[0] for p in body.atoms(sp.log)]
         poles = {p for p in below if p.has(t) and p.has(*inputs) and p.free_symbols <= outer} if inputs else set()

@@ -200,7 +200,7 @@ class Density(Node):
     def _integrands(self, factor: sp.Expr) -> Iterator[Weighted]:
         """The formula times a factor, in parts in which no peak can hide from a rule that only samples values."""
         for formula, low, high in self.spans or [Weighted(self.formula, self.low, self.high)]:
-            terms = [formula] if self.numeric else _terms(formula)
+            terms = [formula] if self._cuts else _terms(formula)
             apart = not any(term.could_extract_minus_sign() for term in terms)  # Else each alone may diverge.
             ends = [(a.exact, b.exact) for a, b in self._cut(Real(low), Real(high))] if self.numeric else [(low, high)]
             yield from (Weighted(term * factor, *pair) for term in (terms if apart else [formula]) for pair in ends)

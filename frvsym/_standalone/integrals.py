@@ -17,6 +17,8 @@ STRETCHES = 128
 CUT = 0.4871
 #: A path that cannot land from this many bits of depth is checked for a pole on the way of an integral.
 SHALLOW = 4
+#: A tail that is not negligible after the distance has doubled this often is integrated to its end.
+HALVINGS = 32
 #: A panel that holds this many times the integral's supposed size has a peak that was not seen. mpmath never reports an
 #: error above 1, so the size is raised, and the panel done again.
 LARGEST_SHARE = 1024
@@ -48,6 +50,28 @@ def crossings(function: Formula, low: Number, high: Number) -> Vector:
     return found
 
 
+def _reach(function: Formula, end: Number, marks: Sequence[Number]) -> Number:
+    """Where a light tail has become negligible on the way from t = 0 to an end at ±1; the end, for a heavy one.
+
+    Far beyond that place, mpmath would take minutes over one exponential.
+    """
+    gap, largest, faint = 1 - max([0, *(t * end for t in marks)]), mp.zero, 0
+    for _ in range(HALVINGS if end else 0):
+        size = abs(function(end * (1 - (gap := gap * CUT)))) * gap
+        largest, faint = max(largest, size), faint + 1 if 0 < size < largest * mp.eps**2 else 0
+        if faint == 2:
+            return end * (1 - gap / CUT)
+    return end
+
+
+def _refuse_poles(denominators: Sequence[Formula], low: Number, high: Number) -> None:
+    for denominator in denominators:
+        # Weights that grow as a logarithm reach a large eigenvalue only extremely close to age 0.
+        ends = [low + mp.ldexp(high - low, -mp.prec if low else -(1 << 40)), high - (high - low) * mp.eps]
+        if len({denominator(t).real > 0 for t in [*ends, *mp.linspace(low, high, STRETCHES + 1)[1:-1]]}) > 1:
+            raise ArithmeticError
+
+
 def integral(
     function: Formula,
     low: Number,
@@ -61,17 +85,17 @@ def integral(
     It depends on the ``inputs``. If they are all real, it must have no pole on the path and must not lie on a cut,
     for nothing then says which side is meant.
     """
+    real = bool(inputs) and not any(value.imag for value in inputs)
     if mp.isinf(low) or mp.isinf(high):
         place, slope, start, stop = _unbounded(low, high)
+        _refuse_poles([lambda t, part=part: part(place(t)) for part in denominators if real], start, stop)
         spots = [2 * (d := x - place(0)) / (1 + mp.sqrt(1 + 4 * d * d)) for x in marks]
-        poles = [lambda t, part=part: part(place(t)) for part in denominators]
-        return integral(lambda t: function(place(t)) * slope(t), start, stop, spots, inputs, poles)
-    real = bool(inputs) and not any(value.imag for value in inputs)
-    for denominator in denominators if real else ():
-        # Weights that grow as a logarithm reach a large eigenvalue only extremely close to age 0.
-        ends = [low + mp.ldexp(high - low, -mp.prec if low else -(1 << 40)), high - (high - low) * mp.eps]
-        if len({denominator(t).real > 0 for t in [*ends, *mp.linspace(low, high, STRETCHES + 1)[1:-1]]}) > 1:
-            raise ArithmeticError
+
+        def pulled(t: Number) -> Number:
+            return function(place(t)) * slope(t)
+
+        return integral(pulled, _reach(pulled, start, spots), _reach(pulled, stop, spots), spots, inputs)
+    _refuse_poles(denominators if real else (), low, high)
     ends = sorted({mp.convert(low), mp.convert(high), *(t for t in marks if low < t < high)})
     pending = list(itertools.pairwise(ends))
     size = mp.fsum(abs(function(a + (b - a) * (k + CUT) / 5)) * (b - a) / 5 for a, b in pending for k in range(5)) or 1

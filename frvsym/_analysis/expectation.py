@@ -6,26 +6,36 @@ the function's poles.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Sequence
 
 import sympy as sp
 
 from .._algebra import series
-from .._algebra.balls import accurate, ball, precision
+from .._algebra.balls import accurate, ball, bits_for, precision
 from .._algebra.branches import branch_series, exact_roots
 from .._algebra.expand import expansion
 from .._algebra.field import coefficients, horner, tidy
 from .._algebra.symbols import G, M, X, z
 from .._errors import FrvError, InvalidInputError, NoClosedFormError
 from .._nodes.node import Node
+from .._nodes.statements import missing_moment
 from .._numerics.axis.points import Point
 from .._numerics.axis.reals import Real, compare
+from .._numerics.integrals.quadrature import Quadrature
 from .._numerics.solver.values import greens
 from .derive import polynomial
 from .regimes import regimes, uniform
 from .spectrum import spectrum
 from .transforms import closed_form
+
+#: An integral that can be summed to this many bits is taken to exist.
+_EXISTENCE_BITS = 30
+#: Two values of a moment in doubles agree if they are this close, relative to the moment of the modulus.
+_AGREEMENT = 1e-11
+#: sympy raises its precision where an integral is 0 or hard, which takes long. It is stopped at this many digits.
+_MOST_DIGITS = 25
 
 
 def _is_outside(node: Node, place: sp.Expr) -> bool:
@@ -116,11 +126,41 @@ def rational_moments(node: Node, formula: sp.Expr, order: int, whole: Node) -> l
     return uniform(whole, results, lambda instance: instance.moments(min(order, 2)))
 
 
+def require_moment(node: Node, order: int) -> None:
+    """Raise unless the integral for a numeric law's moment converges."""
+    try:
+        for part in spectrum(node).parts:
+            Quadrature(part.body, part.formula**order, _EXISTENCE_BITS)
+    except InvalidInputError:
+        raise missing_moment(
+            order, "its integral diverges, or converges too slowly to be told from one that does"
+        ) from None
+
+
+def vouched(node: Node, order: int, moment: sp.Expr) -> sp.Expr:
+    """A moment, unless it holds an ``Integral`` that sympy would evaluate wrongly, as by missing a narrow peak."""
+    if not node.numeric or not moment.has(sp.Integral):
+        return moment
+    if moment.has(sp.oo, -sp.oo) and any(part.exp.has(sp.exp, sp.cosh, sp.sinh) for part in moment.atoms(sp.exp)):
+        return moment  # sympy gives no value at all for this: it never finishes.
+    measure = spectrum(node).measure
+    truth, size = (float(measure.expect(f**order, bits_for(None), lambda: None)) for f in (X, abs(X)))
+    with contextlib.suppress(TypeError, ValueError, ArithmeticError):
+        if abs(complex(moment.evalf(15, maxn=_MOST_DIGITS)) - truth) <= _AGREEMENT * size:
+            return moment
+    raise NoClosedFormError(
+        f"the moment of order {order} has no closed form that frvsym can find, and sympy cannot evaluate its "
+        f"integral; expect(lambda x: x**{order}) gives its value"
+    )
+
+
 def exact_mean(node: Node, formula: sp.Expr) -> sp.Expr | None:
     """The mean of a polynomial in X, if the moments give it."""
     if not formula.is_polynomial(X) or not formula.has(X):
         return None
     try:
-        return rational_moments(node, formula, 1, node)[0]
+        mean = rational_moments(node, formula, 1, node)[0]
     except FrvError:
         return None
+    # An integral over an infinite range is better summed from the density, whose peaks are known.
+    return None if mean.has(sp.oo, -sp.oo) else mean

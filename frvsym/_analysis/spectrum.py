@@ -16,6 +16,7 @@ from .._nodes.node import Node
 from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
 from .._numerics.integrals.measure import Measure, Part
 from .._numerics.integrals.potential import ClosedBody
+from .._numerics.integrals.preimages import StatedBody
 from .._numerics.integrals.quadrature import Body
 from .._numerics.solver import Solver
 from .._numerics.solver.system import System
@@ -118,6 +119,8 @@ class Spectrum:
                 f"the atoms that were found have mass {1 - mass}, and nothing else was found to make that 1; density() "
                 "and green() still work"
             )
+        if (stated := self._node.densities) is not None:
+            return [Part(sp.S.One, StatedBody(self.solver, pieces, mass, stated), X)]
         formula = self._solved.cumulative
         body = ClosedBody(self.solver, pieces, self.atoms, formula) if formula else Body(self.solver, pieces, mass)
         return [Part(sp.S.One, body, X)]

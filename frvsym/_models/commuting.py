@@ -144,7 +144,8 @@ def commuting_product(a: Node, b: Node, names: str) -> Node:
         raise InvalidInputError(
             f"{names} both act in time, and the result depends on how their eigenvectors lie, which a spectrum "
             "alone does not say. Describe each by a Fourier symbol or by weights in time (blocks go with a symbol "
-            "only), or pass assume_free=True if one is rotated at random against the other"
+            "only), or pass assume_free=True if one is rotated at random against the other. Independent weights, as "
+            "of student_weights, are neither: for them assume_free=True is only an approximation"
         )
     if first.variable != second.variable:
         weights, toeplitz = (a, b) if first.variable == "age" else (b, a)

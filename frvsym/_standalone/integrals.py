@@ -17,10 +17,27 @@ STRETCHES = 128
 CUT = 0.4871
 #: A path that cannot land from this many bits of depth is checked for a pole on the way of an integral.
 SHALLOW = 4
+#: A tail that is not negligible after the distance has doubled this often is integrated to its end.
+HALVINGS = 32
+#: A panel that holds this many times the integral's supposed size has a peak that was not seen. mpmath never reports an
+#: error above 1, so the size is raised, and the panel done again.
+LARGEST_SHARE = 1024
+#: A peak at a mark is looked for at this share of the panel from it.
+BESIDE = 2.0**-40
+
+
+def _unbounded(low: Number, high: Number) -> tuple[Formula, Formula, Number, Number]:
+    """For an infinite range: x as a function of t, dx/dt, and the finite range of t."""
+    origin = low if mp.isfinite(low) else high if mp.isfinite(high) else 0
+    ends = (-mp.one if mp.isinf(low) else mp.zero, mp.one if mp.isinf(high) else mp.zero)
+    return lambda t: origin + t / ((1 - t) * (1 + t)), lambda t: (1 + t * t) / ((1 - t) * (1 + t)) ** 2, *ends
 
 
 def crossings(function: Formula, low: Number, high: Number) -> Vector:
     """Where a real function changes sign: the kinks, jumps and peaks of an integrand."""
+    if mp.isinf(low) or mp.isinf(high):
+        place, _, start, stop = _unbounded(low, high)
+        return [place(t) for t in crossings(lambda t: function(place(t)), start, stop)]
     shares = [mp.eps, *(mp.mpf(k + CUT) / STRETCHES for k in range(STRETCHES)), 1 - mp.eps]
     grid = [low + (high - low) * share for share in shares]
     found = []
@@ -31,6 +48,28 @@ def crossings(function: Formula, low: Number, high: Number) -> Vector:
                 a, b = (a, middle) if (function(middle) > 0) == rising else (middle, b)
             found.append(b)
     return found
+
+
+def _reach(function: Formula, end: Number, marks: Sequence[Number]) -> Number:
+    """Where a light tail has become negligible on the way from t = 0 to an end at ±1; the end, for a heavy one.
+
+    Far beyond that place, mpmath would take minutes over one exponential.
+    """
+    gap, largest, faint = 1 - max([0, *(t * end for t in marks)]), mp.zero, 0
+    for _ in range(HALVINGS if end else 0):
+        size = abs(function(end * (1 - (gap := gap * CUT)))) * gap
+        largest, faint = max(largest, size), faint + 1 if 0 < size < largest * mp.eps**2 else 0
+        if faint == 2:
+            return end * (1 - gap / CUT)
+    return end
+
+
+def _refuse_poles(denominators: Sequence[Formula], low: Number, high: Number) -> None:
+    for denominator in denominators:
+        # Weights that grow as a logarithm reach a large eigenvalue only extremely close to age 0.
+        ends = [low + mp.ldexp(high - low, -mp.prec if low else -(1 << 40)), high - (high - low) * mp.eps]
+        if len({denominator(t).real > 0 for t in [*ends, *mp.linspace(low, high, STRETCHES + 1)[1:-1]]}) > 1:
+            raise ArithmeticError
 
 
 def integral(
@@ -47,11 +86,16 @@ def integral(
     for nothing then says which side is meant.
     """
     real = bool(inputs) and not any(value.imag for value in inputs)
-    for denominator in denominators if real else ():
-        # Weights that grow as a logarithm reach a large eigenvalue only extremely close to age 0.
-        ends = [low + mp.ldexp(high - low, -mp.prec if low else -(1 << 40)), high - (high - low) * mp.eps]
-        if len({denominator(t).real > 0 for t in [*ends, *mp.linspace(low, high, STRETCHES + 1)[1:-1]]}) > 1:
-            raise ArithmeticError
+    if mp.isinf(low) or mp.isinf(high):
+        place, slope, start, stop = _unbounded(low, high)
+        _refuse_poles([lambda t, part=part: part(place(t)) for part in denominators if real], start, stop)
+        spots = [2 * (d := x - place(0)) / (1 + mp.sqrt(1 + 4 * d * d)) for x in marks]
+
+        def pulled(t: Number) -> Number:
+            return function(place(t)) * slope(t)
+
+        return integral(pulled, _reach(pulled, start, spots), _reach(pulled, stop, spots), spots, inputs)
+    _refuse_poles(denominators if real else (), low, high)
     ends = sorted({mp.convert(low), mp.convert(high), *(t for t in marks if low < t < high)})
     pending = list(itertools.pairwise(ends))
     size = mp.fsum(abs(function(a + (b - a) * (k + CUT) / 5)) * (b - a) / 5 for a, b in pending for k in range(5)) or 1
@@ -59,7 +103,10 @@ def integral(
     for _ in range(MOST_PANELS + len(pending)):
         a, b = pending.pop()
         value, error = _panel(function, a, b, size, a in ends, b in ends)
-        if error <= mp.eps * max(1, abs(value)):
+        if abs(value) > LARGEST_SHARE:
+            size *= abs(value)
+            pending.append((a, b))
+        elif error <= mp.eps * max(1, abs(value)):
             total += value * size
         else:
             pending += [(a, a + (b - a) * CUT), (a + (b - a) * CUT, b)]
@@ -76,6 +123,9 @@ def _panel(function: Formula, a: Number, b: Number, size: Number, left: bool, ri
     found = mp.quad(
         lambda s: width * function(a + (b - a) * s), [0, 1], method="gauss-legendre", maxdegree=degree, error=True
     )
+    beside = [a + (b - a) * BESIDE] * left + [b - (b - a) * BESIDE] * right
+    if any(abs(width * function(t)) > LARGEST_SHARE * max(abs(found[0]), mp.eps) for t in beside if a < t < b):
+        found = found[0], mp.inf  # A peak at that end lies before the first node.
     if found[1] <= mp.eps or left == right:
         return found
     end, length = (a, b - a) if left else (b, a - b)

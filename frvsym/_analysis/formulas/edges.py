@@ -24,6 +24,7 @@ from ..._algebra.symbols import M, X, z
 from ..._errors import FrvError, NoClosedFormError, TooLargeError
 from ..._nodes.memo import kept
 from ..._nodes.node import Node, Share
+from ..._numerics.axis.pieces import KINKS
 from ..._numerics.axis.reals import Real
 from ..derive import is_algebraic, polynomial
 from ..reading import audit
@@ -88,6 +89,8 @@ def _shortened(expr: sp.Expr, domain: Domain) -> sp.Expr:
 def _candidates(node: Node, domain: Domain) -> _Candidates:
     if node.point_masses:
         return _Candidates([], [])
+    if (stated := node.stated_density) is not None:
+        return _Candidates([Form(end) for end in (stated.low, stated.high) if not end.is_infinite], [])
     if (shares := node.images) is not None and (is_algebraic(node) or not critical(node)):
         parts = [_carried(share, domain) for share in shares]
         places = list(dict.fromkeys(place for part in parts for place in part.places))
@@ -136,6 +139,8 @@ def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], dom
 
 
 def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
+    if (stated := node.stated_density) is not None and not stated.formula.has(*KINKS):
+        return [(stated.low, stated.high)]  # An analytic density has no gaps.
     candidates = _candidates(node, domain)
     generic, instance = generic_instance(node)
     for end in _ends(instance):  # Most laws with no formula are refused here, before any other regime is solved.
@@ -158,8 +163,8 @@ def _has_edge(factor: sp.Expr, values: Values, instance: Node) -> bool:
 
 def edge_factors(node: Node, domain: Domain) -> list[sp.Expr] | None:
     """Polynomials in z that hold every edge, without those that never hold one. In doubt, a factor is kept."""
-    if not (found := critical(node)):
-        if node.images is None:
+    if node.stated_density or not (found := critical(node)):
+        if node.images is None and not node.stated_density:
             return None
         ends = dict.fromkeys(end for band in support(node, domain) for end in band)
         return [z - end for end in ends if not end.is_infinite]

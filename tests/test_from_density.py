@@ -232,7 +232,7 @@ def test_student_weights_are_neither_free_from_a_toeplitz_matrix_nor_commute_wit
 
 
 def test_a_fit():
-    values = frv.from_density(stats.Gamma("g", 3, 1)).quantile(np.arange(0.5, 60) / 60)
+    values = scipy.stats.gamma.ppf(np.arange(0.5, 60) / 60, 3)
     found = frv.fit(frv.from_density(lambda x: x**s * exp(-x), 0, oo), values)
     assert found.parameters[s] == pytest.approx(2, rel=0.02)
 

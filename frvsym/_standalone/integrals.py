@@ -55,7 +55,7 @@ def _reach(function: Formula, end: Number, marks: Sequence[Number]) -> Number:
 
     Far beyond that place, mpmath would take minutes over one exponential.
     """
-    gap, largest, faint = 1 - max([0, *(t * end for t in marks)]), mp.zero, 0
+    gap, largest, faint = mp.one - max([0, *(t * end for t in marks)]), mp.zero, 0
     for _ in range(HALVINGS if end else 0):
         size = abs(function(end * (1 - (gap := gap * CUT)))) * gap
         largest, faint = max(largest, size), faint + 1 if 0 < size < largest * mp.eps**2 else 0

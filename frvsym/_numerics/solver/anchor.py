@@ -22,6 +22,8 @@ _DIRECTION = 0.1372 + 1.25j
 _FURTHER, _ATTEMPTS = 16, 8
 #: The first precision, beyond what the law's numbers take, and the accuracy that a start needs where much cancels.
 _BITS, _ACCURACY = 96, 128
+#: An integral is first tried at this precision, for which it can use the nodes that doubles need anyway.
+_INTEGRAL_BITS = 64
 #: Iterations of the fixed points: of all together before Newton's method, or else of the outermost between its tries.
 _JOINT_ITERATIONS, _OUTER_ITERATIONS = 3, 12
 
@@ -30,7 +32,8 @@ def find_anchor(system: System, scale: Callable[[], arb], ingredients: Ingredien
     if start := system.relation.branch.start:
         return start[0], list(start[1])
     for attempt in range(_ATTEMPTS):
-        with precision((_BITS + 2 * system.height) * (1 + attempt)), np.errstate(all="ignore"):
+        bits = _INTEGRAL_BITS if system.integrated and not attempt else (_BITS + 2 * system.height) * (1 + attempt)
+        with precision(bits), np.errstate(all="ignore"):
             point = (acb(_DIRECTION) * scale() * _FURTHER**attempt).mid()
             unknowns = (_together(system, point) or _outside_in(system, point, ingredients)) if system.size else []
         if unknowns is not None:

@@ -242,6 +242,12 @@ def _condition(value: _Value) -> sp.Basic | bool:
     return value
 
 
+def _makes_power(exponent: sp.Expr) -> bool:
+    """Whether sympy may turn its exponential into a power, as it does exp(n log 9), but not exp(n log(x)²)."""
+    squares = {part: sp.Dummy() for part in exponent.atoms(sp.Pow) if isinstance(part.base, sp.log)}
+    return exponent.xreplace(squares).has(sp.log)
+
+
 def _mathematical(name: str, args: tuple[sp.Basic, ...], keywords: dict[str, _Value]) -> _Value:
     if name == "Symbol":
         if (
@@ -280,7 +286,7 @@ def _mathematical(name: str, args: tuple[sp.Basic, ...], keywords: dict[str, _Va
     if name in ("sqrt", "cbrt"):
         (base,) = values
         return _power(base, sp.Rational(1, 2 if name == "sqrt" else 3))
-    if name == "exp" and values[0].has(sp.log):  # sympy turns exp(n log 9) into a power.
+    if name == "exp" and _makes_power(values[0]):
         _power(sp.Mul(*(abs(n) + 1 for n in values[0].atoms(sp.Integer) if abs(n) < 1000)), values[0])
     return sp.Eq(*values, evaluate=False) if name == "Eq" else _FUNCTIONS[name](*values)
 

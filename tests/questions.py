@@ -21,7 +21,9 @@ from oracles import assert_digits, mp, num
 
 import frvsym as frv
 from frvsym import G, z
+from frvsym._algebra.balls import accurate
 from frvsym._analysis.spectrum import spectrum
+from frvsym._nodes.node import descendants
 
 NO_FORMULA = (frv.NoClosedFormError, frv.TooLargeError)
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -185,6 +187,8 @@ class Questions:
         }[name]
         if not form.has(sp.Integral):
             assert abs(value(form, argument) - expected) <= 1e-8 * abs(expected), f"transform {name}"
+        if any(part.by_preimages for part in descendants(self.law._node)):
+            return  # from_transform does not read the transform of a density.
         typed = frv.from_transform(name, form)
         for x in [self.point, *self.inside[:1]]:
             assert abs(typed.green(x) / self.law.green(x) - 1) < 1e-10, f"from_transform {name} at {x}"
@@ -211,6 +215,8 @@ class Questions:
                     for formula, moment in zip(formulas["moments"], law.moments(2)):
                         formula = formula.subs(a, number)
                         formula = formula.rewrite(sp.Piecewise).doit() if formula.has(sp.Heaviside) else formula
+                        if formula.has(sp.Integral) and formula.has(sp.Abs):  # sympy's rule loses digits at a kink.
+                            formula, moment = (sp.Float(float(accurate(e, 60).real)) for e in (formula, moment))
                         assert abs(value(formula - moment)) <= 1e-12 * abs(value(moment)), "moments"
             if "G" in formulas and not formulas["G"].has(sp.Integral):
                 assert abs(value(formulas["G"].subs(a, number), self.point) / complex(green) - 1) < 1e-10, (

@@ -241,3 +241,8 @@ def test_a_derivation():
     referee = Referee(frv.wishart(r, C=frv.from_density(lambda x: sqrt(x), 1, 2)).derivation())
     referee.check()
     assert referee.checked >= 4
+
+
+def test_a_long_float_beside_a_squared_logarithm_is_read_back():
+    law = frv.from_density(lambda x: sp.exp(-6.655751404614302 * sp.log(x) ** 2) / x, 0, sp.oo)
+    assert frv.parse(repr(law)) == law

@@ -6,6 +6,7 @@ import formulas
 import pytest
 import questions
 from everyday import Draw
+from ingredients import Ingredients
 
 
 @pytest.mark.parametrize("seed", [*range(24), 982])
@@ -16,6 +17,11 @@ def test_random_composition(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_every_question(seed):
     assert questions.check(Draw(seed), seed)
+
+
+@pytest.mark.parametrize("seed", [1, 3, 11, 22, 30, 38, 39])
+def test_every_question_on_further_laws(seed):
+    assert questions.check(Ingredients(seed), seed)
 
 
 @pytest.mark.parametrize("seed", [0, 4, 8, 10])

@@ -53,6 +53,10 @@ class Arc:
             top, bottom = ([*side, sp.S.Zero] for side in coefficients(formula, X))
             if len(top) <= 3 and len(bottom) <= 3:
                 self._inverse = (bottom[0] * X - top[0]) / (top[1] - bottom[1] * X)
+        elif formula.is_Pow and formula.base == X and not formula.exp.has(X):
+            self._inverse = X ** (1 / formula.exp)
+        elif formula in (sp.exp(X), sp.log(X)):
+            self._inverse = formula.inverse()(X)
 
     def preimage(self, y: arb, bits: int) -> arb:
         if self._inverse is not None:

@@ -76,6 +76,9 @@ class Outline:
     def label(self, w: acb) -> int:
         return bisect.bisect(self.markers, w.real.mid())
 
+    def from_edge(self, w: acb) -> arb:
+        return min((abs(w - end).mid() for end in (*self._lows, *self._highs)), default=arb.pos_inf())
+
     def clearance(self, w: acb) -> arb:
         """The distance from w to the nearest gap."""
         k = bisect.bisect(self._lows, w.real.mid()) - 1
@@ -236,6 +239,15 @@ class _Scan:
         )
         return Fold(outside.x, inside.x, outside.solution, (toward * distance).mid()) if fits else None
 
+    def off_a_cut(self, a: _Sample, b: _Sample) -> bool:
+        """Whether the edge between two samples is where an argument runs off its ingredient's support."""
+        if a.solution.interior or b.solution.interior:
+            return True
+        # A density that ends as a low power leaves the argument well above its cut until the very edge.
+        outside = b if a.inside else a
+        moves = zip(self.outlines, outside.arguments, outside.speeds) if self.system.integrated else ()
+        return any(outline.from_edge(w) < 2 * abs(speed) * (b.x - a.x) for outline, w, speed in moves)
+
     def split(self, a: _Sample, b: _Sample) -> fmpq:
         centre = self.centre(a, b)
         if centre is None:
@@ -328,7 +340,7 @@ def find_support(
                     if edge := edges.get(a.x):
                         events.append((a.x, edge, b.inside))
                         continue
-                    plain = a.inside != b.inside and (a.solution.interior or b.solution.interior)
+                    plain = a.inside != b.inside and scan.off_a_cut(a, b)
                     depth = _PLAIN_EDGE_BITS if plain else scan.depth
                     if (b.x - a.x) * 2**depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth_at_zero):
                         unexplained.append((a, b))

@@ -29,6 +29,8 @@ from ._recipe import BUILDERS
 
 MAX_LAG = 10_000
 MAX_BLOCKS = 1_000
+#: A float with more decimals than this was computed, not typed.
+_SHORT_DECIMALS = 10
 
 _F = TypeVar("_F", bound=Callable[..., Law])
 
@@ -187,7 +189,10 @@ def from_density(function: object, low: object = None, high: object = None) -> L
         law = from_density(sp.Lambda(X, variable.density), variable.low, variable.high)
         return law if variable.function == X else law.map(sp.Lambda(X, variable.function))
     body, start, stop = exact.function(function, "function"), variables.limit(low, "low"), variables.limit(high, "high")
-    return Law._make(lambda: densities.from_density(body, start, stop), "from_density", sp.Lambda(X, body), start, stop)
+    with _blaming_floats(any(isinstance(end, float) and end != round(end, _SHORT_DECIMALS) for end in (low, high))):
+        return Law._make(
+            lambda: densities.from_density(body, start, stop), "from_density", sp.Lambda(X, body), start, stop
+        )
 
 
 @_constructor

@@ -121,3 +121,8 @@ def test_refusals(law, function, message):
 def test_an_equation_needs_the_inner_density():
     with pytest.raises(frv.NoClosedFormError, match="inside map"):
         (frv.semicircle() + frv.uniform(0, 1)).map(exp).equation()
+
+
+def test_the_mpmath_solver_takes_a_kink_at_zero():
+    expected = sum(1 / (1j - abs(x)) for x in np.linspace(-1, 2, 300_001)[1::2]) / 150_000
+    assert complex(frv.uniform(-1, 2).map(abs).equation("G").solver(8)(1j)) == pytest.approx(expected, rel=1e-7)

@@ -182,3 +182,15 @@ def test_a_nearly_hard_edge_keeps_its_small_masses():
     low, high = (1 - mp.sqrt(r)) ** 2, (1 + mp.sqrt(r)) ** 2
     mass = mp.quad(lambda t: mp.sqrt((t - low) * (high - t)) / (2 * mp.pi * r * t), [low, 10 * low, x])
     assert frv.wishart("0.9999999999").cdf("1e-18") == pytest.approx(float(mass), rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize(("gap", "variance"), [(0.04, 1e-4), (0.01, 1e-6), (0.03, 1e-10)])
+def test_weak_noise_cannot_close_a_gap_between_flat_bands(gap, variance):
+    blocks, radius = frv.mixture([frv.uniform(0, 1), frv.uniform(1 + gap, 2)]), 2 * variance**0.5
+    (_, low), (high, _) = (blocks + frv.semicircle(variance)).support()
+    assert 1 < low < 1 + radius and 1 + gap - radius < high < 1 + gap  # Weyl's inequality.
+
+
+def test_an_edge_beyond_the_floats_is_not_called_infinite():
+    with pytest.raises(frv.TooLargeError, match="pass dps"):
+        (10 * frv.wishart(0.5)).free_power(400).support()

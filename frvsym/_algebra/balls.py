@@ -15,7 +15,7 @@ import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpz_poly
 from mpmath.libmp import dps_to_prec, from_man_exp, round_down, round_nearest, round_up
 
-from .._errors import InvalidInputError, NoConvergenceError
+from .._errors import InvalidInputError, NoConvergenceError, TooLargeError
 from .definite import definite, over_finite_ranges
 from .precision import precision
 from .symbols import RealRoot, Special, X
@@ -334,7 +334,9 @@ def bits_for(dps: int | None) -> int:
 def to_user(value: arb, dps: int | None) -> float | sp.Expr:
     """A Python float, or the sympy number that ``evalf(dps)`` would give."""
     if dps is None:
-        return float(value)
+        if math.isinf(number := float(value)) and value.is_finite():
+            raise TooLargeError(f"the answer, about {value.str(3, radius=False)}, is too large for a float; pass dps")
+        return number
     if not value.is_finite():
         return sp.oo if value > 0 else -sp.oo
     mantissa, exponent = map(int, value.mid().man_exp())

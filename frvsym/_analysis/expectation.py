@@ -56,8 +56,8 @@ def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]
     values, witness = next(outside, (None, None))
     if values is None or witness is None:
         raise InvalidInputError(
-            f"the moments do not exist: the function has a pole at {pole}, on the support, which makes a heavy "
-            "tail; use expect for those averages that converge"
+            "the function has a pole on the support, which makes a heavy tail. Unless the density vanishes there, the "
+            "moments do not exist; use expect for those averages that converge"
         )
     place, t = pole.xreplace(values), sp.Dummy()
     below = accurate(place, 64).imag < 0

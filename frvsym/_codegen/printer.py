@@ -70,6 +70,8 @@ class Printer(StrPrinter):
             return self._power(expr)
         if isinstance(expr, sp.CRootOf):
             return f"real_root([{', '.join(map(self._print, expr.poly.all_coeffs()))}], {expr.index})"
+        if expr is sp.Id:  # sympy gives this one a variable of its own.
+            return "lambda t: t"
         if isinstance(expr, sp.Lambda):
             return f"lambda {self._print(expr.variables[0])}: {self._integrand(expr.expr)}"
         if isinstance(expr, sp.Piecewise):

@@ -38,6 +38,8 @@ _V = sp.Dummy("v")
 _PROOF = "b in the first quadrant puts b√z in the upper half-plane, which the equation maps into itself for H ≥ 0"
 #: The bits of a seed, which only has to be roughly right.
 _SEED_BITS = 16
+#: What a mass that was computed in floats can be off by.
+_ROUNDING = sp.Rational(1, 10**14)
 
 
 def _require_signal(r: sp.Expr, signal: Node) -> None:
@@ -52,9 +54,12 @@ def _require_signal(r: sp.Expr, signal: Node) -> None:
     if r == 0 or signal.unspecified or sign(r - 1) in (-1, 0):
         return
     if violated((mass := mass_at_zero(signal)) - (1 - 1 / r), closed=True):
+        remedy = f"add the zeros, as in mixture([law, 0*identity()], [1, {r - 1}])"
+        if sign(mass - (1 - 1 / r) + _ROUNDING) == 1:
+            remedy = "floats are read as exact decimals, so give r and the signal's shares as fractions, such as '5/7'"
         raise InvalidInputError(
             f"with r = {r}, S has fewer columns than rows, so signal needs an atom of mass at least {1 - 1 / r} at 0, "
-            f"but it has {mass}; add the zeros, as in mixture([law, 0*identity()], [1, {r - 1}])"
+            f"but it has {mass}; {remedy}"
         )
 
 

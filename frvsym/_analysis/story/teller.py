@@ -159,7 +159,8 @@ class Teller:
     def _inverted(self, node: Node, name: str, form: sp.Expr) -> Iterator[Line]:
         lead, value = self._own(name, node)
         yield lead._replace(text=lead.text + ", which reads")
-        if is_algebraic(node) or node.unspecified or has_radicals(form) or name == "B":
+        rooted = has_radicals(form) and not is_algebraic(node) and implicit(node).equations[0] != z - form.subs(z, M)
+        if is_algebraic(node) or node.unspecified or rooted or name == "B":
             yield Equality((z, form.xreplace({z: value})))
             if name == "B":
                 yield Prose("Put in ${value} = (1 + {M})/z$.", lead.parts)

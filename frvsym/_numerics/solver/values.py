@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import acb, arb
 
-from ..._algebra.balls import precision
+from ..._algebra.balls import precision, to_user
 from ..._errors import NoConvergenceError
 from ..arithmetic import Array
 from ..axis.points import Point
@@ -76,7 +76,7 @@ def density_doubles(solver: Solver, x: Array, exact: Callable[[int], Point]) -> 
         found = densities(
             solver, [exact(i) for i in rest.tolist()], 51, floors, Approximation(u[:, rest], usable[rest], None)
         )
-        result[rest] = [max(0.0, float(value)) for value in found]
+        result[rest] = [max(0.0, to_user(value, None)) for value in found]
     return result
 
 

@@ -6,7 +6,7 @@ samples is split until the subordination functions account for it:
 - Two gap samples have no island between them if each ingredient is evaluated in the same gap of its
   own support at both. An island of any size takes an argument across a part of that support.
 - Two support samples have no gap between them if, at both, an argument is far from its ingredient's
-  gaps compared with how fast it moves. A gap of any width pulls every argument down to the axis.
+  gaps compared with how fast it moves, and none has passed an edge of its ingredient while close to the axis.
 - A sample of each kind has one edge between them if both agree with one square-root law. That edge is
   then solved for.
 
@@ -75,6 +75,10 @@ class Outline:
 
     def label(self, w: acb) -> int:
         return bisect.bisect(self.markers, w.real.mid())
+
+    def region(self, w: acb) -> int:
+        """Unlike a label, it tells the facing halves of two bands apart."""
+        return bisect.bisect(self._lows, w.real.mid()) + bisect.bisect(self._highs, w.real.mid())
 
     def from_edge(self, w: acb) -> arb:
         return min((abs(w - end).mid() for end in (*self._lows, *self._highs)), default=arb.pos_inf())
@@ -192,13 +196,17 @@ class _Scan:
     def same_band(self, a: _Sample, b: _Sample) -> bool:
         if self.typed and a.solution.interior and b.solution.interior:
             return True  # Both are on a cut of the formula, whose ends are landmarks.
-        on_cut = all(s.solution.interior and abs(s.arguments[0].imag) < _ON_CUT * s.clearances[0] for s in (a, b))
-        if on_cut and not self.typed and a.labels == b.labels and a.arguments[0].real < b.arguments[0].real:
-            return True  # The first argument slides along one cut, and has not left it by way of infinity.
+        # Beside a flat band a gap is felt only at close range, so no argument may pass an edge lower than its stride.
+        for own, v, w in zip(self.outlines, a.arguments, b.arguments):
+            if own.region(v) != own.region(w) and not abs(v - w) < min(abs(v.imag), abs(w.imag)):
+                return False
         for k in range(len(a.arguments)):
             steady = all(abs(s.speeds[k]) * (b.x - a.x) < s.clearances[k] / 2 for s in (a, b))
             if steady and abs(b.arguments[k] - a.arguments[k]) < min(a.clearances[k], b.clearances[k]):
                 return True
+        on_cut = all(s.solution.interior and abs(s.arguments[0].imag) < _ON_CUT * s.clearances[0] for s in (a, b))
+        if on_cut and not self.typed and a.labels == b.labels and a.arguments[0].real < b.arguments[0].real:
+            return True  # The first argument slides along one cut, and has not left it by way of infinity.
         # Beside an atom the first unknown runs along the axis, far faster than its height changes.
         width, heights = b.x - a.x, [s.value.imag for s in (a, b)]
         level = all(abs(s.slope.imag) * width < s.value.imag / 2 for s in (a, b)) and a.labels == b.labels

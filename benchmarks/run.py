@@ -86,14 +86,14 @@ def three_atoms():
     polynomial = rmtool.AtimesWish(rmtool.atomLmz(VALUES, WEIGHTS), RATIO)
     peer = DeformedMarchenkoPastur(VALUES, [float(w) for w in WEIGHTS], float(RATIO))
     law.density(1)
-    contenders = [law.density, lambda x: rmtool.Lmz2pdf(polynomial, x).best_density(), lambda x: peer.density(x, eta=0)]
-    (ours, *theirs), x, (found, *others) = race(contenders, points(0.4, 16), 15)
-    expected = [truth(value) for value in x]
-    task = "1,000 doubles, three atoms in C"
-    for name, seconds, result in zip(("rmtool", "freealg"), theirs, others):
-        row(
-            task, ms(ours), error(found, expected), name, ms(seconds), error(result, expected), f"{seconds / ours:.0f}×"
-        )
+    peers = {
+        "rmtool": lambda x: rmtool.Lmz2pdf(polynomial, x).best_density(),
+        "freealg": lambda x: peer.density(x, eta=0),
+    }
+    for name, density in peers.items():
+        (ours, theirs), x, (found, other) = race([law.density, density], points(0.4, 16), 31)
+        expected, task = [truth(value) for value in x], "1,000 doubles, three atoms in C"
+        row(task, ms(ours), error(found, expected), name, ms(theirs), error(other, expected), f"{theirs / ours:.0f}×")
 
 
 def first_answer():

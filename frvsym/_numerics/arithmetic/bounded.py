@@ -56,7 +56,7 @@ class Bounded:
         return Rough(value, error, size)
 
     def around(self, centre: Array, radius: Array | float) -> Rough:
-        return Rough(centre, np.broadcast_to(radius, centre.shape))
+        return Rough(centre, np.zeros(centre.shape) + radius)
 
     def exactly(self, centre: Array) -> Rough:
         return self.around(centre, 0.0)

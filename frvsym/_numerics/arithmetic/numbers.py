@@ -72,6 +72,8 @@ class Rough:
         if not isinstance(other, Rough):
             size = np.abs(other)
             return Rough(self.value * other, size * self.slack(), size * self.size)
+        if other.size.ndim > self.size.ndim:  # The second factor's bounds are free if it is a constant.
+            self, other = other, self
         error = self.size * other.slack() + self.error * other.upper()
         return Rough(self.value * other.value, error, self.size * other.size)
 

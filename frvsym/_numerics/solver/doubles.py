@@ -21,7 +21,7 @@ from .tracker import STRICT, first_choice, newton, track
 #: For a system that is not ``light``: from this many points on, building the table costs less than tracking them all.
 _MANY_POINTS = 600
 #: A guess of two digits needs three corrections. The last is below the tolerance, whose square is rounding.
-_CORRECTIONS, _TOLERANCE = 5, 1e-9
+_CORRECTIONS, _TOLERANCE = 5, 3e-8
 #: The bounds do not allow for underflow. No product of a few numbers within this range, or this many bits, reaches it.
 _RANGE, _MODERATE_BITS = 1e45, 400
 #: An imaginary part below this share of G is beyond the digits that doubles promise.
@@ -58,15 +58,23 @@ class DoubleSolver:
             u[:, lost], reached[lost] = track(self._system, DOUBLES, self._anchor, points[lost], STRICT)
         return u, reached
 
-    def _finish(self, points: Array, u: Array, usable: Array, certified: bool) -> Approximation:
-        system, inverse = self._system, u
-        for _ in range(_CORRECTIONS if system.size else 0):
-            correction, _, inverse = newton(system, DOUBLES, points, u)
+    def _corrected(self, points: Array, u: Array, usable: Array, steps: int) -> tuple[Array, Array]:
+        """Newton's method, and the inverse Jacobian. The few points beside an edge go on alone."""
+        inverse = u
+        for left in reversed(range(steps if self._system.size else 0)):
+            correction, _, inverse = newton(self._system, DOUBLES, points, u)
             u = u + correction
-            if self._side:
-                u = np.where((points.imag == 0) & (self._side * u[0].imag < 0), u.conj(), u)
-            if not (usable & (np.abs(correction) > _TOLERANCE * np.abs(u))).any():
+            if self._side and (mirrored := (points.imag == 0) & (self._side * u[0].imag < 0)).any():
+                u = np.where(mirrored, u.conj(), u)
+            going = np.flatnonzero(usable & (np.abs(correction) > _TOLERANCE * np.abs(u)).any(axis=0))
+            if 2 * len(going) < len(points):
+                if left and len(going):
+                    u[:, going], inverse[..., going] = self._corrected(points[going], u[:, going], usable[going], left)
                 break
+        return u, inverse
+
+    def _finish(self, points: Array, u: Array, usable: Array, certified: bool) -> Approximation:
+        system, (u, inverse) = self._system, self._corrected(points, u, usable, _CORRECTIONS)
         usable = usable & np.isfinite(u).all(axis=0)
         if not certified and not system.by_path:
             return Approximation(u, usable, None)

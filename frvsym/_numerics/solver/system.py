@@ -123,7 +123,8 @@ class System:
         """A name with a prime holds the derivatives by z, then by each unknown in turn."""
         if name not in self._groups:
             tape, outputs = self._tape, self._groups[name[:-1]]
-            columns = [tape.derivatives(outputs, tape.input(i)) for i in range(self.size + 1)]
+            arguments = {site.argument for site in self.sites}
+            columns = [tape.derivatives(outputs, tape.input(i), arguments) for i in range(self.size + 1)]
             self._groups[name] = [slot for row in zip(*columns) for slot in row]
         return self._groups[name]
 

@@ -8,7 +8,7 @@ rounds them at its own precision, and no source text is generated or executed.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any, Protocol, cast
 
@@ -153,31 +153,37 @@ class Tape:
             self._slopes[slot] = self.compile(local.fdiff(1), {w: argument, local: slot}, side)
         return self._slopes[slot]
 
-    def derivatives(self, outputs: Sequence[Slot], variable: Slot) -> list[Slot]:
-        """Forward differentiation of the outputs with respect to one input."""
-        found = {variable: self.one}
+    def derivatives(self, outputs: Sequence[Slot], variable: Slot, junctions: Container[Slot] = ()) -> list[Slot]:
+        """Forward differentiation of the outputs with respect to one input.
 
-        def of(slot: Slot) -> Slot:
-            return found.get(slot, self.zero)
-
+        A derivative is held as a factor times that of the last junction. The factor, an ingredient's derivative by its
+        own argument, is then the same for every input, and is computed once.
+        """
+        found = {variable: (self.one, self.one)}
         for slot in self.needed(outputs):
-            name, inputs, detail = self.operations[slot]
-            if not any(i in found for i in inputs):
+            terms = [(self.mul(part, found[i][0]), found[i][1]) for i, part in self._partials(slot, found)]
+            if not terms:
                 continue
-            a, b = inputs[0], inputs[-1]
-            if name in ("add", "sub"):
-                found[slot] = self.add(of(a), of(b) if name == "add" else self.neg(of(b)))
-            elif name == "mul":
-                found[slot] = self.add(self.mul(of(a), b), self.mul(a, of(b)))
-            elif name in ("neg", "kernel"):
-                found[slot] = self.neg(of(a)) if name == "neg" else of(a)
-            elif name == "reciprocal":
-                found[slot] = self.neg(self.mul(self.mul(slot, slot), of(a)))
-            elif name == "item":
-                found[slot] = self.mul(self._record("item", (a,), detail + 2), of(a))
+            if slot in junctions or terms[0][1] != terms[-1][1]:
+                found[slot] = self.one, reduce(self.add, (self.mul(*term) for term in terms))
             else:
-                found[slot] = self.mul(self._slope(slot), of(a))
-        return [of(slot) for slot in outputs]
+                found[slot] = reduce(self.add, (factor for factor, _ in terms)), terms[0][1]
+        return [self.mul(*found[slot]) if slot in found else self.zero for slot in outputs]
+
+    def _partials(self, slot: Slot, moving: Container[Slot]) -> list[tuple[Slot, Slot]]:
+        """The operation's inputs that move, each with the derivative by it."""
+        name, inputs, detail = self.operations[slot]
+        if not any(i in moving for i in inputs):
+            return []
+        if name in ("add", "sub", "kernel"):
+            parts = [self.one, self.neg(self.one) if name == "sub" else self.one]
+        elif name == "mul":
+            parts = list(inputs[::-1])
+        elif name in ("neg", "reciprocal"):
+            parts = [self.neg(self.one if name == "neg" else self.mul(slot, slot))]
+        else:
+            parts = [self._record("item", inputs, detail + 2) if name == "item" else self._slope(slot)]
+        return [(i, part) for i, part in zip(inputs, parts) if i in moving]
 
     def needed(self, outputs: Sequence[Slot]) -> list[Slot]:
         """The slots that the outputs depend on, in order."""

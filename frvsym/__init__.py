@@ -57,6 +57,7 @@ from ._errors import (
 from ._law import Law
 from ._parse import parse
 from ._progress import show_progress
+from ._questions.signals import tracy_widom_cdf
 
 __version__ = "0.2.0"
 
@@ -106,6 +107,7 @@ __all__ = [
     "show_progress",
     "stationary",
     "student_weights",
+    "tracy_widom_cdf",
     "uniform",
     "weights",
     "wishart",

@@ -98,6 +98,7 @@ def _parser() -> _Parser:
     expect.add_argument("function", metavar="F", help='a formula in x, such as "1/(x + lam)"')
     spikes = command("outliers", "where isolated eigenvalues of C appear, one per line")
     spikes.add_argument("spikes", nargs="+", metavar="SPIKE", help="numbers, or a name for a formula")
+    spikes.add_argument("--added", action="store_true", help="the spikes are of a matrix that is added to the law")
     moments = command("moments", "the exact moments, one per line")
     moments.add_argument("order", nargs="?", type=int, default=4, metavar="N", help="how many (default 4)")
     moments.add_argument("--cumulants", action="store_true", help="the free cumulants instead")
@@ -221,7 +222,7 @@ def _expect(law: Law, options: argparse.Namespace) -> Iterator[str]:
 
 def _outliers(law: Law, options: argparse.Namespace) -> Iterator[str]:
     hidden = r"\text{hidden}" if options.latex else "hidden"
-    found = law.outliers([_point(text) for text in options.spikes], options.digits)
+    found = law.outliers([_point(text) for text in options.spikes], options.digits, added=options.added)
     yield from (hidden if value is None else _answer(value, options) for value in found)
 
 

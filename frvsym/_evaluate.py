@@ -1,4 +1,4 @@
-"""The questions that are asked at points: the density, G, M, the distribution function and its inverse."""
+"""The questions that are asked at points: the density, G, M, the distribution function, its inverse, and so on."""
 
 from __future__ import annotations
 
@@ -9,20 +9,26 @@ import sympy as sp
 from flint import acb, arb
 
 from ._algebra import exact
-from ._algebra.balls import bits_for, complex_to_user, precision, sign, to_user
+from ._algebra.balls import accurate, bits_for, complex_to_user, precision, sign, to_user
+from ._analysis.signals import top
+from ._analysis.signals.estimators import scaled_estimator
+from ._analysis.signals.shrinkage import shrinkage_doubles, shrinkages
 from ._analysis.spectrum import mass_at_zero, spectrum
 from ._errors import InvalidInputError, NoClosedFormError
 from ._nodes.node import Node
+from ._numerics import tracy_widom
 from ._numerics.arithmetic import Array
 from ._numerics.axis.points import Point
 from ._numerics.axis.reals import Real
 from ._numerics.integrals.preimages import summed_densities
-from ._numerics.solver.values import densities, density_doubles, enclosure, green_doubles, greens
+from ._numerics.solver.values import UNDERFLOW_BITS, densities, density_doubles, enclosure, green_doubles, greens
 
 #: A double as numpy holds it, or an exact number.
 _Place: TypeAlias = np.float64 | np.complex128 | sp.Expr
 #: One for each of a flat array of points: doubles, or else sympy numbers.
 Answers: TypeAlias = Array | list[float | complex | sp.Expr]
+#: A null eigenvalue that was computed in single precision is within this share of the largest, with either sign.
+_BLURRED_ZERO = 1e-6
 
 
 def _point(value: _Place) -> Point:
@@ -127,6 +133,40 @@ def quantile(node: Node, values: Array, dps: int | None) -> Answers:
         if sign(level) == -1 or sign(level - 1) == 1:
             raise InvalidInputError(f"q must be between 0 and 1, but it is {level}")
     return [to_user(spectrum(node).measure.quantile(level, bits_for(dps)), dps) for level in levels]
+
+
+def shrinkage(node: Node, values: Array, dps: int | None) -> Answers:
+    scale, inner, _ = scaled_estimator(node, "shrinkage")
+    if any(map(_infinite, values)):
+        raise InvalidInputError("x must be finite, since it is an eigenvalue")
+    rough, factor = _doubles(values).real, float(scale)
+    if rough.min() < -_BLURRED_ZERO * float(spectrum(node).scale):
+        raise InvalidInputError(f"x holds {rough.min():g}, but the estimator has no negative eigenvalues")
+
+    def point(i: int) -> Point:
+        if not values[i] > 0:
+            return Point(0.0)
+        return _point(values[i]) if scale == 1 else Point(exact.number(values[i], "x") / scale)
+
+    if dps is None:
+        return factor * shrinkage_doubles(inner, rough / factor, point)
+    found = shrinkages(inner, [point(i) for i in range(len(values))], bits := bits_for(dps) + 2)
+    with precision(bits + 16):
+        return [to_user(value * accurate(scale, bits).real, dps) for value in found]
+
+
+def edge_pvalue(size: int, node: Node, values: Array, dps: int | None) -> Answers:
+    floor = None if dps else UNDERFLOW_BITS
+    return [to_user(top.edge_pvalue(node, _real(value), size, bits_for(dps), floor), dps) for value in values]
+
+
+def tracy_widom_cdf(values: Array, dps: int | None) -> Answers:
+    def one(s: Real) -> arb:
+        if s.infinite:
+            return arb(int(s.exact is sp.oo))
+        return tracy_widom.cdf(s.ball, bits_for(dps), None if dps else UNDERFLOW_BITS)
+
+    return [to_user(one(_real(value)), dps) for value in values]
 
 
 def density_enclosure(node: Node, point: sp.Expr, bits: int) -> arb:

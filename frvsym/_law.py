@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -16,7 +17,6 @@ from ._algebra.balls import bits_for, to_user
 from ._algebra.exclusive import exclusive
 from ._algebra.symbols import X
 from ._analysis.expectation import exact_mean
-from ._analysis.outliers import outliers
 from ._analysis.reading import audit
 from ._analysis.spectrum import spectrum
 from ._analysis.transforms import NAMES, closed_form
@@ -31,7 +31,7 @@ from ._models.image import image
 from ._models.mixture import dual
 from ._models.powers import free_power, free_sum
 from ._numerics.arithmetic import Array
-from ._questions import formulas, symbolic
+from ._questions import formulas, signals, symbolic
 from ._questions import samples as draws
 from ._questions.chunks import Answer, over_points
 from ._questions.conditions import domain_of
@@ -346,7 +346,7 @@ class Law(Built):
         """
         return symbolic.edge_equation(self._node, domain_of(self))
 
-    # Numeric questions. Five of them give a formula if they are asked with symbols.
+    # Numeric questions. Some of them give a formula if they are asked with symbols.
 
     def density(self, x: object, dps: int | None = None, *, executor: Executor | None = None) -> Answer:
         """The density of the continuous part on the real axis, with no smoothing.
@@ -469,20 +469,88 @@ class Law(Built):
         node, bits = self._numeric("density_enclosure"), bits_for(exact.digits(dps) or 15)
         return _evaluate.density_enclosure(node, exact.parameter(exact.number(x, "x"), "x"), bits)
 
-    @exclusive
-    def outliers(self, spikes: object, dps: int | None = None) -> list[Answer]:
-        """For a ``wishart``: where each of the ``spikes``, isolated eigenvalues of C, appears; None if it is hidden.
+    # Signals. A spike is an isolated eigenvalue of C in a wishart, or of a matrix of finite rank that is added.
 
-        ``dps`` is the number of correct digits. With symbols each is a ``Piecewise``, which is NaN where it is hidden.
+    def outliers(self, spikes: object, dps: int | None = None, *, added: bool = False) -> list[Answer]:
+        """Where each of the ``spikes`` appears; None if it is hidden.
 
+        With symbols each is a ``Piecewise``, which is NaN where it is hidden.
+
+        Parameters
+        ----------
+        spikes : sequence of numbers or symbols
+            Isolated eigenvalues of C, for a ``wishart`` or a positive multiple of one. The multiple is part of C.
+        dps : int, optional
+            The number of correct digits.
+        added : bool
+            The spikes are instead the eigenvalues of a randomly rotated matrix of finite rank, added to any law. If
+            one shows both beyond the spectrum and in a gap, the answer is the first, and a warning gives the rest.
+
+        Examples
+        --------
         >>> frv.wishart("1/4").outliers([5, 1.2], dps=5)
         [5.3125, None]
+        >>> frv.semicircle().outliers([2, -4], added=True)
+        [2.5, -4.25]
         """
-        values, dps = [exact.nonnegative(s, "a spike") for s in exact.sequence(spikes, "spikes")], exact.digits(dps)
-        if not self._node.numeric or formulas.has_symbols(values):
-            return formulas.outliers(self, values)
-        found = outliers(self._node, values, bits_for(dps))
-        return [None if value is None else to_user(value, dps) for value in found]
+        return signals.outliers(self, spikes, dps, added)
+
+    def spikes(self, outliers: object, dps: int | None = None, *, added: bool = False) -> list[Answer]:
+        """The spike that appears at each of the ``outliers``; None where no spike does, as inside the spectrum.
+
+        It is the inverse of :meth:`outliers`, and ``dps`` and ``added`` are as they are there.
+
+        >>> frv.wishart("1/4").spikes([5.3125, 2], dps=5)
+        [5.0000, None]
+        """
+        return signals.spikes(self, outliers, dps, added)
+
+    def overlaps(self, spikes: object, dps: int | None = None, *, added: bool = False) -> list[Answer]:
+        """For each of the ``spikes``, the squared overlap of its eigenvector with its outlier's; 0 if it is hidden.
+
+        ``dps`` and ``added`` are as in :meth:`outliers`.
+
+        >>> frv.semicircle().overlaps([2, 0.5], added=True)
+        [0.75, 0.0]
+        """
+        return signals.overlaps(self, spikes, dps, added)
+
+    def spike_threshold(self, dps: int | None = None, *, added: bool = False) -> Answer:
+        """The spike above which an outlier leaves the top edge; infinite if the spectrum has no top.
+
+        ``dps`` and ``added`` are as in :meth:`outliers`.
+
+        >>> frv.wishart(sp.Symbol("r")).spike_threshold()
+        sqrt(r) + 1
+        """
+        return signals.threshold(self, dps, added)
+
+    def edge_pvalue(self, eigenvalue: object, n: int, dps: int | None = None) -> Answer:
+        """The chance that a real n × n matrix of this law has a top eigenvalue of at least ``eigenvalue``.
+
+        It is the Tracy–Widom approximation, to ``dps`` digits, and needs a density that ends as a square root. At
+        finite n the true chance is somewhat smaller.
+
+        >>> frv.wishart(0.25).edge_pvalue(2.4, n=100, dps=3)
+        0.00451
+        """
+        self._numeric("edge_pvalue")
+        question = functools.partial(_evaluate.edge_pvalue, exact.integer(n, "n", 2))
+        return over_points(question, self, read_points(eigenvalue, "eigenvalue", real=True), exact.digits(dps))
+
+    def shrinkage(self, x: object, dps: int | None = None) -> Answer:
+        """For a ``wishart``: the true variance uᵀCu along the eigenvector u that has the eigenvalue ``x``.
+
+        At 0 it is the mean over the null space. Outside the spectrum, x is taken for the outlier of a spike.
+        ``dps`` is the number of correct digits. With symbols it is a ``Piecewise``.
+
+        >>> frv.wishart(0.5, C=frv.inverse_wishart(0.25)).shrinkage([0.5, 2])
+        array([0.8, 1.4])
+        """
+        if not self._node.numeric or formulas.has_symbols(x):
+            exact.digits(dps)
+            return formulas.shrinkage(self, x)
+        return over_points(_evaluate.shrinkage, self, read_points(x, "x", real=True), exact.digits(dps))
 
     # Matrices and pictures.
 

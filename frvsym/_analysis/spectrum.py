@@ -19,6 +19,7 @@ from .._numerics.integrals.potential import ClosedBody
 from .._numerics.integrals.preimages import StatedBody
 from .._numerics.integrals.quadrature import Body
 from .._numerics.solver import Solver
+from .._numerics.solver.relation import Relation
 from .._numerics.solver.system import System
 from .._numerics.support.scan import find_support
 
@@ -34,17 +35,11 @@ class Spectrum:
 
     @cached_property
     def _ingredients(self) -> list[Spectrum]:
-        """One for each call of its relation. A typed formula calls functions instead, and has none."""
-        return [spectrum(call.source) for call in self._solved.relation.calls if isinstance(call.source, Node)]
+        return _ingredients(self._solved)
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(
-            System(self._solved.relation),
-            lambda: self.scale,
-            lambda k, point: self._ingredients[k].solver.state(point),
-            lambda: self._solved.spread,
-        )
+        return solver_for(self._solved, self._solved.relation)
 
     @cached_property
     def scale(self) -> arb:
@@ -150,6 +145,21 @@ class Spectrum:
 @kept
 def spectrum(node: Node) -> Spectrum:
     return Spectrum(node)
+
+
+def _ingredients(node: Node) -> list[Spectrum]:
+    """One for each call of its relation. A typed formula calls functions instead, and has none."""
+    return [spectrum(call.source) for call in node.relation.calls if isinstance(call.source, Node)]
+
+
+def solver_for(node: Node, relation: Relation) -> Solver:
+    """For the node's relation, or one that differs from it only in what it gives as G."""
+    return Solver(
+        System(relation),
+        lambda: spectrum(node).scale,
+        lambda k, point: _ingredients(node)[k].solver.state(point),
+        lambda: node.spread,
+    )
 
 
 def mass_at_zero(node: Node) -> sp.Expr:

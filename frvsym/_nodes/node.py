@@ -57,7 +57,10 @@ class Share(NamedTuple):
 
 
 class Estimator(NamedTuple):
-    """The matrix is (1/T) √C X B Xᵀ √C, with r = N/T."""
+    """The matrix is (1/T) √C X B Xᵀ √C, with r = N/T.
+
+    The one unknown of its relation is g = tr C(z - c)⁻¹/N, and the last call is to C.
+    """
 
     r: sp.Expr
     cross: Node

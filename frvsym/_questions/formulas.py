@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import sympy as sp
 
 from .._algebra import exact
+from .._algebra.domain import Domain
 from .._algebra.exclusive import exclusive
 from .._algebra.symbols import X
 from .._analysis.formulas import atoms as masses
-from .._analysis.formulas import edges
+from .._analysis.formulas import edges, outliers, spikes
 from .._analysis.formulas.density import density as density_formula
 from .._analysis.formulas.means import mean
-from .._analysis.formulas.outliers import outlier
+from .._analysis.signals.estimators import scaled_estimator
 from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError, NoFormulaError, TooLargeError
 from .._nodes.memo import kept
 from .._nodes.node import Node
@@ -64,17 +66,24 @@ def _densities(node: Node) -> dict[object, sp.Expr]:
     return {}
 
 
-@exclusive
-def density(law: Built, x: object) -> Answer:
-    points, domain = np.array(x, dtype=object), domain_of(law)
+def _at_points(law: Built, x: object, formula: Callable[[], sp.Expr]) -> Answer:
+    points = np.array(x, dtype=object)
     places = [exact.expression(point, "x") for point in points.flat]
     if any(place.has(sp.I) or place.is_real is False for place in places):
         raise InvalidInputError("x must be real; for complex points use green")
-    known, key = _densities(law._node), frozenset(domain.conditions)
-    with _refusing(law, "density", ", or call equation().solver(), which keeps the law's symbols as arguments"):
-        formula = known[key] if key in known else known.setdefault(key, density_formula(law._node, domain))
-    values = [formula.subs(X, _unified(law, place)) for place in places]
+    found = formula()
+    values = [found.subs(X, _unified(law, place)) for place in places]
     return np.array(values, dtype=object).reshape(points.shape) if points.ndim else values[0]
+
+
+@exclusive
+def density(law: Built, x: object) -> Answer:
+    def formula() -> sp.Expr:
+        known, key = _densities(law._node), frozenset((domain := domain_of(law)).conditions)
+        with _refusing(law, "density", ", or call equation().solver(), which keeps the law's symbols as arguments"):
+            return known[key] if key in known else known.setdefault(key, density_formula(law._node, domain))
+
+    return _at_points(law, x, formula)
 
 
 def support(law: Built) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -93,7 +102,41 @@ def expect(law: Built, body: sp.Expr) -> sp.Expr:
         return mean(law._node, body, domain_of(law, others))
 
 
-def outliers(law: Built, spikes: Sequence[sp.Expr]) -> list[sp.Expr | None]:
-    with _refusing(law, "outliers", general=True):
-        formula = outlier(law._node, domain_of(law).given(X))
-    return [None if (value := formula.subs(X, _unified(law, spike))) is sp.nan else value for spike in spikes]
+def _scaled(law: Built, question: str, formula: Callable[[Node, Domain], sp.Expr], power: int = 1) -> sp.Expr:
+    """A formula in X for an estimator, carried to a multiple of one. It has this power of the scale."""
+    scale, node, _ = scaled_estimator(law._node, question)
+    found = formula(node, domain := domain_of(law))
+    if scale == 1:
+        return found
+    pieces = found.xreplace({X: X / scale})
+    cases = [(scale**power * value, holds) for value, holds in pieces.args] if pieces.is_Piecewise else []
+    return sp.Piecewise((sp.nan, ~domain.positive(scale)), *cases or [(scale**power * pieces, True)])
+
+
+def _signal(question: str, added: bool, node: Node, domain: Domain) -> sp.Expr:
+    if question == "spikes":
+        return (spikes.spike_of_sum if added else spikes.spike_of_estimator)(node, domain)
+    found = (outliers.of_sum if added else outliers.of_estimator)(node, domain)
+    return found.cases(found.place, sp.nan) if question == "outliers" else found.cases(found.overlap, sp.S.Zero)
+
+
+def signals(law: Built, question: str, values: Sequence[sp.Expr], added: bool) -> list[sp.Expr | None]:
+    """The "outliers", "overlaps" or "spikes" at each of the values."""
+    find = functools.partial(_signal, question, added)
+    with _refusing(law, question, general=question != "spikes"):
+        formula = (
+            find(law._node, domain_of(law)) if added else _scaled(law, question, find, int(question != "overlaps"))
+        )
+    return [None if (found := formula.subs(X, _unified(law, value))) is sp.nan else found for value in values]
+
+
+def threshold(law: Built, added: bool) -> sp.Expr:
+    find = functools.partial(spikes.threshold, summed=added)
+    with _refusing(law, "spike_threshold"):
+        return find(law._node, domain_of(law)) if added else _scaled(law, "spike_threshold", find)
+
+
+@exclusive
+def shrinkage(law: Built, x: object) -> Answer:
+    with _refusing(law, "shrinkage"):
+        return _at_points(law, x, lambda: _scaled(law, "shrinkage", spikes.shrinkage))

@@ -38,7 +38,7 @@ from .survey import BITS, factors, instances, projected
 _SHORT = 80
 
 
-class _Candidates(NamedTuple):
+class Candidates(NamedTuple):
     places: list[Form]
     #: Where their order can change, or a pair of them appear.
     thresholds: list[sp.Expr]
@@ -62,46 +62,46 @@ def critical(node: Node) -> list[sp.Expr]:
     return [factor for factor in factors([found.margin]) if factor.has(z)] if (found := cut(node)) else []
 
 
-def _roots(polynomials: Sequence[sp.Expr], variable: sp.Symbol, domain: Domain) -> list[Form]:
+def roots(polynomials: Sequence[sp.Expr], variable: sp.Symbol, domain: Domain) -> list[Form]:
     real = (part for part in polynomials if part.has(variable) and not part.has(sp.I))
     return [form for part in real for form in real_forms(coefficients(part, variable)[0], domain)]
 
 
-def _carried(share: Share, domain: Domain) -> _Candidates:
+def _carried(share: Share, domain: Domain) -> Candidates:
     """The images of an ingredient's edges, of the function's turning points, and of infinity."""
     ends = [Form(end) for band in support(share.node, domain) for end in band if not end.is_infinite]
-    formula, thresholds = share.formula, _candidates(share.node, domain).thresholds
+    formula, thresholds = share.formula, candidates_of(share.node, domain).thresholds
     turns, at_infinity = [], sp.S.Zero
     if formula.is_rational_function(X):
-        turns, (top, bottom) = _roots(factors([formula.diff(X)]), X, domain), coefficients(formula, X)
-        marks = [*turns, *_roots(factors([horner(bottom, X)]), X, domain)]
+        turns, (top, bottom) = roots(factors([formula.diff(X)]), X, domain), coefficients(formula, X)
+        marks = [*turns, *roots(factors([horner(bottom, X)]), X, domain)]
         thresholds = [*thresholds, *factors([top[-1], bottom[-1]]), *(a.value - b.value for a in ends for b in marks)]
         at_infinity = tidy(top[-1] / bottom[-1]) if len(top) == len(bottom) else at_infinity
     images = ((formula.xreplace({X: value}), needs) for value, needs in (*ends, *turns))
     finite = [Form(_shortened(image, domain), needs) for image, needs in images if not image.has(sp.zoo, sp.nan, sp.oo)]
-    return _Candidates([*finite, Form(at_infinity)], thresholds)
+    return Candidates([*finite, Form(at_infinity)], thresholds)
 
 
 def _shortened(expr: sp.Expr, domain: Domain) -> sp.Expr:
     return domain.short(expr) if sp.count_ops(expr) < _SHORT else expr
 
 
-def _candidates(node: Node, domain: Domain) -> _Candidates:
+def candidates_of(node: Node, domain: Domain) -> Candidates:
     if node.point_masses:
-        return _Candidates([], [])
+        return Candidates([], [])
     if (stated := node.stated_density) is not None:
-        return _Candidates([Form(end) for end in (stated.low, stated.high) if not end.is_infinite], [])
+        return Candidates([Form(end) for end in (stated.low, stated.high) if not end.is_infinite], [])
     if (shares := node.images) is not None and (is_algebraic(node) or not critical(node)):
         parts = [_carried(share, domain) for share in shares]
         places = list(dict.fromkeys(place for part in parts for place in part.places))
         gaps = [a.value - b.value for a, b in itertools.combinations(places, 2)]
-        return _Candidates(places, [*(threshold for part in parts for threshold in part.thresholds), *gaps])
+        return Candidates(places, [*(threshold for part in parts for threshold in part.thresholds), *gaps])
     if polynomials := critical(node):
         # A factor with no roots in closed form is left out. If it holds an edge, that edge will match no candidate.
-        return _Candidates(_roots(polynomials, z, domain), projected(polynomials, [z], strict=True))
+        return Candidates(roots(polynomials, z, domain), projected(polynomials, [z], strict=True))
     if (found := by_lambert(node)) and (edge := solve_lambert(lambert_margin(found), z)):
-        return _Candidates([*map(Form, (sp.S.Zero, *edge.real()))], factors([edge.argument, 1 + sp.E * edge.argument]))
-    return _Candidates([], [])
+        return Candidates([*map(Form, (sp.S.Zero, *edge.real()))], factors([edge.argument, 1 + sp.E * edge.argument]))
+    return Candidates([], [])
 
 
 def _ends(instance: Node) -> list[Real]:
@@ -109,7 +109,9 @@ def _ends(instance: Node) -> list[Real]:
     return [end for band in spectrum(instance).bands for end in band]
 
 
-def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], domain: Domain) -> sp.Expr:
+def matched(
+    candidates: Candidates, truths: Sequence[tuple[Values, Real]], domain: Domain, what: str = "an edge"
+) -> sp.Expr:
     """The candidate that is this edge in every regime; else the lesser or the greater of two, or a Piecewise."""
     places = candidates.places
     if all(end.infinite and end.exact == truths[0][1].exact for _, end in truths):
@@ -134,23 +136,23 @@ def _matched(candidates: _Candidates, truths: Sequence[tuple[Values, Real]], dom
             return sp.Piecewise(*pieces)
     if first := next((place for place in partly if next(fits(place))), None):
         other = next(values for (values, _), fit in zip(truths, fits(first)) if not fit)
-        raise irregular("an edge", truths[0][0], other)
-    raise NoClosedFormError("an edge has no closed form that frvsym can find")
+        raise irregular(what, truths[0][0], other)
+    raise NoClosedFormError(f"{what} has no closed form that frvsym can find")
 
 
 def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
     if (stated := node.stated_density) is not None and not stated.formula.has(*KINKS):
         return [(stated.low, stated.high)]  # An analytic density has no gaps.
-    candidates = _candidates(node, domain)
+    candidates = candidates_of(node, domain)
     generic, instance = generic_instance(node)
     for end in _ends(instance):  # Most laws with no formula are refused here, before any other regime is solved.
-        _matched(candidates, [(generic, end)], domain)
+        matched(candidates, [(generic, end)], domain)
     rows: list[list[tuple[Values, Real]]] = []
     for values, instance in (regimes := instances(node, domain, candidates.thresholds, candidates.probes)):
         rows.append([(values, end) for end in _ends(instance)])
         if len(rows[-1]) != len(rows[0]):
             raise irregular("the support, by its number of intervals,", regimes[0][0], values)
-    ends = [_matched(candidates, column, domain) for column in zip(*rows)]
+    ends = [matched(candidates, column, domain) for column in zip(*rows)]
     return list(zip(ends[::2], ends[1::2]))
 
 

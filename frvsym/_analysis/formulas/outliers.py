@@ -1,9 +1,13 @@
-"""The outlier of a spike θ as a formula in X, which stands for θ.
+"""The outlier of a spike θ and its overlap, as formulas in X, which stands for θ.
 
-It is z = θ·y·N_B(y) with y = r M_C(θ), where θ is outside the spectrum of C, N_B falls, and z rises with θ.
+In an estimator it is z = θ·y·N_B(y) with y = r M_C(θ), where θ is outside the spectrum of C, N_B falls, and z rises
+with θ. An added spike is at z = B(1/θ), where that rises with θ.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import sympy as sp
 from flint import arb
@@ -16,62 +20,99 @@ from ..._algebra.symbols import X, z
 from ..._errors import NoClosedFormError
 from ..._nodes.node import Estimator, Node
 from ..._numerics.axis.reals import Real
-from ..outliers import estimator_of
-from ..outliers import outliers as solved
 from ..regimes import Values
+from ..signals import added, spiked
+from ..signals.estimators import scaled_estimator
+from ..signals.gaps import Outlier
 from ..spectrum import spectrum
 from ..transforms import closed_form
 from .edges import support
-from .survey import BITS, agrees, cells, evaluated, factors, instances, projected
+from .survey import BITS, cells, confirm, factors, instances, projected
 
 #: Spikes that are tried beside one in each cell, as multiples of the largest eigenvalue of C.
 _MULTIPLES = (0.0371, 1.0731, 2.713, 37.13)
 
 
-def _hidden(cross: Node, domain: Domain, margin: sp.Expr) -> sp.Basic:
-    """Where θ is in the spectrum of C. A polynomial margin is negative at an atom without being told."""
-    if cross.unspecified:
-        return sp.false
-    atoms = [] if margin.is_polynomial(X) else [sp.Eq(X, position) for position in spectrum(cross).atoms]
-    return sp.Or(*atoms, *(sp.Ge(X, low) & sp.Le(X, high) for low, high in support(cross, domain)))
+class OutlierFormula(NamedTuple):
+    place: sp.Expr
+    overlap: sp.Expr
+    #: It shows where the first does not hold and the second does.
+    hidden: sp.Basic
+    shown: sp.Basic
+    #: The polynomials whose signs decide that, if there are such.
+    features: list[sp.Expr]
+
+    def cases(self, value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((otherwise, self.hidden), (value, self.shown), (otherwise, True))
 
 
-def _formula(estimator: Estimator, domain: Domain) -> tuple[sp.Expr, list[sp.Expr]]:
-    """And the polynomials whose signs decide whether it shows, if there are such."""
-    level, signs = on_axis(estimator.r * closed_form(estimator.cross, "M").xreplace({z: X}), X)
-    signs = {name: side_of(centre, domain) for name, centre in signs.items()}
+def real_form(expr: sp.Expr, domain: Domain) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
+    """A transform at a real X outside the spectrum, with a symbol for each sign in it, and what those stand for."""
+    found, signs = on_axis(expr.xreplace({z: X}), X)
+    return found, {name: side_of(centre, domain) for name, centre in signs.items()}
+
+
+def in_spectrum(node: Node, domain: Domain, atoms: bool = True) -> sp.Basic:
+    """The condition that X is."""
+    on_atoms = (sp.Eq(X, x) & sp.Gt(mass, 0) for x, mass in spectrum(node).atoms.items() if atoms)
+    return sp.Or(*on_atoms, *(sp.Ge(X, low) & sp.Le(X, high) for low, high in support(node, domain)))
+
+
+def _shown(margins: list[sp.Expr], signs: dict[sp.Symbol, sp.Expr], domain: Domain) -> tuple[sp.Basic, list[sp.Expr]]:
+    """The condition that they are all positive, and their factors if they are rational."""
+    if signs or not all(margin.is_rational_function(X) for margin in margins):
+        return sp.And(*(sp.Gt(margin.xreplace(signs), 0) for margin in margins)), []
+    margins = [domain.essential(margin) for margin in margins]
+    return sp.And(*(domain.positive(margin, X) for margin in margins)), factors(margins)
+
+
+def _of_estimator(estimator: Estimator, domain: Domain) -> OutlierFormula:
+    level, signs = real_form(estimator.r * closed_form(estimator.cross, "M"), domain)
     inverse = sp.expand_power_exp(closed_form(estimator.temporal, "N").replace(sp.exp, lambda w: sp.exp(w.expand())))
     factor = simplest(z * inverse)
-    place = X * factor.xreplace({z: level})
-    rise = factor.xreplace({z: level}) + X * simplest(level.diff(X)) * simplest(factor.diff(z)).xreplace({z: level})
+    ratio = factor.xreplace({z: level})
+    rise = ratio + X * simplest(level.diff(X)) * simplest(factor.diff(z)).xreplace({z: level})
     margins = [rise]
     if not estimator.temporal.unspecified:
         margins.append(domain.essential(-simplest(inverse.diff(z))).xreplace({z: level}))
-    rational = not signs and all(margin.is_rational_function(X) for margin in margins)
-    margins = [domain.essential(margin) if rational else margin.xreplace(signs) for margin in margins]
-    shown = sp.And(*(domain.positive(margin, X) if rational else sp.Gt(margin, 0) for margin in margins))
-    pieces = (sp.nan, _hidden(estimator.cross, domain, margins[0])), (place.xreplace(signs), shown), (sp.nan, True)
-    return sp.Piecewise(*pieces), factors(margins) if rational else []
+    shown, features = _shown(margins, signs, domain)
+    # A polynomial margin is negative at an atom without being told.
+    hidden = sp.false if estimator.cross.unspecified else in_spectrum(estimator.cross, domain, atoms=not features)
+    overlap = simplest(rise / ratio) if features else rise / ratio
+    return OutlierFormula((X * ratio).xreplace(signs), overlap.xreplace(signs), hidden, shown, features)
 
 
-def _confirm(formula: sp.Expr, features: list[sp.Expr], values: Values, instance: Node) -> None:
-    estimator = estimator_of(instance)
-    bands, atoms = spectrum(estimator.temporal).outline()
-    if len(bands) + sum(atom.exact != 0 for atom in atoms) > 1:
-        raise NoClosedFormError("the matrix in time has gaps, so one spike can make several outliers")
+def _confirm(formula: OutlierFormula, values: Values, truths: Iterable[tuple[sp.Expr, Outlier | None]]) -> None:
+    for spike, truth in truths:
+        confirm(formula.cases(formula.place, sp.nan), values | {X: spike}, truth and truth.place, "the outlier")
+
+
+def _spikes_to_try(estimator: Estimator) -> list[Real]:
     with precision(BITS):
         sizes = (to_fraction(spectrum(estimator.cross).extent * arb(multiple)) for multiple in _MULTIPLES)
-        marks = [Real(sp.Rational(int(size.p), int(size.q))) for size in sizes]
-    spikes = [spike for spike in cells(features, values, X, [] if features else marks) if spike > 0]
-    for spike, truth in zip(spikes, solved(instance, spikes, BITS)):
-        found = evaluated(formula, values | {X: spike})
-        if found.is_finite() if truth is None else not agrees(found, truth):
-            raise NoClosedFormError("the closed form of the outlier could not be confirmed in every regime")
+        return [Real(sp.Rational(int(size.p), int(size.q))) for size in sizes]
 
 
-def outlier(node: Node, domain: Domain) -> sp.Expr:
-    """NaN where the bulk hides it."""
-    formula, features = _formula(estimator_of(node), domain)
-    for values, instance in [] if node.unspecified else instances(node, domain, projected(features, [X])):
-        _confirm(formula, features, values, instance)
+def of_estimator(node: Node, domain: Domain) -> OutlierFormula:
+    formula = _of_estimator(scaled_estimator(node, "outliers").estimator, domain := domain.given(X))
+    for values, instance in [] if node.unspecified else instances(node, domain, projected(formula.features, [X])):
+        law = scaled_estimator(instance, "outliers")
+        bands, atoms = spectrum(law.estimator.temporal).outline()
+        if len(bands) + sum(atom.exact != 0 for atom in atoms) > 1:
+            raise NoClosedFormError("the matrix in time has gaps, so one spike can make several outliers")
+        spikes = cells(formula.features, values, X, [] if formula.features else _spikes_to_try(law.estimator))
+        _confirm(formula, values, ((x, spiked.outlier(law, x, BITS, False)) for x in spikes if x > 0))
+    return formula
+
+
+def of_sum(node: Node, domain: Domain) -> OutlierFormula:
+    place = X + simplest(closed_form(node, "R").xreplace({z: 1 / X}))
+    rise = simplest(place.diff(X))
+    shown, features = _shown([rise], {}, domain)
+    formula = OutlierFormula(place, rise, sp.Eq(X, 0), shown, features)
+    for values, instance in [] if node.unspecified else instances(node, domain, projected([X, *features], [X])):
+        spikes = cells(features, values, X, [] if features else added.critical_spikes(instance))
+        if any(len(added.gaps_reached(instance, x)) > 1 for x in spikes):
+            raise NoClosedFormError("the spectrum has gaps, so one spike can make several outliers")
+        _confirm(formula, values, ((x, added.outlier(instance, x, BITS, False)) for x in spikes))
     return formula

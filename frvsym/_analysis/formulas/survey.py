@@ -67,6 +67,13 @@ def agrees(found: acb, expected: acb | arb, floor: arb | int = 0) -> bool:
         return bool(abs(found - expected) < (abs(expected) + floor) / 2**_AGREEMENT)
 
 
+def confirm(formula: sp.Expr, values: Values, truth: arb | None, what: str) -> None:
+    """That a formula has this value, or is NaN for None."""
+    found = evaluated(formula, values)
+    if found.is_finite() if truth is None else not agrees(found, truth):
+        raise NoClosedFormError(f"the closed form of {what} could not be confirmed in every regime")
+
+
 def side(expr: sp.Expr, values: Values) -> int:
     """Its sign there; 0 also if it is not a real number."""
     value = evaluated(expr, values)

@@ -13,12 +13,15 @@ from collections.abc import Callable, Sequence
 from flint import acb, arb
 
 from ..._algebra.balls import magnitude, precision
+from ..._errors import NoConvergenceError
 from ..axis.points import Point
 from .ladder import Solver
 from .solution import Solution, missing, unsolved
 
 #: A real quantity, from G, iε·G' and ε at the height ε.
 _Part = Callable[[acb, acb, arb], arb]
+#: Some of several quantities at a depth, and whether the point is inside the support.
+_Sampler = Callable[[int, Sequence[int]], tuple[list[arb], bool]]
 
 #: A value follows a power of the depth: a huge one for a power of ε, about ±1 for a logarithm, and 0 for a finite
 #: limit. Below the first it is taken to vanish, and above the second to be infinite.
@@ -47,22 +50,20 @@ def _sample(solver: Solver, point: Point, depth: int, bits: int, parts: Sequence
     return values(found), found
 
 
-def _limits(solver: Solver, point: Point, bits: int, parts: Sequence[_Part], positive: bool = False) -> list[arb]:
-    """The limits as the height goes to 0. ``positive`` says that the first is a density."""
-    depth, found = solver.depth(point), {}
-    while depth < solver.depth(point) + _SLOWEST * bits + _SPARE_DEPTH:
+def _trends(sample: _Sampler, count: int, start: int, bits: int, positive: bool = False) -> list[arb] | None:
+    """The limits as the depth grows from ``start``, if they settle. ``positive`` says that the first is a density."""
+    depth, found = start, dict[int, arb]()
+    while depth < start + _SLOWEST * bits + _SPARE_DEPTH:
         depths = (depth, depth + max(_LEAST_SPACING, depth // 4))
-        undecided = [k for k in range(len(parts)) if k not in found]
-        (higher, _), (lower, solution) = (
-            _sample(solver, point, d, bits + 8, [parts[k] for k in undecided]) for d in depths
-        )
+        undecided = [k for k in range(count) if k not in found]
+        (higher, _), (lower, interior) = (sample(d, undecided) for d in depths)
         growth = _LEAST_GROWTH
-        with precision(solution.bits):
+        with precision(bits + 64):
             for k, first, second in zip(undecided, higher, lower):
                 change = magnitude(first - second) - magnitude(second)
                 trend = (magnitude(second) - magnitude(first)) / math.log2(depths[1] / depths[0])
                 if second.contains(0) or trend < _VANISHING:
-                    if not (positive and k == 0 and solution.interior):
+                    if not (positive and k == 0 and interior):
                         found[k] = arb(0)
                 elif trend > _DIVERGING:
                     found[k] = arb.pos_inf() if second > 0 else arb.neg_inf()
@@ -70,10 +71,27 @@ def _limits(solver: Solver, point: Point, bits: int, parts: Sequence[_Part], pos
                     found[k] = second + arb(0, abs(first - second).upper())
                 else:
                     growth = max(growth, min(_MOST_GROWTH, 1.1 * bits / max(1.0, -change)))
-        if len(found) == len(parts) or (positive and 0 in found and not 0 < found[0] < arb.pos_inf()):
-            return [found.get(k, arb(0)) for k in range(len(parts))]
+        if len(found) == count or (positive and 0 in found and not 0 < found[0] < arb.pos_inf()):
+            return [found.get(k, arb(0)) for k in range(count)]
         depth = int(depth * growth)
-    raise unsolved(point)
+    return None
+
+
+def limit_of(sample: Callable[[int], arb], start: int, bits: int, where: str) -> arb:
+    """The limit of a quantity that ``sample(depth)`` gives at 2^-depth from a singular point."""
+    if (found := _trends(lambda depth, _: ([sample(depth)], False), 1, start, bits)) is None:
+        raise NoConvergenceError(f"the limit at {where} is approached too slowly to be found; try fewer digits")
+    return found[0]
+
+
+def _limits(solver: Solver, point: Point, bits: int, parts: Sequence[_Part], positive: bool = False) -> list[arb]:
+    def sample(depth: int, chosen: Sequence[int]) -> tuple[list[arb], bool]:
+        values, solution = _sample(solver, point, depth, bits + 8, [parts[k] for k in chosen])
+        return values, solution.interior
+
+    if (found := _trends(sample, len(parts), solver.depth(point), bits, positive)) is None:
+        raise unsolved(point)
+    return found
 
 
 def density_limit(solver: Solver, point: Point, bits: int) -> arb:

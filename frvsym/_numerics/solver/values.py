@@ -19,8 +19,8 @@ from .solution import Solution, missing
 #: Doubles are kept if their error bound is below this. The true error is about a hundredth of the bound,
 #: and rarely a tenth.
 _DOUBLE_TOLERANCE = 4e-12
-#: A density below 2 to minus this is 0 as a double.
-_UNDERFLOW_BITS = 1080
+#: A number below 2 to minus this is 0 as a double.
+UNDERFLOW_BITS = 1080
 
 
 def densities(
@@ -72,7 +72,7 @@ def density_doubles(solver: Solver, x: Array, exact: Callable[[int], Point]) -> 
     result = np.where(certificate.gap, 0.0, value / np.pi)
     good = certificate.physical & (certificate.gap | (error <= _DOUBLE_TOLERANCE * value))
     if len(rest := np.flatnonzero(~good)):
-        floors = [arb(2) ** -_UNDERFLOW_BITS] * len(rest)
+        floors = [arb(2) ** -UNDERFLOW_BITS] * len(rest)
         found = densities(
             solver, [exact(i) for i in rest.tolist()], 51, floors, Approximation(u[:, rest], usable[rest], None)
         )

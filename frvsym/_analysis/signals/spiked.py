@@ -3,23 +3,27 @@
 C's transform is taken at ω(z) in the estimator's G, so an isolated eigenvalue θ shows at the z where ω(z) = θ. That
 is z = θ·y·w, with y = r M_C(θ) and M_B(w) = y. It lies on the physical branch exactly if z increases with θ there.
 With Q(w) = ∫ b²dν(b)/(w - b)², that reads r Q_C(θ) Q_B(w) < y², which can be decided for each w in each gap of B.
+The squared overlap of the eigenvectors is d log z/d log θ = (y² - r Q_C Q_B)/(y (y + Q_B)).
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.balls import accurate, height, largest, magnitude, precision, resolution
-from .._errors import AmbiguousBranchError, InvalidInputError, NoConvergenceError
-from .._nodes.node import Estimator, Node
-from .._numerics.axis.points import Point
-from .._numerics.axis.reals import ZERO, Interval, Real, between, compare, union
-from .._numerics.axis.roots import solve_bracketed
-from .._numerics.solver import Solution, missing
-from .spectrum import definite, mass_at_zero, spectrum
+from ..._algebra.balls import accurate, height, largest, magnitude, precision, resolution, sign
+from ..._algebra.symbols import X
+from ..._errors import AmbiguousBranchError, InvalidInputError, NoConvergenceError
+from ..._nodes.memo import kept
+from ..._nodes.node import Estimator, Node
+from ..._numerics.axis.points import Point
+from ..._numerics.axis.reals import ZERO, Interval, Real, between, compare, image
+from ..._numerics.axis.roots import solve_bracketed
+from ..._numerics.solver import Solution, missing
+from ..._numerics.solver.values import greens
+from ..spectrum import mass_at_zero, spectrum
+from .estimators import Scaled, solver_of
+from .gaps import Outlier, at_edge, gaps, inside
 
 
 class _Undecided(Exception):
@@ -40,21 +44,6 @@ def _transforms(node: Node, x: Point, bits: int) -> tuple[arb, arb]:
     with precision(bits + 16):
         w, green = x.ball().real, found.green.real
         return w * green - 1, 1 - 2 * w * green - w * w * found.green_slope.real
-
-
-def _covered(node: Node) -> list[Interval]:
-    bands, atoms = spectrum(node).outline()
-    return union([*bands, *((atom, atom) for atom in atoms)])
-
-
-def _inside(x: Real, node: Node) -> bool:
-    return any(compare(low, x) <= 0 <= compare(high, x) for low, high in _covered(node))
-
-
-def _gaps(node: Node) -> list[Interval]:
-    """Cut at 0 too, where M and Q are regular but G need not be."""
-    ends = [Real(-sp.oo), *(end for part in union([*_covered(node), (ZERO, ZERO)]) for end in part), Real(sp.oo)]
-    return [(low, high) for low, high in zip(ends[::2], ends[1::2]) if compare(low, high)]
 
 
 def _preimage(node: Node, gap: Interval, level: arb, ceiling: arb, bits: int, depth: int) -> arb | None:
@@ -94,7 +83,7 @@ def _preimage(node: Node, gap: Interval, level: arb, ceiling: arb, bits: int, de
     return None  # It is on the edge, to the resolution.
 
 
-def _places(node: Estimator, spike: sp.Expr, bits: int, depth: int) -> list[arb]:
+def _places(node: Estimator, spike: sp.Expr, bits: int, depth: int) -> list[Outlier]:
     """One that is on the threshold, to a precision past the resolution, is hidden."""
     r, theta = (accurate(value, bits + 16).real for value in (node.r, spike))
     moment, spread = _transforms(node.cross, Point(spike), bits)
@@ -106,45 +95,58 @@ def _places(node: Estimator, spike: sp.Expr, bits: int, depth: int) -> list[arb]
             mean, square = (accurate(m, bits).real for m in node.temporal.moments(2))
         except InvalidInputError:
             return []
-        candidates.append((theta * mean, mean**2 - r * spread * square))
-    for gap in [] if candidates else _gaps(node.temporal):
+        candidates.append((theta * mean, mean**2 - r * spread * square, mean**2))
+    # The gaps are cut at 0, where M and Q are regular but G need not be.
+    for gap in [] if candidates else gaps(node.temporal, ZERO):
         if (w := _preimage(node.temporal, gap, level, level**2 / (r * spread), bits, depth)) is not None:
             own = arb.union(*(_transforms(node.temporal, Point(acb(x)), bits)[1] for x in (w.lower(), w.upper())))
-            candidates.append((theta * level * w, level**2 - r * spread * own))
-    if bits < depth and any(margin.contains(0) for _, margin in candidates):
+            candidates.append((theta * level * w, level**2 - r * spread * own, level * (level + own)))
+    if bits < depth and any(margin.contains(0) for _, margin, _ in candidates):
         raise _Undecided
-    return [place for place, margin in candidates if margin > 0]
+    return [Outlier(place, margin / total) for place, margin, total in candidates if margin > 0]
 
 
-def _outlier(node: Node, estimator: Estimator, spike: sp.Expr, bits: int) -> arb | None:
-    theta = Real(spike)
-    if _inside(theta, estimator.cross):
+def outlier(law: Scaled, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | None:
+    """With the overlap accurate, or else the place."""
+    scale, node, estimator = law
+    if inside(theta := Real(spike / scale), estimator.cross):
         return None
     if not compare(theta, ZERO):  # A null vector of C is one of the estimator too.
-        return None if _inside(ZERO, node) else arb(0)
-    depth = resolution(spectrum(node).solver.system.height, height(spike))
+        return None if inside(ZERO, node) else Outlier(arb(0), arb(1))
+    depth = resolution(spectrum(node).solver.system.height, height(theta.exact))
     for working in (bits + 32, bits + 32 + depth, 4 * (bits + depth)):
         try:
             with precision(working + 16):
-                found = _places(estimator, spike, working, depth)
+                factor = accurate(scale, working).real
+                found = [Outlier(x * factor, share) for x, share in _places(estimator, theta.exact, working, depth)]
         except _Undecided:
             continue
         if len(found) > 1:
             raise AmbiguousBranchError(
-                f"the spike {spike} appears at several places, {[float(x) for x in found]}, because the matrix in time "
-                "has gaps; take them from this message, or simulate"
+                f"the spike {spike} appears at several places, {[float(x) for x, _ in found]}, because the matrix in "
+                "time has gaps; take them from this message, or simulate"
             )
-        if not found or found[0].rel_accuracy_bits() >= bits:
+        if not found or (found[0].overlap if overlap else found[0].place).rel_accuracy_bits() >= bits:
             return found[0] if found else None
     raise NoConvergenceError(f"the outlier of the spike {spike} could not be resolved; try fewer digits")
 
 
-def estimator_of(node: Node) -> Estimator:
-    if (estimator := node.estimator) is None or definite(estimator.temporal) is False:
-        raise InvalidInputError("outliers is for a law that wishart builds; put any scale into its C")
-    return estimator
+def spike(law: Scaled, place: sp.Expr, bits: int) -> arb | None:
+    """It is ω at the place, unless that is negative or infinite, as no eigenvalue of C can be."""
+    if sign(place) == -1 or inside(Real(place / law.scale), law.node):
+        return None
+    if not sign(place):
+        return arb(0)
+    (omega,) = greens(solver_of(law.node, "omega"), [Point(place / law.scale)], bits + 4, by_parts=False)
+    with precision(bits + 16):
+        return omega.real * accurate(law.scale, bits + 8).real if omega.is_finite() and omega.real > 0 else None
 
 
-def outliers(node: Node, spikes: Iterable[sp.Expr], bits: int) -> list[arb | None]:
-    estimator = estimator_of(node)
-    return [_outlier(node, estimator, spike, bits) for spike in spikes]
+@kept
+def _threshold(node: Node) -> Real:
+    edge = spectrum(node).ends[-1]
+    return edge if edge.infinite else at_edge(node, solver_of(node, "omega"), edge, 1, lambda at, _: at.green.real)
+
+
+def threshold(law: Scaled) -> Real:
+    return image(law.scale * X, _threshold(law.node), 1)

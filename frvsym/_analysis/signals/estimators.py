@@ -1,0 +1,47 @@
+"""An estimator under its scale, and the transforms that tie it to its C.
+
+C's transforms are taken at ω(z) in the estimator's. With g = tr C(z - c)⁻¹/N, that is M = M_C(ω) = zg/ω.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import sympy as sp
+
+from ..._algebra.conditions import violated
+from ..._algebra.symbols import X
+from ..._errors import InvalidInputError
+from ..._nodes.memo import kept
+from ..._nodes.node import Estimator, Node
+from ..._numerics.solver import Solver
+from ..spectrum import definite, solver_for
+
+
+class Scaled(NamedTuple):
+    """A positive multiple of an estimator. The scale counts as part of C."""
+
+    scale: sp.Expr
+    node: Node
+    estimator: Estimator
+
+
+def scaled_estimator(node: Node, question: str) -> Scaled:
+    scale = sp.S.One
+    if node.estimator is None and len(shares := node.images or ()) == 1 and shares[0].weight == 1:
+        factor, rest = shares[0].formula.as_independent(X, as_Add=False)
+        if rest == X and not violated(factor):
+            scale, node = factor, shares[0].node
+    if (estimator := node.estimator) is None or definite(estimator.temporal) is False:
+        other = "" if question == "shrinkage" else "; for a spike that is added to any law, pass added=True"
+        raise InvalidInputError(f"{question} is for a law that wishart builds, or a positive multiple of one{other}")
+    return Scaled(scale, node, estimator)
+
+
+@kept
+def solver_of(node: Node, name: Literal["g", "M", "omega"]) -> Solver:
+    """A solver of an estimator's own relation, which gives this transform in the place of G."""
+    relation = node.relation
+    wanted = {"g": relation.unknowns[0], "M": relation.moment, "omega": relation.calls[-1].argument}[name]
+    return solver_for(node, replace(relation, green=wanted))

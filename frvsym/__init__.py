@@ -43,7 +43,8 @@ from ._constructors import (
 )
 from ._data.covariance import sample_covariance
 from ._data.factors import FactorModel, one_factor_model, sector_model
-from ._data.fitting import Fit, fit
+from ._data.fitting import fit
+from ._data.result import Fit
 from ._derivation import Derivation
 from ._equation import SpectralEquation
 from ._errors import (

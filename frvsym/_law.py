@@ -532,10 +532,11 @@ class Law(Built):
         finite n the true chance is somewhat smaller.
 
         >>> frv.wishart(0.25).edge_pvalue(2.4, n=100, dps=3)
-        0.00451
+        0.000364
         """
         self._numeric("edge_pvalue")
         question = functools.partial(_evaluate.edge_pvalue, exact.integer(n, "n", 2))
+        functools.update_wrapper(question, _evaluate.edge_pvalue)
         return over_points(question, self, read_points(eigenvalue, "eigenvalue", real=True), exact.digits(dps))
 
     def shrinkage(self, x: object, dps: int | None = None) -> Answer:

@@ -161,19 +161,40 @@ class Formulas:
 
         return hold
 
-    def outliers(self):
-        if self.general._recipe.name != "wishart":
+    def _signal(self, question, added):
+        if not added and self.general._recipe.name != "wishart":
             raise frv.NoClosedFormError
-        (formula,) = self.general.outliers([theta := sp.Symbol("theta")])
+        (formula,) = getattr(self.general, question)([theta := sp.Symbol("theta")], added=added)
 
         def hold(law, values):
-            spikes = [
-                typed(self.rng, 0.1, 1) * sp.Rational(repr(law.quantile(0.99))) * k
-                for k in (sp.Rational(1, 4), 1, 4, 64)
-            ]
-            for spike, expected in zip(spikes, law.outliers(spikes)):
-                found = value(formula, values | {theta: spike})
+            size = sp.Rational(repr(max(abs(law.quantile([0.01, 0.99])).tolist())))
+            points = [typed(self.rng, 0.1, 1) * size * k for k in (sp.Rational(1, 4), 1, 4, 64, *[-1, -4] * added)]
+            for point, expected in zip(points, getattr(law, question)(points, added=added)):
+                found = value(formula, values | {theta: point})
                 assert found is None if expected is None else assert_close(found, expected) is None
+
+        return hold
+
+    def outliers(self):
+        return self._signal("outliers", False)
+
+    def signals(self):
+        return self._signal(self.rng.choice(["outliers", "overlaps", "spikes"]), self.rng.random() < 0.5)
+
+    def spike_threshold(self):
+        formula = self.general.spike_threshold(added=(added := self.general._recipe.name != "wishart"))
+        return lambda law, values: assert_close(value(formula, values), law.spike_threshold(added=added))
+
+    def shrinkage(self):
+        if self.general._recipe.name != "wishart":
+            raise frv.NoClosedFormError
+        formula = self.general.shrinkage(x := sp.Symbol("x"))
+
+        def hold(law, values):
+            point = sp.Rational(repr(law.quantile(self.rng.random())))
+            for place in (point, 3 * point):
+                if (found := value(formula, values | {x: place})) is not None or law.density(place):
+                    assert_close(found, law.shrinkage(place))
 
         return hold
 

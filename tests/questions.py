@@ -250,6 +250,66 @@ class Questions:
         # The estimator's M at the outlier is that of C at the spike.
         own, theirs = (x * law.green(x).real - 1 for law, x in ((self.law, found), (cross, spike)))
         assert abs(own / theirs - 1) < 1e-8
+        scale = 10 ** self.rng.uniform(-9, 9)
+        assert abs((scale * self.law).spikes([scale * found])[0] / (scale * spike) - 1) < 1e-10, "spikes"
+        vectors = [np.linalg.eigh(matrix)[1][:, -1] for matrix in matrices]
+        shares, variances = [u[-1] ** 2 for u in vectors], [u**2 @ levels**2 for u in vectors]
+        assert abs(self.law.overlaps([spike])[0] - np.mean(shares)) < 3 * np.std(shares) + 0.03, "overlaps"
+        assert abs(self.law.shrinkage(found) - np.mean(variances)) < 3 * np.std(variances) + 0.03 * spike, "shrinkage"
+        self._threshold(added=False)
+
+    def _threshold(self, added):
+        least, top = self.law.spike_threshold(added=added), self.law.quantile(1)
+        spike = least * (1 + 1e-5) if least else self.size
+        below, above = self.law.outliers([least * (1 - 1e-5), spike], added=added)
+        assert (below is None or below < top) and above >= top, "spike_threshold"
+        assert not least or above - top < 1e-4 * max(abs(top), least), "spike_threshold"
+
+    def shrinkage(self):
+        if self.draw.estimator is None:
+            return
+        r, cross, times = self.draw.estimator
+        size = max(60, min(200, int(800 * float(r))))
+        levels = np.sqrt(np.maximum(cross.sample_eigenvalues(size, seed=0), 0))
+        values, vectors = np.linalg.eigh(frv.wishart(r, **times).sample_matrix(size, seed=0) * levels * levels[:, None])
+        chosen = np.flatnonzero((values < self.high) & ((values > self.low) | (self.low == 0)))[::4]
+        true, found = levels**2 @ vectors[:, chosen] ** 2, self.law.shrinkage(values[chosen])
+        assert abs(np.median(found - true)) <= 0.1 * np.mean(true), "simulation"
+        for x in self.inside[:1]:
+            assert abs(self.law.shrinkage(x) / float(self.law.shrinkage(x, dps=18)) - 1) < 2e-12
+
+    def added(self):
+        law, side = self.law, self.rng.choice([1, -1])
+        edge, spike = law.quantile(max(side, 0)), side * self.size * self.rng.uniform(2, 20)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            try:
+                (found,), (overlap,) = law.outliers([spike], added=True), law.overlaps([spike], added=True)
+                if np.isfinite(law.quantile(1)):
+                    self._threshold(added=True)
+            except frv.AmbiguousBranchError:
+                return
+        if found is None:
+            assert np.isinf(edge) or abs(law.green(edge + side * 1e-9 * abs(spike)).real * spike) < 1, "hidden"
+            return
+        assert abs(law.green(found) * spike - 1) < 1e-8 and abs(law.spikes([found], added=True)[0] / spike - 1) < 1e-8
+        if abs(found - edge) > self.size and np.isfinite(edge) and abs(edge) <= 2 * np.abs(self.sample).max():
+            u = np.linalg.qr(np.random.default_rng(1).standard_normal((120, 1)))[0][:, 0]
+            values, vectors = np.linalg.eigh(law.sample_matrix(120, seed=0) + spike * np.outer(u, u))
+            k = -(side > 0)
+            assert abs(values[k] - found) < 0.4 * self.size + abs(spike) / 8, "simulation"
+            assert abs((u @ vectors[:, k]) ** 2 - overlap) < 0.15, "overlap"
+
+    def edge_pvalue(self):
+        top = self.law.quantile(1)
+        try:
+            found = self.law.edge_pvalue(x := top + 1e-3 * self.size if np.isfinite(top) else 0, 10**4)
+        except frv.InvalidInputError as error:
+            assert "Tracy–Widom" in str(error)
+            return
+        low, high = self.law.support(dps=24)[-1]
+        distance = (high - max(low, high - self.size)) / 10**12
+        unit = (np.pi * float(self.law.density(high - distance, dps=12) / sp.sqrt(distance)) * 10**4) ** (2 / 3)
+        assert abs(found + frv.tracy_widom_cdf((x - top) * unit) - 1) < 1e-5
 
     def fit(self):
         s, factor = sp.Symbol("s", positive=True), 10 ** self.rng.uniform(-8, 8)

@@ -93,7 +93,7 @@ def canonical(search: Search, values: Array) -> tuple[Array, list[int]]:
 
 def identified(search: Search, values: Array) -> Array:
     """Raises for a symbol that the spectrum does not fix. One that has faded out towards 0 is set to 0."""
-    misfit, slopes = search.misfit, search.slopes(values, search.steps(values))
+    misfit, slopes = search.misfit, search.misfit.slopes(values, search.steps(values))
     sizes = np.linalg.norm(slopes, axis=0)
     for k in np.flatnonzero(sizes < _IDLE).tolist():
         own, symbol = np.arange(len(values)) == k, misfit.symbols[k]

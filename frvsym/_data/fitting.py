@@ -6,11 +6,11 @@ Outliers are what lies well outside the fitted support; the fit is repeated with
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
+from .._algebra import exact
 from .._algebra.exclusive import exclusive
 from .._errors import InvalidInputError, NoConvergenceError
 from .._law import Law
@@ -20,7 +20,9 @@ from .._progress import progress
 from .._questions.inputs import read_eigenvalues
 from . import equivalents
 from .misfit import Misfit
+from .result import Fit
 from .search import Search
+from .uncertainty import Evidence
 
 #: Zeros that were computed in single precision are below this share of the largest eigenvalue, and the least
 #: eigenvalue that is not one is at least this many times larger than they are.
@@ -30,30 +32,6 @@ _DIGITS = 8
 #: A spectrum that is more than the first of these times its width from 0 is fitted at the second.
 _FAR_OFFSET, _NEAR_OFFSET = 20, 3
 _MAX_OUTLIER_SHARE = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The result of :func:`fit`.
-
-    >>> law = frv.wishart(0.25)
-    >>> result = frv.fit(sp.Symbol("s") * law, law.sample_eigenvalues(200, seed=0))
-    >>> result.distance < 0.02, len(result.outliers)
-    (True, 0)
-    """
-
-    __module__ = "frvsym"
-
-    #: The fitted value of each symbol.
-    parameters: dict[sp.Symbol, float]
-    #: The law with those values.
-    law: Law
-    #: The eigenvalues that were set aside, largest first.
-    outliers: Array
-    #: The Kolmogorov distance between the law and the other eigenvalues.
-    distance: float
-    #: The symbols whose signs the spectrum cannot tell. The first of each group that flips together is made positive.
-    unsigned: tuple[sp.Symbol, ...] = ()
 
 
 def _with_zeros(values: Array) -> Array:
@@ -98,7 +76,7 @@ def _distance(law: Law, bulk: Array) -> float:
 
 
 @exclusive
-def fit(law: Law, eigenvalues: object) -> Fit:
+def fit(law: Law, eigenvalues: object, samples: int = 1) -> Fit:
     """Find the values of a law's symbols that best describe some eigenvalues.
 
     It needs no bins and no starting values. Eigenvalues that lie beyond the fitted spectrum, by more than its
@@ -107,6 +85,8 @@ def fit(law: Law, eigenvalues: object) -> Fit:
     Where several values give one spectrum, a moving average is made invertible, and interchangeable symbols are put
     in increasing order. A sign that the spectrum cannot tell, as of an AR(1) coefficient, is made positive, with a
     warning, and its symbol is listed in ``unsigned``. A symbol that the spectrum does not fix at all raises.
+
+    ``samples`` is the number of independent matrices whose eigenvalues were pooled. Only the ``errors`` depend on it.
 
     Examples
     --------
@@ -126,16 +106,17 @@ def fit(law: Law, eigenvalues: object) -> Fit:
         raise InvalidInputError(
             f"there are only {len(values)} eigenvalues; fitting needs at least {4 * len(symbols) + 4}"
         )
-    result = _fit(law, symbols, cleaned := _with_zeros(values))
+    count = exact.integer(samples, "samples", 1, len(values) // 2)
+    result = _fit(law, symbols, cleaned := _with_zeros(values), count)
     if (cleaned != values).any() and 0 not in result.law.atoms():
-        result = _fit(law, symbols, values)
+        result = _fit(law, symbols, values, count)
     if result.unsigned:
         names = ", ".join(map(str, result.unsigned))
         warnings.warn(f"the spectrum does not fix the sign of {names}; another sign fits equally well", stacklevel=3)
     return result
 
 
-def _fit(law: Law, symbols: list[sp.Symbol], values: Array) -> Fit:
+def _fit(law: Law, symbols: list[sp.Symbol], values: Array, samples: int) -> Fit:
     kept, search = np.ones(len(values), bool), Search(Misfit(law, symbols, values))
     # A narrow spectrum far from 0 is brought nearer, if the symbols can take it back afterwards.
     low, centre, high = np.quantile(values, [0.1, 0.5, 0.9])
@@ -155,10 +136,12 @@ def _fit(law: Law, symbols: list[sp.Symbol], values: Array) -> Fit:
             best = search.improve(best)
         best, unsigned = equivalents.canonical(search, equivalents.invertible(search, best))
         best = np.array([float(f"{x:.{_DIGITS}g}") for x in equivalents.identified(search, best)])
+        evidence = Evidence(law, symbols, best, search.steps(best), near[kept], samples)
         best = best if shifts is None else best + offset * shifts
         fitted = law.subs(dict(zip(symbols, best.tolist())))
         distance = _distance(fitted, values[kept])
     if distance > 0.95:
         raise NoConvergenceError(f"the best fit, {fitted}, misses the eigenvalues altogether; choose another law")
     parameters = dict(sorted(zip(symbols, best.tolist()), key=lambda item: item[0].name))
-    return Fit(parameters, fitted, values[~kept][::-1], distance, tuple(symbols[k] for k in unsigned if best[k]))
+    signless = tuple(symbols[k] for k in unsigned if best[k])
+    return Fit(parameters, fitted, values[~kept][::-1], distance, signless, tuple(evidence))

@@ -21,6 +21,8 @@ PROBES = 40
 _HALF_WINDOW = 0.08
 #: Trial values are rounded to this many digits, which keeps the law's exact numbers short.
 _DIGITS = 11
+#: The relative step for derivatives, far above the rounding of G and of the trial values.
+_STEP = 1e-5
 
 
 class Misfit:
@@ -34,12 +36,16 @@ class Misfit:
         levels, half = (np.arange(PROBES) + 0.5) / PROBES, max(_HALF_WINDOW, 3 / len(spread))
         below, centre, above = (np.quantile(spread, np.clip(levels + shift, 0, 1)) for shift in (-half, 0, half))
         self.points = centre + 0.5j * (above - below)
-        self.target = np.array([np.mean(1 / (point - bulk)) for point in self.points])
+        self.target = self.empirical(bulk)
         #: The typical size of an eigenvalue that is not 0.
         self.size = float(np.median(np.abs(spread[spread != 0])))
         #: Why the last invalid trial was so.
         self.reason = "the law is not valid there"
         self._known: dict[tuple[float, ...], Array] = {}
+
+    def empirical(self, eigenvalues: Array) -> Array:
+        """Their G at the probes."""
+        return np.array([np.mean(1 / (point - eigenvalues)) for point in self.points])
 
     def at(self, values: Sequence[float] | Array) -> Law:
         return self.law.subs({symbol: f"{value:.{_DIGITS}g}" for symbol, value in zip(self.symbols, values)})
@@ -70,3 +76,11 @@ class Misfit:
             return math.inf, 1.0
         costs = np.sum(np.abs(np.log(green / (factors[:, None] * self.target[::3]))) ** 2, axis=1)
         return float(costs.min()), float(factors[costs.argmin()])
+
+    def slopes(self, values: Array, steps: Array) -> Array:
+        """The change of the residuals over these steps, on whichever side stays inside the law's domain."""
+        residuals, columns = self.residuals, []
+        for shift in np.diag(steps * _STEP):
+            sides = ((residuals(values + side * shift) - residuals(values)) / (side * _STEP) for side in (1, -1))
+            columns.append(next((column for column in sides if np.isfinite(column).all()), np.zeros(2 * PROBES)))
+        return np.column_stack(columns)

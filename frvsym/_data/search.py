@@ -16,7 +16,7 @@ import numpy as np
 from .._errors import NoConvergenceError
 from .._numerics.arithmetic import Array
 from .._optional import optional
-from .misfit import PROBES, Misfit
+from .misfit import Misfit
 
 #: Trials, and valleys that are explored, for each symbol.
 _TRIALS, _VALLEYS = 24, 2
@@ -24,8 +24,6 @@ _TRIALS, _VALLEYS = 24, 2
 _SMALLEST, _LARGEST = 0.04, 16.0
 #: The steps of least squares in one round, and in the last.
 _ROUND, _LAST_ROUND = 6, 120
-#: The relative step for derivatives, far above the rounding of G and of the trial values.
-_STEP = 1e-5
 #: A symbol that has moved this far from its start has no finite best value.
 _RUNAWAY = 1e6
 
@@ -133,14 +131,6 @@ class Search:
                 chosen.append(values)
         return chosen[: 1 + _VALLEYS * self.count]
 
-    def slopes(self, values: Array, steps: Array) -> Array:
-        """The change of the residuals over these steps, on whichever side stays inside the law's domain."""
-        residuals, columns = self.misfit.residuals, []
-        for shift in np.diag(steps * _STEP):
-            sides = ((residuals(values + side * shift) - residuals(values)) / (side * _STEP) for side in (1, -1))
-            columns.append(next((column for column in sides if np.isfinite(column).all()), np.zeros(2 * PROBES)))
-        return np.column_stack(columns)
-
     def steps(self, values: Array) -> Array:
         """A natural change of each symbol. One that may pass through 0 keeps a size there."""
         return np.where(self.free | (values == 0), np.maximum(np.abs(values), 0.1 * self.units), values)
@@ -157,7 +147,7 @@ class Search:
         result = optional("scipy.optimize", "data").least_squares(
             lambda x: self.misfit.residuals(values(x)),
             np.zeros(self.count),
-            lambda x: self.slopes(values(x), np.where(linear, steps, values(x))),
+            lambda x: self.misfit.slopes(values(x), np.where(linear, steps, values(x))),
             xtol=1e-7,
             ftol=1e-10,
             gtol=1e-11,

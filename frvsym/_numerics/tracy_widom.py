@@ -88,7 +88,7 @@ def _logarithm(argument: Argument, bits: int) -> arb:
     # To the left of 0 an error in q grows as exp(2√2/3·|s|^(3/2)).
     unstable = 2 * math.sqrt(2) / 3 * max(0.0, -float(rough)) ** 1.5 * _BITS_PER_NAT
     working = _GRAIN * math.ceil((bits + _GUARD_BITS + unstable) / _GRAIN)
-    s = argument(bits + 8 + 3 * int(magnitude(abs(rough) + 1))).mid()
+    s = argument(bits + 2 + int(3 * magnitude(abs(rough) + 1))).mid()
     with precision(working):
         return -_painleve(working)(s) / 2
 

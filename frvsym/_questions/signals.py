@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-
 import numpy as np
-import sympy as sp
 from flint import arb
 
 from .. import _evaluate
@@ -17,7 +13,6 @@ from .._analysis.reading import audit
 from .._analysis.signals import added as sums
 from .._analysis.signals import spiked
 from .._analysis.signals.estimators import scaled_estimator
-from .._analysis.signals.gaps import Outlier
 from .._recipe import Built
 from . import formulas
 from .chunks import Answer
@@ -28,36 +23,29 @@ def _answer(value: arb | None, dps: int | None) -> Answer:
     return None if value is None else to_user(value, dps)
 
 
-def _read_spikes(values: object, added: bool) -> list[sp.Expr]:
+def _outlying(law: Built, question: str, values: object, dps: int | None, added: bool) -> list[Answer]:
+    """The "outliers" or the "overlaps"."""
     read = exact.parameter if exact.flag(added, "added") else exact.nonnegative
-    return [read(value, "a spike") for value in exact.sequence(values, "spikes")]
-
-
-def _finder(law: Built, question: str, added: bool) -> Callable[[sp.Expr, int, bool], Outlier | None]:
-    audit(node := law._node)
-    if added:
-        return functools.partial(sums.outlier, node)
-    return functools.partial(spiked.outlier, scaled_estimator(node, question))
+    thetas, dps = [read(value, "a spike") for value in exact.sequence(values, "spikes")], exact.digits(dps)
+    if not (node := law._node).numeric or formulas.has_symbols(thetas):
+        return formulas.signals(law, question, thetas, added)
+    audit(node)
+    scaled, answers, overlap = None if added else scaled_estimator(node, question), [], question == "overlaps"
+    for theta in thetas:
+        asked = theta, bits_for(dps), overlap
+        found = sums.outlier(node, *asked) if scaled is None else spiked.outlier(scaled, *asked)
+        answers.append(_answer((found.overlap if found else arb(0)) if overlap else found and found.place, dps))
+    return answers
 
 
 @exclusive
 def outliers(law: Built, values: object, dps: int | None, added: bool) -> list[Answer]:
-    thetas, dps = _read_spikes(values, added), exact.digits(dps)
-    if not law._node.numeric or formulas.has_symbols(thetas):
-        return formulas.signals(law, "outliers", thetas, added)
-    find = _finder(law, "outliers", added)
-    found = (find(theta, bits_for(dps), False) for theta in thetas)
-    return [None if outlier is None else to_user(outlier.place, dps) for outlier in found]
+    return _outlying(law, "outliers", values, dps, added)
 
 
 @exclusive
 def overlaps(law: Built, values: object, dps: int | None, added: bool) -> list[Answer]:
-    thetas, dps = _read_spikes(values, added), exact.digits(dps)
-    if not law._node.numeric or formulas.has_symbols(thetas):
-        return formulas.signals(law, "overlaps", thetas, added)
-    find = _finder(law, "overlaps", added)
-    found = (find(theta, bits_for(dps), True) for theta in thetas)
-    return [to_user(arb(0) if outlier is None else outlier.overlap, dps) for outlier in found]
+    return _outlying(law, "overlaps", values, dps, added)
 
 
 @exclusive

@@ -54,7 +54,13 @@ def real_form(expr: sp.Expr, domain: Domain) -> tuple[sp.Expr, dict[sp.Symbol, s
 
 def in_spectrum(node: Node, domain: Domain, atoms: bool = True) -> sp.Basic:
     """The condition that X is."""
-    on_atoms = (sp.Eq(X, x) & sp.Gt(mass, 0) for x, mass in spectrum(node).atoms.items() if atoms)
+
+    def present(mass: sp.Expr) -> sp.Basic:
+        if isinstance(mass, sp.Max):
+            return sp.Or(*map(present, mass.args))
+        return domain.positive(mass) if mass.is_rational_function() else sp.Gt(mass, 0)
+
+    on_atoms = (sp.Eq(X, x) & present(mass) for x, mass in spectrum(node).atoms.items() if atoms)
     return sp.Or(*on_atoms, *(sp.Ge(X, low) & sp.Le(X, high) for low, high in support(node, domain)))
 
 
@@ -71,7 +77,7 @@ def _of_estimator(estimator: Estimator, domain: Domain) -> OutlierFormula:
     inverse = sp.expand_power_exp(closed_form(estimator.temporal, "N").replace(sp.exp, lambda w: sp.exp(w.expand())))
     factor = simplest(z * inverse)
     ratio = factor.xreplace({z: level})
-    rise = ratio + X * simplest(level.diff(X)) * simplest(factor.diff(z)).xreplace({z: level})
+    rise = ratio + X * simplest(level.diff(X)) * simplest(factor.diff(z)).subs(z, level)
     margins = [rise]
     if not estimator.temporal.unspecified:
         margins.append(domain.essential(-simplest(inverse.diff(z))).xreplace({z: level}))

@@ -33,11 +33,16 @@ from .survey import BITS, cells, confirm, factors, instances, projected
 
 
 def _confirmed(
-    formula: sp.Expr, node: Node, domain: Domain, truth: Callable[[Node, sp.Expr], arb | None], what: str
+    formula: sp.Expr,
+    node: Node,
+    domain: Domain,
+    truth: Callable[[Node, sp.Expr], arb | None],
+    what: str,
+    *more: sp.Expr,
 ) -> sp.Expr:
     """In each gap and band of each regime."""
     for values, instance in instances(node, domain, edges.candidates_of(node, domain).thresholds):
-        for x in cells([], values, X, spectrum(instance).ends):
+        for x in [*cells([], values, X, spectrum(instance).ends), *more]:
             if domain.holds(point := values | {X: x}):
                 confirm(formula, point, truth(instance, x), what)
     return formula
@@ -58,22 +63,33 @@ def _subordination(node: Node) -> sp.Expr:
 def _linear(node: Node, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """α and β with expr = α + βM, by the law's equation."""
     top, bottom = coefficients(expr, M)
-    if len(top) > 2 or len(bottom) > 1:
-        if not is_algebraic(node) or degree(polynomial_in(node, M), M) != 2:
-            raise NoClosedFormError("the equation of the law is not a quadratic")
-        c, b, a = coefficients(polynomial_in(node, M).xreplace({z: X}), M)[0]
-        conjugate = horner(bottom, -b / a - M)
-        products = (sp.rem(sp.expand(horner(side, M) * conjugate), horner([c, b, a], M), M) for side in (top, bottom))
-        top, bottom = coefficients(next(products) / next(products), M)
-    return simplest(top[0] / bottom[0]), simplest([*top, 0][1] / bottom[0])
+    if len(top) <= 2 and len(bottom) == 1:
+        return simplest(top[0] / bottom[0]), simplest([*top, 0][1] / bottom[0])
+    if not is_algebraic(node) or degree(polynomial_in(node, M), M) != 2:
+        raise NoClosedFormError("the equation of the law is not a quadratic")
+    c, b, a = coefficients(polynomial_in(node, M).xreplace({z: X}), M)[0]
+
+    def reduced(terms: list[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+        low = high = sp.S.Zero
+        for term in reversed(terms):
+            low, high = tidy(term - high * c / a), tidy(low - high * b / a)
+        return low, high
+
+    (p, q), (u, v) = reduced(top), reduced(bottom)
+    norm = u * u - u * v * b / a + v * v * c / a
+    return simplest((p * u - p * v * b / a + q * v * c / a) / norm), simplest((q * u - p * v) / norm)
+
+
+def _on_axis(node: Node, expr: sp.Expr, moment: sp.Expr) -> sp.Expr:
+    """A rational function of M at its closed form, with no root in a denominator if that can be."""
+    with contextlib.suppress(NoClosedFormError):
+        expr = horner(_linear(node, expr), M)
+    return simplest(expr.xreplace({M: moment}))
 
 
 def spike_of_estimator(node: Node, domain: Domain) -> sp.Expr:
     moment, signs = real_form(closed_form(node, "M"), domain)
-    omega = _subordination(node)
-    with contextlib.suppress(NoClosedFormError):
-        omega = horner(_linear(node, omega), M)
-    omega = simplest(omega.xreplace({M: moment})).xreplace(signs)
+    omega = _on_axis(node, _subordination(node), moment).xreplace(signs)
     formula = sp.Piecewise((sp.nan, (X < 0) | in_spectrum(node, domain)), (omega, omega >= 0), (sp.nan, True))
     return _confirmed(
         formula, node, domain, lambda law, x: spiked.spike(scaled_estimator(law, "spikes"), x, BITS), "the spike"
@@ -94,14 +110,19 @@ def shrinkage(node: Node, domain: Domain) -> sp.Expr:
         moment, signs = real_form(closed_form(node, "M"), domain)
     except NoClosedFormError:
         return sp.Piecewise(*pieces, (sp.nan, True))
-    scaled, rise = alpha + beta * moment, moment.diff(X)  # The first is x·g.
-    change = X * scaled.diff(X) - scaled
-    omega = horner(_linear(node, _subordination(node)), moment)
-    stray, outlier = simplest(change / (X * rise - 1 - moment)), simplest(change / (X * rise))
-    pieces += [(stray.xreplace(signs), simplest(omega).xreplace(signs) < 0), (0, sp.Eq(X, 0))]
-    formula = sp.Piecewise(*pieces, (outlier.xreplace(signs), True))
+    equation = polynomial_in(node, M).xreplace({z: X})
+    rise = -equation.diff(X) / equation.diff(M)
+    # With x·g = α + βM, this is x²g′.
+    change = X * ((alpha + beta * M).diff(X) + beta * rise) - alpha - beta * M
+    omega, stray, outlier = (
+        _on_axis(node, tidy(expr), moment).xreplace(signs)
+        for expr in (_subordination(node), change / (X * rise - 1 - M), change / (X * rise))
+    )
+    if spectrum(node).atoms:
+        pieces.append((stray, omega < 0))
+    formula = sp.Piecewise(*pieces, (0, sp.Eq(X, 0)), (outlier, True))
     return _confirmed(
-        formula, node, domain.given(X), lambda law, x: shrinkages(law, [Point(x)], BITS)[0], "the shrinkage"
+        formula, node, domain.given(X), lambda law, x: shrinkages(law, [Point(x)], BITS)[0], "the shrinkage", sp.S.Zero
     )
 
 

@@ -113,7 +113,7 @@ def outlier(node: Node, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | N
             raise AmbiguousBranchError(
                 f"the spike {spike} appears in several gaps, at {places}; take them from this message, or simulate"
             )
-        warnings.warn(f"the spike {spike} also puts an eigenvalue in a gap of the spectrum: {places}", stacklevel=2)
+        warnings.warn(f"the spike {spike} also puts an eigenvalue in a gap of the spectrum: {places}", stacklevel=6)
     return _refined(node, (outer or shown)[0], spike, bits, overlap)
 
 

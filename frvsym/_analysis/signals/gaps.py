@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+import itertools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -18,6 +20,13 @@ from ..spectrum import spectrum
 
 #: A real quantity, from the solution in a gap and its distance from the edge.
 Quantity = Callable[[Solution, arb], arb]
+
+#: The first point of an extrapolation is 2 to minus this from the edge, which doubles still resolve.
+_FIRST_DEPTH = 20
+#: It aims at this many bits more than are needed, since the series may have large coefficients.
+_MARGIN_BITS = 20
+#: A limit is found to a multiple of this many bits. The first is what doubles need, with some to lose.
+_GRAIN = 60
 
 
 class Outlier(NamedTuple):
@@ -42,8 +51,12 @@ def gaps(node: Node, *cuts: Real) -> list[Interval]:
 
 
 def size_at(node: Node, edge: Real) -> arb:
-    """The scale against which a point is close to this edge."""
-    return (abs(edge.ball(40)) if compare(edge, ZERO) else spectrum(node).extent.max(spectrum(node).scale)).mid()
+    """The scale against which a point is close to this edge: its size, or the way to the next edge if that is less."""
+    sizes = [abs(edge.ball(40)) if compare(edge, ZERO) else spectrum(node).extent.max(spectrum(node).scale)]
+    for other in (end for end in spectrum(node).ends if not end.infinite and compare(end, edge)):
+        ways = (abs(other.ball(bits) - edge.ball(bits)) for bits in (40, 96, other.depth + edge.depth))
+        sizes.append(next((way for way in ways if way > 0), sizes[0]))
+    return min(size.mid() for size in sizes)
 
 
 def beside(edge: Real, offset: arb, bits: int) -> arb:
@@ -53,25 +66,59 @@ def beside(edge: Real, offset: arb, bits: int) -> arb:
         return (edge.ball(bits) + offset).mid()
 
 
+def _at_zero(roots: Sequence[arb], values: Sequence[arb]) -> arb:
+    """The value at 0 of the polynomial through these points, widened by what the nearest one changes."""
+    table, rough = list(values), values[0]
+    for level in range(1, len(table)):
+        rough = table[0]
+        table = [(b * s - a * t) / (s - t) for a, b, s, t in zip(table, table[1:], roots, roots[level:])]
+    return table[0] + arb(0, abs(table[0] - rough).upper())
+
+
+class _Approach(NamedTuple):
+    """A quantity on the way to an edge, through the gap on this side of it."""
+
+    solver: Solver
+    edge: Real
+    side: int
+    size: arb
+    quantity: Quantity
+
+    def solved(self, depths: Sequence[int], bits: int) -> list[tuple[arb, arb, arb]]:
+        """For each depth: the root of the distance, the quantity, and the slope of the transform times that root."""
+        distances = [arb(2) ** (int(magnitude(self.size)) - depth) for depth in depths]
+
+        def values(i: int, found: Solution) -> tuple[arb, arb, arb]:
+            with precision(max(found.bits, bits + 16)):
+                root = distances[i].sqrt()
+                return root, self.quantity(found, distances[i]), found.green_slope.real * root
+
+        points = [Point(acb(beside(self.edge, self.side * distance, bits + 8))) for distance in distances]
+        solutions = self.solver.require(points, bits, lambda *at: max(missing(v, bits) for v in values(*at)[1:]))
+        return [values(*at) for at in enumerate(solutions)]
+
+    def extrapolated(self, bits: int) -> arb | None:
+        """At a soft edge all is analytic in the root of the distance. The slope must show that it is one."""
+        count = next(n for n in itertools.count(2) if (n - 1) * (_FIRST_DEPTH + n - 2) / 2 > bits + _MARGIN_BITS)
+        roots, values, slopes = zip(*self.solved([_FIRST_DEPTH + 2 * k for k in range(count)], bits + 8))
+        with precision(bits + 32):
+            found = _at_zero(roots, values)
+            return found if min(x.rel_accuracy_bits() for x in (found, _at_zero(roots, slopes))) >= bits else None
+
+    def limit(self, depth: int, bits: int) -> arb:
+        if (found := self.extrapolated(bits)) is not None:
+            return found
+        # The error mostly falls as the square root of the distance.
+        start, where = max(depth, 2 * bits + 16), f"the edge {float(self.edge):.6g}"
+        return limit_of(lambda nearness: self.solved([nearness], bits + 8)[0][1], start, bits, where)
+
+
 def at_edge(node: Node, solver: Solver, edge: Real, side: int, quantity: Quantity) -> Real:
     """The limit of a quantity at an edge, from the gap on this side of it."""
     depth = resolution(solver.system.height) + (0 if compare(edge, ZERO) else solver.spread())
-
-    def compute(bits: int) -> arb:
-        def sample(nearness: int) -> arb:
-            distance = arb(2) ** (int(magnitude(size_at(node, edge))) - nearness)
-
-            def value(solution: Solution) -> arb:
-                with precision(solution.bits):
-                    return quantity(solution, distance)
-
-            point = Point(acb(beside(edge, side * distance, bits + 16)))
-            return value(solver.require([point], bits + 8, lambda _, found: missing(value(found), bits + 8))[0])
-
-        # At most edges the error falls as the square root of the distance.
-        return limit_of(sample, max(depth, 2 * bits + 16), bits, f"the edge {float(edge):.6g}")
-
-    first = compute(48)
+    approach = _Approach(solver, edge, side, size_at(node, edge), quantity)
+    further = functools.cache(functools.partial(approach.limit, depth))
+    first = further(_GRAIN)
     if not first.is_finite() or first.is_zero():
         return ZERO if first.is_zero() else Real(sp.oo if first > 0 else -sp.oo)
-    return Real(lambda bits: first if bits <= 48 else compute(bits), depth)
+    return Real(lambda bits: further(-(-bits // _GRAIN) * _GRAIN), depth)

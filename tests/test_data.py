@@ -1,5 +1,7 @@
 """Simulation, estimators on data, fits, factor models and plots."""
 
+import pickle
+import re
 import subprocess
 import sys
 
@@ -260,3 +262,30 @@ def test_a_polars_date_is_no_asset():
         with pytest.raises(frv.InvalidInputError, match="column 'day'"):
             frv.sample_covariance(frame.with_columns(column))
     assert frv.sample_covariance(frame.drop("day")).tolist() == [[1, 2], [2, 4]]
+
+
+def test_a_fit_has_errors_names_and_spikes():
+    s = sp.Symbol("s", positive=True)
+    values = np.append(3e-7 * frv.wishart(0.25).sample_eigenvalues(400, seed=0), 3e-7 * 5.3125)
+    result = frv.fit(s * frv.wishart(0.25), values)
+    # The trace is the best estimate of the scale, with the variance 2/(NT).
+    assert 0.9 < result.errors["s"] / (3e-7 * (2 / 400 / 1600) ** 0.5) < 1.5
+    assert result.parameters["s"] == result.parameters[s] == result.parameters.get("s") and "t" not in result.parameters
+    assert result.law.spikes(result.outliers) == [pytest.approx(15e-7, rel=0.01)]
+    assert re.fullmatch(
+        r"Fit of s \* wishart\(0.25\)\n  s +\(\d.\d{4} ± 0.00\d\d\)e-7\n.*\n  outliers  1: 1.594e-06", str(result)
+    )
+    assert pickle.loads(pickle.dumps(result)).errors["s"] == result.errors[s]
+
+
+def test_errors_of_pooled_matrices():
+    s, law = sp.Symbol("s", positive=True), frv.wishart(0.5)
+    result = frv.fit(s * law, law.sample_eigenvalues(40, samples=16, seed=0), samples=16)
+    assert 0.9 < result.errors[s] / (2 / 40 / 80 / 16) ** 0.5 < 2
+
+
+def test_errors_invent_no_memory():
+    """The law hardly changes with a small tau, so its slope alone would show the fitted one to be far from 0."""
+    tau = sp.Symbol("tau", positive=True)
+    result = frv.fit(frv.wishart(0.25, A=frv.exponential_decay(tau)), frv.wishart(0.25).sample_eigenvalues(200, seed=1))
+    assert 0.3 < result.parameters[tau] < 2.5 * result.errors[tau]

@@ -38,6 +38,7 @@ def test_a_fit(stored):
     fit = stored["fit"]
     assert isinstance(fit, frv.Fit) and fit.parameters == {s: 4.0009639} and fit.law == 4.0009639 * frv.wishart(0.25)
     assert (len(fit.outliers), fit.distance, fit.unsigned) == (0, 0.024156533933723072, ())
+    assert all(fit.parameters[s.name] == x for s, x in fit.parameters.items()) and "fit them again" in repr(fit)
 
 
 def test_a_factor_model(stored):

@@ -20,8 +20,8 @@ from .._numerics.arithmetic import Array
 from .._progress import progress
 from .misfit import Misfit
 
-#: With this many matrices, an error is itself good to 7%.
-_MATRICES = 100
+#: With this many matrices, an error is itself good to 5%.
+_MATRICES = 240
 #: Beyond this size, n times the fluctuation no longer changes. It is less if a matrix would have more entries than so.
 _SIZE, _ENTRIES = 120, 200_000
 #: Data that is further from its fit than this share of the simulations is not such a matrix, and its errors grow.

@@ -86,7 +86,9 @@ class Wishart(Pair):
 
     @cached_property
     def relation(self) -> Relation:
-        over_h = self.r * _G / M1
+        level = constant_value(self.temporal)
+        # Held together, it is computed once. With no matrix in time it is linear in g.
+        over_h = sp.UnevaluatedExpr(self.r * _G / M1 if level in (None, 0) else 1 / level - self.r * _G)
         calls = Call(self.temporal, 1 / (self.r * _G), G1, M1), Call(self.cross, z * over_h, G2, M2)
         proof = "Im h ≤ 0 for any real B, and then Im g < 0 for C ≥ 0" if certain(self.cross) else None
         branch = HalfPlane(-1, lambda w: [spectrum(self.cross).scale / w], proof)

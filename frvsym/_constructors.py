@@ -15,6 +15,9 @@ from ._algebra.exclusive import exclusive
 from ._algebra.field import vanishes
 from ._algebra.matrices import eigenvalues_of
 from ._algebra.symbols import G, M, X, z
+from ._algebra.words import forms
+from ._algebra.words.linearisation import is_self_adjoint
+from ._models import polynomial as polynomials
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError
 from ._law import Law, read_transform, read_unknown
@@ -507,3 +510,34 @@ def information_plus_noise(r: object, signal: Law, variance: object = 1) -> Law:
         signal,
         variance=None if noise == 1 else noise,
     )
+
+
+@_constructor
+def polynomial(function: Callable[..., object], *laws: Law) -> Law:
+    """A self-adjoint polynomial in free matrices, each of which may occur several times.
+
+    Parameters
+    ----------
+    function : callable
+        It is called once, on a non-commuting symbol for each law. It may add, multiply, take whole powers and invert.
+        Its coefficients may be complex, and may hold real symbols.
+    *laws : Law
+
+    Examples
+    --------
+    >>> law = frv.polynomial(lambda a, b: a*b + b*a, frv.semicircle(), frv.semicircle())
+    >>> law.equation("G")
+    z*G**3 + G**2 - z*G + 1 = 0
+    >>> law.density(1, dps=10)
+    0.1929883330
+    """
+    if not laws or any(law is None for law in laws):
+        raise InvalidInputError("give a law for each matrix, as in polynomial(lambda a, b: a*b + b*a, first, second)")
+    nodes, form = [_node(law, "each matrix") for law in laws], forms.read(function, len(laws), "function")
+    if not is_self_adjoint(form):
+        raise InvalidInputError(
+            f"{form} is not self-adjoint, so its spectrum is not real: its adjoint is {forms.adjoint(form)}. Add the "
+            "two, or multiply them for the squared singular values"
+        )
+    recipe = sp.Lambda(forms.LETTERS[: len(laws)], form)
+    return Law._make(lambda: polynomials.polynomial(form, nodes), "polynomial", recipe, *laws)

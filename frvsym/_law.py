@@ -166,7 +166,7 @@ class Law(Built):
     def __pow__(self, other: object) -> Law:
         raise InvalidInputError(
             "a ** 2 is ambiguous: write a.map(lambda x: x**2) for the square of one matrix, or a * a for the "
-            "product of two free copies"
+            "product of two free copies. To use a matrix twice among others, use frvsym.polynomial"
         )
 
     @exclusive

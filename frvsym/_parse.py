@@ -78,7 +78,7 @@ _LOGIC = {ast.BitAnd: sp.And, ast.BitOr: sp.Or}
 
 #: Stands for the word lambda where it is a parameter, which Python's grammar does not allow.
 _LAMBDA = "ƛambda"
-_WORDS = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\^|\blambda\b(?!\s+\w+\s*:)|[\r\n]""")
+_WORDS = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\^|\blambda\b(?!\s+\w+(?:\s*,\s*\w+)*\s*:)|[\r\n]""")
 
 
 def _refuse(what: str) -> InvalidInputError:
@@ -157,15 +157,22 @@ class _Reader:
             case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
                 return _COMPARISONS[type(op)](_expression(read(left)), _expression(read(right)))
             case ast.Lambda(args=ast.arguments(args=[argument], defaults=[], vararg=None, kwarg=None), body=body):
-                outer, variable = self._bound, sp.Dummy(real=True)
-                self._bound = outer | {argument.arg: variable}
-                result, self._bound = _expression(read(body)), outer
-                return sp.Lambda(variable, result)
+                return self._function({argument.arg: sp.Dummy(real=True)}, body, read)
+            case ast.Call(func=function, args=[ast.Lambda(args=names, body=body), *laws], keywords=[]) if (
+                _word(function) == "polynomial"
+            ):
+                letters = {argument.arg: sp.Dummy(commutative=False) for argument in names.args}
+                return LAWS["polynomial"](self._function(letters, body, read), *map(read, laws))
             case ast.Call(func=function, args=args, keywords=keywords) if all(keyword.arg for keyword in keywords):
                 callee = self._callee(function, read)
                 own = partial(_limit, read) if _word(function) == "from_density" else read
                 return callee(*map(own, args), **{str(keyword.arg): own(keyword.value) for keyword in keywords})
         raise _refuse(repr(self._source[node.col_offset : node.end_col_offset].decode()[:40]))  # type: ignore[attr-defined]
+
+    def _function(self, variables: dict[str, sp.Symbol], body: ast.AST, read: Callable[[ast.AST], _Value]) -> sp.Lambda:
+        outer, self._bound = self._bound, self._bound | variables
+        result, self._bound = _expression(read(body)), outer
+        return sp.Lambda(tuple(variables.values()), result)
 
     def _name(self, name: str) -> _Value:
         known = self._bound | CONSTANTS | {"z": z, "M": M, "G": G}

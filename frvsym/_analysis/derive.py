@@ -34,7 +34,7 @@ def witness(node: Node, direction: complex, bits: int) -> tuple[acb, acb]:
     return point, greens(spectrum(node).solver, [Point(point)], bits, by_parts=False)[0]
 
 
-def _satisfied(factors: Sequence[sp.Expr], values: Values, instance: Node) -> sp.Expr:
+def satisfied(factors: Sequence[sp.Expr], values: Values, instance: Node) -> sp.Expr:
     for bits in (128, 1024, 8192):
         point, green = witness(instance, 0.31 + 0.43j, bits)
         with precision(bits + 64):
@@ -50,12 +50,12 @@ def select(node: Node, factors: Sequence[sp.Expr]) -> sp.Expr:
     factors = [factor for factor in factors if factor.has(z)] or factors
     if len(factors) == 1:
         return factors[0]
-    chosen = _satisfied(factors, *generic_instance(node))
+    chosen = satisfied(factors, *generic_instance(node))
     # With regular moments, G is analytic in the parameters far from the spectrum, and cannot change its factor.
     for values, instance in (
         [] if node.regular_moments and is_generic(node) else itertools.islice(regimes(node), 1, None)
     ):
-        if _satisfied(factors, values, instance) != chosen:
+        if satisfied(factors, values, instance) != chosen:
             raise irregular("the equation", generic_instance(node)[0], values)
     return chosen
 

@@ -88,7 +88,8 @@ class Spectrum:
                 f"the search for the support follows an unknown, and {type(self._node).__name__} has none; "
                 "it must state intervals or images"
             )
-        bounded = not any(end.infinite for inner in self._ingredients for band in inner.bands for end in band)
+        ends = (end for inner in self._ingredients for band in inner.bands for end in band)
+        bounded = not (self._solved.unbounded or any(end.infinite for end in ends))
         reach = self._solved.bound([inner.extent for inner in self._ingredients])
         outlines = [inner.outline() for inner in self._ingredients]
         landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]

@@ -70,8 +70,8 @@ class Style:
         text = self.expression(expr)
         return text if (expr.is_Atom or expr.is_Function) and text[0] != "-" else self.group(text)
 
-    def function(self, variable: sp.Symbol, body: sp.Expr) -> str:
-        return f"lambda {variable}: {self.expression(body)}"
+    def function(self, variables: list[sp.Symbol], body: sp.Expr) -> str:
+        return f"lambda {', '.join(map(str, variables))}: {self.expression(body)}"
 
     def sequence(self, items: list[str]) -> str:
         return f"[{', '.join(items)}]"
@@ -95,9 +95,13 @@ class Style:
         if isinstance(value, tuple):
             return self.sequence([self.value(item) for item in value])
         if isinstance(value, sp.Lambda):
-            while any(symbol.name == variable for symbol in value.free_symbols):
-                variable += "x"
-            return self.function(sp.Symbol(variable), value.expr.xreplace({value.variables[0]: sp.Symbol(variable)}))
+            names = {}
+            for bound in value.variables:
+                name = variable if bound.is_commutative else bound.name
+                while any(symbol.name == name for symbol in value.free_symbols):
+                    name += "x"
+                names[bound] = sp.Symbol(name, commutative=bound.is_commutative)
+            return self.function(list(names.values()), value.expr.xreplace(names))
         if isinstance(value, sp.Expr):
             return self.expression(value)
         return self.recipe(value._recipe) if isinstance(value, Built) else self.other(value)
@@ -142,8 +146,8 @@ class Typeset(Style):
         decimal = expr.is_Rational and _decimal(expr)
         return decimal if decimal and "e" not in decimal else math(expr)
 
-    def function(self, variable: sp.Symbol, body: sp.Expr) -> str:
-        return rf"{math(variable)} \mapsto {math(body)}"
+    def function(self, variables: list[sp.Symbol], body: sp.Expr) -> str:
+        return rf"{', '.join(map(math, variables))} \mapsto {math(body)}"
 
     def sequence(self, items: list[str]) -> str:
         return rf"\left[{', '.join(items if len(items) <= 12 else [*items[:3], _DOTS, items[-1]])}\right]"

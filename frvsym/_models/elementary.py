@@ -24,6 +24,7 @@ from .._nodes.statements import all_of, missing_moment, signed, size_of
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import Interval, Real
 from .._numerics.integrals.kernels import AtomSum
+from .._numerics.pencil.energies import Cumulants
 from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from .._numerics.solver.rules import Direct
 from .sampling import by_quantiles, number, shares
@@ -103,6 +104,10 @@ class Semicircle(Explicit):
 
     def interval(self) -> tuple[sp.Expr, sp.Expr]:
         return -2 * sp.sqrt(self.variance), 2 * sp.sqrt(self.variance)
+
+    @property
+    def cumulants(self) -> Cumulants:
+        return Cumulants(variance=self.variance)
 
     def sign_hint(self, direction: int) -> bool:
         return False

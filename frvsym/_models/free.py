@@ -30,6 +30,7 @@ from .._nodes.node import Inverse, Link, Node, Portrait, constant_value
 from .._nodes.sampler import Sampler
 from .._nodes.statements import Implicit, all_of, larger
 from .._numerics.arithmetic import Array
+from .._numerics.pencil.energies import Cumulants
 from .._numerics.solver.relation import G1, G2, M1, M2, OMEGA, S1, S2, Call, Relation
 from .._numerics.solver.rules import HalfPlane
 from .image import image
@@ -126,6 +127,11 @@ class Sum(Pair):
 
     def combine(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
         return first + second - 1 / z
+
+    @property
+    def cumulants(self) -> Cumulants | None:
+        first, second = self.a.cumulants, self.b.cumulants
+        return first and second and first.plus(second)
 
     @cached_property
     def _terms(self) -> tuple[Node, ...]:

@@ -28,6 +28,7 @@ from .._nodes.statements import Implicit, Timing, signed, size_of
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import ZERO, Real, between, compare, distinct
 from .._numerics.axis.zeros import real_roots
+from .._numerics.pencil.energies import Cumulants
 from .._numerics.solver.relation import Call, Relation
 from .._numerics.solver.rules import Direct, DistinctRoots
 from .elementary import constant, discrete
@@ -107,6 +108,11 @@ class Image(Node):
         scale, rest = self.formula.as_independent(X, as_Add=False)
         own = self.inner.factors if rest == X else self.inner.factors.inverted() if rest == 1 / X else None
         return Factors((self,)) if own is None or sign(scale) != 1 else replace(own, scale=own.scale * scale)
+
+    @property
+    def cumulants(self) -> Cumulants | None:
+        own = self.inner.cumulants if self.affine else None
+        return own and own.moved(self._padded[0][1], self._padded[0][0])
 
     def _link(self, root: sp.Expr, share: sp.Expr) -> Link:
         slope, offset = (self._term(self._padded[0], root, 1 / root, sp.Integer(k)) for k in (1, 0))

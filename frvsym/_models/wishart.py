@@ -26,6 +26,7 @@ from .._nodes.sampler import Sampler
 from .._nodes.statements import larger, size_of
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import Interval
+from .._numerics.pencil.energies import Cumulants
 from .._numerics.solver.relation import G1, G2, M1, M2, Call, Relation
 from .._numerics.solver.rules import HalfPlane
 from .commuting import commuting_product
@@ -93,6 +94,12 @@ class Wishart(Pair):
         proof = "Im h ≤ 0 for any real B, and then Im g < 0 for C ≥ 0" if certain(self.cross) else None
         branch = HalfPlane(-1, lambda w: [spectrum(self.cross).scale / w], proof)
         return Relation(G2 * over_h, M2, calls, (_G,), (_G - M2 * over_h,), branch)
+
+    @property
+    def cumulants(self) -> Cumulants | None:
+        if (level := constant_value(self.cross)) is None or not (atoms := self.temporal.point_masses):
+            return None
+        return Cumulants(jumps=tuple((mass * b, self.r * b) for b, mass in atoms)).moved(level)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:

@@ -20,6 +20,7 @@ from .._algebra.symbols import M, X
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import Interval
 from .._numerics.integrals.mesh import Densities
+from .._numerics.pencil.energies import Cumulants
 from .._numerics.solver.relation import Relation
 from .factors import Factors
 from .sampler import Sampler
@@ -85,6 +86,8 @@ class Portrait(NamedTuple):
 class Node:
     #: The name of the rule that gives the equation, and its statement in LaTeX.
     rule: ClassVar[tuple[str, str]] = ("Known transform", "")
+    #: If its ``stated`` equation follows from no formula, the sentences that say what it rests on.
+    established: ClassVar[str] = ""
 
     # Its Green's function, for the numerics.
 
@@ -114,6 +117,11 @@ class Node:
     @property
     def cumulative(self) -> Callable[[acb], arb] | None:
         """The distribution function at a real point, from M there, if that is a formula."""
+        return None
+
+    @property
+    def cumulants(self) -> Cumulants | None:
+        """Its R, if it is a semicircle plus a few free Poisson laws. A polynomial is then quicker, and has a proof."""
         return None
 
     # Where its eigenvalues are. With neither intervals nor images, the axis is searched.
@@ -171,6 +179,11 @@ class Node:
     def order_at_zero(self) -> sp.Expr | None:
         """If it has a hard edge at 0 whose mass is analytic in a known root of x: the order of that root."""
         return None
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether its spectrum may have no end, though that of every ingredient that its relation calls has one."""
+        return False
 
     @property
     def exact_ends(self) -> bool:

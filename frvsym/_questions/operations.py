@@ -26,7 +26,7 @@ def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
         raise InvalidInputError(
             "cannot divide by a law. Multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are "
             "independent. In A/(A + B) they are not: write it as "
-            "(b * a.map(lambda x: 1/x)).map(lambda x: 1/(1 + x))"
+            "(b * a.map(lambda x: 1/x)).map(lambda x: 1/(1 + x)), or use frvsym.polynomial, which takes inverses"
         )
     a, b = (
         side if isinstance(side, Built) else exact.parameter(side, "the operand of a law") for side in (left, right)

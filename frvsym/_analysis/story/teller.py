@@ -97,6 +97,9 @@ class Teller:
         shown: set[str] = set()
         if node.inverse:
             yield from self._by_rule(node, node.inverse, shown)
+        elif node.established:
+            yield self._naming(node, node.established)
+            yield from self._result(node)
         elif node.typed:
             yield from self._typed(node, shown)
         elif not node.made_from and (node.stated() is not None or leaves.is_timed(node)):

@@ -13,7 +13,7 @@ import sympy as sp
 
 from ..axis.reals import Interval
 from .rules import Direct, Rule
-from .tape import Kernel
+from .tape import Block, Kernel
 
 #: Stand for the results of a relation's kernel in its ``green`` and ``moment``.
 KERNEL_G, KERNEL_M = sp.Dummy("G"), sp.Dummy("M")
@@ -61,9 +61,11 @@ class Relation:
     #: Σ, where it is simpler than M/G. Through a deep composition, that keeps error bounds from compounding.
     sigma: sp.Expr | None = None
     kernel: Kernel | None = None
+    #: A routine of z and the unknowns, and the names of its results.
+    block: tuple[Block, tuple[sp.Symbol, ...]] | None = None
     #: Where an explicit formula has its branch cuts.
     cuts: tuple[Interval, ...] = ()
-    #: Bits needed to write down the numbers inside the kernel.
+    #: Bits needed to write down the numbers inside the kernel or the block.
     height: int = 0
 
     def __post_init__(self) -> None:

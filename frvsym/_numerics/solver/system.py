@@ -71,7 +71,7 @@ class System:
         #: a tail the two are so close that rounding decides which of them Newton's method finds.
         self.mirror_side = 0 if self.by_path else self.relation.branch.orientation
         #: Whether a point takes long enough that work should come in small chunks.
-        self.costly = any(site.relation.kernel for site in self.sites)
+        self.costly = any(site.relation.kernel or site.relation.block for site in self.sites)
         #: Whether some transform in it is computed by quadrature.
         self.integrated = any(site.relation.kernel for site in self.cut)
         #: Whether a thousand points take hardly longer than one.
@@ -97,6 +97,9 @@ class System:
         names = {z: argument} | {u: tape.input(1 + start + i) for i, u in enumerate(relation.unknowns)}
         if relation.kernel:
             names[KERNEL_G], names[KERNEL_M] = tape.kernel(relation.kernel, argument)
+        if relation.block:
+            routine, results = relation.block
+            names |= zip(results, tape.block(routine, [argument, *(names[u] for u in relation.unknowns)]))
         for call in relation.calls:
             slot, first = tape.compile(call.argument, names), self.size
             inner = side * _orientation(call.argument)

@@ -41,6 +41,15 @@ class Kernel(Protocol):
         """G, M, G' and M' at w."""
 
 
+class Block(Protocol):
+    """Several results of several inputs, which a routine computes together."""
+
+    count: int
+
+    def evaluate(self, arithmetic: Arithmetic[N], *inputs: N) -> Any:
+        """Something to index: first the results, then the derivatives of each by every input in turn."""
+
+
 class Tape:
     def __init__(self) -> None:
         self.operations: list[Operation] = []
@@ -111,6 +120,10 @@ class Tape:
         results = self._record("kernel", (argument,), routine)
         return self._record("item", (results,), 0), self._record("item", (results,), 1)
 
+    def block(self, routine: Block, inputs: Sequence[Slot]) -> list[Slot]:
+        results = self._record("block", tuple(inputs), routine)
+        return [self._record("result", (results,), k) for k in range(routine.count)]
+
     def compile(self, expr: sp.Expr, names: Mapping[sp.Symbol, Slot], side: int = 1) -> Slot:
         """Record an expression. On a branch cut, the limit is taken from above if ``side`` is +1."""
         if expr in names:
@@ -173,7 +186,11 @@ class Tape:
     def _partials(self, slot: Slot, moving: Container[Slot]) -> list[tuple[Slot, Slot]]:
         """The operation's inputs that move, each with the derivative by it."""
         name, inputs, detail = self.operations[slot]
-        if not any(i in moving for i in inputs):
+        if name == "result":
+            _, own, routine = self.operations[inputs[0]]
+            first = routine.count + detail * len(own)
+            return [(i, self._record("item", inputs, first + k)) for k, i in enumerate(own) if i in moving]
+        if name == "block" or not any(i in moving for i in inputs):
             return []
         if name in ("add", "sub", "kernel"):
             parts = [self.one, self.neg(self.one) if name == "sub" else self.one]
@@ -216,9 +233,9 @@ class Tape:
                 loads.append((place[slot], detail))
             if not inputs:
                 continue
-            if name == "kernel":
+            if name in ("kernel", "block"):
                 function = partial(detail.evaluate, arithmetic)
-            elif name == "item":
+            elif name in ("item", "result"):
                 function = operator.itemgetter(detail)
             else:
                 function = _BASIC.get(name) or arithmetic.function(name, detail)

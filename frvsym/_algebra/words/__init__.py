@@ -1,0 +1,1 @@
+"""Expressions in matrices that do not commute: their words, linearisation, moments, atoms and equation."""

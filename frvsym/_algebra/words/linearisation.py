@@ -1,0 +1,197 @@
+"""The smallest Hermitian linear pencil whose Schur complement is z minus a self-adjoint form.
+
+About a point where the form is regular it is a power series in words. Take words w whose rows of the Hankel matrix
+J = (coefficient of v*w) span all others. With H_i and b_i the coefficients of v*y_i w and of v*y_i, the part beyond the
+linear one is b(y)*(J - H(y))⁻¹b(y). Linearising term by term would give a pencil several times as large, with directions
+in which the matrix half-plane says nothing.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..._errors import InvalidInputError, TooLargeError
+from ..balls import accurate, magnitude
+from ..field import tidy, vanishes
+from .forms import LETTERS, Algebra, adjoint, evaluate, letters_of
+
+#: Beyond this, a point takes seconds.
+MAX_SIZE = 12
+#: Words, each with a number; or states of a representation, each with a number.
+_Vector = dict
+#: Where the expansion is tried, in units of each letter's scale, until the form is regular there.
+_CENTRES = (0, sp.Rational(1, 2), sp.Rational(-2, 3), sp.Rational(4, 5), sp.Rational(2, 7))
+
+
+def _plain(number: sp.Expr) -> sp.Expr:
+    if number.is_Rational or (number := sp.expand_mul(number)).is_Rational:
+        return number
+    return sp.S.Zero if vanishes(number) else tidy(number)
+
+
+def _combined(*terms: tuple[sp.Expr, _Vector]) -> _Vector:
+    total: _Vector = {}
+    for factor, vector in terms:
+        for key, number in vector.items():
+            total[key] = total.get(key, 0) + factor * number
+    return {key: found for key, number in total.items() if (found := _plain(number)) != 0}
+
+
+class _Series:
+    """A power series in the letters, by its constant and what is left after each first letter."""
+
+    def __init__(self, constant: sp.Expr, kind: str = "", *parts: _Series, letter: int | None = None) -> None:
+        self.constant, self._kind, self._parts, self._letter = _plain(constant), kind, parts, letter
+
+    def after(self, letter: int) -> _Vector:
+        """As a combination of products of series, each a tuple."""
+        if self._kind == "sum":
+            return _combined(*((sp.S.One, part.after(letter)) for part in self._parts))
+        if self._kind == "product":
+            return _after(self._parts, letter)
+        if self._kind == "inverse":
+            return {(*state, self): -self.constant * x for state, x in self._parts[0].after(letter).items()}
+        return {(): sp.S.One} if letter == self._letter else {}
+
+
+def _after(product: tuple[_Series, ...], letter: int) -> _Vector:
+    terms, factor = [], sp.S.One
+    for k, part in enumerate(product):
+        terms.append((factor, {(*state, *product[k + 1 :]): x for state, x in part.after(letter).items()}))
+        if (factor := factor * part.constant) == 0:
+            break
+    return _combined(*terms)
+
+
+def _shifted(vector: _Vector, *letters: int) -> _Vector:
+    for letter in letters:
+        vector = _combined(*((number, _after(state, letter)) for state, number in vector.items()))
+    return vector
+
+
+def _constant(vector: _Vector) -> sp.Expr:
+    return _plain(sp.Add(*(number * sp.Mul(*(part.constant for part in state)) for state, number in vector.items())))
+
+
+def _expanded(form: sp.Expr) -> tuple[_Vector, list[sp.Expr]]:
+    """Its series about a regular point, and that point."""
+
+    def invert(series: _Series) -> _Series:
+        if series.constant == 0:
+            raise ZeroDivisionError
+        return _Series(1 / series.constant, "inverse", series)
+
+    algebra = Algebra(
+        _Series,
+        lambda a, b: _Series(a.constant + b.constant, "sum", a, b),
+        lambda a, b: _Series(a.constant * b.constant, "product", a, b),
+        invert,
+    )
+    for centre, spread in itertools.product(_CENTRES, (0, sp.Rational(1, 5))):
+        point = [sp.S(centre * (1 + k * spread)) for k in range(len(LETTERS))]
+        try:
+            return {(evaluate(form, [_Series(x, letter=k) for k, x in enumerate(point)], algebra),): sp.S.One}, point
+        except ZeroDivisionError:
+            continue
+    raise InvalidInputError(f"{form} inverts something that is 0 for all commuting matrices; add a constant to it")
+
+
+class _Span:
+    """Keeps the vectors that are independent of those before."""
+
+    def __init__(self) -> None:
+        self._rows: list[tuple[object, _Vector]] = []
+
+    def grows(self, vector: _Vector) -> bool:
+        for pivot, row in self._rows:
+            if pivot in vector:
+                vector = _combined((sp.S.One, vector), (-vector[pivot] / row[pivot], row))
+        if vector:
+            self._rows.append((next(iter(vector)), vector))
+        return bool(vector)
+
+
+def _spanning(start: _Vector, letters: Sequence[int]) -> dict[tuple[int, ...], _Vector]:
+    """Prefixes, with what is left after each, that span what is left after any."""
+    span, found, pending = _Span(), {}, [((), start)]
+    for prefix, vector in pending:
+        for letter in letters:
+            if span.grows(rest := _shifted(vector, letter)):
+                pending.append(((*prefix, letter), rest))
+                found[(*prefix, letter)] = rest
+    return found
+
+
+def is_self_adjoint(form: sp.Expr) -> bool:
+    if (difference := form - adjoint(form)) == 0:
+        return True
+    start, _ = _expanded(difference)
+    return all(_constant(rest) == 0 for rest in [start, *_spanning(start, letters_of(form)).values()])
+
+
+def _independent(rows: Sequence[Sequence[sp.Expr]]) -> list[int]:
+    """For a Hermitian matrix: rows whose principal minor is a largest one that is not 0."""
+    span = _Span()
+    return [k for k, row in enumerate(rows) if span.grows({j: x for j, x in enumerate(row) if x != 0})]
+
+
+class Pencil(NamedTuple):
+    """diag(z, 0, ...) - constant - Σ x_i U_i D_i U_i*, with each D_i Hermitian and invertible."""
+
+    constant: sp.Matrix
+    #: U_i and D_i, for the letters that matter.
+    frames: dict[int, tuple[sp.Matrix, sp.Matrix]]
+
+
+def _matrices(form: sp.Expr) -> tuple[sp.Matrix, dict[int, sp.Matrix]]:
+    (start, point), letters = _expanded(form), letters_of(form)
+    rests = _spanning(start, letters)
+    hankel = [[_constant(_shifted(rest, *word[::-1])) for word in rests] for rest in rests.values()]
+    basis = [(), *(list(rests)[k] for k in _independent(hankel))]
+    if len(basis) > MAX_SIZE:
+        raise TooLargeError(
+            f"its linearisation has size {len(basis)}, and the limit is {MAX_SIZE}; use fewer terms or a lower degree"
+        )
+    rests[()] = start
+
+    def block(*middle: int) -> sp.Matrix:
+        return sp.Matrix([[_constant(_shifted(rests[v], *middle, *w[::-1])) for w in basis] for v in basis])
+
+    slopes = {letter: block(letter) for letter in letters}
+    constant = sp.diag(_constant(start), -block()[1:, 1:])
+    return sum((-point[letter] * slope for letter, slope in slopes.items()), constant), slopes
+
+
+def _balance(matrices: Sequence[sp.Matrix]) -> sp.Matrix:
+    """Powers of 2 that bring the largest entry of each row near 1, and leave the first row alone."""
+    size = matrices[0].rows
+    logs = [[max(_bits(m[i, j]) for m in matrices) for j in range(size)] for i in range(size)]
+    shifts = [0.0] * size
+    for i in [*range(1, size)] * 4 * size:
+        shifts[i] -= max(entry + shifts[i] + shift for entry, shift in zip(logs[i], shifts)) / 2
+    return sp.diag(*(sp.Integer(2) ** round(shift) for shift in shifts))
+
+
+def _bits(number: sp.Expr) -> float:
+    return magnitude(accurate(number, 16))
+
+
+def linearised(form: sp.Expr) -> Pencil:
+    """For a self-adjoint form with numbers for its coefficients, and with letters and a value of about 1."""
+    constant, slopes = _matrices(form)
+    scale, frames = _balance([constant, *slopes.values()]), {}
+    for letter, slope in slopes.items():
+        slope = (scale * slope * scale).applyfunc(_plain)
+        if chosen := _independent(slope.tolist()):
+            core = slope[chosen, chosen]
+            frames[letter] = (slope[:, chosen] * _inverse(core)).applyfunc(_plain), core
+    return Pencil((scale * constant * scale).applyfunc(_plain), frames)
+
+
+def _inverse(matrix: sp.Matrix) -> sp.Matrix:
+    both = matrix.row_join(sp.eye(matrix.rows))
+    return both.rref(lambda x: _plain(x) == 0, _plain, pivots=False, normalize_last=False)[:, matrix.rows :]

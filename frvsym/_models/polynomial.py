@@ -1,0 +1,280 @@
+"""A self-adjoint polynomial in free matrices, with inverses, that no scalar rule covers."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from .._algebra.balls import accurate, height, largest, magnitude, sign
+from .._algebra.field import Field, in_field, tidy
+from .._algebra.symbols import X
+from .._algebra.words import forms, paths
+from .._algebra.words.forms import LETTERS, Algebra, evaluate
+from .._algebra.words.linearisation import is_self_adjoint, linearised
+from .._algebra.words.ranks import atoms_of, commuting_values
+from .._algebra.work import budget
+from .._analysis.derive import is_algebraic
+from .._analysis.guessing import guessed
+from .._analysis.signals.gaps import covered, inside
+from .._analysis.spectrum import solver_for, spectrum
+from .._errors import InvalidInputError, NoClosedFormError, TooLargeError
+from .._nodes.memo import kept, remembered
+from .._nodes.node import Node, Portrait, constant_value
+from .._nodes.sampler import Sampler
+from .._numerics.arithmetic import Array
+from .._numerics.axis.reals import ZERO
+from .._numerics.pencil.block import PencilBlock
+from .._numerics.pencil.energies import ByAtoms, ByCumulants, ByEigenvalues, Energy
+from .._numerics.solver.relation import Relation
+from .free import Sum
+from .image import image
+from .sampling import dense
+from .wishart import product
+
+#: Up to this many atoms, an inverse for each is quicker than the eigenvalues.
+_FEW_ATOMS = 8
+#: Hard edges are looked for at the values of commuting matrices, if there are at most this many.
+_MOST_LANDMARKS = 32
+#: Exact moments may take this many multiplications of fractions, which is some seconds.
+_MOST_WORK = 10**7
+
+
+def _unit(size: arb) -> sp.Expr:
+    return sp.Integer(2) ** round(magnitude(largest([size])))
+
+
+def _energy(node: Node, unit: sp.Expr) -> Energy:
+    if node.point_masses and len(node.point_masses) <= _FEW_ATOMS:
+        return ByAtoms(tuple((x / unit, mass) for x, mass in node.point_masses))
+    if (cumulants := node.cumulants) is not None:
+        return ByCumulants(cumulants.moved(1 / unit))
+    own = node.reduced.relation
+    sigma = own.moment / own.green if own.sigma is None else own.sigma
+    return ByEigenvalues(solver_for(node.reduced, replace(own, green=sigma)), tuple(covered(node)), unit)
+
+
+@dataclass(frozen=True)
+class Polynomial(Node):
+    rule = ("Polynomial in free variables", r"\mathbf{G} = (z E_{11} - L_0 - \textstyle\sum_i \mathbf{\Sigma}_i)^{-1}")
+    established = (
+        "Its exact moments follow from those of the free matrices. This is the least relation that they satisfy, with "
+        "ten more than are needed to fix it, and $G$ from the matrix subordination of a linearisation satisfies it to "
+        "38 digits. That is evidence, and not a proof."
+    )
+    #: It has every one of the first letters, and if it can be multiplied out, no constant term.
+    form: sp.Expr
+    laws: tuple[Node, ...]
+
+    def __post_init__(self) -> None:
+        if self.numeric:
+            self._inverse_norms  # noqa: B018 - It refuses an inverse that does not exist.
+
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        return forms.numbers_of(self.form)
+
+    @cached_property
+    def _inverse_norms(self) -> dict[sp.Expr, arb]:
+        return {part: inverse_norm(part, self.laws) for part in forms.inverted(self.form)}
+
+    def _norm(self, part: sp.Expr) -> arb:
+        if part.is_commutative:
+            return accurate(part, 16).abs_upper()
+        if part.is_Symbol:
+            return spectrum(self.laws[LETTERS.index(part)]).extent
+        if part.is_Pow:
+            return (self._norm(part.base) if part.exp > 0 else self._inverse_norms[part.base]) ** abs(int(part.exp))
+        first, *others = map(self._norm, part.args)
+        return sum(others, first) if part.is_Add else math.prod(others, start=first)
+
+    def bound(self, sizes: Sequence[arb]) -> arb:
+        return self._norm(self.form).upper()
+
+    @property
+    def unbounded(self) -> bool:
+        return any(end.infinite for law in self.laws for end in spectrum(law).ends)
+
+    @cached_property
+    def relation(self) -> Relation:
+        # A typical eigenvalue is a fair share of the bound.
+        units, unit = [_unit(spectrum(law).extent / 2) for law in self.laws], _unit(self.bound(()) / 8)
+        pencil = linearised(self.form.xreplace({a: own * a for a, own in zip(LETTERS, units)}) / unit)
+        energies = {letter: _energy(self.laws[letter], units[letter]) for letter in pencil.frames}
+        heights = [*map(height, self.expressions), *(spectrum(law).solver.system.height for law in self.laws)]
+        return PencilBlock(pencil, energies, unit).relation(max(heights))
+
+    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        atoms = [spectrum(law).atoms for law in self.laws]
+        if not self.numeric:
+            if any(atoms):
+                raise NoClosedFormError("the atoms of a polynomial are found from the ranks of numeric matrices")
+            return []
+        marks = list(itertools.islice(commuting_values(self.form, atoms), _MOST_LANDMARKS + 1))
+        return [*atoms_of(self.form, atoms), *((x, sp.S.Zero) for x in marks if len(marks) <= _MOST_LANDMARKS)]
+
+    @cached_property
+    def _loop(self) -> paths.Loop:
+        if (terms := forms.words(self.form)) is None:
+            raise NoClosedFormError(
+                "a polynomial that inverts more than single matrices has no exact moments and no equation; for a mean "
+                "use expect(lambda x: x). Numerics still work"
+            )
+        return paths.loop_of(terms)
+
+    @cached_property
+    def _powers(self) -> dict[tuple[int, int], Node]:
+        """The law of each letter, and of its inverse, where they occur."""
+        return {(step.letter, step.power): image(self.laws[step.letter], X**step.power) for step in self._loop.steps}
+
+    @property
+    def regular_moments(self) -> bool:
+        return not any(True for _ in forms.inverted(self.form)) and super().regular_moments
+
+    def finite(self, order: int) -> sp.Basic:
+        return sp.And(*(law.finite(order * self._loop.spans[k][power > 0]) for (k, power), law in self._powers.items()))
+
+    @remembered
+    def moments(self, order: int) -> list[sp.Expr]:
+        loop, own = self._loop, {}
+        if loop.work(order) > _MOST_WORK:
+            most = next(k for k in itertools.count() if loop.work(k + 1) > _MOST_WORK)
+            raise TooLargeError(f"the moments of this polynomial are limited to order {most}; ask for fewer")
+        for letter, spans in loop.spans.items():
+            below, above = (self._powers[letter, p].moments(k * order) if k else [] for p, k in zip((-1, 1), spans))
+            own[letter] = [*below[::-1], sp.S.One, *above]
+        weights = [step.weight for step in loop.steps]
+
+        def work(field: Field) -> list[sp.Expr]:
+            steps, *rows = (np.array([[*map(field, row)]], object) for row in (weights, *own.values()))
+            (found,) = paths.moments(loop, steps, dict(zip(own, rows)), order)
+            return [tidy(field.expr(value)) for value in found]
+
+        with budget():
+            return in_field([*weights, *itertools.chain(*own.values())], work)
+
+    def stated(self) -> sp.Expr:
+        if isinstance(found := _equation(self), TooLargeError):
+            raise TooLargeError(*found.args)
+        return found
+
+    @property
+    def made_from(self) -> Sequence[Node]:
+        return self.laws
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        """With imaginary coefficients it is complex, so its eigenvalues stand for it."""
+        first, *others = (law.sample(size, sampler) for law in self.laws)
+        matrices = [dense(first), *map(sampler.rotated, others)]
+
+        def number(x: sp.Expr) -> Array:
+            return np.eye(size) * (complex(accurate(x, 60)) if x.has(sp.I) else float(accurate(x, 60).real))
+
+        found = evaluate(self.form, matrices, Algebra(number, operator.add, operator.matmul, np.linalg.inv))
+        return np.linalg.eigvalsh(found) if np.iscomplexobj(found) else (found + found.T) / 2
+
+    @property
+    def portrait(self) -> Portrait:
+        names = [letter.name for letter in LETTERS[: len(self.laws)]]
+        parts = {"form": self.form, "letters": LETTERS[: len(names)], "laws": self.laws}
+        return Portrait("${form}$, where ${letters}$ stand for free copies of ${laws}$", parts)
+
+
+@kept
+def _equation(node: Polynomial) -> sp.Expr | TooLargeError:
+    if not all(map(is_algebraic, node._powers.values())):
+        raise NoClosedFormError("a polynomial has an equation only if its laws are algebraic. Numerics still work")
+    try:
+        return guessed(node, node._loop, node._powers)
+    except TooLargeError as error:  # It took seconds to find that out.
+        return error.with_traceback(None)
+    except InvalidInputError as error:
+        raise NoClosedFormError(f"the equation of a polynomial needs all moments, but {error}") from None
+
+
+def inverse_norm(part: sp.Expr, laws: Sequence[Node]) -> arb:
+    """A bound on the inverse of a form, which must have one."""
+    hermitian = is_self_adjoint(part)
+    node = polynomial(part if hermitian else forms.adjoint(part) * part, laws)
+    if inside(ZERO, node):
+        raise InvalidInputError(f"{part} cannot be inverted, because its spectrum holds 0; shift it away from 0")
+    least = min(end.ball(40).abs_lower() for end in spectrum(node).ends if not end.infinite)
+    return 1 / (least if hermitian else least.sqrt())
+
+
+def _apart(form: sp.Expr) -> list[sp.Expr]:
+    """Its terms, gathered into sums that share no letter."""
+    groups: list[sp.Expr] = []
+    for term in sp.Add.make_args(form):
+        linked = [group for group in groups if set(forms.letters_of(group)) & set(forms.letters_of(term))]
+        groups = [group for group in groups if group not in linked] + [sp.Add(term, *linked)]
+    return groups
+
+
+def _by_scalar_rules(form: sp.Expr, laws: Sequence[Node]) -> Node | None:
+    constant, rest = form.as_independent(*LETTERS, as_Add=True)
+    if constant != 0:
+        return image(polynomial(rest, laws), X + constant) if is_self_adjoint(rest) else None
+    if len(groups := _apart(form)) > 1 and all(map(is_self_adjoint, groups)):
+        return functools.reduce(_sum, (polynomial(group, laws) for group in groups))
+    if form.is_Pow and is_self_adjoint(form.base):
+        return image(polynomial(form.base, laws), X**form.exp)
+    numbers, factors = form.args_cnc() if form.is_Mul else ([], [])
+    if numbers and not (scale := sp.Mul(*numbers)).has(sp.I):
+        return image(polynomial(sp.Mul(*factors), laws), scale * X)
+    for k in range(1, (len(factors) + 1) // 2):  # R*·Q·R, with Q free of R, has the law of Q times RR*.
+        left, middle, right = sp.Mul(*factors[:k]), sp.Mul(*numbers, *factors[k:-k]), sp.Mul(*factors[-k:])
+        if left == forms.adjoint(right) and not set(forms.letters_of(middle)) & set(forms.letters_of(right)):
+            return product(polynomial(right * left, laws), polynomial(middle, laws))
+    return None
+
+
+def _sum(a: Node, b: Node) -> Node:
+    for scalar, other in ((a, b), (b, a)):
+        if (value := constant_value(scalar)) is not None:
+            return image(other, X + value)
+    return Sum(a, b)
+
+
+def _lowered(terms: forms.Words, laws: Sequence[Node]) -> sp.Expr:
+    """With every power of a matrix that has few eigenvalues written by its lowest ones, as p² = p.
+
+    Words that are dependent as matrices would leave the half-plane of the pencil with no interior.
+    """
+
+    def lowest(part: sp.Pow) -> sp.Expr:
+        atoms = laws[LETTERS.index(part.base)].point_masses or ()
+        if not atoms or len(atoms) > _FEW_ATOMS or 0 <= part.exp < len(atoms) or not all(x.is_number for x, _ in atoms):
+            return part
+        curve = sp.Poly(sp.interpolate([(x, x**part.exp) for x, _ in atoms], X), X)
+        return sp.Add(*(c * part.base**k for (k,), c in curve.terms()))
+
+    form = forms.written(terms)
+    lowered = form.replace(lambda part: part.is_Pow and part.base in LETTERS, lowest)
+    return form if lowered == form else _lowered(forms.words(lowered) or {}, laws)
+
+
+def polynomial(form: sp.Expr, laws: Sequence[Node]) -> Node:
+    """The law of a self-adjoint form, by the scalar rules where they cover it."""
+    used = forms.letters_of(form)
+    if all(laws[k].numeric for k in used):
+        for part in forms.inverted(form):
+            if not any(x.free_symbols for x in forms.numbers_of(part)):
+                inverse_norm(part, laws)
+    if len(used) < 2:
+        return image(laws[used[0]] if used else laws[0], tidy(form.xreplace(dict.fromkeys(LETTERS, X))))
+    if values := {LETTERS[k]: value for k in used if (value := constant_value(laws[k])) is not None}:
+        return polynomial(form.xreplace(values), laws)
+    if (found := _by_scalar_rules(form, laws)) is not None:
+        return found
+    if (terms := forms.words(form)) is not None and (plain := _lowered(terms, laws)) != form:
+        return polynomial(plain, laws)
+    return Polynomial(form.xreplace({LETTERS[k]: a for k, a in zip(used, LETTERS)}), tuple(laws[k] for k in used))

@@ -1,0 +1,131 @@
+"""The unknowns that stand for a block diagonal matrix S, and the rule that keeps S in the lower half-plane.
+
+Each unknown is v*Sv for a fixed v, and the first is the trace. So all are real in a gap, lie below the axis elsewhere, and
+vanish nowhere, as the entries of S would by symmetry. The tracker and the certificate can then treat them as any others.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import acb
+
+from ..arithmetic import Array, Enclosing, N
+from ..solver.rules import Box, Flags, OneUnknown, Seed, Trial, Verdict
+from .matrices import product, transposed
+
+#: The solution is within a quarter of its box.
+_CORE = 3
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    sizes: tuple[int, ...]
+    #: If not, S is symmetric, and has fewer unknowns.
+    hermitian: bool
+
+    @cached_property
+    def probes(self) -> list[Array]:
+        """For each block, its vectors v as rows."""
+        found, phases = [], (1, 1j)[: 1 + self.hermitian]
+        for unit in map(np.eye, self.sizes):
+            pairs = (a + phase * b for a, b in itertools.combinations(unit, 2) for phase in phases)
+            found.append(np.array([*unit, *pairs], complex))
+        return found
+
+    @cached_property
+    def diagonal(self) -> list[int]:
+        """Which of the v*Sv are on the diagonal."""
+        starts = itertools.accumulate(map(len, self.probes), initial=0)
+        return [start + k for start, size in zip(starts, self.sizes) for k in range(size)]
+
+    @cached_property
+    def spread(self) -> Array:
+        """From the unknowns to the entries of the blocks, row by row. Its own entries are exact halves."""
+        reading = np.zeros((sum(map(len, self.probes)), sum(size**2 for size in self.sizes)), complex)
+        row = column = 0
+        for own in self.probes:
+            block = (own.conj()[:, :, None] * own[:, None]).reshape(len(own), -1)
+            reading[row : row + len(own), column : column + block.shape[1]] = block
+            row, column = row + len(own), column + block.shape[1]
+        reading[0] = reading[self.diagonal].sum(axis=0)
+        return np.round(2 * np.linalg.pinv(reading).T) / 2
+
+    def blocks(self, entries: N) -> list[N]:
+        """From the entries, shaped (points, 1, entries)."""
+        ends = itertools.pairwise(itertools.accumulate((size**2 for size in self.sizes), initial=0))
+        return [entries[:, 0, a:b].reshape(-1, size, size) for (a, b), size in zip(ends, self.sizes)]
+
+
+def exactly(arithmetic: Enclosing[N], matrix: Array) -> N:
+    """A matrix of doubles, the same at every point."""
+    numbers = arithmetic.plain.from_balls([acb(x) for x in matrix.ravel().tolist()])
+    return arithmetic.around(numbers.reshape(1, *matrix.shape), 0.0)
+
+
+def _positive(arithmetic: Enclosing[N], matrix: N) -> Array:
+    """Where a Hermitian matrix is surely positive definite, by its pivots."""
+    found = arithmetic.real_range(matrix[:, 0, 0])[0] > 0
+    if matrix.shape[1] == 1:
+        return found
+    update = matrix[:, 1:, :1] * (matrix[:, :1, 1:] * arithmetic.function("reciprocal", 1)(matrix[:, :1, :1]))
+    return found & _positive(arithmetic, matrix[:, 1:, 1:] - update)
+
+
+@dataclass(frozen=True)
+class MatrixHalfPlane(OneUnknown):
+    """The equations are S - Φ(S), where Φ maps Im S ≺ 0 into itself, and so has one fixed point there.
+
+    That the trace, or G, lies below the axis is not enough. In a gap S is Hermitian, and it is physical if S′ ≺ 0, for
+    then it enters the half-plane as z leaves the axis.
+    """
+
+    coordinates: Coordinates = field(kw_only=True)
+
+    def covers(self, count: int) -> bool:
+        return count == len(self.coordinates.spread)
+
+    def misplaced(self, trial: Trial) -> Flags:
+        wrong = super().misplaced(trial)
+        if not trial.side:
+            return wrong
+        heights = np.nan_to_num(trial.arithmetic.imag(trial.u).astype(float)).T[:, None] * trial.side
+        tops = (np.linalg.eigvalsh(block)[:, -1] for block in self.coordinates.blocks(heights @ self.coordinates.spread))
+        return wrong | (np.max(list(tops), axis=0) > len(trial.u) ** 0.5 * trial.slack.astype(float).max(axis=0))
+
+    def _negative(self, arithmetic: Enclosing[N], parts: Array, radius: Array) -> Array:
+        """Where the Hermitian matrix with these real unknowns is surely negative definite."""
+        values = arithmetic.around(-parts.T[:, None] + 0j, radius.T[:, None])
+        entries = product(values, exactly(arithmetic, self.coordinates.spread))
+        return np.all([_positive(arithmetic, block) for block in self.coordinates.blocks(entries)], axis=0)
+
+    def examine(self, box: Box[N]) -> Verdict:
+        assert box.argument is not None
+        arithmetic, plain, radius = box.arithmetic, box.arithmetic.plain, box.radius / _CORE
+        signs = arithmetic.imag_sign(arithmetic.around(box.centre, radius))
+        heights = plain.imag(box.centre) * -signs[0].astype(int)
+        right, assumed = (signs[0] != 0) & self._negative(arithmetic, heights, radius), np.zeros(len(signs[0]), bool)
+        if len(rest := np.flatnonzero(~right)):
+            rates = box.tangent[:, rest] * box.argument[1](rest).conjugate()
+            slopes, doubt = plain.real(arithmetic.mid(rates)), arithmetic.radius(rates)
+            gap = (signs[:, rest] == 0).all(axis=0)
+            # Im S can be singular on the axis. Then S must enter the half-plane over a step that leaves it linear.
+            step = (radius[:, rest].max(axis=0) * np.abs(box.centre[:, rest]).max(axis=0)) ** 0.5
+            step = plain.mid(step / np.abs(arithmetic.mid(rates)).max(axis=0))
+            parts = np.where(gap, slopes, heights[:, rest] + step * slopes)
+            errors = np.where(gap, doubt, radius[:, rest] + step * doubt)
+            same_side = (signs[:, rest] * signs[0, rest] >= 0).all(axis=0) & (gap | (signs[0, rest] != 0))
+            right[rest], assumed[rest] = same_side & self._negative(arithmetic, parts, errors), ~gap
+        return super().examine(box) | Verdict(wrong=~right, assumed=assumed)
+
+
+def seed(coordinates: Coordinates) -> Seed:
+    """S = ∓i, since the pencil is scaled to entries near 1."""
+    lengths = np.concatenate([np.sum(np.abs(own) ** 2, axis=1) for own in coordinates.probes])
+    lengths[0] = sum(coordinates.sizes)
+    return lambda point: [acb(0, length if point.imag < 0 else -length) for length in lengths.tolist()]

@@ -1,0 +1,157 @@
+"""The self-energy of one variable x with a matrix coefficient D, and its derivative.
+
+With g the pencil's Green's function on the range of D, it is D·R(gD). Without a formula for R it is σ(Dh)·D, where h is g
+with this variable left out, and σ(t) = Σ(1/t) is the scalar self-energy as a function of a matrix. Either way it maps
+the lower matrix half-plane into itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from ..arithmetic import DOUBLES, Arithmetic, Array, N, Rough, floats
+from ..axis.points import Point
+from ..axis.reals import Interval
+from ..solver import Solver, missing
+from .matrices import eigenvectors, inverse, product
+
+#: An eigenvalue must be this many times its own error from the ingredient's spectrum, for a first-order bound to hold.
+_CLEARANCE = 16
+#: The ingredient is solved to this many bits less than the working precision, which its own solver then just reaches.
+_SLACK_BITS = 4
+
+
+class Energy(Protocol):
+    #: Whether it takes h, and not g.
+    cavity: ClassVar[bool]
+    #: Whether its bounds in Arb are rigorous.
+    exact: ClassVar[bool]
+
+    def evaluate(self, arithmetic: Arithmetic[N], core: N, one: N, green: N) -> tuple[N, Sequence[tuple[N, N]]]:
+        """Its value, and pairs (L, R) that make its change Σ L·δ·R for a change δ of ``green``."""
+
+
+class Cumulants(NamedTuple):
+    """R(g) = shift + variance·g + Σ weight/(1 - jump·g), where no weight·jump is negative."""
+
+    shift: sp.Expr = sp.S.Zero
+    variance: sp.Expr = sp.S.Zero
+    #: Weights, each with its jump.
+    jumps: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
+
+    def moved(self, scale: sp.Expr, shift: sp.Expr = sp.S.Zero) -> Cumulants:
+        jumps = tuple((scale * weight, scale * jump) for weight, jump in self.jumps)
+        return Cumulants(scale * self.shift + shift, scale**2 * self.variance, jumps)
+
+    def plus(self, other: Cumulants) -> Cumulants:
+        return Cumulants(self.shift + other.shift, self.variance + other.variance, self.jumps + other.jumps)
+
+
+@dataclass(frozen=True)
+class ByCumulants:
+    cavity: ClassVar[bool] = False
+    exact: ClassVar[bool] = True
+    cumulants: Cumulants
+
+    def evaluate(self, arithmetic: Arithmetic[N], core: N, one: N, green: N) -> tuple[N, Sequence[tuple[N, N]]]:
+        (shift, variance, jumps), number = self.cumulants, arithmetic.constant
+        value, terms, inner = core * number(shift), [], product(green, core)
+        if variance != 0:
+            terms.append((core * number(variance), core))
+            value = product(terms[0][0], inner) + value
+        for weight, jump in jumps:
+            part = product(core, inverse(one - inner * number(jump)))
+            value = part * number(weight) + value
+            terms.append((part * number(weight * jump), part))
+        return value, terms
+
+
+@dataclass(frozen=True)
+class ByAtoms:
+    """σ(T) = E[Q]⁻¹E[xQ], with Q = (1 - xT)⁻¹."""
+
+    cavity: ClassVar[bool] = True
+    exact: ClassVar[bool] = True
+    atoms: tuple[tuple[sp.Expr, sp.Expr], ...]
+
+    def evaluate(self, arithmetic: Arithmetic[N], core: N, one: N, green: N) -> tuple[N, Sequence[tuple[N, N]]]:
+        inner, atoms = product(core, green), [tuple(map(arithmetic.constant, atom)) for atom in self.atoms]
+        parts = [inverse(one - inner * x) for x, _ in atoms]
+        shares = [part * mass for part, (_, mass) in zip(parts, atoms)]
+        scale = inverse(sum(shares[1:], shares[0]))
+        lefts = [product(scale, share) * x for share, (x, _) in zip(shares, atoms)]
+        sigma = sum(lefts[1:], lefts[0])
+        rights = (product(part, one * x - sigma, core) for part, (x, _) in zip(parts, atoms))
+        return product(sigma, core), [(product(left, core), right) for left, right in zip(lefts, rights)]
+
+
+@dataclass(frozen=True)
+class ByEigenvalues:
+    """For any law: σ(T) from the eigenvalues of T, at which the law's own solver is asked."""
+
+    cavity: ClassVar[bool] = True
+    exact: ClassVar[bool] = False
+    #: It gives Σ in the place of G.
+    solver: Solver
+    #: The law's spectrum, and its unit in the pencil.
+    spectrum: tuple[Interval, ...]
+    unit: sp.Expr
+
+    def _solved(self, arithmetic: Arithmetic[N], points: Array) -> tuple[Array, Array, Array]:
+        """Σ, its error bound and Σ′, in either half-plane; NaN where it is singular."""
+        plain = arithmetic.plain
+        below = plain.imag(points) < 0
+        points = np.where(below, np.conj(points), points)
+        if plain is DOUBLES:
+            known = np.isfinite(points)
+            found = self.solver.doubles(np.where(known, points, 1j)).certificate
+            assert found is not None
+            value, error = np.where(found.physical & known, found.green.value, np.nan), found.green.error
+            slope = found.green_slope.value
+        else:
+            known, bits = np.flatnonzero([x.is_finite() for x in points]), arithmetic.bits - _SLACK_BITS
+            floor = arb(2) ** -bits * arithmetic.constant(self.unit).real  # type: ignore[attr-defined]
+            places = [Point(x.mid()) for x in points[known]]
+            solutions = self.solver.solve(places, bits, lambda _, at: missing(at.green, bits, floor))
+            value, slope = np.full((2, len(points)), acb("nan"), object)
+            for k, at in zip(known, solutions):
+                if at:
+                    value[k], slope[k] = at.green, at.green_slope.mid()
+            value, error = plain.mid(value), plain.radius(value)
+        return np.where(below, np.conj(value), value), error, np.where(below, np.conj(slope), slope)
+
+    def _distance(self, arithmetic: Arithmetic[N], points: Array) -> Array:
+        """From the law's spectrum, within a factor of 2."""
+        plain = arithmetic.plain
+        ends = np.array([[end.ball(arithmetic.bits).mid() for end in part] for part in self.spectrum])
+        (low, high), x = (floats(ends) if plain is DOUBLES else ends).T[:, :, None], plain.real(points)
+        return np.abs(plain.imag(points)) + np.maximum(np.maximum(low - x, x - high), 0).min(axis=0)
+
+    def evaluate(self, arithmetic: Arithmetic[N], core: N, one: N, green: N) -> tuple[N, Sequence[tuple[N, N]]]:
+        plain, inner, size = arithmetic.plain, product(core, green), core.shape[1]
+        values, vectors = eigenvectors(arithmetic.mid(inner))
+        frame, unit = arithmetic.around(vectors, 0.0), plain.constant(self.unit)
+        back, points = inverse(frame), plain.mid(unit / values).ravel()
+        rest = product(back, inner, frame) - one * arithmetic.around(values[:, None], 0.0)
+        sigma, error, slope = (part.reshape(values.shape) for part in self._solved(arithmetic, points))
+        sigma, error, slope = plain.mid(sigma / unit), error / abs(unit), plain.mid(-slope / values / values)
+        error = error + np.abs(slope * values) * arithmetic.power_of_two(2 - arithmetic.bits)
+        # How far each eigenvalue may be off, as a share of its distance from the spectrum.
+        reach = (np.abs(arithmetic.mid(rest)) + arithmetic.radius(rest)).sum(axis=2)
+        room = (self._distance(arithmetic, points) / np.abs(points)).reshape(values.shape) * np.abs(values)
+        doubt = np.where(_CLEARANCE * reach < room, 4 * reach / room, np.inf)
+        rise, run = (x[:, :, None] - x[:, None] for x in (sigma, values))
+        close = np.abs(run) <= room[:, None] * arithmetic.power_of_two(-arithmetic.bits // 2)
+        ratios = plain.mid(np.where(close, slope[:, None], rise / np.where(close, 1, run)))
+        rounding = (error[:, :, None] + error[:, None]) / np.abs(np.where(close, room[:, None], run))
+        spread = np.abs(ratios) * (doubt[:, :, None] + doubt[:, None] + np.where(close, np.abs(run) / room[:, None], 0))
+        table, right = arithmetic.around(ratios, spread + rounding), product(back, core)
+        value = product(frame, one * arithmetic.around(sigma[:, None], error[:, None]) + table * rest, right)
+        lefts = (frame[:, :, j : j + 1] * right[:, j : j + 1] for j in range(size))
+        return value, [(left, product(frame * table[:, j : j + 1], right)) for j, left in enumerate(lefts)]

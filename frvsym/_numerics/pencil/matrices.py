@@ -1,0 +1,95 @@
+"""Products and inverses of small matrices, one for each point, shaped (points, rows, columns), in each arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+from flint import acb, acb_mat
+
+from ..arithmetic import EPS, Arithmetic, Array, N, Rough
+
+#: From this many multiplications on, Arb's own product pays for the conversion.
+_LARGE_PRODUCT = 150
+#: A first-order bound on an inverse is kept while the error is below this share of the distance to a singular matrix.
+_FIRST_ORDER = 0.25
+
+
+def constant(arithmetic: Arithmetic[N], matrix: sp.Matrix) -> N:
+    return arithmetic.stack([arithmetic.constant(x) for x in matrix], 1).reshape(1, *matrix.shape)
+
+
+def transposed(a: N) -> N:
+    if isinstance(a, Rough):
+        return Rough(*(part.swapaxes(-1, -2) for part in (a.value, a.error, a.size)))
+    return a.swapaxes(-1, -2)
+
+
+def joined(parts: Sequence[N], axis: int) -> N:
+    if isinstance(parts[0], Rough):
+        fields = zip(*((part.value, part.error, part.size) for part in parts))  # type: ignore[attr-defined]
+        return Rough(*(np.concatenate(own, axis) for own in fields))
+    return np.concatenate(parts, axis)  # type: ignore[arg-type]
+
+
+def _each(a: Array) -> list[acb_mat]:
+    return [acb_mat(matrix) for matrix in a.tolist()]
+
+
+def _plain_product(a: Array, b: Array) -> Array:
+    if a.dtype == object and a.shape[1] * b[0].size >= _LARGE_PRODUCT:
+        count = max(len(a), len(b))
+        pairs = zip(_each(a) * (count // len(a)), _each(b) * (count // len(b)))
+        return np.array([(x * y).tolist() for x, y in pairs], object)
+    # numpy multiplies a stack matrix by matrix, which for a constant factor is far slower than at once.
+    if len(b) == 1:
+        return (a.reshape(-1, a.shape[2]) @ b[0]).reshape(len(a), a.shape[1], -1)
+    return transposed(_plain_product(transposed(b), transposed(a))) if len(a) == 1 else a @ b
+
+
+def product(a: N, *others: N) -> N:
+    for b in others:
+        if isinstance(a, Rough):
+            error = _plain_product(a.size, b.slack() + EPS * b.size) + _plain_product(a.error, b.upper())
+            a = Rough(_plain_product(a.value, b.value), error)
+        else:
+            a = _plain_product(a, b)
+    return a
+
+
+def _plain_inverse(a: Array) -> Array:
+    if a.dtype == object:
+        one = acb_mat(np.eye(a.shape[1], dtype=int).tolist())
+        return np.array([matrix.solve(one, nonstop=True).tolist() for matrix in _each(a)], object)
+    try:
+        return np.linalg.inv(a)
+    except np.linalg.LinAlgError:
+        regular = np.abs(np.linalg.det(a)) > 0
+        return np.where(regular[:, None, None], np.linalg.inv(np.where(regular[:, None, None], a, np.eye(len(a.T)))), np.nan)
+
+
+def inverse(a: N) -> N:
+    """NaN where it may be singular."""
+    if not isinstance(a, Rough):
+        return _plain_inverse(a)
+    value = _plain_inverse(a.value)
+    size = np.abs(value)
+    defect = np.abs(value @ a.value - np.eye(value.shape[1])) + size @ a.slack()
+    # The trace of its square tells its spectral radius whatever the scales of the rows.
+    regular = np.einsum("pij,pji->p", defect, defect) < _FIRST_ORDER**2
+    return Rough(value, np.where(regular[:, None, None], (defect + 2 * defect @ defect) @ size, np.inf), size)
+
+
+def eigenvectors(a: Array) -> tuple[Array, Array]:
+    """Approximate eigenvalues, and the eigenvectors as columns; NaN for a matrix that is not finite."""
+    if a.dtype != object:
+        finite = np.isfinite(a).all(axis=(1, 2))
+        values, vectors = np.linalg.eig(np.where(finite[:, None, None], a, 0))
+        return np.where(finite[:, None], values, np.nan), vectors
+    values, vectors = np.full(a.shape[:2], acb("nan"), object), np.full(a.shape, acb("nan"), object)
+    for k, matrix in enumerate(_each(a)):
+        if all(entry.is_finite() for entry in matrix.entries()):
+            own, right = matrix.eig(right=True, algorithm="approx")
+            values[k], vectors[k] = [value.mid() for value in own], right.mid().tolist()
+    return values, vectors

@@ -41,6 +41,8 @@ from ._constructors import (
     weights,
     wishart,
 )
+from ._data.cleaning.estimator import clean
+from ._data.cleaning.result import Cleaned
 from ._data.covariance import sample_covariance
 from ._data.factors import FactorModel, one_factor_model, sector_model
 from ._data.fitting import Fit, fit
@@ -63,6 +65,7 @@ __version__ = "0.2.0"
 __all__ = [
     "AmbiguousBranchError",
     "BranchSolver",
+    "Cleaned",
     "Derivation",
     "FactorModel",
     "Fit",
@@ -80,6 +83,7 @@ __all__ = [
     "arma",
     "block_delay",
     "cauchy",
+    "clean",
     "delay",
     "discrete",
     "ewma",

@@ -1,0 +1,46 @@
+"""The variance of each series, which sets the size of the cleaned covariance.
+
+It is the weighted sample variance, with two changes. It is divided by the share that removing the mean leaves, which
+is 1 - 1/T for independent rows and less for correlated ones. And no day counts as more than √T average days. At that
+height, cutting off a heavy tail costs no more in bias than the mean has in noise, and one wild day cannot set the level.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.arithmetic import Array
+from .timing import Timing
+
+#: In a short table, a day may still count as this many average days.
+_LOWEST_CAP = 10
+
+
+class Level(NamedTuple):
+    variances: Array
+    #: The volatility of each row, against those.
+    scales: Array
+
+
+def _capped(variances: Array, weights: Array) -> Array:
+    """Cut off at a multiple of their own mean after the cut. The weights add up to 1."""
+    multiple = max(_LOWEST_CAP, np.sum(weights**2) ** -0.5)
+    order = np.argsort(variances)
+    ordered, shares = variances[order], weights[order]
+    # If the cap is between the values k and k + 1, it solves cap = multiple · (below[k] + above[k] · cap).
+    below, above = np.cumsum(shares * ordered), np.r_[np.cumsum(shares[::-1])[-2::-1], 0]
+    possible = multiple * above < 1
+    return np.minimum(variances, np.min(multiple * below[possible] / (1 - multiple * above[possible])))
+
+
+def sample_level(rows: Array, weights: Array, timing: Timing, demean: bool) -> Level:
+    """The weights add up to 1 over the whole table, so that rows of zeros count as days on which nothing moved."""
+    capped = _capped(timing.variances, weights / weights.sum())
+    counted, expected = weights * capped / timing.variances, weights @ capped
+    left = 1.0
+    if demean:
+        rows = rows - counted @ rows / counted.sum()
+        left -= timing.process.variance_of_sum(counted * np.sqrt(timing.variances)) / (counted.sum() * expected)
+    return Level(counted @ rows**2 / left, np.sqrt(timing.variances / expected))

@@ -1,0 +1,66 @@
+"""Which rows of a table count, and the tables that cannot be cleaned.
+
+Prices are told from returns by two marks together: they are positive throughout, and they wander. A random walk's
+squared steps add up to about 8 times its variance, however long it is, while for a stationary series that ratio grows
+with T. Neither mark is enough alone: gross returns are positive, and persistent returns wander.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._errors import InvalidInputError
+from ..._numerics.arithmetic import Array
+from ..tables import constant_columns
+
+#: A weight below this share of the largest adds nothing but eigenvalues that are lost in rounding.
+_LEAST_WEIGHT = 1e-8
+#: Fewer independent rows than this show no spread of eigenvalues to learn from.
+_LEAST_ROWS = 3
+#: A random walk's ratio of squared steps to variance is below this 96 times in 100.
+_WALK = 30
+#: The ratio per row is 2(1 - ρ) for the autocorrelation ρ. In a short table, only one below this counts as wandering.
+_PERSISTENT = 1.0
+#: With fewer rows than the first, white noise wanders by chance. With fewer than the second, one series of many does.
+_ROWS_TO_JUDGE, _ROWS_TO_JUDGE_ONE = 8, 60
+
+
+def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
+    """A mask of the rows that have a weight, and are not all zero."""
+    traded = values.any(axis=1)
+    counted = traded & (weights > _LEAST_WEIGHT * weights[traded].max(initial=0))
+    if (count := int(counted.sum())) < (needed := _LEAST_ROWS + demean):
+        found = f"{count}" if counted.all() else f"{count} that are not all zero and have a weight"
+        raise InvalidInputError(
+            f"returns has too few rows: it has {found}, and cleaning needs at least {needed}; give more, with one row "
+            "per time and one column per series"
+        )
+    if (effective := weights[counted].sum() / weights[counted].max()) < 2:
+        raise InvalidInputError(
+            f"the weights leave too few rows: one of them has {1 / effective:.0%} of the total; spread them over more"
+        )
+    return counted
+
+
+def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
+    for k in constant_columns(rows):
+        raise InvalidInputError(f"column {labels[k]!r} of returns is constant, so the covariance is singular; drop it")
+
+
+def refuse_prices(rows: Array, labels: Sequence[object]) -> None:
+    """If most columns look like prices, or some do among others that have little memory."""
+    count = len(rows)
+    ratios = np.sum(np.diff(rows, axis=0) ** 2, axis=0) / np.var(rows, axis=0)
+    suspects = (rows > 0).all(axis=0) & (ratios < min(_WALK, _PERSISTENT * count))
+    if count >= _ROWS_TO_JUDGE and suspects.mean() > 0.5:
+        subject = "the values of returns look"
+    elif count >= _ROWS_TO_JUDGE_ONE and suspects.any() and np.median(ratios[~suspects]) > _PERSISTENT * count:
+        subject = f"the values in column {labels[int(np.argmax(suspects))]!r} of returns look"
+    else:
+        return
+    raise InvalidInputError(
+        f"{subject} like prices: they are all positive, and wander like a random walk; pass their returns, such as "
+        "np.diff(np.log(prices), axis=0), or if they are stationary, subtract their mean"
+    )

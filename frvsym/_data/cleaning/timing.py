@@ -1,0 +1,97 @@
+"""The structure in time, A = D R D: daily scales D around a stationary correlation R.
+
+Both are pooled over the series, so one common factor would dominate them, and leave as much noise as a single series
+has. The series are therefore decorrelated first, by their own covariance with a ridge. That covariance needs A, so the
+two are estimated in turn. The eigenvalues of the T × T Gram matrix are no substitute: they are not the law of A.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.arithmetic import Array
+from ..._optional import optional
+from .autoregression import Autoregression, estimated
+from .scales import daily_variances
+
+#: Each round removes most of the error that the one before left.
+_ROUNDS = 4
+#: A day with less than this share of the median variance is scaled up no further. Such a row is more often a holiday
+#: on which a few series traded than a small copy of the others.
+_QUIETEST = 0.1
+#: With fewer rows than this, no structure can be told from chance.
+_LEAST_ROWS = 8
+
+
+class Timing(NamedTuple):
+    process: Autoregression
+    #: The squares of the daily scales, with median 1.
+    variances: Array
+
+    @property
+    def divisors(self) -> Array:
+        return np.sqrt(np.maximum(self.variances, _QUIETEST))
+
+    def whiten(self, rows: Array, weights: Array, demean: bool) -> Array:
+        """Rows that are independent, and have the ``weights`` for variances, but for the quietest days."""
+        white = self.process.whiten(rows / self.divisors[:, None]) * np.sqrt(weights)[:, None]
+        if demean:
+            level = self.process.whiten(1 / self.divisors) * np.sqrt(weights)
+            white -= np.outer(level, level @ white / (level @ level))
+        return white
+
+
+def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, float]:
+    """Scaled rows whose squared lengths are their leverages, and the degrees of freedom of such a length."""
+    linalg = optional("scipy.linalg", "data")
+    (count, size), process = rows.shape, timing.process
+    times, scaled = count - demean, rows / timing.divisors[:, None]
+    white = process.whiten(scaled)
+    if demean:
+        level = process.whiten(1 / timing.divisors)
+        mean = level @ white / (level @ level)
+        scaled -= np.outer(1 / timing.divisors, mean)
+        white -= np.outer(level, mean)
+    lengths = np.linalg.norm(white, axis=0)
+    scaled /= lengths
+    white /= lengths
+    if size > count:  # Only the products of rows matter, and T columns hold them.
+        scaled = np.linalg.qr(scaled.T, mode="r").T
+        white = process.whiten(scaled)
+    ridge, unit = size / times, np.eye(white.shape[1])
+    root = linalg.solve_triangular(np.linalg.cholesky(white.T @ white + ridge * unit), unit, lower=True)
+    # The hat matrix has the eigenvalues of this one, and zeros. For white rows its eigenvectors are random, so that
+    # the spread of its eigenvalues gives that of its diagonal.
+    hat = unit - ridge * root.T @ root
+    leverage = np.trace(hat) / times
+    spread = max(np.sum(hat**2) / times - leverage**2, np.finfo(float).eps)
+    freedom = (times + 2) * (leverage * (1 - leverage)) ** 2 / spread
+    found = scaled @ root.T
+    if demean:  # Without its expected part along the mean, every autocorrelation would be 1/T too low.
+        found = np.column_stack([found, np.sqrt(leverage / (level @ level)) / timing.divisors])
+    return found, float(np.clip(freedom, 1, size))
+
+
+def estimate(rows: Array, demean: bool) -> Timing:
+    """The result does not depend on the units of the columns. To demean, they must have the median 0."""
+    count, size = rows.shape
+    if count < _LEAST_ROWS:
+        return Timing(Autoregression(), np.ones(count))
+    rows = rows / [np.median(np.abs(column[column != 0])) for column in rows.T]
+    timing = Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), size, 1))
+    timing = timing._replace(process=estimated(rows / timing.divisors[:, None], count))
+    for _ in range(_ROUNDS):
+        found, freedom = _decorrelated(rows, timing, demean)
+        leverages = np.minimum(np.sum(found**2, axis=1), count / (count + 1))
+        # A row's length as the other rows would measure it. Its own share in their covariance hides a wild day.
+        lengths = timing.divisors**2 * leverages / (1 - leverages)
+        memory = 2 * np.sum(timing.process.correlations(count) ** 2) - 1
+        updated = Timing(timing.process, daily_variances(lengths, freedom, memory))
+        found *= (timing.divisors / updated.divisors)[:, None]
+        updated = updated._replace(process=estimated(found, count * freedom))
+        if updated.process == timing.process and np.array_equal(updated.variances, timing.variances):
+            break
+        timing = updated
+    return timing

@@ -48,6 +48,11 @@ class Autoregression(NamedTuple):
 
     partials: tuple[float, ...] = ()
 
+    @property
+    def innovation(self) -> float:
+        """The share of the variance that the past does not explain."""
+        return float(np.prod(1 - np.square(self.partials)))
+
     def _filters(self) -> Iterator[tuple[Array, float]]:
         """For each order from 0, the filter that leaves the error of prediction, and the variance of that."""
         taps, variance = np.ones(1), 1.0

@@ -13,8 +13,9 @@ from ..._optional import optional
 
 #: Strays come in groups of at most this many. Larger groups move too little to matter.
 _STRAYS = 6
-#: A gap is closed unless it is rarer than this. A false small variance costs far more than a missed one.
-_CHANCE = 1e-6
+#: A gap is closed unless its chance is below N to this power, or below the least. The more series there are, the more
+#: a false small variance costs against a missed one.
+_CHANCE_POWER, _LEAST_CHANCE = -3, 1e-6
 #: The least factor ε that is put down to chance. At N = T, one sample in a thousand falls shorter.
 _DEEPEST = 1e-6
 #: Beyond this a, the least eigenvalue is steady to 2%.
@@ -24,12 +25,12 @@ _WIDEST = 1000
 def steadied(eigenvalues: Array, surplus: int) -> Array:
     """The sorted positive eigenvalues, with strays lifted. ``surplus`` is a."""
     lifted, strays = eigenvalues.copy(), min(_STRAYS, len(eigenvalues) // 2)
-    if not strays or surplus > min(len(eigenvalues) * FRAC, _WIDEST):  # The edge is far from 0.
+    if not strays or surplus > min(len(eigenvalues), _WIDEST):  # The edge is far from 0.
         return lifted
     typical = optional("scipy.special", "data").jn_zeros(surplus, strays + 1) ** 2
+    chance = max(_LEAST_CHANCE, len(eigenvalues) ** _CHANCE_POWER)
     for k in range(strays, 0, -1):
         shortfall = lifted[k - 1] / lifted[k] * typical[k] / typical[k - 1]
-        if max(_DEEPEST, _CHANCE ** (2 / (k * (k + surplus)))) < shortfall < 1:
+        if max(_DEEPEST, chance ** (2 / (k * (k + surplus)))) < shortfall < 1:
             lifted[:k] /= shortfall
     return lifted
-FRAC=1

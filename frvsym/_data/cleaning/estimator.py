@@ -7,19 +7,17 @@ size comes from the plain sample variances, so that it stays right even if A is 
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._algebra import exact
 from ..._constructors import discrete
-from ..._errors import InvalidInputError
 from ..._law import Law
 from ..._numerics.arithmetic import Array
 from ..._optional import optional
 from ..tables import Table, read_table, read_weights
-from . import autoregression, screening
+from . import autoregression, safeguards, screening
 from .decomposition import decompose
 from .edge import steadied
 from .level import sample_level
@@ -29,16 +27,10 @@ from .shrinkage import shrunk
 from .subordination import pooled
 from .timing import Timing, estimate
 
-#: Weights within this ratio are pooled, which changes their second moment by less than 0.1%.
-_WEIGHT_BIN = 1.1
+#: Weights within this ratio are pooled, which changes their second moment by 0.02%.
+_WEIGHT_BIN = 1.05
 #: The digits of the population's eigenvalues, which are far more than any sample fixes.
 _DIGITS = 12
-#: The solver squares ratios of variances, so beyond this ratio of standard deviations it would overflow.
-_WIDEST_UNITS = 1e50
-#: A value this many times its column's typical one has a square that nearly overflows.
-_WILDEST = 1e100
-#: If the mean of the rows has more than this share of the variance of one, they are hardly more than one draw.
-_LONG_MEMORY = 0.5
 
 
 def _spectra(white: Array, weights: Array, demean: bool, labels: Sequence[object]) -> tuple[Array, Array, Array]:
@@ -49,7 +41,7 @@ def _spectra(white: Array, weights: Array, demean: bool, labels: Sequence[object
     eigenvalues, vectors = decompose(white, count - demean, labels)
     times = count - demean if len(eigenvalues) == size else len(eigenvalues)
     # Removing a direction in time, as of the mean, leaves weights that lie between the former ones.
-    left = np.quantile(weights, (np.arange(times) + 1) / (times + 1), method="weibull") if times < count else weights
+    left = np.interp(np.arange(1, times + 1) * (count + 1) / (times + 1) - 1, np.arange(count), np.sort(weights))
     temporal, eigenvalues = pooled(left / left.mean(), _WEIGHT_BIN), eigenvalues * (size / eigenvalues.sum())
     eigenvalues = steadied(eigenvalues, abs(size - times))
     truth = population(eigenvalues, size, times, temporal)
@@ -59,8 +51,9 @@ def _spectra(white: Array, weights: Array, demean: bool, labels: Sequence[object
 
 def _matrix(vectors: Array, eigenvalues: Array, deviations: Array) -> Array:
     factor = vectors * np.sqrt(eigenvalues) * deviations[:, None]
-    product = factor @ factor.T
-    return product / 2 + product.T / 2
+    with np.errstate(over="ignore", invalid="ignore"):
+        product = factor @ factor.T
+    return np.triu(product) + np.triu(product, 1).T
 
 
 def clean(
@@ -68,21 +61,58 @@ def clean(
 ) -> Cleaned:
     """The covariance of a table of returns, with the noise of a finite sample removed.
 
-    DOC
+    It undoes the correlation of the rows in time and their daily scales, estimates the eigenvalues of the true
+    covariance C, and gives each eigenvector of the sample the variance that C has along it. There is nothing to tune,
+    and the result is deterministic. It is positive definite, even with more columns than rows. It needs scipy.
+
+    Parameters
+    ----------
+    returns : array, nested list or DataFrame
+        One row per time, oldest first, and one column per series. A row of zeros is a holiday: it counts towards T,
+        as in :func:`sample_covariance`, and is otherwise left out.
+    weights : sequence or Law, optional
+        One weight per row, or weights by age such as ``ewma(5)``. A row of weight 0 is left out.
+    A : Law, optional
+        The auto-covariance that all series share, such as ``exponential_decay(3)`` or ``arma(...)``, which is scaled
+        to mean 1. ``identity()`` says that the rows are independent and alike. By default it is estimated, together
+        with a scale for each day.
+    demean : bool
+        Remove each column's mean, and allow for the variance that this takes away.
+    standardize : bool
+        Divide each column by its standard deviation, clean these correlations, and multiply the deviations back in.
+        Use it where the columns differ in units or in volatility.
+
+    Returns
+    -------
+    Cleaned
+        With ``covariance``, ``precision``, ``population``, ``A`` and ``scales``.
+
+    Raises
+    ------
+    InvalidInputError
+        For too few rows, values that look like prices, and columns that are constant or depend on each other.
 
     Examples
     --------
+    The true covariance is the identity here, and the sample's eigenvalues are far from 1:
+
     >>> returns = np.random.default_rng(0).standard_normal((200, 100))
+    >>> np.linalg.eigvalsh(frv.sample_covariance(returns))[[0, -1]].round(1)
+    array([0.1, 2.8])
+    >>> np.linalg.eigvalsh(frv.clean(returns).covariance)[[0, -1]].round(1)
+    array([1., 1.])
     """
     values, labels, framed = read_table(returns)
     shares = read_weights(weights, len(values), "clean")
     demean, standardize = exact.flag(demean, "demean"), exact.flag(standardize, "standardize")
     optional("scipy.optimize", "data")
     counted = screening.counted_rows(values, shares, demean)
-    rows, kept = values[counted], shares[counted]
+    # Until the end each column is in a unit of its own, so that no square overflows.
+    rows, kept = values[counted], shares[counted] / len(values)
     units = np.abs(rows).max(axis=0)
     rows /= np.where(units > 0, units, 1)
     screening.refuse_constants(rows, labels)
+    screening.refuse_wild_values(rows, labels)
     screening.refuse_prices(rows, labels)
     if demean:
         rows -= np.median(rows, axis=0)
@@ -93,17 +123,21 @@ def clean(
     else:
         law, process = autoregression.given(A, len(rows))
         timing = Timing(process, np.ones(len(rows)))
-    level = sample_level(rows, kept / len(values), timing, demean)
-    white, deviations = timing.whiten(rows, kept, demean), units * np.sqrt(level.variances)
-    if standardize:
-        white /= np.sqrt(level.variances)
-    else:
-        white *= units / deviations.max()
+    level = sample_level(rows, kept, timing, demean)
+    deviations = units * np.sqrt(level.variances)
+    safeguards.check_units(deviations, labels, standardize)
+    largest = deviations.max()
+    unit = deviations if standardize else np.full(len(units), largest * np.sqrt(np.mean((deviations / largest) ** 2)))
+    white = timing.whiten(rows, kept, demean) * (units / unit)
+
     vectors, cleaned, truth = _spectra(white, kept * timing.variances / timing.divisors**2, demean, labels)
+    covariance, precision = _matrix(vectors, cleaned, unit), _matrix(vectors, 1 / cleaned, 1 / unit)
+    safeguards.check_definite(covariance, precision, labels)
+    if A is None and timing.process.partials:
+        safeguards.warn_of_memory(level.independent)
     if not standardize:
-        typical = deviations.max() * np.sqrt(np.mean((deviations / deviations.max()) ** 2))
-        deviations, truth = np.full(len(truth), typical), truth * typical**2
-    covariance, precision = _matrix(vectors, cleaned, deviations), _matrix(vectors, 1 / cleaned, 1 / deviations)
+        safeguards.warn_of_units(np.sqrt(np.diag(covariance)) / deviations, level.independent, labels)
+        truth = truth * unit**2
     scales = np.zeros(len(values))
     scales[counted] = level.scales
     spectrum = discrete([float(f"{x:.{_DIGITS}g}") for x in truth])

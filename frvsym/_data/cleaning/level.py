@@ -22,6 +22,8 @@ class Level(NamedTuple):
     variances: Array
     #: The volatility of each row, against those.
     scales: Array
+    #: The number of independent rows that would fix the mean as well as these do.
+    independent: float
 
 
 def _capped(variances: Array, weights: Array) -> Array:
@@ -39,8 +41,7 @@ def sample_level(rows: Array, weights: Array, timing: Timing, demean: bool) -> L
     """The weights add up to 1 over the whole table, so that rows of zeros count as days on which nothing moved."""
     capped = _capped(timing.variances, weights / weights.sum())
     counted, expected = weights * capped / timing.variances, weights @ capped
-    left = 1.0
+    share = timing.process.variance_of_sum(counted * np.sqrt(timing.variances)) / (counted.sum() * expected)
     if demean:
-        rows = rows - counted @ rows / counted.sum()
-        left -= timing.process.variance_of_sum(counted * np.sqrt(timing.variances)) / (counted.sum() * expected)
-    return Level(counted @ rows**2 / left, np.sqrt(timing.variances / expected))
+        rows = (rows - counted @ rows / counted.sum()) / np.sqrt(1 - share)
+    return Level(counted @ rows**2, np.sqrt(timing.variances / expected), 1 / max(share, np.finfo(float).eps))

@@ -25,26 +25,29 @@ from ..._numerics.arithmetic import Array
 from ..._optional import optional
 from .subordination import Atoms, Model
 
-#: Im z/Re z. Lower points resolve more, but see single eigenvalues, and their statistic is not Gaussian.
+#: The angle of z. Lower points resolve more, but see single eigenvalues, and their statistic is not Gaussian.
 _HEIGHT = 0.15
 #: Noise blurs an eigenvalue by about √r of its size. For a small r, the height is this multiple of that.
 _HEIGHT_PER_BLUR = 0.7
 #: Points and atoms reach this many heights beyond each eigenvalue.
 _REACH = 3
 #: The fit costs the cube of the number of points, so beyond this number they are raised and thinned.
-_MAX_POINTS = 110
+_MAX_POINTS, _THINNING = 110, 1.1
+#: Atoms are this much denser than points, which is finer than the points can tell.
 _ATOMS_PER_POINT = 3
 #: The error of the limiting formulas, in the sum of logarithms. It keeps the fit from trusting combinations of points
 #: that have next to no variance.
 _MODEL_ERROR = 0.01
-#: Gauss-Newton steps. Later ones change the quantiles by far less than their noise.
-_STEPS = 6
+#: Gauss-Newton ends when a step gains less than this in χ², which is far below the noise. That takes 3 or 4 steps.
+_SETTLED, _MAX_STEPS = 0.5, 12
 #: Pairs of opposite perturbations, and their size in standard deviations of the statistic.
 _PAIRS, _PERTURBATION = 6, 1.0
 #: The active-set method takes about 3 iterations for each atom, and more where atoms are nearly alike.
 _ITERATIONS_PER_ATOM = 50
-#: Where in its 1/N of the mass an eigenvalue is read. The ends are left out, since a trace of a far atom lands there.
-_LEVELS = np.linspace(0.1, 0.9, 17)
+#: This share at each end of an eigenvalue's 1/N of the mass is not read, since traces of far atoms land there.
+_MARGIN = 0.1
+#: For N > T, atoms reach this factor below the least eigenvalue over r. Lower ones would all look like 0.
+_DEPTH = 10
 
 
 class _Linear(NamedTuple):
@@ -53,15 +56,21 @@ class _Linear(NamedTuple):
     matrix: Array
     target: Array
 
+    def misfit(self, masses: Array) -> float:
+        return float(np.sum((self.matrix @ masses - self.target) ** 2))
+
     def masses(self, noise: Array | float = 0.0) -> Array:
-        # As the masses add up to 1, the target can be moved into the matrix. The fit is then homogeneous, and the
-        # constraint holds exactly once its solution is normalised, whatever the weight of the last row.
+        """The best non-negative masses that add up to 1."""
+        # As they add up to 1, the target can be moved into the matrix. The misfit is then homogeneous, so a last row
+        # that only asks for a sum near 1 gives a multiple of the constrained solution.
         system = self.matrix - (self.target + noise)[:, None]
         system = np.vstack([system, np.ones(system.shape[1])])
         lengths = np.linalg.norm(system, axis=0)
         try:
             found, _ = optional("scipy.optimize", "data").nnls(
-                system / lengths, np.eye(1, len(system), len(system) - 1)[0], maxiter=_ITERATIONS_PER_ATOM * len(lengths)
+                system / lengths,
+                np.eye(1, len(system), len(system) - 1)[0],
+                maxiter=_ITERATIONS_PER_ATOM * len(lengths),
             )
         except RuntimeError as error:
             raise NoConvergenceError(
@@ -74,7 +83,7 @@ def _grid(logs: Array, reach: float, spacing: float) -> Array:
     """Evenly spaced logarithms that cover the surroundings of these sorted ones, and skip the gaps between them."""
     breaks = np.flatnonzero(np.diff(logs) > 2 * reach)
     bands = zip(logs[np.r_[0, breaks + 1]] - reach, logs[np.r_[breaks, -1]] + reach)
-    return np.concatenate([np.linspace(low, high, 2 + int((high - low) / spacing + 0.25)) for low, high in bands])
+    return np.concatenate([np.linspace(low, high, 1 + round((high - low) / spacing)) for low, high in bands])
 
 
 def _linearised(model: Model, size: int, z: Array, observed: Array, grid: Array) -> _Linear:
@@ -97,11 +106,11 @@ def _linearised(model: Model, size: int, z: Array, observed: Array, grid: Array)
     return _Linear(whitener @ np.vstack([matrix.real, matrix.imag]), whitener @ np.r_[target.real, target.imag])
 
 
-def _log_quantiles(grid: Array, masses: Array, size: int) -> Array:
-    levels = (np.arange(size)[:, None] + _LEVELS) / size
-    total = np.r_[0, np.cumsum(masses)]
-    integral = np.r_[0, np.cumsum(masses * np.log(grid))]
-    return (np.interp(levels[:, -1], total, integral) - np.interp(levels[:, 0], total, integral)) * size / 0.8
+def _quantiles(grid: Array, masses: Array, size: int) -> Array:
+    """The geometric mean of each 1/N of the mass, so that an eigenvalue can lie between two atoms."""
+    total, integral = np.r_[0, np.cumsum(masses)], np.r_[0, np.cumsum(masses * np.log(grid))]
+    low, high = (np.interp((np.arange(size) + end) / size, total, integral) for end in (_MARGIN, 1 - _MARGIN))
+    return np.exp((high - low) * size / (1 - 2 * _MARGIN))
 
 
 def population(eigenvalues: Array, size: int, times: int, temporal: Atoms) -> Array:
@@ -110,20 +119,22 @@ def population(eigenvalues: Array, size: int, times: int, temporal: Atoms) -> Ar
     blur = np.sqrt(r * temporal.values**2 @ temporal.masses)
     height = min(_HEIGHT, _HEIGHT_PER_BLUR * blur)
     while len(points := _grid(logs, _REACH * height, height)) > _MAX_POINTS:
-        height *= 1.1
+        height *= _THINNING
     z = np.exp(points + 1j * min(height, np.pi / 2))
     observed = np.log(1 - eigenvalues / z[:, None]).sum(axis=1)
 
-    low = logs[0] - np.log(max(1, blur**2)) - (np.log(10) if r > 1 else 0)
+    low = logs[0] - np.log(max(1, blur**2) * (_DEPTH if r > 1 else 1))
     seeds = np.r_[np.arange(low, logs[0], height), logs]
     grid = np.exp(_grid(seeds, _REACH * height, height / _ATOMS_PER_POINT))
     start = np.r_[np.full(size - len(eigenvalues), eigenvalues[0]), eigenvalues]
     start = start / start.mean() * eigenvalues.sum() / size
     masses = np.bincount(np.minimum(np.searchsorted(grid, start), len(grid) - 1), minlength=len(grid)) / size
-    for _ in range(_STEPS):
+    for _ in range(_MAX_STEPS):
         used = masses > 0
         linear = _linearised(Model(r, Atoms(grid[used], masses[used]), temporal), size, z, observed, grid)
-        masses = linear.masses()
+        before, masses = linear.misfit(masses), linear.masses()
+        if before - linear.misfit(masses) < _SETTLED:
+            break
     noises = _PERTURBATION * np.random.default_rng(0).standard_normal((_PAIRS, len(linear.target)))
     fits = [masses, *(linear.masses(sign * noise) for noise in noises for sign in (1, -1))]
-    return np.mean([np.exp(_log_quantiles(grid, fit, size)) for fit in fits], axis=0)
+    return np.mean([_quantiles(grid, fit, size) for fit in fits], axis=0)

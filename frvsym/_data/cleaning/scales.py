@@ -36,7 +36,7 @@ def daily_variances(lengths: Array, freedom: float, memory: float) -> Array:
         prior = prior * ((counts / (likelihood @ prior)) @ likelihood) / len(logs)
     common = np.logaddexp.reduce(centres + np.log(counts / len(logs)))
     evidence = counts @ (np.log(likelihood @ prior) - log_likelihood(centres - common))
-    if evidence < memory * np.log(len(logs)):
+    if evidence < memory * np.log(len(logs) * freedom):
         return np.ones(len(logs))
     posterior = np.interp(logs, centres, likelihood @ (prior * centres) / (likelihood @ prior))
     return np.exp(posterior - np.median(posterior))

@@ -25,6 +25,10 @@ _WALK = 30
 _PERSISTENT = 1.0
 #: With fewer rows than the first, white noise wanders by chance. With fewer than the second, one series of many does.
 _ROWS_TO_JUDGE, _ROWS_TO_JUDGE_ONE = 8, 60
+#: Unless this share of the wandering columns is positive, some persistent series have merely kept their sign.
+_POSITIVE_SHARE = 0.9
+#: A value this many times its column's typical one has a square that nearly overflows.
+_WILDEST = 1e100
 
 
 def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
@@ -49,11 +53,23 @@ def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
         raise InvalidInputError(f"column {labels[k]!r} of returns is constant, so the covariance is singular; drop it")
 
 
+def refuse_wild_values(rows: Array, labels: Sequence[object]) -> None:
+    for label, column in zip(labels, np.abs(rows.T)):
+        if column.max() / _WILDEST > np.median(column[column > 0]):
+            raise InvalidInputError(
+                f"column {label!r} of returns has a value over {_WILDEST:.0e} times its typical one, too large to "
+                "square; if it stands for a missing value, drop or fill that row"
+            )
+
+
 def refuse_prices(rows: Array, labels: Sequence[object]) -> None:
     """If most columns look like prices, or some do among others that have little memory."""
     count = len(rows)
     ratios = np.sum(np.diff(rows, axis=0) ** 2, axis=0) / np.var(rows, axis=0)
-    suspects = (rows > 0).all(axis=0) & (ratios < min(_WALK, _PERSISTENT * count))
+    wandering = ratios < min(_WALK, _PERSISTENT * count)
+    suspects = wandering & (rows > 0).all(axis=0)
+    if suspects.sum() < _POSITIVE_SHARE * wandering.sum():
+        return
     if count >= _ROWS_TO_JUDGE and suspects.mean() > 0.5:
         subject = "the values of returns look"
     elif count >= _ROWS_TO_JUDGE_ONE and suspects.any() and np.median(ratios[~suspects]) > _PERSISTENT * count:
@@ -62,5 +78,5 @@ def refuse_prices(rows: Array, labels: Sequence[object]) -> None:
         return
     raise InvalidInputError(
         f"{subject} like prices: they are all positive, and wander like a random walk; pass their returns, such as "
-        "np.diff(np.log(prices), axis=0), or if they are stationary, subtract their mean"
+        "np.diff(np.log(prices), axis=0), or if they are stationary, subtract their mean first"
     )

@@ -6,8 +6,9 @@ A solution with Im g < 0 is the physical one. On the negative axis it is the onl
 found there, and followed by Newton's method along the arc of constant |z|. Working in log g keeps every point alike,
 over however many decades the spectrum is spread.
 
-This is the system of ``wishart``, whose solver is not used here. It gives G, where cleaning needs g and h, and it
-compiles each new law: SOLVERFIGURE
+This is the system of ``wishart``, whose solver is not used here. It gives G alone, where cleaning needs g and h. And
+each step of the fit has a new law, which it would compile: for 150 atoms in C, 100 in B and 60 points, that takes 50 ms
+against 6 ms here. The tests hold the two against each other.
 """
 
 from __future__ import annotations
@@ -105,11 +106,11 @@ class Model(NamedTuple):
         for _ in range(_MAX_STEPS):
             at = self._at(z[moving], g[moving])
             image = at.cross @ self.cross.masses
-            slope = self.r * ((at.cross * at.g[:, None]) ** 2 @ self.cross.masses) * (at.temporal**2 @ self.temporal.masses)
+            slope = self.r * (at.cross**2 @ self.cross.masses) * (at.temporal**2 @ self.temporal.masses)
             residual = np.log(image / at.g)
-            step = residual / (1 - slope / (at.g * image))
+            step = residual / (1 - slope * at.g / image)
             moved = at.g * np.exp(step / np.maximum(1, np.abs(step) / _LONGEST_STEP))
-            # The image is always in the right half-plane.
+            # The image is always in the lower half-plane, so it takes the place of a step that leaves it.
             g[moving] = np.where(moved.imag < 0, moved, image)
             converged[moving] = np.abs(residual) < tolerance
             if not len(moving := moving[~converged[moving]]):

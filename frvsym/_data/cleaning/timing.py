@@ -16,12 +16,13 @@ from ..._optional import optional
 from .autoregression import Autoregression, estimated
 from .scales import daily_variances
 
-#: Each round removes most of the error that the one before left.
-_ROUNDS = 4
+#: The rounds end when the variances of the whitened rows change by less than this share, in root mean square. That
+#: takes 1 to 5 of them, and more only if the memory is nearly as long as the table.
+_SETTLED, _MAX_ROUNDS = 0.01, 10
 #: A day with less than this share of the median variance is scaled up no further. Such a row is more often a holiday
 #: on which a few series traded than a small copy of the others.
 _QUIETEST = 0.1
-#: With fewer rows than this, no structure can be told from chance.
+#: With fewer rows than this only a wild day can be told from chance, and the series count as one.
 _LEAST_ROWS = 8
 
 
@@ -35,7 +36,7 @@ class Timing(NamedTuple):
         return np.sqrt(np.maximum(self.variances, _QUIETEST))
 
     def whiten(self, rows: Array, weights: Array, demean: bool) -> Array:
-        """Rows that are independent, and have the ``weights`` for variances, but for the quietest days."""
+        """Independent rows, whose variances go as the ``weights``, except on the quietest days."""
         white = self.process.whiten(rows / self.divisors[:, None]) * np.sqrt(weights)[:, None]
         if demean:
             level = self.process.whiten(1 / self.divisors) * np.sqrt(weights)
@@ -61,14 +62,15 @@ def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, flo
         scaled = np.linalg.qr(scaled.T, mode="r").T
         white = process.whiten(scaled)
     ridge, unit = size / times, np.eye(white.shape[1])
-    root = linalg.solve_triangular(np.linalg.cholesky(white.T @ white + ridge * unit), unit, lower=True)
+    root = np.linalg.cholesky(white.T @ white + ridge * unit)
+    inverse, _ = linalg.lapack.dpotri(root, lower=True)
     # The hat matrix has the eigenvalues of this one, and zeros. For white rows its eigenvectors are random, so that
     # the spread of its eigenvalues gives that of its diagonal.
-    hat = unit - ridge * root.T @ root
+    hat = unit - ridge * (inverse + np.tril(inverse, -1).T)
     leverage = np.trace(hat) / times
     spread = max(np.sum(hat**2) / times - leverage**2, np.finfo(float).eps)
     freedom = (times + 2) * (leverage * (1 - leverage)) ** 2 / spread
-    found = scaled @ root.T
+    found = linalg.solve_triangular(root, scaled.T, lower=True, overwrite_b=True).T
     if demean:  # Without its expected part along the mean, every autocorrelation would be 1/T too low.
         found = np.column_stack([found, np.sqrt(leverage / (level @ level)) / timing.divisors])
     return found, float(np.clip(freedom, 1, size))
@@ -77,12 +79,12 @@ def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, flo
 def estimate(rows: Array, demean: bool) -> Timing:
     """The result does not depend on the units of the columns. To demean, they must have the median 0."""
     count, size = rows.shape
-    if count < _LEAST_ROWS:
-        return Timing(Autoregression(), np.ones(count))
     rows = rows / [np.median(np.abs(column[column != 0])) for column in rows.T]
+    if count < _LEAST_ROWS:
+        return Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), 1, 1))
     timing = Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), size, 1))
     timing = timing._replace(process=estimated(rows / timing.divisors[:, None], count))
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         found, freedom = _decorrelated(rows, timing, demean)
         leverages = np.minimum(np.sum(found**2, axis=1), count / (count + 1))
         # A row's length as the other rows would measure it. Its own share in their covariance hides a wild day.
@@ -91,7 +93,9 @@ def estimate(rows: Array, demean: bool) -> Timing:
         updated = Timing(timing.process, daily_variances(lengths, freedom, memory))
         found *= (timing.divisors / updated.divisors)[:, None]
         updated = updated._replace(process=estimated(found, count * freedom))
-        if updated.process == timing.process and np.array_equal(updated.variances, timing.variances):
-            break
+        change = np.std(np.log((updated.divisors / timing.divisors) ** 2))
+        change += abs(np.log(updated.process.innovation / timing.process.innovation))
         timing = updated
+        if change < _SETTLED:
+            break
     return timing

@@ -41,11 +41,18 @@ def table(header, rows):
     print()
 
 
+def scored(method, scenario, seeds):
+    try:
+        return "{:.1f} / {:.1f}".format(*score(method, scenario, seeds))
+    except ValueError:  # non-linear-shrinkage takes some samples with N = T for singular.
+        return "raises"
+
+
 def accuracy(seeds):
     methods = [lambda rows, weights: frv.clean(rows, weights, demean=False).covariance]
     methods += [lambda rows, weights, peer=peer: peer(rows * np.sqrt(weights)[:, None]) for peer in PEERS.values()]
     for label, scenario in {**{name: name for name in SCENARIOS}, "3pt-iid-1": ("three", "iid", 1)}.items():
-        yield [f"`{label}`", *("{:.1f} / {:.1f}".format(*score(method, scenario, seeds)) for method in methods)]
+        yield [f"`{label}`", *(scored(method, scenario, seeds) for method in methods)]
 
 
 def population_error(seeds):

@@ -22,8 +22,6 @@ _RESOLVED = 1e-10
 _DEPENDENT = 1e-6
 #: From this ratio between the lengths of columns, ordinary singular values lose too many digits.
 _GRADED = 1e4
-#: A row this many times as long as the median one can hide the rank. Weights alone never come to that.
-_DWARFING = 1e5
 #: Where N ≥ T, rows may repeat or be demeaned already. A rank below this share of T is not explained by that.
 _LEAST_RANK = 0.5
 #: A message names this many columns at most, and none with less than this share of the largest coefficient.
@@ -45,11 +43,6 @@ def _rank(rows: Array, times: int, labels: Sequence[object]) -> int:
     even /= np.maximum(lengths, _DEPENDENT * lengths.max())[:, None]
     _, singular, axes = np.linalg.svd(even, full_matrices=False)
     rank = min(times, int(np.sum(singular > _DEPENDENT * singular[0])))
-    if rank < min(size, times) and lengths.max() > _DWARFING * np.median(lengths):
-        raise InvalidInputError(
-            "a few rows of returns dwarf the others, which are lost in their rounding; drop those rows, or leave A "
-            "to be estimated, which scales them down"
-        )
     if rank < size < times:
         null = axes[rank:]
         # Of the combinations that vanish, the one that is nearest to a single column.

@@ -112,10 +112,10 @@ def clean(
     units = np.abs(rows).max(axis=0)
     rows /= np.where(units > 0, units, 1)
     screening.refuse_constants(rows, labels)
-    screening.refuse_wild_values(rows, labels)
     screening.refuse_prices(rows, labels)
-    if demean:
+    if demean:  # Roughly, for now. The mean itself may be that of one wild day.
         rows -= np.median(rows, axis=0)
+    screening.refuse_wild_values(rows, labels, scaled=A is None)
 
     if A is None:
         timing = estimate(rows, demean)

@@ -2,7 +2,7 @@
 
 It is the weighted sample variance, with two changes. It is divided by the share that removing the mean leaves, which
 is 1 - 1/T for independent rows and less for correlated ones. And no day counts as more than √T average days. At that
-height, cutting off a heavy tail costs no more in bias than the mean has in noise, and one wild day cannot set the level.
+height, the bias from cutting off a heavy tail is within the noise of its mean, and one wild day cannot set the level.
 """
 
 from __future__ import annotations

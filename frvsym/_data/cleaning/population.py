@@ -79,11 +79,21 @@ class _Linear(NamedTuple):
         return found / lengths / (found / lengths).sum()
 
 
-def _grid(logs: Array, reach: float, spacing: float) -> Array:
-    """Evenly spaced logarithms that cover the surroundings of these sorted ones, and skip the gaps between them."""
-    breaks = np.flatnonzero(np.diff(logs) > 2 * reach)
-    bands = zip(logs[np.r_[0, breaks + 1]] - reach, logs[np.r_[breaks, -1]] + reach)
+def _grid(lows: Array, highs: Array, reach: float, spacing: float) -> Array:
+    """Evenly spaced numbers that cover these intervals and their surroundings, and skip the gaps between them."""
+    lows, highs = np.sort(lows) - reach, np.sort(highs) + reach
+    breaks = np.flatnonzero(lows[1:] > highs[:-1])
+    bands = zip(lows[np.r_[0, breaks + 1]], highs[np.r_[breaks, -1]])
     return np.concatenate([np.linspace(low, high, 1 + round((high - low) / spacing)) for low, high in bands])
+
+
+def _deflation(count: int, times: int, temporal: Atoms) -> Array:
+    """About how far below its c each of the sorted eigenvalues would lie, if they were all far apart.
+
+    Each larger eigenvalue uses up one time, the heaviest first, and this is the share of the weight that is left.
+    """
+    left = 1 - np.arange(count)[::-1] / times
+    return np.interp(left, np.cumsum(np.r_[0, temporal.masses]), np.cumsum(np.r_[0, temporal.masses * temporal.values]))
 
 
 def _linearised(model: Model, size: int, z: Array, observed: Array, grid: Array) -> _Linear:
@@ -99,7 +109,8 @@ def _linearised(model: Model, size: int, z: Array, observed: Array, grid: Array)
         [[(opposite + same).real, (same - opposite).imag], [(same + opposite).imag, (opposite - same).real]]
     )
     variances, axes = np.linalg.eigh(covariance / 2)
-    whitener = (axes / np.sqrt(np.maximum(variances, 0) + _MODEL_ERROR**2)).T
+    # The symmetric root, since the perturbations must not depend on the signs that the axes happen to have.
+    whitener = (axes / np.sqrt(np.maximum(variances, 0) + _MODEL_ERROR**2)) @ axes.T
     rest = np.log(model.temporal.values / at.temporal) @ shares / r + at.g * at.h
     target = observed - size * rest + np.diag(same) / 4
     matrix = size * np.log(1 - grid * (at.h / z)[:, None])
@@ -118,17 +129,16 @@ def population(eigenvalues: Array, size: int, times: int, temporal: Atoms) -> Ar
     r, logs = size / times, np.log(eigenvalues)
     blur = np.sqrt(r * temporal.values**2 @ temporal.masses)
     height = min(_HEIGHT, _HEIGHT_PER_BLUR * blur)
-    while len(points := _grid(logs, _REACH * height, height)) > _MAX_POINTS:
+    while len(points := _grid(logs, logs, _REACH * height, height)) > _MAX_POINTS:
         height *= _THINNING
     z = np.exp(points + 1j * min(height, np.pi / 2))
     observed = np.log(1 - eigenvalues / z[:, None]).sum(axis=1)
 
-    low = logs[0] - np.log(max(1, blur**2) * (_DEPTH if r > 1 else 1))
-    seeds = np.r_[np.arange(low, logs[0], height), logs]
-    grid = np.exp(_grid(seeds, _REACH * height, height / _ATOMS_PER_POINT))
-    start = np.r_[np.full(size - len(eigenvalues), eigenvalues[0]), eigenvalues]
-    start = start / start.mean() * eigenvalues.sum() / size
-    masses = np.bincount(np.minimum(np.searchsorted(grid, start), len(grid) - 1), minlength=len(grid)) / size
+    lows = logs - np.log(max(1, blur**2) * (_DEPTH if r > 1 else 1))
+    highs = np.minimum(logs - np.log(_deflation(len(logs), times, temporal)), logs[-1])
+    grid = np.exp(_grid(lows, highs, _REACH * height, height / _ATOMS_PER_POINT))
+    start = np.r_[np.full(size - len(logs), highs.min()), highs] - np.log(max(1, r))
+    masses = np.bincount(np.searchsorted(grid, np.exp(start)), minlength=len(grid)) / size
     for _ in range(_MAX_STEPS):
         used = masses > 0
         linear = _linearised(Model(r, Atoms(grid[used], masses[used]), temporal), size, z, observed, grid)

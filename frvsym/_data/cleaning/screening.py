@@ -29,6 +29,8 @@ _ROWS_TO_JUDGE, _ROWS_TO_JUDGE_ONE = 8, 60
 _POSITIVE_SHARE = 0.9
 #: A value this many times its column's typical one has a square that nearly overflows.
 _WILDEST = 1e100
+#: Two values this many times the typical ones, in one row, make their columns duplicates but for rounding.
+_DWARFING = 1e7
 
 
 def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
@@ -53,13 +55,25 @@ def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
         raise InvalidInputError(f"column {labels[k]!r} of returns is constant, so the covariance is singular; drop it")
 
 
-def refuse_wild_values(rows: Array, labels: Sequence[object]) -> None:
-    for label, column in zip(labels, np.abs(rows.T)):
-        if column.max() / _WILDEST > np.median(column[column > 0]):
-            raise InvalidInputError(
-                f"column {label!r} of returns has a value over {_WILDEST:.0e} times its typical one, too large to "
-                "square; if it stands for a missing value, drop or fill that row"
-            )
+def relative_sizes(rows: Array) -> Array:
+    """Each value over the median size of those in its column that are not 0."""
+    with np.errstate(over="ignore"):
+        return rows / [np.median(column[column > 0]) for column in np.abs(rows.T)]
+
+
+def refuse_wild_values(rows: Array, labels: Sequence[object], scaled: bool) -> None:
+    """``scaled`` says whether each day will get a scale of its own."""
+    sizes = np.abs(relative_sizes(rows))
+    for k in np.flatnonzero(sizes.max(axis=0) > _WILDEST).tolist():
+        raise InvalidInputError(
+            f"column {labels[k]!r} of returns has a value over {_WILDEST:.0e} times its typical one, too large to "
+            "square; if it stands for a missing value, drop or fill that row"
+        )
+    if not scaled and (np.sum(sizes > _DWARFING, axis=1) > 1).any():
+        raise InvalidInputError(
+            f"a row of returns is over {_DWARFING:.0e} times as large as the others, which are lost in its rounding; "
+            "drop it, or leave A to be estimated, which scales it down"
+        )
 
 
 def refuse_prices(rows: Array, labels: Sequence[object]) -> None:

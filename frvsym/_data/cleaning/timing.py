@@ -15,6 +15,7 @@ from ..._numerics.arithmetic import Array
 from ..._optional import optional
 from .autoregression import Autoregression, estimated
 from .scales import daily_variances
+from .screening import relative_sizes
 
 #: The rounds end when the variances of the whitened rows change by less than this share, in root mean square. That
 #: takes 1 to 5 of them, and more only if the memory is nearly as long as the table.
@@ -59,7 +60,7 @@ def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, flo
     scaled /= lengths
     white /= lengths
     if size > count:  # Only the products of rows matter, and T columns hold them.
-        scaled = np.linalg.qr(scaled.T, mode="r").T
+        scaled = linalg.qr(scaled.T, mode="r")[0][:count].T
         white = process.whiten(scaled)
     ridge, unit = size / times, np.eye(white.shape[1])
     root = np.linalg.cholesky(white.T @ white + ridge * unit)
@@ -79,7 +80,7 @@ def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, flo
 def estimate(rows: Array, demean: bool) -> Timing:
     """The result does not depend on the units of the columns. To demean, they must have the median 0."""
     count, size = rows.shape
-    rows = rows / [np.median(np.abs(column[column != 0])) for column in rows.T]
+    rows = relative_sizes(rows)
     if count < _LEAST_ROWS:
         return Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), 1, 1))
     timing = Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), size, 1))

@@ -184,6 +184,13 @@ def test_a_wild_day_is_not_a_factor(size, factor):
     assert_same(result.covariance, frv.clean(calm).covariance, 0.1)
 
 
+def test_a_series_that_moves_once_keeps_its_variance():
+    returns = simulate(TRUTH[:20, :20], 300)
+    returns[1:, 0] = 0
+    result = frv.clean(returns, standardize=True)
+    assert np.ptp(result.scales) == 0 and result.covariance[0, 0] == pytest.approx(returns[:, 0].var(), rel=0.2)
+
+
 def test_a_long_table_is_left_nearly_as_it_is():
     returns = simulate(toeplitz(0.7 ** np.arange(20)), 8000)
     assert_same(frv.clean(returns).covariance, np.cov(returns.T), 0.02)
@@ -352,6 +359,8 @@ def test_gross_returns_are_not_prices():
 def test_doubtful_results_come_with_a_warning():
     with pytest.warns(UserWarning, match="prices or cumulated returns"):
         frv.clean(np.cumsum(simulate(TRUTH, 200), axis=0))
+    with pytest.warns(UserWarning, match="check A"):
+        frv.clean(SMALL, A=frv.exponential_decay(1000))
     with pytest.warns(UserWarning, match="use standardize=True"):
         frv.clean(simulate(TRUTH, 50) * np.geomspace(1, 1e4, 100))
 

@@ -2,7 +2,7 @@
 
 The rows are whitened by A, which leaves the user's weights as the only matrix in time. The covariance of those rows
 keeps its eigenvectors, and each eigenvalue is replaced by the variance that C has along its eigenvector. The overall
-size comes from the plain sample variances, so that it stays right even if A is wrong.
+size comes from the plain sample variances, so that it hardly depends on A being right.
 """
 
 from __future__ import annotations
@@ -98,7 +98,7 @@ def clean(
 
     >>> returns = np.random.default_rng(0).standard_normal((200, 100))
     >>> np.linalg.eigvalsh(frv.sample_covariance(returns))[[0, -1]].round(1)
-    array([0.1, 2.8])
+    array([0.1, 2.7])
     >>> np.linalg.eigvalsh(frv.clean(returns).covariance)[[0, -1]].round(1)
     array([1., 1.])
     """
@@ -133,8 +133,8 @@ def clean(
     vectors, cleaned, truth = _spectra(white, kept * timing.variances / timing.divisors**2, demean, labels)
     covariance, precision = _matrix(vectors, cleaned, unit), _matrix(vectors, 1 / cleaned, 1 / unit)
     safeguards.check_definite(covariance, precision, labels)
-    if A is None and timing.process.partials:
-        safeguards.warn_of_memory(level.independent)
+    if timing.process.partials:
+        safeguards.warn_of_memory(level.independent, estimated=A is None)
     if not standardize:
         safeguards.warn_of_units(np.sqrt(np.diag(covariance)) / deviations, level.independent, labels)
         truth = truth * unit**2

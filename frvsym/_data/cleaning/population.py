@@ -134,6 +134,7 @@ def population(eigenvalues: Array, size: int, times: int, temporal: Atoms) -> Ar
     z = np.exp(points + 1j * min(height, np.pi / 2))
     observed = np.log(1 - eigenvalues / z[:, None]).sum(axis=1)
 
+    # Noise can raise an eigenvalue of C by about the square of the blur, and larger ones push it down.
     lows = logs - np.log(max(1, blur**2) * (_DEPTH if r > 1 else 1))
     highs = np.minimum(logs - np.log(_deflation(len(logs), times, temporal)), logs[-1])
     grid = np.exp(_grid(lows, highs, _REACH * height, height / _ATOMS_PER_POINT))

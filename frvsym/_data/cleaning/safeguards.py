@@ -19,6 +19,8 @@ _WIDEST_RATIO = 1e30
 _MOST_INFLATION = 1e12
 #: Rows that are worth fewer independent ones than this cannot be told from a random walk.
 _LEAST_INDEPENDENT = 2.5
+#: A given A is trusted down to this number, where allowing for the mean triples the variances.
+_LEAST_INDEPENDENT_GIVEN = 1.5
 #: A variance is distorted if it is this many times the sample's, beyond what has this chance of happening.
 _DISTORTION, _CHANCE = 10, 1e-9
 #: From these functions to the caller of ``clean``.
@@ -51,11 +53,12 @@ def check_definite(covariance: Array, precision: Array, labels: Sequence[object]
         )
 
 
-def warn_of_memory(independent: float) -> None:
-    if independent < _LEAST_INDEPENDENT:
+def warn_of_memory(independent: float, estimated: bool) -> None:
+    if independent < (_LEAST_INDEPENDENT if estimated else _LEAST_INDEPENDENT_GIVEN):
+        remedy = "if they are prices or cumulated returns, pass their differences" if estimated else "check A"
         warnings.warn(
-            "the rows of returns are correlated over the whole table, so the size of the covariance is uncertain; if "
-            "they are prices or cumulated returns, pass their differences",
+            "the rows of returns are correlated over the whole table, so the size of the covariance is uncertain; "
+            f"{remedy}, or give more rows",
             stacklevel=_CALLER,
         )
 

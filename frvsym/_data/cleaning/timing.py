@@ -19,7 +19,7 @@ from .screening import relative_sizes
 
 #: The rounds end when the variances of the whitened rows change by less than this share, in root mean square. That
 #: takes 1 to 5 of them, and more only if the memory is nearly as long as the table.
-_SETTLED, _MAX_ROUNDS = 0.01, 10
+_SETTLED, _MAX_ROUNDS = 0.01, 8
 #: A day with less than this share of the median variance is scaled up no further. Such a row is more often a holiday
 #: on which a few series traded than a small copy of the others.
 _QUIETEST = 0.1
@@ -56,7 +56,9 @@ def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, flo
         mean = level @ white / (level @ level)
         scaled -= np.outer(1 / timing.divisors, mean)
         white -= np.outer(level, mean)
-    lengths = np.linalg.norm(white, axis=0)
+    # A series that seldom moves is measured by its moves, whose median is 1. By its own length, each day on which it
+    # moves would look wild, and wilder in every round.
+    lengths = np.maximum(np.linalg.norm(white, axis=0), np.sqrt(count))
     scaled /= lengths
     white /= lengths
     if size > count:  # Only the products of rows matter, and T columns hold them.

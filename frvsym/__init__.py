@@ -45,7 +45,8 @@ from ._data.cleaning.estimator import clean
 from ._data.cleaning.result import Cleaned
 from ._data.covariance import sample_covariance
 from ._data.factors import FactorModel, one_factor_model, sector_model
-from ._data.fitting import Fit, fit
+from ._data.fitting import fit
+from ._data.result import Fit
 from ._derivation import Derivation
 from ._equation import SpectralEquation
 from ._errors import (
@@ -59,6 +60,7 @@ from ._errors import (
 from ._law import Law
 from ._parse import parse
 from ._progress import show_progress
+from ._questions.signals import tracy_widom_cdf
 
 __version__ = "0.2.0"
 
@@ -110,6 +112,7 @@ __all__ = [
     "show_progress",
     "stationary",
     "student_weights",
+    "tracy_widom_cdf",
     "uniform",
     "weights",
     "wishart",

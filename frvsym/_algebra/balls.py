@@ -51,6 +51,12 @@ _CLEAR: dict[object, Callable[[acb], bool]] = {
 }
 #: Functions that come exponentially close to a constant or to each other.
 _SATURATING = (sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
+#: Beyond this argument they are so close that a sum of them may lose a double's digits.
+_LARGE_ARGUMENT = 8
+#: Up to this many bits, it is quicker to compute through such a loss than to rewrite the sum.
+_PLAIN_BITS = 1024
+#: A ball with this many bits tells the size of its number.
+_SIZE_BITS = 8
 #: No number is taken to be 0 before it has stayed so to this many bits, or to more if it is long.
 _ZERO_BITS = 2048
 #: The largest size, in bits, that ``height`` counts. A number that may hide more than that is left undecided.
@@ -244,14 +250,24 @@ def height(expr: sp.Expr) -> int:
         return max(map(height, expr.poly.coeffs())) // expr.poly.degree() + 1
     roots = expr.atoms(sp.CRootOf)
     bits = max(map(height, roots | expr.xreplace(dict.fromkeys(roots, X)).atoms(sp.Rational)), default=1)
-    plain = unsaturated(expr)
     # What is exponentially small need not be long to write: exp(-800), pi**-700, or 1 - tanh(400).
     parts = [part for part in expr.atoms(sp.exp, sp.Pow, sp.gamma) if not part.has(sp.Integral, RealRoot, sp.CRootOf)]
     parts = [part for part in parts if not (part.is_Pow and (part.exp.is_Rational and abs(part.exp) < 8))]
     with precision(64):
-        balls = [ball(part) for part in [*parts, *[plain] * (plain != expr)] if part.is_number]
+        balls = [ball(part) for part in parts if part.is_number]
+        if expr.is_number and not expr.is_Function and _saturated(expr):
+            with precision(64 if expr.has(sp.Integral) else _PLAIN_BITS):
+                whole = ball(expr)
+            balls.append(whole if whole.rel_accuracy_bits() > _SIZE_BITS else ball(unsaturated(expr)))
         sizes = [abs(magnitude(value)) for value in balls if value.is_finite() and not value.contains(0)]
     return bits + int(min(max(sizes, default=0), _MOST_HEIGHT))
+
+
+def _saturated(expr: sp.Expr) -> dict[sp.Expr, int]:
+    """Its functions that are close to their limits, each with the sign of its argument."""
+    with precision(64):
+        sizes = {p: ball(p.args[0]).real for p in expr.atoms(*_SATURATING) if p.is_number and not p.has(sp.I)}
+    return {part: 1 if size > 0 else -1 for part, size in sizes.items() if abs(size) > _LARGE_ARGUMENT}
 
 
 @lru_cache(maxsize=4096)
@@ -259,16 +275,12 @@ def unsaturated(expr: sp.Expr) -> sp.Expr:
     """The same number, written so that the closeness of tanh(400) or erf(30) to 1 cancels exactly."""
     change: dict[sp.Expr, sp.Expr] = {}
     small: dict[sp.Expr, sp.Symbol] = {}
-    for part in expr.atoms(*_SATURATING):
-        with precision(64):
-            size = ball(part.args[0]).real if part.is_number and not part.has(sp.I) else arb(0)
-        if abs(size) > 8:
-            side = 1 if size > 0 else -1
-            error = isinstance(part, sp.erf | sp.erfc)
-            tail = sp.erfc(side * part.args[0]) if error else sp.exp(-side * part.args[0])
-            q = small.setdefault(tail, sp.Dummy(positive=True))
-            sinh, cosh, erf = side * (1 / q - q) / 2, (1 / q + q) / 2, side * (1 - q)
-            change[part] = dict(zip(_SATURATING, (sinh / cosh, cosh / sinh, sinh, cosh, erf, 1 - erf)))[part.func]
+    for part, side in _saturated(expr).items():
+        error = isinstance(part, sp.erf | sp.erfc)
+        tail = sp.erfc(side * part.args[0]) if error else sp.exp(-side * part.args[0])
+        q = small.setdefault(tail, sp.Dummy(positive=True))
+        sinh, cosh, erf = side * (1 / q - q) / 2, (1 / q + q) / 2, side * (1 - q)
+        change[part] = dict(zip(_SATURATING, (sinh / cosh, cosh / sinh, sinh, cosh, erf, 1 - erf)))[part.func]
     if not change or expr.is_Function:
         return expr
     summed = expr.xreplace(change).replace(
@@ -298,7 +310,9 @@ def accurate(expr: sp.Expr, bits: int) -> acb:
                     f"cannot tell whether {str(expr)[:80]} is 0; write it without the cancellation"
                 )
             return value
-        extra, plain = 4 * extra, unsaturated(expr)
+        extra *= 4
+        if extra > _PLAIN_BITS or expr.has(sp.Integral):
+            plain = unsaturated(expr)
 
 
 def sign(expr: sp.Expr) -> int | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from functools import cmp_to_key, lru_cache, reduce
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -28,6 +28,8 @@ _MAX_POWER = 2_000
 _OVERHEAD, _GCD_COST, _PACKED_COST = 300, 20, 30
 #: The same for writing one term in sympy.
 _TERM_COST = 6_000
+#: Variables whose whole powers sympy neither rewrites nor merges with each other.
+_INERT = (sp.Symbol, sp.coth, sp.tanh, sp.log, type(sp.pi))
 
 
 def words(polynomial: fmpq_mpoly) -> int:
@@ -133,6 +135,18 @@ def _as_power(expr: sp.Expr) -> tuple[sp.Expr, sp.Rational]:
     return (base if rest == 1 else base**rest), ratio
 
 
+@lru_cache(maxsize=4096)
+def _raised(variable: sp.Expr, power: int) -> sp.Expr:
+    return variable**power
+
+
+def _assembled(operation: type[sp.Add | sp.Mul], parts: list[sp.Expr]) -> sp.Expr:
+    """``operation(*parts)`` for parts that do not combine. sympy would take ten times as long to find that out."""
+    numbers = [part for part in parts if part.is_Rational and part is not operation.identity]
+    others = sorted((part for part in parts if not part.is_Rational), key=cmp_to_key(sp.Basic.compare))
+    return operation._from_args([*numbers, *others], is_commutative=True)
+
+
 class Field:
     """Rational functions of ``leading`` and of whatever else occurs in the expressions."""
 
@@ -156,6 +170,11 @@ class Field:
         self.ring = fmpq_mpoly_ctx.get(("v", max(1, len(self.variables))), "lex")
         self._related = not all(variable.is_Symbol for variable in self.variables)
         self._known: dict[sp.Expr, Element] = {}
+
+    @property
+    def _inert(self) -> bool:
+        """Whether sympy leaves every product of the variables as it is."""
+        return all(isinstance(v, _INERT) and v.is_commutative for v in self.variables)
 
     @staticmethod
     def _collect(expr: sp.Expr, powers: dict[sp.Expr, set[sp.Rational]]) -> None:
@@ -207,12 +226,13 @@ class Field:
 
     def expanded(self, polynomial: fmpq_mpoly) -> sp.Expr:
         """A polynomial of the ring as a sum of monomials."""
-        return sp.Add(
-            *(
-                sp.Mul(sp.Rational(int(c.p), int(c.q)), *(v ** int(k) for v, k in zip(self.variables, powers) if k))
-                for powers, c in polynomial.terms()
-            )
+        terms = (
+            (sp.Rational(int(c.p), int(c.q)), [_raised(v, int(k)) for v, k in zip(self.variables, powers) if k])
+            for powers, c in polynomial.terms()
         )
+        if not self._inert:
+            return sp.Add(*(sp.Mul(c, *factors) for c, factors in terms))
+        return _assembled(sp.Add, [_assembled(sp.Mul, [c, *factors]) for c, factors in terms])
 
     def factored(self, polynomial: fmpq_mpoly) -> sp.Expr:
         content, factors = polynomial.factor()
@@ -224,6 +244,8 @@ class Field:
             value = fmpq(element)
             return sp.Rational(int(value.p), int(value.q))
         spend(_TERM_COST * (len(element.top) + len(element.bottom)))
+        if element.bottom.is_one():
+            return self.expanded(element.top)
         if len(element.bottom) == 1:
             scale = 1 / self.expanded(element.bottom)
             return sp.Add(*(term * scale for term in sp.Add.make_args(self.expanded(element.top))))

@@ -128,8 +128,16 @@ def simplest(expr: sp.Expr) -> sp.Expr:
     return min((form for own in (expr, plain, *_hyperbolic(plain)) for form in (_upright(own), own)), key=sp.count_ops)
 
 
+def _is_collected(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
+    """Whether it is a sum of powers of the variables with rational coefficients."""
+    powers = (factor.as_base_exp() for term in sp.Add.make_args(expr) for factor in sp.Mul.make_args(term))
+    return all((base.is_Rational or base in variables) and power.is_Integer for base, power in powers)
+
+
 def by_powers(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
     """A polynomial in the variables, with each coefficient in its simplest form. Anything else stays as it is."""
+    if _is_collected(expr, variables):
+        return expr
     field = Field([expr], variables)
     value, count = field(expr), len(variables)
     hidden = any(variable.has(*variables) for variable in field.variables[count:])

@@ -15,6 +15,7 @@ Assignments = list[tuple[Name, sp.Expr]]
 
 _INTEGRAL = routine("integral({}, {}, {})")
 _GUARDED_INTEGRAL = routine("integral({}, {}, {}, {}, {}, {})")
+_APPLIED = routine("({})(*{})")
 _CROSSINGS = routine("*crossings({}, {}, {})")
 _STEEP = (sp.exp, sp.cosh, sp.sinh)
 _BY_LOGARITHMS = (sp.asin, sp.acos, sp.atan, sp.acot, sp.asinh, sp.acosh, sp.atanh, sp.acoth, sp.asec, sp.acsc)
@@ -207,6 +208,27 @@ def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name,
     return [part for part in dict.fromkeys(found) if part.has(variable) and fixed(part)]
 
 
+def _integrand(body: sp.Expr, t: Name, inputs: Sequence[Name]) -> sp.Expr:
+    """As a function of t. What the inputs alone decide is computed once, and not at each of hundreds of nodes."""
+    names, known = (Name(f"y_{k}") for k in itertools.count() if not body.has(Name(f"y_{k}"))), {}
+
+    def walk(part: sp.Expr) -> sp.Expr:
+        if part.is_Atom or not part.has(*inputs):
+            return part
+        if not part.has(t):
+            if part not in known:
+                known[part] = next(names)
+            return known[part]
+        if part.is_Add or part.is_Mul:
+            fixed, rest = part.as_independent(t, as_Add=part.is_Add)
+            return part.func(walk(fixed), *map(walk, part.func.make_args(rest)))
+        return part.func(*map(walk, part.args))
+
+    # A part of a case, or of an inner integral, may be undefined outside it.
+    function = sp.Lambda(t, body if body.has(sp.Lambda, sp.Piecewise) else walk(body))
+    return _APPLIED(sp.Lambda(tuple(known.values()), function), sp.Tuple(*known)) if known else function
+
+
 def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
     """With each integral as a call of the solver's quadrature."""
 
@@ -223,7 +245,7 @@ def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
         marks = _marks(body, lambda part: part.free_symbols <= outer - set(variables), t, bound == EIGENVALUE)
         below = [p.base for p in body.atoms(sp.Pow) if p.exp.is_negative] + [p.args[0] for p in body.atoms(sp.log)]
         poles = {p for p in below if p.has(t) and p.has(*inputs) and p.free_symbols <= outer} if inputs else set()
-        function = sp.Lambda(t, with_quadrature(body, variables))
+        function = _integrand(with_quadrature(body, variables), t, inputs)
         if not marks and not inputs:
             return _INTEGRAL(function, low, high)
         return _GUARDED_INTEGRAL(

@@ -73,7 +73,7 @@ class Printer(StrPrinter):
         if expr is sp.Id:  # sympy gives this one a variable of its own.
             return "lambda t: t"
         if isinstance(expr, sp.Lambda):
-            return f"lambda {self._print(expr.variables[0])}: {self._integrand(expr.expr)}"
+            return f"lambda {', '.join(map(self._print, expr.variables))}: {self._integrand(expr.expr)}"
         if isinstance(expr, sp.Piecewise):
             cases = (f"{self._print(value)} if {self._print(condition)} else " for value, condition in expr.args)
             return f"({''.join(cases)}mp.nan)"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import functools
 from collections.abc import Sequence
 
 import sympy as sp
@@ -50,6 +51,12 @@ def _most_telling(polynomial: fmpq_mpoly) -> int | None:
 
 
 def terms_of(expr: sp.Expr, unknown: sp.Symbol, names: Names) -> list[Term]:
+    return list(_terms_of(expr, unknown, tuple(names)))
+
+
+@functools.lru_cache(maxsize=128)
+def _terms_of(expr: sp.Expr, unknown: sp.Symbol, names: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> list[Term]:
+    """Remembered, since one equation is set at several widths and in several media."""
     field = Field([expr], [unknown, z])
     top, named = field(expr).top, {value: name for name, value in names}
     field.variables = [named.get(variable, variable) for variable in field.variables]
@@ -57,7 +64,8 @@ def terms_of(expr: sp.Expr, unknown: sp.Symbol, names: Names) -> list[Term]:
     index = _most_telling(top)
 
     def short(c: fmpq_mpoly) -> sp.Expr:
-        return min(field.factored(c), field.expanded(c), key=sp.count_ops)
+        factored, expanded = field.factored(c), field.expanded(c)
+        return factored if factored == expanded else min(factored, expanded, key=sp.count_ops)
 
     def parts(c: fmpq_mpoly) -> list[sp.Expr]:
         """A part that stays long is collected in a parameter too."""

@@ -13,6 +13,8 @@ from .numbers import Formula, Number, Parameters, Vector, mp
 LARGEST_TURN = 0.7
 #: Doubles are given up when rounding moves a root by this share of itself, long before it could swap two roots.
 DOUBLE_NOISE = 2.0**-34
+#: Newton's method needs its slopes to only half the bits of its residuals, and this many more.
+SLOPE_GUARD = 12
 
 
 class Noisy(ArithmeticError):
@@ -169,9 +171,8 @@ class System:
 
     ``slopes`` has a row for each equation: its derivatives by each unknown, and then by z. The first ``doubtful``
     many-valued functions come from a typed formula, and need not have their principal values at the start.
+    ``quick`` is given for equations with integrals: the same slopes, without those by z.
     """
-
-    first_bits = 80
 
     def __init__(
         self,
@@ -183,11 +184,18 @@ class System:
         quick: Formula | None = None,
     ) -> None:
         self._equations, self._slopes, self._constants = equations, slopes, constants
-        self.faint, self._doubtful, self._quick = faint, doubtful, quick or slopes
+        self.faint, self._doubtful, self._quick = faint, doubtful, quick
+        # Every bit costs an integral more nodes, and the precision rises by itself where roots are close.
+        self.first_bits = 56 if quick else 80
 
     def linear(self, values: Parameters, z: Number, u: Vector, sheet: dict[int, Number], sloped: bool) -> Linear:
         arguments, size = (branches := Sheet(sheet), z, *u, *values(self._constants)), len(u)
-        residuals, slopes = self._equations(*arguments), (self._slopes if sloped else self._quick)(*arguments)
+        residuals = self._equations(*arguments)
+        if sloped or self._quick is None:
+            slopes = self._slopes(*arguments)
+        else:
+            with mp.workprec(mp.prec // 2 + SLOPE_GUARD):
+                slopes = self._quick(Sheet(sheet), *arguments[1:])
         rows = [[*map(mp.convert, row), value] for row, value in zip(slopes, residuals)]
         determinant = mp.one
         for i in range(size):  # Gauss-Jordan. mpmath's own solver takes a badly scaled matrix for a singular one.

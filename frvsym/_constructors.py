@@ -492,7 +492,8 @@ def information_plus_noise(r: object, signal: Law, variance: object = 1) -> Law:
     """A signal in noise: (S + σX)(S + σX)ᵀ/T, for a fixed N × T matrix S and a standard Gaussian X.
 
     ``r`` is N/T, ``signal`` is the law of S Sᵀ/T, and ``variance`` is σ². The signal must be non-negative. For r > 1
-    it must have an atom of mass at least 1 - 1/r at 0, since S has only T columns.
+    it must have an atom of mass at least 1 - 1/r at 0, since S has only T columns. A float ``r`` that is within
+    rounding of the ratio at which that mass is just enough is read as that ratio.
 
     >>> frv.information_plus_noise("1/2", frv.discrete([1, 4]), variance="1/4").moments(2)
     [11/4, 335/32]
@@ -500,6 +501,8 @@ def information_plus_noise(r: object, signal: Law, variance: object = 1) -> Law:
     [(0, 6.75)]
     """
     ratio, noise = exact.nonnegative(r, "r"), exact.nonnegative(variance, "variance")
+    if isinstance(r, float | sp.Float):
+        ratio = information.intended_ratio(ratio, _node(signal, "signal"))
     return Law._make(
         lambda: information.information_plus_noise(ratio, _node(signal, "signal"), noise),
         "information_plus_noise",

@@ -55,10 +55,7 @@ def density(node: Node, values: Array, dps: int | None) -> Answers:
     if node.point_masses:
         return result
     todo = np.flatnonzero([not _infinite(v) for v in values] if values.dtype == object else np.isfinite(values))
-    if (flat := node.flat_density) is not None:
-        found = [spectrum(node).measure.image_density(_real(values[i]), bits_for(dps), flat) for i in todo]
-        result[todo] = [to_user(value, dps) for value in found]
-    elif node.by_preimages:
+    if node.by_preimages:
         found = summed_densities(spectrum(node).measure.arcs, [_real(values[i]) for i in todo], bits_for(dps))
         result[todo] = [to_user(value, dps) for value in found]
     elif dps is None:

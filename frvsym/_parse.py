@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import difflib
 import inspect
+import itertools
 import operator
 import re
 import warnings
@@ -57,6 +58,25 @@ _SPECIAL = (
     "gamma",
     "loggamma",
 )
+#: The ``sympy.stats`` variables that ``from_density`` may be given, with their parameters.
+_VARIABLES = {
+    "Normal": ("mean", "std"),
+    "LogNormal": ("mean", "std"),
+    "Uniform": ("left", "right"),
+    "Exponential": ("rate",),
+    "Laplace": ("mean", "width"),
+    "Cauchy": ("centre", "width"),
+    "Rayleigh": ("width",),
+    "Gamma": ("shape", "scale"),
+    "GammaInverse": ("shape", "scale"),
+    "Pareto": ("scale", "shape"),
+    "Weibull": ("scale", "shape"),
+    "Beta": ("alpha", "beta"),
+    "ChiSquared": ("nu",),
+    "StudentT": ("nu",),
+}
+#: Those of the parameters that are exponents, and arguments of gamma functions.
+_SHAPES = {"shape", "alpha", "beta", "nu"}
 #: Constants whose bare names are parameters, and which are therefore written with ``sp.`` in front.
 _PREFIXED = {name: getattr(sp, name) for name in ("EulerGamma", "Catalan", "GoldenRatio")}
 #: sympy works out the gamma function of a whole or half number, which takes long for a big one.
@@ -163,7 +183,7 @@ class _Reader:
                 return sp.Lambda(variable, result)
             case ast.Call(func=function, args=args, keywords=keywords) if all(keyword.arg for keyword in keywords):
                 callee = self._callee(function, read)
-                own = partial(_limit, read) if _word(function) == "from_density" else read
+                own = partial(_of_density, read) if _word(function) == "from_density" else read
                 return callee(*map(own, args), **{str(keyword.arg): own(keyword.value) for keyword in keywords})
         raise _refuse(repr(self._source[node.col_offset : node.end_col_offset].decode()[:40]))  # type: ignore[attr-defined]
 
@@ -195,9 +215,30 @@ def _word(node: ast.AST) -> str | None:
     return None
 
 
-def _limit(read: Callable[[ast.AST], _Value], node: ast.AST) -> _Value:
-    """An argument that may be ±oo. Anywhere else that name is a parameter's."""
+def _variable(name: str, args: list[_Value]) -> sp.Expr:
+    import sympy.stats  # It takes long to import.
+
+    roles = _VARIABLES[name]
+    if len(args) != 1 + len(roles) or not isinstance(args[0], str):
+        raise InvalidInputError(
+            f"{name} takes a name in quotes and its parameters, as in {name}('x', {', '.join(roles)})"
+        )
+    values = dict(zip(roles, map(_expression, args[1:])))
+    shapes = [value for role, value in values.items() if role in _SHAPES]
+    if any(abs(number) > _MAX_POWER for shape in shapes for number in shape.atoms(sp.Rational)):
+        raise TooLargeError(f"a shape of {name} is past the limit of {_MAX_POWER}; use a lower one")
+    for shape, scale in itertools.product(shapes, (value for role, value in values.items() if role == "scale")):
+        _power(scale, shape)  # The density holds this power.
+    return getattr(sympy.stats, name)("x", *values.values())
+
+
+def _of_density(read: Callable[[ast.AST], _Value], node: ast.AST) -> _Value:
+    """An argument that may be a random variable, or ±oo. Anywhere else that name is a parameter's."""
     match node:
+        case ast.Call(func=function, args=args, keywords=[]) if (
+            name := ast.unparse(function).removeprefix("sympy.").removeprefix("sp.").removeprefix("stats.")
+        ) in _VARIABLES:
+            return _variable(name, list(map(read, args)))
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=inner) if _word(inner) == "oo":
             return -sp.oo if isinstance(sign, ast.USub) else sp.oo
     return sp.oo if _word(node) == "oo" else read(node)
@@ -328,7 +369,8 @@ def parse(text: str) -> Law:
 
     Unknown names are parameters, ``gamma``, ``beta``, ``lambda``, ``N`` and ``S`` among them. Only ``pi``,
     ``E`` and ``I`` are constants, and ``oo`` as a limit of ``from_density``. Numbers are exact, so ``1/3`` is one
-    third. No code is ever run.
+    third. ``from_density`` may be given a common ``sympy.stats`` variable, such as ``Normal("x", 0, 1)``. No code is
+    ever run.
 
     >>> frv.parse("wishart(N/T, W=ewma(beta))").free_symbols == set(sp.symbols("N T beta"))
     True

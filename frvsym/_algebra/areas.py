@@ -13,6 +13,7 @@ import sympy as sp
 from .balls import sign
 from .calculus import integral
 from .field import tidy, vanishes
+from .powers import put
 from .symbols import X
 
 #: The variable of an ``Integral`` over eigenvalues.
@@ -36,7 +37,7 @@ def total(areas: list[Area]) -> Area:
 
 def unevaluated(formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr = sp.S.One) -> sp.Expr:
     """With its variable in this unit. A constant stays outside, since it may be an integral over the same variable."""
-    constant, rest = (unit * formula.xreplace({X: unit * X})).as_independent(X, as_Add=False)
+    constant, rest = (unit * put(formula, unit * X)).as_independent(X, as_Add=False)
     return constant * sp.Integral(rest.xreplace({X: EIGENVALUE}), (EIGENVALUE, low / unit, high / unit))
 
 
@@ -129,7 +130,7 @@ def _euler(shape: _Shape, k: int, length: sp.Expr) -> Area | None:
 
 
 def _from_end(formula: sp.Expr, end: sp.Expr, direction: int, length: sp.Expr) -> Area | None:
-    factors, areas = sp.Mul.make_args(formula.xreplace({X: end + direction * _T})), []
+    factors, areas = sp.Mul.make_args(put(formula, end + direction * _T)), []
     whole = [factor for factor in factors if factor.has(_T) and factor.is_polynomial(_T)]
     if (shape := _shape([factor for factor in factors if factor not in whole])) is None:
         return None
@@ -175,7 +176,7 @@ def elementary_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr
     """For an integral that is known to exist: in closed form if it is elementary, and else as an ``Integral``."""
     numeric = sp.Tuple(formula, low, high).free_symbols <= {X}
     if numeric and low.is_finite and high.is_finite and sp.count_ops(formula) <= _LONGEST:
-        value = integral(formula.xreplace({X: low + X}), sp.S.Zero, high - low)
+        value = integral(put(formula, low + X), sp.S.Zero, high - low)
         if not value.has(sp.Integral, sp.oo, -sp.oo, sp.zoo):
             return tidy(value)
     return unevaluated(formula, low, high, unit)

@@ -8,6 +8,7 @@ a value. Random points add the combinations of signs that no such line meets.
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import random
 import warnings
@@ -82,7 +83,12 @@ def _thresholds(exprs: Sequence[sp.Expr], symbols: frozenset[sp.Symbol]) -> list
 
 
 def allowed(values: Values) -> bool:
-    return all(sp.check_assumptions(value, symbol) is not False for symbol, value in values.items())
+    return all(itertools.starmap(_fits, values.items()))
+
+
+@functools.lru_cache(maxsize=4096)
+def _fits(symbol: sp.Symbol, value: sp.Expr) -> bool:
+    return sp.check_assumptions(value, symbol) is not False
 
 
 def _changes(line: sp.Expr) -> Iterator[Real]:

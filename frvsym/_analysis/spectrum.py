@@ -9,15 +9,15 @@ from flint import arb
 
 from .._algebra.balls import sign
 from .._algebra.field import tidy, vanishes
+from .._algebra.powers import put
 from .._algebra.symbols import X
 from .._errors import NoConvergenceError
 from .._nodes.memo import kept
 from .._nodes.node import Node
 from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
+from .._numerics.integrals.bodies import Body, StatedBody
 from .._numerics.integrals.measure import Measure, Part
 from .._numerics.integrals.potential import ClosedBody
-from .._numerics.integrals.preimages import StatedBody
-from .._numerics.integrals.quadrature import Body
 from .._numerics.solver import Solver
 from .._numerics.solver.relation import Relation
 from .._numerics.solver.system import System
@@ -102,7 +102,7 @@ class Spectrum:
             return []
         if (images := self._solved.images) is not None:
             return [
-                Part(weight * part.weight, part.body, formula.xreplace({X: part.formula}))
+                Part(weight * part.weight, part.body, put(formula, part.formula))
                 for weight, node, formula in images
                 for part in spectrum(node).parts
             ]

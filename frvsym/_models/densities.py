@@ -18,6 +18,7 @@ from .._algebra.areas import Area, elementary_area, euler_area, gammas_reduced, 
 from .._algebra.balls import evaluator, height, largest, magnitude, precisely, precision, sign, to_fraction
 from .._algebra.conditions import violated
 from .._algebra.field import tidy
+from .._algebra.powers import put
 from .._algebra.rational_green import rational_green
 from .._algebra.symbols import X, spelled, z
 from .._analysis.expectation import vouched
@@ -66,7 +67,7 @@ def _positive_pieces(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Piec
         zeros = [] if own.is_positive else real_roots(own, start, stop)
         for a, b in itertools.pairwise([start, *zeros, stop]):
             x = between(a, b)
-            if sign(own.xreplace({X: sp.Rational(int(x.p), int(x.q))})) == -1:
+            if sign(put(own, sp.Rational(int(x.p), int(x.q)))) == -1:
                 raise InvalidInputError(
                     f"the density is negative between {float(a):.6g} and {float(b):.6g}; give one that is not, or "
                     "narrow the limits"

@@ -18,6 +18,7 @@ from .._algebra.areas import elementary_area, euler_area, gammas_reduced, uneval
 from .._algebra.balls import accurate, evaluator, height, largest, precision, sign
 from .._algebra.domain import Domain
 from .._algebra.field import tidy
+from .._algebra.powers import put
 from .._algebra.symbols import X, z
 from .._analysis.expectation import exact_mean, require_moment, vouched
 from .._analysis.formulas.density import density
@@ -48,7 +49,7 @@ def _shown(formula: sp.Expr) -> sp.Expr:
 
 
 def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
-    value = formula.xreplace({X: position})
+    value = put(formula, position)
     known = not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and value.is_real is not False
     if known and value.is_number:
         known = accurate(value, 64).is_finite() and accurate(value, 64).imag.contains(0)
@@ -95,7 +96,7 @@ class Mapped(Node):
         if not self.numeric and self.formula.has(*_STEPS):
             raise NoClosedFormError("the function may be constant on a part of the spectrum, which needs numbers")
         for x, mass in spectrum(self.inner).atoms.items():
-            if self.numeric or not self.formula.xreplace({X: x}).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            if self.numeric or not put(self.formula, x).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
                 yield _value_at(self.formula, x), mass
 
     @property
@@ -145,7 +146,7 @@ class Mapped(Node):
         return [self.inner]
 
     def _over_atoms(self, function: sp.Expr) -> sp.Expr:
-        return sp.Add(*(mass * function.xreplace({X: x}) for x, mass in self.candidate_atoms()))
+        return sp.Add(*(mass * put(function, x) for x, mass in self.candidate_atoms()))
 
     def explicit(self) -> sp.Expr:
         terms = [unevaluated(own * f / (z - f), low, high) for (own, low, high), f in _integrals(self)]
@@ -225,7 +226,7 @@ def _integrals(node: Node) -> list[tuple[Weighted, sp.Expr]]:
     if node.images is None:
         return [(span, X) for span in _spans(node)]
     return [
-        (span._replace(formula=weight * span.formula), formula.xreplace({X: f}))
+        (span._replace(formula=weight * span.formula), put(formula, f))
         for weight, part, formula in node.images
         for span, f in _integrals(part)
     ]
@@ -235,7 +236,7 @@ def mapped(node: Node, formula: sp.Expr) -> Node:
     """f(node) for any function, in its simplest form."""
     affine = formula.is_polynomial(X) and sp.degree(formula, X) <= 1
     if isinstance(node, Mapped) and not affine:
-        folded = formula.xreplace({X: node.formula})
+        folded = put(formula, node.formula)
         if node.numeric:  # The composition may hide a point at which the outer function fails.
             for position in spectrum(node).atoms:
                 _value_at(formula, position)
@@ -256,5 +257,5 @@ def mapped(node: Node, formula: sp.Expr) -> Node:
 
 
 def _agree(plain: sp.Expr, formula: sp.Expr, x: sp.Expr) -> bool:
-    value = plain.xreplace({X: x})
+    value = put(plain, x)
     return bool(value.is_real) and sign(value - _value_at(formula, x)) == 0

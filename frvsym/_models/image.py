@@ -149,10 +149,6 @@ class Image(Node):
         return [Share(sp.S.One, self.inner, self.formula)]
 
     @property
-    def flat_density(self) -> sp.Expr | None:
-        return self.inner.flat_density if self.affine else None
-
-    @property
     def by_preimages(self) -> bool:
         return self.inner.by_preimages
 

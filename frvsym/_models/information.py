@@ -144,6 +144,14 @@ class InformationPlusNoise(Node):
         return Portrait(text, {"S": Bold("S"), "a": inner, "sigma": sp.sqrt(self.variance), "r": self.r}, "c")
 
 
+def intended_ratio(r: sp.Expr, signal: Node) -> sp.Expr:
+    """For a float r: the ratio at which the signal has full rank, if only rounding keeps r from that."""
+    if not signal.numeric or sign(r - 1) != 1:
+        return r
+    rank = 1 - mass_at_zero(signal)
+    return 1 / rank if sign(abs(r * rank - 1) - _ROUNDING) == -1 else r
+
+
 def information_plus_noise(r: sp.Expr, signal: Node, variance: sp.Expr) -> Node:
     """In its simplest form."""
     _require_signal(r, signal)

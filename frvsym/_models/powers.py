@@ -20,6 +20,7 @@ from .._algebra.balls import magnitude, precision, sign
 from .._algebra.conditions import violated
 from .._algebra.field import tidy
 from .._algebra.neat import neat
+from .._algebra.powers import raised
 from .._algebra.symbols import M, X, z
 from .._analysis.spectrum import certain, definite, mass_at_zero, spectrum
 from .._errors import InvalidInputError, TooLargeError
@@ -45,19 +46,8 @@ SUBTRACTED = "Σ takes the upper half-plane to the lower, so z less a positive m
 MAX_POWER = 10_000
 #: A sample rotates every copy.
 MAX_SAMPLED_COPIES = 1_000
-#: sympy looks for no larger prime under a root.
-_LARGEST_PRIME = 2**15
 #: The angle of the physical ω is at most π, and that of any other solution at least 2π.
 _BETWEEN_TURNS = 1.5 * np.pi
-
-
-def _raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """Prime by prime. Under one long root, sympy would multiply out powers as long as that root's order."""
-    factor, rest = base.as_coeff_Mul(rational=True)
-    if not (exponent.is_Rational and factor > 0):
-        return base**exponent
-    primes = sp.factorrat(factor, limit=_LARGEST_PRIME).items()
-    return sp.Mul(rest**exponent, *(sp.Integer(p) ** (k * exponent) for p, k in primes))
 
 
 @dataclass(frozen=True)
@@ -210,11 +200,11 @@ class FreePower(Copies):
 
         own = self.inner.moments(order)
         found = series.exactly(rule, own, [self.count])
-        return [_raised(own[0], (k + 1) * self.count) * tidy(m) for k, m in enumerate(found)]
+        return [raised(own[0], (k + 1) * self.count) * tidy(m) for k, m in enumerate(found)]
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         yield sp.S.Zero, mass_at_zero(self.inner)
-        yield from ((_raised(x, self.count), mass) for x, mass in self._meeting() if x != 0)
+        yield from ((raised(x, self.count), mass) for x, mass in self._meeting() if x != 0)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         """Σ(ω) is at most m ω/(ω - size), and at ω = n · size that makes z at most e n size m^(n - 1)."""
@@ -266,4 +256,4 @@ def free_power(node: Node, count: sp.Expr) -> Node:
     if sign(count - 1) == 0:
         return node
     whole, value = FreePower(node, count), constant_value(node)
-    return whole if value is None else constant(_raised(value, count))
+    return whole if value is None else constant(raised(value, count))

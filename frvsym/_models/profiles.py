@@ -130,8 +130,9 @@ class Profile(Node):
         return [Share((high - low) / length, Uniform(low, high), formula) for low, high, formula in moving]
 
     @property
-    def flat_density(self) -> sp.Expr | None:
-        return 1 / RANGES[self.variable][0]
+    def by_preimages(self) -> bool:
+        """The integral for its transform is slow on its own support."""
+        return True
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         with precision(64):
@@ -202,7 +203,7 @@ class _KnownWeights(Profile):
     """Weights with one parameter and a closed transform."""
 
     rule = Node.rule
-    flat_density = None
+    by_preimages = False
     exact_ends = True
     formula: sp.Expr = field(init=False, compare=False)
     variable: str = field(init=False, default="age")

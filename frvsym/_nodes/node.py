@@ -140,14 +140,6 @@ class Node:
         return None
 
     @property
-    def flat_density(self) -> sp.Expr | None:
-        """If its transform is an integral over a uniform variable, that variable's density.
-
-        The integral is slow on the law's own support, so the density is then found from preimages.
-        """
-        return None
-
-    @property
     def stated_density(self) -> Weighted | None:
         """Its density, if it is given by one."""
         return None

@@ -25,7 +25,7 @@ from .._analysis.derive import polynomial
 from .._analysis.regimes import Values, generic_instance, irregular, regimes
 from .._analysis.spectrum import spectrum
 from .._analysis.transforms import closed_form
-from .._errors import FrvError, InvalidInputError, NoClosedFormError
+from .._errors import FrvError, InvalidInputError, NoClosedFormError, TooLargeError
 from .._nodes.node import exponents
 from .._numerics.axis.points import Point
 from .._numerics.solver.values import greens
@@ -35,7 +35,8 @@ from .substitution import substituted, symbols_named
 
 _Law = TypeVar("_Law", bound=Built)
 
-#: Two distances from the limit at which G is compared. The wide ones are for exp(1/distance), which is dear beyond.
+#: Two distances from the limit at which G is compared. The wide ones are for exp(1/distance), which is dear beyond,
+#: and for a parameter that has a largest size.
 _NEAR, _WIDE = (sp.Integer(2) ** -40, sp.Integer(2) ** -80), (sp.Integer(2) ** -6, sp.Integer(2) ** -9)
 _LARGEST_EXPONENT = 2_000
 #: The relative error in G must halve between them and end below the first of these, or else be below the second.
@@ -127,9 +128,17 @@ def _nearby(law: Built, approach: _Approach, values: Values) -> list[Built]:
     """The law at two distances from the limit. Raises if it is not valid there."""
     others = {symbol: value for symbol, value in values.items() if symbol not in approach.symbols}
     sizes = (approach.along(part).xreplace(others | {_STEP: _NEAR[1]}) for part in exponents(law._node))
-    steps = _WIDE if any(size.is_number and abs(size) > _LARGEST_EXPONENT for size in sizes) else _NEAR
-    places = (approach.path.xreplace(others | {_STEP: step}) for step in steps)
-    return [substituted(law, [others | dict.fromkeys(approach.symbols, place)]) for place in places]
+    steep = any(size.is_number and abs(size) > _LARGEST_EXPONENT for size in sizes)
+    for steps in [_WIDE] if steep else [_NEAR, _WIDE]:
+        places = (approach.path.xreplace(others | {_STEP: step}) for step in steps)
+        try:
+            return [substituted(law, [others | dict.fromkeys(approach.symbols, place)]) for place in places]
+        except TooLargeError as error:
+            reason = str(error).partition(";")[0]
+    raise TooLargeError(
+        f"a limit is confirmed on laws close to it, and these are too large to build ({reason}); take the limit of "
+        "a transform with sympy, and give that to from_transform"
+    )
 
 
 def _values(law: Built, approach: _Approach) -> Values:

@@ -65,8 +65,6 @@ def _is_low(node: Node) -> bool:
 
 
 def _solved(node: Node, points: Sequence[sp.Expr]) -> list[arb]:
-    if (flat := node.flat_density) is not None:
-        return [spectrum(node).measure.image_density(Real(x), BITS, flat) for x in points]
     if node.by_preimages:
         return summed_densities(spectrum(node).measure.arcs, [Real(x) for x in points], BITS)
     return densities(spectrum(node).solver, [Point(x) for x in points], BITS)

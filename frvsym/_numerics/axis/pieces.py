@@ -10,6 +10,7 @@ from flint import acb, arb, fmpq
 
 from ..._algebra.balls import accurate, ball, precision, sign
 from ..._algebra.field import vanishes
+from ..._algebra.powers import put
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError
 from .reals import MIDDLE, Real, between, by_value
@@ -29,7 +30,7 @@ def is_regular(formula: sp.Expr, point: Real) -> bool:
 def is_real(formula: sp.Expr, low: Real, high: Real) -> bool:
     """Whether a formula that is analytic on an interval is real and finite there."""
     places = (between(low, high, share) for share in (MIDDLE, 0.1372))
-    values = [accurate(formula.xreplace({X: sp.Rational(int(x.p), int(x.q))}), 64) for x in places]
+    values = [accurate(put(formula, sp.Rational(int(x.p), int(x.q))), 64) for x in places]
     return all(value.is_finite() and value.imag.contains(0) for value in values)
 
 
@@ -100,8 +101,8 @@ def _plain(formula: sp.Expr, low: Real, high: Real) -> sp.Expr:
     if not formula.has(X) or not is_zero(formula.diff(X), low, high):
         return formula
     inside = between(low, high)
-    value = formula.xreplace({X: sp.Rational(int(inside.p), int(inside.q))})
-    ends = [formula.xreplace({X: end.exact}) for end in (low, high) if end.exact is not None and not end.infinite]
+    value = put(formula, sp.Rational(int(inside.p), int(inside.q)))
+    ends = [put(formula, end.exact) for end in (low, high) if end.exact is not None and not end.infinite]
     guess = simple_fraction(accurate(value, 256).real)
     spellings = [c for c in [guess, *ends] if c is not None and not c.has(sp.nan, sp.zoo) and vanishes(c - value)]
     return min([*spellings, value], key=sp.count_ops)

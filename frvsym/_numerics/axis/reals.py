@@ -9,6 +9,7 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from ..._algebra.balls import accurate, evaluator, height, magnitude, precision, resolution, sign, to_fraction
+from ..._algebra.powers import put
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
 
@@ -125,7 +126,7 @@ def image(formula: sp.Expr, point: Real, direction: int) -> Real:
     if formula == X:
         return point
     if point.exact is not None:
-        value = sp.nan if point.infinite else formula.xreplace({X: point.exact})
+        value = sp.nan if point.infinite else put(formula, point.exact)
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) or not accurate(value, 16).is_finite():
             value = sp.limit(formula, X, point.exact, "+" if direction > 0 else "-")
         if value.has(sp.AccumBounds, sp.Limit, sp.nan, sp.zoo):

@@ -17,6 +17,7 @@ from flint import acb, arb, arb_poly, arb_series
 from ..._algebra.balls import ball, evaluator, precisely, precision, sign
 from ..._algebra.eliminate import eliminate
 from ..._algebra.field import vanishes
+from ..._algebra.powers import put
 from ..._algebra.symbols import X
 from ..._algebra.waves import wave_sum
 from ..._errors import InvalidInputError
@@ -127,7 +128,7 @@ def is_zero(formula: sp.Expr, low: Real, high: Real) -> bool:
         points = [sp.Rational(int(x.p), int(x.q)) for x in places]
         if not evaluator(formula)(ball(points[0])).contains(0):
             return False
-    return all(vanishes(formula.xreplace({X: x})) for x in points)
+    return all(vanishes(put(formula, x)) for x in points)
 
 
 def _side(formula: sp.Expr, x: arb) -> int:
@@ -217,10 +218,6 @@ def _root_in(formula: sp.Expr, low: arb, high: arb) -> Real:
         with precision(256):
             guess = simple_fraction(root.ball(64) / ball(unit).real)
             guess = guess if guess is None else simple_fraction(root.ball(200) / ball(unit).real)
-            if (
-                guess is not None
-                and low < ball(guess * unit).real < high
-                and vanishes(formula.xreplace({X: guess * unit}))
-            ):
+            if guess is not None and low < ball(guess * unit).real < high and vanishes(put(formula, guess * unit)):
                 return Real(guess * unit)
     return root

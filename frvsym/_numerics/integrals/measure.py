@@ -17,12 +17,14 @@ from flint import acb, arb
 
 from ..._algebra.balls import accurate, ball, bits_for, evaluator, height, precision, resolution, sign
 from ..._algebra.field import coefficients
+from ..._algebra.powers import put
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..axis.pieces import monotone_pieces
 from ..axis.reals import ZERO, Real, by_value, compare, distinct, image
 from ..axis.roots import solve_bracketed
-from .quadrature import Body, Quadrature
+from .bodies import Body
+from .quadrature import Quadrature
 
 #: How far the working precision may rise where the terms of a sum cancel.
 _SPARE_BITS = 700
@@ -30,6 +32,8 @@ _SPARE_BITS = 700
 MASS_BITS = 43
 #: An expectation counts as 0 once it has stayed so for this many bits more than the numbers in it account for.
 _ZERO_BITS = 64
+
+_Place = tuple[sp.Expr, list[int]]
 
 
 class Part(NamedTuple):
@@ -124,45 +128,43 @@ class Measure:
             self._offsets[bits] = rows
         return self._offsets[bits]
 
-    def _place(self, x: Real) -> tuple[arb | sp.Expr, list[int]]:
+    def _place(self, x: Real) -> _Place:
         """The mass of the atoms up to x, and where x is on each arc: -1 before it, 0 on it, 1 after it."""
         count = bisect.bisect(self._positions, by_value(x), key=by_value)
         return self._sums[count], [
             -1 if compare(x, arc.low) <= 0 else int(compare(x, arc.high) >= 0) for arc in self.arcs
         ]
 
-    def _mass(self, x: arb, place: tuple[sp.Expr, list[int]], bits: int) -> arb:
-        ends = self._ends(bits)
+    def _preimages(self, x: arb, place: _Place, bits: int) -> dict[Arc, arb]:
+        """On the arcs that pass through x."""
+        with precision(2 * bits + 64 + x.bits()):
+            return {arc: arc.preimage(x, 2 * bits + 32) for arc, side in zip(self.arcs, place[1]) if side == 0}
+
+    def _mass(self, x: arb, place: _Place, bits: int, preimages: Mapping[Arc, arb] | None = None) -> arb:
+        ends, preimages = self._ends(bits), preimages or self._preimages(x, place, bits)
         with precision(2 * bits + 64 + x.bits()):
             total = accurate(place[0], bits + 32).real
             for arc, side, (weight, start, stop) in zip(self.arcs, place[1], ends):
                 if side > 0:
                     total += weight * (stop - start)
                 elif side == 0:
-                    below = arc.part.body.masses(bits).up_to(arc.preimage(x, 2 * bits + 32))
+                    below = arc.part.body.masses(bits).up_to(preimages[arc])
                     total += weight * (below - start if arc.direction > 0 else stop - below)
             return total
 
     def cdfs(self, points: Sequence[Real], bits: int) -> list[arb]:
-        working = next(_ladder(bits))
-
-        def preimages(arc: Arc) -> Iterator[arb]:
-            for x in (x for x in points if compare(arc.low, x) < 0 < compare(arc.high, x)):
-                place = x.ball(2 * working + x.depth)
-                with precision(2 * working + 64 + place.bits()):
-                    found = arc.preimage(place, 2 * working + 32)
-                yield found
-
+        working, places = next(_ladder(bits)), [self._place(x) for x in points]
+        preimages = [self._preimages(x.ball(2 * working + x.depth), at, working) for x, at in zip(points, places)]
         for arc in self.arcs:
-            arc.part.body.foresee(preimages(arc), working)
-        return [self.cdf(x, bits) for x in points]
+            arc.part.body.foresee((own[arc] for own in preimages if arc in own), working)
+        return [self._cdf(*entry, bits) for entry in zip(points, places, preimages)]
 
-    def cdf(self, x: Real, bits: int) -> arb:
-        place = self._place(x)
+    def _cdf(self, x: Real, place: _Place, preimages: Mapping[Arc, arb], bits: int) -> arb:
+        """The preimages are those for the first rung of the ladder."""
         if all(side > 0 for side in place[1]):
             return accurate(1 - (self._sums[-1] - place[0]), bits + 8).real
-        for working in _ladder(bits):
-            value = self._mass(x.ball(2 * working + x.depth), place, working)
+        for rung, working in enumerate(_ladder(bits)):
+            value = self._mass(x.ball(2 * working + x.depth), place, working, None if rung else preimages)
             if value.rel_accuracy_bits() >= _demanded(bits) or self._settles(bits):
                 return value
         raise _unresolved(f"the distribution function at {float(x):.6g}")
@@ -215,7 +217,7 @@ class Measure:
             integrals = []
             for part in self.parts:
                 part.body.table(min(working, MASS_BITS))  # Checks the total mass.
-                integrals.append(Quadrature(part.body, formula.xreplace({X: part.formula}), working))
+                integrals.append(Quadrature(part.body, put(formula, part.formula), working))
             with precision(working + 32):
                 pieces = [accurate(term, working + 16).real for term in terms]
                 pieces += [ball(part.weight).real * i.value for part, i in zip(self.parts, integrals)]
@@ -234,7 +236,7 @@ class Measure:
 
     @staticmethod
     def _at_atom(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
-        value = formula.xreplace({X: position})
+        value = put(formula, position)
         if value is sp.nan:
             value = image(formula, Real(position), 1).exact
         result = accurate(value, 32)
@@ -243,28 +245,3 @@ class Measure:
                 f"the function is not real and finite at the atom {position}, so the expectation does not exist"
             )
         return value
-
-    def image_density(self, y: Real, bits: int, level: sp.Expr) -> arb:
-        """Σ ρ(x)/|f′(x)| over the preimages of y, for a constant ρ = level; from the larger side at a jump."""
-        sides = [arb(0), arb(0)]
-        for arc in self.arcs:
-            at_low, at_high = compare(y, arc.low), compare(y, arc.high)
-            if at_low < 0 or at_high > 0:
-                continue
-            slope, value = arc.formula.diff(X), arb.nan()
-            for working in (bits + 32, 2 * (bits + y.depth), 8 * (bits + y.depth)):
-                with precision(working + 32):
-                    if at_low and at_high:
-                        x = arc.preimage(y.ball(working + 32), working)
-                        steepness = evaluator(slope)(acb(x)).real
-                    else:
-                        end, toward = (arc.start, 1) if (not at_low) == (arc.direction > 0) else (arc.stop, -1)
-                        steepness = image(slope, end, toward).ball(working)
-                    value = arb.pos_inf() if steepness.is_zero() else ball(level).real / abs(steepness)
-                if value.rel_accuracy_bits() > bits + 4 or steepness.is_zero():
-                    break
-            else:
-                raise _unresolved(f"the density at {float(y):.6g}")
-            with precision(bits + 32):
-                sides = [sides[0] + (value if at_low else 0), sides[1] + (value if at_high else 0)]
-        return max(sides, key=arb.mid)

@@ -14,7 +14,7 @@ from ..axis.points import Point
 from ..axis.reals import Interval, Real, between
 from ..solver import Solver
 from ..solver.values import greens
-from .quadrature import Body
+from .bodies import Body
 
 #: The formula's terms cancel, so G is found to this many more bits in turn. Doubles can give the first.
 _EXTRA_BITS = (0, 32, 256, 2048)

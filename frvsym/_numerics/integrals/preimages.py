@@ -1,41 +1,29 @@
-"""Densities that do not come from G: a formula's own values, and Σ ρ(x)/|f′(x)| over the preimages of a point."""
+"""A density that does not come from G, but as Σ ρ(x)/|f′(x)| over the preimages of a point."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy as sp
 from flint import acb, arb
 
 from ..._algebra.balls import accurate, evaluator, height, magnitude, precisely, precision, resolution
 from ..._algebra.symbols import X
-from ..._errors import NoConvergenceError
-from ..axis.reals import Interval, Real, between, compare
-from ..solver import Solver
+from ..._errors import FrvError, NoConvergenceError
+from ..axis.reals import Interval, Real, between, compare, image
+from ..axis.trend import extreme_limit
 from .measure import Arc
-from .mesh import Densities, Stretch
-from .quadrature import Body
+from .mesh import Stretch
 
-#: Near an end, a density follows a power of the depth: a huge one for a power of the distance, about ±1 for a
-#: logarithm, and 0 for a finite limit. Below the first it is taken to vanish, and above the second to be infinite.
-_VANISHING, _DIVERGING = -0.4, 0.2
 #: The depth is doubled this often at most, which is enough for an approach as the 30th root of the distance.
 _DOUBLINGS = 6
+#: A value that changes by more bits than this in one doubling follows a power, and will not level off.
+_PLAIN_CHANGE = 8
 #: What a preimage has beyond the bits that its distance from the arc's ends takes up.
 _GUARD_BITS = 24
-
-
-class StatedBody(Body):
-    """The continuous part of a law that states its density."""
-
-    def __init__(self, solver: Solver, pieces: Sequence[Interval], mass: sp.Expr, densities: Densities) -> None:
-        super().__init__(solver, pieces, mass)
-        self._stated = densities
-
-    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
-        return list(self._stated(points, bits + 8))
 
 
 def _closeness(x: arb, ends: Sequence[Real], bits: int) -> int:
@@ -77,35 +65,50 @@ def arc_densities(arc: Arc, points: Sequence[Real | arb], bits: int) -> list[arb
         return [weight * density / abs(slope) for density, slope in zip(found, slopes)]
 
 
-def _at_end(arc: Arc, toward: int, bits: int) -> arb:
-    """The limit at the low end of its range if ``toward`` is +1, and else at the high one, from its trend."""
-    end, other = (arc.start, arc.stop) if toward == arc.direction else (arc.stop, arc.start)
-    body, inside = arc.part.body, between(arc.start, arc.stop)
-    depth = max(bits + 8, end.depth, resolution(height(arc.formula), body.solver.system.height))
+def _by_trend(at: Callable[[int], arb], depth: int, bits: int, cheap: bool) -> arb:
+    """The limit of a function of the depth. A ``cheap`` one is followed further, since it may yet level off."""
+    last = at(depth)
+    for left in reversed(range(_DOUBLINGS)):
+        before, last = last, at(depth := 2 * depth)
+        if not (before.is_finite() and last.is_finite()):
+            break
+        with precision(bits + 32):
+            gradual = not last.contains(0) and abs(magnitude(last) - magnitude(before)) < _PLAIN_CHANGE
+            if not (cheap and gradual and left) and (limit := extreme_limit(before, last, 2)) is not None:
+                return limit
+            if abs(last - before) < last / 2**bits:
+                return last
+    raise NoConvergenceError("the limit of the density at this end of its range could not be told; try a nearby point")
 
-    def at(depth: int) -> arb:
+
+def _at_end(arc: Arc, toward: int, bits: int) -> arb:
+    """The limit at the low end of its range if ``toward`` is +1, and else at the high one."""
+    end, other = (arc.start, arc.stop) if toward == arc.direction else (arc.stop, arc.start)
+    body, inside, slope = arc.part.body, between(arc.start, arc.stop), _slope(arc.formula)
+    first = max(bits + 8, end.depth, resolution(height(arc.formula), body.solver.system.height))
+    weight = accurate(arc.part.weight, bits + 16).real
+
+    def at(divisor: sp.Expr, depth: int) -> arb:
         with precision(working := depth + bits + 2 * _GUARD_BITS + (0 if other.infinite else other.depth)):
             if end.infinite:
                 x = (inside + end.ball(2).sgn() * (1 + abs(arb(inside))) * arb(2) ** depth).mid()
             else:
                 x = (end.ball(working) + (inside - end.ball(working)) / 2**depth).mid()
             (density,) = body.densities([x], bits + 8, [arb(0)])
-            slope = precisely(evaluator(_slope(arc.formula)), acb(x), bits + 8).real
-            return accurate(arc.part.weight, bits + 16).real * density / abs(slope)
+            return weight * density / abs(precisely(evaluator(divisor), acb(x), bits + 8).real)
 
-    last = at(depth)
-    for _ in range(_DOUBLINGS):
-        before, last = last, at(depth := 2 * depth)
-        if not (before.is_finite() and last.is_finite()):
-            break
-        with precision(bits + 32):
-            if last.contains(0) or (trend := float((last / before).log()) / math.log(2)) < _VANISHING:
-                return arb(0)
-            if trend > _DIVERGING:
-                return arb.pos_inf()
-            if abs(last - before) < last / 2**bits:
-                return last
-    raise NoConvergenceError("the limit of the density at this end of its range could not be told; try a nearby point")
+    # The slope's limit is exact, however slowly it is approached. Only 0/0 and ∞/∞ need the trend of the quotient.
+    with contextlib.suppress(FrvError, NotImplementedError):
+        if not end.infinite:
+            level = _by_trend(functools.partial(at, sp.S.One), first, bits, body.stated)
+            steepness = image(slope, end, toward * arc.direction).ball(bits + 16)
+            flat, upright = steepness.contains(0), not steepness.is_finite()
+            if not (steepness.is_nan() or (flat and level.is_zero()) or (upright and not level.is_finite())):
+                if upright or flat or not level.is_finite():
+                    return arb(0) if upright else arb.pos_inf()
+                with precision(bits + 32):
+                    return level / abs(steepness)
+    return _by_trend(functools.partial(at, slope), first, bits, body.stated)
 
 
 def summed_densities(arcs: Sequence[Arc], points: Sequence[Real], bits: int) -> list[arb]:

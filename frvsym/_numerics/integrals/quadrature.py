@@ -11,7 +11,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Protocol
 
@@ -24,13 +24,11 @@ from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..._progress import progress
 from ..axis.pieces import analytic_pieces, is_regular
-from ..axis.points import Point
 from ..axis.reals import Interval, Real, between
 from ..solver import Solver
-from ..solver.values import densities
 from .kernels import gauss
 from .panels import Half, Panel, antiderivative_rows, legendre_rows, start_row
-from .tails import Forecast, sound, unfinished
+from .tails import Forecast, Outlook, sound, stated_tail, unfinished
 
 #: A panel's error is the largest of its last few Legendre coefficients, since symmetry can make any one vanish.
 _TAIL_TERMS = 4
@@ -60,23 +58,41 @@ _STEEP_STEP = 0.5
 _NODES_PER_BIT = 0.4
 #: An end that was solved for is known only to about the bits asked for, so s can go to this many times those.
 _SOLVED_END_REACH = 0.6
-#: Densities are solved this many at a time, which bounds the memory.
-_BLOCK = 512
+#: An edge is steep if its mass goes as a higher root of the distance than this, the ordinary one.
+_STEEP_ORDER = 2
+#: An interpolated density serves within 2 to minus this of a panel, and so may lack as many bits.
+_BESIDE_BITS = 8
+#: Up to this s, a tail that seems to diverge is looked at again with its true density, if that is stated.
+_SECOND_LOOK = 8
 
 
 class SlowTail(NoConvergenceError):
     """An integral that converges, but too slowly to be summed."""
 
 
+class Source(Protocol):
+    """The density that is integrated."""
+
+    solver: Solver
+    pieces: Sequence[Interval]
+    #: Whether it comes from a formula, which is as cheap far out in a tail as anywhere.
+    stated: bool
+
+    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]: ...
+
+    def table(self, bits: int) -> Quadrature: ...
+
+
 class Quadrature:
     """∫ f ρ to an accuracy of ``bits`` relative to ∫ |f| ρ."""
 
-    def __init__(self, body: Body, formula: sp.Expr, bits: int) -> None:
+    def __init__(self, body: Source, formula: sp.Expr, bits: int) -> None:
         self.bits, self._body, self._count = bits, body, 8 + int(_NODES_PER_BIT * bits)
         self.depth = resolution(body.solver.system.height)
         self.working = 6 * bits + 2 * self.depth
         self._halves: list[Half] = []
         self._panels: list[Panel] = []
+        self._tails: dict[Half, Outlook | None] = {}
         todo = []
         for piece in (piece for low, high in body.pieces for piece in analytic_pieces(formula, low, high)):
             with precision(self.working):
@@ -198,6 +214,12 @@ class Quadrature:
                 else _SOLVED_END_REACH * self.bits
             )
             returns = unfinished(factor, forecast, float(panel.stop), farthest, tolerance)
+            if math.isinf(returns) and forecast.power and self._body.stated and panel.stop < _SECOND_LOOK:
+                # The forecast's rate is rough, and the function may grow at nearly that rate.
+                if panel.half not in self._tails:
+                    self._tails[panel.half] = stated_tail(partial(self._level, panel.half))
+                if tail := self._tails[panel.half]:
+                    returns = unfinished(factor, tail, float(panel.stop), farthest, tolerance)
         return returns, math.isinf(returns) and forecast.settled(float(panel.stop)), forecast.power > 0
 
     def _place(self, half: Half, s: arb, stop: arb, bits: int) -> tuple[arb, arb]:
@@ -238,7 +260,7 @@ class Quadrature:
             floors = [
                 (size / abs(factor.real) / 2 ** (self.bits - 1)).mid() if factor != 0 else arb(1) for factor in factors
             ]
-        found = self._body.densities(points, self.bits, floors)
+        found = self._densities([entry for entry in todo for _ in nodes], points, floors)
         panels = []
         with precision(self.working):
             tail = legendre_rows(self._count, self.working, self._count - _TAIL_TERMS)
@@ -270,6 +292,23 @@ class Quadrature:
                         self._look_between(panel, factors[own], found[own], total)
                     panel.searched = True
         return panels
+
+    def _densities(
+        self, owners: Sequence[tuple[Half, sp.Expr, arb, arb]], points: Sequence[arb], floors: Sequence[arb]
+    ) -> list[arb]:
+        """Beside a steep edge an open end leads thousands of decades down, where the solver is very slow.
+
+        The mass is analytic in a root of x there, so the table of masses has the density already.
+        """
+        found = {}
+        for k, ((half, formula, _, _), x) in enumerate(zip(owners, points)):
+            if formula.has(X) and not half.smooth and (half.edge.order or 0) > _STEEP_ORDER:
+                value = self._body.table(self.bits).beside(half.edge, x)
+                if value.rel_accuracy_bits() >= self.bits - _BESIDE_BITS:
+                    found[k] = value
+        rest = [k for k in range(len(points)) if k not in found]
+        found.update(zip(rest, self._body.densities([points[k] for k in rest], self.bits, [floors[k] for k in rest])))
+        return [found[k] for k in range(len(points))]
 
     def _soft(self, half: Half) -> bool:
         """Whether the integrand must vanish at the end, as it does where two solutions of a system meet."""
@@ -319,6 +358,24 @@ class Quadrature:
     def _polynomials(self) -> dict[int, arb_poly]:
         return {}
 
+    def _primitive(self, panel: Panel) -> arb_poly:
+        """The integral from the panel's start, in its own variable on [-1, 1]."""
+        if id(panel) not in self._polynomials:
+            rows = antiderivative_rows(self._count, self.working)
+            self._polynomials[id(panel)] = arb_poly((rows * arb_mat(self._count, 1, panel.values)).entries())
+        return self._polynomials[id(panel)]
+
+    def beside(self, edge: Real, x: arb) -> arb:
+        """The integrand very close to an ordinary end, from the panel there. NaN at any other point."""
+        for panel in self._panels:
+            if panel.half.edge is edge and panel.half.smooth and panel.start == 0:
+                with precision(self.working):
+                    if 0 < (s := panel.half.where(x)) < panel.stop / 2**_BESIDE_BITS:
+                        value = self._primitive(panel).derivative()(2 * s / panel.stop - 1)
+                        value += arb(0, _TAIL_TERMS * (panel.error + panel.noise))
+                        return 2 * value / (panel.stop * panel.half.at(s)[1])
+        return arb.nan()
+
     def below(self, point: Real) -> arb:
         """As ``up_to``, but exactly at the ends of the support's intervals."""
         _, panels, totals = self._ordered
@@ -341,65 +398,10 @@ class Quadrature:
             s = panel.half.where(x.mid()).mid()
             if not (panel.start < s < panel.stop):
                 return totals[k + 1] if x > starts[k] else totals[k]
-            if k not in self._polynomials:
-                rows = antiderivative_rows(self._count, self.working)
-                self._polynomials[k] = arb_poly((rows * arb_mat(self._count, 1, panel.values)).entries())
             ends = [x.mid()] if x.is_exact() else [x.lower(), x.upper()]
             shares = [((panel.half.where(end) - panel.start) / (panel.stop - panel.start)).mid() for end in ends]
-            parts = [self._polynomials[k](2 * share - 1) for share in shares]
+            parts = [self._primitive(panel)(2 * share - 1) for share in shares]
             # The interpolant's error builds up along the panel, which spares small masses beside an edge.
             error = (panel.error + panel.value.rad()) * min(arb(1), (4 * max(shares)).mid())
             part = parts[0].union(parts[-1]) + arb(0, error)
             return totals[k] + (part if panel.half.rising else panel.value - part)
-
-
-class Masses(Protocol):
-    """A body's mass below a point."""
-
-    def below(self, point: Real) -> arb: ...
-
-    def up_to(self, x: arb) -> arb: ...
-
-
-class Body:
-    """The continuous part of a law whose density comes straight from its solver."""
-
-    def __init__(self, solver: Solver, pieces: Sequence[Interval], mass: sp.Expr) -> None:
-        self.solver, self.pieces, self.mass = solver, pieces, mass
-        self._tables: dict[int, Quadrature] = {}
-        self._known: dict[tuple[object, ...], arb] = {}
-
-    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
-        """Integrals of different functions mostly share their nodes, so densities are remembered."""
-        keys = [(bits, *map(int, point.man_exp())) for point in points]
-        results = [self._known.get(key) for key in keys]
-        new = [
-            i
-            for i, value in enumerate(results)
-            if value is None or not (value.rel_accuracy_bits() >= bits or value.rad() <= floors[i])
-        ]
-        for start in range(0, len(new), _BLOCK):
-            block = new[start : start + _BLOCK]
-            found = densities(self.solver, [Point(acb(points[i])) for i in block], bits, [floors[i] for i in block])
-            for i, value in zip(block, found):
-                results[i] = self._known[keys[i]] = value
-        return results
-
-    def masses(self, bits: int) -> Masses:
-        return self.table(bits)
-
-    def foresee(self, points: Iterable[arb], bits: int) -> None:
-        """The masses up to these points are about to be asked for."""
-
-    def table(self, bits: int) -> Quadrature:
-        """The mass up to any point. Its total is checked, which would expose a missed part of the support."""
-        if bits not in self._tables:
-            table = Quadrature(self, sp.S.One, bits)
-            with precision(bits + 32):
-                if not abs(table.value - ball(self.mass).real) < table.value.rad() * 4 + arb(2) ** (8 - bits):
-                    raise NoConvergenceError(
-                        f"the density integrates to {float(table.value):.15g} instead of {self.mass}, so part of "
-                        "the spectrum is too narrow to be resolved; density() still works"
-                    )
-            self._tables[bits] = table
-        return self._tables[bits]

@@ -7,6 +7,7 @@ end to infinity, and the function is bounded with balls over all that is left.
 from __future__ import annotations
 
 import bisect
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -34,6 +35,14 @@ _MARGIN = 4
 _DEEP = -200
 #: Where that logarithm falls faster than this in s, only samples this close together show its present law.
 _STEEP, _FINE_STEP = 60, 0.2
+#: By this s only the leading power of x is left in a density's exponent, to within the second of these.
+_HORIZON, _EXACT_POWER = 48.0, 1e-7
+#: The share by which that term is then understated. A function whose rate is closer counts as diverging, since the
+#: cells that could bound it are too many.
+_RATE_DOUBT = 0.02
+
+#: The logarithm of a density, as a function of s.
+Outlook = Callable[[arb], arb]
 
 
 class Forecast:
@@ -62,6 +71,27 @@ class Forecast:
         return s >= _SETTLED * (1 if self._steady else 2) or self._level < _DEEP
 
 
+def stated_tail(level_at: Callable[[float], float | None]) -> Outlook | None:
+    """For a density that is cheap: its own values up to a horizon, and beyond that a bound by their exp(-xᵖ).
+
+    None if they follow no such law.
+    """
+    level_at = functools.cache(level_at)
+    first, middle, last = (level_at(_HORIZON - k) for k in (2, 1, 0))
+    if first is None or middle is None or last is None or not -math.inf < last < middle < first < 0:
+        return None
+    power = round(measured := math.log(last / middle), 2)
+    if not power or max(abs(measured - power), abs(math.log(middle / first) - power)) > _EXACT_POWER:
+        return None
+
+    def outlook(s: arb) -> arb:
+        if s > _HORIZON:
+            return last * (1 - _RATE_DOUBT) * (power * (s - _HORIZON)).exp()
+        return arb.nan() if (level := level_at(float(s))) is None else arb(level)
+
+    return outlook
+
+
 def sound(samples: list[tuple[float, float]], level_at: Callable[[float], float | None], stop: float) -> None:
     """Add samples where the density was too small to be needed: a forecast from before a cliff would miss the tail."""
     step = _FINE_STEP
@@ -83,9 +113,7 @@ def _cells(start: float, farthest: float) -> Iterator[tuple[float, float]]:
         s = following
 
 
-def unfinished(
-    factor: Callable[[arb], acb], forecast: Forecast, start: float, farthest: float, tolerance: arb
-) -> float:
+def unfinished(factor: Callable[[arb], acb], forecast: Outlook, start: float, farthest: float, tolerance: arb) -> float:
     """For how much further than ``start`` the density times ``factor`` may matter; infinity if it never falls."""
     limit = tolerance.log() if tolerance > 0 else arb.neg_inf()
 

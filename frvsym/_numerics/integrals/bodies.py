@@ -1,0 +1,88 @@
+"""The continuous part of a law: its intervals, its density at exact points, and its mass up to a point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+import sympy as sp
+from flint import acb, arb
+
+from ..._algebra.balls import ball, precision
+from ..._errors import NoConvergenceError
+from ..axis.points import Point
+from ..axis.reals import Interval, Real
+from ..solver import Solver
+from ..solver.values import densities
+from .mesh import Densities
+from .quadrature import Quadrature
+
+#: Densities are solved this many at a time, which bounds the memory.
+_BLOCK = 512
+
+
+class Masses(Protocol):
+    """A body's mass below a point."""
+
+    def below(self, point: Real) -> arb: ...
+
+    def up_to(self, x: arb) -> arb: ...
+
+
+class Body:
+    """The continuous part of a law whose density comes straight from its solver."""
+
+    stated = False
+
+    def __init__(self, solver: Solver, pieces: Sequence[Interval], mass: sp.Expr) -> None:
+        self.solver, self.pieces, self.mass = solver, pieces, mass
+        self._tables: dict[int, Quadrature] = {}
+        self._known: dict[tuple[object, ...], arb] = {}
+
+    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
+        """Integrals of different functions mostly share their nodes, so densities are remembered."""
+        keys = [(bits, *map(int, point.man_exp())) for point in points]
+        results = [self._known.get(key) for key in keys]
+        new = [
+            i
+            for i, value in enumerate(results)
+            if value is None or not (value.rel_accuracy_bits() >= bits or value.rad() <= floors[i])
+        ]
+        for start in range(0, len(new), _BLOCK):
+            block = new[start : start + _BLOCK]
+            found = densities(self.solver, [Point(acb(points[i])) for i in block], bits, [floors[i] for i in block])
+            for i, value in zip(block, found):
+                results[i] = self._known[keys[i]] = value
+        return results
+
+    def masses(self, bits: int) -> Masses:
+        return self.table(bits)
+
+    def foresee(self, points: Iterable[arb], bits: int) -> None:
+        """The masses up to these points are about to be asked for."""
+
+    def table(self, bits: int) -> Quadrature:
+        """The mass up to any point. Its total is checked, which would expose a missed part of the support."""
+        if bits not in self._tables:
+            table = Quadrature(self, sp.S.One, bits)
+            with precision(bits + 32):
+                if not abs(table.value - ball(self.mass).real) < table.value.rad() * 4 + arb(2) ** (8 - bits):
+                    raise NoConvergenceError(
+                        f"the density integrates to {float(table.value):.15g} instead of {self.mass}, so part of "
+                        "the spectrum is too narrow to be resolved; density() still works"
+                    )
+            self._tables[bits] = table
+        return self._tables[bits]
+
+
+class StatedBody(Body):
+    """The continuous part of a law that states its density."""
+
+    stated = True
+
+    def __init__(self, solver: Solver, pieces: Sequence[Interval], mass: sp.Expr, densities: Densities) -> None:
+        super().__init__(solver, pieces, mass)
+        self._densities = densities
+
+    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
+        return list(self._densities(points, bits + 8))

@@ -151,7 +151,7 @@ def test_symbols():
     assert law.density(x).subs({x: 1, s: 4}) == Q(9, 32) and not law.equation().expr.has(sp.Integral)
     assert law.subs(s, 2) == frv.from_density(lambda x: x * (2 - x), 0, 2)
     pareto = frv.from_density(lambda x: x**-s, 1, oo)
-    assert [pareto.mean().subs(s, value) for value in (3, 2)] == [2, sp.nan]
+    assert [pareto.mean().subs(s, value) for value in (3, 2)] == [2, sp.oo]
     assert pareto.equation().expr.has(sp.Integral) and frv.parse(repr(pareto)) == pareto
     with pytest.raises(frv.InvalidInputError, match="no finite integral"):
         pareto.subs(s, 1)

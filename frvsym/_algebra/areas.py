@@ -15,9 +15,8 @@ from .calculus import integral
 from .field import tidy, vanishes
 from .powers import put
 from .symbols import X
+from .unevaluated import unevaluated
 
-#: The variable of an ``Integral`` over eigenvalues.
-EIGENVALUE = sp.Dummy("x", real=True)
 _T = sp.Dummy("t", positive=True)
 #: sympy writes out the gamma function of a whole or half number, and a power of a fraction, which takes long past this.
 _LARGEST_ARGUMENT = 3000
@@ -33,12 +32,6 @@ class Area(NamedTuple):
 
 def total(areas: list[Area]) -> Area:
     return Area(sp.Add(*(area.value for area in areas)), tuple(m for area in areas for m in area.margins))
-
-
-def unevaluated(formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr = sp.S.One) -> sp.Expr:
-    """With its variable in this unit. A constant stays outside, since it may be an integral over the same variable."""
-    constant, rest = (unit * put(formula, unit * X)).as_independent(X, as_Add=False)
-    return constant * sp.Integral(rest.xreplace({X: EIGENVALUE}), (EIGENVALUE, low / unit, high / unit))
 
 
 def _monomial(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:

@@ -19,6 +19,7 @@ from .._algebra.expand import expansion
 from .._algebra.field import coefficients, horner, tidy
 from .._algebra.symbols import G, M, X, z
 from .._errors import FrvError, InvalidInputError, NoClosedFormError
+from .._nodes.memo import kept
 from .._nodes.node import Node
 from .._nodes.statements import missing_moment
 from .._numerics.axis.points import Point
@@ -26,7 +27,7 @@ from .._numerics.axis.reals import Real, compare
 from .._numerics.integrals.quadrature import Quadrature
 from .._numerics.solver.values import greens
 from .derive import polynomial
-from .regimes import regimes, uniform
+from .regimes import Values, regimes, uniform
 from .spectrum import spectrum
 from .transforms import closed_form
 
@@ -44,6 +45,20 @@ def _is_outside(node: Node, place: sp.Expr) -> bool:
     return not any(compare(low, Real(place)) <= 0 <= compare(high, Real(place)) for low, high in spectrum(node).bands)
 
 
+@kept
+def _clear_of(whole: Node, node: Node, pole: sp.Expr) -> tuple[Values, Node] | None:
+    """The first values of the symbols of ``whole`` that put a point outside the node's support, and the node there."""
+    witnesses = ((values, node.at(values)) for values, _ in regimes(whole, [pole]))
+    return next(((values, own) for values, own in witnesses if _is_outside(own, pole.xreplace(values))), None)
+
+
+def meets_pole(node: Node, formula: sp.Expr, whole: Node) -> bool:
+    """Whether a rational function has a pole on the support, for all values of the symbols."""
+    bottom = coefficients(formula, X)[1]
+    poles = exact_roots(horner(bottom, X), X) if len(bottom) > 1 and not node.unspecified else []
+    return any(_clear_of(whole, node, pole) is None for pole in poles)
+
+
 def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]:
     """The first Taylor coefficients of G at a point outside the support.
 
@@ -51,14 +66,12 @@ def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]
     """
     if node.unspecified:
         raise NoClosedFormError("the moments of the inverse of an arbitrary law are not functions of its own moments")
-    witnesses = ((values, node.at(values)) for values, _ in regimes(whole, [pole]))
-    outside = ((values, witness) for values, witness in witnesses if _is_outside(witness, pole.xreplace(values)))
-    values, witness = next(outside, (None, None))
-    if values is None or witness is None:
+    if (outside := _clear_of(whole, node, pole)) is None:
         raise InvalidInputError(
             "the function has a pole on the support, which makes a heavy tail. Unless the density vanishes there, the "
             "moments do not exist; use expect for those averages that converge"
         )
+    values, witness = outside
     place, t = pole.xreplace(values), sp.Dummy()
     below = accurate(place, 64).imag < 0
     if (equation := polynomial(node)) is None:

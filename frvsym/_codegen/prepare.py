@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
-from .._algebra.areas import EIGENVALUE
+from .._algebra.unevaluated import EIGENVALUE
 from .._errors import NoClosedFormError
 from .printer import Name, Routine, routine
 

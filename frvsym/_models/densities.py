@@ -14,14 +14,16 @@ from functools import cached_property
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.areas import Area, elementary_area, euler_area, gammas_reduced, total, unevaluated
+from .._algebra.areas import Area, elementary_area, euler_area, gammas_reduced, total
 from .._algebra.balls import evaluator, height, largest, magnitude, precisely, precision, sign, to_fraction
 from .._algebra.conditions import violated
 from .._algebra.field import tidy
 from .._algebra.powers import put
 from .._algebra.rational_green import rational_green
 from .._algebra.symbols import X, spelled, z
+from .._algebra.unevaluated import unevaluated
 from .._analysis.expectation import vouched
+from .._analysis.integrals import exact_spans, unit_of
 from .._analysis.transforms import confirmed
 from .._errors import FrvError, InvalidInputError
 from .._nodes.memo import kept, remembered
@@ -41,10 +43,6 @@ from .sampling import by_quantiles
 
 #: The scale of an unbounded law is where this share of its mass is left outside.
 _OUTSIDE = 0.05
-#: A formula with more operations than this, such as Cardano's, is not cut into pieces for exact integrals.
-_LONGEST = 150
-#: Within this many powers of ten from 1, an ``Integral`` is written in the eigenvalue itself.
-_PLAIN_DECADES = 2
 _STEEP = (sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc)
 
 
@@ -119,18 +117,6 @@ def _turns(piece: Piece) -> list[Real]:
     return distinct(found)
 
 
-def exact_spans(whole: Weighted) -> list[Weighted] | None:
-    """The analytic pieces on which a formula is not 0, if their ends have closed forms."""
-    if sp.Tuple(*whole).free_symbols - {X}:
-        return None if whole.formula.has(*KINKS) else [whole]
-    if sp.count_ops(whole.formula) > _LONGEST:
-        return None
-    pieces = analytic_pieces(whole.formula, Real(whole.low), Real(whole.high))
-    if any(piece.high.exact is None for piece in pieces):
-        return None
-    return [Weighted(formula, low.exact, high.exact) for low, high, formula in pieces if formula != 0]
-
-
 @dataclass(frozen=True)
 class Density(Node):
     rule = ("Transform of a density", r"M(z) = \int \rho(x) \frac{x}{z - x} \, dx")
@@ -184,12 +170,6 @@ class Density(Node):
         finest = min(abs(slack).mid() for _, slack in places)
         places += [(mark.ball(4 * DOUBLE_BITS), finest) for marks in self._marks for mark in marks]
         return distinct(_decimal(*place) for place in places)
-
-    @cached_property
-    def _unit(self) -> sp.Expr:
-        """Whoever evaluates an ``Integral`` over an infinite range looks for its mass at a distance of about 1."""
-        decades = round(magnitude(self.bound([])) * math.log10(2)) if self.numeric else 0
-        return sp.Integer(10) ** (decades if abs(decades) > _PLAIN_DECADES else 0)
 
     def _cut(self, low: Real, high: Real) -> Iterable[Interval]:
         return itertools.pairwise([low, *_inside(self._cuts, low, high), high])
@@ -251,7 +231,7 @@ class Density(Node):
             except InvalidInputError:
                 raise missing_moment(order, "the law has a heavy tail") from None
         area_of = unevaluated if self.spans is None else elementary_area
-        return sp.Add(*(area_of(*part, self._unit) for part in self._integrands(X**order)))
+        return sp.Add(*(area_of(*part, unit_of(self)) for part in self._integrands(X**order)))
 
     @cached_property
     def _mass(self) -> sp.Expr:
@@ -286,7 +266,7 @@ class Density(Node):
     def explicit(self) -> sp.Expr:
         if self._green is not None:
             return z * self._green - 1
-        return sp.Add(*(unevaluated(*part, self._unit) for part in self._integrands(X / (z - X)))) / self._mass
+        return sp.Add(*(unevaluated(*part, unit_of(self), X) for part in self._integrands(sp.S.One))) / self._mass
 
     @property
     def stated_parts(self) -> Sequence[Weighted]:

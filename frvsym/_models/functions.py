@@ -6,7 +6,7 @@ over preimages, and the kernel integrates that.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,28 +14,23 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra.areas import elementary_area, euler_area, gammas_reduced, unevaluated
 from .._algebra.balls import accurate, evaluator, height, largest, precision, sign
-from .._algebra.domain import Domain
-from .._algebra.field import tidy
 from .._algebra.powers import put
 from .._algebra.symbols import X, z
-from .._analysis.expectation import exact_mean, require_moment, vouched
-from .._analysis.formulas.density import density
-from .._analysis.formulas.edges import support
+from .._analysis.expectation import exact_mean, vouched
+from .._analysis.integrals import converges, integral_moment, integral_transform
 from .._analysis.spectrum import spectrum
-from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError, TooLargeError
-from .._nodes.memo import kept, remembered
+from .._errors import InvalidInputError, NoClosedFormError
+from .._nodes.memo import remembered
 from .._nodes.node import Node, Portrait, Share
 from .._nodes.sampler import Sampler
-from .._nodes.statements import Timing, Weighted
+from .._nodes.statements import Timing
 from .._numerics.arithmetic import Array
 from .._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
 from .._numerics.axis.reals import Real, between
 from .._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
 from .._numerics.integrals.preimages import stretches
 from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
-from .densities import exact_spans
 from .elementary import discrete
 from .image import image
 from .sampling import function_of, snapped
@@ -145,31 +140,26 @@ class Mapped(Node):
     def made_from(self) -> Sequence[Node]:
         return [self.inner]
 
-    def _over_atoms(self, function: sp.Expr) -> sp.Expr:
-        return sp.Add(*(mass * put(function, x) for x, mass in self.candidate_atoms()))
-
     def explicit(self) -> sp.Expr:
-        terms = [unevaluated(own * f / (z - f), low, high) for (own, low, high), f in _integrals(self)]
-        return self._over_atoms(X / (z - X)) + sp.Add(*terms)
+        return integral_transform(self)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
         return [vouched(self, k, self._moment(k)) for k in range(1, order + 1)]
 
     def _moment(self, order: int) -> sp.Expr:
-        if (exact := exact_mean(self.inner, self.formula**order)) is not None:
-            return exact
-        if self.numeric and any(end.infinite for end in spectrum(self).ends):
-            require_moment(self, order)
-        terms = [self._over_atoms(X**order)]
-        for (own, low, high), f in _integrals(self):
-            whole = Weighted(own * f**order, low, high)
-            if not self.numeric or (spans := exact_spans(whole)) is None:
-                terms.append(unevaluated(*whole))
-            else:
-                terms += [area.value if (area := euler_area(*span)) else elementary_area(*span) for span in spans]
-        value = gammas_reduced(sp.Add(*terms))
-        return value if value.has(sp.Integral) else tidy(value)
+        exact = exact_mean(self.inner, self.formula**order)
+        return integral_moment(self, order) if exact is None else exact
+
+    def finite(self, order: int) -> sp.Basic:
+        """An ``Integral`` needs no condition, since it diverges by itself."""
+        powers = {k: self.formula**k for k in range(1, order + 1)}
+        return sp.And(
+            *(
+                self.inner.finite(int(sp.degree(power, X))) if power.is_polynomial(X) else converges(self, k)
+                for k, power in powers.items()
+            )
+        )
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return function_of(self.inner.sample(size, sampler), self._of_eigenvalues)
@@ -195,41 +185,6 @@ class Mapped(Node):
 
 #: The functions that can make a formula constant on a part of the line.
 _STEPS = tuple(kind for kind in KINKS if kind is not sp.Abs)
-
-
-def _spans(node: Node) -> Iterator[Weighted]:
-    """The density of a law that is not made of others', on each interval of its support."""
-    if stated := node.stated_parts:
-        yield from stated
-    elif node.unspecified and not node.children:
-        yield Weighted(sp.Function(f"rho_{min(node.unspecified)}")(X), -sp.oo, sp.oo)
-    else:
-        try:
-            if node.unspecified:
-                raise NoClosedFormError("it holds an arbitrary law")
-            formula, bands = density(node, Domain({})), support(node, Domain({}))
-        except (NoClosedFormError, NoConvergenceError, TooLargeError) as error:
-            raise NoClosedFormError(
-                "this needs an integral over the density of the law inside map, and frvsym finds no formula for that "
-                f"density ({str(error).partition(';')[0]}); density, green and expect still give numbers"
-            ) from None
-        cases = formula.args if isinstance(formula, sp.Piecewise) else [(formula, sp.true)]
-        inside = [value for value, condition in cases if value != 0 and not isinstance(condition, sp.Eq)]
-        yield from (Weighted(inside[0] if len(inside) == 1 else formula, low, high) for low, high in bands)
-
-
-@kept
-def _integrals(node: Node) -> list[tuple[Weighted, sp.Expr]]:
-    """Its continuous part as densities, each with the function that takes it to the eigenvalues."""
-    if node.point_masses:
-        return []
-    if node.images is None:
-        return [(span, X) for span in _spans(node)]
-    return [
-        (span._replace(formula=weight * span.formula), put(formula, f))
-        for weight, part, formula in node.images
-        for span, f in _integrals(part)
-    ]
 
 
 def mapped(node: Node, formula: sp.Expr) -> Node:

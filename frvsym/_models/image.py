@@ -17,14 +17,15 @@ from flint import acb, acb_poly, arb, ctx
 from .._algebra.balls import accurate, ball, evaluator, precision, sign
 from .._algebra.field import coefficients, horner, tidy, vanishes
 from .._algebra.symbols import M, X, z
-from .._analysis.expectation import rational_moments
+from .._analysis.expectation import meets_pole, rational_moments, vouched
+from .._analysis.integrals import closed_area, converges, integral_moment
 from .._analysis.spectrum import spectrum
 from .._errors import InvalidInputError, TooLargeError
 from .._nodes.factors import Factors
 from .._nodes.memo import remembered
 from .._nodes.node import Link, Node, Portrait, Share
 from .._nodes.sampler import Sampler
-from .._nodes.statements import Implicit, Timing, signed, size_of
+from .._nodes.statements import Implicit, Timing, signed, size_of, unless_zero
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import ZERO, Real, between, compare, distinct
 from .._numerics.axis.zeros import real_roots
@@ -133,10 +134,21 @@ class Image(Node):
         return len(self.fraction[1]) == 1 and self.inner.regular_moments
 
     def finite(self, order: int) -> sp.Basic:
-        return self.inner.finite(order * max(0, len(self.fraction[0]) - len(self.fraction[1])))
+        if self._integrated:
+            return sp.And(*(converges(self, k) for k in range(1, order + 1)))
+        needed = self.inner.finite(order * max(0, len(self.fraction[0]) - len(self.fraction[1])))
+        return unless_zero(self._padded[0][1], needed) if self.affine else needed
+
+    @cached_property
+    def _integrated(self) -> bool:
+        """Whether its moments are integrals of a density. G has no Taylor series at a pole that is on the support."""
+        return meets_pole(self.inner, self.formula, self)
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
+        orders = range(1, order + 1)
+        if self._integrated and (self.numeric or all(closed_area(self, k) is not None for k in orders)):
+            return [vouched(self, k, integral_moment(self, k)) for k in orders]
         return rational_moments(self.inner, self.formula, order, self)
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:

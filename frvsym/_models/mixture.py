@@ -18,7 +18,7 @@ from .._errors import InvalidInputError
 from .._nodes.memo import remembered
 from .._nodes.node import Link, Node, Portrait, Share
 from .._nodes.sampler import Sampler
-from .._nodes.statements import Implicit, all_of
+from .._nodes.statements import Implicit, all_of, unless_zero
 from .._numerics.arithmetic import Array
 from .._numerics.solver.relation import Call, Relation
 from .._numerics.solver.rules import Direct
@@ -52,6 +52,9 @@ class Mixture(Node):
 
     def summands(self, u: sp.Symbol) -> Sequence[tuple[Link, sp.Expr]]:
         return [(Link(block, z, M / weight), u) for block, weight in zip(self.blocks, self.weights)]
+
+    def finite(self, order: int) -> sp.Basic:
+        return sp.And(*(unless_zero(weight, block.finite(order)) for weight, block in zip(self.weights, self.blocks)))
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:

@@ -23,7 +23,7 @@ from .._nodes.factors import Factors
 from .._nodes.memo import remembered
 from .._nodes.node import Estimator, Node, Portrait, constant_value
 from .._nodes.sampler import Sampler
-from .._nodes.statements import larger, size_of
+from .._nodes.statements import larger, size_of, unless_zero
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import Interval
 from .._numerics.solver.relation import G1, G2, M1, M2, Call, Relation
@@ -60,6 +60,12 @@ class Wishart(Pair):
     def __post_init__(self) -> None:
         exact.positive(self.r, "r")
         require_nonnegative(self.cross, "C")
+
+    def finite(self, order: int) -> sp.Basic:
+        """At r = 0 only the mean of the matrix in time is left."""
+        if (needed := self.temporal.finite(order)) != (least := self.temporal.finite(1)):
+            needed = sp.And(least, unless_zero(self.r, needed))
+        return sp.And(self.cross.finite(order), needed)
 
     def operands(self) -> tuple[tuple[Node, sp.Expr], tuple[Node, sp.Expr]]:
         return (self.temporal, self.r * z), (self.cross, z)

@@ -70,6 +70,11 @@ def signed(value: sp.Expr, direction: int) -> bool | None:
     return (direction * value).is_nonnegative if side is None else direction * side >= 0
 
 
+def unless_zero(factor: sp.Expr, condition: sp.Basic) -> sp.Basic:
+    """The condition for a moment of an ingredient, which does not count where this factor is 0."""
+    return condition if condition is sp.true or sign(factor) in (1, -1) else sp.Or(condition, sp.Eq(factor, 0))
+
+
 def missing_moment(order: int, cause: str) -> InvalidInputError:
     remedy = f"ask for at most {order - 1}" if order > 1 else "use density, cdf or quantile instead"
     return InvalidInputError(f"the moment of order {order} does not exist: {cause}; {remedy}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
 
 import sympy as sp
 
@@ -29,12 +30,31 @@ def _moments(node: Node, n: int) -> list[sp.Expr]:
     return metered(node.moments, order) if order else []
 
 
-def _where_finite(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
-    """For symbols that can make a tail heavy. Past the second order, what is infinite has no sign."""
+def _divergent_moment(node: Node, order: int) -> sp.Expr:
+    """An odd one has a sign only if the law has."""
+    if order % 2 == 0 or node.sign_hint(1):
+        return sp.oo
+    return -sp.oo if node.sign_hint(-1) else sp.nan
+
+
+def _divergent_cumulant(node: Node, order: int) -> sp.Expr:
+    """Past the second order, it may be a difference of infinite moments."""
+    return _divergent_moment(node, order) if order <= 2 else sp.nan
+
+
+def _strongest(condition: sp.Basic) -> sp.Basic:
+    """Without the inequalities that another of them implies."""
+    margins = {part: part.gts - part.lts for part in sp.And.make_args(condition) if isinstance(part, sp.Gt | sp.Lt)}
+    implied = {part for part, own in margins.items() if any((own - other).is_positive for other in margins.values())}
+    return sp.And(*(part for part in sp.And.make_args(condition) if part not in implied))
+
+
+def _where_finite(node: Node, values: list[sp.Expr], otherwise: Callable[[Node, int], sp.Expr]) -> list[sp.Expr]:
+    """For symbols that can make a tail heavy."""
     if not node.symbols:
         return values
-    cases = ((value, node.finite(k), sp.oo if k == 2 else sp.nan) for k, value in enumerate(values, 1))
-    return [sp.Piecewise((value, finite), (other, True)) for value, finite, other in cases]
+    cases = ((k, value, _strongest(node.finite(k))) for k, value in enumerate(values, 1))
+    return [v if finite is sp.true else sp.Piecewise((v, finite), (otherwise(node, k), True)) for k, v, finite in cases]
 
 
 def _readable(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
@@ -45,15 +65,14 @@ def _readable(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
 
 
 def moments(node: Node, n: int) -> list[sp.Expr]:
-    return _where_finite(node, _readable(node, _moments(node, n)))
+    return _where_finite(node, _readable(node, _moments(node, n)), _divergent_moment)
 
 
 def free_cumulants(node: Node, n: int) -> list[sp.Expr]:
     if not (found := _moments(node, n)):
         return []
-    return _where_finite(
-        node, _readable(node, metered(lambda order: series.exactly(series.cumulants, found[:order]), n))
-    )
+    values = _readable(node, metered(lambda order: series.exactly(series.cumulants, found[:order]), n))
+    return _where_finite(node, values, _divergent_cumulant)
 
 
 def _for_unknown(node: Node, unknown: sp.Symbol, reduce: bool) -> Implicit:

@@ -85,6 +85,8 @@ def integral(
     It depends on the ``inputs``. If they are all real, it must have no pole on the path and must not lie on a cut,
     for nothing then says which side is meant.
     """
+    if low == high:
+        return mp.zero
     real = bool(inputs) and not any(value.imag for value in inputs)
     if mp.isinf(low) or mp.isinf(high):
         place, slope, start, stop = _unbounded(low, high)

@@ -12,7 +12,7 @@ too close to tell apart far from the spectrum, and in M the same happens near z 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from flint import acb, arb
 
 from ..._algebra.balls import ball, height
 from ..._algebra.symbols import ExpTail, G, M, PowerTail, Side, z
-from ..arithmetic import Balls
+from ..arithmetic import DOUBLES, Array, Balls
 from ..axis.reals import Real
 from ..solver.relation import Call, Relation
 from ..solver.rules import Continuation
@@ -67,6 +67,11 @@ _LEAST_GROWTH = 0.1
 _UPRIGHT, _CHORD = 1.46, 0.8
 #: The Schwarz-Pick lemma is an equality for a law with two atoms, so it gets this much room for rounding.
 _PICK_SLACK = 2.0**-40
+#: Doubles may try the paths of an equation whose numbers are no longer than theirs, to targets this far off the axis.
+_DOUBLE_HEIGHT, _LEAST_ANGLE = 64, 2.0**-24
+#: Arb confirms them if it changes no unknown by more than this share, the accuracy of a careful step.
+_CONFIRMED = CAREFUL.accuracy
+_SINGULAR = "it has a singularity off the real axis"
 
 
 class Germ(NamedTuple):
@@ -80,6 +85,9 @@ class Germ(NamedTuple):
     @property
     def moment(self) -> acb:
         return self.unknowns[0] * self.green
+
+
+_Follower = Callable[[Germ, Sequence[acb]], list[tuple[Germ, acb]] | None]
 
 
 @dataclass(frozen=True)
@@ -154,10 +162,30 @@ class Curve:
             u, reached = track(self.system, balls, germ, points, CAREFUL, straight, checked=False)
             if not reached.all():
                 return None
-            for _ in range(balls.bits.bit_length() - 2):
-                correction, slope, _ = newton(self.system, balls, points, u)
-                u = balls.mid(u + correction)
+            return self._polished(points, u)
+
+    def _polished(self, points: Array, u: Array) -> list[tuple[Germ, acb]]:
+        balls = Balls()
+        for _ in range(balls.bits.bit_length() - 2):
+            correction, slope, _ = newton(self.system, balls, points, u)
+            u = balls.mid(u + correction)
         return [(Germ(point, list(u[:, k])), slope[0, k]) for k, point in enumerate(points)]
+
+    def _follow_quickly(self, germ: Germ, targets: Sequence[acb]) -> list[tuple[Germ, acb]] | None:
+        """As ``follow``, but in doubles to those targets at which Arb then confirms what they found."""
+        places, found, balls = np.array([complex(target) for target in targets]), {}, Balls()
+        with np.errstate(all="ignore"):
+            rough, reached = track(self.system, DOUBLES, germ, places, CAREFUL, checked=False)
+            if own := np.flatnonzero(reached & (places.imag > _LEAST_ANGLE * np.abs(places))).tolist():
+                points = balls.mid(balls.from_balls([targets[k] for k in own]))
+                for k, pair in zip(own, self._polished(points, np.vectorize(acb, [object])(rough[:, own]))):
+                    if all(abs(a - acb(b)) < _CONFIRMED * abs(a) for a, b in zip(pair[0].unknowns, rough[:, k])):
+                        found[k] = pair
+        if rest := [k for k in range(len(targets)) if k not in found]:
+            if (others := self.follow(germ, [targets[k] for k in rest])) is None:
+                return None
+            found.update(zip(rest, others))
+        return [found[k] for k in range(len(targets))]
 
     def upright(self, germ: Germ) -> Germ | None:
         """Carry a germ around infinity, to near the positive imaginary axis."""
@@ -192,12 +220,20 @@ class Curve:
 
         ``suspects`` are points of the upper half-plane where it is most likely to fail.
         """
+        # A flaw is believed only from Arb, since rejecting one law's branch could pass another off as the only one.
+        if self.height <= _DOUBLE_HEIGHT:
+            flaw = self._flaw(anchor, suspects, self._follow_quickly)
+            if flaw in (None, _SINGULAR):  # Only Arb ever gives a path up.
+                return flaw
+        return self._flaw(anchor, suspects, self.follow)
+
+    def _flaw(self, anchor: Germ, suspects: Sequence[acb], follow: _Follower) -> str | None:
         size = abs(anchor.point)
         spread = [size * acb(math.sinh(k / 2 + 0.0137) / 16, 2.0**-j) for k in range(-9, 10) for j in (4, 11)]
         ring = [size * acb(0, 0.13 + 0.29 * k).exp() / (1 + k % 3) ** 2 for k in range(10)]
-        found = self.follow(anchor, [*ring, *spread, *suspects])
+        found = follow(anchor, [*ring, *spread, *suspects])
         if not found:
-            return "it has a singularity off the real axis"
+            return _SINGULAR
         if all(
             abs(germ.unknowns[0] - found[0][0].unknowns[0].real) < size / 2 ** (self.bits // 2) for germ, _ in found
         ):

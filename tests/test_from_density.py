@@ -246,3 +246,30 @@ def test_a_derivation():
 def test_a_long_float_beside_a_squared_logarithm_is_read_back():
     law = frv.from_density(lambda x: sp.exp(-6.655751404614302 * sp.log(x) ** 2) / x, 0, sp.oo)
     assert frv.parse(repr(law)) == law
+
+
+def test_a_divergent_moment_is_infinite_if_it_has_a_sign():
+    weights, a = frv.student_weights(nu), sp.Symbol("a")
+    laws = (weights, -weights, frv.wishart(r, W=weights), weights + frv.semicircle())
+    assert [law.moments(3)[2].subs(nu, 5) for law in laws] == [oo, -oo, oo, sp.nan]
+    assert weights.moments(3)[2].subs(nu, 8) == Q(6**2, 4 * 2)
+    # With a = 0 the weights are gone, and their tail with them.
+    laws = (a * weights, frv.wishart(a, W=weights), frv.mixture([weights, frv.identity()], [a, 1]))
+    assert [law.moments(4)[3].subs({a: 0, nu: 5}) for law in laws] == [0, 1, 1]
+
+
+def test_a_function_that_grows_almost_as_fast_as_the_density_falls():
+    normal = frv.from_density(stats.Normal("x", 0, 1))
+    assert normal.expect(lambda x: exp(x**2 / 2.1)) == pytest.approx(21**0.5, rel=1e-12)
+    assert normal.map(lambda x: exp(10 * x**2 / 21)).mean() == sqrt(21)
+    with pytest.raises(frv.InvalidInputError, match="diverges"):
+        normal.expect(lambda x: 1 + exp(x**2 / 2 - 200))
+
+
+@pytest.mark.parametrize("scale", [Q(1, 10**12), Q(10**12)])
+def test_an_integral_is_written_at_the_scale_of_its_law(scale):
+    expected = mp.quad(lambda x: 2 / (1 + x * x) ** 1.5 / mp.mpc(-x, 1), [0, 1, mp.inf]) / 2
+    for size in (s, scale):
+        law = frv.from_density(lambda x, size=size: (size**2 + x**2) ** Q(-3, 2), 0, oo)
+        form = law.transform("G").subs({s: scale, frv.z: sp.I * scale})
+        assert complex((scale * form).evalf()) == pytest.approx(complex(expected), rel=1e-13)

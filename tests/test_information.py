@@ -196,3 +196,12 @@ def test_the_simple_forms():
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(frv.InvalidInputError, match=message):
         information_plus_noise(*arguments)
+
+
+@pytest.mark.parametrize(("rows", "times"), [(7, 5), (5, 3), (11, 1)])
+def test_floats_for_a_signal_of_full_rank(rows, times):
+    law, exact = (information_plus_noise(n / times, frv.projector(times / n)) for n in (rows, Q(rows)))
+    assert np.array(law.support()) == pytest.approx(np.array(exact.support()), rel=1e-12)
+    assert float(law.moments(1)[0]) == pytest.approx(1 + times / rows, rel=1e-14) and frv.parse(repr(law)) == law
+    with pytest.raises(frv.InvalidInputError, match="fewer columns"):
+        information_plus_noise(rows / times, frv.projector(times / rows + 1e-9))

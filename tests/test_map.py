@@ -7,12 +7,13 @@ import pytest
 import sympy as sp
 from matplotlib.figure import Figure
 from oracles import assert_digits, kolmogorov, mp, mp_density
-from sympy import exp, log, sqrt
+from sympy import exp, log, sqrt, stats
 from test_derivation import Referee
 
 import frvsym as frv
 
 r, s = sp.symbols("r s", positive=True)
+Q = sp.Rational
 
 
 def test_singular_values_follow_the_quarter_circle():
@@ -126,3 +127,50 @@ def test_an_equation_needs_the_inner_density():
 def test_the_mpmath_solver_takes_a_kink_at_zero():
     expected = sum(1 / (1j - abs(x)) for x in np.linspace(-1, 2, 300_001)[1::2]) / 150_000
     assert complex(frv.uniform(-1, 2).map(abs).equation("G").solver(8)(1j)) == pytest.approx(expected, rel=1e-7)
+
+
+def inverse(law):
+    return law.map(lambda x: 1 / x)
+
+
+def test_the_inverse_has_moments_where_the_density_vanishes_at_its_pole():
+    assert inverse(frv.from_density(stats.Gamma("x", 5, 2))).moments(2) == [Q(1, 2 * 4), Q(1, 4 * 4 * 3)]
+    assert inverse(frv.from_density(stats.LogNormal("x", 0, 1))).moments(2) == [exp(Q(1, 2)), exp(2)]
+    cubic = frv.from_density(lambda x: x**3, 0, 1)
+    assert inverse(cubic).moments(3) == [Q(4, 4 - k) for k in (1, 2, 3)]
+    assert inverse(frv.from_density(lambda x: x**2, -1, 2)).moments(2) == [Q(1, 2), 1]
+    # It is -G(-2) for the semicircle.
+    assert inverse(frv.semicircle() + 2).mean() == 1
+    for law, order in ((cubic, 4), (frv.semicircle() + 2, 2), (frv.uniform(-1, 1), 1)):
+        with pytest.raises(frv.InvalidInputError, match=f"order {order} does not exist"):
+            inverse(law).moments(order)
+    square = inverse(frv.from_density(stats.Gamma("x", r, s))).moments(2)[1]
+    assert [square.subs({r: shape, s: 2}) for shape in (5, 2)] == [Q(1, 48), sp.oo]
+
+
+def test_a_function_can_lighten_a_heavy_tail():
+    """The third moment of the weights is infinite, and that of their root is (3/2)^(3/2) Γ(1)/Γ(5/2)."""
+    third = frv.student_weights(r).map(sqrt).moments(3)[2]
+    assert float(third.subs(r, 5)) == pytest.approx(np.sqrt(6 / np.pi), rel=1e-14) and third.subs(r, 3) is sp.oo
+
+
+def test_an_exponent_that_is_a_long_float():
+    p = 1.5519314639754016
+    (ends,) = frv.weights(lambda t: (12 + 12 * t) ** p).support()
+    assert ends == pytest.approx(np.array([1, 2**p]) * (p + 1) / (2 ** (p + 1) - 1), rel=1e-12)
+    assert float(frv.discrete([12, 18]).map(lambda x: x**p).mean()) == pytest.approx((12**p + 18**p) / 2, rel=1e-14)
+
+
+def test_a_slope_that_settles_slowly_is_no_pole():
+    assert frv.uniform(0, 1).map(lambda x: x + x ** Q(101, 100)).density(0) == pytest.approx(1, rel=1e-12)
+    assert frv.weights(lambda t: t + t ** Q(101, 100)).density(0) == pytest.approx(1 / 2 + 100 / 201, rel=1e-12)
+
+
+@pytest.mark.parametrize("scale", [Q(1, 10**12), Q(10**12)])
+def test_the_integral_of_a_modulus_is_cut_at_its_kink(scale):
+    """It is uniform on [0, s] with weight 1/3, and on [0, 2s] with weight 2/3."""
+    w = 1 + 1j
+    expected = (np.log(w / (w - 1)) + np.log(w / (w - 2))) / 3
+    for size in (s, scale):
+        form = frv.uniform(-size, 2 * size).map(abs).transform("G").subs({s: scale, frv.z: (1 + sp.I) * scale})
+        assert complex((scale * form).evalf()) == pytest.approx(expected, rel=1e-13)

@@ -194,3 +194,8 @@ def test_weak_noise_cannot_close_a_gap_between_flat_bands(gap, variance):
 def test_an_edge_beyond_the_floats_is_not_called_infinite():
     with pytest.raises(frv.TooLargeError, match="pass dps"):
         (10 * frv.wishart(0.5)).free_power(400).support()
+
+
+def test_the_logarithm_beside_a_steep_edge():
+    """Determinants multiply, and each factor has a mean logarithm of -1."""
+    assert frv.wishart(1).free_power(60).expect(sp.log) == pytest.approx(-60, rel=1e-12)

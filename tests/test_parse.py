@@ -117,3 +117,13 @@ def test_mangled_text_raises_only_frv_errors():
         except frv.FrvError as error:
             outcomes.add(type(error))
     assert {frv.Law, frv.InvalidInputError} <= outcomes
+
+
+def test_a_random_variable_for_a_density():
+    assert frv.parse("from_density(Normal('x', 1, 2))").moments(2) == [1, 5]
+    assert frv.parse("from_density(sympy.stats.Gamma('x', k, 2))").mean() == 2 * sp.Symbol("k")
+    for text in ("wishart(Normal('x', 0, 1))", "from_density(Normal(0, 1))", "from_density(Poisson('x', 1))"):
+        with pytest.raises(frv.InvalidInputError):
+            frv.parse(text)
+    with pytest.raises(frv.TooLargeError):
+        frv.parse("from_density(Gamma('x', 10^9, 1))")

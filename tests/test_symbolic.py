@@ -240,3 +240,10 @@ def test_derivation_names_its_rules():
 def test_large_eliminations_are_refused(law):
     with pytest.raises(frv.TooLargeError, match=r"limit.*Numerics"):
         law.equation()
+
+
+def test_the_limit_of_many_small_factors():
+    n = sp.Symbol("n", positive=True)
+    assert frv.wishart(1 / n).free_power(n).limit(n, sp.oo).transform("S") == sp.exp(-frv.z)
+    with pytest.raises(frv.TooLargeError, match="confirmed on laws close to it"):
+        frv.wishart(1 / n**2).free_power(n**2).limit(n, sp.oo)

@@ -12,7 +12,7 @@ too close to tell apart far from the spectrum, and in M the same happens near z 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -71,6 +71,8 @@ _PICK_SLACK = 2.0**-40
 _DOUBLE_HEIGHT, _LEAST_ANGLE = 64, 2.0**-24
 #: Arb confirms them if it changes no unknown by more than this share, the accuracy of a careful step.
 _CONFIRMED = CAREFUL.accuracy
+#: The number of points at which Pick's matrix is taken.
+_RING = 10
 _SINGULAR = "it has a singularity off the real axis"
 
 
@@ -87,7 +89,14 @@ class Germ(NamedTuple):
         return self.unknowns[0] * self.green
 
 
-_Follower = Callable[[Germ, Sequence[acb]], list[tuple[Germ, acb]] | None]
+class _Flaw(NamedTuple):
+    reason: str
+    #: The points of the branch that show it.
+    witnesses: list[Germ]
+
+
+def _agree(first: Iterable[acb], second: Iterable[acb | complex]) -> bool:
+    return all(abs(a - acb(b)) <= _CONFIRMED * abs(a) for a, b in zip(first, second))
 
 
 @dataclass(frozen=True)
@@ -179,7 +188,7 @@ class Curve:
             if own := np.flatnonzero(reached & (places.imag > _LEAST_ANGLE * np.abs(places))).tolist():
                 points = balls.mid(balls.from_balls([targets[k] for k in own]))
                 for k, pair in zip(own, self._polished(points, np.vectorize(acb, [object])(rough[:, own]))):
-                    if all(abs(a - acb(b)) < _CONFIRMED * abs(a) for a, b in zip(pair[0].unknowns, rough[:, k])):
+                    if _agree(pair[0].unknowns, rough[:, k]):
                         found[k] = pair
         if rest := [k for k in range(len(targets)) if k not in found]:
             if (others := self.follow(germ, [targets[k] for k in rest])) is None:
@@ -220,37 +229,43 @@ class Curve:
 
         ``suspects`` are points of the upper half-plane where it is most likely to fail.
         """
-        # A flaw is believed only from Arb, since rejecting one law's branch could pass another off as the only one.
-        if self.height <= _DOUBLE_HEIGHT:
-            flaw = self._flaw(anchor, suspects, self._follow_quickly)
-            if flaw in (None, _SINGULAR):  # Only Arb ever gives a path up.
-                return flaw
-        return self._flaw(anchor, suspects, self.follow)
-
-    def _flaw(self, anchor: Germ, suspects: Sequence[acb], follow: _Follower) -> str | None:
         size = abs(anchor.point)
         spread = [size * acb(math.sinh(k / 2 + 0.0137) / 16, 2.0**-j) for k in range(-9, 10) for j in (4, 11)]
-        ring = [size * acb(0, 0.13 + 0.29 * k).exp() / (1 + k % 3) ** 2 for k in range(10)]
-        found = follow(anchor, [*ring, *spread, *suspects])
-        if not found:
+        ring = [size * acb(0, 0.13 + 0.29 * k).exp() / (1 + k % 3) ** 2 for k in range(_RING)]
+        targets = [*ring, *spread, *suspects]
+        if self.height <= _DOUBLE_HEIGHT:
+            if not (found := self._follow_quickly(anchor, targets)):
+                return _SINGULAR  # Only Arb ever gives a path up.
+            if not (flaw := self._examined(found, size)):
+                return None
+            # Rejecting one law's branch could pass another off as the only one, so Arb follows these paths too.
+            again = self.follow(anchor, [germ.point for germ in flaw.witnesses])
+            if again and all(_agree(a.unknowns, b.unknowns) for a, (b, _) in zip(flaw.witnesses, again)):
+                return flaw.reason
+        if not (found := self.follow(anchor, targets)):
             return _SINGULAR
+        return flaw.reason if (flaw := self._examined(found, size)) else None
+
+    def _examined(self, found: Sequence[tuple[Germ, acb]], size: arb) -> _Flaw | None:
+        """The points of the ring come first."""
         if all(
             abs(germ.unknowns[0] - found[0][0].unknowns[0].real) < size / 2 ** (self.bits // 2) for germ, _ in found
         ):
             return None  # A single atom.
         slack = 1 + arb(_PICK_SLACK)
-        for (point, (sigma, *_)), slope in found:
+        for germ, slope in found:
+            sigma, place = germ.unknowns[0], f"z = {complex(germ.point):.3g}"
             if not sigma.imag < 0:
-                return f"it would have a negative variance or negative mass, as seen from z = {complex(point):.3g}"
-            if not abs(slope) * point.imag <= -sigma.imag * slack:  # The Schwarz-Pick lemma.
-                return f"it is not analytic, or would have negative mass, near z = {complex(point):.3g}"
+                return _Flaw(f"it would have a negative variance or negative mass, as seen from {place}", [germ])
+            if not abs(slope) * germ.point.imag <= -sigma.imag * slack:  # The Schwarz-Pick lemma.
+                return _Flaw(f"it is not analytic, or would have negative mass, near {place}", [germ])
         # Pick's matrix is positive for every law. It plays the part of the Hankel matrix without needing moments.
-        pairs = [(germ.point, germ.unknowns[0]) for germ, _ in found[: len(ring)]]
+        pairs = [(germ.point, germ.unknowns[0]) for germ, _ in found[:_RING]]
         rows = [[((h.conjugate() - g) / (w - v.conjugate())).mid() for v, h in pairs] for w, g in pairs]
         floor = abs(rows[0][0]) * arb(2) ** (-self.bits // 3)
         while rows and not abs(rows[0][0]) < floor:
             if not rows[0][0].real > 0:
-                return "no probability law has its moments"
+                return _Flaw("no probability law has its moments", [germ for germ, _ in found[:_RING]])
             rows = [[(x - row[0] * y / rows[0][0]).mid() for x, y in zip(row[1:], rows[0][1:])] for row in rows[1:]]
         return None
 

@@ -97,6 +97,8 @@ class Printer(StrPrinter):
     def _call(self, expr: sp.Basic) -> str:
         if isinstance(expr, Routine):
             return expr.template.format(*map(self._print, expr.args))
+        if isinstance(expr, sp.UnevaluatedExpr):
+            return f"({self._print(expr.args[0])})"
         if isinstance(expr, sp.Rel):
             return f"({self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)})"
         if isinstance(expr, sp.And | sp.Or):

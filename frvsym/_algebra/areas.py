@@ -13,10 +13,10 @@ import sympy as sp
 from .balls import sign
 from .calculus import integral
 from .field import tidy, vanishes
+from .powers import put
 from .symbols import X
+from .unevaluated import unevaluated
 
-#: The variable of an ``Integral`` over eigenvalues.
-EIGENVALUE = sp.Dummy("x", real=True)
 _T = sp.Dummy("t", positive=True)
 #: sympy writes out the gamma function of a whole or half number, and a power of a fraction, which takes long past this.
 _LARGEST_ARGUMENT = 3000
@@ -32,12 +32,6 @@ class Area(NamedTuple):
 
 def total(areas: list[Area]) -> Area:
     return Area(sp.Add(*(area.value for area in areas)), tuple(m for area in areas for m in area.margins))
-
-
-def unevaluated(formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr = sp.S.One) -> sp.Expr:
-    """With its variable in this unit. A constant stays outside, since it may be an integral over the same variable."""
-    constant, rest = (unit * formula.xreplace({X: unit * X})).as_independent(X, as_Add=False)
-    return constant * sp.Integral(rest.xreplace({X: EIGENVALUE}), (EIGENVALUE, low / unit, high / unit))
 
 
 def _monomial(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
@@ -129,7 +123,7 @@ def _euler(shape: _Shape, k: int, length: sp.Expr) -> Area | None:
 
 
 def _from_end(formula: sp.Expr, end: sp.Expr, direction: int, length: sp.Expr) -> Area | None:
-    factors, areas = sp.Mul.make_args(formula.xreplace({X: end + direction * _T})), []
+    factors, areas = sp.Mul.make_args(put(formula, end + direction * _T)), []
     whole = [factor for factor in factors if factor.has(_T) and factor.is_polynomial(_T)]
     if (shape := _shape([factor for factor in factors if factor not in whole])) is None:
         return None
@@ -175,7 +169,7 @@ def elementary_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr
     """For an integral that is known to exist: in closed form if it is elementary, and else as an ``Integral``."""
     numeric = sp.Tuple(formula, low, high).free_symbols <= {X}
     if numeric and low.is_finite and high.is_finite and sp.count_ops(formula) <= _LONGEST:
-        value = integral(formula.xreplace({X: low + X}), sp.S.Zero, high - low)
+        value = integral(put(formula, low + X), sp.S.Zero, high - low)
         if not value.has(sp.Integral, sp.oo, -sp.oo, sp.zoo):
             return tidy(value)
     return unevaluated(formula, low, high, unit)

@@ -23,6 +23,7 @@ import frvsym as frv
 from frvsym import G, z
 from frvsym._algebra.balls import accurate
 from frvsym._analysis.spectrum import spectrum
+from frvsym._models.functions import Mapped
 from frvsym._nodes.node import descendants
 
 NO_FORMULA = (frv.NoClosedFormError, frv.TooLargeError)
@@ -187,7 +188,7 @@ class Questions:
         }[name]
         if not form.has(sp.Integral):
             assert abs(value(form, argument) - expected) <= 1e-8 * abs(expected), f"transform {name}"
-        if any(part.by_preimages for part in descendants(self.law._node)):
+        if any(part.densities is not None or isinstance(part, Mapped) for part in descendants(self.law._node)):
             return  # from_transform does not read the transform of a density.
         typed = frv.from_transform(name, form)
         for x in [self.point, *self.inside[:1]]:

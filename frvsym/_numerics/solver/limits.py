@@ -7,7 +7,6 @@ finite value and infinity. This is an estimate, the only one in the evaluation o
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 
 from flint import acb, arb
@@ -15,6 +14,7 @@ from flint import acb, arb
 from ..._algebra.balls import magnitude, precision
 from ..._errors import NoConvergenceError
 from ..axis.points import Point
+from ..axis.trend import extreme_limit
 from .ladder import Solver
 from .solution import Solution, missing, unsolved
 
@@ -23,9 +23,6 @@ _Part = Callable[[acb, acb, arb], arb]
 #: Some of several quantities at a depth, and whether the point is inside the support.
 _Sampler = Callable[[int, Sequence[int]], tuple[list[arb], bool]]
 
-#: A value follows a power of the depth: a huge one for a power of ε, about ±1 for a logarithm, and 0 for a finite
-#: limit. Below the first it is taken to vanish, and above the second to be infinite.
-_VANISHING, _DIVERGING = -0.4, 0.2
 #: The two heights are at least this many bits apart, so that even ε^(1/12) falls by several bits.
 _LEAST_SPACING = 48
 #: The limits on the factor by which the depth grows when a finite limit still lacks digits.
@@ -61,12 +58,9 @@ def _trends(sample: _Sampler, count: int, start: int, bits: int, positive: bool 
         with precision(bits + 64):
             for k, first, second in zip(undecided, higher, lower):
                 change = magnitude(first - second) - magnitude(second)
-                trend = (magnitude(second) - magnitude(first)) / math.log2(depths[1] / depths[0])
-                if second.contains(0) or trend < _VANISHING:
-                    if not (positive and k == 0 and interior):
-                        found[k] = arb(0)
-                elif trend > _DIVERGING:
-                    found[k] = arb.pos_inf() if second > 0 else arb.neg_inf()
+                if (limit := extreme_limit(first, second, depths[1] / depths[0])) is not None:
+                    if not (limit.is_zero() and positive and k == 0 and interior):
+                        found[k] = limit
                 elif change < -bits:
                     found[k] = second + arb(0, abs(first - second).upper())
                 else:

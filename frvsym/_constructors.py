@@ -17,12 +17,12 @@ from ._algebra.matrices import eigenvalues_of
 from ._algebra.symbols import G, M, X, z
 from ._algebra.words import forms
 from ._algebra.words.linearisation import is_self_adjoint
-from ._models import polynomial as polynomials
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError
 from ._law import Law, read_transform, read_unknown
 from ._models import densities, elementary, families, information, profiles, typed
 from ._models import mixture as mixtures
+from ._models import polynomial as polynomials
 from ._models import stationary as toeplitz
 from ._models.elementary import IDENTITY
 from ._models.image import image

@@ -72,9 +72,9 @@ def lifted(batches: Iterable[Sequence[tuple[int, Sequence[int]]]]) -> list[fmpq]
     modulus, residues = 1, list[int]()
     for *earlier, (last, check) in itertools.takewhile(len, batches):
         for prime, values in [*earlier, (last, check)]:
-            if prime == last and modulus > 1 and (found := _fractions(residues, modulus)):
-                if all((int(x.p) - value * int(x.q)) % last == 0 for x, value in zip(found, check)):
-                    return found
+            found = _fractions(residues, modulus) if prime == last else None
+            if found and all((int(x.p) - value * int(x.q)) % last == 0 for x, value in zip(found, check)):
+                return found
             inverse = pow(modulus, -1, prime)
             pairs = zip(residues or [0] * len(values), values)
             residues, modulus = [r + (v - r) * inverse % prime * modulus for r, v in pairs], modulus * prime

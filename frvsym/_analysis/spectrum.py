@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 
 import sympy as sp
@@ -18,10 +19,14 @@ from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, unio
 from .._numerics.integrals.bodies import Body, StatedBody
 from .._numerics.integrals.measure import Measure, Part
 from .._numerics.integrals.potential import ClosedBody
+from .._numerics.integrals.quadrature import SlowTail
 from .._numerics.solver import Solver
 from .._numerics.solver.relation import Relation
 from .._numerics.solver.system import System
 from .._numerics.support.scan import find_support
+
+#: An island with less mass than 2 to minus this can go unnoticed in such a search.
+_MASS_BITS = 30
 
 
 class Spectrum:
@@ -119,6 +124,9 @@ class Spectrum:
             return [Part(sp.S.One, StatedBody(self.solver, pieces, mass, stated), X)]
         formula = self._solved.cumulative
         body = ClosedBody(self.solver, pieces, self.atoms, formula) if formula else Body(self.solver, pieces, mass)
+        if self._solved.relation.block:  # Its axis was searched through G alone, and a missed island shows in the mass.
+            with contextlib.suppress(SlowTail):
+                body.table(_MASS_BITS)
         return [Part(sp.S.One, body, X)]
 
     @cached_property

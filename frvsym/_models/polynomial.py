@@ -14,14 +14,13 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from .._algebra.balls import accurate, height, largest, magnitude, sign
+from .._algebra.balls import accurate, height, largest, magnitude
 from .._algebra.field import Field, in_field, tidy
 from .._algebra.symbols import X
 from .._algebra.words import forms, paths
 from .._algebra.words.forms import LETTERS, Algebra, evaluate
 from .._algebra.words.linearisation import is_self_adjoint, linearised
 from .._algebra.words.ranks import atoms_of, commuting_values
-from .._algebra.work import budget
 from .._analysis.derive import is_algebraic
 from .._analysis.guessing import guessed
 from .._analysis.signals.gaps import covered, inside
@@ -158,8 +157,7 @@ class Polynomial(Node):
             (found,) = paths.moments(loop, steps, dict(zip(own, rows)), order)
             return [tidy(field.expr(value)) for value in found]
 
-        with budget():
-            return in_field([*weights, *itertools.chain(*own.values())], work)
+        return in_field([*weights, *itertools.chain(*own.values())], work)
 
     def stated(self) -> sp.Expr:
         if isinstance(found := _equation(self), TooLargeError):

@@ -139,7 +139,8 @@ def words(form: sp.Expr) -> Words | None:
         lambda a, b: _gathered((_joined(v, w), p * q) for v, p in a.items() for w, q in b.items()),
         lambda a: {((k, -1),): sp.S.One for ((k, _),) in a},
     )
-    return evaluate(form, [{((k, 1),): sp.S.One} for k in range(len(LETTERS))], algebra)
+    letters: list[Words] = [{((k, 1),): sp.S.One} for k in range(len(LETTERS))]
+    return evaluate(form, letters, algebra)
 
 
 def written(terms: Mapping[Word, sp.Expr]) -> sp.Expr:

@@ -2,8 +2,8 @@
 
 About a point where the form is regular it is a power series in words. Take words w whose rows of the Hankel matrix
 J = (coefficient of v*w) span all others. With H_i and b_i the coefficients of v*y_i w and of v*y_i, the part beyond the
-linear one is b(y)*(J - H(y))⁻¹b(y). Linearising term by term would give a pencil several times as large, with directions
-in which the matrix half-plane says nothing.
+linear one is b(y)*(J - H(y))⁻¹b(y). Linearising term by term would give a pencil several times as large, with
+directions in which the matrix half-plane says nothing.
 """
 
 from __future__ import annotations
@@ -117,7 +117,8 @@ class _Span:
 
 def _spanning(start: _Vector, letters: Sequence[int]) -> dict[tuple[int, ...], _Vector]:
     """Prefixes, with what is left after each, that span what is left after any."""
-    span, found, pending = _Span(), {}, [((), start)]
+    span, found = _Span(), dict[tuple[int, ...], _Vector]()
+    pending: list[tuple[tuple[int, ...], _Vector]] = [((), start)]
     for prefix, vector in pending:
         for letter in letters:
             if span.grows(rest := _shifted(vector, letter)):

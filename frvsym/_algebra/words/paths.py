@@ -62,8 +62,8 @@ def moments(
 ) -> np.ndarray:
     """Those of orders 1 to ``order``, for a batch of problems along the first axis.
 
-    ``weights`` are the steps', and ``own`` holds each letter's moments, from the most negative power that can occur. They
-    are exact numbers in object arrays, or else residues of the ``moduli``.
+    ``weights`` are the steps', and ``own`` holds each letter's moments, from the most negative power that can occur.
+    They are exact numbers in object arrays, or else residues of the ``moduli``.
     """
     n, total, modulus = loop.size, loop.size * order, np.array(moduli)[:, None]
 
@@ -95,7 +95,7 @@ def moments(
                 mean = convolved(first, own[k][:, window][:, ::-1, None])
                 shorter = convolved(parts[k][:, start, 1:length], green[:, end, 1:length])
                 parts[k][:, start, length, None] = reduced(mean - shorter)
-            whole[:, start, length, None] = reduced(sum(part[:, start, length, None] for part in parts.values()))
+            whole[:, start, length, None] = reduced(np.sum([p[:, start, length, None] for p in parts.values()], axis=0))
             green[:, end, length] = convolved(whole[:, start, 1 : length + 1], green[:, end, :length])
             for k, window in windows.items():
                 others = reduced(whole[:, start, 1 : length + 1] - parts[k][:, start, 1 : length + 1])

@@ -1,7 +1,7 @@
 """The atoms of a form in free variables.
 
-They are the eigenvalues that it has for all matrices with the variables' multiplicities (Arizmendi, Cébron, Speicher and
-Yin), and so the common factor of its characteristic polynomials at two random conjugations, here modulo a prime.
+They are the eigenvalues that it has for all matrices with the variables' multiplicities (Arizmendi, Cébron, Speicher
+and Yin), and so the common factor of its characteristic polynomials at two random conjugations, here modulo a prime.
 
 Masses such as 452/1257 would need huge matrices. But a multiplicity is a convex, homogeneous function of those of the
 variables. So the masses are written as a mean of small whole multiplicities. If the function is additive at the sum of
@@ -120,7 +120,7 @@ def _linear_piece(generic: _Generic, atoms: Sequence[Mapping]) -> tuple[int, lis
     exact = [math.lcm(*(mass.q for mass in masses))] if all(mass.is_Rational for mass in masses) else []
     for size in sorted([*_SIZES, *(size for size in exact if size < _SIZES[-1])]):
         corners = [(weight, counts, generic.forced(counts, size)) for weight, counts in _roundings(atoms, size)]
-        product = math.prod(factor for _, _, factor in corners)
+        product: nmod_poly = math.prod(factor for _, _, factor in corners)
         if len(corners) == 1 or not product.degree():
             return size, corners
         total = tuple(tuple(map(sum, zip(*own))) for own in zip(*(counts for _, counts, _ in corners)))

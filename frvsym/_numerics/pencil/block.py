@@ -1,8 +1,8 @@
 """The equations of a pencil, with their Jacobian, as one operation of a tape.
 
-The pencil's Green's function is (diag(z, 0, ...) - L₀ - Σ U_i S_i U_i*)⁻¹, G is its first entry, and each S_i must be its
-variable's self-energy (Belinschi, Mai and Speicher). As scalar operations, a few dozen unknowns would take a hundred
-thousand, and an inverse could not pivot.
+The pencil's Green's function is (diag(z, 0, ...) - L₀ - Σ U_i S_i U_i*)⁻¹, G is its first entry, and each S_i must be
+its variable's self-energy (Belinschi, Mai and Speicher). As scalar operations, a few dozen unknowns would take a
+hundred thousand, and an inverse could not pivot.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Generic, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -18,26 +18,26 @@ import sympy as sp
 from ..._algebra.words.forms import conjugate
 from ..._algebra.words.linearisation import Pencil
 from ..._errors import TooLargeError
-from ..arithmetic import Arithmetic, N
+from ..arithmetic import Arithmetic
 from ..solver.relation import KERNEL_G, KERNEL_M, Relation
 from .coordinates import Coordinates, MatrixHalfPlane, exactly, seed
 from .energies import Energy
-from .matrices import constant, inverse, joined, product, transposed
+from .matrices import Stack, constant, inverse, joined, product, transposed
 
 #: The work of a point grows as the cube of this, and takes a second or so in Arb at the limit.
 MAX_UNKNOWNS = 110
 
 
-class _Constants(NamedTuple, Generic[N]):
+class _Constants(NamedTuple):
     """In one arithmetic. The frame has the first unit vector before the U_i, so that z is one more block."""
 
-    constant: N
-    frame: N
-    adjoint: N
-    spread: N
+    constant: Stack
+    frame: Stack
+    adjoint: Stack
+    spread: Stack
     #: For each variable: D, the identity, and the vectors v as rows, conjugated and not.
-    variables: list[tuple[N, N, N, N]]
-    per_unit: N
+    variables: list[list[Stack]]
+    per_unit: Stack
 
 
 class PencilBlock:
@@ -51,31 +51,35 @@ class PencilBlock:
         self.coordinates = Coordinates(sizes, any(part.has(sp.I) for part in parts))
         if (count := sum(map(len, self.coordinates.probes))) > MAX_UNKNOWNS:
             raise TooLargeError(
-                f"the polynomial needs {count} unknowns, and the limit is {MAX_UNKNOWNS}; use fewer terms or a lower degree"
+                f"the polynomial needs {count} unknowns, and the limit is {MAX_UNKNOWNS}; use fewer or shorter terms"
             )
-        self.count = 2 + count
+        self.count: int = 2 + count
         self.spans = [slice(a, b) for a, b in itertools.pairwise(itertools.accumulate(sizes, initial=1))]
         #: The rows and columns of the blocks' entries.
-        self.entries = np.array([pair for s in self.spans for pair in itertools.product(range(s.start, s.stop), repeat=2)]).T
+        self.entries = np.array(
+            [pair for s in self.spans for pair in itertools.product(range(s.start, s.stop), repeat=2)]
+        ).T
         self._constants: dict[object, _Constants] = {}
 
-    def constants(self, arithmetic: Arithmetic[N]) -> _Constants[N]:
+    def constants(self, arithmetic: Arithmetic[Stack]) -> _Constants:
         if arithmetic.key not in self._constants:
             pencil = self._pencil
             frame = sp.Matrix.hstack(sp.eye(pencil.constant.rows)[:, :1], *(own for own, _ in pencil.frames.values()))
             variables = [
-                (constant(arithmetic, core), *(exactly(arithmetic, x) for x in (np.eye(core.rows), rows.conj(), rows)))
+                [constant(arithmetic, core), *(exactly(arithmetic, x) for x in (np.eye(core.rows), rows.conj(), rows))]
                 for (_, core), rows in zip(pencil.frames.values(), self.coordinates.probes)
             ]
             self._constants[arithmetic.key] = _Constants(
-                *(constant(arithmetic, part) for part in (pencil.constant, frame, conjugate(frame.T))),
+                constant(arithmetic, pencil.constant),
+                constant(arithmetic, frame),
+                constant(arithmetic, conjugate(frame.T)),
                 exactly(arithmetic, self.coordinates.spread),
                 variables,
                 arithmetic.constant(1 / self._unit),
             )
         return self._constants[arithmetic.key]
 
-    def evaluate(self, arithmetic: Arithmetic[N], *inputs: N) -> _Results[N]:
+    def evaluate(self, arithmetic: Arithmetic[Stack], *inputs: Stack) -> _Results:
         return _Results(self, arithmetic, inputs)
 
     def relation(self, height: int) -> Relation:
@@ -88,10 +92,10 @@ class PencilBlock:
         return Relation(KERNEL_G, KERNEL_M, (), tuple(unknowns), equations, rule, block=block, height=height)
 
 
-class _Results(Generic[N]):
+class _Results:
     """The results, and after them their derivatives, which are computed only if they are asked for."""
 
-    def __init__(self, block: PencilBlock, arithmetic: Arithmetic[N], inputs: Sequence[N]) -> None:
+    def __init__(self, block: PencilBlock, arithmetic: Arithmetic[Stack], inputs: Sequence[Stack]) -> None:
         self._block, self._known = block, (known := block.constants(arithmetic))
         table = transposed(arithmetic.stack(inputs, max(len(arithmetic.mid(x)) for x in inputs)))[:, None]
         self._point = table[:, :, :1] * known.per_unit
@@ -101,7 +105,7 @@ class _Results(Generic[N]):
         whole = inverse(known.frame[:, :, :1] * known.adjoint[:, :1] * self._point - energy)
         self._green = green = product(known.adjoint, whole, known.frame)
         rows = [green[:, :1, :1] * known.per_unit, product(energy[:, :1], whole[:, :, :1])]
-        self._terms: list[tuple[N, N, Sequence[tuple[N, N]]]] = []
+        self._terms: list[tuple[Stack, Stack, Sequence[tuple[Stack, Stack]]]] = []
         for s, own, variable, (core, one, left, right) in zip(block.spans, blocks, block.energies, known.variables):
             before, after, local = green[:, s], green[:, :, s], green[:, s, s]
             if variable.cavity:
@@ -113,18 +117,18 @@ class _Results(Generic[N]):
             self._terms.append((before, after, terms))
         self._values = self._with_trace(joined(rows, 1))
 
-    def _with_trace(self, rows: N) -> N:
+    def _with_trace(self, rows: Stack) -> Stack:
         first, *others = (rows[:, 2 + k] for k in self._block.coordinates.diagonal)
         rows[:, 2] = sum(others, first)
         return rows
 
-    def _changes(self, left: N, right: N) -> N:
+    def _changes(self, left: Stack, right: Stack) -> Stack:
         """For rows l and r: l·δ·r, by the point and by each entry of S. To G, a rise of z is a fall of S."""
-        rows, columns = np.append([[0], [0]], self._block.entries, axis=1)
+        rows, columns = np.pad(self._block.entries, ((0, 0), (1, 0)))
         return left[:, :, rows] * right[:, :, columns]
 
     @cached_property
-    def _slopes(self) -> N:
+    def _slopes(self) -> Stack:
         block, known, green = self._block, self._known, self._green
         own = self._changes(green[:, :1], transposed(green[:, :, :1]))
         moment = own * self._point
@@ -142,11 +146,11 @@ class _Results(Generic[N]):
         table = self._with_trace(joined(rows, 1))
         return joined([-table[:, :, :1] * known.per_unit, product(table[:, :, 1:], transposed(known.spread))], 2)
 
-    def __getitem__(self, index: int) -> N:
+    def __getitem__(self, index: int) -> Stack:
         if index < (count := self._block.count):
             return self._values[:, index, 0]
         return self._slopes[(slice(None), *divmod(index - count, count - 1))]
 
 
-def _summed(rows: N) -> N:
+def _summed(rows: Stack) -> Stack:
     return sum((rows[:, :, k : k + 1] for k in range(1, rows.shape[2])), rows[:, :, :1])

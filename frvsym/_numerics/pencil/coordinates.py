@@ -1,23 +1,22 @@
 """The unknowns that stand for a block diagonal matrix S, and the rule that keeps S in the lower half-plane.
 
-Each unknown is v*Sv for a fixed v, and the first is the trace. So all are real in a gap, lie below the axis elsewhere, and
-vanish nowhere, as the entries of S would by symmetry. The tracker and the certificate can then treat them as any others.
+Each unknown is v*Sv for a fixed v, and the first is the trace. So all are real in a gap, lie below the axis elsewhere,
+and vanish nowhere, as the entries of S would by symmetry. The tracker and the certificate can then treat them as any
+others.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import sympy as sp
 from flint import acb
 
-from ..arithmetic import Array, Enclosing, N
+from ..arithmetic import Arithmetic, Array, Enclosing
 from ..solver.rules import Box, Flags, OneUnknown, Seed, Trial, Verdict
-from .matrices import product, transposed
+from .matrices import Stack, product
 
 #: The solution is within a quarter of its box.
 _CORE = 3
@@ -56,19 +55,19 @@ class Coordinates:
         reading[0] = reading[self.diagonal].sum(axis=0)
         return np.round(2 * np.linalg.pinv(reading).T) / 2
 
-    def blocks(self, entries: N) -> list[N]:
+    def blocks(self, entries: Stack) -> list[Stack]:
         """From the entries, shaped (points, 1, entries)."""
         ends = itertools.pairwise(itertools.accumulate((size**2 for size in self.sizes), initial=0))
         return [entries[:, 0, a:b].reshape(-1, size, size) for (a, b), size in zip(ends, self.sizes)]
 
 
-def exactly(arithmetic: Enclosing[N], matrix: Array) -> N:
+def exactly(arithmetic: Arithmetic[Stack], matrix: Array) -> Stack:
     """A matrix of doubles, the same at every point."""
     numbers = arithmetic.plain.from_balls([acb(x) for x in matrix.ravel().tolist()])
     return arithmetic.around(numbers.reshape(1, *matrix.shape), 0.0)
 
 
-def _positive(arithmetic: Enclosing[N], matrix: N) -> Array:
+def _positive(arithmetic: Enclosing[Stack], matrix: Stack) -> Array:
     """Where a Hermitian matrix is surely positive definite, by its pivots."""
     found = arithmetic.real_range(matrix[:, 0, 0])[0] > 0
     if matrix.shape[1] == 1:
@@ -95,16 +94,18 @@ class MatrixHalfPlane(OneUnknown):
         if not trial.side:
             return wrong
         heights = np.nan_to_num(trial.arithmetic.imag(trial.u).astype(float)).T[:, None] * trial.side
-        tops = (np.linalg.eigvalsh(block)[:, -1] for block in self.coordinates.blocks(heights @ self.coordinates.spread))
+        tops = (
+            np.linalg.eigvalsh(block)[:, -1] for block in self.coordinates.blocks(heights @ self.coordinates.spread)
+        )
         return wrong | (np.max(list(tops), axis=0) > len(trial.u) ** 0.5 * trial.slack.astype(float).max(axis=0))
 
-    def _negative(self, arithmetic: Enclosing[N], parts: Array, radius: Array) -> Array:
+    def _negative(self, arithmetic: Enclosing[Stack], parts: Array, radius: Array) -> Array:
         """Where the Hermitian matrix with these real unknowns is surely negative definite."""
-        values = arithmetic.around(-parts.T[:, None] + 0j, radius.T[:, None])
+        values = arithmetic.around(parts.T[:, None] * arithmetic.plain.from_balls([acb(-1)]), radius.T[:, None])
         entries = product(values, exactly(arithmetic, self.coordinates.spread))
         return np.all([_positive(arithmetic, block) for block in self.coordinates.blocks(entries)], axis=0)
 
-    def examine(self, box: Box[N]) -> Verdict:
+    def examine(self, box: Box[Stack]) -> Verdict:
         assert box.argument is not None
         arithmetic, plain, radius = box.arithmetic, box.arithmetic.plain, box.radius / _CORE
         signs = arithmetic.imag_sign(arithmetic.around(box.centre, radius))

@@ -1,8 +1,8 @@
 """The self-energy of one variable x with a matrix coefficient D, and its derivative.
 
-With g the pencil's Green's function on the range of D, it is D·R(gD). Without a formula for R it is σ(Dh)·D, where h is g
-with this variable left out, and σ(t) = Σ(1/t) is the scalar self-energy as a function of a matrix. Either way it maps
-the lower matrix half-plane into itself.
+With g the pencil's Green's function on the range of D, it is D·R(gD). Without a formula for R it is σ(Dh)·D, where h
+is g with this variable left out, and σ(t) = Σ(1/t) is the scalar self-energy as a function of a matrix. Either way it
+maps the lower matrix half-plane into itself.
 """
 
 from __future__ import annotations
@@ -15,11 +15,11 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ..arithmetic import DOUBLES, Arithmetic, Array, N, Rough, floats
+from ..arithmetic import DOUBLES, Arithmetic, Array, floats
 from ..axis.points import Point
 from ..axis.reals import Interval
 from ..solver import Solver, missing
-from .matrices import eigenvectors, inverse, product
+from .matrices import Stack, eigenvectors, inverse, product
 
 #: An eigenvalue must be this many times its own error from the ingredient's spectrum, for a first-order bound to hold.
 _CLEARANCE = 16
@@ -33,7 +33,9 @@ class Energy(Protocol):
     #: Whether its bounds in Arb are rigorous.
     exact: ClassVar[bool]
 
-    def evaluate(self, arithmetic: Arithmetic[N], core: N, one: N, green: N) -> tuple[N, Sequence[tuple[N, N]]]:
+    def evaluate(
+        self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack
+    ) -> tuple[Stack, Sequence[tuple[Stack, Stack]]]:
         """Its value, and pairs (L, R) that make its change Σ L·δ·R for a change δ of ``green``."""
 
 
@@ -59,7 +61,9 @@ class ByCumulants:
     exact: ClassVar[bool] = True
     cumulants: Cumulants
 
-    def evaluate(self, arithmetic: Arithmetic[N], core: N, one: N, green: N) -> tuple[N, Sequence[tuple[N, N]]]:
+    def evaluate(
+        self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack
+    ) -> tuple[Stack, Sequence[tuple[Stack, Stack]]]:
         (shift, variance, jumps), number = self.cumulants, arithmetic.constant
         value, terms, inner = core * number(shift), [], product(green, core)
         if variance != 0:
@@ -80,7 +84,9 @@ class ByAtoms:
     exact: ClassVar[bool] = True
     atoms: tuple[tuple[sp.Expr, sp.Expr], ...]
 
-    def evaluate(self, arithmetic: Arithmetic[N], core: N, one: N, green: N) -> tuple[N, Sequence[tuple[N, N]]]:
+    def evaluate(
+        self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack
+    ) -> tuple[Stack, Sequence[tuple[Stack, Stack]]]:
         inner, atoms = product(core, green), [tuple(map(arithmetic.constant, atom)) for atom in self.atoms]
         parts = [inverse(one - inner * x) for x, _ in atoms]
         shares = [part * mass for part, (_, mass) in zip(parts, atoms)]
@@ -103,7 +109,7 @@ class ByEigenvalues:
     spectrum: tuple[Interval, ...]
     unit: sp.Expr
 
-    def _solved(self, arithmetic: Arithmetic[N], points: Array) -> tuple[Array, Array, Array]:
+    def _solved(self, arithmetic: Arithmetic[Stack], points: Array) -> tuple[Array, Array, Array]:
         """Σ, its error bound and Σ′, in either half-plane; NaN where it is singular."""
         plain = arithmetic.plain
         below = plain.imag(points) < 0
@@ -116,7 +122,7 @@ class ByEigenvalues:
             slope = found.green_slope.value
         else:
             known, bits = np.flatnonzero([x.is_finite() for x in points]), arithmetic.bits - _SLACK_BITS
-            floor = arb(2) ** -bits * arithmetic.constant(self.unit).real  # type: ignore[attr-defined]
+            floor = arb(2) ** -bits * arithmetic.constant(self.unit).real
             places = [Point(x.mid()) for x in points[known]]
             solutions = self.solver.solve(places, bits, lambda _, at: missing(at.green, bits, floor))
             value, slope = np.full((2, len(points)), acb("nan"), object)
@@ -126,14 +132,16 @@ class ByEigenvalues:
             value, error = plain.mid(value), plain.radius(value)
         return np.where(below, np.conj(value), value), error, np.where(below, np.conj(slope), slope)
 
-    def _distance(self, arithmetic: Arithmetic[N], points: Array) -> Array:
+    def _distance(self, arithmetic: Arithmetic[Stack], points: Array) -> Array:
         """From the law's spectrum, within a factor of 2."""
         plain = arithmetic.plain
         ends = np.array([[end.ball(arithmetic.bits).mid() for end in part] for part in self.spectrum])
         (low, high), x = (floats(ends) if plain is DOUBLES else ends).T[:, :, None], plain.real(points)
         return np.abs(plain.imag(points)) + np.maximum(np.maximum(low - x, x - high), 0).min(axis=0)
 
-    def evaluate(self, arithmetic: Arithmetic[N], core: N, one: N, green: N) -> tuple[N, Sequence[tuple[N, N]]]:
+    def evaluate(
+        self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack
+    ) -> tuple[Stack, Sequence[tuple[Stack, Stack]]]:
         plain, inner, size = arithmetic.plain, product(core, green), core.shape[1]
         values, vectors = eigenvectors(arithmetic.mid(inner))
         frame, unit = arithmetic.around(vectors, 0.0), plain.constant(self.unit)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from flint import acb, acb_mat
 
-from ..arithmetic import EPS, Arithmetic, Array, N, Rough
+from ..arithmetic import EPS, Arithmetic, Array, Rough
+
+#: An ``Array`` or a ``Rough``, according to the arithmetic.
+Stack = Any
 
 #: From this many multiplications on, Arb's own product pays for the conversion.
 _LARGE_PRODUCT = 150
@@ -16,21 +20,21 @@ _LARGE_PRODUCT = 150
 _FIRST_ORDER = 0.25
 
 
-def constant(arithmetic: Arithmetic[N], matrix: sp.Matrix) -> N:
+def constant(arithmetic: Arithmetic[Stack], matrix: sp.Matrix) -> Stack:
     return arithmetic.stack([arithmetic.constant(x) for x in matrix], 1).reshape(1, *matrix.shape)
 
 
-def transposed(a: N) -> N:
+def transposed(a: Stack) -> Stack:
     if isinstance(a, Rough):
         return Rough(*(part.swapaxes(-1, -2) for part in (a.value, a.error, a.size)))
     return a.swapaxes(-1, -2)
 
 
-def joined(parts: Sequence[N], axis: int) -> N:
+def joined(parts: Sequence[Stack], axis: int) -> Stack:
     if isinstance(parts[0], Rough):
-        fields = zip(*((part.value, part.error, part.size) for part in parts))  # type: ignore[attr-defined]
+        fields = zip(*((part.value, part.error, part.size) for part in parts))
         return Rough(*(np.concatenate(own, axis) for own in fields))
-    return np.concatenate(parts, axis)  # type: ignore[arg-type]
+    return np.concatenate(parts, axis)
 
 
 def _each(a: Array) -> list[acb_mat]:
@@ -48,7 +52,7 @@ def _plain_product(a: Array, b: Array) -> Array:
     return transposed(_plain_product(transposed(b), transposed(a))) if len(a) == 1 else a @ b
 
 
-def product(a: N, *others: N) -> N:
+def product(a: Stack, *others: Stack) -> Stack:
     for b in others:
         if isinstance(a, Rough):
             error = _plain_product(a.size, b.slack() + EPS * b.size) + _plain_product(a.error, b.upper())
@@ -66,10 +70,12 @@ def _plain_inverse(a: Array) -> Array:
         return np.linalg.inv(a)
     except np.linalg.LinAlgError:
         regular = np.abs(np.linalg.det(a)) > 0
-        return np.where(regular[:, None, None], np.linalg.inv(np.where(regular[:, None, None], a, np.eye(len(a.T)))), np.nan)
+        return np.where(
+            regular[:, None, None], np.linalg.inv(np.where(regular[:, None, None], a, np.eye(len(a.T)))), np.nan
+        )
 
 
-def inverse(a: N) -> N:
+def inverse(a: Stack) -> Stack:
     """NaN where it may be singular."""
     if not isinstance(a, Rough):
         return _plain_inverse(a)

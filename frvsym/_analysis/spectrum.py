@@ -26,7 +26,7 @@ from .._numerics.solver.system import System
 from .._numerics.support.scan import find_support
 
 #: An island with less mass than 2 to minus this can go unnoticed in such a search.
-_MASS_BITS = 30
+_MASS_BITS = 26
 
 
 class Spectrum:

@@ -8,18 +8,21 @@ others.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from flint import acb
 
-from ..arithmetic import Arithmetic, Array, Enclosing
+from ..arithmetic import DOUBLES, Arithmetic, Array, Enclosing, Floating, floats
 from ..solver.rules import Box, Flags, OneUnknown, Seed, Trial, Verdict
-from .matrices import Stack, product
+from .matrices import Stack, eigenvectors, inverse, joined, product, transposed
 
 #: The solution is within a quarter of its box.
 _CORE = 3
+#: The tracker looks at the eigenvalues of Im S in doubles, which blur them by this share of the largest.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,8 @@ class Coordinates:
         return [start + k for start, size in zip(starts, self.sizes) for k in range(size)]
 
     @cached_property
-    def spread(self) -> Array:
-        """From the unknowns to the entries of the blocks, row by row. Its own entries are exact halves."""
+    def reading(self) -> Array:
+        """From the entries of the blocks, row by row, to the unknowns."""
         reading = np.zeros((sum(map(len, self.probes)), sum(size**2 for size in self.sizes)), complex)
         row = column = 0
         for own in self.probes:
@@ -53,7 +56,20 @@ class Coordinates:
             reading[row : row + len(own), column : column + block.shape[1]] = block
             row, column = row + len(own), column + block.shape[1]
         reading[0] = reading[self.diagonal].sum(axis=0)
-        return np.round(2 * np.linalg.pinv(reading).T) / 2
+        return reading.T
+
+    @cached_property
+    def spread(self) -> Array:
+        """The way back. Its entries are exact halves."""
+        return np.round(2 * np.linalg.pinv(self.reading)) / 2
+
+    def matrices(self, arithmetic: Arithmetic[Stack], u: Stack) -> list[Stack]:
+        """The blocks, from unknowns shaped (unknowns, points)."""
+        return self.blocks(product(transposed(u)[:, None], exactly(arithmetic, self.spread)))
+
+    def unknowns(self, arithmetic: Floating, blocks: Sequence[Array]) -> Array:
+        entries = joined([block.reshape(len(block), 1, -1) for block in blocks], 2)
+        return product(entries, exactly(arithmetic, self.reading))[:, 0].T
 
     def blocks(self, entries: Stack) -> list[Stack]:
         """From the entries, shaped (points, 1, entries)."""
@@ -63,8 +79,9 @@ class Coordinates:
 
 def exactly(arithmetic: Arithmetic[Stack], matrix: Array) -> Stack:
     """A matrix of doubles, the same at every point."""
-    numbers = arithmetic.plain.from_balls([acb(x) for x in matrix.ravel().tolist()])
-    return arithmetic.around(numbers.reshape(1, *matrix.shape), 0.0)
+    if arithmetic.plain is DOUBLES:
+        return arithmetic.around(matrix[None] + 0j, 0.0)
+    return np.frompyfunc(acb, 1, 1)(matrix[None] + 0j)
 
 
 def _positive(arithmetic: Enclosing[Stack], matrix: Stack) -> Array:
@@ -84,6 +101,8 @@ class MatrixHalfPlane(OneUnknown):
     then it enters the half-plane as z leaves the axis.
     """
 
+    #: The Jacobian's condition can grow as the fourth power of the nearness, and the certificate needs twice that.
+    stiffness = 8
     coordinates: Coordinates = field(kw_only=True)
 
     def covers(self, count: int) -> bool:
@@ -97,13 +116,36 @@ class MatrixHalfPlane(OneUnknown):
         tops = (
             np.linalg.eigvalsh(block)[:, -1] for block in self.coordinates.blocks(heights @ self.coordinates.spread)
         )
-        return wrong | (np.max(list(tops), axis=0) > len(trial.u) ** 0.5 * trial.slack.astype(float).max(axis=0))
+        slack = np.maximum(trial.slack.astype(float).max(axis=0), _ROUNDING * np.abs(heights).max(axis=(1, 2)))
+        return wrong | (np.max(list(tops), axis=0) > len(trial.u) ** 0.5 * slack)
 
     def _negative(self, arithmetic: Enclosing[Stack], parts: Array, radius: Array) -> Array:
         """Where the Hermitian matrix with these real unknowns is surely negative definite."""
-        values = arithmetic.around(parts.T[:, None] * arithmetic.plain.from_balls([acb(-1)]), radius.T[:, None])
-        entries = product(values, exactly(arithmetic, self.coordinates.spread))
-        return np.all([_positive(arithmetic, block) for block in self.coordinates.blocks(entries)], axis=0)
+        values = arithmetic.around(parts * arithmetic.plain.from_balls([acb(-1)]), radius)
+        return np.all([_positive(arithmetic, own) for own in self.coordinates.matrices(arithmetic, values)], axis=0)
+
+    def change(self, arithmetic: Floating, tangent: Array, before: Array, last: Array, step: Array) -> Array:
+        """Beside a singular point S has a different power in each of some directions, which its tangents show."""
+        change, going = -tangent, np.flatnonzero(np.isfinite(step))
+        change[:, going] = tangent[:, going] * np.nan
+        if len(known := going[last[going] < 0]):
+            blocks = []
+            for now, then in zip(*(self.coordinates.matrices(arithmetic, x[:, known]) for x in (tangent, before))):
+                ratios, frame = eigenvectors(arithmetic.mid(product(now, inverse(then))))
+                powers = np.log(ratios) / last[known, None]
+                factors = np.expm1(powers * step[known, None]) / powers
+                blocks.append(product(frame * factors[:, None], inverse(frame), now))
+            change[:, known] = self.coordinates.unknowns(arithmetic, blocks)
+        return arithmetic.mid(change)
+
+    def error(self, arithmetic: Floating, u: Array, correction: Array) -> Array:
+        """The root of the distance in the half-plane's own metric. Long steps need tangents to twice the digits."""
+        heights, total = arithmetic.imag(u) * arithmetic.from_balls([acb(1)]), np.zeros(u.shape[1])
+        both = (self.coordinates.matrices(arithmetic, x) for x in (heights, correction, np.conj(correction)))
+        for height, forward, back in zip(*both):
+            scale = arithmetic.mid(inverse(height))
+            total += floats(np.abs(np.trace(product(scale, forward, scale, back), axis1=1, axis2=2)))
+        return total**0.25
 
     def examine(self, box: Box[Stack]) -> Verdict:
         assert box.argument is not None

@@ -54,7 +54,7 @@ class DoubleSolver:
 
     def _track(self, points: Array) -> tuple[Array, Array]:
         u, reached = track(self._system, DOUBLES, self._anchor, points, first_choice(self._system))
-        if not self._system.by_path and len(lost := np.flatnonzero(~reached)):
+        if not self._system.by_path and self._system.stiffness == 1 and len(lost := np.flatnonzero(~reached)):
             u[:, lost], reached[lost] = track(self._system, DOUBLES, self._anchor, points[lost], STRICT)
         return u, reached
 

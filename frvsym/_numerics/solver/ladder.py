@@ -21,6 +21,7 @@ from .certify import Certificate
 from .doubles import Approximation, DoubleSolver
 from .polish import polish
 from .solution import Shortfall, Solution, unsolved
+from .stations import Stations
 from .system import System
 from .tracker import last_resort, track
 
@@ -73,6 +74,10 @@ class Solver:
     @cached_property
     def _doubles(self) -> DoubleSolver:
         return DoubleSolver(self.system, self.anchor)
+
+    @cached_property
+    def stations(self) -> Stations:
+        return Stations(self.system, self.anchor)
 
     def polish(self, balls: Balls, points: Array, u: Array, bits: int) -> Certificate[Array]:
         return polish(self.system, balls, points, u, bits)
@@ -143,7 +148,8 @@ class _Ladder:
             self.approach()
             if not (pending := self.pending()):
                 break
-            working = factor * (self.bits + 64 + self.system.height + max(self.points[i].height() for i in pending))
+            nearness = self.system.stiffness * max(self.points[i].height() for i in pending)
+            working = factor * (self.bits + 64 + self.system.height + nearness)
             real = [i for i in pending if factor > 1 and self.points[i].is_real()]
             self.retrack([i for i in pending if i not in real], working)
             if real and factor == 2:
@@ -202,7 +208,10 @@ class _Ladder:
         with precision(working):
             balls = Balls()
             targets = balls.mid(balls.from_balls([self.points[i].ball() for i in indices]))
-            u, reached = track(self.system, balls, anchor, targets, last_resort(self.system))
+            if self.system.stiffness > 1 and not self.system.by_path:
+                u, reached = self.solver.stations.track(balls, targets, last_resort(self.system))
+            else:
+                u, reached = track(self.system, balls, anchor, targets, last_resort(self.system))
         found = {i: list(u[:, k]) for k, i in enumerate(indices) if reached[k]}
         self.guesses |= found
         self.refine(list(found), working)

@@ -95,6 +95,8 @@ class Rule:
     fixed_point: ClassVar[bool] = False
     #: A wrong solution can pass the checks, so only an unbroken path shows that one is right.
     by_path: ClassVar[bool] = False
+    #: Beside a singular point, the precision must be this many times the bits by which a point is close to it.
+    stiffness: ClassVar[int] = 1
 
     def covers(self, count: int) -> bool:
         """Whether its checks settle this many unknowns."""
@@ -130,6 +132,17 @@ class Rule:
     def recedes(self, trial: Trial) -> Flags:
         """For the tracker: where a solution at the very target has, if this is the outermost relation."""
         return False
+
+    def change(self, arithmetic: Floating, tangent: Array, before: Array, last: Array, step: Array) -> Array | None:
+        """For the tracker, if the unknowns do not each follow a power: how they move over a ``step`` in t.
+
+        ``tangent`` is du/dt, and ``before`` was that one step of the length ``last`` earlier.
+        """
+        return None
+
+    def error(self, arithmetic: Floating, u: Array, correction: Array) -> Array | float:
+        """For the tracker: the error of the unknowns together, if that can be more than each one's own."""
+        return 0.0
 
     def examine(self, box: Box[N]) -> Verdict:
         """For the certificate."""

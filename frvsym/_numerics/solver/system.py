@@ -65,6 +65,7 @@ class System:
         #: Whether only the path shows which solution is physical, and whether iterating the equations finds it.
         self.by_path = any(site.rule.by_path for site in self.implicit)
         self.fixed_point = all(site.rule.fixed_point for site in self.implicit)
+        self.stiffness = max((site.rule.stiffness for site in self.implicit), default=1)
         #: The unknowns whose errors show whether Newton's method converges.
         self.active = [i for site in self.implicit for i in range(self.size)[site.own][site.rule.watched]]
         #: The half-plane of the first unknown, if a solution in the other one can be mirrored into it. Deep in

@@ -41,6 +41,11 @@ def newton(system: System, arithmetic: Floating, points: Array, u: Array) -> tup
     return arithmetic.mid(-apply(inverse, residual)), arithmetic.mid(-apply(inverse, slopes[:, 0])), inverse
 
 
+def is_stiff(system: System, arithmetic: Floating) -> bool:
+    """Doubles never get close enough to a singular point for the rules' own steps and errors to pay."""
+    return system.stiffness > 1 and arithmetic.bits > DOUBLES.bits
+
+
 def _largest(size: Array, scale: Array) -> Array:
     """The largest ratio over the unknowns, with 0/0 counted as 0."""
     return np.where(size == 0, 0.0, floats(size / scale)).max(axis=0, initial=0.0)
@@ -50,6 +55,7 @@ class Iterate(NamedTuple):
     """The unknowns after one correction."""
 
     u: Array
+    correction: Array
     #: The sizes of the correction, of the unknowns and of their imaginary parts, and what rounding alone moves them by.
     size: Array
     modulus: Array
@@ -125,16 +131,19 @@ class Corrector(PerPoint):
         u = arithmetic.mid(u - correction)
         self.tries += 1
         modulus, height, tangent = np.abs(u), np.abs(arithmetic.imag(u)), arithmetic.mid(slope * pace)
-        return Iterate(
-            u, np.abs(correction), modulus, height, self._noise * modulus, slope, tangent, determinant, nested
-        )
+        floor = self._noise * modulus
+        return Iterate(u, correction, np.abs(correction), modulus, height, floor, slope, tangent, determinant, nested)
 
     def judge(self, now: Iterate, before: Predictor, landing: Array) -> Progress:
         """``before`` holds the last accepted point. At the target itself dz/dt is 0, so its speed stands in."""
         parameters, first, last, own = self._parameters, self.tries == 1, self._last, self._system.active
         speed, floor = np.abs(np.where(landing, before.tangent, now.tangent)), _LEAST_SCALE * now.floor
         scale = now.height + np.minimum(speed, now.modulus + np.abs(before.u)) + floor
-        self._last = error = _largest(now.size[own], scale[own])
+        error = _largest(now.size[own], scale[own])
+        for site in self._system.implicit if is_stiff(self._system, self._arithmetic) else ():
+            joint = site.rule.error(self._arithmetic, now.u[site.own], now.correction[site.own])
+            error = np.where(landing, error, np.maximum(error, joint))
+        self._last = error
         hopeful = contracting = np.where(first, error < parameters.first_error, error < last * parameters.contraction)
         converged = error < parameters.accuracy
         if parameters.quadratic:

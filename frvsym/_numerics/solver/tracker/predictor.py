@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arithmetic import Array, Floating, floats
+from ..system import System
 from .state import PerPoint
 
 #: The power at an ordinary edge. It is assumed until one is measured, and a landing needs one that is positive.
@@ -42,6 +43,31 @@ class Predictor(PerPoint):
             ),
         )
         self.put(where, t=goal, u=u, tangent=tangent)
+
+
+class JointPredictor(Predictor):
+    """Lets a rule move its unknowns together, where small differences between them matter."""
+
+    def __init__(self, system: System, arithmetic: Floating, u: Array) -> None:
+        super().__init__(arithmetic, u)
+        self._sites = tuple(system.implicit)
+        #: The tangent at the point before the last, and the step from there.
+        self.before, self.last = u * 0, np.zeros(u.shape[1])
+
+    def guess(self, goal: Array, point: Array) -> Array:
+        found, step = super().guess(goal, point), goal - self.t
+        for site in self._sites:
+            own = site.own
+            change = site.rule.change(self._arithmetic, self.tangent[own], self.before[own], self.last, step)
+            if change is not None:
+                found[own] = np.where(np.abs(change) < np.inf, self._arithmetic.mid(self.u[own] + change), found[own])
+        return found
+
+    def accept(
+        self, where: Array, goal: Array, point: Array, u: Array, slope: Array, tangent: Array, floor: Array
+    ) -> None:
+        self.put(where, before=self.tangent, last=goal - self.t)
+        super().accept(where, goal, point, u, slope, tangent, floor)
 
 
 class FarPredictor(Predictor):

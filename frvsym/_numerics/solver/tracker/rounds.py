@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from flint import acb
 
 from ...arithmetic import Array, Floating
 from ..system import System
-from .corrector import Corrector, Iterate
+from .corrector import Corrector, Iterate, is_stiff
 from .landing import Landing
 from .parameters import Parameters
 from .path import Path
-from .predictor import FarPredictor, Predictor
+from .predictor import FarPredictor, JointPredictor, Predictor
 from .state import PerPoint
 from .steps import Steps
+
+#: It is shown the points that are solved on the way, and the unknowns there.
+Visit = Callable[[Array, Array], None]
+
+
+def _predictor(system: System, arithmetic: Floating, parameters: Parameters, u: Array) -> Predictor:
+    if parameters.radial:
+        return FarPredictor(arithmetic, u)
+    return JointPredictor(system, arithmetic, u) if is_stiff(system, arithmetic) else Predictor(arithmetic, u)
 
 
 class _Paths(PerPoint):
@@ -26,7 +35,7 @@ class _Paths(PerPoint):
         self._path = path
         #: The t of the point that is being solved: 0 at the start, and -∞ on landing.
         self._goal = np.zeros(count)
-        self._predictor = (FarPredictor if parameters.radial else Predictor)(arithmetic, u)
+        self._predictor = _predictor(system, arithmetic, parameters, u)
         self._corrector = Corrector(system, arithmetic, parameters, u)
         self._steps = Steps(parameters, arithmetic.bits, count)
         self._landing = Landing(parameters, self._corrector.settled, count)
@@ -38,7 +47,7 @@ class _Paths(PerPoint):
         fresh = (self._corrector.tries == 0) & (self._goal < 0)
         self._guess = np.where(fresh, self._predictor.guess(self._goal, self._point), self.u)
 
-    def advance(self, checked: bool) -> tuple[Array, Array]:
+    def advance(self, checked: bool, visit: Visit | None) -> tuple[Array, Array]:
         """One Newton step on every path. Returns which have arrived, and which are lost."""
         corrector, landing = self._corrector, np.isinf(self._goal)
         now = corrector.correct(self._point, self._pace, self._guess, self._steps.struggling)
@@ -51,6 +60,8 @@ class _Paths(PerPoint):
         if converged.any():
             turned = (self._goal < 0) & corrector.turned(now, landing)
             accepted = converged & ~(turned | corrector.misplaced(now, landing) if checked else turned)
+        if visit and (passed := accepted & ~landing & (self._goal < 0)).any():
+            visit(self._point[passed], now.u[:, passed])
         rejected = np.where(converged, ~accepted, ~progress.hopeful)
         if not (accepted | rejected).any():
             return accepted, rejected
@@ -79,6 +90,7 @@ def track(
     parameters: Parameters,
     straight: bool = False,
     checked: bool = True,
+    visit: Visit | None = None,
 ) -> tuple[Array, Array]:
     """The unknowns at the targets, to a few digits, and which targets were reached.
 
@@ -92,7 +104,7 @@ def track(
     path = Path(arithmetic, start[0], targets, straight)
     paths = _Paths(system, arithmetic, parameters, path, result.copy())
     for _ in range(int(parameters.rounds.at(arithmetic.bits)) - int(parameters.rounds_per_unit * path.deepest.min())):
-        arrived, lost = paths.advance(checked)
+        arrived, lost = paths.advance(checked, visit)
         if (arrived | lost).any():
             result[:, paths.index[arrived]], reached[paths.index[arrived]] = paths.u[:, arrived], True
             paths.keep(np.flatnonzero(~(arrived | lost)))

@@ -1,0 +1,44 @@
+"""Solved points above the axis, from which later paths can start.
+
+For a stiff system the way down to a singular point takes hundreds of corrections in Arb, and a support or an integral
+asks for many points beside it. The certificate alone accepts a solution, so where its path began does not matter.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from flint import acb, arb
+
+from ..arithmetic import Array, Balls
+from .system import System
+from .tracker import Parameters, track
+
+#: The oldest are forgotten beyond this many, since every path looks at all.
+_MOST_STATIONS = 600
+
+
+class Stations:
+    def __init__(self, system: System, anchor: tuple[acb, list[acb]]) -> None:
+        self._system, self._anchor, self._known = system, anchor, list[tuple[acb, list[acb]]]()
+
+    def _visit(self, points: Array, u: Array) -> None:
+        self._known += [(point, list(own)) for point, own in zip(points, u.T) if point.imag > 0]
+        del self._known[:-_MOST_STATIONS]
+
+    def _nearest(self, target: acb) -> tuple[acb, list[acb]]:
+        """In the half-plane's own metric, or its limit for a target on the axis."""
+
+        def distance(station: tuple[acb, list[acb]]) -> arb:
+            return (abs(station[0] - target.conjugate()) ** 2 / station[0].imag).mid()
+
+        return min([self._anchor, *self._known], key=distance)
+
+    def track(self, balls: Balls, targets: Array, parameters: Parameters) -> tuple[Array, Array]:
+        found = []
+        for target in targets[:, None]:
+            for start in {id(own): own for own in (self._nearest(target[0]), self._anchor)}.values():
+                u, reached = track(self._system, balls, start, target, parameters, visit=self._visit)
+                if reached[0]:
+                    break
+            found.append((u, reached))
+        return np.hstack([u for u, _ in found]), np.hstack([reached for _, reached in found])

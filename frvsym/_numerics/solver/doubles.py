@@ -19,7 +19,8 @@ from .table import Table
 from .tracker import STRICT, first_choice, newton, track
 
 #: For a system that is not ``light``: from this many points on, building the table costs less than tracking them all.
-_MANY_POINTS = 600
+#: A stiff one takes many more steps to track.
+_MANY_POINTS, _MANY_STIFF = 600, 20
 #: A guess of two digits needs three corrections. The last is below the tolerance, whose square is rounding.
 _CORRECTIONS, _TOLERANCE = 5, 3e-8
 #: The bounds do not allow for underflow. No product of a few numbers within this range, or this many bits, reaches it.
@@ -54,7 +55,7 @@ class DoubleSolver:
 
     def _track(self, points: Array) -> tuple[Array, Array]:
         u, reached = track(self._system, DOUBLES, self._anchor, points, first_choice(self._system))
-        if not self._system.by_path and self._system.stiffness == 1 and len(lost := np.flatnonzero(~reached)):
+        if not self._system.by_path and len(lost := np.flatnonzero(~reached)):
             u[:, lost], reached[lost] = track(self._system, DOUBLES, self._anchor, points[lost], STRICT)
         return u, reached
 
@@ -97,7 +98,7 @@ class DoubleSolver:
     def _tabulated(self, count: int) -> bool:
         system = self._system
         settled = self._side and system.fixed_point and not system.integrated
-        return bool(settled) and (system.light or count >= _MANY_POINTS)
+        return bool(settled) and (system.light or count >= (_MANY_POINTS if system.stiffness == 1 else _MANY_STIFF))
 
     @cached_property
     def _table(self) -> Table:

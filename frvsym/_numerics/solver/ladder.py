@@ -148,13 +148,19 @@ class _Ladder:
             self.approach()
             if not (pending := self.pending()):
                 break
-            nearness = self.system.stiffness * max(self.points[i].height() for i in pending)
-            working = factor * (self.bits + 64 + self.system.height + nearness)
-            real = [i for i in pending if factor > 1 and self.points[i].is_real()]
-            self.retrack([i for i in pending if i not in real], working)
-            if real and factor == 2:
-                self.descend(real)
+            # A stiff system needs far more precision for a point that is longer to write, so each gets its own.
+            for group in [pending] if self.system.stiffness == 1 else [[i] for i in pending]:
+                self.persist(group, factor)
         return self.results
+
+    def persist(self, indices: list[int], factor: int) -> None:
+        nearness = self.system.stiffness * max(self.points[i].height() for i in indices)
+        working = factor * (self.bits + 64 + self.system.height + nearness)
+        real = [i for i in indices if factor > 1 and self.points[i].is_real()]
+        again = factor == 2 and self.system.stiffness > 1
+        self.retrack([i for i in indices if again or i not in real], working)
+        if factor == 2 and (real := self.pending(real)):
+            self.descend(real)
 
     def offer(self, i: int, certificate: Certificate, k: int, bits: int, either_side: bool = False) -> float:
         """Keep a physical solution if it is accurate enough; returns its shortfall."""

@@ -41,11 +41,6 @@ def newton(system: System, arithmetic: Floating, points: Array, u: Array) -> tup
     return arithmetic.mid(-apply(inverse, residual)), arithmetic.mid(-apply(inverse, slopes[:, 0])), inverse
 
 
-def is_stiff(system: System, arithmetic: Floating) -> bool:
-    """Doubles never get close enough to a singular point for the rules' own steps and errors to pay."""
-    return system.stiffness > 1 and arithmetic.bits > DOUBLES.bits
-
-
 def _largest(size: Array, scale: Array) -> Array:
     """The largest ratio over the unknowns, with 0/0 counted as 0."""
     return np.where(size == 0, 0.0, floats(size / scale)).max(axis=0, initial=0.0)
@@ -140,7 +135,7 @@ class Corrector(PerPoint):
         speed, floor = np.abs(np.where(landing, before.tangent, now.tangent)), _LEAST_SCALE * now.floor
         scale = now.height + np.minimum(speed, now.modulus + np.abs(before.u)) + floor
         error = _largest(now.size[own], scale[own])
-        for site in self._system.implicit if is_stiff(self._system, self._arithmetic) else ():
+        for site in self._system.implicit if parameters.joint and self._system.stiffness > 1 else ():
             joint = site.rule.error(self._arithmetic, now.u[site.own], now.correction[site.own])
             error = np.where(landing, error, np.maximum(error, joint))
         self._last = error

@@ -68,6 +68,8 @@ class Parameters:
     radial: bool = False
     #: In Arb, solve for the inner unknowns first at every step, not just after steps have become short.
     layered: bool = False
+    #: For a stiff system, let each rule predict and judge its unknowns together.
+    joint: bool = False
 
 
 #: Each step is solved only roughly, which is all that the predictor can use, and grows until that takes 3 corrections.
@@ -90,6 +92,7 @@ STRICT = replace(
     accuracy=1e-3,
     tangent_drift=1 / 64,
     patience=Patience(first_error=0.3, contraction=0.1, safe_error=0.1),
+    joint=True,
 )
 
 #: A guess must be ten times closer than a bold one, so that no other sheet is within reach.

@@ -9,7 +9,7 @@ from flint import acb
 
 from ...arithmetic import Array, Floating
 from ..system import System
-from .corrector import Corrector, Iterate, is_stiff
+from .corrector import Corrector, Iterate
 from .landing import Landing
 from .parameters import Parameters
 from .path import Path
@@ -24,7 +24,8 @@ Visit = Callable[[Array, Array], None]
 def _predictor(system: System, arithmetic: Floating, parameters: Parameters, u: Array) -> Predictor:
     if parameters.radial:
         return FarPredictor(arithmetic, u)
-    return JointPredictor(system, arithmetic, u) if is_stiff(system, arithmetic) else Predictor(arithmetic, u)
+    joint = parameters.joint and system.stiffness > 1
+    return JointPredictor(system, arithmetic, u) if joint else Predictor(arithmetic, u)
 
 
 class _Paths(PerPoint):

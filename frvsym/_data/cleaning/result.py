@@ -86,5 +86,5 @@ class Cleaned:
     def __repr__(self) -> str:
         used, law = self._scales[self._scales > 0], repr(self.A)
         scales = "constant scale" if used.min() == used.max() else f"scales from {used.min():.2g} to {used.max():.2g}"
-        law = law if len(law) <= _LONGEST_LAW else f"{law[: _LONGEST_LAW - 3]}..."
+        law = law if len(law) <= _LONGEST_LAW else f"{law.partition('(')[0]}(...)"
         return f"<Cleaned covariance of {len(self._columns)} series over {len(used)} rows: A = {law}, {scales}>"

@@ -116,6 +116,9 @@ def test_formulas():
     assert frv.wishart(Q(1, 2), C=frv.inverse_wishart(Q(1, 4))).shrinkage(x).args[1][0] == (2 * x + 3) / 5
     (place,), (overlap,) = (ask([x], added=True) for ask in (frv.semicircle(s).outliers, frv.semicircle(s).overlaps))
     assert [(place.subs({s: 4, x: t}), overlap.subs({s: 4, x: t})) for t in (-4, 1)] == [(-5, Q(3, 4)), (sp.nan, 0)]
+    assert (frv.wishart(r) + 1).spikes([1], added=True)[0].subs(at) == Q(-3, 4)
+    assert (s * frv.wishart("1/4")).spikes([0], added=True) == [-3 * s / 4]
+    assert frv.wishart(r).overlaps([x])[0].subs({r: 4, x: -4}) is sp.nan
     assert frv.wishart(r, frv.arbitrary("C"), frv.arbitrary("A")).outliers([theta])[0].has(theta)
     with pytest.raises(frv.NoClosedFormError, match="not a quadratic"):
         frv.wishart(r, C=frv.discrete([1, 2])).shrinkage(x)

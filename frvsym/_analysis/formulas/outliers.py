@@ -41,9 +41,11 @@ class OutlierFormula(NamedTuple):
     shown: sp.Basic
     #: The polynomials whose signs decide that, if there are such.
     features: list[sp.Expr]
+    #: There is no such spike.
+    invalid: sp.Basic = sp.false
 
     def cases(self, value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((otherwise, self.hidden), (value, self.shown), (otherwise, True))
+        return sp.Piecewise((sp.nan, self.invalid), (otherwise, self.hidden), (value, self.shown), (otherwise, True))
 
 
 def real_form(expr: sp.Expr, domain: Domain) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
@@ -85,7 +87,7 @@ def _of_estimator(estimator: Estimator, domain: Domain) -> OutlierFormula:
     # A polynomial margin is negative at an atom without being told.
     hidden = sp.false if estimator.cross.unspecified else in_spectrum(estimator.cross, domain, atoms=not features)
     overlap = simplest(rise / ratio) if features else rise / ratio
-    return OutlierFormula((X * ratio).xreplace(signs), overlap.xreplace(signs), hidden, shown, features)
+    return OutlierFormula((X * ratio).xreplace(signs), overlap.xreplace(signs), hidden, shown, features, X < 0)
 
 
 def _confirm(formula: OutlierFormula, values: Values, truths: Iterable[tuple[sp.Expr, Outlier | None]]) -> None:

@@ -40,9 +40,9 @@ def _confirmed(
     what: str,
     *more: sp.Expr,
 ) -> sp.Expr:
-    """In each gap and band of each regime."""
+    """In each gap and band of each regime, and at some ``more`` points."""
     for values, instance in instances(node, domain, edges.candidates_of(node, domain).thresholds):
-        for x in [*cells([], values, X, spectrum(instance).ends), *more]:
+        for x in [*cells([], values, X, spectrum(instance).ends), *(x.xreplace(values) for x in more)]:
             if domain.holds(point := values | {X: x}):
                 confirm(formula, point, truth(instance, x), what)
     return formula
@@ -97,9 +97,14 @@ def spike_of_estimator(node: Node, domain: Domain) -> sp.Expr:
 
 
 def spike_of_sum(node: Node, domain: Domain) -> sp.Expr:
+    """Where another regime has an atom, G is often 0/0, which sympy can take for 0."""
     green, signs = real_form(closed_form(node, "G"), domain)
-    formula = sp.Piecewise((sp.nan, in_spectrum(node, domain)), (simplest(1 / green).xreplace(signs), True))
-    return _confirmed(formula, node, domain, lambda law, x: added.spike(law, x, BITS), "the spike")
+    spike = simplest(1 / green)
+    with contextlib.suppress(NoClosedFormError):
+        spike = simplest(horner(_linear(node, X / (1 + M)), X * green - 1))
+    formula = sp.Piecewise((sp.nan, in_spectrum(node, domain)), (spike.xreplace(signs), True))
+    places = sp.S.Zero, *spectrum(node).atoms
+    return _confirmed(formula, node, domain, lambda law, x: added.spike(law, x, BITS), "the spike", *places)
 
 
 def shrinkage(node: Node, domain: Domain) -> sp.Expr:

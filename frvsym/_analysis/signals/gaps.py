@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 from flint import acb, arb
 
@@ -15,6 +16,7 @@ from ..._nodes.node import Node
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import ZERO, Interval, Real, compare, union
 from ..._numerics.solver import Solution, Solver, missing
+from ..._numerics.solver.doubles import Approximation
 from ..._numerics.solver.limits import limit_of
 from ..spectrum import spectrum
 
@@ -23,6 +25,8 @@ Quantity = Callable[[Solution, arb], arb]
 
 #: The first point of an extrapolation is 2 to minus this from the edge, which doubles still resolve.
 _FIRST_DEPTH = 20
+#: The guesses come from this many times further out, where doubles are sure to serve.
+_FURTHER = 4
 #: It aims at this many bits more than are needed, since the series may have large coefficients.
 _MARGIN_BITS = 20
 #: A limit is found to a multiple of this many bits. The first is what doubles need, with some to lose.
@@ -84,6 +88,14 @@ class _Approach(NamedTuple):
     size: arb
     quantity: Quantity
 
+    def _guesses(self, points: Sequence[Point], distances: Sequence[arb]) -> Approximation:
+        """By the square-root law, from a point further out. Tracking to each would be slow where G is an integral."""
+        far = distances[0] * _FURTHER
+        (known,) = self.solver.require([Point(acb(beside(self.edge, self.side * far, 16)))], 16, lambda *_: 0)
+        moves = np.array([float(2 * self.side * ((distance * far).sqrt() - far)) for distance in distances])
+        u, tangent = (np.array(own, complex)[:, None] for own in (known.unknowns, known.tangents))
+        return Approximation(u + tangent * moves, np.ones(len(points), bool), None)
+
     def solved(self, depths: Sequence[int], bits: int) -> list[tuple[arb, arb, arb]]:
         """For each depth: the root of the distance, the quantity, and the slope of the transform times that root."""
         distances = [arb(2) ** (int(magnitude(self.size)) - depth) for depth in depths]
@@ -93,8 +105,12 @@ class _Approach(NamedTuple):
                 root = distances[i].sqrt()
                 return root, self.quantity(found, distances[i]), found.green_slope.real * root
 
-        points = [Point(acb(beside(self.edge, self.side * distance, bits + 8))) for distance in distances]
-        solutions = self.solver.require(points, bits, lambda *at: max(missing(v, bits) for v in values(*at)[1:]))
+        # The nearest goes first, so that the edge is solved for once. A slope takes twice its bits to enclose.
+        points = [Point(acb(beside(self.edge, self.side * way, bits + 8))) for way in distances[::-1]][::-1]
+        start = self._guesses(points, distances) if len(points) > 1 else None
+        solutions = self.solver.require(
+            points, 2 * bits, lambda *at: max(missing(v, bits) for v in values(*at)[1:]), start
+        )
         return [values(*at) for at in enumerate(solutions)]
 
     def extrapolated(self, bits: int) -> arb | None:

@@ -93,8 +93,10 @@ class Solver:
         with np.errstate(all="ignore"):
             return _Ladder(self, points, bits, shortfall).climb(persist, start)
 
-    def require(self, points: Sequence[Point], bits: int, shortfall: Shortfall) -> list[Solution]:
-        solutions = self.solve(points, bits, shortfall)
+    def require(
+        self, points: Sequence[Point], bits: int, shortfall: Shortfall, start: Approximation | None = None
+    ) -> list[Solution]:
+        solutions = self.solve(points, bits, shortfall, start=start)
         for point, solution in zip(points, solutions):
             if solution is None:
                 raise unsolved(point)

@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 from flint import nmod_poly
 
-from .._algebra.eliminate import refuse
 from .._algebra.field import coefficients
 from .._algebra.modular import Residues
 from .._algebra.symbols import M, z
@@ -46,7 +45,7 @@ class _Moments:
                 value, slope = value.mul_low(series, 2 * known) + term, slope.mul_low(series, 2 * known) + value
             lead = next((k for k in range(known) if slope[k]), None)
             if lead is None:
-                raise refuse("the roots of an ingredient's equation agree too far at infinity")
+                raise guess.refuse("the roots of an ingredient's equation agree too far at infinity")
             known = 2 * known - lead
             series -= value.right_shift(lead).mul_low(slope.right_shift(lead).inverse_series_trunc(known), known)
         return [int(series[k]) for k in range(1, order + 1)]
@@ -79,4 +78,4 @@ def guessed(node: Node, loop: paths.Loop, laws: Mapping[tuple[int, int], Node]) 
         equation = sp.Add(*(sp.Rational(int(c.p), int(c.q)) * z**top * term for term, c in monomials.items()))
         return satisfied([equation], *generic_instance(node))
     except (ZeroDivisionError, NoConvergenceError):
-        raise refuse("the relation that its moments suggest could not be confirmed") from None
+        raise guess.refuse("the relation that its moments suggest could not be confirmed") from None

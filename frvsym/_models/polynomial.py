@@ -181,9 +181,9 @@ class Polynomial(Node):
 
     @property
     def portrait(self) -> Portrait:
-        names = [letter.name for letter in LETTERS[: len(self.laws)]]
-        parts = {"form": self.form, "letters": LETTERS[: len(names)], "laws": self.laws}
-        return Portrait("${form}$, where ${letters}$ stand for free copies of ${laws}$", parts)
+        names = tuple(sp.Symbol(f"y_{k + 1}", commutative=False) for k in range(len(self.laws)))
+        parts = {"form": self.form.xreplace(dict(zip(LETTERS, names))), "names": names, "laws": self.laws}
+        return Portrait("${form}$, where ${names}$ are free, with the laws of ${laws}$", parts)
 
 
 @kept

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from flint import fmpq, nmod_mat, nmod_poly
 
-from ..eliminate import refuse
+from ..._errors import TooLargeError
 from ..modular import SMALL_PRIMES, lifted, primes
 
 #: A prime, and the residues of the parameters.
@@ -22,12 +22,12 @@ Sample = tuple[int, Sequence[int]]
 #: The powers of t, of M and of each parameter.
 Monomial = tuple[int, ...]
 
-#: There are this many more equations than unknowns, so that chance makes no relation even in an even series.
+#: There are this many more equations than unknowns, so that chance makes no relation.
 _MARGIN = 10
 #: The orders that are tried.
-_ORDERS = (32, 52, 80, 120, 180, 270, 400)
+_ORDERS = (24, 36, 54, 80, 120, 180, 270)
 #: The multiplications that all samples together may take, which is some seconds.
-_MOST_WORK = 6 * 10**9
+_MOST_WORK = 4 * 10**9
 #: Python's share of the work of a sample, for each entry of its matrix.
 _ENTRY_WORK = 400
 #: The most monomials in the parameters, and the highest power of one.
@@ -39,6 +39,13 @@ class Source(NamedTuple):
     series: Callable[[Sequence[Sample], int], Sequence[Sequence[int]]]
     work: Callable[[int], int]
     parameters: int
+
+
+def refuse(cause: str) -> TooLargeError:
+    return TooLargeError(
+        f"the equation of this polynomial is too large to find: {cause}. Numerics (density, support, ...) and moments "
+        "still work"
+    )
 
 
 def _null(rows: Sequence[Sequence[int]], prime: int) -> list[list[int]]:
@@ -62,13 +69,16 @@ def _box(*degrees: int) -> list[Monomial]:
 class _Guess:
     def __init__(self, source: Source) -> None:
         self._source, self._random, self._work = source, random.Random(0), 0
+        prime, self.stride = next(primes(SMALL_PRIMES)), 1
+        # An even series is taken in t², or half of its coefficients would say nothing.
+        self.stride += not any(self._series([(prime, self.point(prime))], _ORDERS[0], "it has too many terms")[0][::2])
         self.order, self.terms = self._shape()
 
     def _series(self, samples: Sequence[Sample], order: int, cause: str) -> Sequence[Sequence[int]]:
-        self._work += len(samples) * (self._source.work(order) + _ENTRY_WORK * order**2)
+        self._work += len(samples) * (self._source.work(order * self.stride) + _ENTRY_WORK * order**2)
         if self._work > _MOST_WORK:
             raise refuse(cause)
-        return self._source.series(samples, order)
+        return [own[self.stride - 1 :: self.stride] for own in self._source.series(samples, order * self.stride)]
 
     def point(self, prime: int) -> list[int]:
         return [self._random.randrange(2, prime) for _ in range(self._source.parameters)]
@@ -87,7 +97,7 @@ class _Guess:
                     terms = _box(reach + 1 - lower, degree + 1 - count // lower)
                     vector = _relations(series, terms, prime)[0]
                     return min(order, len(terms) + _MARGIN), [term for term, c in zip(terms, vector) if c]
-            cause = f"{order} moments do not show it"
+            cause = f"{order * self.stride} moments do not show it"
         raise refuse(cause)
 
     def vectors(self, samples: Sequence[Sample]) -> list[list[int] | None]:
@@ -157,4 +167,5 @@ def relation(source: Source) -> dict[Monomial, fmpq]:
         monomials = [powers for k, powers in enumerate(monomials) if any(first[k * width : (k + 1) * width])]
     if (found := lifted(batches())) is None:
         raise refuse("its coefficients could not be reconstructed")
-    return {(*term, *powers): c for (powers, term), c in zip(itertools.product(monomials, guess.terms), found) if c}
+    terms = zip(itertools.product(monomials, guess.terms), found)
+    return {(guess.stride * i, j, *powers): c for (powers, (i, j)), c in terms if c}

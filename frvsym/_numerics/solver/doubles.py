@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb
 
-from ..arithmetic import BOUNDED, DOUBLES, EPS, UNDERFLOW, Array, Rough
+from ..._algebra.balls import precision
+from ..arithmetic import BOUNDED, DOUBLES, EPS, UNDERFLOW, Array, Balls, Rough, apply
 from .certify import Certificate, certify
 from .system import System
 from .table import Table
@@ -27,6 +28,8 @@ _CORRECTIONS, _TOLERANCE = 5, 3e-8
 _RANGE, _MODERATE_BITS = 1e45, 400
 #: An imaginary part below this share of G is beyond the digits that doubles promise.
 _FAINT = 1e-12
+#: A residual at this precision is exact as a double, even after such overstatement.
+_RESIDUAL_BITS = 96
 
 
 class Approximation(NamedTuple):
@@ -52,6 +55,26 @@ class DoubleSolver:
             for name, values in vars(again).items():
                 getattr(certificate, name)[..., rest] = values
         return Approximation(u, usable, certificate)
+
+    def sharpen(self, points: Array, certificate: Certificate[Rough], bits: int) -> None:
+        """Narrow the bounds on G where they miss these bits, by a residual from Arb.
+
+        Through matrix inverses the bounds overstate rounding ten thousandfold, and this costs a fifth of a certificate.
+        """
+        green, system = certificate.green, self._system
+        poor = certificate.physical & ~certificate.gap & (green.error > np.abs(green.value.imag) / 2**bits)
+        if not len(chosen := np.flatnonzero(poor)):
+            return
+        x, u, balls = points[chosen], certificate.unknowns[:, chosen], np.frompyfunc(acb, 1, 1)
+        with precision(_RESIDUAL_BITS):
+            both = np.vstack(system.run(Balls(), balls(x), balls(u), "F", "G"))
+        (*residual, value), radii = both.astype(complex), Balls.radius(both).astype(float)
+        slopes, gradient = system.run(DOUBLES, x, u, "F'", "G'")
+        terms = apply(DOUBLES.invert(slopes[:, 1:])[0].swapaxes(0, 1), gradient[0, 1:])
+        error = 2 * (np.abs(terms) * (np.abs(residual) + radii[:-1])).sum(axis=0) + radii[-1]
+        error += EPS * (2 * np.abs(value) + np.abs(x) * certificate.green_slope.upper()[chosen])
+        better = error < green.error[chosen]
+        green[chosen[better]] = Rough(value - (terms * residual).sum(axis=0), error)[better]
 
     def _track(self, points: Array) -> tuple[Array, Array]:
         u, reached = track(self._system, DOUBLES, self._anchor, points, first_choice(self._system))

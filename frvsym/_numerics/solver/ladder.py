@@ -62,9 +62,13 @@ class Solver:
             return [u.conjugate(exact=True) for u in self.state(point.conjugate(exact=True))]
         return self.require([Point(point)], 16, lambda *_: 0)[0].unknowns
 
-    def doubles(self, points: Array, certified: bool = True) -> Approximation:
+    def doubles(self, points: Array, certified: bool = True, bits: int = 0) -> Approximation:
+        """``bits`` is the accuracy that is hoped for."""
         with np.errstate(all="ignore"):
-            return self._doubles.solve(points, certified)
+            found = self._doubles.solve(points, certified)
+            if bits and certified and found.certificate and self.system.stiffness > 1:
+                self._doubles.sharpen(points, found.certificate, bits)
+        return found
 
     def rough_bands(self) -> list[tuple[float, float]]:
         """A guess of the support, if one is to be had quickly."""
@@ -135,7 +139,7 @@ class _Ladder:
         if start is None:
             with precision(64):
                 targets = np.array([point.double() for point in self.points], complex)
-            start = self.solver.doubles(targets, certified=self.bits <= _DOUBLE_BITS)
+            start = self.solver.doubles(targets, self.bits <= _DOUBLE_BITS, self.bits)
         u, usable, certificate = start
         if certificate and self.bits <= _DOUBLE_BITS:
             with precision(64):

@@ -18,7 +18,7 @@ from .solution import Solution, missing
 
 #: Doubles are kept if their error bound is below this. The true error is about a hundredth of the bound,
 #: and rarely a tenth.
-_DOUBLE_TOLERANCE = 4e-12
+_DOUBLE_TOLERANCE, _TOLERANCE_BITS = 4e-12, 38
 #: A number below 2 to minus this is 0 as a double.
 UNDERFLOW_BITS = 1080
 
@@ -66,7 +66,7 @@ def greens(solver: Solver, points: Sequence[Point], bits: int, by_parts: bool = 
 
 def density_doubles(solver: Solver, x: Array, exact: Callable[[int], Point]) -> Array:
     """The density as doubles. ``exact(i)`` is the point that ``x[i]`` is rounded from."""
-    u, usable, certificate = solver.doubles(x + 0j)
+    u, usable, certificate = solver.doubles(x + 0j, bits=_TOLERANCE_BITS)
     assert certificate is not None
     value, error = -certificate.green.value.imag, certificate.green.error
     result = np.where(certificate.gap, 0.0, value / np.pi)
@@ -81,7 +81,7 @@ def density_doubles(solver: Solver, x: Array, exact: Callable[[int], Point]) -> 
 
 
 def green_doubles(solver: Solver, points: Array, exact: Callable[[int], Point]) -> Array:
-    _, _, certificate = solver.doubles(points)
+    _, _, certificate = solver.doubles(points, bits=_TOLERANCE_BITS)
     assert certificate is not None
     green = certificate.green
     result = np.where(certificate.gap & (points.imag == 0), green.value.real, green.value)

@@ -44,7 +44,11 @@ LAYERS = [
     {"__init__"},
     {"_cli", "__main__"},
 ]
-NUMERIC_LAYERS = [{"__init__", "arithmetic", "axis"}, {"solver"}, {"support", "integrals", "formulas"}]
+NUMERIC_LAYERS = [
+    {"__init__", "arithmetic", "axis"},
+    {"solver"},
+    {"support", "integrals", "formulas", "pencil", "tracy_widom"},
+]
 
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in (text or "")])

@@ -3,6 +3,7 @@
 import compositions
 import fits
 import formulas
+import polynomials
 import pytest
 import questions
 from everyday import Draw
@@ -32,3 +33,8 @@ def test_a_fit_depends_on_neither_names_nor_units(seed):
 @pytest.mark.parametrize("seed", [0, 1, 5, 6, 9, 14, 18, 26, 28, 32, 34, 44, 54, 56, 64])
 def test_formulas_hold_at_drawn_values(seed):
     assert formulas.check(formulas.General(seed), seed)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3, 10])
+def test_polynomials_agree_with_moments_and_simulation(seed):
+    assert polynomials.check(polynomials.Draw(seed), seed)

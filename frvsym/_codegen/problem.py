@@ -14,7 +14,7 @@ from .._algebra.symbols import G, M, spelled, z
 from .._analysis.reading import Reading, reading
 from .._analysis.regimes import generic_instance
 from .._analysis.transforms import implicit, is_polynomial, unreduced
-from .._errors import FrvError
+from .._errors import FrvError, NoClosedFormError
 from .._nodes.node import Node, descendants, exponents
 from .._standalone import curves, integrals, starts
 from .._standalone.answers import Solver
@@ -111,7 +111,7 @@ class Builder:
 
     def _series(self, node: Node, curve: Piece, green: bool) -> Piece | None:
         """The shortest series that names one root, if the law has one."""
-        for order in () if not node.regular_moments else _TYPED_ORDERS if node.typed else _ORDERS:
+        for order in () if not (node.regular_moments or node.established) else _TYPED_ORDERS if node.typed else _ORDERS:
             try:
                 moments = node.moments(order)
             except FrvError:
@@ -145,6 +145,10 @@ class Builder:
     def _without_series(self, node: Node) -> Piece:
         if node.typed:
             return self._typed(reading(node))
+        if node.established:
+            raise NoClosedFormError(
+                "the first moments do not name one root of this equation; use the law's own density"
+            )
         if (formula := node.explicit()) is None:
             return self._composed(node)
         return self._known(formula)

@@ -25,6 +25,8 @@ LAWS = [
     "semicircle() + discrete([-2, 0, 3])",
     "discrete([0, 1], [3, 1]) + discrete([2, 5], [2, 1])",
     "cauchy() + arcsine()",
+    "polynomial(lambda a, b: a*b + b*a + a**2, semicircle(), wishart(0.5))",
+    "polynomial(lambda a, b: I*(a*b - b*a), wishart(0.5), projector(1/3))",
     "uniform(0, 1) + discrete([1, 2, 3, 4, 5, 6, 7, 9])",
     "discrete([-1, 2]) * discrete([0, 1, 4])",
     "(semicircle() + projector(0.3)) * marchenko_pastur(0.4)",

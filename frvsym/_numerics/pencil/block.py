@@ -100,21 +100,20 @@ class _Results:
         table = transposed(arithmetic.stack(inputs, max(len(arithmetic.mid(x)) for x in inputs)))[:, None]
         self._point = table[:, :, :1] * known.per_unit
         blocks = block.coordinates.blocks(product(table[:, :, 1:], known.spread))
-        parts = (product(known.frame[:, :, s], own, known.adjoint[:, s]) for s, own in zip(block.spans, blocks))
-        energy = sum(parts, known.constant)
-        whole = inverse(known.frame[:, :, :1] * known.adjoint[:, :1] * self._point - energy)
-        self._green = green = product(known.adjoint, whole, known.frame)
-        rows = [green[:, :1, :1] * known.per_unit, product(energy[:, :1], whole[:, :, :1])]
+        parts = [product(known.frame[:, :, s], own, known.adjoint[:, s]) for s, own in zip(block.spans, blocks)]
+        energy, corner = sum(parts, known.constant), known.frame[:, :, :1] * known.adjoint[:, :1] * self._point
+        whole = inverse(corner - energy)
+        self._green = product(known.adjoint, whole, known.frame)
+        rows = [self._green[:, :1, :1] * known.per_unit, product(energy[:, :1], whole[:, :, :1])]
         self._terms: list[tuple[Stack, Stack, Sequence[tuple[Stack, Stack]]]] = []
-        for s, own, variable, (core, one, left, right) in zip(block.spans, blocks, block.energies, known.variables):
-            before, after, local = green[:, s], green[:, :, s], green[:, s, s]
+        for k, (s, variable, (core, one, left, right)) in enumerate(zip(block.spans, block.energies, known.variables)):
+            green = self._green
             if variable.cavity:
-                dressing = inverse(one + product(local, own))
-                before, local = product(dressing, before), product(dressing, local)
-                after = product(after, one - product(own, local))
-            value, terms = variable.evaluate(arithmetic, core, one, local)
+                others = sum(parts[:k] + parts[k + 1 :], known.constant)
+                green = product(known.adjoint, inverse(corner - others), known.frame)
+            value, terms = variable.evaluate(arithmetic, core, one, green[:, s, s])
             rows.append(_summed(product(left, value) * right))
-            self._terms.append((before, after, terms))
+            self._terms.append((green[:, s], green[:, :, s], terms))
         self._values = self._with_trace(joined(rows, 1))
 
     def _with_trace(self, rows: Stack) -> Stack:

@@ -9,22 +9,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb
 
+from ..._algebra.balls import accurate, height, precision
+from ..._algebra.field import coefficients
+from ..._algebra.symbols import X
 from ..arithmetic import DOUBLES, Arithmetic, Array, floats
 from ..axis.points import Point
 from ..axis.reals import Interval
+from ..axis.roots import complex_roots
 from ..solver import Solver, missing
-from .matrices import Stack, eigenvectors, inverse, product
+from .matrices import Stack, eigenvectors, inverse, product, rounded
 
 #: An eigenvalue must be this many times its own error from the ingredient's spectrum, for a first-order bound to hold.
 _CLEARANCE = 16
 #: The ingredient is solved to this many bits less than the working precision, which its own solver then just reaches.
 _SLACK_BITS = 4
+
+_Value = tuple[Stack, Sequence[tuple[Stack, Stack]]]
 
 
 class Energy(Protocol):
@@ -33,9 +40,7 @@ class Energy(Protocol):
     #: Whether its bounds in Arb are rigorous.
     exact: ClassVar[bool]
 
-    def evaluate(
-        self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack
-    ) -> tuple[Stack, Sequence[tuple[Stack, Stack]]]:
+    def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
         """Its value, and pairs (L, R) that make its change Σ L·δ·R for a change δ of ``green``."""
 
 
@@ -61,9 +66,7 @@ class ByCumulants:
     exact: ClassVar[bool] = True
     cumulants: Cumulants
 
-    def evaluate(
-        self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack
-    ) -> tuple[Stack, Sequence[tuple[Stack, Stack]]]:
+    def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
         (shift, variance, jumps), number = self.cumulants, arithmetic.constant
         value, terms, inner = core * number(shift), [], product(green, core)
         if variance != 0:
@@ -78,23 +81,35 @@ class ByCumulants:
 
 @dataclass(frozen=True)
 class ByAtoms:
-    """σ(T) = E[Q]⁻¹E[xQ], with Q = (1 - xT)⁻¹."""
+    """Σ(w) is the mean plus a pole at each zero of G, so σ(T) takes one inverse for each."""
 
     cavity: ClassVar[bool] = True
     exact: ClassVar[bool] = True
     atoms: tuple[tuple[sp.Expr, sp.Expr], ...]
 
-    def evaluate(
-        self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack
-    ) -> tuple[Stack, Sequence[tuple[Stack, Stack]]]:
-        inner, atoms = product(core, green), [tuple(map(arithmetic.constant, atom)) for atom in self.atoms]
-        parts = [inverse(one - inner * x) for x, _ in atoms]
-        shares = [part * mass for part, (_, mass) in zip(parts, atoms)]
-        scale = inverse(sum(shares[1:], shares[0]))
-        lefts = [product(scale, share) * x for share, (x, _) in zip(shares, atoms)]
-        sigma = sum(lefts[1:], lefts[0])
-        rights = (product(part, one * x - sigma, core) for part, (x, _) in zip(parts, atoms))
-        return product(sigma, core), [(product(left, core), right) for left, right in zip(lefts, rights)]
+    @cached_property
+    def _known(self) -> dict[int, list[tuple[acb, acb]]]:
+        return {}
+
+    def _poles(self, bits: int) -> list[tuple[acb, acb]]:
+        """Each with its residue, -1/G′."""
+        if bits not in self._known:
+            working = 2 * bits + sum(height(number) for atom in self.atoms for number in atom)
+            zeros = complex_roots(coefficients(sp.Add(*(mass / (X - x) for x, mass in self.atoms)), X)[0], working)
+            with precision(working):
+                atoms = [[accurate(number, working) for number in atom] for atom in self.atoms]
+                self._known[bits] = [(c, 1 / sum(mass / (c - x) ** 2 for x, mass in atoms)) for c in zeros]
+        return self._known[bits]
+
+    def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
+        inner, terms = product(core, green), []
+        value = core * arithmetic.constant(sp.Add(*(x * mass for x, mass in self.atoms)))
+        for numbers in self._poles(arithmetic.bits):
+            pole, residue = (rounded(arithmetic, number) for number in numbers)
+            part = product(inverse(one - inner * pole), core)
+            terms.append((part * residue, part))
+            value = product(terms[-1][0], green, core) + value
+        return value, terms
 
 
 @dataclass(frozen=True)
@@ -139,9 +154,7 @@ class ByEigenvalues:
         (low, high), x = (floats(ends) if plain is DOUBLES else ends).T[:, :, None], plain.real(points)
         return np.abs(plain.imag(points)) + np.maximum(np.maximum(low - x, x - high), 0).min(axis=0)
 
-    def evaluate(
-        self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack
-    ) -> tuple[Stack, Sequence[tuple[Stack, Stack]]]:
+    def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
         plain, inner, size = arithmetic.plain, product(core, green), core.shape[1]
         values, vectors = eigenvectors(arithmetic.mid(inner))
         frame, unit = arithmetic.around(vectors, 0.0), plain.constant(self.unit)

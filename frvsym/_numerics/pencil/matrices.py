@@ -24,6 +24,12 @@ def constant(arithmetic: Arithmetic[Stack], matrix: sp.Matrix) -> Stack:
     return arithmetic.stack([arithmetic.constant(x) for x in matrix], 1).reshape(1, *matrix.shape)
 
 
+def rounded(arithmetic: Arithmetic[Stack], number: acb) -> Stack:
+    """A ball that has more than the working precision, as a factor."""
+    value = arithmetic.plain.from_balls([number])
+    return value if value.dtype == object else arithmetic.around(value, EPS * np.abs(value))
+
+
 def transposed(a: Stack) -> Stack:
     if isinstance(a, Rough):
         return Rough(*(part.swapaxes(-1, -2) for part in (a.value, a.error, a.size)))

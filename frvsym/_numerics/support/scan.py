@@ -187,7 +187,7 @@ class _Scan:
         labelled = (
             a.labels[0] == b.labels[0] if change > 0 else counts[0] > 0 and (a.labels[0], b.labels[0]) == (counts[0], 0)
         )
-        if labelled and counts[0] and (centre := self.centre(a, b)) is not None:
+        if labelled and (counts[0] or self.system.stiffness > 1) and (centre := self.centre(a, b)) is not None:
             # On the way to a hard edge it follows one power law, over any number of orders of magnitude.
             first, last = (s.speeds[0].real * (s.x - centre) for s in (a, b))
             power = (last / first).log() / arb((b.x - centre) / (a.x - centre)).log()

@@ -17,7 +17,7 @@ from .._nodes.memo import kept
 from .._nodes.node import Node
 from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
 from .._numerics.integrals.bodies import Body, StatedBody
-from .._numerics.integrals.measure import Measure, Part
+from .._numerics.integrals.measure import MASS_BITS, Measure, Part
 from .._numerics.integrals.potential import ClosedBody
 from .._numerics.integrals.quadrature import SlowTail
 from .._numerics.solver import Solver
@@ -25,8 +25,8 @@ from .._numerics.solver.relation import Relation
 from .._numerics.solver.system import System
 from .._numerics.support.scan import find_support
 
-#: An island with less mass than 2 to minus this can go unnoticed in such a search.
-_MASS_BITS = 26
+#: A search that fails its audit is repeated with its samples this many times closer.
+_CARES = (1, 6, 36)
 
 
 class Spectrum:
@@ -84,7 +84,7 @@ class Spectrum:
     def outline(self) -> tuple[list[Interval], list[Real]]:
         return self.bands, [Real(position) for position in self.atoms]
 
-    def _pieces(self) -> list[Interval]:
+    def _pieces(self, care: int = 1) -> list[Interval]:
         """The support, cut wherever the density is not analytic."""
         if (stated := self._solved.intervals) is not None:
             return stated
@@ -98,9 +98,20 @@ class Spectrum:
         reach = self._solved.bound([inner.extent for inner in self._ingredients])
         outlines = [inner.outline() for inner in self._ingredients]
         landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
-        pieces = find_support(self.solver, outlines, landmarks, reach, bounded, atoms).pieces
+        pieces = find_support(self.solver, outlines, landmarks, reach, bounded, atoms, care).pieces
         order = self._solved.order_at_zero
         return [(Real(sp.S.Zero, order=order) if order and low is ZERO else low, high) for low, high in pieces]
+
+    def _audited(self, mass: sp.Expr) -> Body:
+        """For an axis that is searched through G alone. A missed island shows in the mass, and a gap at some node."""
+        for care in _CARES:
+            body = Body(self.solver, self._pieces(care), mass)
+            with contextlib.suppress(NoConvergenceError):
+                with contextlib.suppress(SlowTail):
+                    body.table(MASS_BITS)
+                if not body.has_holes():
+                    return body
+        raise NoConvergenceError("part of the spectrum is too narrow to be resolved; density() and green() still work")
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -115,6 +126,8 @@ class Spectrum:
         mass = 1 - sp.Add(*self.atoms.values())
         if not sign(mass):
             return []
+        if sign(mass) == 1 and self._solved.relation.block:
+            return [Part(sp.S.One, self._audited(mass), X)]
         if sign(mass) == -1 or not (pieces := self._pieces()):
             raise NoConvergenceError(
                 f"the atoms that were found have mass {1 - mass}, and nothing else was found to make that 1; density() "
@@ -124,9 +137,6 @@ class Spectrum:
             return [Part(sp.S.One, StatedBody(self.solver, pieces, mass, stated), X)]
         formula = self._solved.cumulative
         body = ClosedBody(self.solver, pieces, self.atoms, formula) if formula else Body(self.solver, pieces, mass)
-        if self._solved.relation.block:  # Its axis was searched through G alone, and a missed island shows in the mass.
-            with contextlib.suppress(SlowTail):
-                body.table(_MASS_BITS)
         return [Part(sp.S.One, body, X)]
 
     @cached_property

@@ -55,6 +55,10 @@ class Body:
                 results[i] = self._known[keys[i]] = value
         return results
 
+    def has_holes(self) -> bool:
+        """Whether the density was found to be 0 at a node, which then lies in a gap that the pieces do not show."""
+        return any(value.is_zero() for value in self._known.values())
+
     def masses(self, bits: int) -> Masses:
         return self.table(bits)
 

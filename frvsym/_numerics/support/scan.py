@@ -139,8 +139,10 @@ def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
 
 
 class _Scan:
-    def __init__(self, solver: Solver, ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]]) -> None:
-        self.solver, self.system = solver, solver.system
+    def __init__(
+        self, solver: Solver, ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]], care: int
+    ) -> None:
+        self.solver, self.system, self.care = solver, solver.system, care
         self.depth = resolution(self.system.height if self.system.stiffness == 1 else _STIFF_HEIGHT)
         #: At 0, closeness is measured against the whole spectrum, of which a product can leave a tiny share as a gap.
         self.depth_at_zero = self.depth + solver.spread()
@@ -187,13 +189,16 @@ class _Scan:
         labelled = (
             a.labels[0] == b.labels[0] if change > 0 else counts[0] > 0 and (a.labels[0], b.labels[0]) == (counts[0], 0)
         )
+        slack = (1 - _LEAST_TYPED_MOTION) / self.care**2
         if labelled and (counts[0] or self.system.stiffness > 1) and (centre := self.centre(a, b)) is not None:
             # On the way to a hard edge it follows one power law, over any number of orders of magnitude.
             first, last = (s.speeds[0].real * (s.x - centre) for s in (a, b))
-            power = (last / first).log() / arb((b.x - centre) / (a.x - centre)).log()
-            if abs(change - (last - first) / power) < change * _MISFIT:
+            power = (last / first).log() / (span := arb((b.x - centre) / (a.x - centre)).log())
+            # With no markers, an island shows only in the amplitude, so the power must be a simple fraction.
+            simple = counts[0] or abs((power - (power * 12 + 0.5).mid().floor() / 12) * span) < slack
+            if simple and abs(change - (last - first) / power) < change * _MISFIT:
                 return True
-        return labelled and abs(change) > expected * (_LEAST_MOTION if counts[0] else _LEAST_TYPED_MOTION)
+        return labelled and abs(change) > expected * (_LEAST_MOTION if counts[0] else 1 - slack)
 
     def same_band(self, a: _Sample, b: _Sample) -> bool:
         if self.typed and a.solution.interior and b.solution.interior:
@@ -203,7 +208,7 @@ class _Scan:
             if own.region(v) != own.region(w) and not abs(v - w) < min(abs(v.imag), abs(w.imag)):
                 return False
         for k in range(len(a.arguments)):
-            steady = all(abs(s.speeds[k]) * (b.x - a.x) < s.clearances[k] / 2 for s in (a, b))
+            steady = all(abs(s.speeds[k]) * (b.x - a.x) < s.clearances[k] / 2 / self.care for s in (a, b))
             if steady and abs(b.arguments[k] - a.arguments[k]) < min(a.clearances[k], b.clearances[k]):
                 return True
         on_cut = all(s.solution.interior and abs(s.arguments[0].imag) < _ON_CUT * s.clearances[0] for s in (a, b))
@@ -211,7 +216,7 @@ class _Scan:
             return True  # The first argument slides along one cut, and has not left it by way of infinity.
         # Beside an atom the first unknown runs along the axis, far faster than its height changes.
         width, heights = b.x - a.x, [s.value.imag for s in (a, b)]
-        level = all(abs(s.slope.imag) * width < s.value.imag / 2 for s in (a, b)) and a.labels == b.labels
+        level = all(abs(s.slope.imag) * width * self.care < s.value.imag / 2 for s in (a, b)) and a.labels == b.labels
         if level and abs(b.value - a.value - width * (a.slope + b.slope) / 2) < min(heights) * _MISFIT:
             return True
         centre = self.centre(a, b)
@@ -324,13 +329,14 @@ def find_support(
     reach: arb,
     bounded: bool,
     atoms: Sequence[Real],
+    care: int = 1,
 ) -> Support:
     """The support of a composition, from the bands and atoms of its ingredients.
 
     ``landmarks`` are the points that may be atoms or hard edges, and ``atoms`` those known to be. Nothing but an
-    unbounded tail may lie beyond ``reach``.
+    unbounded tail may lie beyond ``reach``. With no ingredients, the samples lie ``care`` times closer than is usual.
     """
-    scan = _Scan(solver, ingredients)
+    scan = _Scan(solver, ingredients, care)
     groups, singular = scan.stretches(landmarks, atoms, to_fraction(reach), bounded)
     found = iter(scan.probe([x for group in groups for x in group]))
     chains = [[next(found) for _ in group] for group in groups]

@@ -17,11 +17,13 @@ from ..arithmetic import BOUNDED, DOUBLES, EPS, UNDERFLOW, Array, Balls, Rough, 
 from .certify import Certificate, certify
 from .system import System
 from .table import Table
-from .tracker import STRICT, first_choice, newton, track
+from .tracker import STRICT, brief, first_choice, newton, track
 
 #: For a system that is not ``light``: from this many points on, building the table costs less than tracking them all.
 #: A stiff one takes many more steps to track.
 _MANY_POINTS, _MANY_STIFF = 600, 20
+#: Up to this many lost points of a stiff system are quicker in Arb, which starts near them, than by another attempt.
+_FEW_LOST = 2
 #: A guess of two digits needs three corrections. The last is below the tolerance, whose square is rounding.
 _CORRECTIONS, _TOLERANCE = 5, 3e-8
 #: The bounds do not allow for underflow. No product of a few numbers within this range, or this many bits, reaches it.
@@ -77,9 +79,11 @@ class DoubleSolver:
         green[chosen[better]] = Rough(value - (terms * residual).sum(axis=0), error)[better]
 
     def _track(self, points: Array) -> tuple[Array, Array]:
-        u, reached = track(self._system, DOUBLES, self._anchor, points, first_choice(self._system))
-        if not self._system.by_path and len(lost := np.flatnonzero(~reached)):
-            u[:, lost], reached[lost] = track(self._system, DOUBLES, self._anchor, points[lost], STRICT)
+        system, stiff = self._system, self._system.stiffness > 1
+        first, second = (brief(own) if stiff else own for own in (first_choice(system), STRICT))
+        u, reached = track(system, DOUBLES, self._anchor, points, first)
+        if not system.by_path and len(lost := np.flatnonzero(~reached)) > stiff * _FEW_LOST:
+            u[:, lost], reached[lost] = track(system, DOUBLES, self._anchor, points[lost], second)
         return u, reached
 
     def _corrected(self, points: Array, u: Array, usable: Array, steps: int) -> tuple[Array, Array]:

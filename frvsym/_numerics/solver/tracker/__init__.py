@@ -6,7 +6,7 @@ Each round makes one Newton step on every path. ``path`` places the point, ``pre
 """
 
 from .corrector import newton
-from .parameters import BOLD, CAREFUL, STRICT, Parameters, first_choice, last_resort
+from .parameters import BOLD, CAREFUL, STRICT, Parameters, brief, first_choice, last_resort
 from .rounds import track
 
-__all__ = ["BOLD", "CAREFUL", "STRICT", "Parameters", "first_choice", "last_resort", "newton", "track"]
+__all__ = ["BOLD", "CAREFUL", "STRICT", "Parameters", "brief", "first_choice", "last_resort", "newton", "track"]

@@ -112,6 +112,11 @@ CAREFUL = Parameters(
 )
 
 
+def brief(parameters: Parameters) -> Parameters:
+    """For a stiff system in doubles, whose paths creep on for ever once they are too close to a singular point."""
+    return replace(parameters, rounds=ByPrecision(40 * (1 + parameters.joint), 0), rounds_per_unit=0)
+
+
 def first_choice(system: System) -> Parameters:
     return CAREFUL if system.by_path else BOLD
 

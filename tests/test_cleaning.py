@@ -191,6 +191,73 @@ def test_a_series_that_moves_once_keeps_its_variance():
     assert np.ptp(result.scales) == 0 and result.covariance[0, 0] == pytest.approx(returns[:, 0].var(), rel=0.2)
 
 
+def noise(times, size, common=False):
+    """Of variance 1, and with ``common`` the daily scales of a Student t."""
+    draw = np.random.default_rng(0)
+    values = draw.standard_normal((times, size))
+    return values * np.sqrt(3 / np.random.default_rng(1).chisquare(5, (times, 1))) if common else values
+
+
+JUMP_DAYS = np.arange(1000) % 50 == 7
+
+
+@pytest.mark.parametrize("common", [False, True])
+@pytest.mark.parametrize(
+    ("size", "jumping", "jump"), [(20, 1, 30), (20, 1, 10), (100, 1, 30), (20, 5, 30), (20, 12, 30)]
+)
+def test_jumps_of_some_columns_stay_in_their_variances(size, jumping, jump, common):
+    returns = noise(1000, size, common)
+    returns[JUMP_DAYS, :jumping] *= jump
+    result = frv.clean(returns, standardize=True)
+    assert np.diag(result.covariance) == pytest.approx(returns.var(axis=0), rel=0.1)
+    assert (np.ptp(result.scales) > 0) == (common and jumping < size / 2)
+
+
+def test_a_jump_is_kept_without_standardizing():
+    returns = noise(1000, 20)
+    returns[JUMP_DAYS, 0] *= 30
+    assert np.diag(frv.clean(returns).covariance) == pytest.approx([returns[:, 0].var(), *[1] * 19], rel=0.05)
+
+
+@pytest.mark.parametrize("jumping", [18, 20])
+def test_wild_days_that_recur_count_in_full(jumping):
+    returns = noise(1000, 20)
+    returns[JUMP_DAYS, :jumping] *= 30
+    found = np.diag(frv.clean(returns, standardize=True).covariance)
+    assert found[:jumping].mean() == pytest.approx(returns[:, :jumping].var(), rel=0.15)
+    assert found[jumping:] == pytest.approx(np.ones(20 - jumping), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "message"),
+    [
+        (slice(900), 25, "row 0 to row 899, as for a late listing, and 24 more.* 90% too low"),
+        (slice(900), 45, "late listing"),
+        (slice(200, None), 10, "row 200 to row 999, as for a delisting"),
+        (slice(300, 600), 1, "column 0 of returns is zero from row 300 to row 599, as for a halt;"),
+    ],
+)
+def test_a_run_of_zeros_is_named_and_is_no_calm(rows, columns, message):
+    returns = noise(1000, 50)
+    returns[rows, :columns] = 0
+    with pytest.warns(UserWarning, match=message):
+        result = frv.clean(returns, standardize=True)
+    assert np.diag(result.covariance) == pytest.approx(returns.var(axis=0), rel=0.1) and not np.ptp(result.scales)
+
+
+def test_a_run_of_zeros_without_weight_needs_no_warning():
+    returns = noise(400, 5)
+    returns[:100, 0] = 0
+    assert frv.clean(returns, frv.ewma(8)).covariance[0, 0] == pytest.approx(1, rel=0.2)
+
+
+def test_sparse_returns_are_cleaned_to_no_worse_than_the_sample():
+    returns = noise(500, 50) * (np.random.default_rng(1).random((500, 50)) < 0.02)
+    with pytest.warns(UserWarning, match="mostly zeros"):
+        result = frv.clean(returns)
+    assert risk(result.covariance, np.eye(50)) < risk(np.cov(returns.T), np.eye(50))
+
+
 def test_a_long_table_is_left_nearly_as_it_is():
     returns = simulate(toeplitz(0.7 ** np.arange(20)), 8000)
     assert_same(frv.clean(returns).covariance, np.cov(returns.T), 0.02)
@@ -338,6 +405,7 @@ DAY = np.arange(80)[:, None]
         (SMALL * 1e-160, {"standardize": True}, "beyond the doubles"),
         (np.where(DAY == 5, 1e300, SMALL), {}, "too large to square"),
         (np.where(DAY == 5, 1e20, 1) * SMALL, {"A": frv.identity()}, "lost in its rounding"),
+        (np.where((DAY == 5) & (np.arange(8) < 2), 1e9, SMALL), {}, "columns 0 and 1 .* lost in their rounding"),
         (np.sin(DAY + np.arange(2)), {"demean": False}, "follows from the rows before"),
         (SMALL, {"A": np.eye(80)}, "A must be a law"),
         (SMALL, {"A": frv.ewma(2)}, "how one row is correlated with the next"),

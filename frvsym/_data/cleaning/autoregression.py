@@ -84,6 +84,10 @@ class Autoregression(NamedTuple):
             found[lag] = -taps[:0:-1] @ past
         return found
 
+    def memory(self, count: int) -> float:
+        """Of ``count`` rows, so many say as much about a variance as one independent row."""
+        return float(2 * np.sum(self.correlations(count) ** 2) - 1)
+
     def variance_of_sum(self, coefficients: Array) -> float:
         """That of Σ coefficients[t] x[t]."""
         count = len(coefficients)

@@ -17,7 +17,7 @@ from ..._law import Law
 from ..._numerics.arithmetic import Array
 from ..._optional import optional
 from ..tables import Table, read_table, read_weights
-from . import autoregression, safeguards, screening
+from . import autoregression, safeguards, screening, zeros
 from .decomposition import decompose
 from .edge import steadied
 from .level import sample_level
@@ -75,7 +75,7 @@ def clean(
     A : Law, optional
         The auto-covariance that all series share, such as ``exponential_decay(3)`` or ``arma(...)``, which is scaled
         to mean 1. ``identity()`` says that the rows are independent and alike. By default it is estimated, together
-        with a scale for each day.
+        with a scale for each day if the series share one.
     demean : bool
         Remove each column's mean, and allow for the variance that this takes away.
     standardize : bool
@@ -113,12 +113,14 @@ def clean(
     rows /= np.where(units > 0, units, 1)
     screening.refuse_constants(rows, labels)
     screening.refuse_prices(rows, labels)
+    gaps, moves = zeros.gaps(rows), np.count_nonzero(rows, axis=0)
     if demean:  # Roughly, for now. The mean itself may be that of one wild day.
         rows -= np.median(rows, axis=0)
     screening.refuse_wild_values(rows, labels, scaled=A is None)
 
     if A is None:
-        timing = estimate(rows, demean)
+        timing = estimate(rows, demean, gaps)
+        screening.refuse_shared_jumps(rows / timing.divisors[:, None], labels)
         law = timing.process.law()
     else:
         law, process = autoregression.given(A, len(rows))
@@ -128,11 +130,13 @@ def clean(
     safeguards.check_units(deviations, labels, standardize)
     largest = deviations.max()
     unit = deviations if standardize else np.full(len(units), largest * np.sqrt(np.mean((deviations / largest) ** 2)))
-    white = timing.whiten(rows, kept, demean) * (units / unit)
+    white = timing.whiten(rows, kept, demean) * (level.factors * units / unit)
 
     vectors, cleaned, truth = _spectra(white, kept * timing.variances / timing.divisors**2, demean, labels)
     covariance, precision = _matrix(vectors, cleaned, unit), _matrix(vectors, 1 / cleaned, 1 / unit)
     safeguards.check_definite(covariance, precision, labels)
+    zeros.warn_of_gaps(gaps, kept, counted, labels)
+    zeros.warn_of_sparsity(np.delete(moves, list(gaps)), len(rows))
     if timing.process.partials:
         safeguards.warn_of_memory(level.independent, estimated=A is None)
     if not standardize:

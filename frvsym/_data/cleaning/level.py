@@ -3,6 +3,7 @@
 It is the weighted sample variance, with two changes. It is divided by the share that removing the mean leaves, which
 is 1 - 1/T for independent rows and less for correlated ones. And no day counts as more than √T average days. At that
 height, the bias from cutting off a heavy tail is within the noise of its mean, and one wild day cannot set the level.
+A height that three days reach is part of the law of the returns, and is never cut off.
 """
 
 from __future__ import annotations
@@ -12,10 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.arithmetic import Array
+from .commonality import restoring_factors
 from .timing import Timing
 
 #: In a short table, a day may still count as this many average days.
 _LOWEST_CAP = 10
+#: One wrong price makes two wild returns. A size that this many days reach is no accident.
+_RECURRING = 3
 
 
 class Level(NamedTuple):
@@ -24,6 +28,8 @@ class Level(NamedTuple):
     scales: Array
     #: The number of independent rows that would fix the mean as well as these do.
     independent: float
+    #: What each whitened column must be multiplied by. It is 1 for a column that follows the scales.
+    factors: Array
 
 
 def _capped(variances: Array, weights: Array) -> Array:
@@ -34,7 +40,8 @@ def _capped(variances: Array, weights: Array) -> Array:
     # If the cap is between the values k and k + 1, it solves cap = multiple · (below[k] + above[k] · cap).
     below, above = np.cumsum(shares * ordered), np.r_[np.cumsum(shares[::-1])[-2::-1], 0]
     possible = multiple * above < 1
-    return np.minimum(variances, np.min(multiple * below[possible] / (1 - multiple * above[possible])))
+    cap = np.min(multiple * below[possible] / (1 - multiple * above[possible]))
+    return np.minimum(variances, max(cap, ordered[-_RECURRING]))
 
 
 def sample_level(rows: Array, weights: Array, timing: Timing, demean: bool) -> Level:
@@ -42,6 +49,9 @@ def sample_level(rows: Array, weights: Array, timing: Timing, demean: bool) -> L
     capped = _capped(timing.variances, weights / weights.sum())
     counted, expected = weights * capped / timing.variances, weights @ capped
     share = timing.process.variance_of_sum(counted * np.sqrt(timing.variances)) / (counted.sum() * expected)
+    memory = timing.process.memory(len(rows))
+    factors = restoring_factors(rows, timing.variances, (counted, weights / timing.divisors**2), memory, demean)
     if demean:
         rows = (rows - counted @ rows / counted.sum()) / np.sqrt(1 - share)
-    return Level(counted @ rows**2, np.sqrt(timing.variances / expected), 1 / max(share, np.finfo(float).eps))
+    independent = 1 / max(share, np.finfo(float).eps)
+    return Level(counted @ rows**2, np.sqrt(timing.variances / expected), independent, factors)

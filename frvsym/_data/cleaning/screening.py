@@ -76,6 +76,17 @@ def refuse_wild_values(rows: Array, labels: Sequence[object], scaled: bool) -> N
         )
 
 
+def refuse_shared_jumps(scaled: Array, labels: Sequence[object]) -> None:
+    """For rows that are divided by their daily scales, which leave in what only some columns do."""
+    dwarfing = np.abs(relative_sizes(scaled)) > _DWARFING
+    for row in dwarfing[dwarfing.sum(axis=1) > 1]:
+        first, second = (labels[k] for k in np.flatnonzero(row)[:2].tolist())
+        raise InvalidInputError(
+            f"the columns {first!r} and {second!r} of returns have values over {_DWARFING:.0e} times their typical "
+            "ones in one row, and the rest is lost in their rounding; drop or fill that row"
+        )
+
+
 def refuse_prices(rows: Array, labels: Sequence[object]) -> None:
     """If most columns look like prices, or some do among others that have little memory."""
     count = len(rows)

@@ -7,6 +7,7 @@ two are estimated in turn. The eigenvalues of the T × T Gram matrix are no subs
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from ..._numerics.arithmetic import Array
 from ..._optional import optional
 from .autoregression import Autoregression, estimated
+from .commonality import are_common, without_jumps
 from .scales import daily_variances
 from .screening import relative_sizes
 
@@ -79,21 +81,20 @@ def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, flo
     return found, float(np.clip(freedom, 1, size))
 
 
-def estimate(rows: Array, demean: bool) -> Timing:
-    """The result does not depend on the units of the columns. To demean, they must have the median 0."""
+def _alternated(rows: Array, demean: bool, scaled: bool) -> Timing:
+    """``scaled`` says whether the days may have scales of their own."""
     count, size = rows.shape
-    rows = relative_sizes(rows)
-    if count < _LEAST_ROWS:
-        return Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), 1, 1))
-    timing = Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), size, 1))
+    variances = daily_variances(np.sum(rows**2, axis=1), size, 1) if scaled else np.ones(count)
+    timing = Timing(Autoregression(), variances)
     timing = timing._replace(process=estimated(rows / timing.divisors[:, None], count))
     for _ in range(_MAX_ROUNDS):
         found, freedom = _decorrelated(rows, timing, demean)
-        leverages = np.minimum(np.sum(found**2, axis=1), count / (count + 1))
-        # A row's length as the other rows would measure it. Its own share in their covariance hides a wild day.
-        lengths = timing.divisors**2 * leverages / (1 - leverages)
-        memory = 2 * np.sum(timing.process.correlations(count) ** 2) - 1
-        updated = Timing(timing.process, daily_variances(lengths, freedom, memory))
+        if scaled:
+            leverages = np.minimum(np.sum(found**2, axis=1), count / (count + 1))
+            # A row's length as the other rows would measure it. Its own share in their covariance hides a wild day.
+            lengths = timing.divisors**2 * leverages / (1 - leverages)
+            variances = daily_variances(lengths, freedom, timing.process.memory(count))
+        updated = Timing(timing.process, variances)
         found *= (timing.divisors / updated.divisors)[:, None]
         updated = updated._replace(process=estimated(found, count * freedom))
         change = np.std(np.log((updated.divisors / timing.divisors) ** 2))
@@ -101,4 +102,22 @@ def estimate(rows: Array, demean: bool) -> Timing:
         timing = updated
         if change < _SETTLED:
             break
+    return timing
+
+
+def estimate(rows: Array, demean: bool, gapped: Collection[int]) -> Timing:
+    """The result does not depend on the units of the columns. To demean, they must have the median 0.
+
+    The columns ``gapped`` have long runs of zeros, which would pass for quiet days, so they have no say. If they are
+    the majority, the rest cannot speak for all, and the days get no scales.
+    """
+    count, size = rows.shape
+    if len(gapped) > size / 2:
+        return _alternated(without_jumps(relative_sizes(rows)), demean, scaled=False)
+    rows = without_jumps(relative_sizes(np.delete(rows, list(gapped), axis=1)))
+    if count < _LEAST_ROWS:
+        return Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), 1, 1))
+    timing = _alternated(rows, demean, scaled=True)
+    if np.ptp(timing.variances) and not are_common(rows, timing.divisors**2, timing.process.memory(count)):
+        return _alternated(rows, demean, scaled=False)
     return timing

@@ -14,6 +14,7 @@ from oracles import kolmogorov
 from scipy.signal import lfilter
 
 import frvsym as frv
+from frvsym._data.outliers import outside
 
 MP = frv.marchenko_pastur
 s, r, tau, beta = sp.symbols("s r tau beta")
@@ -148,7 +149,7 @@ def test_fit_with_more_series_than_times():
 def test_poor_and_failed_fits():
     eigenvalues = spectrum(ar1(5, 5))
     assert frv.fit(s * frv.wishart(0.2), eigenvalues).distance > 0.15
-    with pytest.raises(frv.NoConvergenceError):
+    with pytest.raises(frv.NoConvergenceError, match="400 of the 400 eigenvalues are negative"):
         frv.fit(frv.wishart(r), -eigenvalues)
     with pytest.raises(frv.NoConvergenceError, match="combination"):
         frv.fit(s * tau * frv.wishart(0.2), eigenvalues)
@@ -289,3 +290,45 @@ def test_errors_invent_no_memory():
     tau = sp.Symbol("tau", positive=True)
     result = frv.fit(frv.wishart(0.25, A=frv.exponential_decay(tau)), frv.wishart(0.25).sample_eigenvalues(200, seed=1))
     assert 0.3 < result.parameters[tau] < 2.5 * result.errors[tau]
+
+
+def spiked(variances, times):
+    return spectrum(np.random.default_rng(0).standard_normal((times, len(variances))) * np.sqrt(variances))
+
+
+def test_outliers_are_found_on_both_sides():
+    values = np.append(frv.semicircle(4).sample_eigenvalues(200, seed=1), [-7, 6]) + 20
+    assert list(frv.fit(frv.semicircle(4) + s, values).outliers) == [26, 13]
+
+
+def test_outliers_are_found_below_the_bulk_and_in_a_gap():
+    values = spiked([0.05, 0.2, *[1] * 198], 800)
+    assert list(np.flatnonzero(outside(frv.wishart(0.25), values, 1))) == [0, 1]
+    values = spiked([*[1] * 50, 4, *[10] * 50], 2020)
+    assert list(np.flatnonzero(outside(frv.wishart(0.05, C=frv.discrete([1, 10])), values, 1))) == [50]
+
+
+@pytest.mark.parametrize(("ratio", "samples"), [(0.25, 1), (1, 1), (1.1, 1), (0.5, 10)])
+def test_noise_is_not_outside_its_law(ratio, samples):
+    law = frv.wishart(ratio)
+    for seed in range(8):
+        assert not outside(law, np.sort(law.sample_eigenvalues(44, samples=samples, seed=seed)), samples).any()
+
+
+def test_a_fitted_atom_keeps_its_eigenvalues():
+    result = frv.fit(frv.wishart(2) + s, frv.wishart(2).sample_eigenvalues(200, seed=0) + 3)
+    assert result.distance < 0.02 and not len(result.outliers)
+
+
+def test_a_law_that_does_not_suit_is_said_to():
+    scale, values = sp.Symbol("s", positive=True), frv.wishart(0.5).sample_eigenvalues(40, seed=0)
+    assert re.search("does not suit the data.*N/T", str(frv.fit(scale * frv.wishart(2), values)))
+
+
+def test_pooled_eigenvalues_may_come_in_rows():
+    law = s * frv.wishart(0.5)
+    table = frv.wishart(0.5).sample_eigenvalues(50, samples=10, seed=0).reshape(10, 50)
+    assert frv.fit(law, table, samples=10).parameters[s] == pytest.approx(1, abs=0.02)
+    for values, message in ((table.T, "one row for each matrix"), (np.cov(table), "symmetric matrix")):
+        with pytest.raises(frv.InvalidInputError, match=message):
+            frv.fit(law, values, samples=10)

@@ -20,24 +20,27 @@ from .._progress import progress
 from .._questions.inputs import read_eigenvalues
 from . import equivalents
 from .misfit import Misfit
+from .outliers import SINGLE_ZERO, outside, set_aside
 from .result import Fit
 from .search import Search
 from .uncertainty import Evidence
 
-#: Zeros that were computed in single precision are below this share of the largest eigenvalue, and the least
-#: eigenvalue that is not one is at least this many times larger than they are.
-_SINGLE_ZERO, _ZERO_GAP = 1e-5, 30
+#: The least eigenvalue that is not a blurred zero is at least this many times larger than those are.
+_ZERO_GAP = 30
 #: Fitted values have this many digits, and an eigenvalue that shares all but two with an atom is on it.
 _DIGITS = 8
 #: A spectrum that is more than the first of these times its width from 0 is fitted at the second.
 _FAR_OFFSET, _NEAR_OFFSET = 20, 3
-_MAX_OUTLIER_SHARE = 0.1
+#: The fitted position of an atom misses by less than this over N times the width of the spectrum.
+_ATOM_ERROR = 3
+#: Outliers are set aside, and the rest fitted again, at most this often. Two or three rounds are usual.
+_MAX_ROUNDS = 12
 
 
 def _with_zeros(values: Array) -> Array:
     """With the zeros of N > T made exact, whichever precision blurred them: they have both signs, and stand apart."""
     sizes = np.sort(np.abs(values))
-    apart = np.flatnonzero((sizes[:-1] < _SINGLE_ZERO * sizes[-1]) & (sizes[1:] > _ZERO_GAP * sizes[:-1]))
+    apart = np.flatnonzero((sizes[:-1] < SINGLE_ZERO * sizes[-1]) & (sizes[1:] > _ZERO_GAP * sizes[:-1]))
     for k in apart[::-1]:
         blurred = values[np.abs(values) <= sizes[k]]
         if min(np.mean(blurred <= 0), np.mean(blurred >= 0)) > 0.2 or sizes[k] < 1e-13 * sizes[-1]:
@@ -45,26 +48,50 @@ def _with_zeros(values: Array) -> Array:
     return values
 
 
-def _outlying(law: Law, values: Array) -> Array:
-    """Which values lie beyond the spectrum, away from 0, by more than its extreme eigenvalues fluctuate."""
-    ends = [float(end) for end in (*law.atoms(), *(end for band in law.support() for end in band))]
-    low, high, share = min(ends), max(ends), min(0.25, 3 / len(values))
-    # Three eigenvalues are expected between each of these and its edge, which sets the Tracy-Widom scale.
-    first, last = law.quantile([share, 1 - share])
-    slack = 1e-9 * np.abs(values).max()
-    for below, above in ((first - low, high - last), (high - low, high - low)):
-        outside = (values > max(high + above, 0) + slack) | (
-            values < min(low - below, -slack if low < 0 else -high) - slack
+def _pooled(eigenvalues: object, samples: object) -> Array:
+    """Sorted, from a flat list or from a table with one row for each of several matrices."""
+    try:
+        table = np.asarray(eigenvalues)
+    except (TypeError, ValueError):
+        return read_eigenvalues(eigenvalues)
+    if table.ndim != 2 or (count := exact.integer(samples, "samples", 1, max(1, table.size))) == 1:
+        return read_eigenvalues(eigenvalues)
+    if len(table) != count:
+        raise InvalidInputError(
+            f"eigenvalues has the shape {table.shape}, but samples is {count}; give one row for each matrix"
         )
-        # If this many are outside, the law is wrong for the data, and the distance must be left to show it.
-        if outside.mean() <= _MAX_OUTLIER_SHARE:
-            return outside
-    return np.zeros(len(values), bool)
+    values = read_eigenvalues(table.ravel())
+    if table.shape == (count, count) and np.allclose(
+        square := table.astype(complex), square.T, atol=SINGLE_ZERO * np.abs(values).max()
+    ):
+        raise InvalidInputError("eigenvalues is a symmetric matrix; pass numpy.linalg.eigvalsh(matrix)")
+    return values
+
+
+def _refuse_other_sign(law: Law, symbols: list[sp.Symbol], values: Array) -> None:
+    """Raises if most of the data have a sign that the law has for none of the likeliest values of its symbols."""
+    sign = np.sign(np.sign(values).sum())
+    search = Search(Misfit(law, symbols, values))
+    for trial in map(search.misfit.at, search.starts()):
+        ends = (*trial.atoms(), *(end for band in trial.support() for end in band))
+        if not sign or any(sign * float(end) > 0 for end in ends):
+            return
+    name = "negative" if sign < 0 else "positive"
+    raise NoConvergenceError(
+        f"{np.sum(sign * values > 0)} of the {len(values)} eigenvalues are {name}, and {law} has no {name} ones; "
+        "check their sign, or choose a law that allows it"
+    ) from None
 
 
 def _distance(law: Law, bulk: Array) -> float:
     atoms = law.atoms()
+    repeated = bulk[1:][np.isclose(bulk[1:], bulk[:-1], rtol=10.0**-_DIGITS, atol=0)]
     for position in map(float, atoms):
+        # The data's own atom, if a fit can have missed it by so much. One at 0 is not fitted.
+        if position and len(repeated):
+            nearest = repeated[np.argmin(np.abs(repeated - position))]
+            if abs(nearest - position) < _ATOM_ERROR * np.ptp(bulk) / len(bulk):
+                bulk = np.where(np.isclose(bulk, nearest, rtol=10.0**-_DIGITS, atol=0), position, bulk)
         bulk = np.where(np.isclose(bulk, position, rtol=10.0 ** (2 - _DIGITS), atol=0), position, bulk)
     bulk = np.sort(snapped(bulk, list(atoms), 1e8))
     points, counts = np.unique(bulk, return_counts=True)
@@ -79,14 +106,15 @@ def _distance(law: Law, bulk: Array) -> float:
 def fit(law: Law, eigenvalues: object, samples: int = 1) -> Fit:
     """Find the values of a law's symbols that best describe some eigenvalues.
 
-    It needs no bins and no starting values. Eigenvalues that lie beyond the fitted spectrum, by more than its
-    edge fluctuates, are set aside as outliers. A fit that fails raises; a poor one shows in ``distance``.
+    It needs no bins and no starting values. Eigenvalues on either side of the fitted spectrum or in its gaps, by more
+    than the edge fluctuates, are set aside as outliers. A fit that fails raises; a poor one shows in ``distance``.
 
     Where several values give one spectrum, a moving average is made invertible, and interchangeable symbols are put
     in increasing order. A sign that the spectrum cannot tell, as of an AR(1) coefficient, is made positive, with a
     warning, and its symbol is listed in ``unsigned``. A symbol that the spectrum does not fix at all raises.
 
-    ``samples`` is the number of independent matrices whose eigenvalues were pooled. Only the ``errors`` depend on it.
+    ``samples`` is the number of independent matrices whose eigenvalues were pooled, in a flat list or as one row for
+    each. It sets the ``errors``, and how far an edge fluctuates.
 
     Examples
     --------
@@ -97,7 +125,7 @@ def fit(law: Law, eigenvalues: object, samples: int = 1) -> Fit:
     """
     if not isinstance(law, Law) or law._node.unspecified:
         raise InvalidInputError("law must be a law with symbols to fit, and with no arbitrary(...) in it")
-    symbols, values = equivalents.in_order(law), read_eigenvalues(eigenvalues)
+    symbols, values = equivalents.in_order(law), _pooled(eigenvalues, samples)
     if not symbols:
         raise InvalidInputError(
             "law has no symbols, so there is nothing to fit; put a sympy symbol in place of a parameter"
@@ -107,7 +135,12 @@ def fit(law: Law, eigenvalues: object, samples: int = 1) -> Fit:
             f"there are only {len(values)} eigenvalues; fitting needs at least {4 * len(symbols) + 4}"
         )
     count = exact.integer(samples, "samples", 1, len(values) // 2)
-    result = _fit(law, symbols, cleaned := _with_zeros(values), count)
+    cleaned = _with_zeros(values)
+    try:
+        result = _fit(law, symbols, cleaned, count)
+    except NoConvergenceError:
+        _refuse_other_sign(law, symbols, cleaned)
+        raise
     if (cleaned != values).any() and 0 not in result.law.atoms():
         result = _fit(law, symbols, values, count)
     if result.unsigned:
@@ -127,12 +160,16 @@ def _fit(law: Law, symbols: list[sp.Symbol], values: Array, samples: int) -> Fit
         search = Search(Misfit(law, symbols, near))
     with progress("fit", unit=" rounds") as advance:
         best = search.best()
-        for _ in range(12):
+        for _ in range(_MAX_ROUNDS):
             advance(1)
-            inside = kept & ~_outlying(search.misfit.at(best), near)
+            inside = ~set_aside(search.misfit.at(best), near, samples, ~kept)
             if (inside == kept).all():
                 break
             kept, search.misfit = inside, Misfit(law, symbols, near[inside])
+            best = search.improve(best)
+        # The early fits were bent by the outliers, and may have cut off an edge that the last one reaches.
+        if not kept.all() and (back := ~kept & ~outside(search.misfit.at(best), near, samples)).any():
+            kept, search.misfit = kept | back, Misfit(law, symbols, near[kept | back])
             best = search.improve(best)
         best, unsigned = equivalents.canonical(search, equivalents.invertible(search, best))
         best = np.array([float(f"{x:.{_DIGITS}g}") for x in equivalents.identified(search, best)])

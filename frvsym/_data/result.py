@@ -16,6 +16,8 @@ from .uncertainty import Evidence, standard_errors
 
 #: A summary lists at most this many outliers.
 _LISTED = 5
+#: N independent draws are further from their law than this over √N once in 100 times, and eigenvalues far less often.
+_UNSUITED = 1.63
 
 
 class ByName(dict[sp.Symbol, float]):
@@ -86,6 +88,18 @@ class Fit:
         found = dict(zip(evidence.symbols, standard_errors(evidence)))
         return ByName({symbol: found[symbol] for symbol in self.parameters})
 
+    def _verdict(self) -> list[tuple[str, str]]:
+        """A row for the summary, if the distance is beyond chance."""
+        if not self._evidence:
+            return []
+        evidence = Evidence(*self._evidence)
+        if self.distance <= _UNSUITED / math.sqrt(len(evidence.bulk) / evidence.samples):
+            return []
+        text = "the law does not suit the data, so these values and errors mean little"
+        if 0 in self.law.atoms() and evidence.bulk.all():
+            text += "; it has zeros and the data have none, so check that a ratio is N/T and not T/N"
+        return [("warning", text)]
+
     def __repr__(self) -> str:
         try:
             values, notes = [_with_error(x, self.errors[symbol]) for symbol, x in self.parameters.items()], []
@@ -97,6 +111,7 @@ class Fit:
             ("distance", f"{self.distance:.2g}"),
             ("outliers", f"{len(self.outliers)}: {', '.join(listed)}" if listed else "none"),
             *notes,
+            *self._verdict(),
         ]
         width, law = max(len(name) for name, _ in rows), self._evidence[0] if self._evidence else self.law
         return "\n".join([f"Fit of {law}", *(f"  {name:<{width}}  {text}" for name, text in rows)])

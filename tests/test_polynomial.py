@@ -75,6 +75,15 @@ def test_beside_an_atom():
     assert abs(law.green(1e-12) * 3e-12 - 1) < 1e-9
 
 
+def test_the_support_of_a_square_and_beside_an_atom():
+    """With b² = 1 the first is 1 - (a - b)². The second has a band that an atom all but hides."""
+    law = frv.polynomial(lambda a, b: anti(a, b) - a * a, WIGNER, coin := frv.discrete([-1, 1]))
+    assert law.support() == [pytest.approx((1 - (WIGNER - coin).support()[-1][1] ** 2, 1))]
+    law = frv.polynomial(anti, frv.wishart(1.3), frv.wishart(2.5))
+    values = law.sample_eigenvalues(300, seed=0)
+    assert len(law.support()) == 2 and law.cdf(-1e-9) == pytest.approx(np.mean(values < 0), abs=0.01)
+
+
 def crossing(pairs):
     return any(i < k < j < m for (i, j), (k, m) in itertools.permutations(pairs, 2))
 

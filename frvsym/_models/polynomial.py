@@ -20,7 +20,7 @@ from .._algebra.symbols import X
 from .._algebra.words import forms, paths
 from .._algebra.words.forms import LETTERS, Algebra, evaluate
 from .._algebra.words.linearisation import is_self_adjoint, linearised
-from .._algebra.words.ranks import atoms_of, commuting_values
+from .._algebra.words.ranks import atoms_of, commuting_values, critical_values
 from .._analysis.derive import is_algebraic
 from .._analysis.guessing import guessed
 from .._analysis.signals.gaps import covered, inside
@@ -42,7 +42,7 @@ from .wishart import product
 #: Up to this many atoms, an inverse for each is quicker than the eigenvalues.
 _FEW_ATOMS = 8
 #: Hard edges are looked for at the values of commuting matrices, if there are at most this many.
-_MOST_LANDMARKS = 32
+_MOST_LANDMARKS = 64
 #: Exact moments may take this many multiplications of fractions, which is some seconds.
 _MOST_WORK = 10**7
 
@@ -117,8 +117,9 @@ class Polynomial(Node):
             if any(atoms):
                 raise NoClosedFormError("the atoms of a polynomial are found from the ranks of numeric matrices")
             return []
-        marks = list(itertools.islice(commuting_values(self.form, atoms), _MOST_LANDMARKS + 1))
-        return [*atoms_of(self.form, atoms), *((x, sp.S.Zero) for x in marks if len(marks) <= _MOST_LANDMARKS)]
+        few = math.prod(len(own) + 1 for own in atoms) <= _MOST_LANDMARKS
+        marks = [*commuting_values(self.form, atoms), *critical_values(self.form, atoms)] if few else []
+        return [*atoms_of(self.form, atoms), *((x, sp.S.Zero) for x in marks)]
 
     @cached_property
     def _loop(self) -> paths.Loop:

@@ -114,6 +114,21 @@ def commuting_values(form: sp.Expr, atoms: Sequence[Mapping[sp.Expr, sp.Expr]]) 
             yield tidy(value)
 
 
+def critical_values(form: sp.Expr, atoms: Sequence[Mapping[sp.Expr, sp.Expr]]) -> Iterator[sp.Expr]:
+    """For commuting letters, each an atom or free to move: its stationary values, where it is a quadratic.
+
+    A hard edge lies there if the form is a square plus a constant.
+    """
+    moving = [sp.Dummy() for _ in atoms]
+    choices = ([*own, *[x] * bool(sign(1 - sp.Add(*own.values())))] for own, x in zip(atoms, moving))
+    for point in itertools.product(*choices):
+        value = sp.expand(form.xreplace(dict(zip(LETTERS, point))))
+        free = [x for x in moving if value.has(x)]
+        if free and value.is_polynomial(*free) and sp.total_degree(value, *free) == 2:
+            for solution in sp.linsolve([value.diff(x) for x in free], free):
+                yield tidy(value.xreplace(dict(zip(free, solution))))
+
+
 def _linear_piece(generic: _Generic, atoms: Sequence[Mapping]) -> tuple[int, list[tuple[sp.Expr, _Counts, nmod_poly]]]:
     """A size, and weighted roundings between which the multiplicities are linear, each with its forced factor."""
     masses = [mass for own in atoms for mass in own.values()]

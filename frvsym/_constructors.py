@@ -538,9 +538,10 @@ def polynomial(function: Callable[..., object], *laws: Law) -> Law:
         raise InvalidInputError("give a law for each matrix, as in polynomial(lambda a, b: a*b + b*a, first, second)")
     nodes, form = [_node(law, "each matrix") for law in laws], forms.read(function, len(laws), "function")
     if not is_self_adjoint(form):
+        remedy = "Multiply it by sympy.I" if is_self_adjoint(sp.I * form) else "Add the two"
         raise InvalidInputError(
-            f"{form} is not self-adjoint, so its spectrum is not real: its adjoint is {forms.adjoint(form)}. Add the "
-            "two, or multiply them for the squared singular values"
+            f"{form} is not self-adjoint, so its spectrum is not real: its adjoint is {forms.adjoint(form)}. {remedy}, "
+            "or multiply the two for the squared singular values"
         )
     recipe = sp.Lambda(forms.LETTERS[: len(laws)], form)
     return Law._make(lambda: polynomials.polynomial(form, nodes), "polynomial", recipe, *laws)

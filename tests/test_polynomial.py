@@ -76,9 +76,9 @@ def test_beside_an_atom():
 
 
 def test_the_support_of_a_square_and_beside_an_atom():
-    """With b² = 1 the first is 1 - (a - b)². The second has a band that an atom all but hides."""
-    law = frv.polynomial(lambda a, b: anti(a, b) - a * a, WIGNER, coin := frv.discrete([-1, 1]))
-    assert law.support() == [pytest.approx((1 - (WIGNER - coin).support()[-1][1] ** 2, 1))]
+    """With b² = 1 the first is 1/2 - 2(a - b/2)². The second has a band that an atom all but hides."""
+    law = frv.polynomial(lambda a, b: anti(a, b) - 2 * a * a, WIGNER, coin := frv.discrete([-1, 1]))
+    assert law.support() == [pytest.approx((0.5 - 2 * (WIGNER - coin / 2).support()[-1][1] ** 2, 0.5))]
     law = frv.polynomial(anti, frv.wishart(1.3), frv.wishart(2.5))
     values = law.sample_eigenvalues(300, seed=0)
     assert len(law.support()) == 2 and law.cdf(-1e-9) == pytest.approx(np.mean(values < 0), abs=0.01)
@@ -165,6 +165,7 @@ def test_atoms_with_long_masses_and_irrational_places():
     share = 452 / 1257
     law = frv.polynomial(anti, frv.projector(share), frv.wishart(0.3))
     assert law.atoms() == {0: 1 - 2 * Q(str(share))}
+    assert frv.polynomial(anti, frv.projector(0.371), frv.projector(0.629)).atoms() == {0: Q(129, 500)}
     # The null space of aba meets the larger eigenspace of c.
     thirds = [{sp.S.Zero: Q(1, 2), sp.S.One: Q(1, 2)}] * 2 + [{sp.sqrt(2): Q(9, 10), sp.S.One: Q(1, 10)}]
     assert atoms_of(a * b * a + c, thirds) == [(sp.sqrt(2), Q(2, 5))]
@@ -191,6 +192,21 @@ def test_scalar_rules_take_what_they_cover():
     assert frv.polynomial(lambda a, b: anti(a * a, b), frv.discrete([-1, 1]), noise) == 2 * noise
 
 
+@pytest.mark.parametrize("function", [abs, sp.sign, sp.re, sp.im, sp.exp, sp.sqrt, lambda a: abs(a - 1)])
+def test_no_other_function_passes_for_a_scalar(function):
+    for form in (lambda a, b: I * (function(a) * b - b * function(a)), lambda a, b: function(a + b) + b):
+        with pytest.raises(frv.InvalidInputError, match=r"law\.map"):
+            frv.polynomial(form, WIGNER, WIGNER)
+
+
+def test_inverses_that_are_shifted_or_nearly_singular():
+    """The mean of 1/(b + 3) is G(3) of the semicircle."""
+    law = frv.polynomial(lambda a, b: a * (b + 3) ** -1 * a + b, WIGNER, WIGNER)
+    assert float(law.mean()) == pytest.approx((3 - 5**0.5) / 2, rel=1e-14)
+    law = frv.polynomial(lambda a, b: b + a * b**-1 * a, WIGNER, frv.wishart(0.998))
+    assert law.density(2) == pytest.approx(float(law.equation().solver(15).density(2)), rel=1e-11)
+
+
 def test_text_pickles_and_subs():
     law = frv.parse("polynomial(lambda x, y: I*(x*y - y*x) + a*x^2, semicircle(), wishart(r))")
     assert frv.parse(repr(law)) == law == pickle.loads(pickle.dumps(law)) and len(law.free_symbols) == 2
@@ -209,6 +225,7 @@ def test_text_pickles_and_subs():
             "holds 0",
         ),
         (lambda: frv.polynomial(lambda a, b: sp.exp(a) + b, WIGNER, WIGNER), frv.InvalidInputError, "law.map"),
+        (lambda: frv.polynomial(lambda a, b: a * b - b * a, WIGNER, WIGNER), frv.InvalidInputError, "by sympy.I"),
         (lambda: frv.polynomial(anti, WIGNER), frv.InvalidInputError, "one argument for each law"),
         (lambda: frv.polynomial(anti, WIGNER, 2), frv.InvalidInputError, "must be a law"),
         (lambda: frv.polynomial(lambda a, b: (a + b) ** 17, WIGNER, WIGNER), frv.TooLargeError, "limit is 16"),

@@ -8,13 +8,13 @@ from functools import cached_property
 import sympy as sp
 from flint import arb
 
-from .._algebra.balls import sign
+from .._algebra.balls import accurate, magnitude, sign
 from .._algebra.field import tidy, vanishes
 from .._algebra.powers import put
 from .._algebra.symbols import X
 from .._errors import NoConvergenceError
 from .._nodes.memo import kept
-from .._nodes.node import Node
+from .._nodes.node import Node, descendants
 from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
 from .._numerics.integrals.bodies import Body, StatedBody
 from .._numerics.integrals.measure import MASS_BITS, Measure, Part
@@ -27,6 +27,8 @@ from .._numerics.support.scan import find_support
 
 #: A search that fails its audit is repeated with its samples this many times closer.
 _CARES = (1, 6, 36)
+#: The audit resolves this many bits below the lightest part of any ingredient, which may make an island of its own.
+_LIGHT_BITS = 16
 
 
 class Spectrum:
@@ -104,11 +106,16 @@ class Spectrum:
 
     def _audited(self, mass: sp.Expr) -> Body:
         """For an axis that is searched through G alone. A missed island shows in the mass, and a gap at some node."""
+        parts = list(descendants(self._node))
+        weights = [w for part in parts for _, w in part.point_masses or ()] + [
+            s.weight for part in parts for s in part.images or ()
+        ]
+        lightest = min((magnitude(accurate(weight, 16)) for weight in weights if sign(weight)), default=0)
         for care in _CARES:
             body = Body(self.solver, self._pieces(care), mass)
             with contextlib.suppress(NoConvergenceError):
                 with contextlib.suppress(SlowTail):
-                    body.table(MASS_BITS)
+                    body.table(max(MASS_BITS, _LIGHT_BITS - int(lightest)))
                 if not body.has_holes():
                     return body
         raise NoConvergenceError("part of the spectrum is too narrow to be resolved; density() and green() still work")

@@ -41,6 +41,9 @@ from .wishart import product
 
 #: Up to this many atoms, an inverse for each is quicker than the eigenvalues.
 _FEW_ATOMS = 8
+#: A matrix that is inverted with this condition is taken beside its edge even far away, which only its own solver
+#: can start from.
+_CRITICAL = 10_000
 #: Hard edges are looked for at the values of commuting matrices, if there are at most this many.
 _MOST_LANDMARKS = 64
 #: Exact moments may take this many multiplications of fractions, which is some seconds.
@@ -51,10 +54,10 @@ def _unit(size: arb) -> sp.Expr:
     return sp.Integer(2) ** round(magnitude(largest([size])))
 
 
-def _energy(node: Node, unit: sp.Expr) -> Energy:
+def _energy(node: Node, unit: sp.Expr, critical: bool) -> Energy:
     if node.point_masses and len(node.point_masses) <= _FEW_ATOMS:
         return ByAtoms(tuple((x / unit, mass) for x, mass in node.point_masses))
-    if (cumulants := node.cumulants) is not None:
+    if not critical and (cumulants := node.cumulants) is not None:
         return ByCumulants(cumulants.moved(1 / unit))
     own = node.reduced.relation
     sigma = own.moment / own.green if own.sigma is None else own.sigma
@@ -107,7 +110,8 @@ class Polynomial(Node):
         # A typical eigenvalue is a fair share of the bound.
         units, unit = [_unit(spectrum(law).extent / 2) for law in self.laws], _unit(self.bound(()) / 8)
         pencil = linearised(self.form.xreplace({a: own * a for a, own in zip(LETTERS, units)}) / unit)
-        energies = {letter: _energy(self.laws[letter], units[letter]) for letter in pencil.frames}
+        critical = [self._inverse_norms.get(a, 0) * self._norm(a) > _CRITICAL for a in LETTERS[: len(units)]]
+        energies = {letter: _energy(self.laws[letter], units[letter], critical[letter]) for letter in pencil.frames}
         heights = [*map(height, self.expressions), *(spectrum(law).solver.system.height for law in self.laws)]
         return PencilBlock(pencil, energies, unit).relation(max(heights))
 
@@ -274,6 +278,13 @@ def polynomial(form: sp.Expr, laws: Sequence[Node]) -> Node:
         return polynomial(form.xreplace(values), laws)
     if (found := _by_scalar_rules(form, laws)) is not None:
         return found
+    for k in used:  # The inverse of a shifted matrix is that of another one.
+        own = [part for part in forms.inverted(form) if part.has(LETTERS[k])]
+        if len(own) == 1 and own[0] != LETTERS[k] and forms.letters_of(own[0]) == [k]:
+            line = own[0].xreplace({LETTERS[k]: X})
+            if not (slope := line.diff(X)).has(X) and slope.is_number and not line.has(sp.I):
+                moved = {own[0]: LETTERS[k], LETTERS[k]: (LETTERS[k] - line.subs(X, 0)) / slope}
+                return polynomial(form.xreplace(moved), [*laws[:k], image(laws[k], line), *laws[k + 1 :]])
     if (terms := forms.words(form)) is not None and (plain := _lowered(terms, laws)) != form:
         return polynomial(plain, laws)
     return Polynomial(form.xreplace({LETTERS[k]: a for k, a in zip(used, LETTERS)}), tuple(laws[k] for k in used))

@@ -6,6 +6,7 @@ import functools
 import itertools
 import operator
 import string
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -73,17 +74,36 @@ def adjoint(form: sp.Expr) -> sp.Expr:
     return evaluate(form, LETTERS, Algebra(conjugate, operator.add, lambda a, b: b * a, lambda a: a**-1))
 
 
-def _degree(part: sp.Expr, name: str) -> int:
-    if part.is_commutative or part in LETTERS:
-        return int(not part.is_commutative)
+def _no_function(what: object) -> InvalidInputError:
+    return InvalidInputError(
+        f"a polynomial may only add, multiply and take whole powers, and not {what}; for another function of a matrix, "
+        "pass law.map(...) in its place"
+    )
+
+
+class _Guarded(sp.Dummy):
+    """A letter as a user's function gets it. sympy takes its abs, parts and sign to commute, and would cancel them."""
+
+    def _refuse(self, *_: object, **__: object) -> None:
+        raise _no_function("an absolute value, a conjugate, or a real or imaginary part")
+
+    _eval_Abs = _eval_conjugate = as_real_imag = _refuse
+
+    @property
+    def is_Function(self) -> bool:
+        if sys._getframe(1).f_locals.get("cls") is sp.sign:  # It has no hook, and asks only this.
+            raise _no_function("a sign")
+        return False
+
+
+def _degree(part: sp.Expr) -> int:
+    if part in LETTERS or not part.has(*LETTERS):
+        return int(part in LETTERS)
     if part.is_Pow and part.exp.is_Integer:
-        return _degree(part.base, name) * abs(int(part.exp))
+        return _degree(part.base) * abs(int(part.exp))
     if not (part.is_Add or part.is_Mul):
-        raise InvalidInputError(
-            f"{name} holds {part}, but it may only add, multiply and take whole powers; for another function of a "
-            "matrix, pass law.map(...) in its place"
-        )
-    return (max if part.is_Add else sum)(_degree(inner, name) for inner in part.args)
+        raise _no_function(part)
+    return (max if part.is_Add else sum)(_degree(inner) for inner in part.args)
 
 
 def read(function: object, count: int, name: str) -> sp.Expr:
@@ -92,8 +112,9 @@ def read(function: object, count: int, name: str) -> sp.Expr:
         raise InvalidInputError(f"{name} must be a function of the matrices, such as lambda a, b: a*b + b*a")
     if count > len(LETTERS):
         raise TooLargeError(f"there are {count} laws, and the limit is {len(LETTERS)}; combine some of them first")
+    guarded = {_Guarded(letter.name, commutative=False): letter for letter in LETTERS[:count]}
     try:
-        form = function(*LETTERS[:count])
+        form = function(*guarded)
     except FrvError:
         raise
     except (TypeError, AttributeError, ValueError, ZeroDivisionError) as error:
@@ -101,9 +122,10 @@ def read(function: object, count: int, name: str) -> sp.Expr:
             f"{name} is called once, on a non-commuting sympy symbol for each of the {count} laws, and that failed "
             f"({error}); give it one argument for each law, and write products with *"
         ) from error
-    if not isinstance(form, sp.Expr) or form.is_commutative:
+    form = form.xreplace(guarded) if isinstance(form, sp.Expr) else form
+    if not isinstance(form, sp.Expr) or not form.has(*LETTERS):
         form = exact.expression(form, f"the value of {name}")
-    if (degree := _degree(form, name)) > MAX_DEGREE:
+    if (degree := _degree(form)) > MAX_DEGREE:
         raise TooLargeError(f"{name} has degree {degree}, and the limit is {MAX_DEGREE}; use a lower degree")
 
     def coefficient(number: sp.Expr) -> sp.Expr:

@@ -30,6 +30,8 @@ _Counts = tuple[tuple[int, ...], ...]
 
 #: The sizes at which the masses are rounded, in turn. Walls between linear pieces mostly pass through their fractions.
 _SIZES = (1, 6, 12, 60, 420)
+#: At each size, this many choices of the directions of rounding are tried, which is all for three variables.
+_MOST_TURNS = 4
 #: All matrices together may take this many multiplications, which is some seconds.
 _MOST_WORK = 3 * 10**8
 #: At most this many joint eigenvalues of commuting matrices are tried as the place of an atom.
@@ -43,13 +45,16 @@ def _floor(number: sp.Expr) -> int:
     return guess - (sign(number - guess) == -1)
 
 
-def _roundings(atoms: Sequence[Mapping[sp.Expr, sp.Expr]], size: int) -> Iterator[tuple[sp.Expr, _Counts]]:
-    """Whole multiplicities at this size, with weights that make their mean the true ones."""
-    totals = [[size * total for total in itertools.accumulate(own.values())] for own in atoms]
+def _roundings(atoms: Sequence[Mapping], size: int, sides: Sequence[int]) -> Iterator[tuple[sp.Expr, _Counts]]:
+    """Whole multiplicities at this size, with weights that make their mean the true ones.
+
+    Variables on opposite ``sides`` are rounded in opposite directions, so masses that add up to 1 still do.
+    """
+    totals = [[side * size * x for x in itertools.accumulate(own.values())] for own, side in zip(atoms, sides)]
     rests = {tidy(total - _floor(total)) for own in totals for total in own} | {sp.S.Zero, sp.S.One}
     for low, high in itertools.pairwise(sorted(rests, key=lambda rest: accurate(rest, 256).real.mid())):
         if sign(high - low):
-            ends = ([0, *(_floor(total + 1 - high) for total in own)] for own in totals)
+            ends = ([0, *(side * _floor(total + 1 - high) for total in own)] for own, side in zip(totals, sides))
             yield high - low, tuple(tuple(b - a for a, b in itertools.pairwise(own)) for own in ends)
 
 
@@ -103,7 +108,7 @@ class _Generic:
 def _undecided() -> TooLargeError:
     return TooLargeError(
         "the atoms of this polynomial could not be decided, because its laws have too many atoms or too fine masses; "
-        "round the masses to simple fractions. density() and green() still work"
+        "round the masses to simple fractions. density() and green() still work away from the atoms"
     )
 
 
@@ -133,8 +138,9 @@ def _linear_piece(generic: _Generic, atoms: Sequence[Mapping]) -> tuple[int, lis
     """A size, and weighted roundings between which the multiplicities are linear, each with its forced factor."""
     masses = [mass for own in atoms for mass in own.values()]
     exact = [math.lcm(*(mass.q for mass in masses))] if all(mass.is_Rational for mass in masses) else []
-    for size in sorted([*_SIZES, *(size for size in exact if size < _SIZES[-1])]):
-        corners = [(weight, counts, generic.forced(counts, size)) for weight, counts in _roundings(atoms, size)]
+    turns = [(1, *rest) for rest in itertools.islice(itertools.product((1, -1), repeat=len(atoms) - 1), _MOST_TURNS)]
+    for size, sides in itertools.product(sorted([*_SIZES, *(size for size in exact if size < _SIZES[-1])]), turns):
+        corners = [(weight, counts, generic.forced(counts, size)) for weight, counts in _roundings(atoms, size, sides)]
         product: nmod_poly = math.prod(factor for _, _, factor in corners)
         if len(corners) == 1 or not product.degree():
             return size, corners

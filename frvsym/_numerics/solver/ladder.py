@@ -113,7 +113,7 @@ class Solver:
 
     def depth(self, point: Point) -> int:
         """Bits of closeness to a singularity beyond which a point is taken to be on it."""
-        return resolution(point.height(), self.system.height) + (self.spread() if point.value == 0 else 0)
+        return resolution(point.height(), self.system.resolved) + (self.spread() if point.value == 0 else 0)
 
     def lifted(self, point: Point, depth: int) -> Point:
         with precision(64):

@@ -21,6 +21,8 @@ from .tape import Slot, Tape
 
 #: Each precision compiles its own programs, so a long-running process would pile them up.
 _MOST_PROGRAMS = 64
+#: A stiff system is resolved as if its numbers were this short, which is to 2^-64. Each further bit is dear.
+_STIFF_HEIGHT = 4
 #: Up to this many unknowns, and with only these operations, numpy's overhead outweighs its work on the points.
 _FEW_UNKNOWNS = 4
 _QUICK = {"constant", "input", "add", "sub", "mul", "neg", "reciprocal", "radical", "log_ratio", "side", "exp", "log"}
@@ -88,6 +90,8 @@ class System:
         numbers = {detail for name, _, detail in tape.operations if name == "constant"}
         heights = sorted([*map(height, numbers), *(site.relation.height for site in self.sites)])
         self.height = sum(heights[-2:])
+        #: The height that sets how close two numbers must be to count as equal.
+        self.resolved = self.height if self.stiffness == 1 else _STIFF_HEIGHT
         self._programs: dict[tuple[object, tuple[str, ...]], Callable[..., list]] = {}
 
     def _add(self, relation: Relation, argument: Slot, side: int, outermost: bool = False) -> list[Slot]:

@@ -58,8 +58,6 @@ _PLAIN_EDGE_BITS = 24
 _SEED_MARGIN, _SEED_GROWTH = 0.002, 1.7
 #: A guessed edge is only good to about this share of the reach, and guesses of more bands than this are mostly noise.
 _LEAST_SEED_MARGIN, _SEEDED_BANDS = 1e-7, 16
-#: A stiff system is resolved as if its numbers were this short, which is to 2^-64. Each further bit is dear.
-_STIFF_HEIGHT = 4
 
 
 class Outline:
@@ -143,7 +141,7 @@ class _Scan:
         self, solver: Solver, ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]], care: int
     ) -> None:
         self.solver, self.system, self.care = solver, solver.system, care
-        self.depth = resolution(self.system.height if self.system.stiffness == 1 else _STIFF_HEIGHT)
+        self.depth = resolution(self.system.resolved)
         #: At 0, closeness is measured against the whole spectrum, of which a product can leave a tiny share as a gap.
         self.depth_at_zero = self.depth + solver.spread()
         self.bits = 2 * self.depth + 64

@@ -79,7 +79,7 @@ def test_a_continuation_keeps_its_sheet_past_a_near_collision():
 
 
 def test_the_path_is_the_geodesic():
-    path, t = Path(DOUBLES, acb(3 + 4j), np.full(4, 5 + 0j), straight=False), np.array([0, -0.5, -3, -np.inf])
+    path, t = Path(DOUBLES, acb(3 + 4j), np.full(4, 5 + 0j), straight=False, bits=53), np.array([0, -0.5, -3, -np.inf])
     points, paces = path.at(t)
     assert np.abs(points) == pytest.approx([5] * 4) and points[[0, 3]] == pytest.approx([3 + 4j, 5])
     assert (path.at(t + 1e-6)[0] - path.at(t - 1e-6)[0]) / 2e-6 == pytest.approx(paces, abs=1e-8)

@@ -20,7 +20,7 @@ _DISTANT = 1e3
 
 
 class Path(PerPoint):
-    def __init__(self, arithmetic: Floating, start: acb, targets: Array, straight: bool) -> None:
+    def __init__(self, arithmetic: Floating, start: acb, targets: Array, straight: bool, bits: float) -> None:
         self._arithmetic, self._targets = arithmetic, targets
         self._origin, mirror = (arithmetic.from_balls([w] * len(targets)) for w in (start, start.conjugate(exact=True)))
         self._kappa = arithmetic.mid(targets * 0 + 1 if straight else (self._origin - mirror) / (targets - mirror))
@@ -29,7 +29,7 @@ class Path(PerPoint):
         near = floats(np.log(np.abs(targets) / np.abs(self._origin)))
         #: Below this t the path no longer differs from its target, or is as close to 0 as the precision merits. A
         #: target much nearer to 0 than the start, or much further out, takes that many more units of t.
-        self.deepest = np.where(np.isfinite(near), -np.abs(near), 0.0) - arithmetic.bits * math.log(2)
+        self.deepest = np.where(np.isfinite(near), -np.abs(near), 0.0) - bits * math.log(2)
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """z and dz/dt. At t = -∞, z is the target."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import acb
 
-from ...arithmetic import Array, Floating
+from ...arithmetic import DOUBLES, Array, Floating
 from ..system import System
 from .corrector import Corrector, Iterate
 from .landing import Landing
@@ -102,9 +102,12 @@ def track(
     reached = np.full(len(targets), not system.size)
     if reached.all():
         return result, reached
-    path = Path(arithmetic, start[0], targets, straight)
+    # A stiff system has lost its digits long before a path is as close to its target as the precision allows.
+    share = min(1, 2 / system.stiffness) if arithmetic.bits > DOUBLES.bits else 1
+    path = Path(arithmetic, start[0], targets, straight, share * arithmetic.bits)
     paths = _Paths(system, arithmetic, parameters, path, result.copy())
-    for _ in range(int(parameters.rounds.at(arithmetic.bits)) - int(parameters.rounds_per_unit * path.deepest.min())):
+    units = -path.deepest.min() / share
+    for _ in range(int(parameters.rounds.at(arithmetic.bits)) + int(parameters.rounds_per_unit * units)):
         arrived, lost = paths.advance(checked, visit)
         if (arrived | lost).any():
             result[:, paths.index[arrived]], reached[paths.index[arrived]] = paths.u[:, arrived], True

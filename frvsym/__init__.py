@@ -11,6 +11,7 @@ Compose large random matrices, derive the equation of their spectrum, and solve 
 
 from ._algebra.symbols import G, M, z
 from ._branch_solver import BranchSolver
+from ._complex_law import ComplexLaw
 from ._constructors import (
     arbitrary,
     arcsine,
@@ -28,6 +29,8 @@ from ._constructors import (
     identity,
     information_plus_noise,
     inverse_wishart,
+    isotropic,
+    lag_matrix,
     lagged_wishart,
     log_weights,
     marchenko_pastur,
@@ -69,6 +72,7 @@ __all__ = [
     "AmbiguousBranchError",
     "BranchSolver",
     "Cleaned",
+    "ComplexLaw",
     "Derivation",
     "FactorModel",
     "Fit",
@@ -99,6 +103,8 @@ __all__ = [
     "identity",
     "information_plus_noise",
     "inverse_wishart",
+    "isotropic",
+    "lag_matrix",
     "lagged_wishart",
     "log_weights",
     "marchenko_pastur",

@@ -7,7 +7,7 @@ import functools
 import inspect
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 import sympy as sp
@@ -15,6 +15,7 @@ import sympy as sp
 from . import __version__
 from ._algebra import exact
 from ._analysis.transforms import NAMES
+from ._complex_law import ComplexLaw
 from ._display.decimals import in_digits
 from ._display.printer import math
 from ._display.typeset import PAGE_WIDTH
@@ -105,8 +106,10 @@ def _parser() -> _Parser:
     plot = command("plot", "draw the density to a file", digits=False, latex=False)
     plot.add_argument("file", nargs="?", metavar="FILE", help="such as density.png or density.pdf")
     plot.add_argument("-o", "--output", metavar="FILE", help="the same as FILE")
-    plot.add_argument("--log", action="store_true", default=None, help="logarithmic axes")
-    plot.add_argument("--simulate", type=int, metavar="N", help="add the histogram of simulated N x N matrices")
+    plot.add_argument(
+        "--log", action="store_true", default=None, help="logarithmic axes, or colours for a complex spectrum"
+    )
+    plot.add_argument("--simulate", type=int, metavar="N", help="add the eigenvalues of simulated N x N matrices")
     return parser
 
 
@@ -226,7 +229,7 @@ def _outliers(law: Law, options: argparse.Namespace) -> Iterator[str]:
     yield from (hidden if value is None else _answer(value, options) for value in found)
 
 
-def _plot(law: Law, options: argparse.Namespace) -> Iterator[str]:
+def _plot(law: Law | ComplexLaw, options: argparse.Namespace) -> Iterator[str]:
     if not (path := options.file or options.output):
         raise InvalidInputError("give the file to write, such as density.png")
     figure = optional("matplotlib.figure", "plot").Figure(layout="constrained")
@@ -243,7 +246,7 @@ def _plot(law: Law, options: argparse.Namespace) -> Iterator[str]:
     yield f"wrote {path}"
 
 
-_COMMANDS = {
+_COMMANDS: dict[str, Callable[..., Iterator[str]]] = {
     "derive": _derive,
     "density": _density,
     "support": _support,
@@ -268,7 +271,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.quiet:
             show_progress(False)
         sys.set_int_max_str_digits(0)  # Exact results may be longer than Python prints by default.
-        for line in _COMMANDS[options.command](parse(options.model), options):
+        law = parse(options.model)
+        if not isinstance(law, Law) and options.command != "plot":
+            raise InvalidInputError(
+                f"{options.command} is for a real spectrum, and this one is complex; use plot, or ask the law in Python"
+            )
+        for line in _COMMANDS[options.command](law, options):
             print(line)
         sys.stdout.flush()
     except BrokenPipeError:

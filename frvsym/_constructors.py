@@ -17,10 +17,11 @@ from ._algebra.matrices import eigenvalues_of
 from ._algebra.symbols import G, M, X, z
 from ._algebra.words import forms
 from ._algebra.words.linearisation import is_self_adjoint
+from ._complex_law import ComplexLaw
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError
 from ._law import Law, read_transform, read_unknown
-from ._models import densities, elementary, families, information, profiles, typed
+from ._models import densities, elementary, families, information, nonsymmetric, profiles, typed
 from ._models import mixture as mixtures
 from ._models import polynomial as polynomials
 from ._models import stationary as toeplitz
@@ -28,6 +29,7 @@ from ._models.elementary import IDENTITY
 from ._models.image import image
 from ._models.wishart import Wishart, estimator, require_nonnegative
 from ._nodes.node import Node
+from ._questions.operations import not_symmetric
 from ._recipe import BUILDERS
 
 MAX_LAG = 10_000
@@ -35,7 +37,7 @@ MAX_BLOCKS = 1_000
 #: A float with more decimals than this was computed, not typed.
 _SHORT_DECIMALS = 10
 
-_F = TypeVar("_F", bound=Callable[..., Law])
+_F = TypeVar("_F", bound=Callable[..., Law | ComplexLaw])
 
 
 def _constructor(function: _F) -> _F:
@@ -46,6 +48,8 @@ def _constructor(function: _F) -> _F:
 def _node(law: object, name: str) -> Node:
     if law is None:
         return IDENTITY
+    if isinstance(law, ComplexLaw):
+        raise not_symmetric()
     if not isinstance(law, Law):
         raise InvalidInputError(
             f"{name} must be a law, not {type(law).__name__}; use discrete(eigenvalues) or from_matrix(matrix), or "
@@ -450,6 +454,12 @@ def wishart(
     return Law._make(build, "wishart", ratio, C=C, A=A, W=W, assume_free=free or None)
 
 
+def _read_delay(lag: int, blocks: int | None) -> tuple[int, int | None]:
+    if (steps := exact.integer(lag, "lag", 1, MAX_LAG)) != 1 and blocks is not None:
+        raise InvalidInputError("give lag for a fixed delay, or blocks for a delay of T/blocks, but not both")
+    return steps, None if blocks is None else exact.integer(blocks, "blocks", 2, MAX_BLOCKS)
+
+
 @_constructor
 def lagged_wishart(
     r: object,
@@ -467,21 +477,10 @@ def lagged_wishart(
     >>> frv.lagged_wishart(0.2, A=frv.exponential_decay(2)).moments(1)
     [exp(-1/2)]
     """
-    ratio, free, steps = (
-        exact.nonnegative(r, "r"),
-        exact.flag(assume_free, "assume_free"),
-        exact.integer(lag, "lag", 1),
-    )
-    if blocks is not None and steps != 1:
-        raise InvalidInputError("give lag for a fixed delay, or blocks for a delay of T/blocks, but not both")
-    operator = (delay(steps) if blocks is None else block_delay(blocks))._node
-    keywords = {
-        "C": C,
-        "A": A,
-        "lag": None if steps == 1 else steps,
-        "blocks": blocks and int(blocks),
-        "assume_free": free or None,
-    }
+    ratio, free = exact.nonnegative(r, "r"), exact.flag(assume_free, "assume_free")
+    steps, count = _read_delay(lag, blocks)
+    operator = (delay(steps) if count is None else block_delay(count))._node
+    keywords = {"C": C, "A": A, "lag": None if steps == 1 else steps, "blocks": count, "assume_free": free or None}
     return Law._make(
         lambda: estimator(ratio, _node(C, "C"), _node(A, "A"), operator, free, "A and the delay"),
         "lagged_wishart",
@@ -545,3 +544,47 @@ def polynomial(function: Callable[..., object], *laws: Law) -> Law:
         )
     recipe = sp.Lambda(forms.LETTERS[: len(laws)], form)
     return Law._make(lambda: polynomials.polynomial(form, nodes), "polynomial", recipe, *laws)
+
+
+@_constructor
+def lag_matrix(
+    r: object, C: Law | None = None, A: Law | None = None, lag: int = 1, blocks: int | None = None
+) -> ComplexLaw:
+    """The lagged covariance Σ R_a R_{a+lag}ᵀ/T before it is symmetrised, whose eigenvalues are complex.
+
+    Parameters
+    ----------
+    r : number or expression
+        N/T, which must be positive.
+    C, A : Law, optional
+        The cross-covariance, and a stationary auto-covariance. With A and a fixed lag the spectrum is not circular.
+    lag : int
+        A fixed lag.
+    blocks : int, optional
+        A lag of T/blocks instead.
+
+    Examples
+    --------
+    >>> frv.lag_matrix(0.5, C=frv.discrete([1, 2, 5])).radii(dps=6)
+    (0, 2.60342)
+    """
+    ratio, (steps, count) = exact.positive(r, "r"), _read_delay(lag, blocks)
+    return ComplexLaw._make(
+        lambda: nonsymmetric.lagged(ratio, _node(C, "C"), _node(A, "A"), steps, count),
+        "lag_matrix",
+        ratio,
+        C=C,
+        A=A,
+        lag=None if steps == 1 else steps,
+        blocks=count,
+    )
+
+
+@_constructor
+def isotropic(law: Law) -> ComplexLaw:
+    """U√H, for a uniformly random rotation U and a non-negative matrix H of this ``law``. Its spectrum is circular.
+
+    >>> frv.isotropic(frv.wishart(1)).radial_cdf(0.5, dps=5)
+    0.25000
+    """
+    return ComplexLaw._make(lambda: nonsymmetric.Isotropic(_node(law, "law")), "isotropic", law or identity())

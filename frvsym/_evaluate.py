@@ -31,7 +31,7 @@ Answers: TypeAlias = Array | list[float | complex | sp.Expr]
 _BLURRED_ZERO = 1e-6
 
 
-def _point(value: _Place) -> Point:
+def as_point(value: _Place) -> Point:
     return Point(value.item() if isinstance(value, np.generic) else value)
 
 
@@ -43,11 +43,11 @@ def _infinite(value: _Place) -> bool:
     return value in (sp.oo, -sp.oo) if isinstance(value, sp.Expr) else bool(np.isinf(value))
 
 
-def _doubles(values: Array) -> Array:
+def as_doubles(values: Array) -> Array:
     if values.dtype != object:
         return values
     with precision(64):
-        return np.array([Point(value).double() for value in values], complex)
+        return np.array([np.inf if value is sp.oo else Point(value).double() for value in values], complex)
 
 
 def density(node: Node, values: Array, dps: int | None) -> Answers:
@@ -60,11 +60,12 @@ def density(node: Node, values: Array, dps: int | None) -> Answers:
         result[todo] = [to_user(value, dps) for value in found]
     elif dps is None:
         result[todo] = density_doubles(
-            spectrum(node).solver, _doubles(values[todo]).real, lambda i: _point(values[todo[i]])
+            spectrum(node).solver, as_doubles(values[todo]).real, lambda i: as_point(values[todo[i]])
         )
     else:
         result[todo] = [
-            to_user(v, dps) for v in densities(spectrum(node).solver, [_point(v) for v in values[todo]], bits_for(dps))
+            to_user(v, dps)
+            for v in densities(spectrum(node).solver, [as_point(v) for v in values[todo]], bits_for(dps))
         ]
     return result
 
@@ -79,7 +80,7 @@ def _upper(values: Array) -> tuple[Array, Array]:
 
 def green_balls(node: Node, values: Array, bits: int) -> list[acb]:
     mirrored, below = _upper(values)
-    found = greens(spectrum(node).solver, [_point(value) for value in mirrored], bits)
+    found = greens(spectrum(node).solver, [as_point(value) for value in mirrored], bits)
     return [value.conjugate(exact=True) if flip else value for value, flip in zip(found, below)]
 
 
@@ -87,7 +88,7 @@ def green(node: Node, values: Array, dps: int | None) -> Answers:
     if dps is not None:
         return [complex_to_user(value, dps) for value in green_balls(node, values, bits_for(dps))]
     mirrored, below = _upper(values)
-    result = green_doubles(spectrum(node).solver, _doubles(mirrored), lambda i: _point(mirrored[i]))
+    result = green_doubles(spectrum(node).solver, as_doubles(mirrored), lambda i: as_point(mirrored[i]))
     return np.where(below, result.conj(), result)
 
 
@@ -95,7 +96,7 @@ def moment_balls(node: Node, values: Array, bits: int) -> list[acb]:
     """M = zG - 1, which cancels for large z and so has its own rise in precision."""
     results = []
     for k, value in enumerate(values):
-        point = _point(value)
+        point = as_point(value)
         if value == 0:
             with precision(bits + 16):
                 results.append(Point(mass_at_zero(node) - 1).ball())
@@ -114,7 +115,7 @@ def moment(node: Node, values: Array, dps: int | None) -> Answers:
     if dps is not None:
         return [complex_to_user(value, dps) for value in moment_balls(node, values, bits_for(dps))]
     with np.errstate(invalid="ignore"):
-        result = _doubles(values) * green(node, values, None) - 1
+        result = as_doubles(values) * green(node, values, None) - 1
     poor = np.flatnonzero(~(np.abs(result) > 0.1) | ~np.isfinite(result))
     result[poor] = [complex_to_user(value, None) for value in moment_balls(node, values[poor], bits_for(None))]
     return result
@@ -136,14 +137,14 @@ def shrinkage(node: Node, values: Array, dps: int | None) -> Answers:
     scale, inner, _ = scaled_estimator(node, "shrinkage")
     if any(map(_infinite, values)):
         raise InvalidInputError("x must be finite, since it is an eigenvalue")
-    rough, factor = _doubles(values).real, float(scale)
+    rough, factor = as_doubles(values).real, float(scale)
     if rough.min() < -_BLURRED_ZERO * float(spectrum(node).scale):
         raise InvalidInputError(f"x holds {rough.min():g}, but the estimator has no negative eigenvalues")
 
     def point(i: int) -> Point:
         if not values[i] > 0:
             return Point(0.0)
-        return _point(values[i]) if scale == 1 else Point(exact.number(values[i], "x") / scale)
+        return as_point(values[i]) if scale == 1 else Point(exact.number(values[i], "x") / scale)
 
     if dps is None:
         return factor * shrinkage_doubles(inner, rough / factor, point)

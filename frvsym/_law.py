@@ -21,7 +21,6 @@ from ._analysis.reading import audit
 from ._analysis.spectrum import spectrum
 from ._analysis.transforms import NAMES, closed_form
 from ._derivation import Derivation
-from ._display.calls import Readable, Style, Typeset
 from ._display.plot.picture import plot
 from ._equation import SpectralEquation, shown_constant
 from ._errors import InvalidInputError
@@ -40,6 +39,7 @@ from ._questions.limits import limit
 from ._questions.operations import combined
 from ._questions.substitution import substituted
 from ._recipe import BUILDERS, Built, Recipe
+from ._value import Value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +69,11 @@ def _restore(version: int, name: str, args: tuple[object, ...], keywords: tuple[
     return Recipe(name, args, keywords).replay()
 
 
-class Law(Built):
+def stored(law: Built) -> tuple[object, ...]:
+    return _restore, (_FORMAT, *law._recipe)
+
+
+class Law(Value):
     """The limiting spectrum of a large random matrix.
 
     Laws come from constructors such as :func:`wishart`, and combine as free matrices under ``+``, ``-``
@@ -89,42 +93,12 @@ class Law(Built):
 
     __module__ = "frvsym"
     __slots__ = ()
-    __array_ufunc__ = None
-    #: With this, sympy leaves ``symbol * law`` to the law, and does not convert it to its equation.
-    _op_priority = 20.0
 
     def __init__(self) -> None:
         raise InvalidInputError("a Law is not built directly; use a constructor such as frvsym.wishart")
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("a Law is immutable; subs gives one with other parameters")
-
-    def __delattr__(self, name: str) -> None:
-        self.__setattr__(name, None)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Law) and self._node == other._node
-
-    def __hash__(self) -> int:
-        return hash(self._node)
-
     def __reduce__(self) -> tuple[object, ...]:
-        return _restore, (_FORMAT, *self._recipe)
-
-    @exclusive
-    def __repr__(self) -> str:
-        return Style().recipe(self._recipe)
-
-    @exclusive
-    def __str__(self) -> str:
-        return Readable().recipe(self._recipe)
-
-    @exclusive
-    def _latex(self, printer: object) -> str:
-        return Typeset().recipe(self._recipe)
-
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self._latex(None)}$"
+        return stored(self)
 
     def _sympy_(self) -> sp.Eq:
         """An ``Eq``, and not an expression, so that ``sympy.sqrt(law)`` cannot pass for a function of the matrix."""

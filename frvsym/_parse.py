@@ -20,6 +20,7 @@ from ._algebra import exact
 from ._algebra.balls import ball, magnitude, precision
 from ._algebra.exclusive import exclusive
 from ._algebra.symbols import G, M, RealRoot, z
+from ._complex_law import ComplexLaw
 from ._display.calls import CONSTANTS
 from ._errors import FrvError, InvalidInputError, TooLargeError
 from ._law import Law
@@ -172,7 +173,7 @@ class _Reader:
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC or isinstance(op, ast.Pow):
                 a, b = _operand(read(left)), _operand(read(right))
                 if isinstance(op, ast.Pow):
-                    return a**b if isinstance(a, Law) else _power(a, _expression(b))
+                    return a**b if isinstance(a, Law | ComplexLaw) else _power(a, _expression(b))
                 return _ARITHMETIC[type(op)](a, b)
             case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
                 return _COMPARISONS[type(op)](_expression(read(left)), _expression(read(right)))
@@ -209,7 +210,7 @@ class _Reader:
             case ast.Attribute(value=owner, attr=name):
                 if name not in METHODS:
                     raise _unknown(name, list(METHODS))
-                if isinstance(law := read(owner), Law):
+                if isinstance(law := read(owner), Built) and hasattr(law, name):
                     return _checked(getattr(law, name), name)
         raise _refuse("a call of anything but a named function, or a method of a law,")
 
@@ -280,8 +281,8 @@ def _expression(value: _Value) -> sp.Expr:
     return value
 
 
-def _operand(value: _Value) -> Law | sp.Expr:
-    return value if isinstance(value, Law) else _expression(value)
+def _operand(value: _Value) -> Law | ComplexLaw | sp.Expr:
+    return value if isinstance(value, Law | ComplexLaw) else _expression(value)
 
 
 def _condition(value: _Value) -> sp.Basic | bool:
@@ -371,7 +372,7 @@ def read(text: str) -> _Value:
         raise InvalidInputError(f"cannot read {text[:60]!r}: {' '.join(str(error).split())[:120]}") from error
 
 
-def parse(text: str) -> Law:
+def parse(text: str) -> Law | ComplexLaw:
     """The law that a text spells, written as in Python, with ``^`` also meaning a power.
 
     Unknown names are parameters, ``gamma``, ``beta``, ``lambda``, ``N`` and ``S`` among them. Only ``pi``,
@@ -383,7 +384,7 @@ def parse(text: str) -> Law:
     True
     """
     law = read(text)
-    if not isinstance(law, Law):
+    if not isinstance(law, Law | ComplexLaw):
         called = f"; did you mean {law}()?" if isinstance(law, sp.Symbol) and law.name in LAWS else ""
         raise InvalidInputError(f"{text[:60]!r} is not a law such as wishart(0.5){called}")
     return law

@@ -16,7 +16,7 @@ import frvsym as frv
 PUBLIC = {name: getattr(frv, name) for name in frv.__all__ if name not in ("z", "M", "G")}
 METHODS = {
     f"{owner}.{name}": member
-    for owner in ("Law", "SpectralEquation", "Derivation", "BranchSolver")
+    for owner in ("Law", "ComplexLaw", "SpectralEquation", "Derivation", "BranchSolver")
     for name, member in vars(PUBLIC[owner]).items()
     if not name.startswith("_")
 }
@@ -36,9 +36,11 @@ LAYERS = [
     {"_recipe", "_codegen", "_evaluate"},
     {"_questions"},
     {"_display"},
+    {"_value"},
     {"_branch_solver"},
     {"_equation", "_derivation"},
     {"_law"},
+    {"_complex_law"},
     {"_constructors"},
     {"_data", "_parse"},
     {"__init__"},
@@ -48,6 +50,7 @@ NUMERIC_LAYERS = [
     {"__init__", "arithmetic", "axis"},
     {"solver"},
     {"support", "integrals", "formulas", "pencil", "tracy_widom"},
+    {"plane"},
 ]
 
 

@@ -12,7 +12,12 @@ from .tables import Table, constant_columns, read_table, read_weights
 
 
 def sample_covariance(
-    returns: Table, lag: int = 0, weights: object = None, demean: bool = True, standardize: bool = False
+    returns: Table,
+    lag: int = 0,
+    weights: object = None,
+    demean: bool = True,
+    standardize: bool = False,
+    symmetrize: bool = True,
 ) -> Table:
     """The covariance estimator of a table of returns, divided by the number of rows T.
 
@@ -29,10 +34,13 @@ def sample_covariance(
         Subtract each column's mean, taken with the weights.
     standardize : bool
         Scale each column so that the estimator at lag 0 has ones on its diagonal.
+    symmetrize : bool
+        False gives Σ R_a R_{a+lag}ᵀ/T, whose entry (i, j) says how series i leads series j. Its eigenvalues are
+        complex, and their law for noise is :func:`lag_matrix`.
 
     Returns
     -------
-    A symmetric N × N array, or a DataFrame with the same labels if one came in.
+    An N × N array, or a DataFrame with the same labels if one came in.
 
     Examples
     --------
@@ -57,5 +65,5 @@ def sample_covariance(
     if standardize:
         values /= np.sqrt(np.mean(values**2, axis=0))
     product = values[: times - lag].T @ values[lag:] / times
-    result = (product + product.T) / 2
+    result = (product + product.T) / 2 if exact.flag(symmetrize, "symmetrize") or not lag else product
     return sys.modules["pandas"].DataFrame(result, index=labels, columns=labels) if framed else result

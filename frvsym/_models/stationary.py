@@ -37,11 +37,16 @@ _HIGH_ORDER = 16
 _MAX_SYMBOLIC_ORDER = 4
 
 
-def _shifted(rows: Array, lag: int) -> Array:
-    """rows · D · rowsᵀ for the symmetrised delay D, without building D."""
+def lagged_product(rows: Array, lag: int) -> Array:
+    """rows · D · rowsᵀ for the delay D, without building D."""
     if not 0 < lag < rows.shape[1]:
         raise InvalidInputError(f"a sample of {rows.shape[1]} times is too short for this lag; raise n")
-    product = rows[:, :-lag] @ rows[:, lag:].T
+    return rows[:, :-lag] @ rows[:, lag:].T
+
+
+def _shifted(rows: Array, lag: int) -> Array:
+    """The same for the symmetrised delay."""
+    product = lagged_product(rows, lag)
     return (product + product.T) / 2
 
 

@@ -37,15 +37,13 @@ from .powers import rational_part
 from .sampling import conjugated, number, square_root
 
 _G = sp.Dummy("g")
+_SHIFT_IT = "a covariance or a weight must be non-negative; shift it, or use lagged_wishart for a delay"
 
 
-def require_nonnegative(node: Node, name: str) -> None:
+def require_nonnegative(node: Node, name: str, advice: str = _SHIFT_IT) -> None:
     known = definite(node)
     if known is False or (known is None and any(violated(x, closed=True) for x in node.stated_eigenvalues())):
-        raise InvalidInputError(
-            f"{name} has negative eigenvalues, but a covariance or a weight must be non-negative; shift it, or use "
-            "lagged_wishart for a delay"
-        )
+        raise InvalidInputError(f"{name} has negative eigenvalues, but {advice}")
 
 
 @dataclass(frozen=True)
@@ -135,12 +133,10 @@ class Wishart(Pair):
         return *self.in_time, self.temporal, self.cross
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        times = max(1, round(size / number(self.r)))
-        rows, (*colouring, operator) = sampler.gaussian(size, times), self.in_time or [self.temporal]
-        for covariance in colouring:
-            root = _root(covariance, times, sampler)
-            rows = rows * root if root.ndim == 1 else rows @ root.T
-        return conjugated(operator.sandwich(rows, sampler) / times, square_root(self.cross.sample(size, sampler)))
+        *colouring, operator = self.in_time or [self.temporal]
+        rows = coloured(self.r, colouring, size, sampler)
+        product = operator.sandwich(rows, sampler) / rows.shape[1]
+        return conjugated(product, square_root(self.cross.sample(size, sampler)))
 
     @property
     def portrait(self) -> Portrait:
@@ -150,6 +146,15 @@ class Wishart(Pair):
         text = f"the estimator ${root}{{X}} {middle}{{X}}ᵀ{f' {root}'.rstrip()}/T$"
         text += ", with $N/T = {r}$" * (str(self.r) != "N/T")
         return Portrait(text, {"C": self.cross, "A": self.temporal, "r": self.r})
+
+
+def coloured(r: sp.Expr, covariances: Sequence[Node], size: int, sampler: Sampler) -> Array:
+    """Independent series, one to a row, with these auto-covariances."""
+    rows = sampler.gaussian(size, times := max(1, round(size / number(r))))
+    for covariance in covariances:
+        root = _root(covariance, times, sampler)
+        rows = rows * root if root.ndim == 1 else rows @ root.T
+    return rows
 
 
 def _root(covariance: Node, size: int, sampler: Sampler) -> Array:

@@ -96,6 +96,15 @@ def atoms(law: Built) -> dict[sp.Expr, sp.Expr]:
         return masses.atoms(law._node, domain_of(law))
 
 
+def mass_of(law: Built, mass: sp.Expr) -> sp.Expr:
+    """A formula in the masses that the law's ingredients have at 0, once those are confirmed."""
+    with _refusing(law, "atoms"):
+        domain = domain_of(law)
+        for part in law._node.children:
+            masses.atoms(part, domain)
+        return domain.decided(mass)
+
+
 def expect(law: Built, body: sp.Expr) -> sp.Expr:
     others = (body := _unified(law, body)).free_symbols - {X}
     with _refusing(law, "expect", "; equation() determines G", general=True, others=others):

@@ -44,6 +44,17 @@ def read_points(values: object, name: str, real: bool) -> Array:
     return result
 
 
+def _flat(values: Array, routine: str) -> Array:
+    if values.ndim != 1 or not len(values):
+        raise InvalidInputError(
+            f"eigenvalues must be a flat list that is not empty, but its shape is {values.shape}; for a matrix, pass "
+            f"numpy.linalg.{routine}(matrix)"
+        )
+    if not np.isfinite(values).all():
+        raise InvalidInputError("eigenvalues holds a NaN or an infinity; remove it")
+    return values
+
+
 def read_eigenvalues(eigenvalues: object) -> Array:
     """Sorted, as doubles."""
     try:
@@ -55,11 +66,12 @@ def read_eigenvalues(eigenvalues: object) -> Array:
         values = values.astype(float)
     except (TypeError, ValueError):
         raise InvalidInputError("eigenvalues must be real numbers, such as numpy.linalg.eigvalsh gives") from None
-    if values.ndim != 1 or not len(values):
-        raise InvalidInputError(
-            f"eigenvalues must be a flat list that is not empty, but its shape is {values.shape}; for a matrix, pass "
-            "numpy.linalg.eigvalsh(matrix)"
-        )
-    if not np.isfinite(values).all():
-        raise InvalidInputError("eigenvalues holds a NaN or an infinity; remove it")
-    return np.sort(values)
+    return np.sort(_flat(values, "eigvalsh"))
+
+
+def read_complex_eigenvalues(eigenvalues: object) -> Array:
+    try:
+        values = np.asarray(eigenvalues).astype(complex)
+    except (TypeError, ValueError):
+        raise InvalidInputError("eigenvalues must be numbers, such as numpy.linalg.eigvals gives") from None
+    return _flat(values, "eigvals")

@@ -19,9 +19,18 @@ from .._recipe import Built
 _Law = TypeVar("_Law", bound=Built)
 
 
+def not_symmetric() -> InvalidInputError:
+    return InvalidInputError(
+        "a ComplexLaw is not symmetric, so it neither combines with other laws nor goes into them; to scale it, scale "
+        "its C or its law, and for the symmetrised estimator use lagged_wishart"
+    )
+
+
 @exclusive
 def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
     """An arithmetic operation, of which at least one side is a law."""
+    if any(isinstance(side, Built) and not isinstance(side, kind) for side in (left, right)):
+        raise not_symmetric()
     if name == "truediv" and isinstance(right, Built):
         raise InvalidInputError(
             "cannot divide by a law. Multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are "

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
 from .._algebra import exact
+from .._analysis.plane import atom
 from .._analysis.spectrum import spectrum
 from .._errors import InvalidInputError
 from .._models import sampling
+from .._nodes.planar import Planar
 from .._nodes.sampler import MAX_SIZE, Sampler
 from .._numerics.arithmetic import Array
 from .._progress import progress
@@ -20,6 +22,9 @@ if TYPE_CHECKING:
     Seed: TypeAlias = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
 else:  # Naming numpy.random would import it.
     Seed = object
+
+#: Times n and the largest eigenvalue, this bounds a null one, which is ill conditioned without symmetry.
+_NULL_ROUNDING = 1e-14
 
 
 def _matrices(law: Built, n: int, count: int, seed: Seed) -> Iterator[Array]:
@@ -36,10 +41,25 @@ def matrix(law: Built, n: int, seed: Seed) -> Array:
     return (found + found.T) / 2
 
 
-def eigenvalues(law: Built, n: int, samples: int, seed: Seed) -> Array:
+def _spectra(law: Built, n: int, samples: int, seed: Seed, of_matrix: Callable[[Array], Array]) -> Array:
     count, found = exact.integer(samples, "samples", 1), []
     with progress("samples", count, " matrices") as advance:
         for sample in _matrices(law, n, count, seed):
-            found.append(sampling.eigenvalues(sample))
+            found.append(of_matrix(sample))
             advance(1)
-    return sampling.snapped(np.concatenate(found), list(spectrum(law._node).atoms), n)
+    return np.concatenate(found)
+
+
+def eigenvalues(law: Built, n: int, samples: int, seed: Seed) -> Array:
+    return sampling.snapped(_spectra(law, n, samples, seed, sampling.eigenvalues), list(spectrum(law._node).atoms), n)
+
+
+def unsymmetric_matrix(law: Built, n: int, seed: Seed) -> Array:
+    return next(_matrices(law, n, 1, seed))
+
+
+def complex_eigenvalues(law: Built, n: int, samples: int, seed: Seed) -> Array:
+    values = _spectra(law, n, samples, seed, lambda sample: np.sort_complex(np.linalg.eigvals(sample)))
+    if atom(cast(Planar, law._node)):
+        values[np.abs(values) <= _NULL_ROUNDING * n * np.abs(values).max()] = 0
+    return values

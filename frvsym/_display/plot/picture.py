@@ -108,7 +108,24 @@ def _draw_histogram(ax: Axes, found: Histogram) -> None:
     ax.bar(found.left, found.height, found.width, align="edge", label=label, **style)  # type: ignore[arg-type]
 
 
-def _relabel(ax: Axes) -> None:
+def axes_for(ax: Axes | None, options: Mapping[str, object]) -> Axes:
+    """The given axes or new ones, once the options of a line are known to be good."""
+    try:
+        optional("matplotlib.lines", "plot").Line2D([], [], **options)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InvalidInputError(f"further keywords of plot must be options of a matplotlib line: {error}") from None
+    if ax is None:
+        return optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    if not hasattr(ax, "plot"):
+        raise InvalidInputError(f"ax must be matplotlib axes, not {type(ax).__name__}")
+    return ax
+
+
+def name_line(ax: Axes, new: Line2D, law: Built, given: str | None) -> None:
+    """Unless a label is given, label all such lines by what tells their laws apart."""
+    if given is not None:
+        return
+    _UNNAMED[new] = law, str(new.get_label())
     lines = [line for line in ax.lines if line in _UNNAMED and line.get_label() == _UNNAMED[line][1]]
     for line, label in zip(lines, labels([_UNNAMED[line][0] for line in lines])):
         line.set_label(label)
@@ -146,14 +163,7 @@ def plot(
     values = None if eigenvalues is None else read_eigenvalues(eigenvalues)
     if bins is not None and values is None:
         raise InvalidInputError("bins is for the histogram; pass the eigenvalues too")
-    try:
-        optional("matplotlib.lines", "plot").Line2D([], [], **options)
-    except (AttributeError, TypeError, ValueError) as error:
-        raise InvalidInputError(f"further keywords of plot must be options of a matplotlib line: {error}") from None
-    if ax is None:
-        ax = optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
-    elif not hasattr(ax, "plot"):
-        raise InvalidInputError(f"ax must be matplotlib axes, not {type(ax).__name__}")
+    ax = axes_for(ax, options)
     view, atoms = _chosen_view(law, ax, xlim, log), {float(x): mass for x, mass in law.atoms().items()}
     (low, high), top, before = view.span, view.line.top, ax.dataLim.frozen()
     found = None if values is None else histogram(values, list(atoms), view, bins)
@@ -161,9 +171,7 @@ def plot(
 
     (line,) = ax.plot(view.line.x, view.line.y, **({"zorder": 3, "label": label or ""} | dict(options)))  # type: ignore[arg-type]
     line.sticky_edges.y.append(0)
-    if label is None:
-        _UNNAMED[line] = cast(Built, law), str(line.get_label())
-        _relabel(ax)
+    name_line(ax, line, cast(Built, law), label)
     if found is not None and len(found.left):
         _draw_histogram(ax, found)
         shown = found.height > 0

@@ -1,0 +1,103 @@
+"""The equation between a radius s and the share F of the eigenvalues within it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+from flint import acb, arb
+
+from ..._algebra.balls import ball, precision
+from ..._algebra.eliminate import eliminate
+from ..._algebra.symbols import M, z
+from ..._errors import NoClosedFormError, TooLargeError
+from ..._nodes.memo import kept
+from ..._nodes.node import constant_value
+from ..._nodes.planar import Delayed, Planar, Radial
+from ..._numerics.axis.points import Point
+from ..._numerics.axis.reals import between
+from ..derive import is_algebraic, polynomial
+from ..plane import circular
+from ..regimes import generic_instance
+from ..transforms import implicit
+
+#: s², and F.
+SQUARE, SHARE = sp.Dummy("S", positive=True), sp.Dummy("F", positive=True)
+#: With more blocks than this, the elimination is too large for any C.
+_MOST_BLOCKS = 8
+_WITNESS_BITS = 128
+
+
+def _none(cause: str) -> NoClosedFormError:
+    return NoClosedFormError(f"there is no single equation in s and F, since {cause}; radial_cdf gives its values")
+
+
+def _satisfied(node: Planar, candidates: Sequence[sp.Expr]) -> sp.Expr:
+    """The one that the solved share satisfies, at generic values of the symbols."""
+    values, instance = generic_instance(node)
+    assert isinstance(instance, Planar)
+    found = circular(instance, "radial_equation")
+    radius = between(*found.radii)
+    share = found.share(Point(radius), _WITNESS_BITS + 8)
+    with precision(2 * _WITNESS_BITS):
+        known = {symbol: ball(value) for symbol, value in values.items()}
+        known |= {SQUARE: acb(arb(radius) ** 2), SHARE: acb(share * arb(1, 2.0**-_WITNESS_BITS))}
+        fitting = [own for own in candidates if (rest := ball(own, known)).is_finite() and rest.contains(0)]
+    if len(fitting) != 1:
+        raise _none("no formula that frvsym finds can be confirmed")
+    return fitting[0]
+
+
+def _of_ring(node: Planar, form: Radial) -> sp.Expr:
+    """The equation of H, where M = F - 1 and the radius gives the argument."""
+    if constant_value(law := node.squared) == 0:
+        return SHARE - 1
+    change = {M: SHARE - 1, z: SQUARE * (1 - form.ratio + form.ratio * SHARE) / (form.ratio * (SHARE - 1))}
+    if is_algebraic(law):
+        candidates = eliminate([sp.S(polynomial(law)).xreplace(change)], [], [SQUARE, SHARE])
+        return candidates[0] if len(candidates) == 1 else _satisfied(node, candidates)
+    equations, auxiliary, _ = implicit(law)
+    if auxiliary or (form.power > 1 and node.unspecified):
+        raise _none("an ingredient is not algebraic, and its unknown cannot be eliminated")
+    found = equations[0].xreplace(change)
+    return found if node.unspecified else _satisfied(node, [found])
+
+
+def _of_blocks(node: Planar, form: Delayed, blocks: int) -> sp.Expr:
+    """From the quaternion equations at a real point, where g and h are real.
+
+    A quaternion is then a complex number: γ = g(1 + j), with j² = -w/g². With x = g² and the potential Φ(x, w), C's M
+    is F - 1 + jx(Φ_w - Φ_x)/r at the argument sγ/(rM), and r(1 - F) = xΦ_x + wΦ_w.
+    """
+    if (level := constant_value(form.covariance)) is None or not is_algebraic(form.cross):
+        raise _none("with blocks that needs an algebraic C, and no auto-covariance")
+    if blocks > _MOST_BLOCKS:
+        raise TooLargeError(f"blocks is {blocks}, and the limit for an equation is {_MOST_BLOCKS}")
+    x, w, j, product, slope, twist = (sp.Dummy() for _ in range(6))
+    determinant = sp.expand((sp.Matrix([[1 + w, x], [w, x]]) ** (blocks - 1))[0, 0])
+    by_x, by_w = (determinant.diff(variable) / (blocks * determinant) for variable in (x, w))
+    moment = SHARE - 1 + j * twist
+    cross = sp.S(polynomial(form.cross))
+    terms = sp.Poly(cross, z).all_coeffs()[::-1]
+    top = sum(
+        term.xreplace({M: moment}) * (product * (1 + j)) ** k * (form.r * moment) ** (len(terms) - 1 - k)
+        for k, term in enumerate(terms)
+    )
+    parts = sp.Poly(top, j).rem(sp.Poly(j**2 + slope, j)).all_coeffs()
+    equations = [own.xreplace({twist: x * (by_w - by_x) / form.r}) for own in parts]
+    equations.append(form.r * (1 - SHARE) - x * by_x - w * by_w)
+    # The product is sg, and A only scales s.
+    change = {x: (own := product**2 * level**2 / SQUARE), w: slope * own}
+    candidates = eliminate([own.xreplace(change) for own in equations], [slope, product], [SHARE, SQUARE], limited=True)
+    return _satisfied(node, [own for own in candidates if own.has(SQUARE)])
+
+
+@kept
+def radial_equation(node: Planar) -> sp.Expr:
+    """In ``SQUARE`` and ``SHARE``, for a circular spectrum."""
+    try:
+        if isinstance(form := node.form, Radial):
+            return _of_ring(node, form)
+        return _of_blocks(node, form, form.blocks or 0)
+    except TooLargeError as error:
+        raise TooLargeError(f"{str(error).partition('. Numerics')[0]}; radial_cdf still gives its values") from None

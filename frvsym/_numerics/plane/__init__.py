@@ -1,0 +1,1 @@
+"""Spectra in the complex plane: of matrices that are not symmetric, from the transforms of symmetric ones."""

@@ -1,0 +1,115 @@
+"""Finding the physical state at a point of the plane, by lowering η from far above it.
+
+For η > 0 every solution that Newton's method finds is the right one, so the steps need no care. The descent ends as
+soon as Newton's method at η = 0 gives a state that is inside or outside.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from flint import arb
+
+from ..._algebra.balls import accurate
+from ..arithmetic import Array, floats
+from .numbers import in_bits, mid, reals
+from .panels import Rule
+from .quaternion import Goal, Linear, Quaternion, size_of
+
+#: Bits to which a state on the way is solved, and the steps that it may take.
+_ROUGH_BITS, _ROUGH_STEPS = 5, 7
+#: As logarithms: the first fall of η, the greatest, and the least before a point is given up.
+_FIRST_FALL, _MOST_FALL, _LEAST_FALL = 1.5, 6.0, 1e-3
+#: The stages of a descent, for each bit of precision.
+_STAGES_PER_BIT = 2
+#: A state is tried as an outside one when w is below this share of |g|² + w, and as an inside one when w has changed
+#: by less than this power of η.
+_NEARLY_OUTSIDE, _NEARLY_INSIDE = 0.1, 0.9
+#: Newton's method doubles the digits, so a step of this share of the bits is the last that matters.
+_LAST_STEP = 0.6
+
+
+def margins(state: Array, at: Linear) -> Array:
+    """For solved states: positive inside, negative outside, and small beside the outline."""
+    return np.where(is_inside(state), state[2] / size_of(state), at.values[0])
+
+
+def is_inside(state: Array) -> Array:
+    """Whether a state is of the inside kind."""
+    return in_bits(state[2]) > -np.inf
+
+
+def solved(system: Quaternion, state: Array, goal: Goal, rule: Rule) -> tuple[Array, Array]:
+    """To the rule's accuracy, and whether each one converged."""
+    state, taken = system.newton(state, goal, rule, _LAST_STEP * rule.accuracy, 5 + rule.accuracy.bit_length())
+    return state, taken > 0
+
+
+def settled(system: Quaternion, state: Array, rule: Rule, inside: Array) -> tuple[Array, Array]:
+    """States at η = 0 from guesses of them, and which are physical. ``inside`` says which kind to try first.
+
+    A point that is on the outline but for rounding may come out as either kind.
+    """
+    state, good, tolerance = state.copy(), np.zeros(len(inside), bool), 2.0 ** -min(_LAST_STEP * rule.accuracy, 1000)
+    todo = np.ones(len(inside), bool)
+    for kinds in (inside, ~inside):
+        for goal, side, chosen in ((Goal.INSIDE, 1, todo & kinds), (Goal.OUTSIDE, -1, todo & ~kinds)):
+            found, converged = solved(system, state[:, chosen], goal, rule)
+            todo[own := np.flatnonzero(chosen)] = converged
+            state[:, own[converged]] = found[:, converged]
+            if (found := found[:, converged]).size:
+                sides = found[2] / size_of(found) if side > 0 else -system.linear(found, rule).values[0]
+                good[own[converged]] = floats(sides) > -tolerance
+        todo &= ~good
+    return state, good
+
+
+def _far(system: Quaternion, z: Array, rule: Rule) -> tuple[Array, Array]:
+    """A height well above the spectrum, and a guess of the state there."""
+    r, zero = reals([accurate(system.ratio, 64).real, arb(0)], rule.bits)
+    lift = mid(np.abs(z).sum(axis=0) + 4 * (1 + r))
+    state = np.vstack([zero * z, (r / lift) * (r / lift), z])
+    for _ in range(3):  # There the equation for v is nearly v = v·exp(excess).
+        at = system.linear(state, rule, lift)
+        state[:2], state[2] = mid(state[:2] + at.correction), mid(state[2] * np.exp(2 * at.values[0]))
+    return lift, state
+
+
+def descended(system: Quaternion, z: Array, rule: Rule) -> tuple[Array, Array]:
+    """The states at the points with the rows z₁ and z₂, and which were found."""
+    lift, state = _far(system, z, rule)
+    count = z.shape[1]
+    result, found, active = state.copy(), np.zeros(count, bool), np.arange(count)
+    fall, power = np.full(count, _FIRST_FALL), np.zeros(count)
+    for _ in range(_STAGES_PER_BIT * rule.bits):
+        if not len(active):
+            break
+        guess, lower = state.copy(), mid(lift * np.exp(-fall))
+        guess[2] = mid(guess[2] * np.exp(-fall * power))
+        trial, taken = system.newton(guess, Goal.LIFTED, rule, _ROUGH_BITS, _ROUGH_STEPS, lower)
+        good = taken > 0
+        power[good] = -np.log(floats(trial[2] / state[2]))[good] / fall[good]
+        state[:, good], lift[good] = trial[:, good], lower[good]
+        fall = np.minimum(fall * np.select([~good, taken <= 3], [0.4, 1.5], 1.0), _MOST_FALL)
+        outside = floats(state[2] / size_of(state)) < _NEARLY_OUTSIDE
+        inside = np.abs(power) < _NEARLY_INSIDE
+        tried = np.flatnonzero(good & (inside | outside))
+        final, physical = settled(system, state[:, tried], rule, inside[tried])
+        result[:, active[tried[physical]]], found[active[tried[physical]]] = final[:, physical], True
+        going = ~found[active] & (fall > _LEAST_FALL)
+        active, state, lift, fall, power = active[going], state[:, going], lift[going], fall[going], power[going]
+    return result, found
+
+
+def located(system: Quaternion, z: Array, rule: Rule, guess: Array | None = None) -> tuple[Array, Array, Rule]:
+    """The states, which were found, and a rule that has its accuracy at them. A ``guess`` may be NaN for some."""
+    found = np.zeros(z.shape[1], bool)
+    state, hopeful = (np.vstack([z, z[:1], z]), found.copy()) if guess is None else (np.vstack([guess[:3], z]), ~found)
+    lost = found.copy()
+    while True:
+        known = state[:, hopeful]
+        state[:, hopeful], found[hopeful] = settled(system, known, rule, is_inside(known))
+        if (rest := ~found & ~lost).any():
+            state[:, rest], found[rest] = descended(system, z[:, rest], rule)
+        if (finer := system.refined(state[:, found], rule)) is rule:
+            return state, found, rule
+        rule, hopeful, lost = finer, found.copy(), ~found

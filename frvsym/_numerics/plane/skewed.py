@@ -1,0 +1,96 @@
+"""The spectrum for a fixed lag with an auto-covariance, which is not circular."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from ..._algebra.balls import precision
+from ..._errors import InvalidInputError
+from ..arithmetic import Array
+from ..axis.reals import ZERO
+from . import search, values
+from .curves import places
+from .descent import located
+from .numbers import DOUBLE_BITS
+from .points import DOUBLE_GOAL, Exact, in_range, modulus, no_picture, over_pi, per_curve
+from .quaternion import Quaternion
+
+#: The accuracy of a picture.
+_SKETCH_BITS = 16
+#: A point of the outline whose height is below this share of its curve's length is meant to be on the axis.
+_ON_AXIS = 1e-10
+
+
+def _unbounded() -> InvalidInputError:
+    return InvalidInputError(
+        "an ingredient of this law is unbounded, so its outline may not close; density() is 0 outside it, and plot() "
+        "shows it"
+    )
+
+
+class Skewed:
+    """A fixed lag with an auto-covariance."""
+
+    def __init__(self, system: Quaternion, atom: sp.Expr, bounded: Callable[[], bool]) -> None:
+        self._system, self._atom, self._bounded = system, atom, bounded
+
+    def densities(self, z: Array, exact: Exact, bits: int | None) -> list[arb]:
+        system, goal, results = self._system, bits or DOUBLE_GOAL, []
+        with np.errstate(all="ignore"):
+            plain = in_range(z)
+            found = values.estimated(system, np.where(plain, z / float(system.unit), np.nan), values.density)
+            for i, side in enumerate(found.margins.tolist()):
+                if side < 0:
+                    value = None
+                elif found.accurate[i] and bits is None:
+                    value = arb(float(found.values[i]))
+                elif plain[i] or modulus(exact(i)) is not ZERO:
+                    guess = found.state[:, i : i + 1] if np.isfinite(found.values[i]) else None
+                    value = values.precise(system, exact(i), values.density, goal, guess)
+                else:
+                    value = values.at_zero(system, goal, inside=False)
+                results.append(arb(0) if value is None else over_pi(value, goal, system.unit))
+        return results
+
+    @cached_property
+    def _outline(self) -> list[Array]:
+        if not self._bounded():
+            raise _unbounded()
+        with np.errstate(all="ignore"):
+            return search.outline(self._system, float(self._atom))
+
+    def boundary(self, count: int, bits: int | None) -> list[list[acb]]:
+        distances = [np.cumsum([0, *np.abs(np.diff(places(curve)))]) for curve in self._outline]
+        results = []
+        for curve, along, own in zip(self._outline, distances, per_curve([along[-1] for along in distances], count)):
+            guess = np.array([np.interp(np.arange(own) * along[-1] / max(own, 1), along, row) for row in curve])
+            # Half way round, a curve that starts on the axis is there again.
+            guess[[1, 4]] *= np.abs(guess[4]) > _ON_AXIS * along[-1]
+            with np.errstate(all="ignore"):
+                found = values.on_outline(self._system, guess, bits or DOUBLE_GOAL, bits is None) if own else []
+            with precision((bits or DOUBLE_GOAL) + 16):
+                results.append([point * self._system.unit for point in found])
+        return results
+
+    def curves(self) -> list[Array]:
+        return [places(curve) * float(self._system.unit) for curve in self._outline] if self._bounded() else []
+
+    def _rough(self, z: Array, quantity: values.Quantity) -> tuple[Array, Array]:
+        system, z = self._system, z / float(self._system.unit)
+        with np.errstate(all="ignore"):
+            state, found, rule = located(system, np.array([z.real, z.imag]), system.rule(DOUBLE_BITS, _SKETCH_BITS))
+            if not found.any():
+                raise no_picture()
+            return np.where(found, quantity(state, system.linear(state, rule)), np.nan), state[2] > 0
+
+    def within(self, radius: float) -> float:
+        return float(np.nanmean(self._rough(radius * np.exp(1j * np.linspace(0.01, 3.13, 64)), values.share)[0]))
+
+    def sketch(self, z: Array) -> Array:
+        rough, inside = self._rough(z, values.density)
+        return np.where(inside, rough, 0) / (np.pi * float(self._system.unit) ** 2)

@@ -1,0 +1,109 @@
+"""The side of time: what a delayed auto-covariance B returns for a quaternion (g, v), with w = v².
+
+Both delays have a potential Φ, the logarithm per time step of det[[1 - gB, -ivBᵀ], [-ivB, 1 - ḡBᵀ]]. They return
+h = -∂Φ/∂g and k = ∂Φ/∂w. The arguments are the rows g₁, g₂ and w, and the results h₁, h₂ and k.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from ..arithmetic import Array
+from .numbers import mid
+
+
+class Delay(Protocol):
+    def terms(self, at: Array, nodes: Array) -> Array:
+        """Each node's share of the results, shaped (3, points, nodes)."""
+
+    def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:
+        """The results, and their derivatives, shaped (results, arguments, points)."""
+
+
+class Shift:
+    """A fixed lag, with Φ the mean of log D, for D = |1 - gb|² + w|b|² and b = exp(i·lag·p)·Â(p)."""
+
+    @staticmethod
+    def _inverses(at: Array, nodes: Array) -> tuple[Array, Array, Array]:
+        """1/D at p and at -p, and the rows b₁, b₂ and |b|²."""
+        (g1, g2, w), (a, cosine, sine, _) = at[..., None], nodes
+        b1, b2, square = a * cosine, a * sine, a * a
+        real, turned, imag, mirrored, rest = 1 - g1 * b1, g2 * b2, g2 * b1, g1 * b2, w * square
+        pairs = (real + turned, imag + mirrored), (real - turned, imag - mirrored)
+        above, below = (1 / (x * x + y * y + rest) for x, y in pairs)
+        return above, below, np.array([b1, b2, square])
+
+    def terms(self, at: Array, nodes: Array) -> Array:
+        above, below, (b1, b2, square) = self._inverses(at, nodes)
+        even, odd = (above + below) * (nodes[3] / 2), (above - below) * (nodes[3] / 2)
+        k = even * square
+        return np.array([even * b1 - at[0, :, None] * k, odd * b2 + at[1, :, None] * k, k])
+
+    def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:
+        above, below, (b1, b2, square) = self._inverses(at, nodes)
+        (g1, g2, _), weights = at, nodes[3] / 2
+
+        def means(values: Array, *factors: Array) -> Array:
+            return (values @ (np.array(factors) * weights).T).T
+
+        (first, k), (second,) = means(above + below, b1, square), means(above - below, b2)
+        above, below = above * above, below * below
+        s11, s22, s13, s33 = means(above + below, b1 * b1, b2 * b2, b1 * square, square * square)
+        s12, s23 = means(above - below, b1 * b2, b2 * square)
+        # D is linear in b₁, b₂ and |b|², so the derivatives of their means over D are these second moments.
+        d1, d2, dk = (
+            np.array([2 * (x - g1 * z), -2 * (y + g2 * z), -z])
+            for x, y, z in ((s11, s12, s13), (s12, s22, s23), (s13, s23, s33))
+        )
+        d1, d2 = d1 - g1 * dk, d2 + g2 * dk
+        d1[0], d2[1] = d1[0] - k, d2[1] + k
+        return np.array([first - g1 * k, second + g2 * k, k]), np.array([d1, d2, dk])
+
+
+def _times(a: Array, b: Array) -> Array:
+    """The product of two Taylor series in x and w, each as its terms in 1, x, w, x², xw and w²."""
+    crossed = [a[1] * b[1], a[1] * b[2] + a[2] * b[1], a[2] * b[2]]
+    return np.array([a[0] * b[0], *(a[0] * b[j] + a[j] * b[0] + (crossed[j - 3] if j > 2 else 0) for j in range(1, 6))])
+
+
+def _product(a: Array, b: Array) -> Array:
+    """Of 2 × 2 matrices of such series, shaped (6, 2, 2, ...), up to a factor that keeps it in range."""
+    result = _times(a[:, :, :1], b[:, :1]) + _times(a[:, :, 1:], b[:, 1:])
+    return result / mid(result[0].sum(axis=(0, 1)))
+
+
+class Jordan:
+    """A lag of T/t, which is a Jordan block of size t at each frequency.
+
+    The determinant depends on x = |g|²Â² and on wÂ². It is the first entry of [[1 + w, x], [w, x]] to the power t - 1,
+    in which nothing cancels.
+    """
+
+    def __init__(self, blocks: int) -> None:
+        self._blocks = blocks
+
+    def _derivatives(self, at: Array, nodes: Array) -> Array:
+        """Each node's share of the derivatives of Φ by x, w, x², xw and w², for x = |g|²."""
+        square = nodes[0] * nodes[0]
+        x, w = (at[0] * at[0] + at[1] * at[1])[:, None] * square, at[2][:, None] * square
+        step = np.zeros((6, 2, 2, *x.shape), x.dtype)
+        step[0], step[1, :, 1], step[2, :, 0] = [[1 + w, x], [w, x]], square, square
+        power = step
+        for digit in f"{self._blocks - 1:b}"[1:]:
+            power = _product(power, power)
+            power = _product(power, step) if digit == "1" else power
+        dx, dw, dxx, dxw, dww = power[1:, 0, 0] / power[0, 0, 0]
+        return np.array([dx, dw, 2 * dxx - dx * dx, dxw - dx * dw, 2 * dww - dw * dw]) * (nodes[3] / self._blocks)
+
+    def terms(self, at: Array, nodes: Array) -> Array:
+        dx, dw = self._derivatives(at, nodes)[:2]
+        return np.array([-at[0, :, None] * dx, at[1, :, None] * dx, dw])
+
+    def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:
+        (g1, g2, _), (dx, dw, dxx, dxw, dww) = at, self._derivatives(at, nodes).sum(axis=2)
+        by_x, by_w = (np.array([2 * g1 * first, 2 * g2 * first, second]) for first, second in ((dxx, dxw), (dxw, dww)))
+        d1, d2 = -g1 * by_x, g2 * by_x
+        d1[0], d2[1] = d1[0] - dx, d2[1] + dx
+        return np.array([-g1 * dx, g2 * dx, dw]), np.array([d1, d2, by_w])

@@ -12,7 +12,7 @@ from .._nodes.memo import kept
 from .._nodes.node import Node, constant_value
 from .._nodes.planar import Delayed, Planar, Radial
 from .._numerics.axis.pieces import monotone_pieces
-from .._numerics.axis.reals import ZERO, Real
+from .._numerics.axis.reals import ZERO, Real, compare
 from .._numerics.plane.circular import Circular
 from .._numerics.plane.cross import Atoms, Solved
 from .._numerics.plane.disc import Disc
@@ -20,11 +20,11 @@ from .._numerics.plane.numbers import unit_of
 from .._numerics.plane.panels import Symbol
 from .._numerics.plane.quaternion import Quaternion
 from .._numerics.plane.ring import Ring
-from .._numerics.plane.skewed import Skewed
+from .._numerics.plane.skewed import Shape, Skewed
 from .._numerics.plane.temporal import Jordan, Shift
 from .expectation import exact_mean, require_moment
 from .reading import audit
-from .spectrum import spectrum
+from .spectrum import mass_at_zero, spectrum
 
 _INFINITE = Real(sp.oo)
 
@@ -88,13 +88,19 @@ def _system(form: Delayed) -> Quaternion:
     return Quaternion(form.r, cross, Jordan(form.blocks) if form.blocks else Shift(), symbol, unit, bits)
 
 
+def _shape(form: Delayed) -> Shape:
+    excess = sign(form.r * (1 - mass_at_zero(form.cross)) - (1 - mass_at_zero(form.covariance)))
+    pinched = excess != -1 and any(not compare(low, ZERO) for low, _ in spectrum(form.covariance).bands)
+    return Shape(_is_bounded(form.cross) and _is_bounded(form.covariance), pinched, pinched or not excess)
+
+
 @kept
 def plane(node: Planar) -> Circular | Skewed:
     form, mass = node.form, atom(node)
     if isinstance(form, Radial):
         return _ring(form, mass)
     if not form.blocks:
-        return Skewed(_system(form), mass, lambda: _is_bounded(form.cross) and _is_bounded(form.covariance))
+        return Skewed(_system(form), mass, lambda: _shape(form))
     disc = Disc(_system(form), _moment(form.cross, 1), second := _moment(form.cross, 2))
     # Outside the spectrum, k is a polynomial of this degree in Â.
     bounded = not second.infinite and _has_moment(form.covariance, 2 * (form.blocks - 1))

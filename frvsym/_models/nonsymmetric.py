@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from .._algebra import exact
+from .._algebra.balls import sign
 from .._algebra.symbols import X
 from .._analysis.spectrum import mass_at_zero
 from .._errors import InvalidInputError, TooLargeError
@@ -22,6 +23,9 @@ from .image import image
 from .sampling import conjugated, square_root
 from .stationary import MAX_FREQUENCY, lagged_product
 from .wishart import Wishart, coloured, require_nonnegative
+
+#: With an auto-covariance the spectrum is a band of the relative width 1/√r. Beyond this, its outline takes minutes.
+MAX_RATIO = 200
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,8 @@ class Lagged(Planar):
             )
         if self.lag > MAX_FREQUENCY:
             raise TooLargeError(f"the lag is {self.lag}, and with A the limit is {MAX_FREQUENCY}; use a shorter one")
+        if self.blocks is None and sign(self.r - MAX_RATIO) == 1:
+            raise TooLargeError(f"r is {float(self.r):g}, and with A and a fixed lag the limit is {MAX_RATIO}; lower r")
 
     @cached_property
     def form(self) -> Radial | Delayed:

@@ -66,29 +66,30 @@ def _of_ring(node: Planar, form: Radial) -> sp.Expr:
 def _of_blocks(node: Planar, form: Delayed, blocks: int) -> sp.Expr:
     """From the quaternion equations at a real point, where g and h are real.
 
-    A quaternion is then a complex number: γ = g(1 + j), with j² = -w/g². With x = g² and the potential Φ(x, w), C's M
-    is F - 1 + jx(Φ_w - Φ_x)/r at the argument sγ/(rM), and r(1 - F) = xΦ_x + wΦ_w.
+    A quaternion is then a complex number: γ = g(1 + j), with j² = -w/x for x = g². With the potential Φ(x, w), the
+    matrix in time returns H = g(jΦ_w - Φ_x). Then C's M is γH/r at the argument s/H, and F is 1 + Re M.
     """
     if (level := constant_value(form.covariance)) is None or not is_algebraic(form.cross):
         raise _none("with blocks that needs an algebraic C, and no auto-covariance")
     if blocks > _MOST_BLOCKS:
         raise TooLargeError(f"blocks is {blocks}, and the limit for an equation is {_MOST_BLOCKS}")
-    x, w, j, product, slope, twist = (sp.Dummy() for _ in range(6))
+    x, w, j, product, by_x, by_w = (sp.Dummy() for _ in range(6))
+    response = j * by_w - by_x
+    cross = sp.S(polynomial(form.cross)).xreplace({M: x * (1 + j) * response / form.r, z: product / (x * response)})
+    top = sp.Mul(*eliminate([cross], [], [product, j]))
+    equations = sp.Poly(top, j).rem(sp.Poly(j**2 + w / x, j)).all_coeffs()
     determinant = sp.expand((sp.Matrix([[1 + w, x], [w, x]]) ** (blocks - 1))[0, 0])
-    by_x, by_w = (determinant.diff(variable) / (blocks * determinant) for variable in (x, w))
-    moment = SHARE - 1 + j * twist
-    cross = sp.S(polynomial(form.cross))
-    terms = sp.Poly(cross, z).all_coeffs()[::-1]
-    top = sum(
-        term.xreplace({M: moment}) * (product * (1 + j)) ** k * (form.r * moment) ** (len(terms) - 1 - k)
-        for k, term in enumerate(terms)
-    )
-    parts = sp.Poly(top, j).rem(sp.Poly(j**2 + slope, j)).all_coeffs()
-    equations = [own.xreplace({twist: x * (by_w - by_x) / form.r}) for own in parts]
-    equations.append(form.r * (1 - SHARE) - x * by_x - w * by_w)
+    slopes = {own: determinant.diff(variable) / (blocks * determinant) for own, variable in ((by_x, x), (by_w, w))}
+    equations = [own.xreplace(slopes) for own in equations]
     # The product is sg, and A only scales s.
-    change = {x: (own := product**2 * level**2 / SQUARE), w: slope * own}
-    candidates = eliminate([own.xreplace(change) for own in equations], [slope, product], [SHARE, SQUARE], limited=True)
+    radius = {x: (product * level) ** 2 / SQUARE}
+    if (variance := constant_value(form.cross)) is None:
+        equations.append((form.r * (1 - SHARE) - x * by_x - w * by_w).xreplace(slopes))
+        candidates = eliminate([own.xreplace(radius) for own in equations], [w, product], [SHARE, SQUARE], limited=True)
+    else:  # Then 1 + M is sγ/(r·variance), which spares an unknown.
+        curves = (own.xreplace(radius) for own in eliminate(equations, [w], [product, x]))
+        curves = (own.xreplace({product: form.r * variance * SHARE}) for own in curves)
+        candidates = [factor for own in curves for factor in eliminate([own], [], [SHARE, SQUARE])]
     return _satisfied(node, [own for own in candidates if own.has(SQUARE)])
 
 

@@ -31,14 +31,16 @@ _PIXELS, _LEAST_PIXELS = 6000, 200
 _CIRCULAR_PIXELS = 60_000
 #: A spectrum with no end is shown as far as the disc that holds this share of its continuous part.
 _SHOWN_SHARE = 0.9
-#: The colours are logarithmic if the density varies by more than the first factor, and span at most the second.
-_WIDE, _WIDEST = 20, 1e4
+#: The colours are logarithmic if the density rises above its median by the first factor. They span at most the second.
+_WIDE, _WIDEST = 10, 1e4
 #: The percentiles of the pixels that span the colours, which a pole would otherwise use up.
 _SPAN = (0.5, 99.5)
 #: Pixels beside the outline take a neighbour's value, up to this far out, so that the clipped picture reaches it.
 _FRINGE = 3
 #: The part of the colour map that is used, which leaves the scatter darker than all of it.
 _SHADES = (0.08, 0.8)
+#: The room for a legend, as a share of the height above the axis.
+_LEGEND_ROOM = 0.22
 
 
 def _window(found: Circular | Skewed, mass: float, scale: float) -> Array:
@@ -86,7 +88,7 @@ def _shade(ax: Axes, found: Circular | Skewed, frames: list[Array], curves: list
         return
     colors, path = optional("matplotlib.colors", "plot"), optional("matplotlib.path", "plot").Path
     low, high = np.percentile(values, _SPAN)
-    logarithmic = high > _WIDE * low if log is None else log
+    logarithmic = high > _WIDE * np.median(values) if log is None else log
     norm = colors.LogNorm(np.clip(low, high / _WIDEST, high / 2), high) if logarithmic else colors.Normalize(0, high)
     shades = colors.ListedColormap(optional("matplotlib", "plot").colormaps["YlOrBr"](np.linspace(*_SHADES, 256)))
     outline = path.make_compound_path(*(path(np.column_stack([z.real, z.imag]), closed=True) for z in curves))
@@ -131,6 +133,10 @@ def plot(
         ax.scatter(values.real, values.imag, size, color="0.1", linewidths=0, zorder=3, label="eigenvalues")
     if mass:
         ax.plot([0], [0], "o", color=line.get_color(), zorder=4, label=f"{masses.note(mass)} at 0")
+    if listed := label or len(ax.get_legend_handles_labels()[1]) > 1:
+        ax.legend(loc="upper center", ncols=3, edgecolor="none", framealpha=0.9, fontsize="small")
+    if listed and curves:
+        ax.update_datalim([(joined[0].real, (1 + _LEGEND_ROOM) * np.nanmax(joined.imag))])
     ax.set_autoscale_on(True)
     ax.autoscale_view()
     if window is None:
@@ -139,6 +145,4 @@ def plot(
         ax.set(xlim=window.real, ylim=window.imag, aspect="equal")
     ax.set_xlabel(ax.get_xlabel() or r"Re $\lambda$")
     ax.set_ylabel(ax.get_ylabel() or r"Im $\lambda$")
-    if label or len(ax.get_legend_handles_labels()[1]) > 1:
-        ax.legend(loc="best" if values is None or len(values) < 5000 else "upper right")
     return ax

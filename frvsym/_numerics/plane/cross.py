@@ -20,8 +20,9 @@ from ..axis.reals import Interval, Real
 from ..solver import Solver, missing
 from .numbers import DOUBLE_BITS, joined, mid, parts, reals
 
-#: A root is kept so far from the axis that the integrals of 1/d², which cancel there, keep this many bits.
-_KEPT_BITS = 12
+#: The integrals of 1/d² lose the square of a root's angle with the axis, and the fourth power of its size. So the
+#: squares of both are kept within these shares of the precision.
+_LOWEST, _FURTHEST = 0.6, 1 / 3
 #: What the solver may fall short of the working precision, which saves it a rung.
 _SLACK_BITS = 4
 
@@ -119,19 +120,15 @@ class Solved:
         return result
 
     def integrals(self, distance: Distance, bits: int) -> tuple[Array, Array]:
-        """A root that is nearly real, or nearly infinite, is moved, by an amount that falls as ``bits`` rises."""
-        a, b, (rounding, far) = (
-            distance.a,
-            distance.b,
-            reals([arb(2) ** (_KEPT_BITS - bits), arb(2) ** (-bits // 3)], bits),
-        )
-        # The integral of c⁴/d² loses the fourth power of the root.
-        raised = mid(a * far - distance.q)
-        raised = np.where(floats(raised / a) > 0, raised, 0 * a)
+        """Where the root is nearly real or nearly infinite, q is raised, and the result corrected to first order."""
+        a, b, discriminant = distance.a, distance.b, distance.discriminant()
+        low, far = reals([arb(2) ** -round(share * bits) for share in (_LOWEST, _FURTHEST)], bits)
+        lifted, brought = mid(low * distance.q - discriminant / a), mid(far * a - distance.q)
+        raised = np.maximum(np.maximum(lifted, brought), mid(0 * a))
+        flat = (raised == lifted) & (raised > 0)
         q = distance.q + raised
-        centre, height = b / q, (distance.discriminant() + a * raised) / (q * q)
-        flat = floats(height / (a / q * rounding)) < 1
-        height, usable = mid(np.where(flat, a / q * rounding, height)), np.isfinite(floats(height * q / a))
+        centre, height = b / q, mid((discriminant + a * raised) / (q * q))
+        usable = floats(height * q / a) >= 0
         if flat.any():  # On the support, the move would hide a pole.
             places, bands = floats(centre)[:, None], self._bands()
             usable &= ~(flat & ((bands[:, 0] < places) & (places < bands[:, 1])).any(axis=1))

@@ -98,11 +98,6 @@ class Rule:
     def __init__(self, symbol: Symbol | sp.Expr, bits: int, accuracy: int, panels: Sequence[_Panel] = ()) -> None:
         self._symbol, self.bits, self.accuracy = symbol, bits, accuracy
         self._panels = panels or (symbol.first_panels if isinstance(symbol, Symbol) else [])
-        if len(self._panels) > _MOST_PANELS:
-            raise TooLargeError(
-                f"the mean over the frequency needs more than {_MOST_PANELS} panels, because r or the lag is very "
-                "large, or A is very rough; use a smaller r or lag, or fewer digits"
-            )
         self.nodes = self._table(self._panels)
 
     def _table(self, panels: Sequence[_Panel]) -> Array:
@@ -114,6 +109,7 @@ class Rule:
     def at(self, bits: int) -> Rule:
         return Rule(self._symbol, bits, self.accuracy, self._panels)
 
+    @functools.cached_property
     def halved(self) -> Rule:
         return Rule(self._symbol, self.bits, self.accuracy, [half for own in self._panels for half in own.halves()])
 
@@ -126,9 +122,17 @@ class Rule:
         done, todo, trusted = list[_Panel](), self._panels, True
         while todo and trusted and len(done) + len(todo) <= _MOST_PANELS:
             halves = [panel.halves() for panel in todo]
-            found = errors(self._table(todo), self._table([half for pair in halves for half in pair]), len(todo))
+            if todo is self._panels:
+                found = errors(self.nodes, self.halved.nodes, len(todo))
+            else:
+                found = errors(self._table(todo), self._table([half for pair in halves for half in pair]), len(todo))
             done += [panel for panel, error in zip(todo, found) if error <= -self.accuracy]
             todo = [half for pair, error in zip(halves, found) if error > -self.accuracy for half in pair]
             trusted = found.max() < -_TRUSTED_BITS
+        if len(done) + len(todo) > _MOST_PANELS:
+            raise TooLargeError(
+                f"the mean over the frequency needs more than {_MOST_PANELS} panels, because r or the lag is very "
+                "large, or A is very rough; use a smaller r or lag, or fewer digits"
+            )
         same = len(done) == len(self._panels) and not todo
         return self if same else Rule(self._symbol, self.bits, self.accuracy, [*done, *todo])

@@ -130,6 +130,13 @@ class Quaternion:
 
         return rule.refined(errors)
 
+    def fitted(self, state: Array, bits: int, accuracy: int) -> Rule:
+        """A rule for states that are solved, or nearly so."""
+        rule = self.rule(bits, accuracy)
+        while (finer := self.refined(state, rule)) is not rule:
+            rule = finer
+        return rule
+
     def newton(
         self, state: Array, goal: Goal, rule: Rule, accuracy: float, steps: int, lift: Array | None = None
     ) -> tuple[Array, Array]:

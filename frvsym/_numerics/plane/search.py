@@ -13,14 +13,14 @@ import numpy as np
 
 from ..._errors import NoConvergenceError
 from ..arithmetic import Array
-from .curves import Tracer, passes, places
+from .curves import PINCH, Tracer, places
 from .descent import located, margins
 from .numbers import DOUBLE_BITS
 from .quaternion import Quaternion
 
 #: The accuracy of a probe, and the least margin at which its side counts.
 _PROBE_BITS, _LEAST_MARGIN = 20, 1e-3
-#: Probes around 0: on so many rays, with radii in this ratio, down to this share of the least eigenvalue of C.
+#: Probes around 0: on so many rays, with radii in this ratio, down to this share of the least part of the spectrum.
 _RAYS, _RATIO, _INNERMOST = 7, 1.6, 1e-3
 #: A hole around 0 is looked for down to this share.
 _SMALLEST_HOLE = 1e-9
@@ -53,8 +53,8 @@ def is_island(curve: Array) -> bool:
 
 
 class _Search:
-    def __init__(self, system: Quaternion) -> None:
-        self._system, self._tracer = system, Tracer(system)
+    def __init__(self, system: Quaternion, pinched: bool) -> None:
+        self._system, self._tracer, self._pinched = system, Tracer(system, pinched), pinched
         self._probes = np.zeros((5, 0))
         self.curves: list[Array] = []
 
@@ -85,7 +85,7 @@ class _Search:
         levels, dropped = winding([places(curve) for curve in self.curves], places(self._probes)), 0
         while (pair := self._pair(levels)) is not None:
             seed = self._tracer.crossing(self._probes[:, pair[:1]], places(self._probes)[pair[1]])
-            if not any(passes(curve, seed) for curve in self.curves):
+            if not self._tracer.is_known(seed, self.curves):
                 self.curves += (found := self._tracer.curves(seed))
                 levels += winding([places(curve) for curve in found], places(self._probes))
             elif (dropped := dropped + 1) > _MOST_DROPPED:
@@ -107,12 +107,14 @@ class _Search:
             grid = centres[:, None] + offsets / (_DIP_GRID // 2) ** level
             centres = grid[np.arange(len(grid)), np.argmin(np.nan_to_num(self.probe(grid)[0], nan=1), axis=1)]
 
-    def mass(self, atom: float) -> float:
-        total = 0j
+    def holds_all(self, atom: float) -> bool:
+        """Whether the curves enclose all the mass but the atom, and but what lies in the tip of a cusp at 0."""
+        total, slack = 0j, _MASS_TOLERANCE * (1 - atom)
         for curve in self.curves:
-            z, (_, real, imag) = places(curve), self._system.linear(curve, self._tracer.rule).values
-            total += np.trapezoid(real + 1j * imag - (atom and atom / z), z)
-        return total.imag / (2 * np.pi)
+            z = places(curve)
+            total += np.trapezoid(green := self._tracer.green(curve) - (atom and atom / z), z)
+            slack += self._pinched * np.abs(green * z)[np.abs(z) < 2 * PINCH * np.abs(z).max()].max(initial=0)
+        return bool(abs(total.imag / (2 * np.pi) - (1 - atom)) < slack)
 
 
 def _box(z: Array) -> Iterator[tuple[float, float]]:
@@ -126,16 +128,20 @@ def _incomplete() -> NoConvergenceError:
     )
 
 
-def outline(system: Quaternion, atom: float) -> list[Array]:
-    """The states along each closed curve, longest first, with the inside on the left. ``atom`` is the mass at 0."""
-    search, r, levels = _Search(system), float(system.ratio), system.cross.places()
+def outline(system: Quaternion, atom: float, pinched: bool) -> list[Array]:
+    """The states along each closed curve, longest first, with the inside on the left.
+
+    ``atom`` is the mass at 0, and ``pinched`` says that the outline has a cusp there.
+    """
+    search, r, levels = _Search(system, pinched), float(system.ratio), system.cross.places()
+    a, cosine, sine, weights = system.rule(DOUBLE_BITS, _PROBE_BITS).nodes
+    typical = np.exp(np.average(np.log(a[a > 0]), weights=weights[a > 0]))
     # The units are within a factor √2 of the largest eigenvalues.
-    reach, least = 2.5 * (1 + r**0.5) ** 2, levels.min() * min(1, r**0.5)
+    reach, least = 2.5 * (1 + r**0.5) ** 2, levels.min() * typical * min(1, r**0.5)
     radii = np.geomspace(reach, _INNERMOST * least, int(np.log(reach / (_INNERMOST * least)) / np.log(_RATIO)))
     search.probe(radii[:, None] * np.exp(1j * np.pi * (np.arange(_RAYS) + 0.5) / _RAYS))
-    if atom:
+    if atom and not pinched:
         search.probe(1j * least * np.geomspace(_INNERMOST, _SMALLEST_HOLE, 7))
-    a, cosine, sine, weights = system.rule(DOUBLE_BITS, _PROBE_BITS).nodes
     # For large r the eigenvalues of the matrix in time, times r, are the middle of the spectrum.
     search.probe(r * levels.mean() * (a * (cosine + 1j * sine))[:: -(-len(a) // _GRID)])
     centres = levels * ((a * cosine) @ weights)
@@ -149,6 +155,6 @@ def outline(system: Quaternion, atom: float) -> list[Array]:
                 search.cover(curve)
         covered = len(search.curves)
         search.explain()
-    if not abs(search.mass(atom) - (1 - atom)) < _MASS_TOLERANCE * (1 - atom):
+    if not search.holds_all(atom):
         raise _incomplete()
     return sorted(search.curves, key=lambda curve: -np.abs(np.diff(places(curve))).sum())

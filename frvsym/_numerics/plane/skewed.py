@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -14,7 +15,7 @@ from ..._errors import InvalidInputError
 from ..arithmetic import Array
 from ..axis.reals import ZERO
 from . import search, values
-from .curves import places
+from .curves import places, stretches
 from .descent import located
 from .numbers import DOUBLE_BITS
 from .points import DOUBLE_GOAL, Exact, in_range, modulus, no_picture, over_pi, per_curve
@@ -22,8 +23,8 @@ from .quaternion import Quaternion
 
 #: The accuracy of a picture.
 _SKETCH_BITS = 16
-#: A point of the outline whose height is below this share of its curve's length is meant to be on the axis.
-_ON_AXIS = 1e-10
+#: A point of the outline whose height is below this share of its real part is meant to be on the axis.
+_ON_AXIS = 1e-9
 
 
 def _unbounded() -> InvalidInputError:
@@ -33,11 +34,18 @@ def _unbounded() -> InvalidInputError:
     )
 
 
-class Skewed:
-    """A fixed lag with an auto-covariance."""
+class Shape(NamedTuple):
+    bounded: bool
+    #: The atom needs a hole, and the symbol has a zero, which shrinks that hole to a cusp at 0.
+    pinched: bool
+    #: The density is infinite at 0: at that cusp, or because the two ranks are equal.
+    singular: bool
 
-    def __init__(self, system: Quaternion, atom: sp.Expr, bounded: Callable[[], bool]) -> None:
-        self._system, self._atom, self._bounded = system, atom, bounded
+
+class Skewed:
+    def __init__(self, system: Quaternion, atom: sp.Expr, shape: Callable[[], Shape]) -> None:
+        """``shape`` takes a search of the ingredients' supports, which only the outline and the point 0 need."""
+        self._system, self._atom, self._shape = system, atom, shape
 
     def densities(self, z: Array, exact: Exact, bits: int | None) -> list[arb]:
         system, goal, results = self._system, bits or DOUBLE_GOAL, []
@@ -53,32 +61,37 @@ class Skewed:
                     guess = found.state[:, i : i + 1] if np.isfinite(found.values[i]) else None
                     value = values.precise(system, exact(i), values.density, goal, guess)
                 else:
-                    value = values.at_zero(system, goal, inside=False)
+                    value = arb.pos_inf() if self._shape().singular else values.at_zero(system, goal, inside=False)
                 results.append(arb(0) if value is None else over_pi(value, goal, system.unit))
         return results
 
     @cached_property
     def _outline(self) -> list[Array]:
-        if not self._bounded():
+        if not self._shape().bounded:
             raise _unbounded()
         with np.errstate(all="ignore"):
-            return search.outline(self._system, float(self._atom))
+            return search.outline(self._system, float(self._atom), self._shape().pinched)
 
     def boundary(self, count: int, bits: int | None) -> list[list[acb]]:
         distances = [np.cumsum([0, *np.abs(np.diff(places(curve)))]) for curve in self._outline]
         results = []
         for curve, along, own in zip(self._outline, distances, per_curve([along[-1] for along in distances], count)):
-            guess = np.array([np.interp(np.arange(own) * along[-1] / max(own, 1), along, row) for row in curve])
+            targets = np.arange(own) * along[-1] / max(own, 1)
+            guess = np.array([np.interp(targets, along, row) for row in curve])
+            # A chord that crosses the axis cuts off a cusp, so a point on one moves to its start.
+            before = np.searchsorted(along, targets, "right") - 1
+            guess = np.where(curve[4, before] * curve[4, before + 1] < 0, curve[:, before], guess)
             # Half way round, a curve that starts on the axis is there again.
-            guess[[1, 4]] *= np.abs(guess[4]) > _ON_AXIS * along[-1]
+            guess[[1, 4]] *= np.abs(guess[4]) > _ON_AXIS * np.abs(guess[3])
             with np.errstate(all="ignore"):
-                found = values.on_outline(self._system, guess, bits or DOUBLE_GOAL, bits is None) if own else []
-            with precision((bits or DOUBLE_GOAL) + 16):
+                goal = bits or DOUBLE_GOAL
+                found = [z for run in stretches(guess) for z in values.on_outline(self._system, run, goal, not bits)]
+            with precision(goal + 16):
                 results.append([point * self._system.unit for point in found])
         return results
 
     def curves(self) -> list[Array]:
-        return [places(curve) * float(self._system.unit) for curve in self._outline] if self._bounded() else []
+        return [places(curve) * float(self._system.unit) for curve in self._outline] if self._shape().bounded else []
 
     def _rough(self, z: Array, quantity: values.Quantity) -> tuple[Array, Array]:
         system, z = self._system, z / float(self._system.unit)

@@ -59,7 +59,7 @@ class Estimate(NamedTuple):
 
 
 def _repeats(state: Array, rule: Rule) -> Iterator[tuple[Array, Rule]]:
-    for (bits, factor), own in zip(_REPEATS, (rule.halved(), rule)):
+    for (bits, factor), own in zip(_REPEATS, (rule.halved, rule)):
         yield state * factor, own.at(bits)
 
 
@@ -86,13 +86,6 @@ def _precisions(bits: int, depth: int) -> Iterator[int]:
         extra *= 2
 
 
-def _fitted(system: Quaternion, state: Array, working: int) -> Rule:
-    rule = system.rule(working, working - _RULE_LOSS)
-    while (finer := system.refined(state, rule)) is not rule:
-        rule = finer
-    return rule
-
-
 def _agree(a: arb | acb, b: arb | acb, bits: int) -> bool:
     return magnitude((a - b).abs_upper()) < magnitude(b) - bits
 
@@ -112,7 +105,7 @@ def precise(
                     guess = None
                     continue
             guess = as_balls(guess)
-            guess, found, rule = located(system, z, _fitted(system, guess, working), guess)
+            guess, found, rule = located(system, z, system.fitted(guess, working, working - _RULE_LOSS), guess)
             if not found[0]:
                 guess = last = None
                 continue
@@ -137,9 +130,7 @@ def precise(
 
 def on_outline(system: Quaternion, guess: Array, bits: int, doubles: bool) -> list[acb]:
     """Points of the outline, from states that are close to it. ``doubles`` says that their accuracy may do."""
-    rule = system.rule(DOUBLE_BITS, _RULE_BITS)
-    while (finer := system.refined(guess, rule)) is not rule:
-        rule = finer
+    rule = system.fitted(guess, DOUBLE_BITS, _RULE_BITS)
     state, good = solved(system, guess, Goal.OUTLINE, rule)
     state = np.where(good, state, guess)
     for again, other in _repeats(state, rule) if doubles else ():
@@ -155,9 +146,9 @@ def _projected(system: Quaternion, state: Array, bits: int) -> acb:
     last = None
     for working in _precisions(bits, system.height):
         with precision(working):
-            moved, (converged,) = solved(
-                system, as_balls(state), Goal.OUTLINE, _fitted(system, as_balls(state), working)
-            )
+            state = as_balls(state)
+            rule = system.fitted(state, working, working - _RULE_LOSS)
+            moved, (converged,) = solved(system, state, Goal.OUTLINE, rule)
             if converged:
                 state, point = moved, acb(*moved[3:, 0])
                 if last is not None and _agree(last, point, bits):

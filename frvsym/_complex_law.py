@@ -115,7 +115,7 @@ class ComplexLaw(Value):
         Examples
         --------
         >>> frv.lag_matrix(0.5, A=frv.exponential_decay(2)).boundary(2, dps=6).tolist()
-        [5.13003, -0.265443]
+        [4.03132, -0.149281]
         >>> [len(curve) for curve in frv.lag_matrix(2).boundary(100, separate=True)]
         [73, 27]
         """

@@ -129,7 +129,7 @@ class Ring:
         """y, where doubles cannot find it. None if the share there is below 2^-floor, even over s⁴."""
 
         def excess(y: arb) -> arb:
-            at = self._in_balls([y], 24)[0]
+            at = self._in_balls([y.mid()], 24)[0]
             with precision(bits := at.squared.rel_accuracy_bits() + 16):
                 return (at.squared / s.ball(bits) ** 2).log()
 

@@ -23,7 +23,7 @@ from .panels import Rule
 from .quaternion import Goal, Linear, Quaternion
 
 #: The accuracy of a rule in doubles, and that to which its results must be repeated. They then have 12 digits.
-_RULE_BITS, _REPEATED_BITS = 47, 41
+_RULE_BITS, _REPEATED_BITS = 47, 40
 #: The side of the outline is known when the margin is repeated to this many bits.
 _MARGIN_BITS = 20
 #: The bits that each repeat in doubles is told it has, and its move of the point. It must differ from the first

@@ -1,8 +1,10 @@
 """Polynomials in free variables, against closed forms, scalar rules, partitions and real matrices."""
 
+import cProfile
 import itertools
 import pickle
 import random
+import sys
 
 import numpy as np
 import pytest
@@ -23,6 +25,10 @@ a, b, c = forms.LETTERS[:3]
 
 def anti(a, b):
     return a * b + b * a
+
+
+def commutator(a, b):
+    return I * (a * b - b * a)
 
 
 ANTI = frv.polynomial(anti, WIGNER, WIGNER)
@@ -197,6 +203,33 @@ def test_no_other_function_passes_for_a_scalar(function):
     for form in (lambda a, b: I * (function(a) * b - b * function(a)), lambda a, b: function(a + b) + b):
         with pytest.raises(frv.InvalidInputError, match=r"law\.map"):
             frv.polynomial(form, WIGNER, WIGNER)
+
+
+@pytest.mark.parametrize(
+    "function", [sp.sign, abs, sp.arg, sp.Heaviside, lambda x: sp.KroneckerDelta(x, 1), lambda x: sp.sign(s).subs(s, x)]
+)
+def test_a_function_of_a_sum_cannot_cancel_unseen(function):
+    for form in (
+        lambda a, b: commutator(function(a + b), b),
+        lambda a, b: commutator(function(sp.Add(a, b)), function(anti(a, b))),
+    ):
+        with pytest.raises(frv.InvalidInputError, match=r"law\.map"):
+            frv.polynomial(form, WIGNER, WIGNER)
+    assert sys.getprofile() is None
+    with cProfile.Profile() as profile:
+        with pytest.raises(frv.InvalidInputError, match=r"law\.map"):
+            frv.polynomial(form, WIGNER, WIGNER)
+        assert sys.getprofile() in (profile, None)
+
+
+def test_sympy_may_build_the_polynomial():
+    for function, expected in [
+        (lambda a, b: sp.expand((a + b) ** 2) - a * a - b * b, anti(a, b)),
+        (lambda a, b: (a * b * a).subs({a: b, b: a}, simultaneous=True), b * a * b),
+        (lambda a, b: sp.chebyshevt(0, a) + sp.chebyshevt(2, a + b), 2 * (a + b) ** 2),
+        (lambda a, b: sp.Piecewise((a, False), (0, True)) + sp.sign(r - 1) * b, sp.sign(r - 1) * b),
+    ]:
+        assert forms.read(function, 2, "function") == expected
 
 
 def test_inverses_that_are_shifted_or_nearly_singular():

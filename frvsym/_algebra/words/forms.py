@@ -6,7 +6,6 @@ import functools
 import itertools
 import operator
 import string
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -15,6 +14,7 @@ import sympy as sp
 from ..._errors import FrvError, InvalidInputError, TooLargeError
 from .. import exact
 from ..field import tidy, vanishes
+from .scalars import scalar_functions
 
 #: They equal no symbol of a user's, which all commute.
 LETTERS = tuple(sp.Symbol(name, commutative=False) for name in string.ascii_lowercase[:12])
@@ -81,21 +81,6 @@ def _no_function(what: object) -> InvalidInputError:
     )
 
 
-class _Guarded(sp.Dummy):
-    """A letter as a user's function gets it. sympy takes its abs, parts and sign to commute, and would cancel them."""
-
-    def _refuse(self, *_: object, **__: object) -> None:
-        raise _no_function("an absolute value, a conjugate, or a real or imaginary part")
-
-    _eval_Abs = _eval_conjugate = as_real_imag = _refuse
-
-    @property
-    def is_Function(self) -> bool:
-        if sys._getframe(1).f_locals.get("cls") is sp.sign:  # It has no hook, and asks only this.
-            raise _no_function("a sign")
-        return False
-
-
 def _degree(part: sp.Expr) -> int:
     if part in LETTERS or not part.has(*LETTERS):
         return int(part in LETTERS)
@@ -106,15 +91,11 @@ def _degree(part: sp.Expr) -> int:
     return (max if part.is_Add else sum)(_degree(inner) for inner in part.args)
 
 
-def read(function: object, count: int, name: str) -> sp.Expr:
-    """The form of a user's function, which is called once."""
-    if not callable(function) or isinstance(function, sp.Symbol):
-        raise InvalidInputError(f"{name} must be a function of the matrices, such as lambda a, b: a*b + b*a")
-    if count > len(LETTERS):
-        raise TooLargeError(f"there are {count} laws, and the limit is {len(LETTERS)}; combine some of them first")
-    guarded = {_Guarded(letter.name, commutative=False): letter for letter in LETTERS[:count]}
+def _called(function: Callable[..., object], count: int, name: str) -> object:
+    fresh = {sp.Dummy(letter.name, commutative=False): letter for letter in LETTERS[:count]}
     try:
-        form = function(*guarded)
+        with scalar_functions(list(fresh)) as scalars:
+            value = function(*fresh)
     except FrvError:
         raise
     except (TypeError, AttributeError, ValueError, ZeroDivisionError) as error:
@@ -122,7 +103,18 @@ def read(function: object, count: int, name: str) -> sp.Expr:
             f"{name} is called once, on a non-commuting sympy symbol for each of the {count} laws, and that failed "
             f"({error}); give it one argument for each law, and write products with *"
         ) from error
-    form = form.xreplace(guarded) if isinstance(form, sp.Expr) else form
+    if scalars:
+        raise _no_function("a function of a matrix such as its abs, sign or real part")
+    return value.xreplace(fresh) if isinstance(value, sp.Expr) else value
+
+
+def read(function: object, count: int, name: str) -> sp.Expr:
+    """The form of a user's function, which is called once."""
+    if not callable(function) or isinstance(function, sp.Symbol):
+        raise InvalidInputError(f"{name} must be a function of the matrices, such as lambda a, b: a*b + b*a")
+    if count > len(LETTERS):
+        raise TooLargeError(f"there are {count} laws, and the limit is {len(LETTERS)}; combine some of them first")
+    form = _called(function, count, name)
     if not isinstance(form, sp.Expr) or not form.has(*LETTERS):
         form = exact.expression(form, f"the value of {name}")
     if (degree := _degree(form)) > MAX_DEGREE:

@@ -1,0 +1,57 @@
+"""Noticing that sympy has taken a function of a matrix for a number.
+
+It lets sign(a + b), |ab| or a step commute with everything, so they can cancel before the result is seen, and it decides
+that a matrix never equals 0. Most such functions have no hook that their argument could refuse them by. An argument that
+hid its sums and products would break ``expand`` and ``subs``. So the symbols stay plain, and the interpreter reports
+each function that sympy applies to them.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from types import FrameType
+
+import sympy as sp
+from sympy.core.function import Application
+from sympy.core.relational import Relational
+
+
+def _applies(frame: FrameType) -> bool:
+    """Whether it builds a function or a comparison. A ``Piecewise`` only chooses, by comparisons of its own."""
+    kind = frame.f_locals.get("cls") if frame.f_code.co_name == "__new__" else None
+    return isinstance(kind, type) and issubclass(kind, Application | Relational) and kind is not sp.Piecewise
+
+
+def _holds(value: object, letters: Sequence[sp.Symbol]) -> bool:
+    if isinstance(value, list | tuple):
+        return any(_holds(item, letters) for item in value)
+    return isinstance(value, sp.Basic) and value.has(*letters)
+
+
+@contextlib.contextmanager
+def scalar_functions(letters: Sequence[sp.Symbol]) -> Iterator[list[sp.Basic]]:
+    """Collects the scalars that functions make of the letters, in this thread and this block.
+
+    The letters must be new, or sympy would answer from its cache.
+    """
+    found: list[sp.Basic] = []
+
+    def watch(frame: FrameType, event: str, value: object) -> Callable | None:
+        if not _applies(frame):
+            return None
+        # The 1 is rightly a number: it is how a family of polynomials starts, as in chebyshevt(0, a).
+        if event == "return" and isinstance(value, sp.Basic) and value is not sp.S.One:
+            scalar = value.is_commutative or not isinstance(value, sp.Expr)
+            if scalar and _holds([*frame.f_locals.values()], letters):
+                found.append(value)
+        return watch
+
+    # Either hook serves. A profiler's cannot be put back, and a debugger's is better left alone.
+    install, previous = (sys.setprofile, None) if sys.getprofile() is None else (sys.settrace, sys.gettrace())
+    install(watch)
+    try:
+        yield found
+    finally:
+        install(previous)

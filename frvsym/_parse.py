@@ -156,6 +156,9 @@ class _Reader:
                 return exact.number(
                     self._source[node.col_offset : node.end_col_offset].decode().replace("_", ""), "a number"
                 )
+            case ast.Constant(value=complex()):
+                text = self._source[node.col_offset : node.end_col_offset].decode()[-40:]
+                raise InvalidInputError(f"{text!r} is not allowed in a model; the imaginary unit is I, as in 2*I")
             case ast.Attribute(value=ast.Name(id="sp" | "sympy"), attr=name) if name in _PREFIXED:
                 return _PREFIXED[name]
             case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):

@@ -128,6 +128,12 @@ def test_an_equation_with_two_symbols():
     assert "evidence, and not a proof" in " ".join(ANTI.derivation().latex().split())
 
 
+def test_a_derivation_names_each_law_once():
+    assert "are free, each with the law of a." in " ".join(str(ANTI.derivation()).split())
+    law = frv.polynomial(lambda a, b, c: anti(a, b) + anti(b, c), WIGNER, frv.discrete([-1, 1]), WIGNER)
+    assert "have the law of a, and y_2 has the law of b." in " ".join(str(law.derivation()).split())
+
+
 def test_equations_with_an_inverse_or_long_numbers():
     for law in (
         frv.polynomial(lambda a, b: b + a * b**-1 * a, WIGNER, frv.wishart(0.5)),
@@ -206,7 +212,7 @@ def test_no_other_function_passes_for_a_scalar(function):
 
 
 @pytest.mark.parametrize(
-    "function", [sp.sign, abs, sp.arg, sp.Heaviside, lambda x: sp.KroneckerDelta(x, 1), lambda x: sp.sign(s).subs(s, x)]
+    "function", [sp.sign, abs, sp.arg, sp.Heaviside, lambda x: sp.KroneckerDelta(x, 1), lambda x: sp.sign(z).subs(z, x)]
 )
 def test_a_function_of_a_sum_cannot_cancel_unseen(function):
     for form in (
@@ -270,6 +276,10 @@ def test_text_pickles_and_subs():
             frv.TooLargeError,
             "too large",
         ),
+        (lambda: frv.polynomial(lambda a: anti(a, WIGNER), WIGNER), frv.InvalidInputError, "an argument for it"),
+        (lambda: frv.polynomial(lambda a: (a + 1) / WIGNER, WIGNER), frv.InvalidInputError, "an argument for it"),
+        (lambda: frv.polynomial(lambda a: 2 * WIGNER, WIGNER), frv.InvalidInputError, "an argument for it"),
+        (lambda: frv.parse("polynomial(lambda a: 1j*a, semicircle())"), frv.InvalidInputError, "'1j'.*unit is I"),
         (lambda: WIGNER**2, frv.InvalidInputError, "polynomial"),
         (lambda: 1 / WIGNER, frv.InvalidInputError, "polynomial"),
     ],

@@ -187,8 +187,17 @@ class Polynomial(Node):
     @property
     def portrait(self) -> Portrait:
         names = tuple(sp.Symbol(f"y_{k + 1}", commutative=False) for k in range(len(self.laws)))
-        parts = {"form": self.form.xreplace(dict(zip(LETTERS, names))), "names": names, "laws": self.laws}
-        return Portrait("${form}$, where ${names}$ are free, with the laws of ${laws}$", parts)
+        parts: dict[str, object] = {"form": self.form.xreplace(dict(zip(LETTERS, names))), "names": names}
+        opening, different = "${form}$, where ${names}$ are free", tuple(dict.fromkeys(self.laws))
+        if len(different) in (1, len(names)):
+            ending = ", each with the law of ${laws}$" if len(different) == 1 else ", with the laws of ${laws}$"
+            return Portrait(opening + ending, parts | {"laws": different})
+        clauses = []
+        for k, law in enumerate(different):
+            own = tuple(name for name, other in zip(names, self.laws) if other == law)
+            parts |= {f"names{k}": own, f"law{k}": law}
+            clauses.append(f"${{names{k}}}$ {'have' if len(own) > 1 else 'has'} the law of ${{law{k}}}$")
+        return Portrait(f"{opening}; {', and '.join(clauses)}", parts)
 
 
 @kept

@@ -5,10 +5,13 @@ from __future__ import annotations
 import operator
 from typing import TypeVar
 
+import sympy as sp
+
 from .._algebra import exact
 from .._algebra.balls import sign
 from .._algebra.exclusive import exclusive
 from .._algebra.symbols import X
+from .._algebra.words.forms import law_inside
 from .._errors import InvalidInputError
 from .._models.free import Sum
 from .._models.image import image
@@ -22,6 +25,8 @@ _Law = TypeVar("_Law", bound=Built)
 @exclusive
 def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
     """An arithmetic operation, of which at least one side is a law."""
+    if any(isinstance(side, sp.Expr) and not side.is_commutative for side in (left, right)):
+        raise law_inside()
     if name == "truediv" and isinstance(right, Built):
         raise InvalidInputError(
             "cannot divide by a law. Multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are "

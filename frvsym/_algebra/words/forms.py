@@ -81,6 +81,13 @@ def _no_function(what: object) -> InvalidInputError:
     )
 
 
+def law_inside() -> InvalidInputError:
+    return InvalidInputError(
+        "a law cannot be used inside the function of a polynomial; give the function an argument for it, and pass the "
+        "law after the others, as in polynomial(lambda a, b: a*b + b*a, first, second)"
+    )
+
+
 def _degree(part: sp.Expr) -> int:
     if part in LETTERS or not part.has(*LETTERS):
         return int(part in LETTERS)
@@ -115,6 +122,8 @@ def read(function: object, count: int, name: str) -> sp.Expr:
     if count > len(LETTERS):
         raise TooLargeError(f"there are {count} laws, and the limit is {len(LETTERS)}; combine some of them first")
     form = _called(function, count, name)
+    if hasattr(form, "_node"):
+        raise law_inside()
     if not isinstance(form, sp.Expr) or not form.has(*LETTERS):
         form = exact.expression(form, f"the value of {name}")
     if (degree := _degree(form)) > MAX_DEGREE:

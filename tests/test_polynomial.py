@@ -16,6 +16,7 @@ from frvsym import G, z
 from frvsym._algebra.words import forms
 from frvsym._algebra.words.linearisation import linearised
 from frvsym._algebra.words.ranks import atoms_of
+from frvsym._models import polynomial as model
 
 Q, I = sp.Rational, sp.I  # noqa: E741
 r, s = sp.symbols("r s", positive=True)
@@ -244,6 +245,16 @@ def test_inverses_that_are_shifted_or_nearly_singular():
     assert float(law.mean()) == pytest.approx((3 - 5**0.5) / 2, rel=1e-14)
     law = frv.polynomial(lambda a, b: b + a * b**-1 * a, WIGNER, frv.wishart(0.998))
     assert law.density(2) == pytest.approx(float(law.equation().solver(15).density(2)), rel=1e-11)
+
+
+def test_an_inverse_is_checked_once_and_again_with_values(monkeypatch):
+    checked, plain = [], model._inverse_norm
+    monkeypatch.setattr(model, "_inverse_norm", lambda part, *rest: checked.append(part) or plain(part, *rest))
+    frv.polynomial(lambda a, b, c: a + 2 * anti(b, (b + c + 5) ** -1) + 1, WIGNER, WIGNER, WIGNER)
+    assert checked == [b + c + 5]
+    node = frv.polynomial(lambda a, b: anti(a, (a + b + s) ** -1), WIGNER, WIGNER)._node
+    with pytest.raises(frv.InvalidInputError, match="holds 0"):
+        node.at({s: sp.S.One})
 
 
 def test_text_pickles_and_subs():

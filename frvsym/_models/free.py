@@ -336,3 +336,12 @@ class Compression(Node):
 def compression(node: Node, fraction: sp.Expr) -> Node:
     corner = Compression(node, fraction)
     return node if sign(fraction - 1) == 0 or constant_value(node) is not None else corner
+
+
+def added(a: Node, b: Node, direction: int = 1) -> Node:
+    """a + b, or a - b for the direction -1, in its simplest form."""
+    if (value := constant_value(b)) is not None:
+        return image(a, X + direction * value)
+    if (value := constant_value(a)) is not None:
+        return image(b, value + direction * X)
+    return Sum(a, b if direction > 0 else image(b, -X))

@@ -6,9 +6,10 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import InitVar, dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import sympy as sp
@@ -34,7 +35,7 @@ from .._numerics.axis.reals import ZERO
 from .._numerics.pencil.block import PencilBlock
 from .._numerics.pencil.energies import ByAtoms, ByCumulants, ByEigenvalues, Energy
 from .._numerics.solver.relation import Relation
-from .free import Sum
+from .free import added
 from .image import image
 from .sampling import dense
 from .wishart import product
@@ -48,6 +49,9 @@ _CRITICAL = 10_000
 _MOST_LANDMARKS = 64
 #: Exact moments may take this many multiplications of fractions, which is some seconds.
 _MOST_WORK = 10**7
+
+#: Bounds on the inverses of forms, each in the first letters and with their laws. One takes a search for a support.
+Norms = dict[tuple[sp.Expr, tuple[Node, ...]], arb]
 
 
 def _unit(size: arb) -> sp.Expr:
@@ -75,18 +79,17 @@ class Polynomial(Node):
     #: It has every one of the first letters, and if it can be multiplied out, no constant term.
     form: sp.Expr
     laws: tuple[Node, ...]
+    #: The bounds that were found while it was built.
+    known: InitVar[Norms | None] = None
+    _inverse_norms: ClassVar[Mapping[sp.Expr, arb]]
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, known: Norms | None) -> None:
         if self.numeric:
-            self._inverse_norms  # noqa: B018 - It refuses an inverse that does not exist.
+            vars(self)["_inverse_norms"] = _inverse_norms(self.form, self.laws, {} if known is None else known)
 
     @property
     def expressions(self) -> list[sp.Expr]:
         return forms.numbers_of(self.form)
-
-    @cached_property
-    def _inverse_norms(self) -> dict[sp.Expr, arb]:
-        return {part: inverse_norm(part, self.laws) for part in forms.inverted(self.form)}
 
     def _norm(self, part: sp.Expr) -> arb:
         if part.is_commutative:
@@ -212,14 +215,30 @@ def _equation(node: Polynomial) -> sp.Expr | TooLargeError:
         raise NoClosedFormError(f"the equation of a polynomial needs all moments, but {error}") from None
 
 
-def inverse_norm(part: sp.Expr, laws: Sequence[Node]) -> arb:
-    """A bound on the inverse of a form, which must have one."""
+def _packed(form: sp.Expr, laws: Sequence[Node]) -> tuple[sp.Expr, tuple[Node, ...]]:
+    """In the first letters, with just their laws."""
+    used = forms.letters_of(form)
+    return form.xreplace({LETTERS[k]: a for k, a in zip(used, LETTERS)}), tuple(laws[k] for k in used)
+
+
+def _inverse_norm(part: sp.Expr, laws: Sequence[Node], known: Norms) -> arb:
     hermitian = is_self_adjoint(part)
-    node = polynomial(part if hermitian else forms.adjoint(part) * part, laws)
+    node = polynomial(part if hermitian else forms.adjoint(part) * part, laws, known)
     if inside(ZERO, node):
         raise InvalidInputError(f"{part} cannot be inverted, because its spectrum holds 0; shift it away from 0")
     least = min(end.ball(40).abs_lower() for end in spectrum(node).ends if not end.infinite)
     return 1 / (least if hermitian else least.sqrt())
+
+
+def _inverse_norms(form: sp.Expr, laws: Sequence[Node], known: Norms) -> dict[sp.Expr, arb]:
+    """A bound on each inverse that has no symbols. It refuses one that does not exist."""
+    found = {}
+    for part in forms.inverted(form):
+        if not any(x.free_symbols for x in forms.numbers_of(part)):
+            if (key := _packed(part, laws)) not in known:
+                known[key] = known[_packed(forms.adjoint(part), laws)] = _inverse_norm(part, laws, known)
+            found[part] = known[key]
+    return found
 
 
 def _apart(form: sp.Expr) -> list[sp.Expr]:
@@ -231,29 +250,22 @@ def _apart(form: sp.Expr) -> list[sp.Expr]:
     return groups
 
 
-def _by_scalar_rules(form: sp.Expr, laws: Sequence[Node]) -> Node | None:
+def _by_scalar_rules(form: sp.Expr, laws: Sequence[Node], known: Norms) -> Node | None:
     constant, rest = form.as_independent(*LETTERS, as_Add=True)
     if constant != 0:
-        return image(polynomial(rest, laws), X + constant) if is_self_adjoint(rest) else None
+        return image(polynomial(rest, laws, known), X + constant) if is_self_adjoint(rest) else None
     if len(groups := _apart(form)) > 1 and all(map(is_self_adjoint, groups)):
-        return functools.reduce(_sum, (polynomial(group, laws) for group in groups))
+        return functools.reduce(added, (polynomial(group, laws, known) for group in groups))
     if form.is_Pow and is_self_adjoint(form.base):
-        return image(polynomial(form.base, laws), X**form.exp)
+        return image(polynomial(form.base, laws, known), X**form.exp)
     numbers, factors = form.args_cnc() if form.is_Mul else ([], [])
     if numbers and not (scale := sp.Mul(*numbers)).has(sp.I):
-        return image(polynomial(sp.Mul(*factors), laws), scale * X)
+        return image(polynomial(sp.Mul(*factors), laws, known), scale * X)
     for k in range(1, (len(factors) + 1) // 2):  # R*·Q·R, with Q free of R, has the law of Q times RR*.
         left, middle, right = sp.Mul(*factors[:k]), sp.Mul(*numbers, *factors[k:-k]), sp.Mul(*factors[-k:])
         if left == forms.adjoint(right) and not set(forms.letters_of(middle)) & set(forms.letters_of(right)):
-            return product(polynomial(right * left, laws), polynomial(middle, laws))
+            return product(polynomial(right * left, laws, known), polynomial(middle, laws, known))
     return None
-
-
-def _sum(a: Node, b: Node) -> Node:
-    for scalar, other in ((a, b), (b, a)):
-        if (value := constant_value(scalar)) is not None:
-            return image(other, X + value)
-    return Sum(a, b)
 
 
 def _lowered(terms: forms.Words, laws: Sequence[Node]) -> sp.Expr:
@@ -274,26 +286,31 @@ def _lowered(terms: forms.Words, laws: Sequence[Node]) -> sp.Expr:
     return form if lowered == form else _lowered(forms.words(lowered) or {}, laws)
 
 
-def polynomial(form: sp.Expr, laws: Sequence[Node]) -> Node:
-    """The law of a self-adjoint form, by the scalar rules where they cover it."""
-    used = forms.letters_of(form)
-    if all(laws[k].numeric for k in used):
-        for part in forms.inverted(form):
-            if not any(x.free_symbols for x in forms.numbers_of(part)):
-                inverse_norm(part, laws)
-    if len(used) < 2:
-        return image(laws[used[0]] if used else laws[0], tidy(form.xreplace(dict.fromkeys(LETTERS, X))))
-    if values := {LETTERS[k]: value for k in used if (value := constant_value(laws[k])) is not None}:
-        return polynomial(form.xreplace(values), laws)
-    if (found := _by_scalar_rules(form, laws)) is not None:
-        return found
-    for k in used:  # The inverse of a shifted matrix is that of another one.
+def _unshifted(form: sp.Expr, laws: Sequence[Node]) -> tuple[sp.Expr, list[Node]] | None:
+    """With a shifted matrix that it inverts as a letter of its own, so that it has exact moments."""
+    for k in forms.letters_of(form):
         own = [part for part in forms.inverted(form) if part.has(LETTERS[k])]
         if len(own) == 1 and own[0] != LETTERS[k] and forms.letters_of(own[0]) == [k]:
             line = own[0].xreplace({LETTERS[k]: X})
             if not (slope := line.diff(X)).has(X) and slope.is_number and not line.has(sp.I):
                 moved = {own[0]: LETTERS[k], LETTERS[k]: (LETTERS[k] - line.subs(X, 0)) / slope}
-                return polynomial(form.xreplace(moved), [*laws[:k], image(laws[k], line), *laws[k + 1 :]])
+                return form.xreplace(moved), [*laws[:k], image(laws[k], line), *laws[k + 1 :]]
+    return None
+
+
+def polynomial(form: sp.Expr, laws: Sequence[Node], known: Norms | None = None) -> Node:
+    """The law of a self-adjoint form, by the scalar rules where they cover it."""
+    used, known = forms.letters_of(form), {} if known is None else known
+    if all(laws[k].numeric for k in used):
+        _inverse_norms(form, laws, known)
+    if len(used) < 2:
+        return image(laws[used[0]] if used else laws[0], tidy(form.xreplace(dict.fromkeys(LETTERS, X))))
+    if values := {LETTERS[k]: value for k in used if (value := constant_value(laws[k])) is not None}:
+        return polynomial(form.xreplace(values), laws, known)
+    if (found := _by_scalar_rules(form, laws, known)) is not None:
+        return found
+    if (moved := _unshifted(form, laws)) is not None:
+        return polynomial(*moved, known)
     if (terms := forms.words(form)) is not None and (plain := _lowered(terms, laws)) != form:
-        return polynomial(plain, laws)
-    return Polynomial(form.xreplace({LETTERS[k]: a for k, a in zip(used, LETTERS)}), tuple(laws[k] for k in used))
+        return polynomial(plain, laws, known)
+    return Polynomial(*_packed(form, laws), known)

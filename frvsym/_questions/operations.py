@@ -13,10 +13,10 @@ from .._algebra.exclusive import exclusive
 from .._algebra.symbols import X
 from .._algebra.words.forms import law_inside
 from .._errors import InvalidInputError
-from .._models.free import Sum
+from .._models.free import added
 from .._models.image import image
 from .._models.wishart import product
-from .._nodes.node import Node, constant_value
+from .._nodes.node import Node
 from .._recipe import Built
 
 _Law = TypeVar("_Law", bound=Built)
@@ -40,14 +40,10 @@ def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
         raise InvalidInputError("cannot divide a law by zero")
 
     def build() -> Node:
-        values = [constant_value(side._node) if isinstance(side, Built) else side for side in (a, b)]
-        operation = getattr(operator, name)
-        if values[1] is not None and isinstance(a, Built):
-            return image(a._node, operation(X, values[1]))
-        if values[0] is not None:
-            return image(b._node, operation(values[0], X))
-        if name == "mul":
-            return product(a._node, b._node)
-        return Sum(a._node, b._node if name == "add" else image(b._node, -X))
+        if not isinstance(b, Built):
+            return image(a._node, getattr(operator, name)(X, b))
+        if not isinstance(a, Built):
+            return image(b._node, getattr(operator, name)(a, X))
+        return product(a._node, b._node) if name == "mul" else added(a._node, b._node, 1 if name == "add" else -1)
 
     return kind._make(build, name, a, b)

@@ -1,9 +1,9 @@
 """Noticing that sympy has taken a function of a matrix for a number.
 
-It lets sign(a + b), |ab| or a step commute with everything, so they can cancel before the result is seen, and it decides
-that a matrix never equals 0. Most such functions have no hook that their argument could refuse them by. An argument that
-hid its sums and products would break ``expand`` and ``subs``. So the symbols stay plain, and the interpreter reports
-each function that sympy applies to them.
+It lets sign(a + b), |ab| or a step commute with everything, so they can cancel before the result is seen, and it
+decides that a matrix never equals 1. Most such functions have no hook that their argument could refuse them by. An
+argument that hid its sums and products would break ``expand`` and ``subs``. So the symbols stay plain, and the
+interpreter reports each function that sympy applies to them.
 """
 
 from __future__ import annotations

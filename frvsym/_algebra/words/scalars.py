@@ -49,6 +49,7 @@ def scalar_functions(letters: Sequence[sp.Symbol]) -> Iterator[list[sp.Basic]]:
         return watch
 
     # Either hook serves. A profiler's cannot be put back, and a debugger's is better left alone.
+    previous: Callable | None
     install, previous = (sys.setprofile, None) if sys.getprofile() is None else (sys.settrace, sys.gettrace())
     install(watch)
     try:

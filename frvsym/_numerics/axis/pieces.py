@@ -22,9 +22,11 @@ def is_regular(formula: sp.Expr, point: Real) -> bool:
     """Whether a formula is analytic at a point."""
     if point.infinite:
         return False
+    if not (parts := critical(formula)):  # The digits of an edge can be dear.
+        return True
     with precision(point.depth + 64):
         x = {X: acb(point.ball(point.depth + 32) + arb(0, arb(2) ** -(point.depth + 32)))}
-        return all(ball(part, x).is_finite() and not ball(part, x).contains(0) for part in critical(formula))
+        return all(ball(part, x).is_finite() and not ball(part, x).contains(0) for part in parts)
 
 
 def is_real(formula: sp.Expr, low: Real, high: Real) -> bool:

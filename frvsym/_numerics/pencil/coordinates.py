@@ -16,11 +16,10 @@ import numpy as np
 from flint import acb
 
 from ..arithmetic import DOUBLES, Arithmetic, Array, Enclosing, Floating, floats
-from ..solver.rules import Box, Flags, OneUnknown, Seed, Trial, Verdict
+from ..solver.rules import CORE, Box, Flags, OneUnknown, Seed, Trial, Verdict
+from ..solver.stiffness import STIFF
 from .matrices import Stack, eigenvectors, inverse, joined, product, transposed
 
-#: The solution is within a quarter of its box.
-_CORE = 3
 #: The tracker looks at the eigenvalues of Im S in doubles, which blur them by this share of the largest.
 _ROUNDING = 1e-14
 
@@ -101,8 +100,7 @@ class MatrixHalfPlane(OneUnknown):
     then it enters the half-plane as z leaves the axis.
     """
 
-    #: The Jacobian's condition can grow as the fourth power of the nearness, and the certificate needs twice that.
-    stiffness = 8
+    stiffness = STIFF
     coordinates: Coordinates = field(kw_only=True)
 
     def covers(self, count: int) -> bool:
@@ -126,17 +124,13 @@ class MatrixHalfPlane(OneUnknown):
 
     def change(self, arithmetic: Floating, tangent: Array, before: Array, last: Array, step: Array) -> Array:
         """Beside a singular point S has a different power in each of some directions, which its tangents show."""
-        change, going = -tangent, np.flatnonzero(np.isfinite(step))
-        change[:, going] = tangent[:, going] * np.nan
-        if len(known := going[last[going] < 0]):
-            blocks = []
-            for now, then in zip(*(self.coordinates.matrices(arithmetic, x[:, known]) for x in (tangent, before))):
-                ratios, frame = eigenvectors(arithmetic.mid(product(now, inverse(then))))
-                powers = np.log(ratios) / last[known, None]
-                factors = np.expm1(powers * step[known, None]) / powers
-                blocks.append(product(frame * factors[:, None], inverse(frame), now))
-            change[:, known] = self.coordinates.unknowns(arithmetic, blocks)
-        return arithmetic.mid(change)
+        blocks = []
+        for now, then in zip(*(self.coordinates.matrices(arithmetic, x) for x in (tangent, before))):
+            ratios, frame = eigenvectors(arithmetic.mid(product(now, inverse(then))))
+            powers = np.log(ratios) / last[:, None]
+            factors = np.expm1(powers * step[:, None]) / powers
+            blocks.append(product(frame * factors[:, None], inverse(frame), now))
+        return arithmetic.mid(self.coordinates.unknowns(arithmetic, blocks))
 
     def error(self, arithmetic: Floating, u: Array, correction: Array) -> Array:
         """The root of the distance in the half-plane's own metric. Long steps need tangents to twice the digits."""
@@ -149,7 +143,7 @@ class MatrixHalfPlane(OneUnknown):
 
     def examine(self, box: Box[Stack]) -> Verdict:
         assert box.argument is not None
-        arithmetic, plain, radius = box.arithmetic, box.arithmetic.plain, box.radius / _CORE
+        arithmetic, plain, radius = box.arithmetic, box.arithmetic.plain, box.radius / CORE
         signs = arithmetic.imag_sign(arithmetic.around(box.centre, radius))
         heights = plain.imag(box.centre) * -signs[0].astype(int)
         right, assumed = (signs[0] != 0) & self._negative(arithmetic, heights, radius), np.zeros(len(signs[0]), bool)

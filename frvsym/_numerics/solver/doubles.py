@@ -19,11 +19,6 @@ from .system import System
 from .table import Table
 from .tracker import STRICT, brief, first_choice, newton, track
 
-#: For a system that is not ``light``: from this many points on, building the table costs less than tracking them all.
-#: A stiff one takes many more steps to track.
-_MANY_POINTS, _MANY_STIFF = 600, 20
-#: Up to this many lost points of a stiff system are quicker in Arb, which starts near them, than by another attempt.
-_FEW_LOST = 2
 #: A guess of two digits needs three corrections. The last is below the tolerance, whose square is rounding.
 _CORRECTIONS, _TOLERANCE = 5, 3e-8
 #: The bounds do not allow for underflow. No product of a few numbers within this range, or this many bits, reaches it.
@@ -79,10 +74,10 @@ class DoubleSolver:
         green[chosen[better]] = Rough(value - (terms * residual).sum(axis=0), error)[better]
 
     def _track(self, points: Array) -> tuple[Array, Array]:
-        system, stiff = self._system, self._system.stiffness > 1
-        first, second = (brief(own) if stiff else own for own in (first_choice(system), STRICT))
+        system, stiffness = self._system, self._system.stiffness
+        first, second = (brief(own) if stiffness.brief else own for own in (first_choice(system), STRICT))
         u, reached = track(system, DOUBLES, self._anchor, points, first)
-        if not system.by_path and len(lost := np.flatnonzero(~reached)) > stiff * _FEW_LOST:
+        if not system.by_path and len(lost := np.flatnonzero(~reached)) > stiffness.few_lost:
             u[:, lost], reached[lost] = track(system, DOUBLES, self._anchor, points[lost], second)
         return u, reached
 
@@ -125,7 +120,7 @@ class DoubleSolver:
     def _tabulated(self, count: int) -> bool:
         system = self._system
         settled = self._side and system.fixed_point and not system.integrated
-        return bool(settled) and (system.light or count >= (_MANY_POINTS if system.stiffness == 1 else _MANY_STIFF))
+        return bool(settled) and (system.light or count >= system.stiffness.table_from)
 
     @cached_property
     def _table(self) -> Table:

@@ -66,7 +66,7 @@ class Solver:
         """``bits`` is the accuracy that is hoped for."""
         with np.errstate(all="ignore"):
             found = self._doubles.solve(points, certified)
-            if bits and certified and found.certificate and self.system.stiffness > 1:
+            if bits and certified and found.certificate and self.system.stiffness.sharpened:
                 self._doubles.sharpen(points, found.certificate, bits)
         return found
 
@@ -155,15 +155,15 @@ class _Ladder:
             if not (pending := self.pending()):
                 break
             # A stiff system needs far more precision for a point that is longer to write, so each gets its own.
-            for group in [pending] if self.system.stiffness == 1 else [[i] for i in pending]:
+            for group in [[i] for i in pending] if self.system.stiffness.stations else [pending]:
                 self.persist(group, factor)
         return self.results
 
     def persist(self, indices: list[int], factor: int) -> None:
-        nearness = self.system.stiffness * max(self.points[i].height() for i in indices)
-        working = factor * (self.bits + 64 + self.system.height + nearness)
+        stiffness, height = self.system.stiffness, max(self.points[i].height() for i in indices)
+        working = factor * (self.bits + 64 + self.system.height + stiffness.loss * height)
         real = [i for i in indices if factor > 1 and self.points[i].is_real()]
-        again = factor == 2 and self.system.stiffness > 1
+        again = factor == 2 and stiffness.retried_height is not None and height > stiffness.retried_height
         self.retrack([i for i in indices if again or i not in real], working)
         if factor == 2 and (real := self.pending(real)):
             self.descend(real)
@@ -220,7 +220,7 @@ class _Ladder:
         with precision(working):
             balls = Balls()
             targets = balls.mid(balls.from_balls([self.points[i].ball() for i in indices]))
-            if self.system.stiffness > 1 and not self.system.by_path:
+            if self.system.stiffness.stations and not self.system.by_path:
                 u, reached = self.solver.stations.track(balls, targets, last_resort(self.system))
             else:
                 u, reached = track(self.system, balls, anchor, targets, last_resort(self.system))

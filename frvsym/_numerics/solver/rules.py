@@ -18,6 +18,7 @@ import numpy as np
 from flint import acb
 
 from ..arithmetic import Array, Enclosing, Floating, N
+from .stiffness import ORDINARY, Stiffness
 
 #: A first guess of a relation's unknowns, at a point far from the spectrum.
 Seed = Callable[[acb], Sequence[acb]]
@@ -27,7 +28,7 @@ Flags = Array | bool
 #: A rate whose real part is this many times its imaginary one is real, but for the errors of a step.
 _PLAINLY_REAL = 4
 #: The solution is within a quarter of its box, so a third of the box holds it with room to spare.
-_CORE = 3
+CORE = 3
 #: An argument counts as real if its height could move the unknown by no more than this many boxes.
 _LEVEL_BOXES = 4
 #: Off its cut a logarithm or a root is real to the last bits, and on it the imaginary part is a fair share of it.
@@ -95,8 +96,8 @@ class Rule:
     fixed_point: ClassVar[bool] = False
     #: A wrong solution can pass the checks, so only an unbroken path shows that one is right.
     by_path: ClassVar[bool] = False
-    #: Beside a singular point, the precision must be this many times the bits by which a point is close to it.
-    stiffness: ClassVar[int] = 1
+    #: How fast its equations lose their digits beside a singular point, and what the solver does about it.
+    stiffness: ClassVar[Stiffness] = ORDINARY
 
     def covers(self, count: int) -> bool:
         """Whether its checks settle this many unknowns."""
@@ -133,12 +134,13 @@ class Rule:
         """For the tracker: where a solution at the very target has, if this is the outermost relation."""
         return False
 
-    def change(self, arithmetic: Floating, tangent: Array, before: Array, last: Array, step: Array) -> Array | None:
-        """For the tracker, if the unknowns do not each follow a power: how they move over a ``step`` in t.
+    def change(self, arithmetic: Floating, tangent: Array, before: Array, last: Array, step: Array) -> Array:
+        """For the tracker, if its stiffness is ``joint``: how the unknowns move over a complex ``step`` in w.
 
-        ``tangent`` is du/dt, and ``before`` was that one step of the length ``last`` earlier.
+        w is the logarithm of the way from a singular point to z. ``tangent`` is du/dw, and ``before`` was that one
+        step of ``last`` earlier.
         """
-        return None
+        raise NotImplementedError
 
     def error(self, arithmetic: Floating, u: Array, correction: Array) -> Array | float:
         """For the tracker: the error of the unknowns together, if that can be more than each one's own."""
@@ -184,7 +186,7 @@ class _Oriented(Rule):
         assert box.argument is not None
         arithmetic, (argument, pace_at), radius = box.arithmetic, box.argument, box.radius[0]
         argument_side = arithmetic.imag_sign(argument)
-        own_side = self.orientation * arithmetic.imag_sign(arithmetic.around(box.centre[0], radius / _CORE))
+        own_side = self.orientation * arithmetic.imag_sign(arithmetic.around(box.centre[0], radius / CORE))
         right = (own_side != 0) & (own_side == np.where(argument_side == 0, box.side, argument_side))
         across = (own_side != 0) & (argument_side == 0)
         # An unknown whose box also holds its conjugate is real.

@@ -11,7 +11,7 @@ from flint import acb, arb
 
 from ..arithmetic import Array, Balls
 from .system import System
-from .tracker import Parameters, track
+from .tracker import Parameters, Surroundings, track
 
 #: The oldest are forgotten beyond this many, since every path looks at all.
 _MOST_STATIONS = 600
@@ -20,6 +20,8 @@ _MOST_STATIONS = 600
 class Stations:
     def __init__(self, system: System, anchor: tuple[acb, list[acb]]) -> None:
         self._system, self._anchor, self._known = system, anchor, list[tuple[acb, list[acb]]]()
+        #: Singular points of the axis, each under whatever found it and may yet improve it. They only guide guesses.
+        self.centres: dict[object, acb] = {}
 
     def _visit(self, points: Array, u: Array) -> None:
         self._known += [(point, list(own)) for point, own in zip(points, u.T) if point.imag > 0]
@@ -36,8 +38,10 @@ class Stations:
     def track(self, balls: Balls, targets: Array, parameters: Parameters) -> tuple[Array, Array]:
         found = []
         for target in targets[:, None]:
+            centre = min([acb(0), *self.centres.values()], key=lambda own: abs(own - target[0]).mid())
+            around = Surroundings(abs(self._anchor[0]), centre)
             for start in {id(own): own for own in (self._nearest(target[0]), self._anchor)}.values():
-                u, reached = track(self._system, balls, start, target, parameters, visit=self._visit)
+                u, reached = track(self._system, balls, start, target, parameters, visit=self._visit, around=around)
                 if reached[0]:
                     break
             found.append((u, reached))

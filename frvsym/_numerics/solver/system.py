@@ -17,12 +17,11 @@ from ..._algebra.symbols import G, M, z
 from ..arithmetic import Arithmetic, N
 from .relation import KERNEL_G, KERNEL_M, Relation
 from .rules import Rule
+from .stiffness import ORDINARY
 from .tape import Slot, Tape
 
 #: Each precision compiles its own programs, so a long-running process would pile them up.
 _MOST_PROGRAMS = 64
-#: A stiff system is resolved as if its numbers were this short, which is to 2^-64. Each further bit is dear.
-_STIFF_HEIGHT = 4
 #: Up to this many unknowns, and with only these operations, numpy's overhead outweighs its work on the points.
 _FEW_UNKNOWNS = 4
 _QUICK = {"constant", "input", "add", "sub", "mul", "neg", "reciprocal", "radical", "log_ratio", "side", "exp", "log"}
@@ -67,7 +66,9 @@ class System:
         #: Whether only the path shows which solution is physical, and whether iterating the equations finds it.
         self.by_path = any(site.rule.by_path for site in self.implicit)
         self.fixed_point = all(site.rule.fixed_point for site in self.implicit)
-        self.stiffness = max((site.rule.stiffness for site in self.implicit), default=1)
+        self.stiffness = max(
+            (site.rule.stiffness for site in self.implicit), key=lambda own: own.loss, default=ORDINARY
+        )
         #: The unknowns whose errors show whether Newton's method converges.
         self.active = [i for site in self.implicit for i in range(self.size)[site.own][site.rule.watched]]
         #: The half-plane of the first unknown, if a solution in the other one can be mirrored into it. Deep in
@@ -91,7 +92,7 @@ class System:
         heights = sorted([*map(height, numbers), *(site.relation.height for site in self.sites)])
         self.height = sum(heights[-2:])
         #: The height that sets how close two numbers must be to count as equal.
-        self.resolved = self.height if self.stiffness == 1 else _STIFF_HEIGHT
+        self.resolved = self.stiffness.resolved_height or self.height
         self._programs: dict[tuple[object, tuple[str, ...]], Callable[..., list]] = {}
 
     def _add(self, relation: Relation, argument: Slot, side: int, outermost: bool = False) -> list[Slot]:

@@ -37,6 +37,10 @@ class Fold(NamedTuple):
     #: The estimated signed distance from ``outside`` to the edge.
     distance: arb
 
+    def expects(self, edge: arb) -> bool:
+        low, high = sorted((self.outside, self.inside))
+        return low < edge.mid() < high and abs(edge - self.outside - self.distance) < arb(high - low) * _EXPECTED
+
 
 def _solve(system: System, bounded: Enclosing[N], folds: Sequence[Fold]) -> list[arb]:
     """The secant method on dz/du, with Newton's method for z and the other unknowns. NaN on failure."""
@@ -76,15 +80,15 @@ def _solve(system: System, bounded: Enclosing[N], folds: Sequence[Fold]) -> list
     for k, fold in enumerate(folds):
         value = entry(point, k).real + arb(0, entry(error + 0 * point, k).abs_upper())
         low, high = sorted((fold.outside, fold.inside))
-        expected = low < value < high and abs(value - fold.outside - fold.distance) < arb(high - low) * _EXPECTED
-        results.append(value if expected else arb.nan())
+        results.append(value if low < value < high and fold.expects(value) else arb.nan())
     return results
 
 
-def fold_edges(
-    system: System, folds: Sequence[Fold], depth: int, bisect: Callable[[fmpq, fmpq], Real]
-) -> list[Real | None]:
-    """The edges, all at once in doubles, and one by one in Arb for more digits. None where there is no such edge."""
+def fold_edges(system: System, folds: Sequence[Fold], depth: int, search: Callable[[Fold], Real]) -> list[Real | None]:
+    """The edges, all at once in doubles, and one by one in Arb for more digits. None where there is no such edge.
+
+    ``search`` gives an edge by slower means, for the digits that the secant method does not reach.
+    """
     if not folds:
         return []
     with np.errstate(all="ignore"), precision(64):
@@ -100,7 +104,7 @@ def fold_edges(
             first = precisely(fold, fold.solution.bits + depth)
         if not first.is_finite():
             return None
-        fallback = bisect(fold.outside, fold.inside)
+        fallback = search(fold)
 
         def compute(bits: int) -> arb:
             attempts = (precisely(fold, max(bits, fold.solution.bits) + extra) for extra in (32, depth, 4 * depth))

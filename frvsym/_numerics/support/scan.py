@@ -8,7 +8,7 @@ samples is split until the subordination functions account for it:
 - Two support samples have no gap between them if, at both, an argument is far from its ingredient's
   gaps compared with how fast it moves, and none has passed an edge of its ingredient while close to the axis.
 - A sample of each kind has one edge between them if both agree with one square-root law. That edge is
-  then solved for.
+  then solved for, or approached where the equations are singular there.
 
 What is still unexplained at the resolution of the problem is a singular point.
 """
@@ -19,20 +19,22 @@ import bisect
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from ..._algebra.balls import precision, resolution, to_fraction
+from ..._algebra.balls import magnitude, precision, resolution, to_fraction
 from ..._errors import NoConvergenceError
 from ..._progress import progress
 from ..arithmetic import DOUBLES, Balls, apply, entry
 from ..axis.points import Point
 from ..axis.reals import MIDDLE, UNIT, ZERO, Interval, Real, between, compare, distinct, rounded
 from ..solver import Solution, Solver
+from ..solver.doubles import Approximation
+from .approach import Approach
 from .edges import Fold, fold_edges
 
 #: Enough for thousands of islands, and about the most that fit in memory.
@@ -54,6 +56,10 @@ _UPRIGHT = 0.9
 _MISFIT = 0.125
 #: An edge where an argument runs off a cut has no finer structure, so it is bisected once it is known to these bits.
 _PLAIN_EDGE_BITS = 24
+#: An edge that is approached is held against the square-root law once it is known to one part in this of its stretch.
+_ROUGH_EDGE = 64
+#: G grows as the power 1/2 of the nearness to a hard edge, and as the power 0 or -1/2 at any other of its kind.
+_HARD_POWER = 0.25
 #: The square-root law mostly holds this share of a band from its edge. From there, samples spread by this factor.
 _SEED_MARGIN, _SEED_GROWTH = 0.002, 1.7
 #: A guessed edge is only good to about this share of the reach, and guesses of more bands than this are mostly noise.
@@ -106,6 +112,10 @@ class _Sample:
     def inside(self) -> bool:
         return not self.solution.gap
 
+    def inverted(self) -> _Sample:
+        """With -1/u in the place of the first unknown, which is regular where that is infinite."""
+        return replace(self, value=-1 / self.value, slope=self.slope / self.value**2)
+
 
 class Support(NamedTuple):
     #: Intervals inside which the density is positive and analytic; neighbours may share an end.
@@ -114,13 +124,14 @@ class Support(NamedTuple):
     poles: list[arb]
 
 
-def classify(solver: Solver, points: Sequence[fmpq]) -> list[Solution]:
-    """Solve just well enough to tell the support from a gap."""
+def classify(solver: Solver, points: Sequence[fmpq], doubles: bool = True) -> list[Solution]:
+    """Solve just well enough to tell the support from a gap. Without ``doubles``, it starts in Arb."""
 
     def shortfall(_: int, solution: Solution) -> float:
         return 0 if solution.gap or solution.green.imag < 0 or solution.interior else 16
 
-    return solver.require([Point(x) for x in points], 16, shortfall)
+    none = Approximation(np.zeros((solver.system.size, len(points))), np.zeros(len(points), bool), None)
+    return solver.require([Point(x) for x in points], 16, shortfall, None if doubles else none)
 
 
 def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
@@ -188,7 +199,11 @@ class _Scan:
             a.labels[0] == b.labels[0] if change > 0 else counts[0] > 0 and (a.labels[0], b.labels[0]) == (counts[0], 0)
         )
         slack = (1 - _LEAST_TYPED_MOTION) / self.care**2
-        if labelled and (counts[0] or self.system.stiffness > 1) and (centre := self.centre(a, b)) is not None:
+        if (
+            labelled
+            and (counts[0] or self.system.stiffness.power_law_gaps)
+            and (centre := self.centre(a, b)) is not None
+        ):
             # On the way to a hard edge it follows one power law, over any number of orders of magnitude.
             first, last = (s.speeds[0].real * (s.x - centre) for s in (a, b))
             power = (last / first).log() / (span := arb((b.x - centre) / (a.x - centre)).log())
@@ -252,6 +267,59 @@ class _Scan:
         )
         return Fold(outside.x, inside.x, outside.solution, (toward * distance).mid()) if fits else None
 
+    def approach(self, fold: Fold, inverted: bool = False) -> Approach:
+        def root(solution: Solution) -> arb:
+            with precision(max(solution.bits, 64)):
+                return ((solution.unknowns[0] ** 2 if inverted else 1) / solution.tangents[0]).real.mid()
+
+        def probe(x: fmpq, edge: arb) -> arb | None:
+            self.solver.stations.centres[fold.outside] = acb(edge)
+            (solution,) = classify(self.solver, [x], doubles=False)
+            return root(solution) if solution.gap else None
+
+        return Approach(probe, fold.outside, fold.inside, root(fold.solution))
+
+    def searched(self, fold: Fold) -> Real:
+        if self.system.stiffness.singular_edges:
+            return self.approach(fold).edge(self.depth)
+        return self.bisected(fold.outside, fold.inside)
+
+    def approached(self, a: _Sample, b: _Sample) -> Real | None:
+        """An edge of the square-root kind that could not be solved for, although it is too close for doubles."""
+        if (b if a.inside else a).solution.bits == 53:
+            return None
+        for inverted, ends in ((False, (a, b)), (True, (a.inverted(), b.inverted()))):
+            if fold := self.fold(*ends):
+                approach = self.approach(fold, inverted)
+                if fold.expects(approach.within((b.x - a.x) / _ROUGH_EDGE)):
+                    return approach.edge(self.depth)
+                self.solver.stations.centres.pop(fold.outside, None)
+                break
+        return None
+
+    def is_hard(self, edge: Real, inside: _Sample, outside: _Sample) -> bool:
+        """Whether G is infinite at an edge of the square-root kind, as far as the search resolves."""
+        if not inside.solution.green_slope.imag * (inside.x - outside.x) > 0:  # The density falls towards it.
+            return False
+        width = arb(inside.x - outside.x)
+        for bits in (self.depth // 4, 3 * self.depth // 4):
+            offset = abs(width).min(abs(edge.ball(40)).mid()) * width.sgn() / 2**bits
+            place = edge.ball(bits + 8 + int(magnitude(edge.ball(40)) - magnitude(offset * 2**bits))).mid()
+            (near,) = classify(self.solver, [x := rounded(place - offset, offset)], doubles=False)
+            if not (near.gap and (near.green_slope / near.green).real * (place - x) > _HARD_POWER):
+                return False
+        return True
+
+    def edges(self, pairs: Sequence[tuple[_Sample, _Sample]]) -> dict[fmpq, Real | None]:
+        """Those of the square-root kind, each under the sample on its left."""
+        pairs = [(a, b) for a, b in pairs if a.inside != b.inside]
+        folds = {a.x: fold for a, b in pairs if (fold := self.fold(a, b))}
+        found = dict(zip(folds, fold_edges(self.system, list(folds.values()), self.depth, self.searched)))
+        for a, b in pairs if self.system.stiffness.singular_edges else ():
+            if edge := found.get(a.x) or self.approached(a, b):
+                found[a.x], edge.hard = edge, self.is_hard(edge, *((a, b) if a.inside else (b, a)))
+        return found
+
     def off_a_cut(self, a: _Sample, b: _Sample) -> bool:
         """Whether the edge between two samples is where an argument runs off its ingredient's support."""
         if a.solution.interior or b.solution.interior:
@@ -303,6 +371,9 @@ class _Scan:
         ]
         singular = [(mark, place) for mark, place, s in zip(landmarks, places, regular) if not s or mark.exact is None]
         self.centres = sorted({fmpq(0), *(place for _, place in singular)})
+        if self.system.stiffness.stations:
+            with precision(self.bits):
+                self.solver.stations.centres |= {place: acb(place).mid() for place in self.centres}
         reach = max([reach, *(abs(place) * 2 for place in places)])
         with precision(self.bits):
             grid = [rounded(reach * arb(k - 0.0213) / 11, arb(reach)) for k in range(-12, 13)]
@@ -346,8 +417,7 @@ def find_support(
         while pending:
             unexplained = []
             with precision(scan.bits):
-                folds = {a.x: fold for a, b in pending if a.inside != b.inside and (fold := scan.fold(a, b))}
-                edges = dict(zip(folds, fold_edges(solver.system, list(folds.values()), scan.depth, scan.bisected)))
+                edges = scan.edges(pending)
                 for a, b in pending:
                     if a.inside == b.inside and (scan.same_band(a, b) if a.inside else scan.same_gap(a, b)):
                         continue

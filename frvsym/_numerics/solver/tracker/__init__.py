@@ -7,6 +7,18 @@ Each round makes one Newton step on every path. ``path`` places the point, ``pre
 
 from .corrector import newton
 from .parameters import BOLD, CAREFUL, STRICT, Parameters, brief, first_choice, last_resort
+from .path import Surroundings
 from .rounds import track
 
-__all__ = ["BOLD", "CAREFUL", "STRICT", "Parameters", "brief", "first_choice", "last_resort", "newton", "track"]
+__all__ = [
+    "BOLD",
+    "CAREFUL",
+    "STRICT",
+    "Parameters",
+    "Surroundings",
+    "brief",
+    "first_choice",
+    "last_resort",
+    "newton",
+    "track",
+]

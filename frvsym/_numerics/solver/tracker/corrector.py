@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 
 from ...arithmetic import DOUBLES, Array, Floating, apply, floats
 from ..rules import Motion, Trial
@@ -30,6 +31,9 @@ _SETTLED_BITS = (30, 800)
 STALLED = 0.75
 #: A corrected unknown is taken to be within this many corrections of the solution.
 _SLACK = 4
+#: Beside a singular point a stiff system is nearly solved all along a curved valley, as narrow as this power of the
+#: height. A correction from outside it only leads into it, and is small however far the solution is.
+_VALLEY = 0.5
 #: Each layer multiplies the work of a step, and only the outer ones narrow the basin.
 _MOST_LAYERS = 3
 
@@ -73,12 +77,14 @@ class Progress(NamedTuple):
     first: Array
     contracting: Array
     converged: Array
+    #: Whether the error is small enough for how close a stiff system is to the axis. It must hold on landing too.
+    tight: Array | bool
     #: Whether it is worth correcting again.
     hopeful: Array
 
 
 class Corrector(PerPoint):
-    def __init__(self, system: System, arithmetic: Floating, parameters: Parameters, u: Array) -> None:
+    def __init__(self, system: System, arithmetic: Floating, parameters: Parameters, scale: arb, u: Array) -> None:
         self._system, self._arithmetic, self._parameters = system, arithmetic, parameters
         self._noise = _NOISE * arithmetic.exp(np.array([-arithmetic.bits * math.log(2)]))[0]
         #: An error below this has nothing more to tell.
@@ -87,6 +93,10 @@ class Corrector(PerPoint):
         self.tries = np.zeros(u.shape[1], int)
         self._last, self._last_plain, self._last_tangent = np.zeros(u.shape[1]), np.zeros(u.shape[1]), u * 0
         self._determinant = u[0] * 0 + 1
+        self._joint = parameters.joint and system.stiffness.joint
+        self._tightened = self._joint and arithmetic.bits > DOUBLES.bits
+        #: The height of the last point before the target, as a share of the scale.
+        self._scale, self._height = scale.mid(), np.ones(u.shape[1])
         self._layered = np.full(u.shape[1], parameters.layered)
         # Doubles do without layers: where they are needed, the cancellation is too much for doubles anyway.
         levels = np.array(system.levels)
@@ -118,6 +128,10 @@ class Corrector(PerPoint):
         """One Newton step from u. A path that has once been ``struggling`` solves its inner unknowns first."""
         arithmetic = self._arithmetic
         self._layered |= struggling
+        if self._tightened:
+            self.put(
+                floats(np.abs(pace) / self._scale) > 0, _height=floats(np.abs(arithmetic.imag(point)) / self._scale)
+            )
         if self._layers and len(hard := np.flatnonzero(self._layered)):
             u[:, hard] = self._inner_first(point[hard], u[:, hard], self._layers)
         residual, slopes, *nested = self._system.run(arithmetic, point, u, *self._groups)
@@ -135,7 +149,7 @@ class Corrector(PerPoint):
         speed, floor = np.abs(np.where(landing, before.tangent, now.tangent)), _LEAST_SCALE * now.floor
         scale = now.height + np.minimum(speed, now.modulus + np.abs(before.u)) + floor
         error = _largest(now.size[own], scale[own])
-        for site in self._system.implicit if parameters.joint and self._system.stiffness > 1 else ():
+        for site in self._system.implicit if self._joint else ():
             joint = site.rule.error(self._arithmetic, now.u[site.own], now.correction[site.own])
             error = np.where(landing, error, np.maximum(error, joint))
         self._last = error
@@ -152,7 +166,8 @@ class Corrector(PerPoint):
             hopeful, self._last_plain = contracting | falling | (error < patience.safe_error), plain
         # Each correction should double the digits, so more of them than that takes are in vain.
         hopeful = hopeful & (self.tries <= self._arithmetic.bits.bit_length())
-        return Progress(error, last, first, contracting, converged, hopeful)
+        tight = not self._tightened or error < np.maximum(self._height**_VALLEY, self.settled**STALLED)
+        return Progress(error, last, first, contracting, converged, tight, hopeful)
 
     def misplaced(self, now: Iterate, landing: Array) -> Array:
         """Where a rule finds its unknowns plainly on the wrong branch. The outermost also judges the landing."""

@@ -8,9 +8,10 @@ parameter is t = log s, with s running from 1 to 0.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from flint import acb
+from flint import acb, arb
 
 from ...arithmetic import Array, Floating, floats
 from .state import PerPoint
@@ -19,9 +20,18 @@ from .state import PerPoint
 _DISTANT = 1e3
 
 
+class Surroundings(NamedTuple):
+    """What a stiff system's path needs to know of the spectrum."""
+
+    #: About its size.
+    scale: arb
+    #: The singular point nearest to the targets, or 0 if none is known.
+    centre: acb
+
+
 class Path(PerPoint):
     def __init__(self, arithmetic: Floating, start: acb, targets: Array, straight: bool, bits: float) -> None:
-        self._arithmetic, self._targets = arithmetic, targets
+        self._arithmetic, self.targets = arithmetic, targets
         self._origin, mirror = (arithmetic.from_balls([w] * len(targets)) for w in (start, start.conjugate(exact=True)))
         self._kappa = arithmetic.mid(targets * 0 + 1 if straight else (self._origin - mirror) / (targets - mirror))
         self._span = arithmetic.mid(self._origin - targets)
@@ -37,8 +47,8 @@ class Path(PerPoint):
         blend = self._kappa * (1 - s)
         inverse_length = 1 / (blend + s)
         offset = s * self._span * inverse_length
-        point = self._targets + offset
+        point = self.targets + offset
         if self._distant:  # Early on the way to a far target, that sum would cancel.
-            early = (blend * self._targets + s * self._origin) * inverse_length
+            early = (blend * self.targets + s * self._origin) * inverse_length
             point = np.where(np.abs(offset) > np.abs(point), early, point)
         return self._arithmetic.mid(point), offset * self._kappa * inverse_length

@@ -8,6 +8,7 @@ a step for every factor of two.
 from __future__ import annotations
 
 import numpy as np
+from flint import acb
 
 from ...arithmetic import Array, Floating, floats
 from ..system import System
@@ -17,6 +18,8 @@ from .state import PerPoint
 _EDGE_POWER = 0.5
 #: A measured power of s, or of z, beyond these comes from a tangent that passed through 0, and would overshoot.
 _LARGEST_POWER, _LARGEST_EXPONENT = 4, 8
+#: Within this share of its distance from a singular point, a target is told from that.
+_RESOLVED = 0.25
 
 
 class Predictor(PerPoint):
@@ -46,27 +49,40 @@ class Predictor(PerPoint):
 
 
 class JointPredictor(Predictor):
-    """Lets a rule move its unknowns together, where small differences between them matter."""
+    """Lets a stiff rule move its unknowns together, where small differences between them matter.
 
-    def __init__(self, system: System, arithmetic: Floating, u: Array) -> None:
+    They follow powers of the distance to a singular point, and a guess must be so close that s cannot stand in for
+    that. That point is ``centre`` while the target cannot be told from it, and then is taken to lie below the target.
+    """
+
+    def __init__(self, system: System, arithmetic: Floating, u: Array, targets: Array, centre: acb) -> None:
         super().__init__(arithmetic, u)
-        self._sites = tuple(system.implicit)
-        #: The tangent at the point before the last, and the step from there.
-        self.before, self.last = u * 0, np.zeros(u.shape[1])
+        self._sites, self._targets = tuple(site for site in system.implicit if site.rule.stiffness.joint), targets
+        self._centre = arithmetic.from_balls([centre] * len(targets))
+        #: z and du/dz at the last accepted point, and at the one before.
+        self.point, self.slope, self.earlier_point, self.earlier_slope = targets, u * 0, targets, u * 0
 
     def guess(self, goal: Array, point: Array) -> Array:
-        found, step = super().guess(goal, point), goal - self.t
+        arithmetic, targets, found = self._arithmetic, self._targets, super().guess(goal, point)
+        resolved = floats(np.abs(point - targets) / np.abs(targets - self._centre)) < _RESOLVED
+        centre = np.where(resolved, arithmetic.real(targets), self._centre)
+        known = np.flatnonzero((self.t < 0) & np.isfinite(goal))
+        earlier, now, following = ((x - centre)[known] for x in (self.earlier_point, self.point, point))
+        last, step = (arithmetic.mid(np.log(ratio)) for ratio in (now / earlier, following / now))
         for site in self._sites:
             own = site.own
-            change = site.rule.change(self._arithmetic, self.tangent[own], self.before[own], self.last, step)
-            if change is not None:
-                found[own] = np.where(np.abs(change) < np.inf, self._arithmetic.mid(self.u[own] + change), found[own])
+            change = np.where(np.isinf(goal), -self.tangent[own], self.tangent[own] * np.nan)
+            if len(known):
+                tangent = arithmetic.mid(self.slope[own, known] * now)
+                before = arithmetic.mid(self.earlier_slope[own, known] * earlier)
+                change[:, known] = site.rule.change(arithmetic, tangent, before, last, step)
+            found[own] = np.where(np.abs(change) < np.inf, arithmetic.mid(self.u[own] + change), found[own])
         return found
 
     def accept(
         self, where: Array, goal: Array, point: Array, u: Array, slope: Array, tangent: Array, floor: Array
     ) -> None:
-        self.put(where, before=self.tangent, last=goal - self.t)
+        self.put(where, earlier_point=self.point, earlier_slope=self.slope, point=point, slope=slope)
         super().accept(where, goal, point, u, slope, tangent, floor)
 
 

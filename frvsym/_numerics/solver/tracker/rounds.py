@@ -12,7 +12,7 @@ from ..system import System
 from .corrector import Corrector, Iterate
 from .landing import Landing
 from .parameters import Parameters
-from .path import Path
+from .path import Path, Surroundings
 from .predictor import FarPredictor, JointPredictor, Predictor
 from .state import PerPoint
 from .steps import Steps
@@ -21,23 +21,27 @@ from .steps import Steps
 Visit = Callable[[Array, Array], None]
 
 
-def _predictor(system: System, arithmetic: Floating, parameters: Parameters, u: Array) -> Predictor:
+def _predictor(
+    system: System, arithmetic: Floating, parameters: Parameters, targets: Array, centre: acb, u: Array
+) -> Predictor:
     if parameters.radial:
         return FarPredictor(arithmetic, u)
-    joint = parameters.joint and system.stiffness > 1
-    return JointPredictor(system, arithmetic, u) if joint else Predictor(arithmetic, u)
+    joint = parameters.joint and system.stiffness.joint
+    return JointPredictor(system, arithmetic, u, targets, centre) if joint else Predictor(arithmetic, u)
 
 
 class _Paths(PerPoint):
-    def __init__(self, system: System, arithmetic: Floating, parameters: Parameters, path: Path, u: Array) -> None:
+    def __init__(
+        self, system: System, arithmetic: Floating, parameters: Parameters, path: Path, around: Surroundings, u: Array
+    ) -> None:
         count = u.shape[1]
         #: Each path's place among the targets, and its unknowns after the last correction.
         self.index, self.u = np.arange(count), u
         self._path = path
         #: The t of the point that is being solved: 0 at the start, and -∞ on landing.
         self._goal = np.zeros(count)
-        self._predictor = _predictor(system, arithmetic, parameters, u)
-        self._corrector = Corrector(system, arithmetic, parameters, u)
+        self._predictor = _predictor(system, arithmetic, parameters, path.targets, around.centre, u)
+        self._corrector = Corrector(system, arithmetic, parameters, around.scale, u)
         self._steps = Steps(parameters, arithmetic.bits, count)
         self._landing = Landing(parameters, self._corrector.settled, count)
         self._aim()
@@ -57,7 +61,7 @@ class _Paths(PerPoint):
         converged = progress.converged
         if landing.any():
             converged = np.where(landing, self._landing.converged(now, progress), converged)
-        accepted = converged
+        accepted = converged = converged & progress.tight
         if converged.any():
             turned = (self._goal < 0) & corrector.turned(now, landing)
             accepted = converged & ~(turned | corrector.misplaced(now, landing) if checked else turned)
@@ -92,20 +96,22 @@ def track(
     straight: bool = False,
     checked: bool = True,
     visit: Visit | None = None,
+    around: Surroundings | None = None,
 ) -> tuple[Array, Array]:
     """The unknowns at the targets, to a few digits, and which targets were reached.
 
     ``straight`` takes the straight line, for a start outside the upper half-plane. ``checked=False`` drops the rules'
-    checks, to look at a branch that may not be physical.
+    checks, to look at a branch that may not be physical. Without ``around``, the start is taken to be far from the
+    spectrum.
     """
     result = np.repeat(arithmetic.from_balls(start[1])[:, None], len(targets), axis=1)
     reached = np.full(len(targets), not system.size)
     if reached.all():
         return result, reached
     # A stiff system has lost its digits long before a path is as close to its target as the precision allows.
-    share = min(1, 2 / system.stiffness) if arithmetic.bits > DOUBLES.bits else 1
+    share = min(1, 2 / system.stiffness.loss) if arithmetic.bits > DOUBLES.bits else 1
     path = Path(arithmetic, start[0], targets, straight, share * arithmetic.bits)
-    paths = _Paths(system, arithmetic, parameters, path, result.copy())
+    paths = _Paths(system, arithmetic, parameters, path, around or Surroundings(abs(start[0]), acb(0)), result.copy())
     units = -path.deepest.min() / share
     for _ in range(int(parameters.rounds.at(arithmetic.bits)) + int(parameters.rounds_per_unit * units)):
         arrived, lost = paths.advance(checked, visit)

@@ -32,7 +32,7 @@ from .._nodes.node import Node, Portrait, constant_value
 from .._nodes.sampler import Sampler
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import ZERO
-from .._numerics.pencil.block import PencilBlock
+from .._numerics.pencil.block import PencilBlock, Variable
 from .._numerics.pencil.energies import ByAtoms, ByCumulants, ByEigenvalues, Energy
 from .._numerics.solver.relation import Relation
 from .free import added
@@ -114,9 +114,12 @@ class Polynomial(Node):
         units, unit = [_unit(spectrum(law).extent / 2) for law in self.laws], _unit(self.bound(()) / 8)
         pencil = linearised(self.form.xreplace({a: own * a for a, own in zip(LETTERS, units)}) / unit)
         critical = [self._inverse_norms.get(a, 0) * self._norm(a) > _CRITICAL for a in LETTERS[: len(units)]]
-        energies = {letter: _energy(self.laws[letter], units[letter], critical[letter]) for letter in pencil.frames}
+        variables = {
+            k: Variable(_energy(self.laws[k], units[k], critical[k]), covered(self.laws[k]), units[k])
+            for k in pencil.frames
+        }
         heights = [*map(height, self.expressions), *(spectrum(law).solver.system.height for law in self.laws)]
-        return PencilBlock(pencil, energies, unit).relation(max(heights))
+        return PencilBlock(pencil, variables, unit).relation(max(heights))
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         atoms = [spectrum(law).atoms for law in self.laws]

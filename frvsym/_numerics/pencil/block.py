@@ -14,18 +14,28 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from flint import acb
 
 from ..._algebra.words.forms import conjugate
 from ..._algebra.words.linearisation import Pencil
 from ..._errors import TooLargeError
-from ..arithmetic import Arithmetic
+from ..arithmetic import Arithmetic, Balls
+from ..axis.reals import Interval
 from ..solver.relation import KERNEL_G, KERNEL_M, Relation
+from . import census
 from .coordinates import Coordinates, MatrixHalfPlane, exactly, seed
 from .energies import Energy
 from .matrices import Stack, constant, inverse, joined, product, transposed
 
 #: The work of a point grows as the cube of this, and takes a second or so in Arb at the limit.
 MAX_UNKNOWNS = 110
+
+
+class Variable(NamedTuple):
+    energy: Energy
+    #: The connected parts of its spectrum, and its unit in the pencil.
+    spectrum: Sequence[Interval]
+    unit: sp.Expr
 
 
 class _Constants(NamedTuple):
@@ -43,9 +53,10 @@ class _Constants(NamedTuple):
 class PencilBlock:
     """Its inputs are z and the unknowns. Its results are G, M, and the Φ of each unknown."""
 
-    def __init__(self, pencil: Pencil, energies: Mapping[int, Energy], unit: sp.Expr) -> None:
+    def __init__(self, pencil: Pencil, variables: Mapping[int, Variable], unit: sp.Expr) -> None:
         """The pencil is that of the matrix over ``unit``."""
-        self._pencil, self._unit, self.energies = pencil, unit, [energies[letter] for letter in pencil.frames]
+        self._variables = [variables[letter] for letter in pencil.frames]
+        self._pencil, self._unit, self.energies = pencil, unit, [variable.energy for variable in self._variables]
         parts = [pencil.constant, *itertools.chain(*pencil.frames.values())]
         sizes = tuple(core.rows for _, core in pencil.frames.values())
         self.coordinates = Coordinates(sizes, any(part.has(sp.I) for part in parts))
@@ -82,6 +93,17 @@ class PencilBlock:
     def evaluate(self, arithmetic: Arithmetic[Stack], *inputs: Stack) -> _Results:
         return _Results(self, arithmetic, inputs)
 
+    def census(self, point: acb, unknowns: Sequence[acb]) -> tuple[int, ...]:
+        known = self.constants(balls := Balls())
+        whole = known.frame[:, :, :1] * known.adjoint[:, :1] * (point * known.per_unit) - known.constant
+        blocks, variables = self.coordinates.matrices(balls, balls.from_balls(unknowns)[:, None]), []
+        for s, own, (core, *_), variable in zip(self.spans, blocks, known.variables, self._variables):
+            energy, slope = (product(known.frame[:, :, s], x, known.adjoint[:, s]) for x in (own, core))
+            markers = [census.marker(part, balls.bits) for part in variable.spectrum]
+            variables.append((energy, slope / balls.constant(variable.unit), markers))
+            whole = whole - energy
+        return census.counts(whole, variables)
+
     def relation(self, height: int) -> Relation:
         unknowns, values = ([sp.Dummy(name) for _ in range(self.count - 2)] for name in ("S", "Phi"))
         proof = "each self-energy maps the matrix half-plane into itself"
@@ -89,7 +111,10 @@ class PencilBlock:
         rule = MatrixHalfPlane(-1, seed(self.coordinates), proof if proved else None, coordinates=self.coordinates)
         equations = tuple(u - value for u, value in zip(unknowns, values))
         block = self, (KERNEL_G, KERNEL_M, *values)
-        return Relation(KERNEL_G, KERNEL_M, (), tuple(unknowns), equations, rule, block=block, height=height)
+        counted = self.census if sum(len(own.spectrum) for own in self._variables) <= census.MOST_PARTS else None
+        return Relation(
+            KERNEL_G, KERNEL_M, (), tuple(unknowns), equations, rule, block=block, census=counted, height=height
+        )
 
 
 class _Results:

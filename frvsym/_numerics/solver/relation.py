@@ -6,10 +6,12 @@ points. Its equations have many solutions, and its ``branch`` is the rule that p
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import sympy as sp
+from flint import acb
 
 from ..axis.reals import Interval
 from .rules import Direct, Rule
@@ -63,6 +65,8 @@ class Relation:
     kernel: Kernel | None = None
     #: A routine of z and the unknowns, and the names of its results.
     block: tuple[Block, tuple[sp.Symbol, ...]] | None = None
+    #: From a point of a gap and the unknowns there: whole numbers that are equal just for points of the same gap.
+    census: Callable[[acb, Sequence[acb]], tuple[int, ...]] | None = None
     #: Where an explicit formula has its branch cuts.
     cuts: tuple[Interval, ...] = ()
     #: Bits needed to write down the numbers inside the kernel or the block.

@@ -4,7 +4,8 @@ Each sample of the real axis is certified to lie in the support or in a gap. The
 samples is split until the subordination functions account for it:
 
 - Two gap samples have no island between them if each ingredient is evaluated in the same gap of its
-  own support at both. An island of any size takes an argument across a part of that support.
+  own support at both. An island of any size takes an argument across a part of that support. A relation
+  that can take a census of a gap is asked for that instead.
 - Two support samples have no gap between them if, at both, an argument is far from its ingredient's
   gaps compared with how fast it moves, and none has passed an edge of its ingredient while close to the axis.
 - A sample of each kind has one edge between them if both agree with one square-root law. That edge is
@@ -107,6 +108,7 @@ class _Sample:
     speeds: list[acb]
     labels: list[int]
     clearances: list[arb]
+    census: tuple[int, ...] | None = None
 
     @property
     def inside(self) -> bool:
@@ -185,7 +187,15 @@ class _Scan:
                     samples[i] = _Sample(points[i], solutions[i], first, slope, arguments, moving, labels, clearances)
         return [samples[i] for i in range(len(points))]
 
+    def census(self, sample: _Sample) -> tuple[int, ...] | None:
+        if sample.census is None and (count := self.system.relation.census):
+            with precision(sample.solution.bits + self.depth):
+                sample.census = count(acb(sample.x), sample.solution.unknowns)
+        return sample.census
+
     def same_gap(self, a: _Sample, b: _Sample) -> bool:
+        if (census := self.census(a)) is not None:
+            return census == self.census(b)
         counts = [len(outline.markers) for outline in self.outlines]
         if any((i - j) % count for i, j, count in zip(a.labels[1:], b.labels[1:], counts[1:])):
             return False

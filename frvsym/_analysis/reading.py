@@ -30,7 +30,6 @@ from .._numerics.axis.zeros import real_roots
 from .._numerics.formulas.candidates import Branch, from_formula, from_polynomial, from_search, singular_parts
 from .._numerics.formulas.respell import respelled
 from .._numerics.integrals.measure import MASS_BITS
-from .._numerics.integrals.quadrature import SlowTail
 from .._numerics.solver.limits import atom_mass
 from .._numerics.support.scan import Support, classify, find_support
 from .derive import factors_of, is_algebraic, polynomial
@@ -223,8 +222,7 @@ def audit(node: Node) -> None:
     for inner in descendants(node):
         if inner.typed and reading(inner).branch.polynomial is None:
             for part in spectrum(inner).parts:
-                with contextlib.suppress(SlowTail):
-                    part.body.table(MASS_BITS)
+                part.body.audit(MASS_BITS)
 
 
 def residues(equation: sp.Expr, place: sp.Expr) -> list[sp.Expr]:

@@ -19,7 +19,6 @@ from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, unio
 from .._numerics.integrals.bodies import Body, StatedBody
 from .._numerics.integrals.measure import MASS_BITS, Measure, Part
 from .._numerics.integrals.potential import ClosedBody
-from .._numerics.integrals.quadrature import SlowTail
 from .._numerics.solver import Solver
 from .._numerics.solver.relation import Relation
 from .._numerics.solver.system import System
@@ -105,17 +104,11 @@ class Spectrum:
         return [(Real(sp.S.Zero, order=order) if order and low is ZERO else low, high) for low, high in pieces]
 
     def _audited(self, mass: sp.Expr) -> Body:
-        """For an axis that is searched through G alone. A missed island shows in the mass, and a gap at some node."""
-        parts = list(descendants(self._node))
-        weights = [w for part in parts for _, w in part.point_masses or ()] + [
-            s.weight for part in parts for s in part.images or ()
-        ]
-        lightest = min((magnitude(accurate(weight, 16)) for weight in weights if sign(weight)), default=0)
+        """For an axis with no ingredients to follow. A missed island shows in the mass, and a gap at some node."""
         for care in _CARES:
             body = Body(self.solver, self._pieces(care), mass)
             with contextlib.suppress(NoConvergenceError):
-                with contextlib.suppress(SlowTail):
-                    body.table(max(MASS_BITS, _LIGHT_BITS - int(lightest)))
+                body.audit(_audit_bits(self._node))
                 if not body.has_holes():
                     return body
         raise NoConvergenceError("part of the spectrum is too narrow to be resolved; density() and green() still work")
@@ -176,6 +169,14 @@ def spectrum(node: Node) -> Spectrum:
 def _ingredients(node: Node) -> list[Spectrum]:
     """One for each call of its relation. A typed formula calls functions instead, and has none."""
     return [spectrum(call.source) for call in node.relation.calls if isinstance(call.source, Node)]
+
+
+def _audit_bits(node: Node) -> int:
+    parts = list(descendants(node))
+    weights = [mass for part in parts for _, mass in part.point_masses or ()]
+    weights += [image.weight for part in parts for image in part.images or ()]
+    lightest = min((magnitude(accurate(weight, 16)) for weight in weights if sign(weight)), default=0)
+    return max(MASS_BITS, _LIGHT_BITS - int(lightest))
 
 
 def solver_for(node: Node, relation: Relation) -> Solver:

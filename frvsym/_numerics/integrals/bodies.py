@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
@@ -15,7 +16,7 @@ from ..axis.reals import Interval, Real
 from ..solver import Solver
 from ..solver.values import densities
 from .mesh import Densities
-from .quadrature import Quadrature
+from .quadrature import Quadrature, SlowTail
 
 #: Densities are solved this many at a time, which bounds the memory.
 _BLOCK = 512
@@ -55,12 +56,17 @@ class Body:
                 results[i] = self._known[keys[i]] = value
         return results
 
+    def audit(self, bits: int) -> None:
+        """Raise if the pieces, where they were only searched for, miss some mass. A slow tail leaves that open."""
+        with contextlib.suppress(SlowTail):
+            self.table(bits)
+
     def has_holes(self) -> bool:
         """Whether the density was found to be 0 at a node, which then lies in a gap that the pieces do not show."""
         return any(value.is_zero() for value in self._known.values())
 
     def masses(self, bits: int) -> Masses:
-        return self.table(bits)
+        return self.table(bits).running
 
     def foresee(self, points: Iterable[arb], bits: int) -> None:
         """The masses up to these points are about to be asked for."""

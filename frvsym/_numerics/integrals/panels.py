@@ -12,6 +12,8 @@ from ..._algebra.balls import ball, magnitude, precision
 from ..axis.reals import Real
 from .kernels import gauss
 
+#: A panel's error is the largest of its last few Legendre coefficients, since symmetry can make any one vanish.
+TAIL_TERMS = 4
 #: An integrand is watched out to this s, where x is exp(s).
 _FARTHEST = 1e5
 #: A singular end other than 0 is known to this many more bits, so that s can go far towards it.

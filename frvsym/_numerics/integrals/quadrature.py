@@ -3,20 +3,18 @@
 Each interval is cut in two, and each half gets the variable that suits its end: x = edge + s² at an
 ordinary edge, where the integrand is then analytic, and x = edge + exp(-s) at any other, which turns
 a power or a logarithm into exponential decay. Gauss-Legendre panels are bisected until their highest
-Legendre coefficients are negligible, so the same panels also give the mass up to any point.
+Legendre coefficients are negligible, so ``running`` can read the mass up to any point from the same panels.
 """
 
 from __future__ import annotations
 
-import bisect
-import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Protocol
 
 import sympy as sp
-from flint import acb, arb, arb_mat, arb_poly
+from flint import acb, arb, arb_mat
 
 from ..._algebra.balls import ball, evaluator, magnitude, precisely, precision, resolution
 from ..._algebra.definite import enclosed
@@ -27,11 +25,10 @@ from ..axis.pieces import analytic_pieces, is_regular
 from ..axis.reals import Interval, Real, between
 from ..solver import Solver
 from .kernels import gauss
-from .panels import Half, Panel, antiderivative_rows, legendre_rows, start_row
+from .panels import TAIL_TERMS, Half, Panel, legendre_rows, start_row
+from .running import BESIDE_BITS, RunningIntegral
 from .tails import Forecast, Outlook, sound, stated_tail, unfinished
 
-#: A panel's error is the largest of its last few Legendre coefficients, since symmetry can make any one vanish.
-_TAIL_TERMS = 4
 #: An integrand that needs more panels than this is too rough to finish in minutes.
 _MAX_PANELS = 20_000
 #: An integrand that needs more panels than this towards one end oscillates without end.
@@ -60,8 +57,6 @@ _NODES_PER_BIT = 0.4
 _SOLVED_END_REACH = 0.6
 #: An edge is steep if its mass goes as a higher root of the distance than this, the ordinary one.
 _STEEP_ORDER = 2
-#: An interpolated density serves within 2 to minus this of a panel, and so may lack as many bits.
-_BESIDE_BITS = 8
 #: Up to this s, a tail that seems to diverge is looked at again with its true density, if that is stated.
 _SECOND_LOOK = 8
 
@@ -263,7 +258,7 @@ class Quadrature:
         found = self._densities([entry for entry in todo for _ in nodes], points, floors)
         panels = []
         with precision(self.working):
-            tail = legendre_rows(self._count, self.working, self._count - _TAIL_TERMS)
+            tail = legendre_rows(self._count, self.working, self._count - TAIL_TERMS)
             for k, entry in enumerate(todo):
                 own = slice(k * self._count, (k + 1) * self._count)
                 values = [density * factor.real for density, factor in zip(found[own], factors[own])]
@@ -303,8 +298,8 @@ class Quadrature:
         found = {}
         for k, ((half, formula, _, _), x) in enumerate(zip(owners, points)):
             if formula.has(X) and not half.smooth and (half.edge.order or 0) > _STEEP_ORDER:
-                value = self._body.table(self.bits).beside(half.edge, x)
-                if value.rel_accuracy_bits() >= self.bits - _BESIDE_BITS:
+                value = self._body.table(self.bits).running.beside(half.edge, x)
+                if value.rel_accuracy_bits() >= self.bits - BESIDE_BITS:
                     found[k] = value
         rest = [k for k in range(len(points)) if k not in found]
         found.update(zip(rest, self._body.densities([points[k] for k in rest], self.bits, [floors[k] for k in rest])))
@@ -342,66 +337,5 @@ class Quadrature:
             panel.size = panel.size.max(missed.abs_lower() * least / 2).mid()
 
     @cached_property
-    def _ordered(self) -> tuple[list[arb], list[Panel], list[arb]]:
-        """The panels from left to right, with where each starts and the integral up to there."""
-        with precision(self.working):
-            placed = [(p.half.at(p.start if p.half.rising else p.stop)[0].mid(), p) for p in self._panels]
-            starts, panels = map(list, zip(*sorted(placed, key=lambda pair: pair[0])))
-            first = arb(0, 0 if panels[0].half.smooth else self.slack)
-            return (
-                starts,
-                panels,
-                list(itertools.accumulate((p.value + arb(0, p.error) for p in panels), initial=first)),
-            )
-
-    @cached_property
-    def _polynomials(self) -> dict[int, arb_poly]:
-        return {}
-
-    def _primitive(self, panel: Panel) -> arb_poly:
-        """The integral from the panel's start, in its own variable on [-1, 1]."""
-        if id(panel) not in self._polynomials:
-            rows = antiderivative_rows(self._count, self.working)
-            self._polynomials[id(panel)] = arb_poly((rows * arb_mat(self._count, 1, panel.values)).entries())
-        return self._polynomials[id(panel)]
-
-    def beside(self, edge: Real, x: arb) -> arb:
-        """The integrand very close to an ordinary end, from the panel there. NaN at any other point."""
-        for panel in self._panels:
-            if panel.half.edge is edge and panel.half.smooth and panel.start == 0:
-                with precision(self.working):
-                    if 0 < (s := panel.half.where(x)) < panel.stop / 2**_BESIDE_BITS:
-                        value = self._primitive(panel).derivative()(2 * s / panel.stop - 1)
-                        value += arb(0, _TAIL_TERMS * (panel.error + panel.noise))
-                        return 2 * value / (panel.stop * panel.half.at(s)[1])
-        return arb.nan()
-
-    def below(self, point: Real) -> arb:
-        """As ``up_to``, but exactly at the ends of the support's intervals."""
-        _, panels, totals = self._ordered
-        own = [k for k, panel in enumerate(panels) if panel.half.edge is point]
-        # A half lies to the left of its end if the length from there to its middle is negative.
-        if before := [k for k in own if (panels[k].half.length < 0) != point.infinite]:
-            return totals[before[-1] + 1]
-        if own:
-            return totals[own[0]] if own[0] else arb(0)
-        return self.up_to(point.ball(2 * self.bits))
-
-    def up_to(self, x: arb) -> arb:
-        """The integral from -∞ to x."""
-        starts, panels, totals = self._ordered
-        k = bisect.bisect(starts, x.mid()) - 1
-        if k < 0 or not x.is_finite():
-            return totals[0 if x < 0 or k < 0 else -1]
-        panel = panels[k]
-        with precision(self.working):
-            s = panel.half.where(x.mid()).mid()
-            if not (panel.start < s < panel.stop):
-                return totals[k + 1] if x > starts[k] else totals[k]
-            ends = [x.mid()] if x.is_exact() else [x.lower(), x.upper()]
-            shares = [((panel.half.where(end) - panel.start) / (panel.stop - panel.start)).mid() for end in ends]
-            parts = [self._primitive(panel)(2 * share - 1) for share in shares]
-            # The interpolant's error builds up along the panel, which spares small masses beside an edge.
-            error = (panel.error + panel.value.rad()) * min(arb(1), (4 * max(shares)).mid())
-            part = parts[0].union(parts[-1]) + arb(0, error)
-            return totals[k] + (part if panel.half.rising else panel.value - part)
+    def running(self) -> RunningIntegral:
+        return RunningIntegral(self._panels, self.slack, self.bits, self.working)

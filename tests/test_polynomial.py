@@ -1,8 +1,10 @@
 """Polynomials in free variables, against closed forms, scalar rules, partitions and real matrices."""
 
+import cProfile
 import itertools
 import pickle
 import random
+import sys
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from frvsym import G, z
 from frvsym._algebra.words import forms
 from frvsym._algebra.words.linearisation import linearised
 from frvsym._algebra.words.ranks import atoms_of
+from frvsym._models import polynomial as model
 
 Q, I = sp.Rational, sp.I  # noqa: E741
 r, s = sp.symbols("r s", positive=True)
@@ -23,6 +26,10 @@ a, b, c = forms.LETTERS[:3]
 
 def anti(a, b):
     return a * b + b * a
+
+
+def commutator(a, b):
+    return I * (a * b - b * a)
 
 
 ANTI = frv.polynomial(anti, WIGNER, WIGNER)
@@ -122,6 +129,12 @@ def test_an_equation_with_two_symbols():
     assert "evidence, and not a proof" in " ".join(ANTI.derivation().latex().split())
 
 
+def test_a_derivation_names_each_law_once():
+    assert "are free, each with the law of a." in " ".join(str(ANTI.derivation()).split())
+    law = frv.polynomial(lambda a, b, c: anti(a, b) + anti(b, c), WIGNER, frv.discrete([-1, 1]), WIGNER)
+    assert "have the law of a, and y_2 has the law of b." in " ".join(str(law.derivation()).split())
+
+
 def test_equations_with_an_inverse_or_long_numbers():
     for law in (
         frv.polynomial(lambda a, b: b + a * b**-1 * a, WIGNER, frv.wishart(0.5)),
@@ -199,12 +212,49 @@ def test_no_other_function_passes_for_a_scalar(function):
             frv.polynomial(form, WIGNER, WIGNER)
 
 
+@pytest.mark.parametrize(
+    "function", [sp.sign, abs, sp.arg, sp.Heaviside, lambda x: sp.KroneckerDelta(x, 1), lambda x: sp.sign(z).subs(z, x)]
+)
+def test_a_function_of_a_sum_cannot_cancel_unseen(function):
+    for form in (
+        lambda a, b: commutator(function(a + b), b),
+        lambda a, b: commutator(function(sp.Add(a, b)), function(anti(a, b))),
+    ):
+        with pytest.raises(frv.InvalidInputError, match=r"law\.map"):
+            frv.polynomial(form, WIGNER, WIGNER)
+    assert sys.getprofile() is None
+    with cProfile.Profile() as profile:
+        with pytest.raises(frv.InvalidInputError, match=r"law\.map"):
+            frv.polynomial(form, WIGNER, WIGNER)
+        assert sys.getprofile() in (profile, None)
+
+
+def test_sympy_may_build_the_polynomial():
+    for function, expected in [
+        (lambda a, b: sp.expand((a + b) ** 2) - a * a - b * b, anti(a, b)),
+        (lambda a, b: (a * b * a).subs({a: b, b: a}, simultaneous=True), b * a * b),
+        (lambda a, b: sp.chebyshevt(0, a) + sp.chebyshevt(2, a + b), 2 * (a + b) ** 2),
+        (lambda a, b: sp.Piecewise((a, False), (0, True)) + sp.sign(r - 1) * b, sp.sign(r - 1) * b),
+    ]:
+        assert forms.read(function, 2, "function") == expected
+
+
 def test_inverses_that_are_shifted_or_nearly_singular():
     """The mean of 1/(b + 3) is G(3) of the semicircle."""
     law = frv.polynomial(lambda a, b: a * (b + 3) ** -1 * a + b, WIGNER, WIGNER)
     assert float(law.mean()) == pytest.approx((3 - 5**0.5) / 2, rel=1e-14)
     law = frv.polynomial(lambda a, b: b + a * b**-1 * a, WIGNER, frv.wishart(0.998))
     assert law.density(2) == pytest.approx(float(law.equation().solver(15).density(2)), rel=1e-11)
+
+
+def test_an_inverse_is_checked_once_and_again_with_values(monkeypatch):
+    checked, plain = [], model._inverse_norm
+    monkeypatch.setattr(model, "_inverse_norm", lambda part, *rest: checked.append(part) or plain(part, *rest))
+    frv.polynomial(lambda a, b, c: a + 2 * anti(b, (b + c + 5) ** -1) + 1, WIGNER, WIGNER, WIGNER)
+    assert checked == [b + c + 5]
+    node = frv.polynomial(lambda a, b: anti(a, (a + b + s) ** -1), WIGNER, WIGNER)._node
+    with pytest.raises(frv.InvalidInputError, match="holds 0"):
+        node.at({s: sp.S.One})
 
 
 def test_text_pickles_and_subs():
@@ -237,6 +287,10 @@ def test_text_pickles_and_subs():
             frv.TooLargeError,
             "too large",
         ),
+        (lambda: frv.polynomial(lambda a: anti(a, WIGNER), WIGNER), frv.InvalidInputError, "an argument for it"),
+        (lambda: frv.polynomial(lambda a: (a + 1) / WIGNER, WIGNER), frv.InvalidInputError, "an argument for it"),
+        (lambda: frv.polynomial(lambda a: 2 * WIGNER, WIGNER), frv.InvalidInputError, "an argument for it"),
+        (lambda: frv.parse("polynomial(lambda a: 1j*a, semicircle())"), frv.InvalidInputError, "'1j'.*unit is I"),
         (lambda: WIGNER**2, frv.InvalidInputError, "polynomial"),
         (lambda: 1 / WIGNER, frv.InvalidInputError, "polynomial"),
     ],

@@ -5,15 +5,18 @@ from __future__ import annotations
 import operator
 from typing import TypeVar
 
+import sympy as sp
+
 from .._algebra import exact
 from .._algebra.balls import sign
 from .._algebra.exclusive import exclusive
 from .._algebra.symbols import X
+from .._algebra.words.forms import law_inside
 from .._errors import InvalidInputError
-from .._models.free import Sum
+from .._models.free import added
 from .._models.image import image
 from .._models.wishart import product
-from .._nodes.node import Node, constant_value
+from .._nodes.node import Node
 from .._recipe import Built
 
 _Law = TypeVar("_Law", bound=Built)
@@ -31,6 +34,8 @@ def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
     """An arithmetic operation, of which at least one side is a law."""
     if any(isinstance(side, Built) and not isinstance(side, kind) for side in (left, right)):
         raise not_symmetric()
+    if any(isinstance(side, sp.Expr) and not side.is_commutative for side in (left, right)):
+        raise law_inside()
     if name == "truediv" and isinstance(right, Built):
         raise InvalidInputError(
             "cannot divide by a law. Multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are "
@@ -44,14 +49,10 @@ def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
         raise InvalidInputError("cannot divide a law by zero")
 
     def build() -> Node:
-        values = [constant_value(side._node) if isinstance(side, Built) else side for side in (a, b)]
-        operation = getattr(operator, name)
-        if values[1] is not None and isinstance(a, Built):
-            return image(a._node, operation(X, values[1]))
-        if values[0] is not None:
-            return image(b._node, operation(values[0], X))
-        if name == "mul":
-            return product(a._node, b._node)
-        return Sum(a._node, b._node if name == "add" else image(b._node, -X))
+        if not isinstance(b, Built):
+            return image(a._node, getattr(operator, name)(X, b))
+        if not isinstance(a, Built):
+            return image(b._node, getattr(operator, name)(a, X))
+        return product(a._node, b._node) if name == "mul" else added(a._node, b._node, 1 if name == "add" else -1)
 
     return kind._make(build, name, a, b)

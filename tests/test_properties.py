@@ -3,6 +3,7 @@
 import compositions
 import fits
 import formulas
+import planes
 import polynomials
 import pytest
 import questions
@@ -38,3 +39,8 @@ def test_formulas_hold_at_drawn_values(seed):
 @pytest.mark.parametrize("seed", [0, 2, 3, 10])
 def test_polynomials_agree_with_moments_and_simulation(seed):
     assert polynomials.check(polynomials.Draw(seed), seed)
+
+
+@pytest.mark.parametrize("seed", [0, 3, 6, 17, 19])
+def test_complex_spectra_agree_with_simulation_and_iteration(seed):
+    assert planes.check(planes.draw(seed), seed)

@@ -58,8 +58,8 @@ LAWS = [
     "from_transform('R', z + 1/(1 - z))",
     "from_transform('G', Integral(1/(z - t^2), (t, 0, 1)))",
 ]
-#: Bases that are never built, and the one kind that has no numbers.
-WITHOUT_ROOTS = {"Pair", "Copies", "Explicit", "_KnownWeights", "Arbitrary"}
+#: Bases that are never built, the one kind that has no numbers, and those that are not symmetric.
+WITHOUT_ROOTS = {"Pair", "Copies", "Explicit", "_KnownWeights", "Arbitrary", "Isotropic", "Lagged"}
 
 
 def _nodes(text):

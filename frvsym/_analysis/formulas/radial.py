@@ -87,7 +87,7 @@ def _of_blocks(node: Planar, form: Delayed, blocks: int) -> sp.Expr:
         equations.append((form.r * (1 - SHARE) - x * by_x - w * by_w).xreplace(slopes))
         candidates = eliminate([own.xreplace(radius) for own in equations], [w, product], [SHARE, SQUARE], limited=True)
     else:  # Then 1 + M is sγ/(r·variance), which spares an unknown.
-        curves = (own.xreplace(radius) for own in eliminate(equations, [w], [product, x]))
+        curves = (own.xreplace(radius) for own in eliminate(equations, [w], [x, product]))
         curves = (own.xreplace({product: form.r * variance * SHARE}) for own in curves)
         candidates = [factor for own in curves for factor in eliminate([own], [], [SHARE, SQUARE])]
     return _satisfied(node, [own for own in candidates if own.has(SQUARE)])

@@ -24,9 +24,13 @@ NOISES = {
 s, c, tau = sp.symbols("s c tau", positive=True)
 
 
+def decay(time, times):
+    return toeplitz(np.exp(-np.arange(times) / time))
+
+
 def spectra(levels, time, n, times, count, seed=0):
     generator, roots = np.random.default_rng(seed), np.sqrt(np.repeat(levels, n // len(levels)))
-    colour = np.linalg.cholesky(toeplitz(np.exp(-np.arange(times) / time))) if time else None
+    colour = np.linalg.cholesky(decay(time, times)) if time else None
     for _ in range(count):
         returns = generator.standard_normal((times, n)) * roots
         returns = colour @ returns if time else returns
@@ -39,9 +43,10 @@ def rejections(count):
     for name, (levels, time) in NOISES.items():
         shares = []
         for n, times in sizes:
-            law = frv.wishart(n / times, C=frv.discrete(levels), A=frv.exponential_decay(time))
             tops = [values[-1] for values in spectra(levels, time, n, times, count)]
-            shares.append(f"{np.mean(law.edge_pvalue(tops, n) < 0.05):.1%}")
+            memories = [frv.exponential_decay(time), *([frv.from_matrix(decay(time, times))] if time else [])]
+            laws = (frv.wishart(n / times, C=frv.discrete(levels), A=memory) for memory in memories)
+            shares.append(" / ".join(f"{np.mean(law.edge_pvalue(tops, n) < 0.05):.1%}" for law in laws))
         print(f"| {name} | {' | '.join(shares)} |", flush=True)
 
 

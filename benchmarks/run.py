@@ -1,6 +1,6 @@
 """frvsym beside its peers, in one run. Prints Markdown tables.
 
-    pip install . -r benchmarks/requirements.txt && python benchmarks/run.py
+    pip install ".[plot]" -r benchmarks/requirements.txt && python benchmarks/run.py
 
 Times are medians. The contenders take turns on each fresh set of points, so that a busy machine slows
 them alike. Errors are the largest absolute ones against mpmath, at 60 digits, on the last set.
@@ -24,6 +24,7 @@ import numpy as np
 import rmtool
 import sympy as sp
 from freealg.distributions import DeformedMarchenkoPastur
+from matplotlib.figure import Figure
 
 import frvsym as frv
 
@@ -203,6 +204,17 @@ def student():
     row("a new law of Student returns and its first 1,000 doubles", ms(own), "")
 
 
+def plane():
+    def draw():
+        return generator.uniform(0.3, 0.7), frv.discrete([1, 2, 5]), frv.exponential_decay(generator.uniform(1, 3))
+
+    def picture(kind):
+        return lambda parts: kind(*parts).plot(ax=Figure().subplots())
+
+    (flat, symmetric), _, _ = race([picture(frv.lag_matrix), picture(frv.wishart)], draw, 5)
+    row("a new `lag_matrix` with C and A and its `plot`, against `wishart`", ms(flat), f"{flat / symmetric:.1f}×")
+
+
 def scaling(weighted, quartic):
     def model(count):
         return frv.wishart(0.2, C=frv.discrete(generator.lognormal(0, 0.5, count)), A=frv.exponential_decay(2))
@@ -250,6 +262,7 @@ def main():
     row(*["---"] * 3)
     depth()
     student()
+    plane()
     scaling(*times)
 
 

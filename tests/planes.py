@@ -213,7 +213,9 @@ def check(model, seed):
     law, sample = model.law, model.simulated(seed, *SMALL)
     assert frv.parse(repr(law)) == law == pickle.loads(pickle.dumps(law))
     miss = (check_circular if model.circular else check_skewed)(model, atom := float(law.atoms().get(0, 0)))
-    assert (off := miss(sample)) < 0.01 or (off := miss(model.simulated(seed, *LARGE))) < 0.01, f"a disc, by {off}"
+    if (off := miss(sample)) >= 0.01:
+        off = miss(model.simulated(seed, *LARGE))
+    assert off < 0.01, f"a disc, by {off}"
     own = law.sample_eigenvalues(240, seed=seed)
     assert abs(np.mean(own == 0) - atom) < 0.03, "the sampler's atom"
     assert abs(np.mean(np.abs(own) < np.quantile(np.abs(sample), 0.9)) - 0.9) < 0.04, "the sampler"

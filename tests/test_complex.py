@@ -187,6 +187,12 @@ def test_a_plot_shows_the_outline_the_density_and_the_eigenvalues():
     assert len(ax.images) == 1 and any("at 0" in text.get_text() for text in ax.get_legend().get_texts())
 
 
+def test_the_legend_hides_no_outlier():
+    ax = frv.lag_matrix(0.5).plot([3j, -3j, 0.1])
+    ax.figure.draw_without_rendering()
+    assert ax.transData.transform((0, 3))[1] < ax.get_legend().get_window_extent().y0
+
+
 def test_the_command_plots_and_refuses_the_rest(tmp_path, capsys):
     assert main(["plot", "lag_matrix(0.5, blocks=3)", "--output", str(picture := tmp_path / "plane.png")]) == 0
     assert plt.imread(picture).std() > 0.05

@@ -136,7 +136,8 @@ def plot(
     if listed := label or len(ax.get_legend_handles_labels()[1]) > 1:
         ax.legend(loc="upper center", ncols=3, edgecolor="none", framealpha=0.9, fontsize="small")
     if listed and curves:
-        ax.update_datalim([(joined[0].real, (1 + _LEGEND_ROOM) * np.nanmax(joined.imag))])
+        highest = np.nanmax(np.append(joined, [] if values is None else values).imag)
+        ax.update_datalim([(joined[0].real, (1 + _LEGEND_ROOM) * highest)])
     ax.set_autoscale_on(True)
     ax.autoscale_view()
     if window is None:

@@ -108,7 +108,7 @@ def test_a_bad_point_or_folder_is_named_as_bad_input(capsys, tmp_path):
 def test_the_commands_in_the_manual(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = [line for line in (ROOT / "docs" / "reference.md").read_text().splitlines() if line.startswith("frvsym ")]
-    assert len(lines) == 10 and all(run(*shlex.split(line, comments=True)[1:]) for line in lines)
+    assert len(lines) == 11 and all(run(*shlex.split(line, comments=True)[1:]) for line in lines)
 
 
 def test_help_lists_the_laws(capsys):

@@ -31,7 +31,8 @@ from .._numerics.formulas.candidates import Branch, from_formula, from_polynomia
 from .._numerics.formulas.respell import respelled
 from .._numerics.integrals.measure import MASS_BITS
 from .._numerics.solver.limits import atom_mass
-from .._numerics.support.scan import Support, classify, find_support
+from .._numerics.support.samples import classify
+from .._numerics.support.scan import Support, find_support
 from .derive import factors_of, is_algebraic, polynomial
 from .regimes import generic_instance, uniform
 from .spectrum import spectrum

@@ -16,27 +16,23 @@ What is still unexplained at the resolution of the problem is a singular point.
 
 from __future__ import annotations
 
-import bisect
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from ..._algebra.balls import magnitude, precision, resolution, to_fraction
+from ..._algebra.balls import precision, to_fraction
 from ..._errors import NoConvergenceError
 from ..._progress import progress
-from ..arithmetic import DOUBLES, Balls, apply, entry
 from ..axis.points import Point
-from ..axis.reals import MIDDLE, UNIT, ZERO, Interval, Real, between, compare, distinct, rounded
-from ..solver import Solution, Solver
-from ..solver.doubles import Approximation
-from .approach import Approach
-from .edges import Fold, fold_edges
+from ..axis.reals import ZERO, Interval, Real, compare, distinct, rounded
+from ..solver import Solver
+from .ends import MISFIT, Ends
+from .samples import Prober, Sample
 
 #: Enough for thousands of islands, and about the most that fit in memory.
 _MAX_SAMPLES = 400_000
@@ -49,74 +45,12 @@ _LEAST_MOTION, _LEAST_TYPED_MOTION = 0.5, 0.9
 _ON_CUT = 2.0**-20
 #: One power law holds between two samples if their powers, and the phases of their slopes, agree to within these.
 _SAME_POWER, _SAME_PHASE = 0.02, 0.05
-#: A singular point is close to a stretch if one end is this many times further from it than the other.
-_CLOSE = 8
-#: Just inside a square-root edge the slope is imaginary: at least this share of it must be.
-_UPRIGHT = 0.9
-#: A local model explains a sample if it misses by less than this share. A gap or an island would make it miss by more.
-_MISFIT = 0.125
 #: An edge where an argument runs off a cut has no finer structure, so it is bisected once it is known to these bits.
 _PLAIN_EDGE_BITS = 24
-#: An edge that is approached is held against the square-root law once it is known to one part in this of its stretch.
-_ROUGH_EDGE = 64
-#: G grows as the power 1/2 of the nearness to a hard edge, and as the power 0 or -1/2 at any other of its kind.
-_HARD_POWER = 0.25
 #: The square-root law mostly holds this share of a band from its edge. From there, samples spread by this factor.
 _SEED_MARGIN, _SEED_GROWTH = 0.002, 1.7
 #: A guessed edge is only good to about this share of the reach, and guesses of more bands than this are mostly noise.
 _LEAST_SEED_MARGIN, _SEEDED_BANDS = 1e-7, 16
-
-
-class Outline:
-    """The support of an ingredient."""
-
-    def __init__(self, bands: Sequence[Interval], atoms: Sequence[Real], bits: int) -> None:
-        self._lows, self._highs = ([band[k].ball(40).mid() for band in bands] for k in (0, 1))
-        #: One point in each connected part.
-        self.markers = [arb(between(*band)).mid() for band in bands]
-        for atom in atoms:
-            k = bisect.bisect(self._lows, atom.ball(40).mid())
-            if not any(compare(low, atom) <= 0 <= compare(high, atom) for low, high in bands[max(0, k - 2) : k + 1]):
-                self.markers.append(atom.ball(bits).mid())
-        self.markers.sort()
-
-    def label(self, w: acb) -> int:
-        return bisect.bisect(self.markers, w.real.mid())
-
-    def region(self, w: acb) -> int:
-        """Unlike a label, it tells the facing halves of two bands apart."""
-        return bisect.bisect(self._lows, w.real.mid()) + bisect.bisect(self._highs, w.real.mid())
-
-    def from_edge(self, w: acb) -> arb:
-        return min((abs(w - end).mid() for end in (*self._lows, *self._highs)), default=arb.pos_inf())
-
-    def clearance(self, w: acb) -> arb:
-        """The distance from w to the nearest gap."""
-        k = bisect.bisect(self._lows, w.real.mid()) - 1
-        across = min((w.real - self._lows[k]).mid(), (self._highs[k] - w.real).mid()) if k >= 0 else arb(0)
-        return max(abs(w.imag).mid(), across)
-
-
-@dataclass
-class _Sample:
-    x: fmpq
-    solution: Solution
-    #: The first unknown, signed so that it maps the upper half-plane to itself, and its derivative.
-    value: acb
-    slope: acb
-    arguments: list[acb]
-    speeds: list[acb]
-    labels: list[int]
-    clearances: list[arb]
-    census: tuple[int, ...] | None = None
-
-    @property
-    def inside(self) -> bool:
-        return not self.solution.gap
-
-    def inverted(self) -> _Sample:
-        """With -1/u in the place of the first unknown, which is regular where that is infinite."""
-        return replace(self, value=-1 / self.value, slope=self.slope / self.value**2)
 
 
 class Support(NamedTuple):
@@ -124,16 +58,6 @@ class Support(NamedTuple):
     pieces: list[Interval]
     #: Singular points with a gap on both sides, other than the landmarks.
     poles: list[arb]
-
-
-def classify(solver: Solver, points: Sequence[fmpq], doubles: bool = True) -> list[Solution]:
-    """Solve just well enough to tell the support from a gap. Without ``doubles``, it starts in Arb."""
-
-    def shortfall(_: int, solution: Solution) -> float:
-        return 0 if solution.gap or solution.green.imag < 0 or solution.interior else 16
-
-    none = Approximation(np.zeros((solver.system.size, len(points))), np.zeros(len(points), bool), None)
-    return solver.require([Point(x) for x in points], 16, shortfall, None if doubles else none)
 
 
 def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
@@ -149,51 +73,8 @@ def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
     return sorted(fmpq(*place.as_integer_ratio()) for place in places)
 
 
-class _Scan:
-    def __init__(
-        self, solver: Solver, ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]], care: int
-    ) -> None:
-        self.solver, self.system, self.care = solver, solver.system, care
-        self.depth = resolution(self.system.resolved)
-        #: At 0, closeness is measured against the whole spectrum, of which a product can leave a tiny share as a gap.
-        self.depth_at_zero = self.depth + solver.spread()
-        self.bits = 2 * self.depth + 64
-        with precision(self.bits):
-            self.outlines = [Outline(*ingredient, self.bits) for ingredient in ingredients or [((), ())]]
-        self.typed = not ingredients
-        self.centres: list[fmpq] = []
-
-    def probe(self, points: Sequence[fmpq]) -> list[_Sample]:
-        solutions, samples = classify(self.solver, points), {}
-        direction = self.system.relation.branch.orientation
-        for bits in {solution.bits for solution in solutions}:
-            chosen = [i for i, solution in enumerate(solutions) if solution.bits == bits]
-            with precision(max(bits, 64)), np.errstate(all="ignore"):
-                plain = DOUBLES if bits == 53 else Balls()
-                u, tangent = (
-                    np.array([getattr(solutions[i].certificate, name)[:, solutions[i].index] for i in chosen]).T
-                    for name in ("unknowns", "tangents")
-                )
-                # A typed law has no ingredients, and -G takes the place of an argument.
-                name, side = ("G", -1) if self.typed else ("arguments", 1)
-                x = plain.from_balls([acb(points[i]) for i in chosen])
-                values, slopes = (side * block for block in self.system.run(plain, x, u, name, name + "'"))
-                speeds = slopes[:, 0] + apply(slopes[:, 1:], tangent)
-                for k, i in enumerate(chosen):
-                    first, slope = (direction * entry(row[0], k).mid() for row in (u, tangent))
-                    arguments, moving = ([entry(row, k).mid() for row in rows] for rows in (values, speeds))
-                    labels = [outline.label(w) for outline, w in zip(self.outlines, arguments)]
-                    clearances = [outline.clearance(w) for outline, w in zip(self.outlines, arguments)]
-                    samples[i] = _Sample(points[i], solutions[i], first, slope, arguments, moving, labels, clearances)
-        return [samples[i] for i in range(len(points))]
-
-    def census(self, sample: _Sample) -> tuple[int, ...] | None:
-        if sample.census is None and (count := self.system.relation.census):
-            with precision(sample.solution.bits + self.depth):
-                sample.census = count(acb(sample.x), sample.solution.unknowns)
-        return sample.census
-
-    def same_gap(self, a: _Sample, b: _Sample) -> bool:
+class _Scan(Prober):
+    def same_gap(self, a: Sample, b: Sample) -> bool:
         if (census := self.census(a)) is not None:
             return census == self.census(b)
         counts = [len(outline.markers) for outline in self.outlines]
@@ -219,11 +100,11 @@ class _Scan:
             power = (last / first).log() / (span := arb((b.x - centre) / (a.x - centre)).log())
             # With no markers, an island shows only in the amplitude, so the power must be a simple fraction.
             simple = counts[0] or abs((power - (power * 12 + 0.5).mid().floor() / 12) * span) < slack
-            if simple and abs(change - (last - first) / power) < change * _MISFIT:
+            if simple and abs(change - (last - first) / power) < change * MISFIT:
                 return True
         return labelled and abs(change) > expected * (_LEAST_MOTION if counts[0] else 1 - slack)
 
-    def same_band(self, a: _Sample, b: _Sample) -> bool:
+    def same_band(self, a: Sample, b: Sample) -> bool:
         if self.typed and a.solution.interior and b.solution.interior:
             return True  # Both are on a cut of the formula, whose ends are landmarks.
         # Beside a flat band a gap is felt only at close range, so no argument may pass an edge lower than its stride.
@@ -240,7 +121,7 @@ class _Scan:
         # Beside an atom the first unknown runs along the axis, far faster than its height changes.
         width, heights = b.x - a.x, [s.value.imag for s in (a, b)]
         level = all(abs(s.slope.imag) * width * self.care < s.value.imag / 2 for s in (a, b)) and a.labels == b.labels
-        if level and abs(b.value - a.value - width * (a.slope + b.slope) / 2) < min(heights) * _MISFIT:
+        if level and abs(b.value - a.value - width * (a.slope + b.slope) / 2) < min(heights) * MISFIT:
             return True
         centre = self.centre(a, b)
         if centre is None:
@@ -252,119 +133,6 @@ class _Scan:
         return (
             all(abs(power - overall) < _SAME_POWER for power in local) and abs((a.slope / b.slope).arg()) < _SAME_PHASE
         )
-
-    def centre(self, a: _Sample, b: _Sample) -> fmpq | None:
-        """A singular point so close to the interval that distances from it should be taken logarithmically."""
-        k = bisect.bisect(self.centres, a.x)
-        if k and b.x - self.centres[k - 1] > _CLOSE * (a.x - self.centres[k - 1]) > 0:
-            return self.centres[k - 1]
-        if k < len(self.centres) and self.centres[k] - a.x > _CLOSE * (self.centres[k] - b.x) > 0:
-            return self.centres[k]
-        return None
-
-    def fold(self, a: _Sample, b: _Sample) -> Fold | None:
-        """The edge, if u = u* ± c·√(distance) explains both samples."""
-        inside, outside = (a, b) if a.inside else (b, a)
-        width, height, speed = arb(b.x - a.x), inside.value.imag, abs(inside.slope)
-        toward = 1 if inside is b else -1
-        deep, distance = height / (2 * speed), height * speed / (2 * outside.slope.real**2)
-        drop = 2 * distance * outside.slope.real
-        fits = (
-            inside.labels == outside.labels
-            and toward * inside.slope.imag > _UPRIGHT * speed
-            and abs(deep + distance - width) < width * _MISFIT
-            and abs(outside.value.real + toward * drop - inside.value.real) < (height + drop) * 2 * _MISFIT
-        )
-        return Fold(outside.x, inside.x, outside.solution, (toward * distance).mid()) if fits else None
-
-    def approach(self, fold: Fold, inverted: bool = False) -> Approach:
-        def root(solution: Solution) -> arb:
-            with precision(max(solution.bits, 64)):
-                return ((solution.unknowns[0] ** 2 if inverted else 1) / solution.tangents[0]).real.mid()
-
-        def probe(x: fmpq, edge: arb) -> arb | None:
-            self.solver.stations.centres[fold.outside] = acb(edge)
-            (solution,) = classify(self.solver, [x], doubles=False)
-            return root(solution) if solution.gap else None
-
-        return Approach(probe, fold.outside, fold.inside, root(fold.solution))
-
-    def searched(self, fold: Fold) -> Real:
-        if self.system.stiffness.singular_edges:
-            return self.approach(fold).edge(self.depth)
-        return self.bisected(fold.outside, fold.inside)
-
-    def approached(self, a: _Sample, b: _Sample) -> Real | None:
-        """An edge of the square-root kind that could not be solved for, although it is too close for doubles."""
-        if (b if a.inside else a).solution.bits == 53:
-            return None
-        for inverted, ends in ((False, (a, b)), (True, (a.inverted(), b.inverted()))):
-            if fold := self.fold(*ends):
-                approach = self.approach(fold, inverted)
-                if fold.expects(approach.within((b.x - a.x) / _ROUGH_EDGE)):
-                    return approach.edge(self.depth)
-                self.solver.stations.centres.pop(fold.outside, None)
-                break
-        return None
-
-    def is_hard(self, edge: Real, inside: _Sample, outside: _Sample) -> bool:
-        """Whether G is infinite at an edge of the square-root kind, as far as the search resolves."""
-        if not inside.solution.green_slope.imag * (inside.x - outside.x) > 0:  # The density falls towards it.
-            return False
-        width = arb(inside.x - outside.x)
-        for bits in (self.depth // 4, 3 * self.depth // 4):
-            offset = abs(width).min(abs(edge.ball(40)).mid()) * width.sgn() / 2**bits
-            place = edge.ball(bits + 8 + int(magnitude(edge.ball(40)) - magnitude(offset * 2**bits))).mid()
-            (near,) = classify(self.solver, [x := rounded(place - offset, offset)], doubles=False)
-            if not (near.gap and (near.green_slope / near.green).real * (place - x) > _HARD_POWER):
-                return False
-        return True
-
-    def edges(self, pairs: Sequence[tuple[_Sample, _Sample]]) -> dict[fmpq, Real | None]:
-        """Those of the square-root kind, each under the sample on its left."""
-        pairs = [(a, b) for a, b in pairs if a.inside != b.inside]
-        folds = {a.x: fold for a, b in pairs if (fold := self.fold(a, b))}
-        found = dict(zip(folds, fold_edges(self.system, list(folds.values()), self.depth, self.searched)))
-        for a, b in pairs if self.system.stiffness.singular_edges else ():
-            if edge := found.get(a.x) or self.approached(a, b):
-                found[a.x], edge.hard = edge, self.is_hard(edge, *((a, b) if a.inside else (b, a)))
-        return found
-
-    def off_a_cut(self, a: _Sample, b: _Sample) -> bool:
-        """Whether the edge between two samples is where an argument runs off its ingredient's support."""
-        if a.solution.interior or b.solution.interior:
-            return True
-        # A density that ends as a low power leaves the argument well above its cut until the very edge.
-        outside = b if a.inside else a
-        moves = zip(self.outlines, outside.arguments, outside.speeds) if self.system.integrated else ()
-        return any(outline.from_edge(w) < 2 * abs(speed) * (b.x - a.x) for outline, w, speed in moves)
-
-    def split(self, a: _Sample, b: _Sample) -> fmpq:
-        centre = self.centre(a, b)
-        if centre is None:
-            return rounded(a.x + arb(b.x - a.x) * MIDDLE, arb(b.x - a.x))
-        offset = arb((a.x - centre) * (b.x - centre)).sqrt() * (UNIT if a.x > centre else -UNIT)
-        return rounded(centre + offset, offset)
-
-    def bisected(self, outside: fmpq, inside: fmpq) -> Real:
-        """An edge of any other kind."""
-        bracket = [outside, inside]
-
-        def compute(bits: int) -> arb:
-            if not self.system.relation.branch.real_in_gaps:
-                raise NoConvergenceError(
-                    f"the density fades below the working precision near {float(inside):.6g}, so the support "
-                    "cannot be told; density() still works"
-                )
-            a, b = bracket
-            while abs(a - b) * 2 ** (bits + 1) > abs(a):
-                points = [a, *(a + (b - a) * fmpq(k, 8) + (b - a) / 64 for k in range(1, 8)), b]
-                gaps = [True, *(solution.gap for solution in classify(self.solver, points[1:-1])), False]
-                bracket[:] = a, b = points[gaps.index(False) - 1], points[gaps.index(False)]
-            with precision(bits + 32):
-                return arb(a).union(arb(b))
-
-        return Real(compute, self.depth)
 
     def stretches(
         self, landmarks: Sequence[Real], atoms: Sequence[Real], reach: fmpq, bounded: bool
@@ -415,7 +183,7 @@ def find_support(
     ``landmarks`` are the points that may be atoms or hard edges, and ``atoms`` those known to be. Nothing but an
     unbounded tail may lie beyond ``reach``. With no ingredients, the samples lie ``care`` times closer than is usual.
     """
-    scan = _Scan(solver, ingredients, care)
+    ends = Ends(scan := _Scan(solver, ingredients, care))
     groups, singular = scan.stretches(landmarks, atoms, to_fraction(reach), bounded)
     found = iter(scan.probe([x for group in groups for x in group]))
     chains = [[next(found) for _ in group] for group in groups]
@@ -427,19 +195,19 @@ def find_support(
         while pending:
             unexplained = []
             with precision(scan.bits):
-                edges = scan.edges(pending)
+                edges = ends.edges(pending)
                 for a, b in pending:
                     if a.inside == b.inside and (scan.same_band(a, b) if a.inside else scan.same_gap(a, b)):
                         continue
                     if edge := edges.get(a.x):
                         events.append((a.x, edge, b.inside))
                         continue
-                    plain = a.inside != b.inside and scan.off_a_cut(a, b)
+                    plain = a.inside != b.inside and ends.off_a_cut(a, b)
                     depth = _PLAIN_EDGE_BITS if plain else scan.depth
                     if (b.x - a.x) * 2**depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth_at_zero):
                         unexplained.append((a, b))
                     elif a.inside != b.inside:
-                        events.append((a.x, scan.bisected(*((b.x, a.x) if a.inside else (a.x, b.x))), b.inside))
+                        events.append((a.x, ends.bisected(*((b.x, a.x) if a.inside else (a.x, b.x))), b.inside))
                     elif a.inside:
                         events.append((a.x, Real(sp.Rational(int(a.x.p), int(a.x.q))), True))
                     else:

@@ -1,0 +1,131 @@
+"""The end of a band between a sample of the support and one of a gap."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from flint import acb, arb, fmpq
+
+from ..._algebra.balls import magnitude, precision
+from ..._errors import NoConvergenceError
+from ..axis.reals import Real, rounded
+from ..solver import Solution
+from .approach import Approach
+from .edges import Fold, fold_edges
+from .samples import Prober, Sample, classify
+
+#: Just inside a square-root edge the slope is imaginary: at least this share of it must be.
+_UPRIGHT = 0.9
+#: A local model explains a sample if it misses by less than this share. A gap or an island would make it miss by more.
+MISFIT = 0.125
+#: An edge that is approached is held against the square-root law once it is known to one part in this of its stretch.
+_ROUGH_EDGE = 64
+#: G grows as the power 1/2 of the nearness to a hard edge, and as the power 0 or -1/2 at any other of its kind.
+_HARD_POWER = 0.25
+
+
+class Ends:
+    def __init__(self, prober: Prober) -> None:
+        self.solver, self.system, self.depth, self.outlines = (
+            prober.solver,
+            prober.system,
+            prober.depth,
+            prober.outlines,
+        )
+
+    def fold(self, a: Sample, b: Sample) -> Fold | None:
+        """The edge, if u = u* ± c·√(distance) explains both samples."""
+        inside, outside = (a, b) if a.inside else (b, a)
+        width, height, speed = arb(b.x - a.x), inside.value.imag, abs(inside.slope)
+        toward = 1 if inside is b else -1
+        deep, distance = height / (2 * speed), height * speed / (2 * outside.slope.real**2)
+        drop = 2 * distance * outside.slope.real
+        fits = (
+            inside.labels == outside.labels
+            and toward * inside.slope.imag > _UPRIGHT * speed
+            and abs(deep + distance - width) < width * MISFIT
+            and abs(outside.value.real + toward * drop - inside.value.real) < (height + drop) * 2 * MISFIT
+        )
+        return Fold(outside.x, inside.x, outside.solution, (toward * distance).mid()) if fits else None
+
+    def approach(self, fold: Fold, inverted: bool = False) -> Approach:
+        def root(solution: Solution) -> arb:
+            with precision(max(solution.bits, 64)):
+                return ((solution.unknowns[0] ** 2 if inverted else 1) / solution.tangents[0]).real.mid()
+
+        def probe(x: fmpq, edge: arb) -> arb | None:
+            self.solver.stations.centres[fold.outside] = acb(edge)
+            (solution,) = classify(self.solver, [x], doubles=False)
+            return root(solution) if solution.gap else None
+
+        return Approach(probe, fold.outside, fold.inside, root(fold.solution))
+
+    def searched(self, fold: Fold) -> Real:
+        if self.system.stiffness.singular_edges:
+            return self.approach(fold).edge(self.depth)
+        return self.bisected(fold.outside, fold.inside)
+
+    def approached(self, a: Sample, b: Sample) -> Real | None:
+        """An edge of the square-root kind that could not be solved for, although it is too close for doubles."""
+        if (b if a.inside else a).solution.bits == 53:
+            return None
+        for inverted, ends in ((False, (a, b)), (True, (a.inverted(), b.inverted()))):
+            if fold := self.fold(*ends):
+                approach = self.approach(fold, inverted)
+                if fold.expects(approach.within((b.x - a.x) / _ROUGH_EDGE)):
+                    return approach.edge(self.depth)
+                self.solver.stations.centres.pop(fold.outside, None)
+                break
+        return None
+
+    def is_hard(self, edge: Real, inside: Sample, outside: Sample) -> bool:
+        """Whether G is infinite at an edge of the square-root kind, as far as the search resolves."""
+        if not inside.solution.green_slope.imag * (inside.x - outside.x) > 0:  # The density falls towards it.
+            return False
+        width = arb(inside.x - outside.x)
+        for bits in (self.depth // 4, 3 * self.depth // 4):
+            offset = abs(width).min(abs(edge.ball(40)).mid()) * width.sgn() / 2**bits
+            place = edge.ball(bits + 8 + int(magnitude(edge.ball(40)) - magnitude(offset * 2**bits))).mid()
+            (near,) = classify(self.solver, [x := rounded(place - offset, offset)], doubles=False)
+            if not (near.gap and (near.green_slope / near.green).real * (place - x) > _HARD_POWER):
+                return False
+        return True
+
+    def edges(self, pairs: Sequence[tuple[Sample, Sample]]) -> dict[fmpq, Real | None]:
+        """Those of the square-root kind, each under the sample on its left."""
+        pairs = [(a, b) for a, b in pairs if a.inside != b.inside]
+        folds = {a.x: fold for a, b in pairs if (fold := self.fold(a, b))}
+        found = dict(zip(folds, fold_edges(self.system, list(folds.values()), self.depth, self.searched)))
+        for a, b in pairs if self.system.stiffness.singular_edges else ():
+            if edge := found.get(a.x) or self.approached(a, b):
+                found[a.x], edge.hard = edge, self.is_hard(edge, *((a, b) if a.inside else (b, a)))
+        return found
+
+    def off_a_cut(self, a: Sample, b: Sample) -> bool:
+        """Whether the edge between two samples is where an argument runs off its ingredient's support."""
+        if a.solution.interior or b.solution.interior:
+            return True
+        # A density that ends as a low power leaves the argument well above its cut until the very edge.
+        outside = b if a.inside else a
+        moves = zip(self.outlines, outside.arguments, outside.speeds) if self.system.integrated else ()
+        return any(outline.from_edge(w) < 2 * abs(speed) * (b.x - a.x) for outline, w, speed in moves)
+
+    def bisected(self, outside: fmpq, inside: fmpq) -> Real:
+        """An edge of any other kind."""
+        bracket = [outside, inside]
+
+        def compute(bits: int) -> arb:
+            if not self.system.relation.branch.real_in_gaps:
+                raise NoConvergenceError(
+                    f"the density fades below the working precision near {float(inside):.6g}, so the support "
+                    "cannot be told; density() still works"
+                )
+            a, b = bracket
+            while abs(a - b) * 2 ** (bits + 1) > abs(a):
+                points = [a, *(a + (b - a) * fmpq(k, 8) + (b - a) / 64 for k in range(1, 8)), b]
+                gaps = [True, *(solution.gap for solution in classify(self.solver, points[1:-1])), False]
+                bracket[:] = a, b = points[gaps.index(False) - 1], points[gaps.index(False)]
+            with precision(bits + 32):
+                return arb(a).union(arb(b))
+
+        return Real(compute, self.depth)

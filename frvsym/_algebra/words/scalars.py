@@ -49,8 +49,9 @@ def scalar_functions(letters: Sequence[sp.Symbol]) -> Iterator[list[sp.Basic]]:
         return watch
 
     # Either hook serves. A profiler's cannot be put back, and a debugger's is better left alone.
-    previous: Callable | None
-    install, previous = (sys.setprofile, None) if sys.getprofile() is None else (sys.settrace, sys.gettrace())
+    profiled = sys.getprofile() is not None
+    install: Callable[..., None] = sys.settrace if profiled else sys.setprofile
+    previous = sys.gettrace() if profiled else None
     install(watch)
     try:
         yield found

@@ -26,12 +26,8 @@ _HARD_POWER = 0.25
 
 class Ends:
     def __init__(self, prober: Prober) -> None:
-        self.solver, self.system, self.depth, self.outlines = (
-            prober.solver,
-            prober.system,
-            prober.depth,
-            prober.outlines,
-        )
+        self.solver, self.system = prober.solver, prober.system
+        self.depth, self.outlines = prober.depth, prober.outlines
 
     def fold(self, a: Sample, b: Sample) -> Fold | None:
         """The edge, if u = u* ± c·√(distance) explains both samples."""

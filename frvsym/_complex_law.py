@@ -70,7 +70,8 @@ class ComplexLaw(Value):
     def density(self, z: object, dps: int | None = None) -> Answer:
         """The density of the continuous part, per unit area.
 
-        It is exactly 0 outside the outline, the limit from within on it, and infinite at a pole.
+        It is exactly 0 outside the outline, the limit from within on it, and infinite at a pole. The points of
+        :meth:`boundary` are rounded, and so lie on either side.
 
         Parameters
         ----------

@@ -26,6 +26,11 @@ def eigenvalues(matrix: Array) -> Array:
     return np.sort(matrix) if matrix.ndim == 1 else np.linalg.eigvalsh(matrix)
 
 
+def _rounding(values: Array, size: float) -> float:
+    """How far the computed eigenvalues of a dense matrix may be off."""
+    return float((16 + size**0.5) * np.finfo(float).eps * np.abs(values).max())
+
+
 def snapped(values: Array, atoms: list[sp.Expr], size: float) -> Array:
     """Eigenvalues that are within rounding of an atom, put on it, on the side that a distribution function counts."""
     if not atoms:
@@ -37,9 +42,7 @@ def snapped(values: Array, atoms: list[sp.Expr], size: float) -> Array:
         places,
     )
     nearest = places[np.searchsorted((places[1:] + places[:-1]) / 2, values)]
-    return np.where(
-        np.abs(values - nearest) <= (16 + size**0.5) * np.finfo(float).eps * np.abs(values).max(), nearest, values
-    )
+    return np.where(np.abs(values - nearest) <= _rounding(values, size), nearest, values)
 
 
 def function_of(matrix: Array, function: Callable[[Array], Array]) -> Array:
@@ -50,8 +53,14 @@ def function_of(matrix: Array, function: Callable[[Array], Array]) -> Array:
 
 
 def square_root(matrix: Array) -> Array:
-    """At finite size an edge at 0 lets a few eigenvalues fall below it; they count as 0."""
-    return function_of(matrix, lambda values: np.sqrt(np.maximum(values, 0)))
+    """At finite size an edge at 0 lets a few eigenvalues fall below it. They count as 0, and so do those that are
+    only rounding, whose roots would raise the rank.
+    """
+
+    def root(values: Array) -> Array:
+        return np.sqrt(np.where(values > (matrix.ndim > 1) * _rounding(values, len(values)), values, 0))
+
+    return function_of(matrix, root)
 
 
 def conjugated(matrix: Array, root: Array) -> Array:

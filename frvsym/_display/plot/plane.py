@@ -39,6 +39,8 @@ _SPAN = (0.5, 99.5)
 _FRINGE = 3
 #: The part of the colour map that is used, which leaves the scatter darker than all of it.
 _SHADES = (0.08, 0.8)
+#: A picture that is this many times longer than wide is stretched. Long memory would make it a line.
+_THIN = 12
 #: The room for a legend, as a share of the height above the axis.
 _LEGEND_ROOM = 0.22
 
@@ -68,7 +70,7 @@ def _images(found: Circular | Skewed, frames: list[Array], curves: list[Array]) 
     areas = np.array([(right - left) * (top - bottom) for left, right, bottom, top in boxes])
     total = _CIRCULAR_PIXELS if isinstance(found, Circular) else _PIXELS
     for (left, right, bottom, top), count in zip(boxes, np.maximum(total * areas / areas.sum(), _LEAST_PIXELS)):
-        rows = int(np.clip((count * (top - bottom) / (right - left)) ** 0.5, 4, count / 4))
+        rows = int((count * np.clip((top - bottom) / (right - left), 1 / _THIN, _THIN)) ** 0.5)
         x, y = ((np.arange(n) + 0.5) / n for n in (int(count / rows), rows))
         grid = left + (right - left) * x + 1j * (bottom + (top - bottom) * y[:, None])
         image, inside = np.zeros(grid.shape), winding(curves, grid.ravel()).reshape(grid.shape) > 0 if curves else True
@@ -141,7 +143,8 @@ def plot(
     ax.set_autoscale_on(True)
     ax.autoscale_view()
     if window is None:
-        ax.set_aspect("equal", adjustable="datalim")
+        short, long = sorted(ax.dataLim.size)
+        ax.set_aspect("auto" if long > _THIN * short else "equal", adjustable="datalim")
     else:  # A heavy tail's eigenvalues would leave the picture a speck.
         ax.set(xlim=window.real, ylim=window.imag, aspect="equal")
     ax.set_xlabel(ax.get_xlabel() or r"Re $\lambda$")

@@ -13,14 +13,20 @@ from .numbers import DOUBLE_BITS
 from .quaternion import Goal, Linear, Quaternion, size_of
 
 #: The accuracy of the rule, and of the last of at most so many Newton steps.
-_RULE_BITS, _STEP_BITS, _STEPS = 22, 11, 6
+_RULE_BITS, _STEP_BITS, _STEPS = 22, 14, 6
 #: The turn of the tangent in one step, in radians: the aim, and the most that is accepted.
 _AIMED_TURN, _MOST_TURN = 0.2, 0.35
-#: The most that the correction may be of a step, and that g may change in one, as a share of itself.
-_MOST_CORRECTION, _MOST_CHANGE = 0.2, 0.3
-#: A step that is this small a share of the curve has met a cusp. Those lie on the axis, to within the second share.
+#: The change of g in one step, as a share of itself: the aim, and the most that is accepted.
+_AIMED_CHANGE, _MOST_CHANGE = 0.24, 0.3
+#: The most that the correction may be of a step.
+_MOST_CORRECTION = 0.2
+#: A step below this share of |z| is judged by g. At the tip of a thin spectrum z turns within less than the rule's
+#: error, and g does not.
+_FINE = 2.0**-14
+#: A step that is this small a share of both the curve and g has met a cusp. Those lie on the axis, to within the
+#: second share.
 _STALLED, _ON_AXIS = 1e-7, 2e-3
-_MOST_POINTS = 20_000
+_MOST_STEPS = 20_000
 #: A curve that is known to run into 0 is ended at this share of its size from it. The band is ever thinner there.
 PINCH = 2e-4
 #: A rule serves so many steps. It only grows, and one for a whole curve would be many times dearer.
@@ -60,17 +66,31 @@ def _moved(state: Array, at: Linear, step: complex) -> Array:
     return state + np.vstack([(at.tangents * change).sum(axis=1), change])
 
 
-def _tangent(at: Linear) -> complex:
-    """With the inside on its left."""
-    gradient = complex(*at.slopes[0, 1:, 0])
-    return -1j * gradient / abs(gradient)
+def _charts(state: Array) -> Array:
+    """The rows z and g. Outside the spectrum each is a conformal image of the other, so either can follow a curve."""
+    return np.array([places(state), state[0] + 1j * state[1]])
 
 
-def _passes(z: Array, point: complex, tangent: complex) -> bool:
-    """Whether a point of the outline lies on the chords between these. A thin band's other side runs against it."""
-    along = (point - z[:-1]) / (chords := np.diff(z))
+def _is_fine(step: Array | complex, state: Array) -> Array:
+    """Whether a step in z is to be judged by g."""
+    return np.abs(step) < _FINE * np.abs(places(state))
+
+
+def _tangents(at: Linear) -> Array:
+    """Of z, with length 1 and the inside on its left, and the change in g along it."""
+    tangent = at.slopes[0, 2] - 1j * at.slopes[0, 1]
+    tangent /= np.abs(tangent)
+    g1, g2 = at.tangents[:, 1] * tangent.real + at.tangents[:, 2] * tangent.imag
+    return np.array([tangent, g1 + 1j * g2])
+
+
+def _passes(curve: Array, state: Array, tangents: Array) -> Array:
+    """Which chords of a curve hold a state of the outline. A thin band's other side runs against them."""
+    offsets, chords = _charts(state - curve[:, :-1]), np.diff(_charts(curve))
+    along = offsets / chords
     near = (np.abs(along.real - 0.5) <= 0.5 + _MOST_TURN / 4) & (np.abs(along.imag) < _MOST_TURN / 4)
-    return bool((near & (np.abs(np.angle(tangent / chords)) < 2 * _MOST_TURN)).any())
+    by_z, by_g = near & (np.abs(np.angle(tangents / chords)) < 2 * _MOST_TURN)
+    return np.asarray(by_z | (by_g & _is_fine(offsets[0] / 2, state)))
 
 
 class Tracer:
@@ -96,8 +116,8 @@ class Tracer:
             self._rule = finer
 
     def is_known(self, state: Array, curves: list[Array]) -> bool:
-        tangent = _tangent(self._fit(state))
-        return any(_passes(places(curve), places(state)[0], tangent) for curve in curves)
+        tangents = _tangents(self._fit(state))
+        return any(_passes(curve, state, tangents).any() for curve in curves)
 
     def crossing(self, state: Array, target: complex) -> Array:
         """The first point of the outline on the way from an outside state to a point inside."""
@@ -112,60 +132,62 @@ class Tracer:
                 share /= 2
         raise _lost()
 
+    def _stepped(self, state: Array, at: Linear, step: complex) -> tuple[Array, Linear, float] | None:
+        """The states along a step that ends on the axis at the latest, the equations at the last, and the turn.
+
+        Every one of them is checked, since the end alone could lie on another island by chance.
+        """
+        if landing := state[4, 0] + step.imag < 0:
+            step *= -state[4, 0] / step.imag
+        guess = np.hstack([_moved(state, at, step * (k + 1) / _PARTS) for k in range(_PARTS)])
+        guess[[1, 4], -1] *= not landing
+        trial = self._corrected(guess, Goal.OUTLINE)
+        if trial is None or trial[4].min() < 0 or size_of(trial - state)[-1] > _MOST_CHANGE**2 * size_of(state)[0]:
+            return None
+        chart = int(_is_fine(step, state)[0])
+        if np.abs(_charts(trial - guess)[chart]).max() > _MOST_CORRECTION * abs(_charts(guess - state)[chart, -1]):
+            return None
+        turn = np.abs(np.angle(_tangents(self._system.linear(trial, self._rule)) / _tangents(at))[chart]).max()
+        return (trial, self._system.linear(trial[:, -1:], self._rule), turn) if turn < _MOST_TURN else None
+
     def _arc(self, seed: Array, direction: int) -> tuple[Array, bool]:
         """From a point that is not below the axis, until it meets the axis or else the seed; and whether the latter."""
         at, arc = self._fit(seed), [seed]
-        start = places(seed)[0], direction * _tangent(at)
+        heading = direction * _tangents(at)
         length = size = _AIMED_TURN / float(np.hypot(*at.slopes[0, 1:, 0]))
-        while len(arc) < _MOST_POINTS:
-            state, tangent = arc[-1], direction * _tangent(at)
+        while len(arc) < _MOST_STEPS:
+            state, (tangent, speed) = arc[-1][:, -1:], direction * _tangents(at)[:, 0]
             if not state[4, 0] and (len(arc) > 1 or tangent.imag < 0):
                 return np.hstack(arc), False
             if self._pinched and abs(places(state)[0]) < PINCH * size:
                 return np.hstack(arc), False
-            if length < _STALLED * size:
+            reach = abs(_charts(state)[1, 0] / speed)
+            if length < _STALLED * min(size, reach):
                 if abs(state[4, 0]) > _ON_AXIS * size:
                     break
                 return np.hstack(arc), False
-            step = length * tangent
-            if landing := state[4, 0] + step.imag < 0:
-                step *= -state[4, 0] / step.imag
-            guess = _moved(state, at, step)
-            guess[[1, 4]] *= not landing
-            trial, length = self._corrected(guess, Goal.OUTLINE), abs(step) / 2
-            if trial is None or trial[4, 0] < 0 or abs(places(trial - guess)[0]) > _MOST_CORRECTION * abs(step):
+            length = min(length, _AIMED_CHANGE * reach)
+            if (found := self._stepped(state, at, length * tangent)) is None:
+                length = min(length, state[4, 0] / -tangent.imag if tangent.imag < 0 else length) / 2
                 continue
-            there = self._system.linear(trial, self._rule)
-            turn = abs(np.angle(direction * _tangent(there) / tangent))
-            if turn < _MOST_TURN and size_of(trial - state)[0] < _MOST_CHANGE**2 * size_of(state)[0]:
-                if len(arc) > 2 and not landing and _passes(places(np.hstack([state, trial])), *start):
-                    return np.hstack([*arc, seed]), True
-                arc.append(trial)
-                at, length = (
-                    there if len(arc) % _STRETCH else self._fit(trial),
-                    abs(step) * _AIMED_TURN / max(turn, _AIMED_TURN / 2),
-                )
-                size = max(size, abs(places(trial - seed)[0]))
+            trial, at, turn = found
+            if len(arc) > 2 and trial[4, -1] and (met := _passes(np.hstack([state, trial]), seed, heading)).any():
+                return np.hstack([*arc, trial[:, : met.argmax()], seed]), True
+            arc.append(trial)
+            at = at if len(arc) % _STRETCH else self._fit(trial[:, -1:])
+            if _is_fine(length, state)[0]:
+                length *= abs(speed / _tangents(at)[1, 0])
+            length *= _AIMED_TURN / max(turn, _AIMED_TURN / 2)
+            size = max(size, abs(places(trial - seed)[-1]))
         raise _lost()
-
-    def _filled(self, arc: Array) -> Array:
-        shares = np.arange((arc.shape[1] - 1) * _PARTS + 1) / _PARTS
-        guess = np.array([np.interp(shares, np.arange(arc.shape[1]), row) for row in arc])
-        found = []
-        for start in range(0, arc.shape[1], _STRETCH):
-            self._fit(arc[:, start : start + _STRETCH + 1])
-            own = guess[:, start * _PARTS : (start + _STRETCH) * _PARTS]
-            state, taken = self._system.newton(own, Goal.OUTLINE, self._rule, _STEP_BITS, _STEPS)
-            found.append(state[:, taken > 0])
-        return np.hstack(found)
 
     def curves(self, seed: Array) -> list[Array]:
         """The closed curve through a state, and its mirror image if that is another. Each ends where it starts."""
         seed = mirrored(seed) if seed[4, 0] < 0 else seed
         ahead, closed = self._arc(seed, 1)
         if closed:
-            return [curve := self._filled(ahead), mirrored(curve)]
-        upper = self._filled(np.hstack([self._arc(seed, -1)[0][:, :0:-1], ahead]))
+            return [ahead, mirrored(ahead)]
+        upper = np.hstack([self._arc(seed, -1)[0][:, :0:-1], ahead])
         halves = [upper, mirrored(upper)][:: 1 if upper[3, 0] > upper[3, -1] else -1]
         curve = np.hstack([*halves, halves[0][:, :1]])
-        return [curve[:, np.append(True, np.diff(places(curve)) != 0)]]
+        return [curve[:, np.append(True, np.diff(curve).any(axis=0))]]

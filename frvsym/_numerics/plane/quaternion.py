@@ -172,15 +172,29 @@ def _joined(tiles: Iterable[tuple[Array, ...]]) -> list[Array]:
 
 
 def size_of(state: Array) -> Array:
-    """|g|² + w."""
-    return state[0] * state[0] + state[1] * state[1] + state[2]
+    """|g|² + |w|. A solution that is not physical can have w < -|g|²."""
+    return state[0] * state[0] + state[1] * state[1] + np.abs(state[2])
+
+
+def _onto_outline(state: Array, at: Linear) -> Array:
+    """The change in z that reaches the outline with the least relative change in g and z together.
+
+    At the tip of a thin spectrum dz/dg nearly vanishes, and only g tells the points of the outline apart.
+    """
+    gradient, tangents = at.slopes[0, 1:], at.tangents[:, 1:]
+    across = -at.values[0] * gradient / (gradient * gradient).sum(axis=0)
+    along = np.array([gradient[1], -gradient[0]])
+    g_across, g_along = at.correction + (tangents * across).sum(axis=1), (tangents * along).sum(axis=1)
+    z_size = (state[3:] * state[3:]).sum(axis=0)
+    weight = z_size * (g_along * g_along).sum(axis=0) + size_of(state) * (along * along).sum(axis=0)
+    return np.asarray(across - along * (z_size * (g_across * g_along).sum(axis=0) / weight))
 
 
 def _step(state: Array, at: Linear, goal: Goal) -> tuple[Array, Array]:
     """Newton's step, and log₂ of its relative size."""
     excess, gradient, rest = at.values[0], at.slopes[0], 0 * state[2:]
     if goal is Goal.OUTLINE:
-        rest[1:] = -excess * gradient[1:] / (gradient[1] * gradient[1] + gradient[2] * gradient[2])
+        rest[1:] = _onto_outline(state, at)
     elif goal is not Goal.OUTSIDE:
         rest[0] = -excess / gradient[0]
     change = at.correction + (at.tangents * rest).sum(axis=1)

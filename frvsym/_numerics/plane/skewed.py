@@ -23,8 +23,6 @@ from .quaternion import Quaternion
 
 #: The accuracy of a picture.
 _SKETCH_BITS = 16
-#: A point of the outline whose height is below this share of its real part is meant to be on the axis.
-_ON_AXIS = 1e-9
 
 
 def _unbounded() -> InvalidInputError:
@@ -81,8 +79,11 @@ class Skewed:
             # A chord that crosses the axis cuts off a cusp, so a point on one moves to its start.
             before = np.searchsorted(along, targets, "right") - 1
             guess = np.where(curve[4, before] * curve[4, before + 1] < 0, curve[:, before], guess)
-            # Half way round, a curve that starts on the axis is there again.
-            guess[[1, 4]] *= np.abs(guess[4]) > _ON_AXIS * np.abs(guess[3])
+            # A curve that crosses the axis twice is there at its start, and half way round.
+            if own and len(ends := np.flatnonzero(curve[4, :-1] == 0)) == 2:
+                guess[:, 0] = curve[:, 0]
+                if own % 2 == 0:
+                    guess[:, own // 2] = curve[:, ends[1]]
             with np.errstate(all="ignore"):
                 goal = bits or DOUBLE_GOAL
                 found = [z for run in stretches(guess) for z in values.on_outline(self._system, run, goal, not bits)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import sympy as sp
 
@@ -10,7 +10,7 @@ from ._algebra import exact
 from ._algebra.exclusive import exclusive
 from ._display.plot.plane import plot
 from ._errors import InvalidInputError
-from ._law import Axes, stored
+from ._law import Axes, Law, stored
 from ._numerics.arithmetic import Array
 from ._questions import planar
 from ._questions import samples as draws
@@ -47,6 +47,13 @@ class ComplexLaw(Value):
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _combine
     __truediv__ = __rtruediv__ = __pow__ = __neg__ = _combine
+
+    if not TYPE_CHECKING:  # A type checker would take every name for an attribute.
+
+        def __getattr__(self, name: str) -> NoReturn:
+            hint = "; that is for a real spectrum, so use density, boundary, radii or radial_cdf"
+            real = not name.startswith("_") and hasattr(Law, name)
+            raise AttributeError(f"a ComplexLaw has no attribute {name!r}{hint * real}", name=name, obj=self)
 
     @property
     @exclusive

@@ -16,7 +16,6 @@ from ._algebra.field import vanishes
 from ._algebra.matrices import eigenvalues_of
 from ._algebra.symbols import G, M, X, z
 from ._algebra.words import forms
-from ._algebra.words.linearisation import is_self_adjoint
 from ._complex_law import ComplexLaw
 from ._equation import SpectralEquation
 from ._errors import InvalidInputError
@@ -455,7 +454,7 @@ def wishart(
 
 
 def _read_delay(lag: int, blocks: int | None) -> tuple[int, int | None]:
-    if (steps := exact.integer(lag, "lag", 1, MAX_LAG)) != 1 and blocks is not None:
+    if (steps := exact.lag(lag, 1, MAX_LAG)) != 1 and blocks is not None:
         raise InvalidInputError("give lag for a fixed delay, or blocks for a delay of T/blocks, but not both")
     return steps, None if blocks is None else exact.integer(blocks, "blocks", 2, MAX_BLOCKS)
 
@@ -535,13 +534,10 @@ def polynomial(function: Callable[..., object], *laws: Law) -> Law:
     """
     if not laws or any(law is None for law in laws):
         raise InvalidInputError("give a law for each matrix, as in polynomial(lambda a, b: a*b + b*a, first, second)")
+    if isinstance(laws[0], list | tuple) and all(isinstance(law, Law) for law in laws[0]):
+        raise InvalidInputError("the laws are separate arguments; unpack the list, as in polynomial(function, *laws)")
     nodes, form = [_node(law, "each matrix") for law in laws], forms.read(function, len(laws), "function")
-    if not is_self_adjoint(form):
-        remedy = "Multiply it by sympy.I" if is_self_adjoint(sp.I * form) else "Add the two"
-        raise InvalidInputError(
-            f"{form} is not self-adjoint, so its spectrum is not real: its adjoint is {forms.adjoint(form)}. {remedy}, "
-            "or multiply the two for the squared singular values"
-        )
+    polynomials.require_self_adjoint(form)
     recipe = sp.Lambda(forms.LETTERS[: len(laws)], form)
     return Law._make(lambda: polynomials.polynomial(form, nodes), "polynomial", recipe, *laws)
 

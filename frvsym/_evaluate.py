@@ -170,7 +170,8 @@ def tracy_widom_cdf(values: Array, dps: int | None) -> Answers:
 def density_enclosure(node: Node, point: sp.Expr, bits: int) -> arb:
     if not spectrum(node).provable:
         raise NoClosedFormError(
-            "there is no proof for this law, because it rests on an estimate: a typed formula, an integral, or a "
-            "factor that is only inferred to be non-negative. density(x, dps) gives the same digits as an estimate"
+            "there is no proof for this law, because it rests on an estimate: a typed formula, an integral, a "
+            "factor that is only inferred to be non-negative, or in a polynomial a law that has over 8 atoms or is "
+            "not made of semicircles and white Wishart laws. density(x, dps) gives the same digits as an estimate"
         )
     return arb(0) if node.point_masses else enclosure(spectrum(node).solver, Point(point), bits)

@@ -9,6 +9,7 @@ import planes
 import pytest
 import sympy as sp
 from oracles import assert_digits
+from scipy.optimize import brentq
 
 import frvsym as frv
 from frvsym._cli import main
@@ -81,6 +82,8 @@ def test_a_rotation_has_a_circle():
         (frv.lag_matrix(0.9, blocks=3), Q(7, 27)),
         (frv.lag_matrix(0.5, C=frv.projector(0.3), A=frv.arma([0.5])), Q(7, 10)),
         (frv.lag_matrix(4, C=frv.projector(0.3), A=frv.arma([0.5])), Q(3, 4)),
+        (frv.isotropic(frv.wishart(4)), Q(3, 4)),
+        (frv.isotropic(frv.projector(0.5) * frv.wishart(0.5)), Q(1, 2)),
     ],
 )
 def test_the_atom_is_what_the_rank_leaves(law, mass):
@@ -144,6 +147,31 @@ def test_laws_with_memory(model, curves):
     size = masses @ np.abs(points) ** 2
     for k, trace in enumerate(expected, 1):
         assert masses @ (points**k).real == pytest.approx(trace.real, abs=3e-3 * size ** (k / 2))
+
+
+@pytest.mark.parametrize(("ratio", "kept"), [(0.1, 0.95), (0.5, 0.98), (0.5, -0.99)])
+def test_a_thin_outline_starts_at_its_end(ratio, kept):
+    """On the axis, with x = 1/(rG): the end is z = rx + E bx/(x - b), where E|b/(x - b)|² is r."""
+    turns = np.exp(2j * np.pi * np.arange(2**14) / 2**14)
+    b = turns / np.abs(1 - abs(kept) * turns) ** 2
+    x = brentq(lambda x: np.mean(np.abs(b / (x - b)) ** 2) - ratio, 1.001 * b[0].real, 9 * b[0].real, rtol=1e-15)
+    law = frv.lag_matrix(ratio, A=frv.arma([kept]))
+    ends = law.boundary(2)
+    assert not ends.imag.any()
+    assert abs(ends[int(kept < 0)]) == pytest.approx(ratio * x + np.mean(b * x / (x - b)).real, rel=1e-11)
+    assert law.plot().get_aspect() == "auto"
+
+
+@pytest.mark.parametrize(("ratio", "tau", "islands"), [(0.5, 2, 2), (2, 5, 1)])
+def test_the_outline_of_many_assets_parts_inside_from_outside(ratio, tau, islands):
+    """The first has an island close to the bulk. In the second's hole, the equations have a root with w < 0."""
+    levels = np.random.default_rng(0).lognormal(size=500)
+    law = frv.lag_matrix(ratio, frv.discrete(levels), frv.exponential_decay(tau))
+    curves = law.boundary(400, separate=True)
+    assert sum((z.conj() * np.roll(z, -1)).imag.sum() > 0 for z in curves) == islands
+    for z in curves:
+        left = (1e-3j * (np.roll(z, -1) - np.roll(z, 1)))[::10]
+        assert law.density(z[::10] + left).all() and not law.density(z[::10] - left).any()
 
 
 def test_scales_and_signs():
@@ -211,7 +239,12 @@ def test_the_command_plots_and_refuses_the_rest(tmp_path, capsys):
         (lambda: frv.wishart(0.5, C=MEMORY), frv.InvalidInputError, "not symmetric"),
         (lambda: frv.isotropic(frv.semicircle()), frv.InvalidInputError, "square it"),
         (lambda: frv.lag_matrix(0.5, A=frv.uniform(1, 2)), frv.InvalidInputError, "stationary"),
-        (lambda: frv.lag_matrix(0.5, lag=0), frv.InvalidInputError, "lag"),
+        (lambda: frv.lag_matrix(0.5, lag=0), frv.InvalidInputError, "lag 0 use wishart"),
+        (lambda: frv.lag_matrix(0.5, lag=-1), frv.InvalidInputError, "transposes"),
+        (lambda: frv.lag_matrix(0.5).radial_cdf(1j), frv.InvalidInputError, "abs"),
+        (lambda: frv.lag_matrix(0.5, blocks=500).sample_matrix(100), frv.InvalidInputError, "larger n"),
+        (lambda: frv.fit(frv.lag_matrix(r), [1, 2, 3]), frv.InvalidInputError, "real spectrum"),
+        (lambda: MEMORY.support(), AttributeError, "boundary"),
         (lambda: frv.lag_matrix(0.5, lag=2, blocks=3), frv.InvalidInputError, "blocks"),
         (lambda: frv.lag_matrix(-1), frv.InvalidInputError, "positive"),
         (lambda: frv.lag_matrix(0.5).radial_cdf(-1), frv.InvalidInputError, "radius"),

@@ -277,6 +277,9 @@ def test_text_pickles_and_subs():
         (lambda: frv.polynomial(lambda a, b: sp.exp(a) + b, WIGNER, WIGNER), frv.InvalidInputError, "law.map"),
         (lambda: frv.polynomial(lambda a, b: a * b - b * a, WIGNER, WIGNER), frv.InvalidInputError, "by sympy.I"),
         (lambda: frv.polynomial(anti, WIGNER), frv.InvalidInputError, "one argument for each law"),
+        (lambda: frv.polynomial(anti, [WIGNER, WIGNER]), frv.InvalidInputError, "unpack"),
+        (lambda: frv.polynomial(lambda a, b: np.exp(a) + b, WIGNER, WIGNER), frv.InvalidInputError, "law.map"),
+        (lambda: frv.polynomial(lambda a, b: 1 / 3 * a * b + b * a / 3, *[WIGNER] * 2), frv.FrvError, "Rational"),
         (lambda: frv.polynomial(anti, WIGNER, 2), frv.InvalidInputError, "must be a law"),
         (lambda: frv.polynomial(lambda a, b: (a + b) ** 17, WIGNER, WIGNER), frv.TooLargeError, "limit is 16"),
         (lambda: ANTI.moments(150), frv.TooLargeError, "order"),
@@ -298,3 +301,41 @@ def test_text_pickles_and_subs():
 def test_refusals(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+def test_a_whole_float_is_a_power():
+    assert frv.polynomial(lambda a, b: anti(a**2.0, b), WIGNER, WIGNER).moments(2) == [0, 2 * 2 + 2 * 1]
+
+
+def test_a_light_tail_is_not_zero():
+    """Multiplied out, (a + b)² goes to the pencil, and the sum does not."""
+    normal = frv.from_density(lambda x: sp.exp(-x * x / 2), -sp.oo, sp.oo)
+    law, total = frv.polynomial(lambda a, b: a * a + anti(a, b) + b * b, normal, WIGNER), normal + WIGNER
+    assert isinstance(law._node, model.Polynomial)
+    for root in (5, 12, 20, 35):
+        expected = total.density(root, dps=25) / root
+        assert law.density(root**2) == pytest.approx(float(expected), rel=1e-11, abs=0)
+        assert abs(law.density(root**2, dps=20) / expected - 1) < 1e-19
+
+
+def test_a_light_tail_has_a_support_and_a_mean_square():
+    law = frv.polynomial(anti, frv.from_density(lambda x: sp.exp(-x * x / 2), -sp.oo, sp.oo), WIGNER)
+    assert law.support() == [(-np.inf, np.inf)]
+    assert law.cdf([0, 40]) == pytest.approx([0.5, 1], abs=1e-11)
+    assert abs(law.expect(lambda x: x * abs(x) + x * x, dps=8) - 2) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "atoms"),
+    [
+        (frv.wishart(1.5), frv.wishart(1.5), {0: Q(1, 3)}),
+        (frv.projector(0.7), frv.projector(0.6), {0: Q(3, 10), Q(1, 2): Q(3, 10), 1: Q(2, 5)}),
+        (frv.discrete([1, 20], [0.1, 0.9]), frv.discrete([-1, 50], [0.1, 0.9]), {Q(40, 7): Q(4, 5)}),
+    ],
+)
+def test_atoms_where_two_that_cancel_are_inverted(first, second, atoms):
+    law = frv.polynomial(lambda a, b: a * (a + b) ** -1 * a, first, second)
+    assert law.atoms() == atoms
+    values = np.linalg.eigvalsh(law.sample_matrix(300, seed=0))
+    for place, mass in atoms.items():
+        assert np.mean(np.abs(values - float(place)) < 1e-8) == pytest.approx(float(mass), abs=0.01)

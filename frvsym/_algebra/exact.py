@@ -154,6 +154,13 @@ def integer(value: object, name: str, least: int, most: int | None = None) -> in
     return int(value)
 
 
+def lag(value: object, least: int, most: int | None = None) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) < least:
+        remedy = "a negative one only transposes the matrix, so drop the sign" if value else "for lag 0 use wishart"
+        raise InvalidInputError(f"lag must be an integer of at least {least}, but it is {value}; {remedy}")
+    return integer(value, "lag", least, most)
+
+
 def flag(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InvalidInputError(f"{name} must be True or False, but it is {value!r}")

@@ -49,7 +49,7 @@ def sample_covariance(
            [2., 4.]])
     """
     values, labels, framed = read_table(returns)
-    times, lag = len(values), exact.integer(lag, "lag", 0)
+    times, lag = len(values), exact.lag(lag, 0)
     if lag >= times:
         raise InvalidInputError(f"lag is {lag}, but returns has only {times} rows; the lag must be smaller than that")
     shares = read_weights(weights, times, "sample_covariance")

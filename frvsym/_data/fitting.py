@@ -12,6 +12,7 @@ import sympy as sp
 
 from .._algebra import exact
 from .._algebra.exclusive import exclusive
+from .._complex_law import ComplexLaw
 from .._errors import InvalidInputError, NoConvergenceError
 from .._law import Law
 from .._models.sampling import snapped
@@ -123,6 +124,8 @@ def fit(law: Law, eigenvalues: object, samples: int = 1) -> Fit:
     >>> round(frv.fit(s * frv.wishart(0.25), eigenvalues).parameters[s], 2)
     0.6
     """
+    if isinstance(law, ComplexLaw):
+        raise InvalidInputError("fit needs a real spectrum; fit a wishart law at lag 0, and pass its values to subs")
     if not isinstance(law, Law) or law._node.unspecified:
         raise InvalidInputError("law must be a law with symbols to fit, and with no arbitrary(...) in it")
     symbols, values = equivalents.in_order(law), _pooled(eigenvalues, samples)

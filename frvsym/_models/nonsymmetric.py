@@ -95,7 +95,9 @@ class Lagged(Planar):
     def sample(self, size: int, sampler: Sampler) -> Array:
         rows = coloured(self.r, [self.covariance], size, sampler)
         if (times := rows.shape[1]) < (self.blocks or 0):
-            raise InvalidInputError(f"a sample with T = {times} cannot be cut into {self.blocks} blocks; use a larger n")
+            raise InvalidInputError(
+                f"a sample with T = {times} cannot be cut into {self.blocks} blocks; use a larger n"
+            )
         product = lagged_product(rows, -(-times // self.blocks) if self.blocks else self.lag) / times
         return np.asarray(conjugated(product, square_root(self.cross.sample(size, sampler))))
 

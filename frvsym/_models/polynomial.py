@@ -49,6 +49,8 @@ _CRITICAL = 10_000
 _MOST_LANDMARKS = 64
 #: Exact moments may take this many multiplications of fractions, which is some seconds.
 _MOST_WORK = 10**7
+#: Coefficients that agree to this were meant to be equal.
+_FLOAT_ROUNDING = 1e-14
 
 #: Bounds on the inverses of forms, each in the first letters and with their laws. One takes a search for a support.
 Norms = dict[tuple[sp.Expr, tuple[Node, ...]], arb]
@@ -216,6 +218,26 @@ def _equation(node: Polynomial) -> sp.Expr | TooLargeError:
         return error.with_traceback(None)
     except InvalidInputError as error:
         raise NoClosedFormError(f"the equation of a polynomial needs all moments, but {error}") from None
+
+
+def _mirrored_but_for_rounding(form: sp.Expr) -> bool:
+    if (terms := forms.words(form)) is None:
+        return False
+    errors = (forms.conjugate(terms.get(word[::-1], sp.S.Zero)) / number - 1 for word, number in terms.items())
+    return all(error.is_number and accurate(error, 16).abs_upper() < _FLOAT_ROUNDING for error in errors)
+
+
+def require_self_adjoint(form: sp.Expr) -> None:
+    if is_self_adjoint(form):
+        return
+    if _mirrored_but_for_rounding(form):
+        remedy = "Their coefficients differ only by the rounding of floats, so write them with sympy.Rational"
+    else:
+        remedy = "Multiply it by sympy.I" if is_self_adjoint(sp.I * form) else "Add the two"
+        remedy += ", or multiply the two for the squared singular values"
+        if form.is_Mul and len(factors := form.args_cnc()[1]) == 2 and all(x in LETTERS for x in factors):
+            remedy += ". If one factor is non-negative, first * second is the law of the product"
+    raise InvalidInputError(f"{form} is not self-adjoint: its adjoint is {forms.adjoint(form)}. {remedy}")
 
 
 def _packed(form: sp.Expr, laws: Sequence[Node]) -> tuple[sp.Expr, tuple[Node, ...]]:

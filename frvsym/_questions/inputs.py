@@ -13,8 +13,11 @@ from .._numerics.arithmetic import Array
 
 
 @exclusive
-def read_points(values: object, name: str, real: bool) -> Array:
-    """As an array of doubles, which mean their decimals, or else of sympy numbers. ±∞ is allowed if real."""
+def read_points(values: object, name: str, real: bool, remedy: str = "for complex points use green") -> Array:
+    """As an array of doubles, which mean their decimals, or else of sympy numbers. ±∞ is allowed if real.
+
+    ``remedy`` is for a complex point where a real one is needed.
+    """
     try:
         items = values if isinstance(values, np.ndarray) else np.array(values, dtype=getattr(values, "dtype", object))
     except (TypeError, ValueError):
@@ -31,7 +34,7 @@ def read_points(values: object, name: str, real: bool) -> Array:
         if np.isnan(items).any() or (np.isinf(items).any() and not real):
             raise InvalidInputError(f"{name} holds a NaN{'' if real else ' or an infinity'}; give finite points")
         if real and items.imag.any():
-            raise InvalidInputError(f"{name} must be real; for complex points use green")
+            raise InvalidInputError(f"{name} must be real; {remedy}")
         return items.real if real else items + 0j
     result = np.empty(items.shape, object)
     for index, value in np.ndenumerate(items):
@@ -40,7 +43,7 @@ def read_points(values: object, name: str, real: bool) -> Array:
         else:
             result[index] = number = exact.number(value, name)
             if real and not number.is_Rational and sign(sp.im(number)):
-                raise InvalidInputError(f"{name} must be real, but it holds {value}; for complex points use green")
+                raise InvalidInputError(f"{name} must be real, but it holds {value}; {remedy}")
     return result
 
 

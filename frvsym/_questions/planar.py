@@ -66,7 +66,7 @@ def radial_cdf(law: Built, s: object, dps: int | None) -> Answer:
     facts.require_circular(cast(Planar, law._node), "radial_cdf")
     if law._node.symbols or formulas.has_symbols(s):
         raise InvalidInputError("radial_cdf needs numbers; use subs first, or radial_equation(s, F) for its equation")
-    dps, points = exact.digits(dps), read_points(s, "s", real=True)
+    dps, points = exact.digits(dps), read_points(s, "s", real=True, remedy="for a point z pass abs(z)")
     if any(sign(value) == -1 for value in points.flat) if points.dtype == object else (points < 0).any():
         raise InvalidInputError("s is a radius, so it must not be negative; for a point z pass abs(z)")
     return _over_points("radial_cdf", facts.circular(numeric(law, "radial_cdf"), "radial_cdf").shares, points, dps)

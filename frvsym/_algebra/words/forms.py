@@ -98,6 +98,10 @@ def _degree(part: sp.Expr) -> int:
     return (max if part.is_Add else sum)(_degree(inner) for inner in part.args)
 
 
+def _is_whole_float_power(part: sp.Basic) -> bool:
+    return bool(part.is_Pow and not part.is_commutative and part.exp.is_Float and float(part.exp).is_integer())
+
+
 def _called(function: Callable[..., object], count: int, name: str) -> object:
     fresh = {sp.Dummy(letter.name, commutative=False): letter for letter in LETTERS[:count]}
     try:
@@ -108,11 +112,14 @@ def _called(function: Callable[..., object], count: int, name: str) -> object:
     except (TypeError, AttributeError, ValueError, ZeroDivisionError) as error:
         raise InvalidInputError(
             f"{name} is called once, on a non-commuting sympy symbol for each of the {count} laws, and that failed "
-            f"({error}); give it one argument for each law, and write products with *"
+            f"({error}); give it one argument for each law, and write products with *. A transpose is the product "
+            "in reverse, and for a function such as exp pass law.map(...) in the place of the law"
         ) from error
     if scalars:
         raise _no_function("a function of a matrix such as its abs, sign or real part")
-    return value.xreplace(fresh) if isinstance(value, sp.Expr) else value
+    if not isinstance(value, sp.Expr):
+        return value
+    return value.xreplace(fresh).replace(_is_whole_float_power, lambda part: part.base ** int(part.exp))
 
 
 def read(function: object, count: int, name: str) -> sp.Expr:

@@ -140,7 +140,10 @@ def _linear_piece(generic: _Generic, atoms: Sequence[Mapping]) -> tuple[int, lis
     exact = [math.lcm(*(mass.q for mass in masses))] if all(mass.is_Rational for mass in masses) else []
     turns = [(1, *rest) for rest in itertools.islice(itertools.product((1, -1), repeat=len(atoms) - 1), _MOST_TURNS)]
     for size, sides in itertools.product(sorted([*_SIZES, *(size for size in exact if size < _SIZES[-1])]), turns):
-        corners = [(weight, counts, generic.forced(counts, size)) for weight, counts in _roundings(atoms, size, sides)]
+        try:
+            corners = [(weight, own, generic.forced(own, size)) for weight, own in _roundings(atoms, size, sides)]
+        except ZeroDivisionError:  # A coarse rounding can give a null space to what the form inverts.
+            continue
         product: nmod_poly = math.prod(factor for _, _, factor in corners)
         if len(corners) == 1 or not product.degree():
             return size, corners

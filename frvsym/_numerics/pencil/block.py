@@ -19,12 +19,12 @@ from flint import acb
 from ..._algebra.words.forms import conjugate
 from ..._algebra.words.linearisation import Pencil
 from ..._errors import TooLargeError
-from ..arithmetic import Arithmetic, Balls
+from ..arithmetic import Arithmetic, Array, Balls, Floating
 from ..axis.reals import Interval
 from ..solver.relation import KERNEL_G, KERNEL_M, Relation
 from . import census
 from .coordinates import Coordinates, MatrixHalfPlane, exactly, seed
-from .energies import Energy
+from .energies import ByEigenvalues, Energy
 from .matrices import Stack, constant, inverse, joined, product, transposed
 
 #: The work of a point grows as the cube of this, and takes a second or so in Arb at the limit.
@@ -48,6 +48,15 @@ class _Constants(NamedTuple):
     #: For each variable: D, the identity, and the vectors v as rows, conjugated and not.
     variables: list[list[Stack]]
     per_unit: Stack
+
+    def corner(self, point: Stack | acb) -> Stack:
+        """diag(point, 0, ...)."""
+        return self.frame[:, :, :1] * self.adjoint[:, :1] * point
+
+    def cavity(self, point: Stack, terms: list[Stack], k: int) -> Stack:
+        """The Green's function on the frame, with the term of one variable left out."""
+        others = sum(terms[:k] + terms[k + 1 :], self.constant)
+        return product(self.adjoint, inverse(self.corner(point) - others), self.frame)
 
 
 class PencilBlock:
@@ -93,9 +102,22 @@ class PencilBlock:
     def evaluate(self, arithmetic: Arithmetic[Stack], *inputs: Stack) -> _Results:
         return _Results(self, arithmetic, inputs)
 
+    def terms(self, known: _Constants, blocks: Sequence[Stack]) -> list[Stack]:
+        """Each U S U*."""
+        return [product(known.frame[:, :, s], own, known.adjoint[:, s]) for s, own in zip(self.spans, blocks)]
+
+    def _grazes(self, arithmetic: Floating, points: Array, u: Array) -> Array:
+        known, found = self.constants(arithmetic), np.zeros(len(points), bool)
+        parts = self.terms(known, self.coordinates.matrices(arithmetic, u))
+        for k, (s, energy, (core, *_)) in enumerate(zip(self.spans, self.energies, known.variables)):
+            if isinstance(energy, ByEigenvalues):
+                green = known.cavity(points[:, None, None] * known.per_unit, parts, k)
+                found |= energy.grazes(arithmetic, core, green[:, s, s])
+        return found
+
     def census(self, point: acb, unknowns: Sequence[acb]) -> tuple[int, ...]:
         known = self.constants(balls := Balls())
-        whole = known.frame[:, :, :1] * known.adjoint[:, :1] * (point * known.per_unit) - known.constant
+        whole = known.corner(point * known.per_unit) - known.constant
         blocks, variables = self.coordinates.matrices(balls, balls.from_balls(unknowns)[:, None]), []
         for s, own, (core, *_), variable in zip(self.spans, blocks, known.variables, self._variables):
             energy, slope = (product(known.frame[:, :, s], x, known.adjoint[:, s]) for x in (own, core))
@@ -108,7 +130,10 @@ class PencilBlock:
         unknowns, values = ([sp.Dummy(name) for _ in range(self.count - 2)] for name in ("S", "Phi"))
         proof = "each self-energy maps the matrix half-plane into itself"
         proved = all(energy.exact for energy in self.energies)
-        rule = MatrixHalfPlane(-1, seed(self.coordinates), proof if proved else None, coordinates=self.coordinates)
+        grazes = self._grazes if any(isinstance(energy, ByEigenvalues) for energy in self.energies) else None
+        rule = MatrixHalfPlane(
+            -1, seed(self.coordinates), proof if proved else None, coordinates=self.coordinates, grazes=grazes
+        )
         equations = tuple(u - value for u, value in zip(unknowns, values))
         block = self, (KERNEL_G, KERNEL_M, *values)
         counted = self.census if sum(len(own.spectrum) for own in self._variables) <= census.MOST_PARTS else None
@@ -125,17 +150,14 @@ class _Results:
         table = transposed(arithmetic.stack(inputs, max(len(arithmetic.mid(x)) for x in inputs)))[:, None]
         self._point = table[:, :, :1] * known.per_unit
         blocks = block.coordinates.blocks(product(table[:, :, 1:], known.spread))
-        parts = [product(known.frame[:, :, s], own, known.adjoint[:, s]) for s, own in zip(block.spans, blocks)]
-        energy, corner = sum(parts, known.constant), known.frame[:, :, :1] * known.adjoint[:, :1] * self._point
-        whole = inverse(corner - energy)
+        parts = block.terms(known, blocks)
+        energy: Stack = sum(parts, known.constant)
+        whole = inverse(known.corner(self._point) - energy)
         self._green = product(known.adjoint, whole, known.frame)
         rows = [self._green[:, :1, :1] * known.per_unit, product(energy[:, :1], whole[:, :, :1])]
         self._terms: list[tuple[Stack, Stack, Sequence[tuple[Stack, Stack]]]] = []
         for k, (s, variable, (core, one, left, right)) in enumerate(zip(block.spans, block.energies, known.variables)):
-            green = self._green
-            if variable.cavity:
-                others = sum(parts[:k] + parts[k + 1 :], known.constant)
-                green = product(known.adjoint, inverse(corner - others), known.frame)
+            green = known.cavity(self._point, parts, k) if variable.cavity else self._green
             value, terms = variable.evaluate(arithmetic, core, one, green[:, s, s])
             rows.append(_summed(product(left, value) * right))
             self._terms.append((green[:, s], green[:, :, s], terms))

@@ -8,7 +8,7 @@ others.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -22,6 +22,8 @@ from .matrices import Stack, eigenvectors, inverse, joined, product, transposed
 
 #: The tracker looks at the eigenvalues of Im S in doubles, which blur them by this share of the largest.
 _ROUNDING = 1e-14
+#: A number is just beside the axis if its height is below this share of its size.
+_FLAT = 2.0**-20
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,10 @@ def exactly(arithmetic: Arithmetic[Stack], matrix: Array) -> Stack:
     return np.frompyfunc(acb, 1, 1)(matrix[None] + 0j)
 
 
+def is_flat(arithmetic: Floating, x: Array) -> Array:
+    return np.asarray(floats(np.abs(arithmetic.imag(x)) / np.abs(x)) < _FLAT)
+
+
 def _positive(arithmetic: Enclosing[Stack], matrix: Stack) -> Array:
     """Where a Hermitian matrix is surely positive definite, by its pivots."""
     found = arithmetic.real_range(matrix[:, 0, 0])[0] > 0
@@ -102,6 +108,9 @@ class MatrixHalfPlane(OneUnknown):
 
     stiffness = STIFF
     coordinates: Coordinates = field(kw_only=True)
+    #: From z and the unknowns: where a variable is taken just beside one of its bands. In a light tail the density
+    #: there is too small for any precision to show, and yet is not 0.
+    grazes: Callable[[Floating, Array, Array], Array] | None = field(kw_only=True)
 
     def covers(self, count: int) -> bool:
         return count == len(self.coordinates.spread)
@@ -158,7 +167,11 @@ class MatrixHalfPlane(OneUnknown):
             errors = np.where(gap, doubt, radius[:, rest] + step * doubt)
             same_side = (signs[:, rest] * signs[0, rest] >= 0).all(axis=0) & (gap | (signs[0, rest] != 0))
             right[rest], assumed[rest] = same_side & self._negative(arithmetic, parts, errors), ~gap
-        return super().examine(box) | Verdict(wrong=~right, assumed=assumed)
+        interior = np.zeros(len(right), bool)
+        if self.grazes and len(flat := np.flatnonzero(is_flat(plain, box.centre[0]))):
+            interior[flat] = self.grazes(plain, arithmetic.mid(box.argument[0][flat]), box.centre[:, flat])
+        contact = interior & (signs[0] == 0) & (arithmetic.imag_sign(box.argument[0]) == 0)
+        return super().examine(box) | Verdict(wrong=~right, contact=contact, interior=interior, assumed=assumed)
 
 
 def seed(coordinates: Coordinates) -> Seed:

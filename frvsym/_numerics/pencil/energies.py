@@ -19,17 +19,21 @@ from flint import acb, arb
 from ..._algebra.balls import accurate, height, precision
 from ..._algebra.field import coefficients
 from ..._algebra.symbols import X
-from ..arithmetic import DOUBLES, Arithmetic, Array, floats
+from ..arithmetic import DOUBLES, Arithmetic, Array, Floating, floats
 from ..axis.points import Point
 from ..axis.reals import Interval
 from ..axis.roots import complex_roots
 from ..solver import Solver, missing
+from .coordinates import is_flat
 from .matrices import Stack, eigenvectors, inverse, product, rounded
 
 #: An eigenvalue must be this many times its own error from the ingredient's spectrum, for a first-order bound to hold.
 _CLEARANCE = 16
 #: The ingredient is solved to this many bits less than the working precision, which its own solver then just reaches.
 _SLACK_BITS = 4
+
+#: A point is well within a band if it is this share of its size from the ends, which no rounding accounts for.
+_WITHIN = 2.0**-12
 
 _Value = tuple[Stack, Sequence[tuple[Stack, Stack]]]
 
@@ -147,12 +151,24 @@ class ByEigenvalues:
             value, error = plain.mid(value), plain.radius(value)
         return np.where(below, np.conj(value), value), error, np.where(below, np.conj(slope), slope)
 
-    def _distance(self, arithmetic: Arithmetic[Stack], points: Array) -> Array:
-        """From the law's spectrum, within a factor of 2."""
+    def _beyond(self, arithmetic: Arithmetic[Stack], points: Array) -> Array:
+        """How far the real parts are from the law's spectrum. Within it, minus the distance from its nearest end."""
         plain = arithmetic.plain
         ends = np.array([[end.ball(arithmetic.bits).mid() for end in part] for part in self.spectrum])
         (low, high), x = (floats(ends) if plain is DOUBLES else ends).T[:, :, None], plain.real(points)
-        return np.abs(plain.imag(points)) + np.maximum(np.maximum(low - x, x - high), 0).min(axis=0)
+        return np.asarray(np.maximum(low - x, x - high).min(axis=0))
+
+    def _distance(self, arithmetic: Arithmetic[Stack], points: Array) -> Array:
+        """From the law's spectrum, within a factor of 2."""
+        return np.abs(arithmetic.plain.imag(points)) + np.maximum(self._beyond(arithmetic, points), 0)
+
+    def grazes(self, arithmetic: Floating, core: Array, green: Array) -> Array:
+        """Where the law is taken just beside the axis, well within a band."""
+        values, _ = eigenvectors(arithmetic.mid(product(core, green)))
+        points = arithmetic.mid(arithmetic.constant(self.unit) / values).ravel()
+        sizes = np.abs(points)
+        flat, depth = is_flat(arithmetic, points), floats(-self._beyond(arithmetic, points) / sizes)
+        return np.asarray((flat & (depth > _WITHIN)).reshape(values.shape).any(axis=1))
 
     def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
         plain, inner, size = arithmetic.plain, product(core, green), core.shape[1]

@@ -1,5 +1,7 @@
 """Newton's method from random starts, to see which solutions the certificate accepts; and a half-plane rule's claim."""
 
+import functools
+
 import numpy as np
 import sympy as sp
 from flint import acb
@@ -28,6 +30,7 @@ def _places(scale, count, rng, on_axis):
     return (x + 1j * heights * (not on_axis or np.arange(count) % 4 > 0)).tolist()
 
 
+@functools.cache
 def accepted_roots(node, seed=0):
     """For each of many points: the different G of the solutions that are enclosed, and of those accepted."""
     solver, rng = spectrum(node).solver, np.random.default_rng(seed)
@@ -42,15 +45,17 @@ def accepted_roots(node, seed=0):
     factors = 10 ** rng.uniform(-1.3, 1.3, shape) * np.exp(2j * np.pi * rng.random(shape))
     factors[:, ::starts] = 1.0001
     near = np.array([solver.state(acb(place + 1e-4j * abs(place))) for place in places], complex).reshape(count, -1)
-    u = inverse = np.repeat(near.T, starts, axis=1) * factors
+    u, moving = np.repeat(near.T, starts, axis=1) * factors, np.arange(len(points))
+    inverse = np.zeros((system.size, *shape), complex)
     with np.errstate(all="ignore"):
         for _ in range(steps):
-            correction, _, inverse = newton(system, DOUBLES, points, u)
+            correction, _, inverse[..., moving] = newton(system, DOUBLES, points[moving], own := u[:, moving])
             # For every other start a long step is cut short. Each way reaches roots that the other misses.
-            length = np.abs(correction / u).max(axis=0)
-            u = np.where(
-                np.isfinite(length), u + correction / np.maximum(1, 2 * length * (np.arange(len(points)) % 2)), 1 + 1j
-            )
+            length = np.abs(correction / own).max(axis=0)
+            step = correction / np.maximum(1, 2 * length * (moving % 2))
+            u[:, moving] = np.where(np.isfinite(length), own + step, 1 + 1j)
+            if not len(moving := moving[~(length < 1e-12)]):
+                break
         certificate = certify(system, BOUNDED, BOUNDED.exactly(points), u, inverse)
     # A solution in contact with a cut is not accepted yet: the solver goes on from just above the axis.
     accepted, greens = certificate.physical & ~certificate.contact, certificate.green

@@ -155,11 +155,14 @@ def test_a_thin_outline_starts_at_its_end(ratio, kept):
     turns = np.exp(2j * np.pi * np.arange(2**14) / 2**14)
     b = turns / np.abs(1 - abs(kept) * turns) ** 2
     x = brentq(lambda x: np.mean(np.abs(b / (x - b)) ** 2) - ratio, 1.001 * b[0].real, 9 * b[0].real, rtol=1e-15)
-    law = frv.lag_matrix(ratio, A=frv.arma([kept]))
-    ends = law.boundary(2)
+    ends = frv.lag_matrix(ratio, A=frv.arma([kept])).boundary(2)
     assert not ends.imag.any()
     assert abs(ends[int(kept < 0)]) == pytest.approx(ratio * x + np.mean(b * x / (x - b)).real, rel=1e-11)
-    assert law.plot().get_aspect() == "auto"
+
+
+def test_a_thin_spectrum_is_stretched():
+    assert frv.lag_matrix(0.1, A=frv.arma([0.9])).plot().get_aspect() == "auto"
+    assert MEMORY.plot().get_aspect() == 1
 
 
 @pytest.mark.parametrize(("ratio", "tau", "islands"), [(0.5, 2, 2), (2, 5, 1)])

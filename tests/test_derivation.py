@@ -1,5 +1,6 @@
 """Every equality that a derivation displays, evaluated with the transforms that the solver gives."""
 
+import functools
 import re
 
 import pytest
@@ -161,9 +162,14 @@ class Referee:
             self.checked += 1
 
 
+@functools.cache
+def derived(name, unknown):
+    return (LAWS | MORE)[name].derivation(unknown)
+
+
 @pytest.mark.parametrize(("name", "unknown"), [*((name, "M") for name in LAWS | MORE), ("sum", "G"), ("quartic", "S")])
 def test_every_displayed_equality_holds(name, unknown):
-    referee = Referee((LAWS | MORE)[name].derivation(unknown))
+    referee = Referee(derived(name, unknown))
     referee.check()
     assert referee.checked >= 5
 

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 import sympy as sp
-from test_derivation import LAWS, MORE
+from test_derivation import LAWS, MORE, derived
 
 import frvsym as frv
 
@@ -81,7 +81,7 @@ def test_printed_polynomials_are_the_equation():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_pdflatex_finds_no_overfull_box(tmp_path):
-    things = [*(build() for build in DOCUMENTS.values()), *(law.derivation() for law in (LAWS | MORE).values())]
+    things = [*(build() for build in DOCUMENTS.values()), *(derived(name, "M") for name in LAWS | MORE)]
     for width in (345, 230):
         _compile(things, width, tmp_path)
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+
 import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -9,6 +12,12 @@ from sympy.printing.printer import Printer
 
 #: The search halves its interval at most this many times the precision, which reaches any zero that is not 0.
 _MOST_HALVINGS = 32
+
+
+@functools.lru_cache(16)
+def _compiled(function: sp.Lambda) -> Callable:
+    """``evalf`` asks again for each place where a number stands in a formula."""
+    return sp.lambdify(*function.args, "mpmath")
 
 
 class Crossing(sp.Expr):
@@ -30,7 +39,7 @@ class Crossing(sp.Expr):
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         if not self.is_number:
             return None
-        function = sp.lambdify(*self.args[0].args, "mpmath")
+        function = _compiled(self.args[0])
         with mpmath.workprec(working := 2 * bits + 64):  # The function cancels at both ends.
             low, high = (mpmath.mpf(end._to_mpmath(working)) for end in self.args[1:])
             for _ in range(_MOST_HALVINGS * bits):

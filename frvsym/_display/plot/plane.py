@@ -70,7 +70,8 @@ def _images(found: Circular | Skewed, frames: list[Array], curves: list[Array]) 
     areas = np.array([(right - left) * (top - bottom) for left, right, bottom, top in boxes])
     total = _CIRCULAR_PIXELS if isinstance(found, Circular) else _PIXELS
     for (left, right, bottom, top), count in zip(boxes, np.maximum(total * areas / areas.sum(), _LEAST_PIXELS)):
-        rows = int((count * np.clip((top - bottom) / (right - left), 1 / _THIN, _THIN)) ** 0.5)
+        shape = (top - bottom) / (right - left)
+        rows = int((count * (shape if 1 / _THIN < 2 * shape < _THIN else 1)) ** 0.5)
         x, y = ((np.arange(n) + 0.5) / n for n in (int(count / rows), rows))
         grid = left + (right - left) * x + 1j * (bottom + (top - bottom) * y[:, None])
         image, inside = np.zeros(grid.shape), winding(curves, grid.ravel()).reshape(grid.shape) > 0 if curves else True

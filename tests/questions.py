@@ -274,7 +274,10 @@ class Questions:
         levels = np.sqrt(np.maximum(cross.sample_eigenvalues(size, seed=0), 0))
         values, vectors = np.linalg.eigh(frv.wishart(r, **times).sample_matrix(size, seed=0) * levels * levels[:, None])
         chosen = np.flatnonzero((values < self.high) & ((values > self.low) | (self.low == 0)))[::4]
-        true, found = levels**2 @ vectors[:, chosen] ** 2, self.law.shrinkage(values[chosen])
+        variances = levels**2 @ vectors**2
+        if (null := np.abs(values) < 1e-14 * values[-1]).any():  # Any basis of it will do, so only its mean counts.
+            variances[null] = variances[null].mean()
+        true, found = variances[chosen], self.law.shrinkage(values[chosen])
         assert abs(np.median(found - true)) <= 0.1 * np.mean(true), "simulation"
         for x in self.inside[:1]:
             assert abs(self.law.shrinkage(x) / float(self.law.shrinkage(x, dps=18)) - 1) < 2e-12

@@ -16,7 +16,7 @@ def test_random_composition(seed):
     assert compositions.check(compositions.seeded(seed), seed) in ("polynomial", "transcendental", "too large")
 
 
-@pytest.mark.parametrize("seed", [*range(20), 154])
+@pytest.mark.parametrize("seed", [*range(20), 154, 192])
 def test_every_question(seed):
     assert questions.check(Draw(seed), seed)
 

@@ -25,6 +25,8 @@ SINGLE_ZERO = 1e-5
 _ROUNDING = 1e-9
 #: If more than this share is outside, the law is wrong for the data, and the distance must be left to show it.
 _MAX_SHARE = 0.1
+#: The level of a band's middle. At 1/2 that of a symmetric law is 0, which is slow or impossible to confirm.
+_MIDDLE = 0.5003
 
 
 def _band(law: Law, low: float, high: float, size: int) -> tuple[float, float]:
@@ -34,7 +36,7 @@ def _band(law: Law, low: float, high: float, size: int) -> tuple[float, float]:
     stop = float(law.cdf(np.array([high]))[0]) - atoms.get(high, 0) if math.isfinite(high) else 1.0
     if not (share := min(_EXPECTED / size, (stop - start) / 2)) > 0:
         return low, high
-    first, middle, last = law.quantile(np.clip([start + share, (start + stop) / 2, stop - share], 0, 1))
+    first, middle, last = law.quantile(np.clip([start + share, start + _MIDDLE * (stop - start), stop - share], 0, 1))
     # A band of few eigenvalues is continued as a square-root edge would be.
     growth, error = (_EXPECTED / size / share) ** (2 / 3), _FIT_ERROR / size
     return (

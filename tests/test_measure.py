@@ -109,6 +109,15 @@ def test_quantiles_at_atoms_and_gaps():
     assert_digits(law.cdf(3, dps=25), "0.5", 25)
 
 
+@pytest.mark.parametrize("dps", [None, 20])
+def test_quantiles_past_a_singular_point_inside_the_support(dps):
+    """The integral stops short of 0 on both sides, and what it leaves out must not decide where a level is reached."""
+    law = frv.lagged_wishart("310/1069", C=frv.inverse_wishart(473 / 960), lag=2)
+    assert law.quantile(0.5, dps=dps) == 0
+    edge = frv.mixture([law, frv.semicircle() + 30]).quantile(0.5, dps=dps)
+    assert float(edge) == pytest.approx(law.support()[-1][1], rel=1e-12)
+
+
 def test_cdf_of_functions_and_profiles():
     assert_digits(frv.semicircle().map(lambda x: x**2).cdf(1, dps=30), mp_cdf(1, 1), 30)
     assert_digits((-frv.wishart(0.5)).cdf(-1, dps=30), 1 - mp_cdf(0.5, 1), 30)

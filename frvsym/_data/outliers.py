@@ -25,7 +25,7 @@ SINGLE_ZERO = 1e-5
 _ROUNDING = 1e-9
 #: If more than this share is outside, the law is wrong for the data, and the distance must be left to show it.
 _MAX_SHARE = 0.1
-#: The level of a band's middle. At 1/2 that of a symmetric law is 0, which is slow or impossible to confirm.
+#: The level of a band's middle. At 1/2 that of a symmetric law is 0, which takes thrice the bits to confirm.
 _MIDDLE = 0.5003
 
 

@@ -14,10 +14,16 @@ from flint import arb, arb_mat, arb_poly
 
 from ..._algebra.balls import precision
 from ..axis.reals import Real
-from .panels import TAIL_TERMS, Panel, antiderivative_rows
+from .panels import TAIL_TERMS, Half, Panel, antiderivative_rows
 
 #: An interpolated density serves within 2 to minus this of a panel, and so may lack as many bits.
 BESIDE_BITS = 8
+
+
+def _open_ends(before: Half | None, after: Half | None) -> int:
+    """How many of two neighbouring halves stop short of an end that lies between them."""
+    sides = (before, True), (after, False)
+    return sum(half is not None and not half.smooth and half.rising == rising for half, rising in sides)
 
 
 class RunningIntegral:
@@ -32,12 +38,11 @@ class RunningIntegral:
         with precision(self._working):
             placed = [(p.half.at(p.start if p.half.rising else p.stop)[0].mid(), p) for p in self._panels]
             starts, panels = map(list, zip(*sorted(placed, key=lambda pair: pair[0])))
-            first = arb(0, 0 if panels[0].half.smooth else self._slack)
-            return (
-                starts,
-                panels,
-                list(itertools.accumulate((p.value + arb(0, p.error) for p in panels), initial=first)),
-            )
+            steps = [arb(0), *(p.value + arb(0, p.error) for p in panels)]
+            for k, (before, after) in enumerate(itertools.pairwise([None, *(p.half for p in panels), None])):
+                if before is not after:
+                    steps[k] += arb(0, self._slack * _open_ends(before, after))
+            return starts, panels, list(itertools.accumulate(steps))
 
     def _primitive(self, panel: Panel) -> arb_poly:
         """The integral from the panel's start, in its own variable on [-1, 1]."""

@@ -147,8 +147,9 @@ class Tracer:
         chart = int(_is_fine(step, state)[0])
         if np.abs(_charts(trial - guess)[chart]).max() > _MOST_CORRECTION * abs(_charts(guess - state)[chart, -1]):
             return None
-        turn = np.abs(np.angle(_tangents(self._system.linear(trial, self._rule)) / _tangents(at))[chart]).max()
-        return (trial, self._system.linear(trial[:, -1:], self._rule), turn) if turn < _MOST_TURN else None
+        along = self._system.linear(trial, self._rule)
+        turn = np.abs(np.angle(_tangents(along) / _tangents(at))[chart]).max()
+        return (trial, Linear(*(field[..., -1:] for field in along)), turn) if turn < _MOST_TURN else None
 
     def _arc(self, seed: Array, direction: int) -> tuple[Array, bool]:
         """From a point that is not below the axis, until it meets the axis or else the seed; and whether the latter."""

@@ -10,6 +10,7 @@ from flint import acb, arb
 
 from ._algebra import exact
 from ._algebra.balls import accurate, bits_for, complex_to_user, precision, sign, to_user
+from ._algebra.exclusive import exclusive
 from ._analysis.signals import top
 from ._analysis.signals.estimators import scaled_estimator
 from ._analysis.signals.shrinkage import shrinkage_doubles, shrinkages
@@ -88,8 +89,14 @@ def green(node: Node, values: Array, dps: int | None) -> Answers:
     if dps is not None:
         return [complex_to_user(value, dps) for value in green_balls(node, values, bits_for(dps))]
     mirrored, below = _upper(values)
-    result = green_doubles(spectrum(node).solver, as_doubles(mirrored), lambda i: as_point(mirrored[i]))
+    result, _ = green_doubles(spectrum(node).solver, as_doubles(mirrored), lambda i: as_point(mirrored[i]))
     return np.where(below, result.conj(), result)
+
+
+@exclusive
+def green_from(node: Node, points: Array, guess: Array | None) -> tuple[Array, Array]:
+    """G at complex doubles above the axis, and the unknowns there, which are the ``guess`` for a similar law."""
+    return green_doubles(spectrum(node).solver, points, lambda i: as_point(points[i]), guess)
 
 
 def moment_balls(node: Node, values: Array, bits: int) -> list[acb]:

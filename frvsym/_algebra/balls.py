@@ -31,6 +31,7 @@ ARB_NAMES = {
 } | {sp.LambertW: "lambertw", sp.Ei: "ei", sp.loggamma: "lgamma"}
 
 _RECIPROCAL = {sp.acot: sp.atan, sp.acoth: sp.atanh, sp.asec: sp.acos, sp.acsc: sp.asin}
+_NOT_FINITE = frozenset((sp.oo, -sp.oo, sp.zoo, sp.nan))
 _CONSTANTS: dict[sp.Expr, Callable[[], object]] = {
     sp.pi: arb.pi,
     sp.E: arb.const_e,
@@ -73,6 +74,10 @@ def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None, analytic: b
         return acb(fmpq(expr.p, expr.q))
     if values and expr in values:
         return values[expr]
+    if expr.is_Add or expr.is_Mul:
+        return reduce(acb.__add__ if expr.is_Add else acb.__mul__, [ball(arg, values, analytic) for arg in expr.args])
+    if expr.is_Pow and expr.exp.is_Integer:
+        return ball(expr.base, values, analytic) ** int(expr.exp)
     if expr in _CONSTANTS:
         return acb(_CONSTANTS[expr]())
     if isinstance(expr, Special):
@@ -89,18 +94,12 @@ def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None, analytic: b
         w = ball(expr.argument, values, analytic)
         on_cut = analytic and not _CLEAR[sp.log](1 - w)
         return acb(arb.nan()) if on_cut else w.hypgeom_2f1(*(ball(a, values) for a in (*expr.ap, *expr.bq)))
-    if expr in (sp.oo, -sp.oo, sp.zoo, sp.nan):
+    if expr in _NOT_FINITE:
         return acb(arb.nan())
     if expr.func in _RECIPROCAL:
         return ball(_RECIPROCAL[expr.func](1 / expr.args[0], evaluate=False), values, analytic)
     if isinstance(expr, sp.Expr) and all(isinstance(arg, sp.Expr) for arg in expr.args):
         args = [ball(arg, values, analytic) for arg in expr.args]
-        if expr.is_Add:
-            return sum(args[1:], args[0])
-        if expr.is_Mul:
-            return reduce(acb.__mul__, args)
-        if expr.is_Pow and expr.exp.is_Integer:
-            return args[0] ** int(expr.exp)
         if (
             analytic
             and expr.func in _CLEAR

@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from .._errors import FrvError
+from .._evaluate import green_from
 from .._law import Law
 from .._numerics.arithmetic import Array
 
@@ -42,6 +43,7 @@ class Misfit:
         #: Why the last invalid trial was so.
         self.reason = "the law is not valid there"
         self._known: dict[tuple[float, ...], Array] = {}
+        self._unknowns: Array | None = None
 
     def empirical(self, eigenvalues: Array) -> Array:
         """Their G at the probes."""
@@ -58,10 +60,19 @@ class Misfit:
             self.reason = str(error)
             return None
 
+    def _probed(self, values: Array) -> Array | None:
+        """As ``green`` at the probes. One trial is mostly close to the last, whose solution then spares the paths."""
+        try:
+            green, self._unknowns = green_from(self.at(values)._node, self.points, self._unknowns)
+        except FrvError as error:
+            self.reason = str(error)
+            return None
+        return green
+
     def residuals(self, values: Array) -> Array:
         """In the logarithm of G, which still has a slope when the scale is far off."""
         if (key := tuple(values.tolist())) not in self._known:
-            green = self.green(values, self.points)
+            green = self._probed(values)
             difference = np.full(PROBES, complex(np.inf, np.inf)) if green is None else np.log(green / self.target)
             self._known[key] = np.concatenate([difference.real, difference.imag])
         return self._known[key]

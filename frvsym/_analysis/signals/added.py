@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import warnings
 
+import numpy as np
 import sympy as sp
 from flint import acb, arb
 
@@ -16,13 +17,18 @@ from ..._algebra.symbols import X
 from ..._errors import AmbiguousBranchError, NoConvergenceError
 from ..._nodes.memo import kept
 from ..._nodes.node import Node
+from ..._numerics.arithmetic import Array
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import ZERO, Interval, Real, between, compare, image
 from ..._numerics.axis.roots import solve_bracketed
 from ..._numerics.solver import Solution, missing
+from ..._numerics.solver.doubles import Approximation
 from ..._numerics.solver.values import greens
 from ..spectrum import spectrum
-from .gaps import Outlier, at_edge, beside, gaps, inside, size_at
+from .gaps import Outlier, at_edge, beside, carried, gaps, inside, size_at
+
+#: A solution gives a guess for distances from the edge that are within this factor of its own.
+_REACH = 5
 
 
 @kept
@@ -40,28 +46,37 @@ def _edge_green(node: Node, edge: Real, side: int) -> Real:
     return at_edge(node, spectrum(node).solver, edge, side, lambda solution, _: solution.green.real)
 
 
-def _solved(node: Node, x: arb, bits: int) -> tuple[arb, arb]:
-    """G and G′ in a gap."""
+def _solved(node: Node, x: arb, bits: int, guess: Array | None = None) -> Solution:
+    """With G and G′ accurate, in a gap. The path is followed unless the ``guess`` of the unknowns proves right."""
     floor = arb(2) ** -bits / largest([abs(x), spectrum(node).extent])
 
     def shortfall(_: int, solution: Solution) -> float:
         return max(missing(solution.green.real, bits, floor), missing(solution.green_slope.real, bits))
 
-    (found,) = spectrum(node).solver.require([Point(acb(x))], bits, shortfall)
-    return found.green.real, found.green_slope.real
+    solver, points, found = spectrum(node).solver, [Point(acb(x))], None
+    if guess is not None and not solver.system.by_path:
+        (found,) = solver.solve(points, bits, shortfall, False, Approximation(guess, np.ones(1, bool), None))
+    return found or solver.require(points, bits, shortfall)[0]
 
 
 def _located(node: Node, gap: Interval, spike: sp.Expr, bits: int) -> Outlier:
     level, middle = 1 / accurate(spike, bits + 16).real, arb(between(*gap)).mid()
     low, high = gap
-    side = 1 if high.infinite or (not low.infinite and _solved(node, middle, bits)[0].mid() < level.mid()) else -1
+    side = (
+        1 if high.infinite or (not low.infinite and _solved(node, middle, bits).green.real.mid() < level.mid()) else -1
+    )
     edge, other = gap[::side]
+    trail: list[tuple[arb, Solution]] = []
 
-    def state(distance: arb) -> tuple[arb, arb]:
-        return _solved(node, beside(edge, side * distance, bits + 16), bits)
+    def state(distance: arb) -> Solution:
+        guess = None
+        if trail and 1 / _REACH < distance / trail[-1][0] < _REACH:
+            guess = carried(trail[-1][1], side, trail[-1][0], [distance])
+        trail.append((distance, _solved(node, beside(edge, side * distance, bits + 16), bits, guess)))
+        return trail[-1][1]
 
     def excess(distance: arb) -> arb:
-        return side * (level - state(distance)[0])
+        return side * (level - state(distance).green.real)
 
     # Beyond the spectrum, |G| is at most 1 over the distance.
     far = (2 / abs(level) if other.infinite else abs(middle - edge.ball(bits)) * 1.01).mid()
@@ -71,7 +86,7 @@ def _located(node: Node, gap: Interval, spike: sp.Expr, bits: int) -> Outlier:
             return Outlier(edge.ball(bits) + arb(0, far), arb.nan())
         far, step = near if excess(near) > 0 else far, min(2 * step, bits)
     distance = solve_bracketed(excess, near, far, bits - 16)
-    slope = arb.union(*(state(end)[1] for end in (distance.lower(), distance.upper())))
+    slope = arb.union(*(state(end).green_slope.real for end in (distance.lower(), distance.upper())))
     return Outlier(edge.ball(bits) + side * distance, -level * level / slope)
 
 

@@ -13,6 +13,7 @@ from flint import acb, arb
 
 from ..._algebra.balls import magnitude, precision, resolution
 from ..._nodes.node import Node
+from ..._numerics.arithmetic import Array
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import ZERO, Interval, Real, compare, union
 from ..._numerics.solver import Solution, Solver, missing
@@ -70,6 +71,14 @@ def beside(edge: Real, offset: arb, bits: int) -> arb:
         return (edge.ball(bits) + offset).mid()
 
 
+def carried(known: Solution, side: int, start: arb, distances: Sequence[arb]) -> Array:
+    """The unknowns at these distances from an edge, by the square-root law from those at the distance ``start``."""
+    with precision(known.bits):
+        moves = [2 * side * ((distance * start).sqrt() - start) for distance in distances]
+        rows = [[(u + slope * move).mid() for move in moves] for u, slope in zip(known.unknowns, known.tangents)]
+    return np.array(rows, object).reshape(len(rows), len(moves))
+
+
 def _at_zero(roots: Sequence[arb], values: Sequence[arb]) -> arb:
     """The value at 0 of the polynomial through these points, widened by what the nearest one changes."""
     table, rough = list(values), values[0]
@@ -89,12 +98,10 @@ class _Approach(NamedTuple):
     quantity: Quantity
 
     def _guesses(self, points: Sequence[Point], distances: Sequence[arb]) -> Approximation:
-        """By the square-root law, from a point further out. Tracking to each would be slow where G is an integral."""
+        """From a point further out. Tracking to each would be slow where G is an integral."""
         far = distances[0] * _FURTHER
         (known,) = self.solver.require([Point(acb(beside(self.edge, self.side * far, 16)))], 16, lambda *_: 0)
-        moves = np.array([float(2 * self.side * ((distance * far).sqrt() - far)) for distance in distances])
-        u, tangent = (np.array(own, complex)[:, None] for own in (known.unknowns, known.tangents))
-        return Approximation(u + tangent * moves, np.ones(len(points), bool), None)
+        return Approximation(carried(known, self.side, far, distances), np.ones(len(points), bool), None)
 
     def solved(self, depths: Sequence[int], bits: int) -> list[tuple[arb, arb, arb]]:
         """For each depth: the root of the distance, the quantity, and the slope of the transform times that root."""

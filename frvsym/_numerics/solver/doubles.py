@@ -1,11 +1,12 @@
 """The solver's first rung: everything that can be done in double precision.
 
-Where the certificate alone settles the branch, any guess will do. So for real points the guesses come from a ``Table``,
-and only those that fail are tracked.
+Where the certificate alone settles the branch, any guess will do. So the guesses come from the caller, or for real
+points from a ``Table``, and only those that fail are tracked.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -37,14 +38,15 @@ class Approximation(NamedTuple):
 
 
 class DoubleSolver:
-    def __init__(self, system: System, anchor: tuple[acb, list[acb]]) -> None:
+    def __init__(self, system: System, anchor: Callable[[], tuple[acb, list[acb]]]) -> None:
         self._system, self._anchor = system, anchor
         self._side = system.mirror_side
 
-    def solve(self, points: Array, certified: bool) -> Approximation:
-        if not self._tabulated(len(points)) or points.imag.any():
-            return self._finish(points, *self._track(points), certified)
-        guess = self._table.guess(points.real)
+    def solve(self, points: Array, certified: bool, guess: Array | None = None) -> Approximation:
+        if guess is None or self._system.by_path or guess.shape != (self._system.size, len(points)):
+            if not self._tabulated(len(points)) or points.imag.any():
+                return self._finish(points, *self._track(points), certified)
+            guess = self._table.guess(points.real)
         u, usable, certificate = self._finish(points, guess, np.isfinite(guess).all(axis=0), True)
         assert certificate is not None
         if len(rest := np.flatnonzero(~certificate.physical)):
@@ -76,9 +78,9 @@ class DoubleSolver:
     def _track(self, points: Array) -> tuple[Array, Array]:
         system, stiffness = self._system, self._system.stiffness
         first, second = (brief(own) if stiffness.brief else own for own in (first_choice(system), STRICT))
-        u, reached = track(system, DOUBLES, self._anchor, points, first)
+        u, reached = track(system, DOUBLES, self._anchor(), points, first)
         if not system.by_path and len(lost := np.flatnonzero(~reached)) > stiffness.few_lost:
-            u[:, lost], reached[lost] = track(system, DOUBLES, self._anchor, points[lost], second)
+            u[:, lost], reached[lost] = track(system, DOUBLES, self._anchor(), points[lost], second)
         return u, reached
 
     def _corrected(self, points: Array, u: Array, usable: Array, steps: int) -> tuple[Array, Array]:
@@ -124,7 +126,7 @@ class DoubleSolver:
 
     @cached_property
     def _table(self) -> Table:
-        return Table(self._system, self._anchor)
+        return Table(self._system, self._anchor())
 
     def rough_bands(self) -> list[tuple[float, float]]:
         return self._table.bands() if self._tabulated(1) else []

@@ -62,10 +62,12 @@ class Solver:
             return [u.conjugate(exact=True) for u in self.state(point.conjugate(exact=True))]
         return self.require([Point(point)], 16, lambda *_: 0)[0].unknowns
 
-    def doubles(self, points: Array, certified: bool = True, bits: int = 0) -> Approximation:
-        """``bits`` is the accuracy that is hoped for."""
+    def doubles(
+        self, points: Array, certified: bool = True, bits: int = 0, guess: Array | None = None
+    ) -> Approximation:
+        """``bits`` is the accuracy that is hoped for. A ``guess`` of the unknowns serves where it proves right."""
         with np.errstate(all="ignore"):
-            found = self._doubles.solve(points, certified)
+            found = self._doubles.solve(points, certified, guess)
             if bits and certified and found.certificate and self.system.stiffness.sharpened:
                 self._doubles.sharpen(points, found.certificate, bits)
         return found
@@ -77,7 +79,7 @@ class Solver:
 
     @cached_property
     def _doubles(self) -> DoubleSolver:
-        return DoubleSolver(self.system, self.anchor)
+        return DoubleSolver(self.system, lambda: self.anchor)
 
     @cached_property
     def stations(self) -> Stations:

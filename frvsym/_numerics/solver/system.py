@@ -158,8 +158,10 @@ class System:
 
 def _orientation(argument: sp.Expr) -> int:
     """The direction of a Möbius function of z; 0 for an argument that depends on unknowns."""
+    if argument == z:
+        return 1
     if argument.free_symbols != {z} or argument.has(sp.I) or not argument.is_rational_function(z):
         return 0
-    if argument != z and max(map(len, coefficients(argument, z))) > 2:
+    if max(map(len, coefficients(argument, z))) > 2:
         return 0
     return sign(argument.diff(z).xreplace({z: sp.EulerGamma})) or 0

@@ -50,6 +50,11 @@ class Block(Protocol):
         """Something to index: first the results, then the derivatives of each by every input in turn."""
 
 
+def _varies(expr: sp.Expr) -> bool:
+    """Whether it has free symbols. This stops at the first, where sympy would collect them all."""
+    return any(map(_varies, expr.args)) if expr.is_Add or expr.is_Mul or expr.is_Pow else bool(expr.free_symbols)
+
+
 class Tape:
     def __init__(self) -> None:
         self.operations: list[Operation] = []
@@ -128,15 +133,15 @@ class Tape:
         """Record an expression. On a branch cut, the limit is taken from above if ``side`` is +1."""
         if expr in names:
             return names[expr]
-        if not expr.free_symbols:
+        if not _varies(expr):
             return self.constant(expr)
 
         def each(*parts: sp.Expr) -> tuple[Slot, ...]:
             return tuple(self.compile(part, names, side) for part in parts)
 
         if expr.is_Add or expr.is_Mul:
-            fixed = expr.func(*(arg for arg in expr.args if not arg.free_symbols))
-            slots = each(*(arg for arg in expr.args if arg.free_symbols), fixed)
+            fixed = expr.func(*(arg for arg in expr.args if not _varies(arg)))
+            slots = each(*filter(_varies, expr.args), fixed)
             return reduce(self.add if expr.is_Add else self.mul, slots)
         if expr.is_Pow and expr.exp.is_Integer:
             return self._power(each(expr.base)[0], int(expr.exp))

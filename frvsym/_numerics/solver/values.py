@@ -80,8 +80,11 @@ def density_doubles(solver: Solver, x: Array, exact: Callable[[int], Point]) -> 
     return result
 
 
-def green_doubles(solver: Solver, points: Array, exact: Callable[[int], Point]) -> Array:
-    _, _, certificate = solver.doubles(points, bits=_TOLERANCE_BITS)
+def green_doubles(
+    solver: Solver, points: Array, exact: Callable[[int], Point], guess: Array | None = None
+) -> tuple[Array, Array]:
+    """G as doubles, and the unknowns, which make a good ``guess`` for a law that differs a little."""
+    u, _, certificate = solver.doubles(points, bits=_TOLERANCE_BITS, guess=guess)
     assert certificate is not None
     green = certificate.green
     result = np.where(certificate.gap & (points.imag == 0), green.value.real, green.value)
@@ -89,7 +92,7 @@ def green_doubles(solver: Solver, points: Array, exact: Callable[[int], Point]) 
     if len(rest := np.flatnonzero(~good)):
         found = greens(solver, [exact(i) for i in rest.tolist()], 51, by_parts=False)
         result[rest] = [complex(float(value.real), float(value.imag)) for value in found]
-    return result
+    return result, u
 
 
 def enclosure(solver: Solver, point: Point, bits: int) -> arb:

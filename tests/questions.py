@@ -95,6 +95,9 @@ class Questions:
             )
             assert abs(law.cdf(x) - law.cdf(start) - mass) < 1e-6, f"cdf at {x}"
             assert abs(law.quantile(law.cdf(x)) - x) * law.density(x) < 1e-10 + 1e-11 * abs(x) / (b - a), "quantile"
+        if self.seed % 10 == 2 and np.isfinite(top := law.quantile(1)):
+            apart = frv.mixture([law, frv.discrete([top + abs(top) + self.size])])
+            assert abs(apart.quantile(0.5) - top) < 1e-9 * self.size, "quantile at the level of a gap"
 
     def expectation(self):
         centre, width = self.point.real, self.point.imag

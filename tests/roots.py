@@ -10,6 +10,7 @@ import frvsym as frv
 from frvsym._algebra.symbols import GammaTail, GaussTail, PowerTail
 from frvsym._analysis.spectrum import spectrum
 from frvsym._numerics.arithmetic import BOUNDED, DOUBLES
+from frvsym._numerics.axis.points import Point
 from frvsym._numerics.solver.certify import certify
 from frvsym._numerics.solver.tracker import newton
 
@@ -44,7 +45,8 @@ def accepted_roots(node, seed=0):
     # The starts are spread around the physical solution. One is close to it, so that rejecting everything fails too.
     factors = 10 ** rng.uniform(-1.3, 1.3, shape) * np.exp(2j * np.pi * rng.random(shape))
     factors[:, ::starts] = 1.0001
-    near = np.array([solver.state(acb(place + 1e-4j * abs(place))) for place in places], complex).reshape(count, -1)
+    above = solver.require([Point(acb(place + 1e-4j * abs(place))) for place in places], 16, lambda *_: 0)
+    near = np.array([solution.unknowns for solution in above], complex).reshape(count, -1)
     u, moving = np.repeat(near.T, starts, axis=1) * factors, np.arange(len(points))
     inverse = np.zeros((system.size, *shape), complex)
     with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ import re
 import pytest
 import sympy as sp
 from oracles import mp, num
+from pages import WIDTHS, assert_within_margins, needs_pdflatex
 from sympy.core.function import AppliedUndef
 
 import frvsym as frv
@@ -56,7 +57,7 @@ class Referee:
 
     def __init__(self, derivation):
         self.story, self.known, self.functions, self.checked = derivation._story, dict(VALUES), {}, 0
-        self.laws = {"1": frv.identity()}
+        self.laws, self.greens = {"1": frv.identity()}, {}
         self.known |= {sp.Symbol(f"m_C_{k}"): m for k, m in enumerate(DEFINITE.moments(8), 1)}
         for chapter in self.story.chapters:
             node = chapter.node
@@ -66,7 +67,9 @@ class Referee:
 
     def transform(self, letter, name, point):
         def green(w):
-            return num(self.laws[name].green(exactly(mp.mpc(w)), dps=35))
+            if (name, w) not in self.greens:
+                self.greens[name, w] = self.laws[name].green(exactly(mp.mpc(w)), dps=35)
+            return num(self.greens[name, w])
 
         if letter in "GM":
             return green(point) if letter == "G" else point * green(point) - 1
@@ -172,6 +175,12 @@ def test_every_displayed_equality_holds(name, unknown):
     referee = Referee(derived(name, unknown))
     referee.check()
     assert referee.checked >= 5
+
+
+@needs_pdflatex
+def test_every_derivation_keeps_within_the_margins(tmp_path):
+    for width in WIDTHS:
+        assert_within_margins([derived(name, "M") for name in LAWS | MORE], width, tmp_path)
 
 
 def test_the_referee_sees_a_wrong_line():

@@ -2,12 +2,10 @@
 
 import math
 import re
-import shutil
-import subprocess
 
 import pytest
 import sympy as sp
-from test_derivation import LAWS, MORE, derived
+from pages import WIDTHS, assert_within_margins, needs_pdflatex
 
 import frvsym as frv
 
@@ -79,22 +77,11 @@ def test_printed_polynomials_are_the_equation():
         assert sp.expand(printed - equation.expr) == 0
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+@needs_pdflatex
 def test_pdflatex_finds_no_overfull_box(tmp_path):
-    things = [*(build() for build in DOCUMENTS.values()), *(derived(name, "M") for name in LAWS | MORE)]
-    for width in (345, 230):
-        _compile(things, width, tmp_path)
-
-
-def _compile(things, width, tmp_path):
-    head, _, tail = things[0].latex(width=width, standalone=True).partition(things[0].latex(width=width))
-    texts = [thing.latex(f"eq:{k}", width=width) for k, thing in enumerate(things)]
-    texts.append(LONG.derivation().latex(width=width, digits=5))
-    (tmp_path / "page.tex").write_text(head + "\n\n".join(texts) + tail)
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "page.tex"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert result.returncode == 0, result.stdout[-2000:]
-    assert not re.findall("Overfull.*", result.stdout)
+    things = [build() for build in DOCUMENTS.values()]
+    for width in WIDTHS:
+        assert_within_margins(things, width, tmp_path, [LONG.derivation().latex(width=width, digits=5)])
 
 
 def test_digits():

@@ -79,9 +79,9 @@ def test_every_kind_is_among_the_laws():
 @pytest.mark.parametrize("text", LAWS)
 def test_newton_from_random_starts_gets_one_root_accepted(text):
     for node in _nodes(text):
-        for point, (_, accepted) in accepted_roots(node).items():
+        found = accepted_roots(node)
+        for (point, (_, accepted)), expected in zip(found.items(), law_of(node).green(list(found)), strict=True):
             assert len(accepted) <= 1, (node, point)
-            expected = complex(law_of(node).green(point))
             assert accepted == pytest.approx([expected], rel=1e-7) or not (accepted or point.imag), (node, point)
 
 

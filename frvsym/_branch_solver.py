@@ -60,8 +60,8 @@ class _Equation(Protocol):
 def _named(unnamed: tuple[object, ...], parameters: Mapping[str, object]) -> Mapping[str, object]:
     if unnamed:
         raise InvalidInputError(
-            "the solver takes one point or one list of points, and then the symbols by name, as in r=0.5; pass a dict "
-            "of names as **values"
+            "the solver takes one point or one list of points, and then the symbols by name, as in r=0.5",
+            "pass a dict of names as **values",
         )
     return parameters
 
@@ -89,7 +89,7 @@ class BranchSolver:
         law = equation._law
         if law._node.unspecified:
             names = ", ".join(f"arbitrary({name!r})" for name in sorted(law._node.unspecified))
-            raise InvalidInputError(f"the solver needs a definite law in place of {names}; use subs first")
+            raise InvalidInputError(f"the solver needs a definite law in place of {names}", "use subs first")
         builder = Builder(law._node, conditions_of(law), equation._eliminate)
         self._solver = builder.solver(equation.system, [equation.unknown, *equation.auxiliary]).value
         self._program, self._starts = builder.program, {} if builder.program.names else builder.starts
@@ -116,11 +116,11 @@ class BranchSolver:
         names = self._program.names
         if stray := sorted(set(parameters) - set(names)):
             hint = "the digits are set by equation.solver(dps=...)" if stray == ["dps"] else f"its symbols are {names}"
-            raise InvalidInputError(f"the equation has no symbol {stray[0]!r}; {hint}")
+            raise InvalidInputError(f"the equation has no symbol {stray[0]!r}", hint)
         if missing := [name for name in names if name not in parameters]:
             raise InvalidInputError(
-                f"the solver needs numbers for the symbols {', '.join(missing)}; pass them by name, as in "
-                f"{missing[0]}=0.5"
+                f"the solver needs numbers for the symbols {', '.join(missing)}",
+                f"pass them by name, as in {missing[0]}=0.5",
             )
         values = tuple(exact.parameter(exact.number(parameters[name], name), name) for name in names)
         many = isinstance(points, Iterable) and not isinstance(points, str) and getattr(points, "ndim", 1) != 0
@@ -129,12 +129,12 @@ class BranchSolver:
             return [self._ask(question, row, name, parameters) for row in grid]
         places = [exact.number(point, name) for point in grid]
         if question is answers.density_of and any(place.has(sp.I) for place in places):
-            raise InvalidInputError("x must be real; for complex points call the solver itself")
+            raise InvalidInputError("x must be real", "for complex points call the solver itself")
         try:
             with progress("solver", len(places)) as advance:
                 found = answers.over(question, self._branches(values), list(map(_exact, places)), self._dps, advance)
         except ArithmeticError as error:
-            raise NoConvergenceError(f"{error}; try a nearby point, or the law's own density or green") from None
+            raise NoConvergenceError(str(error), "try a nearby point, or the law's own density or green") from None
         return found if many else found[0]
 
     def __call__(self, z: object, /, *unnamed: object, **parameters: object) -> numbers.Number:
@@ -181,7 +181,7 @@ class BranchSolver:
         0.6164044441
         """
         if "dps" in self._program.names:
-            raise InvalidInputError("the module takes its digits as dps=, so no symbol can have that name; rename it")
+            raise InvalidInputError("the module takes its digits as dps=, so no symbol can have that name", "rename it")
         facts = {"LAW": str(self._equation._law)}
         if len(text := " ".join(str(self._equation).split())) <= _LONGEST_SHOWN:
             facts["EQUATION"] = text

@@ -35,7 +35,7 @@ _CHECK_DIGITS = 5
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InvalidInputError(f"{message}; see {self.prog} --help")
+        raise InvalidInputError(message, f"see {self.prog} --help")
 
     def _parse_optional(self, argument: str) -> Any:
         # Points such as -1/3 and models such as -semicircle() are not options.
@@ -130,11 +130,13 @@ def _answer(value: float | sp.Expr, options: argparse.Namespace) -> str:
 
 def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
     if options.steps and options.system:
-        raise InvalidInputError("--steps ends in the eliminated equation, so it does not go with --system; drop one")
+        raise InvalidInputError("--steps ends in the eliminated equation, so it does not go with --system", "drop one")
     typeset = options.latex or options.document or options.label or options.digits is not None
     if options.python:
         if typeset or options.steps:
-            raise InvalidInputError("--python writes a module, so it does not go with --steps or with LaTeX; drop one")
+            raise InvalidInputError(
+                "--python writes a module, so it does not go with --steps or with LaTeX", "drop one"
+            )
         yield law.equation(options.unknown, not options.system).solver().source().rstrip("\n")
         return
     result = law.derivation(options.unknown) if options.steps else law.equation(options.unknown, not options.system)
@@ -144,7 +146,7 @@ def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
 
 def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) -> list[float | sp.Expr]:
     if options.check and (law.free_symbols or has_symbols(points)):
-        raise InvalidInputError("--check compares numbers; give every symbol a value")
+        raise InvalidInputError("--check compares numbers", "give every symbol a value")
     values = law.density(points, options.digits).tolist()
     if options.check:
         digits = options.digits or _DOUBLE_DIGITS - 1
@@ -153,8 +155,8 @@ def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) 
             a, b = (value, float(other)) if options.digits is None else (value, sp.sympify(other))
             if a != b and not (b != sp.oo and abs(a - b) * 10 ** (digits - 1) <= abs(b)):
                 raise NoConvergenceError(
-                    f"the two routes differ at {point}: Arb gives {_shown(value)} and mpmath gives {other}; trust "
-                    "neither, and please report this law"
+                    f"the two routes differ at {point}: Arb gives {_shown(value)} and mpmath gives {other}",
+                    "trust neither, and please report this law",
                 )
     return values
 
@@ -168,21 +170,23 @@ def _point(text: str) -> sp.Expr:
         return point
     except InvalidInputError:
         raise InvalidInputError(
-            f"the point {text!r} is not a finite number such as 1.5, 1/3 or sqrt(2), or a name"
+            f"the point {text!r} is not a finite number such as 1.5, 1/3 or sqrt(2), or a name",
+            "write it in one of these ways",
         ) from None
 
 
 def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
     if bool(options.points) == bool(options.grid):
         raise InvalidInputError(
-            "give either points X..., or a name such as x for the formula, or --grid LOW HIGH COUNT"
+            "the points are missing, or given twice",
+            "give either points X..., or a name such as x for the formula, or --grid LOW HIGH COUNT",
         )
     points = [_point(text) for text in options.points or options.grid]
     if not options.grid:
         yield from (_answer(value, options) for value in _densities(law, points, options))
         return
     if options.latex or law.free_symbols or has_symbols(points):
-        raise InvalidInputError("--grid writes numbers as CSV; give every symbol a value, and leave out --latex")
+        raise InvalidInputError("--grid writes numbers as CSV", "give every symbol a value, and leave out --latex")
     low, high, count = points[0], points[1], exact.integer(points[2], "COUNT", 2, MAX_GRID)
     # The density is taken at each point as it is printed, so that every row is true as it stands.
     grid = [low + (high - low) * k / (count - 1) for k in range(count)]
@@ -218,7 +222,7 @@ def _expect(law: Law, options: argparse.Namespace) -> Iterator[str]:
     function, x = read(options.function), sp.Symbol("x")
     if not isinstance(function, sp.Lambda):
         if x in law.free_symbols:
-            raise InvalidInputError('the law has a parameter named x; write the function as "lambda y: ..."')
+            raise InvalidInputError("the law has a parameter named x", 'write the function as "lambda y: ..."')
         function = sp.Lambda(x, exact.expression(function, "F"))
     yield _answer(law.expect(function, options.digits), options)
 
@@ -231,12 +235,12 @@ def _outliers(law: Law, options: argparse.Namespace) -> Iterator[str]:
 
 def _plot(law: Law | ComplexLaw, options: argparse.Namespace) -> Iterator[str]:
     if not (path := options.file or options.output):
-        raise InvalidInputError("give the file to write, such as density.png")
+        raise InvalidInputError("no file is named", "give the file to write, such as density.png")
     figure = optional("matplotlib.figure", "plot").Figure(layout="constrained")
     if os.path.splitext(path)[1][1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise InvalidInputError(f"cannot tell a picture format from {path!r}; end it in .png, .pdf or .svg")
+        raise InvalidInputError(f"cannot tell a picture format from {path!r}", "end it in .png, .pdf or .svg")
     if not os.path.isdir(folder := os.path.dirname(path) or "."):
-        raise InvalidInputError(f"there is no folder {folder!r} to write the picture in; create it first")
+        raise InvalidInputError(f"there is no folder {folder!r} to write the picture in", "create it first")
     values = None
     if options.simulate is not None:
         size = exact.integer(options.simulate, "--simulate", 1)
@@ -274,7 +278,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         law = parse(options.model)
         if not isinstance(law, Law) and options.command != "plot":
             raise InvalidInputError(
-                f"{options.command} is for a real spectrum, and this one is complex; use plot, or ask the law in Python"
+                f"{options.command} is for a real spectrum, and this one is complex",
+                "use plot, or ask the law in Python",
             )
         for line in _COMMANDS[options.command](law, options):
             print(line)

@@ -37,7 +37,7 @@ class ComplexLaw(Value):
     __slots__ = ()
 
     def __init__(self) -> None:
-        raise InvalidInputError("a ComplexLaw is not built directly; use frvsym.lag_matrix or frvsym.isotropic")
+        raise InvalidInputError("a ComplexLaw is not built directly", "use frvsym.lag_matrix or frvsym.isotropic")
 
     def __reduce__(self) -> tuple[object, ...]:
         return stored(self)

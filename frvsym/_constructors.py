@@ -51,8 +51,8 @@ def _node(law: object, name: str) -> Node:
         raise not_symmetric()
     if not isinstance(law, Law):
         raise InvalidInputError(
-            f"{name} must be a law, not {type(law).__name__}; use discrete(eigenvalues) or from_matrix(matrix), or "
-            "c * identity() for a multiple of the identity"
+            f"{name} must be a law, not {type(law).__name__}",
+            "use discrete(eigenvalues) or from_matrix(matrix), or c * identity() for a multiple of the identity",
         )
     return law._node
 
@@ -60,14 +60,14 @@ def _node(law: object, name: str) -> Node:
 def _weights(weights: object, count: int, of: str) -> tuple[tuple[sp.Expr, ...] | None, list[sp.Expr]]:
     """As given, and normalised."""
     if not count:
-        raise InvalidInputError(f"{of} is empty; give at least one")
+        raise InvalidInputError(f"{of} is empty", "give at least one")
     if weights is None:
         return None, [sp.Rational(1, count)] * count
     given = exact.parameters(weights, "weights", exact.nonnegative)
     if len(given) != count:
-        raise InvalidInputError(f"there are {count} {of} but {len(given)} weights; give one weight for each")
+        raise InvalidInputError(f"there are {count} {of} but {len(given)} weights", "give one weight for each")
     if violated(total := sp.Add(*given)):
-        raise InvalidInputError("the weights are all zero; at least one must be positive")
+        raise InvalidInputError("the weights are all zero", "at least one must be positive")
     return given, [weight / total for weight in given]
 
 
@@ -102,7 +102,10 @@ def projector(r: object) -> Law:
     """
     share = exact.nonnegative(r, "r")
     if violated(1 - share, closed=True):
-        raise InvalidInputError(f"r is the projector's share of the space, so it must be at most 1, but it is {share}")
+        raise InvalidInputError(
+            f"r is the projector's share of the space, so it must be at most 1, but it is {share}",
+            "give a share between 0 and 1",
+        )
     return Law._make(lambda: elementary.discrete([sp.S.Zero, sp.S.One], [1 - share, share]), "projector", share)
 
 
@@ -138,7 +141,10 @@ def inverse_wishart(r: object) -> Law:
     """
     ratio = exact.nonnegative(r, "r")
     if violated(1 - ratio):
-        raise InvalidInputError(f"r must be below 1 for the inverse to have a mean, but it is {ratio}")
+        raise InvalidInputError(
+            f"r must be below 1 for the inverse to have a mean, but it is {ratio}",
+            "lower r, or for r = 1 use marchenko_pastur(1).map(lambda x: 1/x)",
+        )
     return Law._make(lambda: image(marchenko_pastur(ratio)._node, (1 - ratio) / X), "inverse_wishart", ratio)
 
 
@@ -190,7 +196,7 @@ def from_density(function: object, low: object = None, high: object = None) -> L
     if (variable := variables.read_variable(function)) is not None:
         if low is not None or high is not None:
             raise InvalidInputError(
-                "a random variable has its own limits; to cut it off, give its density as a function"
+                "a random variable has its own limits", "to cut it off, give its density as a function"
             )
         law = from_density(sp.Lambda(X, variable.density), variable.low, variable.high)
         return law if variable.function == X else law.map(sp.Lambda(X, variable.function))
@@ -236,7 +242,9 @@ def arbitrary(name: str) -> Law:
     M = M_C(z/(M*r + 1))
     """
     if not isinstance(name, str) or not 0 < len(name) <= 64:
-        raise InvalidInputError(f"name must be a text of 1 to 64 characters, such as 'C', but it is {name!r}")
+        raise InvalidInputError(
+            f"name must be a text of 1 to 64 characters, such as 'C', but it is {name!r}", "give a short name in quotes"
+        )
     return Law._make(lambda: elementary.Arbitrary(name), "arbitrary", name)
 
 
@@ -248,7 +256,8 @@ def _blaming_floats(rounded: bool) -> Iterator[None]:
         if not rounded:
             raise
         raise InvalidInputError(
-            f"{error}. Its floats are read as exact decimals, so their rounding may be the cause; use sympy.Rational"
+            f"{error.reason}. Its floats are read as exact decimals, so their rounding may be the cause",
+            f"write them with sympy.Rational, or {error.remedy}",
         ) from None
 
 
@@ -284,20 +293,22 @@ def from_equation(equation: object, unknown: str | sp.Symbol = M, moments: objec
         law = cast(Law, equation._law)
         if not all(vanishes(a - b) for a, b in zip(hints, law.moments(len(hints)))):
             raise InvalidInputError(
-                "this equation carries its branch, whose moments differ; pass its .expr to choose another"
+                "this equation carries its branch, whose moments differ", "pass its .expr to choose another"
             )
         return law
     variable = read_unknown(unknown)
     difference = equation.lhs - equation.rhs if isinstance(equation, sp.Eq) else equation
     if variable not in (M, G):
         raise InvalidInputError(
-            f"from_equation reads an equation for M or G; write {variable} in terms of them, or use from_transform"
+            "from_equation reads an equation for M or G", f"write {variable} in terms of them, or use from_transform"
         )
     if isinstance(difference, sp.Expr) and {s.name for s in difference.free_symbols} & {"M", "G"} == {"G"}:
         variable = read_unknown("G")
     expr = exact.formula(difference, "equation", (variable, z))
     if not expr.has(variable):
-        raise InvalidInputError(f"equation does not hold the unknown {variable}; write it in frv.{variable} and frv.z")
+        raise InvalidInputError(
+            f"equation does not hold the unknown {variable}", f"write it in frv.{variable} and frv.z"
+        )
     with _blaming_floats(isinstance(difference, sp.Expr) and difference.has(sp.Float)):
         return Law._make(lambda: typed.typed(expr, None, hints), "from_equation", expr, moments=hints or None)
 
@@ -310,7 +321,9 @@ def exponential_decay(tau: object = None, *, gamma: object = None) -> Law:
     [1, coth(1/tau)]
     """
     if (tau is None) == (gamma is None):
-        raise InvalidInputError("give exactly one of tau and gamma = coth(1/tau)")
+        raise InvalidInputError(
+            "the time of decay is missing, or given twice", "give exactly one of tau and gamma = coth(1/tau)"
+        )
     if gamma is not None:
         value = exact.positive(gamma, "gamma")
         correlation = sp.sqrt(value**2 - 1) / (value + 1)
@@ -455,7 +468,10 @@ def wishart(
 
 def _read_delay(lag: int, blocks: int | None) -> tuple[int, int | None]:
     if (steps := exact.lag(lag, 1, MAX_LAG)) != 1 and blocks is not None:
-        raise InvalidInputError("give lag for a fixed delay, or blocks for a delay of T/blocks, but not both")
+        raise InvalidInputError(
+            "lag and blocks are both given",
+            "give lag for a fixed delay, or blocks for a delay of T/blocks, but not both",
+        )
     return steps, None if blocks is None else exact.integer(blocks, "blocks", 2, MAX_BLOCKS)
 
 
@@ -533,9 +549,11 @@ def polynomial(function: Callable[..., object], *laws: Law) -> Law:
     0.1929883330
     """
     if not laws or any(law is None for law in laws):
-        raise InvalidInputError("give a law for each matrix, as in polynomial(lambda a, b: a*b + b*a, first, second)")
+        raise InvalidInputError(
+            "a law is missing", "give a law for each matrix, as in polynomial(lambda a, b: a*b + b*a, first, second)"
+        )
     if isinstance(laws[0], list | tuple) and all(isinstance(law, Law) for law in laws[0]):
-        raise InvalidInputError("the laws are separate arguments; unpack the list, as in polynomial(function, *laws)")
+        raise InvalidInputError("the laws are separate arguments", "unpack the list, as in polynomial(function, *laws)")
     nodes, form = [_node(law, "each matrix") for law in laws], forms.read(function, len(laws), "function")
     polynomials.require_self_adjoint(form)
     recipe = sp.Lambda(forms.LETTERS[: len(laws)], form)

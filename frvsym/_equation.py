@@ -55,8 +55,8 @@ class SpectralEquation:
     def _require_green(self, question: str) -> None:
         if self._unknown not in (M, G):
             raise InvalidInputError(
-                f"{question} follows the root from G ~ 1/z, so it needs the equation for M or G; for values of "
-                f"{self._unknown} use transform({self._unknown.name!r})"
+                f"{question} follows the root from G ~ 1/z, so it needs the equation for M or G",
+                f"for values of {self._unknown} use transform({self._unknown.name!r})",
             )
 
     @property
@@ -152,7 +152,7 @@ class SpectralEquation:
         """
         self._require_green("roots")
         if not self._polynomial:
-            raise NoClosedFormError("only one polynomial has a finite list of roots; solve() gives the physical one")
+            raise NoClosedFormError("only one polynomial has a finite list of roots", "solve() gives the physical one")
         self._law._numeric("roots")
         points, dps = read_points(z, "z", real=False), exact.digits(dps)
         rows = [self._roots_at(exact.number(value, "z"), dps) for value in points.flat]
@@ -229,7 +229,7 @@ class SpectralEquation:
     def _sympy_(self) -> sp.Expr:
         if self._auxiliary:
             raise InvalidInputError(
-                "this is several equations; give sympy their .system, in the unknowns .unknown and .auxiliary"
+                "this is several equations", "give sympy their .system, in the unknowns .unknown and .auxiliary"
             )
         return self.expr
 

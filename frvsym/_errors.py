@@ -1,17 +1,32 @@
-"""The error family. Every message names the argument or point, the cause and the remedy."""
+"""The error family. An error holds its reason, which names the argument or point, and its remedy."""
 
 
 class FrvError(Exception):
-    """Base of every error that frvsym raises on purpose.
+    """Base of every error that frvsym raises on purpose. Its message is the reason and then the remedy.
 
+    Attributes
+    ----------
+    reason : str
+        What is wrong, or could not be done.
+    remedy : str
+        What to do instead.
+
+    Examples
+    --------
     >>> try:
     ...     frv.wishart(-1)
     ... except frv.FrvError as error:
     ...     print(error)
-    r must not be negative, but it is -1
+    ...     error.reason, error.remedy
+    r must not be negative, but it is -1; give 0 or more
+    ('r must not be negative, but it is -1', 'give 0 or more')
     """
 
     __module__ = "frvsym"
+
+    def __init__(self, reason: str = "", remedy: str = "") -> None:
+        super().__init__(f"{reason}; {remedy}" if remedy else reason)
+        self.reason, self.remedy = reason, remedy
 
 
 class InvalidInputError(FrvError, ValueError):

@@ -136,17 +136,21 @@ def quantile(node: Node, values: Array, dps: int | None) -> Answers:
     levels = [exact.number(value, "q") for value in values]
     for level in levels:
         if sign(level) == -1 or sign(level - 1) == 1:
-            raise InvalidInputError(f"q must be between 0 and 1, but it is {level}")
+            raise InvalidInputError(
+                f"q must be between 0 and 1, but it is {level}", "give a share, such as 0.95 for 95%"
+            )
     return [to_user(spectrum(node).measure.quantile(level, bits_for(dps)), dps) for level in levels]
 
 
 def shrinkage(node: Node, values: Array, dps: int | None) -> Answers:
     scale, inner, _ = scaled_estimator(node, "shrinkage")
     if any(map(_infinite, values)):
-        raise InvalidInputError("x must be finite, since it is an eigenvalue")
+        raise InvalidInputError("x must be finite, since it is an eigenvalue", "give a finite point")
     rough, factor = as_doubles(values).real, float(scale)
     if rough.min() < -_BLURRED_ZERO * float(spectrum(node).scale):
-        raise InvalidInputError(f"x holds {rough.min():g}, but the estimator has no negative eigenvalues")
+        raise InvalidInputError(
+            f"x holds {rough.min():g}, but the estimator has no negative eigenvalues", "give points from 0 on"
+        )
 
     def point(i: int) -> Point:
         if not values[i] > 0:
@@ -177,8 +181,9 @@ def tracy_widom_cdf(values: Array, dps: int | None) -> Answers:
 def density_enclosure(node: Node, point: sp.Expr, bits: int) -> arb:
     if not spectrum(node).provable:
         raise NoClosedFormError(
-            "there is no proof for this law, because it rests on an estimate: a typed formula, an integral, a "
-            "factor that is only inferred to be non-negative, or in a polynomial a law that has over 8 atoms or is "
-            "not made of semicircles and white Wishart laws. density(x, dps) gives the same digits as an estimate"
+            "there is no proof for this law, because it rests on an estimate: a typed formula, an integral, a factor "
+            "that is only inferred to be non-negative, or in a polynomial a law that has over 8 atoms or is not made "
+            "of semicircles and white Wishart laws",
+            "density(x, dps) gives the same digits as an estimate",
         )
     return arb(0) if node.point_masses else enclosure(spectrum(node).solver, Point(point), bits)

@@ -52,20 +52,26 @@ _FORMAT = 1
 def read_unknown(unknown: object) -> sp.Symbol:
     name = unknown if isinstance(unknown, str) else getattr(unknown, "name", None)
     if name not in NAMES:
-        raise InvalidInputError(f"unknown must be one of {', '.join(NAMES)}, but it is {unknown!r}")
+        raise InvalidInputError(
+            f"unknown must be one of {', '.join(NAMES)}, but it is {unknown!r}", "give one of these letters"
+        )
     return sp.Symbol(name)
 
 
 def read_transform(name: object) -> str:
     if not isinstance(name, str) or name not in NAMES:
-        raise InvalidInputError(f"name must be one of {', '.join(NAMES)}, but it is {name!r}")
+        raise InvalidInputError(
+            f"name must be one of {', '.join(NAMES)}, but it is {name!r}", "give one of these letters"
+        )
     return name
 
 
 def _restore(version: int, name: str, args: tuple[object, ...], keywords: tuple[tuple[str, object], ...]) -> Built:
     """Stored pickles call this, so its name and its module must stay."""
     if version != _FORMAT:
-        raise InvalidInputError(f"this law was stored in format {version} by a newer frvsym; upgrade frvsym to read it")
+        raise InvalidInputError(
+            f"this law was stored in format {version} by a newer frvsym", "upgrade frvsym to read it"
+        )
     return Recipe(name, args, keywords).replay()
 
 
@@ -95,7 +101,7 @@ class Law(Value):
     __slots__ = ()
 
     def __init__(self) -> None:
-        raise InvalidInputError("a Law is not built directly; use a constructor such as frvsym.wishart")
+        raise InvalidInputError("a Law is not built directly", "use a constructor such as frvsym.wishart")
 
     def __reduce__(self) -> tuple[object, ...]:
         return stored(self)
@@ -139,8 +145,9 @@ class Law(Value):
 
     def __pow__(self, other: object) -> Law:
         raise InvalidInputError(
-            "a ** 2 is ambiguous: write a.map(lambda x: x**2) for the square of one matrix, or a * a for the "
-            "product of two free copies. To use a matrix twice among others, use frvsym.polynomial"
+            "a ** 2 is ambiguous",
+            "write a.map(lambda x: x**2) for the square of one matrix, or a * a for the product of two free copies. "
+            "To use a matrix twice among others, use frvsym.polynomial",
         )
 
     @exclusive

@@ -18,5 +18,5 @@ def optional(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise MissingDependency(
-            f"this needs {package}, which frvsym's extra [{extra}] brings; install it with: pip install {package}"
+            f"this needs {package}, which frvsym's extra [{extra}] brings", f"install it with: pip install {package}"
         ) from error

@@ -104,7 +104,7 @@ _WORDS = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\^|\blambda\b(?!\s+\
 
 def _refuse(what: str) -> InvalidInputError:
     return InvalidInputError(
-        f"{what} is not allowed in a model; use numbers, names, + - * / ^, lists and frvsym's laws"
+        f"{what} is not allowed in a model", "use numbers, names, + - * / ^, lists and frvsym's laws"
     )
 
 
@@ -112,14 +112,18 @@ def _bounded(value: _Value) -> _Value:
     """Stops numbers from growing until sympy would hang on them."""
     if isinstance(value, sp.Expr):
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-            raise InvalidInputError("the model divides by zero, or holds another value that is not finite")
+            raise InvalidInputError(
+                "the model divides by zero, or holds another value that is not finite", "correct that value"
+            )
         with precision(64):
             size = abs(magnitude(ball(value))) if value.is_number and not value.is_Rational and value != 0 else 0
         bits = max((max(abs(n.p), n.q).bit_length() for n in value.atoms(sp.Rational)), default=0)
         if bits > _MAX_BITS or (size > _MAX_BITS and not (value.is_Add and size == float("inf"))):
-            raise TooLargeError(f"a number in the model has more than {exact.MAX_DIGITS} digits, the limit; rescale it")
+            raise TooLargeError(
+                f"a number in the model has more than {exact.MAX_DIGITS} digits, the limit", "rescale it"
+            )
         if any(part.exp.is_Rational and abs(part.exp) > _MAX_POWER for part in value.atoms(sp.Pow)):
-            raise TooLargeError(f"a power in the model is past the limit of {_MAX_POWER}; use a lower one")
+            raise TooLargeError(f"a power in the model is past the limit of {_MAX_POWER}", "use a lower one")
     return value
 
 
@@ -132,7 +136,8 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
             number.q > 1 and factor not in (1, -1) and (bits > 400 or max(abs(number.p), number.q) > _MAX_POWER)
         ):
             raise TooLargeError(
-                f"a power in the model would have more than {exact.MAX_DIGITS} digits, or too fine a root"
+                f"a power in the model would have more than {exact.MAX_DIGITS} digits, or too fine a root",
+                "use a lower power",
             )
     return base**exponent
 
@@ -144,7 +149,7 @@ class _Reader:
 
     def read(self, node: ast.AST, depth: int = 0) -> _Value:
         if depth > MAX_NESTING:
-            raise TooLargeError(f"the model is nested more than {MAX_NESTING} deep, which is the limit; simplify it")
+            raise TooLargeError(f"the model is nested more than {MAX_NESTING} deep, which is the limit", "simplify it")
         return _bounded(self._read(node, lambda inner: self.read(inner, depth + 1)))
 
     def _read(self, node: ast.AST, read: Callable[[ast.AST], _Value]) -> _Value:
@@ -159,7 +164,7 @@ class _Reader:
                 )
             case ast.Constant(value=complex()):
                 text = self._source[node.col_offset : node.end_col_offset].decode()[-40:]
-                raise InvalidInputError(f"{text!r} is not allowed in a model; the imaginary unit is I, as in 2*I")
+                raise InvalidInputError(f"{text!r} is not allowed in a model", "the imaginary unit is I, as in 2*I")
             case ast.Attribute(value=ast.Name(id="sp" | "sympy"), attr=name) if name in _PREFIXED:
                 return _PREFIXED[name]
             case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
@@ -232,12 +237,12 @@ def _variable(name: str, args: list[_Value]) -> sp.Expr:
     roles = _VARIABLES[name]
     if len(args) != 1 + len(roles) or not isinstance(args[0], str):
         raise InvalidInputError(
-            f"{name} takes a name in quotes and its parameters, as in {name}('x', {', '.join(roles)})"
+            f"{name} takes a name in quotes and its parameters", f"write it as {name}('x', {', '.join(roles)})"
         )
     values = dict(zip(roles, map(_expression, args[1:])))
     shapes = [value for role, value in values.items() if role in _SHAPES]
     if any(abs(number) > _MAX_POWER for shape in shapes for number in shape.atoms(sp.Rational)):
-        raise TooLargeError(f"a shape of {name} is past the limit of {_MAX_POWER}; use a lower one")
+        raise TooLargeError(f"a shape of {name} is past the limit of {_MAX_POWER}", "use a lower one")
     for shape, scale in itertools.product(shapes, (value for role, value in values.items() if role == "scale")):
         _power(scale, shape)  # The density holds this power.
     return getattr(sympy.stats, name)("x", *values.values())
@@ -258,7 +263,7 @@ def _of_density(read: Callable[[ast.AST], _Value], node: ast.AST) -> _Value:
 def _unknown(name: str, known: list[str]) -> InvalidInputError:
     close = difflib.get_close_matches(name[:40], known, 1, 0.55)
     hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known[:30])}"
-    return InvalidInputError(f"there is no function {name[:40]!r}; {hint}")
+    return InvalidInputError(f"there is no function {name[:40]!r}", hint)
 
 
 def _checked(function: Callable[..., _Value], name: str) -> Callable[..., _Value]:
@@ -267,7 +272,7 @@ def _checked(function: Callable[..., _Value], name: str) -> Callable[..., _Value
             bound = inspect.signature(function).bind(*args, **keywords)
         except TypeError as error:
             names = ", ".join(inspect.signature(function).parameters)
-            raise InvalidInputError(f"{name}: {error}; its arguments are ({names})") from None
+            raise InvalidInputError(f"{name}: {error}", f"its arguments are ({names})") from None
         for key in {"function", "symbol"} & set(bound.arguments):  # As in weights(exp).
             if isinstance(value := bound.arguments[key], sp.Symbol) and value.name in _FUNCTIONS:
                 bound.arguments[key] = _FUNCTIONS[value.name]
@@ -280,7 +285,9 @@ def _expression(value: _Value) -> sp.Expr:
     if isinstance(value, str):
         return exact.number(value, "a string in the model")
     if not isinstance(value, sp.Expr) or isinstance(value, sp.Lambda):
-        raise InvalidInputError(f"a number or a formula is needed where the model has {str(value)[:40]}")
+        raise InvalidInputError(
+            f"a number or a formula is needed where the model has {str(value)[:40]}", "put one there"
+        )
     return value
 
 
@@ -290,7 +297,9 @@ def _operand(value: _Value) -> Law | ComplexLaw | sp.Expr:
 
 def _condition(value: _Value) -> sp.Basic | bool:
     if not isinstance(value, bool | sp.logic.boolalg.Boolean) or isinstance(value, sp.Symbol):
-        raise InvalidInputError(f"a condition such as t < 0.5 is needed where the model has {str(value)[:40]}")
+        raise InvalidInputError(
+            f"a condition such as t < 0.5 is needed where the model has {str(value)[:40]}", "put one there"
+        )
     return value
 
 
@@ -308,10 +317,13 @@ def _mathematical(name: str, args: tuple[sp.Basic, ...], keywords: dict[str, _Va
             or not set(keywords) <= _ASSUMPTIONS
             or not all(isinstance(v, bool) for v in keywords.values())
         ):
-            raise InvalidInputError("Symbol takes a name in quotes and assumptions such as positive=True")
+            raise InvalidInputError(
+                "Symbol takes a name in quotes and assumptions such as positive=True",
+                "write it as Symbol('a', positive=True)",
+            )
         return sp.Symbol(args[0], **keywords)
     if keywords:
-        raise InvalidInputError(f"{name} takes no keyword arguments")
+        raise InvalidInputError(f"{name} takes no keyword arguments", "pass them by position")
     if name == "Piecewise":
         return sp.Piecewise(*((_expression(value), _condition(condition)) for value, condition in args))
     if name == "Integral":
@@ -321,7 +333,7 @@ def _mathematical(name: str, args: tuple[sp.Basic, ...], keywords: dict[str, _Va
     values = [_expression(arg) for arg in args]
     if name in ("gamma", "loggamma", "expint") and values[0].is_Rational and abs(values[0]) > _MAX_GAMMA:
         raise TooLargeError(
-            f"the first argument of {name} is past the limit of {_MAX_GAMMA}; give the value as a number"
+            f"the first argument of {name} is past the limit of {_MAX_GAMMA}", "give the value as a number"
         )
     if name in ("gamma", "loggamma", "Ne", "RealRoot"):
         return (RealRoot if name == "RealRoot" else getattr(sp, name))(*values)
@@ -333,7 +345,10 @@ def _mathematical(name: str, args: tuple[sp.Basic, ...], keywords: dict[str, _Va
             or len(values[0].args) > 65
             or max((p.exp for p in values[0].atoms(sp.Pow)), default=1) > 64
         ):
-            raise InvalidInputError("CRootOf takes an expanded polynomial of degree at most 64, and an index")
+            raise InvalidInputError(
+                "CRootOf takes an expanded polynomial of degree at most 64, and an index",
+                "write it as CRootOf(x**3 - x - 1, 0)",
+            )
         return sp.CRootOf(*values)
     if name in ("sqrt", "cbrt"):
         (base,) = values
@@ -347,9 +362,14 @@ def _mathematical(name: str, args: tuple[sp.Basic, ...], keywords: dict[str, _Va
 def read(text: str) -> _Value:
     """The law, number or formula that a text spells."""
     if not isinstance(text, str):
-        raise InvalidInputError(f"text must be a string such as 'wishart(0.5)', not {type(text).__name__}")
+        raise InvalidInputError(
+            f"text must be a string such as 'wishart(0.5)', not {type(text).__name__}", "put the model in quotes"
+        )
     if len(text) > MAX_LENGTH:
-        raise TooLargeError(f"the text has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
+        raise TooLargeError(
+            f"the text has {len(text):,} characters, and the limit is {MAX_LENGTH:,}",
+            "shorten it, or build the law in Python",
+        )
     source = _WORDS.sub(lambda m: {"^": "**", "lambda": _LAMBDA, "\n": " ", "\r": " "}.get(m[0], m[0]), text).strip()
     try:
         with warnings.catch_warnings():
@@ -357,22 +377,25 @@ def read(text: str) -> _Value:
             tree = ast.parse(source, mode="eval")
     except (RecursionError, MemoryError):
         raise TooLargeError(
-            f"the model is nested more than {MAX_NESTING} deep, which is the limit; simplify it"
+            f"the model is nested more than {MAX_NESTING} deep, which is the limit", "simplify it"
         ) from None
     except (SyntaxError, ValueError) as error:
         cause = getattr(error, "msg", None) or str(error)
         kind = TooLargeError if "too many nested" in cause or "Exceeds the limit" in cause else InvalidInputError
         raise kind(
-            f"cannot read {text[:60]!r}: {cause[:80]}; write it as in Python, such as wishart(r, W=ewma(5))"
+            f"cannot read {text[:60]!r}: {cause[:80]}", "write it as in Python, such as wishart(r, W=ewma(5))"
         ) from None
     try:
         return _Reader(source).read(tree.body)
     except FrvError:
         raise
     except RecursionError:
-        raise TooLargeError("the model is nested too deeply; simplify it") from None
+        raise TooLargeError("the model is nested too deeply", "simplify it") from None
     except Exception as error:  # sympy has no one error for a function that is given the wrong arguments.
-        raise InvalidInputError(f"cannot read {text[:60]!r}: {' '.join(str(error).split())[:120]}") from error
+        raise InvalidInputError(
+            f"cannot read {text[:60]!r}: {' '.join(str(error).split())[:120]}",
+            "write it as in Python, such as wishart(r, W=ewma(5))",
+        ) from error
 
 
 def parse(text: str) -> Law | ComplexLaw:
@@ -389,5 +412,7 @@ def parse(text: str) -> Law | ComplexLaw:
     law = read(text)
     if not isinstance(law, Law | ComplexLaw):
         called = f"; did you mean {law}()?" if isinstance(law, sp.Symbol) and law.name in LAWS else ""
-        raise InvalidInputError(f"{text[:60]!r} is not a law such as wishart(0.5){called}")
+        raise InvalidInputError(
+            f"{text[:60]!r} is not a law such as wishart(0.5){called}", "write a call of one of frvsym's constructors"
+        )
     return law

@@ -55,7 +55,8 @@ class Built:
         if depth > MAX_DEPTH or count > MAX_INGREDIENTS:
             raise TooLargeError(
                 f"the law is {depth} operations deep and has {count} ingredients, and the limits are {MAX_DEPTH} and "
-                f"{MAX_INGREDIENTS}; for n equal laws use free_sum or free_power"
+                f"{MAX_INGREDIENTS}",
+                "for n equal laws use free_sum or free_power",
             )
         law = object.__new__(cls)
         for slot, value in (("_node", build()), ("_recipe", recipe), ("_depth", depth), ("_ingredients", count)):
@@ -74,6 +75,6 @@ class Built:
         if not node.numeric:
             names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))
             raise InvalidInputError(
-                f"{question} needs numbers, but the law still has the symbols {names}; use subs first"
+                f"{question} needs numbers, but the law still has the symbols {names}", "use subs first"
             )
         return node

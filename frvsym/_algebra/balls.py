@@ -110,8 +110,8 @@ def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None, analytic: b
         if (value := _function(expr, args, analytic)) is not None:
             return value
     raise InvalidInputError(
-        f"cannot evaluate {expr.xreplace({X: sp.Symbol('x')})}: use elementary functions, erf, gamma or LambertW, "
-        "or give it as a number"
+        f"cannot evaluate {expr.xreplace({X: sp.Symbol('x')})}",
+        "use elementary functions, erf, gamma or LambertW, or give it as a number",
     )
 
 
@@ -200,7 +200,7 @@ def _polynomial_root(root: sp.CRootOf) -> acb:
     roots = fmpz_poly([int(c) for c in reversed(root.poly.all_coeffs())]).complex_roots()
     real = sorted((value for value, _ in roots if value.imag.is_zero()), key=lambda value: value.real.mid())
     if root.index >= len(real):
-        raise InvalidInputError(f"{root} is not real; give a real number")
+        raise InvalidInputError(f"{root} is not real", "give a real number")
     return real[root.index]
 
 
@@ -210,13 +210,13 @@ def _real_root(root: RealRoot, bits: int) -> acb:
         with precision(working), contextlib.suppress(ValueError):
             found = acb_poly([accurate(term, working) for term in root.terms]).roots(tol=arb(2) ** (-working // 2))
             return acb(sorted((value.real for value in found if value.imag.contains(0)), key=arb.mid)[root.index])
-    raise NoConvergenceError("the roots of a polynomial could not be separated; give its coefficients as decimals")
+    raise NoConvergenceError("the roots of a polynomial could not be separated", "give its coefficients as decimals")
 
 
 def _integral(expr: sp.Integral, values: Mapping[sp.Expr, acb]) -> acb:
     variable, start, end = expr.limits[-1] if len(expr.limits[-1]) == 3 else (None, None, None)
     if variable is None:
-        raise InvalidInputError(f"{expr} has no limits; give both")
+        raise InvalidInputError(f"{expr} has no limits", "give both")
     integrand = sp.Integral(expr.function, *expr.limits[:-1]) if len(expr.limits) > 1 else expr.function
     if {start, end} & {sp.oo, -sp.oo}:
         return sum((_integral(part, values) for part in over_finite_ranges(integrand, variable, start, end)), acb(0))
@@ -227,7 +227,7 @@ def _integral(expr: sp.Integral, values: Mapping[sp.Expr, acb]) -> acb:
         rigorous=single,
     )
     if found is None:
-        raise NoConvergenceError(f"{expr} does not converge, or too slowly; give a function with a finite integral")
+        raise NoConvergenceError(f"{expr} does not converge, or too slowly", "give a function with a finite integral")
     return found
 
 
@@ -306,7 +306,7 @@ def accurate(expr: sp.Expr, bits: int) -> acb:
         if extra > max(4 * resolution(height(expr)), 0 if expr.has(sp.Integral) else _ZERO_BITS):
             if value.contains(0) and height(expr) >= _MOST_HEIGHT and value.is_finite():
                 raise NoConvergenceError(
-                    f"cannot tell whether {str(expr)[:80]} is 0; write it without the cancellation"
+                    f"cannot tell whether {str(expr)[:80]} is 0", "write it without the cancellation"
                 )
             return value
         extra *= 4
@@ -324,7 +324,7 @@ def sign(expr: sp.Expr) -> int | None:
         return 1 if expr is sp.oo else -1
     value = accurate(expr, 16).real
     if not value.is_finite():
-        raise InvalidInputError(f"{str(expr)[:80]} is not a finite number; check the parameters that it comes from")
+        raise InvalidInputError(f"{str(expr)[:80]} is not a finite number", "check the parameters that it comes from")
     return 1 if value > 0 else -1 if value < 0 else 0
 
 
@@ -348,7 +348,7 @@ def to_user(value: arb, dps: int | None) -> float | sp.Expr:
     """A Python float, or the sympy number that ``evalf(dps)`` would give."""
     if dps is None:
         if math.isinf(number := float(value)) and value.is_finite():
-            raise TooLargeError(f"the answer, about {value.str(3, radius=False)}, is too large for a float; pass dps")
+            raise TooLargeError(f"the answer, about {value.str(3, radius=False)}, is too large for a float", "pass dps")
         return number
     if not value.is_finite():
         return sp.oo if value > 0 else -sp.oo

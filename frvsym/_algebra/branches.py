@@ -36,7 +36,8 @@ def exact_roots(polynomial: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
         elif any(term.free_symbols for term in terms):
             raise NoClosedFormError(
                 f"this needs the roots of a polynomial of degree {len(terms) - 1} with symbols in it, which have no "
-                "closed form; give the symbols values"
+                "closed form",
+                "give the symbols values",
             )
         elif len(terms) > 3:
             roots += _irrational_roots(split_repeated(terms)[0])
@@ -54,7 +55,9 @@ def _irrational_roots(terms: list[sp.Expr]) -> list[sp.Expr]:
         try:
             found = acb_poly([accurate(term, 2 * working) for term in terms]).roots(tol=arb(2) ** -working)
         except ValueError:
-            raise NoConvergenceError("the roots of a polynomial could not be separated; use shorter numbers") from None
+            raise NoConvergenceError(
+                "the roots of a polynomial could not be separated", "use shorter numbers"
+            ) from None
     return [RealRoot(k, *terms) for k in range(sum(root.imag.contains(0) for root in found))]
 
 

@@ -27,8 +27,9 @@ _PROBED_DEGREE = 8
 
 def refuse(cause: str) -> TooLargeError:
     return TooLargeError(
-        f"the elimination is too large: {cause}. Numerics (density, support, ...) and moments still work; "
-        "equation(eliminate=False) gives the system before elimination, which its solver() solves too"
+        f"the elimination is too large: {cause}",
+        "numerics (density, support, ...) and moments still work, and equation(eliminate=False) gives the system "
+        "before elimination, which its solver() solves too",
     )
 
 

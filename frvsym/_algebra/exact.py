@@ -40,13 +40,13 @@ def _decimal(text: str, name: str) -> Fraction:
     match = _DECIMAL.fullmatch(text.strip())
     if not match:
         if text.strip().lower().lstrip("+-") in ("nan", "inf", "infinity"):
-            raise InvalidInputError(f"{name} is {text}, which is NaN or infinite; give a finite number")
+            raise InvalidInputError(f"{name} is {text}, which is NaN or infinite", "give a finite number")
         raise InvalidInputError(
-            f"{name} is the text {text[:40]!r}, which is not a number; write it as '0.2', '1/5' or '1e-30', "
-            "or pass a sympy expression"
+            f"{name} is the text {text[:40]!r}, which is not a number",
+            "write it as '0.2', '1/5' or '1e-30', or pass a sympy expression",
         )
     if len(text) > 2 * MAX_DIGITS or len(match[1] or "") > 7 or abs(int(match[1] or 0)) > MAX_DIGITS:
-        raise TooLargeError(f"{name} has more than {MAX_DIGITS} digits, which is the limit; rescale or round it")
+        raise TooLargeError(f"{name} has more than {MAX_DIGITS} digits, which is the limit", "rescale or round it")
     return Fraction(Decimal(match[0]))
 
 
@@ -72,7 +72,7 @@ def _rational(value: object, name: str) -> Fraction | None:
         top, slash, bottom = value.partition("/")
         divisor = _decimal(bottom, name) if slash else 1
         if not divisor:
-            raise InvalidInputError(f"{name} is {value!r}, a division by zero; give a finite number")
+            raise InvalidInputError(f"{name} is {value!r}, a division by zero", "give a finite number")
         return _decimal(top, name) / divisor
     if isinstance(value, numbers.Integral | fmpz):
         return Fraction(int(value))
@@ -93,7 +93,9 @@ def expression(value: object, name: str) -> sp.Expr:
         value = value[()]
     if type(value).__name__ == "constant" and hasattr(value, "_mpf_"):  # Its digits would depend on mpmath.mp.
         if getattr(value, "name", None) not in _MPMATH_CONSTANTS:
-            raise InvalidInputError(f"{name} is an mpmath constant with no fixed value; give it as a sympy expression")
+            raise InvalidInputError(
+                f"{name} is an mpmath constant with no fixed value", "give it as a sympy expression"
+            )
         return _MPMATH_CONSTANTS[value.name]  # type: ignore[attr-defined]
     fraction = _rational(value, name)
     if fraction is not None:
@@ -102,9 +104,12 @@ def expression(value: object, name: str) -> sp.Expr:
         parts = cast(complex, value)
         return expression(parts.real, name) + sp.I * expression(parts.imag, name)
     if not isinstance(value, sp.Expr) or not value.is_commutative:
-        raise InvalidInputError(f"{name} must be a number or a sympy expression, not {type(value).__name__}")
+        raise InvalidInputError(
+            f"{name} must be a number or a sympy expression, not {type(value).__name__}",
+            "give a number such as 0.5 or '1/3', or a sympy symbol",
+        )
     if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-        raise InvalidInputError(f"{name} is {value}, which is NaN or infinite; give a finite number")
+        raise InvalidInputError(f"{name} is {value}, which is NaN or infinite", "give a finite number")
     return value.xreplace({part: expression(part, name) for part in value.atoms(sp.Float)})
 
 
@@ -112,9 +117,9 @@ def number(value: object, name: str) -> sp.Expr:
     """An exact, finite number, which may be complex."""
     expr = expression(value, name)
     if expr.free_symbols:
-        raise InvalidInputError(f"{name} must be a number, but it is {expr}; give its symbols values")
+        raise InvalidInputError(f"{name} must be a number, but it is {expr}", "give its symbols values")
     if not expr.is_Rational and not accurate(expr, 16).is_finite():
-        raise InvalidInputError(f"{name} is {expr}, which is not finite; give a finite number")
+        raise InvalidInputError(f"{name} is {expr}, which is not finite", "give a finite number")
     return expr
 
 
@@ -125,45 +130,47 @@ def parameter(value: object, name: str) -> sp.Expr:
         return expr
     for symbol in expr.free_symbols:
         if getattr(symbol, "name", None) in _RESERVED:
-            raise InvalidInputError(f"{name} uses the symbol {symbol}, a name kept for equations; rename it")
+            raise InvalidInputError(f"{name} uses the symbol {symbol}, a name kept for equations", "rename it")
     if expr.has(sp.I) if expr.free_symbols else not accurate(number(expr, name), 64).imag.contains(0):
-        raise InvalidInputError(f"{name} must be real, but it is {expr}")
+        raise InvalidInputError(f"{name} must be real, but it is {expr}", "give a real number")
     return expr
 
 
 def positive(value: object, name: str) -> sp.Expr:
     expr = parameter(value, name)
     if violated(expr):
-        raise InvalidInputError(f"{name} must be positive, but it is {expr}")
+        raise InvalidInputError(f"{name} must be positive, but it is {expr}", "give a value above 0")
     return expr
 
 
 def nonnegative(value: object, name: str) -> sp.Expr:
     expr = parameter(value, name)
     if violated(expr, closed=True):
-        raise InvalidInputError(f"{name} must not be negative, but it is {expr}")
+        raise InvalidInputError(f"{name} must not be negative, but it is {expr}", "give 0 or more")
     return sp.S.Zero if sign(expr) == 0 else expr
 
 
 def integer(value: object, name: str, least: int, most: int | None = None) -> int:
     """A whole number from ``least`` on; ``most`` is a stated limit."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InvalidInputError(f"{name} must be an integer of at least {least}, but it is {value!r}")
+        raise InvalidInputError(
+            f"{name} must be an integer of at least {least}, but it is {value!r}", "give an int in that range"
+        )
     if most is not None and int(value) > most:
-        raise TooLargeError(f"{name} is past the limit of {most}; ask for less")
+        raise TooLargeError(f"{name} is past the limit of {most}", "ask for less")
     return int(value)
 
 
 def lag(value: object, least: int, most: int | None = None) -> int:
     if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) < least:
         remedy = "a negative one only transposes the matrix, so drop the sign" if value else "for lag 0 use wishart"
-        raise InvalidInputError(f"lag must be an integer of at least {least}, but it is {value}; {remedy}")
+        raise InvalidInputError(f"lag must be an integer of at least {least}, but it is {value}", remedy)
     return integer(value, "lag", least, most)
 
 
 def flag(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InvalidInputError(f"{name} must be True or False, but it is {value!r}")
+        raise InvalidInputError(f"{name} must be True or False, but it is {value!r}", "pass one of the two")
     return bool(value)
 
 
@@ -175,7 +182,9 @@ def sequence(values: object, name: str) -> list[object]:
     """The items of a list, tuple, array or series."""
     unordered = isinstance(values, str | bytes | Mapping | set | frozenset)
     if unordered or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
-        raise InvalidInputError(f"{name} must be a sequence such as a list, not {type(values).__name__}")
+        raise InvalidInputError(
+            f"{name} must be a sequence such as a list, not {type(values).__name__}", "put the values in a list"
+        )
     return list(values)
 
 
@@ -190,27 +199,29 @@ def formula(value: object, name: str, allowed: tuple[sp.Symbol, ...]) -> sp.Expr
     stray = (expr.free_symbols & {z, M, G}) - set(allowed)
     if stray:
         names = " and ".join(map(str, allowed))
-        raise InvalidInputError(f"{name} holds {stray.pop()}, but it must be written in {names} only")
+        raise InvalidInputError(
+            f"{name} holds {stray.pop()}, but it must be written in {names} only", "rename or replace that symbol"
+        )
     return expr
 
 
 def function(value: object, name: str) -> sp.Expr:
     """The body of a user's function, in ``X``. The function is called once, on that symbol."""
     if not callable(value) or isinstance(value, sp.Symbol):
-        raise InvalidInputError(f"{name} must be a function of one argument, such as lambda x: x**2")
+        raise InvalidInputError(f"{name} must be a function of one argument", "give one such as lambda x: x**2")
     try:
         body = value(X)
     except FrvError:
         raise
     except (TypeError, AttributeError, ValueError, ZeroDivisionError) as error:
         raise InvalidInputError(
-            f"{name} is called once on a sympy symbol, and that failed ({error}); write it with sympy "
-            "functions such as sympy.exp and sympy.Piecewise, not with math, numpy or if"
+            f"{name} is called once on a sympy symbol, and that failed ({error})",
+            "write it with sympy functions such as sympy.exp and sympy.Piecewise, not with math, numpy or if",
         ) from error
     if isinstance(body, sp.logic.boolalg.Boolean) and not isinstance(body, sp.Expr):
         raise InvalidInputError(
-            f"{name} gives a condition, not a number; for its indicator write sympy.Piecewise((1, x > 1), (0, True)), "
-            "or use cdf"
+            f"{name} gives a condition, not a number",
+            "for its indicator write sympy.Piecewise((1, x > 1), (0, True)), or use cdf",
         )
     expr = expression(body, f"the value of {name}")
     parameter(sp.Add(*expr.free_symbols), name)
@@ -225,6 +236,9 @@ def function(value: object, name: str) -> sp.Expr:
         inside = expr.xreplace(real).replace(lambda part: part.is_Add and part.has(sp.I), if_real)
         real_part, rest = inside.as_real_imag() if inside.has(sp.I) else (inside, sp.S.Zero)
         if not vanishes(rest):
-            raise InvalidInputError(f"{name} must have real values, but it is {expr}")
+            raise InvalidInputError(
+                f"{name} must have real values, but it is {expr}",
+                "take its real part or its modulus, with sympy.re or abs",
+            )
         expr = real_part.xreplace({stand_in: symbol for symbol, stand_in in real.items()})
     return expr

@@ -87,12 +87,12 @@ class _Expander:
             return self.logarithm(self.leading(self(expr.args[0])))
         if isinstance(expr, sp.Function) and len(expr.args) == 1:
             return self.taylor(expr)
-        raise NoClosedFormError(f"{expr} has no power series that frvsym can find; numerics still work")
+        raise NoClosedFormError(f"{expr} has no power series that frvsym can find", "numerics still work")
 
     def raised(self, a: _Laurent, exponent: sp.Expr) -> _Laurent:
         start = a.start * exponent
         if not start.is_Rational:
-            raise NoClosedFormError(f"a power {exponent} of the variable has no power series; numerics still work")
+            raise NoClosedFormError(f"a power {exponent} of the variable has no power series", "numerics still work")
         if not start.is_Integer:
             raise _Ramified(start.q)
         first = self.field(self.field.expr(a.terms[0]) ** exponent)
@@ -118,7 +118,7 @@ class _Expander:
             for target in (sp.log, sp.exp):
                 if (other := expr.rewrite(target)) != expr:
                     return self(other)
-            raise NoClosedFormError(f"{expr} has no power series there; numerics still work")
+            raise NoClosedFormError(f"{expr} has no power series there", "numerics still work")
         inner = [self.zero, *(self.zero + a.at(k) for k in range(1, a.end))]
         return _Laurent(0, series.compose([self.field(v) for v in values], inner, a.end))
 
@@ -141,7 +141,7 @@ def expansion(expr: sp.Expr, variable: sp.Symbol, order: int, at_infinity: bool)
             root *= needed.args[0]
         except _Cancelled:
             spare *= 2
-    raise NoClosedFormError(f"the series of {expr} could not be found; numerics still work")
+    raise NoClosedFormError(f"the series of {expr} could not be found", "numerics still work")
 
 
 def regular_terms(terms: dict[sp.Rational, sp.Expr], order: int) -> list[sp.Expr]:

@@ -50,8 +50,8 @@ class Quotient:
             top, bottom = top / common, bottom / common
         if len(top) > MAX_TERMS:
             raise TooLargeError(
-                f"the formula has grown past the limit of {MAX_TERMS} terms; ask for a lower order, or give "
-                "some symbols values. Numerics still work"
+                f"the formula has grown past the limit of {MAX_TERMS} terms",
+                "ask for a lower order, or give some symbols values. Numerics still work",
             )
         self.top, self.bottom = top, bottom
 
@@ -213,7 +213,7 @@ class Field:
             return reduce(lambda a, b: a * b, map(self, expr.args))
         if expr.is_Pow and expr.exp.is_Rational:
             if abs(expr.exp) > _MAX_POWER:
-                raise TooLargeError(f"the power {expr.exp} is past the limit of {_MAX_POWER}; use a lower one")
+                raise TooLargeError(f"the power {expr.exp} is past the limit of {_MAX_POWER}", "use a lower one")
             whole = self(expr.base) ** int(expr.exp // 1)
             return whole if expr.exp.is_Integer else whole * self._power(expr, expr.base, expr.exp % 1)
         return self._power(expr, *(_as_power(expr) if expr != sp.I else (expr, sp.S.One)))

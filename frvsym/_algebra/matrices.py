@@ -56,10 +56,10 @@ def _nullity(balanced: _Array, eps: float) -> int:
 
 def _in_doubles(entries: _Array, eps: float) -> _Array:
     if not np.isfinite(entries).all():
-        raise InvalidInputError("matrix holds a NaN or an infinity; remove the rows and columns that do")
+        raise InvalidInputError("matrix holds a NaN or an infinity", "remove the rows and columns that do")
     numbers = entries.astype(complex if entries.dtype.kind == "c" else float)
     if np.abs(numbers - numbers.conj().T).max() > max(1e-10, 8 * eps) * np.abs(numbers).max():
-        raise InvalidInputError("matrix must be symmetric, or its eigenvalues need not be real; use (m + m.T) / 2")
+        raise InvalidInputError("matrix must be symmetric, or its eigenvalues need not be real", "use (m + m.T) / 2")
     if not np.count_nonzero(entries - np.diag(np.diag(entries))):
         return np.diag(entries).real
     balanced, scales = _balanced(numbers)
@@ -80,7 +80,10 @@ def eigenvalues_of(matrix: object) -> list[sp.Expr] | _Array:
     except ValueError:
         entries = np.empty(0)
     if entries.ndim != 2 or not 0 < entries.shape[0] == entries.shape[1]:
-        raise InvalidInputError(f"matrix must be square and not empty, but its shape is {entries.shape}")
+        raise InvalidInputError(
+            f"matrix must be square and not empty, but its shape is {entries.shape}",
+            "for a table of returns, pass sample_covariance(returns)",
+        )
     kind = entries.dtype.kind
     eps = float(max(np.finfo(entries.dtype if kind in "fc" else float).eps, np.finfo(float).eps))
     if kind == "c" or (kind in "iuf" and len(entries) > _MAX_EXACT):
@@ -97,6 +100,6 @@ def eigenvalues_of(matrix: object) -> list[sp.Expr] | _Array:
         return values
     if table.free_symbols:
         raise InvalidInputError(
-            "matrix is not symmetric, or its eigenvalues have no closed form; give its symbols values"
+            "matrix is not symmetric, or its eigenvalues have no closed form", "give its symbols values"
         )
     return _in_doubles(np.array(table.tolist(), float), eps)

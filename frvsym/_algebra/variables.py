@@ -48,9 +48,9 @@ def _refuse_scipy(value: object) -> None:
         name = getattr(getattr(owner, "dist", owner), "name", None)
         spelling = _SPELLINGS.get(str(name), _SPELLINGS["norm"])
         raise InvalidInputError(
-            "a scipy distribution gives only doubles, and from_density needs a formula; write "
-            f"{'' if name in _SPELLINGS else 'it as in '}from_density(sympy.stats.{spelling}), or give the density "
-            "with sympy functions, as in from_density(lambda x: sympy.exp(-x), 0, sympy.oo)"
+            "a scipy distribution gives only doubles, and from_density needs a formula",
+            f"write {'' if name in _SPELLINGS else 'it as in '}from_density(sympy.stats.{spelling}), or give the "
+            "density with sympy functions, as in from_density(lambda x: sympy.exp(-x), 0, sympy.oo)",
         )
 
 
@@ -62,19 +62,19 @@ def read_variable(value: object) -> Variable | None:
         return None
     if len(found) > 1:
         raise InvalidInputError(
-            f"{value} holds {len(found)} random variables, and from_density reads one; give the density of the whole, "
-            "or combine their laws if the matrices are free"
+            f"{value} holds {len(found)} random variables, and from_density reads one",
+            "give the density of the whole, or combine their laws if the matrices are free",
         )
     distribution = getattr(found[0].pspace, "distribution", None)
     if not isinstance(distribution, stats.crv.SingleContinuousDistribution):
-        raise InvalidInputError(f"{found[0]} is not a continuous variable on the line; use discrete(values, weights)")
+        raise InvalidInputError(f"{found[0]} is not a continuous variable on the line", "use discrete(values, weights)")
     # Its floats are read before the density's formula rounds them.
     distribution = distribution.xreplace(
         {part: exact.expression(part, "a float") for part in distribution.atoms(sp.Float)}
     )
     span, density = distribution.set, sp.sympify(distribution.pdf(X), strict=True)
     if not isinstance(span, sp.Interval):
-        raise InvalidInputError(f"{found[0]} does not lie on one interval; give its density as a Piecewise function")
+        raise InvalidInputError(f"{found[0]} does not lie on one interval", "give its density as a Piecewise function")
     function = exact.expression(value.xreplace({found[0]: X}), "the variable")
     return Variable(density.as_independent(X, as_Add=False)[1], span.start, span.end, function)
 
@@ -82,11 +82,11 @@ def read_variable(value: object) -> Variable | None:
 def limit(value: object, name: str) -> sp.Expr:
     """An end of an interval, which may be infinite."""
     if value is None:
-        raise InvalidInputError(f"{name} is missing; give both limits, as in from_density(function, 0, sympy.oo)")
+        raise InvalidInputError(f"{name} is missing", "give both limits, as in from_density(function, 0, sympy.oo)")
     for end, text in ((sp.oo, "inf"), (-sp.oo, "-inf")):
         if value is end or (not isinstance(value, sp.Basic) and str(value).lower().lstrip("+") == text):
             return end
     found = exact.parameter(value, name)
     if any(symbol.name == "oo" for symbol in found.free_symbols):
-        raise InvalidInputError(f"{name} holds a symbol named oo; for infinity use sympy.oo, or else rename it")
+        raise InvalidInputError(f"{name} holds a symbol named oo", "for infinity use sympy.oo, or else rename it")
     return found

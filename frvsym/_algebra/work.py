@@ -21,8 +21,8 @@ _SPENT: ContextVar[list[int] | None] = ContextVar("work done", default=None)
 
 def _refusal() -> TooLargeError:
     return TooLargeError(
-        "the formulas would be past the limit on work; ask for a lower order, or give any symbols values. For "
-        "numbers, use expect"
+        "the formulas would be past the limit on work",
+        "ask for a lower order, or give any symbols values. For numbers, use expect",
     )
 
 

@@ -42,7 +42,7 @@ def satisfied(factors: Sequence[sp.Expr], values: Values, instance: Node) -> sp.
             factors = [factor for factor in factors if ball(factor, known).contains(0)]
         if len(factors) == 1:
             return factors[0]
-    raise NoConvergenceError("no single factor of the eliminated equation fits the law; numerics still work")
+    raise NoConvergenceError("no single factor of the eliminated equation fits the law", "numerics still work")
 
 
 def select(node: Node, factors: Sequence[sp.Expr]) -> sp.Expr:
@@ -89,7 +89,7 @@ def _attempt(node: Node) -> sp.Expr | TooLargeError | None:
 def polynomial(node: Node) -> sp.Expr | None:
     """The irreducible polynomial in M and z; None if the law is not algebraic."""
     if isinstance(found := _attempt(node), TooLargeError):
-        raise TooLargeError(*found.args)
+        raise TooLargeError(found.reason, found.remedy)
     return found
 
 
@@ -105,7 +105,9 @@ def polynomial_in(node: Node, unknown: sp.Symbol) -> sp.Expr:
     else:
         equation = rewritten(equation, unknown)
     if not (factors := eliminate([equation], [], [unknown, z])):
-        raise InvalidInputError(f"the zero matrix has no {unknown} transform, since its M is constant; ask for G or R")
+        raise InvalidInputError(
+            f"the zero matrix has no {unknown} transform, since its M is constant", "ask for G or R"
+        )
     return max(factors, key=lambda factor: factor.has(z))
 
 

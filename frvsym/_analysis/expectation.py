@@ -65,11 +65,15 @@ def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]
     Their branch is that of the first values of the symbols of ``whole`` for which the point is outside.
     """
     if node.unspecified:
-        raise NoClosedFormError("the moments of the inverse of an arbitrary law are not functions of its own moments")
+        raise NoClosedFormError(
+            "the moments of the inverse of an arbitrary law are not functions of its own moments",
+            "put a definite law in with subs first",
+        )
     if (outside := _clear_of(whole, node, pole)) is None:
         raise InvalidInputError(
             "the function has a pole on the support, which makes a heavy tail. Unless the density vanishes there, the "
-            "moments do not exist; use expect for those averages that converge"
+            "moments do not exist",
+            "use expect for those averages that converge",
         )
     values, witness = outside
     place, t = pole.xreplace(values), sp.Dummy()
@@ -88,7 +92,7 @@ def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]
     equation = equation.xreplace({sp.I: -sp.I}) if below else equation
     found = branch_series(equation.xreplace({M: z * G - 1}).xreplace({z: pole + t}), G, t, [], count, choose)
     if len(found) < count:
-        raise NoClosedFormError(f"G at the pole {pole} has no closed form, so nor have the moments; use expect")
+        raise NoClosedFormError(f"G at the pole {pole} has no closed form, so nor have the moments", "use expect")
     return found
 
 
@@ -120,7 +124,7 @@ def rational_moments(node: Node, formula: sp.Expr, order: int, whole: Node) -> l
     local = [formula.xreplace({X: pole + t}) for pole in poles]
     orders = [-int(min(expansion(f, t, 0, at_infinity=False))) for f in local]
     if sum(orders) < len(bottom) - 1:
-        raise NoClosedFormError("the poles of the function have no closed form, so nor have the moments; use expect")
+        raise NoClosedFormError("the poles of the function have no closed form, so nor have the moments", "use expect")
     taylors = [_taylor(node, pole, order * own, whole) for pole, own in zip(poles, orders)]
     # In t = 1/x the mean of t^-j is a moment, and in t = x - pole it is minus the Taylor coefficient of order j - 1.
     places = [(formula.xreplace({X: 1 / t}), growth, moments)]
@@ -162,8 +166,8 @@ def vouched(node: Node, order: int, moment: sp.Expr) -> sp.Expr:
         if abs(complex(moment.evalf(15, maxn=_MOST_DIGITS)) - truth) <= _AGREEMENT * size:
             return moment
     raise NoClosedFormError(
-        f"the moment of order {order} has no closed form that frvsym can find, and sympy cannot evaluate its "
-        f"integral; expect(lambda x: x**{order}) gives its value"
+        f"the moment of order {order} has no closed form that frvsym can find, and sympy cannot evaluate its integral",
+        f"expect(lambda x: x**{order}) gives its value",
     )
 
 

@@ -68,7 +68,8 @@ def _spans(node: Node) -> Iterator[Weighted]:
         except (NoClosedFormError, NoConvergenceError, TooLargeError) as error:
             raise NoClosedFormError(
                 "this needs an integral over the density of the law inside map, and frvsym finds no formula for that "
-                f"density ({str(error).partition(';')[0]}); density, green and expect still give numbers"
+                f"density ({error.reason})",
+                "density, green and expect still give numbers",
             ) from None
         cases = formula.args if isinstance(formula, sp.Piecewise) else [(formula, sp.true)]
         inside = [value for value, condition in cases if value != 0 and not isinstance(condition, sp.Eq)]

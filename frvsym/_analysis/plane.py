@@ -111,7 +111,8 @@ def require_circular(node: Planar, question: str) -> None:
     if isinstance(form := node.form, Delayed) and not form.blocks:
         raise InvalidInputError(
             f"{question} is for a circular spectrum. With a fixed lag and an auto-covariance A it is not one, since "
-            "the delay's phase and A's symbol go with the same frequency; use density and boundary"
+            "the delay's phase and A's symbol go with the same frequency",
+            "use density and boundary",
         )
 
 

@@ -99,8 +99,8 @@ class Reading:
         if not found:
             reasons = "; or ".join(dict.fromkeys(map(str, candidates))) or "no solution has G ~ 1/z at infinity"
             raise InvalidInputError(
-                f"the formula is not the transform of a probability law: {reasons}. Check its signs against "
-                "G(z) = ∫ρ(x)dx/(z - x) and M = zG - 1"
+                f"the formula is not the transform of a probability law: {reasons}",
+                "check its signs against G(z) = ∫ρ(x)dx/(z - x) and M = zG - 1",
             )
         fitting = found
         for k, moment in enumerate(self.first_moments):
@@ -111,11 +111,11 @@ class Reading:
         listing = " and ".join(str(_first_moments(branch)) for branch in fitting or found)
         if not fitting:
             raise InvalidInputError(
-                f"no solution has the moments {list(self.first_moments)}; the probability laws have {listing}"
+                f"no solution has the moments {list(self.first_moments)}", f"the probability laws have {listing}"
             )
         raise AmbiguousBranchError(
-            f"{len(fitting)} probability laws solve the equation, with first moments {listing}; choose one by "
-            "passing its moments, as in moments=[m1, m2]"
+            f"{len(fitting)} probability laws solve the equation, with first moments {listing}",
+            "choose one by passing its moments, as in moments=[m1, m2]",
         )
 
     def moments(self, order: int) -> list[sp.Expr]:
@@ -128,7 +128,9 @@ class Reading:
                     raise
         if found is None:
             if (equation := polynomial(self._node)) is None:
-                raise NoClosedFormError("exact moments need the equation solved for z, M or G; use expect for numbers")
+                raise NoClosedFormError(
+                    "exact moments need the equation solved for z, M or G", "use expect for numbers"
+                )
             values, instance = generic_instance(self._node)
             found = _from_polynomial(equation, reading(instance).branch, values, order)
         if len(found) < order:
@@ -195,7 +197,8 @@ class Reading:
                 continue
             if not mass > 0:
                 raise InvalidInputError(
-                    f"the formula is not the transform of a probability law: it has a negative mass at {place.exact}"
+                    f"the formula is not the transform of a probability law: it has a negative mass at {place.exact}",
+                    "check the signs of its poles",
                 )
             guesses = [] if exact else [mass for _, mass in self._suggested(place.exact)]
             yield place.exact, exact or _recognised(mass, guesses, f"the mass of the atom at {place.exact}")
@@ -244,8 +247,8 @@ def _recognised(value: arb, guesses: Sequence[sp.Expr], what: str) -> sp.Expr:
             return guess
     if (fraction := simple_fraction(value)) is None:
         raise NoConvergenceError(
-            f"{what}, about {float(value):.12g}, has no exact form that frvsym can find; write the law as a "
-            "mixture of its atoms and its continuous part"
+            f"{what}, about {float(value):.12g}, has no exact form that frvsym can find",
+            "write the law as a mixture of its atoms and its continuous part",
         )
     return fraction
 

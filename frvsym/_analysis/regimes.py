@@ -57,7 +57,10 @@ def generic_instance(node: Node) -> tuple[Values, Node]:
             return values, node.at(values)
         except (InvalidInputError, NoConvergenceError) as error:
             reason = error
-    raise InvalidInputError(f"no values of the symbols were found that make this a law: {reason}")
+    raise InvalidInputError(
+        f"no values of the symbols were found that make this a law: {reason}",
+        "check the assumptions on the symbols, or give them values",
+    )
 
 
 def is_generic(node: Node) -> bool:
@@ -160,14 +163,14 @@ def irregular(what: str, first: Values, other: Values) -> NoClosedFormError:
     """The error for a formula that holds at the first values and not at the others."""
     changed = [symbol for symbol in first if first[symbol] != other[symbol]]
     if not changed:
-        return NoClosedFormError(f"{what} has no closed form that frvsym can confirm")
+        return NoClosedFormError(f"{what} has no closed form that frvsym can confirm", "give the symbols values")
     flipped = [symbol for symbol in changed if first[symbol] * other[symbol] < 0]
     places = (", ".join(f"{s} = {float(values[s]):.3g}" for s in changed) for values in (first, other))
     symbol = (flipped or changed)[0]
     remedy = f"declare its sign, as in Symbol({symbol.name!r}, positive=True)"
     remedy = remedy if flipped else "fix its range, as by writing it as t/(1 + t) or 1 + t with a positive t"
     return NoClosedFormError(
-        f"{what} takes different forms at {' and at '.join(places)}. Give {symbol} a value, or {remedy}"
+        f"{what} takes different forms at {' and at '.join(places)}", f"give {symbol} a value, or {remedy}"
     )
 
 

@@ -111,7 +111,9 @@ class Spectrum:
                 body.audit(_audit_bits(self._node))
                 if not body.has_holes():
                     return body
-        raise NoConvergenceError("part of the spectrum is too narrow to be resolved; density() and green() still work")
+        raise NoConvergenceError(
+            "part of the spectrum is too narrow to be resolved", "density() and green() still work"
+        )
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -130,8 +132,8 @@ class Spectrum:
             return [Part(sp.S.One, self._audited(mass), X)]
         if sign(mass) == -1 or not (pieces := self._pieces()):
             raise NoConvergenceError(
-                f"the atoms that were found have mass {1 - mass}, and nothing else was found to make that 1; density() "
-                "and green() still work"
+                f"the atoms that were found have mass {1 - mass}, and nothing else was found to make that 1",
+                "density() and green() still work",
             )
         if (stated := self._node.densities) is not None:
             return [Part(sp.S.One, StatedBody(self.solver, pieces, mass, stated), X)]

@@ -239,8 +239,8 @@ def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
         outer, inputs = integral.free_symbols | {t}, [v for v in variables if integral.has(v)]
         if (low.is_infinite or high.is_infinite) and any(part.exp.has(*_STEEP) for part in body.atoms(sp.exp)):
             raise NoClosedFormError(
-                "the mpmath solver cannot integrate an exponential of an exponential over an infinite range; give the "
-                "density finite limits, or use the law's density and green methods"
+                "the mpmath solver cannot integrate an exponential of an exponential over an infinite range",
+                "give the density finite limits, or use the law's density and green methods",
             )
         marks = _marks(body, lambda part: part.free_symbols <= outer - set(variables), t, bound == EIGENVALUE)
         below = [p.base for p in body.atoms(sp.Pow) if p.exp.is_negative] + [p.args[0] for p in body.atoms(sp.log)]

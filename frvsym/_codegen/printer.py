@@ -115,7 +115,7 @@ class Printer(StrPrinter):
             form = _FUNCTIONS[expr.func] + "({})"
         else:
             raise NoClosedFormError(
-                f"the mpmath solver has no routine for {type(expr).__name__[:40]}; write the law with elementary "
-                "functions, or use its density and green methods"
+                f"the mpmath solver has no routine for {type(expr).__name__[:40]}",
+                "write the law with elementary functions, or use its density and green methods",
             )
         return form.format(", ".join(map(self._print, expr.args)))

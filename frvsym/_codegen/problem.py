@@ -147,7 +147,7 @@ class Builder:
             return self._typed(reading(node))
         if node.established:
             raise NoClosedFormError(
-                "the first moments do not name one root of this equation; use the law's own density"
+                "the first moments do not name one root of this equation", "use the law's own density"
             )
         if (formula := node.explicit()) is None:
             return self._composed(node)

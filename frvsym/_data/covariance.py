@@ -51,12 +51,12 @@ def sample_covariance(
     values, labels, framed = read_table(returns)
     times, lag = len(values), exact.lag(lag, 0)
     if lag >= times:
-        raise InvalidInputError(f"lag is {lag}, but returns has only {times} rows; the lag must be smaller than that")
+        raise InvalidInputError(f"lag is {lag}, but returns has only {times} rows", "the lag must be smaller than that")
     shares = read_weights(weights, times, "sample_covariance")
     if exact.flag(standardize, "standardize"):
         for k in constant_columns(values[shares > 0]):
             raise InvalidInputError(
-                f"column {labels[k]!r} of returns is constant, so it cannot be standardized; drop it"
+                f"column {labels[k]!r} of returns is constant, so it cannot be standardized", "drop it"
             )
         values = values / np.abs(values).max(axis=0)
     if exact.flag(demean, "demean"):

@@ -100,7 +100,9 @@ def identified(search: Search, values: Array) -> Array:
         others = [np.where(own, search.signs * size * search.units, values) for size in (0.07, 0.6, 9)]
         changes = [np.linalg.norm(misfit.residuals(other) - misfit.residuals(values)) for other in others]
         if not any(_IDLE < change < np.inf for change in changes):
-            raise NoConvergenceError(f"{symbol} has no effect on the fitted spectrum, so it has no value; give it one")
+            raise NoConvergenceError(
+                f"{symbol} has no effect on the fitted spectrum, so it has no value", "give it one"
+            )
         if np.linalg.norm(misfit.residuals(zero := np.where(own, 0.0, values)) - misfit.residuals(values)) < _IDLE:
             values = zero
         elif (
@@ -121,6 +123,6 @@ def identified(search: Search, values: Array) -> Array:
                 involved = np.flatnonzero(moving)[np.abs(directions[-1]) > 0.01]
                 names = ", ".join(str(misfit.symbols[k]) for k in involved)
                 raise NoConvergenceError(
-                    f"the eigenvalues fix only a combination of {names}, not each one; give one of them a value"
+                    f"the eigenvalues fix only a combination of {names}, not each one", "give one of them a value"
                 )
     return values

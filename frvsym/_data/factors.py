@@ -34,7 +34,7 @@ def _per_sector(value: object, name: str, count: int) -> tuple[sp.Expr, ...]:
     values = exact.parameters(value, name, exact.nonnegative)
     if len(values) != count:
         raise InvalidInputError(
-            f"{name} has {len(values)} entries, but there are {count} sectors; give one each, or one number"
+            f"{name} has {len(values)} entries, but there are {count} sectors", "give one each, or one number"
         )
     return values
 
@@ -59,7 +59,9 @@ def sector_model(betas: object, factor_volatility: object = 1, noise_volatility:
     """
     sectors = [exact.parameters(row, f"betas[{k}]") for k, row in enumerate(exact.sequence(betas, "betas"))]
     if not sectors or min(map(len, sectors)) < 2:
-        raise InvalidInputError("betas must give the exposures of at least two assets for each factor")
+        raise InvalidInputError(
+            "betas must give the exposures of at least two assets for each factor", "give a list of exposures for each"
+        )
     factors = _per_sector(factor_volatility, "factor_volatility", len(sectors))
     noises = _per_sector(noise_volatility, "noise_volatility", len(sectors))
     spikes = [

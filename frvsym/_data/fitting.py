@@ -59,13 +59,13 @@ def _pooled(eigenvalues: object, samples: object) -> Array:
         return read_eigenvalues(eigenvalues)
     if len(table) != count:
         raise InvalidInputError(
-            f"eigenvalues has the shape {table.shape}, but samples is {count}; give one row for each matrix"
+            f"eigenvalues has the shape {table.shape}, but samples is {count}", "give one row for each matrix"
         )
     values = read_eigenvalues(table.ravel())
     if table.shape == (count, count) and np.allclose(
         square := table.astype(complex), square.T, atol=SINGLE_ZERO * np.abs(values).max()
     ):
-        raise InvalidInputError("eigenvalues is a symmetric matrix; pass numpy.linalg.eigvalsh(matrix)")
+        raise InvalidInputError("eigenvalues is a symmetric matrix", "pass numpy.linalg.eigvalsh(matrix)")
     return values
 
 
@@ -79,8 +79,8 @@ def _refuse_other_sign(law: Law, symbols: list[sp.Symbol], values: Array) -> Non
             return
     name = "negative" if sign < 0 else "positive"
     raise NoConvergenceError(
-        f"{np.sum(sign * values > 0)} of the {len(values)} eigenvalues are {name}, and {law} has no {name} ones; "
-        "check their sign, or choose a law that allows it"
+        f"{np.sum(sign * values > 0)} of the {len(values)} eigenvalues are {name}, and {law} has no {name} ones",
+        "check their sign, or choose a law that allows it",
     ) from None
 
 
@@ -125,17 +125,20 @@ def fit(law: Law, eigenvalues: object, samples: int = 1) -> Fit:
     0.6
     """
     if isinstance(law, ComplexLaw):
-        raise InvalidInputError("fit needs a real spectrum; fit a wishart law at lag 0, and pass its values to subs")
+        raise InvalidInputError("fit needs a real spectrum", "fit a wishart law at lag 0, and pass its values to subs")
     if not isinstance(law, Law) or law._node.unspecified:
-        raise InvalidInputError("law must be a law with symbols to fit, and with no arbitrary(...) in it")
+        raise InvalidInputError(
+            "law must be a law with symbols to fit, and with no arbitrary(...) in it",
+            "pass one such as wishart(0.5, A=exponential_decay(tau))",
+        )
     symbols, values = equivalents.in_order(law), _pooled(eigenvalues, samples)
     if not symbols:
         raise InvalidInputError(
-            "law has no symbols, so there is nothing to fit; put a sympy symbol in place of a parameter"
+            "law has no symbols, so there is nothing to fit", "put a sympy symbol in place of a parameter"
         )
     if len(values) < 4 * len(symbols) + 4:
         raise InvalidInputError(
-            f"there are only {len(values)} eigenvalues; fitting needs at least {4 * len(symbols) + 4}"
+            f"there are only {len(values)} eigenvalues", f"fitting needs at least {4 * len(symbols) + 4}"
         )
     count = exact.integer(samples, "samples", 1, len(values) // 2)
     cleaned = _with_zeros(values)
@@ -181,7 +184,7 @@ def _fit(law: Law, symbols: list[sp.Symbol], values: Array, samples: int) -> Fit
         fitted = law.subs(dict(zip(symbols, best.tolist())))
         distance = _distance(fitted, values[kept])
     if distance > 0.95:
-        raise NoConvergenceError(f"the best fit, {fitted}, misses the eigenvalues altogether; choose another law")
+        raise NoConvergenceError(f"the best fit, {fitted}, misses the eigenvalues altogether", "choose another law")
     parameters = dict(sorted(zip(symbols, best.tolist()), key=lambda item: item[0].name))
     signless = tuple(symbols[k] for k in unsigned if best[k])
     return Fit(parameters, fitted, values[~kept][::-1], distance, signless, tuple(evidence))

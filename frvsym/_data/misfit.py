@@ -57,7 +57,7 @@ class Misfit:
         try:
             return self.at(values).green(points)
         except FrvError as error:
-            self.reason = str(error)
+            self.reason = error.reason
             return None
 
     def _probed(self, values: Array) -> Array | None:
@@ -65,7 +65,7 @@ class Misfit:
         try:
             green, self._unknowns = green_from(self.at(values)._node, self.points, self._unknowns)
         except FrvError as error:
-            self.reason = str(error)
+            self.reason = error.reason
             return None
         return green
 

@@ -83,7 +83,9 @@ class Fit:
     def errors(self) -> dict[sp.Symbol, float]:
         """A standard error for each of the ``parameters``, from simulated matrices of the fitted law."""
         if not self._evidence:
-            raise InvalidInputError("this fit was stored without its eigenvalues, so it has no errors; fit them again")
+            raise InvalidInputError(
+                "this fit was stored without its eigenvalues, so it has no errors", "fit them again"
+            )
         evidence = Evidence(*self._evidence)
         found = dict(zip(evidence.symbols, standard_errors(evidence)))
         return ByName({symbol: found[symbol] for symbol in self.parameters})

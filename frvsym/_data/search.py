@@ -49,7 +49,10 @@ class Search:
                 return values
             signs = self.signs * np.where(generator.random(self.count) < 0.3 * (attempt > 20), -1, 1)
             values = signs * np.exp(generator.normal(0, 1 + attempt / 20, self.count))
-        raise NoConvergenceError(f"the fit found no valid values of the symbols to start from: {self.misfit.reason}")
+        raise NoConvergenceError(
+            f"the fit found no valid values of the symbols to start from: {self.misfit.reason}",
+            "check the assumptions on the symbols, or give some of them values",
+        )
 
     def _flips(self, values: Array, k: int) -> bool:
         symbol, flipped = self.misfit.symbols[k], np.where(np.arange(self.count) == k, -values, values)
@@ -122,7 +125,8 @@ class Search:
                 break
         if not scored:
             raise NoConvergenceError(
-                f"the fit found no valid values of the symbols to start from: {self.misfit.reason}"
+                f"the fit found no valid values of the symbols to start from: {self.misfit.reason}",
+                "check the assumptions on the symbols, or give some of them values",
             )
         chosen: list[Array] = []
         for _, values in sorted(scored, key=lambda trial: trial[0]):
@@ -159,7 +163,7 @@ class Search:
 
     def unsettled(self, values: Array) -> NoConvergenceError:
         where = ", ".join(f"{symbol} = {value:.4g}" for symbol, value in zip(self.misfit.symbols, values))
-        return NoConvergenceError(f"the fit did not settle, and was last at {where}; the law may not suit the data")
+        return NoConvergenceError(f"the fit did not settle, and was last at {where}", "the law may not suit the data")
 
     def best(self) -> Array:
         valleys = self.starts()

@@ -40,12 +40,12 @@ def _column(values: Table, name: str) -> Array:
     if kind:
         kind = {"str": "text", "Timestamp": "date", "datetime": "date"}.get(kind, kind)
         raise InvalidInputError(
-            f"{name} holds {kind} values, not returns; drop it, make it the index, or convert it to numbers"
+            f"{name} holds {kind} values, not returns", "drop it, make it the index, or convert it to numbers"
         )
     column = column.astype(float)
     if len(bad := np.flatnonzero(~np.isfinite(column))):
         what = "a missing value (NaN)" if np.isnan(column[bad[0]]) else "an infinite value"
-        raise InvalidInputError(f"{name} has {what} in row {bad[0]}; drop or fill such rows first")
+        raise InvalidInputError(f"{name} has {what} in row {bad[0]}", "drop or fill such rows first")
     return column
 
 
@@ -60,8 +60,9 @@ def read_table(returns: Table) -> tuple[Array, Sequence[object], bool]:
     table: Table = returns if framed or isinstance(returns, np.ndarray) else np.array(returns, dtype=object)
     if table.ndim != 2 or 0 in table.shape:
         raise InvalidInputError(
-            "returns must be a table with one row per time and one column per series, all rows of one length, but "
-            f"its shape is {table.shape}"
+            "returns must be a table with one row per time and one column per series, all rows of one length, but its "
+            f"shape is {table.shape}",
+            "for one series, pass numpy.reshape(returns, (-1, 1))",
         )
     if isinstance(table, np.matrix):
         table = np.asarray(table)
@@ -85,7 +86,7 @@ def read_weights(weights: object, times: int, caller: str) -> Array:
             values = np.full(times, float(value))
         elif node.timing is None or node.timing.variable != "age":
             raise InvalidInputError(
-                f"weights is {weights}, which gives no weight to each age; use ewma(beta), weights(...) or a list"
+                f"weights is {weights}, which gives no weight to each age", "use ewma(beta), weights(...) or a list"
             )
         else:
             values = by_age(formula := node.timing.formula, times)
@@ -96,10 +97,12 @@ def read_weights(weights: object, times: int, caller: str) -> Array:
         values = _column(np.array(exact.sequence(weights, "weights"), dtype=object).ravel(), "weights")
     if len(values) != times:
         raise InvalidInputError(
-            f"weights has {len(values)} entries, but returns has {times} rows; give one for each row"
+            f"weights has {len(values)} entries, but returns has {times} rows", "give one for each row"
         )
     if (values < 0).any() or not values.any():
-        raise InvalidInputError("weights must not be negative, and at least one must be positive")
+        raise InvalidInputError(
+            "weights must not be negative, and at least one must be positive", "give weights of 0 or more"
+        )
     return values / values.mean()
 
 

@@ -83,7 +83,10 @@ def definition(name: sp.Symbol, value: sp.Expr, room: float) -> list[str]:
 
 def usable_width(page: float) -> float:
     if isinstance(page, bool) or not isinstance(page, int | float) or not page >= 200:
-        raise InvalidInputError(f"width is the text width in points and must be at least 200, but it is {page!r}")
+        raise InvalidInputError(
+            f"width is the text width in points and must be at least 200, but it is {page!r}",
+            "give a width such as 345",
+        )
     return page - _NUMBER_WIDTH
 
 
@@ -107,7 +110,9 @@ def inline(body: Sequence[str]) -> str:
 def display(body: Sequence[str], label: str | None = None) -> str:
     """A numbered equation. A long one may break across pages."""
     if label is not None and not (isinstance(label, str) and re.fullmatch(r"[A-Za-z0-9:._+/ -]+", label)):
-        raise InvalidInputError(f"label may hold letters, digits and : . _ + / - only, but it is {label!r}")
+        raise InvalidInputError(
+            f"label may hold letters, digits and : . _ + / - only, but it is {label!r}", "give one such as 'eq:main'"
+        )
     mark = "" if label is None else f"\\label{{{label}}}\n"
     if len(body) <= _LINES_PER_PAGE:
         return f"\\begin{{equation}}\n{mark}{inline(body)}\n\\end{{equation}}"

@@ -142,10 +142,11 @@ def commuting_product(a: Node, b: Node, names: str) -> Node:
         return Blockwise(tuple(image(a, value * X) for value in values), shares, (a, b))
     if not first or not second or "block" in variables:
         raise InvalidInputError(
-            f"{names} both act in time, and the result depends on how their eigenvectors lie, which a spectrum "
-            "alone does not say. Describe each by a Fourier symbol or by weights in time (blocks go with a symbol "
-            "only), or pass assume_free=True if one is rotated at random against the other. Independent weights, as "
-            "of student_weights, are neither: for them assume_free=True is only an approximation"
+            f"{names} both act in time, and the result depends on how their eigenvectors lie, which a spectrum alone "
+            "does not say",
+            "describe each by a Fourier symbol or by weights in time (blocks go with a symbol only), or pass "
+            "assume_free=True if one is rotated at random against the other. Independent weights, as of "
+            "student_weights, are neither: for them assume_free=True is only an approximation",
         )
     if first.variable != second.variable:
         weights, toeplitz = (a, b) if first.variable == "age" else (b, a)

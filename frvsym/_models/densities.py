@@ -59,20 +59,20 @@ def _positive_pieces(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Piec
             continue
         if not is_real(own, start, stop):
             raise InvalidInputError(
-                f"the density is not real and finite at {float(arb(between(start, stop))):.6g}; give limits between "
-                "which it is"
+                f"the density is not real and finite at {float(arb(between(start, stop))):.6g}",
+                "give limits between which it is",
             )
         zeros = [] if own.is_positive else real_roots(own, start, stop)
         for a, b in itertools.pairwise([start, *zeros, stop]):
             x = between(a, b)
             if sign(put(own, sp.Rational(int(x.p), int(x.q)))) == -1:
                 raise InvalidInputError(
-                    f"the density is negative between {float(a):.6g} and {float(b):.6g}; give one that is not, or "
-                    "narrow the limits"
+                    f"the density is negative between {float(a):.6g} and {float(b):.6g}",
+                    "give one that is not, or narrow the limits",
                 )
             found.append(Piece(a, b, own))
     if not found:
-        raise InvalidInputError("the density is 0 everywhere between its limits; give one with a positive integral")
+        raise InvalidInputError("the density is 0 everywhere between its limits", "give one with a positive integral")
     return found
 
 
@@ -293,7 +293,9 @@ def _closed_area(node: Density, order: int) -> Area | None:
 def _check_limits(low: sp.Expr, high: sp.Expr) -> None:
     unbounded = low.is_infinite or high.is_infinite
     if low is sp.oo or high is -sp.oo or (not unbounded and violated(high - low)):
-        raise InvalidInputError(f"from_density needs low < high, but low is {low} and high is {high}")
+        raise InvalidInputError(
+            f"from_density needs low < high, but low is {low} and high is {high}", "give the lower limit first"
+        )
 
 
 def from_density(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Node:

@@ -145,7 +145,10 @@ class Uniform(Explicit):
 
     def __post_init__(self) -> None:
         if violated(self.high - self.low):
-            raise InvalidInputError(f"uniform needs a < b, but a is {self.low} and b is {self.high}")
+            raise InvalidInputError(
+                f"uniform needs a < b, but a is {self.low} and b is {self.high}",
+                "give the lower end first, or for one point use discrete([a])",
+            )
 
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:
         green = LogRatio(z, self.low, self.high) / (self.high - self.low)

@@ -164,8 +164,8 @@ class InverseGamma(Image):
 def student_weights(nu: sp.Expr) -> Node:
     if violated(nu - 2):
         raise InvalidInputError(
-            f"nu must be above 2 for the returns to have a variance, but it is {nu}; for heavier tails use "
-            "from_density(sympy.stats.GammaInverse('w', nu/2, nu/2))"
+            f"nu must be above 2 for the returns to have a variance, but it is {nu}",
+            "for heavier tails use from_density(sympy.stats.GammaInverse('w', nu/2, nu/2))",
         )
     return InverseGamma(Gamma(nu / 2), (nu / 2 - 1) / X)
 

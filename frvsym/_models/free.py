@@ -191,8 +191,8 @@ class Product(Pair):
                 if test(positive):
                     return other, positive
         raise InvalidInputError(
-            "both factors of the product have eigenvalues of both signs, so its spectrum is not real; one of "
-            "them must be non-negative"
+            "both factors of the product have eigenvalues of both signs, so its spectrum is not real",
+            "one of them must be non-negative",
         )
 
     def operands(self) -> tuple[tuple[Node, sp.Expr], tuple[Node, sp.Expr]]:
@@ -223,7 +223,7 @@ class Product(Pair):
         if vanishes(positive[0]):
             other, positive = positive, other
         if vanishes(positive[0]):
-            raise InvalidInputError("both factors of the product have mean 0; one of them must be non-negative")
+            raise InvalidInputError("both factors of the product have mean 0", "one of them must be non-negative")
         return series.exactly(lambda a, b: series.subordinate(a, series.inverse_s(b)), other, positive)
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
@@ -277,7 +277,9 @@ class Compression(Node):
 
     def __post_init__(self) -> None:
         if violated(1 - exact.positive(self.fraction, "fraction"), closed=True):
-            raise InvalidInputError(f"fraction must be at most 1, but it is {self.fraction}")
+            raise InvalidInputError(
+                f"fraction must be at most 1, but it is {self.fraction}", "give the corner's share of the rows"
+            )
 
     def links(self) -> tuple[Sequence[Link], Implicit]:
         green = self.fraction * (1 + M) / z

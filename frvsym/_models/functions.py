@@ -50,8 +50,8 @@ def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
         known = accurate(value, 64).is_finite() and accurate(value, 64).imag.contains(0)
     if not known:
         raise InvalidInputError(
-            f"{_shown(formula)} is not real and finite at {position}, where the law has an atom; shift the law, or "
-            "remove the atom"
+            f"{_shown(formula)} is not real and finite at {position}, where the law has an atom",
+            "shift the law, or remove the atom",
         )
     return value
 
@@ -63,12 +63,14 @@ def _pieces(node: Node, formula: sp.Expr) -> list[Piece]:
         if not is_real(own, low, high):
             raise InvalidInputError(
                 f"{_shown(formula)} is not real and finite between {float(low):.6g} and {float(high):.6g}, where the "
-                "law has eigenvalues; shift the law, or take abs first"
+                "law has eigenvalues",
+                "shift the law, or take abs first",
             )
         if not own.has(X):
             raise InvalidInputError(
                 f"the function is constant between {float(low):.6g} and {float(high):.6g}, which would make an atom "
-                "whose mass has no exact form; take that mass from cdf, and write the law as a mixture"
+                "whose mass has no exact form",
+                "take that mass from cdf, and write the law as a mixture",
             )
     return found
 
@@ -89,7 +91,9 @@ class Mapped(Node):
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         """With symbols, an atom where the function is not finite has mass 0 for all valid values."""
         if not self.numeric and self.formula.has(*_STEPS):
-            raise NoClosedFormError("the function may be constant on a part of the spectrum, which needs numbers")
+            raise NoClosedFormError(
+                "the function may be constant on a part of the spectrum, which needs numbers", "give the symbols values"
+            )
         for x, mass in spectrum(self.inner).atoms.items():
             if self.numeric or not put(self.formula, x).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
                 yield _value_at(self.formula, x), mass

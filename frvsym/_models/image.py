@@ -48,7 +48,7 @@ class Image(Node):
     def __post_init__(self) -> None:
         if self.degree > MAX_MAP_DEGREE:
             raise TooLargeError(
-                f"the function has degree {self.degree}, and the limit is {MAX_MAP_DEGREE}; use a lower degree"
+                f"the function has degree {self.degree}, and the limit is {MAX_MAP_DEGREE}", "use a lower degree"
             )
         if self.numeric and len(self.fraction[1]) > 1:
             for position in spectrum(self.inner).atoms:
@@ -226,8 +226,8 @@ def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
     top, bottom = (horner(side, position) for side in coefficients(formula, X))
     if vanishes(bottom):
         raise InvalidInputError(
-            f"the function has a pole at {position}, where the law has an atom, so the matrix cannot be inverted "
-            "there; shift the law or remove the atom"
+            f"the function has a pole at {position}, where the law has an atom, so the matrix cannot be inverted there",
+            "shift the law or remove the atom",
         )
     return tidy(top / bottom)
 

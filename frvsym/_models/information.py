@@ -48,8 +48,8 @@ def _require_signal(r: sp.Expr, signal: Node) -> None:
         require_nonnegative(signal, "signal")
     except InvalidInputError:  # Its remedy is for a covariance.
         raise InvalidInputError(
-            "signal has negative eigenvalues, but it is the law of S Sᵀ/T; give the squares of the singular values of "
-            "S/√T, for example as law.map(lambda x: x**2)"
+            "signal has negative eigenvalues, but it is the law of S Sᵀ/T",
+            "give the squares of the singular values of S/√T, for example as law.map(lambda x: x**2)",
         ) from None
     if r == 0 or signal.unspecified or sign(r - 1) in (-1, 0):
         return
@@ -59,7 +59,8 @@ def _require_signal(r: sp.Expr, signal: Node) -> None:
             remedy = "floats are read as exact decimals, so give r and the signal's shares as fractions, such as '5/7'"
         raise InvalidInputError(
             f"with r = {r}, S has fewer columns than rows, so signal needs an atom of mass at least {1 - 1 / r} at 0, "
-            f"but it has {mass}; {remedy}"
+            f"but it has {mass}",
+            remedy,
         )
 
 

@@ -109,8 +109,9 @@ class Dual(Mixture):
         r = exact.positive(self.weights[0], "r")
         if self.numeric and sign(r - 1) == 1 and sign(r * mass_at_zero(self.blocks[0]) + 1 - r) == -1:
             raise InvalidInputError(
-                f"dual({r}) needs an atom of mass at least {1 - 1 / r} at 0, as an estimator with this r has, but "
-                f"the law's is {mass_at_zero(self.blocks[0])}; pass the estimator's own r"
+                f"dual({r}) needs an atom of mass at least {1 - 1 / r} at 0, as an estimator with this r has, but the "
+                f"law's is {mass_at_zero(self.blocks[0])}",
+                "pass the estimator's own r",
             )
 
     def sample(self, size: int, sampler: Sampler) -> Array:

@@ -33,7 +33,7 @@ class Isotropic(Planar):
     inner: Node
 
     def __post_init__(self) -> None:
-        require_nonnegative(self.inner, "law", "it is the law of the squared singular values; square it with map")
+        require_nonnegative(self.inner, "law", "it is the law of the squared singular values", "square it with map")
 
     @property
     def form(self) -> Radial:
@@ -69,12 +69,15 @@ class Lagged(Planar):
         if not (timing := self.covariance.timing) or timing.variable != "frequency":
             raise InvalidInputError(
                 "A must be a stationary auto-covariance with its Fourier symbol, since a spectrum alone does not say "
-                "how it meets the delay; use exponential_decay, arma or stationary, or a multiple of one"
+                "how it meets the delay",
+                "use exponential_decay, arma or stationary, or a multiple of one",
             )
         if self.lag > MAX_FREQUENCY:
-            raise TooLargeError(f"the lag is {self.lag}, and with A the limit is {MAX_FREQUENCY}; use a shorter one")
+            raise TooLargeError(f"the lag is {self.lag}, and with A the limit is {MAX_FREQUENCY}", "use a shorter one")
         if self.blocks is None and sign(self.r - MAX_RATIO) == 1:
-            raise TooLargeError(f"r is {float(self.r):g}, and with A and a fixed lag the limit is {MAX_RATIO}; lower r")
+            raise TooLargeError(
+                f"r is {float(self.r):g}, and with A and a fixed lag the limit is {MAX_RATIO}", "lower r"
+            )
 
     @cached_property
     def form(self) -> Radial | Delayed:
@@ -96,7 +99,7 @@ class Lagged(Planar):
         rows = coloured(self.r, [self.covariance], size, sampler)
         if (times := rows.shape[1]) < (self.blocks or 0):
             raise InvalidInputError(
-                f"a sample with T = {times} cannot be cut into {self.blocks} blocks; use a larger n"
+                f"a sample with T = {times} cannot be cut into {self.blocks} blocks", "use a larger n"
             )
         product = lagged_product(rows, -(-times // self.blocks) if self.blocks else self.lag) / times
         return np.asarray(conjugated(product, square_root(self.cross.sample(size, sampler))))

@@ -127,7 +127,9 @@ class Polynomial(Node):
         atoms = [spectrum(law).atoms for law in self.laws]
         if not self.numeric:
             if any(atoms):
-                raise NoClosedFormError("the atoms of a polynomial are found from the ranks of numeric matrices")
+                raise NoClosedFormError(
+                    "the atoms of a polynomial are found from the ranks of numeric matrices", "give the symbols values"
+                )
             return []
         few = math.prod(len(own) + 1 for own in atoms) <= _MOST_LANDMARKS
         marks = [*commuting_values(self.form, atoms), *critical_values(self.form, atoms)] if few else []
@@ -137,8 +139,8 @@ class Polynomial(Node):
     def _loop(self) -> paths.Loop:
         if (terms := forms.words(self.form)) is None:
             raise NoClosedFormError(
-                "a polynomial that inverts more than single matrices has no exact moments and no equation; for a mean "
-                "use expect(lambda x: x). Numerics still work"
+                "a polynomial that inverts more than single matrices has no exact moments and no equation",
+                "for a mean use expect(lambda x: x). Numerics still work",
             )
         return paths.loop_of(terms)
 
@@ -159,7 +161,7 @@ class Polynomial(Node):
         loop, own = self._loop, {}
         if loop.work(order) > _MOST_WORK:
             most = next(k for k in itertools.count() if loop.work(k + 1) > _MOST_WORK)
-            raise TooLargeError(f"the moments of this polynomial are limited to order {most}; ask for fewer")
+            raise TooLargeError(f"the moments of this polynomial are limited to order {most}", "ask for fewer")
         for letter, spans in loop.spans.items():
             below, above = (self._powers[letter, p].moments(k * order) if k else [] for p, k in zip((-1, 1), spans))
             own[letter] = [*below[::-1], sp.S.One, *above]
@@ -174,7 +176,7 @@ class Polynomial(Node):
 
     def stated(self) -> sp.Expr:
         if isinstance(found := _equation(self), TooLargeError):
-            raise TooLargeError(*found.args)
+            raise TooLargeError(found.reason, found.remedy)
         return found
 
     @property
@@ -211,13 +213,15 @@ class Polynomial(Node):
 @kept
 def _equation(node: Polynomial) -> sp.Expr | TooLargeError:
     if not all(map(is_algebraic, node._powers.values())):
-        raise NoClosedFormError("a polynomial has an equation only if its laws are algebraic. Numerics still work")
+        raise NoClosedFormError("a polynomial has an equation only if its laws are algebraic", "numerics still work")
     try:
         return guessed(node, node._loop, node._powers)
     except TooLargeError as error:  # It took seconds to find that out.
         return error.with_traceback(None)
     except InvalidInputError as error:
-        raise NoClosedFormError(f"the equation of a polynomial needs all moments, but {error}") from None
+        raise NoClosedFormError(
+            f"the equation of a polynomial needs all moments, but {error.reason}", "use density or green for numbers"
+        ) from None
 
 
 def _mirrored_but_for_rounding(form: sp.Expr) -> bool:
@@ -233,11 +237,11 @@ def require_self_adjoint(form: sp.Expr) -> None:
     if _mirrored_but_for_rounding(form):
         remedy = "Their coefficients differ only by the rounding of floats, so write them with sympy.Rational"
     else:
-        remedy = "Multiply it by sympy.I" if is_self_adjoint(sp.I * form) else "Add the two"
+        remedy = "multiply it by sympy.I" if is_self_adjoint(sp.I * form) else "add the two"
         remedy += ", or multiply the two for the squared singular values"
         if form.is_Mul and len(factors := form.args_cnc()[1]) == 2 and all(x in LETTERS for x in factors):
             remedy += ". If one factor is non-negative, first * second is the law of the product"
-    raise InvalidInputError(f"{form} is not self-adjoint: its adjoint is {forms.adjoint(form)}. {remedy}")
+    raise InvalidInputError(f"{form} is not self-adjoint: its adjoint is {forms.adjoint(form)}", remedy)
 
 
 def _packed(form: sp.Expr, laws: Sequence[Node]) -> tuple[sp.Expr, tuple[Node, ...]]:
@@ -250,7 +254,7 @@ def _inverse_norm(part: sp.Expr, laws: Sequence[Node], known: Norms) -> arb:
     hermitian = is_self_adjoint(part)
     node = polynomial(part if hermitian else forms.adjoint(part) * part, laws, known)
     if inside(ZERO, node):
-        raise InvalidInputError(f"{part} cannot be inverted, because its spectrum holds 0; shift it away from 0")
+        raise InvalidInputError(f"{part} cannot be inverted, because its spectrum holds 0", "shift it away from 0")
     least = min(end.ball(40).abs_lower() for end in spectrum(node).ends if not end.infinite)
     return 1 / (least if hermitian else least.sqrt())
 

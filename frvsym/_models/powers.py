@@ -58,8 +58,8 @@ class Copies(Node):
     def __post_init__(self) -> None:
         if violated(self.count - 1, closed=True):
             raise InvalidInputError(
-                f"n must be at least 1, but it is {self.count}: a fraction of a copy is in general no law. For a "
-                "corner of the matrix use compress"
+                f"n must be at least 1, but it is {self.count}: a fraction of a copy is in general no law",
+                "for a corner of the matrix use compress",
             )
 
     def _meeting(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
@@ -70,7 +70,7 @@ class Copies(Node):
     def _whole_copies(self) -> int:
         if (count := int(number(self.count))) > MAX_SAMPLED_COPIES:
             raise TooLargeError(
-                f"a sample has {count} copies to rotate, and the limit is {MAX_SAMPLED_COPIES}; lower n"
+                f"a sample has {count} copies to rotate, and the limit is {MAX_SAMPLED_COPIES}", "lower n"
             )
         return count
 
@@ -148,11 +148,11 @@ class FreePower(Copies):
     def __post_init__(self) -> None:
         super().__post_init__()
         if sign(self.count - MAX_POWER) == 1:
-            raise TooLargeError(f"n is past the limit of {MAX_POWER:,} for a free power; ask for less")
+            raise TooLargeError(f"n is past the limit of {MAX_POWER:,} for a free power", "ask for less")
         if definite(self.inner) is False:
             raise InvalidInputError(
-                "the law has negative eigenvalues, so a product of its free copies has no real spectrum; free_power "
-                "needs a non-negative law"
+                "the law has negative eigenvalues, so a product of its free copies has no real spectrum",
+                "free_power needs a non-negative law",
             )
 
     @cached_property

@@ -45,11 +45,13 @@ def average(formula: sp.Expr, variable: str) -> sp.Expr:
 def split(formula: sp.Expr, variable: str) -> list[Piece]:
     if formula.free_symbols - {X}:
         if formula.has(*KINKS):
-            raise NoClosedFormError("the function has a kink or a jump, whose place needs numbers")
+            raise NoClosedFormError(
+                "the function has a kink or a jump, whose place needs numbers", "give the symbols values"
+            )
         return [Piece(ZERO, Real(RANGES[variable][0]), formula)]
     pieces = analytic_pieces(formula, ZERO, Real(RANGES[variable][0]))
     if any(piece.high.exact is None for piece in pieces):
-        raise NoClosedFormError("the function has a kink or a jump at a point with no closed form; give that point")
+        raise NoClosedFormError("the function has a kink or a jump at a point with no closed form", "give that point")
     return pieces
 
 
@@ -81,9 +83,12 @@ class Profile(Node):
             ]
             values = [evaluator(self.formula)(acb(x)) for x in places]
         if not all(value.is_finite() and value.imag.contains(0) for value in values):
-            raise InvalidInputError(f"the function must be real and finite from 0 to {RANGES[self.variable][0]}")
+            raise InvalidInputError(
+                f"the function must be real and finite from 0 to {RANGES[self.variable][0]}",
+                "give one that is defined on that whole range",
+            )
         if self.variable == "age" and self.timing and not definite(self):
-            raise InvalidInputError("the weights are negative at some ages; give a function that is not, on [0, 1]")
+            raise InvalidInputError("the weights are negative at some ages", "give a function that is not, on [0, 1]")
 
     @cached_property
     def _pieces(self) -> list[Piece]:
@@ -193,7 +198,8 @@ def weights(formula: sp.Expr) -> Node:
     total = mean(formula, "age")
     if total.has(sp.oo, -sp.oo, sp.zoo) or violated(total):
         raise InvalidInputError(
-            f"the weights must be non-negative with a finite, positive mean on [0, 1], but their mean is {total}"
+            f"the weights must be non-negative with a finite, positive mean on [0, 1], but their mean is {total}",
+            "give a function that is integrable and not negative",
         )
     return profile(formula / total, "age") if formula.has(X) else constant(sp.S.One)
 
@@ -251,7 +257,9 @@ class PowerWeights(_KnownWeights):
     def weight(self) -> sp.Expr:
         nu = self.parameter  # A symbol may turn out negative.
         if violated(1 - nu):
-            raise InvalidInputError(f"nu must be below 1 for the weights to have a finite mean, but it is {nu}")
+            raise InvalidInputError(
+                f"nu must be below 1 for the weights to have a finite mean, but it is {nu}", "lower nu"
+            )
         return (1 - nu) * X**-nu
 
     def explicit(self) -> sp.Expr:
@@ -283,7 +291,7 @@ class LogWeights(_KnownWeights):
     def weight(self) -> sp.Expr:
         if violated(self.parameter - 1, closed=True):
             raise InvalidInputError(
-                f"span must be at least 1, or the oldest weights are negative; it is {self.parameter}"
+                "span must be at least 1, or the oldest weights are negative", f"it is {self.parameter}"
             )
         return (sp.log(self.parameter) - sp.log(X)) / (1 + sp.log(self.parameter))
 

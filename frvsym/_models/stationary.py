@@ -40,7 +40,7 @@ _MAX_SYMBOLIC_ORDER = 4
 def lagged_product(rows: Array, lag: int) -> Array:
     """rows · D · rowsᵀ for the delay D, without building D."""
     if not 0 < lag < rows.shape[1]:
-        raise InvalidInputError(f"a sample of {rows.shape[1]} times is too short for this lag; raise n")
+        raise InvalidInputError(f"a sample of {rows.shape[1]} times is too short for this lag", "raise n")
     return rows[:, :-lag] @ rows[:, lag:].T
 
 
@@ -119,7 +119,10 @@ class ExponentialDecay(Explicit):
     def __post_init__(self) -> None:
         # For a short time coth is 1 to thousands of digits, and its argument tells the same.
         if violated(self.gamma.args[0] if isinstance(self.gamma, sp.coth) else self.gamma - 1, closed=True):
-            raise InvalidInputError(f"gamma is coth(1/tau), so it must be at least 1, but it is {self.gamma}")
+            raise InvalidInputError(
+                f"gamma is coth(1/tau), so it must be at least 1, but it is {self.gamma}",
+                "raise gamma, or give tau instead",
+            )
 
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:
         root = Radical(z, self.gamma, self.gamma**2 - 1)
@@ -170,7 +173,8 @@ def check_stationary(ar: Sequence[sp.Expr]) -> None:
         if violated(1 - ar[-1] ** 2):
             raise InvalidInputError(
                 "ar describes a process that is not stationary: every root of 1 - Σ ar[k] x^(k+1) must lie outside "
-                "the unit circle; use smaller coefficients, or difference the series"
+                "the unit circle",
+                "use smaller coefficients, or difference the series",
             )
         if len(ar) > _MAX_SYMBOLIC_ORDER and any(a.free_symbols for a in ar):
             return
@@ -281,7 +285,7 @@ class LongSymbol(Profile):
 
 def _check_lag(lag: sp.Expr | int) -> None:
     if lag > MAX_FREQUENCY:
-        raise TooLargeError(f"the symbol has a lag of {lag}, and the limit is {MAX_FREQUENCY}; use a shorter one")
+        raise TooLargeError(f"the symbol has a lag of {lag}, and the limit is {MAX_FREQUENCY}", "use a shorter one")
 
 
 def _season(symbol: sp.Expr, autoregression: Sequence[sp.Expr]) -> int:

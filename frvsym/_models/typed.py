@@ -114,15 +114,19 @@ def _with_integrals(green: sp.Expr) -> Node:
                 rest = tidy(factor * integral.function - weight / (z - pole))
         if weight is None or t in weight.free_symbols | rest.free_symbols or violated(weight * (ends[1] - ends[0])):
             raise InvalidInputError(
-                "an integral in a transform must amount to a positive constant times the integral of 1/(z - f(t)) over "
-                "t; change its variable to the cumulative probability"
+                "an integral in a transform must amount to a positive constant times the integral of 1/(z - f(t)) "
+                "over t",
+                "change its variable to the cumulative probability",
             )
         blocks.append(single_valued(Untimed(pole.xreplace({t: ends[0] + (ends[1] - ends[0]) * X}), "age")))
         weights.append(weight * (ends[1] - ends[0]))
         green = linear.xreplace({stand_in: sp.S.Zero}) + rest * (ends[1] - ends[0])
     if not (vanishes(left := 1 - sp.Add(*weights)) and vanishes(green)):
         if violated(left):
-            raise InvalidInputError("the formula is not the transform of a probability law: G does not go as 1/z")
+            raise InvalidInputError(
+                "the formula is not the transform of a probability law: G does not go as 1/z",
+                "scale it so that the total mass is 1",
+            )
         blocks, weights = [*blocks, typed(G - green / left, "G")], [*weights, left]
     return mixture(blocks, weights)
 
@@ -145,6 +149,6 @@ def from_transform(name: str, formula: sp.Expr) -> Node:
     if name in ("B", "R"):
         return typed(z - formula.xreplace({z: G}) - (1 / G if name == "R" else 0), "z")
     if formula == 0:
-        raise InvalidInputError(f"0 is not the {name} transform of a probability law")
+        raise InvalidInputError(f"0 is not the {name} transform of a probability law", "check the formula")
     inner = formula.xreplace({z: M})
     return typed(z - (inner if name == "N" else (1 + M) / (M * inner)), "z")

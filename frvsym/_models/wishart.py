@@ -37,13 +37,17 @@ from .powers import rational_part
 from .sampling import conjugated, number, square_root
 
 _G = sp.Dummy("g")
-_SHIFT_IT = "a covariance or a weight must be non-negative; shift it, or use lagged_wishart for a delay"
 
 
-def require_nonnegative(node: Node, name: str, advice: str = _SHIFT_IT) -> None:
+def require_nonnegative(
+    node: Node,
+    name: str,
+    why: str = "a covariance or a weight must be non-negative",
+    remedy: str = "shift it, or use lagged_wishart for a delay",
+) -> None:
     known = definite(node)
     if known is False or (known is None and any(violated(x, closed=True) for x in node.stated_eigenvalues())):
-        raise InvalidInputError(f"{name} has negative eigenvalues, but {advice}")
+        raise InvalidInputError(f"{name} has negative eigenvalues, but {why}", remedy)
 
 
 @dataclass(frozen=True)

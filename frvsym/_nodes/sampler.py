@@ -28,7 +28,7 @@ class Sampler:
     def gaussian(self, rows: int, columns: int) -> Array:
         if rows * columns > MAX_ENTRIES:
             raise TooLargeError(
-                f"the sample needs a {rows} by {columns} matrix, and the limit is {MAX_ENTRIES:,} entries; lower n"
+                f"the sample needs a {rows} by {columns} matrix, and the limit is {MAX_ENTRIES:,} entries", "lower n"
             )
         return self.generator.standard_normal((rows, columns))
 
@@ -44,5 +44,5 @@ class Sampler:
 
 def check_size(size: int) -> int:
     if size > MAX_SIZE:
-        raise TooLargeError(f"the sample needs a full matrix of size {size}, and the limit is {MAX_SIZE}; lower n")
+        raise TooLargeError(f"the sample needs a full matrix of size {size}, and the limit is {MAX_SIZE}", "lower n")
     return size

@@ -77,4 +77,4 @@ def unless_zero(factor: sp.Expr, condition: sp.Basic) -> sp.Basic:
 
 def missing_moment(order: int, cause: str) -> InvalidInputError:
     remedy = f"ask for at most {order - 1}" if order > 1 else "use density, cdf or quantile instead"
-    return InvalidInputError(f"the moment of order {order} does not exist: {cause}; {remedy}")
+    return InvalidInputError(f"the moment of order {order} does not exist: {cause}", remedy)

@@ -84,7 +84,10 @@ def _logarithm(argument: Argument, bits: int) -> arb:
     """log F, to this relative and absolute accuracy."""
     rough = argument(24).mid()
     if bits * math.log10(2) > MAX_DIGITS + 3 or rough < LOWEST:
-        raise TooLargeError(f"the Tracy–Widom law is limited to {MAX_DIGITS} digits, and with dps to s ≥ {LOWEST}")
+        raise TooLargeError(
+            f"the Tracy–Widom law is limited to {MAX_DIGITS} digits, and with dps to s ≥ {LOWEST}",
+            "ask for fewer digits, or leave dps out",
+        )
     # To the left of 0 an error in q grows as exp(2√2/3·|s|^(3/2)).
     unstable = 2 * math.sqrt(2) / 3 * max(0.0, -float(rough)) ** 1.5 * _BITS_PER_NAT
     working = _GRAIN * math.ceil((bits + _GUARD_BITS + unstable) / _GRAIN)

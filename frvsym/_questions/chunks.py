@@ -57,7 +57,7 @@ def over_points(
 ) -> Answer:
     """Ask in chunks, which bounds the memory. The chunks do not depend on the executor, so nor do the digits."""
     if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise InvalidInputError("executor must be a concurrent.futures.Executor; for Dask pass client.get_executor()")
+        raise InvalidInputError("executor must be a concurrent.futures.Executor", "for Dask pass client.get_executor()")
     flat = points.ravel()
     result = np.empty(len(flat), object if dps is not None else complex if question in (green, moment) else float)
     size = 256 if question in (cdf, quantile) else 2048 if dps is None else max(4, min(256, 40_000 // dps))

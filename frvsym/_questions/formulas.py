@@ -42,7 +42,7 @@ def _refusing(
     """``general`` says that the question can be put to an arbitrary law."""
     node = law._node
     names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))
-    remedy = f"For numbers, use subs first on the symbols {names}" if names else "Give numbers in place of the symbols"
+    remedy = f"for numbers, use subs first on the symbols {names}" if names else "give numbers in place of the symbols"
     if names and (further := sorted(map(str, set(others) - node.symbols))):
         remedy += f", and put numbers in place of {', '.join(further)}"
     try:
@@ -50,8 +50,7 @@ def _refusing(
             raise NoClosedFormError("an arbitrary law does not determine it")
         yield
     except (NoClosedFormError, NoConvergenceError, TooLargeError) as error:
-        cause = str(error).partition(". Numerics")[0].partition("; use equation()")[0]
-        raise NoFormulaError(f"{question} has no formula here: {cause}. {remedy}{helps}") from None
+        raise NoFormulaError(f"{question} has no formula here: {error.reason}", remedy + helps) from None
 
 
 def _unified(law: Built, expr: sp.Expr) -> sp.Expr:
@@ -70,7 +69,7 @@ def _at_points(law: Built, x: object, formula: Callable[[], sp.Expr]) -> Answer:
     points = np.array(x, dtype=object)
     places = [exact.expression(point, "x") for point in points.flat]
     if any(place.has(sp.I) or place.is_real is False for place in places):
-        raise InvalidInputError("x must be real; for complex points use green")
+        raise InvalidInputError("x must be real", "for complex points use green")
     found = formula()
     values = [found.subs(X, _unified(law, place)) for place in places]
     return np.array(values, dtype=object).reshape(points.shape) if points.ndim else values[0]

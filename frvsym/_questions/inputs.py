@@ -23,7 +23,7 @@ def read_points(values: object, name: str, real: bool, remedy: str = "for comple
     except (TypeError, ValueError):
         items = np.array(values, dtype=object)
     if np.ma.is_masked(items):
-        raise InvalidInputError(f"{name} has masked entries; remove them")
+        raise InvalidInputError(f"{name} has masked entries", "remove them")
     items = np.asarray(items)
     if (
         items.dtype == object
@@ -32,9 +32,9 @@ def read_points(values: object, name: str, real: bool, remedy: str = "for comple
         items = items.astype(float)
     if items.dtype in (np.float64, np.complex128):
         if np.isnan(items).any() or (np.isinf(items).any() and not real):
-            raise InvalidInputError(f"{name} holds a NaN{'' if real else ' or an infinity'}; give finite points")
+            raise InvalidInputError(f"{name} holds a NaN{'' if real else ' or an infinity'}", "give finite points")
         if real and items.imag.any():
-            raise InvalidInputError(f"{name} must be real; {remedy}")
+            raise InvalidInputError(f"{name} must be real", remedy)
         return items.real if real else items + 0j
     result = np.empty(items.shape, object)
     for index, value in np.ndenumerate(items):
@@ -43,18 +43,18 @@ def read_points(values: object, name: str, real: bool, remedy: str = "for comple
         else:
             result[index] = number = exact.number(value, name)
             if real and not number.is_Rational and sign(sp.im(number)):
-                raise InvalidInputError(f"{name} must be real, but it holds {value}; {remedy}")
+                raise InvalidInputError(f"{name} must be real, but it holds {value}", remedy)
     return result
 
 
 def _flat(values: Array, routine: str) -> Array:
     if values.ndim != 1 or not len(values):
         raise InvalidInputError(
-            f"eigenvalues must be a flat list that is not empty, but its shape is {values.shape}; for a matrix, pass "
-            f"numpy.linalg.{routine}(matrix)"
+            f"eigenvalues must be a flat list that is not empty, but its shape is {values.shape}",
+            f"for a matrix, pass numpy.linalg.{routine}(matrix)",
         )
     if not np.isfinite(values).all():
-        raise InvalidInputError("eigenvalues holds a NaN or an infinity; remove it")
+        raise InvalidInputError("eigenvalues holds a NaN or an infinity", "remove it")
     return values
 
 
@@ -68,7 +68,9 @@ def read_eigenvalues(eigenvalues: object) -> Array:
             raise TypeError
         values = values.astype(float)
     except (TypeError, ValueError):
-        raise InvalidInputError("eigenvalues must be real numbers, such as numpy.linalg.eigvalsh gives") from None
+        raise InvalidInputError(
+            "eigenvalues must be real numbers", "pass such as numpy.linalg.eigvalsh gives"
+        ) from None
     return np.sort(_flat(values, "eigvalsh"))
 
 
@@ -76,5 +78,5 @@ def read_complex_eigenvalues(eigenvalues: object) -> Array:
     try:
         values = np.asarray(eigenvalues).astype(complex)
     except (TypeError, ValueError):
-        raise InvalidInputError("eigenvalues must be numbers, such as numpy.linalg.eigvals gives") from None
+        raise InvalidInputError("eigenvalues must be numbers", "pass such as numpy.linalg.eigvals gives") from None
     return _flat(values, "eigvals")

@@ -134,10 +134,10 @@ def _nearby(law: Built, approach: _Approach, values: Values) -> list[Built]:
         try:
             return [substituted(law, [others | dict.fromkeys(approach.symbols, place)]) for place in places]
         except TooLargeError as error:
-            reason = str(error).partition(";")[0]
+            reason = error.reason
     raise TooLargeError(
-        f"a limit is confirmed on laws close to it, and these are too large to build ({reason}); take the limit of "
-        "a transform with sympy, and give that to from_transform"
+        f"a limit is confirmed on laws close to it, and these are too large to build ({reason})",
+        "take the limit of a transform with sympy, and give that to from_transform",
     )
 
 
@@ -183,7 +183,7 @@ def _limit(law: Built, approach: _Approach) -> Built:
             with contextlib.suppress(FrvError):
                 return _directly(law, approach)
         raise NoClosedFormError(
-            "this limit depends on what the arbitrary law is; put a definite one in with subs first"
+            "this limit depends on what the arbitrary law is", "put a definite one in with subs first"
         )
     generic, other = _values(law, approach), None
     for candidate in _candidates(law, approach):
@@ -195,7 +195,8 @@ def _limit(law: Built, approach: _Approach) -> Built:
         raise irregular("the limit", generic, other)
     raise NoClosedFormError(
         "no limiting law was found that the spectrum approaches. It may escape to infinity, and need a scale or a "
-        "shift; or it has no closed transform, and subs gives the law near the limit"
+        "shift",
+        "or it has no closed transform, and subs gives the law near the limit",
     )
 
 
@@ -216,22 +217,22 @@ def limit(law: _Law, symbol: object, value: object) -> _Law:
     symbols, domain = symbols_named(law, symbol), domain_of(law)
     if not symbols:
         known = ", ".join(sorted(map(str, law._node.symbols))) or "none"
-        raise InvalidInputError(f"limit needs a symbol of the law, and {symbol!r} is none; it has {known}")
+        raise InvalidInputError(f"limit needs a symbol of the law, and {symbol!r} is none", f"it has {known}")
     if isinstance(value, float | sp.Expr) and value in (sp.oo, -sp.oo, float("inf"), -float("inf")):
         paths = [(1 if value > 0 else -1) / _STEP]
     elif (end := exact.parameter(value, "value")).has(*symbols):
-        raise InvalidInputError(f"value holds {symbols[0]} itself; give a number, or an expression in other symbols")
+        raise InvalidInputError(f"value holds {symbols[0]} itself", "give a number, or an expression in other symbols")
     else:
         paths = [end + _STEP, end - _STEP]
     approaches = [approach for path in paths if _is_valid(law, approach := _Approach(symbols, path, domain))]
     if not approaches:
-        raise InvalidInputError(f"no valid value of {symbols[0]} is near {value}; choose an end of its range")
+        raise InvalidInputError(f"no valid value of {symbols[0]} is near {value}", "choose an end of its range")
     found = _limit(law, approaches[0])
     for other in approaches[1:]:
         if not (_limit(law, other) == found if law._node.unspecified else _failure(law, found, other) is None):
             raise InvalidInputError(
-                f"the limits from above and below differ; put in {symbols[0]} = {value} + t or - t with a positive t, "
-                "and let t fall to 0"
+                "the limits from above and below differ",
+                f"put in {symbols[0]} = {value} + t or - t with a positive t, and let t fall to 0",
             )
     if found._recipe.name.startswith("from_") and (masses := found._node.point_masses):
         found = BUILDERS["discrete"]([position for position, _ in masses])

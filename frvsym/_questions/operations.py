@@ -24,8 +24,8 @@ _Law = TypeVar("_Law", bound=Built)
 
 def not_symmetric() -> InvalidInputError:
     return InvalidInputError(
-        "a ComplexLaw is not symmetric, so it neither combines with other laws nor goes into them; to scale it, scale "
-        "its C or its law, and for the symmetrised estimator use lagged_wishart"
+        "a ComplexLaw is not symmetric, so it neither combines with other laws nor goes into them",
+        "to scale it, scale its C or its law, and for the symmetrised estimator use lagged_wishart",
     )
 
 
@@ -38,15 +38,16 @@ def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
         raise law_inside()
     if name == "truediv" and isinstance(right, Built):
         raise InvalidInputError(
-            "cannot divide by a law. Multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are "
-            "independent. In A/(A + B) they are not: write it as "
-            "(b * a.map(lambda x: 1/x)).map(lambda x: 1/(1 + x)), or use frvsym.polynomial, which takes inverses"
+            "cannot divide by a law",
+            "multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are independent. In A/(A + B) "
+            "they are not: write it as (b * a.map(lambda x: 1/x)).map(lambda x: 1/(1 + x)), or use frvsym.polynomial, "
+            "which takes inverses",
         )
     a, b = (
         side if isinstance(side, Built) else exact.parameter(side, "the operand of a law") for side in (left, right)
     )
     if name == "truediv" and sign(b) == 0:
-        raise InvalidInputError("cannot divide a law by zero")
+        raise InvalidInputError("cannot divide a law by zero", "divide by another number")
 
     def build() -> Node:
         if not isinstance(b, Built):

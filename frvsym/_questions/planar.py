@@ -65,10 +65,10 @@ def density(law: Built, z: object, dps: int | None) -> Answer:
 def radial_cdf(law: Built, s: object, dps: int | None) -> Answer:
     facts.require_circular(cast(Planar, law._node), "radial_cdf")
     if law._node.symbols or formulas.has_symbols(s):
-        raise InvalidInputError("radial_cdf needs numbers; use subs first, or radial_equation(s, F) for its equation")
+        raise InvalidInputError("radial_cdf needs numbers", "use subs first, or radial_equation(s, F) for its equation")
     dps, points = exact.digits(dps), read_points(s, "s", real=True, remedy="for a point z pass abs(z)")
     if any(sign(value) == -1 for value in points.flat) if points.dtype == object else (points < 0).any():
-        raise InvalidInputError("s is a radius, so it must not be negative; for a point z pass abs(z)")
+        raise InvalidInputError("s is a radius, so it must not be negative", "for a point z pass abs(z)")
     return _over_points("radial_cdf", facts.circular(numeric(law, "radial_cdf"), "radial_cdf").shares, points, dps)
 
 
@@ -76,7 +76,7 @@ def radii(law: Built, dps: int | None) -> tuple[Answer, Answer]:
     facts.require_circular(cast(Planar, law._node), "radii")
     if law._node.symbols:
         raise InvalidInputError(
-            "radii needs numbers; use subs first. With symbols, the outer one solves radial_equation(s, F) at F = 1"
+            "radii needs numbers", "use subs first. With symbols, the outer one solves radial_equation(s, F) at F = 1"
         )
     dps, found = exact.digits(dps), facts.circular(numeric(law, "radii"), "radii")
     inner, outer = (to_user(radius.ball(bits_for(dps) + (8 if dps is None else 0)), dps) for radius in found.radii)
@@ -92,13 +92,13 @@ def atoms(law: Built) -> dict[sp.Expr, sp.Expr]:
 def boundary(law: Built, n: int, dps: int | None, separate: bool) -> Array | list[Array]:
     dps, count, separate = exact.digits(dps), exact.integer(n, "n", 1), exact.flag(separate, "separate")
     if count > MAX_OUTLINE_POINTS:
-        raise TooLargeError(f"n is {count:,}, and the limit is {MAX_OUTLINE_POINTS:,}; ask for fewer points")
+        raise TooLargeError(f"n is {count:,}, and the limit is {MAX_OUTLINE_POINTS:,}", "ask for fewer points")
     curves = [
         np.array([complex_to_user(point, dps) for point in curve], complex if dps is None else object)
         for curve in facts.plane(numeric(law, "boundary")).boundary(count, _bits(dps))
     ]
     if dps is None and not all(np.isfinite(curve).all() for curve in curves):
-        raise TooLargeError("the outline is too large for floats; pass dps")
+        raise TooLargeError("the outline is too large for floats", "pass dps")
     return curves if separate else np.concatenate(curves)
 
 
@@ -107,7 +107,7 @@ def radial_equation(law: Built, s: object, share: object) -> sp.Expr:
     symbols = [sp.Symbol(own) if isinstance(own, str) and own else own for own in (s, share)]
     names = {own.name for own in symbols if isinstance(own, sp.Symbol)}
     if len(names) != 2:
-        raise InvalidInputError("s and F must be two different sympy symbols, such as sympy.symbols('s F') gives")
+        raise InvalidInputError("s and F must be two different sympy symbols", "use sympy.symbols('s F')")
     if taken := names & {symbol.name for symbol in node.symbols}:
-        raise InvalidInputError(f"{min(taken)} is already a parameter of the law; choose another symbol")
+        raise InvalidInputError(f"{min(taken)} is already a parameter of the law", "choose another symbol")
     return radial.radial_equation(node).xreplace({radial.SQUARE: sp.S(symbols[0]) ** 2, radial.SHARE: symbols[1]})

@@ -32,7 +32,9 @@ def _matrices(law: Built, n: int, count: int, seed: Seed) -> Iterator[Array]:
     try:
         sampler = Sampler(np.random.default_rng(seed))
     except (TypeError, ValueError):
-        raise InvalidInputError(f"seed must be a non-negative integer or a numpy Generator, not {seed!r}") from None
+        raise InvalidInputError(
+            f"seed must be a non-negative integer or a numpy Generator, not {seed!r}", "give one such as seed=0"
+        ) from None
     return (node.sample(size, sampler) for _ in range(count))
 
 

@@ -29,7 +29,10 @@ def _pairs(substitutions: Sequence[object]) -> list[tuple[object, object]]:
         (pairs,) = [[substitutions]] if len(substitutions) == 2 else substitutions
         return [(old, new) for old, new in (pairs.items() if isinstance(pairs, Mapping) else cast(list, pairs))]
     except (TypeError, ValueError):
-        raise InvalidInputError("subs takes a dict such as {r: 0.2}, a list of pairs, or one old and one new") from None
+        raise InvalidInputError(
+            "subs cannot read its arguments as substitutions",
+            "give a dict such as {r: 0.2}, a list of pairs, or one old and one new",
+        ) from None
 
 
 def _name(old: object) -> object:
@@ -58,10 +61,10 @@ def _behind(constant: sp.Expr, name: str, value: sp.Expr) -> dict[sp.Symbol, sp.
         return {}
     (symbol,), level = constant.free_symbols, sp.Dummy()
     if inverse is None or (solution := solve_linear(constant.args[0] - level, symbol)) is None:
-        raise InvalidInputError(f"{name} stands for {constant}; give {symbol} its value instead")
+        raise InvalidInputError(f"{name} stands for {constant}", f"give {symbol} its value instead")
     found = solution.xreplace({level: sp.oo if (own := inverse(value)) is sp.zoo else own})
     if found.is_number and not (found.is_finite and accurate(found, 64).imag.contains(0)):
-        raise InvalidInputError(f"{name} stands for {constant}, which cannot be {value}; give a value in its range")
+        raise InvalidInputError(f"{name} stands for {constant}, which cannot be {value}", "give a value in its range")
     return {symbol: found}
 
 
@@ -75,12 +78,15 @@ def _read(
     for old, new in _pairs(substitutions):
         name = _name(old)
         if not isinstance(name, str) or (name in ("z", "M", "G") and not isinstance(new, Built)):
-            raise InvalidInputError(f"subs replaces a parameter or an arbitrary law, and {old!r} is neither")
+            raise InvalidInputError(
+                f"subs replaces a parameter or an arbitrary law, and {old!r} is neither",
+                "name one of the law's free_symbols",
+            )
         if isinstance(new, Built) != (
             isinstance(old, Built) or (isinstance(old, str) and name in law._node.unspecified)
         ):
             raise InvalidInputError(
-                f"subs replaces a symbol by a number, and an arbitrary law by a law; not {old} by {new}"
+                "subs replaces a symbol by a number, and an arbitrary law by a law", f"not {old} by {new}"
             )
         if isinstance(new, Built):
             laws[name] = new

@@ -93,7 +93,7 @@ def named_system(
     """With auxiliary unknowns named so that they clash with no parameter."""
     taken, names = {symbol.name for symbol in node.symbols}, {}
     if unknown.name in taken:
-        raise InvalidInputError(f"the law has a parameter named {unknown}, as the unknown is; rename it with subs")
+        raise InvalidInputError(f"the law has a parameter named {unknown}, as the unknown is", "rename it with subs")
     equations, auxiliary, _ = _for_unknown(node, unknown, reduce)
     for dummy in auxiliary:
         stem = dummy.name.split("_")[0]
@@ -131,4 +131,4 @@ def edge_equation(node: Node, domain: Domain) -> sp.Expr:
     folded = node.unspecified or (node.images is None and has_folds(node, domain))
     if folded and (condition := _fold(node)).has(G, z) and not condition.has(sp.I):
         return condition
-    raise NoClosedFormError("frvsym finds no one equation for the edges of this law; support() solves for them")
+    raise NoClosedFormError("frvsym finds no one equation for the edges of this law", "support() solves for them")

@@ -76,15 +76,16 @@ def adjoint(form: sp.Expr) -> sp.Expr:
 
 def _no_function(what: object) -> InvalidInputError:
     return InvalidInputError(
-        f"a polynomial may only add, multiply and take whole powers, and not {what}; for another function of a matrix, "
-        "pass law.map(...) in its place"
+        f"a polynomial may only add, multiply and take whole powers, and not {what}",
+        "for another function of a matrix, pass law.map(...) in its place",
     )
 
 
 def law_inside() -> InvalidInputError:
     return InvalidInputError(
-        "a law cannot be used inside the function of a polynomial; give the function an argument for it, and pass the "
-        "law after the others, as in polynomial(lambda a, b: a*b + b*a, first, second)"
+        "a law cannot be used inside the function of a polynomial",
+        "give the function an argument for it, and pass the law after the others, as in polynomial(lambda a, b: a*b + "
+        "b*a, first, second)",
     )
 
 
@@ -112,8 +113,9 @@ def _called(function: Callable[..., object], count: int, name: str) -> object:
     except (TypeError, AttributeError, ValueError, ZeroDivisionError) as error:
         raise InvalidInputError(
             f"{name} is called once, on a non-commuting sympy symbol for each of the {count} laws, and that failed "
-            f"({error}); give it one argument for each law, and write products with *. A transpose is the product "
-            "in reverse, and for a function such as exp pass law.map(...) in the place of the law"
+            f"({error})",
+            "give it one argument for each law, and write products with *. A transpose is the product in reverse, and "
+            "for a function such as exp pass law.map(...) in the place of the law",
         ) from error
     if scalars:
         raise _no_function("a function of a matrix such as its abs, sign or real part")
@@ -125,16 +127,16 @@ def _called(function: Callable[..., object], count: int, name: str) -> object:
 def read(function: object, count: int, name: str) -> sp.Expr:
     """The form of a user's function, which is called once."""
     if not callable(function) or isinstance(function, sp.Symbol):
-        raise InvalidInputError(f"{name} must be a function of the matrices, such as lambda a, b: a*b + b*a")
+        raise InvalidInputError(f"{name} must be a function of the matrices", "give one such as lambda a, b: a*b + b*a")
     if count > len(LETTERS):
-        raise TooLargeError(f"there are {count} laws, and the limit is {len(LETTERS)}; combine some of them first")
+        raise TooLargeError(f"there are {count} laws, and the limit is {len(LETTERS)}", "combine some of them first")
     form = _called(function, count, name)
     if hasattr(form, "_node"):
         raise law_inside()
     if not isinstance(form, sp.Expr) or not form.has(*LETTERS):
         form = exact.expression(form, f"the value of {name}")
     if (degree := _degree(form)) > MAX_DEGREE:
-        raise TooLargeError(f"{name} has degree {degree}, and the limit is {MAX_DEGREE}; use a lower degree")
+        raise TooLargeError(f"{name} has degree {degree}, and the limit is {MAX_DEGREE}", "use a lower degree")
 
     def coefficient(number: sp.Expr) -> sp.Expr:
         found = exact.expression(number, f"a coefficient of {name}")
@@ -149,7 +151,9 @@ def _gathered(terms: Iterator[tuple[Word, sp.Expr]]) -> Words:
     for word, number in terms:
         found[word] = found.get(word, 0) + number
         if len(found) > _MOST_WORDS:
-            raise TooLargeError(f"multiplied out, it has more than {_MOST_WORDS} terms, the limit; use a lower degree")
+            raise TooLargeError(
+                f"multiplied out, it has more than {_MOST_WORDS} terms, the limit", "use a lower degree"
+            )
     return {word: tidy(number) for word, number in found.items() if not vanishes(number)}
 
 

@@ -43,8 +43,8 @@ class Source(NamedTuple):
 
 def refuse(cause: str) -> TooLargeError:
     return TooLargeError(
-        f"the equation of this polynomial is too large to find: {cause}. Numerics (density, support, ...) and moments "
-        "still work"
+        f"the equation of this polynomial is too large to find: {cause}",
+        "numerics (density, support, ...) and moments still work",
     )
 
 

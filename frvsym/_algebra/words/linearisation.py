@@ -97,7 +97,7 @@ def _expanded(form: sp.Expr) -> tuple[_Vector, list[sp.Expr]]:
             return {(evaluate(form, [_Series(x, letter=k) for k, x in enumerate(point)], algebra),): sp.S.One}, point
         except ZeroDivisionError:
             continue
-    raise InvalidInputError(f"{form} inverts something that is 0 for all commuting matrices; add a constant to it")
+    raise InvalidInputError(f"{form} inverts something that is 0 for all commuting matrices", "add a constant to it")
 
 
 class _Span:
@@ -155,7 +155,7 @@ def _matrices(form: sp.Expr) -> tuple[sp.Matrix, dict[int, sp.Matrix]]:
     basis = [(), *(list(rests)[k] for k in _independent(hankel))]
     if len(basis) > MAX_SIZE:
         raise TooLargeError(
-            f"its linearisation has size {len(basis)}, and the limit is {MAX_SIZE}; use fewer terms or a lower degree"
+            f"its linearisation has size {len(basis)}, and the limit is {MAX_SIZE}", "use fewer terms or a lower degree"
         )
     rests[()] = start
 

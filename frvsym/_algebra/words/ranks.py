@@ -107,8 +107,8 @@ class _Generic:
 
 def _undecided() -> TooLargeError:
     return TooLargeError(
-        "the atoms of this polynomial could not be decided, because its laws have too many atoms or too fine masses; "
-        "round the masses to simple fractions. density() and green() still work away from the atoms"
+        "the atoms of this polynomial could not be decided, because its laws have too many atoms or too fine masses",
+        "round the masses to simple fractions. density() and green() still work away from the atoms",
     )
 
 

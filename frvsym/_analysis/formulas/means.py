@@ -102,8 +102,8 @@ def _real_pole(node: Node, term: _Term, domain: Domain) -> sp.Expr:
     ]
     if edges is None and not all(_is_beyond(term.pole.xreplace(values), instance) for values, instance in points):
         raise NoClosedFormError(
-            f"the edges have no formula, so the point {term.pole} must be on the other side of 0 from the spectrum; "
-            "declare the signs of its symbols, as in Symbol('s', positive=True)"
+            f"the edges have no formula, so the point {term.pole} must be on the other side of 0 from the spectrum",
+            "declare the signs of its symbols, as in Symbol('s', positive=True)",
         )
     samples = [_sample(found, values, _green_at(term, values, instance)) for values, instance in points]
     pieces, variable = [], next(iter(variables), None)
@@ -129,7 +129,7 @@ def _is_complex(pole: sp.Expr, domain: Domain) -> bool:
     sides = {domain.sign(part.base) for part in pole.atoms(sp.Pow) if not part.exp.is_Integer}
     if None in sides and not pole.has(sp.I):
         raise NoClosedFormError(
-            f"the pole {pole} is real for some values and complex for others; declare the signs of its symbols"
+            f"the pole {pole} is real for some values and complex for others", "declare the signs of its symbols"
         )
     return pole.has(sp.I) or -1 in sides
 
@@ -244,7 +244,9 @@ def _where_real(value: sp.Expr, body: sp.Expr, domain: Domain) -> sp.Expr:
 def _mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
     if masses := node.point_masses:
         if (total := sp.Add(*(mass * body.subs(X, position) for position, mass in masses))).has(sp.zoo, sp.nan, sp.I):
-            raise InvalidInputError("the mean does not exist: the function is not real and finite at an atom; shift it")
+            raise InvalidInputError(
+                "the mean does not exist: the function is not real and finite at an atom", "shift it"
+            )
         return _where_real(total, total, domain)
     logs = {part: sp.Dummy() for part in body.atoms(sp.log) if part.has(X) and part.args[0].is_rational_function(X)}
     plain = body.xreplace(logs)

@@ -29,7 +29,7 @@ _WITNESS_BITS = 128
 
 
 def _none(cause: str) -> NoClosedFormError:
-    return NoClosedFormError(f"there is no single equation in s and F, since {cause}; radial_cdf gives its values")
+    return NoClosedFormError(f"there is no single equation in s and F, since {cause}", "radial_cdf gives its values")
 
 
 def _satisfied(node: Planar, candidates: Sequence[sp.Expr]) -> sp.Expr:
@@ -72,7 +72,7 @@ def _of_blocks(node: Planar, form: Delayed, blocks: int) -> sp.Expr:
     if (level := constant_value(form.covariance)) is None or not is_algebraic(form.cross):
         raise _none("with blocks that needs an algebraic C, and no auto-covariance")
     if blocks > _MOST_BLOCKS:
-        raise TooLargeError(f"blocks is {blocks}, and the limit for an equation is {_MOST_BLOCKS}")
+        raise TooLargeError(f"blocks is {blocks}, and the limit for an equation is {_MOST_BLOCKS}", "use fewer blocks")
     x, w, j, product, by_x, by_w = (sp.Dummy() for _ in range(6))
     response = j * by_w - by_x
     cross = sp.S(polynomial(form.cross)).xreplace({M: x * (1 + j) * response / form.r, z: product / (x * response)})
@@ -101,4 +101,4 @@ def radial_equation(node: Planar) -> sp.Expr:
             return _of_ring(node, form)
         return _of_blocks(node, form, form.blocks or 0)
     except TooLargeError as error:
-        raise TooLargeError(f"{str(error).partition('. Numerics')[0]}; radial_cdf still gives its values") from None
+        raise TooLargeError(error.reason, "radial_cdf still gives its values") from None

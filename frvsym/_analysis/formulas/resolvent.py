@@ -101,7 +101,7 @@ def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Br
 def taylor_of(green: sp.Expr, pole: sp.Expr, count: int) -> list[sp.Expr]:
     """Of a closed G, which may be 0/0 at the point."""
     if green.has(sp.Piecewise):
-        raise NoClosedFormError("G has two forms, according to a sign; declare it, as in Symbol('a', positive=True)")
+        raise NoClosedFormError("G has two forms, according to a sign", "declare it, as in Symbol('a', positive=True)")
     derivatives = [green.diff(z, k).subs(z, pole) / math.factorial(k) for k in range(count)]
     if pole != 0 and not any(term.has(sp.nan, sp.zoo) for term in derivatives):
         return derivatives

@@ -100,7 +100,7 @@ def _refined(node: Node, gap: Interval, spike: sp.Expr, bits: int, overlap: bool
     if not overlap and found.place.contains(0) and found.overlap.is_finite():
         return Outlier(arb(0), found.overlap)
     raise NoConvergenceError(
-        f"the outlier of the spike {spike} is closer to an edge than can be resolved; try a stronger spike"
+        f"the outlier of the spike {spike} is closer to an edge than can be resolved", "try a stronger spike"
     )
 
 
@@ -126,7 +126,7 @@ def outlier(node: Node, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | N
         places = [float(_refined(node, gap, spike, 53, False).place) for gap in shown if gap not in outer]
         if not outer:
             raise AmbiguousBranchError(
-                f"the spike {spike} appears in several gaps, at {places}; take them from this message, or simulate"
+                f"the spike {spike} appears in several gaps, at {places}", "take them from this message, or simulate"
             )
         warnings.warn(f"the spike {spike} also puts an eigenvalue in a gap of the spectrum: {places}", stacklevel=6)
     return _refined(node, (outer or shown)[0], spike, bits, overlap)

@@ -34,8 +34,11 @@ def scaled_estimator(node: Node, question: str) -> Scaled:
         if rest == X and not violated(factor):
             scale, node = factor, shares[0].node
     if (estimator := node.estimator) is None or definite(estimator.temporal) is False:
-        other = "" if question == "shrinkage" else "; for a spike that is added to any law, pass added=True"
-        raise InvalidInputError(f"{question} is for a law that wishart builds, or a positive multiple of one{other}")
+        other = "" if question == "shrinkage" else ", or for a spike that is added to any law, pass added=True"
+        raise InvalidInputError(
+            f"{question} is for a law that wishart builds, or a positive multiple of one",
+            f"build the estimator with wishart(r, C, A, W){other}",
+        )
     return Scaled(scale, node, estimator)
 
 

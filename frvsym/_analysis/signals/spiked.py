@@ -124,11 +124,12 @@ def outlier(law: Scaled, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | 
         if len(found) > 1:
             raise AmbiguousBranchError(
                 f"the spike {spike} appears at several places, {[float(x) for x, _ in found]}, because the matrix in "
-                "time has gaps; take them from this message, or simulate"
+                "time has gaps",
+                "take them from this message, or simulate",
             )
         if not found or (found[0].overlap if overlap else found[0].place).rel_accuracy_bits() >= bits:
             return found[0] if found else None
-    raise NoConvergenceError(f"the outlier of the spike {spike} could not be resolved; try fewer digits")
+    raise NoConvergenceError(f"the outlier of the spike {spike} could not be resolved", "try fewer digits")
 
 
 def spike(law: Scaled, place: sp.Expr, bits: int) -> arb | None:

@@ -38,7 +38,8 @@ def _soft_edge(node: Node) -> tuple[Real, Real]:
             return edge, steepness
         cause = "has a density that does not vanish as a square root at its top edge"
     raise InvalidInputError(
-        f"this law {cause}, so its largest eigenvalue does not follow Tracy–Widom; simulate it with sample_eigenvalues"
+        f"this law {cause}, so its largest eigenvalue does not follow Tracy–Widom",
+        "simulate it with sample_eigenvalues",
     )
 
 

@@ -122,7 +122,8 @@ def estimated(rows: Array, independent: float) -> Autoregression:
         if (variance := variance * gain) < _LEAST_INNOVATION:
             raise InvalidInputError(
                 "each row of returns follows from the rows before it, as in a trend or a wave, so there is no noise "
-                "to clean; remove that pattern first, or pass A=identity() to ignore the order of the rows"
+                "to clean",
+                "remove that pattern first, or pass A=identity() to ignore the order of the rows",
             )
         taps = _extended(taps, partial)
         partials.append(float(partial))
@@ -135,22 +136,22 @@ def given(law: object, times: int) -> tuple[Law, Autoregression]:
     """The law with mean 1, and the process that has its autocorrelations."""
     remedy = "use identity(), exponential_decay, arma or stationary, or None to estimate it"
     if not isinstance(law, Law):
-        raise InvalidInputError(f"A must be a law, not {type(law).__name__}; {remedy}")
+        raise InvalidInputError(f"A must be a law, not {type(law).__name__}", remedy)
     require_nonnegative(node := law._numeric("clean"), "A")
     if (value := constant_value(node)) is not None:
         if not number(value) > 0:
-            raise InvalidInputError(f"A is {law}, which has no variance; {remedy}")
+            raise InvalidInputError(f"A is {law}, which has no variance", remedy)
         return identity(), Autoregression()
     if node.timing is None or node.timing.variable != "frequency":
-        raise InvalidInputError(f"A is {law}, which does not say how one row is correlated with the next; {remedy}")
+        raise InvalidInputError(f"A is {law}, which does not say how one row is correlated with the next", remedy)
     covariances = autocovariances(split(node.timing.formula, "frequency"), min(times, _MAX_GIVEN_ORDER + 1))
     taps, partials, variance = np.ones(1), [], 1.0
     for order in range(1, len(covariances)):
         partial = float(taps @ covariances[order:0:-1] / covariances[0] / variance)
         if (variance := variance * (1 - partial**2)) < _LEAST_INNOVATION:
             raise InvalidInputError(
-                f"A is {law}, by which a row follows from those before it, so it cannot be undone; add some white "
-                "noise to it, as in A + 0.01"
+                f"A is {law}, by which a row follows from those before it, so it cannot be undone",
+                "add some white noise to it, as in A + 0.01",
             )
         taps = _extended(taps, partial)
         partials.append(partial)

@@ -52,12 +52,13 @@ def _rank(rows: Array, times: int, labels: Sequence[object]) -> int:
         names += f" and {len(involved) - _NAMED} more" if len(involved) > _NAMED else ""
         raise InvalidInputError(
             f"the columns {names} of returns are duplicates or linearly dependent, so the covariance is singular (of "
-            f"rank {rank}, not {size}); drop one column of each such group, and any rows that repeat"
+            f"rank {rank}, not {size})",
+            "drop one column of each such group, and any rows that repeat",
         )
     if rank < _LEAST_RANK * min(size, times):
         raise InvalidInputError(
-            f"returns has only the rank {rank}, where its shape allows {times}, so the covariance is singular; drop "
-            "the rows and columns that are duplicates or combinations of others"
+            f"returns has only the rank {rank}, where its shape allows {times}, so the covariance is singular",
+            "drop the rows and columns that are duplicates or combinations of others",
         )
     return rank
 
@@ -71,7 +72,7 @@ def _jacobi(rows: Array) -> tuple[Array, Array]:
         rows.T if wide else rows, joba=2, jobr=0, jobp=0, **jobs
     )
     if failed:
-        raise NoConvergenceError("the columns of returns differ too much in size to decompose; use standardize=True")
+        raise NoConvergenceError("the columns of returns differ too much in size to decompose", "use standardize=True")
     return singular * work[0] / work[1], left if wide else right
 
 

@@ -74,7 +74,7 @@ class _Linear(NamedTuple):
             )
         except RuntimeError as error:
             raise NoConvergenceError(
-                "no population could be fitted to the eigenvalues of returns; try standardize=True"
+                "no population could be fitted to the eigenvalues of returns", "try standardize=True"
             ) from error
         return found / lengths / (found / lengths).sum()
 

@@ -33,23 +33,25 @@ def check_units(deviations: Array, labels: Sequence[object], standardize: bool) 
         if not _LEAST < deviations[k] < _GREATEST:
             raise InvalidInputError(
                 f"column {labels[k]!r} of returns has the standard deviation {deviations[k]:.1e}, so its variance or "
-                "the inverse of that is beyond the doubles; change its unit"
+                "the inverse of that is beyond the doubles",
+                "change its unit",
             )
     if not standardize and deviations[high] > _WIDEST_RATIO * deviations[low]:
         raise InvalidInputError(
-            f"column {labels[high]!r} of returns is over {_WIDEST_RATIO:.0e} times as large as column {labels[low]!r}; "
-            "use standardize=True, or put them in one unit"
+            f"column {labels[high]!r} of returns is over {_WIDEST_RATIO:.0e} times as large as column {labels[low]!r}",
+            "use standardize=True, or put them in one unit",
         )
 
 
 def check_definite(covariance: Array, precision: Array, labels: Sequence[object]) -> None:
     if not (np.isfinite(covariance).all() and np.isfinite(precision).all() and np.isfinite(np.diag(covariance).sum())):
-        raise InvalidInputError("the covariance or its inverse is beyond the doubles; change the unit of returns")
+        raise InvalidInputError("the covariance or its inverse is beyond the doubles", "change the unit of returns")
     inflation = np.diag(covariance) * np.diag(precision)
     if inflation.sum() > _MOST_INFLATION:
         raise InvalidInputError(
             f"the covariance is singular but for rounding: column {labels[int(np.argmax(inflation))]!r} of returns is "
-            "nearly a combination of others, or a few rows dwarf the rest; drop that column or those rows"
+            "nearly a combination of others, or a few rows dwarf the rest",
+            "drop that column or those rows",
         )
 
 

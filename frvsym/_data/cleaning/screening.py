@@ -40,19 +40,21 @@ def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
     if (count := int(counted.sum())) < (needed := _LEAST_ROWS + demean):
         found = f"{count}" if counted.all() else f"{count} that are not all zero and have a weight"
         raise InvalidInputError(
-            f"returns has too few rows: it has {found}, and cleaning needs at least {needed}; give more, with one row "
-            "per time and one column per series"
+            f"returns has too few rows: it has {found}, and cleaning needs at least {needed}",
+            "give more, with one row per time and one column per series",
         )
     if (effective := weights[counted].sum() / weights[counted].max()) < 2:
         raise InvalidInputError(
-            f"the weights leave too few rows: one of them has {1 / effective:.0%} of the total; spread them over more"
+            f"the weights leave too few rows: one of them has {1 / effective:.0%} of the total", "spread them over more"
         )
     return counted
 
 
 def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
     for k in constant_columns(rows):
-        raise InvalidInputError(f"column {labels[k]!r} of returns is constant, so the covariance is singular; drop it")
+        raise InvalidInputError(
+            f"column {labels[k]!r} of returns is constant, so the covariance is singular", "drop it"
+        )
 
 
 def relative_sizes(rows: Array) -> Array:
@@ -67,12 +69,13 @@ def refuse_wild_values(rows: Array, labels: Sequence[object], scaled: bool) -> N
     for k in np.flatnonzero(sizes.max(axis=0) > _WILDEST).tolist():
         raise InvalidInputError(
             f"column {labels[k]!r} of returns has a value over {_WILDEST:.0e} times its typical one, too large to "
-            "square; if it stands for a missing value, drop or fill that row"
+            "square",
+            "if it stands for a missing value, drop or fill that row",
         )
     if not scaled and (np.sum(sizes > _DWARFING, axis=1) > 1).any():
         raise InvalidInputError(
-            f"a row of returns is over {_DWARFING:.0e} times as large as the others, which are lost in its rounding; "
-            "drop it, or leave A to be estimated, which scales it down"
+            f"a row of returns is over {_DWARFING:.0e} times as large as the others, which are lost in its rounding",
+            "drop it, or leave A to be estimated, which scales it down",
         )
 
 
@@ -83,7 +86,8 @@ def refuse_shared_jumps(scaled: Array, labels: Sequence[object]) -> None:
         first, second = (labels[k] for k in np.flatnonzero(row)[:2].tolist())
         raise InvalidInputError(
             f"the columns {first!r} and {second!r} of returns have values over {_DWARFING:.0e} times their typical "
-            "ones in one row, and the rest is lost in their rounding; drop or fill that row"
+            "ones in one row, and the rest is lost in their rounding",
+            "drop or fill that row",
         )
 
 
@@ -102,6 +106,7 @@ def refuse_prices(rows: Array, labels: Sequence[object]) -> None:
     else:
         return
     raise InvalidInputError(
-        f"{subject} like prices: they are all positive, and wander like a random walk; pass their returns, such as "
-        "np.diff(np.log(prices), axis=0), or if they are stationary, subtract their mean first"
+        f"{subject} like prices: they are all positive, and wander like a random walk",
+        "pass their returns, such as np.diff(np.log(prices), axis=0), or if they are stationary, subtract their mean "
+        "first",
     )

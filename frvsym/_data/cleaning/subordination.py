@@ -72,8 +72,8 @@ class Model(NamedTuple):
             if not len(pending := pending[~settled]):
                 return self._at(z, g)
         raise NoConvergenceError(
-            "the spectrum that the estimated population gives could not be solved for; try standardize=True, or "
-            "weights that are more even"
+            "the spectrum that the estimated population gives could not be solved for",
+            "try standardize=True, or weights that are more even",
         )
 
     def _at(self, z: Array, g: Array) -> Solution:

@@ -38,7 +38,10 @@ def _given(bins: object, low: float, high: float) -> Array:
     except (TypeError, ValueError):
         edges = np.empty(0)
     if edges.ndim != 1 or len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
-        raise InvalidInputError("bins must be their number, or their edges in increasing order")
+        raise InvalidInputError(
+            "bins must be their number, or their edges in increasing order",
+            "give one such as 50, or numpy.linspace(0, 3, 31)",
+        )
     return edges
 
 

@@ -38,7 +38,10 @@ def _read_range(xlim: object, log_x: bool) -> Range:
     ends = [float(exact.parameter(exact.number(end, "xlim"), "xlim")) for end in exact.sequence(xlim, "xlim")]
     if len(ends) != 2 or not ends[0] < ends[1] or (log_x and ends[0] <= 0):
         positive = ", and positive on a logarithmic axis" * log_x
-        raise InvalidInputError(f"xlim must be (low, high) with low < high{positive}, but it is {xlim!r}")
+        raise InvalidInputError(
+            f"xlim must be (low, high) with low < high{positive}, but it is {xlim!r}",
+            "give two such numbers, or leave it out",
+        )
     return ends[0], ends[1]
 
 
@@ -51,7 +54,7 @@ def _view(law: Plottable, xlim: object, scale: Scale, log_y: bool) -> View:
     bands = visible(law, log_x)
     ends = [*(float(x) for x in law.atoms() if x > 0 or not log_x), *(end for band in bands for end in band)]
     if not ends:
-        raise InvalidInputError("a logarithmic axis needs positive eigenvalues, and this law has none; plot -law")
+        raise InvalidInputError("a logarithmic axis needs positive eigenvalues, and this law has none", "plot -law")
     low, high = min(ends), max(ends)
     if low == high:
         low, high = (low / 2, 2 * high) if log_x else (low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2)
@@ -68,7 +71,9 @@ def _chosen_view(law: Plottable, ax: Axes, xlim: object, log: object) -> View:
     """Linear axes, unless they would hide the spectrum. Axes that are in use keep their scales."""
     if log is not None:
         if not isinstance(log, bool | np.bool_ | str) or log not in _SCALES:
-            raise InvalidInputError(f'log must be True, False, "x" or "y", but it is {log!r}')
+            raise InvalidInputError(
+                f'log must be True, False, "x" or "y", but it is {log!r}', "give one of these, or leave it out"
+            )
         return _view(law, xlim, Scale("log" if _SCALES[log][0] else "linear"), _SCALES[log][1])
     own = Scale(ax.get_xscale(), getattr(ax.xaxis.get_transform(), "linthresh", 1.0)), ax.get_yscale() == "log"
     view, mass = _view(law, xlim, *own), 1 - float(sum(law.atoms().values()))
@@ -113,11 +118,16 @@ def axes_for(ax: Axes | None, options: Mapping[str, object]) -> Axes:
     try:
         optional("matplotlib.lines", "plot").Line2D([], [], **options)
     except (AttributeError, TypeError, ValueError) as error:
-        raise InvalidInputError(f"further keywords of plot must be options of a matplotlib line: {error}") from None
+        raise InvalidInputError(
+            f"further keywords of plot must be options of a matplotlib line: {error}", "correct or drop that keyword"
+        ) from None
     if ax is None:
         return optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
     if not hasattr(ax, "plot"):
-        raise InvalidInputError(f"ax must be matplotlib axes, not {type(ax).__name__}")
+        raise InvalidInputError(
+            f"ax must be matplotlib axes, not {type(ax).__name__}",
+            "pass the second result of matplotlib.pyplot.subplots()",
+        )
     return ax
 
 
@@ -162,7 +172,7 @@ def plot(
 ) -> Axes:
     values = None if eigenvalues is None else read_eigenvalues(eigenvalues)
     if bins is not None and values is None:
-        raise InvalidInputError("bins is for the histogram; pass the eigenvalues too")
+        raise InvalidInputError("bins is for the histogram", "pass the eigenvalues too")
     ax = axes_for(ax, options)
     view, atoms = _chosen_view(law, ax, xlim, log), {float(x): mass for x, mass in law.atoms().items()}
     (low, high), top, before = view.span, view.line.top, ax.dataLim.frozen()

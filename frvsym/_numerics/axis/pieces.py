@@ -75,7 +75,7 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
             for value, condition in part.args:
                 if condition.xreplace(at):
                     return value
-            raise InvalidInputError(f"{part} is undefined at {float(x):.6g}; end it with a (value, True) case")
+            raise InvalidInputError(f"{part} is undefined at {float(x):.6g}", "end it with a (value, True) case")
         if isinstance(part, sp.Max | sp.Min):
             return (max if isinstance(part, sp.Max) else min)(part.args, key=lambda a: by_value(Real(a.xreplace(at))))
         side = sp.Integer(sign(part.args[0].xreplace(at)))

@@ -108,7 +108,7 @@ def between(low: Real, high: Real, share: float = MIDDLE) -> fmpq:
             if (b - a).rel_accuracy_bits() > 12:
                 return rounded(a + (b - a) * share, b - a)
     raise NoConvergenceError(
-        f"an interval at {float(low):.6g} is too narrow to look inside; replace that part of the law by an atom"
+        f"an interval at {float(low):.6g} is too narrow to look inside", "replace that part of the law by an atom"
     )
 
 
@@ -130,7 +130,7 @@ def image(formula: sp.Expr, point: Real, direction: int) -> Real:
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) or not accurate(value, 16).is_finite():
             value = sp.limit(formula, X, point.exact, "+" if direction > 0 else "-")
         if value.has(sp.AccumBounds, sp.Limit, sp.nan, sp.zoo):
-            raise InvalidInputError(f"{formula} has no limit at {point.exact}; give a function that has one")
+            raise InvalidInputError(f"{formula} has no limit at {point.exact}", "give a function that has one")
         return Real(value)
 
     def compute(bits: int) -> arb:

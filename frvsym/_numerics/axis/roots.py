@@ -59,7 +59,7 @@ def solve_bracketed(f: Callable[[arb], arb], low: arb, high: arb, bits: int) -> 
         history.append((x, y.mid()))
         low, high = (x, high) if y < 0 else (low, x)
     else:
-        raise NoConvergenceError("a root could not be located; try fewer digits")
+        raise NoConvergenceError("a root could not be located", "try fewer digits")
     return low.union(high)
 
 
@@ -126,7 +126,7 @@ def complex_roots(terms: list[sp.Expr], bits: int) -> list[acb]:
             return [acb(0)] * zeros + polynomial.roots(tol=arb(2) ** -(bits + spread), maxprec=2 * working)
         if attempt == 1 and len(parts := split_repeated(terms)) > 1:  # Arb isolates simple roots only.
             return [acb(0)] * zeros + [root for part in parts for root in complex_roots(part, bits)]
-    raise NoConvergenceError("the roots of a polynomial could not be separated; try a nearby point")
+    raise NoConvergenceError("the roots of a polynomial could not be separated", "try a nearby point")
 
 
 def simple_fraction(value: arb) -> sp.Rational | None:

@@ -151,7 +151,7 @@ def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
                 break
             if count > _MOST_STRETCHES:
                 raise InvalidInputError(
-                    f"{formula.xreplace({X: sp.Symbol('x')})} changes sign too often to follow; give a tamer function"
+                    f"{formula.xreplace({X: sp.Symbol('x')})} changes sign too often to follow", "give a tamer function"
                 )
             a, b = pending.pop()
             x, y = place(a), place(b)

@@ -46,7 +46,8 @@ def _respelled(part: sp.Expr) -> sp.Expr:
         return PowerTail(w, part.bq[0] - 1)
     if isinstance(part, sp.expint | sp.hyper):
         raise InvalidInputError(
-            f"{part} cannot be continued numerically; of its kind, only expint(n, w) and hyper((1, b), (b + 1,), w) can"
+            f"{part} cannot be continued numerically",
+            "of its kind, only expint(n, w) and hyper((1, b), (b + 1,), w) can",
         )
     u = -sp.I * w if isinstance(part, sp.erfi) else w
     side = 1 if _far(u, 0.1 + 1j).real > 0 else -1

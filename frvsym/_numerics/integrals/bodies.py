@@ -78,8 +78,9 @@ class Body:
             with precision(bits + 32):
                 if not abs(table.value - ball(self.mass).real) < table.value.rad() * 4 + arb(2) ** (8 - bits):
                     raise NoConvergenceError(
-                        f"the density integrates to {float(table.value):.15g} instead of {self.mass}, so part of "
-                        "the spectrum is too narrow to be resolved; density() still works"
+                        f"the density integrates to {float(table.value):.15g} instead of {self.mass}, so part of the "
+                        "spectrum is too narrow to be resolved",
+                        "density() still works",
                     )
             self._tables[bits] = table
         return self._tables[bits]

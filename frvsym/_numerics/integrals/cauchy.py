@@ -239,8 +239,9 @@ class CauchyIntegral:
     def meshes(self, bits: int) -> list[Mesh]:
         if bits > _MOST_BITS:
             raise NoConvergenceError(
-                f"an integral over a density would be needed to more than {_MOST_BITS} bits, the limit; ask for fewer "
-                "digits, or for a point that is not so far out in a tail, where the density is below about 1e-150"
+                f"an integral over a density would be needed to more than {_MOST_BITS} bits, the limit",
+                "ask for fewer digits, or for a point that is not so far out in a tail, where the density is below "
+                "about 1e-150",
             )
         bits = DOUBLE_BITS if bits <= DOUBLE_BITS else -(-bits // _BITS_STEP) * _BITS_STEP
         if bits not in self._meshes:
@@ -250,7 +251,8 @@ class CauchyIntegral:
                 if self._expected is not None and not abs(total / self._expected - 1) < 2.0 ** (8 - DOUBLE_BITS):
                     raise NoConvergenceError(
                         f"the density integrates to {float(total):.15g} instead of {float(self._expected):.15g}, so "
-                        "part of the spectrum is too narrow to be resolved; replace it by an atom"
+                        "part of the spectrum is too narrow to be resolved",
+                        "replace it by an atom",
                     )
             self._meshes[bits] = meshes
         return self._meshes[bits]

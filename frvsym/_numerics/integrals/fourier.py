@@ -64,7 +64,7 @@ def _towards_pole(function: Callable[[arb], float], end: arb, start: arb, scale:
     if masses[-1]:
         if not 0 < (ratio := masses[-1] / masses[-2]) < 1 - _LEAST_DECAY:
             raise InvalidInputError(
-                "the symbol has no finite integral, so no matrix has it; give one with a weaker pole"
+                "the symbol has no finite integral, so no matrix has it", "give one with a weaker pole"
             )
         yield np.array([float(end)]), np.array([masses[-1] * ratio / (1 - ratio)])
 

@@ -78,8 +78,8 @@ def arcs(parts: Sequence[Part]) -> list[Arc]:
     ]
     if flat := [arc for arc in found if not arc.direction]:  # Dropping it would lose its mass.
         raise NoConvergenceError(
-            f"a part of the spectrum at {float(flat[0].low):.6g} is too narrow to be told from a point; "
-            "replace it by an atom"
+            f"a part of the spectrum at {float(flat[0].low):.6g} is too narrow to be told from a point",
+            "replace it by an atom",
         )
     return found
 
@@ -99,7 +99,7 @@ def _demanded(bits: int) -> int:
 
 
 def _unresolved(what: str) -> NoConvergenceError:
-    return NoConvergenceError(f"{what} could not be resolved to the requested relative accuracy; try fewer digits")
+    return NoConvergenceError(f"{what} could not be resolved to the requested relative accuracy", "try fewer digits")
 
 
 class Measure:
@@ -242,6 +242,7 @@ class Measure:
         result = accurate(value, 32)
         if not result.is_finite() or not result.imag.contains(0):
             raise InvalidInputError(
-                f"the function is not real and finite at the atom {position}, so the expectation does not exist"
+                f"the function is not real and finite at the atom {position}, so the expectation does not exist",
+                "give the function a value there with sympy.Piecewise",
             )
         return value

@@ -304,8 +304,8 @@ class Mesh:
             if rate < _LEAST_RATE:
                 raise not_integrable()
             raise NoConvergenceError(
-                "the integral of the density diverges at a pole or in a tail, or converges too slowly to be summed; "
-                "weaken the pole, or cut the tail off"
+                "the integral of the density diverges at a pole or in a tail, or converges too slowly to be summed",
+                "weaken the pole, or cut the tail off",
             )
         step = abs(edge) if rate * abs(edge) < self.bits else max(_LEAST_STEP, self.bits / 2 / rate)
         step = 2.0 ** math.floor(math.log2(step))
@@ -372,13 +372,13 @@ class Mesh:
 
 def not_integrable() -> InvalidInputError:
     return InvalidInputError(
-        "the density has no finite integral: it has too strong a pole, or falls too slowly in a tail; weaken the "
-        "pole, or give finite limits"
+        "the density has no finite integral: it has too strong a pole, or falls too slowly in a tail",
+        "weaken the pole, or give finite limits",
     )
 
 
 def _too_rough() -> NoConvergenceError:
     return NoConvergenceError(
-        "the density oscillates without end, or has a peak too narrow to resolve; smooth it, or replace the peak by "
-        "an atom"
+        "the density oscillates without end, or has a peak too narrow to resolve",
+        "smooth it, or replace the peak by an atom",
     )

@@ -44,7 +44,7 @@ class _Table:
                     if mass.rad() < arb(2) ** -self._bits:
                         self._known[key] = mass, abs(green.imag)
         if missed := [x for key, x in places if key not in self._known]:
-            raise NoConvergenceError(f"the mass up to {float(missed[0]):.6g} could not be resolved; try fewer digits")
+            raise NoConvergenceError(f"the mass up to {float(missed[0]):.6g} could not be resolved", "try fewer digits")
         return [self._known[key] for key, _ in places]
 
     def up_to(self, x: arb) -> arb:

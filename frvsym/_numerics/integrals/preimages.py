@@ -47,7 +47,7 @@ def _preimage(arc: Arc, y: Real | arb, bits: int) -> arb:
             with precision(working + 8):
                 return (+x).mid()
         working = max(working + 64, needed + 2 * shared)
-    raise NoConvergenceError(f"the preimage of {float(y):.6g} could not be resolved; try a nearby point")
+    raise NoConvergenceError(f"the preimage of {float(y):.6g} could not be resolved", "try a nearby point")
 
 
 @functools.lru_cache(maxsize=64)
@@ -78,7 +78,9 @@ def _by_trend(at: Callable[[int], arb], depth: int, bits: int, cheap: bool) -> a
                 return limit
             if abs(last - before) < last / 2**bits:
                 return last
-    raise NoConvergenceError("the limit of the density at this end of its range could not be told; try a nearby point")
+    raise NoConvergenceError(
+        "the limit of the density at this end of its range could not be told", "try a nearby point"
+    )
 
 
 def _at_end(arc: Arc, toward: int, bits: int) -> arb:
@@ -124,8 +126,8 @@ def summed_densities(arcs: Sequence[Arc], points: Sequence[Real], bits: int) -> 
             value = found[k] if k in found else _at_end(arc, -1 if at_low else 1, bits + 4)
             if k in found and not (value.is_zero() or value.rel_accuracy_bits() >= bits):
                 raise NoConvergenceError(
-                    f"the density at {float(points[k]):.6g} could not be resolved to the requested relative accuracy; "
-                    "try a nearby point"
+                    f"the density at {float(points[k]):.6g} could not be resolved to the requested relative accuracy",
+                    "try a nearby point",
                 )
             with precision(bits + 32):
                 sides[k] = [sides[k][0] + (value if at_low else 0), sides[k][1] + (value if at_high else 0)]

@@ -141,8 +141,8 @@ class Quadrature:
                 crowded = sum(not entry[0].smooth for entry in todo) > _MAX_OPEN_PANELS + 8 * len(self._halves)
                 if crowded or len(self._panels) + len(todo) > _MAX_PANELS + 8 * len(self._halves):
                     raise NoConvergenceError(
-                        "the integral does not settle: the integrand is too rough, or oscillates without end in a "
-                        "tail; damp it, or try fewer digits"
+                        "the integral does not settle: the integrand is too rough, or oscillates without end in a tail",
+                        "damp it, or try fewer digits",
                     )
         with precision(self.working):
             # What lies beyond the last panel of each open end was estimated to be below the tolerance.
@@ -175,11 +175,12 @@ class Quadrature:
             if diverges or rate < _NO_DECAY:
                 raise InvalidInputError(
                     "the integral diverges at a pole or in a tail, or converges too slowly: the expectation may not "
-                    "exist"
+                    "exist",
+                    "damp the function there, or cut it off with sympy.Piecewise",
                 )
             raise SlowTail(
-                "the integral converges too slowly at a pole or in a tail to be summed, or else diverges; weaken the "
-                "function there, or ask for fewer digits"
+                "the integral converges too slowly at a pole or in a tail to be summed, or else diverges",
+                "weaken the function there, or ask for fewer digits",
             )
         if steep:
             return panel.stop + _STEEP_STEP
@@ -245,7 +246,7 @@ class Quadrature:
             if not all(
                 factor.is_finite() and abs(factor.imag) <= abs(factor.real) / 2**self.bits for factor in factors
             ):
-                raise InvalidInputError("the function is not real and finite on the whole support; give one that is")
+                raise InvalidInputError("the function is not real and finite on the whole support", "give one that is")
             # Before any mass is known, a density below this is negligible at the scale of the law.
             size = (
                 self.size

@@ -71,7 +71,7 @@ class PencilBlock:
         self.coordinates = Coordinates(sizes, any(part.has(sp.I) for part in parts))
         if (count := sum(map(len, self.coordinates.probes))) > MAX_UNKNOWNS:
             raise TooLargeError(
-                f"the polynomial needs {count} unknowns, and the limit is {MAX_UNKNOWNS}; use fewer or shorter terms"
+                f"the polynomial needs {count} unknowns, and the limit is {MAX_UNKNOWNS}", "use fewer or shorter terms"
             )
         self.count: int = 2 + count
         self.spans = [slice(a, b) for a, b in itertools.pairwise(itertools.accumulate(sizes, initial=1))]

@@ -95,9 +95,9 @@ class Circular:
 
     def boundary(self, count: int, bits: int | None) -> list[list[acb]]:
         if self._outer.infinite:
-            raise InvalidInputError("this spectrum reaches to infinity, so it has no outline; radii() gives its hole")
+            raise InvalidInputError("this spectrum reaches to infinity, so it has no outline", "radii() gives its hole")
         if not self._circles:
-            raise InvalidInputError("every eigenvalue is 0, so there is no outline; see atoms()")
+            raise InvalidInputError("every eigenvalue is 0, so there is no outline", "see atoms()")
         with precision(working := (bits or DOUBLE_GOAL) + 16):
             counts = per_curve([float(radius.ball(40) / self._outer.ball(40)) for radius, _ in self._circles], count)
             return [

@@ -55,8 +55,8 @@ def stretches(states: Array) -> list[Array]:
 
 def _lost() -> NoConvergenceError:
     return NoConvergenceError(
-        "the outline could not be followed, because a part of it is too fine for double precision; density() still "
-        "works, and is 0 outside it"
+        "the outline could not be followed, because a part of it is too fine for double precision",
+        "density() still works, and is 0 outside it",
     )
 
 

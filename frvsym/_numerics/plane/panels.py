@@ -132,7 +132,8 @@ class Rule:
         if len(done) + len(todo) > _MOST_PANELS:
             raise TooLargeError(
                 f"the mean over the frequency needs more than {_MOST_PANELS} panels, because r or the lag is very "
-                "large, or A is very rough; use a smaller r or lag, or fewer digits"
+                "large, or A is very rough",
+                "use a smaller r or lag, or fewer digits",
             )
         same = len(done) == len(self._panels) and not todo
         return self if same else Rule(self._symbol, self.bits, self.accuracy, [*done, *todo])

@@ -55,4 +55,4 @@ def over_pi(value: arb, bits: int, unit: arb | int = 1) -> arb:
 
 
 def no_picture() -> NoConvergenceError:
-    return NoConvergenceError("this spectrum is too thin, small or large to draw in double precision; use density()")
+    return NoConvergenceError("this spectrum is too thin, small or large to draw in double precision", "use density()")

@@ -145,7 +145,8 @@ class Ring:
                 near, depth = far, 2 * depth
         raise TooLargeError(
             f"the radius {float(s):.6g} is so close to an end of the spectrum that the law's transform is needed "
-            f"beyond 2^±{_DEEPEST}; try one further in"
+            f"beyond 2^±{_DEEPEST}",
+            "try one further in",
         )
 
     def precise(self, radii: Sequence[Real], guesses: Array, density: bool, bits: int, doubles: bool) -> list[arb]:
@@ -163,7 +164,7 @@ class Ring:
                         del ys[k]
             if not ys:
                 return results
-        raise NoConvergenceError("a radius could not be solved for to the requested accuracy; try fewer digits")
+        raise NoConvergenceError("a radius could not be solved for to the requested accuracy", "try fewer digits")
 
     def _limit(self, part: Callable[[_Circle[arb]], arb], direction: int, bits: int, where: str) -> arb:
         def sample(depth: int) -> arb:
@@ -193,6 +194,7 @@ class Ring:
             first, second, third = (1 / self._at_depth(k * depth, 64).squared for k in (1, 2, 3))
             if third - second < (second - first) * (1 - arb(2) ** -32):
                 raise NoConvergenceError(
-                    "the mean of 1/x converges too slowly at 0 to tell the inner radius; let the density vanish faster"
+                    "the mean of 1/x converges too slowly at 0 to tell the inner radius",
+                    "let the density vanish faster",
                 )
         return ZERO

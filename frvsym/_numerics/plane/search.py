@@ -124,7 +124,7 @@ def _box(z: Array) -> Iterator[tuple[float, float]]:
 
 def _incomplete() -> NoConvergenceError:
     return NoConvergenceError(
-        "a part of the outline is too small or too thin to be found; density() still works, and is 0 outside it"
+        "a part of the outline is too small or too thin to be found", "density() still works, and is 0 outside it"
     )
 
 

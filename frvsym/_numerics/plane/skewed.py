@@ -27,8 +27,8 @@ _SKETCH_BITS = 16
 
 def _unbounded() -> InvalidInputError:
     return InvalidInputError(
-        "an ingredient of this law is unbounded, so its outline may not close; density() is 0 outside it, and plot() "
-        "shows it"
+        "an ingredient of this law is unbounded, so its outline may not close",
+        "density() is 0 outside it, and plot() shows it",
     )
 
 

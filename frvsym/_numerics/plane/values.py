@@ -123,8 +123,8 @@ def precise(
                     return value.mid()
             last = side, value
     raise NoConvergenceError(
-        f"the quaternion equations at {point} could not be solved to the requested accuracy; try a nearby point or "
-        "fewer digits"
+        f"the quaternion equations at {point} could not be solved to the requested accuracy",
+        "try a nearby point or fewer digits",
     )
 
 
@@ -154,7 +154,7 @@ def _projected(system: Quaternion, state: Array, bits: int) -> acb:
                 if last is not None and _agree(last, point, bits):
                     return point
                 last = point
-    raise NoConvergenceError("a point of the outline could not be found to the requested accuracy; try another n")
+    raise NoConvergenceError("a point of the outline could not be found to the requested accuracy", "try another n")
 
 
 def at_zero(system: Quaternion, bits: int, inside: bool) -> arb:

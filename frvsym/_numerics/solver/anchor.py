@@ -38,7 +38,7 @@ def find_anchor(system: System, scale: Callable[[], arb], ingredients: Ingredien
             unknowns = (_together(system, point) or _outside_in(system, point, ingredients)) if system.size else []
         if unknowns is not None:
             return point, unknowns
-    raise NoConvergenceError("the physical branch was not found far from the spectrum; rescale the law")
+    raise NoConvergenceError("the physical branch was not found far from the spectrum", "rescale the law")
 
 
 def _confirmed(system: System, balls: Balls, points: Array, u: Array) -> list[acb] | None:

@@ -74,7 +74,7 @@ def _trends(sample: _Sampler, count: int, start: int, bits: int, positive: bool 
 def limit_of(sample: Callable[[int], arb], start: int, bits: int, where: str) -> arb:
     """The limit of a quantity that ``sample(depth)`` gives at 2^-depth from a singular point."""
     if (found := _trends(lambda depth, _: ([sample(depth)], False), 1, start, bits)) is None:
-        raise NoConvergenceError(f"the limit at {where} is approached too slowly to be found; try fewer digits")
+        raise NoConvergenceError(f"the limit at {where} is approached too slowly to be found", "try fewer digits")
     return found[0]
 
 

@@ -58,6 +58,7 @@ def missing(value: arb | acb, bits: float, floor: arb | None = None) -> float:
 
 def unsolved(point: Point) -> NoConvergenceError:
     return NoConvergenceError(
-        f"the physical root at {point} could not be confirmed to the requested accuracy, even at a much "
-        "higher working precision; try a nearby point or fewer digits"
+        f"the physical root at {point} could not be confirmed to the requested accuracy, even at a much higher "
+        "working precision",
+        "try a nearby point or fewer digits",
     )

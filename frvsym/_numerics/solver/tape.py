@@ -157,7 +157,7 @@ class Tape:
             slot = self._record(_NAMES[expr.func], each(*expr.args), side)
         else:
             raise InvalidInputError(
-                f"{expr.func} cannot be solved numerically; write the formula with elementary functions"
+                f"{expr.func} cannot be solved numerically", "write the formula with elementary functions"
             )
         self._formulas[slot] = (expr, each(w)[0], side)
         return slot

@@ -108,7 +108,8 @@ def enclosure(solver: Solver, point: Point, bits: int) -> arb:
         raise NoConvergenceError(
             f"there is no proof of the density at {point}: the point is an edge, a cusp, an atom or a zero of G, or a "
             "formula is on its branch cut there, as it is all through the support of an outermost map of degree 2 or "
-            "more. density(x, dps) gives the same digits as an estimate"
+            "more",
+            "density(x, dps) gives the same digits as an estimate",
         )
     with precision(solution.bits):
         return -solution.green.imag / arb.pi()

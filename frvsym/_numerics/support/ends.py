@@ -113,8 +113,9 @@ class Ends:
         def compute(bits: int) -> arb:
             if not self.system.relation.branch.real_in_gaps:
                 raise NoConvergenceError(
-                    f"the density fades below the working precision near {float(inside):.6g}, so the support "
-                    "cannot be told; density() still works"
+                    f"the density fades below the working precision near {float(inside):.6g}, so the support cannot "
+                    "be told",
+                    "density() still works",
                 )
             a, b = bracket
             while abs(a - b) * 2 ** (bits + 1) > abs(a):

@@ -214,12 +214,14 @@ def find_support(
                         poles.append(arb(a.x).union(arb(b.x)))
                 points = [scan.split(a, b) for a, b in unexplained]
             if (count := count + len(points)) > _MAX_SAMPLES:
-                raise NoConvergenceError("the support has too many parts to be resolved; density() still works")
+                raise NoConvergenceError("the support has too many parts to be resolved", "density() still works")
             middles = scan.probe(points) if points else []
             pending = [pair for (a, b), m in zip(unexplained, middles) for pair in ((a, m), (m, b))]
             advance(len(points))
     events.sort(key=lambda event: event[0])
     if bounded and (chains[0][0].inside or chains[-1][-1].inside):
-        raise NoConvergenceError("the support reaches past its bound, so it cannot be trusted; please report this law")
+        raise NoConvergenceError(
+            "the support reaches past its bound, so it cannot be trusted", "please report this law"
+        )
     marks = [(Real(-sp.oo), chains[0][0].inside), *(event[1:] for event in events), (Real(sp.oo), False)]
     return Support([(low, high) for (low, inside), (high, _) in itertools.pairwise(marks) if inside], poles)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Protocol
 
-import numpy as np
 import sympy as sp
 
-from ._algebra import exact
+from ._algebra import containers, exact
 from ._algebra.balls import height
 from ._algebra.exclusive import exclusive
 from ._analysis.regimes import is_generic
@@ -123,11 +122,10 @@ class BranchSolver:
                 f"pass them by name, as in {missing[0]}=0.5",
             )
         values = tuple(exact.parameter(exact.number(parameters[name], name), name) for name in names)
-        many = isinstance(points, Iterable) and not isinstance(points, str) and getattr(points, "ndim", 1) != 0
-        grid = np.array(exact.sequence(points, name) if many else [points], dtype=object)
+        grid = containers.unpack(points, name).values
         if grid.ndim > 1:
             return [self._ask(question, row, name, parameters) for row in grid]
-        places = [exact.number(point, name) for point in grid]
+        places = [exact.number(point, name) for point in grid.flat]
         if question is answers.density_of and any(place.has(sp.I) for place in places):
             raise InvalidInputError("x must be real", "for complex points call the solver itself")
         try:
@@ -135,7 +133,7 @@ class BranchSolver:
                 found = answers.over(question, self._branches(values), list(map(_exact, places)), self._dps, advance)
         except ArithmeticError as error:
             raise NoConvergenceError(str(error), "try a nearby point, or the law's own density or green") from None
-        return found if many else found[0]
+        return found if grid.ndim else found[0]
 
     def __call__(self, z: object, /, *unnamed: object, **parameters: object) -> numbers.Number:
         """The physical root, M or G, at z; for real z, its limit from above. A sequence of points gives a list.

@@ -8,9 +8,10 @@ from typing import TypeVar, cast
 
 import sympy as sp
 
-from ._algebra import exact, variables
+from ._algebra import containers, exact, variables
 from ._algebra.balls import sign
 from ._algebra.conditions import violated
+from ._algebra.containers import Contents
 from ._algebra.exclusive import exclusive
 from ._algebra.field import vanishes
 from ._algebra.matrices import eigenvalues_of
@@ -57,13 +58,14 @@ def _node(law: object, name: str) -> Node:
     return law._node
 
 
-def _weights(weights: object, count: int, of: str) -> tuple[tuple[sp.Expr, ...] | None, list[sp.Expr]]:
-    """As given, and normalised."""
-    if not count:
+def _weights(weights: object, items: Contents, of: str) -> tuple[tuple[sp.Expr, ...] | None, list[sp.Expr]]:
+    """The weights of the ``items`` of the argument ``of``: as given, and normalised."""
+    if not (count := len(items.values)):
         raise InvalidInputError(f"{of} is empty", "give at least one")
     if weights is None:
         return None, [sp.Rational(1, count)] * count
-    given = exact.parameters(weights, "weights", exact.nonnegative)
+    matched = containers.aligned(containers.flat(weights, "weights"), items.index, "weights")
+    given = exact.parameters(matched.values, "weights", exact.nonnegative)
     if len(given) != count:
         raise InvalidInputError(f"there are {count} {of} but {len(given)} weights", "give one weight for each")
     if violated(total := sp.Add(*given)):
@@ -88,8 +90,8 @@ def discrete(values: object, weights: object = None) -> Law:
     >>> frv.discrete([1, 3], [3, 1]).atoms()
     {1: 3/4, 3: 1/4}
     """
-    points = exact.parameters(values, "values")
-    given, shares = _weights(weights, len(points), "values")
+    items = containers.flat(values, "values")
+    points, (given, shares) = exact.parameters(items.values, "values"), _weights(weights, items, "values")
     return Law._make(lambda: elementary.discrete(points, shares), "discrete", points, *([given] if given else []))
 
 
@@ -431,9 +433,9 @@ def mixture(laws: object, weights: object = None) -> Law:
     >>> frv.mixture([frv.semicircle(), 5 * frv.identity()], [3, 1]).atoms()
     {5: 1/4}
     """
-    blocks = tuple(exact.sequence(laws, "laws"))
+    blocks = tuple((items := containers.flat(laws, "laws")).values)
     nodes = [_node(block if block is not None else 0, "every entry of laws") for block in blocks]
-    given, shares = _weights(weights, len(blocks), "laws")
+    given, shares = _weights(weights, items, "laws")
     return Law._make(lambda: mixtures.mixture(nodes, shares), "mixture", blocks, *([given] if given else []))
 
 

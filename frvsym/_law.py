@@ -12,7 +12,7 @@ import sympy as sp
 from flint import arb
 
 from . import _evaluate
-from ._algebra import exact
+from ._algebra import containers, exact
 from ._algebra.balls import bits_for, to_user
 from ._algebra.exclusive import exclusive
 from ._algebra.symbols import X
@@ -351,6 +351,7 @@ class Law(Value):
         >>> frv.cauchy(sp.Symbol("s")).density(sp.Symbol("x"))
         s/(pi*(s**2 + x**2))
         """
+        x = containers.unpack(x, "x").values
         if not self._node.numeric or formulas.has_symbols(x):
             exact.digits(dps)
             return formulas.density(self, x)
@@ -529,6 +530,7 @@ class Law(Value):
         >>> frv.wishart(0.5, C=frv.inverse_wishart(0.25)).shrinkage([0.5, 2])
         array([0.8, 1.4])
         """
+        x = containers.unpack(x, "x").values
         if not self._node.numeric or formulas.has_symbols(x):
             exact.digits(dps)
             return formulas.shrinkage(self, x)

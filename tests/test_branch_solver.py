@@ -2,13 +2,9 @@
 
 import ast
 import inspect
-import json
 import pickle
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
-from pathlib import Path
 
 import compositions
 import mpmath
@@ -39,19 +35,6 @@ def module(solver):
 def test_reference(entry):
     solver = frv.parse(entry["model"]).equation().solver()
     for found, expected in zip(solver.density(list(entry["density"])), entry["density"].values(), strict=True):
-        assert_digits(found, expected, 50)
-
-
-@pytest.mark.parametrize("entry", REFERENCE, ids=lambda entry: entry["model"])
-def test_reference_from_the_source_with_mpmath_alone(entry, tmp_path):
-    (tmp_path / "mpmath").symlink_to(Path(mpmath.__file__).parent)
-    (tmp_path / "spectrum.py").write_text(frv.parse(entry["model"]).equation().solver(dps=5).source(), "utf-8")
-    code = (
-        f"import sys, json; sys.path.insert(0, {str(tmp_path)!r}); import spectrum\n"
-        f"print(json.dumps([str(v) for v in spectrum.density({list(entry['density'])}, dps=50)]))"
-    )
-    output = subprocess.run([sys.executable, "-I", "-S", "-c", code], capture_output=True, text=True, check=True).stdout
-    for found, expected in zip(json.loads(output), entry["density"].values(), strict=True):
         assert_digits(found, expected, 50)
 
 

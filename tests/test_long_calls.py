@@ -46,6 +46,7 @@ def test_dask():
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         assert_same_digits(client.get_executor())
+        assert_same_digits(client)
 
 
 class Terminal(io.StringIO):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from typing import cast
@@ -12,10 +12,11 @@ from typing import cast
 import mpmath
 import numpy as np
 import sympy as sp
-from flint import fmpq, fmpz
+from flint import arb, fmpq, fmpz
 from mpmath.libmp import from_str, prec_to_dps, round_nearest, to_float, to_rational, to_str
 
 from .._errors import FrvError, InvalidInputError, TooLargeError
+from . import containers
 from .balls import accurate, sign
 from .conditions import violated
 from .field import vanishes
@@ -66,8 +67,12 @@ def _unlabelled(value: tuple[int, int, int, int], name: str) -> Fraction:
 
 
 def _rational(value: object, name: str) -> Fraction | None:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool | np.bool_ | np.timedelta64):
         return None
+    if containers.is_interval(value):
+        raise containers.not_a_point(value, name)
+    if isinstance(value, arb) and value.is_finite():  # It has the radius 0, so it means its binary value.
+        return _rational(value.fmpq(), name)
     if isinstance(value, str):
         top, slash, bottom = value.partition("/")
         divisor = _decimal(bottom, name) if slash else 1
@@ -90,7 +95,7 @@ def _rational(value: object, name: str) -> Fraction | None:
 def expression(value: object, name: str) -> sp.Expr:
     """An exact number, which may be complex, or an expression in any symbols."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value[()]
+        value = containers.unpack(value, name).values[()]
     if type(value).__name__ == "constant" and hasattr(value, "_mpf_"):  # Its digits would depend on mpmath.mp.
         if getattr(value, "name", None) not in _MPMATH_CONSTANTS:
             raise InvalidInputError(
@@ -152,7 +157,7 @@ def nonnegative(value: object, name: str) -> sp.Expr:
 
 def integer(value: object, name: str, least: int, most: int | None = None) -> int:
     """A whole number from ``least`` on; ``most`` is a stated limit."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InvalidInputError(
             f"{name} must be an integer of at least {least}, but it is {value!r}", "give an int in that range"
         )
@@ -179,13 +184,8 @@ def digits(dps: object, name: str = "dps") -> int | None:
 
 
 def sequence(values: object, name: str) -> list[object]:
-    """The items of a list, tuple, array or series."""
-    unordered = isinstance(values, str | bytes | Mapping | set | frozenset)
-    if unordered or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
-        raise InvalidInputError(
-            f"{name} must be a sequence such as a list, not {type(values).__name__}", "put the values in a list"
-        )
-    return list(values)
+    """The items of an argument that must be a flat sequence."""
+    return list(containers.flat(values, name).values)
 
 
 def parameters(values: object, name: str, read: Callable[[object, str], sp.Expr] = parameter) -> tuple[sp.Expr, ...]:

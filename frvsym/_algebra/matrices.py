@@ -6,12 +6,20 @@ import numpy as np
 import sympy as sp
 
 from .._errors import InvalidInputError, NoClosedFormError
-from . import exact
+from . import containers, exact
 from .branches import exact_roots
 from .field import vanishes
 from .symbols import X
 
+#: Up to this many rows, the characteristic polynomial is factored exactly.
 _MAX_EXACT = 12
+_EPS = float(np.finfo(float).eps)
+#: The entries of a computed matrix are taken to be off by up to this many units in their last place.
+_ROUNDINGS = 4
+#: The zeros of a singular matrix scatter to both sides. A positive one is at most this many times the most negative.
+_SCATTER = 4
+#: Eigenvalues that are this many times smaller than the next one up stand apart from the spectrum.
+_APART = 4
 
 _Array = np.ndarray
 
@@ -31,8 +39,9 @@ def _exactly(table: sp.Matrix) -> list[sp.Expr] | None:
     return sorted(values, key=sp.default_sort_key) if len(values) == table.rows else None
 
 
-def _negligible(values: _Array, eps: float) -> _Array:
-    return np.abs(values) <= 4 * len(values) * eps * np.abs(values).max()
+def _negligible(values: _Array) -> _Array:
+    """Which eigenvalues a diagonalisation in doubles cannot tell from 0."""
+    return np.abs(values) <= _ROUNDINGS * len(values) * _EPS * np.abs(values).max()
 
 
 def _scales(numbers: _Array) -> _Array:
@@ -50,8 +59,19 @@ def _balanced(numbers: _Array) -> tuple[_Array, _Array]:
 
 
 def _nullity(balanced: _Array, eps: float) -> int:
-    """The number of eigenvalues that rounding the entries can account for."""
-    return int(_negligible(np.linalg.eigvalsh(balanced), eps).sum())
+    """The number of eigenvalues that are 0 but for rounding, where the entries have the relative precision ``eps``.
+
+    Independent roundings move an eigenvalue by about eps times the length of a row. Only if they conspire is it eps
+    times the sum of a row, so more is believed only as far as negative eigenvalues of a covariance show it. Small
+    positive eigenvalues that run on into the spectrum with no gap are its lower end, and are kept.
+    """
+    values, magnitudes = np.linalg.eigvalsh(balanced), np.abs(balanced)
+    sizes = np.sort(np.abs(values))
+    likely, possible = (_ROUNDINGS * eps * np.linalg.norm(magnitudes, power, axis=1).max() for power in (2, 1))
+    shown = -values[0] if -possible <= values[0] < 0 else 0
+    last = (sizes[:-1] <= max(likely, _SCATTER * shown)) & (sizes[1:] > _APART * sizes[:-1])
+    apart = np.flatnonzero(last).max(initial=-1) + 1
+    return int(max(apart, np.sum(sizes <= shown), _negligible(values).sum()))
 
 
 def _in_doubles(entries: _Array, eps: float) -> _Array:
@@ -64,7 +84,7 @@ def _in_doubles(entries: _Array, eps: float) -> _Array:
         return np.diag(entries).real
     balanced, scales = _balanced(numbers)
     found, nullity = np.linalg.eigvalsh(numbers), _nullity(balanced, eps)
-    if (blurred := _negligible(found, np.finfo(float).eps)).sum() > nullity:
+    if (blurred := _negligible(found)).sum() > nullity:
         # Rows in very different units. The singular values of a square root resolve twice as many orders of magnitude.
         values, vectors = np.linalg.eigh(balanced)
         if nullity < len(values) and values[nullity] > 0 and abs(values[0]) <= values[nullity]:
@@ -75,17 +95,20 @@ def _in_doubles(entries: _Array, eps: float) -> _Array:
 
 
 def eigenvalues_of(matrix: object) -> list[sp.Expr] | _Array:
-    try:
-        entries = np.array(matrix.tolist() if isinstance(matrix, sp.MatrixBase) else matrix)
-    except ValueError:
-        entries = np.empty(0)
+    entries, index, columns = containers.unpack(matrix, "matrix")
     if entries.ndim != 2 or not 0 < entries.shape[0] == entries.shape[1]:
         raise InvalidInputError(
             f"matrix must be square and not empty, but its shape is {entries.shape}",
             "for a table of returns, pass sample_covariance(returns)",
         )
+    if (order := containers.positions(columns, index, "matrix", strict=False)) is not None:
+        entries = entries[:, order]
+    types = set(map(type, entries.flat)) if entries.dtype == object else {entries.dtype.type}
+    eps = max([_EPS, *(float(np.finfo(own).eps) for own in types if issubclass(own, np.inexact))])
+    if entries.dtype == object and all(issubclass(own, float | int | complex | np.number) for own in types - {bool}):
+        plain = np.array(entries.tolist())
+        entries = plain if len(entries) > _MAX_EXACT or plain.dtype.kind == "c" else entries
     kind = entries.dtype.kind
-    eps = float(max(np.finfo(entries.dtype if kind in "fc" else float).eps, np.finfo(float).eps))
     if kind == "c" or (kind in "iuf" and len(entries) > _MAX_EXACT):
         return _in_doubles(entries, eps)
     table = sp.Matrix([exact.parameters(row, "matrix") for row in entries])

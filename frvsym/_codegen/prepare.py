@@ -73,10 +73,42 @@ class _PowerTail(Routine):
 
 
 class _Lambert(Routine):
-    template = "lambert(sheet, {}, {})"
+    template = "lambert(sheet, {}, {}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return 1 / (self.args[0] + sp.exp(self))
+
+
+class _SettledSign(Routine):
+    template = "settled_sign({}, {})"
+
+
+def _sign_of(constant: sp.Expr) -> sp.Expr:
+    """The sign of a constant, factor by factor. Only a sum, a wave or a logarithm can round to nearly 0."""
+    if constant.is_Mul:
+        return sp.Mul(*map(_sign_of, constant.args))
+    if constant.is_Pow and constant.exp.is_Integer:
+        return _sign_of(constant.base) ** constant.exp
+    cancels = constant.is_Add or isinstance(constant, sp.sin | sp.cos | sp.tan | sp.cot | sp.log)
+    return _SettledSign(constant, sp.Add(*(sp.Abs(part, evaluate=False) for part in constant.args if cancels)))
+
+
+def with_settled_cases(expr: sp.Expr, parameters: Sequence[Name]) -> sp.Expr:
+    """With each step or comparison in the parameters alone decided by a sign that rounding cannot flip.
+
+    At the jump itself, as for q = 1/49 in ``Heaviside(49*q - 1)``, the computed argument is not exactly 0.
+    """
+
+    def decides(part: sp.Basic) -> bool:
+        return isinstance(part, sp.Rel | sp.Heaviside | sp.sign) and part.free_symbols <= set(parameters)
+
+    def settled(part: sp.Basic) -> sp.Basic:
+        if isinstance(part, sp.Rel):
+            return part.func(_sign_of(part.lhs - part.rhs), 0, evaluate=False)
+        side = _sign_of(part.args[0])
+        return side if isinstance(part, sp.sign) else sp.Heaviside(side, part.args[1])
+
+    return expr.replace(decides, settled) if expr.has(sp.Rel, sp.Heaviside, sp.sign) else expr
 
 
 def hoisted(exprs: Sequence[sp.Expr], parameters: Sequence[Name], known: dict[sp.Expr, Name]) -> list[sp.Expr]:
@@ -141,7 +173,8 @@ def continued(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[list
         if isinstance(expr, sp.log | sp.Ei):
             return (_Log if isinstance(expr, sp.log) else _Ei)(args[0], number(sp.log, args[0]))
         if isinstance(expr, sp.LambertW):
-            return _Lambert(args[0], number(sp.LambertW, args[0]))
+            w, branch = (*args, sp.S.Zero)[:2]
+            return _Lambert(w, branch, number((sp.LambertW, branch), w))
         return expr.func(*args)
 
     return [walk(expr) for expr in exprs], len(numbers)

@@ -14,7 +14,7 @@ from .._errors import NoClosedFormError
 _FUNCTIONS = (
     {function: f"mp.{function.__name__.lower()}" for function in ARB_NAMES}
     | {getattr(sp, name): f"mp.{name}" for name in ("acot", "acoth", "asec", "acsc", "expint", "sign", "re", "im")}
-    | {sp.polygamma: "mp.psi", sp.Abs: "abs", sp.Max: "max", sp.Min: "min", sp.atan2: "mp.atan2"}
+    | {sp.polygamma: "mp.psi", sp.Abs: "abs", sp.atan2: "mp.atan2"}
 )
 _CONSTANTS = {
     sp.pi: "mp.pi",
@@ -26,6 +26,8 @@ _CONSTANTS = {
     sp.oo: "mp.inf",
     -sp.oo: "mp.ninf",
     sp.true: "True",
+    sp.false: "False",
+    sp.nan: "mp.nan",
 }
 #: Python compiles a long sum by recursion, and prints at most 4,300 decimal digits of an integer.
 _LONGEST_SUM, _LONGEST_DECIMAL = 60, 10_000
@@ -75,9 +77,13 @@ class Printer(StrPrinter):
         if isinstance(expr, sp.Lambda):
             return f"lambda {', '.join(map(self._print, expr.variables))}: {self._integrand(expr.expr)}"
         if isinstance(expr, sp.Piecewise):
-            cases = (f"{self._print(value)} if {self._print(condition)} else " for value, condition in expr.args)
+            cases = (f"{self._number(value)} if {self._print(condition)} else " for value, condition in expr.args)
             return f"({''.join(cases)}mp.nan)"
         return self._call(expr)
+
+    def _number(self, expr: sp.Expr) -> str:
+        """A value that is passed on as it is. It must not be an int, since a quotient of two is a Python float."""
+        return f"mp.mpf({self._print(expr)})" if expr.is_Integer else self._print(expr)
 
     def _integrand(self, body: sp.Expr) -> str:
         """It is evaluated many thousands of times, so what it repeats is named."""
@@ -103,8 +109,13 @@ class Printer(StrPrinter):
             return f"({self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)})"
         if isinstance(expr, sp.And | sp.Or):
             return f"({f' {type(expr).__name__.lower()} '.join(map(self._print, expr.args))})"
-        if isinstance(expr, sp.Heaviside):
-            return f"((1 + mp.sign({self._print(expr.args[0])}))/2)"
+        if isinstance(expr, sp.Not):
+            return f"(not {self._print(expr.args[0])})"
+        if isinstance(expr, sp.Max | sp.Min):
+            return f"{type(expr).__name__.lower()}({', '.join(map(self._number, expr.args))})"
+        if isinstance(expr, sp.Heaviside):  # Its second argument is its value at 0.
+            values = ", ".join(map(self._number, (sp.S.Zero, expr.args[1], sp.S.One)))
+            return f"({values})[1 + int(mp.sign({self._print(expr.args[0])}))]"
         if expr.is_Add:
             form = "mp.fsum([{}])"
         elif isinstance(expr, sp.Tuple):

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from .._standalone import curves, integrals, numbers, starts
-from .prepare import Assignments, with_quadrature
+from .prepare import Assignments, with_quadrature, with_settled_cases
 from .printer import Name, Printer
 
 WIDTH = 120
 
 _NAMESPACE = {
     "mp": numbers.mp,
+    "settled_sign": numbers.settled_sign,
     "integral": integrals.integral,
     "crossings": integrals.crossings,
     **{name: getattr(starts, name) for name in ("preimages", "real_root")},
@@ -65,7 +66,7 @@ class Program:
         self._taken: set[str] = set()
 
     def renamed(self, expr: sp.Expr, variables: dict[sp.Symbol, sp.Expr] | None = None) -> sp.Expr:
-        return expr.xreplace(self._safe | (variables or {}))
+        return with_settled_cases(expr.xreplace(self._safe | (variables or {})), self.parameters)
 
     def _fresh(self, stem: str) -> str:
         names = itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._algebra import exact
 from .._errors import InvalidInputError
-from .tables import Table, constant_columns, read_table, read_weights
+from .tables import Table, constant_columns, read_returns
 
 
 def sample_covariance(
@@ -24,12 +24,13 @@ def sample_covariance(
     Parameters
     ----------
     returns : array, nested list or DataFrame
-        One row per time, oldest first, and one column per series. There may be more columns than rows.
+        One row per time, and one column per series. There may be more columns than rows. Rows that have dates as their
+        index are taken in the order of those, and others as oldest first.
     lag : int
         If not 0, the symmetrised lagged estimator Σ (R_a R_{a+lag}ᵀ + R_{a+lag} R_aᵀ)/(2T).
     weights : sequence or Law, optional
-        One weight per row, or weights by age such as ``ewma(5)``. They are scaled to mean 1. With a lag,
-        a pair of rows gets the geometric mean of their weights.
+        One weight per row, or weights by age such as ``ewma(5)``. They are scaled to mean 1. A Series is matched
+        with the rows by its index. With a lag, a pair of rows gets the geometric mean of their weights.
     demean : bool
         Subtract each column's mean, taken with the weights.
     standardize : bool
@@ -48,11 +49,10 @@ def sample_covariance(
     array([[1., 2.],
            [2., 4.]])
     """
-    values, labels, framed = read_table(returns)
+    values, shares, labels, _, index = read_returns(returns, weights, "sample_covariance")
     times, lag = len(values), exact.lag(lag, 0)
     if lag >= times:
         raise InvalidInputError(f"lag is {lag}, but returns has only {times} rows", "the lag must be smaller than that")
-    shares = read_weights(weights, times, "sample_covariance")
     if exact.flag(standardize, "standardize"):
         for k in constant_columns(values[shares > 0]):
             raise InvalidInputError(
@@ -66,4 +66,4 @@ def sample_covariance(
         values /= np.sqrt(np.mean(values**2, axis=0))
     product = values[: times - lag].T @ values[lag:] / times
     result = (product + product.T) / 2 if exact.flag(symmetrize, "symmetrize") or not lag else product
-    return sys.modules["pandas"].DataFrame(result, index=labels, columns=labels) if framed else result
+    return result if index is None else sys.modules["pandas"].DataFrame(result, index=labels, columns=labels)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import sympy as sp
 
-from .._algebra import exact
+from .._algebra import containers, exact
 from .._algebra.exclusive import exclusive
 from .._constructors import discrete
 from .._errors import InvalidInputError
@@ -28,10 +27,11 @@ class FactorModel(NamedTuple):
 FactorModel.__module__ = "frvsym"
 
 
-def _per_sector(value: object, name: str, count: int) -> tuple[sp.Expr, ...]:
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        return (exact.nonnegative(value, name),) * count
-    values = exact.parameters(value, name, exact.nonnegative)
+def _per_sector(value: object, name: str, sectors: containers.Contents) -> tuple[sp.Expr, ...]:
+    count, given = len(sectors.values), containers.flattened(containers.unpack(value, name))
+    if not given.values.ndim:
+        return (exact.nonnegative(given.values, name),) * count
+    values = exact.parameters(containers.aligned(given, sectors.index, name).values, name, exact.nonnegative)
     if len(values) != count:
         raise InvalidInputError(
             f"{name} has {len(values)} entries, but there are {count} sectors", "give one each, or one number"
@@ -57,13 +57,14 @@ def sector_model(betas: object, factor_volatility: object = 1, noise_volatility:
     >>> frv.sector_model([[1] * 31, [2] * 11], noise_volatility=[1, 2])
     FactorModel(bulk=discrete([1, 4], [30, 10]), spikes=[32, 48])
     """
-    sectors = [exact.parameters(row, f"betas[{k}]") for k, row in enumerate(exact.sequence(betas, "betas"))]
+    table = containers.rows(betas, "betas")
+    sectors = [exact.parameters(row, f"betas[{k}]") for k, row in enumerate(table.values)]
     if not sectors or min(map(len, sectors)) < 2:
         raise InvalidInputError(
             "betas must give the exposures of at least two assets for each factor", "give a list of exposures for each"
         )
-    factors = _per_sector(factor_volatility, "factor_volatility", len(sectors))
-    noises = _per_sector(noise_volatility, "noise_volatility", len(sectors))
+    factors = _per_sector(factor_volatility, "factor_volatility", table)
+    noises = _per_sector(noise_volatility, "noise_volatility", table)
     spikes = [
         factor**2 * sp.Add(*(b**2 for b in row)) + noise**2 for row, factor, noise in zip(sectors, factors, noises)
     ]

@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 import sympy as sp
 
-from .._algebra import exact
+from .._algebra import containers, exact
 from .._algebra.exclusive import exclusive
 from .._complex_law import ComplexLaw
 from .._errors import InvalidInputError, NoConvergenceError
@@ -51,12 +51,9 @@ def _with_zeros(values: Array) -> Array:
 
 def _pooled(eigenvalues: object, samples: object) -> Array:
     """Sorted, from a flat list or from a table with one row for each of several matrices."""
-    try:
-        table = np.asarray(eigenvalues)
-    except (TypeError, ValueError):
-        return read_eigenvalues(eigenvalues)
+    table = containers.unpack(eigenvalues, "eigenvalues").values
     if table.ndim != 2 or (count := exact.integer(samples, "samples", 1, max(1, table.size))) == 1:
-        return read_eigenvalues(eigenvalues)
+        return read_eigenvalues(table)
     if len(table) != count:
         raise InvalidInputError(
             f"eigenvalues has the shape {table.shape}, but samples is {count}", "give one row for each matrix"

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import numbers
-import sys
 from collections.abc import Sequence
-from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from .._algebra import exact
+from .._algebra import containers
 from .._algebra.balls import sign
+from .._algebra.containers import Contents, Labels
 from .._algebra.exclusive import exclusive
 from .._algebra.symbols import X
 from .._errors import InvalidInputError
@@ -20,90 +18,104 @@ from .._law import Law
 from .._models.profiles import by_age
 from .._nodes.node import constant_value
 from .._numerics.arithmetic import Array
+from .dates import chronological, dates_of
 
 #: A nested list, an array, or a frame of pandas, polars or Arrow, none of which is imported to say so.
 Table = Any
 
 
-def _column(values: Table, name: str) -> Array:
-    """One column as doubles. Text is refused even if it holds digits, since its format is anyone's guess."""
-    if np.ma.is_masked(values):
-        values = values.astype(float).filled(np.nan)
-    column = np.asarray(values)
-    if column.dtype == object:
-        blank = np.array([value is None or type(value).__name__ == "NAType" for value in column], bool)
-        odd = [v for v in column[~blank] if not isinstance(v, numbers.Real | Decimal) or isinstance(v, np.timedelta64)]
-        kind = type(odd[0]).__name__ if odd else None
-        column = np.where(blank, np.nan, column)
-    else:
-        kind = {"U": "text", "S": "text", "M": "date", "m": "time", "c": "complex"}.get(column.dtype.kind)
-    if kind:
-        kind = {"str": "text", "Timestamp": "date", "datetime": "date"}.get(kind, kind)
-        raise InvalidInputError(
-            f"{name} holds {kind} values, not returns", "drop it, make it the index, or convert it to numbers"
-        )
-    column = column.astype(float)
+class Returns(NamedTuple):
+    """A table of returns as doubles, with its rows from the oldest to the newest."""
+
+    values: Array
+    #: One for each row, with mean 1.
+    weights: Array
+    #: The names of the columns, or their numbers.
+    labels: Sequence[object]
+    #: Where each row stands in the user's table.
+    rows: Array
+    #: The index of a pandas DataFrame, in the user's order, and None for any other table.
+    index: Labels
+
+
+def _finite(entries: Array, name: str, remedy: str) -> Array:
+    """One column as doubles. The ``remedy`` is for a column that does not hold numbers."""
+    column = containers.doubles(entries, name, remedy)
     if len(bad := np.flatnonzero(~np.isfinite(column))):
         what = "a missing value (NaN)" if np.isnan(column[bad[0]]) else "an infinite value"
         raise InvalidInputError(f"{name} has {what} in row {bad[0]}", "drop or fill such rows first")
     return column
 
 
-def read_table(returns: Table) -> tuple[Array, Sequence[object], bool]:
-    """The numbers, the labels of the columns, and whether they came in a DataFrame."""
-    pandas = sys.modules.get("pandas")  # If it is not imported, the data cannot be its own.
-    framed = pandas is not None and isinstance(returns, pandas.DataFrame)
-    # As one array, a polars or Arrow table would turn its dates into numbers.
-    names = getattr(returns, "column_names", returns.columns if hasattr(returns, "get_column") else None)
-    if names and len(returns):
-        return np.column_stack([_column(returns[name], f"column {name!r} of returns") for name in names]), names, False
-    table: Table = returns if framed or isinstance(returns, np.ndarray) else np.array(returns, dtype=object)
-    if table.ndim != 2 or 0 in table.shape:
+@exclusive
+def _weights_by_age(weights: Law, times: int, caller: str) -> Array:
+    """The weights that a law gives to the rows, oldest first."""
+    node = weights._numeric(caller)
+    if (value := constant_value(node)) is not None:
+        return np.full(times, float(value))
+    if node.timing is None or node.timing.variable != "age":
         raise InvalidInputError(
-            "returns must be a table with one row per time and one column per series, all rows of one length, but its "
-            f"shape is {table.shape}",
+            f"weights is {weights}, which gives no weight to each age", "use ewma(beta), weights(...) or a list"
+        )
+    values = by_age(formula := node.timing.formula, times)
+    newest = formula.xreplace({X: sp.Rational(1, 2 * times)})
+    if not values.any() and sign(newest) == 1:  # They fall so fast that every one underflows.
+        return by_age(formula / newest, times)
+    return values
+
+
+def _weights_by_row(weights: object, table: Contents) -> Array:
+    """A sequence of weights, in the order of the table's rows."""
+    entries = containers.aligned(containers.flat(weights, "weights"), table.index, "weights").values
+    if len(entries) != len(table.values):
+        raise InvalidInputError(
+            f"weights has {len(entries)} entries, but returns has {len(table.values)} rows", "give one for each row"
+        )
+    return _finite(entries, "weights", "convert them to numbers")
+
+
+def _time_order(table: Contents, needed: bool) -> Array:
+    """The rows from the oldest to the newest: by their dates if they have any, and else as they stand."""
+    if (dates := dates_of(table.index)) is None and table.values.shape[1] > 1 and dates_of(table.columns) is not None:
+        raise InvalidInputError(
+            f"the columns of returns are dates, such as {table.columns[0]}, but it needs one row per time",
+            "transpose it, or if its columns are indeed the series, pass numpy.asarray(returns)",
+        )
+    if dates is not None and (rows := chronological(dates)) is not None:
+        return rows
+    if dates is not None and needed:
+        raise InvalidInputError(
+            "the dates of returns repeat and are out of order, so its rows have no ages to weight them by",
+            "sort the rows by date, or give one weight for each row",
+        )
+    return np.arange(len(table.values))
+
+
+def read_returns(returns: Table, weights: object, caller: str) -> Returns:
+    """The arguments ``returns`` and ``weights`` of the public function ``caller``."""
+    table = containers.unpack(returns, "returns")
+    if table.values.ndim != 2 or 0 in table.values.shape:
+        raise InvalidInputError(
+            "returns must be a table with one row per time and one column per series, all rows of one length, but "
+            f"its shape is {table.values.shape}",
             "for one series, pass numpy.reshape(returns, (-1, 1))",
         )
-    if isinstance(table, np.matrix):
-        table = np.asarray(table)
-    labels = table.columns if framed else range(table.shape[1])
-    columns = (table.iloc[:, k] if framed else table[:, k] for k in range(len(labels)))
-    return (
-        np.column_stack([_column(c, f"column {label!r} of returns") for c, label in zip(columns, labels)]),
-        labels,
-        framed,
-    )
-
-
-@exclusive
-def read_weights(weights: object, times: int, caller: str) -> Array:
-    """One for each row, with mean 1."""
-    if weights is None:
-        return np.ones(times)
+    times, size = table.values.shape
+    labels = range(size) if table.columns is None else table.columns
+    remedy = "drop it, make it the index, or convert it to numbers"
+    columns = [_finite(own, f"column {label!r} of returns", remedy) for own, label in zip(table.values.T, labels)]
     if isinstance(weights, Law):
-        node = weights._numeric(caller)
-        if (value := constant_value(node)) is not None:
-            values = np.full(times, float(value))
-        elif node.timing is None or node.timing.variable != "age":
-            raise InvalidInputError(
-                f"weights is {weights}, which gives no weight to each age", "use ewma(beta), weights(...) or a list"
-            )
-        else:
-            values = by_age(formula := node.timing.formula, times)
-            newest = formula.xreplace({X: sp.Rational(1, 2 * times)})
-            if not values.any() and sign(newest) == 1:  # They fall so fast that every one underflows.
-                values = by_age(formula / newest, times)
+        shares = _weights_by_age(weights, times, caller)
+        rows = _time_order(table, needed=bool(np.ptp(shares)))
     else:
-        values = _column(np.array(exact.sequence(weights, "weights"), dtype=object).ravel(), "weights")
-    if len(values) != times:
-        raise InvalidInputError(
-            f"weights has {len(values)} entries, but returns has {times} rows", "give one for each row"
-        )
-    if (values < 0).any() or not values.any():
+        rows = _time_order(table, needed=False)
+        shares = np.ones(times) if weights is None else _weights_by_row(weights, table)[rows]
+    if (shares < 0).any() or not shares.any():
         raise InvalidInputError(
             "weights must not be negative, and at least one must be positive", "give weights of 0 or more"
         )
-    return values / values.mean()
+    index = table.index if containers.is_pandas(returns, "DataFrame") else None
+    return Returns(np.column_stack(columns)[rows], shares / shares.mean(), labels, rows, index)
 
 
 def constant_columns(values: Array) -> list[int]:

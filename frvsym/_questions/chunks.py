@@ -52,12 +52,23 @@ def _ask_there(question: Question, parcel: _Parcel, values: Array, dps: int | No
     return _ask(question, parcel.law, values, dps)
 
 
+def _read_executor(executor: Any) -> Executor | None:
+    """A Dask client has ``submit`` too, but its futures are not the standard ones. Those of its executor are."""
+    if callable(getattr(executor, "get_executor", None)):
+        return executor.get_executor()
+    if executor is not None and (isinstance(executor, type) or not callable(getattr(executor, "submit", None))):
+        raise InvalidInputError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {type(executor).__name__}",
+            "pass one such as concurrent.futures.ProcessPoolExecutor()",
+        )
+    return executor
+
+
 def over_points(
     question: Question, law: Built, points: Array, dps: int | None, executor: Executor | None = None
 ) -> Answer:
     """Ask in chunks, which bounds the memory. The chunks do not depend on the executor, so nor do the digits."""
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise InvalidInputError("executor must be a concurrent.futures.Executor", "for Dask pass client.get_executor()")
+    executor = _read_executor(executor)
     flat = points.ravel()
     result = np.empty(len(flat), object if dps is not None else complex if question in (green, moment) else float)
     size = 256 if question in (cdf, quantile) else 2048 if dps is None else max(4, min(256, 40_000 // dps))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 import sympy as sp
 
-from .._algebra import exact
+from .._algebra import containers, exact
 from .._algebra.domain import Domain
 from .._algebra.exclusive import exclusive
 from .._algebra.symbols import X
@@ -66,7 +66,7 @@ def _densities(node: Node) -> dict[object, sp.Expr]:
 
 
 def _at_points(law: Built, x: object, formula: Callable[[], sp.Expr]) -> Answer:
-    points = np.array(x, dtype=object)
+    points = containers.unpack(x, "x").values
     places = [exact.expression(point, "x") for point in points.flat]
     if any(place.has(sp.I) or place.is_real is False for place in places):
         raise InvalidInputError("x must be real", "for complex points use green")

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from .._algebra import exact
+from .._algebra import containers, exact
 from .._algebra.balls import sign
 from .._algebra.exclusive import exclusive
 from .._errors import InvalidInputError
 from .._numerics.arithmetic import Array
+
+#: An imaginary part below this share of the largest eigenvalue is the rounding of a general eigenvalue routine.
+_ROUNDED_IMAGINARY = 1e-12
 
 
 @exclusive
@@ -18,13 +21,7 @@ def read_points(values: object, name: str, real: bool, remedy: str = "for comple
 
     ``remedy`` is for a complex point where a real one is needed.
     """
-    try:
-        items = values if isinstance(values, np.ndarray) else np.array(values, dtype=getattr(values, "dtype", object))
-    except (TypeError, ValueError):
-        items = np.array(values, dtype=object)
-    if np.ma.is_masked(items):
-        raise InvalidInputError(f"{name} has masked entries", "remove them")
-    items = np.asarray(items)
+    items = containers.unpack(values, name).values
     if (
         items.dtype == object
         and all(type(v) in (float, np.float64) or (type(v) is int and abs(v) < 2**53) for v in items.flat)
@@ -47,36 +44,30 @@ def read_points(values: object, name: str, real: bool, remedy: str = "for comple
     return result
 
 
-def _flat(values: Array, routine: str) -> Array:
-    if values.ndim != 1 or not len(values):
+def _eigenvalues(eigenvalues: object, routine: str) -> Array:
+    """A flat list of finite doubles or complex numbers, such as numpy's ``routine`` gives."""
+    entries = containers.flattened(containers.unpack(eigenvalues, "eigenvalues")).values
+    if entries.ndim != 1 or not len(entries):
         raise InvalidInputError(
-            f"eigenvalues must be a flat list that is not empty, but its shape is {values.shape}",
+            f"eigenvalues must be a flat list that is not empty, but its shape is {entries.shape}",
             f"for a matrix, pass numpy.linalg.{routine}(matrix)",
         )
-    if not np.isfinite(values).all():
+    remedy = f"pass what numpy.linalg.{routine} gives"
+    if entries.dtype == bool:
+        raise InvalidInputError("eigenvalues holds truth values, not numbers", remedy)
+    if not np.isfinite(values := containers.doubles(entries, "eigenvalues", remedy, real=False)).all():
         raise InvalidInputError("eigenvalues holds a NaN or an infinity", "remove it")
     return values
 
 
 def read_eigenvalues(eigenvalues: object) -> Array:
-    """Sorted, as doubles."""
-    try:
-        values = np.asarray(eigenvalues)
-        if values.dtype.kind == "c" and np.abs(values.imag).max() <= 1e-12 * np.abs(values).max():
-            values = values.real
-        if values.dtype.kind not in "iufO":
-            raise TypeError
-        values = values.astype(float)
-    except (TypeError, ValueError):
-        raise InvalidInputError(
-            "eigenvalues must be real numbers", "pass such as numpy.linalg.eigvalsh gives"
-        ) from None
-    return np.sort(_flat(values, "eigvalsh"))
+    """The eigenvalues of a symmetric matrix, as sorted doubles."""
+    values = _eigenvalues(eigenvalues, "eigvalsh")
+    if np.abs(values.imag).max() > _ROUNDED_IMAGINARY * np.abs(values).max():
+        raise InvalidInputError("eigenvalues must be real numbers", "pass what numpy.linalg.eigvalsh gives")
+    return np.sort(values.real)
 
 
 def read_complex_eigenvalues(eigenvalues: object) -> Array:
-    try:
-        values = np.asarray(eigenvalues).astype(complex)
-    except (TypeError, ValueError):
-        raise InvalidInputError("eigenvalues must be numbers", "pass such as numpy.linalg.eigvals gives") from None
-    return _flat(values, "eigvals")
+    """The eigenvalues of any matrix, as complex doubles."""
+    return _eigenvalues(eigenvalues, "eigvals").astype(complex)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from .._algebra import exact
+from .._algebra import containers, exact
 from .._algebra.balls import bits_for, complex_to_user, sign, to_user
 from .._algebra.exclusive import exclusive
 from .._algebra.field import tidy
@@ -64,6 +64,7 @@ def density(law: Built, z: object, dps: int | None) -> Answer:
 @exclusive
 def radial_cdf(law: Built, s: object, dps: int | None) -> Answer:
     facts.require_circular(cast(Planar, law._node), "radial_cdf")
+    s = containers.unpack(s, "s").values
     if law._node.symbols or formulas.has_symbols(s):
         raise InvalidInputError("radial_cdf needs numbers", "use subs first, or radial_equation(s, F) for its equation")
     dps, points = exact.digits(dps), read_points(s, "s", real=True, remedy="for a point z pass abs(z)")

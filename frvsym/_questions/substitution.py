@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 
 import sympy as sp
 
-from .._algebra import exact
+from .._algebra import containers, exact
 from .._algebra.balls import accurate
 from .._algebra.invert import solve_linear
 from .._algebra.symbols import X
@@ -27,7 +27,10 @@ _CALLER = 5
 def _pairs(substitutions: Sequence[object]) -> list[tuple[object, object]]:
     try:
         (pairs,) = [[substitutions]] if len(substitutions) == 2 else substitutions
-        return [(old, new) for old, new in (pairs.items() if isinstance(pairs, Mapping) else cast(list, pairs))]
+        if containers.is_pandas(pairs, "DataFrame"):  # It would iterate over its labels.
+            raise TypeError
+        labelled = isinstance(pairs, Mapping) or containers.is_pandas(pairs, "Series")
+        return [(old, new) for old, new in (cast(Mapping, pairs).items() if labelled else cast(list, pairs))]
     except (TypeError, ValueError):
         raise InvalidInputError(
             "subs cannot read its arguments as substitutions",

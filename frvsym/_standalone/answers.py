@@ -193,6 +193,8 @@ class Solver:
             raise ValueError(f"the parameters are {list(self._names)}, but {sorted(parameters)} were given")
         if not isinstance(dps, int) or dps < 1:
             raise ValueError(f"dps must be a positive integer, but it is {dps!r}")
+        if hasattr(points, "columns") or isinstance(points, Mapping | set):  # They iterate over labels, or unordered.
+            raise ValueError("the points must be one number or a flat sequence of them; pass one column, or a list")
         many = isinstance(points, Iterable) and not isinstance(points, str) and getattr(points, "ndim", 1) != 0
         with LOCK:
             branch = self._branch(*(parameters[name] for name in self._names))

@@ -154,10 +154,11 @@ def power_tail(sheet: Sheet, w: Number, b: Number, k: int) -> Number:
     return mp.hyp2f1(1, b, b + 1, w) - (2j * mp.pi * turns * b * mp.power(w, -b) if turns else 0)
 
 
-def lambert(sheet: Sheet, w: Number, k: int) -> Number:
+def lambert(sheet: Sheet, w: Number, branch: int, k: int) -> Number:
+    """Lambert's W, which starts on this branch."""
     last = sheet._last.get(k, 0)
     if isinstance(last, int):
-        sheet.values[k] = mp.lambertw(w, last)
+        sheet.values[k] = mp.lambertw(w, branch + last)
     else:
         near = int(mp.nint(last.imag / (2 * mp.pi)))
         sheet.values[k] = min((mp.lambertw(w, near + j) for j in (-1, 0, 1)), key=lambda value: abs(value - last))

@@ -38,6 +38,8 @@ def at(point: Number) -> Exact:
 
 def fraction(value: Number) -> Fraction:
     """A float means the decimal that prints for it, and so does an mpf that is plainly a short decimal."""
+    if hasattr(value, "_mpi_") or (hasattr(value, "rad") and not value.is_exact()):
+        raise ValueError(f"a point or a parameter must be one number, and {value} is an interval")
     if hasattr(value, "_mpf_"):
         with mp.workprec(max(53, value._mpf_[3])):
             text, value = mp.nstr(mp.mpf(value), mp.dps - 3), mp.mpf(value)
@@ -74,7 +76,7 @@ def _kinds(dps: int) -> tuple[type, type]:
         "__slots__": (),
         "__str__": lambda self: context.nstr(self, dps),
         "__repr__": lambda self: f"mpc('{self.real}', '{self.imag}')" if self.imag else f"mpf('{self}')",
-        "__reduce__": lambda self: (rounded, (mpmath.mpmathify(self), dps)),
+        "__reduce__": lambda self: (unpickled, ([list(map(int, part._mpf_)) for part in (self.real, self.imag)], dps)),
     }
     parts = {
         "real": property(lambda self: rounded(context.make_mpf(self._mpc_[0]), dps)),
@@ -85,6 +87,21 @@ def _kinds(dps: int) -> tuple[type, type]:
 
 def rounded(value: Number, dps: int) -> Number:
     return _kinds(dps)[1](value.real, value.imag) if value.imag else _kinds(dps)[0](value.real)
+
+
+def unpickled(parts: Sequence[Sequence[int]], dps: int) -> Number:
+    """An answer from its two parts in binary. mpmath 1.4 would round a pickled mpf to its global precision."""
+    real, imag = ((sign, mpmath.libmp.MPZ(mantissa), *rest) for sign, mantissa, *rest in parts)
+    return rounded(mp.make_mpc((real, imag)), dps)
+
+
+def settled_sign(value: Number, size: Number) -> Number:
+    """The sign of a constant that decides between cases, where what is only the rounding of a 0 counts as 0.
+
+    ``size`` is that of the terms that cancel in it. ``Parameters`` computes constants with so many spare bits that no
+    other value is as small beside them.
+    """
+    return mp.sign(value) if abs(value) > mp.ldexp(size, -3 * mp.prec // 4) else mp.zero
 
 
 def agree(a: Number, b: Number, bits: int) -> bool:

@@ -6,6 +6,7 @@ import functools
 import itertools
 import operator
 import string
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -107,7 +108,7 @@ def _called(function: Callable[..., object], count: int, name: str) -> object:
     fresh = {sp.Dummy(letter.name, commutative=False): letter for letter in LETTERS[:count]}
     try:
         with scalar_functions(list(fresh)) as scalars:
-            value = function(*fresh)
+            value = sys.call_tracing(function, tuple(fresh))  # At a debugger's prompt the hooks are otherwise off.
     except FrvError:
         raise
     except (TypeError, AttributeError, ValueError, ZeroDivisionError) as error:

@@ -16,7 +16,7 @@ from ..._constructors import discrete
 from ..._law import Law
 from ..._numerics.arithmetic import Array
 from ..._optional import optional
-from ..tables import Table, read_table, read_weights
+from ..tables import Table, read_returns
 from . import autoregression, safeguards, screening, zeros
 from .decomposition import decompose
 from .edge import steadied
@@ -102,8 +102,7 @@ def clean(
     >>> np.linalg.eigvalsh(frv.clean(returns).covariance)[[0, -1]].round(1)
     array([1., 1.])
     """
-    values, labels, framed = read_table(returns)
-    shares = read_weights(weights, len(values), "clean")
+    values, shares, labels, places, index = read_returns(returns, weights, "clean")
     demean, standardize = exact.flag(demean, "demean"), exact.flag(standardize, "standardize")
     optional("scipy.optimize", "data")
     counted = screening.counted_rows(values, shares, demean)
@@ -143,6 +142,6 @@ def clean(
         safeguards.warn_of_units(np.sqrt(np.diag(covariance)) / deviations, level.independent, labels)
         truth = truth * unit**2
     scales = np.zeros(len(values))
-    scales[counted] = level.scales
+    scales[places[counted]] = level.scales
     spectrum = discrete([float(f"{x:.{_DIGITS}g}") for x in truth])
-    return Cleaned(spectrum, law, covariance, precision, scales, labels[:], returns.index[:] if framed else None)
+    return Cleaned(spectrum, law, covariance, precision, scales, labels[:], None if index is None else index[:])

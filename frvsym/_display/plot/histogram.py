@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._algebra import exact
+from ..._algebra import containers, exact
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from .curve import Range, View
@@ -31,12 +31,10 @@ class Histogram(NamedTuple):
 
 
 def _given(bins: object, low: float, high: float) -> Array:
-    if np.ndim(bins) == 0:  # type: ignore[arg-type]
+    entries = containers.flattened(containers.unpack(bins, "bins")).values
+    if not entries.ndim:
         return np.linspace(low, high, exact.integer(bins, "bins", 1, MAX_BINS) + 1)
-    try:
-        edges = np.array(bins, float)
-    except (TypeError, ValueError):
-        edges = np.empty(0)
+    edges = containers.doubles(entries, "bins", "give their number, or their edges")
     if edges.ndim != 1 or len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
         raise InvalidInputError(
             "bins must be their number, or their edges in increasing order",

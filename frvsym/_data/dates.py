@@ -1,0 +1,62 @@
+"""Dates among the labels of a table, which tell the order of its rows in time."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+
+from .._algebra.containers import Labels, is_pandas
+
+#: Text that starts with a year and a month, and so sorts as its dates do.
+_YEAR_FIRST = re.compile(r"[12]\d{3}([-/.])(0[1-9]|1[0-2])(\1[0-3]\d([ T]\d\d:[-+:.\dZ ]*)?)?", re.ASCII)
+#: Other spellings of a day. Some texts fit two of them, so one is believed only if it puts the rows in sequence.
+_SPELLINGS = ("%Y%m%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m/%d/%y", "%d/%m/%y", "%b %d, %Y", "%d-%b-%Y")
+#: A number of eight digits that spells a day outside these years is taken for an identifier.
+_YEARS = range(1700, 2200)
+
+
+def _in_sequence(times: np.ndarray) -> bool:
+    return bool((times[1:] >= times[:-1]).all() or (times[1:] <= times[:-1]).all())
+
+
+def _spelled(texts: list[str]) -> np.ndarray | None:
+    """Sortable values for texts that are all dates."""
+    if all(map(_YEAR_FIRST.fullmatch, texts)):
+        return np.array(texts)
+    for spelling in _SPELLINGS:
+        if spelling == "%Y%m%d" and set(map(len, texts)) != {8}:  # Python would read 200011 as 1 January 2000.
+            continue
+        with contextlib.suppress(ValueError):
+            days = np.array([datetime.datetime.strptime(text, spelling) for text in texts])
+            if all(day.year in _YEARS for day in days) and _in_sequence(days):
+                return days
+    return None
+
+
+def dates_of(labels: Labels) -> np.ndarray | None:
+    """Values that sort as the labels do in time, if these are dates. Of several levels, the first with dates counts."""
+    if labels is None or not len(labels) or isinstance(labels, range) or is_pandas(labels, "RangeIndex"):
+        return None
+    if is_pandas(labels, "DatetimeIndex", "PeriodIndex"):
+        return None if labels.hasnans else labels.asi8
+    items: list[Any] = list(labels)
+    if all(isinstance(item, tuple) for item in items):
+        return next((found for level in zip(*items) if (found := dates_of(level)) is not None), None)
+    if len(set(map(type, items))) > 1:
+        return None
+    if isinstance(items[0], datetime.date | np.datetime64) or is_pandas(items[0], "Period"):
+        return np.array(items)
+    return _spelled(list(map(str, items))) if isinstance(items[0], str | numbers.Integral) else None
+
+
+def chronological(dates: np.ndarray) -> np.ndarray | None:
+    """The rows from the oldest to the newest. None if dates repeat and are out of sequence, as in stacked tables."""
+    rows = np.arange(len(dates))
+    if _in_sequence(dates):
+        return rows if dates[0] <= dates[-1] else rows[::-1]
+    return np.argsort(dates) if len(np.unique(dates)) == len(dates) else None

@@ -1,5 +1,7 @@
 """The error family. An error holds its reason, which names the argument or point, and its remedy."""
 
+from typing import Any
+
 
 class FrvError(Exception):
     """Base of every error that frvsym raises on purpose. Its message is the reason and then the remedy.
@@ -49,6 +51,9 @@ class NoClosedFormError(FrvError):
     """
 
     __module__ = "frvsym"
+
+    #: The symbols whose sign or range the formula was found to depend on.
+    _suspects: tuple[Any, ...] = ()
 
 
 class NoFormulaError(InvalidInputError, NoClosedFormError):

@@ -37,6 +37,7 @@ from ._questions.conditions import domain_of
 from ._questions.inputs import read_points
 from ._questions.limits import limit
 from ._questions.operations import combined
+from ._questions.remedies import trying_assumptions
 from ._questions.substitution import substituted
 from ._recipe import BUILDERS, Built, Recipe
 from ._value import Value
@@ -229,7 +230,7 @@ class Law(Value):
         """
         return substituted(self, substitutions, lambda name: shown_constant(self, name))
 
-    @exclusive
+    @trying_assumptions
     def limit(self, symbol: str | sp.Symbol, value: object) -> Law:
         """The law that this one tends to as ``symbol`` tends to ``value``, which may be ``sympy.oo``.
 
@@ -243,6 +244,7 @@ class Law(Value):
 
     # Symbolic questions.
 
+    @trying_assumptions
     def equation(self, unknown: str | sp.Symbol = "M", eliminate: bool = True) -> SpectralEquation:
         """The equation for a transform at z. If it is a polynomial, it is the minimal one.
 
@@ -250,7 +252,8 @@ class Law(Value):
         ----------
         unknown : "M", "G", "B", "R", "N" or "S"
         eliminate : bool
-            False gives the short system in auxiliary unknowns instead, which is never too large.
+            False gives the short system in auxiliary unknowns instead. It needs no elimination, and so can be
+            too large only for a :func:`polynomial`, which has no shorter system.
 
         Examples
         --------
@@ -261,6 +264,7 @@ class Law(Value):
         """
         return SpectralEquation(self, read_unknown(unknown), exact.flag(eliminate, "eliminate"))
 
+    @trying_assumptions
     def derivation(self, unknown: str | sp.Symbol = "M") -> Derivation:
         """The steps from the ingredients to the equation for the ``unknown``, written out for a referee.
 
@@ -269,7 +273,7 @@ class Law(Value):
         """
         return Derivation(self, read_unknown(unknown))
 
-    @exclusive
+    @trying_assumptions
     def transform(self, name: str) -> sp.Expr:
         """The transform of this name, "G", "M", "B", "R", "N" or "S", as an expression in ``frv.z``.
 
@@ -280,7 +284,7 @@ class Law(Value):
         """
         return closed_form(self._node, read_transform(name))
 
-    @exclusive
+    @trying_assumptions
     def moments(self, n: int) -> list[sp.Expr]:
         """The exact moments of orders 1 to n.
 
@@ -289,7 +293,7 @@ class Law(Value):
         """
         return symbolic.moments(self._node, n)
 
-    @exclusive
+    @trying_assumptions
     def free_cumulants(self, n: int) -> list[sp.Expr]:
         """The exact free cumulants of orders 1 to n: the coefficients of R(z).
 
@@ -314,7 +318,7 @@ class Law(Value):
         """
         return self.free_cumulants(2)[1]
 
-    @exclusive
+    @trying_assumptions
     def edge_equation(self) -> sp.Expr:
         """An expression that vanishes at every edge of the support.
 

@@ -8,16 +8,18 @@ import functools
 import operator
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy as sp
+import sympy.stats
 from oracles import ROOT, num
 
 import frvsym as frv
 
 LINES = [line.split("\t") for line in (ROOT / "tests/data/cases.tsv").read_text().splitlines() if line[0] != "#"]
-NAMES = {name: getattr(sp, name) for name in ("I", "pi", "exp", "log", "sqrt", "sin", "cos", "Heaviside")}
+NAMES = {name: getattr(sp, name) for name in ("I", "pi", "oo", "exp", "log", "sqrt", "sin", "cos", "Heaviside")}
 NAMES |= {symbol.name: symbol for symbol in sp.symbols("r q s lam tau beta theta gamma F", positive=True)}
-NAMES |= {"a": sp.Symbol("a"), "x": sp.Symbol("x", real=True), "Q": sp.Rational, "sp": sp, "np": np}
+NAMES |= {"a": sp.Symbol("a"), "x": sp.Symbol("x", real=True), "Q": sp.Rational, "sp": sp, "np": np, "pd": pd}
 NAMES |= {"noise": lambda rows, times: np.random.default_rng(1).standard_normal((rows, times))}
 NAMES |= {"product": lambda laws: functools.reduce(operator.mul, laws)}
 NAMES |= {"proportional": lambda p, q: p != 0 and not sp.cancel(p / q).has(frv.z, frv.M, frv.G, NAMES["F"])}

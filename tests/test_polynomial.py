@@ -196,6 +196,24 @@ def test_the_pencil_is_least_and_gives_the_polynomial():
         assert constant.rows == size and np.allclose(schur, forms.evaluate(form, matrices, algebra))
 
 
+def test_the_guard_holds_at_a_debugger_s_prompt():
+    """A debugger runs what is typed inside its trace function, where Python turns the hooks off."""
+    refusals = []
+
+    def prompt(frame, event, value):
+        with pytest.raises(frv.InvalidInputError, match="a function of a matrix") as caught:
+            frv.polynomial(lambda a, b: sp.sign(a + b) * a - a * sp.sign(a + b) + b, frv.arcsine(), frv.arcsine())
+        refusals.append(caught.value)
+
+    before = sys.gettrace()
+    sys.settrace(prompt)
+    try:
+        (lambda: None)()
+    finally:
+        sys.settrace(before)
+    assert len(refusals) == 1
+
+
 def test_scalar_rules_take_what_they_cover():
     noise, square = frv.wishart(0.5), WIGNER.map(lambda x: x**2)
     assert frv.polynomial(lambda a, b: a + b, WIGNER, noise) == WIGNER + noise

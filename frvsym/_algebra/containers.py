@@ -68,7 +68,7 @@ def _of_items(items: list[Any], name: str, depth: int) -> np.ndarray:
         return _objects(items)
     parts = [unpack(item, name, depth + 1) for item in items]
     if len({part.values.shape for part in parts}) > 1:
-        return _objects(items)
+        return _objects([part.values[()] for part in parts])
     return _stacked([aligned(part, parts[0].index, name, strict=False).values for part in parts])
 
 

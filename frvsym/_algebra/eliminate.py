@@ -28,8 +28,8 @@ _PROBED_DEGREE = 8
 def refuse(cause: str) -> TooLargeError:
     return TooLargeError(
         f"the elimination is too large: {cause}",
-        "numerics (density, support, ...) and moments still work, and equation(eliminate=False) gives the system "
-        "before elimination, which its solver() solves too",
+        "equation(eliminate=False) gives the system before elimination, and its solver() solves that. Numerics "
+        "(density, support, ...) need no equation, once any symbols have values",
     )
 
 

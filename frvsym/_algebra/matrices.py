@@ -104,7 +104,7 @@ def eigenvalues_of(matrix: object) -> list[sp.Expr] | _Array:
     if (order := containers.positions(columns, index, "matrix", strict=False)) is not None:
         entries = entries[:, order]
     types = set(map(type, entries.flat)) if entries.dtype == object else {entries.dtype.type}
-    eps = max([_EPS, *(float(np.finfo(own).eps) for own in types if issubclass(own, np.inexact))])
+    eps = max([_EPS, *(float(np.finfo(own).eps) for own in types if issubclass(own, np.floating | np.complexfloating))])
     if entries.dtype == object and all(issubclass(own, float | int | complex | np.number) for own in types - {bool}):
         plain = np.array(entries.tolist())
         entries = plain if len(entries) > _MAX_EXACT or plain.dtype.kind == "c" else entries

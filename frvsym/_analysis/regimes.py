@@ -12,7 +12,7 @@ import functools
 import itertools
 import random
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import sympy as sp
 
@@ -56,7 +56,7 @@ def generic_instance(node: Node) -> tuple[Values, Node]:
         try:
             return values, node.at(values)
         except (InvalidInputError, NoConvergenceError) as error:
-            reason = error
+            reason = error.reason
     raise InvalidInputError(
         f"no values of the symbols were found that make this a law: {reason}",
         "check the assumptions on the symbols, or give them values",
@@ -159,6 +159,14 @@ def regimes(
                 yield values, instance
 
 
+def unsettled(reason: str, symbols: Iterable[sp.Symbol]) -> NoClosedFormError:
+    """The error for a formula that depends on the signs or ranges of these symbols."""
+    suspects = tuple(sorted(symbols, key=sp.default_sort_key))
+    error = NoClosedFormError(reason, f"give {', '.join(map(str, suspects))} a value")
+    error._suspects = suspects
+    return error
+
+
 def irregular(what: str, first: Values, other: Values) -> NoClosedFormError:
     """The error for a formula that holds at the first values and not at the others."""
     changed = [symbol for symbol in first if first[symbol] != other[symbol]]
@@ -166,12 +174,7 @@ def irregular(what: str, first: Values, other: Values) -> NoClosedFormError:
         return NoClosedFormError(f"{what} has no closed form that frvsym can confirm", "give the symbols values")
     flipped = [symbol for symbol in changed if first[symbol] * other[symbol] < 0]
     places = (", ".join(f"{s} = {float(values[s]):.3g}" for s in changed) for values in (first, other))
-    symbol = (flipped or changed)[0]
-    remedy = f"declare its sign, as in Symbol({symbol.name!r}, positive=True)"
-    remedy = remedy if flipped else "fix its range, as by writing it as t/(1 + t) or 1 + t with a positive t"
-    return NoClosedFormError(
-        f"{what} takes different forms at {' and at '.join(places)}", f"give {symbol} a value, or {remedy}"
-    )
+    return unsettled(f"{what} takes different forms at {' and at '.join(places)}", flipped or changed)
 
 
 def uniform(

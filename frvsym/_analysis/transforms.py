@@ -38,7 +38,7 @@ def closed_form(node: Node, name: str) -> sp.Expr:
         reasons = (_objections(part)[basic] for part in descendants(node) if basic in _objections(part))
         raise next(reasons, None) or NoClosedFormError(
             f"the {name} transform of this law has no closed form that frvsym can find and confirm",
-            "use equation(), or green() for its values",
+            "use equation(eliminate=False), or green() for its values",
         )
     if name == "G":
         return neat((1 + form) / z if (own := node.closed("G")) is None else spelled(own))

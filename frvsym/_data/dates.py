@@ -14,7 +14,7 @@ from .._algebra.containers import Labels, is_pandas
 
 #: Text that starts with a year and a month, and so sorts as its dates do.
 _YEAR_FIRST = re.compile(r"[12]\d{3}([-/.])(0[1-9]|1[0-2])(\1[0-3]\d([ T]\d\d:[-+:.\dZ ]*)?)?", re.ASCII)
-#: Other spellings of a day. Some texts fit two of them, so one is believed only if it puts the rows in sequence.
+#: Other spellings of a day. Where the texts fit two of them, that one counts which puts the rows in sequence.
 _SPELLINGS = ("%Y%m%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m/%d/%y", "%d/%m/%y", "%b %d, %Y", "%d-%b-%Y")
 #: A number of eight digits that spells a day outside these years is taken for an identifier.
 _YEARS = range(1700, 2200)
@@ -28,14 +28,15 @@ def _spelled(texts: list[str]) -> np.ndarray | None:
     """Sortable values for texts that are all dates."""
     if all(map(_YEAR_FIRST.fullmatch, texts)):
         return np.array(texts)
+    readings = []
     for spelling in _SPELLINGS:
         if spelling == "%Y%m%d" and set(map(len, texts)) != {8}:  # Python would read 200011 as 1 January 2000.
             continue
         with contextlib.suppress(ValueError):
             days = np.array([datetime.datetime.strptime(text, spelling) for text in texts])
-            if all(day.year in _YEARS for day in days) and _in_sequence(days):
-                return days
-    return None
+            if all(day.year in _YEARS for day in days):
+                readings.append(days)
+    return next((days for days in readings if len(readings) == 1 or _in_sequence(days)), None)
 
 
 def dates_of(labels: Labels) -> np.ndarray | None:

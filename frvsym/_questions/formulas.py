@@ -11,7 +11,6 @@ import sympy as sp
 
 from .._algebra import containers, exact
 from .._algebra.domain import Domain
-from .._algebra.exclusive import exclusive
 from .._algebra.symbols import X
 from .._analysis.formulas import atoms as masses
 from .._analysis.formulas import edges, outliers, spikes
@@ -24,6 +23,7 @@ from .._nodes.node import Node
 from .._recipe import Built
 from .chunks import Answer
 from .conditions import domain_of
+from .remedies import offer_edge_equation, offer_equation, offer_solver, trying_assumptions
 
 
 def has_symbols(values: object) -> bool:
@@ -37,9 +37,17 @@ def has_symbols(values: object) -> bool:
 
 @contextlib.contextmanager
 def _refusing(
-    law: Built, question: str, helps: str = "", general: bool = False, others: Iterable[sp.Symbol] = ()
+    law: Built,
+    question: str,
+    offer: Callable[[Built], str] = lambda _: "",
+    general: bool = False,
+    others: Iterable[sp.Symbol] = (),
 ) -> Iterator[None]:
-    """``general`` says that the question can be put to an arbitrary law."""
+    """Turns a failed search for a formula into a refusal, with the remedies that work for this law.
+
+    ``offer`` gives a further remedy. ``general`` says that the question can be put to an arbitrary law, and ``others``
+    are the symbols of the question.
+    """
     node = law._node
     names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))
     remedy = f"for numbers, use subs first on the symbols {names}" if names else "give numbers in place of the symbols"
@@ -50,7 +58,9 @@ def _refusing(
             raise NoClosedFormError("an arbitrary law does not determine it")
         yield
     except (NoClosedFormError, NoConvergenceError, TooLargeError) as error:
-        raise NoFormulaError(f"{question} has no formula here: {error.reason}", remedy + helps) from None
+        refusal = NoFormulaError(f"{question} has no formula here: {error.reason}", remedy + offer(law))
+        refusal._suspects = getattr(error, "_suspects", ())
+        raise refusal from None
 
 
 def _unified(law: Built, expr: sp.Expr) -> sp.Expr:
@@ -75,21 +85,23 @@ def _at_points(law: Built, x: object, formula: Callable[[], sp.Expr]) -> Answer:
     return np.array(values, dtype=object).reshape(points.shape) if points.ndim else values[0]
 
 
-@exclusive
+@trying_assumptions
 def density(law: Built, x: object) -> Answer:
     def formula() -> sp.Expr:
         known, key = _densities(law._node), frozenset((domain := domain_of(law)).conditions)
-        with _refusing(law, "density", ", or call equation().solver(), which keeps the law's symbols as arguments"):
+        with _refusing(law, "density", offer_solver):
             return known[key] if key in known else known.setdefault(key, density_formula(law._node, domain))
 
     return _at_points(law, x, formula)
 
 
+@trying_assumptions
 def support(law: Built) -> list[tuple[sp.Expr, sp.Expr]]:
-    with _refusing(law, "support", "; edge_equation() gives an equation for the edges"):
+    with _refusing(law, "support", offer_edge_equation):
         return edges.support(law._node, domain_of(law))
 
 
+@trying_assumptions
 def atoms(law: Built) -> dict[sp.Expr, sp.Expr]:
     with _refusing(law, "atoms"):
         return masses.atoms(law._node, domain_of(law))
@@ -104,9 +116,10 @@ def mass_of(law: Built, mass: sp.Expr) -> sp.Expr:
         return domain.decided(mass)
 
 
+@trying_assumptions
 def expect(law: Built, body: sp.Expr) -> sp.Expr:
     others = (body := _unified(law, body)).free_symbols - {X}
-    with _refusing(law, "expect", "; equation() determines G", general=True, others=others):
+    with _refusing(law, "expect", offer_equation, general=True, others=others):
         return mean(law._node, body, domain_of(law, others))
 
 
@@ -128,6 +141,7 @@ def _signal(question: str, added: bool, node: Node, domain: Domain) -> sp.Expr:
     return found.cases(found.place, sp.nan) if question == "outliers" else found.cases(found.overlap, sp.S.Zero)
 
 
+@trying_assumptions
 def signals(law: Built, question: str, values: Sequence[sp.Expr], added: bool) -> list[sp.Expr | None]:
     """The "outliers", "overlaps" or "spikes" at each of the values."""
     find = functools.partial(_signal, question, added)
@@ -138,13 +152,14 @@ def signals(law: Built, question: str, values: Sequence[sp.Expr], added: bool) -
     return [None if (found := formula.subs(X, _unified(law, value))) is sp.nan else found for value in values]
 
 
+@trying_assumptions
 def threshold(law: Built, added: bool) -> sp.Expr:
     find = functools.partial(spikes.threshold, summed=added)
     with _refusing(law, "spike_threshold"):
         return find(law._node, domain_of(law)) if added else _scaled(law, "spike_threshold", find)
 
 
-@exclusive
+@trying_assumptions
 def shrinkage(law: Built, x: object) -> Answer:
     with _refusing(law, "shrinkage"):
         return _at_points(law, x, lambda: _scaled(law, "shrinkage", spikes.shrinkage))

@@ -194,9 +194,8 @@ def _limit(law: Built, approach: _Approach) -> Built:
     if other:
         raise irregular("the limit", generic, other)
     raise NoClosedFormError(
-        "no limiting law was found that the spectrum approaches. It may escape to infinity, and need a scale or a "
-        "shift",
-        "or it has no closed transform, and subs gives the law near the limit",
+        "no limiting law was found that the spectrum approaches: it may diverge, or have no closed transform",
+        "scale or shift the law so that it stays finite, or use subs for the law near the limit",
     )
 
 
@@ -217,7 +216,9 @@ def limit(law: _Law, symbol: object, value: object) -> _Law:
     symbols, domain = symbols_named(law, symbol), domain_of(law)
     if not symbols:
         known = ", ".join(sorted(map(str, law._node.symbols))) or "none"
-        raise InvalidInputError(f"limit needs a symbol of the law, and {symbol!r} is none", f"it has {known}")
+        raise InvalidInputError(
+            f"limit needs a symbol of the law, and {symbol!r} is none", f"choose among its symbols: {known}"
+        )
     if isinstance(value, float | sp.Expr) and value in (sp.oo, -sp.oo, float("inf"), -float("inf")):
         paths = [(1 if value > 0 else -1) / _STEP]
     elif (end := exact.parameter(value, "value")).has(*symbols):

@@ -89,7 +89,7 @@ def _read(
             isinstance(old, Built) or (isinstance(old, str) and name in law._node.unspecified)
         ):
             raise InvalidInputError(
-                "subs replaces a symbol by a number, and an arbitrary law by a law", f"not {old} by {new}"
+                f"subs cannot replace {old} by {new}", "replace a symbol by a number, and an arbitrary law by a law"
             )
         if isinstance(new, Built):
             laws[name] = new

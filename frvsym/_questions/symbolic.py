@@ -9,20 +9,21 @@ import sympy as sp
 
 from .._algebra import exact, series
 from .._algebra.domain import Domain
-from .._algebra.eliminate import critical_factors, refuse
+from .._algebra.eliminate import critical_factors
 from .._algebra.neat import by_powers, neat_inside
 from .._algebra.symbols import G, M, z
 from .._algebra.work import metered
 from .._analysis.derive import is_algebraic, polynomial_in, rewritten
 from .._analysis.formulas.edges import edge_factors, has_folds
 from .._analysis.transforms import closed_form, implicit, unreduced
-from .._errors import InvalidInputError, NoClosedFormError
+from .._errors import InvalidInputError, NoClosedFormError, TooLargeError
 from .._nodes.node import Node, ratios
 from .._nodes.statements import Implicit
 
 MAX_ORDER = 200
 #: A determinant of formulas has up to n! terms.
 _LARGEST_JACOBIAN = 6
+_SOLVE_FOR_EDGES = "support() solves for them, once any symbols have values"
 
 
 def _moments(node: Node, n: int) -> list[sp.Expr]:
@@ -112,7 +113,10 @@ def _fold(node: Node) -> sp.Expr:
         return collected.xreplace({name: part for part, name in logs.items()}).xreplace({z: G})
     system, auxiliary = named_system(node, G)
     if len(system) > _LARGEST_JACOBIAN:
-        raise refuse(f"the edges need a determinant of size {len(system)}, and the limit is {_LARGEST_JACOBIAN}")
+        raise TooLargeError(
+            f"the edges need a determinant of size {len(system)}, and the limit is {_LARGEST_JACOBIAN}",
+            _SOLVE_FOR_EDGES,
+        )
     return _determinant([[equation.diff(unknown) for unknown in (G, *auxiliary)] for equation in system])
 
 
@@ -131,4 +135,4 @@ def edge_equation(node: Node, domain: Domain) -> sp.Expr:
     folded = node.unspecified or (node.images is None and has_folds(node, domain))
     if folded and (condition := _fold(node)).has(G, z) and not condition.has(sp.I):
         return condition
-    raise NoClosedFormError("frvsym finds no one equation for the edges of this law", "support() solves for them")
+    raise NoClosedFormError("frvsym finds no one equation for the edges of this law", _SOLVE_FOR_EDGES)

@@ -21,6 +21,7 @@ from ..._algebra.symbols import G, z
 from ..._errors import NoClosedFormError, TooLargeError
 from ..._nodes.node import Node
 from ..derive import is_algebraic, polynomial_in
+from ..regimes import unsettled
 from ..spectrum import mass_at_zero, spectrum
 from ..transforms import closed_form
 from .edges import critical, support
@@ -101,7 +102,7 @@ def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Br
 def taylor_of(green: sp.Expr, pole: sp.Expr, count: int) -> list[sp.Expr]:
     """Of a closed G, which may be 0/0 at the point."""
     if green.has(sp.Piecewise):
-        raise NoClosedFormError("G has two forms, according to a sign", "declare it, as in Symbol('a', positive=True)")
+        raise unsettled("G has two forms, according to a sign", (green.free_symbols | pole.free_symbols) - {z})
     derivatives = [green.diff(z, k).subs(z, pole) / math.factorial(k) for k in range(count)]
     if pole != 0 and not any(term.has(sp.nan, sp.zoo) for term in derivatives):
         return derivatives

@@ -175,7 +175,11 @@ REMEDIES = [
     ("wishart(semicircle().density_enclosure(0))", ".mid()", "wishart(semicircle().density_enclosure(0).mid())"),
     ("parse('wishart(0.5')", "wishart(r, W=ewma(5))", "parse('wishart(r, W=ewma(5))')"),
     ("parse('wishart(Symbol(a))')", "Symbol('a', positive=True)", "parse(\"wishart(Symbol('a', positive=True))\")"),
-    ("parse('wishart(CRootOf(x, a))')", "CRootOf(x**3 - x - 1, 0)", "parse('wishart(CRootOf(x**3 - x - 1, 0))')"),
+    (
+        "parse('wishart(CRootOf(x**99 - 2, 0))')",
+        "CRootOf(x**3 - x - 1, 0)",
+        "parse('wishart(CRootOf(x**3 - x - 1, 0))')",
+    ),
 ]
 
 

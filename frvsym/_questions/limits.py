@@ -194,7 +194,7 @@ def _limit(law: Built, approach: _Approach) -> Built:
     if other:
         raise irregular("the limit", generic, other)
     raise NoClosedFormError(
-        "no limiting law was found that the spectrum approaches: it may diverge, or have no closed transform",
+        "no limiting law was found: the spectrum may escape to infinity, or its limit have no closed transform",
         "scale or shift the law so that it stays finite, or use subs for the law near the limit",
     )
 

@@ -6,7 +6,6 @@ import functools
 import itertools
 import operator
 import string
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -15,7 +14,7 @@ import sympy as sp
 from ..._errors import FrvError, InvalidInputError, TooLargeError
 from .. import exact
 from ..field import tidy, vanishes
-from .scalars import scalar_functions
+from .scalars import watched
 
 #: They equal no symbol of a user's, which all commute.
 LETTERS = tuple(sp.Symbol(name, commutative=False) for name in string.ascii_lowercase[:12])
@@ -107,8 +106,7 @@ def _is_whole_float_power(part: sp.Basic) -> bool:
 def _called(function: Callable[..., object], count: int, name: str) -> object:
     fresh = {sp.Dummy(letter.name, commutative=False): letter for letter in LETTERS[:count]}
     try:
-        with scalar_functions(list(fresh)) as scalars:
-            value = sys.call_tracing(function, tuple(fresh))  # At a debugger's prompt the hooks are otherwise off.
+        value, scalars = watched(function, list(fresh))
     except FrvError:
         raise
     except (TypeError, AttributeError, ValueError, ZeroDivisionError) as error:

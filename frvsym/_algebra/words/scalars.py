@@ -8,9 +8,8 @@ interpreter reports each function that sympy applies to them.
 
 from __future__ import annotations
 
-import contextlib
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from types import FrameType
 
 import sympy as sp
@@ -30,15 +29,36 @@ def _holds(value: object, letters: Sequence[sp.Symbol]) -> bool:
     return isinstance(value, sp.Basic) and value.has(*letters)
 
 
-@contextlib.contextmanager
-def scalar_functions(letters: Sequence[sp.Symbol]) -> Iterator[list[sp.Basic]]:
-    """Collects the scalars that functions make of the letters, in this thread and this block.
+def _probe() -> None:
+    """A call for a hook to notice."""
+
+
+def _resumed(function: Callable[..., object], letters: Sequence[sp.Symbol], hook: Callable) -> object:
+    """Calls the function at a debugger's prompt, where hooks are suspended, with ``hook`` in the debugger's place."""
+
+    def call() -> object:
+        sys.settrace(hook)  # Only one that is set inside ``call_tracing`` takes effect.
+        return function(*letters)
+
+    debugger = sys.gettrace()
+    sys.settrace(None)
+    try:
+        return sys.call_tracing(call, ())
+    finally:
+        sys.settrace(debugger)
+
+
+def watched(function: Callable[..., object], letters: Sequence[sp.Symbol]) -> tuple[object, list[sp.Basic]]:
+    """The function's value at the letters, and the scalars that sympy's functions made of them on the way.
 
     The letters must be new, or sympy would answer from its cache.
     """
     found: list[sp.Basic] = []
+    active = False
 
     def watch(frame: FrameType, event: str, value: object) -> Callable | None:
+        nonlocal active
+        active = True
         if not _applies(frame):
             return None
         # The 1 is rightly a number: it is how a family of polynomials starts, as in chebyshevt(0, a).
@@ -54,6 +74,7 @@ def scalar_functions(letters: Sequence[sp.Symbol]) -> Iterator[list[sp.Basic]]:
     previous = sys.gettrace() if profiled else None
     install(watch)
     try:
-        yield found
+        _probe()
+        return (function(*letters) if active else _resumed(function, letters, watch)), found
     finally:
         install(previous)

@@ -16,6 +16,7 @@ from flint import fmpq_mpoly
 from .._errors import TooLargeError
 from .field import MAX_TERMS, Field, by_power
 from .symbols import Radical
+from .work import Budget
 
 MAX_DEGREE = 64
 MAX_WORK = 500_000
@@ -95,8 +96,8 @@ def resultant(p: fmpq_mpoly, q: fmpq_mpoly, index: int, probe: bool = False) -> 
     bits = max(c.height_bits() for c in (*p.coeffs(), *q.coeffs()))
     size = min(_size(p, q, index), _probed_size(p, q, index) if probe and m <= _PROBED_DEGREE else math.inf)
     work = (int(size) >> parameters) * min(m, n) ** 2 * (100 + bits) // 100
-    if work > MAX_WORK * (1 if min(m, n) > 1 else 20):
-        raise refuse(f"a resultant of degrees {m} and {n} has size {work:,}, and the limit is {MAX_WORK:,}")
+    cause = f"a resultant of degrees {m} and {n} has size {work:,}, and the limit is {MAX_WORK:,}"
+    Budget(MAX_WORK * (1 if min(m, n) > 1 else 20), lambda: refuse(cause)).spend(work)
     result = p.resultant(q, index)
     if len(result) > MAX_TERMS:
         raise refuse(f"a step has {len(result):,} terms, and the limit is {MAX_TERMS:,}")

@@ -16,6 +16,7 @@ import sympy as sp
 
 from .eliminate import MAX_DEGREE, refuse
 from .field import Field, Quotient, by_power, horner, words
+from .work import Budget
 
 #: About half a minute of work.
 MAX_PRODUCTS = 60_000_000
@@ -37,27 +38,25 @@ class Summand(NamedTuple):
     modulus: sp.Expr
 
 
-class _Meter:
-    def __init__(self) -> None:
-        self._spent = 0
+class _Meter(Budget):
+    """The budget of one sum of algebraic functions, counted in products of terms."""
 
-    def _check(self, work: float) -> None:
-        if work > MAX_PRODUCTS:
-            raise refuse(f"it takes more than the limit of {MAX_PRODUCTS:,} products of terms")
+    def __init__(self) -> None:
+        cause = f"it takes more than the limit of {MAX_PRODUCTS:,} products of terms"
+        super().__init__(MAX_PRODUCTS, lambda: refuse(cause))
 
     def times(self, a: Quotient, b: Quotient) -> Quotient:
         length = max(_SHORT_WORDS, words(a.top) + words(b.top))
-        self._spent += (len(a.top) + len(a.bottom)) * (len(b.top) + len(b.bottom)) * length // _SHORT_WORDS
-        self._check(self._spent)
+        self.spend((len(a.top) + len(a.bottom)) * (len(b.top) + len(b.bottom)) * length // _SHORT_WORDS)
         return a * b
 
     def orders(self, order: int) -> Iterator[int]:
         """From 1 to ``order``, unless the work on a third of them or more foretells that the rest is too much."""
-        before = self._spent
+        before = self.spent
         for n in range(1, order + 1):
             yield n
             if 3 * n >= order >= _LOW_ORDER:
-                self._check(before + (self._spent - before) * (order / n) ** _LEAST_GROWTH)
+                self.forecast((self.spent - before) * ((order / n) ** _LEAST_GROWTH - 1))
 
 
 class _Algebra:

@@ -1,4 +1,4 @@
-"""A meter for exact arithmetic, so that a formula that would take too long is refused early, and on any machine."""
+"""Limits on work, which is counted in operations, so that what would take too long is refused on any machine alike."""
 
 from __future__ import annotations
 
@@ -16,7 +16,30 @@ MAX_WORK = 2_500_000_000
 #: Up to this order nothing is forecast, since fixed costs would hide the trend.
 _LOW_ORDER = 12
 
-_SPENT: ContextVar[list[int] | None] = ContextVar("work done", default=None)
+
+class Budget:
+    """The work that one computation may do, in a unit of its own, and the error that it raises past that."""
+
+    def __init__(self, limit: float, refusal: Callable[[], TooLargeError]) -> None:
+        self._limit, self._refusal, self.spent = limit, refusal, 0
+
+    def affords(self, work: float) -> bool:
+        """Whether this much more work stays within the limit."""
+        return self.spent + work <= self._limit
+
+    def forecast(self, work: float) -> None:
+        """Raises if this much more work would pass the limit."""
+        if not self.affords(work):
+            raise self._refusal()
+
+    def spend(self, work: int) -> None:
+        """Counts work that is about to be done, and raises if it passes the limit."""
+        self.forecast(work)
+        self.spent += work
+
+
+#: The budget of the ``metered`` call that is running, if any.
+_CURRENT: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 
 def _refusal() -> TooLargeError:
@@ -27,23 +50,22 @@ def _refusal() -> TooLargeError:
 
 
 def spend(work: int) -> None:
-    if (spent := _SPENT.get()) is not None:
-        spent[0] += work
-        if spent[0] > 2 * MAX_WORK:
-            raise _refusal()
+    """Counts exact arithmetic against the ``metered`` call that is running, if any."""
+    if (budget := _CURRENT.get()) is not None:
+        budget.spend(work)
 
 
 def metered(compute: Callable[[int], _T], order: int) -> _T:
     """``compute(order)``, unless its work at half the order, a quarter and so on foretells that it is too much."""
     halvings, before = max(0, math.ceil(math.log2(order / _LOW_ORDER))), 0
     for left in range(halvings, -1, -1):
-        token = _SPENT.set(spent := [0])
+        token = _CURRENT.set(budget := Budget(2 * MAX_WORK, _refusal))
         try:
             result = compute(order >> left)
         finally:
-            _SPENT.reset(token)
+            _CURRENT.reset(token)
         # Work grows at most as the sixth power of the order. A larger ratio comes from a result that was remembered.
-        if left and before and spent[0] * min(64, spent[0] / before) ** left > MAX_WORK:
-            raise _refusal()
-        before = spent[0]
+        if left and before:
+            Budget(MAX_WORK, _refusal).forecast(budget.spent * min(64, budget.spent / before) ** left)
+        before = budget.spent
     return result

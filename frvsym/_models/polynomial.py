@@ -22,6 +22,7 @@ from .._algebra.words import forms, paths
 from .._algebra.words.forms import LETTERS, Algebra, evaluate
 from .._algebra.words.linearisation import is_self_adjoint, linearised
 from .._algebra.words.ranks import atoms_of, commuting_values, critical_values
+from .._algebra.work import Budget
 from .._analysis.derive import is_algebraic
 from .._analysis.guessing import guessed
 from .._analysis.signals.gaps import covered, inside
@@ -159,9 +160,13 @@ class Polynomial(Node):
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
         loop, own = self._loop, {}
-        if loop.work(order) > _MOST_WORK:
-            most = next(k for k in itertools.count() if loop.work(k + 1) > _MOST_WORK)
-            raise TooLargeError(f"the moments of this polynomial are limited to order {most}", "ask for fewer")
+
+        def refusal() -> TooLargeError:
+            most = next(k for k in itertools.count() if not budget.affords(loop.work(k + 1)))
+            return TooLargeError(f"the moments of this polynomial are limited to order {most}", "ask for fewer")
+
+        budget: Budget = Budget(_MOST_WORK, refusal)
+        budget.spend(loop.work(order))
         for letter, spans in loop.spans.items():
             below, above = (self._powers[letter, p].moments(k * order) if k else [] for p, k in zip((-1, 1), spans))
             own[letter] = [*below[::-1], sp.S.One, *above]

@@ -16,6 +16,7 @@ from flint import fmpq, nmod_mat, nmod_poly
 
 from ..._errors import TooLargeError
 from ..modular import SMALL_PRIMES, lifted, primes
+from ..work import Budget
 
 #: A prime, and the residues of the parameters.
 Sample = tuple[int, Sequence[int]]
@@ -68,16 +69,16 @@ def _box(*degrees: int) -> list[Monomial]:
 
 class _Guess:
     def __init__(self, source: Source) -> None:
-        self._source, self._random, self._work = source, random.Random(0), 0
+        self._source, self._random, self._cause = source, random.Random(0), ""
+        self._budget = Budget(_MOST_WORK, lambda: refuse(self._cause))
         prime, self.stride = next(primes(SMALL_PRIMES)), 1
         # An even series is taken in t², or half of its coefficients would say nothing.
         self.stride += not any(self._series([(prime, self.point(prime))], _ORDERS[0], "it has too many terms")[0][::2])
         self.order, self.terms = self._shape()
 
     def _series(self, samples: Sequence[Sample], order: int, cause: str) -> Sequence[Sequence[int]]:
-        self._work += len(samples) * (self._source.work(order * self.stride) + _ENTRY_WORK * order**2)
-        if self._work > _MOST_WORK:
-            raise refuse(cause)
+        self._cause = cause
+        self._budget.spend(len(samples) * (self._source.work(order * self.stride) + _ENTRY_WORK * order**2))
         return [own[self.stride - 1 :: self.stride] for own in self._source.series(samples, order * self.stride)]
 
     def point(self, prime: int) -> list[int]:

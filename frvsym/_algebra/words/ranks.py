@@ -23,6 +23,7 @@ from ..._errors import TooLargeError
 from ..balls import accurate, sign
 from ..field import tidy
 from ..modular import Residues, lifted, primes
+from ..work import Budget
 from .forms import LETTERS, Algebra, evaluate, numbers_of
 
 #: For each variable, the multiplicity of each of its atoms. The rest of the size is its continuous part.
@@ -62,7 +63,7 @@ class _Generic:
     """Random matrices modulo a prime."""
 
     def __init__(self, form: sp.Expr, atoms: Sequence[Mapping[sp.Expr, sp.Expr]], supply: Iterator[int]) -> None:
-        self._form, self._random, self._work = form, random.Random(0), 0
+        self._form, self._random, self._budget = form, random.Random(0), Budget(_MOST_WORK, _undecided)
         residues = Residues([*numbers_of(form), *(place for own in atoms for place in own)])
         self.rational = not residues.variables
         for self.prime in supply:
@@ -99,9 +100,7 @@ class _Generic:
 
     def forced(self, counts: _Counts, size: int) -> nmod_poly:
         """The factor that every characteristic polynomial has."""
-        self._work += size**3 + 300 * size**2
-        if self._work > _MOST_WORK:
-            raise _undecided()
+        self._budget.spend(size**3 + 300 * size**2)
         return self._draw(counts, size).gcd(self._draw(counts, size))
 
 

@@ -6,16 +6,18 @@ are short enough for the fastest wave, and are halved wherever they do not resol
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from flint import acb, arb
+from flint import arb
 
-from ..._algebra.balls import evaluator, precisely, precision
+from ..._algebra.balls import precision
 from ..._errors import InvalidInputError
 from ..arithmetic import Array
 from ..axis.pieces import Piece, is_regular
+from .dyadic import DyadicPanel, length_of, value_at, wave_panels
 
 #: The number of nodes on a panel.
 _ORDER = 24
@@ -30,67 +32,75 @@ _LEAST_DECAY = 1e-9
 #: Enough to place a node after all those halvings.
 _BITS = 256
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 #: From values at the nodes to Legendre coefficients.
-_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(_NODES, _ORDER - 1))
+_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(np.polynomial.legendre.leggauss(_ORDER)[0], _ORDER - 1))
 
 #: Nodes, and the symbol times the weights there.
 _Rule = tuple[Array, Array]
 
 
-def _panels(function: Callable[[arb], float], a: arb, b: arb, scale: float, level: int = 0) -> Iterator[_Rule]:
-    points = [(a + (b - a) * (node + 1) / 2).mid() for node in _NODES.tolist()]
-    values, width = np.array([function(x) for x in points]), float(b - a)
-    terms = _LEGENDRE @ values
-    # The ends are looked at too, since that is where a monotone piece has its peak.
-    ends = terms @ (-1.0) ** np.arange(_ORDER) - function(a), terms.sum() - function(b)
-    if level < _GRADES and np.abs([*terms[-2:], *ends]).max() > _TOLERANCE * (
-        scale / width + 64 * np.abs(values).max()
-    ):
-        middle = ((a + b) / 2).mid()
-        yield from _panels(function, a, middle, scale, level + 1)
-        yield from _panels(function, middle, b, scale, level + 1)
-    else:
-        yield np.array([float(x) for x in points]), values * _WEIGHTS * width / 2
+class _Symbol:
+    """One monotone piece of a Fourier symbol, with Gauss rules that resolve it."""
 
+    def __init__(self, piece: Piece) -> None:
+        self._piece, self._length = piece, float(length_of(piece))
+        self._typical = float(np.median([abs(self._at(arb(share))[1]) for share in (0.13, 0.49, 0.83)]))
+        self._sampled = functools.cache(self._sample)
 
-def _towards_pole(function: Callable[[arb], float], end: arb, start: arb, scale: float) -> Iterator[_Rule]:
-    masses = []
-    for grade in range(_GRADES):
-        a, b = sorted((end + (start - end) / 2**k).mid() for k in (grade, grade + 1))
-        rules = list(_panels(function, a, b, scale))
-        masses.append(sum(weights.sum() for _, weights in rules))
-        yield from rules
-    if masses[-1]:
-        if not 0 < (ratio := masses[-1] / masses[-2]) < 1 - _LEAST_DECAY:
-            raise InvalidInputError(
-                "the symbol has no finite integral, so no matrix has it", "give one with a weaker pole"
-            )
-        yield np.array([float(end)]), np.array([masses[-1] * ratio / (1 - ratio)])
+    def _at(self, share: arb) -> tuple[float, float]:
+        """The frequency at this share of the piece, and the symbol there."""
+        point, value = value_at(self._piece, share, 60)
+        return float(point.real), float(value.real)
 
+    def _sample(self, panel: DyadicPanel) -> Array:
+        """Rows of a panel's nodes, the symbol at them, and their weights."""
+        return np.array([(*self._at(t), float(weight) * self._length) for t, weight in panel.rule(_ORDER, _BITS)]).T
 
-def _rules(piece: Piece, size: int) -> Iterator[_Rule]:
-    def function(x: arb) -> float:
-        return float(precisely(evaluator(piece.formula), acb(x), 60).real)
+    def _resolved(self, panel: DyadicPanel, first_level: int) -> Iterator[_Rule]:
+        """The rules on the parts of a panel. Each may err by a share of a typical panel of the first level."""
 
-    low, high = piece.low.ball(_BITS).mid(), piece.high.ball(_BITS).mid()
-    count = 2 + int(float(high - low) * size / _RADIANS)
-    cuts = [(low + (high - low) * k / count).mid() for k in range(count + 1)]
-    scale = float(np.median([abs(function((low + (high - low) * share).mid())) for share in (0.13, 0.49, 0.83)]))
-    scale *= float(high - low) / count
-    for k in range(count):
-        end = piece.low if k == 0 else piece.high if k == count - 1 else None
-        if end is not None and not is_regular(piece.formula, end):
-            pole, start = cuts[:2] if k == 0 else cuts[:-3:-1]
-            yield from _towards_pole(function, pole, start, scale)
-        else:
-            yield from _panels(function, cuts[k], cuts[k + 1], scale)
+        def is_resolved(part: DyadicPanel) -> bool:
+            terms = _LEGENDRE @ (values := self._sampled(part)[1])
+            # The ends are looked at too, since that is where a monotone piece has its peak.
+            low, high = (self._at(end)[1] for end in part.ends())
+            error = np.abs([*terms[-2:], terms @ (-1.0) ** np.arange(_ORDER) - low, terms.sum() - high]).max()
+            allowed = self._typical * 2.0 ** (part.level - first_level) + 64 * np.abs(values).max()
+            return not error > _TOLERANCE * allowed
+
+        for part in panel.bisected(is_resolved, panel.level + _GRADES):
+            nodes, values, weights = self._sampled(part)
+            yield nodes, values * weights
+
+    def _towards_pole(self, panel: DyadicPanel, side: int) -> Iterator[_Rule]:
+        """The rules on a panel whose lower end (``side`` 0) or upper end (1) is singular, and the mass that is left."""
+        masses, first_level = [], panel.level
+        for _ in range(_GRADES):
+            halves = panel.halves()
+            panel, rules = halves[side], list(self._resolved(halves[1 - side], first_level))
+            masses.append(sum(weights.sum() for _, weights in rules))
+            yield from rules
+        if masses[-1]:
+            if not 0 < (ratio := masses[-1] / masses[-2]) < 1 - _LEAST_DECAY:
+                raise InvalidInputError(
+                    "the symbol has no finite integral, so no matrix has it", "give one with a weaker pole"
+                )
+            yield np.array([float(self._piece[side])]), np.array([masses[-1] * ratio / (1 - ratio)])
+
+    def rules(self, size: int) -> Iterator[_Rule]:
+        """The rules that together integrate the piece against every wave of a lag below ``size``."""
+        panels = wave_panels([self._piece], size, _RADIANS, fewest=2)
+        for panel in panels:
+            side = {panels[0]: 0, panels[-1]: 1}.get(panel)
+            if side is not None and not is_regular(self._piece.formula, self._piece[side]):
+                yield from self._towards_pole(panel, side)
+            else:
+                yield from self._resolved(panel, panel.level)
 
 
 def autocovariances(pieces: Sequence[Piece], size: int) -> Array:
     """(1/π) ∫ f(p) cos(kp) dp over [0, π], for k below ``size``."""
     with precision(_BITS):
-        nodes, weights = map(np.concatenate, zip(*(rule for piece in pieces for rule in _rules(piece, size))))
+        nodes, weights = map(np.concatenate, zip(*(rule for piece in pieces for rule in _Symbol(piece).rules(size))))
     # With k = i·side + j, the waves are products of two short tables.
     side = math.isqrt(size) + 1
     coarse, fine = (np.exp(1j * step * np.arange(side)[:, None] * nodes) for step in (side, 1))

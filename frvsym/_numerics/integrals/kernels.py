@@ -5,18 +5,19 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, arb
 
-from ..._algebra.balls import accurate, ball, evaluator, precisely, precision
+from ..._algebra.balls import accurate, ball, precision
 from ..arithmetic import DOUBLES, EPS, Arithmetic, Array, Floating, N, Rough, floats
 from ..axis.pieces import Piece, is_regular
 from ..solver.system import System
 from .clusters import Cluster
+from .dyadic import DyadicPanel, length_of, value_at
 
 #: The entries of a tile of points by atoms, and its greatest width, so that its few arrays fit the cache.
 _TILE, _TILE_WIDTH = 16_000, 2048
@@ -33,11 +34,9 @@ _BLOCK, _MOST_TABLES = 256, 20_000
 
 
 class _Panel(NamedTuple):
-    """Part number ``position`` of a piece that was bisected ``level`` times."""
+    """A part of the path of integration: a panel of the real axis, or the arc above or below it."""
 
-    piece: int
-    level: int
-    position: int
+    straight: DyadicPanel
     #: ±1 if its ancestor at level ``base`` was bent into an arc on that side of the real axis.
     bend: int = 0
     base: int = 0
@@ -108,14 +107,6 @@ class AtomSum:
         return result, error
 
 
-@cache
-def gauss(count: int, bits: int) -> tuple[list[arb], list[arb]]:
-    """The increasing nodes and the weights of the Gauss-Legendre rule on [-1, 1]."""
-    with precision(bits):
-        pairs = [arb.legendre_p_root(count, k, weight=True) for k in reversed(range(count))]
-    return [node.mid() for node, _ in pairs], [weight.mid() for _, weight in pairs]
-
-
 class ScaleAverage:
     """The law of f(t)·Y, with t uniform and Y independent of it: M(w) = ∫ M_Y(w/f(t)) dt.
 
@@ -139,15 +130,13 @@ class ScaleAverage:
         if key not in self._tables:
             if len(self._tables) > _MOST_TABLES:
                 self._tables.clear()
-            index, level, position, bend, base = panel
+            (index, level, position), bend, base = panel
             bits, piece, regular = arithmetic.bits, self._pieces[index], self._regular[index]
-            reach, function = math.asinh(2 * bits * math.log(2) / math.pi), evaluator(piece.formula)
+            reach = math.asinh(2 * bits * math.log(2) / math.pi)
             rows = []
             with precision(bits + level + 40 if regular else 3 * bits + 40):
-                low, high = piece.low.ball(3 * bits + 40), piece.high.ball(3 * bits + 40)
-                share = (high - low) / ball(self._length) / 2 ** (level + 1)
-                for node, weight in zip(*gauss(8 + bits // 6, bits + 40)):
-                    t = acb(position + (node + 1) / 2) / 2**level
+                share = length_of(piece) / ball(self._length)
+                for t, weight in panel.straight.rule(8 + bits // 6, bits + 40):
                     if bend:
                         x = t.real * 2**base - (position >> (level - base))
                         t, weight = (t + acb(0, bend * x * (1 - x)) / 2**base, weight * acb(1, bend * (1 - 2 * x)))
@@ -155,8 +144,7 @@ class ScaleAverage:
                         y = (2 * t - 1) * reach
                         t = 1 / (1 + (-arb.pi() * y.sinh()).exp())
                         weight = weight * 2 * reach * arb.pi() * y.cosh() * t * (1 - t)
-                    if (value := function(x := (low + (high - low) * t).mid())).rel_accuracy_bits() < bits + 8:
-                        value = precisely(function, x, bits + 8)
+                    _, value = value_at(piece, t, bits + 8)
                     rows += [(1 / (value if bend else acb(value.real)).mid()).mid(), (weight * share).mid()]
             self._tables[key] = arithmetic.from_balls(rows).reshape(-1, 2).T
         return self._tables[key]
@@ -171,7 +159,7 @@ class ScaleAverage:
             # To first order, Im(w/f) changes by Re w · (1/f)′ times the height of the arc.
             wanted = sides[rows] * np.sign(straight[0] * (straight[-1] - straight[0]) * w[rows].real)
             for bend in set(wanted.tolist()) & {1, -1}:
-                arc, own = panel._replace(bend=int(bend), base=panel.level), rows[wanted == bend]
+                arc, own = panel._replace(bend=int(bend), base=panel.straight.level), rows[wanted == bend]
                 heights = (w[own, None] * self._nodes(arithmetic, arc)[0].astype(complex)).imag
                 further = heights * sides[own, None] * np.sign(straight) > np.abs(w[own, None].imag * straight)
                 which[own[further.all(axis=1)]] = len(panels)
@@ -191,14 +179,12 @@ class ScaleAverage:
         # Errors are counted in units of the last bit, which as doubles cannot underflow.
         unit = arithmetic.power_of_two(arithmetic.bits)
         total, sizes, error = np.zeros((4, count), w.dtype), np.zeros((4, count)), np.zeros((2, count))
-        panels = [_Panel(index, 0, 0) for index in range(len(self._pieces))]
+        panels = [_Panel(DyadicPanel(index)) for index in range(len(self._pieces))]
         owner, which = np.divmod(np.arange(count * len(panels)), len(panels))
         whole, scale = self._sums(arithmetic, w[owner], panels, which)
         for level in range(1, 2 * arithmetic.bits):
             used, which = np.unique(which, return_inverse=True)
-            panels = [
-                panels[k]._replace(level=level, position=2 * panels[k].position + half) for k in used for half in (0, 1)
-            ]
+            panels = [panels[k]._replace(straight=half) for k in used for half in panels[k].straight.halves()]
             which = (2 * which[:, None] + [0, 1]).ravel()
             if level >= _BENDING_LEVEL:
                 self._bend(arithmetic, w[np.repeat(owner, 2)], panels, which)

@@ -24,7 +24,7 @@ from ..._algebra.balls import magnitude, precision
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..arithmetic import Array
 from ..axis.reals import Real
-from .kernels import gauss
+from .dyadic import gauss
 from .panels import legendre_rows
 
 #: A density at exact points, to a number of bits.

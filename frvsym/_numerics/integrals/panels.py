@@ -10,7 +10,7 @@ from flint import arb, arb_mat, fmpq_poly
 
 from ..._algebra.balls import ball, magnitude, precision
 from ..axis.reals import Real
-from .kernels import gauss
+from .dyadic import gauss
 
 #: A panel's error is the largest of its last few Legendre coefficients, since symmetry can make any one vanish.
 TAIL_TERMS = 4

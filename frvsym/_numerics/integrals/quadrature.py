@@ -24,7 +24,7 @@ from ..._progress import progress
 from ..axis.pieces import analytic_pieces, is_regular
 from ..axis.reals import Interval, Real, between
 from ..solver import Solver
-from .kernels import gauss
+from .dyadic import gauss
 from .panels import TAIL_TERMS, Half, Panel, legendre_rows, start_row
 from .running import BESIDE_BITS, RunningIntegral
 from .tails import Forecast, Outlook, sound, stated_tail, unfinished

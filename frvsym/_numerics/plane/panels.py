@@ -7,17 +7,16 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import acb, arb
+from flint import arb
 
-from ..._algebra.balls import accurate, evaluator, precisely, precision
+from ..._algebra.balls import accurate, precision
 from ..._errors import TooLargeError
 from ..arithmetic import Array
 from ..axis.pieces import Piece
-from ..integrals.kernels import gauss
+from ..integrals.dyadic import DyadicPanel, length_of, value_at, wave_panels
 from .numbers import DOUBLE_BITS, reals
 
 #: The nodes of a panel: at least the first, and one for each so many bits, which is the least work in all.
@@ -35,17 +34,6 @@ _UNSEEN = 0.25
 _DEEPEST_START = 50
 
 
-class _Panel(NamedTuple):
-    """Part number ``position`` of a piece that was halved ``level`` times."""
-
-    piece: int
-    level: int
-    position: int
-
-    def halves(self) -> list[_Panel]:
-        return [_Panel(self.piece, self.level + 1, 2 * self.position + half) for half in (0, 1)]
-
-
 class Symbol:
     """A non-negative function of the frequency p in [0, π], in a unit, with the phase lag·p of a delay."""
 
@@ -54,53 +42,39 @@ class Symbol:
         self._pieces, self._unit, self._lag = pieces, unit, lag
         self.nodes = functools.lru_cache(_KEPT_PANELS)(self._nodes)
 
-    def _value(self, panel: _Panel, t: arb, bits: int) -> tuple[arb, arb, arb]:
-        """At the share t of a panel: the function and the frequency, and the panel's width."""
-        piece = self._pieces[panel.piece]
-        low, high = piece.low.ball(bits + panel.level), piece.high.ball(bits + panel.level)
-        width = (high - low) / 2**panel.level
-        p = (low + width * (panel.position + t)).mid()
-        if (value := evaluator(piece.formula)(acb(p))).rel_accuracy_bits() < bits - 16:
-            value = precisely(evaluator(piece.formula), acb(p), bits)
-        return value.real / self._unit, p, width
-
-    def _nodes(self, panel: _Panel, bits: int, order: int) -> Array:
+    def _nodes(self, panel: DyadicPanel, bits: int, order: int) -> Array:
         """Rows of the function, the cosine and the sine of the phase, and the weights."""
-        rows = []
+        piece, rows = self._pieces[panel.piece], []
         with precision((working := bits + 32) + panel.level):
-            for node, weight in zip(*gauss(order, working)):
-                value, p, width = self._value(panel, (node + 1) / 2, working)
-                rows += [value, *(p * self._lag).sin_cos()[::-1], weight * width / (2 * arb.pi())]
+            share = length_of(piece) / arb.pi()
+            for node, weight in panel.rule(order, working):
+                p, value = value_at(piece, node, working - 16)
+                rows += [value.real / self._unit, *(p.real * self._lag).sin_cos()[::-1], weight * share]
         return reals(rows, bits).reshape(-1, 4).T
 
-    def _seen(self, panel: _Panel) -> list[_Panel]:
-        """The panel, halved until its nodes see what its ends do."""
-        values = self.nodes(panel, DOUBLE_BITS, _LEAST_ORDER)[0]
+    def _sees_its_ends(self, panel: DyadicPanel) -> bool:
+        """Whether the function at a panel's outermost nodes is near its values at the ends, so no peak hides."""
+        values, piece = self.nodes(panel, DOUBLE_BITS, _LEAST_ORDER)[0], self._pieces[panel.piece]
         with precision(128):
-            ends = np.array([float(self._value(panel, arb(t), 96)[0]) for t in (0, 1)])
-        hidden = np.isfinite(ends) & (np.abs(ends - values[[0, -1]]) > _UNSEEN * values.max())
-        if not hidden.any() or panel.level >= _DEEPEST_START:
-            return [panel]
-        return [part for half in panel.halves() for part in self._seen(half)]
+            ends = np.array([float(value_at(piece, end, 80)[1].real / self._unit) for end in panel.ends()])
+        return not (np.isfinite(ends) & (np.abs(ends - values[[0, -1]]) > _UNSEEN * values.max())).any()
 
     @functools.cached_property
-    def first_panels(self) -> list[_Panel]:
-        """Each holds at most half a turn of the phase."""
-        turns = [self._lag * (float(piece.high) - float(piece.low)) / np.pi for piece in self._pieces]
-        levels = [int(np.ceil(np.log2(max(count, 1)))) for count in turns]
-        panels = (_Panel(k, level, i) for k, level in enumerate(levels) for i in range(2**level))
-        return [part for panel in panels for part in self._seen(panel)]
+    def first_panels(self) -> list[DyadicPanel]:
+        """The panels that a rule starts from. Each holds at most half a turn of the phase."""
+        panels = wave_panels(self._pieces, self._lag, np.pi)
+        return [part for panel in panels for part in panel.bisected(self._sees_its_ends, _DEEPEST_START)]
 
 
 class Rule:
     """Nodes at a precision, which are to give an ``accuracy`` in bits. A constant symbol needs only one."""
 
-    def __init__(self, symbol: Symbol | sp.Expr, bits: int, accuracy: int, panels: Sequence[_Panel] = ()) -> None:
+    def __init__(self, symbol: Symbol | sp.Expr, bits: int, accuracy: int, panels: Sequence[DyadicPanel] = ()) -> None:
         self._symbol, self.bits, self.accuracy = symbol, bits, accuracy
         self._panels = panels or (symbol.first_panels if isinstance(symbol, Symbol) else [])
         self.nodes = self._table(self._panels)
 
-    def _table(self, panels: Sequence[_Panel]) -> Array:
+    def _table(self, panels: Sequence[DyadicPanel]) -> Array:
         order, bits = max(_LEAST_ORDER, self.accuracy // _BITS_PER_NODE), max(self.bits, DOUBLE_BITS)
         if not isinstance(self._symbol, Symbol):
             return reals([accurate(self._symbol, bits + 16).real, arb(1), arb(0), arb(1)], bits)[:, None]
@@ -119,7 +93,7 @@ class Rule:
         Given the nodes of some panels, those of their halves, and their number, ``errors`` gives log₂ of each panel's
         relative error.
         """
-        done, todo, trusted = list[_Panel](), self._panels, True
+        done, todo, trusted = list[DyadicPanel](), self._panels, True
         while todo and trusted and len(done) + len(todo) <= _MOST_PANELS:
             halves = [panel.halves() for panel in todo]
             if todo is self._panels:

@@ -61,6 +61,12 @@ def _unit(size: arb) -> sp.Expr:
     return sp.Integer(2) ** round(magnitude(largest([size])))
 
 
+def _few_eigenvalues(node: Node) -> list[sp.Expr]:
+    """Those of a matrix that has only a few, all of them numbers; else none."""
+    values = [x for x, _ in node.point_masses or ()]
+    return values if len(values) <= _FEW_ATOMS and all(x.is_number for x in values) else []
+
+
 def _energy(node: Node, unit: sp.Expr, critical: bool) -> Energy:
     if node.point_masses and len(node.point_masses) <= _FEW_ATOMS:
         return ByAtoms(tuple((x / unit, mass) for x, mass in node.point_masses))
@@ -115,7 +121,10 @@ class Polynomial(Node):
     def relation(self) -> Relation:
         # A typical eigenvalue is a fair share of the bound.
         units, unit = [_unit(spectrum(law).extent / 2) for law in self.laws], _unit(self.bound(()) / 8)
-        pencil = linearised(self.form.xreplace({a: own * a for a, own in zip(LETTERS, units)}) / unit)
+        # Where the form can be multiplied out, its words were lowered, and are independent already.
+        few = {} if forms.words(self.form) is not None else dict(enumerate(map(_few_eigenvalues, self.laws)))
+        spectra = {k: [x / units[k] for x in own] for k, own in few.items() if own}
+        pencil = linearised(self.form.xreplace({a: own * a for a, own in zip(LETTERS, units)}) / unit, spectra)
         critical = [self._inverse_norms.get(a, 0) * self._norm(a) > _CRITICAL for a in LETTERS[: len(units)]]
         variables = {
             k: Variable(_energy(self.laws[k], units[k], critical[k]), covered(self.laws[k]), units[k])
@@ -302,22 +311,23 @@ def _by_scalar_rules(form: sp.Expr, laws: Sequence[Node], known: Norms) -> Node 
     return None
 
 
-def _lowered(terms: forms.Words, laws: Sequence[Node]) -> sp.Expr:
+def _lowered(form: sp.Expr, laws: Sequence[Node]) -> sp.Expr:
     """With every power of a matrix that has few eigenvalues written by its lowest ones, as p² = p.
 
-    Words that are dependent as matrices would leave the half-plane of the pencil with no interior.
+    Words that are dependent as matrices would leave the half-plane of the pencil with no interior. A form that
+    inverts a sum cannot be multiplied out, so its remaining dependencies are taken out of the pencil itself.
     """
 
     def lowest(part: sp.Pow) -> sp.Expr:
-        atoms = laws[LETTERS.index(part.base)].point_masses or ()
-        if not atoms or len(atoms) > _FEW_ATOMS or 0 <= part.exp < len(atoms) or not all(x.is_number for x, _ in atoms):
+        values = _few_eigenvalues(laws[LETTERS.index(part.base)])
+        if not values or 0 <= part.exp < len(values):
             return part
-        curve = sp.Poly(sp.interpolate([(x, x**part.exp) for x, _ in atoms], X), X)
+        curve = sp.Poly(sp.interpolate([(x, x**part.exp) for x in values], X), X)
         return sp.Add(*(c * part.base**k for (k,), c in curve.terms()))
 
-    form = forms.written(terms)
+    form = form if (terms := forms.words(form)) is None else forms.written(terms)
     lowered = form.replace(lambda part: part.is_Pow and part.base in LETTERS, lowest)
-    return form if lowered == form else _lowered(forms.words(lowered) or {}, laws)
+    return form if lowered == form else _lowered(lowered, laws)
 
 
 def _unshifted(form: sp.Expr, laws: Sequence[Node]) -> tuple[sp.Expr, list[Node]] | None:
@@ -345,6 +355,6 @@ def polynomial(form: sp.Expr, laws: Sequence[Node], known: Norms | None = None) 
         return found
     if (moved := _unshifted(form, laws)) is not None:
         return polynomial(*moved, known)
-    if (terms := forms.words(form)) is not None and (plain := _lowered(terms, laws)) != form:
+    if (plain := _lowered(form, laws)) != form:
         return polynomial(plain, laws, known)
     return Polynomial(*_packed(form, laws), known)

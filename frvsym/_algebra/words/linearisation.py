@@ -9,48 +9,33 @@ directions in which the matrix half-plane says nothing.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
 from ..._errors import InvalidInputError, TooLargeError
 from ..balls import accurate, magnitude
-from ..field import tidy, vanishes
+from .compression import compressed
 from .forms import LETTERS, Algebra, adjoint, evaluate, letters_of
+from .vectors import Span, Vector, combined, inverse, plain
 
 #: Beyond this, a point takes seconds.
 MAX_SIZE = 12
-#: Words, each with a number; or states of a representation, each with a number.
-_Vector = dict
 #: Where the expansion is tried, in units of each letter's scale, until the form is regular there.
 _CENTRES = (0, sp.Rational(1, 2), sp.Rational(-2, 3), sp.Rational(4, 5), sp.Rational(2, 7))
-
-
-def _plain(number: sp.Expr) -> sp.Expr:
-    if number.is_Rational or (number := sp.expand_mul(number)).is_Rational:
-        return number
-    return sp.S.Zero if vanishes(number) else tidy(number)
-
-
-def _combined(*terms: tuple[sp.Expr, _Vector]) -> _Vector:
-    total: _Vector = {}
-    for factor, vector in terms:
-        for key, number in vector.items():
-            total[key] = total.get(key, 0) + factor * number
-    return {key: found for key, number in total.items() if (found := _plain(number)) != 0}
 
 
 class _Series:
     """A power series in the letters, by its constant and what is left after each first letter."""
 
     def __init__(self, constant: sp.Expr, kind: str = "", *parts: _Series, letter: int | None = None) -> None:
-        self.constant, self._kind, self._parts, self._letter = _plain(constant), kind, parts, letter
+        self.constant, self._kind, self._parts, self._letter = plain(constant), kind, parts, letter
 
-    def after(self, letter: int) -> _Vector:
+    def after(self, letter: int) -> Vector:
         """As a combination of products of series, each a tuple."""
         if self._kind == "sum":
-            return _combined(*((sp.S.One, part.after(letter)) for part in self._parts))
+            return combined(*((sp.S.One, part.after(letter)) for part in self._parts))
         if self._kind == "product":
             return _after(self._parts, letter)
         if self._kind == "inverse":
@@ -58,26 +43,26 @@ class _Series:
         return {(): sp.S.One} if letter == self._letter else {}
 
 
-def _after(product: tuple[_Series, ...], letter: int) -> _Vector:
+def _after(product: tuple[_Series, ...], letter: int) -> Vector:
     terms, factor = [], sp.S.One
     for k, part in enumerate(product):
         terms.append((factor, {(*state, *product[k + 1 :]): x for state, x in part.after(letter).items()}))
         if (factor := factor * part.constant) == 0:
             break
-    return _combined(*terms)
+    return combined(*terms)
 
 
-def _shifted(vector: _Vector, *letters: int) -> _Vector:
+def _shifted(vector: Vector, *letters: int) -> Vector:
     for letter in letters:
-        vector = _combined(*((number, _after(state, letter)) for state, number in vector.items()))
+        vector = combined(*((number, _after(state, letter)) for state, number in vector.items()))
     return vector
 
 
-def _constant(vector: _Vector) -> sp.Expr:
-    return _plain(sp.Add(*(number * sp.Mul(*(part.constant for part in state)) for state, number in vector.items())))
+def _constant(vector: Vector) -> sp.Expr:
+    return plain(sp.Add(*(number * sp.Mul(*(part.constant for part in state)) for state, number in vector.items())))
 
 
-def _expanded(form: sp.Expr) -> tuple[_Vector, list[sp.Expr]]:
+def _expanded(form: sp.Expr) -> tuple[Vector, list[sp.Expr]]:
     """Its series about a regular point, and that point."""
 
     def invert(series: _Series) -> _Series:
@@ -100,25 +85,10 @@ def _expanded(form: sp.Expr) -> tuple[_Vector, list[sp.Expr]]:
     raise InvalidInputError(f"{form} inverts something that is 0 for all commuting matrices", "add a constant to it")
 
 
-class _Span:
-    """Keeps the vectors that are independent of those before."""
-
-    def __init__(self) -> None:
-        self._rows: list[tuple[object, _Vector]] = []
-
-    def grows(self, vector: _Vector) -> bool:
-        for pivot, row in self._rows:
-            if pivot in vector:
-                vector = _combined((sp.S.One, vector), (-vector[pivot] / row[pivot], row))
-        if vector:
-            self._rows.append((next(iter(vector)), vector))
-        return bool(vector)
-
-
-def _spanning(start: _Vector, letters: Sequence[int]) -> dict[tuple[int, ...], _Vector]:
+def _spanning(start: Vector, letters: Sequence[int]) -> dict[tuple[int, ...], Vector]:
     """Prefixes, with what is left after each, that span what is left after any."""
-    span, found = _Span(), dict[tuple[int, ...], _Vector]()
-    pending: list[tuple[tuple[int, ...], _Vector]] = [((), start)]
+    span, found = Span(), dict[tuple[int, ...], Vector]()
+    pending: list[tuple[tuple[int, ...], Vector]] = [((), start)]
     for prefix, vector in pending:
         for letter in letters:
             if span.grows(rest := _shifted(vector, letter)):
@@ -136,7 +106,7 @@ def is_self_adjoint(form: sp.Expr) -> bool:
 
 def _independent(rows: Sequence[Sequence[sp.Expr]]) -> list[int]:
     """For a Hermitian matrix: rows whose principal minor is a largest one that is not 0."""
-    span = _Span()
+    span = Span()
     return [k for k, row in enumerate(rows) if span.grows({j: x for j, x in enumerate(row) if x != 0})]
 
 
@@ -181,18 +151,18 @@ def _bits(number: sp.Expr) -> float:
     return magnitude(accurate(number, 16))
 
 
-def linearised(form: sp.Expr) -> Pencil:
-    """For a self-adjoint form with numbers for its coefficients, and with letters and a value of about 1."""
+def linearised(form: sp.Expr, spectra: Mapping[int, Sequence[sp.Expr]] | None = None) -> Pencil:
+    """For a self-adjoint form with numbers for its coefficients, and with letters and a value of about 1.
+
+    ``spectra`` has the eigenvalues of the letters that have only a few.
+    """
     constant, slopes = _matrices(form)
+    if spectra:
+        constant, slopes = compressed(constant, slopes, spectra)
     scale, frames = _balance([constant, *slopes.values()]), {}
     for letter, slope in slopes.items():
-        slope = (scale * slope * scale).applyfunc(_plain)
+        slope = (scale * slope * scale).applyfunc(plain)
         if chosen := _independent(slope.tolist()):
             core = slope[chosen, chosen]
-            frames[letter] = (slope[:, chosen] * _inverse(core)).applyfunc(_plain), core
-    return Pencil((scale * constant * scale).applyfunc(_plain), frames)
-
-
-def _inverse(matrix: sp.Matrix) -> sp.Matrix:
-    both = matrix.row_join(sp.eye(matrix.rows))
-    return both.rref(lambda x: _plain(x) == 0, _plain, pivots=False, normalize_last=False)[:, matrix.rows :]
+            frames[letter] = (slope[:, chosen] * inverse(core)).applyfunc(plain), core
+    return Pencil((scale * constant * scale).applyfunc(plain), frames)

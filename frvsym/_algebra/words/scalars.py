@@ -9,6 +9,7 @@ interpreter reports each function that sympy applies to them.
 from __future__ import annotations
 
 import sys
+import traceback
 from collections.abc import Callable, Sequence
 from types import FrameType
 
@@ -21,6 +22,11 @@ def _applies(frame: FrameType) -> bool:
     """Whether it builds a function or a comparison. A ``Piecewise`` only chooses, by comparisons of its own."""
     kind = frame.f_locals.get("cls") if frame.f_code.co_name == "__new__" else None
     return isinstance(kind, type) and issubclass(kind, Application | Relational) and kind is not sp.Piecewise
+
+
+def _in_query(frame: FrameType) -> bool:
+    """Whether sympy is only looking into an assumption, as it takes arg(a) to ask if a**2 is real."""
+    return any(own.f_globals.get("__name__") == "sympy.core.assumptions" for own, _ in traceback.walk_stack(frame))
 
 
 def _holds(value: object, letters: Sequence[sp.Symbol]) -> bool:
@@ -64,7 +70,7 @@ def watched(function: Callable[..., object], letters: Sequence[sp.Symbol]) -> tu
         # The 1 is rightly a number: it is how a family of polynomials starts, as in chebyshevt(0, a).
         if event == "return" and isinstance(value, sp.Basic) and value is not sp.S.One:
             scalar = value.is_commutative or not isinstance(value, sp.Expr)
-            if scalar and _holds([*frame.f_locals.values()], letters):
+            if scalar and _holds([*frame.f_locals.values()], letters) and not _in_query(frame):
                 found.append(value)
         return watch
 

@@ -1,0 +1,61 @@
+"""Sparse vectors and matrices with exact entries, and Gaussian elimination on them."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from ..field import tidy, vanishes
+
+#: Words, each with a number; or states of a representation, each with a number.
+Vector = dict
+
+
+def plain(number: sp.Expr) -> sp.Expr:
+    if number.is_Rational or (number := sp.expand_mul(number)).is_Rational:
+        return number
+    if vanishes(number):
+        return sp.S.Zero
+    number = tidy(number)
+    # With its denominator rational, a number of a quadratic field cannot swell.
+    roots = number.atoms(sp.Pow, sp.Function, sp.NumberSymbol)
+    quadratic = all(root.is_Pow and (root.exp.is_Integer or root.exp == sp.S.Half) for root in roots)
+    return sp.expand(sp.radsimp(number, symbolic=False)) if quadratic and number.is_number else number
+
+
+def combined(*terms: tuple[sp.Expr, Vector]) -> Vector:
+    total: Vector = {}
+    for factor, vector in terms:
+        for key, number in vector.items():
+            total[key] = total.get(key, 0) + factor * number
+    return {key: found for key, number in total.items() if (found := plain(number)) != 0}
+
+
+class Span:
+    """Keeps the vectors that are independent of those before."""
+
+    def __init__(self) -> None:
+        self._rows: list[tuple[object, Vector]] = []
+
+    def remainder(self, vector: Vector) -> Vector:
+        """What is left of a vector once those before are eliminated from it."""
+        for pivot, row in self._rows:
+            if pivot in vector:
+                vector = combined((sp.S.One, vector), (-vector[pivot] / row[pivot], row))
+        return vector
+
+    def add(self, pivot: object, remainder: Vector) -> None:
+        self._rows.append((pivot, remainder))
+
+    def grows(self, vector: Vector) -> bool:
+        if vector := self.remainder(vector):
+            self.add(next(iter(vector)), vector)
+        return bool(vector)
+
+
+def reduced(matrix: sp.Matrix) -> tuple[sp.Matrix, tuple[int, ...]]:
+    """The reduced row echelon form of a matrix, and its pivot columns."""
+    return matrix.rref(lambda x: plain(x) == 0, plain, normalize_last=False)
+
+
+def inverse(matrix: sp.Matrix) -> sp.Matrix:
+    return reduced(matrix.row_join(sp.eye(matrix.rows)))[0][:, matrix.rows :]

@@ -168,11 +168,32 @@ def degree(polynomial: sp.Expr, variable: sp.Symbol) -> int:
     return int(Field([polynomial], [variable])(polynomial).top.degrees()[0])
 
 
+def _critical_values(p: fmpq_mpoly) -> fmpq_mpoly | None:
+    """A product of the factors of the discriminant in the first variable u, if the second, z, is rational in u or zu.
+
+    The derivative of that function has few distinct factors where it holds high powers, so the resultants are small.
+    """
+    u, z, *_ = p.context().gens()
+    top = int(p.degrees()[0])
+    rescaled = sum((c * u**k * z ** (top - k) for k, c in enumerate(by_power(p, 0))), 0 * p)
+    for own in (p, rescaled / rescaled.term_content()):
+        if own.degrees()[1] == 1:
+            offset, slope = by_power(own, 1)
+            turns = _factors(slope.derivative(0) * offset - slope * offset.derivative(0), [0])
+            leading = by_power(own, 0)[-1] * by_power(p, 0)[-1] * (1 if own is p else z)
+            return math.prod((resultant(own, factor, 0) for factor in turns), start=leading)
+    return None
+
+
 def critical_factors(polynomial: sp.Expr, unknown: sp.Symbol, variable: sp.Symbol) -> list[sp.Expr]:
     """The irreducible factors, in ``variable``, that vanish where two roots meet or one is infinite."""
     field = Field([polynomial], [unknown, variable])
     p = field(polynomial).top
-    locus = resultant(p, p.derivative(0), 0, probe=True) if p.degrees()[0] > 1 else by_power(p, 0)[-1]
+    try:
+        locus = resultant(p, p.derivative(0), 0, probe=True) if p.degrees()[0] > 1 else by_power(p, 0)[-1]
+    except TooLargeError:
+        if (locus := _critical_values(p)) is None:
+            raise
     if locus.is_zero():
         return []
     return [f for factor in _factors(locus, [1]) for f in eliminate([field.expanded(factor)], [], [variable])]

@@ -12,8 +12,8 @@ import sympy as sp
 from flint import acb, arb
 
 from ..._algebra.balls import ball, largest, magnitude, precision
-from ..._algebra.eliminate import critical_factors, eliminate
-from ..._algebra.field import coefficients, horner, tidy
+from ..._algebra.eliminate import critical_factors, degree, eliminate
+from ..._algebra.field import coefficients, factored, horner, tidy
 from ..._algebra.symbols import ExpTail, G, M, PowerTail, z
 from ..arithmetic import Balls
 from ..axis.reals import MIDDLE
@@ -29,6 +29,9 @@ _FAR_BITS = 24
 _NEAR, _NEAR_BITS = 16, 400
 #: A polynomial's roots are tried as germs this many bits beyond its last critical point, in turn.
 _DISTANCES = (40, 16, 8)
+#: Clearing the denominators of a polynomial in M multiplies it by a power of 1/G, whose phase the tracker must follow
+#: in short steps. Past this degree, one that can be solved for z is used in that form.
+_MOST_CLEARED = 16
 #: Newton's method from a guess that is orders of magnitude off needs a step for each factor of two.
 _SEARCH_STEPS = 80
 #: The bits to which a searched root has converged, equals another, and agrees with the principal values.
@@ -56,6 +59,8 @@ class Branch:
 
 
 def _curve_of(polynomial: sp.Expr) -> Curve:
+    if len(terms := coefficients(polynomial, z)[0]) == 2 and degree(polynomial, M) > _MOST_CLEARED:
+        return Curve(z + factored(terms[0] / terms[1]))
     (expr,) = eliminate([in_sigma(polynomial)], [], [SIGMA, z])
     return Curve(
         horner([horner(coefficients(c, z)[0], z) if c.has(z) else c for c in coefficients(expr, SIGMA)[0]], SIGMA)

@@ -30,9 +30,10 @@ from ..derive import is_algebraic, polynomial
 from ..reading import audit
 from ..regimes import Values, generic_instance, irregular
 from ..spectrum import spectrum
+from ..transforms import closed_form
 from .cases import Sample, cases, condition, is_right
 from .kernels import by_lambert, cut, lambert_margin
-from .survey import BITS, factors, instances, projected
+from .survey import BITS, agrees, evaluated, factors, instances, projected
 
 #: A longer edge holds Cardano's or Ferrari's formula, which factoring only makes longer.
 _SHORT = 80
@@ -42,6 +43,8 @@ class Candidates(NamedTuple):
     places: list[Form]
     #: Where their order can change, or a pair of them appear.
     thresholds: list[sp.Expr]
+    #: Whether an edge may jump where a symbol reaches the end of its range, as the power 1 of a law is.
+    open_only: bool = False
 
     @property
     def features(self) -> list[sp.Expr]:
@@ -101,7 +104,26 @@ def candidates_of(node: Node, domain: Domain) -> Candidates:
         return Candidates(roots(polynomials, z, domain), projected(polynomials, [z], strict=True))
     if (found := by_lambert(node)) and (edge := solve_lambert(lambert_margin(found), z)):
         return Candidates([*map(Form, (sp.S.Zero, *edge.real()))], factors([edge.argument, 1 + sp.E * edge.argument]))
-    return Candidates([], [])
+    return _turning_values(node, domain)
+
+
+def _turning_values(node: Node, domain: Domain) -> Candidates:
+    """The values of N at its critical points, if it is a product of powers of rational functions."""
+    try:
+        inverse = closed_form(node, "N")
+    except NoClosedFormError:
+        return Candidates([], [])
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(inverse)]
+    if any(power.has(z) or not base.is_rational_function(z) for base, power in powers):
+        return Candidates([], [])
+    slope = tidy(sp.Add(*(power * base.diff(z) / base for base, power in powers)))
+    turns = roots(factors([sp.numer(slope)]), z, domain)
+    places = (
+        Form(sp.Mul(*(_shortened(base.xreplace({z: m}), domain) ** power for base, power in powers)), needs)
+        for m, needs in turns
+    )
+    thresholds = projected(factors([sp.numer(slope), *(base for base, _ in powers)]), [z], strict=True)
+    return Candidates([Form(sp.S.Zero), *places], thresholds, open_only=True)
 
 
 def _ends(instance: Node) -> list[Real]:
@@ -140,6 +162,32 @@ def matched(
     raise NoClosedFormError(f"{what} has no closed form that frvsym can find")
 
 
+def _closed_ends(domain: Domain) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+    """The valid values other than 0 at which the range of a symbol ends."""
+    for margin, closed in domain.conditions.items():
+        if closed and len(margin.free_symbols) == 1 and margin.is_polynomial():
+            (symbol,) = margin.free_symbols
+            if len(terms := coefficients(margin, symbol)[0]) == 2 and terms[0] != 0:
+                yield symbol, -terms[0] / terms[1]
+
+
+def _with_case(
+    node: Node, domain: Domain, ends: list[sp.Expr], symbol: sp.Symbol, value: sp.Expr, points: Sequence[Values]
+) -> list[sp.Expr]:
+    """The edges, with a case for this value of a symbol in those that it takes elsewhere."""
+    rest = {margin: closed for margin, closed in domain.conditions.items() if not margin.has(symbol)}
+    special = [end for band in support(node.at({symbol: value}), Domain(rest)) for end in band]
+    if len(special) != len(ends):
+        raise irregular("the support, by its number of intervals,", points[0], points[0] | {symbol: value})
+
+    def holds(end: sp.Expr, own: sp.Expr) -> bool:
+        there = (point | {symbol: value} for point in points)
+        return end == own or all(agrees(evaluated(end, point), evaluated(own, point)) for point in there)
+
+    cases = zip(ends, special)
+    return [end if holds(end, own) else sp.Piecewise((own, sp.Eq(symbol, value)), (end, True)) for end, own in cases]
+
+
 def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
     if (stated := node.stated_density) is not None and not stated.formula.has(*KINKS):
         return [(stated.low, stated.high)]  # An analytic density has no gaps.
@@ -153,6 +201,8 @@ def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
         if len(rows[-1]) != len(rows[0]):
             raise irregular("the support, by its number of intervals,", regimes[0][0], values)
     ends = [matched(candidates, column, domain) for column in zip(*rows)]
+    for symbol, value in _closed_ends(domain) if candidates.open_only else ():
+        ends = _with_case(node, domain, ends, symbol, value, [values for values, _ in regimes])
     return list(zip(ends[::2], ends[1::2]))
 
 

@@ -44,6 +44,7 @@ _FUNCTIONS = {
         *("sqrt", "cbrt", "exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "acot"),
         *("sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "acosh", "atanh", "acoth", "erf", "erfc", "erfi"),
         *("LambertW", "Abs", "sign", "Heaviside", "Min", "Max", "asec", "acsc", "Ei", "expint", "re", "im"),
+        *("floor", "ceiling", "frac", "Mod", "atan2"),
     )
 } | {"abs": sp.Abs, "min": sp.Min, "max": sp.Max}
 _SPECIAL = (
@@ -67,6 +68,7 @@ _VARIABLES = {
     "Exponential": ("rate",),
     "Laplace": ("mean", "width"),
     "Cauchy": ("centre", "width"),
+    "Logistic": ("centre", "width"),
     "Rayleigh": ("width",),
     "Gamma": ("shape", "scale"),
     "GammaInverse": ("shape", "scale"),
@@ -146,6 +148,7 @@ class _Reader:
     def __init__(self, source: str) -> None:
         self._source = source.encode()
         self._bound: dict[str, sp.Symbol] = {}
+        self._in_density = False
 
     def read(self, node: ast.AST, depth: int = 0) -> _Value:
         if depth > MAX_NESTING:
@@ -192,11 +195,29 @@ class _Reader:
             ):
                 letters = {argument.arg: sp.Dummy(commutative=False) for argument in names.args}
                 return LAWS["polynomial"](self._function(letters, body, read), *map(read, laws))
+            case ast.Call(func=function, args=args, keywords=[]) if (
+                self._in_density
+                and (name := ast.unparse(function).removeprefix("sympy.").removeprefix("sp.").removeprefix("stats."))
+                in _VARIABLES
+            ):
+                return _variable(name, list(map(read, args)))
             case ast.Call(func=function, args=args, keywords=keywords) if all(keyword.arg for keyword in keywords):
                 callee = self._callee(function, read)
-                own = partial(_of_density, read) if _word(function) == "from_density" else read
+                own = partial(self._of_density, read) if _word(function) == "from_density" else read
                 return callee(*map(own, args), **{str(keyword.arg): own(keyword.value) for keyword in keywords})
         raise _refuse(repr(self._source[node.col_offset : node.end_col_offset].decode()[:40]))  # type: ignore[attr-defined]
+
+    def _of_density(self, read: Callable[[ast.AST], _Value], node: ast.AST) -> _Value:
+        """An argument of ``from_density``: ±oo, or an expression that may hold a random variable.
+
+        Anywhere else, oo is the name of a parameter.
+        """
+        match node:
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=inner) if _word(inner) == "oo":
+                return -sp.oo if isinstance(sign, ast.USub) else sp.oo
+        outer, self._in_density = self._in_density, not isinstance(node, ast.Lambda)
+        value, self._in_density = sp.oo if _word(node) == "oo" else read(node), outer
+        return value
 
     def _function(self, variables: dict[str, sp.Symbol], body: ast.AST, read: Callable[[ast.AST], _Value]) -> sp.Lambda:
         outer, self._bound = self._bound, self._bound | variables
@@ -245,19 +266,7 @@ def _variable(name: str, args: list[_Value]) -> sp.Expr:
         raise TooLargeError(f"a shape of {name} is past the limit of {_MAX_POWER}", "use a lower one")
     for shape, scale in itertools.product(shapes, (value for role, value in values.items() if role == "scale")):
         _power(scale, shape)  # The density holds this power.
-    return getattr(sympy.stats, name)("x", *values.values())
-
-
-def _of_density(read: Callable[[ast.AST], _Value], node: ast.AST) -> _Value:
-    """An argument that may be a random variable, or ±oo. Anywhere else that name is a parameter's."""
-    match node:
-        case ast.Call(func=function, args=args, keywords=[]) if (
-            name := ast.unparse(function).removeprefix("sympy.").removeprefix("sp.").removeprefix("stats.")
-        ) in _VARIABLES:
-            return _variable(name, list(map(read, args)))
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=inner) if _word(inner) == "oo":
-            return -sp.oo if isinstance(sign, ast.USub) else sp.oo
-    return sp.oo if _word(node) == "oo" else read(node)
+    return getattr(sympy.stats, name)(args[0], *values.values())
 
 
 def _unknown(name: str, known: list[str]) -> InvalidInputError:

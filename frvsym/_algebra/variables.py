@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from typing import NamedTuple
 
 import sympy as sp
@@ -29,6 +30,12 @@ _SPELLINGS = {
     "pareto": "Pareto('x', scale, b)",
     "rayleigh": "Rayleigh('x', scale)",
     "weibull_min": "Weibull('x', scale, c)",
+}
+#: The distributions whose ``set`` sympy states wrongly, as (0, ∞), with their true limits.
+_TRUE_LIMITS: dict[str, Callable[[sp.Basic], tuple[sp.Expr, sp.Expr]]] = {
+    "FrechetDistribution": lambda law: (law.m, sp.oo),
+    "DavisDistribution": lambda law: (law.mu, sp.oo),
+    "KumaraswamyDistribution": lambda law: (sp.S.Zero, sp.S.One),
 }
 
 
@@ -76,7 +83,9 @@ def read_variable(value: object) -> Variable | None:
     if not isinstance(span, sp.Interval):
         raise InvalidInputError(f"{found[0]} does not lie on one interval", "give its density as a Piecewise function")
     function = exact.expression(value.xreplace({found[0]: X}), "the variable")
-    return Variable(density.as_independent(X, as_Add=False)[1], span.start, span.end, function)
+    correction = _TRUE_LIMITS.get(type(distribution).__name__)
+    low, high = correction(distribution) if correction else (span.start, span.end)
+    return Variable(density.as_independent(X, as_Add=False)[1], low, high, function)
 
 
 def limit(value: object, name: str) -> sp.Expr:

@@ -224,7 +224,8 @@ def _expect(law: Law, options: argparse.Namespace) -> Iterator[str]:
         if x in law.free_symbols:
             raise InvalidInputError("the law has a parameter named x", 'write the function as "lambda y: ..."')
         function = sp.Lambda(x, exact.expression(function, "F"))
-    yield _answer(law.expect(function, options.digits), options)
+    mean = law.expect(function, options.digits)
+    yield _answer(sp.Float(mean.real) + sp.Float(mean.imag) * sp.I if isinstance(mean, complex) else mean, options)
 
 
 def _outliers(law: Law, options: argparse.Namespace) -> Iterator[str]:

@@ -10,7 +10,10 @@ from flint import acb, arb
 
 from ._algebra import exact
 from ._algebra.balls import accurate, bits_for, complex_to_user, precision, sign, to_user
+from ._algebra.complex_parts import real_and_imaginary
 from ._algebra.exclusive import exclusive
+from ._algebra.symbols import X
+from ._analysis.expectation import exact_mean
 from ._analysis.signals import top
 from ._analysis.signals.estimators import scaled_estimator
 from ._analysis.signals.shrinkage import shrinkage_doubles, shrinkages
@@ -69,6 +72,24 @@ def density(node: Node, values: Array, dps: int | None) -> Answers:
             for v in densities(spectrum(node).solver, [as_point(v) for v in values[todo]], bits_for(dps))
         ]
     return result
+
+
+def expect(node: Node, body: sp.Expr, dps: int | None) -> float | complex | sp.Expr:
+    """The mean of a formula in X. If that is complex, each part has the requested digits."""
+
+    def mean(part: sp.Expr) -> arb:
+        return spectrum(node).measure.expect(part, bits_for(dps), lambda: exact_mean(node, part))
+
+    if not body.has(sp.I):
+        return to_user(mean(body), dps)
+    parts = real_and_imaginary(body)
+    if any(part.has(sp.re, sp.im) for part in parts):
+        raise InvalidInputError(
+            f"frvsym cannot separate the real and imaginary parts of {body.xreplace({X: sp.Symbol('x')})}",
+            "write each part as a real function, and ask for the two means",
+        )
+    real, imaginary = (to_user(arb(0) if part == 0 else mean(part), dps) for part in parts)
+    return complex(real, imaginary) if dps is None else real + imaginary * sp.I
 
 
 def _upper(values: Array) -> tuple[Array, Array]:

@@ -16,7 +16,6 @@ from ._algebra import containers, exact
 from ._algebra.balls import bits_for, to_user
 from ._algebra.exclusive import exclusive
 from ._algebra.symbols import X
-from ._analysis.expectation import exact_mean
 from ._analysis.reading import audit
 from ._analysis.spectrum import spectrum
 from ._analysis.transforms import NAMES, closed_form
@@ -36,7 +35,7 @@ from ._questions.chunks import Answer, over_points
 from ._questions.conditions import domain_of
 from ._questions.inputs import read_points
 from ._questions.limits import limit
-from ._questions.operations import combined
+from ._questions.operations import combined, power
 from ._questions.remedies import trying_assumptions
 from ._questions.substitution import substituted
 from ._recipe import BUILDERS, Built, Recipe
@@ -84,7 +83,7 @@ class Law(Value):
     """The limiting spectrum of a large random matrix.
 
     Laws come from constructors such as :func:`wishart`, and combine as free matrices under ``+``, ``-``
-    and ``*``. They are immutable, hashable and picklable.
+    and ``*``. ``law**-1`` and ``1/law`` are the inverse matrix. Laws are immutable, hashable and picklable.
 
     Numeric methods take ``dps``. Without it they give floats, good to about 12 digits. With it they give
     sympy ``Float`` objects with all ``dps`` digits correct, or raise.
@@ -145,11 +144,7 @@ class Law(Value):
         return self
 
     def __pow__(self, other: object) -> Law:
-        raise InvalidInputError(
-            "a ** 2 is ambiguous",
-            "write a.map(lambda x: x**2) for the square of one matrix, or a * a for the product of two free copies. "
-            "To use a matrix twice among others, use frvsym.polynomial",
-        )
+        return power(self, other)
 
     @exclusive
     def map(self, function: Callable[[sp.Expr], object]) -> Law:
@@ -428,20 +423,23 @@ class Law(Value):
 
     @exclusive
     def expect(self, function: Callable[[sp.Expr], object], dps: int | None = None) -> Answer:
-        """The mean of a real function of the eigenvalues, atoms included. It is called once, on a sympy symbol.
+        """The mean of a function of the eigenvalues, atoms included. It is called once, on a sympy symbol.
 
-        ``dps`` is the number of correct digits. With symbols, a rational function or a logarithm gets a formula,
+        ``dps`` is the number of correct digits, in each part if the function holds the imaginary unit. Where it is
+        0/0 at an atom, its limit counts. With symbols, a rational function, a logarithm or a wave gets a formula,
         which is NaN where the function is singular on the spectrum.
 
         >>> frv.wishart(0.5).expect(sp.log, dps=20)
         -0.30685281944005469058
+        >>> frv.uniform(0, 1).expect(lambda x: sp.exp(sp.I * x), dps=6)
+        0.841471 + 0.459698*I
         >>> frv.wishart(sp.Symbol("r")).expect(lambda x: 1 / x)
         Piecewise((1/(1 - r), r < 1), (nan, True))
         """
-        dps, body = exact.digits(dps), exact.function(function, "function")
+        dps, body = exact.digits(dps), exact.function(function, "function", real=False)
         if not (node := self._node).numeric or body.free_symbols - {X}:
             return formulas.expect(self, body)
-        return to_user(spectrum(node).measure.expect(body, bits_for(dps), lambda: exact_mean(node, body)), dps)
+        return _evaluate.expect(node, body, dps)
 
     @exclusive
     def density_enclosure(self, x: object, dps: int | None = None) -> arb:

@@ -18,6 +18,7 @@ from mpmath.libmp import dps_to_prec, from_man_exp, round_down, round_nearest, r
 from .._errors import InvalidInputError, NoConvergenceError, TooLargeError
 from .definite import definite, over_finite_ranges
 from .precision import precision
+from .saturation import SATURATING, TAIL_START, without_limits
 from .symbols import RealRoot, Special, X
 from .waves import wave_sum
 
@@ -50,10 +51,10 @@ _CLEAR: dict[object, Callable[[acb], bool]] = {
     sp.acosh: lambda w: w.real > 1 or not w.imag.contains(0),
     sp.LambertW: lambda w: w.real > -0.3678 or not w.imag.contains(0),
 }
-#: Functions that come exponentially close to a constant or to each other.
-_SATURATING = (sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
-#: Beyond this argument they are so close that a sum of them may lose a double's digits.
+#: Beyond this argument saturating functions are so close to their limits that a sum of them may lose a double's digits.
 _LARGE_ARGUMENT = 8
+#: A sum that has lost no more bits than this is not rewritten.
+_HARMLESS_LOSS = 16
 #: Up to this many bits, it is quicker to compute through such a loss than to rewrite the sum.
 _PLAIN_BITS = 1024
 #: A ball with this many bits tells the size of its number.
@@ -127,12 +128,19 @@ def _function(expr: sp.Expr, args: list[acb], analytic: bool | None) -> acb | No
         return args[0].lambertw(int(expr.args[1]))
     if expr.func is sp.expint:
         return args[1].expint(args[0])
+    if expr.func is sp.polygamma:
+        return args[1].polygamma(args[0])
     if expr.func is sp.Abs:
         return acb(abs(args[0])) if analytic is None else args[0].real_abs(analytic)
     if expr.func is sp.sign:
         return args[0].sgn() if analytic is None else args[0].real_sgn(analytic)
     if expr.func is sp.Heaviside:
         return args[1] if args[0].is_zero() else args[0].real_heaviside(bool(analytic))
+    if expr.func in (sp.floor, sp.ceiling):
+        return (args[0].real_floor if expr.func is sp.floor else args[0].real_ceil)(bool(analytic))
+    if expr.func in (sp.frac, sp.Mod):
+        period = args[1] if expr.func is sp.Mod else 1
+        return args[0] - period * (args[0] / period).real_floor(bool(analytic))
     if expr.func in (sp.re, sp.im):
         return acb(arb.nan() if analytic else args[0].real if expr.func is sp.re else args[0].imag)
     if expr.func in (sp.Max, sp.Min):
@@ -154,7 +162,11 @@ def evaluator(expr: sp.Expr) -> Callable[[acb], acb]:
         fixed, rest = expr.as_independent(X, as_Add=expr.is_Add)
         parts = [evaluator(arg) for arg in (*expr.func.make_args(rest), *([] if fixed == expr.identity else [fixed]))]
         operation = acb.__add__ if expr.is_Add else acb.__mul__
-        return lambda x: reduce(operation, [part(x) for part in parts])
+
+        def combined(x: acb) -> acb:
+            return reduce(operation, [part(x) for part in parts])
+
+        return _unsaturating(expr, combined) if expr.is_Add else combined
     if expr.is_Pow:
         base, exponent = evaluator(expr.base), evaluator(expr.exp)
         whole = int(expr.exp) if expr.exp.is_Integer else None
@@ -163,6 +175,31 @@ def evaluator(expr: sp.Expr) -> Callable[[acb], acb]:
         method, inner = getattr(acb, ARB_NAMES[expr.func]), evaluator(expr.args[0])
         return lambda x: method(inner(x))
     return lambda x: ball(expr, {X: x})
+
+
+@lru_cache(maxsize=512)
+def _saturating_parts(formula: sp.Expr) -> list[sp.Expr]:
+    return sorted((part for part in formula.atoms(*SATURATING) if part.has(X)), key=sp.default_sort_key)
+
+
+def unsaturated_near(formula: sp.Expr, x: acb) -> sp.Expr:
+    """The same function of X, written so that the limits of the functions that saturate at x cancel exactly."""
+    sizes = ((part, evaluator(part.args[0])(x).real) for part in _saturating_parts(formula))
+    large = ((part, 1 if size > 0 else -1) for part, size in sizes if abs(size) > TAIL_START)
+    sides = tuple((part, side) for part, side in large if (part.func, side) != (sp.erfc, 1))  # That one is its tail.
+    return without_limits(formula, sides) if sides else formula
+
+
+def _unsaturating(total: sp.Add, plain: Callable[[acb], acb]) -> Callable[[acb], acb]:
+    """The evaluator of a sum, which turns to a form with no cancellation wherever a function in it saturates."""
+
+    def value(x: acb) -> acb:
+        found = plain(x)
+        if found.rel_accuracy_bits() >= ctx.prec - _HARMLESS_LOSS or (other := unsaturated_near(total, x)) == total:
+            return found
+        return min(found, evaluator(other)(x), key=lambda own: own.rad() if own.is_finite() else arb.pos_inf())
+
+    return value if _saturating_parts(total) else plain
 
 
 def _piecewise(expr: sp.Piecewise, values: Mapping[sp.Expr, acb] | None, analytic: bool | None) -> acb:
@@ -265,28 +302,15 @@ def height(expr: sp.Expr) -> int:
 def _saturated(expr: sp.Expr) -> dict[sp.Expr, int]:
     """Its functions that are close to their limits, each with the sign of its argument."""
     with precision(64):
-        sizes = {p: ball(p.args[0]).real for p in expr.atoms(*_SATURATING) if p.is_number and not p.has(sp.I)}
+        sizes = {p: ball(p.args[0]).real for p in expr.atoms(*SATURATING) if p.is_number and not p.has(sp.I)}
     return {part: 1 if size > 0 else -1 for part, size in sizes.items() if abs(size) > _LARGE_ARGUMENT}
 
 
 @lru_cache(maxsize=4096)
 def unsaturated(expr: sp.Expr) -> sp.Expr:
     """The same number, written so that the closeness of tanh(400) or erf(30) to 1 cancels exactly."""
-    change: dict[sp.Expr, sp.Expr] = {}
-    small: dict[sp.Expr, sp.Symbol] = {}
-    for part, side in _saturated(expr).items():
-        error = isinstance(part, sp.erf | sp.erfc)
-        tail = sp.erfc(side * part.args[0]) if error else sp.exp(-side * part.args[0])
-        q = small.setdefault(tail, sp.Dummy(positive=True))
-        sinh, cosh, erf = side * (1 / q - q) / 2, (1 / q + q) / 2, side * (1 - q)
-        change[part] = dict(zip(_SATURATING, (sinh / cosh, cosh / sinh, sinh, cosh, erf, 1 - erf)))[part.func]
-    if not change or expr.is_Function:
-        return expr
-    summed = expr.xreplace(change).replace(
-        lambda part: part.is_Add and part.has(*small.values()),
-        lambda part: sp.expand_mul(sp.expand_multinomial((both := part.as_numer_denom())[0])) / both[1],
-    )
-    return summed.xreplace({q: tail for tail, q in small.items()})
+    sides = tuple(_saturated(expr).items())
+    return expr if not sides or expr.is_Function else without_limits(expr, sides)
 
 
 def resolution(*heights: int) -> int:

@@ -18,8 +18,8 @@ from mpmath.libmp import from_str, prec_to_dps, round_nearest, to_float, to_rati
 from .._errors import FrvError, InvalidInputError, TooLargeError
 from . import containers
 from .balls import accurate, sign
+from .complex_parts import is_nil, real_and_imaginary
 from .conditions import violated
-from .field import vanishes
 from .symbols import G, M, X, z
 
 MAX_DIGITS = 10_000
@@ -205,8 +205,11 @@ def formula(value: object, name: str, allowed: tuple[sp.Symbol, ...]) -> sp.Expr
     return expr
 
 
-def function(value: object, name: str) -> sp.Expr:
-    """The body of a user's function, in ``X``. The function is called once, on that symbol."""
+def function(value: object, name: str, real: bool = True) -> sp.Expr:
+    """The body of a user's function, in ``X``. The function is called once, on that symbol.
+
+    Unless it must be ``real``, the body holds the imaginary unit if the function has an imaginary part.
+    """
     if not callable(value) or isinstance(value, sp.Symbol):
         raise InvalidInputError(f"{name} must be a function of one argument", "give one such as lambda x: x**2")
     try:
@@ -225,20 +228,14 @@ def function(value: object, name: str) -> sp.Expr:
         )
     expr = expression(body, f"the value of {name}")
     parameter(sp.Add(*expr.free_symbols), name)
-    if expr.has(sp.I):  # As in |1 + θ exp(ip)|².
-        real = {symbol: sp.Dummy(real=True) for symbol in expr.free_symbols}
-
-        def if_real(part: sp.Expr) -> sp.Expr:
-            real_part, rest = part.as_real_imag()
-            return real_part if vanishes(rest) else part
-
-        # Real sums come first, or sympy would write a power of one in polar form.
-        inside = expr.xreplace(real).replace(lambda part: part.is_Add and part.has(sp.I), if_real)
-        real_part, rest = inside.as_real_imag() if inside.has(sp.I) else (inside, sp.S.Zero)
-        if not vanishes(rest):
-            raise InvalidInputError(
-                f"{name} must have real values, but it is {expr}",
-                "take its real part or its modulus, with sympy.re or abs",
-            )
-        expr = real_part.xreplace({stand_in: symbol for symbol, stand_in in real.items()})
+    if not expr.has(sp.I, sp.arg):
+        return expr
+    real_part, imaginary_part = real_and_imaginary(expr)
+    if is_nil(imaginary_part):  # As for |1 + θ exp(ip)|².
+        return real_part
+    if real:
+        raise InvalidInputError(
+            f"{name} must have real values, but it is {expr.xreplace({X: sp.Symbol('x')})}",
+            "take its real part or its modulus, with sympy.re or abs",
+        )
     return expr

@@ -109,6 +109,15 @@ def integral_transform(node: Node) -> sp.Expr:
     return _over_atoms(node, X / (z - X)) + sp.Add(*(unevaluated(*span, unit, f) for span, f, unit in parts))
 
 
+def integral_mean(node: Node, function: sp.Expr) -> sp.Expr | None:
+    """The mean of an entire function as an ``Integral``. None unless the spectrum is plainly bounded."""
+    parts = [part for source in _sources(node) for part in _smooth(source)]
+    if any(span.low.is_infinite or span.high.is_infinite or not own.is_polynomial(X) for span, own, _ in parts):
+        return None
+    areas = (unevaluated(formula * put(function, own), low, high, unit) for (formula, low, high), own, unit in parts)
+    return sp.Add(*(mass * put(function, x) for x, mass in spectrum(node).atoms.items()), *areas)
+
+
 def _powers(node: Node, order: int) -> Iterator[tuple[Weighted, list[Weighted] | None, sp.Expr]]:
     """The integrands of a moment, each with its analytic pieces and its unit."""
     for (own, low, high), function, unit in _sources(node):

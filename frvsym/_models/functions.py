@@ -17,6 +17,7 @@ from flint import acb, arb
 from .._algebra.balls import accurate, evaluator, height, largest, precision, sign
 from .._algebra.powers import put
 from .._algebra.symbols import X, z
+from .._analysis.atom_values import at_atom, no_value, presence
 from .._analysis.expectation import exact_mean, vouched
 from .._analysis.integrals import converges, integral_moment, integral_transform
 from .._analysis.spectrum import spectrum
@@ -28,6 +29,7 @@ from .._nodes.statements import Timing
 from .._numerics.arithmetic import Array
 from .._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
 from .._numerics.axis.reals import Real, between
+from .._numerics.axis.removable import is_undefined
 from .._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
 from .._numerics.integrals.preimages import stretches
 from .._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
@@ -38,22 +40,18 @@ from .sampling import function_of, snapped
 #: A sampled eigenvalue is taken at least this share of the largest inside an edge at which the function is singular.
 _INSIDE = 1e-16
 
+#: A position and a mass.
+_Atom = tuple[sp.Expr, sp.Expr]
+
 
 def _shown(formula: sp.Expr) -> sp.Expr:
     return formula.xreplace({X: sp.Symbol("x")})
 
 
-def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
-    value = put(formula, position)
-    known = not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and value.is_real is not False
-    if known and value.is_number:
-        known = accurate(value, 64).is_finite() and accurate(value, 64).imag.contains(0)
-    if not known:
-        raise InvalidInputError(
-            f"{_shown(formula)} is not real and finite at {position}, where the law has an atom",
-            "shift the law, or remove the atom",
-        )
-    return value
+def _mapped_atoms(node: Node, formula: sp.Expr, atoms: Iterable[_Atom]) -> list[_Atom]:
+    """Without those at which the function has no value. Their mass is 0 for all valid values of the symbols."""
+    found = ((at_atom(node, formula, x, mass), mass) for x, mass in atoms)
+    return [(value, mass) for value, mass in found if value is not None]
 
 
 def _pieces(node: Node, formula: sp.Expr) -> list[Piece]:
@@ -88,15 +86,12 @@ class Mapped(Node):
             _pieces(self.inner, self.formula)
             list(self.candidate_atoms())
 
-    def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        """With symbols, an atom where the function is not finite has mass 0 for all valid values."""
+    def candidate_atoms(self) -> Iterable[_Atom]:
         if not self.numeric and self.formula.has(*_STEPS):
             raise NoClosedFormError(
                 "the function may be constant on a part of the spectrum, which needs numbers", "give the symbols values"
             )
-        for x, mass in spectrum(self.inner).atoms.items():
-            if self.numeric or not put(self.formula, x).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-                yield _value_at(self.formula, x), mass
+        return _mapped_atoms(self.inner, self.formula, spectrum(self.inner).atoms.items())
 
     @property
     def images(self) -> Sequence[Share]:
@@ -156,13 +151,16 @@ class Mapped(Node):
         return integral_moment(self, order) if exact is None else exact
 
     def finite(self, order: int) -> sp.Basic:
-        """An ``Integral`` needs no condition, since it diverges by itself."""
+        """An ``Integral`` needs no condition, since it diverges by itself. An atom that is left out needs one."""
+        atoms = spectrum(self.inner).atoms.items()
+        absent = [~presence(mass) for x, mass in atoms if at_atom(self.inner, self.formula, x, mass) is None]
         powers = {k: self.formula**k for k in range(1, order + 1)}
         return sp.And(
+            *absent,
             *(
                 self.inner.finite(int(sp.degree(power, X))) if power.is_polynomial(X) else converges(self, k)
                 for k, power in powers.items()
-            )
+            ),
         )
 
     def sample(self, size: int, sampler: Sampler) -> Array:
@@ -173,12 +171,16 @@ class Mapped(Node):
         inner, function = spectrum(self.inner), evaluator(self.formula)
         edges = [(float(end), side) for band in inner.bands for end, side in zip(band, (1, -1)) if not end.infinite]
         edges += [(float(Real(x)), 0) for x in inner.atoms]
+        at_atoms = {float(Real(x)): value for x, (value, _) in zip(inner.atoms, self.candidate_atoms())}
         found = []
         with precision(96):
             for x in snapped(values, list(inner.atoms), len(values)).tolist():
-                if not ((value := function(acb(x))).is_finite() and value.imag.contains(0)) and edges:
+                if x in at_atoms:
+                    value = accurate(at_atoms[x], 60)
+                elif not ((value := function(acb(x))).is_finite() and value.imag.contains(0)) and edges:
                     edge, side = min(edges, key=lambda pair: abs(pair[0] - x))
-                    value = function(acb(edge) + side * max(abs(x - edge), _INSIDE * np.abs(values).max()))
+                    inside = acb(edge) + side * max(abs(x - edge), _INSIDE * np.abs(values).max())
+                    value = function(inside) if side else accurate(at_atoms[edge], 60)
                 found.append(float(value.real))
         return np.array(found)
 
@@ -197,24 +199,28 @@ def mapped(node: Node, formula: sp.Expr) -> Node:
     if isinstance(node, Mapped) and not affine:
         folded = put(formula, node.formula)
         if node.numeric:  # The composition may hide a point at which the outer function fails.
-            for position in spectrum(node).atoms:
-                _value_at(formula, position)
-        # The inner function's own conditions would be lost with symbols.
-        if node.numeric or not folded.is_rational_function(X):
+            _mapped_atoms(node, formula, spectrum(node).atoms.items())
+        # The inner function's own conditions would be lost with symbols, and its limit at an atom across a jump.
+        crossed = spectrum(node.inner).atoms if node.numeric and formula.has(*_STEPS) else {}
+        by_limit = any(is_undefined(put(node.formula, x)) for x in crossed)
+        if (node.numeric or not folded.is_rational_function(X)) and not by_limit:
             return mapped(node.inner, folded)
     if formula.is_rational_function(X):
         return image(node, formula)
     if node.point_masses:
-        return discrete(*zip(*((_value_at(formula, x), mass) for x, mass in node.point_masses)))
+        values = [at_atom(node, formula, x, mass) for x, mass in node.point_masses]
+        if None in values:
+            raise no_value(formula, node.point_masses[values.index(None)][0])
+        return discrete(values, [mass for _, mass in node.point_masses])
     if node.numeric and not formula.free_symbols - {X} and formula.has(*KINKS):
         # On the spectrum it may be one analytic formula, as the modulus of a positive matrix is.
         plain, *others = {piece.formula for piece in _pieces(node, formula)} or {formula}
-        atoms = spectrum(node).atoms
-        if plain != formula and not others and all(_agree(plain, formula, x) for x in atoms):
+        if plain != formula and not others and _agree_at_atoms(node, plain, formula):
             return mapped(node, plain)
     return Mapped(node, formula)
 
 
-def _agree(plain: sp.Expr, formula: sp.Expr, x: sp.Expr) -> bool:
-    value = put(plain, x)
-    return bool(value.is_real) and sign(value - _value_at(formula, x)) == 0
+def _agree_at_atoms(node: Node, plain: sp.Expr, formula: sp.Expr) -> bool:
+    atoms = spectrum(node).atoms
+    pairs = zip((put(plain, x) for x in atoms), _mapped_atoms(node, formula, atoms.items()))
+    return all(value.is_real and sign(value - true) == 0 for value, (true, _) in pairs)

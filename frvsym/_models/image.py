@@ -17,6 +17,7 @@ from flint import acb, acb_poly, arb, ctx
 from .._algebra.balls import accurate, ball, evaluator, precision, sign
 from .._algebra.field import coefficients, horner, tidy, vanishes
 from .._algebra.symbols import M, X, z
+from .._analysis.atom_values import where_present
 from .._analysis.expectation import meets_pole, rational_moments, vouched
 from .._analysis.integrals import closed_area, converges, integral_moment
 from .._analysis.spectrum import spectrum
@@ -160,7 +161,10 @@ class Image(Node):
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         """With symbols, an atom may be listed at a pole. Its mass is 0 for all valid values."""
         atoms = spectrum(self.inner).atoms.items()
-        return ((_value_at(self.formula, x), mass) for x, mass in atoms if not vanishes(horner(self.fraction[1], x)))
+        regular = ((x, mass) for x, mass in atoms if not vanishes(horner(self.fraction[1], x)))
+        if len(self.fraction[1]) == 1:
+            return ((_value_at(self.formula, x), mass) for x, mass in regular)
+        return ((where_present(_value_at(self.formula, x), mass), mass) for x, mass in regular)
 
     @property
     def images(self) -> Sequence[Share]:

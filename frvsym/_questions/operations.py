@@ -36,24 +36,41 @@ def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
         raise not_symmetric()
     if any(isinstance(side, sp.Expr) and not side.is_commutative for side in (left, right)):
         raise law_inside()
-    if name == "truediv" and isinstance(right, Built):
+    if name == "truediv" and isinstance(left, Built) and isinstance(right, Built):
         raise InvalidInputError(
-            "cannot divide by a law",
-            "multiplying by its inverse, b.map(lambda x: 1/x), is right only if the two are independent. In A/(A + B) "
-            "they are not: write it as (b * a.map(lambda x: 1/x)).map(lambda x: 1/(1 + x)), or use frvsym.polynomial, "
-            "which takes inverses",
+            "cannot divide by a law: a / b is ambiguous, since the two matrices may depend on each other",
+            "if they are independent, write a * b**-1. In A/(A + B) they are not: write it as 1/(1 + b * a**-1), or "
+            "use frvsym.polynomial, which takes inverses",
         )
     a, b = (
         side if isinstance(side, Built) else exact.parameter(side, "the operand of a law") for side in (left, right)
     )
-    if name == "truediv" and sign(b) == 0:
+    if name == "truediv" and not isinstance(b, Built) and sign(b) == 0:
         raise InvalidInputError("cannot divide a law by zero", "divide by another number")
 
     def build() -> Node:
         if not isinstance(b, Built):
             return image(a._node, getattr(operator, name)(X, b))
+        if not isinstance(a, Built) and name == "truediv":  # Even 0/law needs the inverse to exist.
+            return image(image(b._node, 1 / X), a * X)
         if not isinstance(a, Built):
             return image(b._node, getattr(operator, name)(a, X))
         return product(a._node, b._node) if name == "mul" else added(a._node, b._node, 1 if name == "add" else -1)
 
     return kind._make(build, name, a, b)
+
+
+@exclusive
+def power(law: _Law, exponent: object) -> _Law:
+    """The law itself or its inverse: the two powers in which the matrix occurs only once."""
+    value = None if isinstance(exponent, Built) else exact.expression(exponent, "the power of a law")
+    if value == 1:
+        return law
+    if value == -1:
+        return combined(type(law), "truediv", 1, law)
+    shown = "n" if value is None else value if value.is_Integer or value.is_Symbol else f"({value})"
+    raise InvalidInputError(
+        f"a ** {shown} is ambiguous",
+        f"write a.map(lambda x: x**{shown}) for the power of one matrix, or a * a and a.free_power(n) for a product of "
+        "free copies. To use a matrix twice among others, use frvsym.polynomial",
+    )

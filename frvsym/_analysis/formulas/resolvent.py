@@ -14,7 +14,7 @@ from ..._algebra import series
 from ..._algebra.crossing import Crossing
 from ..._algebra.domain import Domain, powers_of
 from ..._algebra.expand import LOG, expansion
-from ..._algebra.field import coefficients, tidy
+from ..._algebra.field import coefficients, horner, tidy
 from ..._algebra.neat import neat
 from ..._algebra.radicals import Form, divides, real_forms
 from ..._algebra.symbols import G, z
@@ -54,6 +54,12 @@ def _analytic(expr: sp.Expr) -> sp.Expr:
     return expr.replace(sp.Abs, lambda inner: inner)
 
 
+def _of_square(expr: sp.Expr, root: sp.Symbol, square: sp.Expr) -> sp.Expr:
+    """An even rational function of a root, in terms of its square."""
+    top, bottom = (horner(side[::2], square) for side in coefficients(expr, root))
+    return top / bottom
+
+
 def _putting(terms: Sequence[sp.Expr], index: int, whole: Domain) -> Callable[[sp.Expr, Domain], sp.Expr]:
     """For the root of this index. What is rational in a quadratic's root becomes a + b·√square."""
 
@@ -70,7 +76,7 @@ def _putting(terms: Sequence[sp.Expr], index: int, whole: Domain) -> Callable[[s
         centre, s = -terms[1] / (2 * terms[2]), sp.Dummy()
         square = tidy(centre**2 - terms[0] / terms[2])
         plus, minus = (expr.xreplace({G: centre + side * s}) for side in (1, -1))
-        even, odd = (tidy(part / 2).subs(s**2, square) for part in (plus + minus, (plus - minus) / s))
+        even, odd = (_of_square(tidy(part / 2), s, square) for part in (plus + minus, (plus - minus) / s))
         root = (2 * index - 1) * _analytic(whole.sqrt(square))
         return domain.short(domain.short(even) + domain.short(odd * root))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from ..._algebra.balls import accurate, ball, precision, sign
+from ..._algebra.balls import accurate, ball, height, precision, sign, to_fraction
 from ..._algebra.field import vanishes
 from ..._algebra.powers import put
 from ..._algebra.symbols import X
@@ -16,6 +16,12 @@ from ..._errors import InvalidInputError
 from .reals import MIDDLE, Real, between, by_value
 from .roots import simple_fraction
 from .zeros import is_zero, real_roots
+
+#: Functions with a jump at every whole number of periods.
+STAIRS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.Piecewise, *STAIRS)
+#: Functions with a jump that are nowhere constant.
+_ANGLES = (sp.acot, sp.atan2)
 
 
 def is_regular(formula: sp.Expr, point: Real) -> bool:
@@ -40,13 +46,17 @@ def critical(formula: sp.Expr) -> list[sp.Expr]:
     """The subexpressions at whose zeros a formula may fail to be analytic, innermost first."""
     found: list[sp.Expr] = []
     for part in sp.postorder_traversal(formula):
-        if isinstance(part, sp.Abs | sp.sign | sp.Heaviside | sp.log):
+        if isinstance(part, sp.Abs | sp.sign | sp.Heaviside | sp.log | sp.acot):
             found.append(part.args[0])
+        elif isinstance(part, sp.atan2):
+            found += part.args
+        elif isinstance(part, STAIRS):
+            found.append(_jumps_of(part))
         elif isinstance(part, sp.Max | sp.Min):
             found += [a - b for a, b in itertools.combinations(part.args, 2)]
         elif isinstance(part, sp.core.relational.Relational):
             found.append(part.lhs - part.rhs)
-        elif isinstance(part, sp.asin | sp.acos | sp.atanh | sp.acosh):
+        elif isinstance(part, sp.asin | sp.acos | sp.atanh | sp.acosh | sp.acoth | sp.asec | sp.acsc):
             found.append(part.args[0] ** 2 - 1)
         elif isinstance(part, sp.tan | sp.sec | sp.cot | sp.csc):
             found.append((sp.cos if isinstance(part, sp.tan | sp.sec) else sp.sin)(part.args[0]))
@@ -63,7 +73,35 @@ class Piece(NamedTuple):
     formula: sp.Expr
 
 
-KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.Piecewise)
+def _in_steps(part: sp.Expr) -> sp.Expr:
+    """The argument of a staircase function, in units of its period."""
+    return part.args[0] / part.args[1] if isinstance(part, sp.Mod) else part.args[0]
+
+
+def _jumps_of(part: sp.Expr) -> sp.Expr:
+    """A formula that vanishes where a staircase function jumps."""
+    return sp.sin(sp.pi * _in_steps(part), evaluate=False)
+
+
+def _on_step(part: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """A staircase function as it reads near a point."""
+    place = _in_steps(part).xreplace(at)
+    nearest = sp.Integer(round(to_fraction(accurate(place, 64 + height(place)).real)))
+    side = sign(place - nearest)
+    if isinstance(part, sp.floor | sp.ceiling):
+        return nearest - int(side == -1) if isinstance(part, sp.floor) else nearest + int(side == 1)
+    return part.args[0] - (nearest - int(side == -1)) * (part.args[1] if isinstance(part, sp.Mod) else 1)
+
+
+def _on_side(part: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """An angle, acot(x) or atan2(y, x), as it reads near a point. The formula is analytic up to the jump."""
+    if isinstance(part, sp.acot):
+        return (sign(part.args[0].xreplace(at)) or 1) * sp.pi / 2 - sp.atan(part.args[0])
+    (y, x), modulus = part.args, sp.sqrt(part.args[0] ** 2 + part.args[1] ** 2)
+    right, above = sign(x.xreplace(at)), sign(y.xreplace(at))
+    if not above:
+        return sp.S.Zero if right == 1 else sp.pi if right else sp.nan
+    return above * sp.pi - 2 * sp.atan(y / (modulus - x)) if right == -1 else 2 * sp.atan(y / (modulus + x))
 
 
 def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
@@ -71,6 +109,8 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
     at = {X: sp.Rational(int(x.p), int(x.q))}
 
     def resolve(part: sp.Expr) -> sp.Expr:
+        if isinstance(part, (*STAIRS, *_ANGLES)):
+            return (_on_step if isinstance(part, STAIRS) else _on_side)(part, at)
         if isinstance(part, sp.Piecewise):
             for value, condition in part.args:
                 if condition.xreplace(at):
@@ -83,7 +123,21 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
             side * part.args[0] if isinstance(part, sp.Abs) else side if isinstance(part, sp.sign) else (1 + side) / 2
         )
 
-    return formula.replace(lambda part: isinstance(part, KINKS), resolve)
+    return formula.replace(lambda part: isinstance(part, (*KINKS, *_ANGLES)), resolve)
+
+
+def _zeros(part: sp.Expr, low: Real, high: Real, formula: sp.Expr) -> list[Real]:
+    """Those of a critical part of a formula."""
+    own = _resolved(part, between(low, high))
+    try:
+        return real_roots(own, low, high)
+    except InvalidInputError:
+        if not any(part == _jumps_of(stairs) for stairs in formula.atoms(*STAIRS)):
+            raise
+    raise InvalidInputError(
+        f"the function has too many jumps between {float(low):.6g} and {float(high):.6g}",
+        "for its mean, add up the steps that matter from differences of cdf",
+    )
 
 
 def analytic_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:
@@ -93,7 +147,7 @@ def analytic_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:
         return [Piece(low, high, formula)]
     ball(formula, {X: acb(arb(between(low, high)))})  # Raises for a function that cannot be evaluated.
     for part in parts:
-        ends = [[a, *real_roots(_resolved(part, between(a, b)), a, b), b] for a, b in intervals]
+        ends = [[a, *_zeros(part, a, b, formula), b] for a, b in intervals]
         intervals = [pair for points in ends for pair in itertools.pairwise(points)]
     return [Piece(a, b, _plain(_resolved(formula, between(a, b)), a, b)) for a, b in intervals]
 

@@ -12,9 +12,12 @@ from ..._algebra.balls import accurate, evaluator, height, magnitude, precision,
 from ..._algebra.powers import put
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
+from .trend import extreme_limit
 
 #: Nearly a half and nearly 1. A law with simple parameters has its singular points at the round values.
 MIDDLE, UNIT = 0.4871, 1.0137
+#: The distance from a singular point is squared this often at most, which reaches a limit approached as an 8th root.
+_LIMIT_DOUBLINGS = 4
 
 
 class Real:
@@ -121,6 +124,27 @@ def rounded(value: arb, width: arb) -> fmpq:
     return ((to_fraction(value) / grid).floor() + fmpq(691, 1024)) * grid
 
 
+def _singular_limit(formula: sp.Expr, point: Real, direction: int) -> Real:
+    """The limit at a point with no closed form where a formula is undefined, as at a pole, or the jump of atan(1/x)."""
+
+    def beside(depth: int) -> arb:
+        with precision(4 * depth):
+            x = point.ball(4 * depth)
+            return evaluator(formula)(acb(x + direction * abs(x) / 2**depth)).real
+
+    def compute(bits: int) -> arb:
+        for depth in (max(bits + 8, point.depth) << k for k in range(_LIMIT_DOUBLINGS)):
+            first, second = beside(depth), beside(2 * depth)
+            with precision(bits + 32):
+                if (value := second + arb(0, abs(second - first).upper())).rel_accuracy_bits() >= bits:
+                    return value
+        raise NoConvergenceError(f"the limit of the function at {float(point):.6g} could not be told", "shift the law")
+
+    if (extreme := extreme_limit(beside(point.depth), beside(2 * point.depth), 2)) is None:
+        return Real(compute, point.depth)
+    return ZERO if extreme.is_zero() else Real(sp.oo if extreme > 0 else -sp.oo)
+
+
 def image(formula: sp.Expr, point: Real, direction: int) -> Real:
     """The limit of a formula in X at a point, approached from the right if ``direction`` is +1."""
     if formula == X:
@@ -142,8 +166,5 @@ def image(formula: sp.Expr, point: Real, direction: int) -> Real:
         return result
 
     if not compute(16).is_finite():
-        with precision(2 * point.depth):
-            x = point.ball(2 * point.depth)
-            nearby = evaluator(formula)(acb(x + direction * abs(x) / 2**point.depth)).real
-        return Real(sp.oo if nearby > 0 else -sp.oo)
+        return _singular_limit(formula, point, direction)
     return ZERO if compute(16).contains(0) else Real(compute, point.depth + 2 * height(formula))

@@ -18,6 +18,7 @@ from ..._algebra.balls import ball, evaluator, precisely, precision, sign
 from ..._algebra.eliminate import eliminate
 from ..._algebra.field import vanishes
 from ..._algebra.powers import put
+from ..._algebra.saturation import SATURATING
 from ..._algebra.symbols import X
 from ..._algebra.waves import wave_sum
 from ..._errors import InvalidInputError
@@ -143,7 +144,7 @@ def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
         ends = [end.ball(160).mid() if bounded else end.ball(160).atan().mid() for end in (low, high)]
         least, place = (ends[1] - ends[0]) / 2**_FINEST, lambda a: a if bounded else a.tan().mid()
         pending = [inner := ((ends[0] + least).mid(), (ends[1] - least).mid())]
-        steep = formula.has(sp.exp, sp.sinh, sp.cosh)
+        steep = formula.has(sp.exp, *SATURATING)
         unclear: list[tuple[arb, arb]] = []
         brackets = [*_in_sliver(formula, low, place(inner[0])), *_in_sliver(formula, high, place(inner[1]))]
         for count in itertools.count():
@@ -151,7 +152,9 @@ def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
                 break
             if count > _MOST_STRETCHES:
                 raise InvalidInputError(
-                    f"{formula.xreplace({X: sp.Symbol('x')})} changes sign too often to follow", "give a tamer function"
+                    f"{formula.xreplace({X: sp.Symbol('x')})} changes sign too often to follow, or stays too close "
+                    "to 0 for its sign to be told",
+                    "write the function without cancellation, or use it on a shorter interval",
                 )
             a, b = pending.pop()
             x, y = place(a), place(b)
@@ -198,7 +201,9 @@ def _in_sliver(formula: sp.Expr, end: Real, start: arb) -> Iterator[tuple[arb, a
         with precision(192 if free else 192 + depth):
             edge = arb(0) if free else end.ball(192 + depth).mid()
             x = (edge + (start - edge) * arb(2) ** (depth if end.infinite else -depth)).mid()
-        if not (side := _side(formula, x)):
+            # Far out, the value of a saturated function takes thousands of bits, and its bounds do not.
+            same = formula.has(*SATURATING) and keeps_sign(formula, *sorted((last, x)))
+        if not (side := before if same else _side(formula, x)):
             return
         if side == -before:
             yield (last, x) if last < x else (x, last)

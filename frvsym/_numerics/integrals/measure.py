@@ -22,6 +22,7 @@ from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..axis.pieces import monotone_pieces
 from ..axis.reals import ZERO, Real, by_value, compare, distinct, image
+from ..axis.removable import sides_within, value_at
 from ..axis.roots import solve_bracketed
 from .bodies import Body
 from .quadrature import Quadrature
@@ -234,11 +235,8 @@ class Measure:
                 return arb(0)
         raise _unresolved("the expectation")
 
-    @staticmethod
-    def _at_atom(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
-        value = put(formula, position)
-        if value is sp.nan:
-            value = image(formula, Real(position), 1).exact
+    def _at_atom(self, formula: sp.Expr, position: sp.Expr) -> sp.Expr:
+        value = value_at(formula, position, lambda: sides_within(position, self.knots))
         result = accurate(value, 32)
         if not result.is_finite() or not result.imag.contains(0):
             raise InvalidInputError(

@@ -16,11 +16,12 @@ from typing import Protocol
 import sympy as sp
 from flint import acb, arb, arb_mat
 
-from ..._algebra.balls import ball, evaluator, magnitude, precisely, precision, resolution
+from ..._algebra.balls import ball, evaluator, magnitude, precisely, precision, resolution, unsaturated_near
 from ..._algebra.definite import enclosed
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..._progress import progress
+from ..axis.bounds import enclosure
 from ..axis.pieces import analytic_pieces, is_regular
 from ..axis.reals import Interval, Real, between
 from ..solver import Solver
@@ -199,7 +200,7 @@ class Quadrature:
 
         def factor(s: arb) -> acb:
             x, stretch = panel.half.at(s)
-            value = evaluator(panel.formula)(acb(x))
+            value = enclosure(panel.formula, x)
             # At a single point, a value that has cancelled away says nothing.
             return acb(arb.nan()) if s.is_exact() and value.contains(0) and not value.is_zero() else value * stretch
 
@@ -320,6 +321,8 @@ class Quadrature:
         least, density = min(rho.abs_lower() for rho in found), max(rho.abs_upper() for rho in found)
         if not density > 0 or (formula.is_polynomial(X) and sp.degree(formula, X) < self._count // 2):
             return
+
+        formula = unsaturated_near(formula, acb(panel.half.at(panel.start + radius)[0].mid()))
 
         def tilted(t: acb, analytic: bool) -> acb:
             """The tilt keeps an odd wiggle from cancelling."""

@@ -92,6 +92,14 @@ def seeded(seed):
     return draw(rng, rng.choice([1, 2, 2, 3, 3]))
 
 
+def inverted(seed):
+    """A free sum or product with the inverse of a positive matrix, whose poles have closed forms."""
+    rng = random.Random(seed)
+    law = rng.choice([frv.marchenko_pastur(rng.choice(RATIOS)), _discrete(rng, [0, 1, 3, 7])]) + R(rng.randint(1, 6), 4)
+    inverse = rng.choice([law**-1, R(rng.randint(1, 9), 4) / law])
+    return rng.choice([lambda other: inverse + other, lambda other: inverse * other])(_leaf(rng, False))
+
+
 def check(law, seed):
     """Raises AssertionError for a wrong answer, and FrvError for a refusal."""
     rng, context = random.Random(seed), mpmath.MPContext()

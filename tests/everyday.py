@@ -14,7 +14,7 @@ class Draw:
 
     def __init__(self, seed, hidden=None, symbol=None):
         self.rng, self.hidden, self.symbol, self.values = random.Random(seed), hidden, symbol, []
-        self.estimator = None
+        self.seed, self.estimator = seed, None
         self.law = self.whole()
 
     def __repr__(self):
@@ -125,6 +125,11 @@ class Draw:
         memory = self.pick(lambda: None, lambda: frv.exponential_decay(self.number(0.5, 4)))
         return frv.lagged_wishart(self.ratio(), C=self.pick(lambda: None, self.positive), A=memory, **delay)
 
+    def resolvent(self):
+        """In each of its spellings."""
+        law, shift = self.positive(), self.number(0.1, 2)
+        return [law.map(lambda x: 1 / (x + shift)), 1 / (law + shift), (law + shift) ** -1][self.seed % 3]
+
     def composed(self, inner):
         return self.pick(
             lambda: inner() + self.indefinite(),
@@ -134,7 +139,7 @@ class Draw:
             lambda: frv.mixture([inner(), self.indefinite()], [self.number(0.2, 2), 1]),
             lambda: inner().dual(self.number(0.1, 0.9)),
             lambda: inner().map(lambda x: x**2),
-            lambda: self.positive().map(lambda x: 1 / (x + self.number(0.1, 2))),
+            self.resolvent,
             lambda: self.signed(0.3, 3) * inner() + self.signed(0.1, 5),
         )
 

@@ -108,6 +108,8 @@ class Questions:
             )
             < 1e-10
         )
+        green = self.law.green(self.point)
+        assert abs(self.law.expect(lambda x: 1 / (self.point - x)) / green - 1) < 1e-10, "a complex function"
         if self.inside:
             self._narrow_function(*self.stretches[0], self.inside[0])
 
@@ -127,6 +129,13 @@ class Questions:
         for ends in itertools.pairwise(sorted([*poles, *(centre + k * width for k in (-6, -1, 0, 1, 6))])):
             expected += quadrature(lambda x: plain(x) * self.law.density(x), *ends, 1e-9 * width / (b - a))
         assert abs(self.law.expect(symbolic) / expected - 1) < 1e-6, "expect"
+
+    def inverse(self):
+        if 0 in self.atoms:
+            return
+        law, point = self.law**-1, self.point
+        assert frv.parse(repr(law)) == law == pickle.loads(pickle.dumps(law)) == 1 / self.law
+        assert abs(law.green(1 / point) - point * (1 - point * self.law.green(point))) < 1e-9 * abs(point), "inverse"
 
     def moments(self):
         try:

@@ -266,3 +266,59 @@ def test_logarithms_that_vanish_at_0_or_are_constant():
     assert_digits(at(frv.uniform(1, 1 + s).expect(sp.log), s=2), mp.log(27) / 2 - 1, 25)
     assert frv.semicircle().expect(lambda x: sp.log(a * x + b)).subs({a: 0, b: -1}) is sp.nan
     assert (frv.semicircle() + sp.exp(-q * (s - 5) ** 2)).transform("G").has(sp.exp)
+
+
+def wishart_mean(ratio, function):
+    """By quadrature of the Marchenko-Pastur density. The function is taken just beside the atom."""
+    with mp.workdps(25):
+        low, high = ((1 + side * mp.sqrt(ratio)) ** 2 for side in (-1, 1))
+        body = mp.quad(lambda t: function(t) * mp.sqrt((high - t) * (t - low)) / (2 * mp.pi * ratio * t), [low, high])
+        return complex(body + max(0, 1 - 1 / ratio) * function(mp.mpf(10) ** -30))
+
+
+@pytest.mark.parametrize(
+    ("function", "same"),
+    [
+        (lambda t: t * sp.log(t), lambda t: t * mp.log(t)),
+        (lambda t: (t**2 - t) * sp.log(s * t), lambda t: (t**2 - t) * mp.log(3 * t)),
+        (lambda t: t * sp.log(1 + s * t), lambda t: t * mp.log(1 + 3 * t)),
+        (lambda t: 1 / (1 + sp.I * s - t), lambda t: 1 / (1 + 3j - t)),
+        (lambda t: sp.I / (t + s) + (1 + sp.I) * sp.log(1 + t), lambda t: 1j / (t + 3) + (1 + 1j) * mp.log(1 + t)),
+        (lambda t: sp.exp(sp.I * s * t), lambda t: mp.expj(3 * t)),
+    ],
+)
+def test_weighted_logarithms_and_complex_functions(function, same):
+    formula = frv.wishart(r).expect(function)
+    for ratio in (0.25, 2):
+        found = formula.subs({r: Q(ratio), s: 3}).evalf(15)
+        assert complex(found) == pytest.approx(wishart_mean(ratio, same), rel=1e-12)
+
+
+def test_the_entropy_of_a_wishart_law():
+    formula = frv.wishart(r).expect(lambda t: t * sp.log(t))
+    assert [formula.subs(r, ratio) for ratio in (Q(1, 3), 1, 3)] == [Q(1, 6), Q(1, 2), sp.log(3) + Q(1, 6)]
+
+
+def test_a_complex_pole_that_may_be_real():
+    formula = frv.semicircle().expect(lambda t: 1 / (a + sp.I * b - t))
+    assert formula.subs({a: 1, b: 0}) is sp.nan and formula.subs({a: Q(5, 2), b: 0}) == Q(1, 2)
+    assert complex(at(formula, a=0, b="-3/2")) == pytest.approx(0.5j, rel=1e-14)
+    with pytest.raises(frv.NoClosedFormError, match="real for some values"):
+        frv.semicircle().expect(lambda t: 1 / (sp.I * (b - 1) - t))
+    with pytest.raises(frv.NoClosedFormError, match="wave"):
+        frv.cauchy(s).expect(lambda t: sp.exp(sp.I * t))
+
+
+def test_szego_s_formula_for_an_autoregression():
+    formula = frv.arma([a], []).expect(lambda t: sp.log(1 + lam * t))
+    for coefficient in ("1/2", "-1/2"):
+        assert_digits(at(formula, a=coefficient, lam=1), mp.log((9 + mp.sqrt(65)) / 8), 20)
+
+
+def test_the_edges_of_a_symbolic_free_power():
+    ((low, high),) = frv.wishart(1).free_power(s).support()
+    assert (low, high.subs(s, 3)) == (0, Q(256, 27))
+    ((low, high),) = frv.wishart(r).free_power(s).support()
+    assert [float(end.subs({r: 4, s: 1})) for end in (low, high)] == pytest.approx([1, 9], rel=1e-14)
+    # N = (1 + m)(1 + rm)²/m is stationary where 2rm² + rm = 1, which for r = 1/3 is at m = -3/2 and 1.
+    assert [float(end.subs({r: Q(1, 3), s: 2})) for end in (low, high)] == pytest.approx([1 / 12, 32 / 9], rel=1e-14)

@@ -273,3 +273,45 @@ def test_an_integral_is_written_at_the_scale_of_its_law(scale):
         law = frv.from_density(lambda x, size=size: (size**2 + x**2) ** Q(-3, 2), 0, oo)
         form = law.transform("G").subs({s: scale, frv.z: sp.I * scale})
         assert complex((scale * form).evalf()) == pytest.approx(complex(expected), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("function", "low", "expected"),
+    [
+        (lambda x: 1 - sp.tanh(x) ** 2, -oo, (1 + mp.tanh(1)) / 2),
+        (lambda x: 1 - sp.tanh(x), 0, (1 - mp.log(mp.cosh(1))) / mp.log(2)),
+        (lambda x: sp.tanh(x + 1) - sp.tanh(x - 1), -oo, (mp.log(mp.cosh(2)) + 2) / 4),
+        (lambda x: 1 - sp.erf(x), 0, 1 - mp.exp(-1) + mp.sqrt(mp.pi) * mp.erfc(1)),
+        (lambda x: exp(-(x**2)) * (1 + sp.erf(x)), -oo, (1 + mp.erf(1)) ** 2 / 4),
+        (lambda x: sp.cosh(x) - sp.sinh(x), 0, 1 - mp.exp(-1)),
+    ],
+)
+def test_a_density_whose_terms_cancel_in_a_tail(function, low, expected):
+    assert frv.from_density(function, low, oo).cdf(1) == pytest.approx(float(expected), rel=1e-11)
+
+
+def test_a_saturated_density_keeps_its_digits_and_its_sign():
+    law = frv.from_density(lambda x: 1 - sp.tanh(x) ** 2, -oo, oo)
+    assert_digits(law.density(500, dps=20), mp.sech(500) ** 2 / 2, 20)
+    with pytest.raises(frv.InvalidInputError, match=r"negative between 46\.74"):
+        frv.from_density(lambda x: 1 - sp.tanh(x) - exp(-x) / 10**20, 0, oo)
+
+
+@pytest.mark.parametrize(
+    ("variable", "point", "expected"),
+    [
+        (stats.Frechet("x", 3, 2, 1), 4, np.exp(-((2 / 3) ** 3))),
+        (stats.Frechet("x", 3, 2, -1), 4, np.exp(-((2 / 5) ** 3))),
+        (stats.Kumaraswamy("x", 2, 3), 0.5, 1 - 0.75**3),
+        (2 * stats.Exponential("x", 1) + 3, 4, 1 - np.exp(-0.5)),
+    ],
+)
+def test_a_shifted_variable(variable, point, expected):
+    assert frv.from_density(variable).cdf(point) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_shifted_variable_as_text_and_with_symbols():
+    law = frv.parse("from_density(3 + 2*Normal('x', 0, 1))")
+    assert law.moments(2) == [3, 13] and frv.parse(repr(law)) == law
+    assert frv.from_density(stats.Frechet("x", 3, s, r)).mean() == r + s * sp.gamma(Q(2, 3))
+    assert frv.from_density(stats.Davis("x", 1, 3, 2)).support() == [(2, np.inf)]

@@ -258,3 +258,36 @@ def test_the_advice_on_dividing_is_right():
     values = np.linalg.eigvals(np.linalg.solve(first + second, first)).real
     advised = (b * a.map(lambda x: 1 / x)).map(lambda x: 1 / (1 + x))
     assert advised.expect(lambda x: x**2) == pytest.approx(np.mean(values**2), rel=0.01)
+
+
+def test_the_inverse_of_a_law():
+    assert (LAW**-1).mean() == 2 and (1 / frv.wishart(0.25)).mean() == R(4, 3) and LAW**1 == LAW == 1 / (1 / LAW)
+    assert (-3 / LAW).moments(2) == [-6, 72] and (frv.wishart(0.2) * LAW**-1.0).mean() == 2
+    general = tau / (frv.wishart(r) + 1) ** -1 + R(1, 3) / frv.wishart(r)
+    assert general.subs({r: 0.5, tau: 2}).mean() == 4 + R(2, 3)
+    for law in (LAW**-1, np.float64(2) / LAW, general):
+        assert frv.parse(repr(law)) == law == pickle.loads(pickle.dumps(law))
+    assert (1 / frv.semicircle()).density(1) == pytest.approx(3**0.5 / (2 * np.pi), rel=1e-12)
+    assert frv.parse("wishart(1/2)^-1") == 1 / LAW
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: LAW**-2, r"a \*\* -2 is ambiguous.*x\*\*-2"),
+        (lambda: LAW**0.5, r"a \*\* \(1/2\) is ambiguous"),
+        (lambda: LAW / LAW, r"ambiguous.*a \* b\*\*-1"),
+        (lambda: frv.wishart(2) ** -1, "has an atom"),
+        (lambda: 0 / frv.wishart(2), "has an atom"),
+        (lambda: (1 / frv.wishart(r)).subs(r, 2), "has an atom"),
+    ],
+)
+def test_powers_and_quotients_that_are_refused(call, cause):
+    with pytest.raises(frv.InvalidInputError, match=cause):
+        call()
+
+
+@pytest.mark.parametrize("order", [30, 40])
+def test_a_typed_s_transform_of_high_degree(order):
+    ((low, high),) = frv.from_transform("S", (1 + frv.z) ** -order).support()
+    assert (low, high) == (0, pytest.approx((order + 1) ** (order + 1) / order**order, rel=1e-12))

@@ -174,3 +174,105 @@ def test_the_integral_of_a_modulus_is_cut_at_its_kink(scale):
     for size in (s, scale):
         form = frv.uniform(-size, 2 * size).map(abs).transform("G").subs({s: scale, frv.z: (1 + sp.I) * scale})
         assert complex((scale * form).evalf()) == pytest.approx(expected, rel=1e-13)
+
+
+def wishart_mean(ratio, function, at_zero=0):
+    """By quadrature of the Marchenko-Pastur density, with the function's value at the atom."""
+    with mp.workdps(20):
+        ends = [(1 + side * mp.sqrt(ratio)) ** 2 for side in (-1, 1)]
+        return complex(mp.quad(lambda x: function(x) * mp_density(ratio, x), ends)) + max(0, 1 - 1 / ratio) * at_zero
+
+
+@pytest.mark.parametrize(
+    ("function", "same", "limit"),
+    [
+        (lambda x: log(1 + x) / x, lambda x: mp.log(1 + x) / x, 1),
+        (lambda x: x * log(x) + 2, lambda x: x * mp.log(x) + 2, 2),
+        (lambda x: sp.atan(1 / x), lambda x: mp.atan(1 / x), sp.pi / 2),
+    ],
+)
+def test_an_atom_goes_to_the_limit_where_the_function_is_undefined(function, same, limit):
+    general, law, expected = frv.wishart(r).map(function), frv.wishart(3).map(function), wishart_mean(3, same, limit)
+    assert general.atoms() == {limit: sp.Max(0, 1 - 1 / r)} and law.atoms() == {limit: Q(2, 3)}
+    for found in (general.mean().subs(r, 3), law.expect(lambda x: x), frv.wishart(3).expect(function)):
+        assert complex(found) == pytest.approx(complex(expected), rel=1e-12)
+    assert np.mean(abs(law.sample_eigenvalues(30, seed=0) - float(limit)) < 1e-14) == pytest.approx(2 / 3)
+
+
+def test_a_limit_at_an_atom_may_depend_on_symbols():
+    a = sp.Symbol("a")
+    for function, limits in [
+        (lambda x: log(1 + a * x) / x + x, {2: 2, 0: 0}),
+        (lambda x: exp(-a / x) + x, {2: 0, 0: 1, -1: sp.nan}),
+        (lambda x: sp.sin(x + a) / (x + a), {2: sp.sin(2) / 2, 0: 1}),
+    ]:
+        (position,) = frv.wishart(r).map(function).atoms()
+        assert {value: position.subs({a: value, r: 3}) for value in limits} == limits
+    assert frv.discrete([a, 0]).expect(lambda x: x * log(x) + 1).subs(a, 0) == 1
+    with pytest.raises(frv.NoClosedFormError, match="cannot tell its limit"):
+        frv.wishart(r).map(lambda x: x**a / sp.atan(x)).mean()
+
+
+def test_a_limit_at_an_atom_is_taken_from_within_the_spectrum():
+    def jump(x):
+        return sp.sin(x) / abs(x)
+
+    assert frv.discrete([-1, 0]).map(jump) == frv.discrete([-sp.sin(1), -1])
+    assert frv.discrete([-1, 0]).expect(jump) == pytest.approx(-(1 + np.sin(1)) / 2, rel=1e-13)
+    for question in (frv.discrete([-1, 0, 1]).map, frv.discrete([-1, 0, 1]).expect):
+        with pytest.raises(frv.InvalidInputError, match="atom"):
+            question(jump)
+
+
+def test_an_atom_of_mass_zero_leaves_no_trace():
+    a = sp.Symbol("a")
+    power, shifted, ratio = frv.wishart(r).map(lambda x: x**a), frv.wishart(r).map(lambda x: log(x + a)), Q(3, 10)
+    for formula, value, expected in [
+        (power.mean(), Q(-3, 2), wishart_mean(0.3, lambda x: x**-1.5)),
+        ((2 * power + frv.semicircle()).mean(), -1, 2 / 0.7),
+        (shifted.mean(), 0, -1 - 7 / 3 * np.log(0.7)),
+        (shifted.expect(lambda x: x), 0, -1 - 7 / 3 * np.log(0.7)),
+        (shifted.transform("G").subs(frv.z, 5 * sp.I), 0, wishart_mean(0.3, lambda x: 1 / (5j - mp.log(x)))),
+    ]:
+        assert complex(formula.subs({r: ratio, a: value}).evalf(13)) == pytest.approx(expected, rel=1e-11)
+    assert frv.projector(s).expect(lambda x: log(2 * x + a)).subs({s: 1, a: 0}) == log(2)
+    (position,) = frv.wishart(r).map(lambda x: 1 / (x + a)).atoms()
+    assert position.subs({r: ratio, a: 0}).is_finite and position.subs({r: 2, a: 4}) == Q(1, 4)
+    below = frv.wishart(r).map(lambda x: log(x - 0.01)).mean().subs(r, ratio)
+    assert complex(below) == pytest.approx(wishart_mean(0.3, lambda x: mp.log(x - mp.mpf("0.01"))), rel=1e-12)
+
+
+def test_an_atom_with_no_value_is_not_dropped_in_silence():
+    assert frv.wishart(r).map(log).mean().subs(r, 3) is sp.nan
+    with pytest.raises(frv.InvalidInputError, match="has an atom"):
+        (s * frv.wishart(2)).map(log).mean()
+
+
+@pytest.mark.parametrize(
+    ("function", "preimage"),
+    [
+        (sp.tanh, mp.atanh),
+        (lambda x: (exp(x) - exp(-x)) / (exp(x) + exp(-x)), mp.atanh),
+        (lambda x: sp.tanh(3 * sp.tanh(x)), lambda y: mp.atanh(mp.atanh(y) / 3)),
+        (lambda x: sp.tanh(x) + sp.erf(x), lambda y: mp.findroot(lambda x: mp.tanh(x) + mp.erf(x) - y, 0)),
+        (lambda x: x * (1 + sp.erf(x / sqrt(2))) / 2, lambda y: mp.findroot(lambda x: x * mp.ncdf(x) - y, 0.5)),
+    ],
+)
+def test_a_function_that_saturates(function, preimage):
+    law = frv.from_density(stats.Normal("x", 0, 1)).map(function)
+    assert law.cdf(0.3) == pytest.approx(float(mp.ncdf(preimage(mp.mpf("0.3")))), rel=1e-11)
+
+
+def test_saturation_on_a_bounded_range():
+    x = np.arctanh(0.3) / 300
+    expected = np.sqrt(4 - x**2) / (2 * np.pi) / (300 * 0.91)
+    assert frv.semicircle().map(lambda x: sp.tanh(300 * x)).density(0.3) == pytest.approx(expected, rel=1e-11)
+    assert frv.weights(lambda t: 1 + sp.tanh(200 * (t - 0.5))).cdf(1) == pytest.approx(0.5, rel=1e-11)
+    assert frv.stationary(lambda p: 1 - sp.tanh(300 * (p - 1))).cdf(1) == pytest.approx(1 - 1 / np.pi, rel=1e-11)
+
+
+@pytest.mark.parametrize("function", [sp.acot, lambda u: sp.atan(1 / u)])
+def test_a_jump_at_a_point_with_no_closed_form_has_finite_limits(function):
+    found = frv.semicircle().map(lambda x: function(exp(x) - x - 2)).support()
+    expected = [-np.pi / 2, -np.pi / 4, np.arctan(1 / (np.e**2 - 4)), np.pi / 2]
+    assert np.ravel(found) == pytest.approx(expected, rel=1e-12)

@@ -208,3 +208,70 @@ def test_an_edge_beyond_the_floats_is_not_called_infinite():
 def test_the_logarithm_beside_a_steep_edge():
     """Determinants multiply, and each factor has a mean logarithm of -1."""
     assert frv.wishart(1).free_power(60).expect(sp.log) == pytest.approx(-60, rel=1e-12)
+
+
+def semicircle_mean(function, *cuts):
+    with mp.workdps(30):
+        return mp.quad(lambda x: function(x) * mp.sqrt(4 - x**2) / (2 * mp.pi), [-2, *cuts, 2])
+
+
+@pytest.mark.parametrize(
+    ("function", "same", "jumps"),
+    [
+        (lambda x: sp.acot(2 * x + 1), lambda x: mp.acot(2 * x + 1), [-0.5]),
+        (lambda x: sp.atan(1 / (2 * x + 1)), lambda x: mp.acot(2 * x + 1), [-0.5]),
+        (lambda x: sp.sign(x - 0.5), lambda x: mp.sign(x - 0.5), [0.5]),
+        (lambda x: sp.atan2(x - 0.5, -1), lambda x: mp.atan2(x - 0.5, -1), [0.5]),
+        (lambda x: sp.arg(x - 0.5), lambda x: mp.arg(x - 0.5), [0.5]),
+        (lambda x: sp.floor(x + 0.25) ** 2, lambda x: mp.floor(x + 0.25) ** 2, [-1.25, -0.25, 0.75, 1.75]),
+        (lambda x: sp.ceiling(x / 2 + 0.25), lambda x: mp.ceil(x / 2 + 0.25), [-0.5, 1.5]),
+        (lambda x: x * sp.frac(x) + x % 1.5, lambda x: x * mp.frac(x) + x % 1.5, [-1.5, -1, 0, 1, 1.5]),
+    ],
+)
+def test_the_mean_of_a_function_with_jumps(function, same, jumps):
+    assert_digits(frv.semicircle().expect(function, dps=18), semicircle_mean(same, *jumps), 18)
+
+
+def test_endless_jumps_are_named():
+    with pytest.raises(frv.InvalidInputError, match="too many jumps"):
+        frv.cauchy().expect(sp.floor)
+
+
+def test_the_mean_of_a_logarithm_that_cancels_in_a_tail():
+    gaussian = frv.from_density(lambda x: sp.exp(-(x**2) / 2), -sp.oo, sp.oo)
+    # The distribution function of a variable is uniform, and the mean of its logarithm is -1.
+    assert gaussian.expect(lambda x: sp.log((1 + sp.erf(x / sp.sqrt(2))) / 2)) == pytest.approx(-1, rel=1e-12)
+    with mp.workdps(20):
+        expected = float(mp.quad(lambda x: mp.log(mp.cosh(x)) * mp.npdf(x), [-12, -3, 0, 3, 12]))
+    assert gaussian.expect(lambda x: sp.log(sp.cosh(x))) == pytest.approx(expected, rel=1e-12)
+    assert gaussian.expect(lambda x: sp.log(1 - sp.tanh(x) ** 2)) == pytest.approx(-2 * expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("function", "same"),
+    [
+        (lambda x: sp.exp(sp.I * (x + 1)), lambda x: mp.expj(x + 1)),
+        (lambda x: 1 / (1 + 0.5j - x), lambda x: 1 / (1 + 0.5j - x)),
+        (lambda x: sp.log(1 + 1j - x), lambda x: mp.log(1 + 1j - x)),
+        (lambda x: sp.sqrt(-1 + sp.I * (x - 0.5)), lambda x: mp.sqrt(-1 + 1j * (x - 0.5))),
+        (lambda x: (x + 3) ** (1 + 2j), lambda x: (x + 3) ** (1 + 2j)),
+        (lambda x: 1 + sp.I * sp.Heaviside(0.5 - x), lambda x: 1 + 1j * (x < 0.5)),
+        (lambda x: sp.Piecewise((sp.I * x, x < 0.5), (1, True)), lambda x: 1j * x if x < 0.5 else 1),
+    ],
+)
+def test_the_mean_of_a_complex_function(function, same):
+    expected = semicircle_mean(same, 0.5)
+    assert frv.semicircle().expect(function) == pytest.approx(complex(expected), rel=1e-12)
+    for found, part in zip(frv.semicircle().expect(function, dps=18).as_real_imag(), (expected.real, expected.imag)):
+        assert_digits(found, part, 18)
+
+
+def test_a_characteristic_function():
+    assert_digits(frv.semicircle().expect(lambda x: sp.exp(sp.I * x), dps=25), mp.besselj(1, 2), 25)
+    found = frv.discrete([0, 2]).expect(lambda x: (sp.exp(sp.I * x) - 1) / (sp.I * x))
+    assert found == pytest.approx((1 + (np.exp(2j) - 1) / 2j) / 2, rel=1e-13)
+
+
+def test_a_function_that_is_complex_on_one_side_only_is_no_map():
+    with pytest.raises(frv.InvalidInputError, match="must have real values"):
+        frv.semicircle().map(lambda x: x + sp.I * sp.Heaviside(-x))

@@ -313,7 +313,7 @@ def test_text_pickles_and_subs():
         (lambda: frv.polynomial(lambda a: 2 * WIGNER, WIGNER), frv.InvalidInputError, "an argument for it"),
         (lambda: frv.parse("polynomial(lambda a: 1j*a, semicircle())"), frv.InvalidInputError, "'1j'.*unit is I"),
         (lambda: WIGNER**2, frv.InvalidInputError, "polynomial"),
-        (lambda: 1 / WIGNER, frv.InvalidInputError, "polynomial"),
+        (lambda: WIGNER / WIGNER, frv.InvalidInputError, "polynomial"),
     ],
 )
 def test_refusals(call, error, words):
@@ -357,3 +357,27 @@ def test_atoms_where_two_that_cancel_are_inverted(first, second, atoms):
     values = np.linalg.eigvalsh(law.sample_matrix(300, seed=0))
     for place, mass in atoms.items():
         assert np.mean(np.abs(values - float(place)) < 1e-8) == pytest.approx(float(mass), abs=0.01)
+
+
+@pytest.mark.parametrize("values", [[1, 2], [-1, 1], [1, sp.sqrt(2)]])
+def test_an_inverted_sum_with_a_matrix_of_two_eigenvalues(values):
+    """c (c w c + λ)⁻¹ c is the inverse of w + λ/c², which the scalar rules cover."""
+    cross, noise = frv.discrete(values), frv.wishart(0.5)
+    law = frv.polynomial(lambda c, w: c * (c * w * c + Q(3, 10)) ** -1 * c, cross, noise)
+    expected = (noise + cross.map(lambda x: Q(3, 10) / x**2)).map(lambda x: 1 / x)
+    assert law.green(1 + 1j) == pytest.approx(expected.green(1 + 1j), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("function", "values"),
+    [
+        (lambda c, w: c * (c * w * c + 1) ** -1 * c, [0, 1]),
+        (lambda c, w: c * (c * w * c + 1) ** -2 * c + w, [1, 2]),
+        (lambda c, w: c**2 * (w + c**2) ** -1 * c**2, [1, 2]),
+        (lambda c, w: I * (c * (c * w * c + 1) ** -1 - (c * w * c + 1) ** -1 * c), [1, 3]),
+        (lambda c, w: c**2 * (c * w * c + 1) ** -1 * c**2, [1, 2, 4]),
+    ],
+)
+def test_inverted_sums_with_few_eigenvalues_against_simulation(function, values):
+    law = frv.polynomial(function, frv.discrete(values), frv.wishart(0.5))
+    assert abs(law.green(1 + 1j) - np.mean(1 / (1 + 1j - law.sample_eigenvalues(180, seed=0)))) < 0.005

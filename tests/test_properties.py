@@ -16,6 +16,11 @@ def test_random_composition(seed):
     assert compositions.check(compositions.seeded(seed), seed) in ("polynomial", "transcendental", "too large")
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_random_composition_with_an_inverse(seed):
+    assert compositions.check(compositions.inverted(seed), seed) in ("polynomial", "transcendental", "too large")
+
+
 @pytest.mark.parametrize("seed", [*range(20), 154, 192])
 def test_every_question(seed):
     assert questions.check(Draw(seed), seed)

@@ -122,7 +122,7 @@ class Printer(StrPrinter):
             form = "[{}]"
         elif isinstance(expr, sp.hyper):
             form = "mp.hyper({})"
-        elif expr.func in _FUNCTIONS:
+        elif expr.func in _FUNCTIONS and (expr.func is not sp.polygamma or expr.args[0].is_Integer):
             form = _FUNCTIONS[expr.func] + "({})"
         else:
             raise NoClosedFormError(

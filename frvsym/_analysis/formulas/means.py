@@ -29,7 +29,7 @@ from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import Real, compare
 from ..._numerics.solver.values import greens
 from ..atom_values import at_atom, presence
-from ..regimes import Values
+from ..regimes import Values, unsettled
 from ..spectrum import definite, mass_at_zero, spectrum
 from ..transforms import closed_form
 from .atoms import switches
@@ -115,9 +115,9 @@ def _real_pole(node: Node, term: _Term, domain: Domain) -> sp.Expr:
     features = list(dict.fromkeys([*factors([term.pole, *masses]), *(edges or ()), *factors([term.slope, *needs])]))
     variables, points = _variables(node, term), _points(node, term, features, domain)
     if edges is None and not all(_is_beyond(term.pole.xreplace(values), instance) for values, instance in points):
-        raise NoClosedFormError(
+        raise unsettled(
             f"the edges have no formula, so the point {term.pole} must be on the other side of 0 from the spectrum",
-            "declare the signs of its symbols, as in Symbol('s', positive=True)",
+            term.pole.free_symbols,
         )
     samples = [_sample(found, values, _green_at(term, values, instance)) for values, instance in points]
     pieces, variable = [], next(iter(variables), None)
@@ -142,9 +142,7 @@ def _principal(pole: sp.Expr, parts: Sequence[sp.Expr]) -> _Term:
 def _is_complex(pole: sp.Expr, domain: Domain) -> bool:
     sides = {domain.sign(part.base) for part in pole.atoms(sp.Pow) if not part.exp.is_Integer}
     if None in sides and not pole.has(sp.I):
-        raise NoClosedFormError(
-            f"the pole {pole} is real for some values and complex for others", "declare the signs of its symbols"
-        )
+        raise unsettled(f"the pole {pole} is real for some values and complex for others", pole.free_symbols)
     return pole.has(sp.I) or -1 in sides
 
 
@@ -154,9 +152,7 @@ def _require_off_axis(pole: sp.Expr, node: Node, domain: Domain) -> None:
     for base, power in powers_of(height):
         own = base.is_Symbol and base not in node.symbols
         if power > 0 and not (own or base.is_nonzero or domain.conditions.get(base) is False):
-            raise NoClosedFormError(
-                f"the pole {pole} is real for some values and complex for others", "declare the signs of its symbols"
-            )
+            raise unsettled(f"the pole {pole} is real for some values and complex for others", pole.free_symbols)
 
 
 def _rational(node: Node, formula: sp.Expr, domain: Domain) -> Iterator[sp.Expr]:

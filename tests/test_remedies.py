@@ -105,8 +105,8 @@ REMEDIES = [
     ("semicircle() ** 2", "a.map(lambda x: x**2)", "semicircle().map(lambda x: x**2)"),
     (
         "wishart(0.5) / wishart(0.25)",
-        "b.map(lambda x: 1/x)",
-        "(wishart(0.5) * wishart(0.25).map(lambda x: 1/x)).density(1)",
+        "a * b**-1",
+        "(wishart(0.5) * wishart(0.25)**-1).density(1)",
     ),
     ("semicircle().free_sum(0.5)", "compress", "semicircle().compress(0.5)"),
     (

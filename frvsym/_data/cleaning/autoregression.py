@@ -43,6 +43,11 @@ def _extended(taps: Array, partial: float) -> Array:
     return padded - partial * padded[::-1]
 
 
+def _lagged_products(values: Array) -> Array:
+    """Σ values[t] values[t + lag], for each lag from 0."""
+    return np.fft.irfft(np.abs(np.fft.rfft(values, 2 * len(values))) ** 2)[: len(values)]
+
+
 class Autoregression(NamedTuple):
     """A process of variance 1. With no partial autocorrelations it is white."""
 
@@ -88,11 +93,20 @@ class Autoregression(NamedTuple):
         """Of ``count`` rows, so many say as much about a variance as one independent row."""
         return float(2 * np.sum(self.correlations(count) ** 2) - 1)
 
+    def memory_of(self, coefficients: Array) -> float:
+        """As ``memory``, for the weighted sum of squares Σ coefficients[t] x[t]²."""
+        products = _lagged_products(coefficients)
+        return float(2 * products @ self.correlations(len(products)) ** 2 / products[0] - 1)
+
     def variance_of_sum(self, coefficients: Array) -> float:
         """That of Σ coefficients[t] x[t]."""
-        count = len(coefficients)
-        products = np.fft.irfft(np.abs(np.fft.rfft(coefficients, 2 * count)) ** 2)[:count]
-        return float(2 * products @ self.correlations(count) - products[0])
+        products = _lagged_products(coefficients)
+        return float(2 * products @ self.correlations(len(products)) - products[0])
+
+    def spectrum(self, count: int) -> Array:
+        """The eigenvalues of the circulant matrix that is nearest to the auto-covariance of ``count`` rows."""
+        tapered = self.correlations(count) * (1 - np.arange(count) / count)
+        return np.maximum(2 * np.fft.fft(tapered).real - 1, _LEAST_INNOVATION)
 
     def law(self) -> Law:
         if not self.partials:

@@ -4,7 +4,7 @@ A row is long if one column jumps, or if more columns trade. Dividing all column
 variance out of those that made it, and hand it to the rest. There are three defences, from the narrowest cause to the
 widest. A value that stands out of its own row is cut off before the scales are estimated. The scales are dropped if
 many columns are better described without them. And where they are kept, a column whose variance they change by more
-than chance gets its sample variance back.
+than chance gets its sample variance back. These look at single columns; ``agreement`` tests their combinations.
 """
 
 from __future__ import annotations
@@ -62,17 +62,17 @@ def are_common(sizes: Array, variances: Array, memory: float) -> bool:
 
 
 def restoring_factors(
-    rows: Array, variances: Array, weights: tuple[Array, Array], memory: float, demean: bool
+    tables: tuple[Array, Array], variances: Array, weights: tuple[Array, Array], memory: float, demean: bool
 ) -> Array:
     """The factor by which each column must grow, once divided by the scales, to agree with its sample variance.
 
-    The ``weights`` are those of the rows in the sample variance, and in the variance after that division. If a column
-    follows the scales, both have the same expectation.
+    The ``tables`` and ``weights`` are the rows and their weights in the sample variance, and in the variance after that
+    division. If a column follows the scales, both have the same expectation.
     """
     if not np.ptp(variances):
-        return np.ones(rows.shape[1])
+        return np.ones(tables[0].shape[1])
     sample, divided = (w / (w @ variances) for w in weights)
-    squares = [(rows - demean * (w @ rows) / w.sum()) ** 2 for w in weights]
+    squares = [(rows - demean * (w @ rows) / w.sum()) ** 2 for rows, w in zip(tables, weights)]
     change = np.log((sample @ squares[0]) / (divided @ squares[1]))
     error = np.sqrt(2 * memory * np.sum(((sample - divided) * variances) ** 2))
     odds = _log_odds(squares[1], variances[:, None], memory)

@@ -1,8 +1,8 @@
 """The cleaned covariance of returns R = √C X √A.
 
-The rows are whitened by A, which leaves the user's weights as the only matrix in time. The covariance of those rows
-keeps its eigenvectors, and each eigenvalue is replaced by the variance that C has along its eigenvector. The overall
-size comes from the plain sample variances, so that it hardly depends on A being right.
+The rows are whitened by as much of A as they bear out, which leaves the user's weights as the only matrix in time. The
+covariance of those rows keeps its eigenvectors, and each eigenvalue is replaced by the variance that C has along its
+eigenvector. The overall size comes from the plain sample variances, so that it hardly depends on A being right.
 """
 
 from __future__ import annotations
@@ -23,9 +23,9 @@ from .edge import steadied
 from .level import sample_level
 from .population import population
 from .result import Cleaned
+from .selection import judge, select
 from .shrinkage import shrunk
 from .subordination import pooled
-from .timing import Timing, estimate
 
 #: Weights within this ratio are pooled, which changes their second moment by 0.02%.
 _WEIGHT_BIN = 1.05
@@ -65,6 +65,9 @@ def clean(
     covariance C, and gives each eigenvector of the sample the variance that C has along it. There is nothing to tune,
     and the result is deterministic. It is positive definite, even with more columns than rows. It needs scipy.
 
+    The memory and the scales are tested first. Where the series or their factors differ in either, undoing it would
+    distort the covariance, so it is weakened or left alone, and the result says so.
+
     Parameters
     ----------
     returns : array, nested list or DataFrame
@@ -74,8 +77,8 @@ def clean(
         One weight per row, or weights by age such as ``ewma(5)``. A row of weight 0 is left out.
     A : Law, optional
         The auto-covariance that all series share, such as ``exponential_decay(3)`` or ``arma(...)``, which is scaled
-        to mean 1. ``identity()`` says that the rows are independent and alike. By default it is estimated, together
-        with a scale for each day if the series share one.
+        to mean 1. ``identity()`` says that the rows are independent and alike. A law that the data contradict is
+        followed, with a warning. By default it is estimated, together with a scale for each day.
     demean : bool
         Remove each column's mean, and allow for the variance that this takes away.
     standardize : bool
@@ -85,7 +88,8 @@ def clean(
     Returns
     -------
     Cleaned
-        With ``covariance``, ``precision``, ``population``, ``A`` and ``scales``.
+        With ``covariance``, ``precision``, ``population``, ``A``, ``scales``, ``memory_status`` and
+        ``scales_status``.
 
     Raises
     ------
@@ -118,24 +122,27 @@ def clean(
     screening.refuse_wild_values(rows, labels, scaled=A is None)
 
     if A is None:
-        timing = estimate(rows, demean, gaps)
+        timing, memory_status, scales_status, rescaling = select(rows, kept, demean, gaps)
         screening.refuse_shared_jumps(rows / timing.divisors[:, None], labels)
         law = timing.process.law()
     else:
         law, process = autoregression.given(A, len(rows))
-        timing = Timing(process, np.ones(len(rows)))
-    level = sample_level(rows, kept, timing, demean)
+        timing, memory_status, scales_status, rescaling = judge(rows, process, demean)
+    rescaled = rows if rescaling is None else rescaling.apply(rows)
+    level = sample_level(rows, rescaled, kept, timing, demean)
     deviations = units * np.sqrt(level.variances)
     safeguards.check_units(deviations, labels, standardize)
     largest = deviations.max()
     unit = deviations if standardize else np.full(len(units), largest * np.sqrt(np.mean((deviations / largest) ** 2)))
-    white = timing.whiten(rows, kept, demean) * (level.factors * units / unit)
+    white = timing.whiten(rescaled, kept, demean) * (level.factors * units / unit)
 
     vectors, cleaned, truth = _spectra(white, kept * timing.variances / timing.divisors**2, demean, labels)
     covariance, precision = _matrix(vectors, cleaned, unit), _matrix(vectors, 1 / cleaned, 1 / unit)
     safeguards.check_definite(covariance, precision, labels)
     zeros.warn_of_gaps(gaps, kept, counted, labels)
     zeros.warn_of_sparsity(np.delete(moves, list(gaps)), len(rows))
+    if memory_status == "contradicted":
+        safeguards.warn_of_contradiction()
     if timing.process.partials:
         safeguards.warn_of_memory(level.independent, estimated=A is None)
     if not standardize:
@@ -144,4 +151,5 @@ def clean(
     scales = np.zeros(len(values))
     scales[places[counted]] = level.scales
     spectrum = discrete([float(f"{x:.{_DIGITS}g}") for x in truth])
-    return Cleaned(spectrum, law, covariance, precision, scales, labels[:], None if index is None else index[:])
+    index = None if index is None else index[:]
+    return Cleaned(spectrum, law, covariance, precision, scales, labels[:], index, memory_status, scales_status)

@@ -32,7 +32,7 @@ class Level(NamedTuple):
     factors: Array
 
 
-def _capped(variances: Array, weights: Array) -> Array:
+def capped(variances: Array, weights: Array) -> Array:
     """Cut off at a multiple of their own mean after the cut. The weights add up to 1."""
     multiple = max(_LOWEST_CAP, np.sum(weights**2) ** -0.5)
     order = np.argsort(variances)
@@ -44,13 +44,18 @@ def _capped(variances: Array, weights: Array) -> Array:
     return np.minimum(variances, max(cap, ordered[-_RECURRING]))
 
 
-def sample_level(rows: Array, weights: Array, timing: Timing, demean: bool) -> Level:
-    """The weights add up to 1 over the whole table, so that rows of zeros count as days on which nothing moved."""
-    capped = _capped(timing.variances, weights / weights.sum())
-    counted, expected = weights * capped / timing.variances, weights @ capped
+def sample_level(rows: Array, rescaled: Array, weights: Array, timing: Timing, demean: bool) -> Level:
+    """The weights add up to 1 over the whole table, so that rows of zeros count as days on which nothing moved.
+
+    The ``rescaled`` rows are the ones that will be whitened.
+    """
+    cut = capped(timing.variances, weights / weights.sum())
+    counted, expected = weights * cut / timing.variances, weights @ cut
     share = timing.process.variance_of_sum(counted * np.sqrt(timing.variances)) / (counted.sum() * expected)
     memory = timing.process.memory(len(rows))
-    factors = restoring_factors(rows, timing.variances, (counted, weights / timing.divisors**2), memory, demean)
+    factors = restoring_factors(
+        (rows, rescaled), timing.variances, (counted, weights / timing.divisors**2), memory, demean
+    )
     if demean:
         rows = (rows - counted @ rows / counted.sum()) / np.sqrt(1 - share)
     independent = 1 / max(share, np.finfo(float).eps)

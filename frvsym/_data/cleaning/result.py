@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from ..._law import Law
 from ..._numerics.arithmetic import Array
@@ -12,6 +13,11 @@ from ..tables import Table
 
 #: The characters that a repr gives to A, which may have many coefficients.
 _LONGEST_LAW = 50
+
+#: What became of the memory, or of the daily scales.
+Status = Literal["absent", "used", "partial", "weakened", "rejected", "given", "contradicted", "untested"]
+#: A repr names these outcomes, since A and the scales do not show them.
+_NOTABLE = ("partial", "weakened", "rejected", "contradicted")
 
 
 def _read_only(values: Array) -> Array:
@@ -36,7 +42,13 @@ class Cleaned:
         The auto-covariance that was used, with mean 1 and without the daily scales.
     scales : array or Series
         The volatility of each row against that of the covariance. It is 0 for a row that was left out, and the same
-        for all others if A was given.
+        for all others if no scales were used.
+    memory_status, scales_status : str
+        The outcome of testing the memory, and the daily scales, against the plain sample covariance: ``"absent"`` if
+        none was found, ``"used"`` if it holds, ``"weakened"`` if it holds at half its strength, and ``"rejected"``
+        if the series or their factors do not share it. The scales are ``"partial"`` if they hold for all but the
+        largest factors, which then keep their sample variances. With a given A, the memory is ``"given"`` or
+        ``"contradicted"``, and the scales are ``"untested"``. So are both in a result stored by frvsym 0.2.0.
     labels : tuple
         The names of the columns, or their numbers.
 
@@ -59,6 +71,9 @@ class Cleaned:
     _columns: Sequence[object]
     #: The index of a pandas DataFrame, and None for any other table.
     _index: Sequence[object] | None
+    # Older pickles lack these, and read the defaults from the class.
+    memory_status: Status = "untested"
+    scales_status: Status = "untested"
 
     def _matrix(self, values: Array) -> Table:
         if self._index is None:
@@ -87,4 +102,7 @@ class Cleaned:
         used, law = self._scales[self._scales > 0], repr(self.A)
         scales = "constant scale" if used.min() == used.max() else f"scales from {used.min():.2g} to {used.max():.2g}"
         law = law if len(law) <= _LONGEST_LAW else f"{law.partition('(')[0]}(...)"
-        return f"<Cleaned covariance of {len(self._columns)} series over {len(used)} rows: A = {law}, {scales}>"
+        outcomes = {"memory": self.memory_status, "daily scales": self.scales_status}
+        notes = "".join(f"; {part} {status}" for part, status in outcomes.items() if status in _NOTABLE)
+        shape = f"{len(self._columns)} series over {len(used)} rows"
+        return f"<Cleaned covariance of {shape}: A = {law}, {scales}{notes}>"

@@ -65,6 +65,15 @@ def warn_of_memory(independent: float, estimated: bool) -> None:
         )
 
 
+def warn_of_contradiction() -> None:
+    warnings.warn(
+        "the returns contradict the given A: undoing it changes their covariance by more than chance allows, so the "
+        "result may be further from the truth than the sample covariance; check A, or leave it out to use only the "
+        "memory that all series share",
+        stacklevel=_CALLER,
+    )
+
+
 def warn_of_units(ratios: Array, independent: float, labels: Sequence[object]) -> None:
     """The ratios are of cleaned standard deviations to the sample's. For n rows, P(χ²/n < ε) is about ε^(n/2)."""
     k = int(np.argmax(ratios))

@@ -7,7 +7,6 @@ two are estimated in turn. The eigenvalues of the T × T Gram matrix are no subs
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,7 @@ import numpy as np
 from ..._numerics.arithmetic import Array
 from ..._optional import optional
 from .autoregression import Autoregression, estimated
-from .commonality import are_common, without_jumps
 from .scales import daily_variances
-from .screening import relative_sizes
 
 #: The rounds end when the variances of the whitened rows change by less than this share, in root mean square. That
 #: takes 1 to 5 of them, and more only if the memory is nearly as long as the table.
@@ -26,7 +23,7 @@ _SETTLED, _MAX_ROUNDS = 0.01, 8
 #: on which a few series traded than a small copy of the others.
 _QUIETEST = 0.1
 #: With fewer rows than this only a wild day can be told from chance, and the series count as one.
-_LEAST_ROWS = 8
+LEAST_ROWS = 8
 
 
 class Timing(NamedTuple):
@@ -82,7 +79,6 @@ def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, flo
 
 
 def _alternated(rows: Array, demean: bool, scaled: bool) -> Timing:
-    """``scaled`` says whether the days may have scales of their own."""
     count, size = rows.shape
     variances = daily_variances(np.sum(rows**2, axis=1), size, 1) if scaled else np.ones(count)
     timing = Timing(Autoregression(), variances)
@@ -105,19 +101,12 @@ def _alternated(rows: Array, demean: bool, scaled: bool) -> Timing:
     return timing
 
 
-def estimate(rows: Array, demean: bool, gapped: Collection[int]) -> Timing:
-    """The result does not depend on the units of the columns. To demean, they must have the median 0.
+def estimate(sizes: Array, demean: bool, scaled: bool) -> Timing:
+    """For columns of median size 1, without jumps. To demean, they must have the median 0.
 
-    The columns ``gapped`` have long runs of zeros, which would pass for quiet days, so they have no say. If they are
-    the majority, the rest cannot speak for all, and the days get no scales.
+    ``scaled`` says whether the days may have scales of their own.
     """
-    count, size = rows.shape
-    if len(gapped) > size / 2:
-        return _alternated(without_jumps(relative_sizes(rows)), demean, scaled=False)
-    rows = without_jumps(relative_sizes(np.delete(rows, list(gapped), axis=1)))
-    if count < _LEAST_ROWS:
-        return Timing(Autoregression(), daily_variances(np.sum(rows**2, axis=1), 1, 1))
-    timing = _alternated(rows, demean, scaled=True)
-    if np.ptp(timing.variances) and not are_common(rows, timing.divisors**2, timing.process.memory(count)):
-        return _alternated(rows, demean, scaled=False)
-    return timing
+    count = len(sizes)
+    if count >= LEAST_ROWS:
+        return _alternated(sizes, demean, scaled)
+    return Timing(Autoregression(), daily_variances(np.sum(sizes**2, axis=1), 1, 1) if scaled else np.ones(count))

@@ -234,6 +234,48 @@ def test_fit_gives_the_invertible_moving_average():
     assert fixed.parameters[positive] == pytest.approx(2, abs=0.05) and fixed.unsigned == ()
 
 
+LOW, MIDDLE, HIGH = sp.symbols("low middle high")
+FLAT = frv.uniform(LOW, HIGH)
+
+
+def evenly(low, high, count=200):
+    return low + (high - low) * (np.arange(count) + 0.5) / count
+
+
+@pytest.mark.parametrize(
+    ("law", "values", "expected"),
+    [
+        *((FLAT, evenly(-7, -3) * unit, [-7 * unit, -3 * unit]) for unit in (1, 1e-9, 1e9)),
+        (FLAT, evenly(-1001, -1000), [-1001, -1000]),
+        (-FLAT, evenly(3, 7), [-7, -3]),
+        (FLAT + 1000, evenly(1, 2), [-999, -998]),
+        (FLAT - 100, evenly(1, 2), [101, 102]),
+        (frv.uniform(LOW, -HIGH), evenly(3, 7), [3, -7]),
+        (
+            frv.mixture([frv.uniform(LOW, MIDDLE), frv.uniform(MIDDLE, HIGH)]),
+            np.r_[evenly(-9, -4), evenly(-4, -3)],
+            [-9, -3],
+        ),
+    ],
+)
+def test_symbols_pass_zero_together(law, values, expected):
+    result = frv.fit(law, values)
+    found = [result.parameters[symbol] for symbol in (LOW, HIGH)]
+    assert found == pytest.approx(expected, abs=0.01 * np.ptp(values)) and result.distance < 0.01
+
+
+def test_a_symbol_that_is_negative_without_saying_so():
+    values = frv.wishart(0.3).quantile(evenly(0, 1))
+    assert frv.fit(frv.wishart(-LOW), values).parameters[LOW] == pytest.approx(-0.3, rel=0.01)
+    assert frv.fit(frv.wishart(LOW + 0.35), values).parameters[LOW] == pytest.approx(-0.05, abs=0.003)
+
+
+def test_a_spectrum_too_narrow_for_its_symbols_is_refused():
+    with pytest.raises(frv.NoConvergenceError, match="take any large constant out of the law"):
+        frv.fit(FLAT + 1, evenly(-7e-6, -3e-6))
+    assert frv.fit(FLAT, evenly(-7e-6, -3e-6) - 1).distance < 0.01
+
+
 def test_fit_invents_no_value():
     eigenvalues = spectrum(np.random.default_rng(8).standard_normal((1000, 200)))
     with pytest.raises(frv.NoConvergenceError, match="tau has no effect"):

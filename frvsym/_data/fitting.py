@@ -36,6 +36,8 @@ _FAR_OFFSET, _NEAR_OFFSET = 20, 3
 _ATOM_ERROR = 3
 #: Outliers are set aside, and the rest fitted again, at most this often. Two or three rounds are usual.
 _MAX_ROUNDS = 12
+#: No sample of a law is further from it than this Kolmogorov distance, unless it is very small.
+_POOR = 0.1
 
 
 def _with_zeros(values: Array) -> Array:
@@ -70,6 +72,8 @@ def _refuse_other_sign(law: Law, symbols: list[sp.Symbol], values: Array) -> Non
     """Raises if most of the data have a sign that the law has for none of the likeliest values of its symbols."""
     sign = np.sign(np.sign(values).sum())
     search = Search(Misfit(law, symbols, values))
+    if search.shifts is not None and search.free[search.shifts != 0].all():
+        return
     for trial in map(search.misfit.at, search.starts()):
         ends = (*trial.atoms(), *(end for band in trial.support() for end in band))
         if not sign or any(sign * float(end) > 0 for end in ends):
@@ -156,7 +160,7 @@ def _fit(law: Law, symbols: list[sp.Symbol], values: Array, samples: int) -> Fit
     kept, search = np.ones(len(values), bool), Search(Misfit(law, symbols, values))
     # A narrow spectrum far from 0 is brought nearer, if the symbols can take it back afterwards.
     low, centre, high = np.quantile(values, [0.1, 0.5, 0.9])
-    shifts = search.shifts() if 0 < _FAR_OFFSET * (high - low) < abs(centre) else None
+    shifts = search.shifts if 0 < _FAR_OFFSET * (high - low) < abs(centre) else None
     offset = 0.0 if shifts is None else centre - np.sign(centre) * _NEAR_OFFSET * (high - low)
     near = values - offset
     if offset:
@@ -176,12 +180,18 @@ def _fit(law: Law, symbols: list[sp.Symbol], values: Array, samples: int) -> Fit
             best = search.improve(best)
         best, unsigned = equivalents.canonical(search, equivalents.invertible(search, best))
         best = np.array([float(f"{x:.{_DIGITS}g}") for x in equivalents.identified(search, best)])
+        coarse = search.misfit.is_coarse(best, search.steps(best))
         evidence = Evidence(law, symbols, best, search.steps(best), near[kept], samples)
         best = best if shifts is None else best + offset * shifts
         fitted = law.subs(dict(zip(symbols, best.tolist())))
         distance = _distance(fitted, values[kept])
     if distance > 0.95:
         raise NoConvergenceError(f"the best fit, {fitted}, misses the eigenvalues altogether", "choose another law")
+    if distance > _POOR and coarse:
+        raise NoConvergenceError(
+            "the eigenvalues lie too close together to be fitted, against the size that the symbols must have",
+            "take any large constant out of the law, and subtract it from the eigenvalues",
+        )
     parameters = dict(sorted(zip(symbols, best.tolist()), key=lambda item: item[0].name))
     signless = tuple(symbols[k] for k in unsigned if best[k])
     return Fit(parameters, fitted, values[~kept][::-1], distance, signless, tuple(evidence))

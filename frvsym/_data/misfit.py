@@ -24,6 +24,8 @@ _HALF_WINDOW = 0.08
 _DIGITS = 11
 #: The relative step for derivatives, far above the rounding of G and of the trial values.
 _STEP = 1e-5
+#: Such a step gives no derivative if it changes the logarithm of G by this much.
+_COARSE = 0.1
 
 
 class Misfit:
@@ -95,3 +97,7 @@ class Misfit:
             sides = ((residuals(values + side * shift) - residuals(values)) / (side * _STEP) for side in (1, -1))
             columns.append(next((column for column in sides if np.isfinite(column).all()), np.zeros(2 * PROBES)))
         return np.column_stack(columns)
+
+    def is_coarse(self, values: Array, steps: Array) -> bool:
+        """Whether the law is too narrow, against these steps, for ``slopes`` to be derivatives."""
+        return bool(np.abs(self.slopes(values, steps)).max() * _STEP > _COARSE)

@@ -182,3 +182,49 @@ def test_the_bare_polynomial_gives_the_law_back(law):
 def test_formulas_that_are_no_law(name, formula):
     with pytest.raises(frv.InvalidInputError, match="probability law"):
         frv.from_transform(name, formula)
+
+
+SEMICIRCLE = (z - sp.sqrt(z**2 - 4)) / 2
+
+
+def flat(low, high):
+    return sp.log((z - low) / (z - high)) / (high - low)
+
+
+@pytest.mark.parametrize("digits", [10, pytest.param(30, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("main", "slight"),
+    [
+        (SEMICIRCLE, 1 / (z + 1)),
+        (SEMICIRCLE, 1 / (z - 5)),
+        (SEMICIRCLE, flat(3, 4)),
+        (1 / sp.sqrt(z**2 - 1), 1 / (z - 1)),
+        (z / (z**2 - 1), 1 / (z - 3)),
+        (flat(0, 1), 1 / (z - R(1, 3))),
+        ((z**2 * flat(-1, 1) - z) * 3, flat(-1, 1)),
+        (z**2 * SEMICIRCLE - z, SEMICIRCLE),
+    ],
+    ids=str,
+)
+def test_a_slight_negative_part_is_refused(main, slight, digits):
+    share = R(1, 10**digits)
+    with pytest.raises(frv.InvalidInputError, match="probability law"):
+        frv.from_transform("G", (1 + share) * main - share * slight)
+
+
+def test_a_slight_atom_in_other_forms():
+    share = R(1, 10**10)
+    with pytest.raises(frv.InvalidInputError, match="probability law"):
+        frv.from_transform("M", z * ((1 + share) * SEMICIRCLE - share / (z + 1)) - 1)
+    with pytest.raises(frv.InvalidInputError, match="probability law"):
+        frv.from_transform("R", z - share * z / (1 - 5 * z))
+    rest = (G + share / (z + 1)) / (1 + share)
+    with pytest.raises(frv.InvalidInputError, match="probability law"):
+        frv.from_equation(sp.numer(sp.together(rest**2 - z * rest + 1)), G)
+    assert frv.from_transform("G", (1 - share) * SEMICIRCLE + share / (z + 1)).atoms() == {-1: share}
+
+
+def test_a_pole_that_rounding_leaves_is_no_negative_atom():
+    low, high = (1 - 0.5**0.5) ** 2, (1 + 0.5**0.5) ** 2
+    law = frv.from_transform("G", (z - 0.5 - sp.sqrt((z - low) * (z - high))) / z)
+    assert_digits(law.density(1), mp_density(R(1, 2), 1), 12)

@@ -27,7 +27,14 @@ from .._numerics.axis.points import Point
 from .._numerics.axis.reals import Real, between, compare, distinct
 from .._numerics.axis.roots import polynomial_roots, simple_fraction
 from .._numerics.axis.zeros import real_roots
-from .._numerics.formulas.candidates import Branch, from_formula, from_polynomial, from_search, singular_parts
+from .._numerics.formulas.candidates import (
+    Branch,
+    from_formula,
+    from_polynomial,
+    from_search,
+    is_rounded,
+    singular_parts,
+)
 from .._numerics.formulas.respell import respelled
 from .._numerics.integrals.measure import MASS_BITS
 from .._numerics.solver.limits import atom_mass
@@ -83,14 +90,15 @@ class Reading:
         return self._germs([])  # The formula is followed as it stands, roots and all.
 
     def _germs(self, factors: Sequence[sp.Expr]) -> Iterator[Branch | str]:
+        rounded = is_rounded(self.equation)
         if self.solved:
             variable, argument, formula = self.solved
-            yield from_formula(variable - respelled(formula), variable, argument, respelled(formula), factors)
+            yield from_formula(variable - respelled(formula), variable, argument, respelled(formula), factors, rounded)
         elif self.equation.is_rational_function(G, M, z):
             for factor in factors:
-                yield from from_polynomial(factor)
+                yield from from_polynomial(factor, rounded)
         else:
-            yield from from_search(respelled(self.equation), factors, self.first_moments)
+            yield from from_search(respelled(self.equation), factors, self.first_moments, rounded)
 
     @cached_property
     def branch(self) -> Branch:

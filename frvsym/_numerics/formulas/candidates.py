@@ -1,4 +1,9 @@
-"""Finding the germs at infinity of a typed equation, and keeping those that are Green's functions."""
+"""Finding the germs at infinity of a typed equation, and keeping those that are Green's functions.
+
+A negative mass ε shows only within about ε of the axis. So a germ is tested as near to the axis as the length of the
+equation's numbers allows ε to be small. If those are ``rounded`` doubles it is tested less closely, since rounding
+alone leaves masses of either sign near 10⁻¹⁶ where a pole should cancel.
+"""
 
 from __future__ import annotations
 
@@ -36,6 +41,11 @@ _MOST_CLEARED = 16
 _SEARCH_STEPS = 80
 #: The bits to which a searched root has converged, equals another, and agrees with the principal values.
 _CONVERGED_BITS, _SAME_BITS, _PRINCIPAL_BITS = 64, 48, 32
+#: A polynomial whose numbers have fewer bits than this has no term so slight that it needs a closer look.
+_SHORT_BITS = 12
+#: A rounded double has this many digits, of more kinds than the second number, unlike 1 - 10⁻¹⁶. A decimal with more
+#: bits than the third is not looked at.
+_DOUBLE_DIGITS, _FEW_KINDS, _LONGEST_DECIMAL = range(15, 18), 4, 8000
 
 
 @dataclass(frozen=True)
@@ -67,20 +77,25 @@ def _curve_of(polynomial: sp.Expr) -> Curve:
     )
 
 
-def _critical_points(polynomial: sp.Expr) -> list[acb]:
+def _critical_points(polynomial: sp.Expr, bits: int) -> list[acb]:
     return [
-        root for factor in critical_factors(polynomial, M, z) for root in complex_roots(coefficients(factor, z)[0], 96)
+        root
+        for factor in critical_factors(polynomial, M, z)
+        for root in complex_roots(coefficients(factor, z)[0], bits)
     ]
 
 
-def _suspects(critical: Sequence[acb]) -> list[acb]:
-    """Beside every critical point that is not below the axis, and above each stretch of the axis between them."""
+def _suspects(critical: Sequence[acb], depth: int) -> list[acb]:
+    """Beside every critical point that is not below the axis, and above each stretch of the axis between them.
+
+    They are 2^depth times closer than is needed to see a negative mass or density of ordinary size.
+    """
     real = sorted((point.real.mid() for point in critical if point.imag.contains(0)), key=arb.mid)
-    points = [point + point.imag * acb(1, 1) / 2**30 for point in critical if point.imag > 0]
+    points = [point + point.imag * acb(1, 1) / 2 ** (30 + depth) for point in critical if point.imag > 0]
     size = largest(abs(point) for point in critical).mid()
     for a, b in itertools.pairwise([-3 * size, *real, 3 * size]):
         if b > a:
-            points += [acb(x, (b - a) / 2**24) for x in (a + (b - a) * MIDDLE, b)]
+            points += [acb(x, (b - a) / 2 ** (24 + depth)) for x in (a + (b - a) * MIDDLE, b)]
     return [point.mid() for point in points]
 
 
@@ -111,22 +126,61 @@ def _beside(parts: Sequence[sp.Expr], depth: int) -> list[acb]:
     ]
 
 
-def _judged(curve: Curve, far: Germ | None, factors: Sequence[sp.Expr]) -> Branch | str:
-    """Call this at the curve's precision."""
+def _sign_changes(formula: sp.Expr) -> list[sp.Expr]:
+    """Polynomials in z at whose roots the density of an explicit G or M may change its sign.
+
+    Across a cut, the formula jumps by the factors of the roots and logarithms that have it, or by their sum.
+    """
+    cuts = [part for part in formula.atoms(sp.Function, sp.Pow) if not part.is_rational_function(z)]
+    stand_ins = {part: sp.Dummy() for part in cuts}
+    linear = formula.xreplace(stand_ins)
+    slopes = [slope for slope in map(linear.diff, stand_ins.values()) if slope.free_symbols <= {z} and slope != 0]
+    slopes += [a + side * b for a, b in itertools.combinations(slopes, 2) for side in (1, -1)]
+    tops = (sp.fraction(tidy(slope))[0] for slope in slopes)
+    return list(dict.fromkeys(top for top in tops if top.has(z) and not top.has(sp.I)))
+
+
+def _between(parts: Sequence[sp.Expr], depth: int) -> list[acb]:
+    """Points just above each stretch of the axis between the real roots of these polynomials."""
+    roots = (root for part in parts for root in complex_roots(coefficients(part, z)[0], 96 + depth))
+    real = sorted((root.real for root in roots if root.imag.contains(0)), key=arb.mid)
+    return [acb(a + (b - a) * MIDDLE, (b - a) / 2**depth).mid() for a, b in itertools.pairwise(real) if b > a]
+
+
+def is_rounded(expr: sp.Expr) -> bool:
+    """Whether it has a number that reads as a rounded double: a decimal of full length, with digits of all kinds."""
+    for number in expr.atoms(sp.Rational):
+        scaled = abs(number) * 10 ** int(number.q).bit_length()
+        if scaled.is_Integer and int(scaled).bit_length() < _LONGEST_DECIMAL:
+            digits = str(scaled).rstrip("0")
+            if len(digits) in _DOUBLE_DIGITS and len(set(digits)) > _FEW_KINDS:
+                return True
+    return False
+
+
+def _judged(
+    curve: Curve, far: Germ | None, factors: Sequence[sp.Expr], rounded: bool, changes: Sequence[sp.Expr] = ()
+) -> Branch | str:
+    """Call this at the curve's precision. ``changes`` are those of ``_sign_changes``."""
     anchor = far and curve.anchor(far)
     if far is None or anchor is None:
         return "G does not go as 1/z at infinity"
-    bits, polynomial, suspects = curve.bits, None, []
-    if factors:
-        # The polynomial has fewer unknowns than the formula with its radicals, and lists its own edges.
-        values = {z: anchor.point, M: anchor.moment}
-        residuals = [abs(ball(f, values) / ball(f.diff(M), values)).mid() for f in factors]
-        polynomial = factors[residuals.index(min(residuals))]
-        curve, anchor = _curve_of(polynomial), Germ(anchor.point, anchor.unknowns[:1])
-        suspects = _suspects(_critical_points(polynomial))
-    else:
-        suspects = _beside(singular_parts(curve.expr), _FAR_BITS + 2 * curve.height)
-    return curve.flaw(anchor, suspects) or Branch(curve.anchored(anchor), anchor, far, bits, polynomial)
+    if not factors:
+        parts, depth = singular_parts(curve.expr), _FAR_BITS + 2 * curve.height
+        flaw = curve.flaw(anchor, _beside(parts, depth))
+        flaw = flaw or curve.slight_flaw(anchor, _between([*parts, *changes], _FAR_BITS if rounded else depth))
+        return flaw or Branch(curve.anchored(anchor), anchor, far, curve.bits, None)
+    # The polynomial has fewer unknowns than the formula with its radicals, and lists its own edges.
+    values = {z: anchor.point, M: anchor.moment}
+    residuals = [abs(ball(f, values) / ball(f.diff(M), values)).mid() for f in factors]
+    polynomial = factors[residuals.index(min(residuals))]
+    algebraic, start = _curve_of(polynomial), Germ(anchor.point, anchor.unknowns[:1])
+    depth = 0 if rounded or algebraic.height < _SHORT_BITS else algebraic.height
+    critical = _critical_points(polynomial, 96 + depth)
+    # A slight term leaves the polynomial's sheets close together, so it is looked for in the formula as it was typed.
+    flaw = curve.slight_flaw(anchor, _suspects(critical, depth)) if depth else None
+    flaw = flaw or algebraic.flaw(start, _suspects(critical, 0))
+    return flaw or Branch(algebraic.anchored(start), start, far, curve.bits, polynomial)
 
 
 def _both(values: dict[sp.Expr, acb]) -> dict[sp.Expr, acb]:
@@ -134,13 +188,19 @@ def _both(values: dict[sp.Expr, acb]) -> dict[sp.Expr, acb]:
 
 
 def from_formula(
-    equation: sp.Expr, variable: sp.Symbol, argument: sp.Symbol, formula: sp.Expr, factors: Sequence[sp.Expr]
+    equation: sp.Expr,
+    variable: sp.Symbol,
+    argument: sp.Symbol,
+    formula: sp.Expr,
+    factors: Sequence[sp.Expr],
+    rounded: bool,
 ) -> Branch | str:
     """The germ of ``variable = formula``, read where z is large and positive, or G or M is small and positive."""
     if argument == z:
         equation = SIGMA - (z - 1 / formula if variable == G else z * formula / (1 + formula))
     curve = Curve(equation, explicit=argument == z)
     verdicts: list[Branch | str] = []
+    changes = _sign_changes(formula) if argument == z and not factors else []
     far = 2 ** (_FAR_BITS + 2 * curve.height)
     # What is not a law's germ on the positive axis may be one with principal values in the half-plane that
     # matters: S = -z is. And a formula like erfi(z) - i cancels too much to be read very far out.
@@ -156,13 +216,14 @@ def from_formula(
                 verdicts.append("it is not finite far from the spectrum")
                 continue
             germ = curve.principal(_both({argument: start, variable: value.mid()}))
-            verdicts.append(_judged(curve, curve.upright(germ) if abs(germ.moment) < FAR else None, factors))
+            upright = curve.upright(germ) if abs(germ.moment) < FAR else None
+            verdicts.append(_judged(curve, upright, factors, rounded, changes))
         if isinstance(verdicts[-1], Branch):
             return verdicts[-1]
     return verdicts[0]
 
 
-def from_polynomial(polynomial: sp.Expr) -> Iterator[Branch | str]:
+def from_polynomial(polynomial: sp.Expr, rounded: bool) -> Iterator[Branch | str]:
     """Every root that tends to M = 0, taken beyond the last critical point."""
     if not polynomial.has(z):
         return
@@ -172,7 +233,7 @@ def from_polynomial(polynomial: sp.Expr) -> Iterator[Branch | str]:
         return
     curve, terms = _curve_of(polynomial), coefficients(polynomial, M)[0]
     with precision(64):
-        size = max((magnitude(point) for point in _critical_points(polynomial)), default=0.0)
+        size = max((magnitude(point) for point in _critical_points(polynomial, 96)), default=0.0)
     # Roots that share many moments are too close far out to be followed, so nearer starts are tried next.
     for distance in _DISTANCES:
         with precision(curve.bits):
@@ -182,12 +243,14 @@ def from_polynomial(polynomial: sp.Expr) -> Iterator[Branch | str]:
             place = ball(point)
             germs = [Germ(place, [(place * m / (1 + m)).mid()]) for m in roots[:count]]
             if distance == _DISTANCES[-1] or all(curve.follow(germ, [place / 4]) for germ in germs):
-                verdicts = [_judged(curve, germ, [polynomial]) for germ in germs]
+                verdicts = [_judged(curve, germ, [polynomial], rounded) for germ in germs]
                 break
     yield from verdicts
 
 
-def from_search(equation: sp.Expr, factors: Sequence[sp.Expr], moments: Sequence[sp.Expr]) -> Iterator[Branch | str]:
+def from_search(
+    equation: sp.Expr, factors: Sequence[sp.Expr], moments: Sequence[sp.Expr], rounded: bool
+) -> Iterator[Branch | str]:
     """The germs that Newton's method finds at a large positive z, from a range of guessed means."""
     curve, verdicts = Curve(equation), []
     found: list[acb] = []
@@ -208,5 +271,5 @@ def from_search(equation: sp.Expr, factors: Sequence[sp.Expr], moments: Sequence
             same = all(abs(a - b) <= abs(a) / 2**_PRINCIPAL_BITS for a, b in zip(germ.unknowns, principal.unknowns))
             if same and not any(abs(u[0, k] - other) <= abs(other) / 2**_SAME_BITS for other in found):
                 found.append(u[0, k])
-                verdicts.append(_judged(curve, curve.upright(germ), factors))
+                verdicts.append(_judged(curve, curve.upright(germ), factors, rounded))
     yield from verdicts

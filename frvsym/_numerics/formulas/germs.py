@@ -71,6 +71,8 @@ _PICK_SLACK = 2.0**-40
 _DOUBLE_HEIGHT, _LEAST_ANGLE = 64, 2.0**-24
 #: Arb confirms them if it changes no unknown by more than this share, the accuracy of a careful step.
 _CONFIRMED = CAREFUL.accuracy
+#: A path to a point very close to a pole needs more rounds.
+_PERSISTENT = replace(CAREFUL, rounds_per_unit=3)
 #: The number of points at which Pick's matrix is taken.
 _RING = 10
 _SINGULAR = "it has a singularity off the real axis"
@@ -245,6 +247,24 @@ class Curve:
         if not (found := self.follow(anchor, targets)):
             return _SINGULAR
         return flaw.reason if (flaw := self._examined(found, size)) else None
+
+    def slight_flaw(self, anchor: Germ, targets: Sequence[acb]) -> str | None:
+        """A negative mass or density that shows only at these points, which are very close to the axis.
+
+        A path may fail there for a true law too, so a target that is not reached proves nothing.
+        """
+        if not targets:
+            return None
+        with np.errstate(all="ignore"):
+            balls = Balls()
+            points = balls.mid(balls.from_balls(targets))
+            u, reached = track(self.system, balls, anchor, points, _PERSISTENT, checked=False)
+            found = self._polished(points[reached], u[:, reached]) if reached.any() else []
+        rounding = abs(anchor.point) / 2 ** (self.bits // 2)
+        for germ, slope in found:  # The Schwarz-Pick lemma, which also asks for the sign of Im Σ.
+            if abs(slope) * germ.point.imag > rounding - germ.unknowns[0].imag * (1 + arb(_PICK_SLACK)):
+                return f"it would have a negative mass or a singularity near z = {complex(germ.point):.3g}"
+        return None
 
     def _examined(self, found: Sequence[tuple[Germ, acb]], size: arb) -> _Flaw | None:
         """The points of the ring come first."""

@@ -161,6 +161,40 @@ def test_edge_pvalue_rejects_as_often_as_it_says():
     assert 0.025 < np.mean(law.edge_pvalue(tops, 100) < 0.05) < 0.07
 
 
+WIGNER = frv.semicircle()
+
+
+@pytest.mark.parametrize(
+    ("law", "x", "words"),
+    [
+        ((WIGNER + 1e-9).map(lambda t: t * t), 4, "another edge"),
+        ((WIGNER + 0.01).map(lambda t: t * t), 4, "another edge"),
+        (frv.mixture([WIGNER, WIGNER + 1e-6]), 2, "another edge"),
+        (frv.mixture([WIGNER, frv.discrete([1.999])]), 2, "an atom"),
+        (frv.mixture([WIGNER, WIGNER / 1000 + 2.02]), 2.022, "at 2, that can reach 2.022"),
+        (frv.wishart(0.5, C=frv.discrete([1, 10], [999, 1])), 10.8, "another edge"),
+        (WIGNER.map(lambda t: 1 / (2.2 - t)), 5, "square root"),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_edge_pvalue_needs_a_top_edge_that_stands_alone(law, x, words):
+    with pytest.raises(frv.InvalidInputError, match=f"{words}.* at n = 200"):
+        law.edge_pvalue(x, 200)
+
+
+@pytest.mark.parametrize(
+    ("law", "edge", "n"),
+    [
+        ((WIGNER + 0.01).map(lambda t: t * t), 2.01**2, 10**5),
+        (frv.mixture([WIGNER, WIGNER + 1]), 3, 200),
+        (frv.mixture([WIGNER, frv.uniform(0, 1)]), 2, 200),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_edge_pvalue_ignores_an_edge_that_is_out_of_reach(law, edge, n):
+    assert law.edge_pvalue(edge, n) == close(1 - determinant(0)[0], 1e-9)
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [

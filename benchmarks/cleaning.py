@@ -13,6 +13,7 @@ import nonlinshrink
 import numpy as np
 from scenarios import SCENARIOS, make, score
 from sklearn.covariance import LedoitWolf
+from unlike import UNLIKE, unlike
 
 import frvsym as frv
 
@@ -20,6 +21,8 @@ import frvsym as frv
 WINDOW, HELD, YEAR = 500, 21, 252
 #: A log-return beyond this is taken for a split.
 SPLIT = 0.3
+#: The N and T of the tables whose series are unlike, and the number of seeds for each.
+SHAPES, UNLIKE_SEEDS = ((30, 300), (120, 300), (50, 2_000), (30, 3_000), (120, 3_000)), 10
 
 
 def ledoit_wolf(rows):
@@ -53,6 +56,17 @@ def accuracy(seeds):
     methods += [lambda rows, weights, peer=peer: peer(rows * np.sqrt(weights)[:, None]) for peer in PEERS.values()]
     for label, scenario in {**{name: name for name in SCENARIOS}, "3pt-iid-1": ("three", "iid", 1)}.items():
         yield [f"`{label}`", *(scored(method, scenario, seeds) for method in methods)]
+
+
+def unlike_errors(seeds):
+    """The squared error of ``clean`` over the sample covariance's."""
+    for name in UNLIKE:
+        errors = np.zeros((len(SHAPES), 2))
+        for error, shape in zip(errors, SHAPES):
+            for returns, truth in (unlike(name, seed, *shape) for seed in seeds):
+                found = frv.clean(returns).covariance, frv.sample_covariance(returns)
+                error += [np.sum((matrix - truth) ** 2) for matrix in found]
+        yield [name, *(f"{cleaned / plain:.2f}" for cleaned, plain in errors)]
 
 
 def population_error(seeds):
@@ -117,6 +131,8 @@ def main():
     seeds, names = range(arguments.seeds[0], sum(arguments.seeds)), ["`clean`", *PEERS]
     table(["PRIAL / excess risk, %", *names], accuracy(seeds))
     print(f"The population has {population_error(seeds):.1%} of the sample's squared error in the eigenvalues.\n")
+    shapes = (f"{size} × {times:,}" for size, times in SHAPES)
+    table(["squared error over the sample's, N × T", *shapes], unlike_errors(seeds[:UNLIKE_SEEDS]))
     if arguments.prices:
         table(["volatility, % a year", *names], portfolios(arguments.prices))
     table(["CPU time, N × T", *names], cost())

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+import runpy
 import sys
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import sympy as sp
+from oracles import ROOT
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
@@ -290,6 +292,116 @@ def test_truly_small_eigenvalues_are_kept(small):
     assert 0.5 < found / expected < 2 and 0.5 < quantiles(result)[:small].mean() / 1e-6 < 2
 
 
+# Tables that break the model.
+
+TABLES = runpy.run_path(str(ROOT / "benchmarks" / "unlike.py"))
+UNLIKE, unlike, persistent = (TABLES[name] for name in ("UNLIKE", "unlike", "memory"))
+
+
+def against_the_sample(tables, weights=None, **options):
+    """The squared error over the sample covariance's, for pairs of returns and their true covariance."""
+    errors = np.zeros(2)
+    for returns, truth in tables:
+        sample = np.cov(returns.T, aweights=weights)
+        errors += loss(frv.clean(returns, weights, **options).covariance, truth), loss(sample, truth)
+    return errors[0] / errors[1]
+
+
+@pytest.mark.parametrize("name", UNLIKE)
+def test_unlike_series_are_cleaned_to_no_worse_than_the_sample(name):
+    assert against_the_sample(unlike(name, seed, 30, 1000) for seed in range(3)) < 1.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", UNLIKE)
+@pytest.mark.parametrize(
+    ("size", "times", "strength"), [(30, 300, 0.8), (120, 300, 0.8), (30, 3000, 0.8), (30, 300, 0.4), (30, 3000, 0.15)]
+)
+def test_unlike_series_of_any_size_and_strength(name, size, times, strength):
+    assert against_the_sample(unlike(name, seed, size, times, strength) for seed in range(10)) < 1.1
+
+
+def storms(times, factor):
+    """Daily scales with the mean square 1, which are larger by this factor on a tenth of the days."""
+    scales = np.where(np.arange(times) % 50 < 5, factor, 1.0)[:, None]
+    return scales / np.sqrt(np.mean(scales**2))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_drawn_factors_and_series_with_structures_of_their_own(seed):
+    draw = np.random.default_rng(seed)
+    size, times = [(10, 800), (40, 600), (120, 100), (30, 1500)][seed % 4]
+    loadings = np.c_[np.ones(size), draw.standard_normal((size, draw.integers(4)))]
+    parts = [1] * loadings.shape[1] + [odd := int(draw.choice([2, size // 2])), size - odd]
+    styles = [(draw.choice([-0.5, 0, 0.4, 0.8]), draw.choice([1, 1, 2, 4])) for _ in parts]
+
+    def table():
+        series = [storms(times, s) * persistent(draw, (times, n), keep) for n, (keep, s) in zip(parts, styles)]
+        return np.hstack(series[:-2]) @ loadings.T + np.hstack(series[-2:]), loadings @ loadings.T + np.eye(size)
+
+    weights = np.geomspace(1, 10, times) if draw.integers(2) else None
+    options = {"demean": bool(draw.integers(2)), "standardize": bool(draw.integers(2))}
+    tables = [table() for _ in range(4)]
+    # Cleaning the correlations has a cost of its own where the variances differ, whatever the structure in time.
+    floor = against_the_sample(tables, weights, A=frv.identity(), **options) if options["standardize"] else 1
+    assert against_the_sample(tables, weights, **options) < 1.1 * max(floor, 1)
+
+
+@pytest.mark.parametrize("size", [3, 8, 30])
+@pytest.mark.parametrize("kind", ["trend", "classes", "sorted"])
+def test_an_order_of_the_rows_is_not_a_shared_memory(kind, size):
+    for seed in range(4):
+        draw = np.random.default_rng(seed)
+        returns = draw.standard_normal((300, size))
+        if kind == "trend":
+            returns += np.outer(np.linspace(-2, 2, 300), draw.uniform(1, 2, size))
+        elif kind == "classes":
+            returns += np.repeat(np.outer([-2, 0.5, 2], draw.uniform(1, 2, size)), 100, axis=0)
+        else:
+            returns += np.sort(2 * draw.standard_normal(300))[:, None]
+        assert_same(frv.clean(returns).covariance, np.cov(returns.T), 0.15)
+
+
+@pytest.mark.parametrize(
+    ("market", "rest", "memory", "scales", "ending"),
+    [
+        ((0, 1), (0, 1), "absent", "absent", "A = identity(), constant scale>"),
+        ((0.6, 1), (0.6, 1), "used", "absent", "constant scale>"),
+        ((0, 3), (0, 3), "absent", "used", ">"),
+        ((0, 1), (0.8, 1), "rejected", "absent", "A = identity(), constant scale; memory rejected>"),
+        ((0, 3), (0.6, 3), "rejected", "used", "; memory rejected>"),
+        ((0.6, 2), (0.6, 4), "used", "partial", "; daily scales partial>"),
+    ],
+)
+def test_the_result_says_what_was_used(market, rest, memory, scales, ending):
+    draw = np.random.default_rng(0)
+    returns = sum(storms(600, s) * persistent(draw, (600, n), keep) for n, (keep, s) in ((1, market), (60, rest)))
+    result = frv.clean(returns)
+    assert (result.memory_status, result.scales_status) == (memory, scales) and repr(result).endswith(ending)
+    assert (frv.identity() != result.A) == (memory == "used") and (np.ptp(result.scales) > 0) == (scales != "absent")
+    tops = [np.linalg.eigvalsh(matrix)[-1] for matrix in (result.covariance, np.cov(returns.T))]
+    assert tops[0] == pytest.approx(tops[1], rel=0.05 if scales == "partial" else 0.15)
+
+
+def test_with_nothing_kept_it_is_as_for_independent_rows():
+    returns, _ = unlike("persistent residuals", 0, 30, 500)
+    assert_same(frv.clean(returns).covariance, frv.clean(returns, A=frv.identity()).covariance)
+
+
+@pytest.mark.parametrize("returns", [unlike("persistent residuals", 0, 30, 500)[0], noise(500, 30)])
+def test_a_given_memory_that_the_data_contradict_is_followed_with_a_warning(returns):
+    with pytest.warns(UserWarning, match="contradict the given A"):
+        result = frv.clean(returns, A=frv.exponential_decay(4.5))
+    assert frv.exponential_decay(4.5) == result.A and repr(result).endswith("; memory contradicted>")
+
+
+@pytest.mark.parametrize("factor", [1, 3])
+def test_a_given_memory_that_holds_needs_no_warning(factor):
+    returns = storms(500, factor) * simulate(TRUTH[:30, :30], 500, correlation=np.exp(-1 / 2))
+    result = frv.clean(returns, A=frv.exponential_decay(2))
+    assert (result.memory_status, result.scales_status) == ("given", "untested")
+
+
 # Properties, on drawn problems.
 
 
@@ -372,6 +484,15 @@ def test_the_result_is_immutable_and_pickles(table):
         else:
             assert not handed.flags.writeable
         assert np.array_equal(getattr(copy, name), getattr(result, name))
+
+
+def test_a_result_that_an_earlier_release_stored():
+    stored = pickle.loads((ROOT / "tests" / "data" / "format1_cleaned.pickle").read_bytes())
+    result = stored["result"]
+    assert repr(result) == "<Cleaned covariance of 3 series over 40 rows: A = exponential_decay(1), constant scale>"
+    assert result.covariance.tolist() == stored["covariance"] and len(result.scales) == 40
+    assert result.precision @ result.covariance == pytest.approx(np.eye(3), abs=1e-12)
+    assert result.memory_status == result.scales_status == "untested"
 
 
 def with_column(values):

@@ -142,12 +142,12 @@ class Contrast:
         """Whether undoing B changes the variances of all columns alike."""
         return not ((self._dissent > _critical(1 / len(self._ratios))) & _is_material(self._ratios)).any()
 
-    def _pair_scores(self, units: Array) -> Array:
+    def _pair_scores(self) -> Array:
         """For each pair of columns, how their covariance varies with log B, in standard deviations."""
-        white, logs = self._white, self._logs
-        slopes = white.T @ (white * logs[:, None]) / units
-        slopes -= np.mean(np.diag(slopes)) * (white.T @ white) / units
-        return _off_diagonal(slopes) * np.sqrt(self._independent / np.mean(logs**2))
+        # A test needs few digits, and this product is its main cost.
+        white, logs = (self._white / np.sqrt(self._variances)).astype(np.float32), self._logs.astype(np.float32)
+        slopes = white.T @ (white * (logs - np.mean(logs @ white**2))[:, None])
+        return _off_diagonal(slopes.astype(float)) * np.sqrt(self._independent / np.mean(self._logs**2))
 
     def _pairs_are_excessive(self, scores: Array, weights: Array) -> bool:
         # The scores of one column rise and fall together if a few days or frequencies make up their variance.
@@ -174,7 +174,7 @@ class Contrast:
             return False
         if _is_excessive(np.mean(dissent**2), np.sqrt(2 / size)):
             singles |= dissent > _SUSPECT
-        scores = self._pair_scores(units)
+        scores = self._pair_scores()
         found = np.abs(scores) > _critical(1 / 3)  # The least that any pair needs.
         limits = _critical(weights[found] / 3)
         # A score is a sum of products, whose tails are heavier than a Gaussian's (Cornish and Fisher).

@@ -57,6 +57,19 @@ def _plain_weights(timing: Timing, weights: Array) -> Array:
     return capped(timing.variances, weights / weights.sum()) / timing.variances
 
 
+def _restoring(plain: Array, white: Array, factors: Array) -> Array:
+    """The symmetric matrix that gives these columns of ``white`` their plain covariance, in the unit of the others."""
+
+    def power(matrix: Array, exponent: float) -> Array:
+        values, vectors = np.linalg.eigh(matrix)
+        return (vectors * np.abs(values) ** exponent) @ vectors.T
+
+    level = np.mean((np.sum(plain**2, axis=0) / np.sum(white**2, axis=0))[~factors])
+    before, after = (rows[:, factors].T @ rows[:, factors] for rows in (plain, white))
+    root, inverse = power(after, 0.5), power(after, -0.5)
+    return inverse @ power(root @ before @ root / level, 0.5) @ inverse
+
+
 class Comparison:
     """The rows in columns of equal size, and along the principal axes that they have once ``timing`` is undone."""
 
@@ -85,7 +98,7 @@ class Comparison:
         return np.divide(without_jumps(sizes), sizes, out=np.ones_like(sizes), where=sizes != 0).min(axis=1) ** 2
 
     @cached_property
-    def _factors(self) -> Array:
+    def factors(self) -> Array:
         """A mask of the few principal axes that stand far above the noise."""
         size = len(self._lengths)
         edge = self._variances.sum() / size * (1 + np.sqrt(size / self._count)) ** 2
@@ -95,21 +108,18 @@ class Comparison:
     def follows_scales(self, timing: Timing, restore: bool = False) -> bool:
         """Whether dividing by the scales keeps the covariance. Single columns are left to ``restoring_factors``.
 
-        With ``restore``, the factors are first given their variances back.
+        With ``restore``, the factors are first given their covariance back.
         """
-        if restore and not self._factors.any():
-            return False
         weights = _plain_weights(timing, np.ones(self._count)), timing.divisors**-2
         logs = np.log(spectrum := weights[0] / weights[1])
         if np.ptp(logs) < _FLAT:
             return True
         plain, white = (self._centred(self._components, w * self._damping) for w in weights)
         independent = self._count / timing.process.memory_of(logs - logs.mean())
-        if restore:
-            ratios = np.sum(plain**2, axis=0) / np.sum(white**2, axis=0)
-            white *= np.where(self._factors, np.sqrt(ratios / ratios[~self._factors].mean()), 1)
+        if restore and self.factors.any():
+            white[:, self.factors] = white[:, self.factors] @ _restoring(plain, white, self.factors)
         contrast = Contrast(plain, white, spectrum, independent)
-        return contrast.covariances_agree() and (not restore or contrast.is_followed(~self._factors))
+        return contrast.covariances_agree() and (not restore or contrast.is_followed(~self.factors))
 
     def follows_memory(self, timing: Timing, given: bool = False) -> bool:
         """Whether undoing the memory keeps the covariance. One that is ``given`` must also leave the rows white."""
@@ -132,20 +142,19 @@ class Comparison:
     def rescaling(self, timing: Timing, weights: Array, restore: bool) -> Rescaling:
         """The map after which whitening leaves each leading factor near its variance in the weighted sample.
 
-        With ``restore``, all factors get just that variance.
+        With ``restore``, the factors get just the covariance that they have there.
         """
         counted = weights * _plain_weights(timing, weights)
         plain, white = self._centred(self._components, counted), timing.whiten(self._components, weights, self._demean)
-        ratios = np.sum(plain**2, axis=0) / np.sum(white**2, axis=0)
-        if restore:
-            chosen, limit = self._factors, 0.0
+        if restore and self.factors.any():
+            axes, growth = self._axes[:, self.factors], _restoring(plain, white, self.factors)
         else:
-            chosen = self._variances > _LEADING * self._variances.sum()
-            # The ratio is a quadratic form in white noise, whose variance is twice the sum of its squared entries.
+            leading = self._variances > _LEADING * self._variances.sum()
+            # Each ratio is a quadratic form in white noise, whose variance is twice the sum of its squared entries.
             before, after = (w / w.sum() for w in (counted * timing.divisors**2, weights))
             squares = before @ before * timing.process.memory_of(before) - 2 * before @ after + after @ after
             limit = _TRANSLATION * np.sqrt(2 * max(squares, 0))
-        changes = np.log(ratios[chosen] / np.mean(ratios[~chosen] if restore else ratios))
-        growth = np.expm1((changes - np.clip(changes, -limit, limit)) / 2)
-        axes = self._axes[:, chosen]
-        return Rescaling(axes / self._lengths[:, None], (axes * growth).T * self._lengths)
+            ratios = np.sum(plain**2, axis=0) / np.sum(white**2, axis=0)
+            changes = np.log(ratios[leading] / ratios.mean())
+            axes, growth = self._axes[:, leading], np.diag(np.exp((changes - np.clip(changes, -limit, limit)) / 2))
+        return Rescaling(axes / self._lengths[:, None], (growth - np.eye(len(growth))) @ axes.T * self._lengths)

@@ -45,10 +45,10 @@ class Cleaned:
         for all others if no scales were used.
     memory_status, scales_status : str
         The outcome of testing the memory, and the daily scales, against the plain sample covariance: ``"absent"`` if
-        none was found, ``"used"`` if it holds, ``"weakened"`` if it holds at half its strength, and ``"rejected"``
-        if the series or their factors do not share it. The scales are ``"partial"`` if they hold for all but the
-        largest factors, which then keep their sample variances. With a given A, the memory is ``"given"`` or
-        ``"contradicted"``, and the scales are ``"untested"``. So are both in a result stored by frvsym 0.2.0.
+        none was found, ``"used"`` if it holds, and ``"rejected"`` if the series or their factors do not share it. The
+        scales are ``"partial"`` if they hold for all but the largest factors, which then keep their sample covariance,
+        and ``"weakened"`` if only their square roots do. A given A is ``"given"`` or ``"contradicted"``. A part that
+        was not examined is ``"untested"``, as the scales are if A is given, and both in a result of frvsym 0.2.0.
     labels : tuple
         The names of the columns, or their numbers.
 

@@ -60,7 +60,7 @@ def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
 def relative_sizes(rows: Array) -> Array:
     """Each value over the median size of those in its column that are not 0."""
     with np.errstate(over="ignore"):
-        return rows / [np.median(column[column > 0]) for column in np.abs(rows.T)]
+        return rows / [np.median(column[column > 0]) for column in np.abs(rows.T, order="C")]
 
 
 def refuse_wild_values(rows: Array, labels: Sequence[object], scaled: bool) -> None:

@@ -1,7 +1,8 @@
 """How much of an estimated structure in time the data bear out, and whether they bear out a given one.
 
-The daily scales and the memory are each kept in full, at half their strength or not at all: the first of these at which
-undoing them leaves the covariance as it was. Before the scales are weakened, they are tried on all but the factors.
+A part is kept if undoing it leaves the covariance as it was. The daily scales are tried in full, then on all but the
+factors, and then so at half their strength. The memory has no weaker form: one that is weak enough to pass gains less
+than its bias costs.
 """
 
 from __future__ import annotations
@@ -19,9 +20,8 @@ from .result import Status
 from .screening import relative_sizes
 from .timing import LEAST_ROWS, Timing, estimate
 
-#: The strength of the weaker form: a power of the scales, or a factor of the partial autocorrelations.
+#: Weakened scales are the estimated ones to this power.
 _WEAKER = 0.5
-_KEPT = ("used", "partial", "weakened")
 
 
 class Selection(NamedTuple):
@@ -35,20 +35,11 @@ class Selection(NamedTuple):
 def _select_scales(comparison: Comparison, timing: Timing) -> tuple[Timing, Status]:
     if comparison.follows_scales(timing):
         return timing, "used"
-    if comparison.follows_scales(timing, restore=True):
+    if comparison.factors.any() and comparison.follows_scales(timing, restore=True):
         return timing, "partial"
-    if comparison.follows_scales(weaker := timing._replace(variances=timing.variances**_WEAKER)):
+    if comparison.follows_scales(weaker := timing._replace(variances=timing.variances**_WEAKER), restore=True):
         return weaker, "weakened"
     return timing._replace(variances=np.ones(len(timing.variances))), "rejected"
-
-
-def _select_memory(comparison: Comparison, timing: Timing) -> tuple[Timing, Status]:
-    if comparison.follows_memory(timing):
-        return timing, "used"
-    process = Autoregression(tuple(_WEAKER * partial for partial in timing.process.partials))
-    if comparison.follows_memory(weaker := timing._replace(process=process)):
-        return weaker, "weakened"
-    return timing._replace(process=Autoregression()), "rejected"
 
 
 def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -> Selection:
@@ -74,13 +65,13 @@ def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -
     memory: Status = "absent"
     if timing.process.partials:
         comparison = comparison or Comparison(rows, timing, demean)
-        timing, memory = _select_memory(comparison, timing)
-        if memory != "used" and scales in _KEPT:
-            # The scales were allowed the larger noise of a memory that does not hold.
-            timing, scales = _select_scales(comparison, timing._replace(variances=found.variances))
-    if comparison is None or not (memory in _KEPT or scales in _KEPT):
+        memory = "used" if comparison.follows_memory(timing) else "rejected"
+        timing = timing if memory == "used" else timing._replace(process=Autoregression())
+    if comparison is None or not (timing.process.partials or np.ptp(timing.variances)):
         return Selection(timing, memory, scales)
-    return Selection(timing, memory, scales, comparison.rescaling(timing, weights, restore=scales == "partial"))
+    return Selection(
+        timing, memory, scales, comparison.rescaling(timing, weights, restore=scales in ("partial", "weakened"))
+    )
 
 
 def judge(rows: Array, process: Autoregression, demean: bool) -> Selection:

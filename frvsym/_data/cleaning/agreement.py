@@ -24,6 +24,9 @@ from ..._optional import optional
 
 #: The chance of a false alarm from all single directions and pairs together. One gives up the gain of whitening.
 _FALSE_ALARM = 0.002
+#: The tests that treat all columns or directions alike get only this share of their false alarms, since a fault in one
+#: of many costs far less than giving up.
+_MINOR = 0.1
 #: A sum of squares is beyond chance at this many standard deviations, since its law is only approximated.
 _SUM_DEVIATIONS = 4
 #: If the directions differ as a whole, those beyond this many standard deviations are held responsible.
@@ -140,7 +143,7 @@ class Contrast:
 
     def variances_agree(self) -> bool:
         """Whether undoing B changes the variances of all columns alike."""
-        return not ((self._dissent > _critical(1 / len(self._ratios))) & _is_material(self._ratios)).any()
+        return not ((self._dissent > _critical(_MINOR / len(self._ratios))) & _is_material(self._ratios)).any()
 
     def _pair_scores(self) -> Array:
         """For each pair of columns, how their covariance varies with log B, in standard deviations."""
@@ -168,8 +171,8 @@ class Contrast:
         # What each entry weighs in the squared error, and in the relative error that the inverse feels.
         weights, even = (units / self._variances.sum()) ** 2, np.full((size, size), size**-2.0)
 
-        # The false alarms go in thirds: to the directions by weight, to them evenly, and to the pairs by weight.
-        singles = dissent > _critical((np.diag(weights) / np.trace(weights) + 1 / size) / 3)
+        # The false alarms are split three ways: to the directions by weight, to them evenly, and to pairs by weight.
+        singles = dissent > _critical((np.diag(weights) / np.trace(weights) + _MINOR / size) / 3)
         if (singles & _is_material(self._ratios)).any():
             return False
         if _is_excessive(np.mean(dissent**2), np.sqrt(2 / size)):

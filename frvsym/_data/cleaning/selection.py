@@ -66,7 +66,13 @@ def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -
     if timing.process.partials:
         comparison = comparison or Comparison(rows, timing, demean)
         memory = "used" if comparison.follows_memory(timing) else "rejected"
-        timing = timing if memory == "used" else timing._replace(process=Autoregression())
+    if memory == "rejected":
+        timing = timing._replace(process=Autoregression())
+        if np.ptp(timing.variances):
+            # Undoing that memory may have hidden a factor from the test of the scales. The noise is still allowed for.
+            comparison = Comparison(rows, found._replace(process=timing.process), demean)
+            timing, scales = _select_scales(comparison, found)
+            timing = timing._replace(process=Autoregression())
     if comparison is None or not (timing.process.partials or np.ptp(timing.variances)):
         return Selection(timing, memory, scales)
     return Selection(

@@ -66,7 +66,7 @@ from ._parse import parse
 from ._progress import show_progress
 from ._questions.signals import tracy_widom_cdf
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AmbiguousBranchError",

@@ -71,8 +71,8 @@ def clean(
     Parameters
     ----------
     returns : array, nested list or DataFrame
-        One row per time, oldest first, and one column per series. A row of zeros is a holiday: it counts towards T,
-        as in :func:`sample_covariance`, and is otherwise left out.
+        One row per time, in the order of their dates or else oldest first, and one column per series. A row of zeros
+        is a holiday: it counts towards T, as in :func:`sample_covariance`, and is otherwise left out.
     weights : sequence or Law, optional
         One weight per row, or weights by age such as ``ewma(5)``. A row of weight 0 is left out.
     A : Law, optional
@@ -139,7 +139,7 @@ def clean(
     vectors, cleaned, truth = _spectra(white, kept * timing.variances / timing.divisors**2, demean, labels)
     covariance, precision = _matrix(vectors, cleaned, unit), _matrix(vectors, 1 / cleaned, 1 / unit)
     safeguards.check_definite(covariance, precision, labels)
-    zeros.warn_of_gaps(gaps, kept, counted, labels)
+    zeros.warn_of_gaps(gaps, kept, places[counted], labels)
     zeros.warn_of_sparsity(np.delete(moves, list(gaps)), len(rows))
     if memory_status == "contradicted":
         safeguards.warn_of_contradiction()

@@ -37,13 +37,13 @@ def gaps(rows: Array) -> dict[int, slice]:
     return found
 
 
-def warn_of_gaps(found: dict[int, slice], weights: Array, counted: Array, labels: Sequence[object]) -> None:
-    """The gaps and the weights are those of the rows in the mask ``counted``."""
+def warn_of_gaps(found: dict[int, slice], weights: Array, places: Array, labels: Sequence[object]) -> None:
+    """The gaps and the weights are those of the rows that stand at ``places`` in the user's table."""
     shares = {k: share for k, gap in found.items() if (share := weights[gap].sum() / weights.sum()) >= _LEAST_SHARE}
     if not shares:
         return
     k = max(shares, key=shares.__getitem__)
-    first, last = np.flatnonzero(counted)[found[k]][[0, -1]]
+    first, last = np.sort(places[found[k]][[0, -1]])
     cause = "a late listing" if not found[k].start else "a delisting" if found[k].stop == len(weights) else "a halt"
     others = f", and {len(shares) - 1} more of the columns have such a run" if len(shares) > 1 else ""
     warnings.warn(

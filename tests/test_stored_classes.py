@@ -1,0 +1,67 @@
+"""What version 0.2.0 pickled: one object of each public class, and each kind of formula that holds a class of ours."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+from oracles import ROOT, assert_digits, decay, wishart_density
+
+import frvsym as frv
+
+r, tau, s, beta = sp.symbols("r tau s beta", positive=True)
+LAW = frv.wishart(r, A=frv.exponential_decay(tau))
+
+
+@pytest.fixture(scope="module", params=["as stored", "stored again"])
+def stored(request):
+    found = pickle.loads((ROOT / "tests" / "data" / "format1_0.2.pickle").read_bytes())
+    return found if request.param == "as stored" else pickle.loads(pickle.dumps(found))
+
+
+def test_every_public_class_is_there(stored):
+    classes = {thing for name in frv.__all__ if isinstance(thing := getattr(frv, name), type)}
+    assert classes <= set(map(type, [*stored.values(), *stored["errors"]]))
+
+
+def test_laws(stored):
+    assert stored["Law"].density(-1) == pytest.approx(2 / (3 * np.pi), rel=1e-12)
+    assert stored["polynomial"].moments(4) == [0, 2, 0, 10]
+    assert stored["density"].variance() == sp.Rational(1, 10)
+    assert stored["ComplexLaw"] == frv.lag_matrix(0.5, C=frv.discrete([1, 2, 5]))
+    assert stored["ComplexLaw"].radial_cdf(3) == 1
+
+
+def test_equations_and_derivations(stored):
+    assert stored["SpectralEquation"] == LAW.equation("G") and stored["SpectralEquation"].degree == 4
+    assert len(stored["system"].system) == 2
+    assert stored["Derivation"].latex() == LAW.derivation().latex() and stored["Step"] == LAW.derivation()[-1]
+
+
+def test_a_solver_and_its_answers(stored):
+    expected = wishart_density(0.2, 1.047, decay(2))
+    assert_digits(stored["BranchSolver"].density("1.047", r="0.2", tau=2), expected, 30)
+    assert_digits(stored["answers"][0], expected, 30)
+    assert_digits(stored["answers"][1], LAW.subs({r: 0.2, tau: 2}).equation().solve(1 + 1j, dps=35), 30)
+
+
+def test_results_from_data(stored):
+    fit = stored["Fit"]
+    assert abs(fit.parameters["s"] - 4) < fit.errors["s"] < 0.06 and fit.law == fit.parameters[s] * frv.wishart(0.25)
+    assert stored["FactorModel"] == frv.one_factor_model([1, 2, 2], 0.5)
+    cleaned = stored["Cleaned"]
+    assert cleaned.precision @ cleaned.covariance == pytest.approx(np.eye(4), abs=1e-12)
+    assert (cleaned.A, cleaned.memory_status) == (frv.exponential_decay(1), "untested") and "4 series" in repr(cleaned)
+
+
+def test_formulas(stored):
+    assert stored["general equation"] == frv.wishart(r, C=frv.arbitrary("C")).equation().expr
+    assert stored["general moments"] == frv.wishart(r, C=frv.arbitrary("C")).moments(2)
+    expected = frv.wishart(0.5, W=frv.ewma(2)).expect(lambda x: 1 / (x + 1), dps=15)
+    assert_digits(stored["crossing"].subs({r: 0.5, beta: 2, s: 1}).evalf(12), expected, 11)
+    assert_digits(stored["integral"].subs(frv.z, 3).evalf(12), frv.wishart(0.5).map(sp.sqrt).green(3, dps=15), 11)
+
+
+def test_errors(stored):
+    assert str(stored["errors"][0]) == "r must not be negative, but it is -1"
+    assert all(error.reason == str(error) and error.remedy == "" for error in stored["errors"])

@@ -10,9 +10,9 @@ Compose large random matrices, derive the equation of their spectrum, and solve 
 """
 
 from ._algebra.symbols import G, M, z
-from ._branch_solver import BranchSolver
-from ._complex_law import ComplexLaw
-from ._constructors import (
+from ._api.branch_solver import BranchSolver
+from ._api.complex_law import ComplexLaw
+from ._api.constructors import (
     arbitrary,
     arcsine,
     arma,
@@ -45,14 +45,16 @@ from ._constructors import (
     weights,
     wishart,
 )
+from ._api.derivation import Derivation
+from ._api.equation import SpectralEquation
+from ._api.law import Law
+from ._api.parser import parse
+from ._data.cleaning.cleaned import Cleaned
 from ._data.cleaning.estimator import clean
-from ._data.cleaning.result import Cleaned
 from ._data.covariance import sample_covariance
-from ._data.factors import FactorModel, one_factor_model, sector_model
-from ._data.fitting import fit
-from ._data.result import Fit
-from ._derivation import Derivation
-from ._equation import SpectralEquation
+from ._data.factor_models import FactorModel, one_factor_model, sector_model
+from ._data.fitting.procedure import fit
+from ._data.fitting.summary import Fit
 from ._errors import (
     AmbiguousBranchError,
     FrvError,
@@ -61,10 +63,8 @@ from ._errors import (
     NoConvergenceError,
     TooLargeError,
 )
-from ._law import Law
-from ._parse import parse
 from ._progress import show_progress
-from ._questions.signals import tracy_widom_cdf
+from ._questions.spike_questions import tracy_widom_cdf
 
 __version__ = "0.3.0"
 

@@ -13,18 +13,18 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from . import __version__
-from ._algebra import exact
 from ._analysis.transforms import NAMES
-from ._complex_law import ComplexLaw
+from ._api.complex_law import ComplexLaw
+from ._api.law import Law
+from ._api.parser import LAWS, METHODS, parse, read
+from ._arguments import exact
 from ._display.decimals import in_digits
-from ._display.printer import math
+from ._display.latex_printer import math
 from ._display.typeset import PAGE_WIDTH
 from ._errors import FrvError, InvalidInputError, NoConvergenceError
-from ._law import Law
-from ._optional import optional
-from ._parse import LAWS, METHODS, parse, read
 from ._progress import show_progress
 from ._questions.formulas import has_symbols
+from ._runtime.optional import optional
 
 MAX_GRID = 1_000_000
 #: Doubles are good to this many digits, so no more are printed.

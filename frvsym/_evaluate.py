@@ -8,24 +8,25 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ._algebra import exact
-from ._algebra.balls import accurate, bits_for, complex_to_user, precision, sign, to_user
-from ._algebra.complex_parts import real_and_imaginary
-from ._algebra.exclusive import exclusive
+from ._algebra.calculus.complex_parts import real_and_imaginary
+from ._algebra.numbers.balls import accurate, bits_for, complex_to_user, sign, to_user
 from ._algebra.symbols import X
-from ._analysis.expectation import exact_mean
-from ._analysis.signals import top
+from ._analysis.rational_moments import exact_mean
+from ._analysis.signals import top_eigenvalue
 from ._analysis.signals.estimators import scaled_estimator
 from ._analysis.signals.shrinkage import shrinkage_doubles, shrinkages
 from ._analysis.spectrum import mass_at_zero, spectrum
+from ._arguments import exact
 from ._errors import InvalidInputError, NoClosedFormError
-from ._nodes.node import Node
 from ._numerics import tracy_widom
 from ._numerics.arithmetic import Array
 from ._numerics.axis.points import Point
 from ._numerics.axis.reals import Real
 from ._numerics.integrals.preimages import summed_densities
-from ._numerics.solver.values import UNDERFLOW_BITS, densities, density_doubles, enclosure, green_doubles, greens
+from ._numerics.solver.point_values import UNDERFLOW_BITS, densities, density_doubles, enclosure, green_doubles, greens
+from ._protocol.node import Node
+from ._runtime.lock import exclusive
+from ._runtime.precision import precision
 
 #: A double as numpy holds it, or an exact number.
 _Place: TypeAlias = np.float64 | np.complex128 | sp.Expr
@@ -187,7 +188,9 @@ def shrinkage(node: Node, values: Array, dps: int | None) -> Answers:
 
 def edge_pvalue(size: int, node: Node, values: Array, dps: int | None) -> Answers:
     floor = None if dps else UNDERFLOW_BITS
-    return [to_user(top.edge_pvalue(node, _real(value), size, bits_for(dps), floor), dps) for value in values]
+    return [
+        to_user(top_eigenvalue.edge_pvalue(node, _real(value), size, bits_for(dps), floor), dps) for value in values
+    ]
 
 
 def tracy_widom_cdf(values: Array, dps: int | None) -> Answers:

@@ -1,6 +1,7 @@
 """The examples in the docstrings and the manual, and the layering of the package."""
 
 import ast
+import collections
 import doctest
 import inspect
 import re
@@ -25,33 +26,48 @@ TEXTS |= {
     path.name: path.read_text().replace("```", "") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
 
-#: A module may import from its own layer and from earlier ones.
-LAYERS = [
-    {"_errors", "_progress", "_optional"},
-    {"_algebra", "_standalone"},
-    {"_numerics"},
-    {"_nodes"},
-    {"_analysis"},
-    {"_models"},
-    {"_recipe", "_codegen", "_evaluate"},
-    {"_questions"},
-    {"_display"},
-    {"_value"},
-    {"_branch_solver"},
-    {"_equation", "_derivation"},
-    {"_law"},
-    {"_complex_law"},
-    {"_constructors"},
-    {"_data", "_parse"},
-    {"__init__"},
-    {"_cli", "__main__"},
-]
-NUMERIC_LAYERS = [
-    {"__init__", "arithmetic", "axis"},
-    {"solver"},
-    {"support", "integrals", "formulas", "pencil", "tracy_widom"},
-    {"plane"},
-]
+#: For each folder, its layers. A module may import from its own layer and from earlier ones.
+LAYERS = {
+    "frvsym": [
+        {"_errors", "_progress"},
+        {"_runtime", "_standalone"},
+        {"_algebra"},
+        {"_numerics"},
+        {"_arguments", "_protocol"},
+        {"_analysis"},
+        {"_models"},
+        {"_codegen", "_evaluate"},
+        {"_questions"},
+        {"_display"},
+        {"_law", "_derivation"},
+        {"_api"},
+        {"_data"},
+        {"__init__"},
+        {"_cli", "__main__"},
+    ],
+    "frvsym/_algebra": [
+        {"__init__", "symbols"},
+        {"numbers"},
+        {"polynomials", "crossing"},
+        {"solving"},
+        {"calculus", "words"},
+    ],
+    "frvsym/_numerics": [
+        {"__init__", "arithmetic", "axis"},
+        {"solver"},
+        {"support", "integrals", "continuation", "pencil", "tracy_widom"},
+        {"plane"},
+    ],
+    "frvsym/_api": [
+        {"__init__", "value"},
+        {"branch_solver"},
+        {"equation", "derivation"},
+        {"law"},
+        {"complex_law"},
+        {"constructors"},
+        {"parser"},
+    ],
+}
 
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in (text or "")])
@@ -80,7 +96,7 @@ def test_type_hints_resolve():
     assert len(functions) > 50 and all("return" in typing.get_type_hints(function) for function in functions)
 
 
-@pytest.mark.parametrize(("folder", "layers"), [("frvsym", LAYERS), ("frvsym/_numerics", NUMERIC_LAYERS)])
+@pytest.mark.parametrize(("folder", "layers"), LAYERS.items(), ids=list(LAYERS))
 def test_imports_point_down(folder, layers):
     rank = {name: level for level, names in enumerate(layers) for name in names}
     for path in (ROOT / folder).rglob("*.py"):
@@ -89,3 +105,11 @@ def test_imports_point_down(folder, layers):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 targets = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
                 assert all(rank.get(target, rank["__init__"]) <= rank[parts[0]] for target in targets), path
+
+
+def test_a_folder_can_be_taken_in_at_a_glance():
+    modules = list((ROOT / "frvsym").rglob("*.py"))
+    sizes = collections.Counter(path.parent for path in modules)
+    assert sizes[ROOT / "frvsym"] <= 8 and max(sizes.values()) <= 16
+    names = collections.Counter(path.stem for path in modules if path.stem != "__init__")
+    assert [name for name, count in names.items() if count > 1] == []

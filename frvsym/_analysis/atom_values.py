@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import sympy as sp
 
-from .._algebra.balls import accurate
+from .._algebra.numbers.balls import accurate
 from .._algebra.symbols import X
 from .._errors import InvalidInputError, NoClosedFormError
-from .._nodes.node import Node
 from .._numerics.axis.removable import BOTH, Sides, is_undefined, sides_within, value_at
+from .._protocol.node import Node
 from .spectrum import spectrum
 
 #: Functions that are finite on the whole real line.

@@ -16,14 +16,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import sympy as sp
 
-from .._algebra.balls import ball, precision
-from .._algebra.field import coefficients, vanishes
+from .._algebra.numbers.balls import ball
+from .._algebra.polynomials.field import coefficients, vanishes
 from .._algebra.symbols import G, M, X, z
 from .._errors import FrvError, InvalidInputError, NoClosedFormError, NoConvergenceError
-from .._nodes.memo import kept
-from .._nodes.node import Node, descendants, exponents
 from .._numerics.axis.reals import Real, between, distinct
 from .._numerics.axis.zeros import real_roots
+from .._protocol.memoisation import kept
+from .._protocol.node import Node, descendants, exponents
+from .._runtime.precision import precision
 
 Values = dict[sp.Symbol, sp.Expr]
 

@@ -8,13 +8,11 @@ from functools import cached_property
 import sympy as sp
 from flint import arb
 
-from .._algebra.balls import accurate, magnitude, sign
-from .._algebra.field import tidy, vanishes
-from .._algebra.powers import put
+from .._algebra.numbers.balls import accurate, magnitude, sign
+from .._algebra.numbers.long_powers import put
+from .._algebra.polynomials.field import tidy, vanishes
 from .._algebra.symbols import X
 from .._errors import NoConvergenceError
-from .._nodes.memo import kept
-from .._nodes.node import Node, descendants
 from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
 from .._numerics.integrals.bodies import Body, StatedBody
 from .._numerics.integrals.measure import MASS_BITS, Measure, Part
@@ -23,6 +21,8 @@ from .._numerics.solver import Solver
 from .._numerics.solver.relation import Relation
 from .._numerics.solver.system import System
 from .._numerics.support.scan import find_support
+from .._protocol.memoisation import kept
+from .._protocol.node import Node, descendants
 
 #: A search that fails its audit is repeated with its samples this many times closer.
 _CARES = (1, 6, 36)

@@ -12,17 +12,18 @@ from collections.abc import Callable, Iterator, Sequence
 import sympy as sp
 from flint import arb
 
-from .._algebra.balls import ball, precision
-from .._algebra.eliminate import eliminate
-from .._algebra.field import coefficients, tidy
-from .._algebra.invert import quadratic_roots, solve_linear, solve_simply
-from .._algebra.neat import neat, plain_logarithms
+from .._algebra.numbers.balls import ball
+from .._algebra.polynomials.elimination import eliminate
+from .._algebra.polynomials.field import coefficients, tidy
+from .._algebra.polynomials.readable import neat, plain_logarithms
+from .._algebra.solving.inversion import quadratic_roots, solve_linear, solve_simply
 from .._algebra.symbols import G, M, Side, spelled, upper, z
 from .._errors import NoClosedFormError, TooLargeError
-from .._nodes.memo import kept
-from .._nodes.node import Link, Node, descendants
-from .._nodes.statements import Implicit
-from .derive import is_algebraic, polynomial, witness
+from .._protocol.memoisation import kept
+from .._protocol.node import Link, Node, descendants
+from .._protocol.statements import Implicit
+from .._runtime.precision import precision
+from .minimal_polynomial import is_algebraic, polynomial, witness
 from .regimes import generic_instance, irregular, is_generic, regimes
 from .spectrum import spectrum
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
-from .._algebra.unevaluated import EIGENVALUE
+from .._algebra.calculus.unevaluated import EIGENVALUE
 from .._errors import NoClosedFormError
-from .printer import Name, Routine, routine
+from .code_printer import Name, Routine, routine
 
 Assignments = list[tuple[Name, sp.Expr]]
 

@@ -8,20 +8,20 @@ from typing import cast
 
 import sympy as sp
 
-from .._algebra.conditions import Conditions
-from .._algebra.field import Field, by_power
+from .._algebra.numbers.conditions import Conditions
+from .._algebra.polynomials.field import Field, by_power
 from .._algebra.symbols import G, M, spelled, z
-from .._analysis.reading import Reading, reading
 from .._analysis.regimes import generic_instance
 from .._analysis.transforms import implicit, is_polynomial, unreduced
+from .._analysis.typed_equation import Reading, reading
 from .._errors import FrvError, NoClosedFormError
-from .._nodes.node import Node, descendants, exponents
+from .._protocol.node import Node, descendants, exponents
 from .._standalone import curves, integrals, starts
 from .._standalone.answers import Solver
 from .._standalone.numbers import Parameters, exact
 from .._standalone.tracker import Branch, Problem, Root, Start
+from .code_printer import ITEM, Name, routine
 from .prepare import Assignments, continued, hoisted, jacobian, shared
-from .printer import ITEM, Name, routine
 from .program import Piece, Program, listed, literal, made
 
 #: Lengths of the series to try. A composition can do without one, so it does not try the long and costly ones.

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from .._standalone import curves, integrals, numbers, starts
+from .code_printer import Name, Printer
 from .prepare import Assignments, with_quadrature, with_settled_cases
-from .printer import Name, Printer
 
 WIDTH = 120
 

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-from .._algebra import exact
+from .._arguments import exact
 from .._errors import InvalidInputError
 from .tables import Table, constant_columns, read_returns
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._algebra.containers import Labels, is_pandas
+from .._arguments.containers import Labels, is_pandas
 
 #: Text that starts with a year and a month, and so sorts as its dates do.
 _YEAR_FIRST = re.compile(r"[12]\d{3}([-/.])(0[1-9]|1[0-2])(\1[0-3]\d([ T]\d\d:[-+:.\dZ ]*)?)?", re.ASCII)

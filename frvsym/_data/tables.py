@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._algebra import containers
-from .._algebra.balls import sign
-from .._algebra.containers import Contents, Labels
-from .._algebra.exclusive import exclusive
+from .._algebra.numbers.balls import sign
 from .._algebra.symbols import X
+from .._api.law import Law
+from .._arguments import containers
+from .._arguments.containers import Contents, Labels
 from .._errors import InvalidInputError
-from .._law import Law
-from .._models.profiles import by_age
-from .._nodes.node import constant_value
+from .._models.time.profiles import by_age
 from .._numerics.arithmetic import Array
+from .._protocol.node import constant_value
+from .._runtime.lock import exclusive
 from .dates import chronological, dates_of
 
 #: A nested list, an array, or a frame of pandas, polars or Arrow, none of which is imported to say so.

@@ -8,8 +8,8 @@ from decimal import Decimal
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from .._recipe import Built, Recipe
-from .printer import math, text_of
+from .._protocol.recipe import Built, Recipe
+from .latex_printer import math, text_of
 
 _OPERATORS = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "truediv": ("/", 2)}
 _METHODS = ("map", "compress", "dual", "free_sum", "free_power")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from .._algebra.field import Field
+from .._algebra.polynomials.field import Field
 from .._algebra.symbols import G, M, Variable, z
 
 Names = list[tuple[sp.Symbol, sp.Expr]]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 import sympy as sp
 
-from .._algebra.balls import accurate, bits_for, magnitude, sign, to_user
+from .._algebra.numbers.balls import accurate, bits_for, magnitude, sign, to_user
 
 #: Two constants that agree to more digits than this may cancel, so each gets that many digits more.
 _CLOSE = 2

@@ -10,8 +10,8 @@ from .._algebra.symbols import G, M, Variable, z
 from . import typeset
 from .constants import Glossary, Names, shortened
 from .decimals import decimals
-from .polynomials import Term, decimal_terms, terms_of, with_repeats_named
-from .printer import math
+from .latex_printer import math
+from .term_order import Term, decimal_terms, terms_of, with_repeats_named
 
 #: A polynomial that is longer than this many lines of a page is written as a list of its coefficients.
 _MOST_LINES = 5

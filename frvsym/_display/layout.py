@@ -17,7 +17,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from .._algebra.symbols import MomentSeries
-from .printer import function_name, math, ordered, series_terms, split
+from .latex_printer import function_name, math, ordered, series_terms, split
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _WIDTHS = {"+": 12.3, "-": 12.3, "=": 13.4, "(": 4.6, ")": 4.6, "M": 10.9, "m": 8.8, "w": 7.5, ",": 4.5, "/": 5.0}

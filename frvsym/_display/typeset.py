@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import sympy as sp
 
 from .._errors import InvalidInputError
+from .latex_printer import math
 from .layout import enclosed, glued, lines, pieces, summed, width
-from .polynomials import Term
-from .printer import math
+from .term_order import Term
 
 #: The text width of LaTeX's standard 10 pt article, in points.
 PAGE_WIDTH = 345.0

@@ -8,14 +8,15 @@ import numpy as np
 import sympy as sp
 from flint import acb
 
-from .._algebra import exact
-from .._algebra.balls import accurate, evaluator, precision, sign
+from .._algebra.numbers.balls import accurate, evaluator, sign
 from .._analysis.spectrum import spectrum
-from .._nodes.node import Node
-from .._nodes.sampler import Sampler, check_size
+from .._arguments import exact
 from .._numerics.arithmetic import Array
 from .._numerics.axis.pieces import Piece
 from .._numerics.integrals.fourier import autocovariances
+from .._protocol.node import Node
+from .._protocol.sampler import Sampler, check_size
+from .._runtime.precision import precision
 
 
 def dense(matrix: Array) -> Array:

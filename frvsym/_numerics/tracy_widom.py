@@ -13,8 +13,9 @@ from collections.abc import Callable
 
 from flint import acb, arb, arb_poly
 
-from .._algebra.balls import magnitude, precision
+from .._algebra.numbers.balls import magnitude
 from .._errors import TooLargeError
+from .._runtime.precision import precision
 
 #: s, to about this many bits after the point or of its size.
 Argument = Callable[[int], arb]

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .._algebra.exclusive import LOCK, exclusive
 from .._analysis.spectrum import spectrum
 from .._errors import InvalidInputError
 from .._evaluate import Answers, cdf, green, moment, quantile
-from .._nodes.node import Node
 from .._numerics.arithmetic import Array
 from .._progress import progress
-from .._recipe import Built
+from .._protocol.node import Node
+from .._protocol.recipe import Built
+from .._runtime.lock import LOCK, exclusive
 
 Question = Callable[[Node, Array, int | None], Answers]
 #: A float, a complex or a sympy number, or an array of them, according to the points and to ``dps``.

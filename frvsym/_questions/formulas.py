@@ -9,21 +9,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 import sympy as sp
 
-from .._algebra import containers, exact
-from .._algebra.domain import Domain
+from .._algebra.polynomials.domain import Domain
 from .._algebra.symbols import X
-from .._analysis.formulas import atoms as masses
-from .._analysis.formulas import edges, outliers, spikes
-from .._analysis.formulas.density import density as density_formula
-from .._analysis.formulas.means import mean
+from .._analysis.closed_forms import atoms as masses
+from .._analysis.closed_forms import edges, outliers, spikes
+from .._analysis.closed_forms.density import density as density_formula
+from .._analysis.closed_forms.means import mean
 from .._analysis.signals.estimators import scaled_estimator
+from .._arguments import containers, exact
 from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError, NoFormulaError, TooLargeError
-from .._nodes.memo import kept
-from .._nodes.node import Node
-from .._recipe import Built
+from .._protocol.memoisation import kept
+from .._protocol.node import Node
+from .._protocol.recipe import Built
 from .chunks import Answer
-from .conditions import domain_of
 from .remedies import offer_edge_equation, offer_equation, offer_solver, trying_assumptions
+from .valid_values import domain_of
 
 
 def has_symbols(values: object) -> bool:

@@ -14,24 +14,24 @@ from typing import NamedTuple, TypeVar, cast
 import sympy as sp
 from flint import acb, arb
 
-from .._algebra import exact
-from .._algebra.balls import precision
-from .._algebra.domain import Domain
-from .._algebra.expand import expansion
-from .._algebra.field import coefficients, horner, tidy
-from .._algebra.neat import neat, plain_logarithms
+from .._algebra.calculus.expansions import expansion
+from .._algebra.polynomials.domain import Domain
+from .._algebra.polynomials.field import coefficients, horner, tidy
+from .._algebra.polynomials.readable import neat, plain_logarithms
 from .._algebra.symbols import M, X, z
-from .._analysis.derive import polynomial
+from .._analysis.minimal_polynomial import polynomial
 from .._analysis.regimes import Values, generic_instance, irregular, regimes
 from .._analysis.spectrum import spectrum
 from .._analysis.transforms import closed_form
+from .._arguments import exact
 from .._errors import FrvError, InvalidInputError, NoClosedFormError, TooLargeError
-from .._nodes.node import exponents
 from .._numerics.axis.points import Point
-from .._numerics.solver.values import greens
-from .._recipe import BUILDERS, Built
-from .conditions import domain_of
+from .._numerics.solver.point_values import greens
+from .._protocol.node import exponents
+from .._protocol.recipe import BUILDERS, Built
+from .._runtime.precision import precision
 from .substitution import substituted, symbols_named
+from .valid_values import domain_of
 
 _Law = TypeVar("_Law", bound=Built)
 

@@ -13,13 +13,13 @@ from typing import Any, TypeVar, cast
 
 import sympy as sp
 
-from .._algebra.exclusive import exclusive
 from .._algebra.symbols import M, X
 from .._errors import FrvError, NoClosedFormError
-from .._recipe import Built
-from .conditions import domain_of
+from .._protocol.recipe import Built
+from .._runtime.lock import exclusive
 from .substitution import substituted
 from .symbolic import edge_equation, named_system
+from .valid_values import domain_of
 
 _Question = TypeVar("_Question", bound=Callable[..., object])
 _Change = dict[sp.Symbol, sp.Expr]

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
-from .._algebra import exact
-from .._analysis.plane import atom
+from .._analysis.planar_spectrum import atom
 from .._analysis.spectrum import spectrum
+from .._arguments import exact
 from .._errors import InvalidInputError
 from .._models import sampling
-from .._nodes.planar import Planar
-from .._nodes.sampler import MAX_SIZE, Sampler
 from .._numerics.arithmetic import Array
 from .._progress import progress
-from .._recipe import Built
+from .._protocol.planar_node import Planar
+from .._protocol.recipe import Built
+from .._protocol.sampler import MAX_SIZE, Sampler
 
 if TYPE_CHECKING:
     Seed: TypeAlias = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None

@@ -8,12 +8,12 @@ from typing import TypeVar, cast
 
 import sympy as sp
 
-from .._algebra import containers, exact
-from .._algebra.balls import accurate
-from .._algebra.invert import solve_linear
+from .._algebra.numbers.balls import accurate
+from .._algebra.solving.inversion import solve_linear
 from .._algebra.symbols import X
+from .._arguments import containers, exact
 from .._errors import InvalidInputError
-from .._recipe import Built
+from .._protocol.recipe import Built
 
 _Law = TypeVar("_Law", bound=Built)
 

@@ -7,18 +7,19 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from .._algebra import exact, series
-from .._algebra.domain import Domain
-from .._algebra.eliminate import critical_factors
-from .._algebra.neat import by_powers, neat_inside
+from .._algebra.polynomials import series
+from .._algebra.polynomials.domain import Domain
+from .._algebra.polynomials.elimination import critical_factors
+from .._algebra.polynomials.readable import by_powers, neat_inside
 from .._algebra.symbols import G, M, z
-from .._algebra.work import metered
-from .._analysis.derive import is_algebraic, polynomial_in, rewritten
-from .._analysis.formulas.edges import edge_factors, has_folds
+from .._analysis.closed_forms.edges import edge_factors, has_folds
+from .._analysis.minimal_polynomial import is_algebraic, polynomial_in, rewritten
 from .._analysis.transforms import closed_form, implicit, unreduced
+from .._arguments import exact
 from .._errors import InvalidInputError, NoClosedFormError, TooLargeError
-from .._nodes.node import Node, ratios
-from .._nodes.statements import Implicit
+from .._protocol.node import Node, ratios
+from .._protocol.statements import Implicit
+from .._runtime.work import metered
 
 MAX_ORDER = 200
 #: A determinant of formulas has up to n! terms.

@@ -13,10 +13,10 @@ from roots import accepted_roots, escapes, law_of
 import frvsym as frv
 from frvsym._algebra.symbols import z
 from frvsym._analysis.spectrum import spectrum
-from frvsym._nodes.node import Node, descendants
 from frvsym._numerics.arithmetic import DOUBLES
 from frvsym._numerics.solver.relation import Call, Relation
 from frvsym._numerics.solver.rules import Continuation, DistinctRoots, HalfPlane
+from frvsym._protocol.node import Node, descendants
 
 LAWS = [
     "information_plus_noise(0.9, discrete([0.1]))",

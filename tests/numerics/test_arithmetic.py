@@ -6,8 +6,8 @@ import pytest
 import sympy as sp
 from flint import acb, arb
 
-from frvsym._algebra.balls import precision
 from frvsym._numerics.arithmetic import BOUNDED, DOUBLES, Balls, apply, entry
+from frvsym._runtime.precision import precision
 
 mp = mpmath.MPContext()
 mp.dps = 80

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..._errors import InvalidInputError, TooLargeError
-from ..balls import accurate, magnitude
-from .compression import compressed
+from ..numbers.balls import accurate, magnitude
 from .forms import LETTERS, Algebra, adjoint, evaluate, letters_of
+from .pencil_reduction import compressed
 from .vectors import Span, Vector, combined, inverse, plain
 
 #: Beyond this, a point takes seconds.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ..field import tidy, vanishes
+from ..polynomials.field import tidy, vanishes
 
 #: Words, each with a number; or states of a representation, each with a number.
 Vector = dict

@@ -10,12 +10,12 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
-from ..._algebra.conditions import violated
+from ..._algebra.numbers.conditions import violated
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError
-from ..._nodes.memo import kept
-from ..._nodes.node import Estimator, Node
 from ..._numerics.solver import Solver
+from ..._protocol.memoisation import kept
+from ..._protocol.node import Estimator, Node
 from ..spectrum import definite, solver_for
 
 

@@ -11,14 +11,15 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import magnitude, precision, resolution
-from ..._nodes.node import Node
+from ..._algebra.numbers.balls import magnitude, resolution
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import ZERO, Interval, Real, compare, union
 from ..._numerics.solver import Solution, Solver, missing
-from ..._numerics.solver.doubles import Approximation
-from ..._numerics.solver.limits import limit_of
+from ..._numerics.solver.double_precision import Approximation
+from ..._numerics.solver.singular_limits import limit_of
+from ..._protocol.node import Node
+from ..._runtime.precision import precision
 from ..spectrum import spectrum
 
 #: A real quantity, from the solution in a gap and its distance from the edge.

@@ -12,16 +12,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import arb
 
-from ..._algebra.balls import precision, to_user
-from ..._nodes.memo import kept
-from ..._nodes.node import Node
+from ..._algebra.numbers.balls import to_user
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import ZERO
 from ..._numerics.solver import Solution, Solver, missing
-from ..._numerics.solver.limits import limit_of
+from ..._numerics.solver.point_values import density_doubles
+from ..._numerics.solver.singular_limits import limit_of
 from ..._numerics.solver.solution import unsolved
-from ..._numerics.solver.values import density_doubles
+from ..._protocol.memoisation import kept
+from ..._protocol.node import Node
+from ..._runtime.precision import precision
 from ..spectrum import spectrum
 from .estimators import solver_of
 from .gaps import inside

@@ -11,21 +11,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._algebra import exact
-from ..._constructors import discrete
-from ..._law import Law
+from ..._api.constructors import discrete
+from ..._api.law import Law
+from ..._arguments import exact
 from ..._numerics.arithmetic import Array
-from ..._optional import optional
+from ..._runtime.optional import optional
 from ..tables import Table, read_returns
-from . import autoregression, safeguards, screening, zeros
-from .decomposition import decompose
-from .edge import steadied
-from .level import sample_level
-from .population import population
-from .result import Cleaned
-from .selection import judge, select
-from .shrinkage import shrunk
-from .subordination import pooled
+from . import safeguards, screening, zero_runs
+from .cleaned import Cleaned
+from .eigenvalues.decomposition import decompose
+from .eigenvalues.hard_edge import steadied
+from .eigenvalues.population import population
+from .eigenvalues.subordination import pooled
+from .eigenvalues.variances import shrunk
+from .time_structure import autoregression
+from .time_structure.level import sample_level
+from .time_structure.selection import judge, select
 
 #: Weights within this ratio are pooled, which changes their second moment by 0.02%.
 _WEIGHT_BIN = 1.05
@@ -116,7 +117,7 @@ def clean(
     rows /= np.where(units > 0, units, 1)
     screening.refuse_constants(rows, labels)
     screening.refuse_prices(rows, labels)
-    gaps, moves = zeros.gaps(rows), np.count_nonzero(rows, axis=0)
+    gaps, moves = zero_runs.gaps(rows), np.count_nonzero(rows, axis=0)
     if demean:  # Roughly, for now. The mean itself may be that of one wild day.
         rows -= np.median(rows, axis=0)
     screening.refuse_wild_values(rows, labels, scaled=A is None)
@@ -139,8 +140,8 @@ def clean(
     vectors, cleaned, truth = _spectra(white, kept * timing.variances / timing.divisors**2, demean, labels)
     covariance, precision = _matrix(vectors, cleaned, unit), _matrix(vectors, 1 / cleaned, 1 / unit)
     safeguards.check_definite(covariance, precision, labels)
-    zeros.warn_of_gaps(gaps, kept, places[counted], labels)
-    zeros.warn_of_sparsity(np.delete(moves, list(gaps)), len(rows))
+    zero_runs.warn_of_gaps(gaps, kept, places[counted], labels)
+    zero_runs.warn_of_sparsity(np.delete(moves, list(gaps)), len(rows))
     if memory_status == "contradicted":
         safeguards.warn_of_contradiction()
     if timing.process.partials:

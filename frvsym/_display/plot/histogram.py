@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._algebra import containers, exact
+from ..._arguments import containers, exact
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from .curve import Range, View

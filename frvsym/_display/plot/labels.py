@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from ..._algebra.balls import accurate
-from ..._recipe import BUILDERS, Built
+from ..._algebra.numbers.balls import accurate
+from ..._protocol.recipe import BUILDERS, Built
 from ..calls import Readable
-from ..printer import name_of
+from ..latex_printer import name_of
 
 _FEWEST_DIGITS, _MOST_DIGITS = 3, 12
 _LONGEST = 56

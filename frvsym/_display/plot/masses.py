@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import sympy as sp
 
-from ..._optional import optional
+from ..._runtime.optional import optional
 from .curve import Range, View
 
 if TYPE_CHECKING:

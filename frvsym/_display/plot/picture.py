@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ..._algebra import exact
+from ..._arguments import exact
+from ..._arguments.arrays import read_eigenvalues
 from ..._errors import InvalidInputError
-from ..._optional import optional
-from ..._questions.inputs import read_eigenvalues
-from ..._recipe import Built
+from ..._protocol.recipe import Built
+from ..._runtime.optional import optional
 from . import masses
 from .curve import Plottable, Range, Scale, View, curve, visible
 from .histogram import Histogram, histogram

@@ -1,10 +1,10 @@
 """The kinds of number that a compiled system runs on."""
 
-from .balls import Balls
+from .ball_arrays import Balls
 from .bounded import BOUNDED
 from .doubles import DOUBLES
-from .numbers import EPS, UNDERFLOW, Array, N, Rough, apply, entry, floats
-from .protocol import Arithmetic, Enclosing, Floating
+from .interface import Arithmetic, Enclosing, Floating
+from .operations import EPS, UNDERFLOW, Array, N, Rough, apply, entry, floats
 
 __all__ = [
     "BOUNDED",

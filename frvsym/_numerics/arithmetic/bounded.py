@@ -13,8 +13,8 @@ from flint import arb
 
 from . import special
 from .doubles import DOUBLES
-from .numbers import EPS, UNDERFLOW, Array, Rough, everywhere
-from .protocol import Enclosing
+from .interface import Enclosing
+from .operations import EPS, UNDERFLOW, Array, Rough, everywhere
 
 
 class Bounded:

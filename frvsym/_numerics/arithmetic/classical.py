@@ -14,8 +14,8 @@ from collections.abc import Callable
 import numpy as np
 from flint import acb, arb, ctx
 
-from ..._algebra.balls import precision
-from .numbers import Array
+from ..._runtime.precision import precision
+from .operations import Array
 
 #: The steps of the rule between its path and the real axis. Its error is exp(-2π times this), which is rounding.
 _STEPS = 6.1

@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 from flint import acb
 
-from ..._algebra.balls import accurate
+from ..._algebra.numbers.balls import accurate
 from . import special
-from .numbers import Array, everywhere
-from .protocol import Floating
+from .interface import Floating
+from .operations import Array, everywhere
 
 #: Integers below this convert to doubles without overflow.
 _LARGEST = 1e300

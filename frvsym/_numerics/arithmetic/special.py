@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from flint import acb, arb, ctx
 
-from ..._algebra.balls import precision
+from ..._runtime.precision import precision
 from .classical import gamma_ball, gamma_doubles, gauss_ball, gauss_doubles
-from .numbers import Array
+from .operations import Array
 
 #: The continued fraction for the exponential integral needs this many terms wherever it is used.
 _FRACTION_TERMS = 30

@@ -10,8 +10,8 @@ import functools
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import evaluator, unsaturated_near
-from ..._algebra.saturation import SATURATING, TAIL_START, ScaledErfc, Sides, Tail, in_tails
+from ..._algebra.numbers.balls import evaluator, unsaturated_near
+from ..._algebra.numbers.saturation import SATURATING, TAIL_START, ScaledErfc, Sides, Tail, in_tails
 from ..._algebra.symbols import X
 
 _Bounds = tuple[arb, arb]

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from ..._algebra.balls import accurate, ball, height, precision, sign, to_fraction
-from ..._algebra.field import vanishes
-from ..._algebra.powers import put
+from ..._algebra.numbers.balls import accurate, ball, height, sign, to_fraction
+from ..._algebra.numbers.long_powers import put
+from ..._algebra.polynomials.field import vanishes
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError
+from ..._runtime.precision import precision
 from .reals import MIDDLE, Real, between, by_value
 from .roots import simple_fraction
 from .zeros import is_zero, real_roots

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
-from ..._algebra.balls import accurate, height, magnitude, sign
+from ..._algebra.numbers.balls import accurate, height, magnitude, sign
 
 
 class Point(NamedTuple):

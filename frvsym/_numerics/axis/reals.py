@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterable
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from ..._algebra.balls import accurate, evaluator, height, magnitude, precision, resolution, sign, to_fraction
-from ..._algebra.powers import put
+from ..._algebra.numbers.balls import accurate, evaluator, height, magnitude, resolution, sign, to_fraction
+from ..._algebra.numbers.long_powers import put
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
+from ..._runtime.precision import precision
 from .trend import extreme_limit
 
 #: Nearly a half and nearly 1. A law with simple parameters has its singular points at the round values.

@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
-from ..._algebra.balls import accurate
-from ..._algebra.field import vanishes
-from ..._algebra.powers import put
+from ..._algebra.numbers.balls import accurate
+from ..._algebra.numbers.long_powers import put
+from ..._algebra.polynomials.field import vanishes
 from ..._algebra.symbols import X
 from ..._errors import FrvError, NoClosedFormError
 from .pieces import KINKS, analytic_pieces, critical

@@ -11,10 +11,11 @@ from collections.abc import Callable
 import sympy as sp
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly, fmpz_poly
 
-from ..._algebra.balls import accurate, height, magnitude, precision, resolution, to_fraction
-from ..._algebra.branches import split_repeated
-from ..._algebra.field import coefficients
+from ..._algebra.numbers.balls import accurate, height, magnitude, resolution, to_fraction
+from ..._algebra.polynomials.field import coefficients
+from ..._algebra.solving.algebraic_branches import split_repeated
 from ..._errors import NoConvergenceError
+from ..._runtime.precision import precision
 from .reals import Real
 
 

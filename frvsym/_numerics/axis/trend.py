@@ -6,7 +6,7 @@ import math
 
 from flint import arb
 
-from ..._algebra.balls import magnitude
+from ..._algebra.numbers.balls import magnitude
 
 #: A value follows a power of the depth: a huge one for a power of the distance, about ±1 for a logarithm, and 0 for a
 #: finite limit. Below the first it is taken to vanish, and above the second to be infinite.

@@ -14,14 +14,15 @@ from collections.abc import Callable, Iterator
 import sympy as sp
 from flint import acb, arb, arb_poly, arb_series
 
-from ..._algebra.balls import ball, evaluator, precisely, precision, sign
-from ..._algebra.eliminate import eliminate
-from ..._algebra.field import vanishes
-from ..._algebra.powers import put
-from ..._algebra.saturation import SATURATING
+from ..._algebra.numbers.balls import ball, evaluator, precisely, sign
+from ..._algebra.numbers.long_powers import put
+from ..._algebra.numbers.saturation import SATURATING
+from ..._algebra.numbers.wave_sums import wave_sum
+from ..._algebra.polynomials.elimination import eliminate
+from ..._algebra.polynomials.field import vanishes
 from ..._algebra.symbols import X
-from ..._algebra.waves import wave_sum
 from ..._errors import InvalidInputError
+from ..._runtime.precision import precision
 from .bounds import keeps_sign
 from .reals import MIDDLE, Real, between, compare, distinct
 from .roots import polynomial_roots, simple_fraction, solve_bracketed

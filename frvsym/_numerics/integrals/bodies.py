@@ -9,12 +9,13 @@ from typing import Protocol
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import ball, precision
+from ..._algebra.numbers.balls import ball
 from ..._errors import NoConvergenceError
+from ..._runtime.precision import precision
 from ..axis.points import Point
 from ..axis.reals import Interval, Real
 from ..solver import Solver
-from ..solver.values import densities
+from ..solver.point_values import densities
 from .mesh import Densities
 from .quadrature import Quadrature, SlowTail
 

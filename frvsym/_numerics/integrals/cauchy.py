@@ -15,8 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 from flint import acb, acb_mat, acb_poly, arb, arb_poly, fmpq
 
-from ..._algebra.balls import precision
 from ..._errors import NoConvergenceError
+from ..._runtime.precision import precision
 from ..arithmetic import Arithmetic, Array, Balls, Floating, N, floats
 from .mesh import NEAR, ORIGIN, Leaf, Mesh, Stretch
 

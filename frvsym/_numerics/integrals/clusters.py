@@ -10,7 +10,7 @@ from functools import cached_property
 
 from flint import acb, acb_poly, arb
 
-from ..._algebra.balls import precision
+from ..._runtime.precision import precision
 from ..arithmetic import Array
 
 #: A cluster is far from a point that is this many radii from its centre. Each term of its series then gives two bits.

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from flint import acb, arb, ctx
 
-from ..._algebra.balls import evaluator, precisely, precision
+from ..._algebra.numbers.balls import evaluator, precisely
+from ..._runtime.precision import precision
 from ..axis.pieces import Piece
 from ..axis.reals import Real
 

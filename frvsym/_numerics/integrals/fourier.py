@@ -13,8 +13,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from flint import arb
 
-from ..._algebra.balls import precision
 from ..._errors import InvalidInputError
+from ..._runtime.precision import precision
 from ..arithmetic import Array
 from ..axis.pieces import Piece, is_regular
 from .dyadic import DyadicPanel, length_of, value_at, wave_panels

@@ -15,11 +15,12 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import accurate, ball, bits_for, evaluator, height, precision, resolution, sign
-from ..._algebra.field import coefficients
-from ..._algebra.powers import put
+from ..._algebra.numbers.balls import accurate, ball, bits_for, evaluator, height, resolution, sign
+from ..._algebra.numbers.long_powers import put
+from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
+from ..._runtime.precision import precision
 from ..axis.pieces import monotone_pieces
 from ..axis.reals import ZERO, Real, by_value, compare, distinct, image
 from ..axis.removable import sides_within, value_at

@@ -20,8 +20,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
 
-from ..._algebra.balls import magnitude, precision
+from ..._algebra.numbers.balls import magnitude
 from ..._errors import InvalidInputError, NoConvergenceError
+from ..._runtime.precision import precision
 from ..arithmetic import Array
 from ..axis.reals import Real
 from .dyadic import gauss

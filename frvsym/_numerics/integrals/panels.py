@@ -8,7 +8,8 @@ from functools import cache
 import sympy as sp
 from flint import arb, arb_mat, fmpq_poly
 
-from ..._algebra.balls import ball, magnitude, precision
+from ..._algebra.numbers.balls import ball, magnitude
+from ..._runtime.precision import precision
 from ..axis.reals import Real
 from .dyadic import gauss
 

@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import accurate, precision
+from ..._algebra.numbers.balls import accurate
 from ..._errors import NoConvergenceError
+from ..._runtime.precision import precision
 from ..axis.points import Point
 from ..axis.reals import Interval, Real, between
 from ..solver import Solver
-from ..solver.values import greens
+from ..solver.point_values import greens
 from .bodies import Body
 
 #: The formula's terms cancel, so G is found to this many more bits in turn. Doubles can give the first.

@@ -10,9 +10,10 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import accurate, evaluator, height, magnitude, precisely, precision, resolution
+from ..._algebra.numbers.balls import accurate, evaluator, height, magnitude, precisely, resolution
 from ..._algebra.symbols import X
 from ..._errors import FrvError, NoConvergenceError
+from ..._runtime.precision import precision
 from ..axis.reals import Interval, Real, between, compare, image
 from ..axis.trend import extreme_limit
 from .measure import Arc

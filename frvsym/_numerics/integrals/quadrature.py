@@ -16,11 +16,12 @@ from typing import Protocol
 import sympy as sp
 from flint import acb, arb, arb_mat
 
-from ..._algebra.balls import ball, evaluator, magnitude, precisely, precision, resolution, unsaturated_near
-from ..._algebra.definite import enclosed
+from ..._algebra.numbers.ball_integrals import enclosed
+from ..._algebra.numbers.balls import ball, evaluator, magnitude, precisely, resolution, unsaturated_near
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..._progress import progress
+from ..._runtime.precision import precision
 from ..axis.bounds import enclosure
 from ..axis.pieces import analytic_pieces, is_regular
 from ..axis.reals import Interval, Real, between

@@ -12,7 +12,7 @@ from functools import cached_property
 
 from flint import arb, arb_mat, arb_poly
 
-from ..._algebra.balls import precision
+from ..._runtime.precision import precision
 from ..axis.reals import Real
 from .panels import TAIL_TERMS, Half, Panel, antiderivative_rows
 

@@ -22,10 +22,10 @@ from ..._errors import TooLargeError
 from ..arithmetic import Arithmetic, Array, Balls, Floating
 from ..axis.reals import Interval
 from ..solver.relation import KERNEL_G, KERNEL_M, Relation
-from . import census
+from . import inertia
 from .coordinates import Coordinates, MatrixHalfPlane, exactly, seed
-from .energies import ByEigenvalues, Energy
-from .matrices import Stack, constant, inverse, joined, product, transposed
+from .self_energies import ByEigenvalues, Energy
+from .stacks import Stack, constant, inverse, joined, product, transposed
 
 #: The work of a point grows as the cube of this, and takes a second or so in Arb at the limit.
 MAX_UNKNOWNS = 110
@@ -121,10 +121,10 @@ class PencilBlock:
         blocks, variables = self.coordinates.matrices(balls, balls.from_balls(unknowns)[:, None]), []
         for s, own, (core, *_), variable in zip(self.spans, blocks, known.variables, self._variables):
             energy, slope = (product(known.frame[:, :, s], x, known.adjoint[:, s]) for x in (own, core))
-            markers = [census.marker(part, balls.bits) for part in variable.spectrum]
+            markers = [inertia.marker(part, balls.bits) for part in variable.spectrum]
             variables.append((energy, slope / balls.constant(variable.unit), markers))
             whole = whole - energy
-        return census.counts(whole, variables)
+        return inertia.counts(whole, variables)
 
     def relation(self, height: int) -> Relation:
         unknowns, values = ([sp.Dummy(name) for _ in range(self.count - 2)] for name in ("S", "Phi"))
@@ -136,7 +136,7 @@ class PencilBlock:
         )
         equations = tuple(u - value for u, value in zip(unknowns, values))
         block = self, (KERNEL_G, KERNEL_M, *values)
-        counted = self.census if sum(len(own.spectrum) for own in self._variables) <= census.MOST_PARTS else None
+        counted = self.census if sum(len(own.spectrum) for own in self._variables) <= inertia.MOST_PARTS else None
         return Relation(
             KERNEL_G, KERNEL_M, (), tuple(unknowns), equations, rule, block=block, census=counted, height=height
         )

@@ -18,7 +18,7 @@ from flint import acb
 from ..arithmetic import DOUBLES, Arithmetic, Array, Enclosing, Floating, floats
 from ..solver.rules import CORE, Box, Flags, OneUnknown, Seed, Trial, Verdict
 from ..solver.stiffness import STIFF
-from .matrices import Stack, eigenvectors, inverse, joined, product, transposed
+from .stacks import Stack, eigenvectors, inverse, joined, product, transposed
 
 #: The tracker looks at the eigenvalues of Im S in doubles, which blur them by this share of the largest.
 _ROUNDING = 1e-14

@@ -9,12 +9,13 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from ..._algebra.balls import accurate, precision
+from ..._algebra.numbers.balls import accurate
 from ..._errors import InvalidInputError
+from ..._runtime.precision import precision
 from ..arithmetic import Array
 from ..axis.points import Point
 from ..axis.reals import ZERO, Real, compare
-from .points import DOUBLE_GOAL, Exact, in_range, modulus, no_picture, over_pi, per_curve
+from .places import DOUBLE_GOAL, Exact, in_range, modulus, no_picture, over_pi, per_curve
 
 #: A double that is closer than this share to a radius is compared with it exactly.
 _BLURRED = 1e-10

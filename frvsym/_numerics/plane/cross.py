@@ -13,12 +13,13 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import accurate, precision
+from ..._algebra.numbers.balls import accurate
+from ..._runtime.precision import precision
 from ..arithmetic import Array, floats
 from ..axis.points import Point
 from ..axis.reals import Interval, Real
 from ..solver import Solver, missing
-from .numbers import DOUBLE_BITS, joined, mid, parts, reals
+from .real_arrays import DOUBLE_BITS, joined, mid, parts, reals
 
 #: The integrals of 1/d² lose the square of a root's angle with the axis, and the fourth power of its size. So the
 #: squares of both are kept within these shares of the precision.

@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 from flint import arb
 
-from ..._algebra.balls import accurate
+from ..._algebra.numbers.balls import accurate
 from ..arithmetic import Array, floats
-from .numbers import in_bits, mid, reals
-from .panels import Rule
+from .frequency_rules import Rule
 from .quaternion import Goal, Linear, Quaternion, size_of
+from .real_arrays import in_bits, mid, reals
 
 #: Bits to which a state on the way is solved, and the steps that it may take.
 _ROUGH_BITS, _ROUGH_STEPS = 5, 7

@@ -8,14 +8,15 @@ from functools import cached_property
 import numpy as np
 from flint import acb, arb
 
-from ..._algebra.balls import precision, resolution
+from ..._algebra.numbers.balls import resolution
+from ..._runtime.precision import precision
 from ..arithmetic import Array
 from ..axis.points import Point
 from ..axis.reals import ZERO, Real
 from ..axis.roots import solve_bracketed
-from . import values
-from .numbers import DOUBLE_BITS, reals
+from . import refinement
 from .quaternion import Quaternion
+from .real_arrays import DOUBLE_BITS, reals
 
 
 class Disc:
@@ -51,15 +52,15 @@ class Disc:
 
     def estimate(self, s: Array, density: bool) -> tuple[Array, Array, Array]:
         unit = float(self._system.unit)
-        found = values.estimated(self._system, s / unit + 0j, values.density if density else values.share)
+        found = refinement.estimated(self._system, s / unit + 0j, refinement.density if density else refinement.share)
         guesses = np.where(found.margins > 0, found.state, np.nan).T
         return found.values / (unit * unit if density else 1), found.accurate & (found.margins > 0), guesses
 
     def _precise(self, s: Real, guess: Array | None, density: bool, bits: int) -> arb:
-        system, quantity = self._system, values.density if density else values.share
+        system, quantity = self._system, refinement.density if density else refinement.share
         # Beside an edge the answer needs the radius to more bits than its own.
         point = Point(acb(s.ball(bits + s.depth).mid()))
-        found = values.precise(system, point, quantity, bits, guess, inside=True)
+        found = refinement.precise(system, point, quantity, bits, guess, inside=True)
         assert found is not None
         with precision(bits + 16):
             return found / system.unit**2 if density else found
@@ -72,4 +73,4 @@ class Disc:
         if outer:
             return self._precise(self.outer, None, True, bits)
         with precision(bits + 16):
-            return values.at_zero(self._system, bits, inside=True) / self._system.unit**2
+            return refinement.at_zero(self._system, bits, inside=True) / self._system.unit**2

@@ -23,11 +23,11 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from ..._algebra.balls import accurate
+from ..._algebra.numbers.balls import accurate
 from ..arithmetic import Array
 from .cross import Cross, Distance
-from .numbers import Dual, in_bits, mid, reals
-from .panels import Rule, Symbol
+from .frequency_rules import Rule, Symbol
+from .real_arrays import Dual, in_bits, mid, reals
 from .temporal import Delay
 
 #: The entries of an array of points by nodes, so that its few companions fit the cache.

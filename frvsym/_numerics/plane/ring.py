@@ -14,15 +14,16 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import accurate, magnitude, precision, sign
+from ..._algebra.numbers.balls import accurate, magnitude, sign
 from ..._errors import NoConvergenceError, TooLargeError
+from ..._runtime.precision import precision
 from ..arithmetic import EPS, Array
 from ..axis.points import Point
 from ..axis.reals import ZERO, Real
 from ..axis.roots import solve_bracketed
 from ..solver import Solution, Solver, missing
-from ..solver.limits import limit_of
-from ..solver.values import UNDERFLOW_BITS
+from ..solver.point_values import UNDERFLOW_BITS
+from ..solver.singular_limits import limit_of
 
 _T = TypeVar("_T", Array, arb)
 

@@ -10,16 +10,16 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.balls import precision
 from ..._errors import InvalidInputError
+from ..._runtime.precision import precision
 from ..arithmetic import Array
 from ..axis.reals import ZERO
-from . import search, values
-from .curves import places, stretches
+from . import outline_search, refinement
 from .descent import located
-from .numbers import DOUBLE_BITS
-from .points import DOUBLE_GOAL, Exact, in_range, modulus, no_picture, over_pi, per_curve
+from .outline_tracer import places, stretches
+from .places import DOUBLE_GOAL, Exact, in_range, modulus, no_picture, over_pi, per_curve
 from .quaternion import Quaternion
+from .real_arrays import DOUBLE_BITS
 
 #: The accuracy of a picture.
 _SKETCH_BITS = 16
@@ -49,7 +49,7 @@ class Skewed:
         system, goal, results = self._system, bits or DOUBLE_GOAL, []
         with np.errstate(all="ignore"):
             plain = in_range(z)
-            found = values.estimated(system, np.where(plain, z / float(system.unit), np.nan), values.density)
+            found = refinement.estimated(system, np.where(plain, z / float(system.unit), np.nan), refinement.density)
             for i, side in enumerate(found.margins.tolist()):
                 if side < 0:
                     value = None
@@ -57,9 +57,9 @@ class Skewed:
                     value = arb(float(found.values[i]))
                 elif plain[i] or modulus(exact(i)) is not ZERO:
                     guess = found.state[:, i : i + 1] if np.isfinite(found.values[i]) else None
-                    value = values.precise(system, exact(i), values.density, goal, guess)
+                    value = refinement.precise(system, exact(i), refinement.density, goal, guess)
                 else:
-                    value = arb.pos_inf() if self._shape().singular else values.at_zero(system, goal, inside=False)
+                    value = arb.pos_inf() if self._shape().singular else refinement.at_zero(system, goal, inside=False)
                 results.append(arb(0) if value is None else over_pi(value, goal, system.unit))
         return results
 
@@ -68,7 +68,7 @@ class Skewed:
         if not self._shape().bounded:
             raise _unbounded()
         with np.errstate(all="ignore"):
-            return search.outline(self._system, float(self._atom), self._shape().pinched)
+            return outline_search.outline(self._system, float(self._atom), self._shape().pinched)
 
     def boundary(self, count: int, bits: int | None) -> list[list[acb]]:
         distances = [np.cumsum([0, *np.abs(np.diff(places(curve)))]) for curve in self._outline]
@@ -86,7 +86,9 @@ class Skewed:
                     guess[:, own // 2] = curve[:, ends[1]]
             with np.errstate(all="ignore"):
                 goal = bits or DOUBLE_GOAL
-                found = [z for run in stretches(guess) for z in values.on_outline(self._system, run, goal, not bits)]
+                found = [
+                    z for run in stretches(guess) for z in refinement.on_outline(self._system, run, goal, not bits)
+                ]
             with precision(goal + 16):
                 results.append([point * self._system.unit for point in found])
         return results
@@ -94,7 +96,7 @@ class Skewed:
     def curves(self) -> list[Array]:
         return [places(curve) * float(self._system.unit) for curve in self._outline] if self._shape().bounded else []
 
-    def _rough(self, z: Array, quantity: values.Quantity) -> tuple[Array, Array]:
+    def _rough(self, z: Array, quantity: refinement.Quantity) -> tuple[Array, Array]:
         system, z = self._system, z / float(self._system.unit)
         with np.errstate(all="ignore"):
             state, found, rule = located(system, np.array([z.real, z.imag]), system.rule(DOUBLE_BITS, _SKETCH_BITS))
@@ -103,8 +105,8 @@ class Skewed:
             return np.where(found, quantity(state, system.linear(state, rule)), np.nan), state[2] > 0
 
     def within(self, radius: float) -> float:
-        return float(np.nanmean(self._rough(radius * np.exp(1j * np.linspace(0.01, 3.13, 64)), values.share)[0]))
+        return float(np.nanmean(self._rough(radius * np.exp(1j * np.linspace(0.01, 3.13, 64)), refinement.share)[0]))
 
     def sketch(self, z: Array) -> Array:
-        rough, inside = self._rough(z, values.density)
+        rough, inside = self._rough(z, refinement.density)
         return np.where(inside, rough, 0) / (np.pi * float(self._system.unit) ** 2)

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arithmetic import Array
-from .numbers import mid
+from .real_arrays import mid
 
 
 class Delay(Protocol):

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import acb, arb
 
-from ..._algebra.balls import precision
 from ..._errors import NoConvergenceError
+from ..._runtime.precision import precision
 from ..arithmetic import Array, Balls
 from .polish import polish
 from .system import System

@@ -13,12 +13,13 @@ from functools import cached_property
 import numpy as np
 from flint import acb, arb
 
-from ..._algebra.balls import magnitude, precision, resolution
+from ..._algebra.numbers.balls import magnitude, resolution
+from ..._runtime.precision import precision
 from ..arithmetic import Array, Balls, entry
 from ..axis.points import Point
 from .anchor import Ingredients, find_anchor
 from .certify import Certificate
-from .doubles import Approximation, DoubleSolver
+from .double_precision import Approximation, DoubleSolver
 from .polish import polish
 from .solution import Shortfall, Solution, unsolved
 from .stations import Stations

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from flint import acb, arb
 
-from ..._algebra.balls import magnitude
+from ..._algebra.numbers.balls import magnitude
 from ..._errors import NoConvergenceError
 from ..arithmetic import entry
 from ..axis.points import Point

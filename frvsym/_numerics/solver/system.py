@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..._algebra.balls import height, sign
-from ..._algebra.field import coefficients
+from ..._algebra.numbers.balls import height, sign
+from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import G, M, z
 from ..arithmetic import Arithmetic, N
 from .relation import KERNEL_G, KERNEL_M, Relation

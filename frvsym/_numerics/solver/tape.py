@@ -14,7 +14,7 @@ from typing import Any, Protocol, cast
 
 import sympy as sp
 
-from ..._algebra.balls import ARB_NAMES
+from ..._algebra.numbers.balls import ARB_NAMES
 from ..._algebra.symbols import ExpTail, GammaTail, GaussTail, LogRatio, PowerTail, Radical, Side
 from ..._errors import InvalidInputError
 from ..arithmetic import Arithmetic, N

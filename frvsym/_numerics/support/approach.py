@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 
 from flint import arb, arb_mat, fmpq
 
-from ..._algebra.balls import precision
+from ..._runtime.precision import precision
 from ..axis.reals import MIDDLE, Real, rounded
 
 #: The extrapolation uses this many of the last points. Earlier ones were solved to fewer digits than it needs.

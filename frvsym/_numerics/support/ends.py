@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 from flint import acb, arb, fmpq
 
-from ..._algebra.balls import magnitude, precision
+from ..._algebra.numbers.balls import magnitude
 from ..._errors import NoConvergenceError
+from ..._runtime.precision import precision
 from ..axis.reals import Real, rounded
 from ..solver import Solution
 from .approach import Approach
-from .edges import Fold, fold_edges
-from .samples import Prober, Sample, classify
+from .axis_samples import Prober, Sample, classify
+from .edge_solver import Fold, fold_edges
 
 #: Just inside a square-root edge the slope is imaginary: at least this share of it must be.
 _UPRIGHT = 0.9

@@ -25,14 +25,15 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from ..._algebra.balls import precision, to_fraction
+from ..._algebra.numbers.balls import to_fraction
 from ..._errors import NoConvergenceError
 from ..._progress import progress
+from ..._runtime.precision import precision
 from ..axis.points import Point
 from ..axis.reals import ZERO, Interval, Real, compare, distinct, rounded
 from ..solver import Solver
+from .axis_samples import Prober, Sample
 from .ends import MISFIT, Ends
-from .samples import Prober, Sample
 
 #: Enough for thousands of islands, and about the most that fit in memory.
 _MAX_SAMPLES = 400_000

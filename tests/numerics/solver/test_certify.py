@@ -5,7 +5,6 @@ import pytest
 import sympy as sp
 from flint import acb
 
-from frvsym._algebra.balls import precision
 from frvsym._algebra.symbols import Radical, z
 from frvsym._numerics.arithmetic import BOUNDED, Balls, entry
 from frvsym._numerics.axis.reals import Real
@@ -14,6 +13,7 @@ from frvsym._numerics.solver.relation import Relation
 from frvsym._numerics.solver.rules import DistinctRoots, HalfPlane
 from frvsym._numerics.solver.system import System
 from frvsym._numerics.solver.tracker import newton
+from frvsym._runtime.precision import precision
 
 u, v = sp.Dummy(), sp.Dummy()
 SEMICIRCLE = System(Relation(1 / u, z / u - 1, (), (u,), (u - z + 1 / u,), HalfPlane(1, lambda w: [w])))

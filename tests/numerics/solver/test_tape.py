@@ -6,10 +6,10 @@ import sympy as sp
 from flint import acb, arb
 
 import frvsym as frv
-from frvsym._algebra.balls import precision
 from frvsym._algebra.symbols import LogRatio, Radical, spelled
 from frvsym._numerics.arithmetic import BOUNDED, DOUBLES, Balls, entry
 from frvsym._numerics.solver.tape import Tape
+from frvsym._runtime.precision import precision
 
 x, y = sp.symbols("x y")
 AT = {x: sp.Rational(3, 8) + sp.I / 2, y: -2 + sp.I / 4}

@@ -7,7 +7,6 @@ import pytest
 import sympy as sp
 from flint import acb
 
-from frvsym._algebra.balls import precision
 from frvsym._algebra.symbols import z
 from frvsym._numerics.arithmetic import DOUBLES, Balls
 from frvsym._numerics.solver.relation import Relation
@@ -16,6 +15,7 @@ from frvsym._numerics.solver.system import System
 from frvsym._numerics.solver.tracker import BOLD, CAREFUL, STRICT, first_choice, track
 from frvsym._numerics.solver.tracker.parameters import ByPrecision
 from frvsym._numerics.solver.tracker.path import Path
+from frvsym._runtime.precision import precision
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

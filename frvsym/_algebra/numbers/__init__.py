@@ -1,0 +1,1 @@
+"""Exact sympy numbers: their values as Arb balls, and their signs."""

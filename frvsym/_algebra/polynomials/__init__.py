@@ -1,0 +1,1 @@
+"""Polynomials, rational functions and truncated series with exact coefficients; elimination and signs."""

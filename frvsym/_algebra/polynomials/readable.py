@@ -1,0 +1,162 @@
+"""Choosing a readable spelling of a formula, without touching anything that depends on a branch."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+from flint import fmpq
+
+from ..._errors import TooLargeError
+from ..symbols import G, M, z
+from .field import Field, Quotient, by_power, factored, tidy
+
+#: A polynomial with more terms than this is not read by anyone, and would take seconds to rearrange.
+_MOST_TERMS = 300
+
+
+def _is_opaque(part: sp.Basic, *others: sp.Symbol) -> bool:
+    return bool(part.has(z, M, G, *others)) and (
+        isinstance(part, sp.Function) or (part.is_Pow and not part.exp.is_Integer)
+    )
+
+
+def _is_long(expr: sp.Expr) -> bool:
+    """No spelling makes such a formula readable, and trying is slow."""
+    return next(itertools.islice(sp.preorder_traversal(expr), 400, None), None) is not None
+
+
+def neat(expr: sp.Expr) -> sp.Expr:
+    """One factored fraction, unless another spelling is clearly shorter."""
+    if expr.has(sp.Integral) or _is_long(expr):
+        return expr
+    hidden = {part: sp.Dummy() for part in sp.preorder_traversal(expr) if _is_opaque(part)}
+    plain, shown = expr.xreplace(hidden), {dummy: part for part, dummy in hidden.items()}
+    try:
+        forms = [
+            sp.powsimp(form.xreplace(shown), combine="exp", deep=True) if expr.has(sp.exp) else form.xreplace(shown)
+            for form in (factored(plain), tidy(plain))
+        ]
+    except TooLargeError:
+        return expr
+    best = min([forms[1], expr], key=sp.count_ops)
+    return (
+        forms[0]
+        if sp.count_ops(forms[0]) <= sp.count_ops(best) + 1 and not (best.is_Add and sp.count_ops(best) < 3)
+        else best
+    )
+
+
+def neat_inside(expr: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
+    """Simplify each largest rational part, and leave the shape of the whole as it is."""
+
+    def rational(part: sp.Basic) -> bool:
+        return not any(_is_opaque(p, unknown) or isinstance(p, sp.Integral) for p in sp.preorder_traversal(part))
+
+    if not isinstance(expr, sp.Expr) or not expr.has(unknown) or _is_long(expr):
+        return expr
+    if rational(expr):
+        return min([expr, tidy(expr), factored(expr)], key=sp.count_ops)
+    if expr.is_Add or expr.is_Mul:
+        simple = expr.func(*filter(rational, expr.args))
+        return expr.func(*(neat_inside(arg, unknown) for arg in (simple, *itertools.filterfalse(rational, expr.args))))
+    return expr.func(*(neat_inside(arg, unknown) for arg in expr.args))
+
+
+def _reduced(expr: sp.Expr) -> sp.Expr:
+    """With the squares of its roots multiplied out, which a factored form hides."""
+    roots = [part for part in expr.atoms(sp.Pow) if not part.exp.is_Integer and part.free_symbols]
+    return factored(sp.Mul(*(sp.expand(side) ** k for side, k in zip(sp.fraction(expr), (1, -1))))) if roots else expr
+
+
+def _hyperbolic(expr: sp.Expr) -> Iterator[sp.Expr]:
+    """With an exponential in a denominator gone, as a polynomial in the coth of half its exponent, or of all of it."""
+    field, t = Field([expr]), sp.Dummy()
+    value = field(expr)
+    for k, variable in enumerate(field.variables):
+        if variable.as_base_exp()[0] == sp.E and len(by_power(value.bottom, k)) > 1:
+            for step in (1, 2):
+                if all(powers[k] % step == 0 for side in (value.top, value.bottom) for powers in side.monoms()):
+                    field.variables[k] = ((t + 1) / (t - 1)) ** sp.Rational(1, step)
+                    written = factored(field.expanded(value.top) / field.expanded(value.bottom))
+                    if written.is_polynomial(t):
+                        yield written.xreplace({t: sp.coth(step * variable.as_base_exp()[1] / 2)})
+            field.variables[k] = variable
+
+
+def _upright(expr: sp.Expr) -> sp.Expr:
+    """With 1 - a for a factor a - 1."""
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
+    turned = {base: power for base, power in powers if base.is_Add and power.is_Integer and base.as_coeff_Add()[0] < 0}
+    factors = ((-base if base in turned else base) ** power for base, power in powers)
+    return sp.Mul(sp.S.NegativeOne ** sum(turned.values()), *factors)
+
+
+def plain_logarithms(expr: sp.Expr) -> sp.Expr:
+    """With each argument as one fraction, a factor exp(constant) taken out, and log(1/u) as -log(u)."""
+
+    def plain(argument: sp.Expr) -> sp.Expr:
+        parts = sp.Mul.make_args(tidy(argument))
+        outside = [part for part in parts if isinstance(part, sp.exp) and not part.has(z, M, G, sp.I)]
+        top, bottom = sp.fraction(inside := sp.Mul(*(part for part in parts if part not in outside)))
+        return sp.Add(*(part.exp for part in outside)) + (-sp.log(bottom / top) if top.is_number else sp.log(inside))
+
+    return expr.replace(sp.log, lambda argument: plain(argument) if argument.free_symbols else sp.log(argument))
+
+
+def on_axis(expr: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
+    """With √(x - a)·√(x - b) as a sign times one real root, for x outside [a, b]; and what each is the sign of."""
+    signs: dict[sp.Expr, sp.Symbol] = {}
+
+    def joined(product: sp.Mul) -> sp.Expr:
+        roots = [f for f in product.args if f.is_Pow and abs(f.exp) == sp.S.Half and f.base.diff(variable) == 1]
+        if len(roots) != 2 or roots[0].exp != roots[1].exp:
+            return product
+        side = signs.setdefault(tidy((roots[0].base + roots[1].base) / 2), sp.Dummy(real=True))
+        square = by_powers(tidy(roots[0].base * roots[1].base), [variable])
+        return side * square ** roots[0].exp * sp.Mul(*(factor for factor in product.args if factor not in roots))
+
+    return expr.replace(lambda part: part.is_Mul, joined), {side: centre for centre, side in signs.items()}
+
+
+def simplest(expr: sp.Expr) -> sp.Expr:
+    """A constant in the shortest of several spellings; as it is, unless another is shorter."""
+    if expr.is_Atom or expr.has(sp.Integral):
+        return expr
+    plain = _reduced(factored(expr))
+    return min((form for own in (expr, plain, *_hyperbolic(plain)) for form in (_upright(own), own)), key=sp.count_ops)
+
+
+def _is_collected(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
+    """Whether it is a sum of powers of the variables with rational coefficients."""
+    powers = (factor.as_base_exp() for term in sp.Add.make_args(expr) for factor in sp.Mul.make_args(term))
+    return all((base.is_Rational or base in variables) and power.is_Integer for base, power in powers)
+
+
+def by_powers(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """A polynomial in the variables, with each coefficient in its simplest form. Anything else stays as it is."""
+    if _is_collected(expr, variables):
+        return expr
+    field = Field([expr], variables)
+    value, count = field(expr), len(variables)
+    hidden = any(variable.has(*variables) for variable in field.variables[count:])
+    if not field.variables or hidden or any(value.bottom.degrees()[:count]) or len(value.top) > _MOST_TERMS:
+        return expr
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], fmpq]] = {}
+    for powers, c in value.top.terms():
+        groups.setdefault(powers[:count], {})[(0,) * count + powers[count:]] = c
+    terms = []
+    for powers, group in groups.items():
+        part = Quotient(field.ring.from_dict(group), value.bottom)
+        own = field.factored(part.top) / field.factored(part.bottom) if count else expr
+        terms.append(sp.Mul(*(v ** int(k) for v, k in zip(variables, powers))) * simplest(own))
+    return sp.Add(*terms)
+
+
+def by_powers_inside(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """With every polynomial in it collected in the variable, where that is shorter."""
+    return expr.replace(
+        lambda part: part.is_Add and part.has(variable) and part.is_polynomial(variable),
+        lambda part: min(part, by_powers(part, [variable]), key=sp.count_ops),
+    )

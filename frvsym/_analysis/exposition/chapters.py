@@ -1,0 +1,372 @@
+"""One chapter for each matrix: its definition, its rule, the rule with the transforms put in, and its equation.
+
+A chapter goes only as far as the later ones need. Where they take its inverse transform, it has no polynomial.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+
+import sympy as sp
+
+from ..._algebra.polynomials.elimination import eliminate
+from ..._algebra.polynomials.field import coefficients, tidy
+from ..._algebra.polynomials.readable import by_powers_inside, neat
+from ..._algebra.solving.inversion import solve_linear
+from ..._algebra.symbols import Bold, G, M, X, decorated, z
+from ..._errors import TooLargeError
+from ..._protocol.node import Inverse, Link, Node, Share, constant_value
+from ..._protocol.statements import Implicit
+from ..minimal_polynomial import candidates, factors_of, is_algebraic, polynomial_in, rewritten
+from ..transforms import has_radicals, implicit, other_link
+from ..typed_equation import reading
+from . import definitions, physical_root
+from .notation import Cast, closed
+from .paragraphs import Equality, Equations, Line, Prose
+
+#: What a later chapter may need of a matrix, beside its "B" or its "N".
+_EQUATION = "equation"
+_IDENTITY = Bold("1")
+_HELPERS = {
+    "X": "Here ${X}$ is an $N × T$ matrix of independent standard Gaussian entries, with $N$ and $T$ large.",
+    "U": "Here ${U}$ is a uniformly random orthogonal matrix, drawn anew wherever it appears.",
+}
+
+
+def _forms(node: Node) -> list[sp.Expr | None]:
+    """The operands' inverse transforms, where they are to be put into the rule."""
+    inverse = node.inverse
+    assert inverse is not None
+    forms = [closed(part, inverse.name) for part, _ in inverse.operands]
+    if None in forms:  # A root in one would only have to be removed again, together with the other's unknown.
+        return [None if form is None or has_radicals(form) else form for form in forms]
+    return forms
+
+
+class Teller:
+    def __init__(self, nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> None:
+        self.cast, self._final, self._auxiliary = Cast(nodes, [symbol.name for symbol in auxiliary]), final, auxiliary
+        self._introduced: set[str] = set()
+        self._factors = {e.temporal: e.factors for node in nodes if (e := node.estimator) and e.factors}
+        self.needs: dict[Node, set[str]] = defaultdict(set, {nodes[-1]: {_EQUATION}})
+        for node in reversed(nodes):
+            if self.needs[node] and node.inverse:
+                for (part, _), form in zip(node.inverse.operands, _forms(node)):
+                    self.needs[part].add(_EQUATION if form is None else node.inverse.name)
+            elif self.needs[node]:
+                for part in node.made_from:
+                    self.needs[part].add(_EQUATION)
+
+    def _definition(self, node: Node) -> Iterator[Line]:
+        text, parts, _ = node.portrait
+        if factors := self._factors.get(node):
+            text = "$√{a} {b} √{a}$. For large $T$ its factors commute, and are not free"
+            parts = dict(zip("ab", factors))
+            if node.made_from:
+                text += ". So it is block diagonal, with one multiple of ${a}$ for each eigenvalue of ${b}$: ${blocks}$"
+                parts["blocks"] = tuple(node.made_from)
+        names = self.cast.matrices
+
+        def shown(part: object) -> sp.Basic | list[sp.Basic]:
+            if isinstance(part, tuple):
+                return [shown(item) for item in part]
+            return names.get(part, _IDENTITY) if isinstance(part, Node) else part
+
+        helpers = {name: Bold(name) for name in _HELPERS}
+        own = {"it": names[node]}
+        yield Prose(
+            f"The matrix ${{it}}$ is {text}.", own | helpers | {key: shown(part) for key, part in parts.items()}
+        )
+        for name in (name for name in _HELPERS if f"{{{name}}}" in text and name not in self._introduced):
+            self._introduced.add(name)
+            yield Prose(_HELPERS[name], helpers)
+        if node.estimator and sum(bool(other.estimator) for other in names) > 1 and "own" not in self._introduced:
+            self._introduced.add("own")
+            yield Prose("Each estimator has its own ${X}$, $N$ and $T$.", helpers)
+
+    def chapter(self, node: Node) -> Iterator[Line]:
+        yield from self._definition(node)
+        factors, needs = self._factors.get(node, ()), self.needs[node]
+        if definitions.is_timed(node) and not node.made_from:
+            yield from definitions.symbol_of(node, self.cast, factors)
+        if not needs or (node.unspecified and not node.children and node != self.cast.whole):
+            return
+        shown: set[str] = set()
+        if node.inverse:
+            yield from self._by_rule(node, node.inverse, shown)
+        elif node.established:
+            yield self._naming(node, node.established)
+            yield from self._result(node)
+        elif node.typed:
+            yield from self._typed(node, shown)
+        elif not node.made_from and (node.stated() is not None or definitions.is_timed(node)):
+            yield from self._leaf(node, factors)
+        elif node.images is not None and node.stated() is not None:
+            yield from self._by_average(node, node.images)
+        elif node.images is not None:
+            yield from self._by_shares(node, node.images)
+        else:
+            yield from self._by_default(node)
+        for name in sorted(needs - shown - {_EQUATION}):
+            source, own = self.cast.transform("G" if name == "B" else "M", node), self.cast.transform(name, node)
+            yield Prose(
+                "The inverse function of ${source}$, on the branch that is infinite at 0, is", {"source": source}
+            )
+            yield Equality((own, closed(node, name)))
+
+    def _value(self, node: Node, expr: sp.Expr) -> sp.Expr:
+        return expr.xreplace({M: self.cast.value(node)})
+
+    def _naming(self, node: Node, text: str, **parts: sp.Basic | Sequence[sp.Basic]) -> Prose:
+        """A sentence that introduces its unknown."""
+        own = {"M": self.cast.value(node), "own": self.cast.transform("M", node)}
+        return Prose("Write ${M}$ for ${own}$. " + text, own | parts)
+
+    def _leaf(self, node: Node, factors: Sequence[Node]) -> Iterator[Line]:
+        yield from definitions.transform_of(node, self.cast, factors)
+        form = closed(node, "M")
+        if form is None:
+            yield from self._by_shares(node, node.images or ())
+        elif node == self.cast.whole or (
+            _EQUATION in self.needs[node] and is_algebraic(node) and constant_value(node) is None
+        ):
+            yield self._naming(node, "")
+            yield from self._cleared(node, M - form)
+
+    def _typed(self, node: Node, shown: set[str]) -> Iterator[Line]:
+        yield from definitions.given(node, self.cast)
+        if (solved := reading(node).solved) and solved.variable == z:
+            shown.add(name := "B" if solved.argument == G else "N")
+            form = solved.formula.xreplace({solved.argument: z})
+            yield from (Prose("and so"), Equality((self.cast.transform(name, node), form)))
+            if self.needs[node] - shown:
+                yield from self._inverted(node, name, form)
+        elif self.needs[node] - {"B", "N"} or not solved:
+            if solved:
+                yield self._naming(node, "")
+            yield from self._cleared(node, reading(node).equation.xreplace({G: (1 + M) / z}))
+
+    def _own(self, name: str, node: Node) -> tuple[Prose, sp.Symbol]:
+        """The sentence that takes an inverse transform at the transform's value, and that value."""
+        letter = "M" if name == "N" else "G"
+        value, inverse = self.cast.value(node, letter), self.cast.transform(name, node)
+        parts = {"value": value, "own": self.cast.transform(letter, node), "M": self.cast.value(node)}
+        text = (
+            "Write ${value}$ for ${own}$, and ${M}$ for $z {value} - 1$." if name == "B" else "Write ${M}$ for ${own}$."
+        )
+        return Prose(text + " Then ${inverse} = z$", parts | {"inverse": inverse.xreplace({z: value})}), value
+
+    def _inverted(self, node: Node, name: str, form: sp.Expr) -> Iterator[Line]:
+        lead, value = self._own(name, node)
+        yield lead._replace(text=lead.text + ", which reads")
+        rooted = has_radicals(form) and not is_algebraic(node) and implicit(node).equations[0] != z - form.subs(z, M)
+        if is_algebraic(node) or node.unspecified or rooted or name == "B":
+            yield Equality((z, form.xreplace({z: value})))
+            if name == "B":
+                yield Prose("Put in ${value} = (1 + {M})/z$.", lead.parts)
+            yield from self._cleared(node, z - form.xreplace({z: M if name == "N" else (1 + M) / z}))
+        else:
+            yield from self._result(node)
+
+    def _by_rule(self, node: Node, inverse: Inverse, shown: set[str]) -> Iterator[Line]:
+        name, forms, cast = inverse.name, _forms(node), self.cast
+        own, rule = cast.transform(name, node), node.rule[0][0].lower() + node.rule[0][1:]
+        named = [sp.Function(f"{name}_{cast.matrices.get(part, _IDENTITY).name}")(z) for part, _ in inverse.operands]
+        for function, (part, _) in zip(named, inverse.operands):
+            if part not in cast.matrices and function.name not in self._introduced:
+                self._introduced.add(function.name)
+                parts = {"one": _IDENTITY, "function": function, "form": closed(part, name)}
+                yield Prose("The identity ${one}$ has ${function} = {form}$.", parts)
+        yield Prose(f"By the {rule}," if rule.endswith("law") else f"By the rule for {rule},")
+        yield Equality((own, general := inverse.combine(*named)))
+        if None not in forms:
+            shown.add(name)
+            if (form := inverse.combine(*forms)) != general:
+                short = by_powers_inside(neat(form - 1 / z), z) + 1 / z if name == "B" else neat(form)
+                shorter = [short] * bool(sp.count_ops(short) < sp.count_ops(form) - 1)
+                if shorter and sp.together(form) == sp.together(short):  # Typeset, the two would read the same.
+                    form, shorter = short, []
+                yield from (Prose("With the transforms put in,"), Equality((own, form, *shorter)))
+                form = short if shorter else form
+            if self.needs[node] - shown:
+                yield from self._inverted(node, name, form)
+            return
+        (lead, value), (links, rest) = self._own(name, node), node.links()
+        yield lead._replace(text=lead.text + ".")
+        if known := [k for k, form in enumerate(forms) if form is not None]:
+            links, rest = [other_link(node, known[0], forms[known[0]])], Implicit(())
+            parts = {"known": sp.Symbol(named[known[0]].name), "other": sp.Symbol(named[1 - known[0]].name)}
+            yield Prose("Put in ${known}$, and solve for ${other}$. Undoing that inverse function gives", parts)
+        elif not rest.auxiliary:
+            yield Prose("Undoing the inverse function gives")
+        else:
+            (omega,) = self._link_names(node, rest).values()
+            yield from (
+                Prose("Let"),
+                Equality((omega, named[0].xreplace({z: inverse.operands[0][1].xreplace({z: value})}))),
+            )
+            both = "Solve the rule for ${other}$. Undoing both inverse functions gives"
+            one = "Undoing that inverse function, and putting ${omega}$ into the rule, gives"
+            yield Prose(both if len(forms) > 1 else one, {"other": sp.Symbol(named[-1].name), "omega": omega})
+        yield from self._by_links(node, links, rest)
+
+    def _by_default(self, node: Node) -> Iterator[Line]:
+        """For a kind of composition that states its links alone."""
+        links, rest = node.links()
+        names = list(self._link_names(node, rest).values())
+        further = "a further unknown" if len(names) == 1 else "further unknowns"
+        yield self._naming(node, f"With {further} ${{names}}$, the rule is" if names else "The rule is", names=names)
+        yield from self._by_links(node, links, rest)
+
+    def _unknowns(self, node: Node) -> dict[sp.Symbol, sp.Symbol]:
+        """Names for the auxiliary unknowns of its system."""
+        own = implicit(node).auxiliary
+        if node == self.cast.whole:
+            return dict(zip(own, self._auxiliary))
+        return {symbol: self.cast.named(symbol, node, k) for k, symbol in enumerate(own)}
+
+    def _link_names(self, node: Node, rest: Implicit) -> dict[sp.Symbol, sp.Symbol]:
+        """Its own unknowns come first among those of its system, if that still has any."""
+        kept = list(self._unknowns(node).values())
+        return {
+            old: kept[k] if k < len(kept) else self.cast.named(old, node, k) for k, old in enumerate(rest.auxiliary)
+        }
+
+    def _by_links(self, node: Node, links: Sequence[Link], rest: Implicit) -> Iterator[Line]:
+        cast, names = self.cast, self._link_names(node, rest)
+        pairs = [
+            [self._value(node, neat(part).xreplace(names)) for part in (link.moment, link.argument)] for link in links
+        ]
+        if all(link.node.unspecified and not link.node.children for link in links):  # These are its equations already.
+            yield from self._result(node, told=len(names))
+            return
+        yield from (Equality((cast.transform("M", link.node, at), value)) for link, (value, at) in zip(links, pairs))
+        yield from (Equality((self._value(node, expr.xreplace(names)), sp.S.Zero)) for expr in rest.equations)
+        if not is_algebraic(node):
+            yield Prose("With the equations of the steps above,")
+            yield from self._result(node, told=len(names))
+            return
+        parts = list(dict.fromkeys(cast.matrices.get(link.node, _IDENTITY) for link in links))
+        text = "Put these arguments and values into the polynomial" + "s" * (len(parts) > 1) + " of ${parts}$, "
+        text += "and eliminate ${names}$ by their resultant." if names else "and clear denominators."
+        yield Prose(text, {"parts": parts, "names": list(names.values())})
+        versions = [polynomial_in(link.node, M).xreplace({z: link.argument, M: link.moment}) for link in links]
+        yield from self._chosen(node, candidates(node) if names else eliminate(versions, [], [M, z]))
+
+    def _by_average(self, node: Node, shares: Sequence[Share]) -> Iterator[Line]:
+        """For a function that has no partial fractions."""
+        (share,), cast, form = shares, self.cast, closed(node, "M")
+        function = sp.Function(cast.fresh("f").name)(u := cast.bound("u"))
+        yield from (Prose("The function is"), Equality((function, share.formula.xreplace({X: u}))))
+        parts = {"f": function, "u": u, "a": cast.matrices[share.node]}
+        yield Prose("Averaging ${f}/(z - {f})$ over the eigenvalues ${u}$ of ${a}$,", parts)
+        yield Equality((cast.transform("M", node), form))
+        if node == cast.whole:
+            yield self._naming(node, "")
+            yield from self._cleared(node, M - form)
+
+    def _by_shares(self, node: Node, shares: Sequence[Share]) -> Iterator[Line]:
+        cast, terms = self.cast, []
+        for weight, part, formula in shares:
+            if formula == X:
+                terms.append(weight * cast.transform("G", part))
+                continue
+            if part in cast.matrices and not (slope := formula.diff(X)).has(X):
+                terms.append(cast.transform("G", part, neat((z - formula.xreplace({X: sp.S.Zero})) / slope)) / slope)
+                yield Prose("It is ${formula}$, so", {"formula": formula.xreplace({X: cast.matrices[part]})})
+                continue
+            u, f = cast.bound("u"), cast.fresh("f").name
+            if part not in cast.matrices and part.timing:
+                inner = part.timing.formula.xreplace({X: cast.bound("p")})
+                parts = {"u": u, "inner": inner, "green": cast.transform("G", part, u)}
+                yield Prose("The symbol is a rational function of ${u} = {inner}$, whose own $G$ is ${green}$:", parts)
+            else:
+                yield Prose("The function is")
+            yield Equality((sp.Function(f)(u), formula.xreplace({X: u})))
+            yield from self._preimages(formula, f, functools.partial(cast.transform, "G", part), terms)
+        if all(share.formula == X for share in shares):
+            yield Prose("The Green's functions add, with their weights:")
+        yield Equality((cast.transform("G", node), sp.Add(*terms)))
+        if not is_algebraic(node):
+            yield self._naming(node, "With the equations of the steps above,")
+            yield from self._result(node)
+        else:
+            single = len(shares) == 1 and not terms[0].has(sp.Sum)
+            text = (
+                "Solve for the ingredient's transform, put that into its polynomial, and clear denominators."
+                if single
+                else (
+                    "Each term on the right is a root of a polynomial. Subtract the sides, and multiply over all "
+                    "choices of those roots, which leaves a rational function of ${M}$ and $z$."
+                )
+            )
+            yield self._naming(node, "The left side is $(1 + {M})/z$. " + text)
+            yield from self._chosen(node, candidates(node))
+
+    def _preimages(
+        self, formula: sp.Expr, f: str, green: Callable[[sp.Expr], sp.Expr], terms: list[sp.Expr]
+    ) -> Iterator[Line]:
+        """The partial fractions of 1/(z - f(u)), whose means are added to ``terms``."""
+        (top, bottom), u, j = coefficients(formula, X), self.cast.bound("u"), self.cast.bound("j")
+        count, function = max(len(top), len(bottom)) - 1, sp.Function(f)(u)
+        parts = {"f": function, "u": u, "count": count}
+        if count == 1:
+            place = solve_linear(formula - z, X)
+            terms.append(neat(tidy(place).diff(z)) * green(neat(place)))
+        else:
+            place = sp.Indexed(sp.IndexedBase(u), j)
+            terms.append(sp.Sum(green(place) / decorated("prime", f)(place), (j, 1, count)))
+            yield Prose("Let ${place}$ be the {count} roots of ${f} = z$.", parts | {"place": place})
+        yield Prose("Averaging the partial fractions of $1/(z - {f})$ in ${u}$,", parts)
+        if len(top) <= len(bottom):
+            terms.append(1 / (z - (tidy(top[-1] / bottom[-1]) if len(top) == len(bottom) else 0)))
+
+    def _cleared(self, node: Node, equation: sp.Expr) -> Iterator[Line]:
+        """From one equation in M and z."""
+        if not is_algebraic(node):
+            before, after = (has_radicals(e.xreplace({M: z})) for e in (equation, implicit(node).equations[0]))
+            squared = before and not after and not node.typed and not node.unspecified
+            yield Prose("Rearranged, and with the roots squared away, this is" if squared else "Rearranged, this is")
+            yield from self._result(node)
+            return
+        found = candidates(node)
+        with contextlib.suppress(TooLargeError):
+            found = factors_of(equation)
+        roots = any(not part.exp.is_Integer and part.has(z, M) for part in equation.atoms(sp.Pow))
+        yield Prose(
+            "Remove each root by raising it to its power, and clear denominators." if roots else "Clear denominators."
+        )
+        yield from self._chosen(node, found)
+
+    def _chosen(self, node: Node, found: Sequence[sp.Expr]) -> Iterator[Line]:
+        yield physical_root.choice(found, node, self.cast)
+        yield from self._result(node, ambiguous=sum(factor.has(z) for factor in found) > 1)
+
+    def _result(self, node: Node, told: int = 0, ambiguous: bool = False) -> Iterator[Line]:
+        """Its equations. ``told`` of their auxiliary unknowns have been introduced."""
+        (system, _, origins), names, value = implicit(node), self._unknowns(node), self.cast.value(node)
+        whole, links = node == self.cast.whole, node.links()[0] if names else ()
+        for name, (index, origin) in list(zip(names.values(), origins))[told:]:
+            role = "the argument of the $M$" if origin == z else "the term"
+            role = "an unknown of the equations" if isinstance(origin, int) else role
+            parts = {"name": name, "part": self.cast.matrices.get(links[index].node, _IDENTITY)}
+            yield Prose(f"with ${{name}}$ for {role} of ${{part}}$,", parts)
+        yield Equations(tuple(self._value(node, expr.xreplace(names)) for expr in system), value, is_algebraic(node))
+        if whole or ambiguous:
+            yield from physical_root.series(node, self.cast)
+        if whole and (unknown := self._final.unknown) != M:
+            point, moment = (rewritten(symbol, unknown) for symbol in (z, M))
+            parts = {
+                "unknown": unknown,
+                "own": self.cast.transform(unknown.name, node),
+                "point": point,
+                "moment": moment,
+            }
+            text = "For ${unknown} = {own}$, replace $M$ by ${moment}$" + ", and $z$ by ${point}$" * (point != z)
+            yield from (
+                Prose(text + ", and drop the factors that this brings in" * is_algebraic(node) + ":", parts),
+                self._final,
+            )

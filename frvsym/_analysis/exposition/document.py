@@ -1,0 +1,52 @@
+"""A whole derivation: the definitions that it opens with, and its chapters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from ..._algebra.symbols import Bold, G, z
+from ..._protocol.node import Node
+from ..typed_equation import reading
+from .chapters import Teller
+from .paragraphs import Chapter, Equality, Equations, Line, Prose, Story
+
+
+def _opening(teller: Teller, nodes: Sequence[Node], unknown: sp.Symbol) -> Iterator[Line]:
+    cast = teller.cast
+    x, name = cast.bound("x"), cast.fresh("Y").name
+    green, moment, density = (sp.Function(f"{letter}_{name}") for letter in ("G", "M", "rho"))
+    parts = {"it": Bold(name), "density": density(x)}
+    yield Prose(
+        "A large symmetric matrix ${it}$ whose eigenvalues have the density ${density}$ has the transforms", parts
+    )
+    yield Equality((green(z), sp.Integral(density(x) / (z - x), (x, -sp.oo, sp.oo))))
+    yield Equality((moment(z), z * green(z) - 1))
+    used = {node.inverse.name for node in nodes if node.inverse} | set().union(*teller.needs.values())
+    used |= {"B" if (s := reading(node).solved) and s.argument == G else "N" for node in nodes if node.typed}
+    used |= set({"R": "BR", "S": "NS"}.get(unknown.name, unknown.name))
+    meanings = {
+        "B": "${B}$ is the inverse function of ${G}$.",
+        "N": "${N}$ is the inverse function of ${M}$.",
+        "R": "${R} = {B} - 1/z$.",
+        "S": "${S} = (1 + z)/(z {N})$.",
+    }
+    names = {letter: sp.Symbol(f"{letter}_{name}") for letter in "GMBNRS"}
+    yield from (Prose(text, names) for letter, text in meanings.items() if letter in used)
+    small = ", or for small positive $z$ in an inverse function," * bool(used & set("BN"))
+    yield Prose(
+        f"Roots and logarithms have principal values for large positive $z${small} and are continued from there."
+    )
+    if any((stated := node.stated()) is not None and stated.has(sp.I) for node in nodes):
+        yield Prose(
+            "The argument of $G$ and $M$ is above the real axis, and that of their inverses among their values there."
+        )
+
+
+def story(nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> Story:
+    """``nodes`` has each matrix after those that it is made of. ``final`` is the equation to arrive at."""
+    teller = Teller(nodes, final, auxiliary)
+    opening = list(_opening(teller, nodes, final.unknown))
+    chapters = [Chapter(node, teller.cast.matrices[node], list(teller.chapter(node))) for node in nodes]
+    return Story(opening, chapters, frozenset(teller.cast.taken))

@@ -1,0 +1,90 @@
+"""The names in a derivation: one for each matrix, and for each further symbol, none of them a parameter's."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from ..._algebra.polynomials.readable import by_powers_inside, neat, on_axis
+from ..._algebra.symbols import Bold, Variable, z
+from ..._errors import NoClosedFormError
+from ..._protocol.node import Node
+from ..transforms import closed_form
+
+#: For matrices with no customary letter.
+_LETTERS = "abdghvwyEFJLQVZ"
+
+
+def closed(node: Node, name: str) -> sp.Expr | None:
+    """A transform as a paper prints it: B with its pole apart, and one root for a pair of edges."""
+    with contextlib.suppress(NoClosedFormError):
+        if (whole := closed_form(node, name)).has(sp.im):  # Such a law is told above the axis.
+            return neat(whole.xreplace({sp.sign(sp.im(z)): sp.S.One}))
+        if name == "B":
+            return 1 / z + by_powers_inside(closed_form(node, "R"), z)
+        form, signs = on_axis(whole, z)
+        form = form.xreplace(dict.fromkeys(signs, sp.S.One))
+        return by_powers_inside(neat(form) if signs else form, z)
+    return None
+
+
+class Cast:
+    def __init__(self, nodes: Sequence[Node], reserved: Sequence[str]) -> None:
+        """The whole comes last."""
+        self.whole = nodes[-1]
+        self.taken = {*"zMGBNRSTXUP", *reserved, *self.whole.unspecified, *(s.name for s in self.whole.symbols)}
+        self._symbols: dict[str, sp.Symbol] = {}
+        self._unknowns: dict[tuple[Node, int], sp.Symbol] = {}
+        self.matrices: dict[Node, Bold] = {}
+        wishes = {self.whole: "c" if self.whole.estimator else "H"}
+        for node in reversed(nodes):
+            if estimator := node.estimator:
+                inverse = None if estimator.temporal.estimator else estimator.temporal.inverse
+                free = inverse is not None and inverse.name == "N"
+                temporal = "K" if estimator.factors or free else estimator.temporal.portrait.letter or "A"
+                wishes = ({inverse.operands[1][0]: "A"} if inverse and free else {}) | wishes
+                wishes = {estimator.cross: "C", estimator.temporal: temporal} | wishes
+        for node in (self.whole, *nodes[:-1]):
+            if node.unspecified and not node.children:
+                self.matrices[node] = Bold(*node.unspecified)
+            else:
+                letters = [wishes.get(node, ""), node.portrait.letter]
+                letters = letters[::-1] if node is self.whole else letters
+                self.matrices[node] = Bold(self._claim(itertools.chain(letters, _LETTERS, _numbered("a", ""))))
+
+    def _claim(self, names: Iterator[str]) -> str:
+        self.taken.add(name := next(name for name in names if name and name not in self.taken))
+        return name
+
+    def fresh(self, stem: str) -> Variable:
+        """A symbol that has not been used."""
+        return Variable(self._claim(itertools.chain([stem], _numbered(stem, "_"))))
+
+    def bound(self, stem: str) -> sp.Symbol:
+        """A variable of integration, the same each time."""
+        if stem not in self._symbols:
+            self._symbols[stem] = self.fresh(stem)
+        return self._symbols[stem]
+
+    def named(self, unknown: sp.Symbol, node: Node, index: int) -> sp.Symbol:
+        """The auxiliary unknown of a matrix's system that has this index, the same each time."""
+        if (key := (node, index)) not in self._unknowns:
+            self._unknowns[key] = self.fresh(unknown.name.split("_")[0])
+        return self._unknowns[key]
+
+    def transform(self, name: str, node: Node, argument: sp.Expr = z) -> sp.Expr:
+        """By its name; or written out, for a matrix such as the identity that has no step of its own."""
+        if node in self.matrices:
+            return sp.Function(f"{name}_{self.matrices[node].name}")(argument)
+        return closed_form(node, name).xreplace({z: argument})
+
+    def value(self, node: Node, letter: str = "M") -> sp.Symbol:
+        """Its M or its G at z, as an unknown."""
+        return sp.Symbol(letter) if node == self.whole else Variable(f"{letter}_{self.matrices[node].name}")
+
+
+def _numbered(stem: str, joint: str) -> Iterator[str]:
+    return (f"{stem}{joint}{k}" for k in itertools.count(1))

@@ -1,0 +1,1 @@
+"""The public classes and constructors, which read their arguments and delegate."""

@@ -1,0 +1,112 @@
+"""The steps that lead from a law's ingredients to its equation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import overload
+
+import sympy as sp
+
+from .._algebra.symbols import M
+from .._analysis.exposition.document import story
+from .._analysis.exposition.paragraphs import Equations, Story
+from .._analysis.minimal_polynomial import is_algebraic
+from .._arguments import exact
+from .._derivation import Step
+from .._display import derivation_text, typeset
+from .._models.laws.elementary import IDENTITY
+from .._protocol.node import Node
+from .._protocol.recipe import Built
+from .._questions.symbolic import named_system
+from .._runtime.lock import exclusive
+
+
+def _ingredients(node: Node) -> Iterator[Node]:
+    """Every node that the derivation passes through, each after those it is made of."""
+    for inner in node.made_from:
+        if inner != IDENTITY:
+            yield from _ingredients(inner)
+    yield node
+
+
+class Derivation(Sequence[Step]):
+    """The steps from a law's ingredients to its equation. Get one from :meth:`Law.derivation`.
+
+    It prints as the whole argument, in a terminal, in a notebook or as LaTeX. As a sequence it has one step for each
+    matrix, with a ``rule``, a ``subject``, and the resulting ``system`` of expressions that equal zero.
+
+    >>> frv.wishart(sp.Symbol("r")).derivation()[-1].system
+    (M**2*r + M*(r - z + 1) + 1,)
+    """
+
+    __module__ = "frvsym"
+
+    @exclusive
+    def __init__(self, law: Built, unknown: sp.Symbol) -> None:
+        self._law, self._unknown = law, unknown
+        self._nodes = nodes = list(dict.fromkeys(_ingredients(law._node)))
+        subjects = {node.estimator.temporal: "the combined matrix in time" for node in nodes if node.estimator}
+        subjects |= {part._node: str(part) for part in law._parts()}
+        self._steps = []
+        for node in nodes:
+            own, subject = unknown if node == law._node else M, subjects.get(node, "an intermediate matrix")
+            self._steps.append(Step(*node.rule, subject, named_system(node, own)[0], own, is_algebraic(node)))
+
+    @cached_property
+    def _story(self) -> Story:
+        last = self._steps[-1]
+        final = Equations(last.system, last.unknown, last.polynomial)
+        return story(self._nodes, final, named_system(self._law._node, M)[1])
+
+    @overload
+    def __getitem__(self, index: int) -> Step: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Step]: ...
+    def __getitem__(self, index: int | slice) -> Step | Sequence[Step]:
+        return self._steps[index]
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    @exclusive
+    def __repr__(self) -> str:
+        calls = {part._node: f": {part}" for part in self._law._parts()}
+        headings = (
+            f"{k}. {step.rule}{calls.get(chapter.node, '')}"
+            for k, (step, chapter) in enumerate(zip(self, self._story.chapters), 1)
+        )
+        return derivation_text.text(self._story, list(headings))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Derivation, (self._law, self._unknown)
+
+    @exclusive
+    def latex(
+        self,
+        label: str | None = None,
+        *,
+        width: float = typeset.PAGE_WIDTH,
+        standalone: bool = False,
+        digits: int | None = None,
+    ) -> str:
+        """Paragraphs and displays. ``width``, ``standalone`` and ``digits`` are as in :meth:`SpectralEquation.latex`.
+
+        The label goes on the final equation.
+
+        >>> "Step 2." in frv.wishart(0.2, A=frv.exponential_decay(2)).derivation().latex(width=230)
+        True
+        """
+        text = derivation_text.paragraphs(self._story, label, width, exact.digits(digits, "digits"))
+        return typeset.document(text, width) if standalone else text
+
+    @exclusive
+    def _repr_markdown_(self) -> str:
+        return derivation_text.markdown(self._story)
+
+    @exclusive
+    def _latex(self, printer: object) -> str:
+        return derivation_text.inline(self._story)
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self._latex(None)}$"

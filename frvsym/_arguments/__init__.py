@@ -1,0 +1,1 @@
+"""Reading what users pass in: numbers, containers, matrices, functions and random variables."""

@@ -1,0 +1,93 @@
+"""Standard errors of a fit, from simulated matrices of the fitted law.
+
+Eigenvalues are not independent draws: their G fluctuates as 1/n, with a bias of the same order, and how depends on the
+whole composition. So matrices are simulated, at a moderate size, and each one's G is carried to the symbols by the
+fit's own linearisation. An error is the root mean square of the result, bias included.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..._api.law import Law
+from ..._numerics.arithmetic import Array
+from ..._progress import progress
+from ..._protocol.node import descendants
+from ..._runtime.lock import exclusive
+from .misfit import Misfit
+
+#: With this many matrices, an error is itself good to 5%.
+_MATRICES = 240
+#: Beyond this size, n times the fluctuation no longer changes. It is less if a matrix would have more entries than so.
+_SIZE, _ENTRIES = 120, 200_000
+#: Data that is further from its fit than this share of the simulations is not such a matrix, and its errors grow.
+_USUAL = 0.98
+#: A bend of the law in a symbol is looked for in steps of this factor, and at most this many.
+_STRIDE, _STRIDES = 1.25, 24
+
+
+class Evidence(NamedTuple):
+    """Fits are stored with a plain tuple of these, so their order must stay."""
+
+    law: Law
+    symbols: Sequence[sp.Symbol]
+    best: Array
+    #: A natural change of each symbol.
+    steps: Array
+    bulk: Array
+    samples: int
+
+
+def _size(law: Law, actual: int) -> int:
+    """A size to simulate at. Of those near it, the one at which each N/T is closest to its ratio."""
+    ratios = np.array([float(part.estimator.r) for part in descendants(law._node) if part.estimator] or [1.0])
+    wanted = min(actual, _SIZE, max(16, int((_ENTRIES * ratios.min()) ** 0.5)))
+    sizes = np.arange(wanted, wanted + max(1, wanted // 8, int(2 * ratios.max())) * (wanted < actual) + 1)
+    times = sizes[:, None] / ratios
+    return int(sizes[(np.abs(times - np.maximum(1, times.round())) * ratios).max(axis=1).argmin()])
+
+
+def _simulated(misfit: Misfit, best: Array, size: int, samples: int) -> Array:
+    """Rows of residuals, as the true values would leave them for data like this."""
+    law, generator, rows = misfit.at(best), np.random.default_rng(0), []
+    simulated, green = _size(law, size), law.green(misfit.points)
+    with progress("errors", _MATRICES, " matrices") as advance:
+        for _ in range(_MATRICES):
+            rows.append(1 - misfit.empirical(law.sample_eigenvalues(simulated, seed=generator)) / green)
+            advance(1)
+    table = np.hstack([np.real(rows), np.imag(rows)]) * simulated / size
+    return table.mean(axis=0) + (table - table.mean(axis=0)) / np.sqrt(samples)
+
+
+def _stretch(misfit: Misfit, best: Array, move: Array, reading: Array) -> float:
+    """How many times ``move`` takes ``reading`` of the residuals to 1, as once would if the law were linear."""
+    times = 1.0
+    for _ in range(_STRIDES):
+        change = misfit.residuals(best + times * _STRIDE**0.5 * move) - misfit.residuals(best)
+        if not np.isfinite(change).all() or abs(reading @ change) >= 1:
+            return times
+        times *= _STRIDE
+    return np.inf
+
+
+@exclusive
+def standard_errors(evidence: Evidence) -> list[float]:
+    law, symbols, best, steps, bulk, samples = evidence
+    misfit = Misfit(law, symbols, bulk)
+    slopes = misfit.slopes(best, steps)
+    solution, rows = np.linalg.pinv(slopes), _simulated(misfit, best, len(bulk) // samples, samples)
+    moves = rows @ solution.T
+    left, found = np.sum((rows - moves @ slopes.T) ** 2, axis=1), misfit.cost(best)
+    moves *= np.sqrt(found / left.mean()) if found > np.quantile(left, _USUAL) > 0 else 1
+    covariance, errors = moves.T @ moves / len(moves), []
+    for k, variance in enumerate(np.diag(covariance)):
+        # Where the law flattens, as exp(-1/τ) does towards 0, two errors must still reach the values that fit as well.
+        error = np.sqrt(variance)
+        move, reading = 2 * steps * covariance[k] / (error or 1), solution[k] / (2 * error or 1)
+        stretch = max(_stretch(misfit, best, side * move, reading) for side in (1, -1)) if error else 1
+        errors.append(float(abs(steps[k]) * error * stretch))
+    return errors

@@ -1,0 +1,237 @@
+"""A derivation for a paper, for a notebook and for a terminal."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+
+import sympy as sp
+
+from .._analysis.exposition.paragraphs import Equality, Equations, Line, Prose, Story
+from . import equations, typeset
+from .constants import Glossary, Names, shortened
+from .decimals import decimals
+from .latex_printer import escaped, math, plain
+from .layout import pieces
+
+#: The columns of a terminal.
+_COLUMNS = 100
+#: Our own mathematics is written as a terminal shows it. These turn it into LaTeX.
+_TO_LATEX = {"ᵀ": r"^{\mathsf{T}}", "×": r"\times ", "~": r"\sim ", "π": r"\pi ", "Σ": r"\sum", "exp": r"\exp"}
+_PLACEHOLDER = re.compile(r"(√?)\{(\w+)\}")
+
+
+def _filled(text: str, prose: Prose, show: Callable[[sp.Basic], str], root: str, comma: str = ", ") -> str:
+    def part(match: re.Match[str]) -> str:
+        value = prose.parts[match[2]]
+        items = [value] if isinstance(value, sp.Basic | int) else value
+        shown = comma.join(str(item) if isinstance(item, int) else show(item) for item in items)
+        return root.replace("#", shown) if match[1] else shown
+
+    return _PLACEHOLDER.sub(part, text)
+
+
+class _Naming(Prose):
+    """The sentence that gives a constant its name."""
+
+
+def _exprs(line: Line) -> Sequence[sp.Expr]:
+    return () if isinstance(line, Prose) else line[0]
+
+
+def _constants(story: Story) -> Names:
+    """Those that deserve a name, each after any that it holds."""
+    glossary, lines = Glossary([], story.names), [line for chapter in story.chapters for line in chapter.lines]
+    for line in lines:
+        glossary.add(_exprs(line), isinstance(line, Equations) and line.polynomial)
+    glossary.add([part for line in lines for expr in _exprs(line) for part in expr.atoms(sp.coth)], False)
+    return sorted(glossary.names, key=lambda pair: sum(pair[1].has(other) for _, other in glossary.names))
+
+
+def _with_names(lines: Sequence[Line], pending: Names) -> Iterator[Line]:
+    """Each constant is named, and leaves ``pending``, just before the sentence that leads to its first display."""
+    waiting: list[Prose] = []
+    for line in lines:
+        if isinstance(line, Prose):
+            waiting.append(line)
+            continue
+        cut = max((k + 1 for k, prose in enumerate(waiting) if prose.text.rstrip().endswith(".")), default=0)
+        due = [pair for pair in pending if any(shortened(expr, [pair]) != expr for expr in _exprs(line))]
+        pending[:] = [pair for pair in pending if pair not in due]
+        yield from waiting[:cut]
+        yield from (_Naming("Put ${name} = {value}$.", {"name": name, "value": value}) for name, value in due)
+        yield from (*waiting[cut:], line)
+        waiting = []
+    yield from waiting
+
+
+def _wrapped(text: str) -> Iterator[str]:
+    """An indented formula, broken before a sign that is inside as few brackets as possible."""
+    indent = 4
+    while len(text) + indent > _COLUMNS:
+        breaks = [match.start() for match in re.finditer(r" [-+=] ", text[: _COLUMNS - indent + 3])]
+        late = [k for k in breaks if k > _COLUMNS // 3] or breaks[-1:]
+        if not late:
+            break
+        cut = min(late, key=lambda k: (text.count("(", 0, k) - text.count(")", 0, k), -k))
+        yield " " * indent + text[:cut]
+        text, indent = text[cut + 1 :], 8
+    yield " " * indent + text
+
+
+def _closing(lines: Sequence[Line], k: int) -> str:
+    """The punctuation of a display: none of the sentence is left if a capital follows."""
+    after = lines[k + 1] if k + 1 < len(lines) else None
+    return "," if after is not None and not (isinstance(after, Prose) and not after.text[0].islower()) else "."
+
+
+class _Setter:
+    """Turns a story into paragraphs and displays. Subclasses say how each is written."""
+
+    comma = ", "
+
+    def __init__(self, story: Story, width: float = typeset.NOTEBOOK_WIDTH, digits: int | None = None) -> None:
+        self.story, self.room, self.digits = story, typeset.usable_width(width), digits
+        self._pending = _constants(story) if digits is None else []
+        self.glossary = Glossary([name for name, _ in self._pending], story.names)
+
+    def short(self, expr: sp.Basic) -> sp.Basic:
+        return shortened(expr, self.glossary.names) if self.digits is None else decimals(expr, self.digits)
+
+    def heading(self, number: int) -> str:
+        raise NotImplementedError
+
+    def words(self, text: str) -> str:
+        return text
+
+    def inline(self, expr: sp.Basic) -> str:
+        return math(expr)
+
+    def sentence(self, prose: Prose) -> str:
+        def show(expr: sp.Basic) -> str:
+            return self.inline(self.short(expr))
+
+        def mathematics(text: str) -> str:
+            # Placeholders keep their braces apart from LaTeX's until the end.
+            spelled = re.sub("|".join(_TO_LATEX), lambda match: _TO_LATEX[match[0]].replace("{", "{ "), text)
+            return "$" + _filled(spelled, prose, show, r"\sqrt{#}", self.comma).replace("{ ", "{").strip() + "$"
+
+        parts = enumerate(prose.text.strip().split("$"))
+        return "".join(mathematics(text) if k % 2 else self.words(_filled(text, prose, show, "")) for k, text in parts)
+
+    def rows(self, line: Equality | Equations, closing: str) -> list[str]:
+        if isinstance(line, Equality):
+            block: typeset.Block = [typeset.relation([self.short(side) for side in line.sides], self.room)], []
+        else:
+            exprs, unknown = equations.marked(line.system, line.unknown)
+            block = equations.block(exprs, unknown, line.polynomial, self.glossary, self.room, self.digits)
+        return typeset.rows(*block, self.room, closing)
+
+    def display(self, line: Equality | Equations, closing: str, last: bool) -> str:
+        raise NotImplementedError
+
+    def paragraph(self, sentences: list[str]) -> str:
+        return " ".join(sentences)
+
+    def blocks(self, lines: Sequence[Line], heading: str = "", final: bool = False) -> Iterator[str]:
+        lines, sentences = list(_with_names(lines, self._pending)), [heading] * bool(heading)
+        last = max((k for k, line in enumerate(lines) if isinstance(line, Equations)), default=None) if final else None
+        for k, line in enumerate(lines):
+            if isinstance(line, Prose):
+                sentences.append(self.sentence(line))
+                if isinstance(line, _Naming):
+                    self.glossary.names.append((line.parts["name"], line.parts["value"]))
+            else:
+                yield from [self.paragraph(sentences)] * bool(sentences)
+                yield self.display(line, _closing(lines, k), k == last)
+                sentences = []
+        yield from [self.paragraph(sentences)] * bool(sentences)
+
+    def sections(self) -> Iterator[list[str]]:
+        yield list(self.blocks(self.story.opening))
+        for k, chapter in enumerate(self.story.chapters, 1):
+            yield list(self.blocks(chapter.lines, self.heading(k), final=k == len(self.story.chapters)))
+
+
+class _Paper(_Setter):
+    label: str | None = None
+    comma = r", \allowbreak "
+
+    def heading(self, number: int) -> str:
+        return rf"\textbf{{Step {number}.}}"
+
+    def words(self, text: str) -> str:
+        return escaped(text)
+
+    def inline(self, expr: sp.Basic) -> str:
+        return r" \allowbreak ".join(pieces(expr, self.room / 2))
+
+    def display(self, line: Equality | Equations, closing: str, last: bool) -> str:
+        return typeset.display(self.rows(line, closing), self.label if last else None)
+
+
+class _Notebook(_Setter):
+    def heading(self, number: int) -> str:
+        return f"**Step {number}.**"
+
+    def display(self, line: Equality | Equations, closing: str, last: bool) -> str:
+        return f"$${typeset.inline(self.rows(line, closing))}$$"
+
+
+class _Mathematics(_Setter):
+    """All in one formula, for ``sympy.latex``."""
+
+    def heading(self, number: int) -> str:
+        return f"Step {number}."
+
+    def words(self, text: str) -> str:
+        return escaped(text)
+
+    def paragraph(self, sentences: list[str]) -> str:
+        return " \\\\\n&".join(rf"\text{{{sentence}}}" for sentence in sentences)
+
+    def display(self, line: Equality | Equations, closing: str, last: bool) -> str:
+        return " \\\\\n&".join(rf"\qquad {row}" for row in self.rows(line, closing))
+
+
+class _Terminal(_Setter):
+    def heading(self, number: int) -> str:
+        return ""
+
+    def sentence(self, prose: Prose) -> str:
+        return _filled(prose.text.replace("$", "").strip(), prose, lambda e: plain(self.short(e)), "√#")
+
+    def paragraph(self, sentences: list[str]) -> str:
+        return textwrap.fill(" ".join(sentences), _COLUMNS, break_long_words=False, break_on_hyphens=False)
+
+    def display(self, line: Equality | Equations, closing: str, last: bool) -> str:
+        if isinstance(line, Equality):
+            texts = [" = ".join(plain(self.short(side)) for side in line.sides)]
+        elif line.polynomial:
+            texts = [
+                equations.plain_polynomial(line.system[0], line.unknown, self.glossary.names, plain).replace("**", "^")
+            ]
+        else:
+            exprs = equations.marked(line.system, line.unknown)[0]
+            texts = [" = ".join(map(plain, equations.sides(self.short(expr)))) for expr in exprs]
+        return "\n".join(row for text in texts for row in _wrapped(text))
+
+
+def paragraphs(story: Story, label: str | None, width: float, digits: int | None) -> str:
+    (setter := _Paper(story, width, digits)).label = label
+    sections = "\n\n\\medskip\\noindent\n".join("\n".join(blocks) for blocks in setter.sections())
+    return f"\\begingroup\\raggedright\\noindent\n{sections}\n\\par\\endgroup"
+
+
+def markdown(story: Story) -> str:
+    return "\n\n".join(block for blocks in _Notebook(story).sections() for block in blocks)
+
+
+def inline(story: Story) -> str:
+    return typeset.inline([block for blocks in _Mathematics(story).sections() for block in blocks])
+
+
+def text(story: Story, headings: Sequence[str]) -> str:
+    opening, *chapters = ("\n".join(blocks) for blocks in _Terminal(story).sections())
+    return "\n\n".join([opening, *(f"{heading}\n{chapter}" for heading, chapter in zip(headings, chapters))])

@@ -1,0 +1,1 @@
+"""Matrices in time: auto-covariances, delays, weights, and their commuting products."""

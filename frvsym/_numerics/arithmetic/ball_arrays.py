@@ -1,0 +1,102 @@
+"""Object arrays of Arb balls, whose bounds are proofs. Their midpoints serve as multi-precision floats."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import sympy as sp
+from flint import acb, acb_mat, arb, ctx
+
+from ..._algebra.numbers.balls import accurate
+from . import special
+from .doubles import invert_small, stacked
+from .interface import Floating
+from .operations import Array
+
+#: A power that was measured in doubles is within this of the fraction that it stands for.
+_POWER_ROUNDING = 1e-12
+
+
+def _each(function: Callable[..., object], count: int = 1) -> Callable[..., Array]:
+    return np.frompyfunc(function, count, 1)
+
+
+def _advance(power: float, start: float, stop: float) -> arb:
+    """A measured power that is a simple fraction but for rounding is taken as exactly that fraction."""
+    twelfths = round(12 * power)
+    exponent = arb(twelfths) / 12 if abs(12 * power - twelfths) < _POWER_ROUNDING else arb(power)
+    length = arb(stop) - arb(start)
+    return length if exponent.is_zero() else (-1 if stop == -np.inf else (exponent * length).expm1()) / exponent
+
+
+class Balls:
+    """Arb at the precision that is current when the object is made."""
+
+    def __init__(self) -> None:
+        self.bits: int = ctx.prec
+        self.key = self.bits
+
+    @property
+    def plain(self) -> Floating:
+        return self
+
+    @property
+    def least_box(self) -> arb:
+        """Its square is below the rounding, and three eighths of the bits are left for an ill-conditioned Jacobian."""
+        return self.power_of_two(-5 * self.bits // 8)
+
+    def constant(self, expr: sp.Expr) -> Array:
+        return accurate(expr, self.bits)
+
+    def function(self, name: str, side: int) -> Callable[..., Array]:
+        if name == "reciprocal":
+            one = acb(1)
+            return lambda x: one / x
+        scalar = special.on_balls(name, side)
+        return lambda *args: _each(scalar, len(args))(*args)
+
+    def stack(self, rows: Sequence[Array], count: int) -> Array:
+        return stacked(rows, count, object)
+
+    def power_of_two(self, exponent: int) -> arb:
+        return arb(2) ** exponent
+
+    def from_balls(self, values: Sequence[acb]) -> Array:
+        return np.array(values, object)
+
+    def exactly(self, centre: Array) -> Array:
+        return centre
+
+    mid = staticmethod(_each(operator.methodcaller("mid")))
+    imag = staticmethod(_each(operator.attrgetter("imag")))
+    real = staticmethod(_each(operator.attrgetter("real")))
+    exp = staticmethod(_each(lambda t: arb(t).exp().mid()))
+    advance = staticmethod(_each(_advance, 3))
+    upper = staticmethod(_each(acb.abs_upper))
+    radius = staticmethod(_each(acb.rad))
+    around = staticmethod(_each(lambda centre, radius: centre + acb(arb(0, radius), arb(0, radius)), 2))
+
+    def invert(self, matrix: Array) -> tuple[Array, Array]:
+        if len(matrix) <= 2:
+            return invert_small(matrix, self.mid)
+        matrices = matrix.transpose(2, 0, 1)
+        identity = acb_mat(np.eye(matrices.shape[1], dtype=int).tolist())
+        each = [acb_mat(m.tolist()).mid() for m in matrices]
+        inverse = np.array([m.solve(identity, nonstop=True, algorithm="approx").tolist() for m in each], object)
+        return self.mid(inverse.transpose(1, 2, 0)), np.array([m.det().mid() for m in each], object)
+
+    def finite(self, x: Array) -> Array:
+        return _each(acb.is_finite)(x).astype(bool)
+
+    def imag_sign(self, x: Array) -> Array:
+        part = self.imag(x)
+        return (part > 0).astype(int) - (part < 0)
+
+    def real_range(self, x: Array) -> tuple[Array, Array]:
+        part = self.real(x)
+        return part, part  # Comparisons of balls are true only when certain.
+
+    def edge(self, value: arb) -> tuple[arb, arb]:
+        return value, value

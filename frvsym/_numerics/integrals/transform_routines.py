@@ -1,0 +1,227 @@
+"""Transforms that are computed by a routine: long sums over atoms, and integrals."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from flint import acb, acb_mat, arb
+
+from ..._algebra.numbers.balls import accurate, ball
+from ..._runtime.precision import precision
+from ..arithmetic import DOUBLES, EPS, Arithmetic, Array, Floating, N, Rough, floats
+from ..axis.pieces import Piece, is_regular
+from ..solver.system import System
+from .clusters import Cluster
+from .dyadic import DyadicPanel, length_of, value_at
+
+#: The entries of a tile of points by atoms, and its greatest width, so that its few arrays fit the cache.
+_TILE, _TILE_WIDTH = 16_000, 2048
+#: Clusters pay from this many atoms on, and up to this precision, which finishes the points that doubles fell short on.
+_MANY_ATOMS, _CLUSTER_BITS = 1000, 128
+#: A term has no bound if its point may be off by this share of its distance from the atom, or is about to underflow.
+_LARGEST_SHIFT, _LEAST_SQUARE = 0.2, 1e-290
+#: A point that needs more panels than this is on the support, where no bisection ends.
+_MAX_PANELS = 2048
+#: After this many bisections a panel is short enough for its arc to stay clear of the function's own singularities.
+_BENDING_LEVEL = 5
+#: The points that are integrated together, and the panels whose nodes are kept. Both bound the memory.
+_BLOCK, _MOST_TABLES = 256, 20_000
+
+
+class _Panel(NamedTuple):
+    """A part of the path of integration: a panel of the real axis, or the arc above or below it."""
+
+    straight: DyadicPanel
+    #: ±1 if its ancestor at level ``base`` was bent into an arc on that side of the real axis.
+    bend: int = 0
+    base: int = 0
+
+
+class AtomSum:
+    """G(w) = Σ weight/(w - position)."""
+
+    def __init__(self, positions: Sequence[sp.Expr], weights: Sequence[sp.Expr]) -> None:
+        self._exact = (positions, weights)
+        self._tables: dict[object, tuple[Array, Array | acb_mat]] = {}
+
+    def _table(self, arithmetic: Floating) -> tuple[Array, Array | acb_mat]:
+        if arithmetic.key not in self._tables:
+            values, weights = (np.array([arithmetic.constant(e) for e in column]) for column in self._exact)
+            columns = np.stack([weights, weights * values], axis=1)
+            self._tables[arithmetic.key] = (values, acb_mat(columns.tolist()) if values.dtype == object else columns)
+        return self._tables[arithmetic.key]
+
+    @cached_property
+    def _clusters(self) -> Cluster:
+        bits = _CLUSTER_BITS + 16
+        values, weights = (np.array([accurate(e, bits) for e in column]) for column in self._exact)
+        return Cluster(values, weights, bits)
+
+    def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
+        if isinstance(w, Rough):
+            return [Rough(*pair) for pair in zip(*self._in_doubles(w.value, w.error))]
+        return self._in_balls(arithmetic.plain, w) if w.dtype == object else list(self._in_doubles(w, None)[0])
+
+    def _in_balls(self, arithmetic: Floating, w: Array) -> Sequence[Array]:
+        if len(self._exact[0]) >= _MANY_ATOMS and arithmetic.bits <= _CLUSTER_BITS:
+            sums = [self._clusters.sums(point) for point in w]
+        else:
+            values, columns = self._table(arithmetic)
+            inverses = (acb(1) / (point - values) for point in w)
+            sums = [(acb_mat([d.tolist(), (d * d).tolist()]) * columns).entries() for d in inverses]
+        green, moment, green_slope, moment_slope = np.array(sums, object).T
+        return green, moment, -green_slope, -moment_slope
+
+    def _in_doubles(self, points: Array, radii: Array | None) -> tuple[Array, Array]:
+        """The four sums and, if the points have errors, theirs."""
+        values, columns = self._table(DOUBLES)
+        values, columns = values.real, np.ascontiguousarray(columns.real)
+        result, error = np.zeros((4, len(points)), complex), np.zeros((4, len(points)))
+        # Real arithmetic on tiles that fit the cache is several times faster than complex division.
+        width = min(len(values), _TILE_WIDTH)
+        height = _TILE // width
+        for first, start in itertools.product(range(0, len(values), width), range(0, len(points), height)):
+            rows, own, table = (
+                slice(start, start + height),
+                values[first : first + width],
+                columns[first : first + width],
+            )
+            across, up = points[rows, None].real - own, points[rows, None].imag
+            square = 1 / (across * across + up * up)
+            real, imag = across * square, -up * square
+            result[:2, rows] += (real @ table + 1j * (imag @ table)).T
+            result[2:, rows] += ((imag * imag - real * real) @ table - 2j * ((real * imag) @ table)).T
+            if radii is not None:
+                size = np.sqrt(square)
+                shift = (radii[rows, None] + EPS * np.abs(own)) * size
+                relative = np.where(
+                    (shift < _LARGEST_SHIFT) & (square > _LEAST_SQUARE), shift / (1 - _LARGEST_SHIFT) + 6 * EPS, np.inf
+                )
+                error[:2, rows] += ((size * relative) @ np.abs(table)).T
+                error[2:, rows] += ((3 * square * relative) @ np.abs(table)).T
+        return result, error
+
+
+class ScaleAverage:
+    """The law of f(t)·Y, with t uniform and Y independent of it: M(w) = ∫ M_Y(w/f(t)) dt.
+
+    The integrand has a pole close to the path when w is close to the support, so every point
+    bisects its own panels. A small panel is bent into the complex plane if that takes w/f(t) further
+    from the axis on its own side, since by Cauchy's theorem the integral is the same. A panel is accepted
+    when its two halves add up to it. That makes the error an estimate, and no proof is built on it.
+    """
+
+    def __init__(self, inner: System, pieces: Sequence[Piece], length: sp.Expr) -> None:
+        self._inner, self._length = inner, length
+        self._pieces = [piece for piece in pieces if piece.formula != 0]
+        self._vanishing = sp.Add(*(p.high.exact - p.low.exact for p in pieces if p.formula == 0)) / length
+        # A zero of f counts as singular: for small w, the pole is then as close to that end.
+        self._regular = [all(is_regular(sp.log(p.formula, evaluate=False), end) for end in p[:2]) for p in self._pieces]
+        self._tables: dict[tuple[object, _Panel], Array] = {}
+
+    def _nodes(self, arithmetic: Floating, panel: _Panel) -> Array:
+        """1/f and the quadrature weights on a panel."""
+        key = (arithmetic.key, panel)
+        if key not in self._tables:
+            if len(self._tables) > _MOST_TABLES:
+                self._tables.clear()
+            (index, level, position), bend, base = panel
+            bits, piece, regular = arithmetic.bits, self._pieces[index], self._regular[index]
+            reach = math.asinh(2 * bits * math.log(2) / math.pi)
+            rows = []
+            with precision(bits + level + 40 if regular else 3 * bits + 40):
+                share = length_of(piece) / ball(self._length)
+                for t, weight in panel.straight.rule(8 + bits // 6, bits + 40):
+                    if bend:
+                        x = t.real * 2**base - (position >> (level - base))
+                        t, weight = (t + acb(0, bend * x * (1 - x)) / 2**base, weight * acb(1, bend * (1 - 2 * x)))
+                    if not regular:  # The tanh-sinh map takes a singular end out of reach.
+                        y = (2 * t - 1) * reach
+                        t = 1 / (1 + (-arb.pi() * y.sinh()).exp())
+                        weight = weight * 2 * reach * arb.pi() * y.cosh() * t * (1 - t)
+                    _, value = value_at(piece, t, bits + 8)
+                    rows += [(1 / (value if bend else acb(value.real)).mid()).mid(), (weight * share).mid()]
+            self._tables[key] = arithmetic.from_balls(rows).reshape(-1, 2).T
+        return self._tables[key]
+
+    def _bend(self, arithmetic: Floating, w: Array, panels: list[_Panel], which: Array) -> None:
+        """Swap straight panels for arcs, wherever that takes w/f further from the axis at every node."""
+        sides, w = np.where(arithmetic.imag(w) < 0, -1, 1), w.astype(complex)
+        for k, panel in [(k, panel) for k, panel in enumerate(panels) if not panel.bend]:
+            straight, rows = (self._nodes(arithmetic, panel)[0].astype(complex).real, np.flatnonzero(which == k))
+            if (np.diff(np.sign(straight)) != 0).any():
+                continue
+            # To first order, Im(w/f) changes by Re w · (1/f)′ times the height of the arc.
+            wanted = sides[rows] * np.sign(straight[0] * (straight[-1] - straight[0]) * w[rows].real)
+            for bend in set(wanted.tolist()) & {1, -1}:
+                arc, own = panel._replace(bend=int(bend), base=panel.straight.level), rows[wanted == bend]
+                heights = (w[own, None] * self._nodes(arithmetic, arc)[0].astype(complex)).imag
+                further = heights * sides[own, None] * np.sign(straight) > np.abs(w[own, None].imag * straight)
+                which[own[further.all(axis=1)]] = len(panels)
+                panels.append(arc)
+
+    def _sums(self, arithmetic: Floating, w: Array, panels: list[_Panel], which: Array) -> tuple[Array, Array]:
+        """The four integrals over the panel ``which[k]`` at ``w[k]``, and the sums of the sizes of their terms."""
+        inverse, weight = np.stack([self._nodes(arithmetic, panel) for panel in panels], axis=1)[:, which]
+        y = (w[:, None] * inverse).ravel()
+        g, m, dg, dm = (v.reshape(inverse.shape) for v in self._inner.run(arithmetic, y, y[:0], "G", "M", "G'", "M'"))
+        scaled = weight * inverse
+        terms = np.array([g * scaled, m * weight, dg * inverse * scaled, dm * scaled])
+        return arithmetic.mid(terms.sum(axis=2)), np.abs(terms.astype(complex)).sum(axis=2)
+
+    def _integrate(self, arithmetic: Floating, w: Array) -> tuple[Array, Array, Array]:
+        count, size = len(w), np.abs(w.astype(complex))
+        # Errors are counted in units of the last bit, which as doubles cannot underflow.
+        unit = arithmetic.power_of_two(arithmetic.bits)
+        total, sizes, error = np.zeros((4, count), w.dtype), np.zeros((4, count)), np.zeros((2, count))
+        panels = [_Panel(DyadicPanel(index)) for index in range(len(self._pieces))]
+        owner, which = np.divmod(np.arange(count * len(panels)), len(panels))
+        whole, scale = self._sums(arithmetic, w[owner], panels, which)
+        for level in range(1, 2 * arithmetic.bits):
+            used, which = np.unique(which, return_inverse=True)
+            panels = [panels[k]._replace(straight=half) for k in used for half in panels[k].straight.halves()]
+            which = (2 * which[:, None] + [0, 1]).ravel()
+            if level >= _BENDING_LEVEL:
+                self._bend(arithmetic, w[np.repeat(owner, 2)], panels, which)
+            halves, parts = self._sums(arithmetic, w[np.repeat(owner, 2)], panels, which)
+            joined, parts = halves[:, ::2] + halves[:, 1::2], parts[:, ::2] + parts[:, 1::2]
+            change = floats(np.abs(joined[:2] - whole[:2]) * unit)
+            if level <= 2:
+                scale = sizes.copy()
+                np.add.at(scale.T, owner, parts.T)
+            # Close to a pole, rounding w alone moves the integrand by its derivative.
+            noise = 8 * (parts[:2] + parts[2:] * size[owner])
+            allowed = 4 * scale[:2, owner] + noise
+            if level >= _BENDING_LEVEL:  # G may be (1 + M)/w, whose cancellation for small w no bisection cures.
+                allowed[0] += 8 * parts[1] / size[owner]
+            done = ~(change > allowed).any(axis=0) | (np.bincount(owner)[owner] > _MAX_PANELS)
+            for running, new in ((total, joined), (sizes, parts), (error, change + noise / 2)):
+                np.add.at(running.T, owner[done], new[:, done].T)
+            keep = np.repeat(~done, 2)
+            owner, whole, which = np.repeat(owner, 2)[keep], halves[:, keep], which[keep]
+            if not len(owner):
+                break
+        error[:, owner] = np.inf
+        return total, sizes, error
+
+    def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
+        plain = arithmetic.plain
+        centre = arithmetic.mid(w)
+        blocks = [self._integrate(plain, centre[start : start + _BLOCK]) for start in range(0, len(centre), _BLOCK)]
+        total, sizes, error = (np.concatenate(part, axis=1) for part in zip(*blocks))
+        if self._vanishing:
+            total[0] += plain.constant(self._vanishing) / centre
+            total[2] -= plain.constant(self._vanishing) / centre**2
+            sizes[2] += np.abs(total[2].astype(complex))
+        unit = arithmetic.power_of_two(-arithmetic.bits)
+        radius = arithmetic.radius(w)
+        moved: Array = error * unit + 2 * sizes[2:] * radius
+        # Σ|G' terms| / Σ|G terms| is about one over the distance to the nearest pole.
+        bent: Array = 64 * (sizes[2:] / sizes[:2]) * (moved + sizes[2:] * radius)
+        return [arithmetic.around(value, bound) for value, bound in zip(total, [*moved, *bent])]

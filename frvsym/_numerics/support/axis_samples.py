@@ -1,0 +1,144 @@
+"""Samples of the real axis, each certified to lie in the support or in a gap, with what the search reads from them."""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from flint import acb, arb, fmpq
+
+from ..._algebra.numbers.balls import resolution
+from ..._runtime.precision import precision
+from ..arithmetic import DOUBLES, Balls, apply, entry
+from ..axis.points import Point
+from ..axis.reals import MIDDLE, UNIT, Interval, Real, between, compare, rounded
+from ..solver import Solution, Solver
+from ..solver.double_precision import Approximation
+
+#: A singular point is close to a stretch if one end is this many times further from it than the other.
+_CLOSE = 8
+
+
+class Outline:
+    """The support of an ingredient."""
+
+    def __init__(self, bands: Sequence[Interval], atoms: Sequence[Real], bits: int) -> None:
+        self._lows, self._highs = ([band[k].ball(40).mid() for band in bands] for k in (0, 1))
+        #: One point in each connected part.
+        self.markers = [arb(between(*band)).mid() for band in bands]
+        for atom in atoms:
+            k = bisect.bisect(self._lows, atom.ball(40).mid())
+            if not any(compare(low, atom) <= 0 <= compare(high, atom) for low, high in bands[max(0, k - 2) : k + 1]):
+                self.markers.append(atom.ball(bits).mid())
+        self.markers.sort()
+
+    def label(self, w: acb) -> int:
+        return bisect.bisect(self.markers, w.real.mid())
+
+    def region(self, w: acb) -> int:
+        """Unlike a label, it tells the facing halves of two bands apart."""
+        return bisect.bisect(self._lows, w.real.mid()) + bisect.bisect(self._highs, w.real.mid())
+
+    def from_edge(self, w: acb) -> arb:
+        return min((abs(w - end).mid() for end in (*self._lows, *self._highs)), default=arb.pos_inf())
+
+    def clearance(self, w: acb) -> arb:
+        """The distance from w to the nearest gap."""
+        k = bisect.bisect(self._lows, w.real.mid()) - 1
+        across = min((w.real - self._lows[k]).mid(), (self._highs[k] - w.real).mid()) if k >= 0 else arb(0)
+        return max(abs(w.imag).mid(), across)
+
+
+@dataclass
+class Sample:
+    x: fmpq
+    solution: Solution
+    #: The first unknown, signed so that it maps the upper half-plane to itself, and its derivative.
+    value: acb
+    slope: acb
+    arguments: list[acb]
+    speeds: list[acb]
+    labels: list[int]
+    clearances: list[arb]
+    census: tuple[int, ...] | None = None
+
+    @property
+    def inside(self) -> bool:
+        return not self.solution.gap
+
+    def inverted(self) -> Sample:
+        """With -1/u in the place of the first unknown, which is regular where that is infinite."""
+        return replace(self, value=-1 / self.value, slope=self.slope / self.value**2)
+
+
+def classify(solver: Solver, points: Sequence[fmpq], doubles: bool = True) -> list[Solution]:
+    """Solve just well enough to tell the support from a gap. Without ``doubles``, it starts in Arb."""
+
+    def shortfall(_: int, solution: Solution) -> float:
+        return 0 if solution.gap or solution.green.imag < 0 or solution.interior else 16
+
+    none = Approximation(np.zeros((solver.system.size, len(points))), np.zeros(len(points), bool), None)
+    return solver.require([Point(x) for x in points], 16, shortfall, None if doubles else none)
+
+
+class Prober:
+    def __init__(
+        self, solver: Solver, ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]], care: int
+    ) -> None:
+        self.solver, self.system, self.care = solver, solver.system, care
+        self.depth = resolution(self.system.resolved)
+        #: At 0, closeness is measured against the whole spectrum, of which a product can leave a tiny share as a gap.
+        self.depth_at_zero = self.depth + solver.spread()
+        self.bits = 2 * self.depth + 64
+        with precision(self.bits):
+            self.outlines = [Outline(*ingredient, self.bits) for ingredient in ingredients or [((), ())]]
+        self.typed = not ingredients
+        self.centres: list[fmpq] = []
+
+    def probe(self, points: Sequence[fmpq]) -> list[Sample]:
+        solutions, samples = classify(self.solver, points), {}
+        direction = self.system.relation.branch.orientation
+        for bits in {solution.bits for solution in solutions}:
+            chosen = [i for i, solution in enumerate(solutions) if solution.bits == bits]
+            with precision(max(bits, 64)), np.errstate(all="ignore"):
+                plain = DOUBLES if bits == 53 else Balls()
+                u, tangent = (
+                    np.array([getattr(solutions[i].certificate, name)[:, solutions[i].index] for i in chosen]).T
+                    for name in ("unknowns", "tangents")
+                )
+                # A typed law has no ingredients, and -G takes the place of an argument.
+                name, side = ("G", -1) if self.typed else ("arguments", 1)
+                x = plain.from_balls([acb(points[i]) for i in chosen])
+                values, slopes = (side * block for block in self.system.run(plain, x, u, name, name + "'"))
+                speeds = slopes[:, 0] + apply(slopes[:, 1:], tangent)
+                for k, i in enumerate(chosen):
+                    first, slope = (direction * entry(row[0], k).mid() for row in (u, tangent))
+                    arguments, moving = ([entry(row, k).mid() for row in rows] for rows in (values, speeds))
+                    labels = [outline.label(w) for outline, w in zip(self.outlines, arguments)]
+                    clearances = [outline.clearance(w) for outline, w in zip(self.outlines, arguments)]
+                    samples[i] = Sample(points[i], solutions[i], first, slope, arguments, moving, labels, clearances)
+        return [samples[i] for i in range(len(points))]
+
+    def census(self, sample: Sample) -> tuple[int, ...] | None:
+        if sample.census is None and (count := self.system.relation.census):
+            with precision(sample.solution.bits + self.depth):
+                sample.census = count(acb(sample.x), sample.solution.unknowns)
+        return sample.census
+
+    def centre(self, a: Sample, b: Sample) -> fmpq | None:
+        """A singular point so close to the interval that distances from it should be taken logarithmically."""
+        k = bisect.bisect(self.centres, a.x)
+        if k and b.x - self.centres[k - 1] > _CLOSE * (a.x - self.centres[k - 1]) > 0:
+            return self.centres[k - 1]
+        if k < len(self.centres) and self.centres[k] - a.x > _CLOSE * (self.centres[k] - b.x) > 0:
+            return self.centres[k]
+        return None
+
+    def split(self, a: Sample, b: Sample) -> fmpq:
+        centre = self.centre(a, b)
+        if centre is None:
+            return rounded(a.x + arb(b.x - a.x) * MIDDLE, arb(b.x - a.x))
+        offset = arb((a.x - centre) * (b.x - centre)).sqrt() * (UNIT if a.x > centre else -UNIT)
+        return rounded(centre + offset, offset)

@@ -1,0 +1,80 @@
+"""The call that built a law. It is the law's repr, its pickle, and what ``subs`` replays.
+
+Replaying the call, instead of substituting into the result, checks the new values and lets limits
+such as tau = 0 take their simple form.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Self
+
+from .._errors import InvalidInputError, TooLargeError
+from .._runtime.lock import exclusive
+from .node import Node
+
+MAX_DEPTH = 64
+MAX_INGREDIENTS = 256
+
+#: The public constructors and the operations, by the name that a recipe uses.
+BUILDERS: dict[str, Callable[..., Built]] = {}
+
+
+class Recipe(NamedTuple):
+    name: str
+    #: Laws, sympy objects, text and flags, or tuples of them, as the builder of that name takes them.
+    args: tuple[Any, ...]
+    keywords: tuple[tuple[str, object], ...] = ()
+
+    def values(self) -> Iterator[object]:
+        for value in (*self.args, *(value for _, value in self.keywords)):
+            yield from value if isinstance(value, tuple) else [value]
+
+    def replay(self, change: Callable[[object], object] = lambda value: value) -> Built:
+        def put(value: object) -> object:
+            return tuple(map(put, value)) if isinstance(value, tuple) else change(value)
+
+        return BUILDERS[self.name](*map(put, self.args), **{key: put(value) for key, value in self.keywords})
+
+
+class Built:
+    """A node with the call that built it: all that a ``Law`` is, and all that the layers below it see of one."""
+
+    __slots__ = ("_depth", "_ingredients", "_node", "_recipe")
+    _node: Node
+    _recipe: Recipe
+    _depth: int
+    _ingredients: int
+
+    @classmethod
+    def _make(cls, build: Callable[[], Node], name: str, *args: object, **keywords: object) -> Self:
+        """The law that the call ``name(*args, **keywords)`` spells. Keywords that are None are left out."""
+        recipe = Recipe(name, args, tuple(item for item in keywords.items() if item[1] is not None))
+        inner = [value for value in recipe.values() if isinstance(value, Built)]
+        depth, count = (1 + max((law._depth for law in inner), default=0), sum(law._ingredients for law in inner) or 1)
+        if depth > MAX_DEPTH or count > MAX_INGREDIENTS:
+            raise TooLargeError(
+                f"the law is {depth} operations deep and has {count} ingredients, and the limits are {MAX_DEPTH} and "
+                f"{MAX_INGREDIENTS}",
+                "for n equal laws use free_sum or free_power",
+            )
+        law = object.__new__(cls)
+        for slot, value in (("_node", build()), ("_recipe", recipe), ("_depth", depth), ("_ingredients", count)):
+            object.__setattr__(law, slot, value)
+        return law
+
+    def _parts(self) -> Iterator[Built]:
+        for value in self._recipe.values():
+            if isinstance(value, Built):
+                yield from value._parts()
+        yield self
+
+    @exclusive
+    def _numeric(self, question: str) -> Node:
+        node = self._node
+        if not node.numeric:
+            names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))
+            raise InvalidInputError(
+                f"{question} needs numbers, but the law still has the symbols {names}", "use subs first"
+            )
+        return node

@@ -1,0 +1,80 @@
+"""The forms that a node's statements take, and helpers for making them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import sympy as sp
+from flint import arb
+
+from .._algebra.numbers.balls import accurate, largest, sign
+from .._errors import InvalidInputError
+
+
+class Timing(NamedTuple):
+    """What a matrix in time is, beyond its spectrum: a function of frequency, of age, or of a block's index."""
+
+    variable: str
+    formula: sp.Expr
+    #: For a symbol that is a polynomial in cos p over |1 - Σ aₖ exp(ikp)|²: the coefficients a.
+    autoregression: tuple[sp.Expr, ...] | None = None
+
+
+class Weighted(NamedTuple):
+    """A density as a formula in X, between two limits that may be infinite."""
+
+    formula: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+
+
+class Implicit(NamedTuple):
+    """Equations in M, z and auxiliary unknowns. The first one is the equation for M."""
+
+    equations: tuple[sp.Expr, ...]
+    auxiliary: tuple[sp.Symbol, ...] = ()
+    #: What each auxiliary unknown is: the index of an ingredient, and then either a formula in that ingredient's
+    #: argument z and its M, or the index of one of that ingredient's own auxiliary unknowns.
+    origins: tuple[tuple[int, sp.Expr | int], ...] = ()
+
+
+class Given(NamedTuple):
+    """An equation that the user typed."""
+
+    #: Equal to zero; in z, and M or G.
+    equation: sp.Expr
+    #: For a transform: the variable that it gives, whose formula is then read as a germ.
+    variable: str | None
+    first_moments: tuple[sp.Expr, ...]
+
+
+def size_of(*numbers: sp.Expr) -> arb:
+    """The largest absolute value, or 1 if all are 0."""
+    return largest(abs(accurate(number, 16)) for number in numbers).upper()
+
+
+def all_of(answers: Iterable[bool | None]) -> bool | None:
+    found = set(answers)
+    return False if False in found else None if None in found else True
+
+
+def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    side = sign(a - b)
+    return sp.Max(a, b) if side is None else a if side == 1 else b
+
+
+def signed(value: sp.Expr, direction: int) -> bool | None:
+    """Whether ``direction`` times a parameter is non-negative."""
+    side = sign(value)
+    return (direction * value).is_nonnegative if side is None else direction * side >= 0
+
+
+def unless_zero(factor: sp.Expr, condition: sp.Basic) -> sp.Basic:
+    """The condition for a moment of an ingredient, which does not count where this factor is 0."""
+    return condition if condition is sp.true or sign(factor) in (1, -1) else sp.Or(condition, sp.Eq(factor, 0))
+
+
+def missing_moment(order: int, cause: str) -> InvalidInputError:
+    remedy = f"ask for at most {order - 1}" if order > 1 else "use density, cdf or quantile instead"
+    return InvalidInputError(f"the moment of order {order} does not exist: {cause}", remedy)

@@ -1,0 +1,1 @@
+"""What every computation runs under: the lock, Arb's precision, limits on work, and optional imports."""

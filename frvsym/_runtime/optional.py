@@ -1,0 +1,22 @@
+"""Dependencies that only some features need."""
+
+from __future__ import annotations
+
+import importlib
+from types import ModuleType
+
+from .._errors import FrvError
+
+
+class MissingDependency(FrvError, ImportError):
+    pass
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingDependency(
+            f"this needs {package}, which frvsym's extra [{extra}] brings", f"install it with: pip install {package}"
+        ) from error

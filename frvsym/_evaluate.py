@@ -26,7 +26,7 @@ from ._numerics.integrals.preimages import summed_densities
 from ._numerics.solver.point_values import UNDERFLOW_BITS, densities, density_doubles, enclosure, green_doubles, greens
 from ._protocol.node import Node
 from ._runtime.lock import exclusive
-from ._runtime.precision import precision
+from ._runtime.precision import precision, until_accurate
 
 #: A double as numpy holds it, or an exact number.
 _Place: TypeAlias = np.float64 | np.complex128 | sp.Expr
@@ -121,6 +121,17 @@ def green_from(node: Node, points: Array, guess: Array | None) -> tuple[Array, A
     return green_doubles(spectrum(node).solver, points, lambda i: as_point(points[i]), guess)
 
 
+def _moment_ball(node: Node, value: Array, point: Point, bits: int) -> acb:
+    """M = zG - 1 at one point, from G at a precision that outlasts the cancellation."""
+
+    def compute(working: int) -> acb:
+        (found,) = green_balls(node, value, working)
+        return point.ball() * found - 1 if found.is_finite() else found
+
+    precisions = bits + 24, 2 * bits + 3 * spectrum(node).solver.depth(point)
+    return until_accurate(compute, precisions, bits, guard=16, balls=lambda own: (own.real, own.imag))[0]
+
+
 def moment_balls(node: Node, values: Array, bits: int) -> list[acb]:
     """M = zG - 1, which cancels for large z and so has its own rise in precision."""
     results = []
@@ -130,12 +141,7 @@ def moment_balls(node: Node, values: Array, bits: int) -> list[acb]:
             with precision(bits + 16):
                 results.append(Point(mass_at_zero(node) - 1).ball())
             continue
-        for working in (bits + 24, 2 * bits + 3 * spectrum(node).solver.depth(point)):
-            (found,) = green_balls(node, values[k : k + 1], working)
-            with precision(working + 16):
-                moment = point.ball() * found - 1 if found.is_finite() else found
-            if min(moment.real.rel_accuracy_bits(), moment.imag.rel_accuracy_bits()) >= bits:
-                break
+        moment = _moment_ball(node, values[k : k + 1], point, bits)
         results.append(acb(*(arb(0) if part.contains(0) else part for part in (moment.real, moment.imag))))
     return results
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, reduce
 
 import sympy as sp
@@ -16,7 +16,7 @@ from flint import acb, acb_poly, arb, ctx, fmpq, fmpz_poly
 from mpmath.libmp import dps_to_prec, from_man_exp, round_down, round_nearest, round_up
 
 from ..._errors import InvalidInputError, NoConvergenceError, TooLargeError
-from ..._runtime.precision import precision
+from ..._runtime.precision import precision, until_accurate
 from ..symbols import RealRoot, Special, X
 from .ball_integrals import definite, over_finite_ranges
 from .saturation import SATURATING, TAIL_START, without_limits
@@ -224,12 +224,7 @@ def _number(expr: sp.Integral, bits: int) -> acb:
 def precisely(function: Callable[[acb], acb], x: acb, bits: int) -> acb:
     """A function at an exact point to a relative accuracy, if any modest rise in precision can give that."""
     depth = int(min(abs(magnitude(x)), 1 << 14)) + x.bits()
-    for working in (bits + 16, 2 * bits + 3 * depth, 4 * bits + 12 * depth):
-        with precision(working):
-            value = function(x)
-        if value.rel_accuracy_bits() >= bits and value.is_finite():
-            break
-    return value
+    return until_accurate(lambda _: function(x), (bits + 16, 2 * bits + 3 * depth, 4 * bits + 12 * depth), bits)[0]
 
 
 def _polynomial_root(root: sp.CRootOf) -> acb:
@@ -321,21 +316,20 @@ def resolution(*heights: int) -> int:
 @lru_cache(maxsize=4096)
 def accurate(expr: sp.Expr, bits: int) -> acb:
     """A ball with this relative accuracy, or a very small ball around 0 for a number that vanishes."""
-    extra, plain = 16, expr
-    while True:
-        with precision(bits + extra):
-            value = ball(plain)
-        if value.is_finite() and value.rel_accuracy_bits() >= bits:
-            return value
-        if extra > max(4 * resolution(height(expr)), 0 if expr.has(sp.Integral) else _ZERO_BITS):
-            if value.contains(0) and height(expr) >= _MOST_HEIGHT and value.is_finite():
-                raise NoConvergenceError(
-                    f"cannot tell whether {str(expr)[:80]} is 0", "write it without the cancellation"
-                )
-            return value
-        extra *= 4
-        if extra > _PLAIN_BITS or expr.has(sp.Integral):
-            plain = unsaturated(expr)
+
+    def precisions() -> Iterator[int]:
+        yield bits + (extra := 16)
+        while extra <= max(4 * resolution(height(expr)), 0 if expr.has(sp.Integral) else _ZERO_BITS):
+            yield bits + (extra := 4 * extra)
+
+    def compute(working: int) -> acb:
+        rewrite = working - bits > _PLAIN_BITS or (working - bits > 16 and expr.has(sp.Integral))
+        return ball(unsaturated(expr) if rewrite else expr)
+
+    value, found = until_accurate(compute, precisions(), bits)
+    if not found and value.contains(0) and height(expr) >= _MOST_HEIGHT and value.is_finite():
+        raise NoConvergenceError(f"cannot tell whether {str(expr)[:80]} is 0", "write it without the cancellation")
+    return value
 
 
 def sign(expr: sp.Expr) -> int | None:

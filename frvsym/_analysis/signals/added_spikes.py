@@ -26,7 +26,7 @@ from ..._protocol.memoisation import kept
 from ..._protocol.node import Node
 from ..._runtime.precision import precision
 from ..spectrum import spectrum
-from .gaps import Outlier, at_edge, beside, carried, gaps, inside, size_at
+from .gaps import Outlier, at_edge, beside, carried, gaps, inside, refined_outlier, size_at
 
 #: A solution gives a guess for distances from the edge that are within this factor of its own.
 _REACH = 5
@@ -93,11 +93,10 @@ def _located(node: Node, gap: Interval, spike: sp.Expr, bits: int) -> Outlier:
 
 def _refined(node: Node, gap: Interval, spike: sp.Expr, bits: int, overlap: bool) -> Outlier:
     depth = resolution(spectrum(node).solver.system.height, height(spike))
-    for working in (bits + 32, bits + 32 + depth, 4 * (bits + depth)):
-        with precision(working + 16):
-            found = _located(node, gap, spike, working)
-        if (found.overlap if overlap else found.place).rel_accuracy_bits() >= bits:
-            return found
+    found, resolved = refined_outlier(lambda working: _located(node, gap, spike, working), depth, bits, overlap)
+    assert found is not None
+    if resolved:
+        return found
     if not overlap and found.place.contains(0) and found.overlap.is_finite():
         return Outlier(arb(0), found.overlap)
     raise NoConvergenceError(

@@ -19,7 +19,7 @@ from ..._numerics.solver import Solution, Solver, missing
 from ..._numerics.solver.double_precision import Approximation
 from ..._numerics.solver.singular_limits import limit_of
 from ..._protocol.node import Node
-from ..._runtime.precision import precision
+from ..._runtime.precision import precision, until_accurate
 from ..spectrum import spectrum
 
 #: A real quantity, from the solution in a gap and its distance from the edge.
@@ -39,6 +39,20 @@ class Outlier(NamedTuple):
     place: arb
     #: The squared overlap of its eigenvector with the spike's.
     overlap: arb
+
+
+def refined_outlier(
+    locate: Callable[[int], Outlier | None], depth: int, bits: int, overlap: bool
+) -> tuple[Outlier | None, bool]:
+    """The outlier that ``locate(working)`` gives once its overlap, or else its place, has ``bits``; and whether it has.
+
+    ``depth`` is the number of bits by which it may lie close to an edge.
+    """
+
+    def balls(found: Outlier | None) -> list[arb]:
+        return [] if found is None else [found.overlap if overlap else found.place]
+
+    return until_accurate(locate, (bits + 32, bits + 32 + depth, 4 * (bits + depth)), bits, guard=16, balls=balls)
 
 
 def covered(node: Node) -> list[Interval]:

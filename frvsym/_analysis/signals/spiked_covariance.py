@@ -24,7 +24,7 @@ from ..._protocol.node import Estimator, Node
 from ..._runtime.precision import precision
 from ..spectrum import mass_at_zero, spectrum
 from .estimators import Scaled, solver_of
-from .gaps import Outlier, at_edge, gaps, inside
+from .gaps import Outlier, at_edge, gaps, inside, refined_outlier
 
 
 class _Undecided(Exception):
@@ -115,22 +115,25 @@ def outlier(law: Scaled, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | 
     if not compare(theta, ZERO):  # A null vector of C is one of the estimator too.
         return None if inside(ZERO, node) else Outlier(arb(0), arb(1))
     depth = resolution(spectrum(node).solver.system.height, height(theta.exact))
-    for working in (bits + 32, bits + 32 + depth, 4 * (bits + depth)):
+
+    def compute(working: int) -> Outlier | None:
         try:
-            with precision(working + 16):
-                factor = accurate(scale, working).real
-                found = [Outlier(x * factor, share) for x, share in _places(estimator, theta.exact, working, depth)]
+            factor = accurate(scale, working).real
+            found = [Outlier(x * factor, share) for x, share in _places(estimator, theta.exact, working, depth)]
         except _Undecided:
-            continue
+            return Outlier(arb.nan(), arb.nan())
         if len(found) > 1:
             raise AmbiguousBranchError(
                 f"the spike {spike} appears at several places, {[float(x) for x, _ in found]}, because the matrix in "
                 "time has gaps",
                 "take them from this message, or simulate",
             )
-        if not found or (found[0].overlap if overlap else found[0].place).rel_accuracy_bits() >= bits:
-            return found[0] if found else None
-    raise NoConvergenceError(f"the outlier of the spike {spike} could not be resolved", "try fewer digits")
+        return found[0] if found else None
+
+    found, resolved = refined_outlier(compute, depth, bits, overlap)
+    if not resolved:
+        raise NoConvergenceError(f"the outlier of the spike {spike} could not be resolved", "try fewer digits")
+    return found
 
 
 def spike(law: Scaled, place: sp.Expr, bits: int) -> arb | None:

@@ -28,7 +28,7 @@ from ..._numerics.axis.roots import sign_changes
 from ..._numerics.solver.relation import Relation
 from ..._numerics.solver.rules import Box, Flags, OneUnknown, Trial, Verdict
 from ..._protocol.node import Node
-from ..._runtime.precision import precision
+from ..._runtime.precision import precision, until_accurate
 
 _W = sp.Dummy("w")
 #: Solutions that wind differently are π/2 or more from passing for each other, so a winding is needed only to this.
@@ -141,12 +141,8 @@ class RationalS(Node):
 
     def _edge(self, w: Real) -> Real:
         def compute(bits: int) -> arb:
-            for extra in (32, w.depth, 8 * w.depth):
-                with precision(bits + extra + 16):
-                    value = self._value(w.ball(bits + extra))
-                if value.rel_accuracy_bits() >= bits:
-                    break
-            return value
+            precisions = (bits + extra for extra in (32, w.depth, 8 * w.depth))
+            return until_accurate(lambda working: self._value(w.ball(working)), precisions, bits, guard=16)[0]
 
         return Real(compute, w.depth, smooth=True)
 

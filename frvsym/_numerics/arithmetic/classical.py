@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from flint import acb, arb, ctx
 
-from ..._runtime.precision import precision
+from ..._runtime.precision import precision, until_accurate
 from .operations import Array
 
 #: The steps of the rule between its path and the real axis. Its error is exp(-2π times this), which is rounding.
@@ -40,13 +40,7 @@ _DOUBLE_BITS = 53
 def _settled(compute: Callable[[], acb], extra: int) -> acb:
     """A function of exact numbers, to the current precision."""
     bits = ctx.prec
-    for _ in range(_ATTEMPTS):
-        with precision(bits + extra):
-            value = compute()
-        if value.is_finite() and value.rel_accuracy_bits() >= bits:
-            break
-        extra = 2 * extra + 32
-    return value
+    return until_accurate(lambda _: compute(), [bits + ((extra + 32) << k) - 32 for k in range(_ATTEMPTS)], bits)[0]
 
 
 def _carried(w: acb, at: Callable[[acb], acb], rate: acb, source: acb) -> acb:

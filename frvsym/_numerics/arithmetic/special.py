@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from flint import acb, arb, ctx
 
-from ..._runtime.precision import precision
+from ..._runtime.precision import precision, until_accurate
 from .classical import gamma_ball, gamma_doubles, gauss_ball, gauss_doubles
 from .operations import Array
 
@@ -128,12 +128,8 @@ def _through_arb(name: str, side: int) -> Callable[..., Array]:
     scalar = on_balls(name, side)
 
     def by_arb(*args: complex) -> complex:
-        for bits in (80, 200, 800):
-            with precision(bits):
-                value = scalar(*(acb(complex(arg)) for arg in args))
-            if value.rel_accuracy_bits() > 53:
-                return complex(value)
-        return complex("nan")
+        value, found = until_accurate(lambda _: scalar(*(acb(complex(arg)) for arg in args)), (80, 200, 800), 54)
+        return complex(value) if found else complex("nan")
 
     return lambda *args: np.frompyfunc(by_arb, len(args), 1)(*args).astype(complex)
 

@@ -12,7 +12,7 @@ from ..._algebra.numbers.balls import accurate, evaluator, height, magnitude, re
 from ..._algebra.numbers.long_powers import put
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError
-from ..._runtime.precision import precision
+from ..._runtime.precision import precision, until_accurate
 from .trend import extreme_limit
 
 #: Nearly a half and nearly 1. A law with simple parameters has its singular points at the round values.
@@ -159,12 +159,8 @@ def image(formula: sp.Expr, point: Real, direction: int) -> Real:
         return Real(value)
 
     def compute(bits: int) -> arb:
-        for extra in (8, 64, 2 * point.depth, 4 * (point.depth + height(formula))):
-            with precision(bits + extra + 16):
-                result = evaluator(formula)(acb(point.ball(bits + extra))).real
-            if result.rel_accuracy_bits() >= bits:
-                break
-        return result
+        precisions = (bits + extra for extra in (8, 64, 2 * point.depth, 4 * (point.depth + height(formula))))
+        return until_accurate(lambda own: evaluator(formula)(acb(point.ball(own))).real, precisions, bits, guard=16)[0]
 
     if not compute(16).is_finite():
         return _singular_limit(formula, point, direction)

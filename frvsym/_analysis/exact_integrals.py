@@ -56,8 +56,8 @@ def exact_spans(whole: Weighted) -> list[Weighted] | None:
 
 def _spans(node: Node) -> Iterator[Weighted]:
     """The density of a law that is not made of others', on each interval of its support."""
-    if stated := node.stated_parts:
-        yield from stated
+    if (stated := node.stated_density) is not None:
+        yield from stated.parts()
     elif node.unspecified and not node.children:
         yield Weighted(sp.Function(f"rho_{min(node.unspecified)}")(X), -sp.oo, sp.oo)
     else:

@@ -95,12 +95,12 @@ class Spectrum:
                 "it must state intervals or images"
             )
         ends = (end for inner in self._ingredients for band in inner.bands for end in band)
-        bounded = not (self._solved.unbounded or any(end.infinite for end in ends))
+        bounded = not (self._solved.hints.unbounded or any(end.infinite for end in ends))
         reach = self._solved.bound([inner.extent for inner in self._ingredients])
         outlines = [inner.outline() for inner in self._ingredients]
         landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
         pieces = find_support(self.solver, outlines, landmarks, reach, bounded, atoms, care).pieces
-        order = self._solved.order_at_zero
+        order = self._solved.hints.order_at_zero
         return [(Real(sp.S.Zero, order=order) if order and low is ZERO else low, high) for low, high in pieces]
 
     def _audited(self, mass: sp.Expr) -> Body:
@@ -137,7 +137,7 @@ class Spectrum:
             )
         if (stated := self._node.densities) is not None:
             return [Part(sp.S.One, StatedBody(self.solver, pieces, mass, stated), X)]
-        formula = self._solved.cumulative
+        formula = self._solved.hints.cumulative
         body = ClosedBody(self.solver, pieces, self.atoms, formula) if formula else Body(self.solver, pieces, mass)
         return [Part(sp.S.One, body, X)]
 
@@ -187,7 +187,7 @@ def solver_for(node: Node, relation: Relation) -> Solver:
         System(relation),
         lambda: spectrum(node).scale,
         lambda k, point: _ingredients(node)[k].solver.state(point),
-        lambda: node.spread,
+        lambda: node.hints.spread,
     )
 
 

@@ -111,7 +111,9 @@ class Builder:
 
     def _series(self, node: Node, curve: Piece, green: bool) -> Piece | None:
         """The shortest series that names one root, if the law has one."""
-        for order in () if not (node.regular_moments or node.established) else _TYPED_ORDERS if node.typed else _ORDERS:
+        if not (node.regular_moments or _rests_on_moments(node)):
+            return None
+        for order in _TYPED_ORDERS if node.typed else _ORDERS:
             try:
                 moments = node.moments(order)
             except FrvError:
@@ -145,7 +147,7 @@ class Builder:
     def _without_series(self, node: Node) -> Piece:
         if node.typed:
             return self._typed(reading(node))
-        if node.established:
+        if _rests_on_moments(node):
             raise NoClosedFormError(
                 "the first moments do not name one root of this equation", "use the law's own density"
             )
@@ -207,6 +209,11 @@ class Builder:
             problem = self._problem(node, own.equations, [M, *own.auxiliary])
             self._ingredients[node] = self.program.constant("INGREDIENT", problem)
         return self._ingredients[node]
+
+
+def _rests_on_moments(node: Node) -> bool:
+    """Whether a law's equation was found from its moments, so that nothing else can name its root."""
+    return not node.typed and node.stated() is not None and node.explicit() is None
 
 
 def _extremes(node: Node) -> list[sp.Expr]:

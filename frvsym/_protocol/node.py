@@ -7,16 +7,15 @@ asks a node what it states and never what class it is.
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import sympy as sp
-from flint import acb, arb
+from flint import arb
 
-from .._algebra.symbols import M, X
+from .._algebra.symbols import M
 from .._numerics.arithmetic import Array
 from .._numerics.axis.reals import Interval
 from .._numerics.integrals.mesh import Densities
@@ -24,7 +23,8 @@ from .._numerics.pencil.self_energies import Cumulants
 from .._numerics.solver.relation import Relation
 from .free_factors import Factors
 from .sampler import Sampler
-from .statements import Given, Implicit, Timing, Weighted
+from .statements import Given, Hints, Implicit, StatedDensity, Timing
+from .structure import Structure
 
 _EXPONENTIALS = (sp.exp, sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
 
@@ -80,14 +80,16 @@ class Portrait(NamedTuple):
     parts: Mapping[str, object] = {}
     #: The name that such a matrix usually has.
     letter: str = ""
+    #: If its ``stated`` equation follows from no formula, the sentences that say what that equation rests on.
+    evidence: str = ""
 
 
 @dataclass(frozen=True)
-class Node:
+class Node(Structure["Node"]):
+    """A large random matrix, as the statements that the analysis works from."""
+
     #: The name of the rule that gives the equation, and its statement in LaTeX.
     rule: ClassVar[tuple[str, str]] = ("Known transform", "")
-    #: If its ``stated`` equation follows from no formula, the sentences that say what it rests on.
-    established: ClassVar[str] = ""
 
     # Its Green's function, for the numerics.
 
@@ -110,14 +112,9 @@ class Node:
         return Factors((self,))
 
     @cached_property
-    def spread(self) -> int:
-        """By how many bits an edge may be closer to 0, for its scale, than the length of its numbers suggests."""
-        return sum(child.reduced.spread for child in self.children)
-
-    @property
-    def cumulative(self) -> Callable[[acb], arb] | None:
-        """The distribution function at a real point, from M there, if that is a formula."""
-        return None
+    def hints(self) -> Hints:
+        """What it knows about its support that the search of the axis would find late, or not at all."""
+        return Hints(sum(child.reduced.hints.spread for child in self.children))
 
     @property
     def cumulants(self) -> Cumulants | None:
@@ -148,14 +145,9 @@ class Node:
         return None
 
     @property
-    def stated_density(self) -> Weighted | None:
+    def stated_density(self) -> StatedDensity | None:
         """Its density, if it is given by one."""
         return None
-
-    @property
-    def stated_parts(self) -> Sequence[Weighted]:
-        """That density as a sum of parts, each of which is safe to integrate by its values alone."""
-        return [] if (stated := self.stated_density) is None else [stated]
 
     @property
     def densities(self) -> Densities | None:
@@ -166,16 +158,6 @@ class Node:
     def by_preimages(self) -> bool:
         """Whether its density is better had from ``densities``, or through ``images``, than from G."""
         return self.densities is not None
-
-    @property
-    def order_at_zero(self) -> sp.Expr | None:
-        """If it has a hard edge at 0 whose mass is analytic in a known root of x: the order of that root."""
-        return None
-
-    @property
-    def unbounded(self) -> bool:
-        """Whether its spectrum may have no end, though that of every ingredient that its relation calls has one."""
-        return False
 
     @property
     def exact_ends(self) -> bool:
@@ -262,51 +244,6 @@ class Node:
         """rows · matrix · rowsᵀ."""
         matrix = self.sample(rows.shape[1], sampler)
         return (rows * matrix if matrix.ndim == 1 else rows @ matrix) @ rows.T
-
-    # Its structure, which is read from its fields.
-
-    def _walk(self) -> Iterator[object]:
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            yield from value if isinstance(value, tuple) else [value]
-
-    @cached_property
-    def children(self) -> tuple[Node, ...]:
-        return tuple(value for value in self._walk() if isinstance(value, Node))
-
-    @property
-    def expressions(self) -> list[sp.Expr]:
-        """Its own parameters and formulas, without those of its ingredients."""
-        return [value for value in self._walk() if isinstance(value, sp.Expr)]
-
-    @cached_property
-    def symbols(self) -> frozenset[sp.Symbol]:
-        own = (value.free_symbols for value in self.expressions if not value.is_Rational)
-        found = frozenset().union(*own, *(child.symbols for child in self.children))
-        return frozenset(s for s in found if s != X and s.name not in ("z", "M", "G"))
-
-    @cached_property
-    def unspecified(self) -> frozenset[str]:
-        """The names of the arbitrary laws in it."""
-        return frozenset().union(*(child.unspecified for child in self.children))
-
-    @property
-    def numeric(self) -> bool:
-        return not self.symbols and not self.unspecified
-
-    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> Node:
-        """The same structure with other parameters, checked but not simplified."""
-
-        def put(value: object) -> object:
-            if isinstance(value, tuple):
-                return tuple(map(put, value))
-            if isinstance(value, Node):
-                return value.at(values)
-            return value.xreplace(values) if isinstance(value, sp.Expr) else value
-
-        if not self.symbols:
-            return self
-        return dataclasses.replace(self, **{f.name: put(getattr(self, f.name)) for f in dataclasses.fields(self)})
 
 
 def descendants(node: Node) -> Iterator[Node]:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import sympy as sp
-from flint import arb
+from flint import acb, arb
 
 from .._algebra.numbers.balls import accurate, largest, sign
 from .._errors import InvalidInputError
@@ -27,6 +27,33 @@ class Weighted(NamedTuple):
     formula: sp.Expr
     low: sp.Expr
     high: sp.Expr
+
+
+class StatedDensity(NamedTuple):
+    """The density by which a law is given: a formula in X, between two limits that may be infinite."""
+
+    formula: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+    #: If it is not safe to integrate by its values alone: a function that writes it as a sum of parts that are.
+    split: Callable[[], Iterable[Weighted]] | None = None
+
+    def parts(self) -> Sequence[Weighted]:
+        """The density as a sum of parts, each of which is safe to integrate by its values alone."""
+        return list(self.split()) if self.split else [Weighted(self.formula, self.low, self.high)]
+
+
+class Hints(NamedTuple):
+    """What a numeric matrix knows about its support beyond its relation. The defaults claim nothing."""
+
+    #: By how many bits an edge may be closer to 0, for its scale, than the length of its numbers suggests.
+    spread: int = 0
+    #: If it has a hard edge at 0 whose mass is analytic in a known root of x: the order of that root.
+    order_at_zero: sp.Expr | None = None
+    #: Whether its spectrum may have no end, though that of every ingredient that its relation calls has one.
+    unbounded: bool = False
+    #: The distribution function at a real point, from M there, if that is a formula.
+    cumulative: Callable[[acb], arb] | None = None
 
 
 class Implicit(NamedTuple):

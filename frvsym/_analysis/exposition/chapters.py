@@ -61,7 +61,7 @@ class Teller:
                     self.needs[part].add(_EQUATION)
 
     def _definition(self, node: Node) -> Iterator[Line]:
-        text, parts, _ = node.portrait
+        text, parts, _, _ = node.portrait
         if factors := self._factors.get(node):
             text = "$√{a} {b} √{a}$. For large $T$ its factors commute, and are not free"
             parts = dict(zip("ab", factors))
@@ -97,8 +97,8 @@ class Teller:
         shown: set[str] = set()
         if node.inverse:
             yield from self._by_rule(node, node.inverse, shown)
-        elif node.established:
-            yield self._naming(node, node.established)
+        elif node.portrait.evidence:
+            yield self._naming(node, node.portrait.evidence)
             yield from self._result(node)
         elif node.typed:
             yield from self._typed(node, shown)

@@ -62,7 +62,7 @@ def _derived_density(node: Node) -> Weighted:
 
 def _from_density(node: Node, cast: Cast, own: sp.Expr, form: sp.Expr) -> Iterator[Line]:
     try:
-        inside, low, high = node.stated_density or _derived_density(node)
+        inside, low, high = (node.stated_density or _derived_density(node))[:3]
     except (FrvError, ValueError):
         yield from (Prose("Its transform is"), Equality((own, form)))
         return

@@ -35,6 +35,7 @@ from ..._numerics.solver.relation import Relation
 from ..._protocol.memoisation import kept, remembered
 from ..._protocol.node import Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
+from ..._protocol.statements import Hints
 from ..._runtime.work import Budget
 from ..sampling import dense
 from .free import added
@@ -50,6 +51,12 @@ _CRITICAL = 10_000
 _MOST_LANDMARKS = 64
 #: Exact moments may take this many multiplications of fractions, which is some seconds.
 _MOST_WORK = 10**7
+#: What a derivation says that the equation of a polynomial rests on.
+_EVIDENCE = (
+    "Its exact moments follow from those of the free matrices. This is the least relation that they satisfy, with "
+    "ten more than are needed to fix it, and $G$ from the matrix subordination of a linearisation satisfies it to "
+    "38 digits. That is evidence, and not a proof."
+)
 #: Coefficients that agree to this were meant to be equal.
 _FLOAT_ROUNDING = 1e-14
 
@@ -80,11 +87,6 @@ def _energy(node: Node, unit: sp.Expr, critical: bool) -> Energy:
 @dataclass(frozen=True)
 class Polynomial(Node):
     rule = ("Polynomial in free variables", r"\mathbf{G} = (z E_{11} - L_0 - \textstyle\sum_i \mathbf{\Sigma}_i)^{-1}")
-    established = (
-        "Its exact moments follow from those of the free matrices. This is the least relation that they satisfy, with "
-        "ten more than are needed to fix it, and $G$ from the matrix subordination of a linearisation satisfies it to "
-        "38 digits. That is evidence, and not a proof."
-    )
     #: It has every one of the first letters, and if it can be multiplied out, no constant term.
     form: sp.Expr
     laws: tuple[Node, ...]
@@ -113,9 +115,9 @@ class Polynomial(Node):
     def bound(self, sizes: Sequence[arb]) -> arb:
         return self._norm(self.form).upper()
 
-    @property
-    def unbounded(self) -> bool:
-        return any(end.infinite for law in self.laws for end in spectrum(law).ends)
+    @cached_property
+    def hints(self) -> Hints:
+        return super().hints._replace(unbounded=any(end.infinite for law in self.laws for end in spectrum(law).ends))
 
     @cached_property
     def relation(self) -> Relation:
@@ -215,13 +217,13 @@ class Polynomial(Node):
         opening, different = "${form}$, where ${names}$ are free", tuple(dict.fromkeys(self.laws))
         if len(different) in (1, len(names)):
             ending = ", each with the law of ${laws}$" if len(different) == 1 else ", with the laws of ${laws}$"
-            return Portrait(opening + ending, parts | {"laws": different})
+            return Portrait(opening + ending, parts | {"laws": different}, evidence=_EVIDENCE)
         clauses = []
         for k, law in enumerate(different):
             own = tuple(name for name, other in zip(names, self.laws) if other == law)
             parts |= {f"names{k}": own, f"law{k}": law}
             clauses.append(f"${{names{k}}}$ {'have' if len(own) > 1 else 'has'} the law of ${{law{k}}}$")
-        return Portrait(f"{opening}; {', and '.join(clauses)}", parts)
+        return Portrait(f"{opening}; {', and '.join(clauses)}", parts, evidence=_EVIDENCE)
 
 
 @kept

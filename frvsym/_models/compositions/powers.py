@@ -34,7 +34,7 @@ from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import remembered
 from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Implicit, larger, size_of
+from ..._protocol.statements import Hints, Implicit, larger, size_of
 from ..._runtime.precision import precision
 from ..laws.elementary import constant
 from ..sampling import by_quantiles, conjugated, dense, number, square_root
@@ -213,15 +213,17 @@ class FreePower(Copies):
             return 4 * size_of(self.count) * sizes[0] * (self._mean ** (size_of(self.count) - 1)).mid()
 
     @cached_property
-    def spread(self) -> int:
-        """An ingredient that reaches 0 gives a hard edge there, and no gap."""
+    def hints(self) -> Hints:
+        return Hints(self._spread(), self._order_at_zero())
+
+    def _spread(self) -> int:
+        """The bits by which the lower edge may lie below the scale; 0 if the ingredient reaches 0, so it has no gap."""
         with precision(64):
             low = spectrum(self.inner).ends[0].ball(16)
             return int(number(self.count) * (magnitude(self._mean / low) + 1)) if low > 0 else 0
 
-    @property
-    def order_at_zero(self) -> sp.Expr | None:
-        """It follows from the multiplicity of the zero of 1/S, which is n times the ingredient's."""
+    def _order_at_zero(self) -> sp.Expr | None:
+        """The order of the hard edge, from the multiplicity of the zero of 1/S, which is n times the ingredient's."""
         edges = (low for low, _ in spectrum(self.inner).bands[:1] if not compare(low, ZERO))
         order, atom = next((edge.order for edge in edges), sp.S.One), mass_at_zero(self.inner) != 0
         return None if order is None else self.count * order if atom else self.count * (order - 1) + 1

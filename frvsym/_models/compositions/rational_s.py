@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,6 +28,7 @@ from ..._numerics.axis.roots import sign_changes
 from ..._numerics.solver.relation import Relation
 from ..._numerics.solver.rules import Box, Flags, OneUnknown, Trial, Verdict
 from ..._protocol.node import Node
+from ..._protocol.statements import Hints
 from ..._runtime.precision import precision, until_accurate
 
 _W = sp.Dummy("w")
@@ -125,9 +126,10 @@ class RationalS(Node):
             return self._value(arb(self._beyond)).upper()
 
     @cached_property
-    def spread(self) -> int:
+    def hints(self) -> Hints:
         with precision(64):
-            return int(sum(abs(e * magnitude(arb(p / self._beyond))) for p, e in self._points if p))
+            spread = int(sum(abs(e * magnitude(arb(p / self._beyond))) for p, e in self._points if p))
+        return Hints(spread, cumulative=self._distribution)
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         yield sp.S.Zero, 1 - 1 / self._shift
@@ -159,10 +161,6 @@ class RationalS(Node):
         hard = [Real(sp.S.Zero, order=sp.Integer(dict(self._points)[fmpq(0)]))] if len(edges) % 2 else []
         ends = [*hard, *sorted(edges, key=by_value)]
         return list(zip(ends[::2], ends[1::2]))
-
-    @property
-    def cumulative(self) -> Callable[[acb], arb]:
-        return self._distribution
 
     def _distribution(self, moment: acb) -> arb:
         """From ∫ G dz = -log M + Σ k (M + (1 - 1/r) log(1 + rM)), whose imaginary part is π times the mass above."""

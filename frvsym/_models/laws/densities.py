@@ -37,7 +37,7 @@ from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._protocol.memoisation import kept, remembered
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Weighted, missing_moment, signed
+from ..._protocol.statements import StatedDensity, Weighted, missing_moment, signed
 from ..._runtime.precision import precision
 from ..sampling import by_quantiles
 from .families import family, log_slope
@@ -239,8 +239,8 @@ class Density(Node):
         return self._area(0)
 
     @property
-    def stated_density(self) -> Weighted:
-        return Weighted(self.formula / self._mass, self.low, self.high)
+    def stated_density(self) -> StatedDensity:
+        return StatedDensity(self.formula / self._mass, self.low, self.high, lambda: self._integrands(1 / self._mass))
 
     @remembered
     def moments(self, order: int) -> list[sp.Expr]:
@@ -268,10 +268,6 @@ class Density(Node):
         if self._green is not None:
             return z * self._green - 1
         return sp.Add(*(unevaluated(*part, unit_of(self), X) for part in self._integrands(sp.S.One))) / self._mass
-
-    @property
-    def stated_parts(self) -> Sequence[Weighted]:
-        return list(self._integrands(1 / self._mass))
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)

@@ -20,7 +20,7 @@ from ..._numerics.integrals.mesh import Densities, not_integrable
 from ..._numerics.solver.relation import Relation
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Weighted, missing_moment, size_of
+from ..._protocol.statements import StatedDensity, missing_moment, size_of
 from ..._runtime.precision import precision
 from ..compositions.image import Image, image
 from ..sampling import number
@@ -41,8 +41,8 @@ class Gaussian(Explicit):
         return -sp.oo, sp.oo
 
     @property
-    def stated_density(self) -> Weighted:
-        return Weighted(sp.exp(-(X**2) / 2) / sp.sqrt(2 * sp.pi), *self.interval())
+    def stated_density(self) -> StatedDensity:
+        return StatedDensity(sp.exp(-(X**2) / 2) / sp.sqrt(2 * sp.pi), *self.interval())
 
     @property
     def densities(self) -> Densities:
@@ -98,8 +98,8 @@ class Gamma(Explicit):
         return Relation(*self.transforms(), cuts=tuple(self.intervals))
 
     @property
-    def stated_density(self) -> Weighted:
-        return Weighted(X ** (self.shape - 1) * sp.exp(-X) / sp.gamma(self.shape), *self.interval())
+    def stated_density(self) -> StatedDensity:
+        return StatedDensity(X ** (self.shape - 1) * sp.exp(-X) / sp.gamma(self.shape), *self.interval())
 
     @property
     def densities(self) -> Densities:
@@ -141,9 +141,9 @@ class InverseGamma(Image):
         return tidy(self.formula * X)
 
     @property
-    def stated_density(self) -> Weighted:
+    def stated_density(self) -> StatedDensity:
         shape, scale = self.inner.shape, self._scale
-        return Weighted(scale**shape * X ** (-shape - 1) * sp.exp(-scale / X) / sp.gamma(shape), sp.S.Zero, sp.oo)
+        return StatedDensity(scale**shape * X ** (-shape - 1) * sp.exp(-scale / X) / sp.gamma(shape), sp.S.Zero, sp.oo)
 
     def finite(self, order: int) -> sp.Basic:
         return self.inner.shape > order

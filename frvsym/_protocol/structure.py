@@ -1,0 +1,64 @@
+"""The tree of a composition, which is read from the fields of its dataclasses. A new kind of matrix inherits it all."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar, cast
+
+import sympy as sp
+
+from .._algebra.symbols import X
+
+_Part = TypeVar("_Part", bound="Structure")
+
+
+@dataclass(frozen=True)
+class Structure(Generic[_Part]):
+    """A frozen dataclass whose fields are exact parameters and further parts, or tuples of them."""
+
+    def _walk(self) -> Iterator[object]:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            yield from value if isinstance(value, tuple) else [value]
+
+    @cached_property
+    def children(self) -> tuple[_Part, ...]:
+        return tuple(cast(_Part, value) for value in self._walk() if isinstance(value, Structure))
+
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        """Its own parameters and formulas, without those of its ingredients."""
+        return [value for value in self._walk() if isinstance(value, sp.Expr)]
+
+    @cached_property
+    def symbols(self) -> frozenset[sp.Symbol]:
+        own = (value.free_symbols for value in self.expressions if not value.is_Rational)
+        found = frozenset().union(*own, *(child.symbols for child in self.children))
+        return frozenset(s for s in found if s != X and s.name not in ("z", "M", "G"))
+
+    @cached_property
+    def unspecified(self) -> frozenset[str]:
+        """The names of the arbitrary laws in it."""
+        return frozenset().union(*(child.unspecified for child in self.children))
+
+    @property
+    def numeric(self) -> bool:
+        return not self.symbols and not self.unspecified
+
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> _Part:
+        """The same structure with other parameters, checked but not simplified."""
+
+        def put(value: object) -> object:
+            if isinstance(value, tuple):
+                return tuple(map(put, value))
+            if isinstance(value, Structure):
+                return value.at(values)
+            return value.xreplace(values) if isinstance(value, sp.Expr) else value
+
+        if not self.symbols:
+            return cast(_Part, self)
+        changed = {field.name: put(getattr(self, field.name)) for field in dataclasses.fields(self)}
+        return cast(_Part, dataclasses.replace(self, **changed))

@@ -17,7 +17,7 @@ z, M, G = sp.symbols("z M G")
 X = sp.Dummy("x", real=True)
 
 
-class Variable(sp.Symbol):
+class Unknown(sp.Symbol):
     """An unknown whose name, unlike z, M and G, a parameter could have too."""
 
 

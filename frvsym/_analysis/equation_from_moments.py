@@ -72,7 +72,7 @@ def guessed(node: Node, loop: word_moments.Loop, laws: Mapping[tuple[int, int], 
         return word_moments.moments(loop, np.array(steps), tables, order, [prime for prime, _ in samples]).tolist()
 
     try:
-        found = series_relation.relation(series_relation.Source(series, loop.work, len(residues.variables)))
+        found = series_relation.relation(series_relation.ModularSeries(series, loop.work, len(residues.variables)))
         top = max(powers[0] for powers in found)
         monomials = {sp.Mul(*map(sp.Pow, (1 / z, M, *residues.variables), powers)): c for powers, c in found.items()}
         equation = sp.Add(*(sp.Rational(int(c.p), int(c.q)) * z**top * term for term, c in monomials.items()))

@@ -17,7 +17,7 @@ from .._algebra.symbols import X, z
 from .._errors import FrvError, NoClosedFormError, NoConvergenceError, TooLargeError
 from .._numerics.axis.pieces import KINKS, analytic_pieces
 from .._numerics.axis.reals import Real
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Node
 from .._protocol.statements import Weighted
 from .closed_forms.density import density
@@ -36,7 +36,7 @@ class _Source(NamedTuple):
     unit: sp.Expr
 
 
-@kept
+@memoised
 def unit_of(node: Node) -> sp.Expr:
     """The scale in which an ``Integral`` over its eigenvalues is written, if it has numbers to tell that."""
     return decade(magnitude(spectrum(node).scale)) if node.numeric else sp.S.One
@@ -76,7 +76,7 @@ def _spans(node: Node) -> Iterator[Weighted]:
         yield from (Weighted(inside[0] if len(inside) == 1 else formula, low, high) for low, high in bands)
 
 
-@kept
+@memoised
 def _sources(node: Node) -> list[_Source]:
     """Its continuous part as densities."""
     if node.point_masses:
@@ -124,7 +124,7 @@ def _powers(node: Node, order: int) -> Iterator[tuple[Weighted, list[Weighted] |
         yield (whole := Weighted(own * function**order, low, high)), exact_spans(whole), unit
 
 
-@kept
+@memoised
 def closed_area(node: Node, order: int) -> Area | None:
     """The continuous part's share of a moment, if Euler's integrals give it, which also shows that it exists."""
     try:

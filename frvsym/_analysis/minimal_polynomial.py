@@ -20,14 +20,14 @@ from .._algebra.symbols import G, M, upper, z
 from .._errors import InvalidInputError, NoConvergenceError, TooLargeError
 from .._numerics.axis.points import Point
 from .._numerics.solver.point_values import greens
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Link, Node
 from .._runtime.precision import precision
 from .regimes import Values, generic_instance, irregular, is_generic, regimes
 from .spectrum import spectrum
 
 
-@kept
+@memoised
 def witness(node: Node, direction: complex, bits: int) -> tuple[acb, acb]:
     """A point in that direction, on the scale of the spectrum, and G there."""
     with precision(64):
@@ -79,7 +79,7 @@ def _versions(link: Link) -> list[sp.Expr]:
     return [version.xreplace({z: link.argument, M: link.moment}) for version in versions]
 
 
-@kept
+@memoised
 def _attempt(node: Node) -> sp.Expr | TooLargeError | None:
     try:
         return select(node, candidates(node)) if is_algebraic(node) else None
@@ -94,7 +94,7 @@ def polynomial(node: Node) -> sp.Expr | None:
     return found
 
 
-@kept
+@memoised
 def polynomial_in(node: Node, unknown: sp.Symbol) -> sp.Expr:
     """The polynomial of an algebraic law for any of its transforms, whose argument is z."""
     equation = polynomial(node)
@@ -127,7 +127,7 @@ def factors_of(stated: sp.Expr) -> list[sp.Expr]:
     return eliminate(*unfolded, [M, z])
 
 
-@kept
+@memoised
 def candidates(node: Node) -> list[sp.Expr]:
     """The irreducible factors that its elimination leaves."""
     if (count := len(node.point_masses or ())) > MAX_DEGREE:

@@ -13,13 +13,13 @@ from .._numerics.axis.reals import ZERO, Real, compare
 from .._numerics.plane.circular import Circular
 from .._numerics.plane.cross import Atoms, Solved
 from .._numerics.plane.disc import Disc
-from .._numerics.plane.frequency_rules import Symbol
+from .._numerics.plane.frequency_rules import FourierSymbol
 from .._numerics.plane.quaternion import Quaternion
 from .._numerics.plane.real_arrays import unit_of
 from .._numerics.plane.ring import Ring
 from .._numerics.plane.skewed import Shape, Skewed
 from .._numerics.plane.temporal import Jordan, Shift
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Node, constant_value
 from .._protocol.planar_node import Delayed, Planar, Radial
 from .._runtime.precision import precision
@@ -30,7 +30,7 @@ from .typed_equation import audit
 _INFINITE = Real(sp.oo)
 
 
-@kept
+@memoised
 def atom(node: Planar) -> sp.Expr:
     for part in node.children:
         audit(part)
@@ -50,7 +50,7 @@ def _has_moment(node: Node, order: int) -> bool:
     return True
 
 
-@kept
+@memoised
 def _moment(node: Node, order: int) -> Real:
     """Of a non-negative law."""
     if (found := exact_mean(node, X**order)) is not None and not found.has(sp.Integral):
@@ -82,7 +82,7 @@ def _system(form: Delayed) -> Quaternion:
     if (level := constant_value(form.covariance)) is None:
         assert form.covariance.timing is not None
         level = form.covariance.timing.formula
-        symbol = Symbol(monotone_pieces(level, ZERO, Real(sp.pi)), unit, form.lag)
+        symbol = FourierSymbol(monotone_pieces(level, ZERO, Real(sp.pi)), unit, form.lag)
     else:
         symbol = level / sp.Rational(str(to_fraction(unit)))
     bits = height(form.r) + height(level) + across.solver.system.height
@@ -95,7 +95,7 @@ def _shape(form: Delayed) -> Shape:
     return Shape(_is_bounded(form.cross) and _is_bounded(form.covariance), pinched, pinched or not excess)
 
 
-@kept
+@memoised
 def plane(node: Planar) -> Circular | Skewed:
     form, mass = node.form, atom(node)
     if isinstance(form, Radial):

@@ -23,7 +23,7 @@ from .._numerics.axis.points import Point
 from .._numerics.axis.reals import Real, compare
 from .._numerics.integrals.quadrature import Quadrature
 from .._numerics.solver.point_values import greens
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Node
 from .._protocol.statements import missing_moment
 from .._runtime.precision import precision
@@ -46,7 +46,7 @@ def _is_outside(node: Node, place: sp.Expr) -> bool:
     return not any(compare(low, Real(place)) <= 0 <= compare(high, Real(place)) for low, high in spectrum(node).bands)
 
 
-@kept
+@memoised
 def _clear_of(whole: Node, node: Node, pole: sp.Expr) -> tuple[Values, Node] | None:
     """The first values of the symbols of ``whole`` that put a point outside the node's support, and the node there."""
     witnesses = ((values, node.at(values)) for values, _ in regimes(whole, [pole]))

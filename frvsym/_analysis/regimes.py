@@ -22,7 +22,7 @@ from .._algebra.symbols import G, M, X, z
 from .._errors import FrvError, InvalidInputError, NoClosedFormError, NoConvergenceError
 from .._numerics.axis.reals import Real, between, distinct
 from .._numerics.axis.zeros import real_roots
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Node, descendants, exponents
 from .._runtime.precision import precision
 
@@ -48,7 +48,7 @@ def _draw(symbol: sp.Symbol, generator: random.Random, attempt: int) -> sp.Expr:
     return -value if negative else value
 
 
-@kept
+@memoised
 def generic_instance(node: Node) -> tuple[Values, Node]:
     """Generic valid values of the symbols, with the numeric node for them: a witness for choosing a branch."""
     generator, reason = random.Random(0), None
@@ -69,7 +69,7 @@ def is_generic(node: Node) -> bool:
     return not any(part.typed and part.symbols for part in descendants(node))
 
 
-@kept
+@memoised
 def instance_at(node: Node, values: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> Node:
     return node.at(dict(values))
 

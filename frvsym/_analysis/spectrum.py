@@ -21,7 +21,7 @@ from .._numerics.solver import Solver
 from .._numerics.solver.relation import Relation
 from .._numerics.solver.system import System
 from .._numerics.support.scan import find_support
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Node, descendants
 
 #: A search that fails its audit is repeated with its samples this many times closer.
@@ -163,14 +163,14 @@ class Spectrum:
         return max(sizes)
 
 
-@kept
+@memoised
 def spectrum(node: Node) -> Spectrum:
     return Spectrum(node)
 
 
 def _ingredients(node: Node) -> list[Spectrum]:
     """One for each call of its relation. A typed formula calls functions instead, and has none."""
-    return [spectrum(call.source) for call in node.relation.calls if isinstance(call.source, Node)]
+    return [spectrum(call.ingredient) for call in node.relation.calls if isinstance(call.ingredient, Node)]
 
 
 def _audit_bits(node: Node) -> int:
@@ -202,7 +202,7 @@ def certain(node: Node, direction: int = 1) -> bool:
     return _certain(node, direction)
 
 
-@kept
+@memoised
 def _certain(node: Node, direction: int) -> bool:
     return bool(definite(node, direction) if node.exact_ends else node.sign_hint(direction))
 

@@ -19,7 +19,7 @@ from .._algebra.polynomials.readable import neat, plain_logarithms
 from .._algebra.solving.inversion import quadratic_roots, solve_linear, solve_simply
 from .._algebra.symbols import G, M, Side, spelled, upper, z
 from .._errors import NoClosedFormError, TooLargeError
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Link, Node, descendants
 from .._protocol.statements import Implicit
 from .._runtime.precision import precision
@@ -46,13 +46,13 @@ def closed_form(node: Node, name: str) -> sp.Expr:
     return neat(form - 1 / z if name == "R" else (1 + z) / (z * form) if name == "S" else form)
 
 
-@kept
+@memoised
 def _objections(node: Node) -> dict[str, NoClosedFormError]:
     """Why a formula that was found for a transform did not hold for all values of the symbols."""
     return {}
 
 
-@kept
+@memoised
 def _basic(node: Node, name: str) -> sp.Expr:
     """M, B or N as an expression; None if there is none."""
     # For a function of a matrix, the rule gives a clumsier formula than its own quadratic does.
@@ -204,7 +204,7 @@ def _as_stated(stated: sp.Expr) -> Implicit:
     return Implicit((spelled(upper(stated)).xreplace({G: (1 + M) / z}),))
 
 
-@kept
+@memoised
 def implicit(node: Node) -> Implicit:
     """The law's equations: one if substitution can remove every auxiliary unknown."""
     if is_algebraic(node):
@@ -220,7 +220,7 @@ def implicit(node: Node) -> Implicit:
     return _composed(node, implicit, _basic)
 
 
-@kept
+@memoised
 def unreduced(node: Node) -> Implicit:
     """The law's equations with no elimination at all: about one for each ingredient."""
     if (stated := node.stated()) is None:

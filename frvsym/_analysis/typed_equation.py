@@ -25,7 +25,7 @@ from .._numerics.axis.reals import Real, between, compare, distinct
 from .._numerics.axis.roots import polynomial_roots, simple_fraction
 from .._numerics.axis.zeros import real_roots
 from .._numerics.continuation.candidates import (
-    Branch,
+    TypedBranch,
     from_formula,
     from_polynomial,
     from_search,
@@ -37,7 +37,7 @@ from .._numerics.integrals.measure import MASS_BITS
 from .._numerics.solver.singular_limits import atom_mass
 from .._numerics.support.axis_samples import classify
 from .._numerics.support.scan import Support, find_support
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Node, descendants
 from .._protocol.statements import missing_moment
 from .._runtime.precision import precision
@@ -61,7 +61,7 @@ class _Solved(NamedTuple):
     formula: sp.Expr
 
 
-class Reading:
+class TypedEquation:
     def __init__(self, node: Node) -> None:
         assert node.typed is not None
         self._node, (self.equation, self.given, self.first_moments) = node, node.typed
@@ -80,7 +80,7 @@ class Reading:
                 return _Solved(variable, argument, formula)
         return None
 
-    def _candidates(self) -> Iterable[Branch | str]:
+    def _candidates(self) -> Iterable[TypedBranch | str]:
         """Every germ with G ~ 1/z, or the reason why it is not a law's."""
         if self.equation.is_rational_function(G, M, z) or not is_algebraic(self._node):
             return self._germs(factors_of(self.equation) if is_algebraic(self._node) else [])
@@ -90,7 +90,7 @@ class Reading:
                 return list(self._germs(factors))
         return self._germs([])  # The formula is followed as it stands, roots and all.
 
-    def _germs(self, factors: Sequence[sp.Expr]) -> Iterator[Branch | str]:
+    def _germs(self, factors: Sequence[sp.Expr]) -> Iterator[TypedBranch | str]:
         rounded = is_rounded(self.equation)
         if self.solved:
             variable, argument, formula = self.solved
@@ -102,9 +102,9 @@ class Reading:
             yield from from_search(respelled(self.equation), factors, self.first_moments, rounded)
 
     @cached_property
-    def branch(self) -> Branch:
+    def branch(self) -> TypedBranch:
         candidates = list(self._candidates())
-        found = [branch for branch in candidates if isinstance(branch, Branch)]
+        found = [branch for branch in candidates if isinstance(branch, TypedBranch)]
         if not found:
             reasons = "; or ".join(dict.fromkeys(map(str, candidates))) or "no solution has G ~ 1/z at infinity"
             raise InvalidInputError(
@@ -141,7 +141,7 @@ class Reading:
                     "exact moments need the equation solved for z, M or G", "use expect for numbers"
                 )
             values, instance = generic_instance(self._node)
-            found = _from_polynomial(equation, reading(instance).branch, values, order)
+            found = _from_polynomial(equation, read_typed(instance).branch, values, order)
         if len(found) < order:
             raise missing_moment(len(found) + 1, "the law has a heavy tail")
         return uniform(self._node, found, lambda instance: instance.moments(min(order, 4)), lenient=self.solved is None)
@@ -225,15 +225,15 @@ class Reading:
         return mass, None
 
 
-@kept
-def reading(node: Node) -> Reading:
-    return Reading(node)
+@memoised
+def read_typed(node: Node) -> TypedEquation:
+    return TypedEquation(node)
 
 
 def audit(node: Node) -> None:
     """Raise if atoms and supports leave mass unaccounted for. They can where the axis was only searched."""
     for inner in descendants(node):
-        if inner.typed and reading(inner).branch.polynomial is None:
+        if inner.typed and read_typed(inner).branch.polynomial is None:
             for part in spectrum(inner).parts:
                 part.body.audit(MASS_BITS)
 
@@ -287,7 +287,9 @@ def _from_formula(solved: _Solved, order: int) -> list[sp.Expr]:
     return [tidy(m) for m in series.exactly(series.lagrange, power, phi + [sp.S.Zero] * count)]
 
 
-def _from_polynomial(equation: sp.Expr, branch: Branch, values: dict[sp.Symbol, sp.Expr], order: int) -> list[sp.Expr]:
+def _from_polynomial(
+    equation: sp.Expr, branch: TypedBranch, values: dict[sp.Symbol, sp.Expr], order: int
+) -> list[sp.Expr]:
     def choose(known: Sequence[sp.Expr], candidates: Sequence[sp.Expr]) -> sp.Expr | None:
         earlier = [m.xreplace(values) for m in known[1:]]
         errors = [branch.mismatch(earlier, candidate.xreplace(values)) for candidate in candidates]
@@ -298,7 +300,7 @@ def _from_polynomial(equation: sp.Expr, branch: Branch, values: dict[sp.Symbol, 
     return list(itertools.takewhile(lambda moment: _is_real(moment.xreplace(values)), found))
 
 
-def _first_moments(branch: Branch) -> list[sp.Expr | float]:
+def _first_moments(branch: TypedBranch) -> list[sp.Expr | float]:
     if branch.polynomial is not None:
         return list(_from_polynomial(branch.polynomial, branch, {}, 4))
     with precision(branch.bits):

@@ -9,8 +9,8 @@ from typing import overload
 import sympy as sp
 
 from .._algebra.symbols import M
-from .._analysis.exposition.document import story
-from .._analysis.exposition.paragraphs import Equations, Story
+from .._analysis.exposition.document import exposition
+from .._analysis.exposition.paragraphs import Equations, Exposition
 from .._analysis.minimal_polynomial import is_algebraic
 from .._arguments import exact
 from .._derivation import Step
@@ -54,10 +54,10 @@ class Derivation(Sequence[Step]):
             self._steps.append(Step(*node.rule, subject, named_system(node, own)[0], own, is_algebraic(node)))
 
     @cached_property
-    def _story(self) -> Story:
+    def _exposition(self) -> Exposition:
         last = self._steps[-1]
         final = Equations(last.system, last.unknown, last.polynomial)
-        return story(self._nodes, final, named_system(self._law._node, M)[1])
+        return exposition(self._nodes, final, named_system(self._law._node, M)[1])
 
     @overload
     def __getitem__(self, index: int) -> Step: ...
@@ -74,9 +74,9 @@ class Derivation(Sequence[Step]):
         calls = {part._node: f": {part}" for part in self._law._parts()}
         headings = (
             f"{k}. {step.rule}{calls.get(chapter.node, '')}"
-            for k, (step, chapter) in enumerate(zip(self, self._story.chapters), 1)
+            for k, (step, chapter) in enumerate(zip(self, self._exposition.chapters), 1)
         )
-        return derivation_text.text(self._story, list(headings))
+        return derivation_text.text(self._exposition, list(headings))
 
     def __reduce__(self) -> tuple[object, ...]:
         return Derivation, (self._law, self._unknown)
@@ -97,16 +97,16 @@ class Derivation(Sequence[Step]):
         >>> "Step 2." in frv.wishart(0.2, A=frv.exponential_decay(2)).derivation().latex(width=230)
         True
         """
-        text = derivation_text.paragraphs(self._story, label, width, exact.digits(digits, "digits"))
+        text = derivation_text.paragraphs(self._exposition, label, width, exact.digits(digits, "digits"))
         return typeset.document(text, width) if standalone else text
 
     @exclusive
     def _repr_markdown_(self) -> str:
-        return derivation_text.markdown(self._story)
+        return derivation_text.markdown(self._exposition)
 
     @exclusive
     def _latex(self, printer: object) -> str:
-        return derivation_text.inline(self._story)
+        return derivation_text.inline(self._exposition)
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self._latex(None)}$"

@@ -39,7 +39,7 @@ _TRUE_LIMITS: dict[str, Callable[[sp.Basic], tuple[sp.Expr, sp.Expr]]] = {
 }
 
 
-class Variable(NamedTuple):
+class RandomVariable(NamedTuple):
     """A function of a variable that has this density, up to a factor. Both are formulas in X."""
 
     density: sp.Expr
@@ -61,7 +61,7 @@ def _refuse_scipy(value: object) -> None:
         )
 
 
-def read_variable(value: object) -> Variable | None:
+def read_variable(value: object) -> RandomVariable | None:
     """None for anything that holds no random variable."""
     _refuse_scipy(value)
     stats = sys.modules.get("sympy.stats")  # It is slow to import, and there is no such variable until it has been.
@@ -85,7 +85,7 @@ def read_variable(value: object) -> Variable | None:
     function = exact.expression(value.xreplace({found[0]: X}), "the variable")
     correction = _TRUE_LIMITS.get(type(distribution).__name__)
     low, high = correction(distribution) if correction else (span.start, span.end)
-    return Variable(density.as_independent(X, as_Add=False)[1], low, high, function)
+    return RandomVariable(density.as_independent(X, as_Add=False)[1], low, high, function)
 
 
 def limit(value: object, name: str) -> sp.Expr:

@@ -13,7 +13,7 @@ from .._algebra.polynomials.field import Field, by_power
 from .._algebra.symbols import G, M, spelled, z
 from .._analysis.regimes import generic_instance
 from .._analysis.transforms import implicit, is_polynomial, unreduced
-from .._analysis.typed_equation import Reading, reading
+from .._analysis.typed_equation import TypedEquation, read_typed
 from .._errors import FrvError, NoClosedFormError
 from .._protocol.node import Node, descendants, exponents
 from .._standalone import curves, integrals, starts
@@ -22,7 +22,7 @@ from .._standalone.numbers import Parameters, exact
 from .._standalone.tracker import Branch, Problem, Root, Start
 from .code_printer import ITEM, Name, routine
 from .prepare import Assignments, continued, hoisted, jacobian, shared
-from .program import Piece, Program, listed, literal, made
+from .program import Program, Snippet, listed, literal, made
 
 #: Lengths of the series to try. A composition can do without one, so it does not try the long and costly ones.
 _ORDERS, _TYPED_ORDERS = (4, 8, 12), (4, 8, 16, 32, 64)
@@ -40,29 +40,29 @@ class Builder:
         self._node, self._conditions, self._system_of = node, conditions, implicit if eliminate else unreduced
         symbols = node.symbols.union(*(margin.free_symbols for margin in conditions))
         self.program = Program(symbols)
-        self._ingredients: dict[Node, Piece] = {}
+        self._ingredients: dict[Node, Snippet] = {}
         #: The root that each series has named, for generic values of the parameters.
         self.starts: dict[Start, Root] = {}
         self._extremes = self._of_parameters("extremes", "Its longest numbers, and its exponentials.", _extremes(node))
 
-    def _of_parameters(self, name: str, summary: str, exprs: Sequence[sp.Expr]) -> Piece:
+    def _of_parameters(self, name: str, summary: str, exprs: Sequence[sp.Expr]) -> Snippet:
         return self.program.function(name, summary, self.program.parameters, list(map(self.program.renamed, exprs)))
 
-    def _constants(self, known: dict[sp.Expr, Name]) -> tuple[Piece, list[Name]]:
+    def _constants(self, known: dict[sp.Expr, Name]) -> tuple[Snippet, list[Name]]:
         """The function that gives the parameters and the constants named in ``known``, and the names of all."""
         names = [*self.program.parameters, *known.values()]
         steps = [(name, value) for value, name in known.items()]
         summary = "The parameters, and what follows from them alone."
         return self.program.function("constants", summary, self.program.parameters, names, steps), names
 
-    def solver(self, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Piece:
+    def solver(self, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Snippet:
         problem = self.program.constant("PROBLEM", self._problem(self._node, system, unknowns))
         margins = self._of_parameters("margins", "These must not be negative.", list(self._conditions))
         texts = [(f"{margin} {'>=' if closed else '>'} 0", closed) for margin, closed in self._conditions.items()]
         solver = made(Solver, problem, literal(self.program.names), self._extremes, margins, literal(texts))
         return self.program.constant("SOLVER", solver)
 
-    def _problem(self, node: Node, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Piece:
+    def _problem(self, node: Node, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Snippet:
         names = {z: _Z} | {u: Name(u.name if not k else f"{u.name.split('_')[0]}_{k}") for k, u in enumerate(unknowns)}
         if is_polynomial(node, system, unknowns[0]):
             curve = self._polynomial(system[0], unknowns[0])
@@ -72,9 +72,9 @@ class Builder:
         green = unknowns[0] == G
         start = (len(unknowns) == 1 and self._series(node, curve, green)) or self._without_series(node)
         integrated = any(part.has(z, *unknowns) for equation in system for part in equation.atoms(sp.Integral))
-        return made(Problem, curve, start, green=green, across=integrated and Piece(integrals.across, "across"))
+        return made(Problem, curve, start, green=green, across=integrated and Snippet(integrals.across, "across"))
 
-    def _polynomial(self, equation: sp.Expr, unknown: sp.Symbol) -> Piece:
+    def _polynomial(self, equation: sp.Expr, unknown: sp.Symbol) -> Snippet:
         field = Field([equation], [unknown, z])
         rows = [by_power(row, 1)[::-1] for row in by_power(field(equation).top, 0)[::-1]]
         table = [[self.program.renamed(field.expanded(entry)) for entry in row] for row in rows]
@@ -87,7 +87,7 @@ class Builder:
             curves.Polynomial, self.program.function("coefficients", summary, self.program.parameters, table, steps)
         )
 
-    def _system(self, node: Node, equations: Sequence[sp.Expr], unknowns: list[Name]) -> Piece:
+    def _system(self, node: Node, equations: Sequence[sp.Expr], unknowns: list[Name]) -> Snippet:
         known: dict[sp.Expr, Name] = {}
         variables = [*unknowns, _Z]
         exprs, count = continued(hoisted(equations, self.program.parameters, known), variables)
@@ -100,7 +100,7 @@ class Builder:
         slopes = self.program.function("slopes", summary, arguments, rows, steps, variables)
         faint = any(part.has(*variables) for equation in equations for part in equation.atoms(*_TAILS))
         doubtful = min(count, 4) * any(part.typed for part in descendants(node) if part is not node)
-        quick: Piece | bool = False
+        quick: Snippet | bool = False
         if any(equation.has(sp.Integral) for equation in equations):
             steps, rows = jacobian(exprs, unknowns)
             summary = "The same with 0 for the derivatives by z, which spares their integrals."
@@ -109,7 +109,7 @@ class Builder:
             )
         return made(curves.System, residuals, slopes, constants, faint=faint, doubtful=doubtful, quick=quick)
 
-    def _series(self, node: Node, curve: Piece, green: bool) -> Piece | None:
+    def _series(self, node: Node, curve: Snippet, green: bool) -> Snippet | None:
         """The shortest series that names one root, if the law has one."""
         if not (node.regular_moments or _rests_on_moments(node)):
             return None
@@ -136,7 +136,7 @@ class Builder:
 
     def _formulas(
         self, stem: str, summary: str, leading: list[Name], steps: Assignments, results: list[sp.Expr]
-    ) -> list[Piece]:
+    ) -> list[Snippet]:
         """A function with principal values, and the one that gives its constants."""
         known: dict[sp.Expr, Name] = {}
         exprs = hoisted([*(value for _, value in steps), *results], self.program.parameters, known)
@@ -144,9 +144,9 @@ class Builder:
         steps = [(name, expr) for (name, _), expr in zip(steps, exprs)]
         return [self.program.function(stem, summary, [*leading, *names], exprs[len(steps) :], steps), constants]
 
-    def _without_series(self, node: Node) -> Piece:
+    def _without_series(self, node: Node) -> Snippet:
         if node.typed:
-            return self._typed(reading(node))
+            return self._typed(read_typed(node))
         if _rests_on_moments(node):
             raise NoClosedFormError(
                 "the first moments do not name one root of this equation", "use the law's own density"
@@ -155,11 +155,11 @@ class Builder:
             return self._composed(node)
         return self._known(formula)
 
-    def _known(self, formula: sp.Expr) -> Piece:
+    def _known(self, formula: sp.Expr) -> Snippet:
         moment = self.program.renamed(spelled(formula), {z: _Z})
         return made(starts.Known, *self._formulas("moment", "M, off the real axis.", [_Z], [], [moment]))
 
-    def _typed(self, typed: Reading) -> Piece:
+    def _typed(self, typed: TypedEquation) -> Snippet:
         if typed.solved is None:
             return made(
                 starts.Search, self._of_parameters("moments", "The moments that were given.", typed.first_moments)
@@ -172,7 +172,7 @@ class Builder:
         results = [values[z], values[M] if M in values else values[z] * values[G] - 1]
         return made(starts.Germ, *self._formulas("reading", "A point and M there, for a small w.", [w], [], results))
 
-    def _composed(self, node: Node) -> Piece:
+    def _composed(self, node: Node) -> Snippet:
         relation, steps, parts = node.relation, [], []
         names: dict[sp.Symbol, sp.Expr] = {z: _Z}
         if relation.branch.fixed_point:
@@ -184,7 +184,7 @@ class Builder:
         for k, call in enumerate(relation.calls, 1):
             w, u, moment = (Name(f"{letter}_{k}") for letter in "wuM")
             steps.append((w, self.program.renamed(call.argument, names)))
-            inner = cast(Node, call.source)
+            inner = cast(Node, call.ingredient)
             if (formula := inner.explicit()) is not None:
                 steps.append((moment, self.program.renamed(spelled(formula), {z: w})))
             else:
@@ -193,7 +193,7 @@ class Builder:
             names |= {call.green: (1 + moment) / w, call.moment: moment, call.sigma: w * moment / (1 + moment)}
         better = relation.unknowns[0] - relation.equations[0] if relation.branch.fixed_point else _OMEGA
         results = [self.program.renamed(expr, names) for expr in (better, relation.moment)]
-        swapped = node.links()[0][0].node != relation.calls[0].source
+        swapped = node.links()[0][0].node != relation.calls[0].ingredient
         for index, origin in self._system_of(node).origins:
             w, u, moment = (Name(f"{letter}_{2 - index if swapped else index + 1}") for letter in "wuM")
             own = isinstance(origin, sp.Expr)
@@ -203,7 +203,7 @@ class Builder:
         step = self._formulas("subordinate", summary, leading, steps, results)
         return made(starts.Composed, *step, listed(parts), literal(relation.branch.orientation))
 
-    def _ingredient(self, node: Node) -> Piece:
+    def _ingredient(self, node: Node) -> Snippet:
         if node not in self._ingredients:
             own = self._system_of(node)
             problem = self._problem(node, own.equations, [M, *own.auxiliary])

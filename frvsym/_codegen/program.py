@@ -32,28 +32,28 @@ _NAMESPACE = {
 _RESERVED = re.compile(r"[xt]\d*(_\w+)?|(c|w|u|m|M|G|Sigma|law|omega|p)(_\d+)?|sheet|roots|z|abs|max|min")
 
 
-class Piece(NamedTuple):
+class Snippet(NamedTuple):
     """An object, with the expression that stands for it in the module."""
 
     value: Any
     text: str
 
 
-def literal(value: object) -> Piece:
+def literal(value: object) -> Snippet:
     """For text, numbers and lists of them. ``ascii`` escapes whatever a text holds."""
-    return Piece(value, ascii(value))
+    return Snippet(value, ascii(value))
 
 
-def listed(pieces: Sequence[Piece]) -> Piece:
-    return Piece([piece.value for piece in pieces], f"[{', '.join(piece.text for piece in pieces)}]")
+def listed(pieces: Sequence[Snippet]) -> Snippet:
+    return Snippet([piece.value for piece in pieces], f"[{', '.join(piece.text for piece in pieces)}]")
 
 
-def made(kind: type, *args: Piece, **options: object) -> Piece:
+def made(kind: type, *args: Snippet, **options: object) -> Snippet:
     """An instance of a class of the solver. Options that are false are left at their defaults."""
-    given = {key: value if isinstance(value, Piece) else literal(value) for key, value in options.items() if value}
+    given = {key: value if isinstance(value, Snippet) else literal(value) for key, value in options.items() if value}
     texts = [arg.text for arg in args] + [f"{key}={piece.text}" for key, piece in given.items()]
     value = kind(*(arg.value for arg in args), **{key: piece.value for key, piece in given.items()})
-    return Piece(value, f"{kind.__name__}({', '.join(texts)})")
+    return Snippet(value, f"{kind.__name__}({', '.join(texts)})")
 
 
 class Program:
@@ -89,7 +89,7 @@ class Program:
         results: list[sp.Expr] | list[list[sp.Expr]],
         assignments: Assignments | None = None,
         variables: Sequence[Name] = (),
-    ) -> Piece:
+    ) -> Snippet:
         """A lambdified function that returns a list, or a list of lists. Integrals may depend on the ``variables``."""
 
         def ready(value: list | sp.Expr) -> list | sp.Expr:
@@ -100,16 +100,16 @@ class Program:
             arguments, ready(results), [_NAMESPACE], Printer(), False, cse=lambda all: (steps, all), docstring_limit=0
         )
         self.blocks.append(_laid_out(inspect.getsource(function), name := self._fresh(stem), summary))
-        return Piece(function, name)
+        return Snippet(function, name)
 
-    def constant(self, stem: str, piece: Piece) -> Piece:
+    def constant(self, stem: str, piece: Snippet) -> Snippet:
         line = f"{(name := self._fresh(stem))} = {piece.text}"
         if len(line) > WIDTH:
             call = ast.parse(piece.text, mode="eval").body
             line = f"{name} = {piece.text.partition('(')[0]}(\n"
             line += "".join(f"    {ast.unparse(arg)},\n" for arg in [*call.args, *call.keywords]) + ")"  # type: ignore[attr-defined]
         self.blocks.append(line)
-        return Piece(piece.value, name)
+        return Snippet(piece.value, name)
 
 
 def _is_safe(name: str) -> bool:

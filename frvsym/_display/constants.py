@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 
 from .._algebra.polynomials.field import Field
-from .._algebra.symbols import G, M, Variable, z
+from .._algebra.symbols import G, M, Unknown, z
 
 Names = list[tuple[sp.Symbol, sp.Expr]]
 
@@ -17,7 +17,7 @@ _NAME = re.compile(r"(gamma|a|kappa)(_\d+)?")
 
 
 def is_unknown(symbol: sp.Symbol) -> bool:
-    return symbol in (z, M, G) or isinstance(symbol, sp.Dummy | Variable) or str(symbol).startswith("omega")
+    return symbol in (z, M, G) or isinstance(symbol, sp.Dummy | Unknown) or str(symbol).startswith("omega")
 
 
 def _of_polynomial(expr: sp.Expr) -> list[sp.Expr]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
-from .._analysis.exposition.paragraphs import Equality, Equations, Line, Prose, Story
+from .._analysis.exposition.paragraphs import Equality, Equations, Exposition, Line, Prose
 from . import equations, typeset
 from .constants import Glossary, Names, shortened
 from .decimals import decimals
@@ -40,9 +40,12 @@ def _exprs(line: Line) -> Sequence[sp.Expr]:
     return () if isinstance(line, Prose) else line[0]
 
 
-def _constants(story: Story) -> Names:
+def _constants(exposition: Exposition) -> Names:
     """Those that deserve a name, each after any that it holds."""
-    glossary, lines = Glossary([], story.names), [line for chapter in story.chapters for line in chapter.lines]
+    glossary, lines = (
+        Glossary([], exposition.names),
+        [line for chapter in exposition.chapters for line in chapter.lines],
+    )
     for line in lines:
         glossary.add(_exprs(line), isinstance(line, Equations) and line.polynomial)
     glossary.add([part for line in lines for expr in _exprs(line) for part in expr.atoms(sp.coth)], False)
@@ -87,14 +90,16 @@ def _closing(lines: Sequence[Line], k: int) -> str:
 
 
 class _Setter:
-    """Turns a story into paragraphs and displays. Subclasses say how each is written."""
+    """Turns a exposition into paragraphs and displays. Subclasses say how each is written."""
 
     comma = ", "
 
-    def __init__(self, story: Story, width: float = typeset.NOTEBOOK_WIDTH, digits: int | None = None) -> None:
-        self.story, self.room, self.digits = story, typeset.usable_width(width), digits
-        self._pending = _constants(story) if digits is None else []
-        self.glossary = Glossary([name for name, _ in self._pending], story.names)
+    def __init__(
+        self, exposition: Exposition, width: float = typeset.NOTEBOOK_WIDTH, digits: int | None = None
+    ) -> None:
+        self.exposition, self.room, self.digits = exposition, typeset.usable_width(width), digits
+        self._pending = _constants(exposition) if digits is None else []
+        self.glossary = Glossary([name for name, _ in self._pending], exposition.names)
 
     def short(self, expr: sp.Basic) -> sp.Basic:
         return shortened(expr, self.glossary.names) if self.digits is None else decimals(expr, self.digits)
@@ -149,9 +154,9 @@ class _Setter:
         yield from [self.paragraph(sentences)] * bool(sentences)
 
     def sections(self) -> Iterator[list[str]]:
-        yield list(self.blocks(self.story.opening))
-        for k, chapter in enumerate(self.story.chapters, 1):
-            yield list(self.blocks(chapter.lines, self.heading(k), final=k == len(self.story.chapters)))
+        yield list(self.blocks(self.exposition.opening))
+        for k, chapter in enumerate(self.exposition.chapters, 1):
+            yield list(self.blocks(chapter.lines, self.heading(k), final=k == len(self.exposition.chapters)))
 
 
 class _Paper(_Setter):
@@ -218,20 +223,20 @@ class _Terminal(_Setter):
         return "\n".join(row for text in texts for row in _wrapped(text))
 
 
-def paragraphs(story: Story, label: str | None, width: float, digits: int | None) -> str:
-    (setter := _Paper(story, width, digits)).label = label
+def paragraphs(exposition: Exposition, label: str | None, width: float, digits: int | None) -> str:
+    (setter := _Paper(exposition, width, digits)).label = label
     sections = "\n\n\\medskip\\noindent\n".join("\n".join(blocks) for blocks in setter.sections())
     return f"\\begingroup\\raggedright\\noindent\n{sections}\n\\par\\endgroup"
 
 
-def markdown(story: Story) -> str:
-    return "\n\n".join(block for blocks in _Notebook(story).sections() for block in blocks)
+def markdown(exposition: Exposition) -> str:
+    return "\n\n".join(block for blocks in _Notebook(exposition).sections() for block in blocks)
 
 
-def inline(story: Story) -> str:
-    return typeset.inline([block for blocks in _Mathematics(story).sections() for block in blocks])
+def inline(exposition: Exposition) -> str:
+    return typeset.inline([block for blocks in _Mathematics(exposition).sections() for block in blocks])
 
 
-def text(story: Story, headings: Sequence[str]) -> str:
-    opening, *chapters = ("\n".join(blocks) for blocks in _Terminal(story).sections())
+def text(exposition: Exposition, headings: Sequence[str]) -> str:
+    opening, *chapters = ("\n".join(blocks) for blocks in _Terminal(exposition).sections())
     return "\n\n".join([opening, *(f"{heading}\n{chapter}" for heading, chapter in zip(headings, chapters))])

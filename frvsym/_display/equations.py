@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from .._algebra.symbols import G, M, Variable, z
+from .._algebra.symbols import G, M, Unknown, z
 from . import typeset
 from .constants import Glossary, Names, shortened
 from .decimals import decimals
@@ -23,7 +23,7 @@ _FEW_REPEATS = 3
 
 def marked(exprs: Sequence[sp.Expr], unknown: sp.Symbol) -> tuple[list[sp.Expr], sp.Symbol]:
     """With the unknown known for one, and with no variable of integration that looks like a parameter."""
-    variable = unknown if unknown in (M, G) else Variable(unknown.name)
+    variable = unknown if unknown in (M, G) else Unknown(unknown.name)
     parameters = {symbol.name for expr in exprs for symbol in expr.free_symbols if symbol.is_Symbol}
     bound = {d: sp.Dummy(f"{d.name}_0") for expr in exprs for d in expr.atoms(sp.Dummy) if d.name in parameters}
     return [expr.xreplace(bound | {unknown: variable}) for expr in exprs], variable
@@ -31,7 +31,7 @@ def marked(exprs: Sequence[sp.Expr], unknown: sp.Symbol) -> tuple[list[sp.Expr],
 
 def sides(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """``expr = 0`` as left = right, with a lone z or unknown on the left if there is one."""
-    terms, unknowns = sp.Add.make_args(expr), sorted(expr.free_symbols & expr.atoms(Variable), key=str)
+    terms, unknowns = sp.Add.make_args(expr), sorted(expr.free_symbols & expr.atoms(Unknown), key=str)
     variables = (*(u for u in unknowns if u.name in "BRNS"), z, M, G, *(u for u in unknowns if u.name[0] == "M"))
     for variable in variables:
         for term in terms:

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from .._algebra.symbols import Bold, MomentSeries, Variable, z
+from .._algebra.symbols import Bold, MomentSeries, Unknown, z
 from .decimals import Decimal
 
 _GREEK = {"alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu"}
@@ -192,7 +192,7 @@ def _inline(expr: sp.Expr) -> str:
 
 
 def _varies(expr: sp.Expr) -> bool:
-    return any(symbol.name in ("z", "M", "G") or isinstance(symbol, Variable) for symbol in expr.atoms(sp.Symbol))
+    return any(symbol.name in ("z", "M", "G") or isinstance(symbol, Unknown) for symbol in expr.atoms(sp.Symbol))
 
 
 def _rank(factor: sp.Expr) -> tuple[int, bool]:

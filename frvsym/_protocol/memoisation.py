@@ -15,7 +15,7 @@ _T = TypeVar("_T")
 _Kind = TypeVar("_Kind", bound=Node)
 
 
-def kept(function: Callable[_P, _T]) -> Callable[_P, _T]:
+def memoised(function: Callable[_P, _T]) -> Callable[_P, _T]:
     """For a function of a node and of hashable, positional arguments.
 
     The results hang on the node, under the function's own name. A table outside it would keep every node alive, since
@@ -33,12 +33,12 @@ def kept(function: Callable[_P, _T]) -> Callable[_P, _T]:
     return lookup
 
 
-@kept
+@memoised
 def _known_moments(node: Node) -> list[sp.Expr]:
     return []
 
 
-def remembered(method: Callable[[_Kind, int], list[sp.Expr]]) -> Callable[[_Kind, int], list[sp.Expr]]:
+def memoised_moments(method: Callable[[_Kind, int], list[sp.Expr]]) -> Callable[[_Kind, int], list[sp.Expr]]:
     """Keep the longest list of moments found so far."""
 
     def moments(node: _Kind, order: int) -> list[sp.Expr]:

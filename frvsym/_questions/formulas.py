@@ -18,7 +18,7 @@ from .._analysis.closed_forms.means import mean
 from .._analysis.signals.estimators import scaled_estimator
 from .._arguments import containers, exact
 from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError, NoFormulaError, TooLargeError
-from .._protocol.memoisation import kept
+from .._protocol.memoisation import memoised
 from .._protocol.node import Node
 from .._protocol.recipe import Built
 from .chunks import Answer
@@ -69,7 +69,7 @@ def _unified(law: Built, expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({s: own[s.name] for s in expr.free_symbols - law._node.symbols - {X} if s.name in own})
 
 
-@kept
+@memoised
 def _densities(node: Node) -> dict[object, sp.Expr]:
     """By the conditions on the symbols, which equal laws need not share."""
     return {}

@@ -84,8 +84,8 @@ def test_a_discarded_factor_is_mentioned():
 
 def test_no_name_is_a_parameter():
     law = frv.wishart(sp.Symbol("p"), C=frv.discrete([sp.Symbol("c"), sp.Symbol("A")]), A=frv.arma([a]))
-    story = law.derivation()._story
-    assert {chapter.matrix.name for chapter in story.chapters}.isdisjoint({"p", "c", "A", "a"})
+    exposition = law.derivation()._exposition
+    assert {chapter.matrix.name for chapter in exposition.chapters}.isdisjoint({"p", "c", "A", "a"})
     assert "dp_1" in repr(law.derivation())
 
 

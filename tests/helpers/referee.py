@@ -28,10 +28,10 @@ class Referee:
     """Knows the transforms of each matrix by its name, and learns each definition as it is displayed."""
 
     def __init__(self, derivation):
-        self.story, self.known, self.functions, self.checked = derivation._story, dict(VALUES), {}, 0
+        self.exposition, self.known, self.functions, self.checked = derivation._exposition, dict(VALUES), {}, 0
         self.laws, self.greens = {"1": frv.identity()}, {}
         self.known |= {sp.Symbol(f"m_C_{k}"): m for k, m in enumerate(DEFINITE.moments(8), 1)}
-        for chapter in self.story.chapters:
+        for chapter in self.exposition.chapters:
             node = chapter.node
             if node.unspecified:
                 node = (DEFINITE if not node.children else derivation._law.subs("C", DEFINITE))._node
@@ -85,7 +85,7 @@ class Referee:
         if symbol in self.known:
             return self.value(self.known[symbol], {z: point})
         letter, _, name = symbol.name.partition("_")
-        return self.transform(letter, name or self.story.chapters[-1].matrix.name, point)
+        return self.transform(letter, name or self.exposition.chapters[-1].matrix.name, point)
 
     def call(self, name, point):
         if name.rstrip("'") not in self.functions:
@@ -122,7 +122,7 @@ class Referee:
             self.checked += 1
 
     def check(self):
-        for line in (line for chapter in self.story.chapters for line in chapter.lines):
+        for line in (line for chapter in self.exposition.chapters for line in chapter.lines):
             if isinstance(line, Equality):
                 self.equality(*line.sides)
             elif not isinstance(line, Prose):

@@ -86,7 +86,7 @@ def escapes(node, count=1000, seed=0):
 
     for call in relation.calls:
         w = value(call.argument)
-        green = law_of(call.source).green(w)
+        green = law_of(call.ingredient).green(w)
         known |= {call.green: green, call.moment: w * green - 1, call.sigma: w - 1 / green}
     image = u - value(relation.equations[0])
     return int(np.sum(side * image.imag < -1e-9 * np.abs(image)))

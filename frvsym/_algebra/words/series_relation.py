@@ -35,7 +35,7 @@ _ENTRY_WORK = 400
 _MOST_MONOMIALS, _HIGHEST_POWER = 400, 40
 
 
-class Source(NamedTuple):
+class ModularSeries(NamedTuple):
     #: For a batch of samples and an order: the coefficients of t to t^order.
     series: Callable[[Sequence[Sample], int], Sequence[Sequence[int]]]
     work: Callable[[int], int]
@@ -68,7 +68,7 @@ def _box(*degrees: int) -> list[Monomial]:
 
 
 class _Guess:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ModularSeries) -> None:
         self._source, self._random, self._cause = source, random.Random(0), ""
         self._budget = Budget(_MOST_WORK, lambda: refuse(self._cause))
         prime, self.stride = next(primes(SMALL_PRIMES)), 1
@@ -149,7 +149,7 @@ def _values(monomials: Sequence[Monomial], point: Sequence[int], prime: int) -> 
     return [math.prod(pow(x, k, prime) for x, k in zip(point, powers)) % prime for powers in monomials]
 
 
-def relation(source: Source) -> dict[Monomial, fmpq]:
+def relation(source: ModularSeries) -> dict[Monomial, fmpq]:
     guess, supply = _Guess(source), primes(SMALL_PRIMES)
     monomials = _box(*map(guess.degree, range(source.parameters)))
     if len(monomials) > _MOST_MONOMIALS:

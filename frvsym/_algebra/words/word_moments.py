@@ -18,7 +18,7 @@ from ..polynomials.field import tidy
 from .forms import Word, Words
 
 
-class Step(NamedTuple):
+class Transition(NamedTuple):
     state: int
     length: int
     letter: int
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
 class Loop(NamedTuple):
     size: int
-    steps: list[Step]
+    steps: list[Transition]
     #: For each letter, the most factors of its inverse and of itself that one word has.
     spans: dict[int, tuple[int, int]]
 
@@ -51,7 +51,7 @@ def loop_of(terms: Words) -> Loop:
             states += [following] * (following not in states)
     order = sorted(states, key=lambda state: -max(len(word) for word, _ in state))
     place = {state: k for k, state in enumerate([*order, None])}
-    steps = [Step(place[a], place[b] - place[a], *factor, weight) for a, b, factor, weight in moves]
+    steps = [Transition(place[a], place[b] - place[a], *factor, weight) for a, b, factor, weight in moves]
     letters = sorted({step.letter for step in steps})
     spans = {k: (max(w.count((k, -1)) for w in terms), max(w.count((k, 1)) for w in terms)) for k in letters}
     return Loop(len(order), steps, spans)

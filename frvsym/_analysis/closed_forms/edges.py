@@ -24,7 +24,7 @@ from ..._algebra.symbols import M, X, z
 from ..._errors import FrvError, NoClosedFormError, TooLargeError
 from ..._numerics.axis.pieces import KINKS
 from ..._numerics.axis.reals import Real
-from ..._protocol.memoisation import kept
+from ..._protocol.memoisation import memoised
 from ..._protocol.node import Node, Share
 from ..._runtime.precision import precision
 from ..minimal_polynomial import is_algebraic, polynomial
@@ -57,7 +57,7 @@ class Candidates(NamedTuple):
         return [*self.features, *(part for part in self.thresholds if sp.count_ops(part) >= _SHORT)]
 
 
-@kept
+@memoised
 def critical(node: Node) -> list[sp.Expr]:
     """Irreducible polynomials in z that hold every edge; none if the law is neither algebraic nor one cut."""
     if (equation := polynomial(node)) is not None:

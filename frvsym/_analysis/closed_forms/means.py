@@ -34,7 +34,7 @@ from ..spectrum import definite, mass_at_zero, spectrum
 from ..transforms import closed_form
 from .atoms import switches
 from .cases import Sample, cases, condition, is_right
-from .resolvent import Branch, branches, dividers, taylor_of
+from .resolvent import ResolventBranch, branches, dividers, taylor_of
 from .survey import BITS, agrees, evaluated, extended, factors, instances, projected
 from .wave_means import is_wave, wave_mean
 
@@ -65,7 +65,7 @@ def _green_at(term: _Term, values: Values, instance: Node) -> acb | None:
     return green if green.is_finite() and green.imag.is_zero() else None
 
 
-def _sample(found: Sequence[Branch], values: Values, green: acb | None) -> Sample:
+def _sample(found: Sequence[ResolventBranch], values: Values, green: acb | None) -> Sample:
     right = (k for k, branch in enumerate(found) if green is not None and is_right(branch.green, values, green))
     return Sample(values, frozenset(right), green is None)
 

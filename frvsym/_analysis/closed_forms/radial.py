@@ -13,7 +13,7 @@ from ..._algebra.symbols import M, z
 from ..._errors import NoClosedFormError, TooLargeError
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import between
-from ..._protocol.memoisation import kept
+from ..._protocol.memoisation import memoised
 from ..._protocol.node import constant_value
 from ..._protocol.planar_node import Delayed, Planar, Radial
 from ..._runtime.precision import precision
@@ -94,7 +94,7 @@ def _of_blocks(node: Planar, form: Delayed, blocks: int) -> sp.Expr:
     return _satisfied(node, [own for own in candidates if own.has(SQUARE)])
 
 
-@kept
+@memoised
 def radial_equation(node: Planar) -> sp.Expr:
     """In ``SQUARE`` and ``SHARE``, for a circular spectrum."""
     try:

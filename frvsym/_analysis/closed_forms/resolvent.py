@@ -28,7 +28,7 @@ from .edges import critical, support
 from .survey import factors
 
 
-class Branch(NamedTuple):
+class ResolventBranch(NamedTuple):
     green: Form
     #: The Taylor coefficients, in which ``G`` may stand for the first.
     taylor: list[sp.Expr]
@@ -83,7 +83,7 @@ def _putting(terms: Sequence[sp.Expr], index: int, whole: Domain) -> Callable[[s
     return put
 
 
-def _crossing(node: Node, pole: sp.Expr, count: int, domain: Domain) -> Branch:
+def _crossing(node: Node, pole: sp.Expr, count: int, domain: Domain) -> ResolventBranch:
     """Left of 0, for a non-negative law with a closed N. N falls from 0 to -∞ as M rises to 0."""
     inverse, m = closed_form(node, "N"), sp.Dummy("m")
     if inverse.has(sp.Integral) or domain.sign(pole) in (0, 1) or node.sign_hint(1) is False:
@@ -91,17 +91,17 @@ def _crossing(node: Node, pole: sp.Expr, count: int, domain: Domain) -> Branch:
     lowest = domain.decided(mass_at_zero(node) - 1)
     green = (1 + Crossing(sp.Lambda(m, inverse.xreplace({z: m}) - pole), lowest, sp.S.Zero)) / pole
     taylor = _implicitly(inverse.xreplace({z: z * G - 1}) - z, pole, count)
-    return Branch(Form(green, (-pole,)), taylor, lambda expr, _: expr.subs(G, green))
+    return ResolventBranch(Form(green, (-pole,)), taylor, lambda expr, _: expr.subs(G, green))
 
 
-def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Branch]:
+def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[ResolventBranch]:
     equation, found = polynomial_in(node, G), []
     simple = [part for part, power in powers_of(equation.xreplace({z: pole})) if power == 1 and part.has(G)]
     for terms in (coefficients(part, G)[0] for part in simple):
         # Ferrari's formula would fill pages, and take a minute to confirm.
         if (len(terms) <= 4 or all(term == 0 for term in terms[1::2])) and (forms := _roots(terms, domain)):
             taylor = _implicitly(equation, pole, count)
-            found += [Branch(form, taylor, _putting(terms, k, domain)) for k, form in enumerate(forms)]
+            found += [ResolventBranch(form, taylor, _putting(terms, k, domain)) for k, form in enumerate(forms)]
     return found
 
 
@@ -146,7 +146,7 @@ def _from_inverse(node: Node, count: int) -> list[sp.Expr]:
     return [term.xreplace(names) for term in found]
 
 
-def branches(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Branch]:
+def branches(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[ResolventBranch]:
     """At a real point."""
     with contextlib.suppress(TooLargeError):
         if is_algebraic(node) and (found := _algebraic(node, pole, count, domain)):
@@ -155,7 +155,7 @@ def branches(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Bran
     for route in routes[: 1 + (pole == 0)]:
         with contextlib.suppress(NoClosedFormError):
             taylor = route()
-            return [Branch(Form(taylor[0]), taylor)]
+            return [ResolventBranch(Form(taylor[0]), taylor)]
     with contextlib.suppress(NoClosedFormError):
         return [_crossing(node, pole, count, domain)]
     raise NoClosedFormError(f"G at {pole} has no closed form that frvsym can find")

@@ -22,9 +22,9 @@ from ..._protocol.node import Inverse, Link, Node, Share, constant_value
 from ..._protocol.statements import Implicit
 from ..minimal_polynomial import candidates, factors_of, is_algebraic, polynomial_in, rewritten
 from ..transforms import has_radicals, implicit, other_link
-from ..typed_equation import reading
+from ..typed_equation import read_typed
 from . import definitions, physical_root
-from .notation import Cast, closed
+from .notation import Notation, closed
 from .paragraphs import Equality, Equations, Line, Prose
 
 #: What a later chapter may need of a matrix, beside its "B" or its "N".
@@ -46,9 +46,13 @@ def _forms(node: Node) -> list[sp.Expr | None]:
     return forms
 
 
-class Teller:
+class ChapterWriter:
     def __init__(self, nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> None:
-        self.cast, self._final, self._auxiliary = Cast(nodes, [symbol.name for symbol in auxiliary]), final, auxiliary
+        self.notation, self._final, self._auxiliary = (
+            Notation(nodes, [symbol.name for symbol in auxiliary]),
+            final,
+            auxiliary,
+        )
         self._introduced: set[str] = set()
         self._factors = {e.temporal: e.factors for node in nodes if (e := node.estimator) and e.factors}
         self.needs: dict[Node, set[str]] = defaultdict(set, {nodes[-1]: {_EQUATION}})
@@ -57,7 +61,7 @@ class Teller:
                 for (part, _), form in zip(node.inverse.operands, _forms(node)):
                     self.needs[part].add(_EQUATION if form is None else node.inverse.name)
             elif self.needs[node]:
-                for part in node.made_from:
+        text, parts = node.portrait.text, node.portrait.parts
                     self.needs[part].add(_EQUATION)
 
     def _definition(self, node: Node) -> Iterator[Line]:
@@ -68,7 +72,7 @@ class Teller:
             if node.made_from:
                 text += ". So it is block diagonal, with one multiple of ${a}$ for each eigenvalue of ${b}$: ${blocks}$"
                 parts["blocks"] = tuple(node.made_from)
-        names = self.cast.matrices
+        names = self.notation.matrices
 
         def shown(part: object) -> sp.Basic | list[sp.Basic]:
             if isinstance(part, tuple):
@@ -91,8 +95,8 @@ class Teller:
         yield from self._definition(node)
         factors, needs = self._factors.get(node, ()), self.needs[node]
         if definitions.is_timed(node) and not node.made_from:
-            yield from definitions.symbol_of(node, self.cast, factors)
-        if not needs or (node.unspecified and not node.children and node != self.cast.whole):
+            yield from definitions.symbol_of(node, self.notation, factors)
+        if not needs or (node.unspecified and not node.children and node != self.notation.whole):
             return
         shown: set[str] = set()
         if node.inverse:
@@ -111,49 +115,52 @@ class Teller:
         else:
             yield from self._by_default(node)
         for name in sorted(needs - shown - {_EQUATION}):
-            source, own = self.cast.transform("G" if name == "B" else "M", node), self.cast.transform(name, node)
+            source, own = (
+                self.notation.transform("G" if name == "B" else "M", node),
+                self.notation.transform(name, node),
+            )
             yield Prose(
                 "The inverse function of ${source}$, on the branch that is infinite at 0, is", {"source": source}
             )
             yield Equality((own, closed(node, name)))
 
     def _value(self, node: Node, expr: sp.Expr) -> sp.Expr:
-        return expr.xreplace({M: self.cast.value(node)})
+        return expr.xreplace({M: self.notation.value(node)})
 
     def _naming(self, node: Node, text: str, **parts: sp.Basic | Sequence[sp.Basic]) -> Prose:
         """A sentence that introduces its unknown."""
-        own = {"M": self.cast.value(node), "own": self.cast.transform("M", node)}
+        own = {"M": self.notation.value(node), "own": self.notation.transform("M", node)}
         return Prose("Write ${M}$ for ${own}$. " + text, own | parts)
 
     def _leaf(self, node: Node, factors: Sequence[Node]) -> Iterator[Line]:
-        yield from definitions.transform_of(node, self.cast, factors)
+        yield from definitions.transform_of(node, self.notation, factors)
         form = closed(node, "M")
         if form is None:
             yield from self._by_shares(node, node.images or ())
-        elif node == self.cast.whole or (
+        elif node == self.notation.whole or (
             _EQUATION in self.needs[node] and is_algebraic(node) and constant_value(node) is None
         ):
             yield self._naming(node, "")
             yield from self._cleared(node, M - form)
 
     def _typed(self, node: Node, shown: set[str]) -> Iterator[Line]:
-        yield from definitions.given(node, self.cast)
-        if (solved := reading(node).solved) and solved.variable == z:
+        yield from definitions.given(node, self.notation)
+        if (solved := read_typed(node).solved) and solved.variable == z:
             shown.add(name := "B" if solved.argument == G else "N")
             form = solved.formula.xreplace({solved.argument: z})
-            yield from (Prose("and so"), Equality((self.cast.transform(name, node), form)))
+            yield from (Prose("and so"), Equality((self.notation.transform(name, node), form)))
             if self.needs[node] - shown:
                 yield from self._inverted(node, name, form)
         elif self.needs[node] - {"B", "N"} or not solved:
             if solved:
                 yield self._naming(node, "")
-            yield from self._cleared(node, reading(node).equation.xreplace({G: (1 + M) / z}))
+            yield from self._cleared(node, read_typed(node).equation.xreplace({G: (1 + M) / z}))
 
     def _own(self, name: str, node: Node) -> tuple[Prose, sp.Symbol]:
         """The sentence that takes an inverse transform at the transform's value, and that value."""
         letter = "M" if name == "N" else "G"
-        value, inverse = self.cast.value(node, letter), self.cast.transform(name, node)
-        parts = {"value": value, "own": self.cast.transform(letter, node), "M": self.cast.value(node)}
+        value, inverse = self.notation.value(node, letter), self.notation.transform(name, node)
+        parts = {"value": value, "own": self.notation.transform(letter, node), "M": self.notation.value(node)}
         text = (
             "Write ${value}$ for ${own}$, and ${M}$ for $z {value} - 1$." if name == "B" else "Write ${M}$ for ${own}$."
         )
@@ -172,11 +179,13 @@ class Teller:
             yield from self._result(node)
 
     def _by_rule(self, node: Node, inverse: Inverse, shown: set[str]) -> Iterator[Line]:
-        name, forms, cast = inverse.name, _forms(node), self.cast
-        own, rule = cast.transform(name, node), node.rule[0][0].lower() + node.rule[0][1:]
-        named = [sp.Function(f"{name}_{cast.matrices.get(part, _IDENTITY).name}")(z) for part, _ in inverse.operands]
+        name, forms, notation = inverse.name, _forms(node), self.notation
+        own, rule = notation.transform(name, node), node.rule[0][0].lower() + node.rule[0][1:]
+        named = [
+            sp.Function(f"{name}_{notation.matrices.get(part, _IDENTITY).name}")(z) for part, _ in inverse.operands
+        ]
         for function, (part, _) in zip(named, inverse.operands):
-            if part not in cast.matrices and function.name not in self._introduced:
+            if part not in notation.matrices and function.name not in self._introduced:
                 self._introduced.add(function.name)
                 parts = {"one": _IDENTITY, "function": function, "form": closed(part, name)}
                 yield Prose("The identity ${one}$ has ${function} = {form}$.", parts)
@@ -224,32 +233,34 @@ class Teller:
     def _unknowns(self, node: Node) -> dict[sp.Symbol, sp.Symbol]:
         """Names for the auxiliary unknowns of its system."""
         own = implicit(node).auxiliary
-        if node == self.cast.whole:
+        if node == self.notation.whole:
             return dict(zip(own, self._auxiliary))
-        return {symbol: self.cast.named(symbol, node, k) for k, symbol in enumerate(own)}
+        return {symbol: self.notation.named(symbol, node, k) for k, symbol in enumerate(own)}
 
     def _link_names(self, node: Node, rest: Implicit) -> dict[sp.Symbol, sp.Symbol]:
         """Its own unknowns come first among those of its system, if that still has any."""
         kept = list(self._unknowns(node).values())
         return {
-            old: kept[k] if k < len(kept) else self.cast.named(old, node, k) for k, old in enumerate(rest.auxiliary)
+            old: kept[k] if k < len(kept) else self.notation.named(old, node, k) for k, old in enumerate(rest.auxiliary)
         }
 
     def _by_links(self, node: Node, links: Sequence[Link], rest: Implicit) -> Iterator[Line]:
-        cast, names = self.cast, self._link_names(node, rest)
+        notation, names = self.notation, self._link_names(node, rest)
         pairs = [
             [self._value(node, neat(part).xreplace(names)) for part in (link.moment, link.argument)] for link in links
         ]
         if all(link.node.unspecified and not link.node.children for link in links):  # These are its equations already.
             yield from self._result(node, told=len(names))
             return
-        yield from (Equality((cast.transform("M", link.node, at), value)) for link, (value, at) in zip(links, pairs))
+        yield from (
+            Equality((notation.transform("M", link.node, at), value)) for link, (value, at) in zip(links, pairs)
+        )
         yield from (Equality((self._value(node, expr.xreplace(names)), sp.S.Zero)) for expr in rest.equations)
         if not is_algebraic(node):
             yield Prose("With the equations of the steps above,")
             yield from self._result(node, told=len(names))
             return
-        parts = list(dict.fromkeys(cast.matrices.get(link.node, _IDENTITY) for link in links))
+        parts = list(dict.fromkeys(notation.matrices.get(link.node, _IDENTITY) for link in links))
         text = "Put these arguments and values into the polynomial" + "s" * (len(parts) > 1) + " of ${parts}$, "
         text += "and eliminate ${names}$ by their resultant." if names else "and clear denominators."
         yield Prose(text, {"parts": parts, "names": list(names.values())})
@@ -258,38 +269,40 @@ class Teller:
 
     def _by_average(self, node: Node, shares: Sequence[Share]) -> Iterator[Line]:
         """For a function that has no partial fractions."""
-        (share,), cast, form = shares, self.cast, closed(node, "M")
-        function = sp.Function(cast.fresh("f").name)(u := cast.bound("u"))
+        (share,), notation, form = shares, self.notation, closed(node, "M")
+        function = sp.Function(notation.fresh("f").name)(u := notation.bound("u"))
         yield from (Prose("The function is"), Equality((function, share.formula.xreplace({X: u}))))
-        parts = {"f": function, "u": u, "a": cast.matrices[share.node]}
+        parts = {"f": function, "u": u, "a": notation.matrices[share.node]}
         yield Prose("Averaging ${f}/(z - {f})$ over the eigenvalues ${u}$ of ${a}$,", parts)
-        yield Equality((cast.transform("M", node), form))
-        if node == cast.whole:
+        yield Equality((notation.transform("M", node), form))
+        if node == notation.whole:
             yield self._naming(node, "")
             yield from self._cleared(node, M - form)
 
     def _by_shares(self, node: Node, shares: Sequence[Share]) -> Iterator[Line]:
-        cast, terms = self.cast, []
+        notation, terms = self.notation, []
         for weight, part, formula in shares:
             if formula == X:
-                terms.append(weight * cast.transform("G", part))
+                terms.append(weight * notation.transform("G", part))
                 continue
-            if part in cast.matrices and not (slope := formula.diff(X)).has(X):
-                terms.append(cast.transform("G", part, neat((z - formula.xreplace({X: sp.S.Zero})) / slope)) / slope)
-                yield Prose("It is ${formula}$, so", {"formula": formula.xreplace({X: cast.matrices[part]})})
+            if part in notation.matrices and not (slope := formula.diff(X)).has(X):
+                terms.append(
+                    notation.transform("G", part, neat((z - formula.xreplace({X: sp.S.Zero})) / slope)) / slope
+                )
+                yield Prose("It is ${formula}$, so", {"formula": formula.xreplace({X: notation.matrices[part]})})
                 continue
-            u, f = cast.bound("u"), cast.fresh("f").name
-            if part not in cast.matrices and part.timing:
-                inner = part.timing.formula.xreplace({X: cast.bound("p")})
-                parts = {"u": u, "inner": inner, "green": cast.transform("G", part, u)}
+            u, f = notation.bound("u"), notation.fresh("f").name
+            if part not in notation.matrices and part.timing:
+                inner = part.timing.formula.xreplace({X: notation.bound("p")})
+                parts = {"u": u, "inner": inner, "green": notation.transform("G", part, u)}
                 yield Prose("The symbol is a rational function of ${u} = {inner}$, whose own $G$ is ${green}$:", parts)
             else:
                 yield Prose("The function is")
             yield Equality((sp.Function(f)(u), formula.xreplace({X: u})))
-            yield from self._preimages(formula, f, functools.partial(cast.transform, "G", part), terms)
+            yield from self._preimages(formula, f, functools.partial(notation.transform, "G", part), terms)
         if all(share.formula == X for share in shares):
             yield Prose("The Green's functions add, with their weights:")
-        yield Equality((cast.transform("G", node), sp.Add(*terms)))
+        yield Equality((notation.transform("G", node), sp.Add(*terms)))
         if not is_algebraic(node):
             yield self._naming(node, "With the equations of the steps above,")
             yield from self._result(node)
@@ -310,7 +323,7 @@ class Teller:
         self, formula: sp.Expr, f: str, green: Callable[[sp.Expr], sp.Expr], terms: list[sp.Expr]
     ) -> Iterator[Line]:
         """The partial fractions of 1/(z - f(u)), whose means are added to ``terms``."""
-        (top, bottom), u, j = coefficients(formula, X), self.cast.bound("u"), self.cast.bound("j")
+        (top, bottom), u, j = coefficients(formula, X), self.notation.bound("u"), self.notation.bound("j")
         count, function = max(len(top), len(bottom)) - 1, sp.Function(f)(u)
         parts = {"f": function, "u": u, "count": count}
         if count == 1:
@@ -342,26 +355,26 @@ class Teller:
         yield from self._chosen(node, found)
 
     def _chosen(self, node: Node, found: Sequence[sp.Expr]) -> Iterator[Line]:
-        yield physical_root.choice(found, node, self.cast)
+        yield physical_root.choice(found, node, self.notation)
         yield from self._result(node, ambiguous=sum(factor.has(z) for factor in found) > 1)
 
     def _result(self, node: Node, told: int = 0, ambiguous: bool = False) -> Iterator[Line]:
         """Its equations. ``told`` of their auxiliary unknowns have been introduced."""
-        (system, _, origins), names, value = implicit(node), self._unknowns(node), self.cast.value(node)
-        whole, links = node == self.cast.whole, node.links()[0] if names else ()
+        (system, _, origins), names, value = implicit(node), self._unknowns(node), self.notation.value(node)
+        whole, links = node == self.notation.whole, node.links()[0] if names else ()
         for name, (index, origin) in list(zip(names.values(), origins))[told:]:
             role = "the argument of the $M$" if origin == z else "the term"
             role = "an unknown of the equations" if isinstance(origin, int) else role
-            parts = {"name": name, "part": self.cast.matrices.get(links[index].node, _IDENTITY)}
+            parts = {"name": name, "part": self.notation.matrices.get(links[index].node, _IDENTITY)}
             yield Prose(f"with ${{name}}$ for {role} of ${{part}}$,", parts)
         yield Equations(tuple(self._value(node, expr.xreplace(names)) for expr in system), value, is_algebraic(node))
         if whole or ambiguous:
-            yield from physical_root.series(node, self.cast)
+            yield from physical_root.series(node, self.notation)
         if whole and (unknown := self._final.unknown) != M:
             point, moment = (rewritten(symbol, unknown) for symbol in (z, M))
             parts = {
                 "unknown": unknown,
-                "own": self.cast.transform(unknown.name, node),
+                "own": self.notation.transform(unknown.name, node),
                 "point": point,
                 "moment": moment,
             }

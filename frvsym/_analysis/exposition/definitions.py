@@ -14,8 +14,8 @@ from ..._protocol.node import Node
 from ..._protocol.statements import Weighted
 from ..closed_forms.density import density
 from ..closed_forms.edges import support
-from ..typed_equation import reading
-from .notation import Cast, closed
+from ..typed_equation import read_typed
+from .notation import Notation, closed
 from .paragraphs import Equality, Equations, Line, Prose
 
 #: For each kind of function in time: its variable, and the end of that variable's range.
@@ -26,31 +26,31 @@ def is_timed(node: Node) -> bool:
     return node.timing is not None and node.timing.variable in _VARIABLES
 
 
-def _function(node: Node, cast: Cast) -> tuple[sp.Expr, tuple[sp.Expr, ...]]:
+def _function(node: Node, notation: Notation) -> tuple[sp.Expr, tuple[sp.Expr, ...]]:
     """The symbol or the weights by name, and the limits of their variable."""
     assert node.timing is not None
     stem, end = _VARIABLES[node.timing.variable]
-    name, variable = cast.matrices[node].name, cast.bound(stem)
+    name, variable = notation.matrices[node].name, notation.bound(stem)
     function = decorated("hat", name) if stem == "p" else sp.Function(name)
     return function(variable), (variable, sp.S.Zero, end)
 
 
-def symbol_of(node: Node, cast: Cast, factors: Sequence[Node]) -> Iterator[Line]:
+def symbol_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Iterator[Line]:
     """``factors`` are those of a commuting product."""
     assert node.timing is not None
-    name, (variable, _, _) = _function(node, cast)
+    name, (variable, _, _) = _function(node, notation)
     if node.timing.variable == "frequency":
         yield Prose("Its Fourier symbol, the Fourier series of one row, is for ${p}$ from 0 to $π$", {"p": variable})
     else:
         yield Prose("Its entry at the age ${t}$, which runs from 0 to 1, is", {"t": variable})
     product = (
-        [sp.Mul(*(_function(part, cast)[0] for part in factors))] if factors and all(map(is_timed, factors)) else []
+        [sp.Mul(*(_function(part, notation)[0] for part in factors))] if factors and all(map(is_timed, factors)) else []
     )
     yield Equality((name, *product, node.timing.formula.xreplace({X: variable})))
 
 
-def _mean_over_time(parts: Sequence[Node], cast: Cast) -> sp.Expr:
-    names, limits = zip(*(_function(part, cast) for part in parts))
+def _mean_over_time(parts: Sequence[Node], notation: Notation) -> sp.Expr:
+    names, limits = zip(*(_function(part, notation) for part in parts))
     return sp.Integral(sp.Mul(*names) / (z - sp.Mul(*names)), *limits) / sp.Mul(*(limit[2] for limit in limits))
 
 
@@ -60,49 +60,49 @@ def _derived_density(node: Node) -> Weighted:
     return Weighted(next(value for value, _ in pieces if value not in (0, sp.oo, sp.nan)), low, high)
 
 
-def _from_density(node: Node, cast: Cast, own: sp.Expr, form: sp.Expr) -> Iterator[Line]:
+def _from_density(node: Node, notation: Notation, own: sp.Expr, form: sp.Expr) -> Iterator[Line]:
     try:
         inside, low, high = (node.stated_density or _derived_density(node))[:3]
     except (FrvError, ValueError):
         yield from (Prose("Its transform is"), Equality((own, form)))
         return
-    x = cast.bound("x")
-    name = sp.Function(f"rho_{cast.matrices[node].name}")(x)
+    x = notation.bound("x")
+    name = sp.Function(f"rho_{notation.matrices[node].name}")(x)
     yield Prose("Between ${low}$ and ${high}$ its eigenvalues have the density", {"low": low, "high": high})
     yield Equality((name, inside.xreplace({X: x})))
     yield Prose("and so")
     yield Equality((own, sp.Integral(name * x / (z - x), (x, low, high)), form))
 
 
-def transform_of(node: Node, cast: Cast, factors: Sequence[Node]) -> Iterator[Line]:
+def transform_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Iterator[Line]:
     """For a matrix with a symbol, or with a formula for its M."""
-    own, form = cast.transform("M", node), closed(node, "M")
+    own, form = notation.transform("M", node), closed(node, "M")
     if timed := [node] if is_timed(node) else list(factors) if factors and all(map(is_timed, factors)) else []:
-        integral = _mean_over_time(timed, cast)
+        integral = _mean_over_time(timed, notation)
         solved = form is not None and (not form.has(sp.Integral) or len(timed) > 1)
-        values = sp.Mul(*(_function(part, cast)[0] for part in timed))
+        values = sp.Mul(*(_function(part, notation)[0] for part in timed))
         yield Prose("The eigenvalues are the values of ${values}$, so", {"values": values})
         yield Equality((own, integral, *[form] * solved))
     elif node.point_masses:
         yield from (Prose("Summing over them,"), Equality((own, node.explicit())))
     elif not node.unspecified:
-        yield from _from_density(node, cast, own, form)
+        yield from _from_density(node, notation, own, form)
 
 
-def given(node: Node, cast: Cast) -> Iterator[Line]:
+def given(node: Node, notation: Notation) -> Iterator[Line]:
     """A typed formula, by the transform that it gives."""
-    if (solved := reading(node).solved) is None:
-        value = cast.value(node)
-        yield Prose("With ${value} = {own}$, it is", {"value": value, "own": cast.transform("M", node)})
-        yield Equations((reading(node).equation.xreplace({G: (1 + M) / z}).xreplace({M: value}),), value, False)
+    if (solved := read_typed(node).solved) is None:
+        value = notation.value(node)
+        yield Prose("With ${value} = {own}$, it is", {"value": value, "own": notation.transform("M", node)})
+        yield Equations((read_typed(node).equation.xreplace({G: (1 + M) / z}).xreplace({M: value}),), value, False)
     elif solved.variable != z:
         yield from (
             Prose("For large $z$ it is"),
-            Equality((cast.transform(solved.variable.name, node), solved.formula)),
+            Equality((notation.transform(solved.variable.name, node), solved.formula)),
         )
     else:
         inverse, short = "BR" if solved.argument == G else "NS"
-        form, named = solved.formula.xreplace({solved.argument: z}), cast.transform(inverse, node)
+        form, named = solved.formula.xreplace({solved.argument: z}), notation.transform(inverse, node)
         defined = (named - 1 / z, form - 1 / z) if inverse == "B" else ((1 + z) / (z * named), (1 + z) / (z * form))
         yield Prose(f"For small $z$ its ${short}$-transform is")
-        yield Equality((cast.transform(short, node), defined[0], neat(defined[1])))
+        yield Equality((notation.transform(short, node), defined[0], neat(defined[1])))

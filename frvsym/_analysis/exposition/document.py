@@ -8,14 +8,14 @@ import sympy as sp
 
 from ..._algebra.symbols import Bold, G, z
 from ..._protocol.node import Node
-from ..typed_equation import reading
-from .chapters import Teller
-from .paragraphs import Chapter, Equality, Equations, Line, Prose, Story
+from ..typed_equation import read_typed
+from .chapters import ChapterWriter
+from .paragraphs import Chapter, Equality, Equations, Exposition, Line, Prose
 
 
-def _opening(teller: Teller, nodes: Sequence[Node], unknown: sp.Symbol) -> Iterator[Line]:
-    cast = teller.cast
-    x, name = cast.bound("x"), cast.fresh("Y").name
+def _opening(writer: ChapterWriter, nodes: Sequence[Node], unknown: sp.Symbol) -> Iterator[Line]:
+    notation = writer.notation
+    x, name = notation.bound("x"), notation.fresh("Y").name
     green, moment, density = (sp.Function(f"{letter}_{name}") for letter in ("G", "M", "rho"))
     parts = {"it": Bold(name), "density": density(x)}
     yield Prose(
@@ -23,8 +23,8 @@ def _opening(teller: Teller, nodes: Sequence[Node], unknown: sp.Symbol) -> Itera
     )
     yield Equality((green(z), sp.Integral(density(x) / (z - x), (x, -sp.oo, sp.oo))))
     yield Equality((moment(z), z * green(z) - 1))
-    used = {node.inverse.name for node in nodes if node.inverse} | set().union(*teller.needs.values())
-    used |= {"B" if (s := reading(node).solved) and s.argument == G else "N" for node in nodes if node.typed}
+    used = {node.inverse.name for node in nodes if node.inverse} | set().union(*writer.needs.values())
+    used |= {"B" if (s := read_typed(node).solved) and s.argument == G else "N" for node in nodes if node.typed}
     used |= set({"R": "BR", "S": "NS"}.get(unknown.name, unknown.name))
     meanings = {
         "B": "${B}$ is the inverse function of ${G}$.",
@@ -44,9 +44,9 @@ def _opening(teller: Teller, nodes: Sequence[Node], unknown: sp.Symbol) -> Itera
         )
 
 
-def story(nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> Story:
+def exposition(nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> Exposition:
     """``nodes`` has each matrix after those that it is made of. ``final`` is the equation to arrive at."""
-    teller = Teller(nodes, final, auxiliary)
-    opening = list(_opening(teller, nodes, final.unknown))
-    chapters = [Chapter(node, teller.cast.matrices[node], list(teller.chapter(node))) for node in nodes]
-    return Story(opening, chapters, frozenset(teller.cast.taken))
+    writer = ChapterWriter(nodes, final, auxiliary)
+    opening = list(_opening(writer, nodes, final.unknown))
+    chapters = [Chapter(node, writer.notation.matrices[node], list(writer.chapter(node))) for node in nodes]
+    return Exposition(opening, chapters, frozenset(writer.notation.taken))

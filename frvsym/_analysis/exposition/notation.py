@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from ..._algebra.polynomials.readable import by_powers_inside, neat, on_axis
-from ..._algebra.symbols import Bold, Variable, z
+from ..._algebra.symbols import Bold, Unknown, z
 from ..._errors import NoClosedFormError
 from ..._protocol.node import Node
 from ..transforms import closed_form
@@ -31,7 +31,7 @@ def closed(node: Node, name: str) -> sp.Expr | None:
     return None
 
 
-class Cast:
+class Notation:
     def __init__(self, nodes: Sequence[Node], reserved: Sequence[str]) -> None:
         """The whole comes last."""
         self.whole = nodes[-1]
@@ -59,9 +59,9 @@ class Cast:
         self.taken.add(name := next(name for name in names if name and name not in self.taken))
         return name
 
-    def fresh(self, stem: str) -> Variable:
+    def fresh(self, stem: str) -> Unknown:
         """A symbol that has not been used."""
-        return Variable(self._claim(itertools.chain([stem], _numbered(stem, "_"))))
+        return Unknown(self._claim(itertools.chain([stem], _numbered(stem, "_"))))
 
     def bound(self, stem: str) -> sp.Symbol:
         """A variable of integration, the same each time."""
@@ -83,7 +83,7 @@ class Cast:
 
     def value(self, node: Node, letter: str = "M") -> sp.Symbol:
         """Its M or its G at z, as an unknown."""
-        return sp.Symbol(letter) if node == self.whole else Variable(f"{letter}_{self.matrices[node].name}")
+        return sp.Symbol(letter) if node == self.whole else Unknown(f"{letter}_{self.matrices[node].name}")
 
 
 def _numbered(stem: str, joint: str) -> Iterator[str]:

@@ -40,7 +40,7 @@ class Chapter(NamedTuple):
     lines: list[Line]
 
 
-class Story(NamedTuple):
+class Exposition(NamedTuple):
     opening: list[Line]
     chapters: list[Chapter]
     #: Every name that it uses.

@@ -18,7 +18,7 @@ from ..._protocol.node import Node, ratios
 from ..._runtime.precision import precision
 from ..minimal_polynomial import is_algebraic, polynomial_in, witness
 from ..regimes import generic_instance
-from .notation import Cast
+from .notation import Notation
 from .paragraphs import Equality, Line, Prose
 
 #: Roots are compared at 2 to this power times the scale, where the order of their difference in 1/z shows plainly.
@@ -41,8 +41,8 @@ def _naming_order(node: Node) -> int:
     return math.ceil(max(gamma, 0) / _FAR_BITS - 0.25)
 
 
-def series(node: Node, cast: Cast) -> Iterator[Line]:
-    value = cast.value(node)
+def series(node: Node, notation: Notation) -> Iterator[Line]:
+    value = notation.value(node)
     try:
         needed = _naming_order(node) if is_algebraic(node) else 0
         order = min(max(_FEWEST_TERMS, needed), _MOST_TERMS)
@@ -53,7 +53,7 @@ def series(node: Node, cast: Cast) -> Iterator[Line]:
     only = "the only one with" if is_algebraic(node) and needed <= order else "the one with"
     listed = {}
     for k, moment in enumerate(moments, 1):
-        listed[cast.fresh(f"m_{k}") if sp.count_ops(moment) > _SHORT_MOMENT else sp.Dummy()] = moment
+        listed[notation.fresh(f"m_{k}") if sp.count_ops(moment) > _SHORT_MOMENT else sp.Dummy()] = moment
     names = [moment if name.is_Dummy else name for name, moment in listed.items()]
     if long := [Equality((name, moment)) for name, moment in listed.items() if not name.is_Dummy]:
         yield Prose("The rules above give the moment" + "s" * (len(long) > 1))
@@ -64,10 +64,10 @@ def series(node: Node, cast: Cast) -> Iterator[Line]:
     yield Equality((value, MomentSeries(*names)))
 
 
-def choice(found: Sequence[sp.Expr], node: Node, cast: Cast) -> Prose:
+def choice(found: Sequence[sp.Expr], node: Node, notation: Notation) -> Prose:
     """The end of a sentence on what an elimination leaves."""
     degrees = sorted(degree(factor, M) for factor in found if factor.has(z))
-    apart, parts = "Apart from factors in ${M}$ alone or in $z$ alone, the result has ", {"M": cast.value(node)}
+    apart, parts = "Apart from factors in ${M}$ alone or in $z$ alone, the result has ", {"M": notation.value(node)}
     if len(degrees) <= 1:
         return Prose(apart + "one irreducible factor:", parts)
     test = "series below" if node.regular_moments else "physical root, found numerically from the formulas above,"

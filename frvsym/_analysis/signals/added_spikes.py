@@ -22,7 +22,7 @@ from ..._numerics.axis.roots import solve_bracketed
 from ..._numerics.solver import Solution, missing
 from ..._numerics.solver.double_precision import Approximation
 from ..._numerics.solver.point_values import greens
-from ..._protocol.memoisation import kept
+from ..._protocol.memoisation import memoised
 from ..._protocol.node import Node
 from ..._runtime.precision import precision
 from ..spectrum import spectrum
@@ -32,12 +32,12 @@ from .gaps import Outlier, at_edge, beside, carried, gaps, inside, refined_outli
 _REACH = 5
 
 
-@kept
+@memoised
 def _gaps(node: Node) -> list[Interval]:
     return gaps(node)
 
 
-@kept
+@memoised
 def _edge_green(node: Node, edge: Real, side: int) -> Real:
     """The limit of G at an end of a gap, which lies on this side of it."""
     if edge.infinite:

@@ -14,7 +14,7 @@ from ..._algebra.numbers.conditions import violated
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError
 from ..._numerics.solver import Solver
-from ..._protocol.memoisation import kept
+from ..._protocol.memoisation import memoised
 from ..._protocol.node import Estimator, Node
 from ..spectrum import definite, solver_for
 
@@ -42,7 +42,7 @@ def scaled_estimator(node: Node, question: str) -> Scaled:
     return Scaled(scale, node, estimator)
 
 
-@kept
+@memoised
 def solver_of(node: Node, name: Literal["g", "M", "omega"]) -> Solver:
     """A solver of an estimator's own relation, which gives this transform in the place of G."""
     relation = node.relation

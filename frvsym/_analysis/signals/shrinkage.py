@@ -20,7 +20,7 @@ from ..._numerics.solver import Solution, Solver, missing
 from ..._numerics.solver.point_values import density_doubles
 from ..._numerics.solver.singular_limits import limit_of
 from ..._numerics.solver.solution import unsolved
-from ..._protocol.memoisation import kept
+from ..._protocol.memoisation import memoised
 from ..._protocol.node import Node
 from ..._runtime.precision import precision
 from ..spectrum import spectrum
@@ -56,7 +56,7 @@ def _from_above(node: Node, point: Point, bits: int) -> arb:
     return limit_of(sample, max(solvers[0].depth(point), 2 * bits + 16), bits, str(point))
 
 
-@kept
+@memoised
 def _at_zero(node: Node, bits: int) -> arb:
     """Outside the spectrum it belongs to a null vector of C."""
     return _from_above(node, Point(0.0), bits) if inside(ZERO, node) else arb(0)

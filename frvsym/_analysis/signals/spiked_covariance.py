@@ -19,7 +19,7 @@ from ..._numerics.axis.reals import ZERO, Interval, Real, between, compare, imag
 from ..._numerics.axis.roots import solve_bracketed
 from ..._numerics.solver import Solution, missing
 from ..._numerics.solver.point_values import greens
-from ..._protocol.memoisation import kept
+from ..._protocol.memoisation import memoised
 from ..._protocol.node import Estimator, Node
 from ..._runtime.precision import precision
 from ..spectrum import mass_at_zero, spectrum
@@ -147,7 +147,7 @@ def spike(law: Scaled, place: sp.Expr, bits: int) -> arb | None:
         return omega.real * accurate(law.scale, bits + 8).real if omega.is_finite() and omega.real > 0 else None
 
 
-@kept
+@memoised
 def _threshold(node: Node) -> Real:
     edge = spectrum(node).ends[-1]
     return edge if edge.infinite else at_edge(node, solver_of(node, "omega"), edge, 1, lambda at, _: at.green.real)

@@ -23,7 +23,7 @@ from ..._numerics.axis.reals import Real, compare
 from ..._numerics.integrals.measure import Arc
 from ..._numerics.integrals.preimages import summed_densities
 from ..._numerics.solver.point_values import densities
-from ..._protocol.memoisation import kept
+from ..._protocol.memoisation import memoised
 from ..._protocol.node import Node
 from ..._runtime.precision import precision
 from ..spectrum import spectrum
@@ -42,7 +42,7 @@ _ROUGH_BITS = 16
 _REMEDY = "simulate it with sample_eigenvalues"
 
 
-@kept
+@memoised
 def _soft_edge(node: Node) -> tuple[Real, Real]:
     """The top edge, and its s."""
     found = spectrum(node)
@@ -83,7 +83,7 @@ def _below(edge: Real, depth: arb) -> Real:
     return Real(sp.Integer(int(mantissa)) * sp.Integer(2) ** int(exponent))
 
 
-@kept
+@memoised
 def _unit(node: Node, size: int) -> arb:
     """The Tracy–Widom unit, roughly. Raises unless the density follows the square root over a few of them."""
     (edge, steepness), found = _soft_edge(node), spectrum(node)
@@ -113,7 +113,7 @@ def _own_unit(arc: Arc, depth: arb, size: int) -> arb:
     return ((density * arb.pi() / depth.sqrt() * size) ** (arb(-2) / 3)).mid()
 
 
-@kept
+@memoised
 def _rivals(node: Node, size: int) -> list[tuple[Real, arb]]:
     """The upper ends that fluctuate apart from the top edge, each with its unit.
 

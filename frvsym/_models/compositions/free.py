@@ -30,7 +30,7 @@ from ..._numerics.pencil.self_energies import Cumulants
 from ..._numerics.solver.relation import G1, G2, M1, M2, OMEGA, S1, S2, Call, Relation
 from ..._numerics.solver.rules import HalfPlane
 from ..._protocol.free_factors import Factors
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Implicit, all_of, larger
@@ -149,7 +149,7 @@ class Sum(Pair):
         branch = HalfPlane(1, lambda w: [w], proof=SUBTRACTED)
         return Relation(G1, G1 * (S1 + S2), calls, (OMEGA,), (OMEGA - z + S2,), branch, S1 + S2)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         def rule(a: series.Series, b: series.Series) -> series.Series:
             return series.from_cumulants([x + y for x, y in zip(series.cumulants(a), series.cumulants(b))])
@@ -218,7 +218,7 @@ class Product(Pair):
         branch = HalfPlane(1, lambda w: [w / spectrum(positive).scale], proof)
         return Relation(G1 / S2, M1, calls, (OMEGA,), (OMEGA - z / S2,), branch, S1 * S2)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         other, positive = (node.moments(order) for node in self._ordered)
         if vanishes(positive[0]):
@@ -310,7 +310,7 @@ class Compression(Node):
         calls, equation = (Call(self.inner, OMEGA, G1, M1, S1),), OMEGA - (z - (1 - t) * S1) / t
         return Relation(G1 / t, G1 * S1 / t, calls, (OMEGA,), (equation,), HalfPlane(1, lambda w: [w], SUBTRACTED), S1)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         def rule(moments: series.Series, t: series.Series) -> series.Series:
             return series.from_cumulants([c * t[0] ** k for k, c in enumerate(series.cumulants(moments))])

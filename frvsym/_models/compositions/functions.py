@@ -29,7 +29,7 @@ from ..._numerics.axis.removable import is_undefined
 from ..._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
 from ..._numerics.integrals.preimages import stretches
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait, Share
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Timing
@@ -143,7 +143,7 @@ class Mapped(Node):
     def explicit(self) -> sp.Expr:
         return integral_transform(self)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         return [vouched(self, k, self._moment(k)) for k in range(1, order + 1)]
 

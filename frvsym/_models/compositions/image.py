@@ -29,7 +29,7 @@ from ..._numerics.pencil.self_energies import Cumulants
 from ..._numerics.solver.relation import Call, Relation
 from ..._numerics.solver.rules import Direct, DistinctRoots
 from ..._protocol.free_factors import Factors
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Link, Node, Portrait, Share
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Implicit, Timing, signed, size_of, unless_zero
@@ -152,7 +152,7 @@ class Image(Node):
         """Whether its moments are integrals of a density. G has no Taylor series at a pole that is on the support."""
         return meets_pole(self.inner, self.formula, self)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         orders = range(1, order + 1)
         if self._integrated and (self.numeric or all(closed_area(self, k) is not None for k in orders)):

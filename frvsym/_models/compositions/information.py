@@ -23,7 +23,7 @@ from ..._arguments import exact
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._numerics.solver.relation import G1, M1, S1, Call, Relation
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Link, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Implicit, larger, size_of
@@ -105,7 +105,7 @@ class InformationPlusNoise(Node):
         argument = (z - self.r * rows) * (z - self.variance * columns) / (k * z)
         return [Link(inner, argument, k * (M - rows * columns / z), upper=True)], Implicit(())
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         def rule(signal: series.Series, parameters: series.Series) -> series.Series:
             # With the signal's argument 1/y and c = 1/b = 1 + σ²r·G_H, M = c·M_H + σ²G_H and y = c(c + σ²(1 - r)y)/z.

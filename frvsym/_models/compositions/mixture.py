@@ -19,7 +19,7 @@ from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._numerics.solver.relation import Call, Relation
 from ..._numerics.solver.rules import Direct
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Link, Node, Portrait, Share
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Implicit, all_of, unless_zero
@@ -57,7 +57,7 @@ class Mixture(Node):
     def finite(self, order: int) -> sp.Basic:
         return sp.And(*(unless_zero(weight, block.finite(order)) for weight, block in zip(self.weights, self.blocks)))
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         def rule(weights: series.Series, *lists: series.Series) -> series.Series:
             return [sum(w * m for w, m in zip(weights, row)) for row in zip(*lists)]

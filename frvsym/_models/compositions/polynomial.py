@@ -29,10 +29,10 @@ from ..._analysis.spectrum import solver_for, spectrum
 from ..._errors import InvalidInputError, NoClosedFormError, TooLargeError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.reals import ZERO
-from ..._numerics.pencil.block import PencilBlock, Variable
-from ..._numerics.pencil.self_energies import ByAtoms, ByCumulants, ByEigenvalues, Energy
+from ..._numerics.pencil.block import FreeVariable, PencilBlock
+from ..._numerics.pencil.self_energies import ByAtoms, ByCumulants, ByEigenvalues, SelfEnergy
 from ..._numerics.solver.relation import Relation
-from ..._protocol.memoisation import kept, remembered
+from ..._protocol.memoisation import memoised, memoised_moments
 from ..._protocol.node import Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Hints
@@ -74,7 +74,7 @@ def _few_eigenvalues(node: Node) -> list[sp.Expr]:
     return values if len(values) <= _FEW_ATOMS and all(x.is_number for x in values) else []
 
 
-def _energy(node: Node, unit: sp.Expr, critical: bool) -> Energy:
+def _self_energy(node: Node, unit: sp.Expr, critical: bool) -> SelfEnergy:
     if node.point_masses and len(node.point_masses) <= _FEW_ATOMS:
         return ByAtoms(tuple((x / unit, mass) for x, mass in node.point_masses))
     if not critical and (cumulants := node.cumulants) is not None:
@@ -129,7 +129,7 @@ class Polynomial(Node):
         pencil = linearised(self.form.xreplace({a: own * a for a, own in zip(LETTERS, units)}) / unit, spectra)
         critical = [self._inverse_norms.get(a, 0) * self._norm(a) > _CRITICAL for a in LETTERS[: len(units)]]
         variables = {
-            k: Variable(_energy(self.laws[k], units[k], critical[k]), covered(self.laws[k]), units[k])
+            k: FreeVariable(_self_energy(self.laws[k], units[k], critical[k]), covered(self.laws[k]), units[k])
             for k in pencil.frames
         }
         heights = [*map(height, self.expressions), *(spectrum(law).solver.system.height for law in self.laws)]
@@ -168,7 +168,7 @@ class Polynomial(Node):
     def finite(self, order: int) -> sp.Basic:
         return sp.And(*(law.finite(order * self._loop.spans[k][power > 0]) for (k, power), law in self._powers.items()))
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         loop, own = self._loop, {}
 
@@ -226,7 +226,7 @@ class Polynomial(Node):
         return Portrait(f"{opening}; {', and '.join(clauses)}", parts, evidence=_EVIDENCE)
 
 
-@kept
+@memoised
 def _equation(node: Polynomial) -> sp.Expr | TooLargeError:
     if not all(map(is_algebraic, node._powers.values())):
         raise NoClosedFormError("a polynomial has an equation only if its laws are algebraic", "numerics still work")

@@ -31,7 +31,7 @@ from ..._numerics.solver.point_values import greens
 from ..._numerics.solver.relation import G1, M1, OMEGA, S1, Call, Relation
 from ..._numerics.solver.rules import Box, Flags, HalfPlane, OneUnknown, Trial, Verdict
 from ..._protocol.free_factors import Factors
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Hints, Implicit, larger, size_of
@@ -94,7 +94,7 @@ class FreeSum(Copies):
     def inverse(self) -> Inverse:
         return Inverse("B", ((self.inner, z),), lambda form: self.count * (form - 1 / z) + 1 / z)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         def rule(moments: series.Series, n: series.Series) -> series.Series:
             return series.from_cumulants([n[0] * c for c in series.cumulants(moments)])
@@ -193,7 +193,7 @@ class FreePower(Copies):
     def inverse(self) -> Inverse:
         return Inverse("N", ((self.inner, z),), lambda form: (1 + z) / z * neat(z * form / (1 + z)) ** self.count)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         def rule(moments: series.Series, n: series.Series) -> series.Series:
             unit = [m / moments[0] ** (k + 1) for k, m in enumerate(moments)]

@@ -26,7 +26,7 @@ from ..._numerics.pencil.self_energies import Cumulants
 from ..._numerics.solver.relation import G1, G2, M1, M2, Call, Relation
 from ..._numerics.solver.rules import HalfPlane
 from ..._protocol.free_factors import Factors
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Estimator, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import larger, size_of, unless_zero
@@ -110,7 +110,7 @@ class Wishart(Pair):
             return None
         return Cumulants(jumps=tuple((mass * b, self.r * b) for b, mass in atoms)).moved(level)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         def rule(temporal: series.Series, cross: series.Series, ratio: series.Series) -> series.Series:
             # In y = rM the equation is y = ψ_B(w·r·M N_C(M)), and M N_C(M) = (1 + M)/S_C(M).

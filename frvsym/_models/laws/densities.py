@@ -34,7 +34,7 @@ from ..._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
 from ..._numerics.integrals.mesh import Densities, Stretch, not_integrable
 from ..._numerics.integrals.preimages import halved
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
-from ..._protocol.memoisation import kept, remembered
+from ..._protocol.memoisation import memoised, memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import StatedDensity, Weighted, missing_moment, signed
@@ -242,7 +242,7 @@ class Density(Node):
     def stated_density(self) -> StatedDensity:
         return StatedDensity(self.formula / self._mass, self.low, self.high, lambda: self._integrands(1 / self._mass))
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         return [vouched(self, k, _short(self._area(k) / self._mass)) for k in range(1, order + 1)]
 
@@ -281,7 +281,7 @@ def _short(value: sp.Expr) -> sp.Expr:
     return value if value.has(sp.Integral) else sp.powsimp(tidy(gammas_reduced(value)))
 
 
-@kept
+@memoised
 def _closed_area(node: Density, order: int) -> Area | None:
     areas = [euler_area(formula * X**order, low, high) for formula, low, high in node.spans or ()]
     return total([area for area in areas if area]) if areas and all(areas) else None

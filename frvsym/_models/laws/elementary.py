@@ -24,7 +24,7 @@ from ..._numerics.pencil.self_energies import Cumulants
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._numerics.solver.rules import Direct
 from ..._protocol.free_factors import Factors
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler, check_size
 from ..._protocol.statements import all_of, missing_moment, signed, size_of
@@ -74,7 +74,7 @@ class Explicit(Node):
     def relation(self) -> Relation:
         return Relation(*self.transforms(), branch=FORMULA, cuts=tuple(self.intervals))
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         return expanded_moments(self.explicit(), order)
 
@@ -228,7 +228,7 @@ class Discrete(Node):
             sp.Add(*terms), sp.Add(*(value * term for value, term in zip(self.values, terms))), branch=FORMULA
         )
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         if any(value.has(sp.CRootOf) for value in self.values):
             return expanded_moments(self.explicit(), order)

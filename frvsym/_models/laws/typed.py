@@ -18,13 +18,13 @@ from ..._algebra.solving.inversion import solve_linear
 from ..._algebra.symbols import G, M, X, z
 from ..._analysis.closed_forms.atoms import typed_atoms
 from ..._analysis.minimal_polynomial import is_algebraic
-from ..._analysis.typed_equation import reading
+from ..._analysis.typed_equation import read_typed
 from ..._errors import FrvError, InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.reals import Interval
 from ..._numerics.continuation.rewriting import upper_side
 from ..._numerics.solver.relation import Relation
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Given
@@ -46,7 +46,7 @@ class Typed(Node):
 
     def __post_init__(self) -> None:
         if self.numeric:
-            reading(self).branch  # noqa: B018
+            read_typed(self).branch  # noqa: B018
 
     def stated(self) -> sp.Expr:
         return self.equation
@@ -61,21 +61,21 @@ class Typed(Node):
 
     @cached_property
     def relation(self) -> Relation:
-        return reading(self).branch.relation
+        return read_typed(self).branch.relation
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
-        return reading(self).moments(order)
+        return read_typed(self).moments(order)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
-        return abs(reading(self).branch.anchor.point) / 2
+        return abs(read_typed(self).branch.anchor.point) / 2
 
     @property
     def intervals(self) -> list[Interval]:
-        return reading(self).support.pieces
+        return read_typed(self).support.pieces
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        return reading(self).atoms() if self.numeric else typed_atoms(self)
+        return read_typed(self).atoms() if self.numeric else typed_atoms(self)
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)
@@ -96,7 +96,7 @@ def typed(equation: sp.Expr, given: str | None = None, first_moments: tuple[sp.E
     if not first_moments and (position := _single_atom(equation)) is not None:
         return constant(position)
     node = Typed(equation, given, first_moments)
-    position = _single_atom(reading(node).branch.polynomial or equation if node.numeric else equation)
+    position = _single_atom(read_typed(node).branch.polynomial or equation if node.numeric else equation)
     return node if position is None else constant(position)
 
 

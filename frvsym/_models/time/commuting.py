@@ -23,7 +23,7 @@ from ..._errors import InvalidInputError, NoClosedFormError
 from ..._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
 from ..._numerics.integrals.transform_routines import ScaleAverage
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node
 from ..._protocol.statements import Timing
 from ..._runtime.precision import precision
@@ -44,7 +44,7 @@ class Blockwise(Mixture):
     rule = ("Commuting product", r"M(z) = \frac{1}{t} \sum_{k=1}^t M_A\!\left(z / \cos\frac{\pi k}{t+1}\right)")
     in_time: tuple[Node, Node]
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         return _independent(*self.in_time, order)
 
@@ -110,7 +110,7 @@ class Modulated(Node):
         bits = spectrum(inner).solver.system.height + height(outer.formula)
         return Relation(KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(self.intervals), height=bits)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         return _independent(self.weights, self.toeplitz, order)
 

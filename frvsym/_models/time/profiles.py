@@ -25,7 +25,7 @@ from ..._numerics.axis.reals import ZERO, Real
 from ..._numerics.integrals.transform_routines import ScaleAverage
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._numerics.solver.rules import Direct
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait, Share
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Timing, missing_moment
@@ -112,7 +112,7 @@ class Profile(Node):
     def exact_ends(self) -> bool:
         return self.numeric and not self.images and all(part.is_rational_function(X) for part in critical(self.formula))
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         found = []
         for k in range(1, order + 1):
@@ -248,7 +248,7 @@ class Ewma(_KnownWeights):
         beta = self.parameter
         return LogRatio(z, beta / (sp.exp(beta) - 1), beta / (1 - sp.exp(-beta))) / beta
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         return expanded_moments(self.explicit(), order)
 

@@ -17,7 +17,7 @@ from ..._algebra.polynomials.field import Element, coefficients, tidy, vanishes
 from ..._algebra.symbols import Radical, X, z
 from ..._errors import InvalidInputError, TooLargeError
 from ..._numerics.arithmetic import Array
-from ..._protocol.memoisation import remembered
+from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Timing
@@ -249,7 +249,7 @@ class RationalSymbol(Image):
     def sign_hint(self, direction: int) -> bool | None:
         return direction > 0 if self.covariance and not self.numeric else None
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         if not self.autoregression or (self.numeric and len(self.autoregression) == 1 and order >= _HIGH_ORDER):
             return Image.moments(self, order)
@@ -277,7 +277,7 @@ class LongSymbol(Profile):
     def timing(self) -> Timing:
         return Timing("frequency", self.formula, self.autoregression)
 
-    @remembered
+    @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         if self.autoregression is None:
             return Profile.moments(self, order)

@@ -26,7 +26,7 @@ from ..axis.reals import MIDDLE
 from ..axis.roots import complex_roots
 from ..solver.relation import Relation
 from ..solver.tracker import newton
-from .germs import FAR, SIGMA, Curve, Germ, in_sigma
+from .germs import FAR, SIGMA, Germ, TypedCurve, in_sigma
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi)
 #: A germ is read this many bits beyond the scale that the formula's own numbers can give the spectrum.
@@ -50,7 +50,7 @@ _DOUBLE_DIGITS, _FEW_KINDS, _LONGEST_DECIMAL = range(15, 18), 4, 8000
 
 
 @dataclass(frozen=True)
-class Branch:
+class TypedBranch:
     relation: Relation
     anchor: Germ
     #: The same branch much further out, where it shows its moments.
@@ -69,11 +69,11 @@ class Branch:
             return float((abs(rest - ball(moment)) / allowed).mid())
 
 
-def _curve_of(polynomial: sp.Expr) -> Curve:
+def _curve_of(polynomial: sp.Expr) -> TypedCurve:
     if len(terms := coefficients(polynomial, z)[0]) == 2 and degree(polynomial, M) > _MOST_CLEARED:
-        return Curve(z + factored(terms[0] / terms[1]))
+        return TypedCurve(z + factored(terms[0] / terms[1]))
     (expr,) = eliminate([in_sigma(polynomial)], [], [SIGMA, z])
-    return Curve(
+    return TypedCurve(
         horner([horner(coefficients(c, z)[0], z) if c.has(z) else c for c in coefficients(expr, SIGMA)[0]], SIGMA)
     )
 
@@ -160,8 +160,8 @@ def is_rounded(expr: sp.Expr) -> bool:
 
 
 def _judged(
-    curve: Curve, far: Germ | None, factors: Sequence[sp.Expr], rounded: bool, changes: Sequence[sp.Expr] = ()
-) -> Branch | str:
+    curve: TypedCurve, far: Germ | None, factors: Sequence[sp.Expr], rounded: bool, changes: Sequence[sp.Expr] = ()
+) -> TypedBranch | str:
     """Call this at the curve's precision. ``changes`` are those of ``_sign_changes``."""
     anchor = far and curve.anchor(far)
     if far is None or anchor is None:
@@ -170,7 +170,7 @@ def _judged(
         parts, depth = singular_parts(curve.expr), _FAR_BITS + 2 * curve.height
         flaw = curve.flaw(anchor, _beside(parts, depth))
         flaw = flaw or curve.slight_flaw(anchor, _between([*parts, *changes], _FAR_BITS if rounded else depth))
-        return flaw or Branch(curve.anchored(anchor), anchor, far, curve.bits, None)
+        return flaw or TypedBranch(curve.anchored(anchor), anchor, far, curve.bits, None)
     # The polynomial has fewer unknowns than the formula with its radicals, and lists its own edges.
     values = {z: anchor.point, M: anchor.moment}
     residuals = [abs(ball(f, values) / ball(f.diff(M), values)).mid() for f in factors]
@@ -181,7 +181,7 @@ def _judged(
     # A slight term leaves the polynomial's sheets close together, so it is looked for in the formula as it was typed.
     flaw = curve.slight_flaw(anchor, _suspects(critical, depth)) if depth else None
     flaw = flaw or algebraic.flaw(start, _suspects(critical, 0))
-    return flaw or Branch(algebraic.anchored(start), start, far, curve.bits, polynomial)
+    return flaw or TypedBranch(algebraic.anchored(start), start, far, curve.bits, polynomial)
 
 
 def _both(values: dict[sp.Expr, acb]) -> dict[sp.Expr, acb]:
@@ -195,12 +195,12 @@ def from_formula(
     formula: sp.Expr,
     factors: Sequence[sp.Expr],
     rounded: bool,
-) -> Branch | str:
+) -> TypedBranch | str:
     """The germ of ``variable = formula``, read where z is large and positive, or G or M is small and positive."""
     if argument == z:
         equation = SIGMA - (z - 1 / formula if variable == G else z * formula / (1 + formula))
-    curve = Curve(equation, explicit=argument == z)
-    verdicts: list[Branch | str] = []
+    curve = TypedCurve(equation, explicit=argument == z)
+    verdicts: list[TypedBranch | str] = []
     changes = _sign_changes(formula) if argument == z and not factors else []
     far = 2 ** (_FAR_BITS + 2 * curve.height)
     # What is not a law's germ on the positive axis may be one with principal values in the half-plane that
@@ -219,12 +219,12 @@ def from_formula(
             germ = curve.principal(_both({argument: start, variable: value.mid()}))
             upright = curve.upright(germ) if abs(germ.moment) < FAR else None
             verdicts.append(_judged(curve, upright, factors, rounded, changes))
-        if isinstance(verdicts[-1], Branch):
+        if isinstance(verdicts[-1], TypedBranch):
             return verdicts[-1]
     return verdicts[0]
 
 
-def from_polynomial(polynomial: sp.Expr, rounded: bool) -> Iterator[Branch | str]:
+def from_polynomial(polynomial: sp.Expr, rounded: bool) -> Iterator[TypedBranch | str]:
     """Every root that tends to M = 0, taken beyond the last critical point."""
     if not polynomial.has(z):
         return
@@ -251,9 +251,9 @@ def from_polynomial(polynomial: sp.Expr, rounded: bool) -> Iterator[Branch | str
 
 def from_search(
     equation: sp.Expr, factors: Sequence[sp.Expr], moments: Sequence[sp.Expr], rounded: bool
-) -> Iterator[Branch | str]:
+) -> Iterator[TypedBranch | str]:
     """The germs that Newton's method finds at a large positive z, from a range of guessed means."""
-    curve, verdicts = Curve(equation), []
+    curve, verdicts = TypedCurve(equation), []
     found: list[acb] = []
     with precision(curve.bits), np.errstate(all="ignore"):
         point, balls = acb(2) ** (_FAR_BITS + 2 * curve.height), Balls()

@@ -110,7 +110,7 @@ class _Source:
         return self
 
 
-class Curve:
+class TypedCurve:
     """The equation ``expr = 0`` in z and G, M or ``SIGMA``, as a system of single-valued functions."""
 
     def __init__(self, expr: sp.Expr, explicit: bool = False) -> None:

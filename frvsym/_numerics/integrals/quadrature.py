@@ -67,7 +67,7 @@ class SlowTail(NoConvergenceError):
     """An integral that converges, but too slowly to be summed."""
 
 
-class Source(Protocol):
+class IntegratedDensity(Protocol):
     """The density that is integrated."""
 
     solver: Solver
@@ -83,7 +83,7 @@ class Source(Protocol):
 class Quadrature:
     """∫ f ρ to an accuracy of ``bits`` relative to ∫ |f| ρ."""
 
-    def __init__(self, body: Source, formula: sp.Expr, bits: int) -> None:
+    def __init__(self, body: IntegratedDensity, formula: sp.Expr, bits: int) -> None:
         self.bits, self._body, self._count = bits, body, 8 + int(_NODES_PER_BIT * bits)
         self.depth = resolution(body.solver.system.height)
         self.working = 6 * bits + 2 * self.depth

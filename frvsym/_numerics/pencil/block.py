@@ -24,15 +24,15 @@ from ..axis.reals import Interval
 from ..solver.relation import KERNEL_G, KERNEL_M, Relation
 from . import inertia
 from .coordinates import Coordinates, MatrixHalfPlane, exactly, seed
-from .self_energies import ByEigenvalues, Energy
+from .self_energies import ByEigenvalues, SelfEnergy
 from .stacks import Stack, constant, inverse, joined, product, transposed
 
 #: The work of a point grows as the cube of this, and takes a second or so in Arb at the limit.
 MAX_UNKNOWNS = 110
 
 
-class Variable(NamedTuple):
-    energy: Energy
+class FreeVariable(NamedTuple):
+    self_energy: SelfEnergy
     #: The connected parts of its spectrum, and its unit in the pencil.
     spectrum: Sequence[Interval]
     unit: sp.Expr
@@ -62,10 +62,14 @@ class _Constants(NamedTuple):
 class PencilBlock:
     """Its inputs are z and the unknowns. Its results are G, M, and the Φ of each unknown."""
 
-    def __init__(self, pencil: Pencil, variables: Mapping[int, Variable], unit: sp.Expr) -> None:
+    def __init__(self, pencil: Pencil, variables: Mapping[int, FreeVariable], unit: sp.Expr) -> None:
         """The pencil is that of the matrix over ``unit``."""
         self._variables = [variables[letter] for letter in pencil.frames]
-        self._pencil, self._unit, self.energies = pencil, unit, [variable.energy for variable in self._variables]
+        self._pencil, self._unit, self.self_energies = (
+            pencil,
+            unit,
+            [variable.self_energy for variable in self._variables],
+        )
         parts = [pencil.constant, *itertools.chain(*pencil.frames.values())]
         sizes = tuple(core.rows for _, core in pencil.frames.values())
         self.coordinates = Coordinates(sizes, any(part.has(sp.I) for part in parts))
@@ -109,36 +113,38 @@ class PencilBlock:
     def _grazes(self, arithmetic: Floating, points: Array, u: Array) -> Array:
         known, found = self.constants(arithmetic), np.zeros(len(points), bool)
         parts = self.terms(known, self.coordinates.matrices(arithmetic, u))
-        for k, (s, energy, (core, *_)) in enumerate(zip(self.spans, self.energies, known.variables)):
-            if isinstance(energy, ByEigenvalues):
+        for k, (s, self_energy, (core, *_)) in enumerate(zip(self.spans, self.self_energies, known.variables)):
+            if isinstance(self_energy, ByEigenvalues):
                 green = known.cavity(points[:, None, None] * known.per_unit, parts, k)
-                found |= energy.grazes(arithmetic, core, green[:, s, s])
+                found |= self_energy.grazes(arithmetic, core, green[:, s, s])
         return found
 
-    def census(self, point: acb, unknowns: Sequence[acb]) -> tuple[int, ...]:
+    def inertia(self, point: acb, unknowns: Sequence[acb]) -> tuple[int, ...]:
         known = self.constants(balls := Balls())
         whole = known.corner(point * known.per_unit) - known.constant
         blocks, variables = self.coordinates.matrices(balls, balls.from_balls(unknowns)[:, None]), []
         for s, own, (core, *_), variable in zip(self.spans, blocks, known.variables, self._variables):
-            energy, slope = (product(known.frame[:, :, s], x, known.adjoint[:, s]) for x in (own, core))
+            self_energy, slope = (product(known.frame[:, :, s], x, known.adjoint[:, s]) for x in (own, core))
             markers = [inertia.marker(part, balls.bits) for part in variable.spectrum]
-            variables.append((energy, slope / balls.constant(variable.unit), markers))
-            whole = whole - energy
+            variables.append((self_energy, slope / balls.constant(variable.unit), markers))
+            whole = whole - self_energy
         return inertia.counts(whole, variables)
 
     def relation(self, height: int) -> Relation:
         unknowns, values = ([sp.Dummy(name) for _ in range(self.count - 2)] for name in ("S", "Phi"))
         proof = "each self-energy maps the matrix half-plane into itself"
-        proved = all(energy.exact for energy in self.energies)
-        grazes = self._grazes if any(isinstance(energy, ByEigenvalues) for energy in self.energies) else None
+        proved = all(self_energy.exact for self_energy in self.self_energies)
+        grazes = (
+            self._grazes if any(isinstance(self_energy, ByEigenvalues) for self_energy in self.self_energies) else None
+        )
         rule = MatrixHalfPlane(
             -1, seed(self.coordinates), proof if proved else None, coordinates=self.coordinates, grazes=grazes
         )
         equations = tuple(u - value for u, value in zip(unknowns, values))
         block = self, (KERNEL_G, KERNEL_M, *values)
-        counted = self.census if sum(len(own.spectrum) for own in self._variables) <= inertia.MOST_PARTS else None
+        counted = self.inertia if sum(len(own.spectrum) for own in self._variables) <= inertia.MOST_PARTS else None
         return Relation(
-            KERNEL_G, KERNEL_M, (), tuple(unknowns), equations, rule, block=block, census=counted, height=height
+            KERNEL_G, KERNEL_M, (), tuple(unknowns), equations, rule, block=block, inertia=counted, height=height
         )
 
 
@@ -151,12 +157,14 @@ class _Results:
         self._point = table[:, :, :1] * known.per_unit
         blocks = block.coordinates.blocks(product(table[:, :, 1:], known.spread))
         parts = block.terms(known, blocks)
-        energy: Stack = sum(parts, known.constant)
-        whole = inverse(known.corner(self._point) - energy)
+        self_energy: Stack = sum(parts, known.constant)
+        whole = inverse(known.corner(self._point) - self_energy)
         self._green = product(known.adjoint, whole, known.frame)
-        rows = [self._green[:, :1, :1] * known.per_unit, product(energy[:, :1], whole[:, :, :1])]
+        rows = [self._green[:, :1, :1] * known.per_unit, product(self_energy[:, :1], whole[:, :, :1])]
         self._terms: list[tuple[Stack, Stack, Sequence[tuple[Stack, Stack]]]] = []
-        for k, (s, variable, (core, one, left, right)) in enumerate(zip(block.spans, block.energies, known.variables)):
+        for k, (s, variable, (core, one, left, right)) in enumerate(
+            zip(block.spans, block.self_energies, known.variables)
+        ):
             green = known.cavity(self._point, parts, k) if variable.cavity else self._green
             value, terms = variable.evaluate(arithmetic, core, one, green[:, s, s])
             rows.append(_summed(product(left, value) * right))
@@ -181,7 +189,7 @@ class _Results:
         moment[:, :, :1] = moment[:, :, :1] - green[:, :1, :1]
         rows = [own * known.per_unit, moment]
         for s, variable, (before, after, terms), (_, _, left, right) in zip(
-            block.spans, block.energies, self._terms, known.variables
+            block.spans, block.self_energies, self._terms, known.variables
         ):
             first, *others = (
                 self._changes(product(left, a, before), product(right, transposed(product(after, b)))) for a, b in terms

@@ -37,6 +37,8 @@ def counts(whole: Stack, variables: Sequence[tuple[Stack, Stack, Sequence[arb]]]
 
     Where an S passes through infinity within a gap, the counts of several matrices jump together. Those cancel here.
     """
-    own = [[_positives(whole + energy - slope * acb(t)) for t in markers] for energy, slope, markers in variables]
+    own = [
+        [_positives(whole + self_energy - slope * acb(t)) for t in markers] for self_energy, slope, markers in variables
+    ]
     total = sum(first for first, *_ in own) - (len(own) - 1) * _positives(whole)
     return total, *(count - first for first, *others in own for count in others)

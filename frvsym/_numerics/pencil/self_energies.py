@@ -39,7 +39,7 @@ _WITHIN = 2.0**-12
 _Value = tuple[Stack, Sequence[tuple[Stack, Stack]]]
 
 
-class Energy(Protocol):
+class SelfEnergy(Protocol):
     #: Whether it takes h, and not g.
     cavity: ClassVar[bool]
     #: Whether its bounds in Arb are rigorous.

@@ -1,4 +1,4 @@
-"""A circular spectrum: where a point lies among its radii, and its outline. A ``Profile`` gives the inside."""
+"""A circular spectrum: where a point lies among its radii, and its outline. A ``RadialProfile`` gives the inside."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _BLURRED = 1e-10
 _CIRCLE_POINTS, _PROFILE_POINTS = 360, 300
 
 
-class Profile(Protocol):
+class RadialProfile(Protocol):
     """The inside of a circular spectrum. A density is π times itself."""
 
     @property
@@ -38,7 +38,7 @@ class Profile(Protocol):
 
 
 class Circular:
-    def __init__(self, profile: Profile | None, outer: Real, atom: sp.Expr) -> None:
+    def __init__(self, profile: RadialProfile | None, outer: Real, atom: sp.Expr) -> None:
         """With no profile, all the mass lies on the outer circle."""
         self._profile, self._outer, self._atom = profile, outer, atom
 

@@ -11,7 +11,7 @@ from flint import arb
 
 from ..._algebra.numbers.balls import accurate
 from ..arithmetic import Array, floats
-from .frequency_rules import Rule
+from .frequency_rules import FrequencyRule
 from .quaternion import Goal, Linear, Quaternion, size_of
 from .real_arrays import in_bits, mid, reals
 
@@ -38,13 +38,13 @@ def is_inside(state: Array) -> Array:
     return in_bits(state[2]) > -np.inf
 
 
-def solved(system: Quaternion, state: Array, goal: Goal, rule: Rule) -> tuple[Array, Array]:
+def solved(system: Quaternion, state: Array, goal: Goal, rule: FrequencyRule) -> tuple[Array, Array]:
     """To the rule's accuracy, and whether each one converged."""
     state, taken = system.newton(state, goal, rule, _LAST_STEP * rule.accuracy, 5 + rule.accuracy.bit_length())
     return state, taken > 0
 
 
-def settled(system: Quaternion, state: Array, rule: Rule, inside: Array) -> tuple[Array, Array]:
+def settled(system: Quaternion, state: Array, rule: FrequencyRule, inside: Array) -> tuple[Array, Array]:
     """States at η = 0 from guesses of them, and which are physical. ``inside`` says which kind to try first.
 
     A point that is on the outline but for rounding may come out as either kind.
@@ -63,7 +63,7 @@ def settled(system: Quaternion, state: Array, rule: Rule, inside: Array) -> tupl
     return state, good
 
 
-def _far(system: Quaternion, z: Array, rule: Rule) -> tuple[Array, Array]:
+def _far(system: Quaternion, z: Array, rule: FrequencyRule) -> tuple[Array, Array]:
     """A height well above the spectrum, and a guess of the state there."""
     r, zero = reals([accurate(system.ratio, 64).real, arb(0)], rule.bits)
     lift = mid(np.abs(z).sum(axis=0) + 4 * (1 + r))
@@ -74,7 +74,7 @@ def _far(system: Quaternion, z: Array, rule: Rule) -> tuple[Array, Array]:
     return lift, state
 
 
-def descended(system: Quaternion, z: Array, rule: Rule) -> tuple[Array, Array]:
+def descended(system: Quaternion, z: Array, rule: FrequencyRule) -> tuple[Array, Array]:
     """The states at the points with the rows z₁ and z₂, and which were found."""
     lift, state = _far(system, z, rule)
     count = z.shape[1]
@@ -100,7 +100,9 @@ def descended(system: Quaternion, z: Array, rule: Rule) -> tuple[Array, Array]:
     return result, found
 
 
-def located(system: Quaternion, z: Array, rule: Rule, guess: Array | None = None) -> tuple[Array, Array, Rule]:
+def located(
+    system: Quaternion, z: Array, rule: FrequencyRule, guess: Array | None = None
+) -> tuple[Array, Array, FrequencyRule]:
     """The states, which were found, and a rule that has its accuracy at them. A ``guess`` may be NaN for some."""
     found = np.zeros(z.shape[1], bool)
     state, hopeful = (np.vstack([z, z[:1], z]), found.copy()) if guess is None else (np.vstack([guess[:3], z]), ~found)

@@ -35,7 +35,7 @@ _UNSEEN = 0.25
 _DEEPEST_START = 50
 
 
-class Symbol:
+class FourierSymbol:
     """A non-negative function of the frequency p in [0, π], in a unit, with the phase lag·p of a delay."""
 
     def __init__(self, pieces: Sequence[Piece], unit: arb, lag: int) -> None:
@@ -67,28 +67,32 @@ class Symbol:
         return [part for panel in panels for part in panel.bisected(self._sees_its_ends, _DEEPEST_START)]
 
 
-class Rule:
+class FrequencyRule:
     """Nodes at a precision, which are to give an ``accuracy`` in bits. A constant symbol needs only one."""
 
-    def __init__(self, symbol: Symbol | sp.Expr, bits: int, accuracy: int, panels: Sequence[DyadicPanel] = ()) -> None:
+    def __init__(
+        self, symbol: FourierSymbol | sp.Expr, bits: int, accuracy: int, panels: Sequence[DyadicPanel] = ()
+    ) -> None:
         self._symbol, self.bits, self.accuracy = symbol, bits, accuracy
-        self._panels = panels or (symbol.first_panels if isinstance(symbol, Symbol) else [])
+        self._panels = panels or (symbol.first_panels if isinstance(symbol, FourierSymbol) else [])
         self.nodes = self._table(self._panels)
 
     def _table(self, panels: Sequence[DyadicPanel]) -> Array:
         order, bits = max(_LEAST_ORDER, self.accuracy // _BITS_PER_NODE), max(self.bits, DOUBLE_BITS)
-        if not isinstance(self._symbol, Symbol):
+        if not isinstance(self._symbol, FourierSymbol):
             return reals([accurate(self._symbol, bits + 16).real, arb(1), arb(0), arb(1)], bits)[:, None]
         return np.concatenate([self._symbol.nodes(panel, bits, order) for panel in panels], axis=1)
 
-    def at(self, bits: int) -> Rule:
-        return Rule(self._symbol, bits, self.accuracy, self._panels)
+    def at(self, bits: int) -> FrequencyRule:
+        return FrequencyRule(self._symbol, bits, self.accuracy, self._panels)
 
     @functools.cached_property
-    def halved(self) -> Rule:
-        return Rule(self._symbol, self.bits, self.accuracy, [half for own in self._panels for half in own.halves()])
+    def halved(self) -> FrequencyRule:
+        return FrequencyRule(
+            self._symbol, self.bits, self.accuracy, [half for own in self._panels for half in own.halves()]
+        )
 
-    def refined(self, errors: Callable[[Array, Array, int], Array]) -> Rule:
+    def refined(self, errors: Callable[[Array, Array, int], Array]) -> FrequencyRule:
         """This rule, or else a finer one.
 
         Given the nodes of some panels, those of their halves, and their number, ``errors`` gives log₂ of each panel's
@@ -111,4 +115,4 @@ class Rule:
                 "use a smaller r or lag, or fewer digits",
             )
         same = len(done) == len(self._panels) and not todo
-        return self if same else Rule(self._symbol, self.bits, self.accuracy, [*done, *todo])
+        return self if same else FrequencyRule(self._symbol, self.bits, self.accuracy, [*done, *todo])

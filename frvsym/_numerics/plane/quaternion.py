@@ -26,8 +26,8 @@ from flint import arb
 from ..._algebra.numbers.balls import accurate
 from ..arithmetic import Array
 from .cross import Cross, Distance
-from .frequency_rules import Rule, Symbol
-from .real_arrays import Dual, in_bits, mid, reals
+from .frequency_rules import FourierSymbol, FrequencyRule
+from .real_arrays import DualNumber, in_bits, mid, reals
 from .temporal import Delay
 
 #: The entries of an array of points by nodes, so that its few companions fit the cache.
@@ -65,7 +65,7 @@ class Linear(NamedTuple):
 
 class Quaternion:
     def __init__(
-        self, ratio: sp.Expr, cross: Cross, delay: Delay, symbol: Symbol | sp.Expr, unit: arb, height: int
+        self, ratio: sp.Expr, cross: Cross, delay: Delay, symbol: FourierSymbol | sp.Expr, unit: arb, height: int
     ) -> None:
         """``symbol`` is that of the auto-covariance, or its constant value, in its ``unit``.
 
@@ -75,24 +75,25 @@ class Quaternion:
         #: The unit of z.
         self.unit = unit * cross.unit
 
-    def rule(self, bits: int, accuracy: int) -> Rule:
-        return Rule(self._symbol, bits, accuracy)
+    def rule(self, bits: int, accuracy: int) -> FrequencyRule:
+        return FrequencyRule(self._symbol, bits, accuracy)
 
-    def linear(self, state: Array, rule: Rule, lift: Array | None = None) -> Linear:
+    def linear(self, state: Array, rule: FrequencyRule, lift: Array | None = None) -> Linear:
         if (count := state.shape[1]) > (size := max(1, _TILE // self.cross.width)):
             cuts = [slice(start, start + size) for start in range(0, count, size)]
             return Linear(*_joined(self.linear(state[:, c], rule, None if lift is None else lift[c]) for c in cuts))
-        g1, g2, w, z1, z2 = Dual.variables(state)
+        g1, g2, w, z1, z2 = DualNumber.variables(state)
         (r,) = reals([accurate(self.ratio, rule.bits + 16).real], rule.bits)
         response = _joined(self.delay.response(tile, rule.nodes) for tile in _tiles(state[:3], rule.nodes))
-        h1, h2, k = (Dual.chained(value, partials, (g1, g2, w)) for value, partials in zip(*response))
+        h1, h2, k = (DualNumber.chained(value, partials, (g1, g2, w)) for value, partials in zip(*response))
         u_squared, lifted_u = w * k * k, w * 0 if lift is None else w.sqrt() * k * lift
         height = lifted_u.value if lift is None else lift
         distance = Distance((z1.value, z2.value), (h1.value, h2.value), height, lifted_u.value, u_squared.value)
         singles, squares = self.cross.integrals(distance, rule.bits)
         quadratic = z1 * z1 + z2 * z2, z1 * h1 + z2 * h2 - lifted_u, h1 * h1 + h2 * h2 + u_squared
         i0, i1, i2 = (
-            Dual.chained(singles[j], (-squares[j], 2 * squares[j + 1], -squares[j + 2]), quadratic) for j in range(3)
+            DualNumber.chained(singles[j], (-squares[j], 2 * squares[j + 1], -squares[j + 2]), quadratic)
+            for j in range(3)
         )
         gain = k * i2 if lift is None else k * i2 + i1 * w.sqrt().reciprocal() * lift
         first, second = g1 - (z1 * i1 - h1 * i2) * r, g2 + (z2 * i1 - h2 * i2) * r
@@ -109,9 +110,9 @@ class Quaternion:
         )
         return Linear(moves[:, 0], moves[:, 1:], reduced[:, 0], reduced[:, 1:], np.array([h1.value, h2.value]))
 
-    def refined(self, state: Array, rule: Rule) -> Rule:
+    def refined(self, state: Array, rule: FrequencyRule) -> FrequencyRule:
         """The rule, or a finer one, that has its accuracy at these states."""
-        if not isinstance(self._symbol, Symbol) or not state.shape[1]:
+        if not isinstance(self._symbol, FourierSymbol) or not state.shape[1]:
             return rule
         totals = np.concatenate(
             [self.delay.terms(tile, rule.nodes)[2].sum(axis=1) for tile in _tiles(state[:3], rule.nodes)]
@@ -130,7 +131,7 @@ class Quaternion:
 
         return rule.refined(errors)
 
-    def fitted(self, state: Array, bits: int, accuracy: int) -> Rule:
+    def fitted(self, state: Array, bits: int, accuracy: int) -> FrequencyRule:
         """A rule for states that are solved, or nearly so."""
         rule = self.rule(bits, accuracy)
         while (finer := self.refined(state, rule)) is not rule:
@@ -138,7 +139,7 @@ class Quaternion:
         return rule
 
     def newton(
-        self, state: Array, goal: Goal, rule: Rule, accuracy: float, steps: int, lift: Array | None = None
+        self, state: Array, goal: Goal, rule: FrequencyRule, accuracy: float, steps: int, lift: Array | None = None
     ) -> tuple[Array, Array]:
         """The corrected states, and the steps that each took to make one below 2^-accuracy; 0 if it did not."""
         state, taken = state.copy(), np.zeros(state.shape[1], int)

@@ -52,7 +52,7 @@ def unit_of(size: arb) -> arb:
     return arb(2) ** round(magnitude(size))
 
 
-class Dual:
+class DualNumber:
     """Values at some points, and their derivatives by some variables, shaped (variables, points)."""
 
     __slots__ = ("slopes", "value")
@@ -62,32 +62,32 @@ class Dual:
         self.value, self.slopes = value, slopes
 
     @staticmethod
-    def variables(rows: Array) -> list[Dual]:
+    def variables(rows: Array) -> list[DualNumber]:
         seeds = np.repeat(np.eye(len(rows), dtype=int)[..., None], rows.shape[1], axis=2).astype(rows.dtype)
-        return [Dual(*pair) for pair in zip(rows, seeds)]
+        return [DualNumber(*pair) for pair in zip(rows, seeds)]
 
     @staticmethod
-    def chained(value: Array, partials: Iterable[Array], arguments: Sequence[Dual]) -> Dual:
+    def chained(value: Array, partials: Iterable[Array], arguments: Sequence[DualNumber]) -> DualNumber:
         """A function of the arguments, given its partial derivatives."""
         first, *rest = (partial * argument.slopes for partial, argument in zip(partials, arguments))
-        return Dual(value, sum(rest, first))
+        return DualNumber(value, sum(rest, first))
 
-    def __add__(self, other: Dual) -> Dual:
-        return Dual(self.value + other.value, self.slopes + other.slopes)
+    def __add__(self, other: DualNumber) -> DualNumber:
+        return DualNumber(self.value + other.value, self.slopes + other.slopes)
 
-    def __sub__(self, other: Dual) -> Dual:
-        return Dual(self.value - other.value, self.slopes - other.slopes)
+    def __sub__(self, other: DualNumber) -> DualNumber:
+        return DualNumber(self.value - other.value, self.slopes - other.slopes)
 
-    def __mul__(self, other: Dual | Array | float) -> Dual:
-        if isinstance(other, Dual):
-            return Dual(self.value * other.value, self.slopes * other.value + other.slopes * self.value)
-        return Dual(self.value * other, self.slopes * other)
+    def __mul__(self, other: DualNumber | Array | float) -> DualNumber:
+        if isinstance(other, DualNumber):
+            return DualNumber(self.value * other.value, self.slopes * other.value + other.slopes * self.value)
+        return DualNumber(self.value * other, self.slopes * other)
 
-    def sqrt(self) -> Dual:
-        return Dual(root := np.sqrt(self.value), self.slopes / (2 * root))
+    def sqrt(self) -> DualNumber:
+        return DualNumber(root := np.sqrt(self.value), self.slopes / (2 * root))
 
-    def reciprocal(self) -> Dual:
-        return Dual(inverse := 1 / self.value, self.slopes * (-inverse * inverse))
+    def reciprocal(self) -> DualNumber:
+        return DualNumber(inverse := 1 / self.value, self.slopes * (-inverse * inverse))
 
-    def log(self) -> Dual:
-        return Dual(np.log(self.value), self.slopes / self.value)
+    def log(self) -> DualNumber:
+        return DualNumber(np.log(self.value), self.slopes / self.value)

@@ -19,7 +19,7 @@ from ..arithmetic import EPS, Array, floats
 from ..axis.points import Point
 from ..solver.singular_limits import limit_of
 from .descent import located, margins, solved
-from .frequency_rules import Rule
+from .frequency_rules import FrequencyRule
 from .quaternion import Goal, Linear, Quaternion
 from .real_arrays import DOUBLE_BITS, as_balls, in_bits, reals
 
@@ -59,7 +59,7 @@ class Estimate(NamedTuple):
     accurate: Array
 
 
-def _repeats(state: Array, rule: Rule) -> Iterator[tuple[Array, Rule]]:
+def _repeats(state: Array, rule: FrequencyRule) -> Iterator[tuple[Array, FrequencyRule]]:
     for (bits, factor), own in zip(_REPEATS, (rule.halved, rule)):
         yield state * factor, own.at(bits)
 

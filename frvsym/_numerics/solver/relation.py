@@ -28,14 +28,14 @@ _UNUSED = sp.Dummy()
 _ESTIMATE = Direct()
 
 
-class Source(Protocol):
+class Ingredient(Protocol):
     """Anything with a Green's function."""
 
     @property
     def relation(self) -> Relation: ...
 
     @property
-    def reduced(self) -> Source:
+    def reduced(self) -> Ingredient:
         """The one whose relation is solved in its place, which is mostly itself."""
 
 
@@ -43,7 +43,7 @@ class Source(Protocol):
 class Call:
     """``green``, ``moment`` and ``sigma`` name the G, M and Σ = M/G of an ingredient at ``argument``."""
 
-    source: Source
+    ingredient: Ingredient
     argument: sp.Expr
     green: sp.Symbol
     moment: sp.Symbol
@@ -66,7 +66,7 @@ class Relation:
     #: A routine of z and the unknowns, and the names of its results.
     block: tuple[Block, tuple[sp.Symbol, ...]] | None = None
     #: From a point of a gap and the unknowns there: whole numbers that are equal just for points of the same gap.
-    census: Callable[[acb, Sequence[acb]], tuple[int, ...]] | None = None
+    inertia: Callable[[acb, Sequence[acb]], tuple[int, ...]] | None = None
     #: Where an explicit formula has its branch cuts.
     cuts: tuple[Interval, ...] = ()
     #: Bits needed to write down the numbers inside the kernel or the block.

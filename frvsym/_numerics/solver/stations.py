@@ -11,7 +11,7 @@ from flint import acb, arb
 
 from ..arithmetic import Array, Balls
 from .system import System
-from .tracker import Parameters, Surroundings, track
+from .tracker import Surroundings, TrackerOptions, track
 
 #: The oldest are forgotten beyond this many, since every path looks at all.
 _MOST_STATIONS = 600
@@ -35,7 +35,7 @@ class Stations:
 
         return min([self._anchor, *self._known], key=distance)
 
-    def track(self, balls: Balls, targets: Array, parameters: Parameters) -> tuple[Array, Array]:
+    def track(self, balls: Balls, targets: Array, parameters: TrackerOptions) -> tuple[Array, Array]:
         found = []
         for target in targets[:, None]:
             centre = min([acb(0), *self.centres.values()], key=lambda own: abs(own - target[0]).mid())

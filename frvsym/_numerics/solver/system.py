@@ -110,7 +110,7 @@ class System:
             slot, first = tape.compile(call.argument, names), self.size
             inner = side * _orientation(call.argument)
             names[call.green], names[call.moment], names[call.sigma] = self._add(
-                call.source.reduced.relation, slot, inner
+                call.ingredient.reduced.relation, slot, inner
             )
             if outermost:
                 self._arguments.append(slot)

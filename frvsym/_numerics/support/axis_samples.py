@@ -62,7 +62,7 @@ class Sample:
     speeds: list[acb]
     labels: list[int]
     clearances: list[arb]
-    census: tuple[int, ...] | None = None
+    inertia: tuple[int, ...] | None = None
 
     @property
     def inside(self) -> bool:
@@ -121,11 +121,11 @@ class Prober:
                     samples[i] = Sample(points[i], solutions[i], first, slope, arguments, moving, labels, clearances)
         return [samples[i] for i in range(len(points))]
 
-    def census(self, sample: Sample) -> tuple[int, ...] | None:
-        if sample.census is None and (count := self.system.relation.census):
+    def inertia(self, sample: Sample) -> tuple[int, ...] | None:
+        if sample.inertia is None and (count := self.system.relation.inertia):
             with precision(sample.solution.bits + self.depth):
-                sample.census = count(acb(sample.x), sample.solution.unknowns)
-        return sample.census
+                sample.inertia = count(acb(sample.x), sample.solution.unknowns)
+        return sample.inertia
 
     def centre(self, a: Sample, b: Sample) -> fmpq | None:
         """A singular point so close to the interval that distances from it should be taken logarithmically."""

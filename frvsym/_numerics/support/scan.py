@@ -5,7 +5,7 @@ samples is split until the subordination functions account for it:
 
 - Two gap samples have no island between them if each ingredient is evaluated in the same gap of its
   own support at both. An island of any size takes an argument across a part of that support. A relation
-  that can take a census of a gap is asked for that instead.
+  that can give the inertia of its pencil in a gap is asked for that instead.
 - Two support samples have no gap between them if, at both, an argument is far from its ingredient's
   gaps compared with how fast it moves, and none has passed an edge of its ingredient while close to the axis.
 - A sample of each kind has one edge between them if both agree with one square-root law. That edge is
@@ -76,8 +76,8 @@ def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
 
 class _Scan(Prober):
     def same_gap(self, a: Sample, b: Sample) -> bool:
-        if (census := self.census(a)) is not None:
-            return census == self.census(b)
+        if (inertia := self.inertia(a)) is not None:
+            return inertia == self.inertia(b)
         counts = [len(outline.markers) for outline in self.outlines]
         if any((i - j) % count for i, j, count in zip(a.labels[1:], b.labels[1:], counts[1:])):
             return False

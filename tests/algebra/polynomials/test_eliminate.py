@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import frvsym as frv
-from frvsym._algebra.polynomials import root_sums as rootsums
+from frvsym._algebra.polynomials import root_sums
 from frvsym._algebra.polynomials.elimination import MAX_DEGREE, critical_factors, eliminate
 from frvsym._algebra.polynomials.root_sums import Summand, sum_polynomial
 
@@ -60,15 +60,15 @@ def test_a_degree_past_the_limit_is_refused():
 
 
 def test_long_coefficients_that_are_too_much_work_are_refused_early(monkeypatch):
-    monkeypatch.setattr(rootsums, "MAX_PRODUCTS", 600_000)
-    products, words = [], rootsums.words
-    monkeypatch.setattr(rootsums, "words", lambda p: products.append(p) or words(p))
+    monkeypatch.setattr(root_sums, "MAX_PRODUCTS", 600_000)
+    products, words = [], root_sums.words
+    monkeypatch.setattr(root_sums, "words", lambda p: products.append(p) or words(p))
     long = sp.Rational(7**40, 3**70)
     summands = [Summand(y**6 - long * z * y**5 + (z - 1) * y**2 + z + k, u) for k in (1, 2)]
     with pytest.raises(frv.TooLargeError, match="products of terms"):
         sum_polynomial(summands, y, u)
     refused = len(products)
-    monkeypatch.setattr(rootsums, "_LOW_ORDER", 1000)
+    monkeypatch.setattr(root_sums, "_LOW_ORDER", 1000)
     with pytest.raises(frv.TooLargeError, match="products of terms"):
         sum_polynomial(summands, y, u)
     assert refused < len(products) - refused

@@ -21,7 +21,7 @@ from ..screening import relative_sizes
 from .agreement import Contrast, principal_axes
 from .commonality import without_jumps
 from .level import capped
-from .timing import Timing
+from .timing import TimeStructure
 
 #: A matrix in time whose eigenvalues differ by less than this share changes nothing worth a test.
 _FLAT = 1e-3
@@ -52,7 +52,7 @@ def _fourier(rows: Array) -> Array:
     return np.concatenate([half.real - half.imag, (half.real + half.imag)[(count - 1) // 2 : 0 : -1]])
 
 
-def _plain_weights(timing: Timing, weights: Array) -> Array:
+def _plain_weights(timing: TimeStructure, weights: Array) -> Array:
     """The share of its weight that each row has in the plain covariance. As in the level, a wild day is cut off."""
     return capped(timing.variances, weights / weights.sum()) / timing.variances
 
@@ -73,7 +73,7 @@ def _restoring(plain: Array, white: Array, factors: Array) -> Array:
 class Comparison:
     """The rows in columns of equal size, and along the principal axes that they have once ``timing`` is undone."""
 
-    def __init__(self, rows: Array, timing: Timing, demean: bool) -> None:
+    def __init__(self, rows: Array, timing: TimeStructure, demean: bool) -> None:
         self._count, self._demean = len(rows), demean
         white = self._whitened(rows, timing)
         self._lengths = np.linalg.norm(white, axis=0)
@@ -81,7 +81,7 @@ class Comparison:
         self._columns = rows / self._lengths
         self._components = self._columns @ self._axes
 
-    def _whitened(self, rows: Array, timing: Timing) -> Array:
+    def _whitened(self, rows: Array, timing: TimeStructure) -> Array:
         return timing.whiten(rows, np.ones(self._count), self._demean)
 
     def _centred(self, rows: Array, weights: Array) -> Array:
@@ -105,7 +105,7 @@ class Comparison:
         ranks = np.arange(len(self._variances), 0, -1)
         return (self._variances > _ISOLATED * edge) & (ranks <= _FACTOR_SHARE * len(ranks))
 
-    def follows_scales(self, timing: Timing, restore: bool = False) -> bool:
+    def follows_scales(self, timing: TimeStructure, restore: bool = False) -> bool:
         """Whether dividing by the scales keeps the covariance. Single columns are left to ``restoring_factors``.
 
         With ``restore``, the factors are first given their covariance back.
@@ -121,7 +121,7 @@ class Comparison:
         contrast = Contrast(plain, white, spectrum, independent)
         return contrast.covariances_agree() and (not restore or contrast.is_followed(~self.factors))
 
-    def follows_memory(self, timing: Timing, given: bool = False) -> bool:
+    def follows_memory(self, timing: TimeStructure, given: bool = False) -> bool:
         """Whether undoing the memory keeps the covariance. One that is ``given`` must also leave the rows white."""
         spectrum, independent = timing.process.spectrum(self._count), float(self._count)
         if np.ptp(spectrum) < _FLAT:
@@ -139,7 +139,7 @@ class Comparison:
         components = contrast(self._components)
         return components.covariances_agree() and (components.fits() if given else not components.rests_on_few())
 
-    def rescaling(self, timing: Timing, weights: Array, restore: bool) -> Rescaling:
+    def rescaling(self, timing: TimeStructure, weights: Array, restore: bool) -> Rescaling:
         """The map after which whitening leaves each leading factor near its variance in the weighted sample.
 
         With ``restore``, the factors get just the covariance that they have there.

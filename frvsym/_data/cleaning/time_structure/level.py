@@ -14,7 +14,7 @@ import numpy as np
 
 from ...._numerics.arithmetic import Array
 from .commonality import restoring_factors
-from .timing import Timing
+from .timing import TimeStructure
 
 #: In a short table, a day may still count as this many average days.
 _LOWEST_CAP = 10
@@ -44,7 +44,7 @@ def capped(variances: Array, weights: Array) -> Array:
     return np.minimum(variances, max(cap, ordered[-_RECURRING]))
 
 
-def sample_level(rows: Array, rescaled: Array, weights: Array, timing: Timing, demean: bool) -> Level:
+def sample_level(rows: Array, rescaled: Array, weights: Array, timing: TimeStructure, demean: bool) -> Level:
     """The weights add up to 1 over the whole table, so that rows of zeros count as days on which nothing moved.
 
     The ``rescaled`` rows are the ones that will be whitened.

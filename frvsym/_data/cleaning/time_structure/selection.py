@@ -18,21 +18,21 @@ from ..screening import relative_sizes
 from .autoregression import Autoregression
 from .commonality import are_common, without_jumps
 from .comparison import Comparison, Rescaling
-from .timing import LEAST_ROWS, Timing, estimate
+from .timing import LEAST_ROWS, TimeStructure, estimate
 
 #: Weakened scales are the estimated ones to this power.
 _WEAKER = 0.5
 
 
 class Selection(NamedTuple):
-    timing: Timing
+    timing: TimeStructure
     memory: Status
     scales: Status
     #: What must be done to the rows before they are whitened, if anything.
     rescaling: Rescaling | None = None
 
 
-def _select_scales(comparison: Comparison, timing: Timing) -> tuple[Timing, Status]:
+def _select_scales(comparison: Comparison, timing: TimeStructure) -> tuple[TimeStructure, Status]:
     if comparison.follows_scales(timing):
         return timing, "used"
     if comparison.factors.any() and comparison.follows_scales(timing, restore=True):
@@ -82,7 +82,7 @@ def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -
 
 def judge(rows: Array, process: Autoregression, demean: bool) -> Selection:
     """A given memory, which is followed whether or not the rows agree with it."""
-    timing = Timing(process, np.ones(len(rows)))
+    timing = TimeStructure(process, np.ones(len(rows)))
     testable = len(rows) >= LEAST_ROWS and process.partials
     if testable and not Comparison(rows, timing, demean).follows_memory(timing, given=True):
         return Selection(timing, "contradicted", "untested")

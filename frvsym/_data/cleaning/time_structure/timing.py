@@ -26,7 +26,7 @@ _QUIETEST = 0.1
 LEAST_ROWS = 8
 
 
-class Timing(NamedTuple):
+class TimeStructure(NamedTuple):
     process: Autoregression
     #: The squares of the daily scales, with median 1.
     variances: Array
@@ -44,7 +44,7 @@ class Timing(NamedTuple):
         return white
 
 
-def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, float]:
+def _decorrelated(rows: Array, timing: TimeStructure, demean: bool) -> tuple[Array, float]:
     """Scaled rows whose squared lengths are their leverages, and the degrees of freedom of such a length."""
     linalg = optional("scipy.linalg", "data")
     (count, size), process = rows.shape, timing.process
@@ -78,10 +78,10 @@ def _decorrelated(rows: Array, timing: Timing, demean: bool) -> tuple[Array, flo
     return found, float(np.clip(freedom, 1, size))
 
 
-def _alternated(rows: Array, demean: bool, scaled: bool) -> Timing:
+def _alternated(rows: Array, demean: bool, scaled: bool) -> TimeStructure:
     count, size = rows.shape
     variances = daily_variances(np.sum(rows**2, axis=1), size, 1) if scaled else np.ones(count)
-    timing = Timing(Autoregression(), variances)
+    timing = TimeStructure(Autoregression(), variances)
     timing = timing._replace(process=estimated(rows / timing.divisors[:, None], count))
     for _ in range(_MAX_ROUNDS):
         found, freedom = _decorrelated(rows, timing, demean)
@@ -90,7 +90,7 @@ def _alternated(rows: Array, demean: bool, scaled: bool) -> Timing:
             # A row's length as the other rows would measure it. Its own share in their covariance hides a wild day.
             lengths = timing.divisors**2 * leverages / (1 - leverages)
             variances = daily_variances(lengths, freedom, timing.process.memory(count))
-        updated = Timing(timing.process, variances)
+        updated = TimeStructure(timing.process, variances)
         found *= (timing.divisors / updated.divisors)[:, None]
         updated = updated._replace(process=estimated(found, count * freedom))
         change = np.std(np.log((updated.divisors / timing.divisors) ** 2))
@@ -101,7 +101,7 @@ def _alternated(rows: Array, demean: bool, scaled: bool) -> Timing:
     return timing
 
 
-def estimate(sizes: Array, demean: bool, scaled: bool) -> Timing:
+def estimate(sizes: Array, demean: bool, scaled: bool) -> TimeStructure:
     """For columns of median size 1, without jumps. To demean, they must have the median 0.
 
     ``scaled`` says whether the days may have scales of their own.
@@ -109,4 +109,6 @@ def estimate(sizes: Array, demean: bool, scaled: bool) -> Timing:
     count = len(sizes)
     if count >= LEAST_ROWS:
         return _alternated(sizes, demean, scaled)
-    return Timing(Autoregression(), daily_variances(np.sum(sizes**2, axis=1), 1, 1) if scaled else np.ones(count))
+    return TimeStructure(
+        Autoregression(), daily_variances(np.sum(sizes**2, axis=1), 1, 1) if scaled else np.ones(count)
+    )

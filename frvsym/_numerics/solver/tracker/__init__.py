@@ -6,7 +6,7 @@ Each round makes one Newton step on every path. ``path`` places the point, ``pre
 """
 
 from .corrector import newton
-from .parameters import BOLD, CAREFUL, STRICT, Parameters, brief, first_choice, last_resort
+from .parameters import BOLD, CAREFUL, STRICT, TrackerOptions, brief, first_choice, last_resort
 from .path import Surroundings
 from .rounds import track
 
@@ -14,8 +14,8 @@ __all__ = [
     "BOLD",
     "CAREFUL",
     "STRICT",
-    "Parameters",
     "Surroundings",
+    "TrackerOptions",
     "brief",
     "first_choice",
     "last_resort",

@@ -16,7 +16,7 @@ from flint import arb
 from ...arithmetic import DOUBLES, Array, Floating, apply, floats
 from ..rules import Motion, Trial
 from ..system import System
-from .parameters import Parameters
+from .parameters import TrackerOptions
 from .predictor import Predictor
 from .state import PerPoint
 
@@ -84,7 +84,7 @@ class Progress(NamedTuple):
 
 
 class Corrector(PerPoint):
-    def __init__(self, system: System, arithmetic: Floating, parameters: Parameters, scale: arb, u: Array) -> None:
+    def __init__(self, system: System, arithmetic: Floating, parameters: TrackerOptions, scale: arb, u: Array) -> None:
         self._system, self._arithmetic, self._parameters = system, arithmetic, parameters
         self._noise = _NOISE * arithmetic.exp(np.array([-arithmetic.bits * math.log(2)]))[0]
         #: An error below this has nothing more to tell.

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arithmetic import Array
 from .corrector import STALLED, Iterate, Progress
-from .parameters import Parameters
+from .parameters import TrackerOptions
 from .predictor import Predictor
 from .state import PerPoint
 
@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1.2
 
 
 class Landing(PerPoint):
-    def __init__(self, parameters: Parameters, settled: float, count: int) -> None:
+    def __init__(self, parameters: TrackerOptions, settled: float, count: int) -> None:
         self._wary, self._settled = parameters.quadratic, settled
         #: After its nth failure, a path takes n ordinary steps before it tries again.
         self._failures, self._wait = np.zeros((2, count), int)

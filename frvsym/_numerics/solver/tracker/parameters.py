@@ -40,7 +40,7 @@ class Patience(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Parameters:
+class TrackerOptions:
     #: The first step in t. A unit of t brings the point e times closer to its target.
     first_step: float
     #: What a step is multiplied by after it took 1, 2, ... corrections. Steps settle where it falls to 1.
@@ -73,7 +73,7 @@ class Parameters:
 
 
 #: Each step is solved only roughly, which is all that the predictor can use, and grows until that takes 3 corrections.
-BOLD = Parameters(
+BOLD = TrackerOptions(
     first_step=1.5,
     growth=(2, 1.4, 1, 0.8, 0.7, 0.6),
     shortest_step=ByPrecision(0.02, 1e-4),
@@ -96,7 +96,7 @@ STRICT = replace(
 )
 
 #: A guess must be ten times closer than a bold one, so that no other sheet is within reach.
-CAREFUL = Parameters(
+CAREFUL = TrackerOptions(
     first_step=1.0,
     growth=(2, 2, 1.5, 1.1, 0.8, 0.6),
     shortest_step=ByPrecision(1e-4, 1e-9),
@@ -112,14 +112,14 @@ CAREFUL = Parameters(
 )
 
 
-def brief(parameters: Parameters) -> Parameters:
+def brief(parameters: TrackerOptions) -> TrackerOptions:
     """For a stiff system in doubles, whose paths creep on for ever once they are too close to a singular point."""
     return replace(parameters, rounds=ByPrecision(40 * (1 + parameters.joint), 0), rounds_per_unit=0)
 
 
-def first_choice(system: System) -> Parameters:
+def first_choice(system: System) -> TrackerOptions:
     return CAREFUL if system.by_path else BOLD
 
 
-def last_resort(system: System) -> Parameters:
+def last_resort(system: System) -> TrackerOptions:
     return replace(CAREFUL, rounds_per_unit=STRICT.rounds_per_unit) if system.by_path else STRICT

@@ -11,7 +11,7 @@ from ...arithmetic import DOUBLES, Array, Floating
 from ..system import System
 from .corrector import Corrector, Iterate
 from .landing import Landing
-from .parameters import Parameters
+from .parameters import TrackerOptions
 from .path import Path, Surroundings
 from .predictor import FarPredictor, JointPredictor, Predictor
 from .state import PerPoint
@@ -22,7 +22,7 @@ Visit = Callable[[Array, Array], None]
 
 
 def _predictor(
-    system: System, arithmetic: Floating, parameters: Parameters, targets: Array, centre: acb, u: Array
+    system: System, arithmetic: Floating, parameters: TrackerOptions, targets: Array, centre: acb, u: Array
 ) -> Predictor:
     if parameters.radial:
         return FarPredictor(arithmetic, u)
@@ -32,7 +32,13 @@ def _predictor(
 
 class _Paths(PerPoint):
     def __init__(
-        self, system: System, arithmetic: Floating, parameters: Parameters, path: Path, around: Surroundings, u: Array
+        self,
+        system: System,
+        arithmetic: Floating,
+        parameters: TrackerOptions,
+        path: Path,
+        around: Surroundings,
+        u: Array,
     ) -> None:
         count = u.shape[1]
         #: Each path's place among the targets, and its unknowns after the last correction.
@@ -92,7 +98,7 @@ def track(
     arithmetic: Floating,
     start: tuple[acb, Sequence[acb]],
     targets: Array,
-    parameters: Parameters,
+    parameters: TrackerOptions,
     straight: bool = False,
     checked: bool = True,
     visit: Visit | None = None,

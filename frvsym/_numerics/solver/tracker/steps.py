@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arithmetic import Array
-from .parameters import Parameters
+from .parameters import TrackerOptions
 from .state import PerPoint
 
 #: About ten orders of magnitude. An exponent that was measured in doubles cannot be trusted much further.
@@ -17,7 +17,7 @@ _STRUGGLING = 0.5
 
 
 class Steps(PerPoint):
-    def __init__(self, parameters: Parameters, bits: int, count: int) -> None:
+    def __init__(self, parameters: TrackerOptions, bits: int, count: int) -> None:
         # The growth stays a tuple, since an array here has one entry per point.
         self._growth, self._shortest = parameters.growth, parameters.shortest_step.at(bits)
         self.size = np.full(count, parameters.first_step)

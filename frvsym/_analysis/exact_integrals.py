@@ -29,7 +29,7 @@ from .spectrum import spectrum
 _LONGEST = 150
 
 
-class _Source(NamedTuple):
+class _MappedDensity(NamedTuple):
     span: Weighted
     #: What takes its variable to the eigenvalues.
     function: sp.Expr
@@ -77,14 +77,14 @@ def _spans(node: Node) -> Iterator[Weighted]:
 
 
 @memoised
-def _sources(node: Node) -> list[_Source]:
+def _sources(node: Node) -> list[_MappedDensity]:
     """Its continuous part as densities."""
     if node.point_masses:
         return []
     if node.images is None:
-        return [_Source(span, X, unit_of(node)) for span in _spans(node)]
+        return [_MappedDensity(span, X, unit_of(node)) for span in _spans(node)]
     return [
-        _Source(span._replace(formula=weight * span.formula), put(formula, function), unit)
+        _MappedDensity(span._replace(formula=weight * span.formula), put(formula, function), unit)
         for weight, part, formula in node.images
         for span, function, unit in _sources(part)
     ]
@@ -94,13 +94,13 @@ def _over_atoms(node: Node, function: sp.Expr) -> sp.Expr:
     return sp.Add(*(mass * put(function, x) for x, mass in node.candidate_atoms()))
 
 
-def _smooth(source: _Source) -> list[_Source]:
+def _smooth(source: _MappedDensity) -> list[_MappedDensity]:
     """Cut wherever a function without symbols is not analytic, if those places have closed forms."""
     (formula, low, high), function, unit = source
     pieces = exact_spans(Weighted(function, low, high)) or [Weighted(function, low, high)]
     if len(pieces) > 1 and (low.is_infinite or high.is_infinite):
         return [source]  # A cut could hide the mass, and ``unevaluated`` guards against that.
-    return [_Source(Weighted(formula, a, b), own, unit) for own, a, b in pieces]
+    return [_MappedDensity(Weighted(formula, a, b), own, unit) for own, a, b in pieces]
 
 
 def integral_transform(node: Node) -> sp.Expr:

@@ -18,7 +18,7 @@ _VARIABLES = {"stationary": "p", "weights": "t"}
 CONSTANTS = {"pi": sp.pi, "E": sp.E, "I": sp.I}
 
 
-class _Source(StrPrinter):
+class _PythonPrinter(StrPrinter):
     """Expressions as Python that means the same exactly, in which 1/3 is not a float."""
 
     def _print_Rational(self, expr: sp.Rational) -> str:
@@ -64,7 +64,7 @@ class Style:
     def expression(self, expr: sp.Expr) -> str:
         if expr.is_Rational:
             return _decimal(expr) or (str(expr) if expr.q == 1 else repr(str(expr)))
-        return _Source().doprint(expr)
+        return _PythonPrinter().doprint(expr)
 
     def operand(self, expr: sp.Expr) -> str:
         text = self.expression(expr)

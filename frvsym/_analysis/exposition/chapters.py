@@ -61,11 +61,11 @@ class ChapterWriter:
                 for (part, _), form in zip(node.inverse.operands, _forms(node)):
                     self.needs[part].add(_EQUATION if form is None else node.inverse.name)
             elif self.needs[node]:
-        text, parts = node.portrait.text, node.portrait.parts
+                for part in node.made_from:
                     self.needs[part].add(_EQUATION)
 
     def _definition(self, node: Node) -> Iterator[Line]:
-        text, parts, _, _ = node.portrait
+        text, parts = node.portrait.text, node.portrait.parts
         if factors := self._factors.get(node):
             text = "$√{a} {b} √{a}$. For large $T$ its factors commute, and are not free"
             parts = dict(zip("ab", factors))

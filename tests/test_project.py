@@ -113,3 +113,17 @@ def test_a_folder_can_be_taken_in_at_a_glance():
     assert sizes[ROOT / "frvsym"] <= 8 and max(sizes.values()) <= 16
     names = collections.Counter(path.stem for path in modules if path.stem != "__init__")
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_paths_in_the_manual_exist():
+    paths = {path for text in TEXTS.values() for path in re.findall(r"`([\w.]+/[\w/.]+)`", text)}
+    files = [
+        str(path.relative_to(ROOT))
+        for folder in ("frvsym", "tests", "docs", "benchmarks", ".ci")
+        for path in (ROOT / folder).rglob("*")
+    ]
+    named = {
+        path for path in paths if path.startswith(("_", "tests/", "benchmarks/", "frvsym/")) or path.endswith(".py")
+    }
+    assert len(named) > 30
+    assert [path for path in named if not any(f"/{file}".endswith((f"/{path}", f"/{path}.py")) for file in files)] == []

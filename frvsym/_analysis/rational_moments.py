@@ -60,6 +60,14 @@ def meets_pole(node: Node, formula: sp.Expr, whole: Node) -> bool:
     return any(_clear_of(whole, node, pole) is None for pole in poles)
 
 
+def _no_closed_green(pole: sp.Expr) -> NoClosedFormError:
+    """The error for moments that need G at a pole of the function, where it has no formula."""
+    return NoClosedFormError(
+        f"G at the pole {pole} has no closed form, so nor have the moments",
+        "for their values use expect, as in expect(lambda x: x), once any symbols have values",
+    )
+
+
 def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]:
     """The first Taylor coefficients of G at a point outside the support.
 
@@ -80,7 +88,11 @@ def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]
     place, t = pole.xreplace(values), sp.Dummy()
     below = accurate(place, 64).imag < 0
     if (equation := polynomial(node)) is None:
-        terms = expansion(closed_form(node, "G").xreplace({z: pole + t}), t, count - 1, at_infinity=False)
+        try:
+            formula = closed_form(node, "G")
+        except NoClosedFormError:
+            raise _no_closed_green(pole) from None
+        terms = expansion(formula.xreplace({z: pole + t}), t, count - 1, at_infinity=False)
         return [terms.get(sp.Integer(k), sp.S.Zero) for k in range(count)]
     (green,) = greens(spectrum(witness).solver, [Point(sp.conjugate(place) if below else place)], 128, by_parts=False)
 
@@ -93,7 +105,7 @@ def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]
     equation = equation.xreplace({sp.I: -sp.I}) if below else equation
     found = branch_series(equation.xreplace({M: z * G - 1}).xreplace({z: pole + t}), G, t, [], count, choose)
     if len(found) < count:
-        raise NoClosedFormError(f"G at the pole {pole} has no closed form, so nor have the moments", "use expect")
+        raise _no_closed_green(pole)
     return found
 
 

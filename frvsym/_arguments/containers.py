@@ -22,8 +22,8 @@ from .._errors import InvalidInputError
 #: Labels of rows or columns: a pandas index, or a list.
 Labels = Any
 
-#: What pandas calls an unnamed index when it writes a Parquet file, and what readers call it in a CSV file.
-_STORED_INDEX, _CSV_INDEX = re.compile(r"__index_level_\d+__"), ("Unnamed: 0", "")
+#: What pandas calls an unnamed index when it writes a Parquet file, and in a CSV file or after ``reset_index``.
+_STORED_INDEX, _CSV_INDEX = re.compile(r"__index_level_\d+__"), ("Unnamed: 0", "", "index", "level_0")
 #: Every integer below this is a double.
 _EXACT_INTEGERS = 2**53
 #: No argument has more axes. A list that holds itself has no end of them.
@@ -73,7 +73,7 @@ def _of_items(items: list[Any], name: str, depth: int) -> np.ndarray:
 
 
 def _is_row_number(label: object, column: np.ndarray) -> bool:
-    """Whether a column is the default index of pandas, as it comes back from a CSV file."""
+    """Whether a column is the default index of pandas, as a CSV file or ``reset_index`` leaves it."""
     unnamed = isinstance(label, str) and label in _CSV_INDEX
     return unnamed and column.dtype.kind == "i" and len(column) > 1 and bool((np.abs(np.diff(column)) == 1).all())
 
@@ -130,7 +130,9 @@ def unpack(value: Any, name: str, depth: int = 0) -> Contents:
     if is_pandas(value, "Series"):
         return Contents(np.asarray(value), value.index)
     if library == "xarray" and getattr(value, "ndim", 1) in (1, 2):
-        return unpack(value.to_pandas(), name)
+        contents = unpack(value.to_pandas(), name)
+        dates = (own for own in value.coords.values() if own.dims == value.dims[:1] and own.dtype.kind == "M")
+        return next((contents._replace(index=list(own.values)) for own in dates), contents)
     if hasattr(type(value), "__dask_graph__") and library != "xarray":
         return unpack(value.compute(), name)
     if library == "polars" and hasattr(value, "collect"):
@@ -149,7 +151,9 @@ def unpack(value: Any, name: str, depth: int = 0) -> Contents:
         return _of_array(np.asanyarray(value), name)
     if isinstance(value, str | bytes | Mapping | set | frozenset | sp.Expr) or not isinstance(value, Iterable):
         return Contents(_objects([value]).reshape(()))
-    return Contents(_of_items(list(value), name, depth))
+    items = list(value)
+    named = items and all(is_pandas(item, "Series") and item.name is not None for item in items)  # As from iterrows.
+    return Contents(_of_items(items, name, depth), [item.name for item in items] if named else None)
 
 
 def flattened(contents: Contents) -> Contents:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from .dates import chronological, dates_of
 
 #: A nested list, an array, or a frame of pandas, polars or Arrow, none of which is imported to say so.
 Table = Any
+#: A date that is written as a number is below this.
+_EIGHT_DIGITS = 1e8
 
 
 class Returns(NamedTuple):
@@ -44,6 +46,20 @@ def _finite(entries: Array, name: str, remedy: str) -> Array:
     if len(bad := np.flatnonzero(~np.isfinite(column))):
         what = "a missing value (NaN)" if np.isnan(column[bad[0]]) else "an infinite value"
         raise InvalidInputError(f"{name} has {what} in row {bad[0]}", "drop or fill such rows first")
+    return column
+
+
+def _series(entries: Array, name: str) -> Array:
+    """One column of returns as doubles. Dates are refused, even as numbers such as 20240131."""
+    remedy = (
+        "drop it, or convert it to numbers. If it holds the dates, make it the index, or sort by it and then drop it"
+    )
+    column = _finite(entries, name, remedy)
+    whole = len(column) > 2 and (column == np.round(column)).all() and (np.abs(column) < _EIGHT_DIGITS).all()
+    if whole and np.ptp(column) and dates_of(column.astype(int).tolist()) is not None:
+        raise InvalidInputError(
+            f"{name} holds dates, such as {column[0]:.0f}", "make it the index, or sort by it and then drop it"
+        )
     return column
 
 
@@ -76,7 +92,11 @@ def _weights_by_row(weights: object, table: Contents) -> Array:
 
 def _time_order(table: Contents, needed: bool) -> Array:
     """The rows from the oldest to the newest: by their dates if they have any, and else as they stand."""
-    if (dates := dates_of(table.index)) is None and table.values.shape[1] > 1 and dates_of(table.columns) is not None:
+    if (
+        (dates := dates_of(table.index, periods=True)) is None
+        and table.values.shape[1] > 1
+        and dates_of(table.columns) is not None
+    ):
         raise InvalidInputError(
             f"the columns of returns are dates, such as {table.columns[0]}, but it needs one row per time",
             "transpose it, or if its columns are indeed the series, pass numpy.asarray(returns)",
@@ -93,6 +113,10 @@ def _time_order(table: Contents, needed: bool) -> Array:
 
 def read_returns(returns: Table, weights: object, caller: str) -> Returns:
     """The arguments ``returns`` and ``weights`` of the public function ``caller``."""
+    if isinstance(returns, Mapping):
+        raise InvalidInputError(
+            "returns is a dict, and not a table", "for a dict of columns, pass pandas.DataFrame(returns)"
+        )
     table = containers.unpack(returns, "returns")
     if table.values.ndim != 2 or 0 in table.values.shape:
         raise InvalidInputError(
@@ -102,8 +126,7 @@ def read_returns(returns: Table, weights: object, caller: str) -> Returns:
         )
     times, size = table.values.shape
     labels = range(size) if table.columns is None else table.columns
-    remedy = "drop it, make it the index, or convert it to numbers"
-    columns = [_finite(own, f"column {label!r} of returns", remedy) for own, label in zip(table.values.T, labels)]
+    columns = [_series(own, f"column {label!r} of returns") for own, label in zip(table.values.T, labels)]
     if isinstance(weights, Law):
         shares = _weights_by_age(weights, times, caller)
         rows = _time_order(table, needed=bool(np.ptp(shares)))

@@ -215,3 +215,11 @@ def test_edge_pvalue_ignores_an_edge_that_is_out_of_reach(law, edge, n):
 def test_bad_input(call, words):
     with pytest.raises(frv.InvalidInputError, match=words):
         call()
+
+
+def test_edge_pvalue_of_the_least_eigenvalue_at_a_modest_size():
+    generator = np.random.default_rng(0)
+    least = [np.linalg.svd(generator.standard_normal((48, 60)), compute_uv=False)[-1] ** 2 / 60 for _ in range(2000)]
+    assert (-frv.wishart(0.8)).edge_pvalue(-np.quantile(least, 0.05), 48) == pytest.approx(0.05, abs=0.025)
+    with pytest.raises(frv.InvalidInputError, match="far from a square root"):
+        (-frv.wishart(0.99)).edge_pvalue(-1e-5, 100)

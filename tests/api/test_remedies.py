@@ -164,6 +164,13 @@ REMEDIES = [
         "clean(np.sin(np.arange(80)[:, None] + np.arange(2)), demean=False, A=identity())",
     ),
     ("clean(noise[:, 0])", "numpy.reshape(returns, (-1, 1))", "clean(np.reshape(pd.Series(noise[:, 0]), (-1, 1)))"),
+    ("clean(dict(enumerate(noise.T)))", "pandas.DataFrame(returns)", "clean(pd.DataFrame(dict(enumerate(noise.T))))"),
+    (
+        "(wishart(0.5, W=ewma(2))**-1).mean()",
+        "expect(lambda x: x)",
+        "(wishart(0.5, W=ewma(2))**-1).expect(lambda x: x)",
+    ),
+    ("cauchy().expect(sp.cos)", "exp(-x**2/100)", "cauchy().expect(lambda x: sp.cos(x) * sp.exp(-x**2/100))"),
     ("clean(noise, discrete([1, 2]))", "ewma(beta)", "clean(noise, ewma(1))"),
     ("clean(pd.DataFrame(noise, days).T)", "numpy.asarray(returns)", "clean(np.asarray(pd.DataFrame(noise, days).T))"),
     (

@@ -332,6 +332,25 @@ def test_dates_give_the_order_of_the_rows(kind):
             call(frame.T)
 
 
+def test_other_labels_of_time_give_the_order_too():
+    expected, months = (
+        frv.sample_covariance(NOISE, weights=frv.ewma(3)),
+        pd.period_range("2014-03", periods=24, freq="M"),
+    )
+    quarters = pd.period_range("2014Q2", periods=24, freq="Q").astype(str)
+    indexes = (months.strftime("%Y%m").astype(int), quarters, list(range(1990, 2014)), DAYS - DAYS[0])
+    tables = [FRAME.set_axis(index)[::-1] for index in indexes] + [[row for _, row in FRAME[::-1].iterrows()]]
+    for table in (*tables, xr.DataArray(NOISE[::-1], {"day": ("row", DAYS[::-1])}, ("row", "series"))):
+        assert_same(frv.sample_covariance(table, weights=frv.ewma(3)), expected, "")
+
+
+def test_a_column_of_row_numbers_or_dates_is_no_series():
+    assert_same(frv.sample_covariance(pd.DataFrame(NOISE).reset_index()), np.cov(NOISE.T, bias=True), "")
+    for call in (frv.sample_covariance, frv.clean):
+        with pytest.raises(frv.InvalidInputError, match=r"column 'day' of returns holds dates.*sort by it"):
+            call(FRAME.assign(day=DATES["numbers"]))
+
+
 def test_dates_that_give_no_order_are_refused_only_for_weights_by_age():
     stacked = FRAME.set_axis(DAYS[:12].append(DAYS[:12]))
     assert_same(frv.sample_covariance(stacked), np.cov(NOISE.T, bias=True), "")

@@ -321,6 +321,22 @@ def test_unlike_series_of_any_size_and_strength(name, size, times, strength):
     assert against_the_sample(unlike(name, seed, size, times, strength) for seed in range(10)) < 1.1
 
 
+@pytest.mark.parametrize(("times", "market", "rest"), [(250, 0.9, 0.98), (1000, 0.97, 0.99), (300, 0.65, 0.8)])
+@pytest.mark.filterwarnings("ignore:the rows of returns are correlated")
+def test_a_factor_is_not_rescaled_by_a_memory_too_long_to_test(times, market, rest):
+    draws = map(np.random.default_rng, range(10))
+    tables = [
+        (persistent(draw, (times, 1), market) + persistent(draw, (times, 30), rest), 1 + np.eye(30)) for draw in draws
+    ]
+    assert against_the_sample(tables) < 1.1
+    assert any(repr(frv.clean(returns)).endswith("; memory untestable>") for returns, _ in tables) == (rest > 0.9)
+
+
+def test_cumulated_returns_with_a_market_still_come_with_a_warning():
+    with pytest.warns(UserWarning, match="prices or cumulated returns"):
+        frv.clean(np.cumsum(simulate(1 + np.eye(30), 200), axis=0))
+
+
 def storms(times, factor):
     """Daily scales with the mean square 1, which are larger by this factor on a tenth of the days."""
     scales = np.where(np.arange(times) % 50 < 5, factor, 1.0)[:, None]

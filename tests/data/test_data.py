@@ -264,6 +264,19 @@ def test_symbols_pass_zero_together(law, values, expected):
     assert found == pytest.approx(expected, abs=0.01 * np.ptp(values)) and result.distance < 0.01
 
 
+@pytest.mark.parametrize(
+    ("model", "values"),
+    [
+        ("mixture([wishart(0.2) + a, semicircle() + b], [0.3, 0.7])", {"a": -8, "b": -2}),
+        pytest.param("a*wishart(0.3) + b*projector(0.25) + c", {"a": -1, "b": -4, "c": 5}, marks=pytest.mark.slow),
+    ],
+)
+def test_a_fit_leaves_a_valley_that_does_not_suit_the_data(model, values):
+    law = frv.parse(model).subs({name: sp.Symbol(name, real=True) for name in values})
+    result = frv.fit(law, law.subs(values).sample_eigenvalues(300, seed=1))
+    assert {name: result.parameters[name] for name in values} == pytest.approx(values, abs=0.05)
+
+
 def test_a_symbol_that_is_negative_without_saying_so():
     values = frv.wishart(0.3).quantile(evenly(0, 1))
     assert frv.fit(frv.wishart(-LOW), values).parameters[LOW] == pytest.approx(-0.3, rel=0.01)

@@ -31,8 +31,8 @@ from .gaps import at_edge, beside
 
 #: The square root must hold to this depth, in Tracy–Widom units. The largest eigenvalue is deeper once in 130 times.
 _DEPTH = 4
-#: The density may be off by this factor there, as that of a plain Wishart law is for n near 5.
-_DISTORTION = 2
+#: At each of those depths the density may be off by this factor, as for a Fisher matrix of size 20 or a Wishart of 5.
+_DISTORTIONS = (1.5, 2, 2.5, 3)
 #: Another edge is ignored where it would add less than this share to the p-value.
 _RIVAL_SHARE = 0.01
 #: Beyond this many units, a p-value is below the least double.
@@ -98,7 +98,8 @@ def _unit(node: Node, size: int) -> arb:
         values = summed_densities(found.measure.arcs, points, _ROUGH_BITS)
     else:
         values = densities(found.solver, [Point(point.exact) for point in points], _ROUGH_BITS)
-    if not all(1 / _DISTORTION < v * arb.pi() / (slope * d.sqrt()) < _DISTORTION for v, d in zip(values, depths)):
+    ratios = (value * arb.pi() / (slope * depth.sqrt()) for value, depth in zip(values, depths))
+    if not all(1 / most < ratio < most for ratio, most in zip(ratios, _DISTORTIONS)):
         raise _too_close(
             f"has a density that is far from a square root within {float(depths[-1]):.3g} of its top", size
         )

@@ -15,9 +15,9 @@ from ..tables import Table
 _LONGEST_LAW = 50
 
 #: What became of the memory, or of the daily scales.
-Status = Literal["absent", "used", "partial", "weakened", "rejected", "given", "contradicted", "untested"]
+Status = Literal["absent", "used", "partial", "weakened", "rejected", "untestable", "given", "contradicted", "untested"]
 #: A repr names these outcomes, since A and the scales do not show them.
-_NOTABLE = ("partial", "weakened", "rejected", "contradicted")
+_NOTABLE = ("partial", "weakened", "rejected", "untestable", "contradicted")
 
 
 def _read_only(values: Array) -> Array:
@@ -47,8 +47,9 @@ class Cleaned:
         The outcome of testing the memory, and the daily scales, against the plain sample covariance: ``"absent"`` if
         none was found, ``"used"`` if it holds, and ``"rejected"`` if the series or their factors do not share it. The
         scales are ``"partial"`` if they hold for all but the largest factors, which then keep their sample covariance,
-        and ``"weakened"`` if only their square roots do. A given A is ``"given"`` or ``"contradicted"``. A part that
-        was not examined is ``"untested"``, as the scales are if A is given, and both in a result of frvsym 0.2.0.
+        and ``"weakened"`` if only their square roots do. A given A is ``"given"`` or ``"contradicted"``. A memory
+        that is too long to test against a factor is ``"untestable"``, and is not used. A part that was not examined is
+        ``"untested"``, as the scales are if A is given, and both in a result of frvsym 0.2.0.
     labels : tuple
         The names of the columns, or their numbers.
 

@@ -123,12 +123,12 @@ def clean(
     screening.refuse_wild_values(rows, labels, scaled=A is None)
 
     if A is None:
-        timing, memory_status, scales_status, rescaling = select(rows, kept, demean, gaps)
+        timing, memory_status, scales_status, rescaling, untestable = select(rows, kept, demean, gaps)
         screening.refuse_shared_jumps(rows / timing.divisors[:, None], labels)
         law = timing.process.law()
     else:
         law, process = autoregression.given(A, len(rows))
-        timing, memory_status, scales_status, rescaling = judge(rows, process, demean)
+        timing, memory_status, scales_status, rescaling, untestable = judge(rows, process, demean)
     rescaled = rows if rescaling is None else rescaling.apply(rows)
     level = sample_level(rows, rescaled, kept, timing, demean)
     deviations = units * np.sqrt(level.variances)
@@ -146,6 +146,8 @@ def clean(
         safeguards.warn_of_contradiction()
     if timing.process.partials:
         safeguards.warn_of_memory(level.independent, estimated=A is None)
+    elif untestable is not None:
+        safeguards.warn_of_memory(1 / untestable.variance_of_sum(kept / kept.sum()), estimated=True)
     if not standardize:
         safeguards.warn_of_units(np.sqrt(np.diag(covariance)) / deviations, level.independent, labels)
         truth = truth * unit**2

@@ -26,6 +26,8 @@ _DIGITS = 11
 _STEP = 1e-5
 #: Such a step gives no derivative if it changes the logarithm of G by this much.
 _COARSE = 0.1
+#: For the true law, n times the root of the cost is seldom more than this.
+_FLUCTUATION = 40
 
 
 class Misfit:
@@ -42,6 +44,8 @@ class Misfit:
         self.target = self.empirical(bulk)
         #: The typical size of an eigenvalue that is not 0.
         self.size = float(np.median(np.abs(spread[spread != 0])))
+        #: A cost below this can be put down to the fluctuation of so many eigenvalues.
+        self.noise = (_FLUCTUATION / len(bulk)) ** 2
         #: Why the last invalid trial was so.
         self.reason = "the law is not valid there"
         self._known: dict[tuple[float, ...], Array] = {}

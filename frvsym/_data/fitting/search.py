@@ -9,6 +9,7 @@ few steps at a time, with the worse half dropped after each round.
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -37,6 +38,10 @@ _HIGHEST_POWER, _ALIKE = 12, 1e-6
 _ZOOMS, _NARROWEST = 3, 1e-2
 #: This many trials are also tried at the data's location.
 _SHIFTED = 6
+#: A poor minimum is left for a neighbouring one at most this often, and only for one below this share of its cost.
+_ESCAPES, _BETTER = 3, 0.8
+#: A symbol that shifts a part of the law is tried at these quantiles of the data.
+_PLACES = (0.1, 0.5, 0.9)
 
 
 class Search:
@@ -136,8 +141,8 @@ class Search:
         law, centre, width = self.misfit.at(values), 0.0, self.misfit.size / self.ratio
         for _ in range(_ZOOMS):
             point = complex(centre, width)
-            energy = point - 1 / complex(law.green(point))
-            centre, width = energy.real, math.sqrt(max(-energy.imag * width, (_NARROWEST * width) ** 2))
+            self_energy = point - 1 / complex(law.green(point))
+            centre, width = self_energy.real, math.sqrt(max(-self_energy.imag * width, (_NARROWEST * width) ** 2))
         return centre, width
 
     def to_scale(self, values: Array) -> tuple[float, Array]:
@@ -224,8 +229,36 @@ class Search:
         where = ", ".join(f"{symbol} = {value:.4g}" for symbol, value in zip(self.misfit.symbols, values))
         return NoConvergenceError(f"the fit did not settle, and was last at {where}", "the law may not suit the data")
 
+    def _neighbours(self, best: Array) -> Iterator[Array]:
+        """Values in other valleys: ``best`` with a sign flipped, two symbols swapped, or one at a part of the data."""
+        unit, free = np.eye(self.count, dtype=bool), np.flatnonzero(self.free)
+        places = np.quantile(self.misfit.points.real, _PLACES)
+        for k in free:
+            yield np.where(unit[k], -best, best)
+            if self.shifts is not None and self.shifts[k]:
+                yield from (np.where(unit[k], place * self.shifts[k], best) for place in places)
+        for j, k in itertools.combinations(free, 2):
+            swapped = np.where(unit[j], best[k], np.where(unit[k], best[j], best))
+            yield from (swapped, np.where(unit[j] | unit[k], -best, best))
+
     def best(self) -> Array:
-        valleys = self.starts()
+        """The values of least misfit. If that is more than noise explains, neighbouring valleys are tried too."""
+        best = self._descended(self.starts())
+        for _ in range(_ESCAPES):
+            if (cost := self.misfit.cost(best)) < self.misfit.noise:
+                break
+            others = [values for values in self._neighbours(best) if math.isfinite(self.misfit.cost(values))]
+            others += [values for _, values in self._shifted(others[:])]
+            others = sorted(others, key=self.misfit.cost)[: 1 + _VALLEYS * self.count]
+            with contextlib.suppress(NoConvergenceError):
+                if others and self.misfit.cost(found := self._descended(others)) < _BETTER * cost:
+                    best = found
+                    continue
+            break
+        return best
+
+    def _descended(self, valleys: list[Array]) -> Array:
+        """The least misfit from these starts, of which the worse half is dropped after each round of steps."""
         while len(valleys) > 1:
             valleys = sorted((self.improve(values, _ROUND) for values in valleys), key=self.misfit.cost)
             valleys = valleys[: (len(valleys) + 1) // 2]

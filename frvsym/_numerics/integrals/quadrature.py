@@ -144,7 +144,7 @@ class Quadrature:
                 if crowded or len(self._panels) + len(todo) > _MAX_PANELS + 8 * len(self._halves):
                     raise NoConvergenceError(
                         "the integral does not settle: the integrand is too rough, or oscillates without end in a tail",
-                        "damp it, or try fewer digits",
+                        "damp it in a tail, as by a factor exp(-x**2/100), or if it is rough, try fewer digits",
                     )
         with precision(self.working):
             # What lies beyond the last panel of each open end was estimated to be below the tolerance.

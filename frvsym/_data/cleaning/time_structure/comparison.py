@@ -30,6 +30,11 @@ _LEADING = 0.15
 #: Whitening may change its variance by this many standard errors. If the structure holds, that gives up about 1% of
 #: what whitening gains on this one variance.
 _TRANSLATION = 2
+#: With a standard error beyond the first of these, the tests miss faults that matter. The change that is allowed then
+#: falls, to none at the second.
+_TESTABLE, _UNTESTABLE = 0.1, 0.14
+#: If a memory puts this share of a variance into the mean, allowing for that inflates a factor of shorter memory.
+_MEAN_SHARE = 0.1
 #: A factor's variance can be set on its own if it is this many times the Marchenko-Pastur edge, so that its eigenvector
 #: is well known, and if the factors are at most this share of the directions.
 _ISOLATED, _FACTOR_SHARE = 1.5, 0.2
@@ -139,6 +144,11 @@ class Comparison:
         components = contrast(self._components)
         return components.covariances_agree() and (components.fits() if given else not components.rests_on_few())
 
+    def is_too_long(self, timing: TimeStructure) -> bool:
+        """Whether there is a factor, and the memory is too long for the table to show if the factor shares it."""
+        share = timing.process.variance_of_sum(np.full(self._count, 1 / self._count))
+        return bool(self._demean and share > _MEAN_SHARE and self.factors.any())
+
     def rescaling(self, timing: TimeStructure, weights: Array, restore: bool) -> Rescaling:
         """The map after which whitening leaves each leading factor near its variance in the weighted sample.
 
@@ -149,11 +159,12 @@ class Comparison:
         if restore and self.factors.any():
             axes, growth = self._axes[:, self.factors], _restoring(plain, white, self.factors)
         else:
-            leading = self._variances > _LEADING * self._variances.sum()
             # Each ratio is a quadratic form in white noise, whose variance is twice the sum of its squared entries.
             before, after = (w / w.sum() for w in (counted * timing.divisors**2, weights))
             squares = before @ before * timing.process.memory_of(before) - 2 * before @ after + after @ after
-            limit = _TRANSLATION * np.sqrt(2 * max(squares, 0))
+            error = np.sqrt(2 * max(squares, 0))
+            limit = np.interp(error, [0, _TESTABLE, _UNTESTABLE], [0, _TRANSLATION * _TESTABLE, 0])
+            leading = (self._variances > _LEADING * self._variances.sum()) | (self.factors & (error > _TESTABLE))
             ratios = np.sum(plain**2, axis=0) / np.sum(white**2, axis=0)
             changes = np.log(ratios[leading] / ratios.mean())
             axes, growth = self._axes[:, leading], np.diag(np.exp((changes - np.clip(changes, -limit, limit)) / 2))

@@ -30,6 +30,8 @@ class Selection(NamedTuple):
     scales: Status
     #: What must be done to the rows before they are whitened, if anything.
     rescaling: Rescaling | None = None
+    #: A memory that was found, but is too long to test, and so is not undone.
+    untestable: Autoregression | None = None
 
 
 def _select_scales(comparison: Comparison, timing: TimeStructure) -> tuple[TimeStructure, Status]:
@@ -66,7 +68,9 @@ def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -
     if timing.process.partials:
         comparison = comparison or Comparison(rows, timing, demean)
         memory = "used" if comparison.follows_memory(timing) else "rejected"
-    if memory == "rejected":
+        memory = "untestable" if memory == "used" and comparison.is_too_long(timing) else memory
+    untestable = timing.process if memory == "untestable" else None
+    if memory in ("rejected", "untestable"):
         timing = timing._replace(process=Autoregression())
         if np.ptp(timing.variances):
             # Undoing that memory may have hidden a factor from the test of the scales. The noise is still allowed for.
@@ -74,10 +78,9 @@ def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -
             timing, scales = _select_scales(comparison, found)
             timing = timing._replace(process=Autoregression())
     if comparison is None or not (timing.process.partials or np.ptp(timing.variances)):
-        return Selection(timing, memory, scales)
-    return Selection(
-        timing, memory, scales, comparison.rescaling(timing, weights, restore=scales in ("partial", "weakened"))
-    )
+        return Selection(timing, memory, scales, untestable=untestable)
+    rescaling = comparison.rescaling(timing, weights, restore=scales in ("partial", "weakened"))
+    return Selection(timing, memory, scales, rescaling, untestable)
 
 
 def judge(rows: Array, process: Autoregression, demean: bool) -> Selection:

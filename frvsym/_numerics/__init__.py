@@ -1,1 +1,1 @@
-"""From a system of equations to verified numbers. Knows no model."""
+"""The numerics, from a system of equations to verified numbers. They know no kind of matrix."""

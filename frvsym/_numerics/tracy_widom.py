@@ -17,7 +17,7 @@ from .._algebra.numbers.balls import magnitude
 from .._errors import TooLargeError
 from .._runtime.precision import precision
 
-#: s, to about this many bits after the point or of its size.
+#: A routine that gives s to about the given number of bits, after the point or of its size.
 Argument = Callable[[int], arb]
 
 #: The work grows as the cube of the precision, and takes ten seconds at these limits. F is 1e-1184 at the second.
@@ -43,7 +43,7 @@ def _airy_tails(s: arb, bits: int) -> tuple[arb, arb, arb]:
 
 
 class _Painleve:
-    """Taylor series of -2 log F about evenly spaced points, from the right."""
+    """-2 log F from the Painlevé II equation, as Taylor series about evenly spaced points, from right to left."""
 
     def __init__(self, bits: int) -> None:
         self._bits = bits
@@ -55,6 +55,7 @@ class _Painleve:
             self._state = [s.airy_ai(), s.airy_ai(derivative=1), *_airy_tails(s, bits)]
 
     def _step(self) -> None:
+        """Add the next Taylor series on the left, and move q, q′ and their integrals on by one step."""
         centre, step = self.start - arb(len(self._series)) / _STEPS, -arb(1) / _STEPS
         value, slope, area, square, moment = (x.mid() for x in self._state)
         q, squares, small = [value, slope], list[arb](), abs(value) / arb(2) ** self._bits
@@ -69,6 +70,7 @@ class _Painleve:
         self._series.append(areas + moments)
 
     def __call__(self, s: arb) -> arb:
+        """-2 log F at s. The series are extended as far as s needs."""
         if s >= self.start:
             area, _, moment = _airy_tails(s, self._bits)
             return area + moment
@@ -82,7 +84,7 @@ _painleve = functools.lru_cache(maxsize=8)(_Painleve)
 
 
 def _logarithm(argument: Argument, bits: int) -> arb:
-    """log F, to this relative and absolute accuracy."""
+    """log F at the argument, to a relative and absolute accuracy of ``bits``."""
     rough = argument(24).mid()
     if bits * math.log10(2) > MAX_DIGITS + 3 or rough < LOWEST:
         raise TooLargeError(
@@ -98,17 +100,20 @@ def _logarithm(argument: Argument, bits: int) -> arb:
 
 
 def _negligible(s: arb, bits: int) -> bool:
-    """Whether F is below 2 to minus this, by F < exp(-|s|³/24)."""
+    """Whether F(s) is below 2^-bits, by the bound F < exp(-|s|³/24) in the left tail."""
     return bool(-(s**3) / 24 * _BITS_PER_NAT > bits)
 
 
 def _certain(s: arb, bits: int) -> bool:
-    """Whether 1 - F is, by 1 - F < exp(-2/3·s^(3/2))."""
+    """Whether 1 - F(s) is below 2^-bits, by the bound 1 - F < exp(-2/3·s^(3/2)) in the right tail."""
     return bool(s > 1 and 2 * s * s.sqrt() / 3 * _BITS_PER_NAT > bits)
 
 
 def cdf(argument: Argument, bits: int, floor: int | None = None) -> arb:
-    """An answer below 2 to the minus ``floor`` may be given as 0."""
+    """The Tracy–Widom distribution function F, to the relative accuracy ``bits``.
+
+    An answer below 2^-floor may be given as 0.
+    """
     if floor and _negligible(argument(24), floor):
         return arb(0)
     with precision(bits + _GUARD_BITS):
@@ -116,7 +121,7 @@ def cdf(argument: Argument, bits: int, floor: int | None = None) -> arb:
 
 
 def survival(argument: Argument, bits: int, floor: int | None = None) -> arb:
-    """1 - F, with ``floor`` as for ``cdf``."""
+    """The Tracy–Widom upper tail 1 - F, to the relative accuracy ``bits``, with ``floor`` as for ``cdf``."""
     if floor and _certain(argument(24), floor):
         return arb(0)
     with precision(bits + _GUARD_BITS):

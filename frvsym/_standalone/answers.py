@@ -37,7 +37,10 @@ Parts = Callable[[Root], tuple[Vector, Number]]
 
 
 def confirmed(branch: Branch, root: Root, target: Exact, bits: int, parts: Parts) -> Vector:
-    """Each part to a relative accuracy. One that stays below the rounding errors far past that is 0."""
+    """The ``parts`` of a root, each to the relative accuracy ``bits``, on which two precisions have agreed.
+
+    A part that stays below the rounding errors far past that accuracy is 0.
+    """
     enough, working = 2 * (bits + branch.values.resolution + target.bits), max(bits + GUARD, root.bits)
     before: Vector = []
     for count in itertools.count():
@@ -84,7 +87,10 @@ def trend(values: Vector, bits: int) -> Number | None:
 
 
 def limits(branch: Branch, target: Exact, bits: int, parts: Parts) -> Vector:
-    """At an edge, a cusp, a pole or a crossing: from heights below the distance of any other singular point."""
+    """The limits of the ``parts`` from above at a singular target: an edge, a cusp, a pole or a crossing.
+
+    They are extrapolated from heights below the distance of any other singular point.
+    """
     if branch.values.resolution >= MOST_RESOLUTION:
         raise Unconfirmed("the point is too close to a singular one")
     depth = depth_of(branch, target)
@@ -106,11 +112,12 @@ def limits(branch: Branch, target: Exact, bits: int, parts: Parts) -> Vector:
 
 
 def depth_of(branch: Branch, target: Exact) -> int:
+    """The bits of closeness to a singular point beyond which the target is taken to be on it."""
     return branch.values.resolution + 2 * target.bits
 
 
 def reached(branch: Branch, target: Exact) -> Root | None:
-    """The root, or None at a singular point."""
+    """The physical root followed to the target, or None if that is a singular point."""
     try:
         return branch.follow(target, depth_of(branch, target))
     except Singular:
@@ -118,6 +125,7 @@ def reached(branch: Branch, target: Exact) -> Root | None:
 
 
 def components(root: Root) -> tuple[Vector, Number]:
+    """The real and imaginary parts of a root's M or G, and the size against which their errors count."""
     return [root.u[0].real, root.u[0].imag], root.scale[0]
 
 
@@ -135,7 +143,10 @@ def physical(branch: Branch, target: Exact, bits: int) -> Number:
 
 
 def density_at(branch: Branch, target: Exact, bits: int) -> Number:
-    """-Im G/π. At a jump it is the larger one-sided limit, and an atom is not part of it."""
+    """The density -Im G/π at a real point, to the relative accuracy ``bits``.
+
+    At a jump it is the larger one-sided limit, and an atom is not part of it.
+    """
 
     def regular(root: Root) -> tuple[Vector, Number]:
         unit = -mp.pi if branch.green else -mp.pi * root.z
@@ -160,7 +171,11 @@ def density_at(branch: Branch, target: Exact, bits: int) -> Number:
 
 
 class Solver:
-    """A problem with its parameters' names, and the ``conditions`` on them: (text, whether 0 is allowed)."""
+    """The entry to a problem: it reads and checks points and parameters, and answers questions about the root.
+
+    Each of the ``conditions`` on the parameters is (text, whether 0 is allowed). ``margins`` gives for each the
+    quantity that must be positive.
+    """
 
     def __init__(
         self,
@@ -175,7 +190,10 @@ class Solver:
         self._branch = functools.lru_cache(maxsize=16, typed=True)(self.bound)
 
     def bound(self, *given: Number) -> Branch:
-        """For these values of the parameters, in the order of their names."""
+        """The branch for these values of the parameters, in the order of their names.
+
+        Raises ValueError if they are not real, break a condition or make the equation degenerate.
+        """
         numbers = [exact(value) for value in given]
         if any(number.value().imag for number in numbers):
             raise ValueError("the parameters must be real")
@@ -189,6 +207,7 @@ class Solver:
         return Branch(self._problem, values)
 
     def ask(self, question: Formula, points: Number | Vector, dps: int, parameters: Mapping[str, Number]) -> Number:
+        """The answer to a question such as ``root_of``, to ``dps`` digits: one for a point, a list for a sequence."""
         if set(parameters) != set(self._names):
             raise ValueError(f"the parameters are {list(self._names)}, but {sorted(parameters)} were given")
         if not isinstance(dps, int) or dps < 1:
@@ -203,7 +222,7 @@ class Solver:
 
 
 def over(question: Formula, branch: Branch, points: Sequence[Exact], dps: int, advance: Formula = int) -> Vector:
-    """The answers at many points, found from left to right so that each path is short."""
+    """The answers to a question at many points, found from left to right so that each path is short."""
     bits, answers = max(FEWEST_BITS, int(dps * 3.33) + 16), {}
     with LOCK, mp.workprec(53):
         places = [point.value() for point in points]
@@ -218,6 +237,7 @@ def over(question: Formula, branch: Branch, points: Sequence[Exact], dps: int, a
 
 
 def root_of(branch: Branch, point: Exact, bits: int, dps: int) -> Number:
+    """The physical M or G at any point, rounded to ``dps`` digits. Below the axis it follows by conjugation."""
     if point.value().imag < 0:
         value = physical(branch, Exact(lambda: mp.conj(point.value()), point.bits), bits)
         return rounded(mp.conj(value), dps)
@@ -225,6 +245,7 @@ def root_of(branch: Branch, point: Exact, bits: int, dps: int) -> Number:
 
 
 def path_to(branch: Branch, point: Exact, bits: int, dps: int) -> list[tuple[Number, Number]]:
+    """The pairs of z and M or G along a fresh path from the far start to a point, rounded to ``dps`` digits."""
     del branch.trail[1:]
     last, below = (rounded(point.value(), dps), root_of(branch, point, bits, dps)), point.value().imag < 0
     pairs = []
@@ -235,6 +256,7 @@ def path_to(branch: Branch, point: Exact, bits: int, dps: int) -> list[tuple[Num
 
 
 def density_of(branch: Branch, point: Exact, bits: int, dps: int) -> Number:
+    """The density at a point, rounded to ``dps`` digits. Raises ValueError unless the point is real."""
     if point.value().imag:
         raise ValueError("the density needs a real point")
     return rounded(density_at(branch, point, bits), dps)

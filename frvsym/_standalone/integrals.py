@@ -27,14 +27,14 @@ BESIDE = 2.0**-40
 
 
 def _unbounded(low: Number, high: Number) -> tuple[Formula, Formula, Number, Number]:
-    """For an infinite range: x as a function of t, dx/dt, and the finite range of t."""
+    """The substitution that makes an infinite range finite: x as a function of t, dx/dt, and the two ends in t."""
     origin = low if mp.isfinite(low) else high if mp.isfinite(high) else 0
     ends = (-mp.one if mp.isinf(low) else mp.zero, mp.one if mp.isinf(high) else mp.zero)
     return lambda t: origin + t / ((1 - t) * (1 + t)), lambda t: (1 + t * t) / ((1 - t) * (1 + t)) ** 2, *ends
 
 
 def crossings(function: Formula, low: Number, high: Number) -> Vector:
-    """Where a real function changes sign: the kinks, jumps and peaks of an integrand."""
+    """The points where a real function changes sign, which mark the kinks, jumps and peaks of an integrand."""
     if mp.isinf(low) or mp.isinf(high):
         place, _, start, stop = _unbounded(low, high)
         return [place(t) for t in crossings(lambda t: function(place(t)), start, stop)]
@@ -51,7 +51,7 @@ def crossings(function: Formula, low: Number, high: Number) -> Vector:
 
 
 def _reach(function: Formula, end: Number, marks: Sequence[Number]) -> Number:
-    """Where a light tail has become negligible on the way from t = 0 to an end at ±1; the end, for a heavy one.
+    """The t at which a light tail has become negligible, on the way from 0 to an end at ±1; that end, for a heavy one.
 
     Far beyond that place, mpmath would take minutes over one exponential.
     """
@@ -65,6 +65,7 @@ def _reach(function: Formula, end: Number, marks: Sequence[Number]) -> Number:
 
 
 def _refuse_poles(denominators: Sequence[Formula], low: Number, high: Number) -> None:
+    """Raise ArithmeticError if a denominator is seen to change sign on the range, which puts a pole on the path."""
     for denominator in denominators:
         # Weights that grow as a logarithm reach a large eigenvalue only extremely close to age 0.
         ends = [low + mp.ldexp(high - low, -mp.prec if low else -(1 << 40)), high - (high - low) * mp.eps]
@@ -120,7 +121,10 @@ def integral(
 
 
 def _panel(function: Formula, a: Number, b: Number, size: Number, left: bool, right: bool) -> tuple[Number, Number]:
-    """The integral in units of ``size``, and its error. ``left`` and ``right`` say which ends may be singular."""
+    """The integral over one panel [a, b] in units of ``size``, and its estimated error.
+
+    ``left`` and ``right`` say which ends may be singular.
+    """
     degree, width = (mp.prec // 2).bit_length() - 1, (b - a) / size
     found = mp.quad(
         lambda s: width * function(a + (b - a) * s), [0, 1], method="gauss-legendre", maxdegree=degree, error=True

@@ -32,12 +32,15 @@ class Exact(NamedTuple):
 
 
 def at(point: Number) -> Exact:
-    """A point that the solver chose itself."""
+    """Wrap a point that the solver chose itself as an ``Exact`` that takes no bits to write down."""
     return Exact(lambda: mp.convert(point), 0)
 
 
 def fraction(value: Number) -> Fraction:
-    """A float means the decimal that prints for it, and so does an mpf that is plainly a short decimal."""
+    """The fraction that a real number or a text stands for.
+
+    A float means the decimal that prints for it, and so does an mpf that is plainly a short decimal.
+    """
     if hasattr(value, "_mpi_") or (hasattr(value, "rad") and not value.is_exact()):
         raise ValueError(f"a point or a parameter must be one number, and {value} is an interval")
     if hasattr(value, "_mpf_"):
@@ -53,7 +56,7 @@ def fraction(value: Number) -> Fraction:
 
 
 def exact(value: Number) -> Exact:
-    """From a Python, mpmath or sympy number, or from a text such as "1/3"."""
+    """Read a Python, mpmath or sympy number, or a text such as "1/3", as an ``Exact``."""
     if isinstance(value, Exact):
         return value
     if hasattr(value, "evalf") and not value.is_Number:  # A sympy number such as sqrt(2).
@@ -86,11 +89,15 @@ def _kinds(dps: int) -> tuple[type, type]:
 
 
 def rounded(value: Number, dps: int) -> Number:
+    """A value as an answer that prints ``dps`` digits: an mpf if it is real, and else an mpc."""
     return _kinds(dps)[1](value.real, value.imag) if value.imag else _kinds(dps)[0](value.real)
 
 
 def unpickled(parts: Sequence[Sequence[int]], dps: int) -> Number:
-    """An answer from its two parts in binary. mpmath 1.4 would round a pickled mpf to its global precision."""
+    """Rebuild a pickled answer from its real and imaginary parts in binary.
+
+    mpmath 1.4 would round a pickled mpf to its global precision.
+    """
     real, imag = ((sign, mpmath.libmp.MPZ(mantissa), *rest) for sign, mantissa, *rest in parts)
     return rounded(mp.make_mpc((real, imag)), dps)
 
@@ -105,6 +112,7 @@ def settled_sign(value: Number, size: Number) -> Number:
 
 
 def agree(a: Number, b: Number, bits: int) -> bool:
+    """Whether two numbers are equal to a relative accuracy of ``bits``."""
     return bool(a == b or mp.mag(a - b) < mp.mag(b) - bits)
 
 
@@ -121,7 +129,10 @@ class Parameters:
         self.resolution = int(min(56 + 2 * (sum(sizes[-2:]) + sum(value.bits for value in values)), MOST_RESOLUTION))
 
     def __call__(self, formula: Formula) -> Vector:
-        """Its nested list of values, right to the current precision however much cancels on the way."""
+        """Evaluate a formula of the parameters, right to the current precision however much cancels on the way.
+
+        The formula gives a nested list of constants, which is memoised.
+        """
         key = formula, bits = formula, mp.prec // 64 * 64 + 128
         if key not in self._known:
             extra, coarse = self.resolution, None
@@ -138,6 +149,10 @@ class Parameters:
         return self._known[key]
 
     def _settled(self, coarse: Number, fine: Number, bits: int) -> Number:
+        """Round the constants ``fine`` to the current precision, checked against their ``coarse`` evaluation.
+
+        One that shrinks as the precision rises is 0. Any other that does not agree to ``bits`` raises ``Unconfirmed``.
+        """
         if isinstance(fine, list):
             return [self._settled(a, b, bits) for a, b in zip(coarse, fine)]
         if agree(coarse, fine, bits) and (fine or isinstance(fine, int) or self.resolution < MOST_RESOLUTION):
@@ -148,4 +163,5 @@ class Parameters:
 
 
 def _flat(values: Number | Vector) -> Vector:
+    """The numbers of a nested list, as one flat list of mpmath numbers."""
     return [x for item in values for x in _flat(item)] if isinstance(values, list) else [mp.convert(values)]

@@ -1,4 +1,4 @@
-"""Naming the physical root far from the spectrum, where G goes as 1/z."""
+"""Identifying the physical root far from the spectrum, where G goes as 1/z and every path starts."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ FAILURES = (ArithmeticError, ValueError, mp.NoConvergence)
 
 
 def named(branch: Branch, z: Number, u: Vector, radius: Number = None) -> Root | None:
-    """The root near M and the other unknowns ``u``, if it is the only one that M may be within ``radius`` of.
+    """The root at z near a guess ``u`` of M and the other unknowns; None unless the guess singles out one.
 
-    Without a radius they are right but for rounding.
+    ``radius`` bounds the error of M. Without a radius the guess is right but for rounding.
     """
     if branch.green:
         u, radius = [(1 + u[0]) / z, *u[1:]], radius and radius / abs(z)
@@ -47,7 +47,10 @@ def is_green(branch: Branch, root: Root) -> bool:
 
 
 def far_root(branch: Branch, guess: Callable[[Number], tuple[Vector, Number]]) -> Root | None:
-    """The root at the first far point where a guess, with a bound on its error, names one."""
+    """The physical root at the first far point where a guess singles one out; None if no point will do.
+
+    ``guess(z)`` gives M and the other unknowns, and a bound on the error of M, or None if that is only rounding.
+    """
 
     def excess(height: Number) -> tuple[Number, Root | None]:
         try:
@@ -73,7 +76,7 @@ def far_root(branch: Branch, guess: Callable[[Number], tuple[Vector, Number]]) -
 
 
 class Series:
-    """M = m₁/z + m₂/z² + ..., from an even number of exact moments.
+    """A start from the series M = m₁/z + m₂/z² + ..., with an even number of exact moments.
 
     The last one bounds the error of the others: for every law, what follows mₙ₋₁/zⁿ⁻¹ is at most mₙ/(|z|ⁿ⁻¹ Im z).
     """
@@ -82,6 +85,7 @@ class Series:
         self._moments = moments
 
     def __call__(self, branch: Branch) -> Root | None:
+        """The far root that the truncated series singles out, or None."""
         *terms, last = branch.values(self._moments)
 
         def guess(z: Number) -> tuple[Vector, Number]:
@@ -91,17 +95,18 @@ class Series:
 
 
 class Known:
-    """M itself, where a formula for it is right everywhere off the axis."""
+    """A start from a formula for M that is right everywhere off the axis."""
 
     def __init__(self, moment: Formula, constants: Formula) -> None:
         self._moment, self._constants = moment, constants
 
     def __call__(self, branch: Branch) -> Root | None:
+        """The far root that agrees with the formula, or None."""
         return far_root(branch, lambda z: (self._moment(z, *branch.values(self._constants)), None))
 
 
 class Composed:
-    """The asymptotic form of a composition, from the roots of its ingredients.
+    """A start for a composition of laws, from its subordination function and the roots of its ingredients.
 
     ``step`` takes a subordination function to a better one, and gives the unknowns that go with it. It maps the
     half-plane of z to the ``power`` ±1 into itself, so it has one fixed point there, which attracts. With the power
@@ -112,6 +117,7 @@ class Composed:
         self._step, self._constants, self._ingredients, self._power = step, constants, ingredients, power
 
     def __call__(self, branch: Branch) -> Root | None:
+        """The far root at the fixed point that iterating ``step`` converges to, or None."""
         parts = [branch.ingredients.setdefault(part, Branch(part, branch.values)) for part in self._ingredients]
         laws = [lambda w, part=part: anywhere(part, w) for part in parts]
 
@@ -144,20 +150,23 @@ def anywhere(branch: Branch, w: Number) -> Vector:
 
 
 def preimages(*coefficients: Number) -> Vector:
-    """The roots of a polynomial, from the highest power down."""
+    """All the complex roots of a polynomial whose coefficients run from the highest power down."""
     extra = mp.prec + 2 * int(max(abs(mp.mag(c / coefficients[0])) for c in coefficients if c))
     return mp.polyroots(coefficients, maxsteps=200 + extra, extraprec=extra, cleanup=False)
 
 
 def real_root(coefficients: Vector, index: int) -> Number:
-    """One of the real roots of a polynomial, which are counted from the least."""
+    """The real root number ``index`` of a polynomial, counted from 0 at the least."""
     return sorted(x.real for x in preimages(*map(mp.mpf, coefficients)) if abs(x.imag) <= abs(x) * mp.sqrt(mp.eps))[
         index
     ]
 
 
 def carried(branch: Branch, z: Number, moment: Number) -> Root | None:
-    """A germ at any far point, carried round infinity. None unless it then behaves as a law's, down to the axis."""
+    """Continue the root near M = ``moment`` at any far point z round infinity, to the direction ``UP``.
+
+    None unless it then behaves as a law's root does, down to the axis.
+    """
     u = [(1 + moment) / z if branch.green else moment]
     root = branch.correct(z, u, {}, [abs(u[0])])
     if root is None or not abs(root.u[0] - u[0]) <= abs(moment) / 4:
@@ -186,6 +195,7 @@ def carried(branch: Branch, z: Number, moment: Number) -> Root | None:
 
 
 def laws_among(branch: Branch, germs: Iterable[Callable[[], Vector]]) -> Iterator[Root]:
+    """The far roots of those germs that continue to a law's transform. Each germ gives a far z and M there."""
     for germ in germs:
         with contextlib.suppress(*FAILURES):
             z, moment = germ()
@@ -194,7 +204,7 @@ def laws_among(branch: Branch, germs: Iterable[Callable[[], Vector]]) -> Iterato
 
 
 class Germ:
-    """A typed transform, read with principal values where its argument is small: G, M, or 1/z.
+    """A start from a typed transform, read with principal values where its argument is small: G, M, or 1/z.
 
     It is read just off the positive axis, then on it, and then in the other directions that may give a law.
     """
@@ -203,6 +213,7 @@ class Germ:
         self._reading, self._constants = reading, constants
 
     def __call__(self, branch: Branch) -> Root | None:
+        """The far root from the first direction in which the transform reads as a law's, or None."""
         size, constants = mp.ldexp(1, -branch.values.resolution // 2), branch.values(self._constants)
         mp.prec += 2 * branch.values.resolution
         directions = (1 - 1j / 64, 1, 0.1 - 1j, -1 - 0.1j)
@@ -211,12 +222,16 @@ class Germ:
 
 
 class Search:
-    """A typed equation with no series: the one solution with G ~ 1/z that is a law's, or fits the given moments."""
+    """A start for a typed equation with no series, by a search among its solutions with G ~ 1/z.
+
+    It takes the one solution that is a law's and fits the given moments, if there are any.
+    """
 
     def __init__(self, moments: Formula) -> None:
         self._moments = moments
 
     def __call__(self, branch: Branch) -> Root | None:
+        """The far root of the only solution that passes as a law's; None if none does, or several."""
         mp.prec += 2 * branch.values.resolution
         z, hints, found = mp.ldexp(1, branch.values.resolution // 2) * (1 + 1j / 64), branch.values(self._moments), []
         if isinstance(branch.curve, Polynomial):

@@ -44,6 +44,8 @@ class Singular(Unconfirmed):
 
 
 class Root(NamedTuple):
+    """A solution of the equation at one point z, found at the precision ``bits``, with what the next step needs."""
+
     z: Number
     #: M or G, and then the auxiliary unknowns.
     u: Vector
@@ -61,11 +63,15 @@ class Root(NamedTuple):
 
 
 class Start(Protocol):
+    """A way to find the physical root far from the spectrum, where every path begins."""
+
     def __call__(self, branch: Branch) -> Root | None:
         """The physical root at a far point, or None if the current precision cannot tell it."""
 
 
 class Problem(NamedTuple):
+    """An equation, and the way to find its physical root far from the spectrum."""
+
     curve: Curve
     start: Start
     #: Whether the first unknown is G, not M.
@@ -75,7 +81,10 @@ class Problem(NamedTuple):
 
 
 def extrapolate(root: Root, z: Number) -> tuple[Vector, Number]:
-    """Newton's interpolation formula, cut off at its smallest term, and that term's relative size."""
+    """Predict the unknowns at z from the path's latest points. Returns them and their estimated relative error.
+
+    It is Newton's interpolation formula, cut off at its smallest term, whose relative size is the estimate.
+    """
     total, weight, best = root.u, 1, (root.u, mp.inf)
     for node, row in zip(root.nodes, root.differences[1:]):
         weight *= z - node
@@ -87,7 +96,10 @@ def extrapolate(root: Root, z: Number) -> tuple[Vector, Number]:
 
 
 def past_pole(root: Root, z: Number, pole: Number) -> tuple[Vector, Number]:
-    """The same for unknowns with a simple pole, as at an atom. Their products with z - pole are extrapolated."""
+    """Predict the unknowns at z as ``extrapolate`` does, where they have a simple pole, as at an atom.
+
+    Their products with z - pole are extrapolated.
+    """
     lower, share = [[0] * len(root.u), *root.differences], 1 / (z - pole)
     rows = [
         [(a * (node - pole) + b) * share for a, b in zip(row, before)]
@@ -97,6 +109,7 @@ def past_pole(root: Root, z: Number, pole: Number) -> tuple[Vector, Number]:
 
 
 def largest(errors: Vector, scale: Vector) -> Number:
+    """The largest of the errors, each relative to its own scale."""
     return max(abs(error) / size if error else 0 for error, size in zip(errors, scale))
 
 
@@ -109,7 +122,10 @@ class Branch:
         self.ingredients: dict[Problem, Branch] = {}
 
     def correct(self, z: Number, u: Vector, sheet: dict[int, Number], scale: Vector) -> Root | None:
-        """Newton's method at the current precision; None unless it passes Kantorovich's test."""
+        """The root at z that Newton's method finds from u; None unless it passes Kantorovich's test.
+
+        It works at the current precision, and raises ``Noisy`` if rounding stalls it.
+        """
         bits, determinants, last = mp.prec, [], mp.inf
         # Rounding moves two roots that are 2^-k apart by 2^(k - bits), so this keeps it well below their distance.
         fine = 2 ** (bits // 2 if bits == 53 else 5 * bits // 8)
@@ -139,10 +155,11 @@ class Branch:
         return None
 
     def slope(self, root: Root) -> Vector:
+        """The derivatives of the unknowns by z at a root."""
         return self.curve.linear(self.values, root.z, root.u, root.sheet, True).slope
 
     def settle(self, root: Root, bits: int) -> Root:
-        """The same root at another precision, as the beginning of a path."""
+        """Solve for a root again at the precision ``bits``, or higher if that fails, as the beginning of a path."""
         for _ in range(4):
             mp.prec, number = bits, complex if bits == 53 else mp.convert
             try:
@@ -156,6 +173,11 @@ class Branch:
         raise Unconfirmed("the root does not survive a rise in precision")
 
     def step(self, root: Root, z: Number, landing: bool = False, pole: Number = None) -> Root | None:
+        """One predictor-corrector step from a root to z; None if it fails, or may have changed to another root.
+
+        ``landing`` marks the last step, onto the target. With ``pole``, a prediction with a simple pole there is tried
+        too.
+        """
         guesses = [extrapolate(root, z), *([] if pole is None else [past_pole(root, z, pole)])]
         guess, length = min(guesses, key=lambda pair: pair[1])[0], z - root.z
         sizes = [abs(a) + abs(a - b) for a, b in zip(guess, root.u)]
@@ -180,6 +202,7 @@ class Branch:
         return found._replace(nodes=nodes, differences=differences, trend=trend)
 
     def begin(self) -> Root:
+        """The first root of every path, far from the spectrum. The precision rises until the start finds it."""
         for bits in (96, 192, 512, 2048):
             mp.prec = bits
             with contextlib.suppress(Noisy):
@@ -188,7 +211,10 @@ class Branch:
         raise Unconfirmed("no single root of the equation goes as the law's G does far from the spectrum")
 
     def follow(self, target: Exact, depth: int) -> Root:
-        """The root at a point that is not below the axis. One that stays out of reach at 2^-depth is singular."""
+        """Follow the root to a target that is not below the axis, from a suitable point of the last path.
+
+        Raises ``Singular`` if the target stays out of reach at the relative distance 2^-depth.
+        """
         with mp.workprec(mp.prec):
             self.trail = trail = self.trail or [self.begin()]
             mp.prec = trail[-1].bits
@@ -198,9 +224,11 @@ class Branch:
             return self._travel(trail[-1] if target.bits < 400 else self._at_least(trail[-1], 64), target, depth)
 
     def _at_least(self, root: Root, bits: int) -> Root:
+        """The root at a precision of ``bits`` or more, solved again if it has less."""
         return root if root.bits >= bits else self.settle(root, bits)
 
     def _travel(self, root: Root, target: Exact, depth: int) -> Root:
+        """Step from a root to the target, adapting the step length and the precision, and extend the trail."""
         trail, bits, pace, attempts, wait, failures, effort = self.trail, 0, root.pace, 0, 0, 0, 0
         for _ in range(MOST_STEPS):
             if (effort := effort + len(root.nodes) * (pace < 0.25)) > MOST_EFFORT:
@@ -248,7 +276,7 @@ class Branch:
         raise Unconfirmed("the path is lost among other roots")
 
     def refine(self, root: Root, target: Exact, bits: int) -> Root | None:
-        """The root to about ``bits``, or None if rounding prevents that.
+        """Refine a root at the target by Newton's method to about ``bits``; None if rounding prevents that.
 
         An imaginary part that may be rounding is dropped first. Newton's method then stays exactly real, or else
         finds the true part, however small.

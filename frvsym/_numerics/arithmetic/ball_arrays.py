@@ -20,11 +20,15 @@ _POWER_ROUNDING = 1e-12
 
 
 def _each(function: Callable[..., object], count: int = 1) -> Callable[..., Array]:
+    """A function of ``count`` scalars as one that acts entry by entry on object arrays."""
     return np.frompyfunc(function, count, 1)
 
 
 def _advance(power: float, start: float, stop: float) -> arb:
-    """A measured power that is a simple fraction but for rounding is taken as exactly that fraction."""
+    """The integral of exp(power · (t - start)) from start to stop, which may be -∞.
+
+    A measured power that is a simple fraction but for rounding is taken as exactly that fraction.
+    """
     twelfths = round(12 * power)
     exponent = arb(twelfths) / 12 if abs(12 * power - twelfths) < _POWER_ROUNDING else arb(power)
     length = arb(stop) - arb(start)
@@ -32,7 +36,7 @@ def _advance(power: float, start: float, stop: float) -> arb:
 
 
 class Balls:
-    """Arb at the precision that is current when the object is made."""
+    """The arithmetic of Arb balls, both floating and enclosing, at the precision that is current when it is made."""
 
     def __init__(self) -> None:
         self.bits: int = ctx.prec
@@ -40,17 +44,23 @@ class Balls:
 
     @property
     def plain(self) -> Floating:
+        """This arithmetic itself, since a midpoint is a ball of radius 0."""
         return self
 
     @property
     def least_box(self) -> arb:
-        """Its square is below the rounding, and three eighths of the bits are left for an ill-conditioned Jacobian."""
+        """The least relative size of a box in Krawczyk's test, which is 2^(-5·bits/8).
+
+        Its square is below the rounding, and three eighths of the bits are left for an ill-conditioned Jacobian.
+        """
         return self.power_of_two(-5 * self.bits // 8)
 
     def constant(self, expr: sp.Expr) -> Array:
+        """An exact number as one ball, accurate to the working precision."""
         return accurate(expr, self.bits)
 
     def function(self, name: str, side: int) -> Callable[..., Array]:
+        """The tape's function of this name on arrays of balls, with its cut taken from the half-plane ``side``."""
         if name == "reciprocal":
             one = acb(1)
             return lambda x: one / x
@@ -58,15 +68,19 @@ class Balls:
         return lambda *args: _each(scalar, len(args))(*args)
 
     def stack(self, rows: Sequence[Array], count: int) -> Array:
+        """Stack rows into an object array shaped (rows, count), in which constants are repeated."""
         return stacked(rows, count, object)
 
     def power_of_two(self, exponent: int) -> arb:
+        """2^exponent as an exact real ball."""
         return arb(2) ** exponent
 
     def from_balls(self, values: Sequence[acb]) -> Array:
+        """Complex balls as an object array, with their radii kept."""
         return np.array(values, object)
 
     def exactly(self, centre: Array) -> Array:
+        """Midpoints unchanged, since they are already balls of radius 0."""
         return centre
 
     mid = staticmethod(_each(operator.methodcaller("mid")))
@@ -79,6 +93,7 @@ class Balls:
     around = staticmethod(_each(lambda centre, radius: centre + acb(arb(0, radius), arb(0, radius)), 2))
 
     def invert(self, matrix: Array) -> tuple[Array, Array]:
+        """Approximate inverses and determinants of matrices stacked as (n, n, points), with no error bounds."""
         if len(matrix) <= 2:
             return invert_small(matrix, self.mid)
         matrices = matrix.transpose(2, 0, 1)
@@ -88,15 +103,19 @@ class Balls:
         return self.mid(inverse.transpose(1, 2, 0)), np.array([m.det().mid() for m in each], object)
 
     def finite(self, x: Array) -> Array:
+        """Where a ball has a finite midpoint and radius."""
         return _each(acb.is_finite)(x).astype(bool)
 
     def imag_sign(self, x: Array) -> Array:
+        """The signs of the imaginary parts, or 0 where a ball meets the real axis."""
         part = self.imag(x)
         return (part > 0).astype(int) - (part < 0)
 
     def real_range(self, x: Array) -> tuple[Array, Array]:
+        """The real parts twice, since a ball serves as its own lower and upper bound."""
         part = self.real(x)
         return part, part  # Comparisons of balls are true only when certain.
 
     def edge(self, value: arb) -> tuple[arb, arb]:
+        """A real ball twice, as its own lower and upper bound."""
         return value, value

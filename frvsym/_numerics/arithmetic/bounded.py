@@ -18,6 +18,8 @@ from .operations import EPS, UNDERFLOW, Array, Rough, everywhere
 
 
 class Bounded:
+    """The enclosing arithmetic of ``Rough`` numbers, which are doubles with first-order error bounds."""
+
     bits = 53
     key = "bounded"
     plain = DOUBLES
@@ -25,11 +27,16 @@ class Bounded:
     least_box = 2.0**-46
 
     def constant(self, expr: sp.Expr) -> Rough:
+        """An exact number as a double with its rounding error, which is 0 for a short integer."""
         value = self.plain.constant(expr)
         exact = expr.is_Integer and abs(expr.p) < 2**self.bits
         return Rough(value, everywhere(0.0) if exact else EPS * abs(value) + UNDERFLOW)
 
     def function(self, name: str, side: int) -> Callable[..., Rough]:
+        """The tape's function of this name, which carries its arguments' errors along to first order.
+
+        Its cut is taken from the half-plane ``side``.
+        """
         if name == "reciprocal":
             return Rough.reciprocal
         plain = special.singly(special.to_last_bits(name, side))
@@ -50,39 +57,50 @@ class Bounded:
         return with_cut if name in ("radical", "log_ratio") else analytic
 
     def stack(self, rows: Sequence[Rough], count: int) -> Rough:
+        """Stack rows into one ``Rough`` shaped (rows, count), in which constants are repeated."""
         value, error, size = (np.empty((len(rows), count), kind) for kind in (complex, float, float))
         for i, row in enumerate(rows):
             value[i], error[i], size[i] = row.value, row.error, row.size
         return Rough(value, error, size)
 
     def around(self, centre: Array, radius: Array | float) -> Rough:
+        """Doubles with these error bounds."""
         return Rough(centre, np.zeros(centre.shape) + radius)
 
     def exactly(self, centre: Array) -> Rough:
+        """Doubles with an error bound of 0."""
         return self.around(centre, 0.0)
 
     def power_of_two(self, exponent: int) -> float:
+        """2^exponent as a float."""
         return 2.0**exponent
 
     def mid(self, x: Rough) -> Array:
+        """The doubles, without their error bounds."""
         return x.value
 
     def upper(self, x: Rough) -> Array:
+        """Upper bounds on the absolute values."""
         return x.size + x.error
 
     def radius(self, x: Rough) -> Array:
+        """The bounds on the absolute errors."""
         return x.error
 
     def finite(self, x: Rough) -> Array:
+        """Where both a double and its error bound are finite."""
         return np.isfinite(x.size + x.error)
 
     def imag_sign(self, x: Rough) -> Array:
+        """The signs of the imaginary parts, or 0 where the error could change one."""
         return np.where(np.abs(x.value.imag) > x.error, np.sign(x.value.imag), 0)
 
     def real_range(self, x: Rough) -> tuple[Array, Array]:
+        """Lower and upper bounds on the real parts."""
         return x.value.real - x.error, x.value.real + x.error
 
     def edge(self, value: arb) -> tuple[float, float]:
+        """Two doubles that enclose a real ball."""
         number = float(value)
         slack = 2 * EPS * abs(number) + float(value.rad()) if np.isfinite(number) else 0.0
         return number - slack, number + slack

@@ -38,13 +38,16 @@ _DOUBLE_BITS = 53
 
 
 def _settled(compute: Callable[[], acb], extra: int) -> acb:
-    """A function of exact numbers, to the current precision."""
+    """Compute a function of exact numbers to the current precision, with ``extra`` guard bits that grow as needed."""
     bits = ctx.prec
     return until_accurate(lambda _: compute(), [bits + ((extra + 32) << k) - 32 for k in range(_ATTEMPTS)], bits)[0]
 
 
 def _carried(w: acb, at: Callable[[acb], acb], rate: acb, source: acb) -> acb:
-    """f on a ball from f at a point above the axis, given f′ = rate·f + source, by Grönwall's inequality."""
+    """Enclose f on the ball w, given ``at`` for f at a point that is not below the axis, and f′ = rate·f + source.
+
+    The radius is carried by Grönwall's inequality.
+    """
     centre, radius = w.mid(), w.rad()
     value = at(centre.conjugate(exact=True)).conjugate(exact=True) if centre.imag < 0 else at(centre)
     error = arb(0, (radius * (radius * abs(rate)).exp() * abs(rate * value + source)).upper())
@@ -53,7 +56,10 @@ def _carried(w: acb, at: Callable[[acb], acb], rate: acb, source: acb) -> acb:
 
 
 def gamma_ball(w: acb, shape: acb) -> acb:
-    """The rounding of the shape is allowed for by an estimate, so no proof rests on this."""
+    """The Cauchy transform of the gamma law of this shape and scale 1, on a ball; NaN if that holds 0.
+
+    The rounding of the shape is allowed for by an estimate, so no proof rests on this.
+    """
     if w.contains(0) or not w.is_finite():
         return acb(arb.nan())
     a = shape.mid()
@@ -79,6 +85,7 @@ def gamma_ball(w: acb, shape: acb) -> acb:
 
 
 def gauss_ball(w: acb) -> acb:
+    """The Cauchy transform of the standard Gaussian, on a ball."""
     if not w.is_finite():
         return acb(arb.nan())
 
@@ -93,6 +100,7 @@ def gauss_ball(w: acb) -> acb:
 
 
 def _summed(w: Array, nodes: Array, weights: Array) -> Array:
+    """Σ weight/(w - node) in doubles for a rule from ``_table``. Below the axis it follows by conjugation."""
     below = w.imag < 0
     upper, result = np.where(below, w.conj(), w), np.empty(len(w), complex)
     for start in range(0, len(w), _BLOCK):
@@ -105,13 +113,17 @@ def _summed(w: Array, nodes: Array, weights: Array) -> Array:
 
 
 def _table(rows: list[tuple[acb, acb]]) -> tuple[Array, Array]:
+    """Pairs of a node and a weight in doubles: the nodes, and the weights' real and imaginary parts as two columns."""
     nodes, weights = np.array([[complex(value) for value in row] for row in rows]).T
     return nodes, np.stack([weights.real, weights.imag], axis=1)
 
 
 @functools.lru_cache(maxsize=32)
 def _gamma_terms(mantissa: int, exponent: int, bits: int) -> list[tuple[acb, acb]]:
-    """For the shape mantissa·2^exponent: in the variable log(x/shape), outwards from the peak."""
+    """The nodes and weights of the trapezoidal rule for the gamma law of shape mantissa·2^exponent.
+
+    They are evenly spaced in the variable log(x/shape), and run outwards from the peak.
+    """
     rows, share = [], bits / _DOUBLE_BITS
     with precision(bits + 48 + 2 * mantissa.bit_length() + max(0, exponent)):
         a = arb(mantissa) * arb(2) ** exponent
@@ -130,11 +142,15 @@ def _gamma_terms(mantissa: int, exponent: int, bits: int) -> list[tuple[acb, acb
 
 @functools.lru_cache(maxsize=32)
 def _gamma_rule(shape: float) -> tuple[Array, Array]:
+    """The trapezoidal rule for the gamma law of this shape, as a memoised table of doubles."""
     return _table(_gamma_terms(*map(int, arb(shape).man_exp()), _DOUBLE_BITS))
 
 
 def gamma_doubles(w: Array, shape: Array, precisely: Callable[..., Array]) -> Array:
-    """``precisely`` takes the arguments that the sum does not serve."""
+    """The Cauchy transform of the gamma law of this shape and scale 1, on an array of doubles.
+
+    ``precisely`` takes the arguments that the sum does not serve.
+    """
     a = float(np.ravel(shape)[0].real)
     if a < _LEAST_SHAPE:
         return precisely(w, shape)
@@ -146,6 +162,7 @@ def gamma_doubles(w: Array, shape: Array, precisely: Callable[..., Array]) -> Ar
 
 @functools.cache
 def _gauss_rule() -> tuple[Array, Array]:
+    """The trapezoidal rule for the Gaussian on a line below the axis, as a memoised table of doubles."""
     step = _SHIFT / _STEPS
     count = math.ceil(math.sqrt(2 * _FAINT) / step)
     with precision(96):
@@ -154,4 +171,5 @@ def _gauss_rule() -> tuple[Array, Array]:
 
 
 def gauss_doubles(w: Array) -> Array:
+    """The Cauchy transform of the standard Gaussian, on an array of doubles."""
     return _summed(w, *_gauss_rule())

@@ -1,4 +1,4 @@
-"""numpy's complex arrays: fast, with no word on their errors."""
+"""The arithmetic of numpy's complex arrays, which is fast and keeps no error bounds."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ _LEAST_POWER = 1e-9
 
 
 def stacked(rows: Sequence[Array], count: int, kind: type) -> Array:
+    """Stack rows into an array of the dtype ``kind``, shaped (rows, count). A scalar fills its row."""
     result: Array = np.empty((len(rows), count), kind)
     for i, row in enumerate(rows):
         result[i] = row
@@ -27,7 +28,10 @@ def stacked(rows: Sequence[Array], count: int, kind: type) -> Array:
 
 
 def invert_small(matrix: Array, mid: Callable[[Array], Array]) -> tuple[Array, Array]:
-    """By Cramer's rule, which for one or two unknowns is far faster than a factorisation at each point."""
+    """The inverses and determinants of 1 × 1 or 2 × 2 matrices stacked as (n, n, points), by Cramer's rule.
+
+    For one or two unknowns that is far faster than a factorisation at each point.
+    """
     if len(matrix) == 1:
         return mid(1 / matrix), matrix[0, 0]
     (a, b), (c, d) = matrix
@@ -36,53 +40,69 @@ def invert_small(matrix: Array, mid: Callable[[Array], Array]) -> tuple[Array, A
 
 
 class Doubles:
+    """The floating arithmetic of complex doubles, with no error bounds."""
+
     bits = 53
     key = "doubles"
 
     @property
     def plain(self) -> Floating:
+        """This arithmetic itself, since a double is its own midpoint."""
         return self
 
     def constant(self, expr: sp.Expr) -> Array:
+        """An exact number rounded to one complex double."""
         short = expr.is_Rational and expr.q < _LARGEST > abs(expr.p)
         return everywhere(np.complex128(expr.p / expr.q if short else complex(accurate(expr, 60))))
 
     def function(self, name: str, side: int) -> Callable[..., Array]:
+        """The tape's function of this name on doubles, with its cut taken from the half-plane ``side``."""
         function = special.on_doubles(name, side)
         return function if isinstance(function, np.ufunc) else special.singly(function)
 
     def stack(self, rows: Sequence[Array], count: int) -> Array:
+        """Stack rows into a complex array shaped (rows, count), in which constants are repeated."""
         return stacked(rows, count, complex)
 
     def mid(self, x: Array) -> Array:
+        """The doubles unchanged, as their own midpoints."""
         return x
 
     def radius(self, x: Array) -> Array:
+        """Zeros in the shape of x, since doubles keep no error bounds."""
         return np.zeros(x.shape)
 
     def around(self, centre: Array, radius: Array | float) -> Array:
+        """The midpoints alone, with the error bounds dropped."""
         return centre
 
     def power_of_two(self, exponent: int) -> float:
+        """2^exponent as a float."""
         return 2.0**exponent
 
     def from_balls(self, values: Sequence[acb]) -> Array:
+        """The midpoints of complex balls, rounded to an array of doubles."""
         return np.array([complex(value) for value in values], complex)
 
     def real(self, x: Array) -> Array:
+        """The real parts of an array."""
         return x.real
 
     def imag(self, x: Array) -> Array:
+        """The imaginary parts of an array."""
         return x.imag
 
     def exp(self, t: Array) -> Array:
+        """The exponentials of an array of real doubles."""
         return np.exp(t)
 
     def advance(self, power: Array, start: Array, stop: Array) -> Array:
+        """The integral of exp(power · (t - start)) from start to stop, entry by entry."""
         power = np.where(np.abs(power) < _LEAST_POWER, _LEAST_POWER, power)
         return np.expm1(power * (stop - start)) / power
 
     def invert(self, matrix: Array) -> tuple[Array, Array]:
+        """The inverses and determinants of matrices stacked as (n, n, points). A singular one's is not finite."""
         if len(matrix) <= 2:
             return invert_small(matrix, self.mid)
         matrices = matrix.transpose(2, 0, 1)

@@ -1,4 +1,4 @@
-"""One number per point: a complex array, an object array of balls, or doubles with error bounds."""
+"""Operations on arrays with one number per point: complex doubles, balls, or doubles with error bounds."""
 
 from __future__ import annotations
 
@@ -29,19 +29,20 @@ class Rough:
         self._upper: Array | None = None
 
     def upper(self) -> Array:
-        """A bound on the absolute value."""
+        """Upper bounds on the absolute values."""
         if self._upper is None:
             self._upper = self.size + self.error
         return self._upper
 
     def slack(self) -> Array:
-        """The error, with the rounding of a product by this number."""
+        """The error bounds, widened by the rounding of a product by these numbers."""
         if self._slack is None:
             self._slack = self.error + 2 * EPS * self.size
         return self._slack
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the array of values."""
         return self.value.shape
 
     def __getitem__(self, index: Index) -> Rough:
@@ -51,9 +52,11 @@ class Rough:
         self.value[index], self.error[index], self.size[index] = other.value, other.error, other.size
 
     def reshape(self, *shape: int) -> Rough:
+        """The same values and error bounds in another shape."""
         return Rough(self.value.reshape(shape), self.error.reshape(shape), self.size.reshape(shape))
 
     def _rounded(self, value: Array, error: Array) -> Rough:
+        """The result of a sum as a ``Rough``, with its own rounding added to ``error``."""
         size = abs(value)
         return Rough(value, error + EPS * size, size)
 
@@ -81,6 +84,7 @@ class Rough:
     __rmul__ = __mul__
 
     def conjugate(self) -> Rough:
+        """The complex conjugates, with the same error bounds."""
         return Rough(np.conj(self.value), self.error, self.size)
 
     def relative(self) -> Array:
@@ -88,6 +92,7 @@ class Rough:
         return self.error / np.maximum(self.size - self.error, 0.0)
 
     def reciprocal(self) -> Rough:
+        """1/x, whose error bound is infinite where x may be 0."""
         size = 1 / self.size
         return Rough(1 / self.value, size * (self.relative() + 2 * EPS), size)
 
@@ -97,11 +102,12 @@ N = TypeVar("N", Array, Rough)
 
 
 def everywhere(number: complex | np.number) -> Array:
-    """A scalar stands for the same number at every point."""
+    """A scalar typed as an array, in which it stands for the same number at every point."""
     return cast(Array, number)
 
 
 def floats(x: Array) -> Array:
+    """An array of real doubles or real balls as doubles."""
     return x.astype(float, copy=False)
 
 

@@ -23,7 +23,7 @@ _SERIES_CANCELLATION, _SERIES_REACH = 6, 45
 
 
 def _from_side(function: Callable[..., acb], natural: int) -> Callable[..., acb]:
-    """Make a function that takes its cut from the side ``natural`` take it from any side."""
+    """Wrap a function that takes its cut from the side ``natural``, so that a first argument picks the side."""
 
     def sided(side: int, *args: acb) -> acb:
         if side == natural:
@@ -34,18 +34,20 @@ def _from_side(function: Callable[..., acb], natural: int) -> Callable[..., acb]
 
 
 def _radical(left: acb, right: acb) -> acb:
+    """√left·√right on balls, for left = w - a and right = w - b. The cut [a, b] is taken from above."""
     # Left of the support both principal roots would be on their cuts.
     return -(-left).sqrt() * (-right).sqrt() if left.real < 0 else left.sqrt() * right.sqrt()
 
 
 def _log_ratio(left: acb, right: acb, width: acb) -> acb:
+    """log(left/right) on balls, for left = w - a, right = w - b and width = b - a. The cut is taken from above."""
     if abs(right) > 2 * abs(width):
         return (width / right).log1p()
     return (-left).log() - (-right).log() if left.real < 0 else left.log() - right.log()
 
 
 def _exp_tail_at(w: acb) -> acb:
-    """At an exact point, to the full precision."""
+    """``_exp_tail`` at an exact point, to the full precision."""
     size, bits = float(abs(w)), ctx.prec
     if size > 0.75 * bits + 16:  # The asymptotic series is accurate enough.
         return -(-w).hypgeom_u(1, 1)
@@ -72,6 +74,7 @@ def _exp_tail(w: acb) -> acb:
 
 
 def _side(side: int, w: acb) -> acb:
+    """The sign of Im w on a ball, or ``side`` if w is exactly real."""
     return acb(side) if w.imag.is_zero() else acb(w.imag.sgn())
 
 
@@ -87,17 +90,19 @@ _SIDED: dict[str, Callable[..., acb]] = {
 
 
 def on_balls(name: str, side: int) -> Callable[..., acb]:
+    """The tape's function of this name on single balls, with its cut taken from the half-plane ``side``."""
     if name in _SIDED:
         return lambda *args: _SIDED[name](side, *args)
     return getattr(acb, name)
 
 
 def _log1p(w: Array) -> Array:
-    """numpy's complex log1p loses every digit for small arguments."""
+    """log(1 + w) on complex doubles. numpy's complex log1p loses every digit for small arguments."""
     return 0.5 * np.log1p(w.real * (2 + w.real) + w.imag**2) + 1j * np.arctan2(w.imag, 1 + w.real)
 
 
 def _log_ratio_doubles(left: Array, right: Array, width: Array) -> Array:
+    """log(left/right) on doubles, with width = left - right. It does not cancel far from the cut."""
     result = _log1p(width / right)
     near = np.flatnonzero(np.abs(right) <= 2 * np.abs(width))
     a, b = left[near], right[near]
@@ -106,7 +111,10 @@ def _log_ratio_doubles(left: Array, right: Array, width: Array) -> Array:
 
 
 def _exp_tail_doubles(w: Array, side: int) -> Array:
-    """To about 13 digits: by its power series beside the cut, where that hardly cancels, or by a continued fraction."""
+    """∫ exp(-t) dt/(w - t) over t > 0 on doubles, to about 13 digits.
+
+    It takes the power series beside the cut, where that hardly cancels, and elsewhere a continued fraction.
+    """
     below = (w.imag < 0) | ((w.imag == 0) & (side < 0))
     u = np.where(below, -w, -np.conj(w)) + 0j  # On or above the axis.
     result, near = (
@@ -124,7 +132,7 @@ def _exp_tail_doubles(w: Array, side: int) -> Array:
 
 
 def _through_arb(name: str, side: int) -> Callable[..., Array]:
-    """A function on doubles that is right to the last bit."""
+    """The tape's function of this name on doubles, computed in Arb to the last bit; NaN where that fails."""
     scalar = on_balls(name, side)
 
     def by_arb(*args: complex) -> complex:
@@ -135,11 +143,12 @@ def _through_arb(name: str, side: int) -> Callable[..., Array]:
 
 
 def singly(function: Callable[..., Array]) -> Callable[..., Array]:
-    """The same function of arrays, which also takes scalars."""
+    """Wrap a function of arrays so that it also takes numpy scalars."""
     return lambda w, *rest: function(w, *rest) if w.ndim else function(w[None], *(other[None] for other in rest))[0]
 
 
 def on_doubles(name: str, side: int) -> Callable[..., Array]:
+    """The tape's function of this name on arrays of doubles, with its cut taken from the half-plane ``side``."""
     if name in ("radical", "log_ratio"):
         above = _log_ratio_doubles if name == "log_ratio" else lambda p, q: np.sqrt(p) * np.sqrt(q)
         # Adding 0j turns a negative zero, which would mean the lower side, into a positive one.
@@ -161,5 +170,5 @@ def on_doubles(name: str, side: int) -> Callable[..., Array]:
 
 
 def to_last_bits(name: str, side: int) -> Callable[..., Array]:
-    """As ``on_doubles``, without the shortcuts that lose more than a few roundings."""
+    """The function of ``on_doubles``, without the shortcuts that lose more than a few roundings."""
     return _through_arb(name, side) if name in ("exp_tail", "gamma_tail", "gauss_tail") else on_doubles(name, side)

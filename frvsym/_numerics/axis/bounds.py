@@ -27,24 +27,29 @@ _MOST_EXPONENTIALS = 64
 
 
 def _hull(values: list[arb]) -> _Bounds:
+    """The least lower and the greatest upper bound of some balls; NaN for both if one is not finite."""
     if not all(value.is_finite() for value in values):
         return arb.nan(), arb.nan()
     return min(value.lower() for value in values), max(value.upper() for value in values)
 
 
 def _product(a: _Bounds, b: _Bounds) -> _Bounds:
+    """Bounds on the product of two numbers, from the bounds on each."""
     return _hull([x * y for x in a for y in b])
 
 
 def _scaled_erfc(u: arb) -> arb:
-    """Far out, the first two terms of its asymptotic series enclose it, where exp(u²) would lose every digit."""
+    """exp(u²)·erfc(u) on a real ball.
+
+    Far out, the first two terms of its asymptotic series enclose it, where exp(u²) would lose every digit.
+    """
     if not u > _ASYMPTOTIC:
         return (u * u).exp() * u.erfc()
     return arb(1).union(1 - 1 / (2 * u * u)) / (u * arb.pi().sqrt())
 
 
 def bounds(formula: sp.Expr, low: arb, high: arb) -> _Bounds:
-    """They are NaN where nothing is known."""
+    """A lower and an upper bound on a formula in X over [low, high]. They are NaN where nothing is known."""
     if formula == X:
         return low, high
     whole = formula.is_Pow and formula.exp.is_Integer
@@ -69,13 +74,17 @@ def enclosure(formula: sp.Expr, x: arb) -> acb:
 
 
 def _has_one_sign(formula: sp.Expr, low: arb, high: arb) -> bool:
+    """Whether the bounds on a formula over [low, high] exclude 0."""
     least, most = bounds(formula, low, high)
     return bool(least > 0 or most < 0)
 
 
 @functools.lru_cache(maxsize=64)
 def _rescaled(formula: sp.Expr, sides: Sides) -> list[sp.Expr]:
-    """A sum's numerator divided by each of its exponentials. Where that one dominates, the quotient varies slowly."""
+    """The quotients of a sum's numerator by each of its exponentials; none if those are too many.
+
+    Where that exponential dominates, the quotient varies slowly.
+    """
     summed, tails = in_tails(formula, sides)
     spelled = {name: sp.exp(exponent) * factor for name, (exponent, factor) in tails.items()}
     groups: dict[sp.Expr, sp.Expr] = {}
@@ -99,15 +108,18 @@ def _rescaled(formula: sp.Expr, sides: Sides) -> list[sp.Expr]:
 
 @functools.lru_cache(maxsize=64)
 def _is_short(formula: sp.Expr) -> bool:
+    """Whether a formula has few enough operations, and low enough powers of sums, to be multiplied out."""
     powers = (abs(part.exp) for part in formula.atoms(sp.Pow) if part.base.is_Add and part.exp.is_Integer)
     return bool(sp.count_ops(formula) <= _LONGEST and sum(powers) <= _HIGHEST_DEGREE)
 
 
 def _is_arithmetic(part: sp.Basic) -> bool:
+    """Whether an expression is a sum, a product, a whole power or a ``ScaledErfc``, at its top level."""
     return part.func in (sp.Add, sp.Mul, ScaledErfc) or bool(part.is_Pow and part.exp.is_Integer)
 
 
 def _unscaled(part: sp.Basic) -> sp.Basic:
+    """An expression with each ``ScaledErfc(u)`` written out as exp(u²)·erfc(u)."""
     return part.replace(ScaledErfc, lambda u: sp.exp(u**2) * sp.erfc(u, evaluate=False))
 
 

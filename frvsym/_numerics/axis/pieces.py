@@ -85,7 +85,7 @@ def _jumps_of(part: sp.Expr) -> sp.Expr:
 
 
 def _on_step(part: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """A staircase function as it reads near a point."""
+    """A staircase function as the constant or analytic formula that it equals near the point ``at``."""
     place = _in_steps(part).xreplace(at)
     nearest = sp.Integer(round(to_fraction(accurate(place, 64 + height(place)).real)))
     side = sign(place - nearest)
@@ -95,7 +95,7 @@ def _on_step(part: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
 
 
 def _on_side(part: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """An angle, acot(x) or atan2(y, x), as it reads near a point. The formula is analytic up to the jump."""
+    """An angle, acot(x) or atan2(y, x), as a formula that equals it near ``at`` and is analytic up to the jump."""
     if isinstance(part, sp.acot):
         return (sign(part.args[0].xreplace(at)) or 1) * sp.pi / 2 - sp.atan(part.args[0])
     (y, x), modulus = part.args, sp.sqrt(part.args[0] ** 2 + part.args[1] ** 2)
@@ -106,7 +106,7 @@ def _on_side(part: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
 
 
 def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
-    """The formula without Abs, Piecewise and their like, as it reads near x."""
+    """The formula that holds near x, with Abs, Piecewise and their like replaced by the case that applies there."""
     at = {X: sp.Rational(int(x.p), int(x.q))}
 
     def resolve(part: sp.Expr) -> sp.Expr:
@@ -128,7 +128,7 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
 
 
 def _zeros(part: sp.Expr, low: Real, high: Real, formula: sp.Expr) -> list[Real]:
-    """Those of a critical part of a formula."""
+    """The zeros inside an interval of ``part``, one of the subexpressions that ``critical`` lists for a formula."""
     own = _resolved(part, between(low, high))
     try:
         return real_roots(own, low, high)
@@ -154,7 +154,7 @@ def analytic_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:
 
 
 def _plain(formula: sp.Expr, low: Real, high: Real) -> sp.Expr:
-    """A constant in disguise, such as sin² + cos², as its value."""
+    """The value of a formula that is a constant in disguise on an interval, such as sin² + cos²; else the formula."""
     if not formula.has(X) or not is_zero(formula.diff(X), low, high):
         return formula
     inside = between(low, high)
@@ -166,6 +166,7 @@ def _plain(formula: sp.Expr, low: Real, high: Real) -> sp.Expr:
 
 
 def monotone_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:
+    """Split an interval into pieces on which a formula in X is analytic and monotone."""
     return [
         Piece(*pair, smooth)
         for a, b, smooth in analytic_pieces(formula, low, high)

@@ -12,12 +12,15 @@ from ..._algebra.numbers.balls import accurate, height, magnitude, sign
 
 
 class Point(NamedTuple):
+    """An exact point of the complex plane, which may be lifted just above the real axis."""
+
     #: A float or complex, meaning the decimal that prints for it; an fmpq; an exact acb; or a sympy number.
     value: float | complex | fmpq | acb | sp.Expr
     #: The point is this far above ``value``.
     lift: arb | None = None
 
     def ball(self) -> acb:
+        """The point as a ball at the current precision."""
         value = self.value
         if isinstance(value, float):
             result = acb(arb(repr(value)))
@@ -34,11 +37,13 @@ class Point(NamedTuple):
         return result if self.lift is None else acb(result.real, self.lift)
 
     def double(self) -> complex:
+        """The point rounded to a double."""
         if isinstance(self.value, float | complex) and self.lift is None:
             return self.value
         return complex(self.ball())
 
     def is_real(self) -> bool:
+        """Whether the point lies exactly on the real axis, and is not lifted."""
         if isinstance(self.value, sp.Expr):
             return self.lift is None and (self.value.is_Rational or not sign(sp.im(self.value)))
         return self.lift is None and (isinstance(self.value, fmpq) or self.value.imag == 0)

@@ -22,7 +22,7 @@ _LIMIT_DOUBLINGS = 4
 
 
 class Real:
-    """An exact number, ±∞, or a routine that gives a ball of any relative accuracy."""
+    """A real number to any precision: an exact one, ±∞, or a routine that gives a ball of any relative accuracy."""
 
     def __init__(
         self,
@@ -48,6 +48,7 @@ class Real:
             self.depth = resolution(height(self.exact))
 
     def ball(self, bits: int) -> arb:
+        """The number as a ball with a relative accuracy of ``bits`` or more. The best one so far is memoised."""
         if self.infinite:
             return arb.pos_inf() if self.exact == sp.oo else arb.neg_inf()
         best = self._best
@@ -80,7 +81,7 @@ by_value = functools.cmp_to_key(compare)
 
 
 def distinct(values: Iterable[Real]) -> list[Real]:
-    """In increasing order, with one of each group of equals, an exact one if there is one."""
+    """Sort numbers into increasing order, and keep one of each group of equals: an exact one if there is one."""
     result: list[Real] = []
     for value in sorted(values, key=by_value):
         if not result or compare(result[-1], value):
@@ -91,6 +92,7 @@ def distinct(values: Iterable[Real]) -> list[Real]:
 
 
 def union(intervals: Iterable[Interval]) -> list[Interval]:
+    """Merge intervals that overlap or touch into disjoint ones, in increasing order."""
     result: list[Interval] = []
     for low, high in sorted(intervals, key=lambda interval: by_value(interval[0])):
         if result and compare(low, result[-1][1]) <= 0:

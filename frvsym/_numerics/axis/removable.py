@@ -30,7 +30,7 @@ _MOST_UNSIGNED = 2
 
 
 def sides_within(position: sp.Expr, ends: Sequence[Real]) -> Sides:
-    """The sides of a point on which a spectrum lies that has these edges and atoms, in increasing order."""
+    """The sides of a point on which a spectrum lies, from its edges and atoms ``ends`` in increasing order."""
     return tuple(side for side, end in ((1, ends[-1]), (-1, ends[0])) if compare(Real(position), end)) or BOTH
 
 
@@ -45,6 +45,7 @@ def is_undefined(value: sp.Expr) -> bool:
 
 
 def _undecided(formula: sp.Expr, position: sp.Expr) -> NoClosedFormError:
+    """The error for a formula whose limit at an atom cannot be found."""
     return NoClosedFormError(
         f"{formula.xreplace({X: sp.Symbol('x')})} is undefined at the atom {position}, and frvsym cannot tell its "
         "limit there",
@@ -53,7 +54,7 @@ def _undecided(formula: sp.Expr, position: sp.Expr) -> NoClosedFormError:
 
 
 def _one_sided(formula: sp.Expr, position: sp.Expr, side: int) -> sp.Expr:
-    """NaN if there is no finite limit."""
+    """The limit of a formula at a point, from the right if ``side`` is +1; NaN if there is no finite limit."""
     if formula.has(*KINKS, sp.acot, sp.atan2) and not (formula.free_symbols | position.free_symbols) - {X}:
         pieces = analytic_pieces(formula, *(Real(position), Real(position + side))[::side])
         formula = pieces[min(side, 0)].formula
@@ -70,10 +71,12 @@ def _one_sided(formula: sp.Expr, position: sp.Expr, side: int) -> sp.Expr:
 
 
 def _same(a: sp.Expr, b: sp.Expr) -> bool:
+    """Whether two values are equal, or both undefined."""
     return is_undefined(a) and is_undefined(b) if is_undefined(a) or is_undefined(b) else vanishes(a - b)
 
 
 def _common_limit(formula: sp.Expr, position: sp.Expr, sides: Sides) -> sp.Expr:
+    """A formula's value at a point, or else the limit that all the ``sides`` share; NaN if there is none."""
     if not is_undefined(value := put(formula, position)):
         return value
     first, *others = (_one_sided(formula, position, side) for side in sides)
@@ -81,11 +84,16 @@ def _common_limit(formula: sp.Expr, position: sp.Expr, sides: Sides) -> sp.Expr:
 
 
 def _signed_cases(symbol: sp.Symbol) -> Iterator[tuple[int, sp.Basic]]:
+    """The signs that a symbol may have, each with the condition that says so."""
     signs = ((1, symbol > 0), (-1, symbol < 0), (0, sp.Eq(symbol, 0)))
     return ((side, holds) for side, holds in signs if holds is not sp.false)
 
 
 def _limit_for_signs(formula: sp.Expr, position: sp.Expr, sides: Sides, signs: dict[sp.Symbol, int]) -> sp.Expr:
+    """The limit of a formula at a point, where the symbols have the given signs.
+
+    It is checked with numbers in the place of the symbols, and an error is raised if they disagree.
+    """
     sizes = {symbol: sp.Dummy(positive=True) for symbol in signs}
     own, place = (e.xreplace({s: signs[s] * size for s, size in sizes.items()}) for e in (formula, position))
     value = _common_limit(own, place, sides)
@@ -98,7 +106,10 @@ def _limit_for_signs(formula: sp.Expr, position: sp.Expr, sides: Sides, signs: d
 
 @functools.lru_cache(maxsize=256)
 def _limit(formula: sp.Expr, position: sp.Expr, sides: Sides) -> sp.Expr:
-    """With symbols it has a case for each of their signs, unless those agree."""
+    """The limit of a formula at a point from the given sides; NaN if they share no finite one.
+
+    With symbols it has a case for each of their signs, unless those agree.
+    """
     symbols = sorted((formula.free_symbols | position.free_symbols) - {X}, key=sp.default_sort_key)
     choices = [list(_signed_cases(symbol)) for symbol in symbols]
     if sum(len(own) > 1 for own in choices) > _MOST_UNSIGNED:
@@ -118,14 +129,16 @@ def _limit(formula: sp.Expr, position: sp.Expr, sides: Sides) -> sp.Expr:
 
 
 def _singular_points(formula: sp.Expr) -> list[sp.Expr]:
-    """Those that can be read off: the roots of its linear parts, and 0."""
+    """The points where a formula is undefined that can be read off: among 0 and the roots of its linear parts."""
     lines = (part for part in critical(formula) if part.is_polynomial(X) and not part.diff(X).has(X))
     points = dict.fromkeys([sp.S.Zero, *(-put(line, sp.S.Zero) / line.diff(X) for line in lines)])
     return [point for point in points if is_undefined(put(formula, point))]
 
 
 def value_at(formula: sp.Expr, position: sp.Expr, sides: Callable[[], Sides]) -> sp.Expr:
-    """A formula in X at an atom; NaN where it has no finite limit. ``sides`` is asked only if a limit is needed.
+    """The value of a formula in X at an atom; NaN where it has no finite limit.
+
+    ``sides`` is asked only if a limit is needed.
 
     With symbols, it has a case for the values at which the atom meets a removable singularity.
     """

@@ -65,7 +65,10 @@ def solve_bracketed(f: Callable[[arb], arb], low: arb, high: arb, bits: int) -> 
 
 
 def sign_changes(polynomial: fmpq_poly, low: fmpq, high: fmpq, depth: int) -> list[Real]:
-    """Its roots of odd multiplicity between two points that are not roots, isolated by Descartes' rule of signs."""
+    """A polynomial's roots of odd multiplicity between two points that are not roots, in increasing order.
+
+    They are isolated by Descartes' rule of signs.
+    """
     odd = math.prod((part for part, count in polynomial.factor_squarefree()[1] if count % 2), start=fmpq_poly([1]))
 
     def root(a: fmpq, b: fmpq) -> Real:
@@ -111,7 +114,10 @@ def polynomial_roots(factor: sp.Expr, variable: sp.Symbol, exact: bool = False) 
 
 
 def complex_roots(terms: list[sp.Expr], bits: int) -> list[acb]:
-    """All roots, with multiplicity and to a relative accuracy, from the constant term up."""
+    """All the roots of a polynomial, with multiplicity and to the relative accuracy ``bits``.
+
+    ``terms`` are its coefficients from the constant term up.
+    """
     zeros = next(k for k, term in enumerate(terms) if term != 0)
     terms = terms[zeros:]
     if all(term.is_Rational for term in terms):

@@ -14,7 +14,7 @@ _VANISHING, _DIVERGING = -0.4, 0.2
 
 
 def extreme_limit(first: arb, second: arb, deeper: float) -> arb | None:
-    """0 or ±∞ if the values head there, and else None.
+    """The limit 0 or ±∞ if two values ever closer to a singular point head there, and else None.
 
     The depth is the number of bits by which a value's place is close to the point. The second is ``deeper`` times the
     first.

@@ -40,6 +40,8 @@ _SERIES = {getattr(sp, name): name for name in ("exp", "log", "sin", "cos", "tan
 
 @functools.lru_cache(maxsize=16)
 def _wave_terms(expr: sp.Expr) -> list[Callable[[acb], acb]]:
+    """The first Taylor coefficients of a long sum of sines and cosines, each as a function of the centre."""
+
     def differentiated(total: sp.Expr, k: int) -> sp.Expr:
         """sympy's own ``diff`` takes seconds on such a sum."""
         pairs = (term.as_coeff_Mul() for term in total.args if term.has(X))
@@ -49,7 +51,10 @@ def _wave_terms(expr: sp.Expr) -> list[Callable[[acb], acb]]:
 
 
 def _series(expr: sp.Expr, x: arb_series) -> arb_series | arb:
-    """Raises ValueError for a function whose series Arb lacks."""
+    """The Taylor series of a formula with the series x for X; a ball for a constant.
+
+    Raises ValueError for a function whose series Arb lacks.
+    """
     if not expr.has(X):
         return evaluator(expr)(acb(0)).real
     if expr == X:
@@ -72,10 +77,12 @@ def _series(expr: sp.Expr, x: arb_series) -> arb_series | arb:
 
 @functools.lru_cache(maxsize=16)
 def _with_slope(formula: sp.Expr) -> list[Callable[[acb], acb]]:
+    """A formula and its derivative, as functions on balls."""
     return [evaluator(formula), evaluator(formula.diff(X))]
 
 
 def _taylor(formula: sp.Expr, x: arb) -> list[arb]:
+    """The first Taylor coefficients of a formula about a ball; only two if Arb has no series for it."""
     try:
         terms = _series(formula, arb_series([x, 1], prec=_TERMS)).coeffs()
     except (ValueError, ZeroDivisionError):
@@ -84,7 +91,7 @@ def _taylor(formula: sp.Expr, x: arb) -> list[arb]:
 
 
 def _ranges(formula: sp.Expr, span: arb) -> tuple[arb, arb]:
-    """Enclosures of the formula and of its derivative."""
+    """Enclosures of a formula and of its derivative over a ball, each the tighter of a direct and a Taylor one."""
     wide, near = _taylor(formula, span), _taylor(formula, span.mid())
     count = min(len(wide), len(near))
     model, offset = arb_poly([*near[: count - 1], wide[count - 1]]), arb(0, span.rad())
@@ -94,7 +101,7 @@ def _ranges(formula: sp.Expr, span: arb) -> tuple[arb, arb]:
 
 
 def _factors(formula: sp.Expr) -> Iterator[sp.Expr]:
-    """Formulas whose zeros are this one's, away from its poles."""
+    """The factors of a formula that can vanish. Their zeros are the formula's, away from its poles."""
     if formula.is_Add:
         hidden = {part: sp.Function(f"wave{k}")(X) for k, part in enumerate(formula.atoms(sp.Add)) if wave_sum(part)}
         if formula.has(sp.Pow, sp.exp):
@@ -134,11 +141,13 @@ def is_zero(formula: sp.Expr, low: Real, high: Real) -> bool:
 
 
 def _side(formula: sp.Expr, x: arb) -> int:
+    """The sign of a formula at an exact point; 0 if it cannot be told."""
     value = precisely(evaluator(formula), acb(x), 64).real
     return (value > 0) - (value < 0)
 
 
 def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
+    """The zeros of one analytic factor in an interval, isolated by bisection, in no particular order."""
     with precision(192):
         # The angle whose tangent is x makes an unbounded interval finite.
         bounded = not (low.infinite or high.infinite)
@@ -179,7 +188,10 @@ def _isolated(formula: sp.Expr, low: Real, high: Real) -> Iterator[Real]:
 
 
 def _multiple(formula: sp.Expr, x: arb, y: arb) -> list[Real]:
-    """In a stretch too short to split: a multiple zero, or a pair of close ones, from where the slope changes sign."""
+    """The zeros in a stretch too short to split: none, a multiple one, or a pair of close ones.
+
+    They are found from where the formula, or else its slope, changes sign.
+    """
     if _side(formula, x) * _side(formula, y) < 0:
         return [_root_in(formula, x, y)]
     if _side(slope := formula.diff(X), x) * _side(slope, y) >= 0:
@@ -194,7 +206,7 @@ def _multiple(formula: sp.Expr, x: arb, y: arb) -> list[Real]:
 
 
 def _in_sliver(formula: sp.Expr, end: Real, start: arb) -> Iterator[tuple[arb, arb]]:
-    """Brackets of the changes of sign between a point and the end beside it."""
+    """Brackets of a formula's changes of sign between the point ``start`` and the end beside it."""
     free = end.infinite or end.exact == 0
     deepest = _DEEPEST if free else _DEEPEST_ELSEWHERE if end.exact is not None else 0
     last, before, depth = start, _side(formula, start), 4
@@ -212,6 +224,7 @@ def _in_sliver(formula: sp.Expr, end: Real, start: arb) -> Iterator[tuple[arb, a
 
 
 def _root_in(formula: sp.Expr, low: arb, high: arb) -> Real:
+    """The zero of a formula in a bracket where it changes sign; exact if it is a simple fraction, or that times π."""
     direction = _side(formula, high)
 
     def compute(bits: int) -> arb:

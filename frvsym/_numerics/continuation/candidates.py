@@ -51,6 +51,8 @@ _DOUBLE_DIGITS, _FEW_KINDS, _LONGEST_DECIMAL = range(15, 18), 4, 8000
 
 @dataclass(frozen=True)
 class TypedBranch:
+    """A branch of a typed equation that passed as a law's: its relation, its anchor, and its working precision."""
+
     relation: Relation
     anchor: Germ
     #: The same branch much further out, where it shows its moments.
@@ -60,7 +62,10 @@ class TypedBranch:
     polynomial: sp.Expr | None
 
     def mismatch(self, earlier: Sequence[sp.Expr], moment: sp.Expr) -> float:
-        """How far the next moment is from ``moment``, in units of what the later terms can explain."""
+        """How far the branch's next moment after ``earlier`` is from ``moment``.
+
+        The unit is what the later terms of the series can explain.
+        """
         with precision(self.bits):
             rest, size = self.far.moment * self.far.point, abs(self.anchor.point)
             for known in earlier:
@@ -70,6 +75,7 @@ class TypedBranch:
 
 
 def _curve_of(polynomial: sp.Expr) -> TypedCurve:
+    """The curve of a polynomial in M and z: in Horner's form in Σ, or solved for z if the degree in M is high."""
     if len(terms := coefficients(polynomial, z)[0]) == 2 and degree(polynomial, M) > _MOST_CLEARED:
         return TypedCurve(z + factored(terms[0] / terms[1]))
     (expr,) = eliminate([in_sigma(polynomial)], [], [SIGMA, z])
@@ -79,6 +85,7 @@ def _curve_of(polynomial: sp.Expr) -> TypedCurve:
 
 
 def _critical_points(polynomial: sp.Expr, bits: int) -> list[acb]:
+    """The values of z at which a polynomial's roots in M meet or become infinite."""
     return [
         root
         for factor in critical_factors(polynomial, M, z)
@@ -87,7 +94,7 @@ def _critical_points(polynomial: sp.Expr, bits: int) -> list[acb]:
 
 
 def _suspects(critical: Sequence[acb], depth: int) -> list[acb]:
-    """Beside every critical point that is not below the axis, and above each stretch of the axis between them.
+    """Test points beside every critical point that is not below the axis, and above each stretch between real ones.
 
     They are 2^depth times closer than is needed to see a negative mass or density of ordinary size.
     """
@@ -118,7 +125,7 @@ def singular_parts(expr: sp.Expr) -> list[sp.Expr]:
 
 
 def _beside(parts: Sequence[sp.Expr], depth: int) -> list[acb]:
-    """Points so close to the poles of a formula that even a slight negative mass there would show."""
+    """Test points so close to the roots of these polynomials that even a slight negative mass there would show."""
     roots = [root for part in parts for root in complex_roots(coefficients(part, z)[0], 96 + depth)]
     size = largest(abs(root) for root in roots)
     real = [acb(root.real, size / 2**k) for root in roots if root.imag.contains(0) for k in (12, depth)]
@@ -149,7 +156,7 @@ def _between(parts: Sequence[sp.Expr], depth: int) -> list[acb]:
 
 
 def is_rounded(expr: sp.Expr) -> bool:
-    """Whether it has a number that reads as a rounded double: a decimal of full length, with digits of all kinds."""
+    """Whether a formula has a number like a rounded double: a decimal of full length, with digits of all kinds."""
     for number in expr.atoms(sp.Rational):
         scaled = abs(number) * 10 ** int(number.q).bit_length()
         if scaled.is_Integer and int(scaled).bit_length() < _LONGEST_DECIMAL:
@@ -162,7 +169,11 @@ def is_rounded(expr: sp.Expr) -> bool:
 def _judged(
     curve: TypedCurve, far: Germ | None, factors: Sequence[sp.Expr], rounded: bool, changes: Sequence[sp.Expr] = ()
 ) -> TypedBranch | str:
-    """Call this at the curve's precision. ``changes`` are those of ``_sign_changes``."""
+    """Test a far germ: its branch if it behaves as a law's G, and else a text that says why it does not.
+
+    Call this at the curve's precision. ``factors`` are the equation's irreducible polynomials, if it is algebraic, and
+    ``changes`` the polynomials of ``_sign_changes``.
+    """
     anchor = far and curve.anchor(far)
     if far is None or anchor is None:
         return "G does not go as 1/z at infinity"
@@ -185,6 +196,7 @@ def _judged(
 
 
 def _both(values: dict[sp.Expr, acb]) -> dict[sp.Expr, acb]:
+    """Complete the values of z and of either G or M with the other, by M = zG - 1."""
     return {G: (1 + values[M]) / values[z]} | values if M in values else {M: values[z] * values[G] - 1} | values
 
 
@@ -196,7 +208,10 @@ def from_formula(
     factors: Sequence[sp.Expr],
     rounded: bool,
 ) -> TypedBranch | str:
-    """The germ of ``variable = formula``, read where z is large and positive, or G or M is small and positive."""
+    """The branch of ``variable = formula``, or a text that says why it is no law's.
+
+    Its germ is read where z is large and positive, or G or M is small and positive.
+    """
     if argument == z:
         equation = SIGMA - (z - 1 / formula if variable == G else z * formula / (1 + formula))
     curve = TypedCurve(equation, explicit=argument == z)
@@ -225,7 +240,10 @@ def from_formula(
 
 
 def from_polynomial(polynomial: sp.Expr, rounded: bool) -> Iterator[TypedBranch | str]:
-    """Every root that tends to M = 0, taken beyond the last critical point."""
+    """The branch of each root of a polynomial that tends to M = 0, or a text that says why it is no law's.
+
+    The roots are taken beyond the last critical point.
+    """
     if not polynomial.has(z):
         return
     limit = coefficients(coefficients(polynomial, z)[0][-1], M)[0]
@@ -252,7 +270,10 @@ def from_polynomial(polynomial: sp.Expr, rounded: bool) -> Iterator[TypedBranch 
 def from_search(
     equation: sp.Expr, factors: Sequence[sp.Expr], moments: Sequence[sp.Expr], rounded: bool
 ) -> Iterator[TypedBranch | str]:
-    """The germs that Newton's method finds at a large positive z, from a range of guessed means."""
+    """The branches that Newton's method finds at a large positive z, from a range of guessed means.
+
+    One that is no law's comes as a text that says why.
+    """
     curve, verdicts = TypedCurve(equation), []
     found: list[acb] = []
     with precision(curve.bits), np.errstate(all="ignore"):

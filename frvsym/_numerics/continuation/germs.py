@@ -33,7 +33,7 @@ SIGMA = sp.Dummy("Sigma")
 
 
 def in_sigma(expr: sp.Expr) -> sp.Expr:
-    """With G and M written through Σ."""
+    """Rewrite G and M in an expression through the self-energy Σ."""
     return expr.xreplace({G: 1 / (z - SIGMA), M: SIGMA / (z - SIGMA)})
 
 
@@ -79,34 +79,44 @@ _SINGULAR = "it has a singularity off the real axis"
 
 
 class Germ(NamedTuple):
+    """A point z of a branch, with the unknowns there. The first unknown is the self-energy Σ."""
+
     point: acb
     unknowns: list[acb]
 
     @property
     def green(self) -> acb:
+        """G = 1/(z - Σ) at the germ's point."""
         return 1 / (self.point - self.unknowns[0])
 
     @property
     def moment(self) -> acb:
+        """M = ΣG at the germ's point."""
         return self.unknowns[0] * self.green
 
 
 class _Flaw(NamedTuple):
+    """The reason why a branch is not a Green's function, with the points that show it."""
+
     reason: str
     #: The points of the branch that show it.
     witnesses: list[Germ]
 
 
 def _agree(first: Iterable[acb], second: Iterable[acb | complex]) -> bool:
+    """Whether two lists of unknowns are equal to the accuracy of a careful step."""
     return all(abs(a - acb(b)) <= _CONFIRMED * abs(a) for a, b in zip(first, second))
 
 
 @dataclass(frozen=True)
 class _Source:
+    """An ingredient that is only a relation: a special function of a typed formula, whose cut is its support."""
+
     relation: Relation
 
     @property
     def reduced(self) -> _Source:
+        """The ingredient itself, which has no simpler form."""
         return self
 
 
@@ -138,6 +148,7 @@ class TypedCurve:
         self.system = System(self.relation)
 
     def _unfold(self, expr: sp.Expr) -> sp.Expr:
+        """Rewrite an expression as single-valued, with a new unknown or a call for each many-valued function."""
         if expr.is_Atom or not expr.has(G, M, z):
             return expr
         if expr.is_Pow and not expr.exp.is_Integer:
@@ -155,6 +166,7 @@ class TypedCurve:
         return expr.func(*args)
 
     def _unknown(self, principal: sp.Expr, equation: sp.Lambda) -> sp.Symbol:
+        """The unknown for the many-valued function ``principal``. Its equation is recorded on first use."""
         if principal not in self._principal:
             self._principal[principal] = symbol = sp.Dummy("y")
             self._equations.append(equation(symbol))
@@ -166,7 +178,10 @@ class TypedCurve:
         return Germ(values[z].mid(), [sigma.mid(), *(ball(expr, values).mid() for expr in self._principal)])
 
     def follow(self, germ: Germ, targets: Sequence[acb], straight: bool = False) -> list[tuple[Germ, acb]] | None:
-        """The germ at the targets, each with Σ′, to the current precision. None if one is not reached."""
+        """Continue a germ to the targets: for each, the germ and Σ′ there. None if one is not reached.
+
+        The results have the current precision.
+        """
         with np.errstate(all="ignore"):
             balls = Balls()
             points = balls.mid(balls.from_balls(targets))
@@ -176,6 +191,7 @@ class TypedCurve:
             return self._polished(points, u)
 
     def _polished(self, points: Array, u: Array) -> list[tuple[Germ, acb]]:
+        """Refine rough unknowns by Newton's method to the current precision: a germ and Σ′ for each point."""
         balls = Balls()
         for _ in range(balls.bits.bit_length() - 2):
             correction, slope, _ = newton(self.system, balls, points, u)
@@ -183,7 +199,7 @@ class TypedCurve:
         return [(Germ(point, list(u[:, k])), slope[0, k]) for k, point in enumerate(points)]
 
     def _follow_quickly(self, germ: Germ, targets: Sequence[acb]) -> list[tuple[Germ, acb]] | None:
-        """As ``follow``, but in doubles to those targets at which Arb then confirms what they found."""
+        """Continue a germ as ``follow`` does, but in doubles wherever Arb then confirms what they found."""
         places, found, balls = np.array([complex(target) for target in targets]), {}, Balls()
         with np.errstate(all="ignore"):
             rough, reached = track(self.system, DOUBLES, germ, places, CAREFUL, checked=False)
@@ -199,7 +215,7 @@ class TypedCurve:
         return [found[k] for k in range(len(targets))]
 
     def upright(self, germ: Germ) -> Germ | None:
-        """Carry a germ around infinity, to near the positive imaginary axis."""
+        """Carry a germ around infinity, to near the positive imaginary axis; None if the path is lost."""
         radius, start = abs(germ.point), float(germ.point.arg().mid())
         start = start + 2 * math.pi if start < -3 else start
         for angle in np.linspace(start, _UPRIGHT, 2 + int(abs(start - _UPRIGHT) / _CHORD))[1:]:
@@ -249,7 +265,7 @@ class TypedCurve:
         return flaw.reason if (flaw := self._examined(found, size)) else None
 
     def slight_flaw(self, anchor: Germ, targets: Sequence[acb]) -> str | None:
-        """A negative mass or density that shows only at these points, which are very close to the axis.
+        """A report of a negative mass or density at targets very close to the axis; None if none shows.
 
         A path may fail there for a true law too, so a target that is not reached proves nothing.
         """
@@ -267,7 +283,10 @@ class TypedCurve:
         return None
 
     def _examined(self, found: Sequence[tuple[Germ, acb]], size: arb) -> _Flaw | None:
-        """The points of the ring come first."""
+        """Test germs, each with Σ′, by the sign of Im Σ, the Schwarz-Pick lemma and Pick's matrix.
+
+        Returns the first flaw, or None. The points of the ring, which make Pick's matrix, come first in ``found``.
+        """
         if all(
             abs(germ.unknowns[0] - found[0][0].unknowns[0].real) < size / 2 ** (self.bits // 2) for germ, _ in found
         ):
@@ -290,6 +309,7 @@ class TypedCurve:
         return None
 
     def anchored(self, germ: Germ) -> Relation:
+        """The curve's relation for the solver, whose branch is the continuation of this germ."""
         # A formula with i in it describes the upper half-plane, and the lower one is its mirror image.
         equations = tuple(equation.xreplace({sp.I: sp.I * Side(z)}) for equation in self.relation.equations)
         calls = tuple(replace(c, argument=c.argument.xreplace({sp.I: sp.I * Side(z)})) for c in self.relation.calls)

@@ -16,13 +16,14 @@ from ..._runtime.precision import precision
 
 
 def _far(expr: sp.Expr, direction: complex) -> acb:
+    """The value of a formula at a z far beyond the spectrum in this direction, with 1/z for both G and M."""
     with precision(256 + 8 * height(expr)):
         point = acb(direction) * 2 ** (24 + 2 * height(expr))
         return ball(expr, {z: point, G: 1 / point, M: 1 / point})
 
 
 def upper_side(expr: sp.Expr) -> sp.Expr:
-    """With each sign(im(...)), as ``transform`` prints them, as it reads above the axis."""
+    """Replace each sign(im(...)), as ``transform`` prints them, by its value ±1 above the axis."""
 
     def is_side(part: sp.Basic) -> bool:
         return isinstance(part, sp.sign) and part.has(sp.im) and part.free_symbols == {z}
@@ -31,6 +32,7 @@ def upper_side(expr: sp.Expr) -> sp.Expr:
 
 
 def _respelled(part: sp.Expr) -> sp.Expr:
+    """One special function, rewritten through ``ExpTail``, ``PowerTail`` or the erfc that is small far out."""
     w = part.args[-1]
     if isinstance(part, sp.Ei):
         return sp.exp(w) * ExpTail(w) + sp.I * sp.pi * (1 if _far(w, 1 + 1j / 64).imag > 0 else -1)
@@ -57,6 +59,7 @@ def _respelled(part: sp.Expr) -> sp.Expr:
 
 
 def respelled(expr: sp.Expr) -> sp.Expr:
+    """Rewrite a formula's exponential integrals, ₂F₁ and error functions in forms that can be continued."""
     kinds = (sp.Ei, sp.expint, sp.hyper, sp.erf, sp.erfc, sp.erfi)
     parts = {part for part in expr.atoms(*kinds) if part.has(z, G, M)}
     if not parts:
@@ -72,7 +75,7 @@ def respelled(expr: sp.Expr) -> sp.Expr:
 
 
 def _merged(term: sp.Expr) -> sp.Expr:
-    """A product with its exponentials as one."""
+    """A product with its exponentials merged into one."""
     factors = sp.Mul.make_args(term)
     exponent = sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp)))
     return sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp))) * sp.exp(sp.cancel(exponent))

@@ -26,9 +26,11 @@ _BLOCK = 512
 class Masses(Protocol):
     """A body's mass below a point."""
 
-    def below(self, point: Real) -> arb: ...
+    def below(self, point: Real) -> arb:
+        """The body's mass below a point, which may be an end of one of its intervals."""
 
-    def up_to(self, x: arb) -> arb: ...
+    def up_to(self, x: arb) -> arb:
+        """The body's mass below a point that is given as a ball."""
 
 
 class Body:
@@ -42,7 +44,10 @@ class Body:
         self._known: dict[tuple[object, ...], arb] = {}
 
     def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
-        """Integrals of different functions mostly share their nodes, so densities are remembered."""
+        """The density at exact points, to the relative accuracy ``bits`` or else the absolute one in ``floors``.
+
+        Integrals of different functions mostly share their nodes, so densities are memoised.
+        """
         keys = [(bits, *map(int, point.man_exp())) for point in points]
         results = [self._known.get(key) for key in keys]
         new = [
@@ -67,13 +72,17 @@ class Body:
         return any(value.is_zero() for value in self._known.values())
 
     def masses(self, bits: int) -> Masses:
+        """The body's distribution function, to an accuracy of ``bits``."""
         return self.table(bits).running
 
     def foresee(self, points: Iterable[arb], bits: int) -> None:
-        """The masses up to these points are about to be asked for."""
+        """Prepare the masses up to points that are about to be asked for. By default there is nothing to do."""
 
     def table(self, bits: int) -> Quadrature:
-        """The mass up to any point. Its total is checked, which would expose a missed part of the support."""
+        """The quadrature of the density itself, memoised, from which the mass up to any point is read.
+
+        Its total is checked, which would expose a missed part of the support.
+        """
         if bits not in self._tables:
             table = Quadrature(self, sp.S.One, bits)
             with precision(bits + 32):

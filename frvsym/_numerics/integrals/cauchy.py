@@ -60,7 +60,10 @@ class _Polynomials:
             self._terms = np.array(rows).reshape(len(groups), 4, self._length)
 
     def __call__(self, x: Array, groups: Array) -> tuple[Array, Array]:
-        """The values of a group at each point, and the sums of the sizes of their terms, which balls do not need."""
+        """The four polynomials of group ``groups[k]`` at ``x[k]``, and the sums of the sizes of their terms.
+
+        Balls do not need those sums, and get the sizes of the values.
+        """
         if x.dtype == object:
             values = np.array([[part(point) for part in self._groups[k]] for point, k in zip(x, groups)], object).T
             return values, np.abs(values)
@@ -71,7 +74,9 @@ class _Polynomials:
 
 
 class _Zone:
-    """The sums for v within a factor e. Both u and v are in units of ``unit``, which keeps doubles in range.
+    """The panel sums of a mesh for all the poles v in one zone, over which |v| varies by a factor e.
+
+    Both u and v are in units of ``unit``, which keeps doubles in range.
 
     The panels beside the zone are taken one by one. All others make two power series, in 1/v and in v.
     """
@@ -104,7 +109,7 @@ class _Zone:
         self._matrices = [acb_mat(part.tolist()) for part in self._columns] if in_balls and beside else []
 
     def far(self, v: Array, near: Array) -> tuple[Array, Array]:
-        """The four sums over the panels that are not near, and the sums of the sizes of their terms."""
+        """The sums for G, M, G′ and M′ over the panels that are not ``near``, and the total sizes of their terms."""
         values, bounds = self._series(np.concatenate([1 / v, v]), np.repeat([0, 1], len(v)))
         sums, sizes = (part[:, : len(v)] + part[:, len(v) :] for part in (values, bounds))
         kept = np.ones((len(v), len(self._places) // self._count), bool)
@@ -132,7 +137,10 @@ class _Zone:
         return floats(np.abs((2 * v[:, None] - low - high) / (high - low))) < NEAR
 
     def near(self, v: Array, panels: Array) -> tuple[Array, Array, Array]:
-        """For pairs of a point and a panel: the integral with its derivative by v, their sizes, and the mass."""
+        """The exact integral over the short panel ``panels[k]`` for the pole ``v[k]`` near it.
+
+        Returns the integrals with their derivatives by v, the sizes of the terms of both, and the panels' masses.
+        """
         low, high = self._ends[panels].T
         left, right, width = v - low, v - high, high - low
         logarithm = self._arithmetic.function("log_ratio", self._side)(left, right, width)
@@ -162,7 +170,7 @@ def _series(leaves: Sequence[Leaf], zone: int, unit: arb, scales: Array, bits: i
 
 
 def _polynomials(leaf: Leaf, mesh: Mesh) -> list[arb_poly]:
-    """A short panel's p, the polynomial that goes with it, and their derivatives."""
+    """A short panel's polynomial p, the ``_quotient`` that goes with it, and the derivatives of both."""
     low, high = leaf.ends
     radius = (high - low) / 2
     own = leaf.polynomial * arb_poly([1 + (low + high) / 2, radius] if mesh.bounded else [1]) * (1 / radius)
@@ -171,7 +179,7 @@ def _polynomials(leaf: Leaf, mesh: Mesh) -> list[arb_poly]:
 
 
 class _Transform:
-    """One stretch in one arithmetic."""
+    """The Cauchy transform of the density on one stretch, in one arithmetic."""
 
     def __init__(self, mesh: Mesh, arithmetic: Floating) -> None:
         self._mesh, self._arithmetic = mesh, arithmetic
@@ -208,7 +216,10 @@ class _Transform:
         return total, error
 
     def _sums(self, rule: _Zone, w: Array, v: Array, divisor: Array) -> tuple[Array, Array, Array]:
-        """The four integrals, the sizes of the terms that are rounded, and those of the near panels' derivatives."""
+        """G, M, G′ and M′ at points of one zone, with the sizes that their errors go with.
+
+        Those are the sizes of all the terms that are rounded, and the sizes of the near panels' terms in G′ and M′.
+        """
         close = rule.nearness(v)
         total, sizes = rule.far(v, close)
         powers = np.array([divisor, divisor, -divisor * divisor, -divisor * divisor])
@@ -228,7 +239,7 @@ class _Transform:
 
 
 class CauchyIntegral:
-    """The kernel for a density on some stretches, divided by its integral."""
+    """The kernel that gives G and M for a density on some stretches, normalised by its integral."""
 
     def __init__(self, stretches: Sequence[Stretch], mass: arb | None = None) -> None:
         """``mass`` is what the integral should be, if that is known. A mesh that misses it has missed a peak."""
@@ -237,6 +248,7 @@ class CauchyIntegral:
         self._transforms: dict[tuple[int, bool], list[_Transform]] = {}
 
     def meshes(self, bits: int) -> list[Mesh]:
+        """A mesh for each stretch, to ``bits`` or more, memoised. Raises if they miss the expected mass."""
         if bits > _MOST_BITS:
             raise NoConvergenceError(
                 f"an integral over a density would be needed to more than {_MOST_BITS} bits, the limit",
@@ -258,11 +270,13 @@ class CauchyIntegral:
         return self._meshes[bits]
 
     def mass(self, bits: int) -> arb:
+        """The integral of the density over all the stretches, before it is normalised."""
         meshes = self.meshes(bits)
         with precision(meshes[0].working):
             return sum((mesh.mass for mesh in meshes), arb(0))
 
     def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
+        """G, M, G′ and M′ at w, with estimated error bounds. On the support they are the limits from above."""
         centre, radius = arithmetic.mid(w), arithmetic.radius(w)
         in_balls = centre.dtype == object
         meshes = self.meshes(min(arithmetic.bits - _SHORTFALL, (arithmetic.bits + _FULL_BITS) // 2))

@@ -20,6 +20,8 @@ _LEAF = 16
 
 
 class Cluster:
+    """A group of weighted atoms, summed by a series in its moments at a far point, and by its halves at a near one."""
+
     def __init__(self, values: Array, weights: Array, bits: int) -> None:
         """The values are balls, and are best in order."""
         self._values, self._weights, self._bits = values, weights, bits
@@ -31,13 +33,17 @@ class Cluster:
 
     @cached_property
     def _halves(self) -> list[Cluster]:
+        """The two clusters of the first and the second half of the atoms."""
         half = len(self._values) // 2
         parts = slice(half), slice(half, None)
         return [Cluster(self._values[part], self._weights[part], self._bits) for part in parts]
 
     @cached_property
     def _series(self) -> tuple[acb, acb_poly, acb_poly, acb]:
-        """With μ the moments in units of the radius: μ₀, Σ μₖ₊₁ tᵏ, Σ (k + 1) μₖ₊₁ tᵏ, and what both leave out."""
+        """The cluster's multipole series: μ₀, Σ μₖ₊₁ tᵏ, Σ (k + 1) μₖ₊₁ tᵏ, and a ball for what both leave out.
+
+        The μ are its moments about the centre, in units of the radius.
+        """
         count = self._bits // 2 + 4
         with precision(self._bits):
             offsets, terms, moments = (self._values - self._centre) / self._radius, self._weights, []
@@ -48,7 +54,7 @@ class Cluster:
             return mass, acb_poly(moments), acb_poly([0, *moments]).derivative(), acb(rest, rest)
 
     def sums(self, w: acb) -> list[acb]:
-        """G, M, -G' and -M'."""
+        """The cluster's share of G, M, -G′ and -M′ at w."""
         if len(self._values) <= _LEAF:
             inverses = 1 / (w - self._values)
             first = self._weights * inverses

@@ -65,6 +65,7 @@ class Arc:
             self._inverse = formula.inverse()(X)
 
     def preimage(self, y: arb, bits: int) -> arb:
+        """The point of the arc at which its formula has the value y, by an inverse formula or else to ``bits``."""
         if self._inverse is not None:
             return evaluator(self._inverse)(acb(y)).real
 
@@ -75,6 +76,7 @@ class Arc:
 
 
 def arcs(parts: Sequence[Part]) -> list[Arc]:
+    """Cut the parts into arcs. Raises if the image of one cannot be told from a point."""
     found = [
         Arc(p, *piece) for p in parts for low, high in p.body.pieces for piece in monotone_pieces(p.formula, low, high)
     ]
@@ -87,7 +89,7 @@ def arcs(parts: Sequence[Part]) -> list[Arc]:
 
 
 def _ladder(bits: int) -> Iterator[int]:
-    """Accuracies to try in turn. The steps are coarse so that different points share their tables."""
+    """The working accuracies to try in turn for ``bits``. They are coarse, so that points share their tables."""
     yield bits + 3
     extra = 32
     while extra < _SPARE_BITS + 2 * bits:
@@ -96,15 +98,22 @@ def _ladder(bits: int) -> Iterator[int]:
 
 
 def _demanded(bits: int) -> int:
-    """At the accuracy of doubles, a radius is mostly rounding bounds, which are far too wide."""
+    """The relative accuracy that a ball must show to count as right to ``bits``.
+
+    At the accuracy of doubles it is a little less, since a radius is then mostly rounding bounds, which are far too
+    wide.
+    """
     return bits - 4 if bits == bits_for(None) else bits
 
 
 def _unresolved(what: str) -> NoConvergenceError:
+    """The error for a quantity, named by ``what``, that did not reach the requested accuracy."""
     return NoConvergenceError(f"{what} could not be resolved to the requested relative accuracy", "try fewer digits")
 
 
 class Measure:
+    """A whole law as its atoms and parts, which gives its distribution function, quantiles and expectations."""
+
     def __init__(self, atoms: Mapping[sp.Expr, sp.Expr], parts: Sequence[Part]) -> None:
         self.atoms, self.parts, self.arcs = atoms, parts, arcs(parts)
         self._positions = [Real(position) for position in atoms]
@@ -121,7 +130,7 @@ class Measure:
         return bits == bits_for(None) and any(part.body.solver.system.integrated for part in self.parts)
 
     def _ends(self, bits: int) -> list[tuple[arb, arb, arb]]:
-        """For each arc: its weight, and the body's mass below its two ends."""
+        """The weight of each arc, and its body's mass below the arc's two ends."""
         if bits not in self._offsets:
             rows = []
             for arc in self.arcs:
@@ -138,11 +147,12 @@ class Measure:
         ]
 
     def _preimages(self, x: arb, place: _Place, bits: int) -> dict[Arc, arb]:
-        """On the arcs that pass through x."""
+        """The preimage of x on each arc that passes through it."""
         with precision(2 * bits + 64 + x.bits()):
             return {arc: arc.preimage(x, 2 * bits + 32) for arc, side in zip(self.arcs, place[1]) if side == 0}
 
     def _mass(self, x: arb, place: _Place, bits: int, preimages: Mapping[Arc, arb] | None = None) -> arb:
+        """The distribution function at x, from its ``_place`` and the bodies' masses to an accuracy of ``bits``."""
         ends, preimages = self._ends(bits), preimages or self._preimages(x, place, bits)
         with precision(2 * bits + 64 + x.bits()):
             total = accurate(place[0], bits + 32).real
@@ -155,6 +165,7 @@ class Measure:
             return total
 
     def cdfs(self, points: Sequence[Real], bits: int) -> list[arb]:
+        """The distribution function at each point, to the relative accuracy ``bits``."""
         working, places = next(_ladder(bits)), [self._place(x) for x in points]
         preimages = [self._preimages(x.ball(2 * working + x.depth), at, working) for x, at in zip(points, places)]
         for arc in self.arcs:
@@ -162,7 +173,10 @@ class Measure:
         return [self._cdf(*entry, bits) for entry in zip(points, places, preimages)]
 
     def _cdf(self, x: Real, place: _Place, preimages: Mapping[Arc, arb], bits: int) -> arb:
-        """The preimages are those for the first rung of the ladder."""
+        """The distribution function at one point, at a working accuracy that rises until it has ``bits``.
+
+        The preimages are those for the first rung of the ladder.
+        """
         if all(side > 0 for side in place[1]):
             return accurate(1 - (self._sums[-1] - place[0]), bits + 8).real
         for rung, working in enumerate(_ladder(bits)):
@@ -205,6 +219,7 @@ class Measure:
         raise _unresolved(f"the quantile at {level}")
 
     def _invert(self, low: Real, high: Real, target: arb, bits: int, working: int) -> arb:
+        """The point between two neighbouring knots at which the distribution function equals ``target``."""
         atoms = self._sums[bisect.bisect(self._positions, by_value(low), key=by_value)]
         sides = [-1 if compare(high, arc.low) <= 0 else int(compare(low, arc.high) >= 0) for arc in self.arcs]
         ends = low.ball(working + 8), high.ball(working + 8)
@@ -213,7 +228,10 @@ class Measure:
             return solve_bracketed(lambda x: self._mass(x, (atoms, sides), working) - target, *ends, bits + 2)
 
     def expect(self, formula: sp.Expr, bits: int, exactly: Callable[[], sp.Expr | None]) -> arb:
-        """``exactly`` gives the value in closed form if it can. It is asked where the terms cancel."""
+        """The expectation of a formula in X, to the relative accuracy ``bits``.
+
+        ``exactly`` gives the value in closed form if it can. It is asked where the terms cancel.
+        """
         terms = [self._at_atom(formula, position) * mass for position, mass in self.atoms.items()]
         for working in _ladder(bits):
             integrals = []
@@ -237,6 +255,7 @@ class Measure:
         raise _unresolved("the expectation")
 
     def _at_atom(self, formula: sp.Expr, position: sp.Expr) -> sp.Expr:
+        """The exact value, or else the limit, of a formula at an atom. Raises unless it is real and finite."""
         value = value_at(formula, position, lambda: sides_within(position, self.knots))
         result = accurate(value, 32)
         if not result.is_finite() or not result.imag.contains(0):

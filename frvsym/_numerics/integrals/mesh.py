@@ -71,18 +71,22 @@ class Stretch(NamedTuple):
 
 
 def _log(value: arb) -> float:
+    """The natural logarithm of an upper bound on a ball's size, as a float; ``_NOTHING`` for 0."""
     size = abs(value).upper()
     return _NOTHING if size.is_zero() else max(_NOTHING, float(size.log().mid())) if size.is_finite() else math.inf
 
 
 def _expanding_bits(count: int) -> int:
-    """Each node gives two bits, and the coefficients of their polynomial cancel by less than three for each."""
+    """The precision for expanding the polynomial through ``count`` nodes into its coefficients.
+
+    Each node gives two bits, and the coefficients cancel by less than three for each.
+    """
     return 5 * count + 2 * _GUARD_BITS
 
 
 @cache
 def _interpolation(count: int, bits: int) -> arb_mat:
-    """Takes a row of values at the Gauss nodes to the coefficients of their polynomial."""
+    """The matrix that takes a row of values at the Gauss nodes to the coefficients of their polynomial."""
     with precision(bits):
         whole, rows = arb_poly(fmpq_poly.legendre_p(count)), []
         for node in gauss(count, bits)[0]:
@@ -92,13 +96,15 @@ def _interpolation(count: int, bits: int) -> arb_mat:
 
 
 def _between(nodes: Sequence[arb], weights: Sequence[arb], values: Sequence[arb], t: arb | int) -> arb:
-    """The polynomial through the Gauss nodes at one point, by the barycentric formula."""
+    """The value at t of the polynomial through values at the Gauss nodes, by the barycentric formula."""
     terms = [(-1) ** k * ((1 - x * x) * w).sqrt() / (t - x) for k, (x, w) in enumerate(zip(nodes, weights))]
     return (sum((term * value.mid() for term, value in zip(terms, values)), arb(0)) / sum(terms, arb(0))).mid()
 
 
 @dataclass
 class Leaf:
+    """One Gauss-Legendre panel of a mesh, from ``start`` to ``stop`` in s, with the density at its nodes."""
+
     start: float
     stop: float
     #: At each node: u, x, and its share of the mass.
@@ -112,39 +118,41 @@ class Leaf:
     size: float
     error: float
     levels: tuple[float, float]
-    #: How fast the last of these falls on the way out, at each end.
+    #: How fast the logarithm of the mass per unit of s falls on the way out, at each end.
     rates: tuple[float, float]
     bounded: bool
     _sums: dict[tuple[bool, int], Array] = field(default_factory=dict)
 
     @property
     def short(self) -> bool:
+        """Whether the panel is short enough for its nodes to be placed in u, and not in s."""
         return self.stop - self.start <= _SHORT
 
     @cached_property
     def polynomial(self) -> arb_poly:
+        """The polynomial that interpolates ``values``, in the panel's own variable on [-1, 1]."""
         count = self.values.ncols()
         with precision(bits := _expanding_bits(count)):
             return arb_poly((self.values * _interpolation(count, bits)).mid().entries())
 
     def distance(self, zone: int) -> float:
-        """In s, from the range of the pole."""
+        """The distance in s from the panel to the pole's range [zone, zone + 1]; negative if they overlap."""
         return max(self.start - zone - 1, zone - self.stop)
 
     def crowds(self, zone: int) -> bool:
-        """Whether it is too long for a pole so close. If it is chosen all the same, its mass is negligible."""
+        """Whether the panel is too long for a pole in this zone. If it is chosen anyway, its mass is negligible."""
         return not self.short and self.distance(zone) < (NEAR - 1) * (self.stop - self.start) / 2
 
     @cached_property
     def weights(self) -> Array:
-        """At each node: what goes over v - u for G and M, and over its square for their derivatives."""
+        """The four numerators at each node: over v - u for G and M, and over its square for their derivatives."""
         masses, x = np.array(self.masses), np.array(self.points)
         factor = 1 + np.array(self.places) if self.bounded else 1
         first = masses * factor
         return np.array([first, first * x, first * factor, first * factor * x]).T
 
     def power_sums(self, inverse: bool, count: int) -> Array:
-        """The weights times the first powers of u, or of 1/u, summed over the nodes."""
+        """The weights times the first ``count`` powers of u, or of 1/u if ``inverse``, summed over the nodes."""
         side = math.isqrt(count - 1) + 1
         if (key := (inverse, side)) not in self._sums:
             # With the power j·side + k, the sums are a product of two short tables.
@@ -167,7 +175,10 @@ class Choice(NamedTuple):
 
 
 class Mesh:
-    """x = (low + high·u)/(1 + u), or low + u, or high - u."""
+    """The adaptive tree of panels for a density on one stretch, in the variable s = log u.
+
+    x = (low + high·u)/(1 + u), or on a half-line low + u or high - u.
+    """
 
     def __init__(self, stretch: Stretch, bits: int) -> None:
         self.stretch, self.bits, self.count = stretch, bits, 6 + bits // 2
@@ -194,13 +205,16 @@ class Mesh:
             return int(max(0, magnitude(first) - magnitude(width)))
 
     def _bits_at(self, s: float) -> int:
-        """Enough to tell a point from the end that it is close to, in steps that spare an edge being solved anew."""
+        """The precision that tells the point at s from the end that it is close to.
+
+        It rises in steps, which spare an edge being solved anew.
+        """
         end = self._origin if s < 0 else self.stretch.high if self.bounded else None
         depth = 0 if end is None or end.exact == 0 else int(1.45 * abs(s))
         return (self.bits + 3 * _GUARD_BITS + self._narrowness + depth + 63) // 64 * 64
 
     def _at(self, u: arb, s: float) -> tuple[arb, arb]:
-        """x and |dx/ds|. Here s need only be roughly right."""
+        """x and |dx/ds| at u. Its logarithm s only sets the precision, so it need only be roughly right."""
         with precision(bits := self._bits_at(s)):
             first = self._origin.ball(bits)
             if not self.bounded:
@@ -209,14 +223,14 @@ class Mesh:
             return ((first + last * u) / (1 + u)).mid(), (last - first) * u / (1 + u) ** 2
 
     def _values(self, places: Sequence[arb]) -> tuple[list[arb], list[arb]]:
-        """x, and the mass per unit of s."""
+        """x, and the mass per unit of s, at each of these values of u."""
         points, slopes = zip(*(self._at(u, _log(u)) for u in places))
         found = self.stretch.densities(points, self.bits + _GUARD_BITS)
         return list(points), [density * slope for density, slope in zip(found, slopes)]
 
     @cached_property
     def _marks(self) -> list[tuple[float, arb]]:
-        """s and u."""
+        """s and u at each of the density's turning points."""
         found = []
         for mark in self.stretch.marks or ():
             with precision(bits := self.working + mark.depth):
@@ -226,12 +240,14 @@ class Mesh:
         return found
 
     def _leaf(self, start: float, stop: float) -> Leaf:
+        """The panel from ``start`` to ``stop`` in s, memoised."""
         if (start, stop) not in self._leaves:
             with precision(self.working):
                 self._leaves[start, stop] = self._grown(start, stop)
         return self._leaves[start, stop]
 
     def _grown(self, start: float, stop: float) -> Leaf:
+        """Make a new panel: sample the density on it, and estimate its error and the rates of decay at its ends."""
         (nodes, weights), count, short = gauss(self.count, self.working), self.count, stop - start <= _SHORT
         ends = ((arb(start) + ORIGIN).exp().mid(), (arb(stop) + ORIGIN).exp().mid())
         first, last = ends if short else (arb(start) + ORIGIN, arb(stop) + ORIGIN)
@@ -261,11 +277,17 @@ class Mesh:
 
     @cached_property
     def _end_sizes(self) -> tuple[float, float]:
-        """log |x| is about the larger of the first of these and the second plus s, less log(1 + u) if bounded."""
+        """The logarithms of the sizes of the two ends, with 0 for an infinite one.
+
+        log |x| is about the larger of the first and the second plus s, less log(1 + u) if the stretch is bounded.
+        """
         return _log(self._origin.ball(40)), _log(self.stretch.high.ball(40)) if self.bounded else 0.0
 
     def _kernels(self, s: Array, zone: int | None) -> Array:
-        """The logarithms of the four kernels' sizes, shaped (4, *s.shape). With no zone, all are 1."""
+        """The logarithms of the sizes of the kernels of G, M, G′ and M′ at s, shaped (4, *s.shape).
+
+        With no zone, all the kernels are 1.
+        """
         if zone is None:
             return np.zeros((4, *s.shape))
         stretch = np.logaddexp(0, s) * self.bounded
@@ -274,6 +296,7 @@ class Mesh:
         return np.array([plain, plain + x, 2 * plain, 2 * plain + x])
 
     def _lookout(self, s: float) -> float:
+        """The logarithm of the mass per unit of s at one far place, memoised; ``_NOTHING`` if none shows."""
         if s not in self._lookouts:
             with precision(self.working):
                 (level,) = self._values([(arb(s) + ORIGIN).exp().mid()])[1]
@@ -281,7 +304,7 @@ class Mesh:
         return self._lookouts[s]
 
     def _beyond(self, leaf: Leaf, side: int, zone: int | None) -> Array:
-        """The logarithms of what is left out beyond the last leaf on one side, 0 or 1."""
+        """The logarithms of what the four integrals leave out beyond the last leaf, below (``side`` 0) or above (1)."""
         edge, outward = (leaf.stop, 1) if side else (leaf.start, -1)
         level, rate = leaf.levels[side], min(leaf.rates[side], -_NOTHING)
         if rate < _LEAST_RATE or any(outward * (s - edge) > 0 for s, _ in self._marks):
@@ -299,7 +322,10 @@ class Mesh:
         return (self._kernels(np.array(places), zone) + levels).max(axis=1)
 
     def _extended(self, leaf: Leaf, side: int) -> Leaf:
-        """Twice as far out, unless the density falls so fast that much less will do."""
+        """The next panel beyond the last leaf on one side. Raises if the density has been followed too far.
+
+        It reaches twice as far out, unless the density falls so fast that much less will do.
+        """
         edge, rate = (leaf.stop if side else leaf.start), leaf.rates[side]
         if abs(edge) > _REACH_PER_BIT * self.bits:
             if rate < _LEAST_RATE:
@@ -320,6 +346,7 @@ class Mesh:
         return self._choices[zone]
 
     def _refined(self, leaves: list[Leaf], zone: int | None) -> Choice:
+        """Split leaves, and add more at both ends, until the integrals for a zone have the mesh's accuracy."""
         allowed = -math.log(2) * (self.bits - np.array([0, 0, _SLOPE_BITS, _SLOPE_BITS]))
         while len(leaves) < _MOST_LEAVES:
             starts, stops, masses, rough = np.array([(p.start, p.stop, p.size, p.error) for p in leaves]).T
@@ -346,6 +373,7 @@ class Mesh:
         raise _too_rough()
 
     def _halves(self, leaf: Leaf) -> list[Leaf]:
+        """The two halves of a panel. Raises if it is too short to be split."""
         if leaf.stop - leaf.start < _LEAST_LENGTH * max(1, abs(leaf.start)):
             raise _too_rough()
         middle = (leaf.start + leaf.stop) / 2
@@ -353,6 +381,7 @@ class Mesh:
 
     @cached_property
     def mass(self) -> arb:
+        """The integral of the density over the stretch, with its estimated error as the radius."""
         choice = self.choose(None)
         with precision(self.working):
             total = sum((mass for leaf in choice.leaves for mass in leaf.masses), arb(0))
@@ -372,6 +401,7 @@ class Mesh:
 
 
 def not_integrable() -> InvalidInputError:
+    """The error for a density whose integral is infinite."""
     return InvalidInputError(
         "the density has no finite integral: it has too strong a pole, or falls too slowly in a tail",
         "weaken the pole, or give finite limits",
@@ -379,6 +409,7 @@ def not_integrable() -> InvalidInputError:
 
 
 def _too_rough() -> NoConvergenceError:
+    """The error for a density that no number of panels resolves."""
     return NoConvergenceError(
         "the density oscillates without end, or has a peak too narrow to resolve",
         "smooth it, or replace the peak by an atom",

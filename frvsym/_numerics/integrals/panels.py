@@ -25,7 +25,7 @@ _PER_BIT = 0.65
 
 @cache
 def legendre_rows(count: int, bits: int, first: int) -> arb_mat:
-    """Takes values at the Gauss nodes to the Legendre coefficients from ``first`` on."""
+    """The matrix that takes values at the Gauss nodes to their Legendre coefficients from ``first`` on."""
     nodes, weights = gauss(count, bits)
     with precision(bits):
         rows = [[x.legendre_p(k) * w * (k + 0.5) for x, w in zip(nodes, weights)] for k in range(first, count)]
@@ -34,14 +34,14 @@ def legendre_rows(count: int, bits: int, first: int) -> arb_mat:
 
 @cache
 def start_row(count: int, bits: int) -> arb_mat:
-    """Takes values at the Gauss nodes to their interpolant at -1."""
+    """The row that takes values at the Gauss nodes to their interpolant at -1."""
     with precision(bits):
         return (arb_mat([[(-1) ** k for k in range(count)]]) * legendre_rows(count, bits, 0)).mid()
 
 
 @cache
 def antiderivative_rows(count: int, bits: int) -> arb_mat:
-    """Takes values at the Gauss nodes to the coefficients of their integral from -1, as a polynomial."""
+    """The matrix that takes values at the Gauss nodes to the polynomial of their integral from -1."""
     integrals = [fmpq_poly.legendre_p(k).integral() for k in range(count)]
     columns = [p - p(-1) for p in integrals]
     with precision(bits):
@@ -49,7 +49,11 @@ def antiderivative_rows(count: int, bits: int) -> arb_mat:
 
 
 class Half:
-    """The stretch from ``middle`` to ``end``, and a variable s on it."""
+    """The half of an interval between ``middle`` and ``end``, with the variable s in which it is integrated.
+
+    If it is ``smooth``, the distance from the end is a power of s, which is 1 at the middle. If not, s runs from 0 at
+    the middle to infinity at the end, and x is exponential in s.
+    """
 
     def __init__(self, end: Real, middle: arb, smooth: bool, bits: int) -> None:
         self.edge, self.smooth, self.infinite = end, smooth, end.infinite
@@ -76,6 +80,7 @@ class Half:
         return self.smooth and self.edge.order is not None and not self.edge.order.is_Integer and not s.real > 0
 
     def _by_power(self, s: arb) -> tuple[arb, arb]:
+        """x and |dx/ds| on a smooth half, where the distance from the end goes as s², or as s to the edge's order."""
         if self.edge.order is None:
             return self.end + self.length * s * s, 2 * abs(self.length) * s
         order = ball(self.edge.order).real
@@ -83,7 +88,7 @@ class Half:
         return self.end + self.length * s * power, order * abs(self.length) * power
 
     def at(self, s: arb) -> tuple[arb, arb]:
-        """x and |dx/ds|."""
+        """x and |dx/ds| at s."""
         if self.smooth:
             return self._by_power(s)
         # At a hard edge of known order, the mass then falls as exp(-s).
@@ -92,6 +97,7 @@ class Half:
         return self.end + self.length * (growth - self.infinite), abs(self.length) * growth * order
 
     def where(self, x: arb) -> arb:
+        """The value of s at x, which is the inverse of ``at``."""
         share = ((x - self.end) / self.length).nonnegative_part()
         if self.smooth:
             return (
@@ -102,6 +108,8 @@ class Half:
 
 @dataclass
 class Panel:
+    """One Gauss-Legendre panel from ``start`` to ``stop`` in a half's variable s, with its integral and error."""
+
     half: Half
     formula: sp.Expr
     start: arb

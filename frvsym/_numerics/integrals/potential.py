@@ -24,14 +24,14 @@ _MOST_KNOWN = 10_000
 
 
 class _Table:
-    """Masses to an absolute accuracy."""
+    """The masses of a ``ClosedBody`` below points, memoised, to an absolute accuracy of ``bits``."""
 
     def __init__(self, body: ClosedBody, bits: int) -> None:
         self._body, self._bits = body, bits
         self._known: dict[tuple[int, ...], tuple[arb, arb]] = {}
 
     def solve(self, points: Iterable[arb]) -> list[tuple[arb, arb]]:
-        """The mass and the density at the midpoints."""
+        """The body's mass below the midpoint of each ball, and π times the density there."""
         body, places = self._body, [(tuple(map(int, x.mid().man_exp())), x.mid()) for x in points]
         if len(self._known) > _MOST_KNOWN:
             self._known.clear()
@@ -49,10 +49,12 @@ class _Table:
         return [self._known[key] for key, _ in places]
 
     def up_to(self, x: arb) -> arb:
+        """The body's mass below a ball, widened by what its radius can hold."""
         ((mass, density),) = self.solve([x])
         return mass + arb(0, (density * x.rad()).upper())
 
     def below(self, point: Real) -> arb:
+        """The body's mass below a point. For an edge it is read in the gap beside it, or is 0 or the total."""
         pieces = self._body.pieces
         if point is pieces[0][0] or point is pieces[-1][1]:
             return arb(0) if point is pieces[0][0] else accurate(self._body.mass, self._bits + 32).real
@@ -64,6 +66,8 @@ class _Table:
 
 
 class ClosedBody(Body):
+    """The continuous part of a law whose distribution function is a formula in M, and so needs no quadrature."""
+
     def __init__(
         self,
         solver: Solver,
@@ -77,6 +81,7 @@ class ClosedBody(Body):
         self._closed: dict[int, _Table] = {}
 
     def atoms_below(self, x: arb, bits: int) -> arb:
+        """The total mass of the atoms that lie surely below x."""
         passed = (mass for place, mass in self._atoms.items() if accurate(place, bits + x.bits() + 32).real < x)
         return accurate(sp.Add(*passed), bits + 32).real
 

@@ -35,7 +35,7 @@ def _closeness(x: arb, ends: Sequence[Real], bits: int) -> int:
 
 
 def _preimage(arc: Arc, y: Real | arb, bits: int) -> arb:
-    """An exact point whose distances from the arc's ends are right to these bits."""
+    """The preimage of y on an arc, as an exact point whose distances from the arc's ends are right to ``bits``."""
     if arc.formula == X and isinstance(y, arb):
         return y
     needed = working = bits + _GUARD_BITS
@@ -53,11 +53,12 @@ def _preimage(arc: Arc, y: Real | arb, bits: int) -> arb:
 
 @functools.lru_cache(maxsize=64)
 def _slope(formula: sp.Expr) -> sp.Expr:
+    """The derivative of a formula in X, memoised."""
     return formula.diff(X)
 
 
 def arc_densities(arc: Arc, points: Sequence[Real | arb], bits: int) -> list[arb]:
-    """The share of one arc, at points inside its range."""
+    """One arc's share weight·ρ(x)/|f′(x)| of the density, at points inside its range."""
     places = [_preimage(arc, y, bits) for y in points]
     found = arc.part.body.densities(places, bits, [arb(0)] * len(places))
     slopes = [precisely(evaluator(_slope(arc.formula)), acb(x), bits + 8).real for x in places]
@@ -85,7 +86,7 @@ def _by_trend(at: Callable[[int], arb], depth: int, bits: int, cheap: bool) -> a
 
 
 def _at_end(arc: Arc, toward: int, bits: int) -> arb:
-    """The limit at the low end of its range if ``toward`` is +1, and else at the high one."""
+    """The limit of an arc's share of the density at an end of its range: the low one if ``toward`` is +1."""
     end, other = (arc.start, arc.stop) if toward == arc.direction else (arc.stop, arc.start)
     body, inside, slope = arc.part.body, between(arc.start, arc.stop), _slope(arc.formula)
     first = max(bits + 8, end.depth, resolution(height(arc.formula), body.solver.system.height))
@@ -115,7 +116,7 @@ def _at_end(arc: Arc, toward: int, bits: int) -> arb:
 
 
 def summed_densities(arcs: Sequence[Arc], points: Sequence[Real], bits: int) -> list[arb]:
-    """Over all the arcs; from the larger side at a jump."""
+    """The density at each point, summed over all the arcs. At a jump it is the larger one-sided limit."""
     sides = [[arb(0), arb(0)] for _ in points]
     for arc in arcs:
         places = [(compare(y, arc.low), compare(y, arc.high)) for y in points]
@@ -136,7 +137,7 @@ def summed_densities(arcs: Sequence[Arc], points: Sequence[Real], bits: int) -> 
 
 
 def halved(low: Real, high: Real, near: Real | None = None) -> list[Interval]:
-    """The whole line as two halves, which meet beside ``near`` at no round number. Any other interval as it is."""
+    """Split the whole line into two halves, which meet beside ``near`` at no round number; keep any other interval."""
     if not (low.infinite and high.infinite):
         return [(low, high)]
     x = between(near, high, 0.0137) if near else between(low, high)

@@ -68,20 +68,25 @@ class SlowTail(NoConvergenceError):
 
 
 class IntegratedDensity(Protocol):
-    """The density that is integrated."""
+    """What a quadrature needs of the continuous part of a law."""
 
     solver: Solver
     pieces: Sequence[Interval]
     #: Whether it comes from a formula, which is as cheap far out in a tail as anywhere.
     stated: bool
 
-    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]: ...
+    def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
+        """The density at exact points, to the relative accuracy ``bits`` or else the absolute one in ``floors``."""
 
-    def table(self, bits: int) -> Quadrature: ...
+    def table(self, bits: int) -> Quadrature:
+        """The quadrature of the density itself, from which the mass up to any point is read."""
 
 
 class Quadrature:
-    """∫ f ρ to an accuracy of ``bits`` relative to ∫ |f| ρ."""
+    """The integral ∫ f ρ of a formula against a body's density, to an accuracy of ``bits`` relative to ∫ |f| ρ.
+
+    It is computed when the object is made, and is its ``value``.
+    """
 
     def __init__(self, body: IntegratedDensity, formula: sp.Expr, bits: int) -> None:
         self.bits, self._body, self._count = bits, body, 8 + int(_NODES_PER_BIT * bits)
@@ -99,15 +104,17 @@ class Quadrature:
         self._refine(todo)
 
     def _precision(self, half: Half, s: arb) -> int:
-        """Enough to tell a point from the end that it is exp(-s) away from."""
+        """The precision that tells the point at s from its half's end, which may be only exp(-s) away."""
         return self.working + (0 if half.smooth or half.free else int(1.5 * float(s)))
 
     def _first_panel(self, end: Real, middle: arb, formula: sp.Expr, smooth: bool) -> tuple[Half, sp.Expr, arb, arb]:
+        """Add the half between ``middle`` and ``end``, and return its first panel, yet to be evaluated."""
         with precision(self.working):
             self._halves.append(half := Half(end, middle, smooth, self.bits))
         return half, formula, arb(0), arb(1 if smooth else 2)
 
     def _refine(self, todo: list[tuple[Half, sp.Expr, arb, arb]]) -> None:
+        """Evaluate, bisect and extend panels until all are accurate, and sum them into ``value``."""
         #: ∫ |f| ρ so far, and the most that has been left out beyond the last panel of an open end.
         self.size, self._left = arb(0), arb(0)
         reached: dict[Half, Panel] = {}
@@ -152,7 +159,10 @@ class Quadrature:
             self.value = sum((p.value + arb(0, p.error) for p in self._panels), arb(0, self.slack * len(reached)))
 
     def _further(self, panel: Panel, tolerance: arb) -> arb | None:
-        """How far to extend an open end: until the integrand has decayed, and cannot come back."""
+        """The s to which an open end is extended next; None once the integrand has decayed for good.
+
+        Raises if the integral diverges, or converges too slowly.
+        """
         half, (nodes, _) = panel.half, gauss(self._count, self.working)
         radius, k = (panel.stop - panel.start) / 2, self._count // 2
         middle, last = (max(abs(v).mid() for v in panel.values[i - 2 : i + 1]) / radius for i in (k, self._count - 1))
@@ -190,7 +200,11 @@ class Quadrature:
         return panel.stop + min(float(panel.stop), math.ceil(limit - float(panel.stop)), wanted)
 
     def _outlook(self, panel: Panel, tolerance: arb) -> tuple[float, bool, bool]:
-        """How much of the rest may matter, whether it surely diverges, and whether the density beats every power."""
+        """Forecast the tail beyond the last panel of an open end.
+
+        Returns how much further in s it may matter, whether it surely diverges, and whether the density falls faster
+        than every power.
+        """
         if len(panel.half.samples) < 3:
             return math.inf if panel.formula.has(X) else 0.0, False, False
         if panel.formula.has(X):
@@ -228,12 +242,13 @@ class Quadrature:
             return (+x).mid(), stretch
 
     def _level(self, half: Half, s: float) -> float | None:
-        """The logarithm of the density, unless that is too faint to be found quickly."""
+        """The logarithm of the density at s on a half; None if it is too faint to be found quickly."""
         x, _ = self._place(half, arb(s), arb(s), 64)
         (density,) = self._body.densities([x], 20, [arb(2) ** -_FAINTEST_BITS])
         return float(density.log()) if density > 0 and density.rel_accuracy_bits() > _SAMPLE_BITS else None
 
     def _evaluate(self, todo: Sequence[tuple[Half, sp.Expr, arb, arb]]) -> list[Panel]:
+        """Make a ``Panel`` of each (half, formula, start, stop): its Gauss sum, and an estimate of its error."""
         nodes, weights = gauss(self._count, self.working)
         points, factors = [], []
         with precision(self.working):
@@ -294,9 +309,10 @@ class Quadrature:
     def _densities(
         self, owners: Sequence[tuple[Half, sp.Expr, arb, arb]], points: Sequence[arb], floors: Sequence[arb]
     ) -> list[arb]:
-        """Beside a steep edge an open end leads thousands of decades down, where the solver is very slow.
+        """The density at the nodes: from the body, or beside a steep edge from its table of masses.
 
-        The mass is analytic in a root of x there, so the table of masses has the density already.
+        There an open end leads thousands of decades down, where the solver is very slow. The mass is analytic in a root
+        of x, so the table has the density already.
         """
         found = {}
         for k, ((half, formula, _, _), x) in enumerate(zip(owners, points)):
@@ -343,4 +359,5 @@ class Quadrature:
 
     @cached_property
     def running(self) -> RunningIntegral:
+        """The integral up to any point, read from the finished panels."""
         return RunningIntegral(self._panels, self.slack, self.bits, self.working)

@@ -27,6 +27,8 @@ def _open_ends(before: Half | None, after: Half | None) -> int:
 
 
 class RunningIntegral:
+    """The integral of a finished quadrature from -∞ to any point, by the interpolants on its panels."""
+
     def __init__(self, panels: Sequence[Panel], slack: arb, bits: int, working: int) -> None:
         """``slack`` bounds what lies beyond the last panel of an open end."""
         self._panels, self._slack, self._bits, self._working = panels, slack, bits, working
@@ -34,7 +36,7 @@ class RunningIntegral:
 
     @cached_property
     def _ordered(self) -> tuple[list[arb], list[Panel], list[arb]]:
-        """The panels from left to right, with where each starts and the integral up to there."""
+        """The left ends of the panels in increasing order, the panels in that order, and the running totals."""
         with precision(self._working):
             placed = [(p.half.at(p.start if p.half.rising else p.stop)[0].mid(), p) for p in self._panels]
             starts, panels = map(list, zip(*sorted(placed, key=lambda pair: pair[0])))
@@ -63,7 +65,7 @@ class RunningIntegral:
         return arb.nan()
 
     def below(self, point: Real) -> arb:
-        """As ``up_to``, but exactly at the ends of the support's intervals."""
+        """The integral from -∞ to a point, which is placed exactly if it is an end of the support's intervals."""
         _, panels, totals = self._ordered
         own = [k for k, panel in enumerate(panels) if panel.half.edge is point]
         # A half lies to the left of its end if the length from there to its middle is negative.

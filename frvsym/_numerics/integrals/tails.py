@@ -1,4 +1,4 @@
-"""Whether an integral may stop short of a singular end.
+"""Deciding whether an integral may stop short of a singular end.
 
 That the integrand has been small so far shows nothing. The density is extrapolated, in the variable s that takes the
 end to infinity, and the function is bounded with balls over all that is left.
@@ -46,7 +46,7 @@ Outlook = Callable[[arb], arb]
 
 
 class Forecast:
-    """The logarithm of a density beyond its last samples, which are (s, log ρ) in increasing order."""
+    """An extrapolation of a density's logarithm beyond its last samples, which are (s, log ρ) in increasing order."""
 
     def __init__(self, samples: Sequence[tuple[float, float]]) -> None:
         self._s, self._level = last = samples[-1]
@@ -63,6 +63,7 @@ class Forecast:
         self._slope = slopes[1] * (growth / -math.expm1(-growth) if growth else 1)
 
     def __call__(self, s: arb) -> arb:
+        """The forecast of log ρ at s."""
         distance = s - self._s
         return self._level - self._slope * ((self.power * distance).expm1() / self.power if self.power else distance)
 
@@ -72,9 +73,9 @@ class Forecast:
 
 
 def stated_tail(level_at: Callable[[float], float | None]) -> Outlook | None:
-    """For a density that is cheap: its own values up to a horizon, and beyond that a bound by their exp(-xᵖ).
+    """The outlook of a density that is cheap: its own values up to a horizon, and beyond that a bound exp(-xᵖ).
 
-    None if they follow no such law.
+    None if its values follow no such law.
     """
     level_at = functools.cache(level_at)
     first, middle, last = (level_at(_HORIZON - k) for k in (2, 1, 0))
@@ -93,7 +94,10 @@ def stated_tail(level_at: Callable[[float], float | None]) -> Outlook | None:
 
 
 def sound(samples: list[tuple[float, float]], level_at: Callable[[float], float | None], stop: float) -> None:
-    """Add samples where the density was too small to be needed: a forecast from before a cliff would miss the tail."""
+    """Add samples of log ρ up to ``stop``, where the density was too small to be needed.
+
+    A forecast from before a cliff would miss the tail.
+    """
     step = _FINE_STEP
     while (last := max(samples))[0] + step < stop and last[1] > _DEEP:
         forecast, s = Forecast(sorted(samples)), last[0] + step
@@ -105,6 +109,7 @@ def sound(samples: list[tuple[float, float]], level_at: Callable[[float], float 
 
 
 def _cells(start: float, farthest: float) -> Iterator[tuple[float, float]]:
+    """The ranges of s in which a tail is examined: short intervals at first, then single points ever further apart."""
     s = start
     while s < farthest:
         bounded = s < start + _BOUNDED
@@ -114,7 +119,7 @@ def _cells(start: float, farthest: float) -> Iterator[tuple[float, float]]:
 
 
 def unfinished(factor: Callable[[arb], acb], forecast: Outlook, start: float, farthest: float, tolerance: arb) -> float:
-    """For how much further than ``start`` the density times ``factor`` may matter; infinity if it never falls."""
+    """The distance in s past ``start`` over which density times ``factor`` may matter; infinite if it never falls."""
     limit = tolerance.log() if tolerance > 0 else arb.neg_inf()
 
     def small(a: float, b: float) -> bool | None:

@@ -44,13 +44,14 @@ class _Panel(NamedTuple):
 
 
 class AtomSum:
-    """G(w) = Σ weight/(w - position)."""
+    """The kernel for a law of many atoms: G(w) = Σ weight/(w - position)."""
 
     def __init__(self, positions: Sequence[sp.Expr], weights: Sequence[sp.Expr]) -> None:
         self._exact = (positions, weights)
         self._tables: dict[object, tuple[Array, Array | acb_mat]] = {}
 
     def _table(self, arithmetic: Floating) -> tuple[Array, Array | acb_mat]:
+        """The positions, and the two columns weight and weight·position, memoised for each arithmetic."""
         if arithmetic.key not in self._tables:
             values, weights = (np.array([arithmetic.constant(e) for e in column]) for column in self._exact)
             columns = np.stack([weights, weights * values], axis=1)
@@ -59,16 +60,19 @@ class AtomSum:
 
     @cached_property
     def _clusters(self) -> Cluster:
+        """The atoms as a tree of clusters, for long sums in Arb at a low precision."""
         bits = _CLUSTER_BITS + 16
         values, weights = (np.array([accurate(e, bits) for e in column]) for column in self._exact)
         return Cluster(values, weights, bits)
 
     def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
+        """G, M, G′ and M′ at w, in any of the arithmetics."""
         if isinstance(w, Rough):
             return [Rough(*pair) for pair in zip(*self._in_doubles(w.value, w.error))]
         return self._in_balls(arithmetic.plain, w) if w.dtype == object else list(self._in_doubles(w, None)[0])
 
     def _in_balls(self, arithmetic: Floating, w: Array) -> Sequence[Array]:
+        """G, M, G′ and M′ in Arb: by clusters if the atoms are many and the precision low, else term by term."""
         if len(self._exact[0]) >= _MANY_ATOMS and arithmetic.bits <= _CLUSTER_BITS:
             sums = [self._clusters.sums(point) for point in w]
         else:
@@ -79,7 +83,7 @@ class AtomSum:
         return green, moment, -green_slope, -moment_slope
 
     def _in_doubles(self, points: Array, radii: Array | None) -> tuple[Array, Array]:
-        """The four sums and, if the points have errors, theirs."""
+        """G, M, G′ and M′ in doubles, and their error bounds, which are 0 unless the points have ``radii``."""
         values, columns = self._table(DOUBLES)
         values, columns = values.real, np.ascontiguousarray(columns.real)
         result, error = np.zeros((4, len(points)), complex), np.zeros((4, len(points)))
@@ -109,7 +113,7 @@ class AtomSum:
 
 
 class ScaleAverage:
-    """The law of f(t)·Y, with t uniform and Y independent of it: M(w) = ∫ M_Y(w/f(t)) dt.
+    """The kernel for the law of f(t)·Y, with t uniform and Y independent of it: M(w) = ∫ M_Y(w/f(t)) dt.
 
     The integrand has a pole close to the path when w is close to the support, so every point
     bisects its own panels. A small panel is bent into the complex plane if that takes w/f(t) further
@@ -126,7 +130,7 @@ class ScaleAverage:
         self._tables: dict[tuple[object, _Panel], Array] = {}
 
     def _nodes(self, arithmetic: Floating, panel: _Panel) -> Array:
-        """1/f and the quadrature weights on a panel."""
+        """The rows of 1/f and of the quadrature weights at a panel's nodes, memoised."""
         key = (arithmetic.key, panel)
         if key not in self._tables:
             if len(self._tables) > _MOST_TABLES:
@@ -176,6 +180,10 @@ class ScaleAverage:
         return arithmetic.mid(terms.sum(axis=2)), np.abs(terms.astype(complex)).sum(axis=2)
 
     def _integrate(self, arithmetic: Floating, w: Array) -> tuple[Array, Array, Array]:
+        """The integrals for G, M, G′ and M′ at each point, by bisecting its panels until they agree.
+
+        Also returns the sums of the sizes of their terms, and the errors of G and M in units of the last bit.
+        """
         count, size = len(w), np.abs(w.astype(complex))
         # Errors are counted in units of the last bit, which as doubles cannot underflow.
         unit = arithmetic.power_of_two(arithmetic.bits)
@@ -211,6 +219,7 @@ class ScaleAverage:
         return total, sizes, error
 
     def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
+        """G, M, G′ and M′ at w, with estimated error bounds. Where f vanishes, it adds an atom at 0."""
         plain = arithmetic.plain
         centre = arithmetic.mid(w)
         blocks = [self._integrate(plain, centre[start : start + _BLOCK]) for start in range(0, len(centre), _BLOCK)]

@@ -32,6 +32,8 @@ MAX_UNKNOWNS = 110
 
 
 class FreeVariable(NamedTuple):
+    """One letter of a pencil, as the numerics need it: its self-energy, its spectrum and its unit."""
+
     self_energy: SelfEnergy
     #: The connected parts of its spectrum, and its unit in the pencil.
     spectrum: Sequence[Interval]
@@ -39,7 +41,10 @@ class FreeVariable(NamedTuple):
 
 
 class _Constants(NamedTuple):
-    """In one arithmetic. The frame has the first unit vector before the U_i, so that z is one more block."""
+    """The constant matrices of a pencil, in one arithmetic.
+
+    The frame has the first unit vector before the U_i, so that z is one more block.
+    """
 
     constant: Stack
     frame: Stack
@@ -50,17 +55,17 @@ class _Constants(NamedTuple):
     per_unit: Stack
 
     def corner(self, point: Stack | acb) -> Stack:
-        """diag(point, 0, ...)."""
+        """The matrix diag(point, 0, ...), of the pencil's size."""
         return self.frame[:, :, :1] * self.adjoint[:, :1] * point
 
     def cavity(self, point: Stack, terms: list[Stack], k: int) -> Stack:
-        """The Green's function on the frame, with the term of one variable left out."""
+        """The pencil's Green's function on the frame, with the term of variable number k left out."""
         others = sum(terms[:k] + terms[k + 1 :], self.constant)
         return product(self.adjoint, inverse(self.corner(point) - others), self.frame)
 
 
 class PencilBlock:
-    """Its inputs are z and the unknowns. Its results are G, M, and the Φ of each unknown."""
+    """The tape's block for a pencil, which takes z and the unknowns to G, M, and the Φ of each unknown."""
 
     def __init__(self, pencil: Pencil, variables: Mapping[int, FreeVariable], unit: sp.Expr) -> None:
         """The pencil is that of the matrix over ``unit``."""
@@ -86,6 +91,7 @@ class PencilBlock:
         self._constants: dict[object, _Constants] = {}
 
     def constants(self, arithmetic: Arithmetic[Stack]) -> _Constants:
+        """The pencil's constant matrices in an arithmetic, memoised."""
         if arithmetic.key not in self._constants:
             pencil = self._pencil
             frame = sp.Matrix.hstack(sp.eye(pencil.constant.rows)[:, :1], *(own for own, _ in pencil.frames.values()))
@@ -104,13 +110,15 @@ class PencilBlock:
         return self._constants[arithmetic.key]
 
     def evaluate(self, arithmetic: Arithmetic[Stack], *inputs: Stack) -> _Results:
+        """G, M and each Φ at z and the unknowns, and their derivatives when those are indexed."""
         return _Results(self, arithmetic, inputs)
 
     def terms(self, known: _Constants, blocks: Sequence[Stack]) -> list[Stack]:
-        """Each U S U*."""
+        """The term U S U* of each variable, from its block S."""
         return [product(known.frame[:, :, s], own, known.adjoint[:, s]) for s, own in zip(self.spans, blocks)]
 
     def _grazes(self, arithmetic: Floating, points: Array, u: Array) -> Array:
+        """Where some variable's own solver is asked just beside the axis, well within one of its bands."""
         known, found = self.constants(arithmetic), np.zeros(len(points), bool)
         parts = self.terms(known, self.coordinates.matrices(arithmetic, u))
         for k, (s, self_energy, (core, *_)) in enumerate(zip(self.spans, self.self_energies, known.variables)):
@@ -120,6 +128,7 @@ class PencilBlock:
         return found
 
     def inertia(self, point: acb, unknowns: Sequence[acb]) -> tuple[int, ...]:
+        """The inertia of the pencil at a point of a gap, which is the same only within that gap."""
         known = self.constants(balls := Balls())
         whole = known.corner(point * known.per_unit) - known.constant
         blocks, variables = self.coordinates.matrices(balls, balls.from_balls(unknowns)[:, None]), []
@@ -131,6 +140,7 @@ class PencilBlock:
         return inertia.counts(whole, variables)
 
     def relation(self, height: int) -> Relation:
+        """The pencil's relation: an equation u - Φ(u) for each unknown, under the rule ``MatrixHalfPlane``."""
         unknowns, values = ([sp.Dummy(name) for _ in range(self.count - 2)] for name in ("S", "Phi"))
         proof = "each self-energy maps the matrix half-plane into itself"
         proved = all(self_energy.exact for self_energy in self.self_energies)
@@ -149,7 +159,7 @@ class PencilBlock:
 
 
 class _Results:
-    """The results, and after them their derivatives, which are computed only if they are asked for."""
+    """The results of a pencil's block, and after them their derivatives, which are computed only on demand."""
 
     def __init__(self, block: PencilBlock, arithmetic: Arithmetic[Stack], inputs: Sequence[Stack]) -> None:
         self._block, self._known = block, (known := block.constants(arithmetic))
@@ -172,17 +182,22 @@ class _Results:
         self._values = self._with_trace(joined(rows, 1))
 
     def _with_trace(self, rows: Stack) -> Stack:
+        """Replace the first unknown's row by the sum of the diagonal ones, in place, since it is the trace."""
         first, *others = (rows[:, 2 + k] for k in self._block.coordinates.diagonal)
         rows[:, 2] = sum(others, first)
         return rows
 
     def _changes(self, left: Stack, right: Stack) -> Stack:
-        """For rows l and r: l·δ·r, by the point and by each entry of S. To G, a rise of z is a fall of S."""
+        """The derivatives of l·δ·r, for rows l and r, where δ is a change in the corner or in one entry of S.
+
+        The corner comes first. It also serves for z, since a rise of z changes G as a fall of S in that place would.
+        """
         rows, columns = np.pad(self._block.entries, ((0, 0), (1, 0)))
         return left[:, :, rows] * right[:, :, columns]
 
     @cached_property
     def _slopes(self) -> Stack:
+        """The Jacobian of the results by z and by each unknown, shaped (points, results, inputs)."""
         block, known, green = self._block, self._known, self._green
         own = self._changes(green[:, :1], transposed(green[:, :, :1]))
         moment = own * self._point
@@ -207,4 +222,5 @@ class _Results:
 
 
 def _summed(rows: Stack) -> Stack:
+    """The sum of each row of a stack, as a column."""
     return sum((rows[:, :, k : k + 1] for k in range(1, rows.shape[2])), rows[:, :, :1])

@@ -28,13 +28,18 @@ _FLAT = 2.0**-20
 
 @dataclass(frozen=True)
 class Coordinates:
+    """The linear map between a block diagonal matrix S, with blocks of these sizes, and its unknowns v*Sv."""
+
     sizes: tuple[int, ...]
-    #: If not, S is symmetric, and has fewer unknowns.
+    #: Whether the pencil has complex entries. If not, S is symmetric, and has fewer unknowns.
     hermitian: bool
 
     @cached_property
     def probes(self) -> list[Array]:
-        """For each block, its vectors v as rows."""
+        """The vectors v of each block, as rows: the unit vectors, and then the sums of their pairs.
+
+        In the Hermitian case, each pair is also summed with a factor i.
+        """
         found, phases = [], (1, 1j)[: 1 + self.hermitian]
         for unit in map(np.eye, self.sizes):
             pairs = (a + phase * b for a, b in itertools.combinations(unit, 2) for phase in phases)
@@ -43,13 +48,13 @@ class Coordinates:
 
     @cached_property
     def diagonal(self) -> list[int]:
-        """Which of the v*Sv are on the diagonal."""
+        """The indices of the v*Sv that are diagonal entries of S."""
         starts = itertools.accumulate(map(len, self.probes), initial=0)
         return [start + k for start, size in zip(starts, self.sizes) for k in range(size)]
 
     @cached_property
     def reading(self) -> Array:
-        """From the entries of the blocks, row by row, to the unknowns."""
+        """The matrix that takes the entries of the blocks, row by row, to the unknowns."""
         reading = np.zeros((sum(map(len, self.probes)), sum(size**2 for size in self.sizes)), complex)
         row = column = 0
         for own in self.probes:
@@ -61,31 +66,33 @@ class Coordinates:
 
     @cached_property
     def spread(self) -> Array:
-        """The way back. Its entries are exact halves."""
+        """The matrix that takes the unknowns back to the entries of the blocks. Its entries are exact halves."""
         return np.round(2 * np.linalg.pinv(self.reading)) / 2
 
     def matrices(self, arithmetic: Arithmetic[Stack], u: Stack) -> list[Stack]:
-        """The blocks, from unknowns shaped (unknowns, points)."""
+        """The blocks of S, each as a stack, from unknowns shaped (unknowns, points)."""
         return self.blocks(product(transposed(u)[:, None], exactly(arithmetic, self.spread)))
 
     def unknowns(self, arithmetic: Floating, blocks: Sequence[Array]) -> Array:
+        """The unknowns, shaped (unknowns, points), from the blocks of S."""
         entries = joined([block.reshape(len(block), 1, -1) for block in blocks], 2)
         return product(entries, exactly(arithmetic, self.reading))[:, 0].T
 
     def blocks(self, entries: Stack) -> list[Stack]:
-        """From the entries, shaped (points, 1, entries)."""
+        """Cut the entries of S, shaped (points, 1, entries), into a stack for each block."""
         ends = itertools.pairwise(itertools.accumulate((size**2 for size in self.sizes), initial=0))
         return [entries[:, 0, a:b].reshape(-1, size, size) for (a, b), size in zip(ends, self.sizes)]
 
 
 def exactly(arithmetic: Arithmetic[Stack], matrix: Array) -> Stack:
-    """A matrix of doubles, the same at every point."""
+    """A matrix of doubles as a stack of one with no error, which serves every point."""
     if arithmetic.plain is DOUBLES:
         return arithmetic.around(matrix[None] + 0j, 0.0)
     return np.frompyfunc(acb, 1, 1)(matrix[None] + 0j)
 
 
 def is_flat(arithmetic: Floating, x: Array) -> Array:
+    """Where a number is on or just beside the real axis, relative to its size."""
     return np.asarray(floats(np.abs(arithmetic.imag(x)) / np.abs(x)) < _FLAT)
 
 
@@ -100,7 +107,7 @@ def _positive(arithmetic: Enclosing[Stack], matrix: Stack) -> Array:
 
 @dataclass(frozen=True)
 class MatrixHalfPlane(OneUnknown):
-    """The equations are S - Φ(S), where Φ maps Im S ≺ 0 into itself, and so has one fixed point there.
+    """The rule for equations S - Φ(S), where Φ maps Im S ≺ 0 into itself, and so has one fixed point there.
 
     That the trace, or G, lies below the axis is not enough. In a gap S is Hermitian, and it is physical if S′ ≺ 0, for
     then it enters the half-plane as z leaves the axis.
@@ -132,7 +139,10 @@ class MatrixHalfPlane(OneUnknown):
         return np.all([_positive(arithmetic, own) for own in self.coordinates.matrices(arithmetic, values)], axis=0)
 
     def change(self, arithmetic: Floating, tangent: Array, before: Array, last: Array, step: Array) -> Array:
-        """Beside a singular point S has a different power in each of some directions, which its tangents show."""
+        """The predicted change of the unknowns over a step, with a power law for each eigendirection of S.
+
+        Beside a singular point S has a different power in each of some directions, which its tangents show.
+        """
         blocks = []
         for now, then in zip(*(self.coordinates.matrices(arithmetic, x) for x in (tangent, before))):
             ratios, frame = eigenvectors(arithmetic.mid(product(now, inverse(then))))
@@ -142,7 +152,10 @@ class MatrixHalfPlane(OneUnknown):
         return arithmetic.mid(self.coordinates.unknowns(arithmetic, blocks))
 
     def error(self, arithmetic: Floating, u: Array, correction: Array) -> Array:
-        """The root of the distance in the half-plane's own metric. Long steps need tangents to twice the digits."""
+        """The square root of a correction's length in the matrix half-plane's own metric.
+
+        The root is taken because long steps need tangents to twice the digits.
+        """
         heights, total = arithmetic.imag(u) * arithmetic.from_balls([acb(1)]), np.zeros(u.shape[1])
         both = (self.coordinates.matrices(arithmetic, x) for x in (heights, correction, np.conj(correction)))
         for height, forward, back in zip(*both):
@@ -175,7 +188,7 @@ class MatrixHalfPlane(OneUnknown):
 
 
 def seed(coordinates: Coordinates) -> Seed:
-    """S = ∓i, since the pencil is scaled to entries near 1."""
+    """The first guess of the unknowns: S = -i above the axis and i below, as the pencil is scaled to entries near 1."""
     lengths = np.concatenate([np.sum(np.abs(own) ** 2, axis=1) for own in coordinates.probes])
     lengths[0] = sum(coordinates.sizes)
     return lambda point: [acb(0, length if point.imag < 0 else -length) for length in lengths.tolist()]

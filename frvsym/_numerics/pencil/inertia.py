@@ -22,20 +22,24 @@ MOST_PARTS = 64
 
 
 def marker(part: Interval, bits: int) -> arb:
-    """A point of a band, or an atom."""
+    """A point of one connected part of a spectrum: inside it for a band, and the atom itself for an atom."""
     return arb(between(*part)) if compare(*part) else part[0].ball(bits)
 
 
 def _positives(matrix: Stack) -> int:
-    """Descartes' rule counts them exactly, since all the eigenvalues are real."""
+    """The number of positive eigenvalues of a Hermitian matrix, from its characteristic polynomial.
+
+    Descartes' rule counts them exactly, since all the eigenvalues are real.
+    """
     coefficients = (c.real.mid() for c in acb_mat(Balls.mid(matrix[0]).tolist()).charpoly().coeffs())
     return sum(a != b for a, b in itertools.pairwise(c > 0 for c in coefficients if not c.is_zero()))
 
 
 def counts(whole: Stack, variables: Sequence[tuple[Stack, Stack, Sequence[arb]]]) -> tuple[int, ...]:
-    """From W, and for each variable U S U*, U D U* and a point in each part of its spectrum.
+    """The inertia that identifies a gap, as whole numbers made from the counts of positive eigenvalues.
 
-    Where an S passes through infinity within a gap, the counts of several matrices jump together. Those cancel here.
+    ``whole`` is W. Each variable comes as U S U*, U D U* and a point in each part of its spectrum. Where an S passes
+    through infinity within a gap, the counts of several matrices jump together. Those cancel here.
     """
     own = [
         [_positives(whole + self_energy - slope * acb(t)) for t in markers] for self_energy, slope, markers in variables

@@ -40,17 +40,22 @@ _Value = tuple[Stack, Sequence[tuple[Stack, Stack]]]
 
 
 class SelfEnergy(Protocol):
-    #: Whether it takes h, and not g.
+    """A way to compute the matrix self-energy of one free variable of a pencil."""
+
+    #: Whether it takes the cavity Green's function h, and not g.
     cavity: ClassVar[bool]
     #: Whether its bounds in Arb are rigorous.
     exact: ClassVar[bool]
 
     def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
-        """Its value, and pairs (L, R) that make its change Σ L·δ·R for a change δ of ``green``."""
+        """The self-energy at ``green``, and pairs (L, R) that make its change Σ L·δ·R for a change δ of that.
+
+        ``core`` is the variable's coefficient D, and ``one`` the identity of that size.
+        """
 
 
 class Cumulants(NamedTuple):
-    """R(g) = shift + variance·g + Σ weight/(1 - jump·g), where no weight·jump is negative."""
+    """An R-transform R(g) = shift + variance·g + Σ weight/(1 - jump·g), where no weight·jump is negative."""
 
     shift: sp.Expr = sp.S.Zero
     variance: sp.Expr = sp.S.Zero
@@ -58,20 +63,25 @@ class Cumulants(NamedTuple):
     jumps: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
 
     def moved(self, scale: sp.Expr, shift: sp.Expr = sp.S.Zero) -> Cumulants:
+        """The R-transform of scale·x + shift, where x has this one."""
         jumps = tuple((scale * weight, scale * jump) for weight, jump in self.jumps)
         return Cumulants(scale * self.shift + shift, scale**2 * self.variance, jumps)
 
     def plus(self, other: Cumulants) -> Cumulants:
+        """The R-transform of the free sum of two variables."""
         return Cumulants(self.shift + other.shift, self.variance + other.variance, self.jumps + other.jumps)
 
 
 @dataclass(frozen=True)
 class ByCumulants:
+    """The self-energy D·R(gD) of a variable whose R-transform is given as ``Cumulants``."""
+
     cavity: ClassVar[bool] = False
     exact: ClassVar[bool] = True
     cumulants: Cumulants
 
     def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
+        """D·R(gD), with one inverse for each jump, and the pairs that make its derivative."""
         (shift, variance, jumps), number = self.cumulants, arithmetic.constant
         value, terms, inner = core * number(shift), [], product(green, core)
         if variance != 0:
@@ -86,7 +96,10 @@ class ByCumulants:
 
 @dataclass(frozen=True)
 class ByAtoms:
-    """Σ(w) is the mean plus a pole at each zero of G, so σ(T) takes one inverse for each."""
+    """The self-energy σ(Dh)·D of a variable that has only atoms, given as pairs of a position and a mass.
+
+    Σ(w) is the mean plus a pole at each zero of G, so σ(T) takes one inverse for each.
+    """
 
     cavity: ClassVar[bool] = True
     exact: ClassVar[bool] = True
@@ -94,10 +107,11 @@ class ByAtoms:
 
     @cached_property
     def _known(self) -> dict[int, list[tuple[acb, acb]]]:
+        """The memo of ``_poles``, by precision."""
         return {}
 
     def _poles(self, bits: int) -> list[tuple[acb, acb]]:
-        """Each with its residue, -1/G′."""
+        """The poles of Σ, which are the zeros of G, each with its residue -1/G′."""
         if bits not in self._known:
             working = 2 * bits + sum(height(number) for atom in self.atoms for number in atom)
             zeros = complex_roots(coefficients(sp.Add(*(mass / (X - x) for x, mass in self.atoms)), X)[0], working)
@@ -107,6 +121,7 @@ class ByAtoms:
         return self._known[bits]
 
     def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
+        """σ(Dh)·D as a sum over the poles of Σ, and the pairs that make its derivative."""
         inner, terms = product(core, green), []
         value = core * arithmetic.constant(sp.Add(*(x * mass for x, mass in self.atoms)))
         for numbers in self._poles(arithmetic.bits):
@@ -119,18 +134,18 @@ class ByAtoms:
 
 @dataclass(frozen=True)
 class ByEigenvalues:
-    """For any law: σ(T) from the eigenvalues of T, at which the law's own solver is asked."""
+    """The self-energy σ(Dh)·D of any law, from the eigenvalues of Dh, at which the law's own solver is asked."""
 
     cavity: ClassVar[bool] = True
     exact: ClassVar[bool] = False
-    #: It gives Σ in the place of G.
+    #: The law's solver, set up to give Σ in the place of G.
     solver: Solver
     #: The law's spectrum, and its unit in the pencil.
     spectrum: tuple[Interval, ...]
     unit: sp.Expr
 
     def _solved(self, arithmetic: Arithmetic[Stack], points: Array) -> tuple[Array, Array, Array]:
-        """Σ, its error bound and Σ′, in either half-plane; NaN where it is singular."""
+        """The law's Σ, its error bound and Σ′ at points of either half-plane; NaN where it is singular."""
         plain = arithmetic.plain
         below = plain.imag(points) < 0
         points = np.where(below, np.conj(points), points)
@@ -160,7 +175,7 @@ class ByEigenvalues:
         return np.asarray(np.maximum(low - x, x - high).min(axis=0))
 
     def _distance(self, arithmetic: Arithmetic[Stack], points: Array) -> Array:
-        """From the law's spectrum, within a factor of 2."""
+        """The distance of each point from the law's spectrum, within a factor of 2."""
         return np.abs(arithmetic.plain.imag(points)) + np.maximum(self._beyond(arithmetic, points), 0)
 
     def grazes(self, arithmetic: Floating, core: Array, green: Array) -> Array:
@@ -172,6 +187,7 @@ class ByEigenvalues:
         return np.asarray((flat & (depth > _WITHIN)).reshape(values.shape).any(axis=1))
 
     def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
+        """σ(Dh)·D by diagonalising Dh, and the pairs that make its derivative, by divided differences of σ."""
         plain, inner, size = arithmetic.plain, product(core, green), core.shape[1]
         values, vectors = eigenvectors(arithmetic.mid(inner))
         frame, unit = arithmetic.around(vectors, 0.0), plain.constant(self.unit)

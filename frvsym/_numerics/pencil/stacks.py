@@ -21,22 +21,25 @@ _FIRST_ORDER = 0.25
 
 
 def constant(arithmetic: Arithmetic[Stack], matrix: sp.Matrix) -> Stack:
+    """An exact matrix as a stack of one, which serves every point."""
     return arithmetic.stack([arithmetic.constant(x) for x in matrix], 1).reshape(1, *matrix.shape)
 
 
 def rounded(arithmetic: Arithmetic[Stack], number: acb) -> Stack:
-    """A ball that has more than the working precision, as a factor."""
+    """A ball that has more than the working precision, as one number of the arithmetic to multiply a stack by."""
     value = arithmetic.plain.from_balls([number])
     return value if value.dtype == object else arithmetic.around(value, EPS * np.abs(value))
 
 
 def transposed(a: Stack) -> Stack:
+    """The transpose of each matrix of a stack, without conjugation."""
     if isinstance(a, Rough):
         return Rough(*(part.swapaxes(-1, -2) for part in (a.value, a.error, a.size)))
     return a.swapaxes(-1, -2)
 
 
 def joined(parts: Sequence[Stack], axis: int) -> Stack:
+    """Concatenate stacks along an axis, with their error bounds if they have any."""
     if isinstance(parts[0], Rough):
         fields = zip(*((part.value, part.error, part.size) for part in parts))
         return Rough(*(np.concatenate(own, axis) for own in fields))
@@ -44,10 +47,12 @@ def joined(parts: Sequence[Stack], axis: int) -> Stack:
 
 
 def _each(a: Array) -> list[acb_mat]:
+    """The matrices of a stack of balls, as a list of Arb matrices."""
     return [acb_mat(matrix) for matrix in a.tolist()]
 
 
 def _plain_product(a: Array, b: Array) -> Array:
+    """The matrix product of two stacks of doubles or balls, point by point. A stack of one serves every point."""
     if a.dtype == object and a.shape[1] * b[0].size >= _LARGE_PRODUCT:
         count = max(len(a), len(b))
         pairs = zip(_each(a) * (count // len(a)), _each(b) * (count // len(b)))
@@ -59,6 +64,7 @@ def _plain_product(a: Array, b: Array) -> Array:
 
 
 def product(a: Stack, *others: Stack) -> Stack:
+    """The matrix product of several stacks, point by point, with error bounds if they have any."""
     for b in others:
         if isinstance(a, Rough):
             error = _plain_product(a.size, b.slack() + EPS * b.size) + _plain_product(a.error, b.upper())
@@ -69,6 +75,7 @@ def product(a: Stack, *others: Stack) -> Stack:
 
 
 def _plain_inverse(a: Array) -> Array:
+    """The inverse of each matrix of a stack of doubles or balls; NaN where it is singular."""
     if a.dtype == object:
         one = acb_mat(np.eye(a.shape[1], dtype=int).tolist())
         return np.array([matrix.solve(one, nonstop=True).tolist() for matrix in _each(a)], object)
@@ -82,7 +89,7 @@ def _plain_inverse(a: Array) -> Array:
 
 
 def inverse(a: Stack) -> Stack:
-    """NaN where it may be singular."""
+    """The inverse of each matrix of a stack. Where it may be singular, it is NaN or its error bound is infinite."""
     if not isinstance(a, Rough):
         return _plain_inverse(a)
     value = _plain_inverse(a.value)
@@ -94,7 +101,7 @@ def inverse(a: Stack) -> Stack:
 
 
 def eigenvectors(a: Array) -> tuple[Array, Array]:
-    """Approximate eigenvalues, and the eigenvectors as columns; NaN for a matrix that is not finite."""
+    """The approximate eigenvalues of each matrix, and its eigenvectors as columns; NaN if it is not finite."""
     if a.dtype != object:
         finite = np.isfinite(a).all(axis=(1, 2))
         values, vectors = np.linalg.eig(np.where(finite[:, None, None], a, 0))

@@ -24,30 +24,45 @@ _CIRCLE_POINTS, _PROFILE_POINTS = 360, 300
 
 
 class RadialProfile(Protocol):
-    """The inside of a circular spectrum. A density is π times itself."""
+    """The inside of a circular spectrum, as a function of the radius. Its densities come multiplied by π."""
 
     @property
-    def inner(self) -> Real: ...
+    def inner(self) -> Real:
+        """The inner radius, which is ``ZERO`` if there is no hole."""
 
     def estimate(self, s: Array, density: bool) -> tuple[Array, Array, Array]:
-        """In doubles: the densities or the shares within the radii, which are accurate, and guesses for ``precise``."""
+        """The densities at the radii s in doubles, or without ``density`` the shares of eigenvalues within them.
 
-    def precise(self, radii: Sequence[Real], guesses: Array, density: bool, bits: int, doubles: bool) -> list[arb]: ...
+        Also returns which of them are accurate, and guesses for ``precise``.
+        """
 
-    def at_edge(self, outer: bool, bits: int) -> arb: ...
+    def precise(self, radii: Sequence[Real], guesses: Array, density: bool, bits: int, doubles: bool) -> list[arb]:
+        """The densities or shares of ``estimate`` to ``bits``, from its guesses.
+
+        ``doubles`` says that the answers will be doubles, so one that underflows may be 0.
+        """
+
+    def at_edge(self, outer: bool, bits: int) -> arb:
+        """The limit from within of π times the density, at the outer radius or else the inner one."""
 
 
 class Circular:
+    """A spectrum with rotational symmetry: a disc, a ring or a circle, and the mass ``atom`` at 0."""
+
     def __init__(self, profile: RadialProfile | None, outer: Real, atom: sp.Expr) -> None:
         """With no profile, all the mass lies on the outer circle."""
         self._profile, self._outer, self._atom = profile, outer, atom
 
     @property
     def radii(self) -> tuple[Real, Real]:
+        """The inner and the outer radius, which are equal if all the mass lies on one circle."""
         return self._profile.inner if self._profile else self._outer, self._outer
 
     def _beyond(self, below: int, above: int, density: bool, bits: int) -> arb:
-        """At a radius that is not strictly inside, given how it compares with the inner and the outer one."""
+        """π times the density, or else the share within, at a radius that is not strictly inside the spectrum.
+
+        ``below`` and ``above`` are the signs of its differences from the inner and the outer radius.
+        """
         if not density:
             return arb(1) if above >= 0 else accurate(self._atom, bits).real
         if (below and above) or self._outer is ZERO:
@@ -55,6 +70,7 @@ class Circular:
         return self._profile.at_edge(not above, bits) if self._profile else arb.pos_inf()
 
     def _values(self, z: Array, exact: Exact, bits: int | None, density: bool) -> list[arb | float]:
+        """π times the density at each point, or without ``density`` the share of eigenvalues within its modulus."""
         goal, s, (inner, outer) = bits or DOUBLE_GOAL, np.abs(z), self.radii
         ends = np.array([float(inner), float(outer)])
         plain = in_range(s) & (np.abs(s[:, None] / ends - 1) > _BLURRED).all(axis=1)
@@ -74,27 +90,31 @@ class Circular:
         return results
 
     def densities(self, z: Array, exact: Exact, bits: int | None) -> list[arb]:
+        """The density per unit area at complex points."""
         with np.errstate(all="ignore"):
             found = self._values(z, exact, bits, True)
         return [over_pi(arb(value), bits or DOUBLE_GOAL) for value in found]
 
     def shares(self, s: Array, exact: Exact, bits: int | None) -> list[arb]:
+        """The share of the eigenvalues within each of the radii s."""
         with np.errstate(all="ignore"):
             return [arb(value) for value in self._values(s, exact, bits, False)]
 
     def share(self, radius: Point, bits: int | None) -> arb:
+        """The share of the eigenvalues within one exact radius."""
         with precision(64):
             s = np.array([radius.double()])
         return self.shares(s, lambda _: radius, bits)[0]
 
     @property
     def _circles(self) -> list[tuple[Real, int]]:
-        """The radii of the outline, each with its sense."""
+        """The circles of the outline: each radius with its sense, +1 for the outer one and -1 for a hole's."""
         inner, outer = self.radii
         circles = [(outer, 1), (inner, -1)][: 2 if self._profile else 1]
         return [(radius, sense) for radius, sense in circles if radius is not ZERO and not radius.infinite]
 
     def boundary(self, count: int, bits: int | None) -> list[list[acb]]:
+        """``count`` points of the outline in all, evenly spaced, as a list for each circle."""
         if self._outer.infinite:
             raise InvalidInputError("this spectrum reaches to infinity, so it has no outline", "radii() gives its hole")
         if not self._circles:
@@ -107,13 +127,16 @@ class Circular:
             ]
 
     def curves(self) -> list[Array]:
+        """The circles of the outline as closed polygons in doubles, for a picture."""
         angles = np.linspace(0, 2 * np.pi, _CIRCLE_POINTS + 1)
         return [float(radius) * np.exp(1j * sense * angles) for radius, sense in self._circles]
 
     def within(self, radius: float) -> float:
+        """The share of the eigenvalues within a radius, as a float."""
         return float(self.share(Point(radius), None))
 
     def sketch(self, z: Array) -> Array:
+        """The density at complex points for a picture, interpolated from a rough radial profile."""
         if not self._profile:
             return np.zeros(len(z))
         (inner, outer), s = map(float, self.radii), np.abs(z)

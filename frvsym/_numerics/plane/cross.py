@@ -1,4 +1,4 @@
-"""The side of the assets: integrals of cʲ/d and cʲ/d² over the law of C.
+"""The cross-covariance's side of the quaternion equations: integrals of cʲ/d and cʲ/d² over the law of C.
 
 Here d = |Z - cH|², for two vectors Z and H in three dimensions. It is a quadratic in c with complex roots, so for any
 law the integrals follow from its G and G′ at one of them.
@@ -29,7 +29,10 @@ _SLACK_BITS = 4
 
 
 class Distance:
-    """d = a - 2bc + qc². Z is (z₁, z₂, η) and H is (h₁, h₂, -u), of which u enters only as ηu and u²."""
+    """The quadratic d = |Z - cH|² = a - 2bc + qc² in an eigenvalue c, at each point.
+
+    Z is (z₁, z₂, η) and H is (h₁, h₂, -u), of which u enters only as ηu and u².
+    """
 
     def __init__(self, z: Sequence[Array], h: Sequence[Array], lift: Array, lifted_u: Array, u_squared: Array) -> None:
         self._z, self._h, self._third = z, h, (lift * lift, lifted_u, u_squared)
@@ -37,7 +40,10 @@ class Distance:
         self.a, self.b, self.q = self._sizes[0] + lift * lift, self._along - lifted_u, self._sizes[1] + u_squared
 
     def at(self, c: Array) -> Array:
-        """Shaped (points, values of c). It is a sum of squares, since the three terms of the quadratic cancel."""
+        """d at the eigenvalues c, shaped (points, values of c).
+
+        It is taken as a sum of squares, since the three terms of the quadratic cancel.
+        """
         first, second = (z[:, None] - h[:, None] * c for z, h in zip(self._z, self._h))
         constant, linear, square = (term[:, None] for term in self._third)
         return first * first + second * second + (constant + (2 * linear + square * c) * c)
@@ -49,24 +55,29 @@ class Distance:
 
 
 class Cross(Protocol):
+    """The law of the cross-covariance C, as the quaternion equations need it."""
+
     #: The eigenvalues are counted in this unit.
     unit: arb
     #: How many numbers it holds for each point.
     width: int
 
     def integrals(self, distance: Distance, bits: int) -> tuple[Array, Array]:
-        """Of cʲ/d for j up to 2, and of cʲ/d² for j up to 4."""
+        """The integrals over the law of cʲ/d for j up to 2, and of cʲ/d² for j up to 4, with a row for each j."""
 
     def places(self) -> Array:
         """Some positive eigenvalues from every part of the law, as doubles."""
 
 
 class Atoms:
+    """A law of C that has only atoms, so that its integrals are finite sums."""
+
     def __init__(self, masses: Sequence[tuple[sp.Expr, sp.Expr]], unit: arb) -> None:
         self._masses, self.unit, self.width = masses, unit, len(masses)
         self._tables: dict[int, tuple[Array, Array]] = {}
 
     def _table(self, bits: int) -> tuple[Array, Array]:
+        """The eigenvalues c in the law's unit, and the columns mass·cʲ for j up to 4, memoised by precision."""
         if bits not in self._tables:
             with precision(working := bits + 16):
                 c = reals((accurate(place, working).real / self.unit for place, _ in self._masses), bits)
@@ -75,29 +86,36 @@ class Atoms:
         return self._tables[bits]
 
     def integrals(self, distance: Distance, bits: int) -> tuple[Array, Array]:
+        """The sums over the atoms of cʲ/d for j up to 2, and of cʲ/d² for j up to 4."""
         c, powers = self._table(bits)
         inverse = 1 / distance.at(c)
         return (inverse @ powers[:, :3]).T, ((inverse * inverse) @ powers).T
 
     def places(self) -> Array:
+        """The positive atoms in the law's unit, as doubles."""
         c = self._table(DOUBLE_BITS)[0]
         return c[c > 0]
 
 
 class Solved:
+    """Any law of C, whose integrals follow from its solver's G and G′ at a complex root of d."""
+
     def __init__(self, solver: Solver, unit: arb, outline: Callable[[], tuple[list[Interval], list[Real]]]) -> None:
         """``outline`` gives the bands and the atoms, which take a search, and which few points need."""
         self._solver, self.unit, self._outline, self.width = solver, unit, outline, 1
 
     def _bands(self) -> Array:
+        """The two ends of each band in the law's unit, as doubles."""
         return np.array([[float(end.ball(60) / self.unit) for end in band] for band in self._outline()[0]])
 
     def places(self) -> Array:
+        """The atoms other than 0, and a few points of each band, in the law's unit."""
         atoms = [float(atom.ball(60) / self.unit) for atom in self._outline()[1]]
         inner = [np.linspace(low, min(high, 2 * low + 2), 7)[1:-1] for low, high in self._bands()]
         return np.concatenate([np.array([atom for atom in atoms if atom]), *inner])
 
     def _in_balls(self, points: Sequence[acb], bits: int) -> list[tuple[acb, acb]]:
+        """G and G′ at each point in the law's unit, to nearly ``bits``; NaN at a singular point."""
         goal = bits - _SLACK_BITS
         found = self._solver.solve(
             [Point((point * self.unit).mid()) for point in points],
@@ -108,7 +126,7 @@ class Solved:
         return [(at.green * self.unit, at.green_slope * self.unit**2) if at else (lost, lost) for at in found]
 
     def _transforms(self, points: Array, usable: Array, bits: int) -> Array:
-        """G and G′, and NaN where a point is not usable."""
+        """The rows G and G′ at the points, from doubles where those will do; NaN where a point is not usable."""
         result, todo = np.full((2, len(points)), acb(arb.nan()) if bits > DOUBLE_BITS else np.nan + 0j), usable.copy()
         if bits <= DOUBLE_BITS and usable.any() and 0 < (unit := float(self.unit)) ** 2 < np.inf:
             found = self._solver.doubles(points[usable] * unit).certificate
@@ -121,7 +139,10 @@ class Solved:
         return result
 
     def integrals(self, distance: Distance, bits: int) -> tuple[Array, Array]:
-        """Where the root is nearly real or nearly infinite, q is raised, and the result corrected to first order."""
+        """The integrals of cʲ/d for j up to 2, and of cʲ/d² for j up to 4, from G and G′ at a root of d.
+
+        Where the root is nearly real or nearly infinite, q is raised, and the result corrected to first order.
+        """
         a, b, discriminant = distance.a, distance.b, distance.discriminant()
         low, far = reals([arb(2) ** -round(share * bits) for share in (_LOWEST, _FURTHEST)], bits)
         lifted, brought = mid(low * distance.q - discriminant / a), mid(far * a - distance.q)

@@ -29,17 +29,17 @@ _LAST_STEP = 0.6
 
 
 def margins(state: Array, at: Linear) -> Array:
-    """For solved states: positive inside, negative outside, and small beside the outline."""
+    """The signed margin of each solved state: positive inside, negative outside, and small beside the outline."""
     return np.where(is_inside(state), state[2] / size_of(state), at.values[0])
 
 
 def is_inside(state: Array) -> Array:
-    """Whether a state is of the inside kind."""
+    """Which states are of the inside kind, whose w is not 0."""
     return in_bits(state[2]) > -np.inf
 
 
 def solved(system: Quaternion, state: Array, goal: Goal, rule: FrequencyRule) -> tuple[Array, Array]:
-    """To the rule's accuracy, and whether each one converged."""
+    """Solve states by Newton's method to the rule's accuracy. Returns them, and whether each one converged."""
     state, taken = system.newton(state, goal, rule, _LAST_STEP * rule.accuracy, 5 + rule.accuracy.bit_length())
     return state, taken > 0
 
@@ -75,7 +75,7 @@ def _far(system: Quaternion, z: Array, rule: FrequencyRule) -> tuple[Array, Arra
 
 
 def descended(system: Quaternion, z: Array, rule: FrequencyRule) -> tuple[Array, Array]:
-    """The states at the points with the rows z₁ and z₂, and which were found."""
+    """The physical states at points, by lowering η from far above, and which were found. z has the rows z₁ and z₂."""
     lift, state = _far(system, z, rule)
     count = z.shape[1]
     result, found, active = state.copy(), np.zeros(count, bool), np.arange(count)
@@ -103,7 +103,10 @@ def descended(system: Quaternion, z: Array, rule: FrequencyRule) -> tuple[Array,
 def located(
     system: Quaternion, z: Array, rule: FrequencyRule, guess: Array | None = None
 ) -> tuple[Array, Array, FrequencyRule]:
-    """The states, which were found, and a rule that has its accuracy at them. A ``guess`` may be NaN for some."""
+    """The physical states at points, which were found, and a rule that has its accuracy at them.
+
+    They are solved from ``guess``, which may be NaN for some, or else by a descent.
+    """
     found = np.zeros(z.shape[1], bool)
     state, hopeful = (np.vstack([z, z[:1], z]), found.copy()) if guess is None else (np.vstack([guess[:3], z]), ~found)
     lost = found.copy()

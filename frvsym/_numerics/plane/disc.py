@@ -20,6 +20,8 @@ from .real_arrays import DOUBLE_BITS, reals
 
 
 class Disc:
+    """The radial profile for a lag of T/t, from the quaternion equations along the positive axis."""
+
     inner = ZERO
 
     def __init__(self, system: Quaternion, first: Real, second: Real) -> None:
@@ -28,7 +30,7 @@ class Disc:
 
     @cached_property
     def outer(self) -> Real:
-        """Where σ = 1, for g = r·m₁/s and ∫c²/d = m₂/s². It is solved for g."""
+        """The outer radius s, where σ = 1 for g = r·m₁/s and ∫c²/d = m₂/s². That equation is solved for g."""
         system = self._system
 
         def compute(bits: int) -> arb:
@@ -51,12 +53,17 @@ class Disc:
         return Real(compute, resolution(system.height))
 
     def estimate(self, s: Array, density: bool) -> tuple[Array, Array, Array]:
+        """π times the densities, or the shares within, at the radii s in doubles.
+
+        Also returns which of them are accurate, and the states as guesses for ``precise``.
+        """
         unit = float(self._system.unit)
         found = refinement.estimated(self._system, s / unit + 0j, refinement.density if density else refinement.share)
         guesses = np.where(found.margins > 0, found.state, np.nan).T
         return found.values / (unit * unit if density else 1), found.accurate & (found.margins > 0), guesses
 
     def _precise(self, s: Real, guess: Array | None, density: bool, bits: int) -> arb:
+        """π times the density, or the share within, at one radius of the disc, to ``bits``."""
         system, quantity = self._system, refinement.density if density else refinement.share
         # Beside an edge the answer needs the radius to more bits than its own.
         point = Point(acb(s.ball(bits + s.depth).mid()))
@@ -66,10 +73,12 @@ class Disc:
             return found / system.unit**2 if density else found
 
     def precise(self, radii: Sequence[Real], guesses: Array, density: bool, bits: int, doubles: bool) -> list[arb]:
+        """π times the densities, or the shares within, to ``bits``, from the guesses of ``estimate``."""
         starts = (guess[:, None] if np.isfinite(guess).all() else None for guess in guesses)
         return [self._precise(s, guess, density, bits) for s, guess in zip(radii, starts)]
 
     def at_edge(self, outer: bool, bits: int) -> arb:
+        """The limit from within of π times the density, at the outer radius or else at 0."""
         if outer:
             return self._precise(self.outer, None, True, bits)
         with precision(bits + 16):

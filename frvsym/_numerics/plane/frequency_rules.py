@@ -44,7 +44,7 @@ class FourierSymbol:
         self.nodes = functools.lru_cache(_KEPT_PANELS)(self._nodes)
 
     def _nodes(self, panel: DyadicPanel, bits: int, order: int) -> Array:
-        """Rows of the function, the cosine and the sine of the phase, and the weights."""
+        """The rows of the function, the cosine and the sine of the phase, and the weights, at a panel's nodes."""
         piece, rows = self._pieces[panel.piece], []
         with precision((working := bits + 32) + panel.level):
             share = length_of(piece) / arb.pi()
@@ -68,7 +68,10 @@ class FourierSymbol:
 
 
 class FrequencyRule:
-    """Nodes at a precision, which are to give an ``accuracy`` in bits. A constant symbol needs only one."""
+    """A quadrature rule for the mean over the frequency, at the precision ``bits``, to give ``accuracy`` bits.
+
+    A constant symbol needs only one node.
+    """
 
     def __init__(
         self, symbol: FourierSymbol | sp.Expr, bits: int, accuracy: int, panels: Sequence[DyadicPanel] = ()
@@ -78,22 +81,25 @@ class FrequencyRule:
         self.nodes = self._table(self._panels)
 
     def _table(self, panels: Sequence[DyadicPanel]) -> Array:
+        """The nodes of these panels side by side, in the rows of ``FourierSymbol.nodes``."""
         order, bits = max(_LEAST_ORDER, self.accuracy // _BITS_PER_NODE), max(self.bits, DOUBLE_BITS)
         if not isinstance(self._symbol, FourierSymbol):
             return reals([accurate(self._symbol, bits + 16).real, arb(1), arb(0), arb(1)], bits)[:, None]
         return np.concatenate([self._symbol.nodes(panel, bits, order) for panel in panels], axis=1)
 
     def at(self, bits: int) -> FrequencyRule:
+        """The rule with the same panels at another precision."""
         return FrequencyRule(self._symbol, bits, self.accuracy, self._panels)
 
     @functools.cached_property
     def halved(self) -> FrequencyRule:
+        """The rule with every panel halved."""
         return FrequencyRule(
             self._symbol, self.bits, self.accuracy, [half for own in self._panels for half in own.halves()]
         )
 
     def refined(self, errors: Callable[[Array, Array, int], Array]) -> FrequencyRule:
-        """This rule, or else a finer one.
+        """This very rule if all its panels are accurate, and else a finer one with the others halved.
 
         Given the nodes of some panels, those of their halves, and their number, ``errors`` gives log₂ of each panel's
         relative error.

@@ -35,7 +35,7 @@ _MOST_DROPPED = 40
 
 
 def winding(curves: list[Array], z: Array) -> Array:
-    """1 inside the closed curves and 0 outside, if they are all there."""
+    """The winding number of closed curves about each point: 1 inside and 0 outside, if the outline is complete."""
     total = np.zeros(len(z), int)
     for curve in curves:
         for a, b in zip(curve[:-1].tolist(), curve[1:].tolist()):
@@ -47,19 +47,24 @@ def winding(curves: list[Array], z: Array) -> Array:
 
 
 def is_island(curve: Array) -> bool:
-    """Whether it runs counter-clockwise, and so is not the rim of a hole."""
+    """Whether a closed curve runs counter-clockwise, and so is not the rim of a hole."""
     centred = curve - curve[0]
     return bool((centred[:-1].conj() * centred[1:]).imag.sum() > 0)
 
 
 class _Search:
+    """The state of a search for the outline: the probes so far, and the curves found between them."""
+
     def __init__(self, system: Quaternion, pinched: bool) -> None:
         self._system, self._tracer, self._pinched = system, Tracer(system, pinched), pinched
         self._probes = np.zeros((5, 0))
         self.curves: list[Array] = []
 
     def probe(self, z: Array) -> tuple[Array, Array]:
-        """The margins and h at points that are not below the axis."""
+        """Solve at points and keep them as probes. Returns the margins, and the real part of h.
+
+        A point below the axis stands for its mirror image.
+        """
         flat, rule = z.ravel(), self._system.rule(DOUBLE_BITS, _PROBE_BITS)
         state, found, rule = located(self._system, np.array([flat.real, np.abs(flat.imag)]), rule)
         sides = np.where(found, margins(state, at := self._system.linear(state, rule)), np.nan)
@@ -67,7 +72,7 @@ class _Search:
         return sides.reshape(z.shape), at.h[0].reshape(z.shape)
 
     def _pair(self, levels: Array) -> tuple[int, int] | None:
-        """An outside probe and a near one inside, which the curves take to be on one side."""
+        """The indices of an outside probe and a near one inside that the curves put on one side; or None."""
         z, inside = places(self._probes), self._probes[2] > 0
         for level in np.unique(levels):
             outer, inner = (np.flatnonzero((levels == level) & (inside == side)) for side in (False, True))
@@ -118,11 +123,13 @@ class _Search:
 
 
 def _box(z: Array) -> Iterator[tuple[float, float]]:
+    """The ranges of x and of y that hold the part of a curve that is not below the axis."""
     yield z.real.min(), z.real.max()
     yield max(0, z.imag.min()), z.imag.max()
 
 
 def _incomplete() -> NoConvergenceError:
+    """The error for an outline of which some part could not be found."""
     return NoConvergenceError(
         "a part of the outline is too small or too thin to be found", "density() still works, and is 0 outside it"
     )

@@ -40,11 +40,12 @@ _MIRROR = np.array([1, -1, 1, 1, -1])[:, None]
 
 
 def places(state: Array) -> Array:
+    """The points z of states, as complex numbers."""
     return state[3] + 1j * state[4]
 
 
 def mirrored(curve: Array) -> Array:
-    """It runs the other way, and so keeps the inside on its left."""
+    """The mirror image of a curve of states in the real axis. It is reversed, to keep the inside on its left."""
     return (curve * _MIRROR)[:, ::-1]
 
 
@@ -54,6 +55,7 @@ def stretches(states: Array) -> list[Array]:
 
 
 def _lost() -> NoConvergenceError:
+    """The error for an outline that could not be followed in doubles."""
     return NoConvergenceError(
         "the outline could not be followed, because a part of it is too fine for double precision",
         "density() still works, and is 0 outside it",
@@ -61,23 +63,26 @@ def _lost() -> NoConvergenceError:
 
 
 def _moved(state: Array, at: Linear, step: complex) -> Array:
-    """To first order."""
+    """The state after a step in z, predicted to first order."""
     change = np.array([0, step.real, step.imag])[:, None]
     return state + np.vstack([(at.tangents * change).sum(axis=1), change])
 
 
 def _charts(state: Array) -> Array:
-    """The rows z and g. Outside the spectrum each is a conformal image of the other, so either can follow a curve."""
+    """The rows z and g of states, as complex numbers.
+
+    Outside the spectrum each is a conformal image of the other, so either can follow a curve.
+    """
     return np.array([places(state), state[0] + 1j * state[1]])
 
 
 def _is_fine(step: Array | complex, state: Array) -> Array:
-    """Whether a step in z is to be judged by g."""
+    """Whether a step in z is so short beside |z| that it is to be judged by g."""
     return np.abs(step) < _FINE * np.abs(places(state))
 
 
 def _tangents(at: Linear) -> Array:
-    """Of z, with length 1 and the inside on its left, and the change in g along it."""
+    """The outline's unit tangent in z, with the inside on its left, and the change in g along it."""
     tangent = at.slopes[0, 2] - 1j * at.slopes[0, 1]
     tangent /= np.abs(tangent)
     g1, g2 = at.tangents[:, 1] * tangent.real + at.tangents[:, 2] * tangent.imag
@@ -94,19 +99,24 @@ def _passes(curve: Array, state: Array, tangents: Array) -> Array:
 
 
 class Tracer:
+    """Follows curves of the outline by predictor-corrector steps in doubles."""
+
     def __init__(self, system: Quaternion, pinched: bool) -> None:
         """``pinched`` says that the outline has a cusp at 0."""
         self._system, self._pinched, self._rule = system, pinched, system.rule(DOUBLE_BITS, _RULE_BITS)
 
     def _fit(self, state: Array) -> Linear:
+        """Fit the tracer's frequency rule to these states, and return the equations linearised there."""
         self._rule = self._system.fitted(state, DOUBLE_BITS, _RULE_BITS)
         return self._system.linear(state, self._rule)
 
     def green(self, curve: Array) -> Array:
+        """G at each state of a curve."""
         _, real, imag = np.hstack([self._fit(stretch).values for stretch in stretches(curve)])
         return real + 1j * imag
 
     def _corrected(self, guess: Array, goal: Goal) -> Array | None:
+        """The states that Newton's method finds from a guess, on a rule refined to suit; None if one fails."""
         while True:
             state, taken = self._system.newton(guess, goal, self._rule, _STEP_BITS, _STEPS)
             if not taken.all():
@@ -116,6 +126,7 @@ class Tracer:
             self._rule = finer
 
     def is_known(self, state: Array, curves: list[Array]) -> bool:
+        """Whether a state of the outline lies on one of these curves."""
         tangents = _tangents(self._fit(state))
         return any(_passes(curve, state, tangents).any() for curve in curves)
 
@@ -133,7 +144,9 @@ class Tracer:
         raise _lost()
 
     def _stepped(self, state: Array, at: Linear, step: complex) -> tuple[Array, Linear, float] | None:
-        """The states along a step that ends on the axis at the latest, the equations at the last, and the turn.
+        """Take one step along the outline, which ends on the axis at the latest; None if it is rejected.
+
+        Returns the states along it, the equations at the last, and the turn of the tangent.
 
         Every one of them is checked, since the end alone could lie on another island by chance.
         """
@@ -152,7 +165,10 @@ class Tracer:
         return (trial, Linear(*(field[..., -1:] for field in along)), turn) if turn < _MOST_TURN else None
 
     def _arc(self, seed: Array, direction: int) -> tuple[Array, bool]:
-        """From a point that is not below the axis, until it meets the axis or else the seed; and whether the latter."""
+        """Follow the outline one way from a seed that is not below the axis, until it meets the axis or the seed.
+
+        Returns the states, and whether it came back to the seed.
+        """
         at, arc = self._fit(seed), [seed]
         heading = direction * _tangents(at)
         length = size = _AIMED_TURN / float(np.hypot(*at.slopes[0, 1:, 0]))

@@ -30,10 +30,13 @@ Exact = Callable[[int], Point]
 
 
 def in_range(z: Array) -> Array:
+    """Where a double is neither so large nor so small that a product of two could leave their range."""
     return (np.abs(z) > 1 / _RANGE) & (np.abs(z) < _RANGE)
 
 
 def modulus(point: Point) -> Real:
+    """The absolute value of an exact point, as a ``Real``; ``ZERO`` itself for 0."""
+
     def compute(bits: int) -> arb:
         with precision(bits + 8):
             return abs(point.ball())
@@ -44,16 +47,18 @@ def modulus(point: Point) -> Real:
 
 
 def per_curve(lengths: Sequence[float], count: int) -> Array:
-    """The points of each curve, in proportion to its length, and a few for even the shortest."""
+    """Share ``count`` points among curves, in proportion to their lengths, with a few for even the shortest."""
     least = min(_LEAST_POINTS, count // (2 * len(lengths)))
     ends = np.round(np.cumsum([0, *lengths]) / sum(lengths) * (count - least * len(lengths)))
     return np.diff(ends).astype(int) + least
 
 
 def over_pi(value: arb, bits: int, unit: arb | int = 1) -> arb:
+    """The density value/(π·unit²), from π times the density with z counted in ``unit``."""
     with precision(bits + 16):
         return value / (arb.pi() * unit * unit)
 
 
 def no_picture() -> NoConvergenceError:
+    """The error for a spectrum that doubles cannot draw."""
     return NoConvergenceError("this spectrum is too thin, small or large to draw in double precision", "use density()")

@@ -46,7 +46,7 @@ class Goal(enum.Enum):
 
 
 class Linear(NamedTuple):
-    """The equations to first order, with the two for g solved."""
+    """The quaternion equations linearised at some states, with the two for g solved."""
 
     #: The change in g that solves them, and its derivatives by w, z₁ and z₂.
     correction: Array
@@ -64,6 +64,8 @@ class Linear(NamedTuple):
 
 
 class Quaternion:
+    """The quaternion equations of one matrix, from the ratio r, the law of C, the delay and the auto-covariance."""
+
     def __init__(
         self, ratio: sp.Expr, cross: Cross, delay: Delay, symbol: FourierSymbol | sp.Expr, unit: arb, height: int
     ) -> None:
@@ -76,9 +78,11 @@ class Quaternion:
         self.unit = unit * cross.unit
 
     def rule(self, bits: int, accuracy: int) -> FrequencyRule:
+        """The first, unrefined rule for the mean over the frequency, at a precision and for an accuracy in bits."""
         return FrequencyRule(self._symbol, bits, accuracy)
 
     def linear(self, state: Array, rule: FrequencyRule, lift: Array | None = None) -> Linear:
+        """Linearise the equations at the states, for η = ``lift`` or else 0."""
         if (count := state.shape[1]) > (size := max(1, _TILE // self.cross.width)):
             cuts = [slice(start, start + size) for start in range(0, count, size)]
             return Linear(*_joined(self.linear(state[:, c], rule, None if lift is None else lift[c]) for c in cuts))
@@ -132,7 +136,7 @@ class Quaternion:
         return rule.refined(errors)
 
     def fitted(self, state: Array, bits: int, accuracy: int) -> FrequencyRule:
-        """A rule for states that are solved, or nearly so."""
+        """A new frequency rule, refined until it has its accuracy at states that are solved, or nearly so."""
         rule = self.rule(bits, accuracy)
         while (finer := self.refined(state, rule)) is not rule:
             rule = finer
@@ -141,7 +145,10 @@ class Quaternion:
     def newton(
         self, state: Array, goal: Goal, rule: FrequencyRule, accuracy: float, steps: int, lift: Array | None = None
     ) -> tuple[Array, Array]:
-        """The corrected states, and the steps that each took to make one below 2^-accuracy; 0 if it did not."""
+        """Correct states by at most ``steps`` of Newton's method.
+
+        Returns them, and the number of steps that each took to make one below 2^-accuracy; 0 if it did not.
+        """
         state, taken = state.copy(), np.zeros(state.shape[1], int)
         if goal in (Goal.OUTSIDE, Goal.OUTLINE):
             state[2] = 0 * state[0]
@@ -164,16 +171,18 @@ class Quaternion:
 
 
 def _tiles(rows: Array, nodes: Array) -> list[Array]:
+    """Cut the points into runs that are short enough for an array of points by nodes to fit the cache."""
     size = max(1, _TILE // nodes.shape[1])
     return [rows[:, start : start + size] for start in range(0, rows.shape[1], size)]
 
 
 def _joined(tiles: Iterable[tuple[Array, ...]]) -> list[Array]:
+    """Join the results for several tiles along the axis of the points, field by field."""
     return [np.concatenate(field, axis=-1) for field in zip(*tiles)]
 
 
 def size_of(state: Array) -> Array:
-    """|g|² + |w|. A solution that is not physical can have w < -|g|²."""
+    """The squared size |g|² + |w| of each state. A solution that is not physical can have w < -|g|²."""
     return state[0] * state[0] + state[1] * state[1] + np.abs(state[2])
 
 

@@ -20,23 +20,27 @@ _JOINED = np.frompyfunc(acb, 2, 1)
 
 
 def reals(values: Iterable[arb], bits: int) -> Array:
+    """The midpoints of real balls as an array: of doubles up to ``DOUBLE_BITS``, and else of exact balls."""
     return np.array([value.mid() for value in values], object).astype(float if bits <= DOUBLE_BITS else object)
 
 
 def as_balls(x: Array) -> Array:
-    """The midpoints, as exact balls."""
+    """The midpoints of an array of doubles or balls, as exact balls."""
     return _MID(x)
 
 
 def mid(x: Array) -> Array:
+    """An array without its error bounds: the midpoints of balls, or doubles unchanged."""
     return as_balls(x) if x.dtype == object else x
 
 
 def parts(x: Array) -> tuple[Array, Array]:
+    """The real and the imaginary parts of an array of doubles or balls."""
     return _PARTS(x) if x.dtype == object else (x.real, x.imag)
 
 
 def joined(real: Array, imag: Array) -> Array:
+    """The complex array with these real and imaginary parts, of doubles or balls."""
     return _JOINED(real, imag) if real.dtype == object else real + 1j * imag
 
 
@@ -63,12 +67,13 @@ class DualNumber:
 
     @staticmethod
     def variables(rows: Array) -> list[DualNumber]:
+        """Each row as an independent variable, whose derivative is 1 by itself and 0 by the others."""
         seeds = np.repeat(np.eye(len(rows), dtype=int)[..., None], rows.shape[1], axis=2).astype(rows.dtype)
         return [DualNumber(*pair) for pair in zip(rows, seeds)]
 
     @staticmethod
     def chained(value: Array, partials: Iterable[Array], arguments: Sequence[DualNumber]) -> DualNumber:
-        """A function of the arguments, given its partial derivatives."""
+        """A function of the arguments by the chain rule, given its value and its partial derivatives."""
         first, *rest = (partial * argument.slopes for partial, argument in zip(partials, arguments))
         return DualNumber(value, sum(rest, first))
 
@@ -84,10 +89,13 @@ class DualNumber:
         return DualNumber(self.value * other, self.slopes * other)
 
     def sqrt(self) -> DualNumber:
+        """The square root, with its derivatives."""
         return DualNumber(root := np.sqrt(self.value), self.slopes / (2 * root))
 
     def reciprocal(self) -> DualNumber:
+        """1/x, with its derivatives."""
         return DualNumber(inverse := 1 / self.value, self.slopes * (-inverse * inverse))
 
     def log(self) -> DualNumber:
+        """The natural logarithm, with its derivatives."""
         return DualNumber(np.log(self.value), self.slopes / self.value)

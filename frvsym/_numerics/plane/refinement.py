@@ -37,7 +37,7 @@ _DESCENT_BITS = 24
 #: The precision ends this far above the goal and the square of what the length of the numbers can hide.
 _SPARE_BITS = 400
 
-#: A result at solved states.
+#: A function of solved states and of the equations linearised there, such as ``density``.
 Quantity = Callable[[Array, Linear], Array]
 
 
@@ -52,6 +52,8 @@ def share(state: Array, at: Linear) -> Array:
 
 
 class Estimate(NamedTuple):
+    """A quantity in doubles at some points, with their states and margins, and which values are accurate."""
+
     state: Array
     #: Positive inside, negative outside, and NaN where doubles cannot tell.
     margins: Array
@@ -60,12 +62,13 @@ class Estimate(NamedTuple):
 
 
 def _repeats(state: Array, rule: FrequencyRule) -> Iterator[tuple[Array, FrequencyRule]]:
+    """The slightly moved states and changed rules with which a solution in doubles is repeated, to test it."""
     for (bits, factor), own in zip(_REPEATS, (rule.halved, rule)):
         yield state * factor, own.at(bits)
 
 
 def estimated(system: Quaternion, z: Array, quantity: Quantity) -> Estimate:
-    """In doubles, at complex points in the system's unit."""
+    """A quantity in doubles at complex points in the system's unit, checked by solving again."""
     state, found, rule = located(system, np.array([z.real, z.imag]), system.rule(DOUBLE_BITS, _RULE_BITS))
     at = system.linear(state, rule)
     sides, values, inside = margins(state, at), quantity(state, at), state[2] != 0
@@ -81,6 +84,7 @@ def estimated(system: Quaternion, z: Array, quantity: Quantity) -> Estimate:
 
 
 def _precisions(bits: int, depth: int) -> Iterator[int]:
+    """The rising working precisions to try for an accuracy of ``bits``, up to a limit that grows with ``depth``."""
     extra = _GUARD_BITS
     while extra < 2 * bits + 4 * depth + _SPARE_BITS:
         yield bits + extra
@@ -88,13 +92,17 @@ def _precisions(bits: int, depth: int) -> Iterator[int]:
 
 
 def _agree(a: arb | acb, b: arb | acb, bits: int) -> bool:
+    """Whether two numbers are surely equal to a relative accuracy of ``bits``."""
     return magnitude((a - b).abs_upper()) < magnitude(b) - bits
 
 
 def precise(
     system: Quaternion, point: Point, quantity: Quantity, bits: int, guess: Array | None = None, inside: bool = False
 ) -> arb | None:
-    """None outside the spectrum, and on the outline the limit from within. ``inside`` rules the first out."""
+    """A quantity at one exact point to ``bits``, at rising precisions in Arb; None outside the spectrum.
+
+    On the outline it is the limit from within. ``inside`` says that the point is known not to be outside.
+    """
     depth, last = resolution(point.height(), system.height), None
     for working in _precisions(bits, depth):
         with precision(working):
@@ -144,6 +152,7 @@ def on_outline(system: Quaternion, guess: Array, bits: int, doubles: bool) -> li
 
 
 def _projected(system: Quaternion, state: Array, bits: int) -> acb:
+    """The point of the outline beside one state, to ``bits``, at rising precisions until two agree."""
     last = None
     for working in _precisions(bits, system.height):
         with precision(working):
@@ -159,7 +168,7 @@ def _projected(system: Quaternion, state: Array, bits: int) -> acb:
 
 
 def at_zero(system: Quaternion, bits: int, inside: bool) -> arb:
-    """π times the density, as a limit: the equations may be singular there, and so may the density."""
+    """π times the density at 0, as a limit: the equations may be singular there, and so may the density."""
 
     def sample(depth: int) -> arb:
         point = Point(acb(system.unit * arb(2) ** -depth))

@@ -41,6 +41,8 @@ _GUARD_BITS = 12
 
 
 class _Circle(NamedTuple, Generic[_T]):
+    """The circle for one value of y: its squared radius s², and the share of the eigenvalues within it."""
+
     squared: _T
     share: _T
     #: The derivatives of log s² and of the share by log y.
@@ -54,17 +56,23 @@ class _Circle(NamedTuple, Generic[_T]):
 
 
 class Ring:
+    """The radial profile that follows from a law on the half-line, in a parameter y with Y = y^power.
+
+    ``power`` is 1 if H is the solver's law, and 2 if it is its square.
+    """
+
     def __init__(self, solver: Solver, power: int, ratio: sp.Expr, scale: arb, atom: sp.Expr) -> None:
         self._solver, self._power, self._ratio, self._scale, self._atom = solver, power, ratio, scale, atom
         self._direction = 1j if power == 2 else -1 + 0j
 
     def _circle(self, y: _T, share: _T, rise: _T, ratio: float | arb) -> _Circle[_T]:
+        """The circle at y, from the share F there and its derivative ``rise`` by log y."""
         outside, rest = 1 - share, (1 - ratio) + ratio * share
         growth = self._power - rise * (1 / outside + ratio / rest)
         return _Circle(y**self._power * ratio * outside / rest, share, growth, rise)
 
     def _in_doubles(self, y: Array) -> tuple[_Circle[Array], Array, Array]:
-        """With bounds on the relative errors of s², and of the density."""
+        """The circles at y in doubles, with bounds on the relative errors of s² and of the density."""
         point, ratio = self._direction * y, float(self._ratio)
         found = self._solver.doubles(point).certificate
         assert found is not None
@@ -79,14 +87,17 @@ class Ring:
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        """log s² and log y."""
+        """log s² and log y on a wide grid of y, from which first guesses of y are interpolated."""
         y = float(self._scale) * 2.0 ** np.linspace(-_TABLE_REACH, _TABLE_REACH, 2 * _TABLE_REACH * _TABLE_DENSITY)
         at, error, _ = self._in_doubles(y)
         good = (error < _GOOD_GUESS * at.growth) & (at.squared > 0) & np.isfinite(at.squared)
         return np.log(at.squared[good]), np.log(y[good])
 
     def estimate(self, s: Array, density: bool) -> tuple[Array, Array, Array]:
-        """At radii inside the ring: the shares or π times the densities, which are accurate, and guesses of y."""
+        """π times the densities, or the shares within, at radii inside the ring, in doubles.
+
+        Also returns which of them are accurate, and guesses of y.
+        """
         if not len(self._table[0]):
             return s, np.zeros(len(s), bool), s * np.nan
         y = np.exp(np.interp(2 * np.log(s), *self._table))
@@ -102,7 +113,7 @@ class Ring:
         return at.density if density else at.share, error < _DOUBLE_TOLERANCE, np.where(shift < _GOOD_GUESS, y, np.nan)
 
     def _in_balls(self, ys: Sequence[arb], bits: int) -> list[_Circle[arb]]:
-        """Accurate enough for the density, and for a Newton step, to have these bits."""
+        """The circles at these y in Arb, accurate enough for the density, and a Newton step, to have ``bits``."""
         points = [acb(0, y) if self._power == 2 else acb(y.neg(exact=True)) for y in ys]
 
         def circle(k: int, at: Solution) -> _Circle[arb]:
@@ -122,12 +133,16 @@ class Ring:
         return [circle(k, at) for k, at in enumerate(solutions)]
 
     def _at_depth(self, depth: int, bits: int) -> _Circle[arb]:
+        """The circle at y = scale·2^-depth, which nears the inner edge as the depth grows."""
         with precision(64):
             y = (self._scale * arb(2) ** -depth).mid()
         return self._in_balls([y], bits)[0]
 
     def _guess(self, s: Real, floor: int | None) -> arb | None:
-        """y, where doubles cannot find it. None if the share there is below 2^-floor, even over s⁴."""
+        """A rough y for the radius s, where doubles cannot find one.
+
+        None if the share there is below 2^-floor, even over s⁴.
+        """
 
         def excess(y: arb) -> arb:
             at = self._in_balls([y.mid()], 24)[0]
@@ -151,7 +166,10 @@ class Ring:
         )
 
     def precise(self, radii: Sequence[Real], guesses: Array, density: bool, bits: int, doubles: bool) -> list[arb]:
-        """As ``estimate``, whose guesses it takes. With ``doubles``, a value that underflows may be 0."""
+        """π times the densities, or the shares within, to ``bits``, by Newton's method from ``estimate``'s guesses.
+
+        With ``doubles``, a value that underflows may be 0.
+        """
         floor = UNDERFLOW_BITS if doubles else None
         starts = (arb(y) if np.isfinite(y) else self._guess(s, floor) for s, y in zip(radii, guesses.tolist()))
         ys, results = {k: y for k, y in enumerate(starts) if y is not None}, [arb(0)] * len(radii)
@@ -168,6 +186,8 @@ class Ring:
         raise NoConvergenceError("a radius could not be solved for to the requested accuracy", "try fewer digits")
 
     def _limit(self, part: Callable[[_Circle[arb]], arb], direction: int, bits: int, where: str) -> arb:
+        """The limit of a quantity of the circles at the inner edge (``direction`` +1) or the outer one (-1)."""
+
         def sample(depth: int) -> arb:
             with precision(bits + 32):
                 return part(self._at_depth(direction * depth, bits + 8))
@@ -175,11 +195,12 @@ class Ring:
         return limit_of(sample, self._solver.depth(Point(sp.S.Zero)), bits, where)
 
     def at_edge(self, outer: bool, bits: int) -> arb:
-        """π times the density, from within."""
+        """The limit from within of π times the density, at the outer radius or else the inner one."""
         return self._limit(lambda at: at.density, -1 if outer else 1, bits, "the edge")
 
     @cached_property
     def inner(self) -> Real:
+        """The inner radius, which is the limit of s as y tends to 0; ``ZERO`` if there is no hole."""
         if sign(1 - self._ratio * (1 - self._atom)):
             return ZERO
 

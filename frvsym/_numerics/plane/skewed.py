@@ -26,6 +26,7 @@ _SKETCH_BITS = 16
 
 
 def _unbounded() -> InvalidInputError:
+    """The error for the outline of a spectrum with an unbounded ingredient."""
     return InvalidInputError(
         "an ingredient of this law is unbounded, so its outline may not close",
         "density() is 0 outside it, and plot() shows it",
@@ -33,6 +34,8 @@ def _unbounded() -> InvalidInputError:
 
 
 class Shape(NamedTuple):
+    """What the ingredients' supports tell of a spectrum: whether it is bounded, and how it behaves at 0."""
+
     bounded: bool
     #: The atom needs a hole, and the symbol has a zero, which shrinks that hole to a cusp at 0.
     pinched: bool
@@ -41,11 +44,14 @@ class Shape(NamedTuple):
 
 
 class Skewed:
+    """A spectrum without rotational symmetry, from the quaternion equations, with the mass ``atom`` at 0."""
+
     def __init__(self, system: Quaternion, atom: sp.Expr, shape: Callable[[], Shape]) -> None:
         """``shape`` takes a search of the ingredients' supports, which only the outline and the point 0 need."""
         self._system, self._atom, self._shape = system, atom, shape
 
     def densities(self, z: Array, exact: Exact, bits: int | None) -> list[arb]:
+        """The density per unit area at complex points: from doubles where those will do, and else from Arb."""
         system, goal, results = self._system, bits or DOUBLE_GOAL, []
         with np.errstate(all="ignore"):
             plain = in_range(z)
@@ -65,12 +71,14 @@ class Skewed:
 
     @cached_property
     def _outline(self) -> list[Array]:
+        """The states along each closed curve of the outline, longest first. Raises if it may be unbounded."""
         if not self._shape().bounded:
             raise _unbounded()
         with np.errstate(all="ignore"):
             return outline_search.outline(self._system, float(self._atom), self._shape().pinched)
 
     def boundary(self, count: int, bits: int | None) -> list[list[acb]]:
+        """``count`` points of the outline in all, about evenly spaced, as a list for each curve."""
         distances = [np.cumsum([0, *np.abs(np.diff(places(curve)))]) for curve in self._outline]
         results = []
         for curve, along, own in zip(self._outline, distances, per_curve([along[-1] for along in distances], count)):
@@ -94,9 +102,11 @@ class Skewed:
         return results
 
     def curves(self) -> list[Array]:
+        """The curves of the outline as closed polygons in doubles, for a picture; none if it may be unbounded."""
         return [places(curve) * float(self._system.unit) for curve in self._outline] if self._shape().bounded else []
 
     def _rough(self, z: Array, quantity: refinement.Quantity) -> tuple[Array, Array]:
+        """A quantity at complex points to the accuracy of a picture, NaN where it fails, and which are inside."""
         system, z = self._system, z / float(self._system.unit)
         with np.errstate(all="ignore"):
             state, found, rule = located(system, np.array([z.real, z.imag]), system.rule(DOUBLE_BITS, _SKETCH_BITS))
@@ -105,8 +115,10 @@ class Skewed:
             return np.where(found, quantity(state, system.linear(state, rule)), np.nan), state[2] > 0
 
     def within(self, radius: float) -> float:
+        """The share of the eigenvalues within a radius, roughly, as the mean of Re zG over that circle."""
         return float(np.nanmean(self._rough(radius * np.exp(1j * np.linspace(0.01, 3.13, 64)), refinement.share)[0]))
 
     def sketch(self, z: Array) -> Array:
+        """The density at complex points, to the accuracy of a picture."""
         rough, inside = self._rough(z, refinement.density)
         return np.where(inside, rough, 0) / (np.pi * float(self._system.unit) ** 2)

@@ -1,4 +1,4 @@
-"""The side of time: what a delayed auto-covariance B returns for a quaternion (g, v), with w = v².
+"""The temporal side of the quaternion equations: what a delayed auto-covariance B returns for (g, v), with w = v².
 
 Both delays have a potential Φ, the logarithm per time step of det[[1 - gB, -ivBᵀ], [-ivB, 1 - ḡBᵀ]]. They return
 h = -∂Φ/∂g and k = ∂Φ/∂w. The arguments are the rows g₁, g₂ and w, and the results h₁, h₂ and k.
@@ -15,11 +15,13 @@ from .real_arrays import mid
 
 
 class Delay(Protocol):
+    """A kind of lag, which gives h₁, h₂ and k from g₁, g₂ and w as means over the nodes of a frequency rule."""
+
     def terms(self, at: Array, nodes: Array) -> Array:
-        """Each node's share of the results, shaped (3, points, nodes)."""
+        """Each node's share of h₁, h₂ and k, shaped (3, points, nodes)."""
 
     def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:
-        """The results, and their derivatives, shaped (results, arguments, points)."""
+        """h₁, h₂ and k, and their derivatives by g₁, g₂ and w, shaped (results, arguments, points)."""
 
 
 class Shift:
@@ -36,12 +38,14 @@ class Shift:
         return above, below, np.array([b1, b2, square])
 
     def terms(self, at: Array, nodes: Array) -> Array:
+        """Each node's share of h₁, h₂ and k for a fixed lag, with the frequencies p and -p taken together."""
         above, below, (b1, b2, square) = self._inverses(at, nodes)
         even, odd = (above + below) * (nodes[3] / 2), (above - below) * (nodes[3] / 2)
         k = even * square
         return np.array([even * b1 - at[0, :, None] * k, odd * b2 + at[1, :, None] * k, k])
 
     def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:
+        """h₁, h₂ and k for a fixed lag, and their derivatives by g₁, g₂ and w."""
         above, below, (b1, b2, square) = self._inverses(at, nodes)
         (g1, g2, _), weights = at, nodes[3] / 2
 
@@ -69,7 +73,10 @@ def _times(a: Array, b: Array) -> Array:
 
 
 def _product(a: Array, b: Array) -> Array:
-    """Of 2 × 2 matrices of such series, shaped (6, 2, 2, ...), up to a factor that keeps it in range."""
+    """The product of two 2 × 2 matrices of ``_times``' series, up to a factor that keeps it in range.
+
+    Each is shaped (6, 2, 2, ...).
+    """
     result = _times(a[:, :, :1], b[:, :1]) + _times(a[:, :, 1:], b[:, 1:])
     return result / mid(result[0].sum(axis=(0, 1)))
 
@@ -98,10 +105,12 @@ class Jordan:
         return np.array([dx, dw, 2 * dxx - dx * dx, dxw - dx * dw, 2 * dww - dw * dw]) * (nodes[3] / self._blocks)
 
     def terms(self, at: Array, nodes: Array) -> Array:
+        """Each node's share of h₁, h₂ and k for a lag of T/t."""
         dx, dw = self._derivatives(at, nodes)[:2]
         return np.array([-at[0, :, None] * dx, at[1, :, None] * dx, dw])
 
     def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:
+        """h₁, h₂ and k for a lag of T/t, and their derivatives by g₁, g₂ and w."""
         (g1, g2, _), (dx, dw, dxx, dxw, dww) = at, self._derivatives(at, nodes).sum(axis=2)
         by_x, by_w = (np.array([2 * g1 * first, 2 * g2 * first, second]) for first, second in ((dxx, dxw), (dxw, dww)))
         d1, d2 = -g1 * by_x, g2 * by_x

@@ -29,6 +29,7 @@ _JOINT_ITERATIONS, _OUTER_ITERATIONS = 3, 12
 
 
 def find_anchor(system: System, scale: Callable[[], arb], ingredients: Ingredients) -> tuple[acb, list[acb]]:
+    """A point far from the spectrum and the physical unknowns there: the rule's own start, or else certified ones."""
     if start := system.relation.branch.start:
         return start[0], list(start[1])
     for attempt in range(_ATTEMPTS):
@@ -42,12 +43,16 @@ def find_anchor(system: System, scale: Callable[[], arb], ingredients: Ingredien
 
 
 def _confirmed(system: System, balls: Balls, points: Array, u: Array) -> list[acb] | None:
+    """The unknowns at one point, polished from a guess; None unless they are certified as physical."""
     certificate = polish(system, balls, points, u, min(balls.bits // 2, _ACCURACY))
     return list(certificate.unknowns[:, 0]) if certificate.physical[0] else None
 
 
 def _together(system: System, point: acb) -> list[acb] | None:
-    """Iterate all the fixed points together. Far from the spectrum that mostly converges at once."""
+    """The unknowns at a far point, by iterating all the fixed points together; None if that fails.
+
+    Far from the spectrum it mostly converges at once.
+    """
     if not system.fixed_point:
         return None
     balls = Balls()
@@ -61,7 +66,10 @@ def _together(system: System, point: acb) -> list[acb] | None:
 
 
 def _outside_in(system: System, point: acb, ingredients: Ingredients) -> list[acb] | None:
-    """Iterate the outermost fixed point, with the ingredients solved, until Newton's method takes over."""
+    """The unknowns at a far point, by iterating the outermost fixed point; None if that fails.
+
+    The ingredients are solved at each iteration, until Newton's method takes over.
+    """
     balls, outermost = Balls(), system.sites[0]
     points, u = balls.from_balls([point]), np.full((system.size, 1), acb(0, 1), object)
     u[outermost.own, 0] = outermost.rule.guess(point)

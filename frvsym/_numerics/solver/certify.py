@@ -31,7 +31,10 @@ _FLAT = 2.0**-30
 
 @dataclass
 class Certificate(Generic[N]):
-    """One entry per point; the last axis of every array."""
+    """What Krawczyk's test and the branch rules showed at some points, with enclosures of G and dG/dz.
+
+    The last axis of every array has one entry per point.
+    """
 
     #: A true solution is enclosed, on whatever branch.
     unique: Array
@@ -70,18 +73,19 @@ class _Enclosure(Generic[N]):
 
 
 def _total(gradient: N, tangent: N) -> N:
-    """The derivative by z of one quantity, along the solution."""
+    """The total derivative by z of one quantity along the solution, from its gradient and du/dz."""
     return gradient[0, 0] + apply(gradient[:, 1:], tangent)[0]
 
 
 def _evaluated(system: System, arithmetic: Enclosing[N], points: N, u: Array) -> _Enclosure[N]:
-    """With no unknowns there is nothing to solve."""
+    """The enclosure for a system with no unknowns, where G is only evaluated."""
     none = arithmetic.exactly(u)
     green, gradient, cuts = system.run(arithmetic, points, none, "G", "G'", "cut")
     return _Enclosure(arithmetic.finite(green[0]), u, u, u, none, green[0], gradient[0, 0], none, none, cuts)
 
 
 def _radius(arithmetic: Enclosing[N], u: Array, correction: N) -> Array:
+    """The radius of Krawczyk's box around u: a multiple of Newton's correction, and never too small to contract."""
     least = arithmetic.least_box
     radius = _INFLATION * arithmetic.upper(correction) + np.abs(u) * least
     # An unknown that is exactly 0 has no scale, so its box is far below any other.
@@ -89,6 +93,7 @@ def _radius(arithmetic: Enclosing[N], u: Array, correction: N) -> Array:
 
 
 def _krawczyk(system: System, arithmetic: Enclosing[N], points: N, u: Array, inverse: Array) -> _Enclosure[N]:
+    """Run Krawczyk's test in a box around u, and enclose G, du/dz and the sites' arguments at the solution in it."""
     plain = arithmetic.plain
     residual, green = system.run(arithmetic, points, arithmetic.exactly(u), "F", "G")
     radius = _radius(arithmetic, u, apply(inverse, residual))
@@ -112,6 +117,8 @@ def _krawczyk(system: System, arithmetic: Enclosing[N], points: N, u: Array, inv
 
 
 def _by_rules(system: System, arithmetic: Enclosing[N], found: _Enclosure[N]) -> Iterator[Verdict]:
+    """The verdict of each site's branch rule on its own unknowns in the box."""
+
     def pace(k: int, chosen: Array) -> N:
         return _total(found.argument_slopes[k : k + 1, :, chosen], found.tangent[:, chosen])
 
@@ -123,6 +130,7 @@ def _by_rules(system: System, arithmetic: Enclosing[N], found: _Enclosure[N]) ->
 
 
 def _by_cuts(site: Site, arithmetic: Enclosing[N], argument: N) -> Verdict:
+    """The verdict on where a site's argument lies against its formula's cuts: on one, just beside one, or clear."""
     real, centre = arithmetic.imag_sign(argument) == 0, arithmetic.mid(argument)
     height = np.abs(arithmetic.plain.imag(centre))
     near = np.flatnonzero(real | (floats(height / np.abs(centre)) < _FLAT))
@@ -140,7 +148,10 @@ def _by_cuts(site: Site, arithmetic: Enclosing[N], argument: N) -> Verdict:
 
 
 def certify(system: System, arithmetic: Enclosing[N], points: N, u: Array, inverse: Array) -> Certificate[N]:
-    """Examine ``u``, given a rough inverse of the Jacobian there."""
+    """Certify approximate unknowns ``u``: enclose a solution, and judge whether it is physical and in a gap.
+
+    ``inverse`` is a rough inverse of the Jacobian there.
+    """
     found: _Enclosure[N] = (
         _krawczyk(system, arithmetic, points, u, inverse) if system.size else _evaluated(system, arithmetic, points, u)
     )

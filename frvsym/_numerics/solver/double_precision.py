@@ -31,6 +31,8 @@ _RESIDUAL_BITS = 96
 
 
 class Approximation(NamedTuple):
+    """The unknowns that doubles found at some points, with their certificate if one was made."""
+
     unknowns: Array
     #: Which points are close enough to a solution to be worth refining.
     usable: Array
@@ -38,11 +40,17 @@ class Approximation(NamedTuple):
 
 
 class DoubleSolver:
+    """Solves a system at many points at once in doubles, from a guess, a table or the tracker."""
+
     def __init__(self, system: System, anchor: Callable[[], tuple[acb, list[acb]]]) -> None:
         self._system, self._anchor = system, anchor
         self._side = system.mirror_side
 
     def solve(self, points: Array, certified: bool, guess: Array | None = None) -> Approximation:
+        """The unknowns at the points, with a certificate at least if ``certified``.
+
+        A ``guess``, or the table's, is tried first, and the points where it is not certified are tracked.
+        """
         if guess is None or self._system.by_path or guess.shape != (self._system.size, len(points)):
             if not self._tabulated(len(points)) or points.imag.any():
                 return self._finish(points, *self._track(points), certified)
@@ -76,6 +84,10 @@ class DoubleSolver:
         green[chosen[better]] = Rough(value - (terms * residual).sum(axis=0), error)[better]
 
     def _track(self, points: Array) -> tuple[Array, Array]:
+        """Track from the anchor to the points: the unknowns, and which points were reached.
+
+        Lost paths may be tried again with strict steps.
+        """
         system, stiffness = self._system, self._system.stiffness
         first, second = (brief(own) if stiffness.brief else own for own in (first_choice(system), STRICT))
         u, reached = track(system, DOUBLES, self._anchor(), points, first)
@@ -84,7 +96,10 @@ class DoubleSolver:
         return u, reached
 
     def _corrected(self, points: Array, u: Array, usable: Array, steps: int) -> tuple[Array, Array]:
-        """Newton's method, and the inverse Jacobian. The few points beside an edge go on alone."""
+        """Up to ``steps`` of Newton's corrections: the new unknowns, and the inverse Jacobian.
+
+        The few points beside an edge go on alone.
+        """
         inverse = u
         for left in reversed(range(steps if self._system.size else 0)):
             correction, _, inverse = newton(self._system, DOUBLES, points, u)
@@ -99,6 +114,10 @@ class DoubleSolver:
         return u, inverse
 
     def _finish(self, points: Array, u: Array, usable: Array, certified: bool) -> Approximation:
+        """Correct rough unknowns, and certify them if that is asked for or only a path shows the branch.
+
+        A point that is out of the range of the error bounds, or in doubt at a cut, does not count as physical.
+        """
         system, (u, inverse) = self._system, self._corrected(points, u, usable, _CORRECTIONS)
         usable = usable & np.isfinite(u).all(axis=0)
         if not certified and not system.by_path:
@@ -120,13 +139,16 @@ class DoubleSolver:
         return Approximation(u, usable, certificate)
 
     def _tabulated(self, count: int) -> bool:
+        """Whether the system allows guesses from a table, and that pays for ``count`` points."""
         system = self._system
         settled = self._side and system.fixed_point and not system.integrated
         return bool(settled) and (system.light or count >= system.stiffness.table_from)
 
     @cached_property
     def _table(self) -> Table:
+        """The table of guesses along the real axis, built on first use."""
         return Table(self._system, self._anchor())
 
     def rough_bands(self) -> list[tuple[float, float]]:
+        """The bands that the table suggests; none unless a table pays even for one point."""
         return self._table.bands() if self._tabulated(1) else []

@@ -2,7 +2,7 @@
 
 Every point climbs the same ladder and leaves it with the first result that is certified and
 accurate enough: track in doubles; refine in Arb; track in Arb; refine from just above the axis.
-Points that remain are singular (an edge, a cusp, an atom), and ``limits`` takes them over.
+Points that remain are singular (an edge, a cusp, an atom), and ``singular_limits`` takes them over.
 """
 
 from __future__ import annotations
@@ -43,6 +43,8 @@ _LINEAR = 2.0**-8
 
 
 class Solver:
+    """Finds certified solutions of one system on its physical branch, at any points and to any accuracy."""
+
     def __init__(
         self, system: System, scale: Callable[[], arb], ingredients: Ingredients, spread: Callable[[], int] = int
     ) -> None:
@@ -54,7 +56,7 @@ class Solver:
 
     @cached_property
     def anchor(self) -> tuple[acb, list[acb]]:
-        """One point far from the spectrum with its unknowns; every path starts there."""
+        """The anchor: one point far from the spectrum, and the unknowns there. Every path starts from it."""
         return find_anchor(self.system, self._scale, self._ingredients)
 
     def state(self, point: acb) -> list[acb]:
@@ -66,7 +68,10 @@ class Solver:
     def doubles(
         self, points: Array, certified: bool = True, bits: int = 0, guess: Array | None = None
     ) -> Approximation:
-        """``bits`` is the accuracy that is hoped for. A ``guess`` of the unknowns serves where it proves right."""
+        """Solve at an array of points in doubles alone, with a certificate at least if ``certified``.
+
+        ``bits`` is the accuracy that is hoped for. A ``guess`` of the unknowns serves where it proves right.
+        """
         with np.errstate(all="ignore"):
             found = self._doubles.solve(points, certified, guess)
             if bits and certified and found.certificate and self.system.stiffness.sharpened:
@@ -80,13 +85,16 @@ class Solver:
 
     @cached_property
     def _doubles(self) -> DoubleSolver:
+        """The solver in double precision, made on first use."""
         return DoubleSolver(self.system, lambda: self.anchor)
 
     @cached_property
     def stations(self) -> Stations:
+        """The solved points from which a stiff system's later paths in Arb can start."""
         return Stations(self.system, self.anchor)
 
     def polish(self, balls: Balls, points: Array, u: Array, bits: int) -> Certificate[Array]:
+        """Refine guesses of this system's unknowns in Arb to about ``bits``, and certify them."""
         return polish(self.system, balls, points, u, bits)
 
     def solve(
@@ -108,6 +116,7 @@ class Solver:
     def require(
         self, points: Sequence[Point], bits: int, shortfall: Shortfall, start: Approximation | None = None
     ) -> list[Solution]:
+        """The solutions of ``solve``, but with an error raised for any point that has none."""
         solutions = self.solve(points, bits, shortfall, start=start)
         for point, solution in zip(points, solutions):
             if solution is None:
@@ -119,6 +128,7 @@ class Solver:
         return resolution(point.height(), self.system.resolved) + (self.spread() if point.value == 0 else 0)
 
     def lifted(self, point: Point, depth: int) -> Point:
+        """The point raised above the axis by about 2^-depth of its size, or for 0 of the anchor's."""
         with precision(64):
             size = abs(point.ball())
             size = size if size > 0 else abs(self.anchor[0])
@@ -136,9 +146,14 @@ class _Ladder:
         self.touching: set[int] = set()
 
     def pending(self, among: Iterable[int] | None = None) -> list[int]:
+        """The indices of the points that have no result yet, among the given ones or all."""
         return [i for i in (range(len(self.points)) if among is None else among) if self.results[i] is None]
 
     def climb(self, persist: bool, start: Approximation | None) -> list[Solution | None]:
+        """Take all the points up the rungs, and return their solutions; None where no rung succeeded.
+
+        Without ``persist``, it stops after refining what the doubles found.
+        """
         if start is None:
             with precision(64):
                 targets = np.array([point.double() for point in self.points], complex)
@@ -163,6 +178,10 @@ class _Ladder:
         return self.results
 
     def persist(self, indices: list[int], factor: int) -> None:
+        """Try points again by tracking in Arb, at ``factor`` times the precision that their numbers suggest.
+
+        Real points are tracked on the first attempt, and on the second are solved from just above the axis.
+        """
         stiffness, height = self.system.stiffness, max(self.points[i].height() for i in indices)
         working = factor * (self.bits + 64 + self.system.height + stiffness.loss * height)
         real = [i for i in indices if factor > 1 and self.points[i].is_real()]
@@ -172,7 +191,10 @@ class _Ladder:
             self.descend(real)
 
     def offer(self, i: int, certificate: Certificate, k: int, bits: int, either_side: bool = False) -> float:
-        """Keep a physical solution if it is accurate enough; returns its shortfall."""
+        """Keep entry k of a certificate as the result for point i if it is accurate enough; returns its shortfall.
+
+        With ``either_side``, the ball for G is widened to hold its conjugate too.
+        """
         green = entry(certificate.green, k)
         if either_side:  # G or its conjugate.
             green = acb(green.real, arb(0, abs(green.imag).upper()))
@@ -186,7 +208,7 @@ class _Ladder:
         return lacking
 
     def refine(self, indices: list[int], working: int) -> None:
-        """Newton's method from the guesses, at a precision that rises while it helps."""
+        """Polish and certify the points' guesses in Arb, at a precision that rises from ``working`` while it helps."""
         first, patience = working, dict.fromkeys(indices, 1)
         while indices:
             with precision(working):
@@ -217,6 +239,7 @@ class _Ladder:
             indices, working = again, working + int(max(extra, (working - first) / 2))
 
     def retrack(self, indices: list[int], working: int) -> None:
+        """Track to the points in Arb at the precision ``working``, and refine those that were reached."""
         if not indices:
             return
         anchor = self.solver.anchor
@@ -232,7 +255,7 @@ class _Ladder:
         self.refine(list(found), working)
 
     def approach(self) -> None:
-        """For real points where a formula is on its cut: solve just above, and add the first-order error."""
+        """Solve the real points where a formula is on its cut from just above, and add the first-order error."""
         indices, self.touching = self.pending(sorted(self.touching)), set()
         depth = max(_LEAST_LIFT, self.bits + 12)
         while indices and depth < self.bits + _SPARE_BITS:
@@ -254,7 +277,10 @@ class _Ladder:
             indices, depth = again, 2 * depth
 
     def descend(self, indices: list[int]) -> None:
-        """Solve closer to the axis than any regular point is to a singularity, and go on from there."""
+        """Solve real points from guesses found just above them, unless those show a singular point.
+
+        The height is less than any regular point's distance from a singularity.
+        """
         depths = [self.solver.depth(self.points[i]) for i in indices]
         lifted = [self.solver.lifted(self.points[i], depth) for i, depth in zip(indices, depths)]
         above = self.solver.solve(lifted, 16, lambda *_: 0)

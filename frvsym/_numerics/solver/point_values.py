@@ -66,7 +66,10 @@ def greens(solver: Solver, points: Sequence[Point], bits: int, by_parts: bool = 
 
 
 def density_doubles(solver: Solver, x: Array, exact: Callable[[int], Point]) -> Array:
-    """The density as doubles. ``exact(i)`` is the point that ``x[i]`` is rounded from."""
+    """The density at an array of real points, as doubles. Points where doubles fall short are solved in Arb.
+
+    ``exact(i)`` is the point that ``x[i]`` is rounded from.
+    """
     u, usable, certificate = solver.doubles(x + 0j, bits=_TOLERANCE_BITS)
     assert certificate is not None
     value, error = -certificate.green.value.imag, certificate.green.error

@@ -17,7 +17,10 @@ _STILL_FALLING = 0.4
 
 
 def polish(system: System, balls: Balls, points: Array, u: Array, bits: int) -> Certificate[Array]:
-    """Newton's method until two more doublings of the digits would reach ``bits``, then the certificate."""
+    """Refine guesses of the unknowns by Newton's method in Arb, and certify them.
+
+    The corrections stop once two more doublings of the digits would reach ``bits``.
+    """
     u, inverse = u.copy(), np.empty((len(u), *u.shape), object)
     active, last, centres = np.arange(len(points)), np.full(len(points), np.inf), balls.mid(points)
     enough = arb(2) ** (bits // 4 + 2)

@@ -32,16 +32,17 @@ class Ingredient(Protocol):
     """Anything with a Green's function."""
 
     @property
-    def relation(self) -> Relation: ...
+    def relation(self) -> Relation:
+        """The relation that states the ingredient's G and M."""
 
     @property
     def reduced(self) -> Ingredient:
-        """The one whose relation is solved in its place, which is mostly itself."""
+        """The ingredient of the same law whose relation is solved in this one's place, which is mostly itself."""
 
 
 @dataclass(frozen=True)
 class Call:
-    """``green``, ``moment`` and ``sigma`` name the G, M and Σ = M/G of an ingredient at ``argument``."""
+    """A relation's use of an ingredient at ``argument``. The three symbols name its G, M and Σ = M/G there."""
 
     ingredient: Ingredient
     argument: sp.Expr
@@ -52,7 +53,10 @@ class Call:
 
 @dataclass(frozen=True)
 class Relation:
-    """G and M as expressions in z. Both are given because each loses digits where the other does not."""
+    """A law's G and M as expressions in z, in unknowns that solve its equations, and in its calls of ingredients.
+
+    Both are given because each loses digits where the other does not.
+    """
 
     green: sp.Expr
     moment: sp.Expr

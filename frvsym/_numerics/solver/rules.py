@@ -44,7 +44,7 @@ class Motion(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A relation's unknowns during a step, shaped (unknowns, points)."""
+    """A relation's unknowns during a step of the tracker, shaped (unknowns, points), as its rule is shown them."""
 
     arithmetic: Floating
     u: Array
@@ -58,7 +58,7 @@ class Trial(NamedTuple):
 
 @dataclass
 class Box(Generic[N]):
-    """A relation's unknowns, enclosed, and shaped (unknowns, points)."""
+    """A relation's unknowns as Krawczyk's test enclosed them, shaped (unknowns, points), for its rule to examine."""
 
     arithmetic: Enclosing[N]
     centre: Array
@@ -72,7 +72,7 @@ class Box(Generic[N]):
 
 
 class Verdict(NamedTuple):
-    """What one check found. ``Certificate`` explains the last four."""
+    """What one check of a solution found at each point. ``Certificate`` explains the last four flags."""
 
     #: The solution is not shown to be the physical one.
     wrong: Flags = False
@@ -88,6 +88,8 @@ class Verdict(NamedTuple):
 
 
 class Rule:
+    """A branch rule: the checks that tell the physical solution of a relation from its others."""
+
     #: Why its check leaves only the physical solution of an exact relation; None if that is not known.
     proof: str | None = None
     #: ±1 if the first unknown, times this sign, lies in the same half-plane as the argument.
@@ -100,16 +102,16 @@ class Rule:
     stiffness: ClassVar[Stiffness] = ORDINARY
 
     def covers(self, count: int) -> bool:
-        """Whether its checks settle this many unknowns."""
+        """Whether the rule's checks can settle the branch of this many unknowns."""
         raise NotImplementedError
 
     def guess(self, point: acb) -> Sequence[acb]:
-        """The unknowns, roughly, at a point far from the spectrum."""
+        """Rough values of the unknowns at a point far from the spectrum."""
         return ()
 
     @property
     def start(self) -> tuple[acb, Sequence[acb]] | None:
-        """A point and the unknowns there, if the rule comes with them."""
+        """A point and the unknowns there, to serve as the anchor; None unless the rule comes with them."""
         return None
 
     @property
@@ -123,19 +125,22 @@ class Rule:
         return True
 
     def levels(self, count: int) -> list[int]:
-        """For each unknown, 1 if the others are nested in it as ingredients are, and else 0."""
+        """The extra depth of nesting of each unknown: 1 if the others are nested in it as ingredients are, else 0."""
         return [0] * count
 
     def misplaced(self, trial: Trial) -> Flags:
-        """For the tracker: where a step has plainly left the branch."""
+        """Where a step of the tracker has plainly left the physical branch."""
         return False
 
     def recedes(self, trial: Trial) -> Flags:
-        """For the tracker: where a solution at the very target has, if this is the outermost relation."""
+        """Where the tracker's solution at the very target is plainly off the physical branch.
+
+        Only the outermost relation is asked.
+        """
         return False
 
     def change(self, arithmetic: Floating, tangent: Array, before: Array, last: Array, step: Array) -> Array:
-        """For the tracker, if its stiffness is ``joint``: how the unknowns move over a complex ``step`` in w.
+        """The predicted change of the unknowns over a complex ``step`` in w, for a ``joint`` stiffness.
 
         w is the logarithm of the way from a singular point to z. ``tangent`` is du/dw, and ``before`` was that one
         step of ``last`` earlier.
@@ -143,17 +148,20 @@ class Rule:
         raise NotImplementedError
 
     def error(self, arithmetic: Floating, u: Array, correction: Array) -> Array | float:
-        """For the tracker: the error of the unknowns together, if that can be more than each one's own."""
+        """The tracker's error of the unknowns taken together, where that can be more than each one's own."""
         return 0.0
 
     def examine(self, box: Box[N]) -> Verdict:
-        """For the certificate."""
+        """The certificate's verdict on enclosed unknowns: ``wrong`` unless they are surely physical."""
         return Verdict()
 
 
 @dataclass(frozen=True)
 class Direct(Rule):
-    """No unknowns: a formula in z and in the ingredients. It needs ``proof`` too, since it may not be exact."""
+    """The rule of a relation with no unknowns, which is a formula in z and in the ingredients.
+
+    It needs ``proof`` too, since the formula may not be exact.
+    """
 
     proof: str | None = None
 
@@ -162,8 +170,9 @@ class Direct(Rule):
 
 
 class _Oriented(Rule):
-    """The first unknown keeps to a half-plane. On the axis it must rise with its argument, for then it enters that
-    half-plane as the argument does.
+    """A rule whose first unknown keeps to a half-plane.
+
+    On the axis it must rise with its argument, for then it enters that half-plane as the argument does.
     """
 
     def misplaced(self, trial: Trial) -> Flags:
@@ -202,8 +211,9 @@ class _Oriented(Rule):
 
 @dataclass(frozen=True)
 class OneUnknown(_Oriented):
-    """It keeps to a half-plane, and far from the spectrum iteration finds it. A subclass says why that is enough, or
-    adds the checks that make it so.
+    """A rule for one unknown that keeps to a half-plane, and that iteration finds far from the spectrum.
+
+    A subclass says why that is enough, or adds the checks that make it so.
     """
 
     fixed_point = True
@@ -219,7 +229,7 @@ class OneUnknown(_Oriented):
 
 
 class HalfPlane(OneUnknown):
-    """The equation is u - Φ(u), where Φ maps the unknown's half-plane into itself.
+    """The rule for an equation u - Φ(u), where Φ maps the unknown's half-plane into itself.
 
     Such a map has only one fixed point there. It is not enough that the physical solution lies in the half-plane: if Φ
     can leave it, other solutions may lie there too, and would be accepted.
@@ -228,7 +238,7 @@ class HalfPlane(OneUnknown):
 
 @dataclass(frozen=True)
 class DistinctRoots(Rule):
-    """The unknowns are all the roots of one polynomial, and their order does not matter."""
+    """The rule for unknowns that are all the roots of one polynomial, in any order, and so need only differ."""
 
     #: Boxes that are this many times their radii apart hold different roots, whatever the rounding.
     _APART: ClassVar[int] = 2
@@ -253,7 +263,7 @@ class DistinctRoots(Rule):
 
 @dataclass(frozen=True)
 class Continuation(_Oriented):
-    """The branch is the analytic continuation of a germ, which no check at one point can prove.
+    """The rule for a branch that is the analytic continuation of a germ, which no check at one point can prove.
 
     The first unknown is the self-energy, in the lower half-plane. The others are the formula's logarithms and roots.
     """

@@ -33,7 +33,10 @@ _SLOWEST, _SPARE_DEPTH = 24, 2400
 
 
 def _sample(solver: Solver, point: Point, depth: int, bits: int, parts: Sequence[_Part]) -> tuple[list[arb], Solution]:
-    """The parts at the height 2^-depth, to a relative accuracy or else to far less than that height."""
+    """The ``parts`` at the height 2^-depth above a point, and the solution there.
+
+    Each has the relative accuracy ``bits``, or else an error far less than that height.
+    """
     lifted = solver.lifted(point, depth)
     with precision(64):
         floor = arb(2) ** (-depth - 32 - bits) / abs(solver.anchor[0])
@@ -49,7 +52,10 @@ def _sample(solver: Solver, point: Point, depth: int, bits: int, parts: Sequence
 
 
 def _trends(sample: _Sampler, count: int, start: int, bits: int, positive: bool = False) -> list[arb] | None:
-    """The limits as the depth grows from ``start``, if they settle. ``positive`` says that the first is a density."""
+    """The limits of ``count`` sampled quantities as the depth grows from ``start``; None if they do not settle.
+
+    ``positive`` says that the first is a density.
+    """
     depth, found = start, dict[int, arb]()
     while depth < start + _SLOWEST * bits + _SPARE_DEPTH:
         depths = (depth, depth + max(_LEAST_SPACING, depth // 4))
@@ -80,6 +86,8 @@ def limit_of(sample: Callable[[int], arb], start: int, bits: int, where: str) ->
 
 
 def _limits(solver: Solver, point: Point, bits: int, parts: Sequence[_Part], positive: bool = False) -> list[arb]:
+    """The limits of the ``parts`` as a real point is approached from above. Raises if they do not settle."""
+
     def sample(depth: int, chosen: Sequence[int]) -> tuple[list[arb], bool]:
         values, solution = _sample(solver, point, depth, bits + 8, [parts[k] for k in chosen])
         return values, solution.interior
@@ -90,7 +98,7 @@ def _limits(solver: Solver, point: Point, bits: int, parts: Sequence[_Part], pos
 
 
 def density_limit(solver: Solver, point: Point, bits: int) -> arb:
-    """π times the density. At a jump it is the larger of the two one-sided limits."""
+    """π times the density at a singular point. At a jump it is the larger of the two one-sided limits."""
     # G + iεG' has the same limit as G, without the pole of an atom. The real part of iεG' is the jump.
     parts = [lambda green, change, _: -(green + change).imag, lambda _, change, __: abs(change.real)]
     mean, jump = _limits(solver, point, bits, parts, positive=True)
@@ -99,9 +107,10 @@ def density_limit(solver: Solver, point: Point, bits: int) -> arb:
 
 
 def green_limit(solver: Solver, point: Point, bits: int) -> acb:
+    """The limit of G from above at a singular point. Either part may be infinite."""
     return acb(*_limits(solver, point, bits, [lambda green, *_: green.real, lambda green, *_: green.imag]))
 
 
 def atom_mass(solver: Solver, point: Point, bits: int) -> arb:
-    """The limit of iε·G, which is 0 unless the point is an atom."""
+    """The mass at a real point: the limit of iε·G at the height ε, which is 0 unless the point is an atom."""
     return _limits(solver, point, bits, [lambda green, _, height: -green.imag * height])[0]

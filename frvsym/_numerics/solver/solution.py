@@ -16,7 +16,7 @@ from .certify import Certificate
 
 @dataclass
 class Solution:
-    """The certified state at one point. It was found at ``bits``, which is 53 for doubles."""
+    """The certified solution at one point: entry ``index`` of a certificate, found at ``bits`` (53 for doubles)."""
 
     certificate: Certificate
     index: int
@@ -28,18 +28,22 @@ class Solution:
 
     @property
     def green_slope(self) -> acb:
+        """An enclosure of dG/dz at the point."""
         return entry(self.certificate.green_slope, self.index)
 
     @property
     def unknowns(self) -> list[acb]:
+        """The best estimates of the system's unknowns at the point."""
         return [entry(row, self.index) for row in self.certificate.unknowns]
 
     @property
     def tangents(self) -> list[acb]:
+        """The derivatives du/dz of the unknowns at the point, without error bounds."""
         return [entry(row, self.index) for row in self.certificate.tangents]
 
     @property
     def interior(self) -> bool:
+        """Whether a formula is taken beside its cut and far from the ends, so that the density is not 0."""
         return bool(self.certificate.interior[self.index])
 
 
@@ -57,6 +61,7 @@ def missing(value: arb | acb, bits: float, floor: arb | None = None) -> float:
 
 
 def unsolved(point: Point) -> NoConvergenceError:
+    """The error for a point whose physical root could not be certified accurately enough."""
     return NoConvergenceError(
         f"the physical root at {point} could not be confirmed to the requested accuracy, even at a much higher "
         "working precision",

@@ -13,22 +13,28 @@ from ..arithmetic import Array, Balls
 from .system import System
 from .tracker import Surroundings, TrackerOptions, track
 
-#: The oldest are forgotten beyond this many, since every path looks at all.
+#: The oldest stations are forgotten beyond this many, since every path looks at all of them.
 _MOST_STATIONS = 600
 
 
 class Stations:
+    """A store of solved points above the axis, which starts each new path from the nearest of them."""
+
     def __init__(self, system: System, anchor: tuple[acb, list[acb]]) -> None:
         self._system, self._anchor, self._known = system, anchor, list[tuple[acb, list[acb]]]()
-        #: Singular points of the axis, each under whatever found it and may yet improve it. They only guide guesses.
+        #: Singular points of the axis, keyed by what found each, so that it can be improved. They only guide guesses.
         self.centres: dict[object, acb] = {}
 
     def _visit(self, points: Array, u: Array) -> None:
+        """Remember the points above the axis that a path has solved, and forget the oldest beyond the limit."""
         self._known += [(point, list(own)) for point, own in zip(points, u.T) if point.imag > 0]
         del self._known[:-_MOST_STATIONS]
 
     def _nearest(self, target: acb) -> tuple[acb, list[acb]]:
-        """In the half-plane's own metric, or its limit for a target on the axis."""
+        """The station, or the anchor, that is nearest to a target, with its unknowns.
+
+        Distance is in the half-plane's hyperbolic metric, or its limit for a target on the axis.
+        """
 
         def distance(station: tuple[acb, list[acb]]) -> arb:
             return (abs(station[0] - target.conjugate()) ** 2 / station[0].imag).mid()
@@ -36,6 +42,10 @@ class Stations:
         return min([self._anchor, *self._known], key=distance)
 
     def track(self, balls: Balls, targets: Array, parameters: TrackerOptions) -> tuple[Array, Array]:
+        """Track to each target from its nearest station, or else from the anchor.
+
+        Returns the unknowns, and which targets were reached.
+        """
         found = []
         for target in targets[:, None]:
             centre = min([acb(0), *self.centres.values()], key=lambda own: abs(own - target[0]).mid())

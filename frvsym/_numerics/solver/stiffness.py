@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 
 class Stiffness(NamedTuple):
+    """The settings of the solver and the support search that depend on how ill-conditioned a system gets."""
+
     #: Beside a singular point, the precision must be this many times the bits by which a point is close to it.
     loss: int = 1
     #: The axis is resolved as if the system's numbers were this short. None for their true height.

@@ -40,10 +40,13 @@ class Site:
 
     @property
     def rule(self) -> Rule:
+        """The branch rule of the site's relation."""
         return self.relation.branch
 
 
 class System:
+    """A relation and those of all its ingredients, compiled on one tape as equations F(u, z) = 0, with G and M."""
+
     def __init__(self, relation: Relation) -> None:
         self.relation = relation
         self.size = 0
@@ -96,6 +99,7 @@ class System:
         self._programs: dict[tuple[object, tuple[str, ...]], Callable[..., list]] = {}
 
     def _add(self, relation: Relation, argument: Slot, side: int, outermost: bool = False) -> list[Slot]:
+        """Compile a relation and its ingredients at an argument, as new sites. Returns the slots of G, M and Σ."""
         tape, start = self._tape, self.size
         self.sites.append(Site(relation, argument, side, slice(start, start + len(relation.unknowns))))
         self.size += len(relation.unknowns)
@@ -125,11 +129,14 @@ class System:
         return [green, moment, tape.compile(relation.sigma, names, side or 1)]
 
     def argument_row(self, site: Site) -> int | None:
-        """For a site with unknowns: its row in the group "constrained", if it has one."""
+        """The row of an implicit site's argument in the group "constrained"; None if it has none."""
         return self._rows.get(site.own.start)
 
     def _group(self, name: str) -> list[Slot]:
-        """A name with a prime holds the derivatives by z, then by each unknown in turn."""
+        """The slots of a named group of outputs.
+
+        A name with a prime holds each output's derivatives by z, then by each unknown in turn.
+        """
         if name not in self._groups:
             tape, outputs = self._tape, self._groups[name[:-1]]
             arguments = {site.argument for site in self.sites}
@@ -138,7 +145,10 @@ class System:
         return self._groups[name]
 
     def run(self, arithmetic: Arithmetic[N], point: N, unknowns: N, *groups: str) -> list[N]:
-        """The named groups, each shaped (rows, points), or (rows, 1 + size, points) with a prime."""
+        """Evaluate the named groups of outputs, such as "F" or "G", at the points and unknowns.
+
+        Each is shaped (rows, points). A name with a prime gives the derivatives, shaped (rows, 1 + size, points).
+        """
         key = (arithmetic.key, groups)
         program = self._programs.get(key)
         if program is None:
@@ -157,7 +167,7 @@ class System:
 
 
 def _orientation(argument: sp.Expr) -> int:
-    """The direction of a Möbius function of z; 0 for an argument that depends on unknowns."""
+    """The half-plane, ±1, to which a real Möbius function of z takes the upper one; 0 for any other argument."""
     if argument == z:
         return 1
     if argument.free_symbols != {z} or argument.has(sp.I) or not argument.is_rational_function(z):

@@ -30,10 +30,13 @@ _KEPT = 0.4
 
 
 def _interpolated(x: Array, known: Array, rows: Array) -> Array:
+    """Each row of values at the places ``known``, interpolated linearly to x."""
     return np.array([np.interp(x, known, row) for row in rows])
 
 
 class Table:
+    """Rough values of a system's unknowns on an adaptive grid of the real axis, in doubles."""
+
     def __init__(self, system: System, anchor: tuple[acb, list[acb]]) -> None:
         self._system, far = system, complex(anchor[0])
         x, height = abs(far) * np.linspace(-UNIT, 1, _START), far.imag
@@ -54,6 +57,7 @@ class Table:
         self._inside = (landed[0].imag / u[0].imag > _KEPT)[known]
 
     def _moved(self, points: Array, u: Array, step: Array) -> tuple[Array, Array]:
+        """The unknowns and du/dz at new points, by Newton's method from the prediction u + step."""
         u = u + step
         for _ in range(_CORRECTIONS):
             correction, slope, _ = newton(self._system, DOUBLES, points, u)
@@ -63,10 +67,11 @@ class Table:
         return u, slope
 
     def guess(self, x: Array) -> Array:
+        """The unknowns at real points, interpolated from the table."""
         return _interpolated(x, self._x, self._u)
 
     def bands(self) -> list[tuple[float, float]]:
-        """Where the support seems to be. It may miss an island, or show one that is not there."""
+        """The intervals where the support seems to be. They may miss an island, or show one that is not there."""
         changes = np.flatnonzero(np.diff(self._inside, prepend=False, append=False))
         places = self._x[np.minimum(changes, len(self._x) - 1)].tolist()
         return list(zip(places[::2], places[1::2]))

@@ -47,15 +47,17 @@ class Block(Protocol):
     count: int
 
     def evaluate(self, arithmetic: Arithmetic[N], *inputs: N) -> Any:
-        """Something to index: first the results, then the derivatives of each by every input in turn."""
+        """The block's outputs as something to index: the results, then the derivatives of each by every input."""
 
 
 def _varies(expr: sp.Expr) -> bool:
-    """Whether it has free symbols. This stops at the first, where sympy would collect them all."""
+    """Whether an expression has free symbols. This stops at the first, where sympy would collect them all."""
     return any(map(_varies, expr.args)) if expr.is_Add or expr.is_Mul or expr.is_Pow else bool(expr.free_symbols)
 
 
 class Tape:
+    """A list of operations on numbered inputs, in which a repeated operation is recorded only once."""
+
     def __init__(self) -> None:
         self.operations: list[Operation] = []
         self._slots: dict[Operation, Slot] = {}
@@ -64,6 +66,7 @@ class Tape:
         self.zero, self.one = self.constant(sp.S.Zero), self.constant(sp.S.One)
 
     def _record(self, name: str, inputs: tuple[Slot, ...] = (), detail: object = None) -> Slot:
+        """The slot of an operation, which is appended to the tape unless it is there already."""
         key = (name, inputs, detail)
         if key not in self._slots:
             self._slots[key] = len(self.operations)
@@ -71,17 +74,20 @@ class Tape:
         return self._slots[key]
 
     def constant(self, expr: sp.Expr) -> Slot:
+        """The slot of an exact number."""
         return self._record("constant", (), expr)
 
     def input(self, index: int) -> Slot:
+        """The slot of the program's input number ``index``."""
         return self._record("input", (), index)
 
     def _known(self, *slots: Slot) -> list[sp.Expr]:
-        """The values of the slots if all are constants."""
+        """The exact values of the slots if all are constants, and else an empty list."""
         found = [self.operations[slot] for slot in slots]
         return [detail for _, _, detail in found] if all(name == "constant" for name, _, _ in found) else []
 
     def add(self, a: Slot, b: Slot) -> Slot:
+        """The slot of a + b. Constants are folded, and a negated term makes it a subtraction."""
         if self.zero in (a, b):
             return a if b == self.zero else b
         if known := self._known(a, b):
@@ -92,12 +98,14 @@ class Tape:
         return self._record("add", (min(a, b), max(a, b)))
 
     def neg(self, a: Slot) -> Slot:
+        """The slot of -a. A constant or a double negation is folded."""
         name, inputs, detail = self.operations[a]
         return (
             self.constant(-detail) if name == "constant" else inputs[0] if name == "neg" else self._record("neg", (a,))
         )
 
     def mul(self, a: Slot, b: Slot) -> Slot:
+        """The slot of a·b. Constants and factors of 0 or ±1 are folded, and signs are moved outside."""
         if self.zero in (a, b):
             return self.zero
         if known := self._known(a, b):
@@ -111,6 +119,7 @@ class Tape:
         return self._record("mul", (min(a, b), max(a, b)))
 
     def _power(self, a: Slot, exponent: int) -> Slot:
+        """The slot of a whole power of a, other than 0, by repeated squaring."""
         if known := self._known(a):
             return self.constant(known[0] ** exponent)
         if exponent < 0:
@@ -122,15 +131,20 @@ class Tape:
         return self.mul(self.mul(half, half), a if exponent % 2 else self.one)
 
     def kernel(self, routine: Kernel, argument: Slot) -> tuple[Slot, Slot]:
+        """Record a call of a kernel at an argument, and return the slots of its G and M."""
         results = self._record("kernel", (argument,), routine)
         return self._record("item", (results,), 0), self._record("item", (results,), 1)
 
     def block(self, routine: Block, inputs: Sequence[Slot]) -> list[Slot]:
+        """Record a call of a block on some inputs, and return the slots of its results."""
         results = self._record("block", tuple(inputs), routine)
         return [self._record("result", (results,), k) for k in range(routine.count)]
 
     def compile(self, expr: sp.Expr, names: Mapping[sp.Symbol, Slot], side: int = 1) -> Slot:
-        """Record an expression. On a branch cut, the limit is taken from above if ``side`` is +1."""
+        """Record an expression whose symbols have the slots in ``names``, and return the slot of its value.
+
+        On a branch cut, the limit is taken from above if ``side`` is +1.
+        """
         if expr in names:
             return names[expr]
         if not _varies(expr):
@@ -189,7 +203,7 @@ class Tape:
         return [self.mul(*found[slot]) if slot in found else self.zero for slot in outputs]
 
     def _partials(self, slot: Slot, moving: Container[Slot]) -> list[tuple[Slot, Slot]]:
-        """The operation's inputs that move, each with the derivative by it."""
+        """The inputs of an operation that are among ``moving``, each with the slot of the derivative by it."""
         name, inputs, detail = self.operations[slot]
         if name == "result":
             _, own, routine = self.operations[inputs[0]]
@@ -217,7 +231,7 @@ class Tape:
         return sorted(seen)
 
     def program(self, outputs: Sequence[Slot], arithmetic: Arithmetic[N]) -> Callable[[Sequence[N]], list[N]]:
-        """A function from the inputs to the outputs, in one arithmetic."""
+        """Compile the operations that the outputs need to a function of the inputs, in one arithmetic."""
         needed = self.needed(outputs)
         last_use = {i: slot for slot in needed for i in self.operations[slot][1]} | dict.fromkeys(outputs)
         place: dict[Slot, int] = {}

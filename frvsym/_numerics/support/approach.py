@@ -22,11 +22,14 @@ _MARGIN = 4
 
 
 def _extrapolated(known: Sequence[tuple[fmpq, arb]]) -> arb:
+    """The edge e from pairs (x, t) in its gap, by fitting x = e + c₂t² + c₃t³ + ... through them all."""
     rows = arb_mat([[1, *((t / known[-1][1]) ** k for k in range(2, len(known) + 1))] for _, t in known])
     return rows.solve(arb_mat([[x] for x, _ in known]), nonstop=True)[0, 0].mid()
 
 
 class Approach:
+    """A bracket around a square-root edge, which is narrowed by extrapolating from points of the gap."""
+
     def __init__(self, probe: Callable[[fmpq, arb], arb | None], outside: fmpq, inside: fmpq, first: arb) -> None:
         """``probe`` gives t in the gap, and None in the support. It is also told where the edge seems to be.
 
@@ -36,6 +39,10 @@ class Approach:
         self._step = 2 * abs(inside - outside)
 
     def _next(self, tolerance: arb) -> fmpq:
+        """The next point to probe: just short of the extrapolated edge, or else near the middle of the bracket.
+
+        Once the gap's end of the bracket is within the tolerance of that edge, the point is just past it.
+        """
         known, width = self._known[-_POINTS:], arb(self._inside - self._outside)
         if len(known) > 1:
             edge = _extrapolated(known)
@@ -49,7 +56,7 @@ class Approach:
         return rounded(self._outside + width * MIDDLE, abs(width))
 
     def within(self, tolerance: fmpq) -> arb:
-        """A ball that holds the edge, and is no wider than this."""
+        """Narrow the bracket to the width ``tolerance``, and return it as a ball that holds the edge."""
         with precision(2 * tolerance.height_bits() + 64):
             while abs(self._inside - self._outside) > tolerance:
                 x = self._next(arb(tolerance))
@@ -62,5 +69,6 @@ class Approach:
             return arb(self._outside).union(arb(self._inside))
 
     def edge(self, depth: int) -> Real:
+        """The edge as a ``Real``, which narrows the bracket whenever more bits are asked for."""
         size = min(abs(self._outside), abs(self._inside))
         return Real(lambda bits: self.within(size / 2 ** (bits + 1)), depth, smooth=True)

@@ -22,7 +22,7 @@ _CLOSE = 8
 
 
 class Outline:
-    """The support of an ingredient."""
+    """The bands and atoms of an ingredient, against which the search places that ingredient's argument w."""
 
     def __init__(self, bands: Sequence[Interval], atoms: Sequence[Real], bits: int) -> None:
         self._lows, self._highs = ([band[k].ball(40).mid() for band in bands] for k in (0, 1))
@@ -35,13 +35,15 @@ class Outline:
         self.markers.sort()
 
     def label(self, w: acb) -> int:
+        """The number of markers to the left of w, which tells the ingredient's gaps apart."""
         return bisect.bisect(self.markers, w.real.mid())
 
     def region(self, w: acb) -> int:
-        """Unlike a label, it tells the facing halves of two bands apart."""
+        """The number of band ends to the left of w. Unlike a label, it tells the facing halves of two bands apart."""
         return bisect.bisect(self._lows, w.real.mid()) + bisect.bisect(self._highs, w.real.mid())
 
     def from_edge(self, w: acb) -> arb:
+        """The distance from w to the nearest end of a band; infinite if there is no band."""
         return min((abs(w - end).mid() for end in (*self._lows, *self._highs)), default=arb.pos_inf())
 
     def clearance(self, w: acb) -> arb:
@@ -53,6 +55,8 @@ class Outline:
 
 @dataclass
 class Sample:
+    """A solved point x of the axis, with each ingredient's argument there, its speed by x, label and clearance."""
+
     x: fmpq
     solution: Solution
     #: The first unknown, signed so that it maps the upper half-plane to itself, and its derivative.
@@ -66,15 +70,16 @@ class Sample:
 
     @property
     def inside(self) -> bool:
+        """Whether the sample lies in the support, and not in a gap."""
         return not self.solution.gap
 
     def inverted(self) -> Sample:
-        """With -1/u in the place of the first unknown, which is regular where that is infinite."""
+        """The sample with -1/u in the place of its first unknown u, which is regular where u is infinite."""
         return replace(self, value=-1 / self.value, slope=self.slope / self.value**2)
 
 
 def classify(solver: Solver, points: Sequence[fmpq], doubles: bool = True) -> list[Solution]:
-    """Solve just well enough to tell the support from a gap. Without ``doubles``, it starts in Arb."""
+    """Solve at real points just well enough to tell the support from a gap. Without ``doubles``, it starts in Arb."""
 
     def shortfall(_: int, solution: Solution) -> float:
         return 0 if solution.gap or solution.green.imag < 0 or solution.interior else 16
@@ -84,6 +89,8 @@ def classify(solver: Solver, points: Sequence[fmpq], doubles: bool = True) -> li
 
 
 class Prober:
+    """Takes samples of the real axis for the search of a support, and chooses where to split between two."""
+
     def __init__(
         self, solver: Solver, ingredients: Sequence[tuple[Sequence[Interval], Sequence[Real]]], care: int
     ) -> None:
@@ -98,6 +105,7 @@ class Prober:
         self.centres: list[fmpq] = []
 
     def probe(self, points: Sequence[fmpq]) -> list[Sample]:
+        """Solve at real points, and make a ``Sample`` of each."""
         solutions, samples = classify(self.solver, points), {}
         direction = self.system.relation.branch.orientation
         for bits in {solution.bits for solution in solutions}:
@@ -122,13 +130,14 @@ class Prober:
         return [samples[i] for i in range(len(points))]
 
     def inertia(self, sample: Sample) -> tuple[int, ...] | None:
+        """The inertia of the pencil at a sample of a gap, memoised; None if the relation gives none."""
         if sample.inertia is None and (count := self.system.relation.inertia):
             with precision(sample.solution.bits + self.depth):
                 sample.inertia = count(acb(sample.x), sample.solution.unknowns)
         return sample.inertia
 
     def centre(self, a: Sample, b: Sample) -> fmpq | None:
-        """A singular point so close to the interval that distances from it should be taken logarithmically."""
+        """A singular point so close to a stretch that distances from it should be taken logarithmically, or None."""
         k = bisect.bisect(self.centres, a.x)
         if k and b.x - self.centres[k - 1] > _CLOSE * (a.x - self.centres[k - 1]) > 0:
             return self.centres[k - 1]
@@ -137,6 +146,7 @@ class Prober:
         return None
 
     def split(self, a: Sample, b: Sample) -> fmpq:
+        """A point near the middle between two samples, on a logarithmic scale if a singular point is close."""
         centre = self.centre(a, b)
         if centre is None:
             return rounded(a.x + arb(b.x - a.x) * MIDDLE, arb(b.x - a.x))

@@ -29,7 +29,7 @@ _NARROW = fmpq(1, 2**24)
 
 
 class Fold(NamedTuple):
-    """An edge, seen from a solved point of the gap beside it."""
+    """A square-root edge, bracketed by a solved point ``outside`` in the gap and a point ``inside`` the support."""
 
     outside: fmpq
     inside: fmpq
@@ -38,12 +38,16 @@ class Fold(NamedTuple):
     distance: arb
 
     def expects(self, edge: arb) -> bool:
+        """Whether an edge lies in the bracket, and about where the square-root law put it."""
         low, high = sorted((self.outside, self.inside))
         return low < edge.mid() < high and abs(edge - self.outside - self.distance) < arb(high - low) * _EXPECTED
 
 
 def _solve(system: System, bounded: Enclosing[N], folds: Sequence[Fold]) -> list[arb]:
-    """The secant method on dz/du, with Newton's method for z and the other unknowns. NaN on failure."""
+    """The edge of each fold as a ball; NaN on failure.
+
+    It takes the secant method on dz/du, with Newton's method for z and the other unknowns.
+    """
     plain = bounded.plain
     u = np.array([plain.from_balls(fold.solution.unknowns) for fold in folds]).T
     tangent = np.array([plain.from_balls(fold.solution.tangents) for fold in folds]).T
@@ -85,9 +89,10 @@ def _solve(system: System, bounded: Enclosing[N], folds: Sequence[Fold]) -> list
 
 
 def fold_edges(system: System, folds: Sequence[Fold], depth: int, search: Callable[[Fold], Real]) -> list[Real | None]:
-    """The edges, all at once in doubles, and one by one in Arb for more digits. None where there is no such edge.
+    """The edge of each fold as a ``Real``; None where there is no such edge.
 
-    ``search`` gives an edge by slower means, for the digits that the secant method does not reach.
+    They are solved all at once in doubles, and one by one in Arb for more digits. ``search`` gives an edge by slower
+    means, for the digits that the secant method does not reach.
     """
     if not folds:
         return []

@@ -26,12 +26,14 @@ _HARD_POWER = 0.25
 
 
 class Ends:
+    """Finds the edge between a sample of the support and one of a gap: by solving, extrapolating or bisecting."""
+
     def __init__(self, prober: Prober) -> None:
         self.solver, self.system = prober.solver, prober.system
         self.depth, self.outlines = prober.depth, prober.outlines
 
     def fold(self, a: Sample, b: Sample) -> Fold | None:
-        """The edge, if u = u* ± c·√(distance) explains both samples."""
+        """The fold between a sample of each kind, if u = u* ± c·√(distance) explains both; else None."""
         inside, outside = (a, b) if a.inside else (b, a)
         width, height, speed = arb(b.x - a.x), inside.value.imag, abs(inside.slope)
         toward = 1 if inside is b else -1
@@ -46,6 +48,8 @@ class Ends:
         return Fold(outside.x, inside.x, outside.solution, (toward * distance).mid()) if fits else None
 
     def approach(self, fold: Fold, inverted: bool = False) -> Approach:
+        """The ``Approach`` to a fold's edge, in the variable t = dz/du. If ``inverted``, -1/u stands for u."""
+
         def root(solution: Solution) -> arb:
             with precision(max(solution.bits, 64)):
                 return ((solution.unknowns[0] ** 2 if inverted else 1) / solution.tangents[0]).real.mid()
@@ -58,12 +62,16 @@ class Ends:
         return Approach(probe, fold.outside, fold.inside, root(fold.solution))
 
     def searched(self, fold: Fold) -> Real:
+        """A fold's edge without solving for it: approached if the equations may be singular there, else bisected."""
         if self.system.stiffness.singular_edges:
             return self.approach(fold).edge(self.depth)
         return self.bisected(fold.outside, fold.inside)
 
     def approached(self, a: Sample, b: Sample) -> Real | None:
-        """An edge of the square-root kind that could not be solved for, although it is too close for doubles."""
+        """A square-root edge that could not be solved for, by extrapolation from its gap; None if it is not one.
+
+        It is tried only where the sample of the gap was too close to the edge for doubles.
+        """
         if (b if a.inside else a).solution.bits == 53:
             return None
         for inverted, ends in ((False, (a, b)), (True, (a.inverted(), b.inverted()))):
@@ -89,7 +97,10 @@ class Ends:
         return True
 
     def edges(self, pairs: Sequence[tuple[Sample, Sample]]) -> dict[fmpq, Real | None]:
-        """Those of the square-root kind, each under the sample on its left."""
+        """The square-root edges between pairs of samples, each keyed by the x of the sample on its left.
+
+        A pair with no such edge is left out, or has None.
+        """
         pairs = [(a, b) for a, b in pairs if a.inside != b.inside]
         folds = {a.x: fold for a, b in pairs if (fold := self.fold(a, b))}
         found = dict(zip(folds, fold_edges(self.system, list(folds.values()), self.depth, self.searched)))
@@ -108,7 +119,7 @@ class Ends:
         return any(outline.from_edge(w) < 2 * abs(speed) * (b.x - a.x) for outline, w, speed in moves)
 
     def bisected(self, outside: fmpq, inside: fmpq) -> Real:
-        """An edge of any other kind."""
+        """An edge of any kind between a point of a gap and one of the support, narrowed by subdivision on demand."""
         bracket = [outside, inside]
 
         def compute(bits: int) -> arb:

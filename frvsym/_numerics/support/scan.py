@@ -55,6 +55,8 @@ _LEAST_SEED_MARGIN, _SEEDED_BANDS = 1e-7, 16
 
 
 class Support(NamedTuple):
+    """What the search of the axis found: the intervals of the continuous spectrum, and isolated singular points."""
+
     #: Intervals inside which the density is positive and analytic; neighbours may share an end.
     pieces: list[Interval]
     #: Singular points with a gap on both sides, other than the landmarks.
@@ -62,7 +64,7 @@ class Support(NamedTuple):
 
 
 def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
-    """Samples that account for a band at once, if its edges are ordinary and about where they seem to be."""
+    """Places to sample that account for a band at once, if its edges are ordinary and about where they seem to be."""
     width = high - low
     margins = [max(_SEED_MARGIN * min(width, abs(end)), _LEAST_SEED_MARGIN * reach) for end in (low, high)]
     if not (-reach < low < high < reach and width > 8 * max(margins)):
@@ -75,7 +77,10 @@ def _seeds(low: float, high: float, reach: float) -> list[fmpq]:
 
 
 class _Scan(Prober):
+    """A prober that also lays the first samples, and judges whether the stretch between two is accounted for."""
+
     def same_gap(self, a: Sample, b: Sample) -> bool:
+        """Whether two samples of gaps have no island of the support between them; False if in doubt."""
         if (inertia := self.inertia(a)) is not None:
             return inertia == self.inertia(b)
         counts = [len(outline.markers) for outline in self.outlines]
@@ -106,6 +111,7 @@ class _Scan(Prober):
         return labelled and abs(change) > expected * (_LEAST_MOTION if counts[0] else 1 - slack)
 
     def same_band(self, a: Sample, b: Sample) -> bool:
+        """Whether two samples of the support have no gap between them; False if in doubt."""
         if self.typed and a.solution.interior and b.solution.interior:
             return True  # Both are on a cut of the formula, whose ends are landmarks.
         # Beside a flat band a gap is felt only at close range, so no argument may pass an edge lower than its stride.
@@ -138,7 +144,7 @@ class _Scan(Prober):
     def stretches(
         self, landmarks: Sequence[Real], atoms: Sequence[Real], reach: fmpq, bounded: bool
     ) -> tuple[list[list[fmpq]], list[Real]]:
-        """The first samples, in groups that the singular landmarks separate."""
+        """The first places to sample, in groups that the singular landmarks separate, and those landmarks."""
         landmarks = distinct([ZERO, *landmarks])
         with precision(self.bits):
             places = [to_fraction(mark.ball(self.bits)) for mark in landmarks]

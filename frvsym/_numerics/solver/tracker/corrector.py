@@ -39,14 +39,14 @@ _MOST_LAYERS = 3
 
 
 def newton(system: System, arithmetic: Floating, points: Array, u: Array) -> tuple[Array, Array, Array]:
-    """Newton's correction, du/dz and the inverse Jacobian."""
+    """Newton's correction, which is to be added to u, with du/dz and the inverse Jacobian at the points."""
     residual, slopes = system.run(arithmetic, points, u, "F", "F'")
     inverse, _ = arithmetic.invert(slopes[:, 1:])
     return arithmetic.mid(-apply(inverse, residual)), arithmetic.mid(-apply(inverse, slopes[:, 0])), inverse
 
 
 def _largest(size: Array, scale: Array) -> Array:
-    """The largest ratio over the unknowns, with 0/0 counted as 0."""
+    """The largest ratio of size to scale over the unknowns, at each point, with 0/0 counted as 0."""
     return np.where(size == 0, 0.0, floats(size / scale)).max(axis=0, initial=0.0)
 
 
@@ -71,7 +71,7 @@ class Iterate(NamedTuple):
 class Progress(NamedTuple):
     """How the corrections at the present point are going."""
 
-    #: After this correction, and after the one before.
+    #: The error after this correction, and after the one before.
     error: Array
     last: Array
     first: Array
@@ -84,6 +84,8 @@ class Progress(NamedTuple):
 
 
 class Corrector(PerPoint):
+    """The tracker's corrector: it makes Newton steps on every path, and judges their convergence and branch."""
+
     def __init__(self, system: System, arithmetic: Floating, parameters: TrackerOptions, scale: arb, u: Array) -> None:
         self._system, self._arithmetic, self._parameters = system, arithmetic, parameters
         self._noise = _NOISE * arithmetic.exp(np.array([-arithmetic.bits * math.log(2)]))[0]
@@ -144,7 +146,10 @@ class Corrector(PerPoint):
         return Iterate(u, correction, np.abs(correction), modulus, height, floor, slope, tangent, determinant, nested)
 
     def judge(self, now: Iterate, before: Predictor, landing: Array) -> Progress:
-        """``before`` holds the last accepted point. At the target itself dz/dt is 0, so its speed stands in."""
+        """Measure the error of the latest correction, and say where it has converged or is worth repeating.
+
+        ``before`` holds the last accepted point. At the target itself dz/dt is 0, so its speed stands in.
+        """
         parameters, first, last, own = self._parameters, self.tries == 1, self._last, self._system.active
         speed, floor = np.abs(np.where(landing, before.tangent, now.tangent)), _LEAST_SCALE * now.floor
         scale = now.height + np.minimum(speed, now.modulus + np.abs(before.u)) + floor
@@ -192,7 +197,7 @@ class Corrector(PerPoint):
         return np.where(landing, np.abs(ratio - 1) > share, np.abs(np.angle(ratio)) > angle)
 
     def close(self, accepted: Array, rejected: Array, now: Iterate) -> None:
-        """These paths move on to another point."""
+        """Reset the count of corrections on the paths that move on, and keep the accepted ones' determinants."""
         if self._parameters.turn:
             self.put(accepted, _determinant=now.determinant)
         self.put(accepted | rejected, tries=0)

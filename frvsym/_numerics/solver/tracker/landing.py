@@ -26,12 +26,15 @@ _NEGLIGIBLE = 1.2
 
 
 class Landing(PerPoint):
+    """Decides for each path when to try the step onto its target, and whether that step has converged."""
+
     def __init__(self, parameters: TrackerOptions, settled: float, count: int) -> None:
         self._wary, self._settled = parameters.quadratic, settled
         #: After its nth failure, a path takes n ordinary steps before it tries again.
         self._failures, self._wait = np.zeros((2, count), int)
 
     def converged(self, now: Iterate, progress: Progress) -> Array:
+        """Where the corrections at the target pass the harder test of a landing."""
         error = progress.error
         clear = (error < _ACCURACY) & (error < _CONTRACTION * progress.last) & ~progress.first
         clear &= (_CLEARANCE * now.size < now.height).all(axis=0)
@@ -41,8 +44,10 @@ class Landing(PerPoint):
         return clear | rounding | ((error < self._settled**STALLED) & ~progress.contracting)
 
     def record(self, accepted: Array, failed: Array) -> None:
+        """Count the failed landings, and the ordinary steps that each path must take before it tries again."""
         self._failures += failed
         self._wait = np.where(failed, self._failures, self._wait - accepted)
 
     def due(self, last: Predictor) -> Array:
+        """Which paths should try to land: their unknowns vary as at a regular point, and their wait is over."""
         return (last.power.min(axis=0) > _REGULAR_POWER) & (self._wait <= 0) & (last.t < 0)

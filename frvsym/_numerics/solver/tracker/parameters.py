@@ -17,17 +17,18 @@ from ..system import System
 
 
 class ByPrecision(NamedTuple):
-    """Doubles can give up early, since Arb comes after them."""
+    """A setting with one value for doubles and one for balls. Doubles can give up early, since Arb follows them."""
 
     doubles: float
     balls: float
 
     def at(self, bits: int) -> float:
+        """The value for an arithmetic of this precision."""
         return self.balls if bits > DOUBLES.bits else self.doubles
 
 
 class Patience(NamedTuple):
-    """Other reasons to go on correcting.
+    """The limits within which the corrector goes on although its usual error does not contract.
 
     An unknown that has all but stopped moving feels the square of the others' errors, which can dwarf its own motion.
     """
@@ -41,6 +42,8 @@ class Patience(NamedTuple):
 
 @dataclass(frozen=True)
 class TrackerOptions:
+    """The step sizes, tolerances and checks with which the tracker follows a path."""
+
     #: The first step in t. A unit of t brings the point e times closer to its target.
     first_step: float
     #: What a step is multiplied by after it took 1, 2, ... corrections. Steps settle where it falls to 1.
@@ -113,13 +116,18 @@ CAREFUL = TrackerOptions(
 
 
 def brief(parameters: TrackerOptions) -> TrackerOptions:
-    """For a stiff system in doubles, whose paths creep on for ever once they are too close to a singular point."""
+    """The same options with only a few rounds allowed, for a stiff system in doubles.
+
+    Its paths creep on for ever once they are too close to a singular point.
+    """
     return replace(parameters, rounds=ByPrecision(40 * (1 + parameters.joint), 0), rounds_per_unit=0)
 
 
 def first_choice(system: System) -> TrackerOptions:
+    """The options of a first attempt: ``BOLD``, or ``CAREFUL`` where only the path shows the branch."""
     return CAREFUL if system.by_path else BOLD
 
 
 def last_resort(system: System) -> TrackerOptions:
+    """The options for tracking in Arb: ``STRICT``, or where only the path shows the branch, a longer ``CAREFUL``."""
     return replace(CAREFUL, rounds_per_unit=STRICT.rounds_per_unit) if system.by_path else STRICT

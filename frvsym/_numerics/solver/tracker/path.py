@@ -1,4 +1,4 @@
-"""The way from the start to each target.
+"""The path from the start to each target.
 
 It is the geodesic of the upper half-plane's hyperbolic metric. By the Schwarz-Pick lemma a Green's function, or a
 subordination function, moves no faster than z in that metric, so one step size suits every scale of the spectrum. The
@@ -30,6 +30,8 @@ class Surroundings(NamedTuple):
 
 
 class Path(PerPoint):
+    """The curves z(t) from one start at t = 0 to each target at t = -∞: geodesics, or lines if ``straight``."""
+
     def __init__(self, arithmetic: Floating, start: acb, targets: Array, straight: bool, bits: float) -> None:
         self._arithmetic, self.targets = arithmetic, targets
         self._origin, mirror = (arithmetic.from_balls([w] * len(targets)) for w in (start, start.conjugate(exact=True)))
@@ -42,7 +44,7 @@ class Path(PerPoint):
         self.deepest = np.where(np.isfinite(near), -np.abs(near), 0.0) - bits * math.log(2)
 
     def at(self, t: Array) -> tuple[Array, Array]:
-        """z and dz/dt. At t = -∞, z is the target."""
+        """z and dz/dt on each path at its parameter t. At t = -∞, z is the target."""
         s = self._arithmetic.exp(t)
         blend = self._kappa * (1 - s)
         inverse_length = 1 / (blend + s)

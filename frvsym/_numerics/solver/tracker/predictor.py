@@ -23,6 +23,8 @@ _RESOLVED = 0.25
 
 
 class Predictor(PerPoint):
+    """The tracker's predictor, which extrapolates each unknown from the last accepted point as a power of s."""
+
     def __init__(self, arithmetic: Floating, u: Array) -> None:
         self._arithmetic = arithmetic
         #: At the last accepted point: t = log s, the unknowns, and du/dt.
@@ -30,13 +32,17 @@ class Predictor(PerPoint):
         self.power = np.full(u.shape, _EDGE_POWER)
 
     def guess(self, goal: Array, point: Array) -> Array:
+        """The predicted unknowns at the parameter t = ``goal``, where z is ``point``."""
         power = np.where(np.isinf(goal), np.maximum(self.power, _EDGE_POWER), self.power)
         return self._arithmetic.mid(self.u + self.tangent * self._arithmetic.advance(power, self.t, goal))
 
     def accept(
         self, where: Array, goal: Array, point: Array, u: Array, slope: Array, tangent: Array, floor: Array
     ) -> None:
-        """``slope`` is du/dz, and a tangent below ``floor`` is rounding."""
+        """Move the paths in ``where`` on to a newly solved point, and measure their unknowns' powers of s.
+
+        ``slope`` is du/dz and ``tangent`` du/dt, which is rounding if it is below ``floor``.
+        """
         speed = np.abs(tangent)
         measured = np.log(floats(speed / np.abs(self.tangent))) / (goal - self.t)
         self.put(
@@ -49,10 +55,11 @@ class Predictor(PerPoint):
 
 
 class JointPredictor(Predictor):
-    """Lets a stiff rule move its unknowns together, where small differences between them matter.
+    """A predictor that lets a stiff rule move its unknowns together, where small differences between them matter.
 
-    They follow powers of the distance to a singular point, and a guess must be so close that s cannot stand in for
-    that. That point is ``centre`` while the target cannot be told from it, and then is taken to lie below the target.
+    The unknowns follow powers of the distance to a singular point, and a guess must be so close that s cannot stand in
+    for that distance. The singular point is ``centre`` while the target cannot be told from it, and then is taken to
+    lie below the target.
     """
 
     def __init__(self, system: System, arithmetic: Floating, u: Array, targets: Array, centre: acb) -> None:
@@ -87,7 +94,7 @@ class JointPredictor(Predictor):
 
 
 class FarPredictor(Predictor):
-    """Also tries powers of z, and uses whichever did better on the last step.
+    """A predictor that tries powers of z as well as of s, and uses whichever did better on the last step.
 
     Far from the spectrum, two sheets that share their first moments differ only in a high power of 1/z.
     A guess must be closer than that to tell them apart.

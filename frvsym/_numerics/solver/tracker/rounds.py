@@ -17,13 +17,14 @@ from .predictor import FarPredictor, JointPredictor, Predictor
 from .state import PerPoint
 from .steps import Steps
 
-#: It is shown the points that are solved on the way, and the unknowns there.
+#: A callback that is shown the points that are solved on the way, and the unknowns there.
 Visit = Callable[[Array, Array], None]
 
 
 def _predictor(
     system: System, arithmetic: Floating, parameters: TrackerOptions, targets: Array, centre: acb, u: Array
 ) -> Predictor:
+    """The kind of predictor that the options and the system's stiffness call for, starting from u."""
     if parameters.radial:
         return FarPredictor(arithmetic, u)
     joint = parameters.joint and system.stiffness.joint
@@ -31,6 +32,8 @@ def _predictor(
 
 
 class _Paths(PerPoint):
+    """The paths that are still being followed, with their predictor, corrector, step sizes and landing."""
+
     def __init__(
         self,
         system: System,

@@ -8,10 +8,10 @@ from ...arithmetic import Array
 
 
 class PerPoint:
-    """Its arrays have one entry per point, along their last axis."""
+    """A part of the tracker whose arrays have one entry per point, along their last axis."""
 
     def keep(self, chosen: Array) -> None:
-        """Forget the other points, here and in its parts."""
+        """Keep only the ``chosen`` points, in this object's arrays and in those of its parts."""
         state = vars(self)
         for name, value in state.items():
             if isinstance(value, np.ndarray):
@@ -20,4 +20,5 @@ class PerPoint:
                 value.keep(chosen)
 
     def put(self, where: Array, **values: Array | float) -> None:
+        """Set the named arrays to new values at the points where ``where`` holds."""
         vars(self).update({name: np.where(where, value, getattr(self, name)) for name, value in values.items()})

@@ -1,1 +1,1 @@
-"""Exact parameters, elimination and power series. Knows no model."""
+"""Exact mathematics: numbers, polynomials, solving, calculus and words. Nothing here knows a kind of matrix."""

@@ -16,7 +16,7 @@ _MOST_HALVINGS = 32
 
 @functools.lru_cache(16)
 def _compiled(function: sp.Lambda) -> Callable:
-    """``evalf`` asks again for each place where a number stands in a formula."""
+    """A ``Lambda`` as an mpmath function, memoised since ``evalf`` asks again wherever a number recurs in a formula."""
     return sp.lambdify(*function.args, "mpmath")
 
 
@@ -33,6 +33,7 @@ class Crossing(sp.Expr):
         return not self.free_symbols and not self.atoms(AppliedUndef)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        """The derivative of the zero with respect to a symbol, by implicit differentiation."""
         (variable,), body = self.args[0].args
         return (-body.diff(symbol) / body.diff(variable)).subs(variable, self)
 
@@ -49,5 +50,6 @@ class Crossing(sp.Expr):
         return None
 
     def _latex(self, printer: Printer) -> str:
+        """The LaTeX for the zero: its variable, its interval and its equation, in brackets."""
         variable, body, low, high = map(printer._print, (*self.args[0].variables, self.args[0].expr, *self.args[1:]))
         return rf"\left[{variable} \in \left({low}, {high}\right) : {body} = 0\right]"

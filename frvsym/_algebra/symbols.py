@@ -22,7 +22,7 @@ class Unknown(sp.Symbol):
 
 
 class Bold(sp.Symbol):
-    """The name of a matrix."""
+    """A symbol that names a matrix, and is typeset in bold."""
 
 
 class MomentSeries(sp.Function):
@@ -32,7 +32,7 @@ class MomentSeries(sp.Function):
 
 
 def decorated(mark: str, name: str) -> type[sp.Function]:
-    """A function whose name has a "hat" or a "prime"."""
+    """An undefined sympy function whose name carries a mark, "hat" or "prime"."""
     return sp.Function(
         f"{name}'" if mark == "prime" else unicodedata.normalize("NFC", f"{name}\u0302"), mark=mark, stem=name
     )
@@ -42,6 +42,7 @@ class Special(sp.Function):
     """A function of its first argument that users see spelled in ordinary sympy."""
 
     def spelled(self) -> sp.Expr:
+        """The same function in ordinary sympy functions."""
         raise NotImplementedError
 
 
@@ -49,6 +50,7 @@ class Radical(Special):
     """``Radical(w, c, d)``: the root of (w - c)² - d that behaves as w at infinity."""
 
     def ends(self) -> tuple[sp.Expr, sp.Expr]:
+        """The two branch points, c - √d and c + √d."""
         _, centre, square = self.args
         return centre - sp.sqrt(square), centre + sp.sqrt(square)
 
@@ -137,10 +139,12 @@ class RealRoot(sp.Function):
 
     @property
     def index(self) -> int:
+        """The root's number k among the real roots, from 0 for the least."""
         return int(self.args[0])
 
     @property
     def terms(self) -> tuple[sp.Expr, ...]:
+        """The polynomial's coefficients, from the constant term up."""
         return self.args[1:]
 
     def _eval_evalf(self, bits: int) -> sp.Expr:
@@ -153,10 +157,10 @@ class RealRoot(sp.Function):
 
 
 def spelled(expr: sp.Expr) -> sp.Expr:
-    """The same expression in ordinary sympy functions."""
+    """The expression with every ``Special`` function written in ordinary sympy functions."""
     return expr.replace(lambda part: isinstance(part, Special), lambda part: part.spelled())
 
 
 def upper(expr: sp.Expr) -> sp.Expr:
-    """The expression as it reads in the upper half-plane."""
+    """The expression as it reads in the upper half-plane, where every ``Side`` is 1."""
     return expr.replace(Side, lambda _: sp.S.One)

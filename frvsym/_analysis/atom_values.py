@@ -1,4 +1,4 @@
-"""A function at the atoms of a law. With symbols, an atom is absent for the values at which its mass is 0."""
+"""The values of a function at a law's atoms. With symbols, an atom is absent wherever its mass is 0."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ _FINITE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh,
 
 
 def _sides(node: Node, position: sp.Expr) -> Sides:
+    """The sides, 1 or -1, from which a limit at an atom is taken: those on which the spectrum may lie."""
     if node.numeric:
         return sides_within(position, spectrum(node).ends)
     return next(((side,) for side in BOTH if position == 0 and node.sign_hint(side)), BOTH)
@@ -31,7 +32,10 @@ def presence(mass: sp.Expr) -> sp.Basic:
 
 
 def _may_be_infinite(value: sp.Expr) -> bool:
-    """For some real values of its symbols. sympy's own ``is_finite`` holds for 0**a and for log(a)."""
+    """Whether a value may be infinite for some real values of its symbols.
+
+    sympy's own ``is_finite`` does not serve, since it holds for 0**a and for log(a).
+    """
     real = value.xreplace({s: sp.Dummy(real=True) for s in value.free_symbols if s.is_real is None})
     powers = (part.exp.is_positive or part.base.is_nonzero for part in real.atoms(sp.Pow))
     calls = (
@@ -49,9 +53,9 @@ def where_present(value: sp.Expr, mass: sp.Expr) -> sp.Expr:
 
 
 def at_atom(node: Node, formula: sp.Expr, position: sp.Expr, mass: sp.Expr, real: bool = True) -> sp.Expr | None:
-    """A formula in X at an atom. None if it has no value there, so that the law is valid only without that atom.
+    """The value of a formula in X at an atom; None if it has none, so that the law is valid only without that atom.
 
-    It raises if the atom is there for all values of the symbols.
+    It raises instead if the atom is there for all values of the symbols. With ``real``, a complex value counts as none.
     """
     value = value_at(formula, position, lambda: _sides(node, position))
     if not is_undefined(value) and (not real or _may_be_real(value)):
@@ -67,6 +71,7 @@ def at_atom(node: Node, formula: sp.Expr, position: sp.Expr, mass: sp.Expr, real
 
 
 def no_value(formula: sp.Expr, position: sp.Expr, real: bool = True) -> InvalidInputError:
+    """The error for a function that is not finite, or not ``real``, at an atom of the law."""
     return InvalidInputError(
         f"{formula.xreplace({X: sp.Symbol('x')})} is not {'real and ' * real}finite at {position}, where the law has "
         "an atom",
@@ -75,10 +80,11 @@ def no_value(formula: sp.Expr, position: sp.Expr, real: bool = True) -> InvalidI
 
 
 def _jumps(formula: sp.Expr, position: sp.Expr) -> bool:
-    """For a function with no limit at a point: whether it has one from either side alone."""
+    """Whether a function that has no limit at a point has a one-sided limit there."""
     right, left = value_at(formula, position, lambda: (1,)), value_at(formula, position, lambda: (-1,))
     return not (is_undefined(right) and is_undefined(left))
 
 
 def _may_be_real(value: sp.Expr) -> bool:
+    """Whether a value is real, or may be for some values of its symbols."""
     return bool(accurate(value, 64).imag.contains(0)) if value.is_number else value.is_real is not False

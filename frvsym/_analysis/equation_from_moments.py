@@ -22,7 +22,7 @@ _MOST_EXACT = 24
 
 
 class _Moments:
-    """Those of one law, modulo a prime."""
+    """The moments of one algebraic law modulo primes: from its atoms, or by Newton's method on its polynomial."""
 
     def __init__(self, node: Node) -> None:
         self._atoms, self._rows, self._first = node.point_masses or (), [], []
@@ -32,7 +32,7 @@ class _Moments:
         self.exprs = [*self._first, *(x for row in (*self._rows, *self._atoms) for x in row)]
 
     def at(self, residue: Callable[[sp.Expr], int], prime: int, order: int) -> list[int]:
-        """From the first on."""
+        """The moments of orders 1 to ``order`` modulo a prime, given the ``residue`` of each exact number."""
         if self._atoms:
             atoms = [(residue(x), residue(mass)) for x, mass in self._atoms]
             return [sum(mass * pow(x, k, prime) for x, mass in atoms) % prime for k in range(1, order + 1)]
@@ -52,7 +52,11 @@ class _Moments:
 
 
 def guessed(node: Node, loop: word_moments.Loop, laws: Mapping[tuple[int, int], Node]) -> sp.Expr:
-    """``laws`` holds that of each letter, to each power, 1 or -1, that it has."""
+    """The polynomial in M and z of a sum of words, guessed from its moments and confirmed by the solved G.
+
+    ``laws`` is keyed by (letter, power): it holds the law of each letter to each power, 1 or -1, that occurs. Raises
+    ``TooLargeError`` if no polynomial is confirmed.
+    """
     sources = {key: _Moments(law) for key, law in laws.items()}
     weights = [step.weight for step in loop.steps]
     residues = Residues([*weights, *(expr for source in sources.values() for expr in source.exprs)])

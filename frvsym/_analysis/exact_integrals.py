@@ -30,20 +30,22 @@ _LONGEST = 150
 
 
 class _MappedDensity(NamedTuple):
+    """A piece of a spectrum: the image of a density on an interval under a function, with the scale of X."""
+
     span: Weighted
-    #: What takes its variable to the eigenvalues.
+    #: The formula in X that maps the density's variable to the eigenvalues.
     function: sp.Expr
     unit: sp.Expr
 
 
 @memoised
 def unit_of(node: Node) -> sp.Expr:
-    """The scale in which an ``Integral`` over its eigenvalues is written, if it has numbers to tell that."""
+    """The power of ten in which an ``Integral`` over a node's eigenvalues is written; 1 if it is not numeric."""
     return decade(magnitude(spectrum(node).scale)) if node.numeric else sp.S.One
 
 
 def exact_spans(whole: Weighted) -> list[Weighted] | None:
-    """The analytic pieces on which a formula is not 0, if their ends have closed forms."""
+    """The analytic pieces on which a formula is not 0; None if they cannot be found with ends in closed form."""
     if sp.Tuple(*whole).free_symbols - {X}:
         return None if whole.formula.has(*KINKS) else [whole]
     if sp.count_ops(whole.formula) > _LONGEST:
@@ -78,7 +80,7 @@ def _spans(node: Node) -> Iterator[Weighted]:
 
 @memoised
 def _sources(node: Node) -> list[_MappedDensity]:
-    """Its continuous part as densities."""
+    """The continuous part of a law as images of densities that have formulas, with their weights multiplied in."""
     if node.point_masses:
         return []
     if node.images is None:
@@ -91,11 +93,12 @@ def _sources(node: Node) -> list[_MappedDensity]:
 
 
 def _over_atoms(node: Node, function: sp.Expr) -> sp.Expr:
+    """The atoms' share of the mean of a function of X."""
     return sp.Add(*(mass * put(function, x) for x, mass in node.candidate_atoms()))
 
 
 def _smooth(source: _MappedDensity) -> list[_MappedDensity]:
-    """Cut wherever a function without symbols is not analytic, if those places have closed forms."""
+    """A mapped density cut wherever its function is not analytic, if those places have closed forms and no symbols."""
     (formula, low, high), function, unit = source
     pieces = exact_spans(Weighted(function, low, high)) or [Weighted(function, low, high)]
     if len(pieces) > 1 and (low.is_infinite or high.is_infinite):
@@ -104,7 +107,7 @@ def _smooth(source: _MappedDensity) -> list[_MappedDensity]:
 
 
 def integral_transform(node: Node) -> sp.Expr:
-    """M, for a law that is made of ``images``."""
+    """The M of a law that is made of ``images``, as a sum over its atoms plus an ``Integral`` for each piece."""
     parts = (part for source in _sources(node) for part in _smooth(source))
     return _over_atoms(node, X / (z - X)) + sp.Add(*(unevaluated(*span, unit, f) for span, f, unit in parts))
 
@@ -119,14 +122,14 @@ def integral_mean(node: Node, function: sp.Expr) -> sp.Expr | None:
 
 
 def _powers(node: Node, order: int) -> Iterator[tuple[Weighted, list[Weighted] | None, sp.Expr]]:
-    """The integrands of a moment, each with its analytic pieces and its unit."""
+    """The integrands of a moment, each with its analytic pieces (None if they are not known) and its unit."""
     for (own, low, high), function, unit in _sources(node):
         yield (whole := Weighted(own * function**order, low, high)), exact_spans(whole), unit
 
 
 @memoised
 def closed_area(node: Node, order: int) -> Area | None:
-    """The continuous part's share of a moment, if Euler's integrals give it, which also shows that it exists."""
+    """The continuous part's share of a moment by Euler's integrals, which also shows that it exists; else None."""
     try:
         parts = [spans for _, spans, _ in _powers(node, order)]
     except FrvError:
@@ -142,7 +145,7 @@ def converges(node: Node, order: int) -> sp.Basic:
 
 
 def integral_moment(node: Node, order: int) -> sp.Expr:
-    """For a law that is made of ``images``: in closed form as far as possible, and for the rest as an ``Integral``."""
+    """One moment of a law that is made of ``images``: in closed form where possible, else as an ``Integral``."""
     terms = [_over_atoms(node, X**order)]
     if (closed := closed_area(node, order)) is not None:
         terms.append(closed.value)

@@ -29,13 +29,17 @@ from .spectrum import spectrum
 
 @memoised
 def witness(node: Node, direction: complex, bits: int) -> tuple[acb, acb]:
-    """A point in that direction, on the scale of the spectrum, and G there."""
+    """A test point z, ``direction`` times the anchor's distance from 0, and the solved G there to ``bits``."""
     with precision(64):
         point = (acb(direction) * abs(spectrum(node).solver.anchor[0])).mid()
     return point, greens(spectrum(node).solver, [Point(point)], bits, by_parts=False)[0]
 
 
 def satisfied(factors: Sequence[sp.Expr], values: Values, instance: Node) -> sp.Expr:
+    """The one factor in M and z that vanishes at the solved G of a numeric ``instance``, whose symbols have ``values``.
+
+    The precision rises until only one is left. Raises if none or several remain.
+    """
     for bits in (128, 1024, 8192):
         point, green = witness(instance, 0.31 + 0.43j, bits)
         with precision(bits + 64):
@@ -47,7 +51,7 @@ def satisfied(factors: Sequence[sp.Expr], values: Values, instance: Node) -> sp.
 
 
 def select(node: Node, factors: Sequence[sp.Expr]) -> sp.Expr:
-    """The one factor that the law satisfies."""
+    """The one factor that the law satisfies. Raises if that is not the same one in every regime of the symbols."""
     factors = [factor for factor in factors if factor.has(z)] or factors
     if len(factors) == 1:
         return factors[0]
@@ -62,6 +66,7 @@ def select(node: Node, factors: Sequence[sp.Expr]) -> sp.Expr:
 
 
 def is_algebraic(node: Node) -> bool:
+    """Whether a law's M solves a polynomial equation, judged from its structure and with no elimination."""
     if node.point_masses:
         return True
     if (stated := node.stated()) is not None:
@@ -72,7 +77,10 @@ def is_algebraic(node: Node) -> bool:
 
 
 def _versions(link: Link) -> list[sp.Expr]:
-    """An ingredient's polynomial at its argument. A complex one has its mirror image in the lower half-plane."""
+    """An ingredient's polynomial at its link's argument, and its conjugate too if it is complex.
+
+    The conjugate is the one that holds in the lower half-plane.
+    """
     equation = polynomial(link.node)
     assert equation is not None
     versions = dict.fromkeys([equation, equation.xreplace({sp.I: -sp.I})])
@@ -81,14 +89,15 @@ def _versions(link: Link) -> list[sp.Expr]:
 
 @memoised
 def _attempt(node: Node) -> sp.Expr | TooLargeError | None:
+    """The memoised outcome for ``polynomial``: the polynomial, None, or the error of too large an elimination."""
     try:
         return select(node, candidates(node)) if is_algebraic(node) else None
-    except TooLargeError as error:  # It took seconds to find that out.
+    except TooLargeError as error:  # The refusal is memoised too, since it took seconds to reach.
         return error.with_traceback(None)
 
 
 def polynomial(node: Node) -> sp.Expr | None:
-    """The irreducible polynomial in M and z; None if the law is not algebraic."""
+    """The irreducible polynomial in M and z that a law satisfies; None if the law is not algebraic."""
     if isinstance(found := _attempt(node), TooLargeError):
         raise TooLargeError(found.reason, found.remedy)
     return found
@@ -96,7 +105,7 @@ def polynomial(node: Node) -> sp.Expr | None:
 
 @memoised
 def polynomial_in(node: Node, unknown: sp.Symbol) -> sp.Expr:
-    """The polynomial of an algebraic law for any of its transforms, whose argument is z."""
+    """The polynomial of an algebraic law in the transform that ``unknown`` names, whose argument is z."""
     equation = polynomial(node)
     assert equation is not None
     if unknown == M:
@@ -121,7 +130,7 @@ def rewritten(expr: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
 
 
 def factors_of(stated: sp.Expr) -> list[sp.Expr]:
-    """The candidates for the polynomial of a law that is stated with radicals."""
+    """The irreducible candidates for a law's polynomial in M and z, from a stated equation that may have radicals."""
     unfolded = without_radicals(upper(stated).xreplace({G: (1 + M) / z}), [M, z])
     assert unfolded is not None
     return eliminate(*unfolded, [M, z])
@@ -129,7 +138,7 @@ def factors_of(stated: sp.Expr) -> list[sp.Expr]:
 
 @memoised
 def candidates(node: Node) -> list[sp.Expr]:
-    """The irreducible factors that its elimination leaves."""
+    """The irreducible factors that a law's elimination leaves, one of which is its polynomial."""
     if (count := len(node.point_masses or ())) > MAX_DEGREE:
         raise refuse(f"a law has {count} atoms, and the limit on a degree is {MAX_DEGREE}")
     if (stated := node.stated()) is not None:

@@ -32,16 +32,19 @@ _INFINITE = Real(sp.oo)
 
 @memoised
 def atom(node: Planar) -> sp.Expr:
+    """The mass at 0 of a non-symmetric matrix, after an audit of the typed laws among its ingredients."""
     for part in node.children:
         audit(part)
     return node.atom
 
 
 def _is_bounded(node: Node) -> bool:
+    """Whether the spectrum of a numeric law has a finite upper end."""
     return not spectrum(node).ends[-1].infinite
 
 
 def _has_moment(node: Node, order: int) -> bool:
+    """Whether the moment of this order of a non-negative numeric law is finite."""
     try:
         if not _is_bounded(node):
             require_moment(node, order)
@@ -52,7 +55,7 @@ def _has_moment(node: Node, order: int) -> bool:
 
 @memoised
 def _moment(node: Node, order: int) -> Real:
-    """Of a non-negative law."""
+    """One moment of a non-negative law: exact if possible, else by quadrature, and infinite if it diverges."""
     if (found := exact_mean(node, X**order)) is not None and not found.has(sp.Integral):
         return Real(found)
     if not _has_moment(node, order):
@@ -61,6 +64,7 @@ def _moment(node: Node, order: int) -> Real:
 
 
 def _ring(form: Radial, mass: sp.Expr) -> Circular:
+    """The circular spectrum of a ``Radial`` form, with its outer radius and this ``mass`` at 0."""
     if (level := constant_value(form.node)) is not None:
         return Circular(None, Real(sp.sqrt(level)) if sign(level) else ZERO, mass)
     moment, found = _moment(form.node, form.power), spectrum(form.node)
@@ -74,6 +78,7 @@ def _ring(form: Radial, mass: sp.Expr) -> Circular:
 
 
 def _system(form: Delayed) -> Quaternion:
+    """The quaternion equations of a ``Delayed`` form, with C and the auto-covariance each in its own unit."""
     across, along = spectrum(form.cross), spectrum(form.covariance)
     masses, unit = form.cross.point_masses, unit_of(along.scale)
     cross = (
@@ -90,6 +95,7 @@ def _system(form: Delayed) -> Quaternion:
 
 
 def _shape(form: Delayed) -> Shape:
+    """The shape of a fixed lag's spectrum: whether it is bounded, pinched at 0, and of infinite density there."""
     excess = sign(form.r * (1 - mass_at_zero(form.cross)) - (1 - mass_at_zero(form.covariance)))
     pinched = excess != -1 and any(not compare(low, ZERO) for low, _ in spectrum(form.covariance).bands)
     return Shape(_is_bounded(form.cross) and _is_bounded(form.covariance), pinched, pinched or not excess)
@@ -97,6 +103,7 @@ def _shape(form: Delayed) -> Shape:
 
 @memoised
 def plane(node: Planar) -> Circular | Skewed:
+    """The numeric spectrum of a non-symmetric matrix: ``Skewed`` for a fixed lag with memory, and else ``Circular``."""
     form, mass = node.form, atom(node)
     if isinstance(form, Radial):
         return _ring(form, mass)
@@ -109,6 +116,7 @@ def plane(node: Planar) -> Circular | Skewed:
 
 
 def require_circular(node: Planar, question: str) -> None:
+    """Raise, naming the ``question``, unless the matrix's spectrum is circular."""
     if isinstance(form := node.form, Delayed) and not form.blocks:
         raise InvalidInputError(
             f"{question} is for a circular spectrum. With a fixed lag and an auto-covariance A it is not one, since "
@@ -118,6 +126,7 @@ def require_circular(node: Planar, question: str) -> None:
 
 
 def circular(node: Planar, question: str) -> Circular:
+    """The numeric spectrum of a matrix for which it is circular. Raises, naming the ``question``, for any other."""
     require_circular(node, question)
     found = plane(node)
     assert isinstance(found, Circular)

@@ -41,6 +41,7 @@ _MOST_DIGITS = 25
 
 
 def _is_outside(node: Node, place: sp.Expr) -> bool:
+    """Whether a point, which may be complex, is outside every band of a numeric law. Atoms do not count."""
     if not accurate(place, 64).imag.contains(0):
         return True
     return not any(compare(low, Real(place)) <= 0 <= compare(high, Real(place)) for low, high in spectrum(node).bands)
@@ -48,7 +49,10 @@ def _is_outside(node: Node, place: sp.Expr) -> bool:
 
 @memoised
 def _clear_of(whole: Node, node: Node, pole: sp.Expr) -> tuple[Values, Node] | None:
-    """The first values of the symbols of ``whole`` that put a point outside the node's support, and the node there."""
+    """The first values of the symbols of ``whole`` that put a pole outside the node's bands, and the node there.
+
+    None if no regime has such values.
+    """
     witnesses = ((values, node.at(values)) for values, _ in regimes(whole, [pole]))
     return next(((values, own) for values, own in witnesses if _is_outside(own, pole.xreplace(values))), None)
 
@@ -110,7 +114,7 @@ def _taylor(node: Node, pole: sp.Expr, count: int, whole: Node) -> list[sp.Expr]
 
 
 def _principal_means(f: series.Series, means: series.Series, own: int, order: int) -> series.Series:
-    """For each power of f/t^own, the sum of its coefficients of t^-j, j ≥ 0, times ``means[j]``."""
+    """The sum of the coefficients of t^-j, j ≥ 0, times ``means[j]``, in each power 1 to ``order`` of f/t^own."""
     results, power = [], f
     for k in range(1, order + 1):
         results.append(sum((c * mean for c, mean in zip(power[k * own :: -1], means) if c), f[0] * 0))
@@ -119,7 +123,10 @@ def _principal_means(f: series.Series, means: series.Series, own: int, order: in
 
 
 def rational_moments(node: Node, formula: sp.Expr, order: int, whole: Node) -> list[sp.Expr]:
-    """``whole`` is the law that has them, and holds the symbols of both the node and the formula."""
+    """The exact moments of orders 1 to ``order`` of a rational function in X of a matrix.
+
+    ``whole`` is the law that has these moments, and holds the symbols of both the node and the formula.
+    """
     top, bottom = coefficients(formula, X)
     growth = max(0, len(top) - len(bottom))
     moments = [sp.S.One, *(node.moments(order * growth) if growth else [])]
@@ -168,7 +175,7 @@ def require_moment(node: Node, order: int) -> None:
 
 
 def vouched(node: Node, order: int, moment: sp.Expr) -> sp.Expr:
-    """A moment, unless it holds an ``Integral`` that sympy would evaluate wrongly, as by missing a narrow peak."""
+    """A moment, unchanged. Raises if it holds an ``Integral`` that sympy gets wrong, as by missing a narrow peak."""
     if not node.numeric or not moment.has(sp.Integral):
         return moment
     if moment.has(sp.oo, -sp.oo) and any(part.exp.has(sp.exp, sp.cosh, sp.sinh) for part in moment.atoms(sp.exp)):
@@ -185,7 +192,7 @@ def vouched(node: Node, order: int, moment: sp.Expr) -> sp.Expr:
 
 
 def exact_mean(node: Node, formula: sp.Expr) -> sp.Expr | None:
-    """The mean of a polynomial in X, if the moments give it."""
+    """The exact mean of a polynomial in X, from the moments; None for any other formula, or if they do not give it."""
     if not formula.is_polynomial(X) or not formula.has(X):
         return None
     try:

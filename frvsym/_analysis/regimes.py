@@ -34,11 +34,13 @@ _DRAWS, _MOST_DRAWN = 200, 6
 _EXTREME, _WIDE = 6, 2
 #: Parts of a formula that are longer than this are products of shorter ones, or too costly to solve.
 _LONGEST_PART = 200
-#: From a fiftieth to a thousand. Below that, exp(1/tau) makes a law slow to solve.
+#: Where a threshold that is not rational is tested for a change of sign: from a fiftieth to a thousand. Below that,
+#: exp(1/tau) makes a law slow to solve.
 _GRID = [sp.Rational(3, 2) ** k / 50 for k in range(28)]
 
 
 def _draw(symbol: sp.Symbol, generator: random.Random, attempt: int) -> sp.Expr:
+    """A random rational value for a symbol. Later attempts range more widely, and then also take negative values."""
     if symbol.is_integer:
         value = sp.Integer(generator.randrange(2, 9))
     else:
@@ -71,6 +73,7 @@ def is_generic(node: Node) -> bool:
 
 @memoised
 def instance_at(node: Node, values: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> Node:
+    """The node with these (symbol, value) pairs put in, memoised so that its numerics are solved once."""
     return node.at(dict(values))
 
 
@@ -87,11 +90,13 @@ def _thresholds(exprs: Sequence[sp.Expr], symbols: frozenset[sp.Symbol]) -> list
 
 
 def allowed(values: Values) -> bool:
+    """Whether all the values meet the sympy assumptions on their symbols."""
     return all(itertools.starmap(_fits, values.items()))
 
 
 @functools.lru_cache(maxsize=4096)
 def _fits(symbol: sp.Symbol, value: sp.Expr) -> bool:
+    """Whether a value does not contradict the sympy assumptions on a symbol."""
     return sp.check_assumptions(value, symbol) is not False
 
 
@@ -106,6 +111,7 @@ def _changes(line: sp.Expr) -> Iterator[Real]:
 
 
 def _along(symbol: sp.Symbol, base: Values, thresholds: Sequence[sp.Expr]) -> Iterator[Values]:
+    """The ``base`` values with one symbol moved into each stretch that -1, 0, 1 and the thresholds' zeros cut."""
     cuts = [Real(sp.S(x)) for x in (-sp.oo, -1, 0, 1, sp.oo)]
     for part in thresholds:
         if (line := part.xreplace(base | {symbol: X})).is_rational_function(X) and not line.has(sp.I):
@@ -119,6 +125,7 @@ def _along(symbol: sp.Symbol, base: Values, thresholds: Sequence[sp.Expr]) -> It
 
 
 def _signs(values: Values, thresholds: Sequence[sp.Expr]) -> tuple[object, ...]:
+    """A key for the regime of some values: their signs, their sides of ±1, and each threshold's sign and reality."""
     with precision(128):
         known = {symbol: ball(value) for symbol, value in values.items()}
         parts = [ball(part, known) for part in thresholds if not part.has(sp.Integral)]
@@ -128,7 +135,7 @@ def _signs(values: Values, thresholds: Sequence[sp.Expr]) -> tuple[object, ...]:
 def regimes(
     node: Node, exprs: Sequence[sp.Expr] = (), cuts: Sequence[sp.Expr] | None = None
 ) -> Iterator[tuple[Values, Node]]:
-    """Valid values with the numeric node for each, for checking the formulas ``exprs``. The generic ones come first.
+    """Valid values of the symbols in every regime of ``exprs``, the generic ones first, each with its numeric node.
 
     ``cuts`` are further thresholds, of any length, for a formula that depends on the support.
     """
@@ -181,7 +188,7 @@ def irregular(what: str, first: Values, other: Values) -> NoClosedFormError:
 def uniform(
     node: Node, formulas: list[sp.Expr], numeric: Callable[[Node], Sequence[sp.Expr]], lenient: bool = False
 ) -> list[sp.Expr]:
-    """The moments, once they have agreed in every regime with the exact values that ``numeric`` gives.
+    """The ``formulas`` for the moments, once they agree in every regime with the exact values that ``numeric`` gives.
 
     With ``lenient``, failing for a symbol's other sign is only a warning.
     """

@@ -31,6 +31,8 @@ _LIGHT_BITS = 16
 
 
 class Spectrum:
+    """The solver, atoms, support and measure of one node, each computed on first use. Get it from ``spectrum``."""
+
     def __init__(self, node: Node) -> None:
         self._node = node
 
@@ -41,10 +43,12 @@ class Spectrum:
 
     @cached_property
     def _ingredients(self) -> list[Spectrum]:
+        """The spectra of the ingredients that the solved node's relation calls, in order."""
         return _ingredients(self._solved)
 
     @cached_property
     def solver(self) -> Solver:
+        """The solver that gives the node's G at points."""
         return solver_for(self._solved, self._solved.relation)
 
     @cached_property
@@ -54,13 +58,14 @@ class Spectrum:
 
     @property
     def provable(self) -> bool:
-        """Whether every rule in it claims a proof, and every parameter is known rigorously."""
+        """Whether every branch rule in the composition claims a proof, and every parameter is known rigorously."""
         estimated = any(expr.has(sp.Integral) for expr in self._solved.expressions)
         claimed = self._solved.relation.branch.proof is not None
         return claimed and not estimated and all(inner.provable for inner in self._ingredients)
 
     @cached_property
     def _landmarks(self) -> list[tuple[Real, sp.Expr]]:
+        """The candidate atoms as (position, mass), in increasing order and merged, those of mass 0 included."""
         merged: list[tuple[Real, sp.Expr]] = []
         for place, mass in sorted(
             ((Real(p), m) for p, m in self._node.candidate_atoms()), key=lambda pair: by_value(pair[0])
@@ -73,7 +78,10 @@ class Spectrum:
 
     @cached_property
     def atoms(self) -> dict[sp.Expr, sp.Expr]:
-        """In increasing order of position. With symbols they are in no order, and a mass may be 0 for some values."""
+        """The mass of each atom, keyed by its position, in increasing order of position.
+
+        With symbols they are in no order, and a mass may be 0 for some values.
+        """
         if not self._node.numeric:
             merged: dict[sp.Expr, sp.Expr] = {}
             for place, mass in self._node.candidate_atoms():
@@ -83,10 +91,14 @@ class Spectrum:
         return {place.exact: tidy(mass) for place, mass in self._landmarks if sign(mass) == 1}
 
     def outline(self) -> tuple[list[Interval], list[Real]]:
+        """The bands, and the positions of the atoms."""
         return self.bands, [Real(position) for position in self.atoms]
 
     def _pieces(self, care: int = 1) -> list[Interval]:
-        """The support, cut wherever the density is not analytic."""
+        """The support, cut wherever the density is not analytic: as stated, or else by a search of the axis.
+
+        The search takes its samples ``care`` times closer than usual.
+        """
         if (stated := self._solved.intervals) is not None:
             return stated
         if not self._solved.relation.unknowns:
@@ -104,7 +116,11 @@ class Spectrum:
         return [(Real(sp.S.Zero, order=order) if order and low is ZERO else low, high) for low, high in pieces]
 
     def _audited(self, mass: sp.Expr) -> Body:
-        """For an axis with no ingredients to follow. A missed island shows in the mass, and a gap at some node."""
+        """The continuous part of this ``mass``, from searches of rising care until one passes an audit.
+
+        This is for an axis with no ingredients to follow. A missed island shows in the mass, and a missed gap at some
+        quadrature node.
+        """
         for care in _CARES:
             body = Body(self.solver, self._pieces(care), mass)
             with contextlib.suppress(NoConvergenceError):
@@ -117,6 +133,7 @@ class Spectrum:
 
     @cached_property
     def parts(self) -> list[Part]:
+        """The continuous part as weighted images of densities under functions; empty if the atoms have all the mass."""
         if self._node.point_masses:
             return []
         if (images := self._solved.images) is not None:
@@ -143,6 +160,7 @@ class Spectrum:
 
     @cached_property
     def measure(self) -> Measure:
+        """The atoms and the continuous part as one measure, for distribution functions and means."""
         return Measure(self.atoms, self.parts)
 
     @cached_property
@@ -165,15 +183,17 @@ class Spectrum:
 
 @memoised
 def spectrum(node: Node) -> Spectrum:
+    """The one ``Spectrum`` of a node, which keeps all that is computed numerically from it."""
     return Spectrum(node)
 
 
 def _ingredients(node: Node) -> list[Spectrum]:
-    """One for each call of its relation. A typed formula calls functions instead, and has none."""
+    """The spectrum of each node that a relation calls. A typed formula calls functions instead, and has none."""
     return [spectrum(call.ingredient) for call in node.relation.calls if isinstance(call.ingredient, Node)]
 
 
 def _audit_bits(node: Node) -> int:
+    """The bits to which the total mass is audited: enough to notice the lightest atom or weight of any ingredient."""
     parts = list(descendants(node))
     weights = [mass for part in parts for _, mass in part.point_masses or ()]
     weights += [image.weight for part in parts for image in part.images or ()]
@@ -182,7 +202,7 @@ def _audit_bits(node: Node) -> int:
 
 
 def solver_for(node: Node, relation: Relation) -> Solver:
-    """For the node's relation, or one that differs from it only in what it gives as G."""
+    """A solver for the node's relation, or for one that differs from it only in what it gives as G."""
     return Solver(
         System(relation),
         lambda: spectrum(node).scale,
@@ -192,6 +212,7 @@ def solver_for(node: Node, relation: Relation) -> Solver:
 
 
 def mass_at_zero(node: Node) -> sp.Expr:
+    """The mass of a law's atom at 0, or 0. With symbols it may be a ``Piecewise`` in the atoms' positions."""
     if node.numeric:
         return spectrum(node).atoms.get(sp.S.Zero, sp.S.Zero)
     return sp.Add(*(sp.Piecewise((mass, sp.Eq(place, 0)), (0, True)) for place, mass in spectrum(node).atoms.items()))
@@ -204,6 +225,7 @@ def certain(node: Node, direction: int = 1) -> bool:
 
 @memoised
 def _certain(node: Node, direction: int) -> bool:
+    """The memoised answer of ``certain``: from the edges if they are exact, and else from ``sign_hint``."""
     return bool(definite(node, direction) if node.exact_ends else node.sign_hint(direction))
 
 

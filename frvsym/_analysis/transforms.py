@@ -33,7 +33,10 @@ _OFF_AXIS = (0.4 + 0.9j, -0.7 + 0.3j, *(x + 0.003j for x in (-3, -0.61, -0.23, -
 
 
 def closed_form(node: Node, name: str) -> sp.Expr:
-    """Three transforms are found directly, and the other three follow from them."""
+    """The transform ``name``, one of ``NAMES``, as a formula in z. Raises if none is found and confirmed.
+
+    M, B and N are found directly, and G, R and S follow from them.
+    """
     form = _basic(node, basic := {"G": "M", "R": "B", "S": "N"}.get(name, name))
     if form is None:
         reasons = (_objections(part)[basic] for part in descendants(node) if basic in _objections(part))
@@ -48,13 +51,13 @@ def closed_form(node: Node, name: str) -> sp.Expr:
 
 @memoised
 def _objections(node: Node) -> dict[str, NoClosedFormError]:
-    """Why a formula that was found for a transform did not hold for all values of the symbols."""
+    """The node's record, by transform, of why a formula that was found did not hold for all values of the symbols."""
     return {}
 
 
 @memoised
 def _basic(node: Node, name: str) -> sp.Expr:
-    """M, B or N as an expression; None if there is none."""
+    """The transform M, B or N as a formula in z, by rule or from the equation; None if there is none."""
     # For a function of a matrix, the rule gives a clumsier formula than its own quadratic does.
     solve_first = is_algebraic(node) and node.stated() is None and len(node.links()[0]) == 1
     form = None if solve_first else _by_rule(node, name)
@@ -64,6 +67,7 @@ def _basic(node: Node, name: str) -> sp.Expr:
 
 
 def _by_rule(node: Node, name: str) -> sp.Expr | None:
+    """The transform M, B or N as the node states it, or as its rule composes it from its ingredients'; else None."""
     if (formula := node.explicit() if name == "M" else node.closed(name)) is not None:
         return spelled(formula)
     if inverse := node.inverse:
@@ -91,7 +95,7 @@ def _by_rule(node: Node, name: str) -> sp.Expr | None:
 
 
 def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
-    """Formulas that solve the law's equation, on some branch."""
+    """Formulas for M, B or N that solve the law's equation, each on some branch that is still to be confirmed."""
     y = sp.Dummy()
     change = {"M": {M: y}, "N": {M: z, z: y}, "B": {M: z * y - 1, z: y}}[name]
     if not is_algebraic(node):
@@ -144,6 +148,10 @@ def confirmed(node: Node, name: str, form: sp.Expr) -> bool:
 
 
 def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
+    """Whether a formula for M, B or N matches the solver of a numeric law at several test points.
+
+    M is tested across the plane and just off the axis, and B and N at the values that G and M take far away.
+    """
     far = 16 + min(2 * spectrum(node).solver.system.height, 400)
     bits = 96 if name == "M" else 96 + 4 * far
 
@@ -171,6 +179,7 @@ def _agrees(node: Node, name: str, form: sp.Expr) -> bool:
 
 
 def has_radicals(expr: sp.Expr) -> bool:
+    """Whether an expression has a power that holds z and whose exponent is not a whole number."""
     return any(part.has(z) and not part.exp.is_Integer for part in expr.atoms(sp.Pow))
 
 
@@ -186,7 +195,10 @@ def _through(link: Link, index: int, system: Callable[[Node], Implicit]) -> Impl
 
 
 def _origin(unknown: sp.Symbol, links: Sequence[Link]) -> tuple[int, sp.Expr]:
-    """A composition's own unknown is an ingredient's argument, or else its share of M."""
+    """The meaning of a composition's own auxiliary unknown, as an entry of ``Implicit.origins``.
+
+    The unknown is an ingredient's argument, or else that ingredient's share of M.
+    """
     for index, link in enumerate(links):
         if link.argument == unknown:
             return index, z
@@ -196,17 +208,18 @@ def _origin(unknown: sp.Symbol, links: Sequence[Link]) -> tuple[int, sp.Expr]:
 
 
 def is_polynomial(node: Node, system: Sequence[sp.Expr], unknown: sp.Symbol) -> bool:
-    """Whether a law's system is one polynomial."""
+    """Whether a law is algebraic and its ``system`` is a single polynomial in the unknown and z."""
     return is_algebraic(node) and len(system) == 1 and bool(system[0].is_polynomial(unknown, z))
 
 
 def _as_stated(stated: sp.Expr) -> Implicit:
+    """A stated equation as a system in M and z, in ordinary sympy functions and for the upper half-plane."""
     return Implicit((spelled(upper(stated)).xreplace({G: (1 + M) / z}),))
 
 
 @memoised
 def implicit(node: Node) -> Implicit:
-    """The law's equations: one if substitution can remove every auxiliary unknown."""
+    """The law's equations in M and z: a single one if it is algebraic, or if substitution removes every auxiliary."""
     if is_algebraic(node):
         return Implicit((polynomial(node),))
     if (stated := node.stated()) is not None:
@@ -236,7 +249,7 @@ def unreduced(node: Node) -> Implicit:
 
 
 def other_link(node: Node, k: int, form: sp.Expr) -> Link:
-    """Of two operands, the link to the other, with no unknown in it once operand k has this inverse transform."""
+    """The link to the other of two operands, freed of its unknown by operand k's inverse transform ``form``."""
     (links, rest), inverse = node.links(), node.inverse
     assert inverse is not None
     own = (1 + M) / z if inverse.name == "B" else M
@@ -250,7 +263,7 @@ def other_link(node: Node, k: int, form: sp.Expr) -> Link:
 
 
 def _composed(node: Node, system: Callable[[Node], Implicit], form: Callable[[Node, str], sp.Expr | None]) -> Implicit:
-    """From its ingredients' systems, or from their inverse transforms where ``form`` has them."""
+    """A composition's equations, from its ingredients' ``system``, or the inverse transforms that ``form`` has."""
     links, rest = node.links()
     if (inverse := node.inverse) and rest.auxiliary:
         own = (1 + M) / z if inverse.name == "B" else M

@@ -1,4 +1,4 @@
-"""Reading an equation that the user typed: its physical branch, and the moments, support and atoms of that."""
+"""The analysis of a typed equation: its physical branch, and that branch's moments, support and atoms."""
 
 from __future__ import annotations
 
@@ -62,12 +62,15 @@ class _Solved(NamedTuple):
 
 
 class TypedEquation:
+    """The physical branch of a typed node's equation, and what follows from it. Get it from ``read_typed``."""
+
     def __init__(self, node: Node) -> None:
         assert node.typed is not None
         self._node, (self.equation, self.given, self.first_moments) = node, node.typed
 
     @cached_property
     def solved(self) -> _Solved | None:
+        """The equation solved for M, G or z; None if it was typed as a rational equation, or is linear in none."""
         unknown = G if self.equation.has(G) else M
         if self.given is None and self.equation.is_rational_function(unknown, z):
             return None
@@ -81,7 +84,7 @@ class TypedEquation:
         return None
 
     def _candidates(self) -> Iterable[TypedBranch | str]:
-        """Every germ with G ~ 1/z, or the reason why it is not a law's."""
+        """Every germ with G ~ 1/z: as a branch, or as the reason why it is not a law's."""
         if self.equation.is_rational_function(G, M, z) or not is_algebraic(self._node):
             return self._germs(factors_of(self.equation) if is_algebraic(self._node) else [])
         with contextlib.suppress(TooLargeError):
@@ -91,6 +94,10 @@ class TypedEquation:
         return self._germs([])  # The formula is followed as it stands, roots and all.
 
     def _germs(self, factors: Sequence[sp.Expr]) -> Iterator[TypedBranch | str]:
+        """The germs, or the reasons against them, from the solved formula, a polynomial's roots or a search.
+
+        ``factors`` are the candidates for the law's polynomial. They are empty if none is to be used.
+        """
         rounded = is_rounded(self.equation)
         if self.solved:
             variable, argument, formula = self.solved
@@ -103,6 +110,7 @@ class TypedEquation:
 
     @cached_property
     def branch(self) -> TypedBranch:
+        """The one germ that is a probability law's and fits the given moments. Raises for none, or several."""
         candidates = list(self._candidates())
         found = [branch for branch in candidates if isinstance(branch, TypedBranch)]
         if not found:
@@ -128,6 +136,10 @@ class TypedEquation:
         )
 
     def moments(self, order: int) -> list[sp.Expr]:
+        """The exact moments of orders 1 to ``order``, from the physical branch's series at infinity.
+
+        With symbols they are checked in every regime. Raises if one does not exist.
+        """
         found = None
         if self.solved:
             try:
@@ -148,7 +160,10 @@ class TypedEquation:
 
     @cached_property
     def support(self) -> Support:
-        """For a polynomial the discriminant lists every possible edge. Otherwise the axis is searched."""
+        """The pieces of the continuous spectrum, and any poles that a search meets.
+
+        For a polynomial the discriminant lists every possible edge. Otherwise the axis is searched.
+        """
         if self.branch.polynomial is None:
             marks = [
                 root
@@ -170,6 +185,7 @@ class TypedEquation:
         return Support([stretch for stretch, solution in zip(stretches, solutions) if not solution.gap], [])
 
     def _singular_parts(self) -> list[sp.Expr]:
+        """The expressions in z at whose zeros the typed formula may be singular."""
         return singular_parts(respelled(self.equation))
 
     def _suggested(self, place: sp.Expr | None = None) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -191,6 +207,7 @@ class TypedEquation:
         return []
 
     def atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+        """The exact (position, mass) pairs of the atoms. Raises if a mass is negative, or has no exact form."""
         equation = self.branch.polynomial
         if equation is None:
             places = [sp.S.Zero, *(root for part in self._singular_parts() for root in exact_roots(part, z))]
@@ -213,7 +230,10 @@ class TypedEquation:
             yield place.exact, exact or _recognised(mass, guesses, f"the mass of the atom at {place.exact}")
 
     def _mass(self, place: sp.Expr, equation: sp.Expr | None) -> tuple[arb, sp.Expr | None]:
-        """The mass at a point, and the residue of the polynomial that it is. Beside a hard edge, every bit is dear."""
+        """The mass at a point as a ball, and the exact residue of the polynomial that matches it, or None.
+
+        A rough ball is tried first, since every bit is costly beside a hard edge.
+        """
         for bits in (_ROUGH_MASS_BITS, _EXACT_MASS_BITS)[equation is None :]:
             mass = atom_mass(spectrum(self._node).solver, Point(place), bits)
             if equation is None or not mass > 0:
@@ -227,11 +247,15 @@ class TypedEquation:
 
 @memoised
 def read_typed(node: Node) -> TypedEquation:
+    """The one ``TypedEquation`` of a typed node, which keeps all that is found from its equation."""
     return TypedEquation(node)
 
 
 def audit(node: Node) -> None:
-    """Raise if atoms and supports leave mass unaccounted for. They can where the axis was only searched."""
+    """Raise if the atoms and support of a typed law in the node leave mass unaccounted for.
+
+    They can where the axis was only searched.
+    """
     for inner in descendants(node):
         if inner.typed and read_typed(inner).branch.polynomial is None:
             for part in spectrum(inner).parts:
@@ -247,10 +271,12 @@ def residues(equation: sp.Expr, place: sp.Expr) -> list[sp.Expr]:
 
 
 def _is_real(value: sp.Expr) -> bool:
+    """Whether an exact number's imaginary part vanishes, to 256 bits."""
     return bool(accurate(value, 256).imag.contains(0))
 
 
 def _recognised(value: arb, guesses: Sequence[sp.Expr], what: str) -> sp.Expr:
+    """The exact number in a ball: one of the ``guesses``, or a simple fraction. Else raises, naming ``what``."""
     for guess in guesses:
         if accurate(guess, 160).overlaps(acb(value)):
             return guess
@@ -263,7 +289,7 @@ def _recognised(value: arb, guesses: Sequence[sp.Expr], what: str) -> sp.Expr:
 
 
 def _from_formula(solved: _Solved, order: int) -> list[sp.Expr]:
-    """As many moments as exist, up to ``order``."""
+    """The moments from the series of a solved equation: as many as exist, up to ``order``."""
     variable, argument, formula = solved
     if variable != z:
         return regular_terms(
@@ -290,6 +316,11 @@ def _from_formula(solved: _Solved, order: int) -> list[sp.Expr]:
 def _from_polynomial(
     equation: sp.Expr, branch: TypedBranch, values: dict[sp.Symbol, sp.Expr], order: int
 ) -> list[sp.Expr]:
+    """The moments from the series of a polynomial's physical root: as many as exist, up to ``order``.
+
+    ``branch`` is the physical one at these ``values`` of the symbols, and chooses among the possible coefficients.
+    """
+
     def choose(known: Sequence[sp.Expr], candidates: Sequence[sp.Expr]) -> sp.Expr | None:
         earlier = [m.xreplace(values) for m in known[1:]]
         errors = [branch.mismatch(earlier, candidate.xreplace(values)) for candidate in candidates]
@@ -301,6 +332,7 @@ def _from_polynomial(
 
 
 def _first_moments(branch: TypedBranch) -> list[sp.Expr | float]:
+    """A few numbers that identify a branch in a message: up to four exact moments, or else a rough mean."""
     if branch.polynomial is not None:
         return list(_from_polynomial(branch.polynomial, branch, {}, 4))
     with precision(branch.bits):

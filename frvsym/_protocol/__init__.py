@@ -1,1 +1,1 @@
-"""What a kind of matrix states about itself."""
+"""The protocol by which a kind of matrix states facts about itself: ``Node``, its statements, and recipes."""

@@ -18,12 +18,13 @@ class Factors(Generic[_Part]):
 
     others: tuple[_Part, ...] = ()
     scale: sp.Expr = sp.S.One
-    #: For each rational r, the whole number k.
+    #: The whole exponent k of each factor 1 + rM, keyed by the rational r.
     powers: dict[sp.Rational, int] = field(default_factory=dict)
     #: How many compositions, each with an unknown, were taken apart to find this.
     compositions: int = 0
 
     def times(self, other: Factors[_Part]) -> Factors[_Part]:
+        """The factors of the free product of two matrices, which counts as one more composition."""
         powers = Counter(self.powers)
         powers.update(other.powers)
         return Factors(
@@ -34,11 +35,14 @@ class Factors(Generic[_Part]):
         )
 
     def stretched(self, ratio: sp.Rational) -> Factors[_Part]:
-        """With ratio · M in the place of M. There must be no others."""
+        """The factors whose 1/S has ratio · M in the place of M. There must be no ``others``."""
         return Factors((), self.scale, {r * ratio: k for r, k in self.powers.items()}, self.compositions)
 
     def inverted(self) -> Factors[_Part] | None:
-        """Those of the inverse matrix, whose S(M) is 1/S(-1 - M); None if the spectrum reaches 0."""
+        """The factors of the inverse matrix, whose S(M) is 1/S(-1 - M).
+
+        None if there are ``others``, or if the spectrum reaches 0.
+        """
         if self.others or any(r >= 1 for r in self.powers):
             return None
         scale = self.scale * sp.Mul(*((1 - r) ** k for r, k in self.powers.items()))

@@ -16,7 +16,7 @@ _Kind = TypeVar("_Kind", bound=Node)
 
 
 def memoised(function: Callable[_P, _T]) -> Callable[_P, _T]:
-    """For a function of a node and of hashable, positional arguments.
+    """Decorator that memoises a function of a node and of further hashable, positional arguments.
 
     The results hang on the node, under the function's own name. A table outside it would keep every node alive, since
     most results refer back to theirs, and would hash a whole composition at each look-up.
@@ -35,11 +35,12 @@ def memoised(function: Callable[_P, _T]) -> Callable[_P, _T]:
 
 @memoised
 def _known_moments(node: Node) -> list[sp.Expr]:
+    """The node's own list of the moments found so far, which ``memoised_moments`` fills in place."""
     return []
 
 
 def memoised_moments(method: Callable[[_Kind, int], list[sp.Expr]]) -> Callable[[_Kind, int], list[sp.Expr]]:
-    """Keep the longest list of moments found so far."""
+    """Decorator for ``Node.moments`` that keeps the longest list found so far, and serves lower orders from it."""
 
     def moments(node: _Kind, order: int) -> list[sp.Expr]:
         if len(known := _known_moments(node)) < order:

@@ -30,7 +30,7 @@ _EXPONENTIALS = (sp.exp, sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
 
 
 class Link(NamedTuple):
-    """An ingredient's M takes the value ``moment`` at ``argument``."""
+    """A composition's tie to one ingredient: that ingredient's M takes the value ``moment`` at ``argument``."""
 
     node: Node
     argument: sp.Expr
@@ -40,7 +40,7 @@ class Link(NamedTuple):
 
 
 class Inverse(NamedTuple):
-    """A composition acts simply on an inverse transform: "B", that of G, or "N", that of M."""
+    """A composition's rule for an inverse transform on which it acts simply: "B", that of G, or "N", that of M."""
 
     name: str
     #: The ingredients, each with the argument of its inverse transform when the whole's is z.
@@ -58,7 +58,7 @@ class Share(NamedTuple):
 
 
 class Estimator(NamedTuple):
-    """The matrix is (1/T) √C X B Xᵀ √C, with r = N/T.
+    """The parts of a covariance estimator (1/T) √C X B Xᵀ √C: r = N/T, C as ``cross``, and B as ``temporal``.
 
     The one unknown of its relation is g = tr C(z - c)⁻¹/N, and the last call is to C.
     """
@@ -71,10 +71,10 @@ class Estimator(NamedTuple):
 
 
 class Portrait(NamedTuple):
-    """What a derivation says that a matrix is."""
+    """The sentence with which a derivation defines a matrix, and the things that it names."""
 
-    #: It follows "The matrix a is". Mathematics goes between dollar signs, with {X} for a Gaussian matrix, {U}
-    #: for a random rotation, and the keys of ``parts``.
+    #: The words that follow "The matrix a is". Mathematics goes between dollar signs, with {X} for a Gaussian
+    #: matrix, {U} for a random rotation, and the keys of ``parts``.
     text: str
     #: Ingredients and expressions, or tuples of them.
     parts: Mapping[str, object] = {}
@@ -91,181 +91,238 @@ class Node(Structure["Node"]):
     #: The name of the rule that gives the equation, and its statement in LaTeX.
     rule: ClassVar[tuple[str, str]] = ("Known transform", "")
 
-    # Its Green's function, for the numerics.
+    # The Green's function, for the numerics.
 
     @cached_property
     def relation(self) -> Relation:
+        """G and M as formulas in z, in the ingredients' transforms and in unknowns, for the solver.
+
+        Every kind must state this, with an equation for each unknown, and the branch rule that picks the physical
+        solution.
+        """
         raise NotImplementedError
 
     def bound(self, sizes: Sequence[arb]) -> arb:
-        """A bound on the eigenvalues, given bounds on those of the ingredients that its relation calls."""
+        """A bound on the absolute values of the eigenvalues. Every kind must state one.
+
+        ``sizes`` has such a bound for each ingredient that the relation calls, in the order of the calls. An unbounded
+        spectrum gives its scale instead.
+        """
         raise NotImplementedError
 
     @cached_property
     def reduced(self) -> Node:
-        """A node of the same law that has fewer unknowns, and is solved in its place."""
+        """A node of the same law that has fewer unknowns, and is solved in its place. By default, the node itself."""
         return self
 
     @cached_property
     def factors(self) -> Factors[Node]:
-        """For a numeric node: the matrices that it is a free product of."""
+        """The matrices that a numeric node is a free product of. By default, the node alone."""
         return Factors((self,))
 
     @cached_property
     def hints(self) -> Hints:
-        """What it knows about its support that the search of the axis would find late, or not at all."""
+        """Facts about the support that the search of the axis would find late, or not at all.
+
+        The default only adds up the ``spread`` of the ingredients.
+        """
         return Hints(sum(child.reduced.hints.spread for child in self.children))
 
     @property
     def cumulants(self) -> Cumulants | None:
-        """Its R, if it is a semicircle plus a few free Poisson laws. A polynomial is then quicker, and has a proof."""
+        """The R-transform, if the law is a semicircle plus a few free Poisson laws; else None.
+
+        A polynomial in such matrices is quicker to solve, and has a proof.
+        """
         return None
 
-    # Where its eigenvalues are. With neither intervals nor images, the axis is searched.
+    # Where the eigenvalues are. With neither intervals nor images, the axis is searched.
 
     @property
     def point_masses(self) -> Sequence[tuple[sp.Expr, sp.Expr]] | None:
-        """Positions and weights, if it is given as nothing but these."""
+        """The (position, weight) pairs of a law that is given as nothing but atoms; None for any other."""
         return None
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        """Positions and masses, which are added up. A mass of 0 marks a place where an edge may be hard."""
+        """Every possible atom, as (position, mass) pairs. Masses at the same position are added up.
+
+        A mass of 0 marks a place where an edge may be hard. A composition must state this, even if the list is empty.
+        """
         if self.children:  # Silence would be taken to mean that it has none.
             raise NotImplementedError(f"{type(self).__name__} must state candidate_atoms, even if there are none")
         return ()
 
     @property
     def intervals(self) -> list[Interval] | None:
-        """The support of its continuous part, if it knows that."""
+        """The support of the continuous part, cut wherever the density is not analytic; None if it is not known."""
         return None
 
     @property
     def images(self) -> Sequence[Share] | None:
-        """Its continuous part, if that is made of other laws' by functions and weights."""
+        """The continuous part as weighted images of other laws' under functions; None if it is not made so."""
         return None
 
     @property
     def stated_density(self) -> StatedDensity | None:
-        """Its density, if it is given by one."""
+        """The density as a formula in X with its limits, if the law is given by one; else None."""
         return None
 
     @property
     def densities(self) -> Densities | None:
-        """A routine for that density inside its intervals, which spares the solver."""
+        """A routine for the density at points inside the ``intervals``, which spares the solver; or None."""
         return None
 
     @property
     def by_preimages(self) -> bool:
-        """Whether its density is better had from ``densities``, or through ``images``, than from G."""
+        """Whether the density is better computed from ``densities``, or through ``images``, than from G."""
         return self.densities is not None
 
     @property
     def exact_ends(self) -> bool:
-        """Whether its edges follow from formulas, with no search of the axis."""
+        """Whether the edges follow from formulas, with no search of the axis, so that their signs are proved."""
         return False
 
     def stated_eigenvalues(self) -> Iterable[sp.Expr]:
-        """Points that the structure alone shows to be in the spectrum."""
+        """Points that the structure alone shows to be in the spectrum. The list need not be complete.
+
+        They can refute a sign that ``sign_hint`` leaves open.
+        """
         return ()
 
     def sign_hint(self, direction: int) -> bool | None:
-        """Whether no eigenvalue has the opposite sign, if the structure alone tells."""
+        """Whether ``direction`` (1 or -1) times the matrix is non-negative; None unless the structure alone tells.
+
+        True is taken as a proof.
+        """
         return None
 
-    # Its algebra.
+    # Moments, transforms and equations, for the algebra.
 
     def moments(self, order: int) -> list[sp.Expr]:
+        """The exact moments of orders 1 to ``order``. Every kind must state them, or raise if they do not exist."""
         raise NotImplementedError
 
     @property
     def regular_moments(self) -> bool:
-        """Whether every moment exists and is one formula in the parameters, found by algebra alone."""
+        """Whether every moment exists and is one formula in the parameters, found by algebra alone.
+
+        By default, whether that holds for all the ingredients.
+        """
         return all(child.regular_moments for child in self.children)
 
     def finite(self, order: int) -> sp.Basic:
-        """The condition on the symbols under which the moment of this order exists."""
+        """The condition on the symbols under which the moment of this order exists.
+
+        By default, that it exists for all the ingredients.
+        """
         return sp.And(*(child.finite(order) for child in self.children))
 
     def explicit(self) -> sp.Expr | None:
-        """M as a formula in z, for a law that is given by one."""
+        """M as a formula in z, for a law that is given by one; else None."""
         return None
 
     def closed(self, name: str) -> sp.Expr | None:
-        """Its G or its N as a formula in z, if it has one outright that is better than what follows from M."""
+        """The transform ``name``, "G" or "N", as a formula in z, if that is better than what follows from M.
+
+        None leaves the transform to be derived.
+        """
         return None
 
     def stated(self) -> sp.Expr | None:
-        """An equation in z and M or G, for a law that is not a composition."""
+        """The expression in z and M or G that equals zero, for a law that has an equation of its own.
+
+        None means that the equation follows from ``links``. The default is M minus the ``explicit`` formula, if there
+        is one.
+        """
         formula = self.explicit()
         return None if formula is None else M - formula
 
     def links(self) -> tuple[Sequence[Link], Implicit]:
-        """For a composition: how it ties its ingredients, and any further equations and unknowns."""
+        """A composition's ties to its ingredients, and any further equations and auxiliary unknowns.
+
+        Each ``Link`` gives an ingredient's argument and its M there, in terms of z, the whole's M and those unknowns. A
+        kind must state this unless it has ``stated``.
+        """
         raise NotImplementedError
 
     def summands(self, u: sp.Symbol) -> Sequence[tuple[Link, sp.Expr]]:
-        """For an M that is a sum: each kind of term, called M, with the polynomial in u that it is summed over."""
+        """The terms of an M that is a sum, so that power sums can replace resultants; empty for any other M.
+
+        Each pair is a link, in which M stands for one term, and the polynomial in u over whose roots that term is
+        summed. The polynomial u gives a single term.
+        """
         return ()
 
     @property
     def inverse(self) -> Inverse | None:
+        """The rule that gives a composition's inverse transform B or N from its ingredients'; None if there is none."""
         return None
 
     @property
     def made_from(self) -> Sequence[Node]:
-        """The matrices that a derivation treats before this one."""
+        """The matrices that a derivation treats before this one. By default, a composition's linked ingredients."""
         return [link.node for link in self.links()[0]] if self.stated() is None else []
 
-    # What else it is.
+    # Descriptions and special roles.
 
     @property
     def portrait(self) -> Portrait:
+        """The sentence that defines the matrix in a derivation. The default calls it large and symmetric."""
         return Portrait("large and symmetric")
 
     @property
     def timing(self) -> Timing | None:
+        """The function of frequency, age or block index that defines a matrix in time; None for any other matrix."""
         return None
 
     @property
     def estimator(self) -> Estimator | None:
+        """The ratio r, C and the matrix in time of a covariance estimator; None for any other matrix.
+
+        Spikes and shrinkage are found from these.
+        """
         return None
 
     @property
     def typed(self) -> Given | None:
+        """The equation or transform that the user typed, for a law that is given so; else None."""
         return None
 
-    # Its finite matrices.
+    # Finite matrices, for sampling.
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        """A symmetric matrix of this size, or just its diagonal."""
+        """A random symmetric matrix of this size, built from the definition, or a vector for a diagonal one.
+
+        A kind must state this to be sampled. All randomness comes from the ``sampler``.
+        """
         raise NotImplementedError(f"{type(self).__name__} states no sample; by_quantiles serves if it has no matrix")
 
     def sandwich(self, rows: Array, sampler: Sampler) -> Array:
-        """rows · matrix · rowsᵀ."""
+        """The product rows · A · rowsᵀ for a fresh sample A. A kind may override it to avoid building A."""
         matrix = self.sample(rows.shape[1], sampler)
         return (rows * matrix if matrix.ndim == 1 else rows @ matrix) @ rows.T
 
 
 def descendants(node: Node) -> Iterator[Node]:
-    """The node, and everything that it is made of."""
+    """The node and, depth first, everything that it is made of, with repeats."""
     yield node
     for child in node.children:
         yield from descendants(child)
 
 
 def ratios(node: Node) -> list[sp.Symbol]:
-    """The ratios r of its estimators, where they are symbols."""
+    """The ratios r = N/T of the estimators in a node, where they are symbols, in a fixed order."""
     found = {part.estimator.r for part in descendants(node) if part.estimator and part.estimator.r.is_Symbol}
     return sorted(found, key=sp.default_sort_key)
 
 
 def exponents(node: Node) -> set[sp.Expr]:
-    """What is exponentiated anywhere in it, other than a function's own variable."""
+    """The arguments of exp, erf and their like anywhere in a node, other than those with a function's variable."""
     parts = (part for inner in descendants(node) for expr in inner.expressions for part in expr.atoms(*_EXPONENTIALS))
     return {part.args[0] for part in parts if part.free_symbols <= node.symbols}
 
 
 def constant_value(node: Node) -> sp.Expr | None:
-    """For a multiple of the identity, that multiple."""
+    """The number c if the node is c times the identity; else None."""
     masses = node.point_masses
     return masses[0][0] if masses and len(masses) == 1 else None

@@ -21,16 +21,21 @@ BUILDERS: dict[str, Callable[..., Built]] = {}
 
 
 class Recipe(NamedTuple):
+    """A call of a constructor or an operation: its name in ``BUILDERS``, and its arguments."""
+
     name: str
     #: Laws, sympy objects, text and flags, or tuples of them, as the builder of that name takes them.
     args: tuple[Any, ...]
     keywords: tuple[tuple[str, object], ...] = ()
 
     def values(self) -> Iterator[object]:
+        """The positional arguments and then the keyword values, with tuples unpacked by one level."""
         for value in (*self.args, *(value for _, value in self.keywords)):
             yield from value if isinstance(value, tuple) else [value]
 
     def replay(self, change: Callable[[object], object] = lambda value: value) -> Built:
+        """The law that the call builds anew, with ``change`` applied to each argument, also inside tuples."""
+
         def put(value: object) -> object:
             return tuple(map(put, value)) if isinstance(value, tuple) else change(value)
 
@@ -64,6 +69,7 @@ class Built:
         return law
 
     def _parts(self) -> Iterator[Built]:
+        """Every law in the recipe, each after those that it is built from, and this one last."""
         for value in self._recipe.values():
             if isinstance(value, Built):
                 yield from value._parts()
@@ -71,6 +77,7 @@ class Built:
 
     @exclusive
     def _numeric(self, question: str) -> Node:
+        """The law's node. Raises, naming the ``question``, if it still has symbols or arbitrary laws."""
         node = self._node
         if not node.numeric:
             names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))

@@ -21,11 +21,13 @@ class Sampler:
         self._fixed: dict[tuple[object, int], Array] = {}
 
     def fixed(self, key: object, size: int, build: Callable[[], Array | Sequence[float]]) -> Array:
+        """The array of floats that ``build`` gives, computed once for each key and size and shared by all samples."""
         if (key, size) not in self._fixed:
             self._fixed[key, size] = np.asarray(build(), float)
         return self._fixed[key, size]
 
     def gaussian(self, rows: int, columns: int) -> Array:
+        """A matrix of independent standard Gaussian entries. Raises if it would have more than ``MAX_ENTRIES``."""
         if rows * columns > MAX_ENTRIES:
             raise TooLargeError(
                 f"the sample needs a {rows} by {columns} matrix, and the limit is {MAX_ENTRIES:,} entries", "lower n"
@@ -38,11 +40,16 @@ class Sampler:
         return (q * np.sign(np.diag(r))).T
 
     def rotated(self, matrix: Array, rows: int | None = None) -> Array:
+        """U A Uᵀ for a uniformly random orthogonal U, or only its leading block of this many ``rows``.
+
+        A vector stands for a diagonal A.
+        """
         frame = self.frame(rows or len(matrix), len(matrix))
         return (frame * matrix if matrix.ndim == 1 else frame @ matrix) @ frame.T
 
 
 def check_size(size: int) -> int:
+    """The size of a full matrix, unchanged. Raises if it is above ``MAX_SIZE``."""
     if size > MAX_SIZE:
         raise TooLargeError(f"the sample needs a full matrix of size {size}, and the limit is {MAX_SIZE}", "lower n")
     return size

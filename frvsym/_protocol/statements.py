@@ -13,7 +13,7 @@ from .._errors import InvalidInputError
 
 
 class Timing(NamedTuple):
-    """What a matrix in time is, beyond its spectrum: a function of frequency, of age, or of a block's index."""
+    """The function in X that defines a matrix in time. Its ``variable`` is "frequency", "age" or "block"."""
 
     variable: str
     formula: sp.Expr
@@ -44,7 +44,7 @@ class StatedDensity(NamedTuple):
 
 
 class Hints(NamedTuple):
-    """What a numeric matrix knows about its support beyond its relation. The defaults claim nothing."""
+    """Facts about the support of a numeric matrix that its relation does not show. The defaults claim nothing."""
 
     #: By how many bits an edge may be closer to 0, for its scale, than the length of its numbers suggests.
     spread: int = 0
@@ -77,31 +77,34 @@ class Given(NamedTuple):
 
 
 def size_of(*numbers: sp.Expr) -> arb:
-    """The largest absolute value, or 1 if all are 0."""
+    """An upper bound on the largest absolute value of some exact numbers, or 1 if all are 0."""
     return largest(abs(accurate(number, 16)) for number in numbers).upper()
 
 
 def all_of(answers: Iterable[bool | None]) -> bool | None:
+    """The three-valued "and": False if any answer is False, else None if any is None, else True."""
     found = set(answers)
     return False if False in found else None if None in found else True
 
 
 def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    """The greater of two expressions, or their ``Max`` if symbols leave the order open."""
     side = sign(a - b)
     return sp.Max(a, b) if side is None else a if side == 1 else b
 
 
 def signed(value: sp.Expr, direction: int) -> bool | None:
-    """Whether ``direction`` times a parameter is non-negative."""
+    """Whether ``direction`` times a parameter is non-negative; None if that depends on symbols."""
     side = sign(value)
     return (direction * value).is_nonnegative if side is None else direction * side >= 0
 
 
 def unless_zero(factor: sp.Expr, condition: sp.Basic) -> sp.Basic:
-    """The condition for a moment of an ingredient, which does not count where this factor is 0."""
+    """The condition for an ingredient's moment to exist, waived where the ``factor`` that weights it is 0."""
     return condition if condition is sp.true or sign(factor) in (1, -1) else sp.Or(condition, sp.Eq(factor, 0))
 
 
 def missing_moment(order: int, cause: str) -> InvalidInputError:
+    """The error that says that the moment of this order does not exist, with its cause and a remedy."""
     remedy = f"ask for at most {order - 1}" if order > 1 else "use density, cdf or quantile instead"
     return InvalidInputError(f"the moment of order {order} does not exist: {cause}", remedy)

@@ -20,36 +20,40 @@ class Structure(Generic[_Part]):
     """A frozen dataclass whose fields are exact parameters and further parts, or tuples of them."""
 
     def _walk(self) -> Iterator[object]:
+        """The values of the dataclass's fields in order, with tuples unpacked by one level."""
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             yield from value if isinstance(value, tuple) else [value]
 
     @cached_property
     def children(self) -> tuple[_Part, ...]:
+        """The direct ingredients: those values of the fields that are structures themselves."""
         return tuple(cast(_Part, value) for value in self._walk() if isinstance(value, Structure))
 
     @property
     def expressions(self) -> list[sp.Expr]:
-        """Its own parameters and formulas, without those of its ingredients."""
+        """The part's own parameters and formulas, without those of its ingredients."""
         return [value for value in self._walk() if isinstance(value, sp.Expr)]
 
     @cached_property
     def symbols(self) -> frozenset[sp.Symbol]:
+        """The free symbols in the parameters of the whole tree, other than X, z, M and G."""
         own = (value.free_symbols for value in self.expressions if not value.is_Rational)
         found = frozenset().union(*own, *(child.symbols for child in self.children))
         return frozenset(s for s in found if s != X and s.name not in ("z", "M", "G"))
 
     @cached_property
     def unspecified(self) -> frozenset[str]:
-        """The names of the arbitrary laws in it."""
+        """The names of the arbitrary laws anywhere in the tree."""
         return frozenset().union(*(child.unspecified for child in self.children))
 
     @property
     def numeric(self) -> bool:
+        """Whether the tree has neither symbols nor arbitrary laws, so that it can be solved numerically."""
         return not self.symbols and not self.unspecified
 
     def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> _Part:
-        """The same structure with other parameters, checked but not simplified."""
+        """The same structure with these values put in for its symbols, checked but not simplified."""
 
         def put(value: object) -> object:
             if isinstance(value, tuple):

@@ -1,4 +1,4 @@
-"""Threads take turns.
+"""The one lock that makes threads take turns in frvsym.
 
 Arb's precision is one setting per process, and sympy sets and restores mpmath's whenever it asks for
 the sign of a constant. Either would let two threads disturb each other. So every public call holds
@@ -28,6 +28,8 @@ if hasattr(os, "register_at_fork"):
 
 
 def exclusive(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Decorator that runs a function under the lock, with Python's limit on printed integer digits raised."""
+
     @functools.wraps(function)
     def locked(*args: _P.args, **keywords: _P.kwargs) -> _T:
         with LOCK:

@@ -9,10 +9,11 @@ from .._errors import FrvError
 
 
 class MissingDependency(FrvError, ImportError):
-    pass
+    """The error for a feature whose optional package is not installed."""
 
 
 def optional(module: str, extra: str) -> ModuleType:
+    """Import an optional module, or raise an error that names the ``extra`` of frvsym that brings it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

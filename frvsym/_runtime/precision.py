@@ -15,7 +15,7 @@ _T = TypeVar("_T")
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    """Work at this many bits."""
+    """Context in which Arb works at this many bits. It holds the lock, and restores the precision at the end."""
     with LOCK:
         before = ctx.prec
         ctx.prec = int(bits)

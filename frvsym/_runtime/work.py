@@ -43,6 +43,7 @@ _CURRENT: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 
 def _refusal() -> TooLargeError:
+    """The error for exact arithmetic that would pass the limit on work."""
     return TooLargeError(
         "the formulas would be past the limit on work",
         "ask for a lower order, or give any symbols values. For numbers, use expect",
@@ -56,7 +57,10 @@ def spend(work: int) -> None:
 
 
 def metered(compute: Callable[[int], _T], order: int) -> _T:
-    """``compute(order)``, unless its work at half the order, a quarter and so on foretells that it is too much."""
+    """The result of ``compute(order)``, unless the work at half the order, a quarter and so on foretells too much.
+
+    Then it raises ``TooLargeError``, as it does when the work of one run passes twice ``MAX_WORK``.
+    """
     halvings, before = max(0, math.ceil(math.log2(order / _LOW_ORDER))), 0
     for left in range(halvings, -1, -1):
         token = _CURRENT.set(budget := Budget(2 * MAX_WORK, _refusal))

@@ -11,6 +11,11 @@ _VARIABLE = sp.Dummy("t", positive=True)
 
 
 def _elementary(term: sp.Expr) -> bool:
+    """Whether a term in ``_VARIABLE`` is of a kind that sympy integrates quickly.
+
+    The kinds are simple rational functions, and a whole power times either exponentials and waves, or other powers and
+    logarithms.
+    """
     t = _VARIABLE
     if term.is_rational_function(t):
         return len(coefficients(term, t)[1]) <= 3 or term.as_base_exp()[0].is_polynomial(t)
@@ -51,7 +56,7 @@ def integral(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 
 def in_cosine(symbol: sp.Expr) -> sp.Expr | None:
-    """f with f(cos p) = symbol(p), both written in X, if f is rational."""
+    """The rational f with f(cos p) = symbol(p), both written in X; None if none is found."""
     u, half = sp.Dummy(), sp.Dummy()
 
     def multiple(part: sp.Expr) -> bool:

@@ -21,23 +21,28 @@ def is_nil(part: sp.Expr) -> bool:
 
 
 def _if_real(total: sp.Expr) -> sp.Expr:
+    """A sum without its imaginary part, if that is shown to be 0; else the sum as it is."""
     real, imaginary = total.as_real_imag()
     return real if is_nil(imaginary) else total
 
 
 def _as_exponential(power: sp.Expr) -> sp.Expr:
-    """In the form that sympy can split. It would fold exp(e·log(b)) back into the power."""
+    """A power with a complex exponent as exp(a)·(cos b + i sin b), which sympy can split into its two parts.
+
+    sympy would fold exp(e·log(b)) back into the power.
+    """
     size, phase = (power.exp * sp.log(power.base)).as_real_imag()
     return sp.exp(size) * (sp.cos(phase) + sp.I * sp.sin(phase))
 
 
 def _is_single_valued(expr: sp.Expr) -> bool:
+    """Whether an expression has no branch cut, so that replacing i by -i gives its conjugate."""
     powers = (part.exp.is_Integer or part.base.is_positive for part in expr.atoms(sp.Pow))
     return all(powers) and all(isinstance(part, _SINGLE_VALUED) for part in expr.atoms(sp.Function))
 
 
 def _written_out(part: sp.Expr) -> sp.Expr:
-    """An ``arg``, ``re`` or ``im`` through analytic functions, where that can be done."""
+    """An ``arg``, ``re`` or ``im`` rewritten through analytic functions, or left as it is if that cannot be done."""
     (inner,) = part.args
     if isinstance(part, sp.arg):
         return sp.atan2(*inner.as_real_imag()[::-1])
@@ -51,7 +56,10 @@ def _written_out(part: sp.Expr) -> sp.Expr:
 
 
 def real_and_imaginary(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """On principal branches. They may still hold ``re`` and ``im``, of functions that sympy cannot split."""
+    """The real and the imaginary part of an expression, for real symbols and on principal branches.
+
+    They may still hold ``re`` and ``im``, of functions that sympy cannot split.
+    """
     real = {symbol: sp.Dummy(real=True) for symbol in expr.free_symbols}
     # Real sums come first, or sympy would write a power of one in polar form.
     inside = expr.xreplace(real).replace(lambda part: part.is_Add and part.has(sp.I), _if_real)

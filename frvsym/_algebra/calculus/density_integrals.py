@@ -25,28 +25,35 @@ _LONGEST = 60
 
 
 class Area(NamedTuple):
+    """The closed form of a definite integral, with the conditions under which it converges."""
+
     value: sp.Expr
     #: The integral exists if all of these are positive.
     margins: tuple[sp.Expr, ...] = ()
 
 
 def total(areas: list[Area]) -> Area:
+    """The sum of some integrals, with the conditions of them all."""
     return Area(sp.Add(*(area.value for area in areas)), tuple(m for area in areas for m in area.margins))
 
 
 def _monomial(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """c and q, if it is c·t^q."""
+    """The pair (c, q) if the expression is c·t^q; else None."""
     constant, rest = sp.powsimp(sp.expand_power_base(expr)).as_independent(_T, as_Add=False)
     base, power = rest.as_base_exp()
     return (constant, power) if base == _T and not power.has(_T) else None
 
 
 def _gamma(argument: sp.Expr) -> sp.Expr:
+    """The gamma function, left unevaluated at a rational argument so large that sympy would be slow over it."""
     return sp.gamma(argument, evaluate=not (argument.is_Rational and abs(argument) > _LARGEST_ARGUMENT))
 
 
 def gammas_reduced(expr: sp.Expr) -> sp.Expr:
-    """With gamma functions whose arguments differ by whole numbers written through the least, so that they cancel."""
+    """The expression with gamma functions whose arguments differ by whole numbers written through the least.
+
+    That lets them cancel.
+    """
     parts, change = list(expr.atoms(sp.gamma)), {}
     for part in parts:
         steps = ((sp.expand(part.args[0] - other.args[0]), other) for other in parts)
@@ -57,7 +64,10 @@ def gammas_reduced(expr: sp.Expr) -> sp.Expr:
 
 
 class _Shape(NamedTuple):
-    """constant · t^power · exp(exponent) · Π base^exponent, where each base is 1 at t = 0."""
+    """An integrand in the form constant · t^power · exp(exponent) · Π (1 + u)^e, where ``bases`` maps each u to its e.
+
+    Each base 1 + u is 1 at t = 0.
+    """
 
     constant: sp.Expr
     power: sp.Expr
@@ -66,6 +76,7 @@ class _Shape(NamedTuple):
 
 
 def _shape(factors: list[sp.Expr]) -> _Shape | None:
+    """A product of factors in t as a ``_Shape``; None if it does not have that form."""
     constant, power, exponent = sp.S.One, sp.S.Zero, sp.S.Zero
     bases: dict[sp.Expr, sp.Expr] = {}
     for factor in factors:
@@ -96,7 +107,10 @@ def _shape(factors: list[sp.Expr]) -> _Shape | None:
 
 
 def _euler(shape: _Shape, k: int, length: sp.Expr) -> Area | None:
-    """The integral of t^k times the shape, from 0 to the length."""
+    """The integral of t^k times a shape without its constant, from 0 to ``length``; None if no rule fits.
+
+    The rules are those of a power, and the gamma, beta and log-normal integrals.
+    """
     p, exponent = shape.power + k + 1, shape.exponent
     bases = [(base, own) for base, own in shape.bases.items() if own != 0]
     if exponent != 0:
@@ -123,6 +137,10 @@ def _euler(shape: _Shape, k: int, length: sp.Expr) -> Area | None:
 
 
 def _from_end(formula: sp.Expr, end: sp.Expr, direction: int, length: sp.Expr) -> Area | None:
+    """The integral of a formula in X over a ``length`` from ``end`` in one ``direction``, by Euler's integrals.
+
+    None if no rule fits, or if a term is known to diverge.
+    """
     factors, areas = sp.Mul.make_args(put(formula, end + direction * _T)), []
     whole = [factor for factor in factors if factor.has(_T) and factor.is_polynomial(_T)]
     if (shape := _shape([factor for factor in factors if factor not in whole])) is None:
@@ -135,7 +153,7 @@ def _from_end(formula: sp.Expr, end: sp.Expr, direction: int, length: sp.Expr) -
 
 
 def _centre(factors: Sequence[sp.Expr]) -> sp.Expr:
-    """The vertex of a parabola that is exponentiated or raised to a power, or else 0."""
+    """The vertex of a parabola in X that one of the factors exponentiates or raises to a power, or else 0."""
     for part in (part for factor in factors if not factor.is_polynomial(X) for part in factor.as_base_exp()):
         if part.is_polynomial(X) and len(terms := sp.Poly(part, X).all_coeffs()) == 3:
             return tidy(-terms[1] / (2 * terms[0]))
@@ -143,7 +161,10 @@ def _centre(factors: Sequence[sp.Expr]) -> sp.Expr:
 
 
 def euler_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Area | None:
-    """For a formula in X that is analytic and real between the limits. None if no rule shows it to converge."""
+    """The integral of a formula in X by Euler's gamma and beta integrals; None if no rule shows it to converge.
+
+    The formula must be analytic and real between the limits.
+    """
     if sp.count_ops(formula) > _LONGEST:
         return None
     factors = sp.Mul.make_args(formula)
@@ -166,7 +187,10 @@ def euler_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Area | None:
 
 
 def elementary_area(formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr = sp.S.One) -> sp.Expr:
-    """For an integral that is known to exist: in closed form if it is elementary, and else as an ``Integral``."""
+    """The integral of a formula in X, in closed form if it is elementary, and else as an ``Integral``.
+
+    The integral must be known to exist. ``unit`` is the scale of X.
+    """
     numeric = sp.Tuple(formula, low, high).free_symbols <= {X}
     if numeric and low.is_finite and high.is_finite and sp.count_ops(formula) <= _LONGEST:
         value = integral(put(formula, low + X), sp.S.Zero, high - low)

@@ -21,43 +21,50 @@ LOG = sp.Dummy("log")
 
 
 class _Ramified(Exception):
-    """The expansion needs a root of the variable."""
+    """Raised when the expansion needs a root of the variable. Its argument is the order of that root."""
 
 
 class _Cancelled(Exception):
-    """Every known term cancelled, so more are needed."""
+    """Raised when every known term of a series has cancelled, so that more are needed."""
 
 
 @dataclass
 class _Laurent:
-    """Σ terms[k] t^(start + k), known up to the last term."""
+    """A truncated Laurent series Σ terms[k] t^(start + k), known up to its last term."""
 
     start: int
     terms: list[Element]
 
     @property
     def end(self) -> int:
+        """The lowest power of t whose coefficient is not known."""
         return self.start + len(self.terms)
 
     def at(self, k: int) -> Element:
+        """The coefficient of t^k, for k below ``end``."""
         return self.terms[k - self.start] if k >= self.start else 0
 
 
 class _Expander:
+    """A converter of formulas to Laurent series in t of ``length`` terms, where the variable is t^power."""
+
     def __init__(self, field: Field, variable: sp.Symbol, power: int, length: int) -> None:
         self.field, self.variable, self.power, self.length = field, variable, power, length
         self.zero = field(sp.S.Zero)
 
     def monomial(self, value: Element, start: int = 0) -> _Laurent:
+        """The series of value · t^start."""
         return _Laurent(start, [value] + [self.zero] * (self.length - 1))
 
     def leading(self, a: _Laurent) -> _Laurent:
+        """A series without its leading zeros. Raises ``_Cancelled`` if all its known terms are 0."""
         for k, term in enumerate(a.terms):
             if not self.field.vanishes(term):
                 return _Laurent(a.start + k, a.terms[k:])
         raise _Cancelled
 
     def __call__(self, expr: sp.Expr) -> _Laurent:
+        """The Laurent series of a formula, built from those of its parts."""
         if not expr.has(self.variable):
             return self.monomial(self.field(expr))
         if expr == self.variable:
@@ -90,6 +97,7 @@ class _Expander:
         raise NoClosedFormError(f"{expr} has no power series that frvsym can find", "numerics still work")
 
     def raised(self, a: _Laurent, exponent: sp.Expr) -> _Laurent:
+        """A constant power of a series whose first term is not 0. Raises ``_Ramified`` if that needs a root of t."""
         start = a.start * exponent
         if not start.is_Rational:
             raise NoClosedFormError(f"a power {exponent} of the variable has no power series", "numerics still work")
@@ -99,12 +107,17 @@ class _Expander:
         return _Laurent(int(start), series.power(a.terms, self.field(exponent), first))
 
     def logarithm(self, a: _Laurent) -> _Laurent:
+        """The logarithm of a series whose first term is not 0, with ``LOG`` for log t in the constant term."""
         slope = [term * k for k, term in enumerate(a.terms)][1:]
         ratio = series.multiply(series.reciprocal(a.terms), slope, len(slope))
         constant = sp.expand_log(sp.log(self.field.expr(a.terms[0]))) + a.start * LOG
         return _Laurent(0, [self.field(constant), *(term / (k + 1) for k, term in enumerate(ratio))])
 
     def taylor(self, expr: sp.Expr) -> _Laurent:
+        """The series of a function of one argument, from its Taylor series about that argument's limit.
+
+        Where the argument or a derivative is infinite, the function is rewritten in logarithms or exponentials.
+        """
         a = self(expr.args[0])
         if a.end <= 0:
             raise _Cancelled
@@ -124,7 +137,10 @@ class _Expander:
 
 
 def expansion(expr: sp.Expr, variable: sp.Symbol, order: int, at_infinity: bool) -> dict[sp.Rational, sp.Expr]:
-    """The nonzero coefficients of t^k for k ≤ ``order``, where t is the variable or its reciprocal."""
+    """The nonzero coefficients of t^k in a formula, keyed by the rational k ≤ ``order``.
+
+    t is the variable, or its reciprocal if ``at_infinity``. A coefficient may hold ``LOG``.
+    """
     root, spare = 1, 4
 
     def work(field: Field) -> dict[sp.Rational, sp.Expr]:
@@ -145,7 +161,10 @@ def expansion(expr: sp.Expr, variable: sp.Symbol, order: int, at_infinity: bool)
 
 
 def regular_terms(terms: dict[sp.Rational, sp.Expr], order: int) -> list[sp.Expr]:
-    """The coefficients of t, t², ... up to the first that is fractional, logarithmic or complex."""
+    """The coefficients of t, t², ... in an expansion, before its first fractional, logarithmic or complex term.
+
+    There are at most ``order``, and none if the expansion has a power below the first.
+    """
     flawed = [k for k, c in terms.items() if not k.is_Integer or k < 1 or c.has(LOG, sp.I)]
     last = min(order, int(sp.ceiling(min(flawed, default=order + 1))) - 1)
     return [terms.get(sp.Integer(k), sp.S.Zero) for k in range(1, last + 1)]

@@ -14,7 +14,10 @@ Parts = dict[sp.Expr, list[sp.Expr]]
 
 
 def partial_fractions(formula: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Expr], Parts]:
-    """The coefficients of its polynomial part, from the constant term up, and its principal parts."""
+    """A rational function's polynomial part, as coefficients from the constant up, and its principal parts.
+
+    Raises if the poles have no closed form.
+    """
     t, bottom, parts = sp.Dummy(), coefficients(formula, variable)[1], {}
     for pole in exact_roots(horner(bottom, variable), variable) if len(bottom) > 1 else []:
         terms = expansion(formula.xreplace({variable: pole + t}), t, -1, at_infinity=False)
@@ -26,7 +29,10 @@ def partial_fractions(formula: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Ex
 
 
 def rational_integral(formula: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """From 0 to the variable, with no pole on the way. None if it is not rational, or has poles that are not real."""
+    """The integral of a rational function from 0 to the variable, given that no pole is on the way.
+
+    None if the formula is not rational, or has a pole that is 0, is not real or has no closed form.
+    """
     try:
         whole, parts = partial_fractions(formula, variable) if formula.is_rational_function(variable) else ([], {})
     except NoClosedFormError:

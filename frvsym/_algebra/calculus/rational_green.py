@@ -16,7 +16,10 @@ _MOST_DEGREE = 16
 
 
 def _integral(top: sp.Expr, bottom: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
-    """Of a convergent quotient of polynomials in X, if no factor of its denominator is more than a quadratic."""
+    """The convergent integral of top/bottom, two polynomials in X, between these limits.
+
+    None if a factor of the denominator is more than a quadratic, or if sympy finds no real, finite value.
+    """
     if not bottom.has(X):
         primitive = sp.Poly(top / bottom, X).integrate().as_expr()
         return primitive.xreplace({X: high}) - primitive.xreplace({X: low})
@@ -29,7 +32,10 @@ def _integral(top: sp.Expr, bottom: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.
 
 
 def rational_green(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
-    """The integral of formula/(z - X), for the caller to confirm. None unless the formula is simple enough."""
+    """The Cauchy transform of a rational density, the integral of formula/(z - X), for the caller to confirm.
+
+    None unless the formula is rational and simple enough.
+    """
     if not formula.is_rational_function(X):
         return None
     sides = coefficients(formula, X)

@@ -25,17 +25,21 @@ _PLAIN_DECADES = 2
 
 
 def decade(bits: float) -> sp.Expr:
-    """The power of ten that is nearest to 2 to this power, or 1 if that is near enough."""
+    """The power of ten that is nearest to 2^bits, or 1 if that power is within ``_PLAIN_DECADES`` of 1."""
     decades = round(bits * math.log10(2)) if math.isfinite(bits) else 0
     return sp.Integer(10) ** (decades if abs(decades) > _PLAIN_DECADES else 0)
 
 
 def _rounded(size: sp.Expr) -> sp.Expr:
+    """A number's size rounded to a power of ten by ``decade``. A size with symbols stays as it is."""
     return decade(magnitude(accurate(size, 16))) if size.is_number else size
 
 
 def _root(line: sp.Expr, sloped: bool = False) -> sp.Expr | None:
-    """Where it vanishes, if it is linear in X for all values of its symbols, or is known to be ``sloped``."""
+    """The zero of an expression that is linear in X; None if it is not linear.
+
+    None also if the zero is infinite for some values of the symbols, unless the line is known to be ``sloped``.
+    """
     if not line.is_polynomial(X) or (slope := line.diff(X)).has(X) or slope == 0:
         return None
     root = sp.cancel(-line.xreplace({X: sp.S.Zero}) / slope)
@@ -43,7 +47,7 @@ def _root(line: sp.Expr, sloped: bool = False) -> sp.Expr | None:
 
 
 def _centre(density: sp.Expr) -> sp.Expr:
-    """The point about which a density on the whole line is written."""
+    """The point about which a density on the whole line is written, such as a Gaussian's mean; else 0."""
     shapes = [factor for factor in sp.Mul.make_args(density) if not factor.is_polynomial(X)]
     shapes.sort(key=lambda factor: not isinstance(factor, sp.exp))
     sums = (part for factor in shapes for part in sp.preorder_traversal(factor) if part.is_Add and part.has(X))
@@ -55,7 +59,7 @@ def _centre(density: sp.Expr) -> sp.Expr:
 
 
 def _leading(terms: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """The c and q of the highest term, if it is a sum of terms c·t^q with numeric q."""
+    """The pair (c, q) of the highest term in a sum of terms c·t^q with numeric q; None for any other sum."""
     pairs = [term.as_coeff_exponent(_T) for term in sp.Add.make_args(sp.collect(terms, _T)) if term.has(_T)]
     if not pairs or any(c.has(_T) or not q.is_number for c, q in pairs):
         return None
@@ -63,7 +67,7 @@ def _leading(terms: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
 
 
 def _scales(factor: sp.Expr) -> Iterator[sp.Expr]:
-    """The t at which a factor of a density changes its character, if that shows."""
+    """The t at which a factor of a density changes its character, as exp(-t/a) does at a; nothing if none shows."""
     base, exponent = factor.as_base_exp()
     inner, power = (-exponent).as_base_exp()
     if not base.has(_T) and power.free_symbols and not power.has(_T) and not (inner / _T).has(_T):
@@ -98,7 +102,10 @@ def _frame(density: sp.Expr, low: sp.Expr, high: sp.Expr) -> tuple[sp.Expr, sp.E
 
 
 def _sized(expr: sp.Expr, signed: bool = True) -> tuple[sp.Expr, sp.Expr]:
-    """A constant and a rest of moderate size, whose product it is. Unless ``signed``, the constant is positive."""
+    """An expression in X as a pair whose product it is: a constant, and a rest of moderate size.
+
+    Unless ``signed``, the constant is positive.
+    """
     if not expr.has(X):
         return (expr, sp.S.One) if expr.is_positive or (signed and expr.is_nonzero) else (sp.S.One, expr)
     if expr.is_Mul:
@@ -121,7 +128,7 @@ def _sized(expr: sp.Expr, signed: bool = True) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _cuts(integrand: sp.Expr, function: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
-    """The limits, and between them the kinks whose place is the root of a line."""
+    """The ends of the pieces of an integral, in order: its limits, and the kinks whose place is the root of a line."""
     lines = [part.args[0] for part in integrand.atoms(sp.Abs, sp.sign, sp.Heaviside)]
     lines += [part.lhs - part.rhs for part in integrand.atoms(sp.Rel)]
     lines += [a - b for part in integrand.atoms(sp.Max, sp.Min) for a, b in itertools.combinations(part.args, 2)]
@@ -141,7 +148,7 @@ def _cuts(integrand: sp.Expr, function: sp.Expr, low: sp.Expr, high: sp.Expr) ->
 def unevaluated(
     formula: sp.Expr, low: sp.Expr, high: sp.Expr, unit: sp.Expr = sp.S.One, through: sp.Expr | None = None
 ) -> sp.Expr:
-    """The integral of a formula in X, times f/(z - f) if it goes ``through`` a function f.
+    """A sympy ``Integral`` of a formula in X, times f/(z - f) if it goes ``through`` a function f.
 
     ``unit`` is the scale of X, if the caller knows one. A constant stays outside, since it may be an integral over
     the same variable.

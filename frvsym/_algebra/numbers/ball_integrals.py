@@ -19,7 +19,7 @@ Integrand = Callable[[acb, bool], acb]
 
 #: The share of the interval at each end that may be left to the tanh-sinh rule.
 _SLIVER = 2.0**-12
-#: That rule goes this many times the precision towards an end, which is enough for a pole of order 0.98.
+#: The tanh-sinh rule nears an end to this many times the precision, which is enough for a pole of order 0.98.
 _DEEPEST = 64
 _MOST_LEVELS = 10
 #: With this power, the rigorous part of an infinite range reaches from 2⁻⁴⁸ to 2⁴⁸.
@@ -27,7 +27,10 @@ _POWER = 4
 
 
 def over_finite_ranges(integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Integral]:
-    """Integrals that add up to one with an infinite limit. Beyond a distance of 1, each runs over a power of 1/x."""
+    """Integrals over (0, 1) that add up to one with an infinite limit.
+
+    Beyond a distance of 1, each runs over a power of 1/x.
+    """
     t, parts = sp.Dummy(positive=True), []
     start = next((end for end in (low, high) if not end.is_infinite), sp.S.Zero)
     for end, turn in ((low, -1), (high, 1)):
@@ -40,13 +43,20 @@ def over_finite_ranges(integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, hi
 
 
 def enclosed(function: Integrand, low: acb, high: acb, tolerance: arb, bits: int, effort: int) -> acb:
-    """A ball that holds the integral, to a tolerance or to ``bits``; wider if ``effort`` evaluations a bit won't do."""
+    """A ball that holds the integral, by Arb's rigorous quadrature, to an absolute tolerance or to ``bits``.
+
+    The ball is wider if ``effort`` evaluations for each bit are not enough.
+    """
     limits = {"eval_limit": effort * bits, "depth_limit": 4 * bits, "use_heap": True}
     return acb.integral(function, low, high, rel_tol=arb(2) ** -bits, abs_tol=tolerance, **limits)
 
 
 def definite(function: Integrand, limits: Callable[[], tuple[acb, acb]], rigorous: bool) -> acb | None:
-    """To the current precision, relative to the integral of its size. None if it diverges, or converges too slowly."""
+    """The integral of a function between finite limits; None if it diverges, or converges too slowly.
+
+    It is accurate to the current precision, relative to the integral of the function's size. ``limits()`` gives the
+    ends at the precision in force. Unless ``rigorous``, the tanh-sinh rule takes the whole range.
+    """
     bits = ctx.prec
     with precision(bits + 32):
         low, high = limits()
@@ -65,6 +75,7 @@ def definite(function: Integrand, limits: Callable[[], tuple[acb, acb]], rigorou
 def _with_ends(
     inner: acb, function: Integrand, limits: Callable[[], tuple[acb, acb]], share: float, bits: int
 ) -> acb | None:
+    """The ``inner`` integral plus those over a ``share`` of the interval at each end; None if either fails."""
     left, right = (_tanh_sinh(function, limits, end, share, bits, abs(inner)) for end in (0, 1))
     return None if left is None or right is None else left + inner + right
 
@@ -72,7 +83,10 @@ def _with_ends(
 def _tanh_sinh(
     function: Integrand, limits: Callable[[], tuple[acb, acb]], end: int, share: float, bits: int, size: arb
 ) -> acb | None:
-    """Over this share of the interval at one end, to ``bits`` relative to ``size`` or to itself."""
+    """The integral over a share of the interval at its lower (0) or upper (1) ``end``, by the tanh-sinh rule.
+
+    It is accurate to ``bits``, relative to ``size`` or to itself. None if the rule does not converge.
+    """
 
     def term(y: arb) -> acb:
         depth = max(0, int(4.6 * float(y.sinh())))

@@ -117,6 +117,7 @@ def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None, analytic: b
 
 
 def _function(expr: sp.Expr, args: list[acb], analytic: bool | None) -> acb | None:
+    """The ball of a power or a function call, from the balls of its arguments; None for an unknown function."""
     if expr.is_Pow:
         return args[0].sqrt() if expr.exp == sp.S.Half else args[0] ** args[1]
     if expr.func in ARB_NAMES and len(args) == 1:
@@ -179,11 +180,12 @@ def evaluator(expr: sp.Expr) -> Callable[[acb], acb]:
 
 @lru_cache(maxsize=512)
 def _saturating_parts(formula: sp.Expr) -> list[sp.Expr]:
+    """The calls of tanh, erf and their like in a formula whose arguments hold X, in a fixed order."""
     return sorted((part for part in formula.atoms(*SATURATING) if part.has(X)), key=sp.default_sort_key)
 
 
 def unsaturated_near(formula: sp.Expr, x: acb) -> sp.Expr:
-    """The same function of X, written so that the limits of the functions that saturate at x cancel exactly."""
+    """A formula in X rewritten so that the limits of the functions that saturate at x cancel exactly."""
     sizes = ((part, evaluator(part.args[0])(x).real) for part in _saturating_parts(formula))
     large = ((part, 1 if size > 0 else -1) for part, size in sizes if abs(size) > TAIL_START)
     sides = tuple((part, side) for part, side in large if (part.func, side) != (sp.erfc, 1))  # That one is its tail.
@@ -203,7 +205,11 @@ def _unsaturating(total: sp.Add, plain: Callable[[acb], acb]) -> Callable[[acb],
 
 
 def _piecewise(expr: sp.Piecewise, values: Mapping[sp.Expr, acb] | None, analytic: bool | None) -> acb:
-    """At a point, a comparison that is too close to call is an equality. Over a stretch, any case may hold."""
+    """The ball of a ``Piecewise``, or NaN if no case holds.
+
+    At a point, a comparison that is too close to call is an equality. Over a stretch, where ``analytic`` is given, any
+    case may then hold.
+    """
     sides = {part: ball(part.lhs - part.rhs, values, analytic).real for part in expr.atoms(sp.Rel)}
     if analytic is not None and any(side.contains(0) for side in sides.values()):
         cases = [ball(value, values, analytic) for value, _ in expr.args]
@@ -217,6 +223,7 @@ def _piecewise(expr: sp.Piecewise, values: Mapping[sp.Expr, acb] | None, analyti
 
 @lru_cache(maxsize=256)
 def _number(expr: sp.Integral, bits: int) -> acb:
+    """The ball of an ``Integral`` with no free symbols, memoised for each precision."""
     with precision(bits):
         return _integral(expr, {})
 
@@ -228,7 +235,7 @@ def precisely(function: Callable[[acb], acb], x: acb, bits: int) -> acb:
 
 
 def _polynomial_root(root: sp.CRootOf) -> acb:
-    """sympy numbers the real roots first, in increasing order."""
+    """The ball of a real ``CRootOf``. sympy numbers the real roots first, in increasing order."""
     roots = fmpz_poly([int(c) for c in reversed(root.poly.all_coeffs())]).complex_roots()
     real = sorted((value for value, _ in roots if value.imag.is_zero()), key=lambda value: value.real.mid())
     if root.index >= len(real):
@@ -238,6 +245,7 @@ def _polynomial_root(root: sp.CRootOf) -> acb:
 
 @lru_cache(maxsize=256)
 def _real_root(root: RealRoot, bits: int) -> acb:
+    """The ball of a ``RealRoot``, to about ``bits``. Raises if the polynomial's roots cannot be separated."""
     for working in (2 * bits + 64, 4 * (bits + resolution(height(root)))):
         with precision(working), contextlib.suppress(ValueError):
             found = acb_poly([accurate(term, working) for term in root.terms]).roots(tol=arb(2) ** (-working // 2))
@@ -246,6 +254,7 @@ def _real_root(root: RealRoot, bits: int) -> acb:
 
 
 def _integral(expr: sp.Integral, values: Mapping[sp.Expr, acb]) -> acb:
+    """The ball of a definite ``Integral``, with ``values`` for its free symbols. Raises if it does not converge."""
     variable, start, end = expr.limits[-1] if len(expr.limits[-1]) == 3 else (None, None, None)
     if variable is None:
         raise InvalidInputError(f"{expr} has no limits", "give both")
@@ -295,7 +304,7 @@ def height(expr: sp.Expr) -> int:
 
 
 def _saturated(expr: sp.Expr) -> dict[sp.Expr, int]:
-    """Its functions that are close to their limits, each with the sign of its argument."""
+    """The calls such as tanh(400) in an expression that are close to their limits, with their arguments' signs."""
     with precision(64):
         sizes = {p: ball(p.args[0]).real for p in expr.atoms(*SATURATING) if p.is_number and not p.has(sp.I)}
     return {part: 1 if size > 0 else -1 for part, size in sizes.items() if abs(size) > _LARGE_ARGUMENT}
@@ -303,19 +312,19 @@ def _saturated(expr: sp.Expr) -> dict[sp.Expr, int]:
 
 @lru_cache(maxsize=4096)
 def unsaturated(expr: sp.Expr) -> sp.Expr:
-    """The same number, written so that the closeness of tanh(400) or erf(30) to 1 cancels exactly."""
+    """An exact number rewritten so that the closeness of tanh(400) or erf(30) to 1 cancels exactly."""
     sides = tuple(_saturated(expr).items())
     return expr if not sides or expr.is_Function else without_limits(expr, sides)
 
 
 def resolution(*heights: int) -> int:
-    """Bits beyond which two numbers that still agree are taken to be equal."""
+    """The bits beyond which two numbers of these ``heights`` that still agree are taken to be equal."""
     return 56 + 2 * sum(heights)
 
 
 @lru_cache(maxsize=4096)
 def accurate(expr: sp.Expr, bits: int) -> acb:
-    """A ball with this relative accuracy, or a very small ball around 0 for a number that vanishes."""
+    """The ball of an exact number to ``bits`` of relative accuracy, or a very small one around 0 if it vanishes."""
 
     def precisions() -> Iterator[int]:
         yield bits + (extra := 16)
@@ -333,7 +342,7 @@ def accurate(expr: sp.Expr, bits: int) -> acb:
 
 
 def sign(expr: sp.Expr) -> int | None:
-    """-1, 0 or 1; None when the sign depends on a symbol."""
+    """The sign of a real expression: -1, 0 or 1, or None when it depends on a symbol."""
     if expr.is_Rational:
         return (expr.p > 0) - (expr.p < 0)
     if expr.free_symbols:
@@ -363,7 +372,7 @@ def bits_for(dps: int | None) -> int:
 
 
 def to_user(value: arb, dps: int | None) -> float | sp.Expr:
-    """A Python float, or the sympy number that ``evalf(dps)`` would give."""
+    """A real ball as a Python float if ``dps`` is None, else as the sympy number that ``evalf(dps)`` would give."""
     if dps is None:
         if math.isinf(number := float(value)) and value.is_finite():
             raise TooLargeError(f"the answer, about {value.str(3, radius=False)}, is too large for a float", "pass dps")
@@ -389,6 +398,7 @@ def _decimal(mantissa: int, exponent: int, place: int) -> int:
 
 
 def complex_to_user(value: acb, dps: int | None) -> complex | sp.Expr:
+    """A complex ball as a Python complex if ``dps`` is None, else as a sympy number of that many digits."""
     if dps is None:
         return complex(float(value.real), float(value.imag))
     if not value.is_finite():

@@ -17,7 +17,10 @@ _OPEN: ContextVar[Conditions | None] = ContextVar("open conditions", default=Non
 
 
 def violated(margin: sp.Expr, closed: bool = False) -> bool:
-    """Whether ``margin > 0``, or ``margin >= 0`` if ``closed``, is known to fail."""
+    """Whether ``margin > 0``, or ``margin >= 0`` if ``closed``, is known to fail.
+
+    A condition that symbols leave open is recorded in the ``collected`` block that is running, if any.
+    """
     side, found = sign(margin), _OPEN.get()
     if side is not None:
         return side < 0 or (side == 0 and not closed)
@@ -28,7 +31,7 @@ def violated(margin: sp.Expr, closed: bool = False) -> bool:
 
 @contextmanager
 def collected() -> Iterator[Conditions]:
-    """The conditions that are left open while laws are built inside the block."""
+    """Context that yields the conditions which ``violated`` leaves open while laws are built inside it."""
     found: Conditions = {}
     token = _OPEN.set(found)
     try:

@@ -30,7 +30,10 @@ class Tail(NamedTuple):
 
 
 def _limit_and_tails(part: sp.Expr, side: int) -> tuple[int, dict[Tail, sp.Expr]]:
-    """A function as a constant plus multiples of tails. This is an identity for either side."""
+    """A saturating function as a constant plus multiples of tails: the constant, and each tail's coefficient.
+
+    ``side`` is the sign of its argument, but the result is an identity for either side.
+    """
     u = side * part.args[0]
     if isinstance(part, sp.erf | sp.erfc):
         tail = Tail(-(u**2), ScaledErfc(u))
@@ -46,12 +49,16 @@ def _limit_and_tails(part: sp.Expr, side: int) -> tuple[int, dict[Tail, sp.Expr]
 
 
 def _multiplied_out(total: sp.Expr) -> sp.Expr:
+    """A sum as one fraction with its numerator expanded, so that the constant terms cancel."""
     top, bottom = total.as_numer_denom()
     return sp.expand_mul(sp.expand_multinomial(top)) / bottom
 
 
 def in_tails(expr: sp.Expr, sides: Sides) -> tuple[sp.Expr, dict[sp.Symbol, Tail]]:
-    """The expression with a symbol for each tail, and with the sums that hold those symbols multiplied out."""
+    """The expression with a symbol for each tail, and the tail that each symbol stands for.
+
+    The sums that hold those symbols are multiplied out.
+    """
     names: dict[Tail, sp.Symbol] = {}
     change = {}
     for part, side in sides:
@@ -66,12 +73,16 @@ def in_tails(expr: sp.Expr, sides: Sides) -> tuple[sp.Expr, dict[sp.Symbol, Tail
 
 @lru_cache(maxsize=256)
 def without_limits(expr: sp.Expr, sides: Sides) -> sp.Expr:
-    """The same function, in a form that keeps its digits where the arguments are large and have these signs."""
+    """An expression rewritten to keep its digits where the saturating calls in ``sides`` have large arguments.
+
+    Each call comes with the sign of its argument.
+    """
     summed, tails = in_tails(expr, sides)
     return summed.xreplace({name: _spelled(tail) for name, tail in tails.items()})
 
 
 def _spelled(tail: Tail) -> sp.Expr:
+    """A tail in ordinary sympy functions."""
     if isinstance(tail.factor, ScaledErfc):
         return sp.erfc(*tail.factor.args, evaluate=False)  # sympy would write erfc(-x) as 2 - erfc(x).
     return sp.exp(tail.exponent) * tail.factor

@@ -17,7 +17,10 @@ _FEWEST_WAVES = 12
 
 @lru_cache(maxsize=128)
 def wave_sum(expr: sp.Expr) -> Callable[[acb], acb] | None:
-    """The function on balls, if the expression is such a sum with rational coefficients."""
+    """A long sum of sines and cosines of whole multiples of X, as a fast function on balls.
+
+    None unless the expression is such a sum, with rational coefficients.
+    """
     if not expr.is_Add or len(expr.args) < _FEWEST_WAVES:
         return None
     terms: dict[int, list[fmpq]] = {}

@@ -28,7 +28,7 @@ _DEPTH = 2
 
 
 def assumed(symbols: Iterable[sp.Symbol]) -> Conditions:
-    """What the symbols themselves declare."""
+    """The sign conditions that symbols declare by their sympy assumptions, such as ``positive=True``."""
     found: Conditions = {}
     for symbol in sorted(symbols, key=sp.default_sort_key):
         for side, closed in (signs for name, signs in _ASSUMED.items() if symbol.assumptions0.get(name)):
@@ -37,7 +37,7 @@ def assumed(symbols: Iterable[sp.Symbol]) -> Conditions:
 
 
 def powers_of(expr: sp.Expr) -> list[tuple[sp.Expr, int]]:
-    """Its irreducible factors, with their whole powers. A root counts as one factor."""
+    """The irreducible factors of an expression, each with its whole power. A root counts as one factor."""
     parts = (part for factor in factor_list(expr) for part in sp.Mul.make_args(factor))
     return [(part.base, int(part.exp)) if part.is_Pow and part.exp.is_Integer else (part, 1) for part in parts]
 
@@ -56,6 +56,7 @@ def _hull(symbol: sp.Symbol, margins: list[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _between(low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """An expression in a new positive or real variable whose values fill the open interval from low to high."""
     p = sp.Dummy(positive=True)
     if low.is_finite and high.is_finite:
         return (low + high * p) / (1 + p)
@@ -63,22 +64,25 @@ def _between(low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 
 class Domain:
+    """The values of some symbols that meet given conditions, with signs and simplifications that hold there."""
+
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions
         self._signs: dict[sp.Expr, int | None] = {}
         self._stand_ins: dict[sp.Expr, sp.Expr] = {}
 
     def given(self, *margins: sp.Expr) -> Domain:
-        """The part of it where these are not negative."""
+        """The part of the domain where these margins are not negative."""
         return Domain(dict.fromkeys((margin for margin in margins if margin.free_symbols), True) | self.conditions)
 
     def holds(self, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+        """Whether some values leave no condition negative or undefined. One that has further symbols is skipped."""
         margins = (margin.xreplace(values) for margin in self.conditions if margin.free_symbols <= set(values))
         return all(not margin.has(sp.zoo, sp.nan) and sign(margin) != -1 for margin in margins)
 
     @cached_property
     def _ordered(self) -> dict[sp.Symbol, sp.Expr]:
-        """For a condition such as b > a: b as a plus a positive number."""
+        """Substitutions for the conditions that order two symbols: for b > a, b as a plus a positive variable."""
         found: dict[sp.Symbol, sp.Expr] = {}
         for margin in self.conditions:
             symbols = sorted(margin.free_symbols, key=sp.default_sort_key)
@@ -96,6 +100,7 @@ class Domain:
         return self._stand_ins[kernel]
 
     def _covering(self, kernel: sp.Expr) -> sp.Expr:
+        """The expression that ``_stand_in`` memoises, from the tightest range that is known for the kernel."""
         if kernel in self._ordered:
             return self._covered(self._ordered[kernel])
         if kernel.is_Symbol:
@@ -112,6 +117,7 @@ class Domain:
         return side * sp.Dummy(positive=True) if side else sp.Dummy(real=True)
 
     def _of_function(self, kernel: sp.Expr) -> int | None:
+        """The weak sign of a function call or a root, from those of its arguments; None if it cannot be shown."""
         if isinstance(kernel, sp.exp | sp.Abs) or (kernel.is_Pow and self.sign(kernel.base) == 1):
             return 1
         if isinstance(kernel, sp.log):
@@ -124,13 +130,17 @@ class Domain:
         return None
 
     def _covered(self, expr: sp.Expr) -> sp.Expr:
+        """An expression with each symbol and function replaced by its stand-in in positive and real variables."""
         field = Field([expr])
         value = field(expr)
         field.variables = [self._stand_in(v) if v.free_symbols else v for v in field.variables]
         return field.expanded(value.top) / field.expanded(value.bottom)
 
     def sign(self, expr: sp.Expr) -> int | None:
-        """1 if it is never negative, -1 if never positive, 0 if it is 0; None if none of these can be shown."""
+        """The weak sign of an expression on the domain; None if it cannot be shown.
+
+        It is 1 if the expression is never negative, -1 if it is never positive, and 0 if it is 0.
+        """
         if not expr.free_symbols:
             return sign(expr)
         if expr not in self._signs:
@@ -142,10 +152,12 @@ class Domain:
         return self._signs[expr]
 
     def _of_product(self, expr: sp.Expr) -> int | None:
+        """The weak sign of an expression, from its irreducible factors of odd power; None if one is undecided."""
         sides = [self._of_factor(base) for base, power in powers_of(expr) if power % 2]
         return None if None in sides else int(sp.Mul(*sides))
 
     def _of_factor(self, factor: sp.Expr) -> int | None:
+        """The weak sign of an irreducible factor, from a condition or from its stand-in; None if undecided."""
         if not factor.free_symbols:
             return sign(factor)
         for margin in self.conditions:
@@ -169,7 +181,7 @@ class Domain:
         return sp.Mul(*known, sp.Abs(sp.Mul(*unknown), evaluate=False) if unknown else 1)
 
     def short(self, expr: sp.Expr) -> sp.Expr:
-        """In its shortest spelling, with 1 - a for a factor a - 1 that is negative."""
+        """An expression in its shortest spelling, with 1 - a for a factor a - 1 that is negative on the domain."""
         turned = [(-1 if self.sign(base) == -1 else 1, base, power) for base, power in powers_of(expr)]
         oriented = sp.Mul(
             *(side ** abs(k) for side, _, k in turned), *((side * base) ** power for side, base, power in turned)
@@ -177,7 +189,7 @@ class Domain:
         return min((oriented, shortest(expr)), key=lambda form: sp.count_ops(form) - (form is oriented))
 
     def sqrt(self, expr: sp.Expr) -> sp.Expr:
-        """The root of an expression where that is not negative, with its square factors taken out."""
+        """The square root of an expression, valid where that is not negative, with its square factors taken out."""
         number, outside, inside = sp.S.One, [], []
         for base, power in powers_of(expr):
             side, half = self.sign(base) or 1, int(power / 2)
@@ -195,16 +207,22 @@ class Domain:
         return sp.sqrt(abs(number)) * self.abs(sp.Mul(*outside)) * root
 
     def essential(self, margin: sp.Expr) -> sp.Expr:
-        """A polynomial with the same sign, but at the zeros of the factors that it leaves out."""
+        """A margin without its squares and its factors of known sign: the same sign, but at those factors' zeros."""
         odd = [(base, self.sign(base)) for base, power in powers_of(margin) if power % 2]
         return sp.Mul(*(base if side is None else side for base, side in odd))
 
     def _strict(self, expr: sp.Expr) -> int | None:
-        """The sign of what can be divided by. A square such as (r - 1)² has a sign, and yet vanishes."""
+        """The sign of an expression that is safe to divide by; None unless each of its factors has a sign.
+
+        A square such as (r - 1)² has a sign, and yet vanishes.
+        """
         return self.sign(expr) if all(self.sign(base) for base, _ in powers_of(expr)) else None
 
     def interval(self, margin: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, sp.Expr, int] | None:
-        """For a quadratic that always has real roots: those in order, and its sign outside them."""
+        """The lower and the upper root of a quadratic in the variable, and its sign outside them.
+
+        None unless the margin is a quadratic whose roots are real on the whole domain.
+        """
         terms = coefficients(margin, variable)[0] if margin.is_polynomial(variable) else []
         if len(terms) != 3 or not (side := self._strict(terms[2])):
             return None
@@ -230,11 +248,15 @@ class Domain:
         return below(-margin, 0) if margin.could_extract_minus_sign() else above(margin, 0)
 
     def decided(self, expr: sp.Expr) -> sp.Expr:
-        """Without the alternatives that cannot occur, and with sums and multiples taken inside a Max or a Min."""
+        """An expression without the alternatives of each Max or Min that cannot occur on the domain.
+
+        Sums and multiples are first taken inside the Max or the Min.
+        """
         kinds = (sp.Max, sp.Min, sp.Add, sp.Mul)
         return expr.replace(lambda part: isinstance(part, kinds) and part.has(sp.Max, sp.Min), self._decided)
 
     def _decided(self, expr: sp.Expr) -> sp.Expr:
+        """One step of ``decided``, for a single sum, product, Max or Min."""
         if expr.is_Add or expr.is_Mul:
             choices = [arg for arg in expr.args if isinstance(arg, sp.Max | sp.Min)]
             rest = expr.func(*(arg for arg in expr.args if arg not in choices[:1]))
@@ -252,7 +274,7 @@ class Domain:
 
 
 def _of_terms(field: Field, polynomial: fmpq_mpoly) -> int | None:
-    """The sign of a polynomial in positive and real variables, if every term has it."""
+    """The sign of a polynomial in positive and real variables, if every term has it; else None."""
     groups: dict[tuple[int, ...], list[sp.Expr]] = {}
     variables = field.variables
     for powers, c in polynomial.terms():
@@ -266,7 +288,11 @@ def _of_terms(field: Field, polynomial: fmpq_mpoly) -> int | None:
 
 
 def _of_polynomial(field: Field, polynomial: fmpq_mpoly, depth: int) -> int | None:
-    """From its terms, or else from the factored coefficients of a positive variable, which may hold squares."""
+    """The weak sign of a polynomial in positive and real variables; None if it cannot be shown.
+
+    It comes from the terms, or else from the factored coefficients of a positive variable, which may hold squares. That
+    is tried ``depth`` variables deep.
+    """
     if (side := _of_terms(field, polynomial)) or not depth:
         return side
 
@@ -284,5 +310,5 @@ def _of_polynomial(field: Field, polynomial: fmpq_mpoly, depth: int) -> int | No
 
 
 def shortest(expr: sp.Expr) -> sp.Expr:
-    """Factored, unless another spelling is shorter."""
+    """An expression in factored form, unless one fraction or its given spelling is shorter."""
     return min((factored(expr), tidy(expr), expr), key=sp.count_ops)

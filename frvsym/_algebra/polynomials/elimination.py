@@ -27,6 +27,7 @@ _PROBED_DEGREE = 8
 
 
 def refuse(cause: str) -> TooLargeError:
+    """The error for an elimination that is too large, with its cause and the ways round it."""
     return TooLargeError(
         f"the elimination is too large: {cause}",
         "equation(eliminate=False) gives the system before elimination, and its solver() solves that. Numerics "
@@ -35,7 +36,10 @@ def refuse(cause: str) -> TooLargeError:
 
 
 def without_radicals(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[list[sp.Expr], list[sp.Symbol]] | None:
-    """Rational equations, ``expr`` first, with one more unknown per radical; None if it is not algebraic."""
+    """An equation as rational equations, ``expr`` first, and their new unknowns, one for each radical.
+
+    None if the equation is not algebraic in the variables.
+    """
     equations: list[sp.Expr] = []
     roots: dict[tuple[sp.Expr, int], sp.Symbol] = {}
 
@@ -78,7 +82,10 @@ def _size(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> int:
 
 
 def _probed_size(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> int:
-    """A bound from the true span of each variable's powers, which a resultant with numbers for the others shows."""
+    """A bound on the number of terms of a resultant, from the true span of each variable's powers.
+
+    A resultant with numbers for the other variables shows that span.
+    """
     used = [k for k, pair in enumerate(zip(p.degrees(), q.degrees())) if any(pair) and k != index]
     size = 1
     for kept in used:
@@ -89,7 +96,10 @@ def _probed_size(p: fmpq_mpoly, q: fmpq_mpoly, index: int) -> int:
 
 
 def resultant(p: fmpq_mpoly, q: fmpq_mpoly, index: int, probe: bool = False) -> fmpq_mpoly:
-    """``probe`` is for a discriminant, most of whose possible terms cancel."""
+    """The resultant of two polynomials in the variable of this index. Raises if it would be too large.
+
+    ``probe`` is for a discriminant, most of whose possible terms cancel: it bounds the size by trial resultants.
+    """
     m, n = int(p.degrees()[index]), int(q.degrees()[index])
     # The bound on the terms is looser by about half for every parameter. The rest is fitted to timings.
     parameters = max(0, sum(bool(a or b) for a, b in zip(p.degrees(), q.degrees())) - 3)
@@ -105,16 +115,21 @@ def resultant(p: fmpq_mpoly, q: fmpq_mpoly, index: int, probe: bool = False) -> 
 
 
 def _factors(polynomial: fmpq_mpoly, needed: Sequence[int]) -> list[fmpq_mpoly]:
+    """The distinct irreducible factors of a polynomial that hold one of the variables with the ``needed`` indices."""
     return [f for f, _ in polynomial.factor()[1] if any(f.degrees()[i] for i in needed)]
 
 
 def _main_factors(polynomial: fmpq_mpoly, count: int) -> list[fmpq_mpoly]:
-    """Without the factors in only one of the first ``count`` variables, which clearing denominators brings in."""
+    """The irreducible factors of a polynomial that hold at least two of the first ``count`` variables.
+
+    Clearing denominators brings in factors in only one of them. Those are returned only if there are no others.
+    """
     factors = _factors(polynomial, range(count))
     return [factor for factor in factors if sum(map(bool, factor.degrees()[:count])) > 1] or factors
 
 
 def _eliminate(polynomials: list[fmpq_mpoly], pending: list[int], kept: Sequence[int]) -> Iterator[fmpq_mpoly]:
+    """The polynomials that remain once resultants remove the ``pending`` variables, for each choice of factors."""
     if not pending:
         yield from polynomials
         return
@@ -150,7 +165,7 @@ def eliminate(
 
 
 def _reduces(field: Field, polynomial: fmpq_mpoly) -> bool:
-    """Whether a radical occurs to a power that is no longer a radical."""
+    """Whether a radical occurs in a polynomial to a power that is no longer a radical, as in √2²."""
     for variable, degree in zip(field.variables, polynomial.degrees()):
         base, exponent = variable.as_base_exp()
         compound = base.is_Rational or base.is_Add or base.is_Mul
@@ -160,18 +175,21 @@ def _reduces(field: Field, polynomial: fmpq_mpoly) -> bool:
 
 
 def _collected(field: Field, polynomial: fmpq_mpoly) -> sp.Expr:
+    """A polynomial of the field's ring as a sympy expression, collected in the first variable."""
     unknown = field.variables[0]
     return sp.Add(*(field.expanded(c) * unknown**k for k, c in enumerate(by_power(polynomial, 0))))
 
 
 def degree(polynomial: sp.Expr, variable: sp.Symbol) -> int:
+    """The degree of a polynomial, or of the numerator of a rational function, in one variable."""
     return int(Field([polynomial], [variable])(polynomial).top.degrees()[0])
 
 
 def _critical_values(p: fmpq_mpoly) -> fmpq_mpoly | None:
-    """A product of the factors of the discriminant in the first variable u, if the second, z, is rational in u or zu.
+    """A product of the factors of a polynomial's discriminant in its first variable u, by small resultants.
 
-    The derivative of that function has few distinct factors where it holds high powers, so the resultants are small.
+    None unless the second variable, z, is rational in u or zu. The derivative of that function has few distinct factors
+    where it holds high powers, so the resultants are small.
     """
     u, z, *_ = p.context().gens()
     top = int(p.degrees()[0])
@@ -186,7 +204,10 @@ def _critical_values(p: fmpq_mpoly) -> fmpq_mpoly | None:
 
 
 def critical_factors(polynomial: sp.Expr, unknown: sp.Symbol, variable: sp.Symbol) -> list[sp.Expr]:
-    """The irreducible factors, in ``variable``, that vanish where two roots meet or one is infinite."""
+    """The irreducible polynomials in ``variable`` that vanish where two roots meet or one is infinite.
+
+    The roots are those of the polynomial in ``unknown``, so these are the factors of its discriminant and leading term.
+    """
     field = Field([polynomial], [unknown, variable])
     p = field(polynomial).top
     try:

@@ -34,7 +34,7 @@ _INERT = (sp.Symbol, sp.coth, sp.tanh, sp.log, type(sp.pi))
 
 
 def words(polynomial: fmpq_mpoly) -> int:
-    """Roughly the length of a coefficient."""
+    """Roughly the length of a polynomial's coefficients, in 64-bit machine words."""
     return 1 + polynomial.coefficient(len(polynomial) // 2).height_bits() // 64 if len(polynomial) else 1
 
 
@@ -100,7 +100,10 @@ class Quotient:
 
 
 def convolve(a: Sequence[Element], b: Sequence[Element], order: int) -> list[Quotient] | None:
-    """The first coefficients of a product of series, as one product of polynomials. None if there are denominators."""
+    """The first ``order`` coefficients of a product of series, computed as one product of polynomials.
+
+    None unless every coefficient is a ``Quotient`` with no denominator.
+    """
     if not all(isinstance(x, Quotient) and x.bottom.is_one() for x in (*a, *b)):
         return None
     ring, one = a[0].top.context(), a[0].bottom
@@ -126,11 +129,11 @@ def convolve(a: Sequence[Element], b: Sequence[Element], order: int) -> list[Quo
 
 
 class _Unknown(Exception):
-    """An expression needs a variable that the field lacks."""
+    """Raised when an expression needs a variable that the field lacks. Its argument is that expression."""
 
 
 def _as_power(expr: sp.Expr) -> tuple[sp.Expr, sp.Rational]:
-    """``expr`` as kernel ** rational, so that exp(-1/2) and exp(1) share a variable."""
+    """An expression as the pair (kernel, rational power), so that exp(-1/2) and exp(1) share a variable."""
     base, exponent = expr.as_base_exp()
     ratio, rest = exponent.as_coeff_Mul(rational=True)
     return (base if rest == 1 else base**rest), ratio
@@ -138,6 +141,7 @@ def _as_power(expr: sp.Expr) -> tuple[sp.Expr, sp.Rational]:
 
 @lru_cache(maxsize=4096)
 def _raised(variable: sp.Expr, power: int) -> sp.Expr:
+    """A whole power of a variable in sympy, memoised since the same ones recur in many terms."""
     return variable**power
 
 
@@ -149,7 +153,7 @@ def _assembled(operation: type[sp.Add | sp.Mul], parts: list[sp.Expr]) -> sp.Exp
 
 
 class Field:
-    """Rational functions of ``leading`` and of whatever else occurs in the expressions."""
+    """The field of rational functions of ``leading`` and of whatever else occurs in the expressions."""
 
     def __init__(self, exprs: Iterable[sp.Expr], leading: Sequence[sp.Expr] = ()) -> None:
         powers: dict[sp.Expr, set[sp.Rational]] = {symbol: {sp.S.One} for symbol in leading}
@@ -179,6 +183,7 @@ class Field:
 
     @staticmethod
     def _collect(expr: sp.Expr, powers: dict[sp.Expr, set[sp.Rational]]) -> None:
+        """Add to ``powers`` each kernel of an expression, such as a symbol or a function, with its rational powers."""
         pending, seen = [expr], set()
         while pending:
             part = pending.pop()
@@ -197,6 +202,7 @@ class Field:
                 powers.setdefault(kernel, set()).add(ratio)
 
     def __call__(self, expr: sp.Expr) -> Element:
+        """A sympy expression as an element of the field. Raises ``_Unknown`` if it needs a further variable."""
         if expr.is_Rational:
             value = fmpq(expr.p, expr.q)
             return Quotient(self.ring.constant(value), self.ring.constant(1)) if self.variables else value
@@ -205,6 +211,7 @@ class Field:
         return self._known[expr]
 
     def _convert(self, expr: sp.Expr) -> Element:
+        """The element for an expression that is not a rational number, built from those of its parts."""
         if expr.is_Add:
             terms = [self(arg) for arg in expr.args]
             while len(terms) > 1:  # In pairs, since adding to one long polynomial is quadratic.
@@ -220,13 +227,14 @@ class Field:
         return self._power(expr, *(_as_power(expr) if expr != sp.I else (expr, sp.S.One)))
 
     def _power(self, expr: sp.Expr, kernel: sp.Expr, ratio: sp.Rational) -> Quotient:
+        """The element for kernel ** ratio, as a whole power of one variable. Raises ``_Unknown`` if there is none."""
         for step, index in reversed(self._steps.get(kernel, [])):
             if (ratio / step).is_Integer:
                 return Quotient(self.ring.gen(index), self.ring.constant(1)) ** int(ratio / step)
         raise _Unknown(expr)
 
     def expanded(self, polynomial: fmpq_mpoly) -> sp.Expr:
-        """A polynomial of the ring as a sum of monomials."""
+        """A polynomial of the ring as a sympy sum of monomials."""
         terms = (
             (sp.Rational(int(c.p), int(c.q)), [_raised(v, int(k)) for v, k in zip(self.variables, powers) if k])
             for powers, c in polynomial.terms()
@@ -236,11 +244,13 @@ class Field:
         return _assembled(sp.Add, [_assembled(sp.Mul, [c, *factors]) for c, factors in terms])
 
     def factored(self, polynomial: fmpq_mpoly) -> sp.Expr:
+        """A polynomial of the ring as a sympy product of powers of its irreducible factors."""
         content, factors = polynomial.factor()
         scale = sp.Rational(int(content.p), int(content.q))
         return sp.Mul(scale, *(self.expanded(factor) ** int(power) for factor, power in factors))
 
     def expr(self, element: Element) -> sp.Expr:
+        """An element of the field as a sympy expression: expanded, or factored if its denominator is a sum."""
         if not isinstance(element, Quotient):
             value = fmpq(element)
             return sp.Rational(int(value.p), int(value.q))
@@ -304,7 +314,10 @@ def factored(expr: sp.Expr) -> sp.Expr:
 
 
 def factor_list(expr: sp.Expr) -> list[sp.Expr]:
-    """The same as a list, with the number first. In a product, sympy would multiply that into a lone sum."""
+    """The powers of an expression's irreducible factors as a list, with the rational number first.
+
+    In a product, sympy would multiply that number into a lone sum.
+    """
     field = Field([expr])
     if not (field.variables and (value := field(expr))):
         return [field.expr(field(expr))]
@@ -314,7 +327,7 @@ def factor_list(expr: sp.Expr) -> list[sp.Expr]:
 
 
 def coefficients(expr: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """The numerator and denominator of a rational function, in lowest terms, from the constant term up."""
+    """The coefficients of a rational function's numerator and denominator in lowest terms, from the constant up."""
     field = Field([expr], [variable])
     value = field(expr)
     top, bottom = ([field.expanded(c) for c in by_power(p, 0)] for p in (value.top, value.bottom))
@@ -333,4 +346,5 @@ def by_power(polynomial: fmpq_mpoly, index: int) -> list[fmpq_mpoly]:
 
 
 def horner(coefficients: Sequence[Element], variable: Element) -> Element:
+    """The value of a polynomial by Horner's rule, from its coefficients with the constant term first."""
     return reduce(lambda total, c: total * variable + c, reversed(coefficients))

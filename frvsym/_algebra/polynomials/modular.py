@@ -1,4 +1,4 @@
-"""Exact numbers modulo primes, and the way back."""
+"""Exact numbers modulo primes, and their recovery by Chinese remaindering and rational reconstruction."""
 
 from __future__ import annotations
 
@@ -18,20 +18,23 @@ _SPARE_BITS = 16
 
 
 def primes(below: int) -> Iterator[int]:
-    """Falling, and with a square root of -1."""
+    """The primes that are 1 modulo 4, and so have a square root of -1, falling from ``below``, a multiple of 4."""
     return (n for n in range(below - 3, 0, -4) if fmpz(n).is_prime())
 
 
 class Residues:
-    """Some expressions, as functions of their symbols and irrational constants."""
+    """The reduction of some expressions modulo primes, as functions of their symbols and irrational constants."""
 
     def __init__(self, exprs: Iterable[sp.Expr]) -> None:
         self._field = Field(exprs)
-        #: What needs a value. The imaginary unit has its own.
+        #: The symbols and constants that ``at`` needs values for. The imaginary unit becomes a root of -1 instead.
         self.variables = [variable for variable in self._field.variables if variable != sp.I]
 
     def at(self, prime: int, values: Sequence[int]) -> Callable[[sp.Expr], int]:
-        """It raises ZeroDivisionError at a pole."""
+        """The function that gives an expression's residue modulo a prime, at these ``values`` of the variables.
+
+        That function raises ZeroDivisionError at a pole.
+        """
         given = dict(zip(self.variables, values))
         point = [given[v] if v in given else int(fmpz(prime - 1).sqrtmod(prime)) for v in self._field.variables]
 
@@ -57,7 +60,11 @@ class Residues:
 
 
 def _fraction(residue: int, modulus: int) -> fmpq | None:
-    """By the largest quotient in Euclid's algorithm, which serves however unequal the two lengths are."""
+    """The fraction that has this residue, by rational reconstruction; None if none is short enough to be believed.
+
+    It is taken at the largest quotient in Euclid's algorithm, which serves however unequal the lengths of its numerator
+    and denominator are.
+    """
     (a, b), (s, t), best = (modulus, residue), (0, 1), (1 << _SPARE_BITS, fmpq(0) if not residue else None)
     while b:
         quotient = a // b
@@ -68,7 +75,10 @@ def _fraction(residue: int, modulus: int) -> fmpq | None:
 
 
 def lifted(batches: Iterable[Sequence[tuple[int, Sequence[int]]]]) -> list[fmpq] | None:
-    """Rational numbers from batches of their residues, each list with its prime. A further prime must confirm them."""
+    """Rational numbers from batches of their residues, each list with its prime; None if the batches run out.
+
+    A further prime must confirm the numbers. An empty batch ends the search.
+    """
     modulus, residues = 1, list[int]()
     for *earlier, (last, check) in itertools.takewhile(len, batches):
         for prime, values in [*earlier, (last, check)]:
@@ -82,6 +92,7 @@ def lifted(batches: Iterable[Sequence[tuple[int, Sequence[int]]]]) -> list[fmpq]
 
 
 def _fractions(residues: Sequence[int], modulus: int) -> list[fmpq] | None:
+    """The fractions that have these residues; None if any of them cannot be reconstructed yet."""
     found, common = [], 1
     for residue in residues:  # They mostly share a denominator.
         if (value := _fraction(residue * common % modulus, modulus)) is None:

@@ -17,18 +17,19 @@ _MOST_TERMS = 300
 
 
 def _is_opaque(part: sp.Basic, *others: sp.Symbol) -> bool:
+    """Whether a part is a function call or a power that is not whole, and holds z, M, G or one of ``others``."""
     return bool(part.has(z, M, G, *others)) and (
         isinstance(part, sp.Function) or (part.is_Pow and not part.exp.is_Integer)
     )
 
 
 def _is_long(expr: sp.Expr) -> bool:
-    """No spelling makes such a formula readable, and trying is slow."""
+    """Whether a formula has over 400 parts. No spelling makes such a formula readable, and trying is slow."""
     return next(itertools.islice(sp.preorder_traversal(expr), 400, None), None) is not None
 
 
 def neat(expr: sp.Expr) -> sp.Expr:
-    """One factored fraction, unless another spelling is clearly shorter."""
+    """The expression as one factored fraction, unless another spelling is clearly shorter."""
     if expr.has(sp.Integral) or _is_long(expr):
         return expr
     hidden = {part: sp.Dummy() for part in sp.preorder_traversal(expr) if _is_opaque(part)}
@@ -49,7 +50,7 @@ def neat(expr: sp.Expr) -> sp.Expr:
 
 
 def neat_inside(expr: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
-    """Simplify each largest rational part, and leave the shape of the whole as it is."""
+    """The expression with each largest part that is rational in the unknown simplified, and its shape kept."""
 
     def rational(part: sp.Basic) -> bool:
         return not any(_is_opaque(p, unknown) or isinstance(p, sp.Integral) for p in sp.preorder_traversal(part))
@@ -65,13 +66,16 @@ def neat_inside(expr: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
 
 
 def _reduced(expr: sp.Expr) -> sp.Expr:
-    """With the squares of its roots multiplied out, which a factored form hides."""
+    """The expression with the squares of its roots multiplied out, which a factored form hides, and factored anew."""
     roots = [part for part in expr.atoms(sp.Pow) if not part.exp.is_Integer and part.free_symbols]
     return factored(sp.Mul(*(sp.expand(side) ** k for side, k in zip(sp.fraction(expr), (1, -1))))) if roots else expr
 
 
 def _hyperbolic(expr: sp.Expr) -> Iterator[sp.Expr]:
-    """With an exponential in a denominator gone, as a polynomial in the coth of half its exponent, or of all of it."""
+    """Spellings of an expression with an exponential in its denominator, as a polynomial in a coth.
+
+    The argument of the coth is half the exponent, or all of it.
+    """
     field, t = Field([expr]), sp.Dummy()
     value = field(expr)
     for k, variable in enumerate(field.variables):
@@ -86,7 +90,7 @@ def _hyperbolic(expr: sp.Expr) -> Iterator[sp.Expr]:
 
 
 def _upright(expr: sp.Expr) -> sp.Expr:
-    """With 1 - a for a factor a - 1."""
+    """A product with each factor such as a - 1 turned into 1 - a, and its sign adjusted."""
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
     turned = {base: power for base, power in powers if base.is_Add and power.is_Integer and base.as_coeff_Add()[0] < 0}
     factors = ((-base if base in turned else base) ** power for base, power in powers)
@@ -94,7 +98,10 @@ def _upright(expr: sp.Expr) -> sp.Expr:
 
 
 def plain_logarithms(expr: sp.Expr) -> sp.Expr:
-    """With each argument as one fraction, a factor exp(constant) taken out, and log(1/u) as -log(u)."""
+    """The expression with the argument of each logarithm simplified.
+
+    An argument becomes one fraction, a factor exp(constant) is taken out, and log(1/u) becomes -log(u).
+    """
 
     def plain(argument: sp.Expr) -> sp.Expr:
         parts = sp.Mul.make_args(tidy(argument))
@@ -106,7 +113,10 @@ def plain_logarithms(expr: sp.Expr) -> sp.Expr:
 
 
 def on_axis(expr: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
-    """With √(x - a)·√(x - b) as a sign times one real root, for x outside [a, b]; and what each is the sign of."""
+    """The expression with each √(x - a)·√(x - b) as a sign times one real root, for x outside [a, b].
+
+    Each sign is a new symbol. The second result maps those symbols to what they are the sign of.
+    """
     signs: dict[sp.Expr, sp.Symbol] = {}
 
     def joined(product: sp.Mul) -> sp.Expr:
@@ -129,13 +139,16 @@ def simplest(expr: sp.Expr) -> sp.Expr:
 
 
 def _is_collected(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
-    """Whether it is a sum of powers of the variables with rational coefficients."""
+    """Whether an expression is already a sum of monomials in the variables with rational coefficients."""
     powers = (factor.as_base_exp() for term in sp.Add.make_args(expr) for factor in sp.Mul.make_args(term))
     return all((base.is_Rational or base in variables) and power.is_Integer for base, power in powers)
 
 
 def by_powers(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
-    """A polynomial in the variables, with each coefficient in its simplest form. Anything else stays as it is."""
+    """A polynomial collected in the variables, with each coefficient in its simplest form.
+
+    Any other expression stays as it is.
+    """
     if _is_collected(expr, variables):
         return expr
     field = Field([expr], variables)
@@ -155,7 +168,7 @@ def by_powers(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
 
 
 def by_powers_inside(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """With every polynomial in it collected in the variable, where that is shorter."""
+    """The expression with every polynomial in it collected in the variable, where that is shorter."""
     return expr.replace(
         lambda part: part.is_Add and part.has(variable) and part.is_polynomial(variable),
         lambda part: min(part, by_powers(part, [variable]), key=sp.count_ops),

@@ -32,7 +32,10 @@ _Residue = list[Quotient]
 
 
 class Summand(NamedTuple):
-    """One root y of ``equation`` for each root u of ``modulus``; the modulus u gives a single term."""
+    """A group of terms of a sum: one root y of ``equation`` for each root u of ``modulus``.
+
+    The modulus u gives a single term.
+    """
 
     equation: sp.Expr
     modulus: sp.Expr
@@ -46,12 +49,13 @@ class _Meter(Budget):
         super().__init__(MAX_PRODUCTS, lambda: refuse(cause))
 
     def times(self, a: Quotient, b: Quotient) -> Quotient:
+        """The product of two quotients, with its cost counted against the budget."""
         length = max(_SHORT_WORDS, words(a.top) + words(b.top))
         self.spend((len(a.top) + len(a.bottom)) * (len(b.top) + len(b.bottom)) * length // _SHORT_WORDS)
         return a * b
 
     def orders(self, order: int) -> Iterator[int]:
-        """From 1 to ``order``, unless the work on a third of them or more foretells that the rest is too much."""
+        """The numbers 1 to ``order``. Raises if the work on a third of them or more foretells too much for the rest."""
         before = self.spent
         for n in range(1, order + 1):
             yield n
@@ -60,6 +64,8 @@ class _Meter(Budget):
 
 
 class _Algebra:
+    """Arithmetic in K[u]/(modulus), where K is a field of rational functions, with its products metered."""
+
     def __init__(self, field: Field, modulus: sp.Expr, meter: _Meter) -> None:
         self.zero, self.times, self.orders = field(sp.S.Zero), meter.times, meter.orders
         self._one = field.ring.constant(1)
@@ -68,9 +74,11 @@ class _Algebra:
         self.size = len(self.tail)
 
     def lift(self, polynomial: object) -> list[Quotient]:
+        """The coefficients in u of a polynomial of the field's ring, from the constant term up, not yet reduced."""
         return [Quotient(c, self._one) for c in by_power(polynomial, 1)]
 
     def reduce(self, terms: list[Quotient]) -> _Residue:
+        """The remainder of a polynomial in u, given by its coefficients, on division by the modulus."""
         terms = terms + [self.zero] * (self.size - len(terms))
         while len(terms) > self.size:
             if top := terms.pop():
@@ -79,6 +87,7 @@ class _Algebra:
         return terms
 
     def dot(self, pairs: Sequence[tuple[_Residue, _Residue]]) -> _Residue:
+        """The sum of the products of some pairs of residues."""
         total = [self.zero] * (2 * self.size - 1)
         for a, b in pairs:
             for i, x in enumerate(a):
@@ -88,16 +97,18 @@ class _Algebra:
         return self.reduce(total)
 
     def _columns(self, a: _Residue) -> list[_Residue]:
-        """The matrix of multiplication by a."""
+        """The columns of the matrix of multiplication by a residue, in the basis 1, u, u², ..."""
         columns = [a]
         while len(columns) < self.size:
             columns.append(self.reduce([self.zero, *columns[-1]]))
         return columns
 
     def trace(self, a: _Residue) -> Quotient:
+        """The trace of a residue: the sum of its values at all the roots of the modulus."""
         return sum((column[i] for i, column in enumerate(self._columns(a))), self.zero)
 
     def inverse(self, a: _Residue) -> _Residue:
+        """The multiplicative inverse of a residue, by Gaussian elimination."""
         rows = [[*row, self.zero + int(i == 0)] for i, row in enumerate(zip(*self._columns(a)))]
         for i in range(self.size):
             pivot = rows.pop(next(j for j in range(i, self.size) if rows[j][i]))
@@ -108,11 +119,15 @@ class _Algebra:
 
 
 def _scaled(a: _Residue, factor: object) -> _Residue:
+    """A residue times a scalar."""
     return [term * factor for term in a]
 
 
 def _log_slopes(algebra: _Algebra, terms: list[_Residue], order: int) -> list[Quotient]:
-    """n times the coefficient of tⁿ in log Σ exp(ty), traced, for n from 1 to ``order``."""
+    """The trace of n times the coefficient of tⁿ in log Σ exp(ty), for n from 1 to ``order``.
+
+    The sum runs over the roots y of the polynomial whose coefficients are ``terms``.
+    """
     degree, unit = len(terms) - 1, algebra.reduce([algebra.zero + 1])
     inverse = algebra.inverse(terms[-1])
     monic = [algebra.dot([(term, inverse)]) for term in terms[:-1]] + [unit]
@@ -132,7 +147,10 @@ def _log_slopes(algebra: _Algebra, terms: list[_Residue], order: int) -> list[Qu
 
 
 def sum_polynomial(summands: Sequence[Summand], y: sp.Symbol, u: sp.Symbol) -> sp.Expr:
-    """A polynomial in y whose roots are all the sums. Each equation must be irreducible."""
+    """A polynomial in y whose roots are all the values of the sum of the ``summands``.
+
+    Each equation must be irreducible.
+    """
     field, meter = Field([part for summand in summands for part in summand], [y, u]), _Meter()
     algebras = [_Algebra(field, summand.modulus, meter) for summand in summands]
     tables = [by_power(field(summand.equation).top, 0) for summand in summands]

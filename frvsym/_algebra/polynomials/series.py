@@ -38,7 +38,7 @@ def multiply(a: Series, b: Series, order: int) -> Series:
 
 
 def _powers(a: Series, count: int, order: int) -> list[Series]:
-    """a to the powers 0 to ``count``."""
+    """The powers 0 to ``count`` of a series, each to ``order`` terms."""
     zero = a[0] * 0
     found = [[zero + 1, *[zero] * (order - 1)]]
     while len(found) <= count:
@@ -56,6 +56,7 @@ def power(a: Series, exponent: Element, first: Element) -> Series:
 
 
 def reciprocal(a: Series) -> Series:
+    """The series 1/a, to as many terms as ``a``, whose constant term must not be 0."""
     return power(a, -1, 1 / a[0])
 
 
@@ -90,26 +91,28 @@ def lagrange(f: Series, phi: Series) -> Series:
 
 
 def _identity(like: Series) -> Series:
+    """The list [1, 0, 0, ...], which is f(v) = v to ``lagrange``, with the length and the field of ``like``."""
     return [like[0] * 0 + 1] + [like[0] * 0] * (len(like) - 1)
 
 
 def cumulants(moments: Series) -> Series:
-    """Free cumulants: with g = w (1 + ψ(w)), ψ = κ₁g + κ₂g² + ..."""
+    """The free cumulants κ₁, κ₂, ... from the moments m₁, m₂, ...: with g = w (1 + ψ(w)), ψ = κ₁g + κ₂g² + ..."""
     return lagrange(moments, reciprocal([moments[0] * 0 + 1, *moments[:-1]]))
 
 
 def from_cumulants(values: Series) -> Series:
+    """The moments m₁, m₂, ... from the free cumulants κ₁, κ₂, ..."""
     return lagrange(values, [values[0] * 0 + 1, *values[:-1]])
 
 
 def inverse_s(moments: Series) -> Series:
-    """1/S(m) as a series in m. The mean must not vanish."""
+    """The reciprocal 1/S(m) of the S-transform as a series in m, from the moments. The mean must not vanish."""
     inverse = lagrange(_identity(moments), reciprocal(moments))
     return reciprocal([c + (inverse[k - 1] if k else 0) for k, c in enumerate(inverse)])
 
 
 def subordinate(moments: Series, factor: Series) -> Series:
-    """The series m(w) that solves m = ψ(w·factor(m))."""
+    """The coefficients of w, w², ... in the series m(w) that solves m = ψ(w·factor(m))."""
     return lagrange(moments, compose(factor, [moments[0] * 0, *moments], len(moments)))
 
 

@@ -20,7 +20,7 @@ Chooser = Callable[[Sequence[sp.Expr], Sequence[sp.Expr]], sp.Expr | None]
 
 
 def exact_roots(polynomial: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
-    """The distinct real roots, and the complex ones that square roots give.
+    """The distinct real roots of a polynomial as exact numbers, and the complex ones that square roots give.
 
     With symbols, a root may have no closed form. Then this raises, so that a missing root never passes for none.
     """
@@ -46,7 +46,7 @@ def exact_roots(polynomial: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
 
 
 def _irrational_roots(terms: list[sp.Expr]) -> list[sp.Expr]:
-    """The real roots of a polynomial that has none twice."""
+    """The real roots of a polynomial with irrational coefficients and no repeated root."""
     if any(term.has(sp.I) for term in terms):  # A real root is one of both parts, and so of their common factor.
         x = sp.Dummy(real=True)
         real, imag = sp.expand(horner(terms, x)).as_real_imag()
@@ -130,11 +130,15 @@ def branch_series(
 
 
 def _plain_powers(expr: sp.Expr) -> set[sp.Expr]:
+    """The powers in an expression whose exponents are whole numbers."""
     return {power for power in expr.atoms(sp.Pow) if power.exp.is_Integer}
 
 
 def _by_newton(table: list[list[sp.Expr]], known: list[sp.Expr], count: int) -> list[sp.Expr]:
-    """The series of a simple root, whose number of new terms doubles with each step."""
+    """The first ``count`` coefficients of the series of a simple root, from the ``known`` ones, by Newton's method.
+
+    The number of new terms doubles with each step.
+    """
     field = Field([*known, *(entry for row in table for entry in row)])
     zero, y, rows = field(sp.S.Zero), [field(c) for c in known], [[field(entry) for entry in row] for row in table]
 

@@ -12,7 +12,7 @@ from .algebraic_branches import exact_roots
 
 
 def solve_linear(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """The solution, if the variable occurs rationally and to the first degree."""
+    """The solution of expr = 0, if the variable occurs rationally and to the first degree; else None."""
     if not expr.is_rational_function(variable):
         return None
     top = coefficients(expr, variable)[0]
@@ -20,7 +20,7 @@ def solve_linear(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 
 
 def solve_simply(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """The solution, if the equation is linear in the variable, or in one exponential or logarithm of it."""
+    """The solution of expr = 0, if it is linear in the variable or in one exp or log of it; else None."""
     if (solution := solve_linear(expr, variable)) is not None:
         return solution
     y = sp.Dummy()
@@ -37,7 +37,7 @@ def solve_simply(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 
 
 def _root(constant: sp.Expr) -> sp.Expr:
-    """One of the two square roots, with square factors taken out whatever their sign."""
+    """One of the two square roots of a constant, with its square factors taken out whatever their sign."""
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(factored(constant))]
     halves = [(base, power // 2) for base, power in powers if power.is_Integer and not base.is_Rational]
     outside = sp.Mul(*(base**half for base, half in halves))
@@ -45,7 +45,7 @@ def _root(constant: sp.Expr) -> sp.Expr:
 
 
 def quadratic_roots(terms: list[sp.Expr], variable: sp.Symbol, near_zero: bool) -> Iterator[sp.Expr]:
-    """The roots of c + b y + a y², written to be analytic near 0, or else off the real axis."""
+    """Candidate formulas for the roots of c + b y + a y², analytic ``near_zero``, or else off the real axis."""
     c, b, a = terms
     field = Field([discriminant := sp.expand(b * b - 4 * a * c)], [variable])
     content, factors = field(discriminant).top.factor()
@@ -67,7 +67,10 @@ def quadratic_roots(terms: list[sp.Expr], variable: sp.Symbol, near_zero: bool) 
 
 
 def _near_zero(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
-    """The radicand is made positive for small positive arguments, so that 0 is not on its cut."""
+    """Square roots of constant · Π odd that are analytic near 0, as (constant factor, radical) pairs.
+
+    The radicand is made positive for small positive arguments, so that 0 is not on its cut.
+    """
     terms = coefficients(sp.Mul(*odd), variable)[0]
     first = next(term for term in terms if term != 0)
     scale = first if sign(first) is None else sp.Integer(sign(first))
@@ -77,7 +80,11 @@ def _near_zero(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> It
 
 
 def _off_axis(constant: sp.Expr, odd: list[sp.Expr], variable: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
-    """One square root per branch point, since the root of their product has cuts off the axis."""
+    """Square roots of constant · Π odd that are analytic off the real axis, as (constant factor, radical) pairs.
+
+    There is one square root for each branch point, since the root of their product has cuts off the axis. Nothing is
+    yielded if a branch point has no closed form.
+    """
     points: list[sp.Expr] = []
     for factor in odd:
         terms = coefficients(factor, variable)[0]

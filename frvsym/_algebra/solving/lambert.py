@@ -14,6 +14,8 @@ W = sp.Dummy("W")
 
 
 class Lambert(NamedTuple):
+    """The solution of an equation in terms of Lambert's W, with the argument at which W is taken."""
+
     #: The unknown, as a rational function of ``W``.
     solution: sp.Expr
     argument: sp.Expr
@@ -24,7 +26,7 @@ class Lambert(NamedTuple):
 
 
 def _solved(rest: sp.Expr, kernel: sp.Expr, u: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
-    """u in terms of W, and W's argument, for log(u) = rest or exp(u) = rest."""
+    """The solution u of log(u) = rest or exp(u) = rest in terms of ``W``, and W's argument; None if W gives none."""
     top, bottom = coefficients(rest, u)
     if sorted((len(top), len(bottom))) != [1, 2]:
         return None
@@ -39,7 +41,10 @@ def _solved(rest: sp.Expr, kernel: sp.Expr, u: sp.Symbol) -> tuple[sp.Expr, sp.E
 
 
 def solve_lambert(expr: sp.Expr, variable: sp.Symbol) -> Lambert | None:
-    """Its solutions are among these, up to the branch of the logarithm."""
+    """The solutions of expr = 0 in terms of Lambert's W; None if the equation is not of that kind.
+
+    Its solutions are among these, up to the branch of the logarithm.
+    """
     u, value = sp.Dummy(), sp.Dummy()
     kernels = [v for v in Field([expr]).variables if v.has(variable) and v != variable]
     if len(kernels) != 1 or not isinstance(kernel := kernels[0], sp.exp | sp.log):

@@ -20,13 +20,18 @@ SOLVABLE = 4
 
 
 class Form(NamedTuple):
+    """A candidate formula for a real quantity, with the signs that it needs to be valid."""
+
     value: sp.Expr
-    #: It is real, and what it claims to be, where these are positive.
+    #: The value is real, and is what it claims to be, where these are positive.
     needs: tuple[sp.Expr, ...] = ()
 
 
 class _Resolvent(NamedTuple):
-    """t³ - 3·first·t - second = 0. It has one real root if ``excess``, which is second² - 4·first³, is positive."""
+    """A depressed cubic t³ - 3·first·t - second = 0, to which a cubic or a quartic is reduced.
+
+    It has one real root if ``excess``, which is second² - 4·first³, is positive.
+    """
 
     first: sp.Expr
     second: sp.Expr
@@ -37,11 +42,12 @@ class _Resolvent(NamedTuple):
         return ((domain.abs(self.second) + domain.sqrt(self.excess)) / 2) ** sp.Rational(1, 3)
 
     def only(self, domain: Domain) -> sp.Expr:
+        """The one real root, by Cardano's formula, where ``excess`` is positive."""
         size = self.size(domain)
         return side_of(self.second, domain) * (size + self.first / size)
 
     def three(self, domain: Domain, side: sp.Expr = sp.S.One) -> list[sp.Expr]:
-        """The roots times ``side``, from the largest down."""
+        """The three real roots times ``side``, from the largest down, where ``excess`` is negative."""
         root = domain.sqrt(self.first)
         # As an arccosine it would cancel beside a double root, where sympy takes it for 0.
         angle = sp.atan2(domain.sqrt(-self.excess), side * self.second, evaluate=False)
@@ -50,22 +56,27 @@ class _Resolvent(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _resolvent(first: sp.Expr, second: sp.Expr) -> _Resolvent:
+    """The depressed cubic with these two coefficients, in their shortest spellings and with its excess factored."""
     return _Resolvent(shortest(first), shortest(second), factored(second**2 - 4 * first**3))
 
 
 def side_of(expr: sp.Expr, domain: Domain) -> sp.Expr:
+    """The sign of an expression as a formula, without the factors whose sign the domain decides."""
     essential = domain.essential(expr)
     return sp.sign(essential, evaluate=not essential.free_symbols)
 
 
 def _cubic(terms: Sequence[sp.Expr]) -> _Resolvent:
-    """A root is -(b + t)/3a."""
+    """The depressed form of the cubic with the terms d, c, b, a. Each of its roots t gives a root -(b + t)/3a."""
     d, c, b, a = terms
     return _resolvent(b**2 - 3 * a * c, 2 * b**3 - 9 * a * b * c + 27 * a**2 * d)
 
 
 class _Quartic:
-    """About the mean of its roots it is y⁴ + py² + qy + s, a product of two real quadratics centred at ±√w/2."""
+    """Ferrari's splitting of a real quartic into two real quadratics.
+
+    About the mean of its roots the quartic is y⁴ + py² + qy + s, and the quadratics are centred at ±√w/2.
+    """
 
     def __init__(self, terms: Sequence[sp.Expr], domain: Domain) -> None:
         e, d, c, b, a = terms
@@ -78,22 +89,25 @@ class _Quartic:
 
     @cached_property
     def mixed(self) -> sp.Expr:
-        """w, where two roots are real and two are not."""
+        """The w of the splitting, where two roots are real and two are not."""
         return self.resolvent.only(self._domain) / (3 * self._lead) - 2 * self.p / 3
 
     @cached_property
     def alike(self) -> sp.Expr:
-        """w, where all four are real or none is."""
+        """The w of the splitting, where all four roots are real or none is."""
         largest = self.resolvent.three(self._domain, side_of(self._lead, self._domain))[0]
         return largest / (3 * self._domain.abs(self._lead)) - 2 * self.p / 3
 
     def square(self, w: sp.Expr, side: sp.Expr | int) -> sp.Expr:
-        """Four times the square of the imaginary part, for the pair centred at side·sign(q)·√w/2."""
+        """Four times the squared imaginary part of the pair of roots centred at side·sign(q)·√w/2."""
         return 2 * self.p + w + 2 * side * sp.sqrt((self.p + w) ** 2 - 4 * self.s)
 
 
 def heights(terms: Sequence[sp.Expr], domain: Domain) -> list[Form]:
-    """The imaginary parts of the roots above the axis. The terms run from the constant one up."""
+    """Forms for the imaginary parts of a real polynomial's roots above the axis; none above degree 4.
+
+    The terms run from the constant one up.
+    """
     if len(terms) == 3:
         margin = 4 * terms[0] * terms[2] - terms[1] ** 2
         return [Form(domain.sqrt(margin / (2 * terms[2]) ** 2), (margin,))]
@@ -111,6 +125,7 @@ def heights(terms: Sequence[sp.Expr], domain: Domain) -> list[Form]:
 
 
 def _even_heights(p: sp.Expr, s: sp.Expr, domain: Domain) -> list[Form]:
+    """Forms for the imaginary parts of the roots of y⁴ + py² + s above the axis."""
     excess = p**2 - 4 * s
     real_squares = [Form(sp.sqrt((p + side * domain.sqrt(excess)) / 2), (excess,)) for side in (1, -1)]
     return [*real_squares, Form(sp.sqrt(p + 2 * domain.sqrt(s)) / 2, (-excess,))]
@@ -122,7 +137,11 @@ def divides(terms: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 
 def real_forms(terms: Sequence[sp.Expr], domain: Domain) -> list[Form]:
-    """Every real root is one of these. A form whose needs hold may still be a complex root, but is never no root."""
+    """Forms among which is every real root of a polynomial; none if its degree is too high for radicals.
+
+    The terms run from the constant one up. A form whose needs hold may still be a complex root, but it is always a
+    root.
+    """
     if len(terms) == 2:
         return [Form(domain.short(-terms[0] / terms[1]))]
     if len(terms) == 3:

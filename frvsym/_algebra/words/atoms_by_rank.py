@@ -37,17 +37,18 @@ _MOST_TURNS = 4
 _MOST_WORK = 3 * 10**8
 #: At most this many joint eigenvalues of commuting matrices are tried as the place of an atom.
 _MOST_PLACES = 20_000
-#: With these, a false coincidence has no chance.
+#: The primes lie just below this, so that two residues practically never agree by chance.
 _LARGE_PRIMES = 2**62
 
 
 def _floor(number: sp.Expr) -> int:
+    """The floor of an exact real number, right also at or very near a whole number."""
     guess = number.p // number.q if number.is_Rational else round(float(accurate(number, 40).real))
     return guess - (sign(number - guess) == -1)
 
 
 def _roundings(atoms: Sequence[Mapping], size: int, sides: Sequence[int]) -> Iterator[tuple[sp.Expr, _Counts]]:
-    """Whole multiplicities at this size, with weights that make their mean the true ones.
+    """Roundings of the atoms' masses to whole multiplicities at this size, weighted so that their mean is exact.
 
     Variables on opposite ``sides`` are rounded in opposite directions, so masses that add up to 1 still do.
     """
@@ -60,7 +61,7 @@ def _roundings(atoms: Sequence[Mapping], size: int, sides: Sequence[int]) -> Ite
 
 
 class _Generic:
-    """Random matrices modulo a prime."""
+    """The evaluation of a form on random matrices modulo a prime, whose eigenvalues include the letters' atoms."""
 
     def __init__(self, form: sp.Expr, atoms: Sequence[Mapping[sp.Expr, sp.Expr]], supply: Iterator[int]) -> None:
         self._form, self._random, self._budget = form, random.Random(0), Budget(_MOST_WORK, _undecided)
@@ -73,6 +74,10 @@ class _Generic:
                 break
 
     def _stand_in(self, constant: sp.Expr, residues: Residues) -> int:
+        """A residue for an irrational constant: a true root for the square root of an integer, else a random one.
+
+        Raises ValueError if the prime has no such root.
+        """
         if constant.is_Pow and constant.exp == sp.S.Half and constant.base.is_Integer:
             if fmpz(constant.base.p).jacobi(self.prime) != 1:
                 raise ValueError
@@ -80,17 +85,20 @@ class _Generic:
         return self._random.getrandbits(60)
 
     def _diagonal(self, values: Sequence[int]) -> nmod_mat:
+        """The diagonal matrix with these entries, modulo the prime."""
         matrix = nmod_mat(len(values), len(values), self.prime)
         for k, value in enumerate(values):
             matrix[k, k] = value
         return matrix
 
     def value(self, matrices: Sequence[nmod_mat]) -> nmod_mat:
+        """The form's value with these matrices for its letters, modulo the prime."""
         one = self._diagonal([1] * matrices[0].nrows())
         algebra = Algebra(lambda x: one * self.residue(x), nmod_mat.__add__, nmod_mat.__mul__, nmod_mat.inv)
         return evaluate(self._form, matrices, algebra)
 
     def _draw(self, counts: _Counts, size: int) -> nmod_poly:
+        """The form's characteristic polynomial at random matrices of this size with these multiplicities of atoms."""
         draw, matrices = self._random.getrandbits, []
         for places, own in zip(self.places, counts):
             values = [place for place, count in zip(places, own) for _ in range(count)]
@@ -99,12 +107,13 @@ class _Generic:
         return self.value(matrices).charpoly()
 
     def forced(self, counts: _Counts, size: int) -> nmod_poly:
-        """The factor that every characteristic polynomial has."""
+        """The factor that the form's characteristic polynomial always has at these multiplicities, from two draws."""
         self._budget.spend(size**3 + 300 * size**2)
         return self._draw(counts, size).gcd(self._draw(counts, size))
 
 
 def _undecided() -> TooLargeError:
+    """The error for atoms that cannot be decided within the limits on size and work."""
     return TooLargeError(
         "the atoms of this polynomial could not be decided, because its laws have too many atoms or too fine masses",
         "round the masses to simple fractions. density() and green() still work away from the atoms",
@@ -112,14 +121,14 @@ def _undecided() -> TooLargeError:
 
 
 def commuting_values(form: sp.Expr, atoms: Sequence[Mapping[sp.Expr, sp.Expr]]) -> Iterator[sp.Expr]:
-    """Its values where each letter is one of its atoms, or 0 if it has none."""
+    """The finite values of a form where each letter is one of its atoms, or 0 if it has none."""
     for point in itertools.product(*(list(own) or [sp.S.Zero] for own in atoms)):
         if not (value := form.xreplace(dict(zip(LETTERS, point)))).has(sp.nan, sp.zoo):
             yield tidy(value)
 
 
 def critical_values(form: sp.Expr, atoms: Sequence[Mapping[sp.Expr, sp.Expr]]) -> Iterator[sp.Expr]:
-    """For commuting letters, each an atom or free to move: its stationary values, where it is a quadratic.
+    """The stationary values of a form in commuting letters, each an atom or free to move, where it is quadratic.
 
     A hard edge lies there if the form is a square plus a constant.
     """
@@ -134,7 +143,7 @@ def critical_values(form: sp.Expr, atoms: Sequence[Mapping[sp.Expr, sp.Expr]]) -
 
 
 def _linear_piece(generic: _Generic, atoms: Sequence[Mapping]) -> tuple[int, list[tuple[sp.Expr, _Counts, nmod_poly]]]:
-    """A size, and weighted roundings between which the multiplicities are linear, each with its forced factor."""
+    """A size, and roundings between which the multiplicities are linear, as (weight, counts, forced factor)."""
     masses = [mass for own in atoms for mass in own.values()]
     exact = [math.lcm(*(mass.q for mass in masses))] if all(mass.is_Rational for mass in masses) else []
     turns = [(1, *rest) for rest in itertools.islice(itertools.product((1, -1), repeat=len(atoms) - 1), _MOST_TURNS)]
@@ -153,15 +162,17 @@ def _linear_piece(generic: _Generic, atoms: Sequence[Mapping]) -> tuple[int, lis
 
 
 def _multiplicity(factor: nmod_poly, polynomial: nmod_poly) -> int:
+    """The number of times that a factor divides a polynomial."""
     return next(k for k in itertools.count() if polynomial % factor ** (k + 1))
 
 
 def _radical(polynomial: nmod_poly) -> nmod_poly:
+    """The square-free part of a polynomial, which has each of its roots once."""
     return polynomial // polynomial.gcd(polynomial.derivative())
 
 
 def atoms_of(form: sp.Expr, atoms: Sequence[Mapping[sp.Expr, sp.Expr]]) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Positions and masses, from those of each letter."""
+    """The (position, mass) pairs of the atoms of a form in free letters, from the atoms of each letter."""
     if not any(atoms):
         return []
     generic = _Generic(form, atoms, supply := primes(_LARGE_PRIMES))

@@ -20,7 +20,7 @@ from .forms import LETTERS, Algebra, adjoint, evaluate, letters_of
 from .pencil_reduction import compressed
 from .vectors import Span, Vector, combined, inverse, plain
 
-#: Beyond this, a point takes seconds.
+#: The most rows of a pencil. Beyond this, solving at one point takes seconds.
 MAX_SIZE = 12
 #: Where the expansion is tried, in units of each letter's scale, until the form is regular there.
 _CENTRES = (0, sp.Rational(1, 2), sp.Rational(-2, 3), sp.Rational(4, 5), sp.Rational(2, 7))
@@ -33,7 +33,10 @@ class _Series:
         self.constant, self._kind, self._parts, self._letter = plain(constant), kind, parts, letter
 
     def after(self, letter: int) -> Vector:
-        """As a combination of products of series, each a tuple."""
+        """The left quotient by a letter: the terms that start with it, without that letter.
+
+        The result is a combination of products of series, each a tuple.
+        """
         if self._kind == "sum":
             return combined(*((sp.S.One, part.after(letter)) for part in self._parts))
         if self._kind == "product":
@@ -44,6 +47,7 @@ class _Series:
 
 
 def _after(product: tuple[_Series, ...], letter: int) -> Vector:
+    """The left quotient of a product of series by a letter, by Leibniz's rule, as a combination of products."""
     terms, factor = [], sp.S.One
     for k, part in enumerate(product):
         terms.append((factor, {(*state, *product[k + 1 :]): x for state, x in part.after(letter).items()}))
@@ -53,17 +57,19 @@ def _after(product: tuple[_Series, ...], letter: int) -> Vector:
 
 
 def _shifted(vector: Vector, *letters: int) -> Vector:
+    """The left quotient of a combination of products of series by these letters in turn."""
     for letter in letters:
         vector = combined(*((number, _after(state, letter)) for state, number in vector.items()))
     return vector
 
 
 def _constant(vector: Vector) -> sp.Expr:
+    """The constant term of a combination of products of series."""
     return plain(sp.Add(*(number * sp.Mul(*(part.constant for part in state)) for state, number in vector.items())))
 
 
 def _expanded(form: sp.Expr) -> tuple[Vector, list[sp.Expr]]:
-    """Its series about a regular point, and that point."""
+    """A form's power series about a point where it is regular, and that point. Raises if none is found."""
 
     def invert(series: _Series) -> _Series:
         if series.constant == 0:
@@ -86,7 +92,7 @@ def _expanded(form: sp.Expr) -> tuple[Vector, list[sp.Expr]]:
 
 
 def _spanning(start: Vector, letters: Sequence[int]) -> dict[tuple[int, ...], Vector]:
-    """Prefixes, with what is left after each, that span what is left after any."""
+    """Prefixes, each with the series' left quotient by it, that span the quotients by all non-empty words."""
     span, found = Span(), dict[tuple[int, ...], Vector]()
     pending: list[tuple[tuple[int, ...], Vector]] = [((), start)]
     for prefix, vector in pending:
@@ -98,6 +104,7 @@ def _spanning(start: Vector, letters: Sequence[int]) -> dict[tuple[int, ...], Ve
 
 
 def is_self_adjoint(form: sp.Expr) -> bool:
+    """Whether a form equals its adjoint, decided by the power series of their difference."""
     if (difference := form - adjoint(form)) == 0:
         return True
     start, _ = _expanded(difference)
@@ -105,13 +112,13 @@ def is_self_adjoint(form: sp.Expr) -> bool:
 
 
 def _independent(rows: Sequence[Sequence[sp.Expr]]) -> list[int]:
-    """For a Hermitian matrix: rows whose principal minor is a largest one that is not 0."""
+    """The indices of a largest set of independent rows. In a Hermitian matrix their principal minor is not 0."""
     span = Span()
     return [k for k, row in enumerate(rows) if span.grows({j: x for j, x in enumerate(row) if x != 0})]
 
 
 class Pencil(NamedTuple):
-    """diag(z, 0, ...) - constant - Σ x_i U_i D_i U_i*, with each D_i Hermitian and invertible."""
+    """The linear pencil diag(z, 0, ...) - constant - Σ x_i U_i D_i U_i*, with each D_i Hermitian and invertible."""
 
     constant: sp.Matrix
     #: U_i and D_i, for the letters that matter.
@@ -119,6 +126,10 @@ class Pencil(NamedTuple):
 
 
 def _matrices(form: sp.Expr) -> tuple[sp.Matrix, dict[int, sp.Matrix]]:
+    """The constant matrix and each letter's coefficient in a form's smallest linearisation, from its Hankel matrix.
+
+    Raises if their size would be above ``MAX_SIZE``.
+    """
     (start, point), letters = _expanded(form), letters_of(form)
     rests = _spanning(start, letters)
     hankel = [[_constant(_shifted(rest, *word[::-1])) for word in rests] for rest in rests.values()]
@@ -138,7 +149,7 @@ def _matrices(form: sp.Expr) -> tuple[sp.Matrix, dict[int, sp.Matrix]]:
 
 
 def _balance(matrices: Sequence[sp.Matrix]) -> sp.Matrix:
-    """Powers of 2 that bring the largest entry of each row near 1, and leave the first row alone."""
+    """A diagonal scaling by powers of 2 that brings the largest entry of each row near 1, and spares the first row."""
     size = matrices[0].rows
     logs = [[max(_bits(m[i, j]) for m in matrices) for j in range(size)] for i in range(size)]
     shifts = [0.0] * size
@@ -148,13 +159,15 @@ def _balance(matrices: Sequence[sp.Matrix]) -> sp.Matrix:
 
 
 def _bits(number: sp.Expr) -> float:
+    """The base-2 logarithm of the size of an exact number; -∞ for 0."""
     return magnitude(accurate(number, 16))
 
 
 def linearised(form: sp.Expr, spectra: Mapping[int, Sequence[sp.Expr]] | None = None) -> Pencil:
-    """For a self-adjoint form with numbers for its coefficients, and with letters and a value of about 1.
+    """The balanced Hermitian pencil whose Schur complement is z minus a self-adjoint form.
 
-    ``spectra`` has the eigenvalues of the letters that have only a few.
+    The form must have numbers for its coefficients, and letters and a value of about 1. ``spectra`` has the eigenvalues
+    of the letters that have only a few.
     """
     constant, slopes = _matrices(form)
     if spectra:

@@ -37,7 +37,10 @@ _Pencil = tuple[sp.Matrix, _Slopes]
 
 
 def _times(letter: int, row: Vector, reductions: _Reductions) -> Vector:
-    """A letter times a sum of terms word·v, each keyed by the word and the index of v."""
+    """A letter times a sum of terms word·v, each keyed by the word and the index of v.
+
+    A power of the letter is lowered by its minimal polynomial.
+    """
     terms, lower = [], reductions.get(letter, ())
     for (word, index), number in row.items():
         longer, degree = (letter, *word), len(lower)
@@ -49,7 +52,7 @@ def _times(letter: int, row: Vector, reductions: _Reductions) -> Vector:
 
 
 def _dependencies(constant: sp.Matrix, slopes: _Slopes, reductions: _Reductions) -> Iterator[Vector]:
-    """Numbers aⱼ, keyed by j, with Σ aⱼvⱼ = 0."""
+    """The linear relations Σ aⱼvⱼ = 0 that a bounded search finds in the pencil's column, as aⱼ keyed by j."""
     matrices = {(): constant} | {(letter,): slope for letter, slope in slopes.items()}
     columns = range(constant.rows)
     pending = [
@@ -66,12 +69,13 @@ def _dependencies(constant: sp.Matrix, slopes: _Slopes, reductions: _Reductions)
 
 
 def _changed(pencil: _Pencil, change: sp.Matrix) -> _Pencil:
-    """T*·L·T."""
+    """The pencil T*·L·T that the change of basis T makes of a pencil L."""
     constant, *slopes = ((conjugate(change.T) * m * change).applyfunc(plain) for m in (pencil[0], *pencil[1].values()))
     return constant, dict(zip(pencil[1], slopes))
 
 
 def _without_dependency(pencil: _Pencil, reductions: _Reductions) -> _Pencil | None:
+    """The smaller pencil that one linear relation among the vⱼ allows; None if no relation is found."""
     if not (relation := next(_dependencies(*pencil, reductions), None)) or not (last := max(relation)):
         return None
     change = sp.eye(pencil[0].rows)
@@ -100,7 +104,10 @@ def _interpolating(values: Sequence[sp.Matrix], eigenvalues: Sequence[sp.Expr]) 
 
 
 def _without_block(pencil: _Pencil, letter: int, eigenvalues: Sequence[sp.Expr]) -> _Pencil | None:
-    """With the largest invertible block that holds only this letter replaced by a smaller one, if there is one."""
+    """The pencil with its largest invertible block that holds only this letter replaced by a smaller one.
+
+    None if there is no such block, or no smaller one.
+    """
     size = pencil[0].rows
     others = sp.Matrix.vstack(sp.eye(size)[:1, :], *(slope for k, slope in pencil[1].items() if k != letter))
     echelon, ports = reduced(others)
@@ -123,12 +130,13 @@ def _without_block(pencil: _Pencil, letter: int, eigenvalues: Sequence[sp.Expr])
 
 
 def _smaller(pencil: _Pencil, spectra: _Spectra, reductions: _Reductions) -> _Pencil | None:
+    """The pencil after one reduction, of a block or else of a dependency; None if neither applies."""
     blocks = (_without_block(pencil, letter, own) for letter, own in spectra.items())
     return next(filter(None, blocks), None) or _without_dependency(pencil, reductions)
 
 
 def compressed(constant: sp.Matrix, slopes: _Slopes, spectra: _Spectra) -> _Pencil:
-    """The pencil constant + Σ letter·slope, for letters of which some have only these eigenvalues."""
+    """The pencil constant + Σ letter·slope, reduced as far as the few eigenvalues in ``spectra`` allow."""
     minimal = {letter: sp.Poly(sp.Mul(*(X - x for x in own)), X).all_coeffs() for letter, own in spectra.items()}
     reductions = {letter: [plain(-c) for c in terms[:0:-1]] for letter, terms in minimal.items()}
     pencil = constant, slopes
@@ -138,7 +146,7 @@ def compressed(constant: sp.Matrix, slopes: _Slopes, spectra: _Spectra) -> _Penc
 
 
 def _without_null_rows(constant: sp.Matrix, slopes: _Slopes) -> _Pencil:
-    """Without the inner rows and columns that are combinations of others in every one of the matrices."""
+    """A pencil without the inner rows and columns that are combinations of others in all of its matrices."""
     span, whole = Span(), sp.Matrix.hstack(constant, *slopes.values())
     rows = ((k, {j: x for j, x in enumerate(whole.row(k)) if x != 0}) for k in range(1, constant.rows))
     kept = [0, *(k for k, row in rows if span.grows(row))]

@@ -36,6 +36,8 @@ _MOST_MONOMIALS, _HIGHEST_POWER = 400, 40
 
 
 class ModularSeries(NamedTuple):
+    """A power series as a routine for its residues, with its cost at each order and its number of parameters."""
+
     #: For a batch of samples and an order: the coefficients of t to t^order.
     series: Callable[[Sequence[Sample], int], Sequence[Sequence[int]]]
     work: Callable[[int], int]
@@ -43,6 +45,7 @@ class ModularSeries(NamedTuple):
 
 
 def refuse(cause: str) -> TooLargeError:
+    """The error for an equation that is too large to find from the moments, with its cause."""
     return TooLargeError(
         f"the equation of this polynomial is too large to find: {cause}",
         "numerics (density, support, ...) and moments still work",
@@ -50,11 +53,16 @@ def refuse(cause: str) -> TooLargeError:
 
 
 def _null(rows: Sequence[Sequence[int]], prime: int) -> list[list[int]]:
+    """A basis of the null space of a matrix modulo a prime."""
     basis, count = nmod_mat(rows, prime).nullspace()
     return [[int(basis[i, j]) for i in range(basis.nrows())] for j in range(count)]
 
 
 def _relations(series: Sequence[int], terms: Sequence[Monomial], prime: int) -> list[list[int]]:
+    """A basis of the linear relations modulo a prime among the series t^i M^j, for the (i, j) in ``terms``.
+
+    ``series`` has the coefficients of M from t on.
+    """
     length, own, powers = len(series) + 1, nmod_poly([0, *series], prime), [nmod_poly([1], prime)]
     while len(powers) <= terms[-1][1]:
         powers.append(powers[-1].mul_low(own, length))
@@ -63,11 +71,13 @@ def _relations(series: Sequence[int], terms: Sequence[Monomial], prime: int) -> 
 
 
 def _box(*degrees: int) -> list[Monomial]:
-    """The first power varies fastest."""
+    """All the monomials up to these degrees, as tuples of powers. The first power varies fastest."""
     return [powers[::-1] for powers in itertools.product(*(range(degree + 1) for degree in degrees[::-1]))]
 
 
 class _Guess:
+    """The search for a series' relation modulo primes: first its terms, and then their coefficients at samples."""
+
     def __init__(self, source: ModularSeries) -> None:
         self._source, self._random, self._cause = source, random.Random(0), ""
         self._budget = Budget(_MOST_WORK, lambda: refuse(self._cause))
@@ -77,15 +87,20 @@ class _Guess:
         self.order, self.terms = self._shape()
 
     def _series(self, samples: Sequence[Sample], order: int, cause: str) -> Sequence[Sequence[int]]:
+        """The series' coefficients for each sample, in t² if it is even, counted against the budget.
+
+        ``cause`` is what the error says if the budget runs out.
+        """
         self._cause = cause
         self._budget.spend(len(samples) * (self._source.work(order * self.stride) + _ENTRY_WORK * order**2))
         return [own[self.stride - 1 :: self.stride] for own in self._source.series(samples, order * self.stride)]
 
     def point(self, prime: int) -> list[int]:
+        """Random residues for the parameters, modulo a prime."""
         return [self._random.randrange(2, prime) for _ in range(self._source.parameters)]
 
     def _shape(self) -> tuple[int, list[Monomial]]:
-        """An order that fixes the relation, and the terms that it has."""
+        """An order of the series that fixes the relation, and the terms t^i M^j that the relation has."""
         prime, cause = next(primes(SMALL_PRIMES)), "it needs too many moments"
         for order in _ORDERS:
             (series,) = self._series([(prime, self.point(prime))], order, cause)
@@ -102,7 +117,7 @@ class _Guess:
         raise refuse(cause)
 
     def vectors(self, samples: Sequence[Sample]) -> list[list[int] | None]:
-        """With the last coefficient 1; None for a sample where the relation degenerates."""
+        """The relation's coefficients at each sample, scaled so that the last is 1; None where it degenerates."""
         cause = "it has too many symbols" if self._source.parameters else "its numbers are too long"
         found = (_relations(s, self.terms, p) for (p, _), s in zip(samples, self._series(samples, self.order, cause)))
         return [
@@ -111,10 +126,14 @@ class _Guess:
         ]
 
     def _rows(self, prime: int, points: Sequence[list[int]]) -> list[tuple[list[int], list[int]]]:
+        """The pairs (point, the relation's coefficients there) modulo a prime, without the degenerate points."""
         return [row for row in zip(points, self.vectors([(prime, point) for point in points])) if row[1]]  # type: ignore[misc]
 
     def _denominators(self, prime: int, rows: Sequence[tuple], monomials: Sequence[Monomial]) -> list[list[int]]:
-        """Polynomials in the parameters that clear a random combination of the coefficients, each before the result."""
+        """A basis of the polynomials in the parameters that clear a random combination of the coefficients.
+
+        Each vector has such a denominator's coefficients for the ``monomials``, and then those of minus the numerator.
+        """
         mixture, table = [self._random.randrange(prime) for _ in self.terms], []
         for point, vector in rows:
             values, mixed = _values(monomials, point, prime), sum(map(int.__mul__, mixture, vector))
@@ -122,7 +141,7 @@ class _Guess:
         return _null(table, prime)
 
     def degree(self, k: int) -> int:
-        """In one parameter."""
+        """The degree of the relation in parameter k, found along a line on which only that one varies."""
         prime, rows = next(primes(SMALL_PRIMES)), list[tuple]()
         base = self.point(prime)
         for bound in range(4, _HIGHEST_POWER + 1, 4):
@@ -133,7 +152,7 @@ class _Guess:
         raise refuse("a symbol has too high a power in it")
 
     def interpolated(self, prime: int, monomials: Sequence[Monomial]) -> list[int]:
-        """The coefficient of each monomial in each term."""
+        """The coefficient of each monomial in the parameters in each term of the relation, modulo a prime."""
         rows = self._rows(prime, [self.point(prime) for _ in range(2 * len(monomials) + 3)])
         if len(found := self._denominators(prime, rows, monomials)) != 1:
             raise refuse("it could not be interpolated in its symbols")
@@ -146,10 +165,15 @@ class _Guess:
 
 
 def _values(monomials: Sequence[Monomial], point: Sequence[int], prime: int) -> list[int]:
+    """The values of some monomials at a point, modulo a prime."""
     return [math.prod(pow(x, k, prime) for x, k in zip(point, powers)) % prime for powers in monomials]
 
 
 def relation(source: ModularSeries) -> dict[Monomial, fmpq]:
+    """The least polynomial that a series seems to satisfy, as the rational coefficient of each monomial.
+
+    A monomial has the powers of t, of M and of each parameter. Raises if the polynomial is too large to find.
+    """
     guess, supply = _Guess(source), primes(SMALL_PRIMES)
     monomials = _box(*map(guess.degree, range(source.parameters)))
     if len(monomials) > _MOST_MONOMIALS:

@@ -11,6 +11,7 @@ Vector = dict
 
 
 def plain(number: sp.Expr) -> sp.Expr:
+    """An exact number in a simplified form that does not swell under arithmetic, and is literally 0 if it vanishes."""
     if number.is_Rational or (number := sp.expand_mul(number)).is_Rational:
         return number
     if vanishes(number):
@@ -23,6 +24,7 @@ def plain(number: sp.Expr) -> sp.Expr:
 
 
 def combined(*terms: tuple[sp.Expr, Vector]) -> Vector:
+    """The linear combination of sparse vectors, from (factor, vector) pairs, without its zero entries."""
     total: Vector = {}
     for factor, vector in terms:
         for key, number in vector.items():
@@ -31,22 +33,24 @@ def combined(*terms: tuple[sp.Expr, Vector]) -> Vector:
 
 
 class Span:
-    """Keeps the vectors that are independent of those before."""
+    """The span of the sparse vectors added so far, kept in echelon form to test further ones for independence."""
 
     def __init__(self) -> None:
         self._rows: list[tuple[object, Vector]] = []
 
     def remainder(self, vector: Vector) -> Vector:
-        """What is left of a vector once those before are eliminated from it."""
+        """The part of a vector that is left once the stored rows are eliminated; empty if it is in the span."""
         for pivot, row in self._rows:
             if pivot in vector:
                 vector = combined((sp.S.One, vector), (-vector[pivot] / row[pivot], row))
         return vector
 
     def add(self, pivot: object, remainder: Vector) -> None:
+        """Store a nonzero ``remainder`` as a new row, with this key as its pivot."""
         self._rows.append((pivot, remainder))
 
     def grows(self, vector: Vector) -> bool:
+        """Add a vector if it is independent of those before, and tell whether it was."""
         if vector := self.remainder(vector):
             self.add(next(iter(vector)), vector)
         return bool(vector)
@@ -58,4 +62,5 @@ def reduced(matrix: sp.Matrix) -> tuple[sp.Matrix, tuple[int, ...]]:
 
 
 def inverse(matrix: sp.Matrix) -> sp.Matrix:
+    """The inverse of an invertible exact matrix, by row reduction."""
     return reduced(matrix.row_join(sp.eye(matrix.rows)))[0][:, matrix.rows :]

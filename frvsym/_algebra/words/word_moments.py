@@ -19,6 +19,8 @@ from .forms import Word, Words
 
 
 class Transition(NamedTuple):
+    """A step of the loop: it leaves a state, goes ``length`` places on, and reads weight · letter^power."""
+
     state: int
     length: int
     letter: int
@@ -27,18 +29,20 @@ class Transition(NamedTuple):
 
 
 class Loop(NamedTuple):
+    """A weighted automaton of ``size`` states, whose paths once round spell the words of a sum."""
+
     size: int
     steps: list[Transition]
     #: For each letter, the most factors of its inverse and of itself that one word has.
     spans: dict[int, tuple[int, int]]
 
     def work(self, order: int) -> int:
-        """About the number of multiplications."""
+        """About the number of multiplications that the moments up to this order take."""
         return (self.size * order) ** 2 * self.size * order * sum(map(sum, self.spans.values())) // 3
 
 
 def loop_of(terms: Words) -> Loop:
-    """For words that are not empty. A state is what is left to read, up to a factor."""
+    """The loop for a sum of words, none of them empty. A state is what is left to read, up to a factor."""
     _Left = tuple[tuple[Word, sp.Expr], ...]
     start: _Left = tuple(sorted(terms.items()))
     states, moves = [start], list[tuple[_Left, _Left | None, tuple[int, int], sp.Expr]]()
@@ -60,7 +64,7 @@ def loop_of(terms: Words) -> Loop:
 def moments(
     loop: Loop, weights: np.ndarray, own: Mapping[int, np.ndarray], order: int, moduli: Sequence[int] = ()
 ) -> np.ndarray:
-    """Those of orders 1 to ``order``, for a batch of problems along the first axis.
+    """The moments of orders 1 to ``order`` of a loop's sum of words, for a batch of problems along the first axis.
 
     ``weights`` are the steps', and ``own`` holds each letter's moments, from the most negative power that can occur.
     They are exact numbers in object arrays, or else residues of the ``moduli``.

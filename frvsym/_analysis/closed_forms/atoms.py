@@ -23,19 +23,23 @@ from .survey import BITS, agrees, evaluated, factors, instances
 
 
 def switches(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """Where a Max or a Min in them changes its choice."""
+    """The factors across whose zeros a Max or a Min in these expressions changes its choice."""
     choices = (part.args for expr in exprs for part in expr.atoms(sp.Max, sp.Min))
     return factors(a - b for args in choices for a, b in itertools.combinations(args, 2))
 
 
 def _mass_at(atoms: dict[sp.Expr, sp.Expr], place: acb, values: Values) -> acb:
+    """The total mass of the atoms that lie at ``place``, for these values of the symbols."""
     with precision(4 * BITS):
         here = (mass for position, mass in atoms.items() if evaluated(position, values).overlaps(place))
         return sum((evaluated(mass, values) for mass in here), acb(0))
 
 
 def typed_atoms(node: Node) -> Iterator[tuple[sp.Expr, sp.Expr]]:
-    """For a typed equation with symbols. G is infinite at an atom, so the leading coefficient vanishes there."""
+    """The (position, mass) formulas of the atoms of a typed equation with symbols, confirmed by the solver.
+
+    G is infinite at an atom, so the leading coefficient vanishes there.
+    """
     leading = coefficients(polynomial_in(node, G), G)[0][-1] if is_algebraic(node) else sp.S.One
     for place in exact_roots(leading, z) if leading.has(z) else []:
         masses = [
@@ -55,7 +59,10 @@ def typed_atoms(node: Node) -> Iterator[tuple[sp.Expr, sp.Expr]]:
 
 
 def atoms(node: Node, domain: Domain) -> dict[sp.Expr, sp.Expr]:
-    """In the order that they have at generic values of the symbols."""
+    """The mass of each atom by its position, as formulas that are confirmed in every regime.
+
+    They come in the order that they have at generic values of the symbols.
+    """
     decided = ((position, domain.decided(mass)) for position, mass in spectrum(node).atoms.items())
     found = {position: mass for position, mass in decided if mass != 0}
     regimes = instances(node, domain, switches(list(found.values())))

@@ -27,29 +27,38 @@ _MOST_CASES = 6
 
 
 class Sample(NamedTuple):
+    """One surveyed point: the values of the symbols, and which candidate answers are right there."""
+
     values: Values
-    #: The forms that are right there.
+    #: The indices of the forms that are right at these values.
     right: frozenset[int]
     #: Whether the answer that is given where no case applies is right there.
     default: bool
 
 
 class Case(NamedTuple):
+    """One case of a ``Piecewise``: the index of a form, and the signs that single out where it holds."""
+
     form: int
     #: Beside the form's own needs, these must be positive.
     signs: tuple[sp.Expr, ...]
 
 
 def is_right(form: Form, values: Values, truth: acb | arb) -> bool:
+    """Whether a form's needs are positive at these values, and its value there agrees with the solver's ``truth``."""
     return all(side(need, values) > 0 for need in form.needs) and agrees(evaluated(form.value, values), truth)
 
 
 def _mask(flags: Sequence[bool]) -> int:
+    """A list of flags as an integer, whose bit k is flag k."""
     return sum(flag << k for k, flag in enumerate(flags))
 
 
 def cases(forms: Sequence[Form], features: Sequence[sp.Expr], samples: Sequence[Sample]) -> list[Case]:
-    """In the order in which they are to be tried. Features that come first are preferred."""
+    """Cases that give a right form at every sample that needs one, in the order in which they are to be tried.
+
+    They are chosen greedily, and features that come first are preferred. Raises if no few cases will do.
+    """
 
     @functools.cache
     def where(margin: sp.Expr) -> int:
@@ -79,7 +88,10 @@ def cases(forms: Sequence[Form], features: Sequence[sp.Expr], samples: Sequence[
 def condition(
     domain: Domain, signs: Sequence[sp.Expr], needs: Sequence[sp.Expr], variable: sp.Symbol | None, closed: bool = False
 ) -> sp.Basic:
-    """That of a case, with each need as simple as its signs make it, and without the signs that then follow."""
+    """The sympy condition of a case, from its signs and its form's needs, solved for the variable where simple.
+
+    Each need is as simple as the signs make it, and the signs that then follow are left out.
+    """
     narrow = domain.given(*signs)
     margins = [narrow.essential(need) for need in needs]
     kept = [margin for margin in signs if domain.given(*margins).sign(margin) != 1]

@@ -40,6 +40,7 @@ _OF_A_KIND = 4
 
 
 def density(node: Node, domain: Domain) -> sp.Expr:
+    """The density of a law's continuous part as a real formula in X. Raises if none is found and confirmed."""
     if node.point_masses:
         return sp.S.Zero
     if (stated := node.stated_density) is not None:
@@ -58,20 +59,27 @@ def density(node: Node, domain: Domain) -> sp.Expr:
 
 
 def _is_low(node: Node) -> bool:
-    """Whether its own equation gives a simpler formula than its ingredient's density does."""
+    """Whether a law's own equation gives a simpler density than its ingredient's density does.
+
+    That is so if the equation is at most quadratic, or is not algebraic.
+    """
     with contextlib.suppress(TooLargeError):
         return (equation := polynomial(node)) is None or len(coefficients(equation, M)[0]) <= 3
     return False
 
 
 def _solved(node: Node, points: Sequence[sp.Expr]) -> list[arb]:
+    """The numeric density of a law at some exact points, to ``BITS``."""
     if node.by_preimages:
         return summed_densities(spectrum(node).measure.arcs, [Real(x) for x in points], BITS)
     return densities(spectrum(node).solver, [Point(x) for x in points], BITS)
 
 
 def _truths(node: Node, domain: Domain, features: Sequence[sp.Expr], chosen: bool = False) -> _Truths:
-    """The solver's density in every cell of every regime. ``chosen`` says that these are to choose among forms."""
+    """The solver's density at a point in every cell of every regime, each with the values of the symbols and of X.
+
+    ``chosen`` says that these are to choose among forms.
+    """
     searched = not all(feature.is_polynomial(X) for feature in features)
     probes = factors([*features, *(feature.diff(X) for feature in features if not searched)]) if chosen else []
     found: _Truths = []
@@ -87,12 +95,15 @@ def _truths(node: Node, domain: Domain, features: Sequence[sp.Expr], chosen: boo
 
 
 def _confirmed(formula: sp.Expr, truths: _Truths) -> sp.Expr:
+    """A formula for the density, unchanged. Raises unless it agrees with all the solver's ``truths``."""
     if not all(agrees(evaluated(formula, values), truth) for values, truth in truths):
         raise NoClosedFormError("the closed form of the density could not be confirmed in every regime")
     return formula
 
 
 def _samples(forms: Sequence[Form], truths: _Truths) -> list[Sample]:
+    """A ``Sample`` for each of the solver's densities: which forms give it, and whether it is the default 0."""
+
     def fits(form: Form, values: Values, truth: arb) -> bool:
         if form.value == sp.oo or not truth.is_finite():
             return form.value == sp.oo and not truth.is_finite()
@@ -105,7 +116,10 @@ def _samples(forms: Sequence[Form], truths: _Truths) -> list[Sample]:
 
 
 def _within(domain: Domain, margin: sp.Expr, features: Sequence[sp.Expr]) -> Domain:
-    """On one interval, a linear feature with no zero inside it has the sign that it has at the centre."""
+    """The domain with the signs that linear features have where a quadratic ``margin`` in X is positive.
+
+    On that one interval, a linear feature with no zero inside it has the sign that it has at the centre.
+    """
     if not (found := domain.interval(margin := domain.essential(margin), X)) or found[2] > 0:
         return domain
     for feature in features:
@@ -116,7 +130,7 @@ def _within(domain: Domain, margin: sp.Expr, features: Sequence[sp.Expr]) -> Dom
 
 
 def _with_edges(value: sp.Expr, domain: Domain) -> sp.Expr:
-    """With a quadratic under a root written as the product of the distances to its zeros."""
+    """A formula with each quadratic under a square root written as the product of the distances to its zeros."""
 
     def rewritten(root: sp.Pow) -> sp.Expr:
         found = domain.interval(root.base, X)
@@ -129,6 +143,7 @@ def _with_edges(value: sp.Expr, domain: Domain) -> sp.Expr:
 
 
 def _piece(node: Node, domain: Domain, forms: _Forms, case: Case, features: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The (value, condition) pair of one case of the density, simplified by the signs that hold there."""
     narrow, needs = domain.given(*case.signs), forms(domain)[case.form].needs
     for need in needs:
         narrow = _within(narrow, need, features).given(narrow.essential(need))
@@ -139,7 +154,11 @@ def _piece(node: Node, domain: Domain, forms: _Forms, case: Case, features: Sequ
 
 
 def _fitted(node: Node, domain: Domain, forms: _Forms, dividers: Sequence[sp.Expr] = (), sure: bool = False) -> sp.Expr:
-    """A Piecewise of these forms. ``sure`` says that there is one, which is the density wherever it is real."""
+    """The density as a confirmed ``Piecewise`` of these forms, and 0 elsewhere.
+
+    ``dividers`` are further features that may separate the cases. ``sure`` says that there is one form, which is the
+    density wherever it is real.
+    """
     general = forms(domain)
     features = factors([X, *dividers, *(need for form in general for need in form.needs)])
     for last in (False, True):
@@ -156,7 +175,7 @@ def _fitted(node: Node, domain: Domain, forms: _Forms, dividers: Sequence[sp.Exp
 
 
 def _complex_heights(terms: Sequence[sp.Expr], domain: Domain) -> list[Form]:
-    """-Im of each root of a complex polynomial of degree 1 or 2."""
+    """Forms for minus the imaginary part of each root of a complex polynomial of degree 1 or 2."""
 
     def parts(expr: sp.Expr) -> list[sp.Expr]:
         mirror = expr.xreplace({sp.I: -sp.I})
@@ -173,7 +192,10 @@ def _complex_heights(terms: Sequence[sp.Expr], domain: Domain) -> list[Form]:
 
 
 def _root_forms(terms: Sequence[sp.Expr], unit: sp.Expr) -> _Forms:
-    """For a polynomial in ``unit`` times G, less a real number."""
+    """The candidate densities, as a function of the domain, from the roots of the polynomial with these terms.
+
+    The polynomial's unknown is ``unit`` times G, less a real number.
+    """
 
     def forms(domain: Domain) -> list[Form]:
         found = (_complex_heights if any(term.has(sp.I) for term in terms) else heights)(terms, domain)
@@ -183,6 +205,10 @@ def _root_forms(terms: Sequence[sp.Expr], unit: sp.Expr) -> _Forms:
 
 
 def _from_polynomial(node: Node, domain: Domain) -> sp.Expr | None:
+    """The density of an algebraic law, from the roots of its polynomial in radicals.
+
+    Raises above degree 4, or above degree 2 for a complex polynomial.
+    """
     equation = polynomial_in(node, M)
     of_moment, of_green = (
         [term.xreplace({z: X}) for term in coefficients(expr, unknown)[0]]
@@ -203,12 +229,16 @@ def _from_polynomial(node: Node, domain: Domain) -> sp.Expr | None:
 
 
 def _linear_zero(feature: sp.Expr, domain: Domain) -> list[Form]:
+    """The zero of a real feature that is linear in X, as a list of one form; empty for any other feature."""
     terms = coefficients(feature, X)[0]
     return real_forms(terms, domain) if len(terms) == 2 and not feature.has(sp.I) else []
 
 
 def _local_forms(equation: sp.Expr, place: sp.Expr, domain: Domain) -> tuple[list[Form], list[sp.Expr]]:
-    """From the polynomials that G, less any atom, solves at the point; and the features that choose among them."""
+    """The candidate densities at one point, and the features that choose among them.
+
+    They are 0, ∞, and those from the polynomials that G, less any atom, solves at the point.
+    """
     t, forms, margins = sp.Dummy(), [Form(sp.S.Zero), Form(sp.oo)], []
     for mass in dict.fromkeys([sp.S.Zero, *residues(equation, place)]):
         terms = expansion(equation.xreplace({G: G + mass / t, z: place + t}), t, 2, at_infinity=False)
@@ -220,7 +250,10 @@ def _local_forms(equation: sp.Expr, place: sp.Expr, domain: Domain) -> tuple[lis
 
 
 def _mended(node: Node, domain: Domain, formula: sp.Expr, place: sp.Expr) -> sp.Expr:
-    """With cases of its own for a point at which the polynomial drops in degree, if the formula fails there."""
+    """The density with its own cases at a point where the polynomial drops in degree, if the formula fails there.
+
+    It is NaN there if no such cases are found.
+    """
     here = sp.Eq(X, place)
     try:
         forms, features = _local_forms(polynomial_in(node, G), place, domain)
@@ -237,10 +270,12 @@ def _mended(node: Node, domain: Domain, formula: sp.Expr, place: sp.Expr) -> sp.
 
 
 def _pieces(formula: sp.Expr) -> Sequence[tuple[sp.Expr, sp.Basic]]:
+    """The (value, condition) pairs of a ``Piecewise``, or the one pair of any other formula."""
     return formula.args if isinstance(formula, sp.Piecewise) else [(formula, sp.true)]
 
 
 def _from_cut(node: Node, domain: Domain) -> sp.Expr | None:
+    """The density from the jump of a closed G across its one branch cut; None if G is not of that kind."""
     if (found := cut(node)) is None:
         return None
     margin, jump = (part.xreplace({z: X}) for part in found)
@@ -249,6 +284,7 @@ def _from_cut(node: Node, domain: Domain) -> sp.Expr | None:
 
 
 def _from_lambert(node: Node, domain: Domain) -> sp.Expr | None:
+    """The density from the imaginary part of Lambert's W, where that gives G; else None."""
     if (found := by_lambert(node)) is None:
         return None
     top, bottom = ([c.xreplace({z: X}) for c in terms] + [sp.S.Zero] for terms in coefficients(found.solution, W))
@@ -266,7 +302,7 @@ def _from_lambert(node: Node, domain: Domain) -> sp.Expr | None:
 
 
 def _preimages(formula: sp.Expr, domain: Domain) -> Iterator[tuple[sp.Expr, sp.Expr, tuple[sp.Expr, ...]]]:
-    """Each u with formula(u) = X, with |du/dX| and what it needs to be real."""
+    """Each u with formula(u) = X, with |du/dX| and the expressions that must be positive for u to be real."""
     u = sp.Dummy()
     equation = formula.xreplace({X: u}) - X
     terms = coefficients(equation, u)[0] if equation.is_rational_function(u) else []
@@ -291,6 +327,7 @@ def _preimages(formula: sp.Expr, domain: Domain) -> Iterator[tuple[sp.Expr, sp.E
 
 
 def _carried(share: Share, domain: Domain) -> Iterator[sp.Expr]:
+    """The terms that one share adds to the density: its ingredient's density at each preimage, times the Jacobian."""
     inner = density(share.node, domain)
     for root, slope, needs in _preimages(share.formula, domain):
         direction = domain.given(*map(domain.essential, needs)).sign(root)
@@ -302,6 +339,7 @@ def _carried(share: Share, domain: Domain) -> Iterator[sp.Expr]:
 
 
 def _from_shares(node: Node, domain: Domain) -> sp.Expr:
+    """The density of a law that is made of ``images``, from its ingredients' by change of variable, confirmed."""
     formula = sp.Add(*(term for share in node.images or () for term in _carried(share, domain)))
     features = factors([X, *(part.lhs - part.rhs for part in formula.atoms(sp.Rel))])
     return _confirmed(formula, _truths(node, domain, features))

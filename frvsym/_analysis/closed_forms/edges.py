@@ -41,8 +41,10 @@ _SHORT = 80
 
 
 class Candidates(NamedTuple):
+    """The formulas among which every edge of a law is to be found, and the thresholds between their regimes."""
+
     places: list[Form]
-    #: Where their order can change, or a pair of them appear.
+    #: Expressions at whose zeros the order of the places can change, or a pair of them appear.
     thresholds: list[sp.Expr]
     #: Whether an edge may jump where a symbol reaches the end of its range, as the power 1 of a law is.
     open_only: bool = False
@@ -54,12 +56,13 @@ class Candidates(NamedTuple):
 
     @property
     def probes(self) -> list[sp.Expr]:
+        """The expressions whose combinations of signs are all to be visited: the features and the long thresholds."""
         return [*self.features, *(part for part in self.thresholds if sp.count_ops(part) >= _SHORT)]
 
 
 @memoised
 def critical(node: Node) -> list[sp.Expr]:
-    """Irreducible polynomials in z that hold every edge; none if the law is neither algebraic nor one cut."""
+    """Irreducible polynomials in z whose roots include every edge; none if the law is neither algebraic nor one cut."""
     if (equation := polynomial(node)) is not None:
         # The equation for M has the lower degree in z, but says nothing of z = 0.
         return list(dict.fromkeys([z, *critical_factors(equation, M, z)]))
@@ -67,12 +70,13 @@ def critical(node: Node) -> list[sp.Expr]:
 
 
 def roots(polynomials: Sequence[sp.Expr], variable: sp.Symbol, domain: Domain) -> list[Form]:
+    """Forms for the real roots of some polynomials in a variable. Complex polynomials and high degrees give none."""
     real = (part for part in polynomials if part.has(variable) and not part.has(sp.I))
     return [form for part in real for form in real_forms(coefficients(part, variable)[0], domain)]
 
 
 def _carried(share: Share, domain: Domain) -> Candidates:
-    """The images of an ingredient's edges, of the function's turning points, and of infinity."""
+    """The candidate edges of one share: the images of its law's edges, of the function's turning points, and of ∞."""
     ends = [Form(end) for band in support(share.node, domain) for end in band if not end.is_infinite]
     formula, thresholds = share.formula, candidates_of(share.node, domain).thresholds
     turns, at_infinity = [], sp.S.Zero
@@ -87,10 +91,12 @@ def _carried(share: Share, domain: Domain) -> Candidates:
 
 
 def _shortened(expr: sp.Expr, domain: Domain) -> sp.Expr:
+    """An expression in its shortest spelling on the domain, unless it is too long for that to help."""
     return domain.short(expr) if sp.count_ops(expr) < _SHORT else expr
 
 
 def candidates_of(node: Node, domain: Domain) -> Candidates:
+    """The candidate formulas for a law's edges: from its density, images, discriminant, Lambert's W or N."""
     if node.point_masses:
         return Candidates([], [])
     if (stated := node.stated_density) is not None:
@@ -109,7 +115,10 @@ def candidates_of(node: Node, domain: Domain) -> Candidates:
 
 
 def _turning_values(node: Node, domain: Domain) -> Candidates:
-    """The values of N at its critical points, if it is a product of powers of rational functions."""
+    """The candidate edges from the values of N at its critical points, and 0.
+
+    There are none unless N is a product of powers of rational functions.
+    """
     try:
         inverse = closed_form(node, "N")
     except NoClosedFormError:
@@ -128,6 +137,7 @@ def _turning_values(node: Node, domain: Domain) -> Candidates:
 
 
 def _ends(instance: Node) -> list[Real]:
+    """The ends of a numeric law's bands in increasing order, after an audit of its typed laws."""
     audit(instance)
     return [end for band in spectrum(instance).bands for end in band]
 
@@ -164,7 +174,7 @@ def matched(
 
 
 def _closed_ends(domain: Domain) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
-    """The valid values other than 0 at which the range of a symbol ends."""
+    """The (symbol, value) pairs at which a symbol's range ends in a valid value other than 0."""
     for margin, closed in domain.conditions.items():
         if closed and len(margin.free_symbols) == 1 and margin.is_polynomial():
             (symbol,) = margin.free_symbols
@@ -175,7 +185,7 @@ def _closed_ends(domain: Domain) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
 def _with_case(
     node: Node, domain: Domain, ends: list[sp.Expr], symbol: sp.Symbol, value: sp.Expr, points: Sequence[Values]
 ) -> list[sp.Expr]:
-    """The edges, with a case for this value of a symbol in those that it takes elsewhere."""
+    """The edges, each with a case for this value of a symbol if its general formula fails there."""
     rest = {margin: closed for margin, closed in domain.conditions.items() if not margin.has(symbol)}
     special = [end for band in support(node.at({symbol: value}), Domain(rest)) for end in band]
     if len(special) != len(ends):
@@ -190,6 +200,7 @@ def _with_case(
 
 
 def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The bands of a law as (low, high) formulas, confirmed in every regime. Raises if there are no such formulas."""
     if (stated := node.stated_density) is not None and not stated.formula.has(*KINKS):
         return [(stated.low, stated.high)]  # An analytic density has no gaps.
     candidates = candidates_of(node, domain)
@@ -208,6 +219,7 @@ def support(node: Node, domain: Domain) -> list[tuple[sp.Expr, sp.Expr]]:
 
 
 def _has_edge(factor: sp.Expr, values: Values, instance: Node) -> bool:
+    """Whether a polynomial in z vanishes at a finite edge of the numeric law that has these values."""
     with precision(4 * BITS):
         known = {symbol: ball(value) for symbol, value in values.items()}
         ends = (acb(end.ball(BITS)) for end in _ends(instance) if not end.infinite)
@@ -215,7 +227,10 @@ def _has_edge(factor: sp.Expr, values: Values, instance: Node) -> bool:
 
 
 def edge_factors(node: Node, domain: Domain) -> list[sp.Expr] | None:
-    """Polynomials in z that hold every edge, without those that never hold one. In doubt, a factor is kept."""
+    """Polynomials in z whose roots include every edge, without those that never have one; None if none are known.
+
+    In doubt, a factor is kept.
+    """
     if node.stated_density or not (found := critical(node)):
         if node.images is None and not node.stated_density:
             return None

@@ -55,7 +55,7 @@ class _Term(NamedTuple):
 
 
 def _green_at(term: _Term, values: Values, instance: Node) -> acb | None:
-    """G at the pole, if the mean exists."""
+    """The numeric G at a term's pole; None if the mean does not exist, as when the pole meets the spectrum."""
     place, direction = term.pole.xreplace(values), sign(term.slope.xreplace(values)) or 0
     if direction and not (instance.sign_hint(direction) and sign(place) != direction):
         end = spectrum(instance).ends[0 if direction > 0 else -1]
@@ -66,11 +66,13 @@ def _green_at(term: _Term, values: Values, instance: Node) -> acb | None:
 
 
 def _sample(found: Sequence[ResolventBranch], values: Values, green: acb | None) -> Sample:
+    """The ``Sample`` that says which branches give the solver's G at these values. None for G asks for the default."""
     right = (k for k, branch in enumerate(found) if green is not None and is_right(branch.green, values, green))
     return Sample(values, frozenset(right), green is None)
 
 
 def _hold(formula: sp.Expr, term: _Term, points: Sequence[tuple[Values, Node]]) -> None:
+    """Raise unless a formula for a term's mean agrees with quadrature at each of these points."""
     for values, instance in points:
         truth = spectrum(instance).measure.expect(term.function.xreplace(values), BITS, lambda: None)
         if not agrees(evaluated(formula, values), truth, int(term.slope != 0)):
@@ -78,7 +80,10 @@ def _hold(formula: sp.Expr, term: _Term, points: Sequence[tuple[Values, Node]]) 
 
 
 def _general(node: Node, term: _Term, domain: Domain) -> sp.Expr:
-    """With an arbitrary law in it. That law is taken to keep clear of the pole, and to have no atom at 0."""
+    """The mean of a term with a real pole, for a law that holds an arbitrary one, and so cannot be confirmed.
+
+    The arbitrary law is taken to keep clear of the pole, and to have no atom at 0.
+    """
     (branch,) = branches(node, term.pole, term.order, domain)
     mass = domain.decided(mass_at_zero(node)) if term.pole == 0 else sp.S.Zero
     clear = (domain.positive(-part) for part in (mass.args if isinstance(mass, sp.Max) else [mass]) if part != 0)
@@ -87,10 +92,12 @@ def _general(node: Node, term: _Term, domain: Domain) -> sp.Expr:
 
 
 def _is_beyond(place: sp.Expr, instance: Node) -> bool:
+    """Whether a numeric law has eigenvalues of one sign only, and a point is 0 or has the other sign."""
     return any(sign(place) != direction and definite(instance, direction) for direction in (1, -1))
 
 
 def _variables(node: Node, term: _Term) -> list[sp.Symbol]:
+    """The symbols of a term that are not the law's own, in a fixed order."""
     return sorted(term.function.free_symbols - node.symbols - {X}, key=sp.default_sort_key)
 
 
@@ -106,6 +113,7 @@ def _points(node: Node, term: _Term, features: Sequence[sp.Expr], domain: Domain
 
 
 def _real_pole(node: Node, term: _Term, domain: Domain) -> sp.Expr:
+    """The mean of a term with a real pole, as a confirmed ``Piecewise`` over the branches of G, and else NaN."""
     if node.unspecified:
         return _general(node, term, domain)
     found = branches(node, term.pole, term.order, domain)
@@ -133,6 +141,8 @@ def _real_pole(node: Node, term: _Term, domain: Domain) -> sp.Expr:
 
 
 def _principal(pole: sp.Expr, parts: Sequence[sp.Expr]) -> _Term:
+    """The term for a principal part Σ parts[k - 1]/(X - pole)^k, whose mean is linear in G's Taylor coefficients."""
+
     def mean(taylor: Sequence[sp.Expr]) -> sp.Expr:
         return -sp.Add(*(c * term for c, term in zip(parts, taylor)))
 
@@ -140,6 +150,7 @@ def _principal(pole: sp.Expr, parts: Sequence[sp.Expr]) -> _Term:
 
 
 def _is_complex(pole: sp.Expr, domain: Domain) -> bool:
+    """Whether a pole is written as a complex number. Raises if that depends on the values of the symbols."""
     sides = {domain.sign(part.base) for part in pole.atoms(sp.Pow) if not part.exp.is_Integer}
     if None in sides and not pole.has(sp.I):
         raise unsettled(f"the pole {pole} is real for some values and complex for others", pole.free_symbols)
@@ -156,6 +167,10 @@ def _require_off_axis(pole: sp.Expr, node: Node, domain: Domain) -> None:
 
 
 def _rational(node: Node, formula: sp.Expr, domain: Domain) -> Iterator[sp.Expr]:
+    """The terms of the mean of a rational function: one for its polynomial part, and one for each pole.
+
+    The conjugate poles of a real function share a term.
+    """
     whole, parts = partial_fractions(formula, X)
     if whole:
         moments = [sp.S.One, *(node.moments(len(whole) - 1) if len(whole) > 1 else [])]
@@ -182,20 +197,23 @@ def _rational(node: Node, formula: sp.Expr, domain: Domain) -> Iterator[sp.Expr]
 
 
 def _mirrors(pole: sp.Expr, other: sp.Expr) -> bool:
-    """Whether two roots of a real quadratic are the same one's."""
+    """Whether two poles are the two roots of one real quadratic."""
     roots = [part for part in pole.atoms(sp.Pow) if not part.exp.is_Integer]
     turned = [pole.xreplace({sp.I: -sp.I}), *(pole.xreplace({root: -root}) for root in roots)]
     return any(tidy(value - other) == 0 for value in turned)
 
 
 def _complex_multiple(node: Node, term: _Term, parts: Sequence[sp.Expr], domain: Domain) -> sp.Expr:
-    """At a real pole with complex coefficients, each power is taken alone."""
+    """The mean of a principal part with complex coefficients at a real pole, taken one power at a time."""
     powers = (_principal(term.pole, [*[sp.S.Zero] * k, sp.S.One]) for k in range(len(parts)))
     return sp.Add(*(c * _real_pole(node, power, domain) for c, power in zip(parts, powers) if c != 0))
 
 
 def _known(node: Node, name: str) -> sp.Expr | None:
-    """A transform of an elementary law. An integral of any other could not be confirmed in seconds."""
+    """A transform of an elementary law in closed form; None if it has none, or the law is not elementary.
+
+    An integral of any other law's transform could not be confirmed in seconds.
+    """
     formulas = (formula for part in descendants(node) if (formula := part.stated()) is not None)
     with contextlib.suppress(NoClosedFormError):
         if not any(formula.has(sp.Integral, PowerTail, ExpTail, sp.Piecewise) for formula in formulas):
@@ -204,7 +222,10 @@ def _known(node: Node, name: str) -> sp.Expr | None:
 
 
 def _paired_roots(expr: sp.Expr, t: sp.Symbol) -> sp.Expr:
-    """With √u·√v as u·√(v/u). Outside the spectrum u and v have one sign, so no root is then taken on its cut."""
+    """The expression with each product √u·√v of roots in t written as u·√(v/u).
+
+    Outside the spectrum u and v have one sign, so no root is then taken on its cut.
+    """
 
     def paired(product: sp.Expr) -> sp.Expr:
         roots = [f for f in product.args if f.is_Pow and f.has(t) and f.exp.is_Rational and f.exp.q == 2]
@@ -217,7 +238,10 @@ def _paired_roots(expr: sp.Expr, t: sp.Symbol) -> sp.Expr:
 
 
 def _weighted_primitive(node: Node, weight: sp.Expr, slope: sp.Expr, name: str) -> sp.Expr | None:
-    """The mean of weight·log(slope·(x - p)) as a formula in z, which is G at p if ``name`` is "B", and M if "N"."""
+    """The mean of weight·log(slope·(x - p)) as a formula in z, which is G at p if ``name`` is "B", and M if "N".
+
+    None unless that inverse transform is rational, and the integral is elementary.
+    """
     if (place := _known(node, name)) is None or not place.is_rational_function(z):
         return None
     terms = sp.Poly(weight, X).all_coeffs()[::-1]
@@ -260,12 +284,14 @@ def _by_mass(mass: sp.Expr, value: Callable[[sp.Expr], sp.Expr], domain: Domain)
 
 
 def _logarithm(node: Node, line: sp.Expr, domain: Domain, weight: sp.Expr) -> sp.Expr:
+    """The mean of a polynomial or constant ``weight`` times the logarithm of a linear function of X."""
     if weight.has(X):
         return _weighted_logarithm(node, weight, line, domain)
     return weight * _plain_logarithm(node, line, domain)
 
 
 def _plain_logarithm(node: Node, line: sp.Expr, domain: Domain) -> sp.Expr:
+    """The mean of the logarithm of a linear function of X, from R, S or M: elementary, or else an ``Integral``."""
     offset, slope = line.xreplace({X: sp.S.Zero}), tidy(line.diff(X))
     pole, t = tidy(-offset / slope), sp.Dummy("t")
 
@@ -294,7 +320,10 @@ def _plain_logarithm(node: Node, line: sp.Expr, domain: Domain) -> sp.Expr:
 
 
 def _logarithms(node: Node, argument: sp.Expr, domain: Domain, weight: sp.Expr) -> sp.Expr:
-    """A polynomial ``weight`` times that of a product of linear factors, each of which must then be positive."""
+    """The mean of a polynomial ``weight`` times the logarithm of a product of powers of linear factors.
+
+    Each factor must then be positive on the spectrum.
+    """
     if argument.has(sp.I):
         raise NoClosedFormError("the logarithm of a complex function has no closed mean that frvsym can find")
     if weight.has(sp.I):
@@ -314,7 +343,10 @@ def _logarithms(node: Node, argument: sp.Expr, domain: Domain, weight: sp.Expr) 
 
 
 def mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
-    """A symbol of the function that may be 0 gets a case for that, since a pole then moves to 0 or to infinity."""
+    """The mean of a function of X over a law, as a formula in the symbols. Raises if none is found and confirmed.
+
+    A symbol of the function that may be 0 gets a case for that, since a pole then moves to 0 or to infinity.
+    """
     inner = (
         part.args[0]
         for part in body.atoms(sp.log, sp.Pow)
@@ -334,7 +366,7 @@ def mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
 
 
 def _where_real(value: sp.Expr, body: sp.Expr, domain: Domain) -> sp.Expr:
-    """NaN unless those logarithms and roots in ``body`` that are free of X are real."""
+    """A value under the condition that the logarithms and roots in ``body`` that are free of X are real; else NaN."""
     logs = (part.args[0] for part in body.atoms(sp.log) if not part.has(X))
     roots = (part.base for part in body.atoms(sp.Pow) if not part.exp.is_integer and not part.has(X))
     needs = [
@@ -344,13 +376,17 @@ def _where_real(value: sp.Expr, body: sp.Expr, domain: Domain) -> sp.Expr:
 
 
 def _real_cases(value: sp.Expr, domain: Domain) -> sp.Expr:
+    """A value that is NaN where its own logarithms and roots are not real, case by case if it is a ``Piecewise``."""
     if isinstance(value, sp.Piecewise):
         return sp.Piecewise(*((_real_cases(own, domain), holds) for own, holds in value.args))
     return _where_real(value, value, domain)
 
 
 def _over_atoms(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
-    """For a law that has nothing else. It is NaN where an atom is present at which the function has no value."""
+    """The mean of a function over a law that has only atoms.
+
+    It is NaN where an atom is present at which the function has no value.
+    """
     real = not body.has(sp.I)
     values = [(at_atom(node, body, position, mass, real), mass) for position, mass in node.point_masses or ()]
     terms = [(value, mass) for value, mass in values if value is not None]
@@ -363,6 +399,7 @@ def _over_atoms(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
 
 
 def _mean(node: Node, body: sp.Expr, domain: Domain) -> sp.Expr:
+    """The mean of a function for generic values of its symbols: over atoms, as a wave, or by poles and logarithms."""
     if node.point_masses:
         return _over_atoms(node, body, domain)
     if is_wave(body):

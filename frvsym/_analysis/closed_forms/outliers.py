@@ -35,17 +35,20 @@ _MULTIPLES = (0.0371, 1.0731, 2.713, 37.13)
 
 
 class OutlierFormula(NamedTuple):
+    """The place and the squared overlap of the outlier of a spike X, with the conditions under which it shows."""
+
     place: sp.Expr
     overlap: sp.Expr
-    #: It shows where the first does not hold and the second does.
+    #: The outlier shows where ``hidden`` does not hold and ``shown`` does.
     hidden: sp.Basic
     shown: sp.Basic
     #: The polynomials whose signs decide that, if there are such.
     features: list[sp.Expr]
-    #: There is no such spike.
+    #: The condition under which X cannot be a spike at all.
     invalid: sp.Basic = sp.false
 
     def cases(self, value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+        """A ``Piecewise`` of ``value`` where the outlier shows and ``otherwise`` elsewhere; NaN if ``invalid``."""
         return sp.Piecewise((sp.nan, self.invalid), (otherwise, self.hidden), (value, self.shown), (otherwise, True))
 
 
@@ -56,7 +59,7 @@ def real_form(expr: sp.Expr, domain: Domain) -> tuple[sp.Expr, dict[sp.Symbol, s
 
 
 def in_spectrum(node: Node, domain: Domain, atoms: bool = True) -> sp.Basic:
-    """The condition that X is."""
+    """The condition that X lies in a band of the law, or on one of its atoms unless ``atoms`` is false."""
 
     def present(mass: sp.Expr) -> sp.Basic:
         if isinstance(mass, sp.Max):
@@ -68,7 +71,7 @@ def in_spectrum(node: Node, domain: Domain, atoms: bool = True) -> sp.Basic:
 
 
 def _shown(margins: list[sp.Expr], signs: dict[sp.Symbol, sp.Expr], domain: Domain) -> tuple[sp.Basic, list[sp.Expr]]:
-    """The condition that they are all positive, and their factors if they are rational."""
+    """The condition that all the margins are positive, and their factors if they are rational in X."""
     if signs or not all(margin.is_rational_function(X) for margin in margins):
         return sp.And(*(sp.Gt(margin.xreplace(signs), 0) for margin in margins)), []
     margins = [domain.essential(margin) for margin in margins]
@@ -76,6 +79,7 @@ def _shown(margins: list[sp.Expr], signs: dict[sp.Symbol, sp.Expr], domain: Doma
 
 
 def _of_estimator(estimator: Estimator, domain: Domain) -> OutlierFormula:
+    """The outlier's formulas for a spike of C, from the M of C and the N of the matrix in time, unconfirmed."""
     level, signs = real_form(estimator.r * closed_form(estimator.cross, "M"), domain)
     inverse = sp.expand_power_exp(closed_form(estimator.temporal, "N").replace(sp.exp, lambda w: sp.exp(w.expand())))
     factor = simplest(z * inverse)
@@ -92,17 +96,23 @@ def _of_estimator(estimator: Estimator, domain: Domain) -> OutlierFormula:
 
 
 def _confirm(formula: OutlierFormula, values: Values, truths: Iterable[tuple[sp.Expr, Outlier | None]]) -> None:
+    """Raise unless the formula's place agrees with each (spike, numeric outlier) pair, where None means no outlier."""
     for spike, truth in truths:
         confirm(formula.cases(formula.place, sp.nan), values | {X: spike}, truth and truth.place, "the outlier")
 
 
 def _spikes_to_try(estimator: Estimator) -> list[Real]:
+    """Test spikes for a numeric estimator: fixed multiples of the largest eigenvalue of C."""
     with precision(BITS):
         sizes = (to_fraction(spectrum(estimator.cross).extent * arb(multiple)) for multiple in _MULTIPLES)
         return [Real(sp.Rational(int(size.p), int(size.q))) for size in sizes]
 
 
 def of_estimator(node: Node, domain: Domain) -> OutlierFormula:
+    """The outlier's formulas for a spike X in an estimator's C, with its place confirmed in every regime.
+
+    Raises if the matrix in time has gaps.
+    """
     formula = _of_estimator(scaled_estimator(node, "outliers").estimator, domain := domain.given(X))
     for values, instance in [] if node.unspecified else instances(node, domain, projected(formula.features, [X])):
         law = scaled_estimator(instance, "outliers")
@@ -115,6 +125,10 @@ def of_estimator(node: Node, domain: Domain) -> OutlierFormula:
 
 
 def of_sum(node: Node, domain: Domain) -> OutlierFormula:
+    """The outlier's formulas for an added spike X, at X + R(1/X), with that place confirmed in every regime.
+
+    Raises if a spike makes several outliers.
+    """
     place = X + simplest(closed_form(node, "R").xreplace({z: 1 / X}))
     rise = simplest(place.diff(X))
     shown, features = _shown([rise], {}, domain)

@@ -30,11 +30,12 @@ _WITNESS_BITS = 128
 
 
 def _none(cause: str) -> NoClosedFormError:
+    """The error that says that no single equation in s and F was found, with its cause."""
     return NoClosedFormError(f"there is no single equation in s and F, since {cause}", "radial_cdf gives its values")
 
 
 def _satisfied(node: Planar, candidates: Sequence[sp.Expr]) -> sp.Expr:
-    """The one that the solved share satisfies, at generic values of the symbols."""
+    """The one candidate equation that the solved share F satisfies at generic values of the symbols, or it raises."""
     values, instance = generic_instance(node)
     assert isinstance(instance, Planar)
     found = circular(instance, "radial_equation")
@@ -50,7 +51,7 @@ def _satisfied(node: Planar, candidates: Sequence[sp.Expr]) -> sp.Expr:
 
 
 def _of_ring(node: Planar, form: Radial) -> sp.Expr:
-    """The equation of H, where M = F - 1 and the radius gives the argument."""
+    """The radial equation of a ``Radial`` form: that of H, where M = F - 1 and the radius gives the argument."""
     if constant_value(law := node.squared) == 0:
         return SHARE - 1
     change = {M: SHARE - 1, z: SQUARE * (1 - form.ratio + form.ratio * SHARE) / (form.ratio * (SHARE - 1))}
@@ -65,7 +66,7 @@ def _of_ring(node: Planar, form: Radial) -> sp.Expr:
 
 
 def _of_blocks(node: Planar, form: Delayed, blocks: int) -> sp.Expr:
-    """From the quaternion equations at a real point, where g and h are real.
+    """The radial equation of a delay by blocks, from the quaternion equations at a real point, where g and h are real.
 
     A quaternion is then a complex number: γ = g(1 + j), with j² = -w/x for x = g². With the potential Φ(x, w), the
     matrix in time returns H = g(jΦ_w - Φ_x). Then C's M is γH/r at the argument s/H, and F is 1 + Re M.
@@ -96,7 +97,7 @@ def _of_blocks(node: Planar, form: Delayed, blocks: int) -> sp.Expr:
 
 @memoised
 def radial_equation(node: Planar) -> sp.Expr:
-    """In ``SQUARE`` and ``SHARE``, for a circular spectrum."""
+    """The expression in ``SQUARE`` and ``SHARE`` that vanishes along a circular spectrum's radial distribution."""
     try:
         if isinstance(form := node.form, Radial):
             return _of_ring(node, form)

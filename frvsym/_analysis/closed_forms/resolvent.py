@@ -29,6 +29,8 @@ from .survey import factors
 
 
 class ResolventBranch(NamedTuple):
+    """One candidate for G at a point off the spectrum, with its Taylor coefficients there."""
+
     green: Form
     #: The Taylor coefficients, in which ``G`` may stand for the first.
     taylor: list[sp.Expr]
@@ -39,6 +41,7 @@ class ResolventBranch(NamedTuple):
 
 
 def _implicitly(equation: sp.Expr, pole: sp.Expr, count: int) -> list[sp.Expr]:
+    """The first ``count`` Taylor coefficients of G at a point, in terms of G, by implicit differentiation."""
     slope, derivatives = -equation.diff(z) / equation.diff(G), [G]
     while len(derivatives) < count:
         derivatives.append(tidy(derivatives[-1].diff(z) + derivatives[-1].diff(G) * slope))
@@ -46,11 +49,15 @@ def _implicitly(equation: sp.Expr, pole: sp.Expr, count: int) -> list[sp.Expr]:
 
 
 def _roots(terms: Sequence[sp.Expr], domain: Domain) -> list[Form]:
-    """A quadratic's are written with no Abs, so that each is analytic in the symbols, as G is."""
+    """Forms for the real roots of a polynomial.
+
+    A quadratic's are written with no Abs, so that each is analytic in the symbols, as G is.
+    """
     return [Form(_analytic(value) if len(terms) == 3 else value, needs) for value, needs in real_forms(terms, domain)]
 
 
 def _analytic(expr: sp.Expr) -> sp.Expr:
+    """An expression with every Abs replaced by its argument."""
     return expr.replace(sp.Abs, lambda inner: inner)
 
 
@@ -61,7 +68,10 @@ def _of_square(expr: sp.Expr, root: sp.Symbol, square: sp.Expr) -> sp.Expr:
 
 
 def _putting(terms: Sequence[sp.Expr], index: int, whole: Domain) -> Callable[[sp.Expr, Domain], sp.Expr]:
-    """For the root of this index. What is rational in a quadratic's root becomes a + b·√square."""
+    """The ``put`` function of a branch: it replaces G in a formula by the polynomial's root of this index.
+
+    What is rational in a quadratic's root becomes a + b·√square.
+    """
 
     def put(expr: sp.Expr, domain: Domain) -> sp.Expr:
         if not expr.has(G):
@@ -84,7 +94,10 @@ def _putting(terms: Sequence[sp.Expr], index: int, whole: Domain) -> Callable[[s
 
 
 def _crossing(node: Node, pole: sp.Expr, count: int, domain: Domain) -> ResolventBranch:
-    """Left of 0, for a non-negative law with a closed N. N falls from 0 to -∞ as M rises to 0."""
+    """The branch of G at a point left of 0, as the ``Crossing`` at which N takes that value.
+
+    This is for a non-negative law with a closed N, which falls from 0 to -∞ as M rises to 0.
+    """
     inverse, m = closed_form(node, "N"), sp.Dummy("m")
     if inverse.has(sp.Integral) or domain.sign(pole) in (0, 1) or node.sign_hint(1) is False:
         raise NoClosedFormError("N does not give G there")
@@ -95,6 +108,7 @@ def _crossing(node: Node, pole: sp.Expr, count: int, domain: Domain) -> Resolven
 
 
 def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[ResolventBranch]:
+    """The branches of an algebraic law's G at a real point: its polynomial's simple roots that have short formulas."""
     equation, found = polynomial_in(node, G), []
     simple = [part for part, power in powers_of(equation.xreplace({z: pole})) if power == 1 and part.has(G)]
     for terms in (coefficients(part, G)[0] for part in simple):
@@ -106,7 +120,7 @@ def _algebraic(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Re
 
 
 def taylor_of(green: sp.Expr, pole: sp.Expr, count: int) -> list[sp.Expr]:
-    """Of a closed G, which may be 0/0 at the point."""
+    """The first ``count`` Taylor coefficients of a closed G at a point, where its formula may be 0/0."""
     if green.has(sp.Piecewise):
         raise unsettled("G has two forms, according to a sign", (green.free_symbols | pole.free_symbols) - {z})
     derivatives = [green.diff(z, k).subs(z, pole) / math.factorial(k) for k in range(count)]
@@ -123,7 +137,10 @@ def taylor_of(green: sp.Expr, pole: sp.Expr, count: int) -> list[sp.Expr]:
 
 
 def _from_inverse(node: Node, count: int) -> list[sp.Expr]:
-    """At 0, where M is -1: the series of N there, reversed. An arbitrary law's N vanishes at -1 too."""
+    """The first ``count`` Taylor coefficients of G at 0, where M is -1, by reversing the series of N there.
+
+    An arbitrary law's N vanishes at -1 too.
+    """
     t, names = sp.Dummy(), {}
 
     def written_out(function: AppliedUndef) -> sp.Expr:
@@ -147,7 +164,7 @@ def _from_inverse(node: Node, count: int) -> list[sp.Expr]:
 
 
 def branches(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[ResolventBranch]:
-    """At a real point."""
+    """The candidates for G at a real point, each with ``count`` Taylor coefficients. Raises if there are none."""
     with contextlib.suppress(TooLargeError):
         if is_algebraic(node) and (found := _algebraic(node, pole, count, domain)):
             return found
@@ -162,7 +179,10 @@ def branches(node: Node, pole: sp.Expr, count: int, domain: Domain) -> list[Reso
 
 
 def dividers(node: Node, pole: sp.Expr, domain: Domain) -> list[sp.Expr] | None:
-    """Expressions whose signs tell in which gap the point lies, if in any, and so which branch is the law's."""
+    """Expressions whose signs tell in which gap a point lies, if in any, and so which branch is the law's.
+
+    None if the edges have no formula.
+    """
     try:
         found = [part.diff(z, k).xreplace({z: pole}) for part in critical(node) for k in range(3)]
         if is_algebraic(node):

@@ -45,7 +45,10 @@ _FUNCTIONS: dict[type, Callable[..., Array]] = {
 
 
 def _doubles(expr: sp.Expr, columns: dict[sp.Expr, Array]) -> Array:
-    """NaN where it is not real, is lost in rounding, or has a function that is not known here."""
+    """The values of an expression in doubles, from the ``columns`` of its symbols, to which its parts are added.
+
+    They are NaN where it is not real, is lost in rounding, or has a function that is not known here.
+    """
     if expr not in columns:
         value: Array | np.float64
         if not expr.free_symbols:
@@ -63,13 +66,17 @@ def _doubles(expr: sp.Expr, columns: dict[sp.Expr, Array]) -> Array:
 
 
 def _grids(count: int) -> list[int]:
+    """The denominators of the values of ``count`` symbols: the first primes above ``_GRID``."""
     return [sp.nextprime(_GRID, k + 1) for k in range(count)]
 
 
 def _kinds(
     points: Array, symbols: Sequence[sp.Symbol], probes: Sequence[sp.Expr], margins: Sequence[sp.Expr]
 ) -> Mapping[bytes, Array]:
-    """For each combination of signs, the valid point whose values are the most moderate."""
+    """The most moderate valid point for each combination of the probes' signs, keyed by that combination.
+
+    A point is valid if no margin is 0 or negative there, and no value is 0 or ±1.
+    """
     grids = np.array(_grids(len(symbols)))
     points = np.round(points * grids) / grids
     columns: dict[sp.Expr, Array] = dict(zip(symbols, points.T))
@@ -89,6 +96,7 @@ def _kinds(
 
 
 def explored(symbols: Sequence[sp.Symbol], probes: Sequence[sp.Expr], domain: Domain) -> list[Values]:
+    """Rational values of the symbols in the domain, one set for each combination of the probes' signs that is found."""
     generator, line = np.random.default_rng(0), np.concatenate([_SIZES, -_SIZES])
     margins = [margin for margin in domain.conditions if margin.free_symbols <= set(symbols)]
     shape = (_DRAWS, len(symbols))

@@ -1,4 +1,4 @@
-"""Formulas in an eigenvalue X: the spike behind it and its shrinkage. And the formula of the threshold.
+"""Formulas for the spike behind an eigenvalue X, for the shrinkage of X, and for the spike threshold.
 
 The spike is ω(x) = N_C(M) = x/(rM·N_B(rM)) in an estimator, and 1/G(x) in a sum. Where M solves a quadratic, g = Mω/x
 is α + βM with real α and β, so the shrinkage x·Im g/Im M is xβ.
@@ -40,7 +40,10 @@ def _confirmed(
     what: str,
     *more: sp.Expr,
 ) -> sp.Expr:
-    """In each gap and band of each regime, and at some ``more`` points."""
+    """A formula in X, unchanged. Raises unless it agrees with the numeric ``truth`` in every regime.
+
+    It is tested in each gap and band, and at some ``more`` points.
+    """
     for values, instance in instances(node, domain, edges.candidates_of(node, domain).thresholds):
         for x in [*cells([], values, X, spectrum(instance).ends), *(x.xreplace(values) for x in more)]:
             if domain.holds(point := values | {X: x}):
@@ -49,7 +52,7 @@ def _confirmed(
 
 
 def _subordination(node: Node) -> sp.Expr:
-    """ω in M and X, rational if it can be."""
+    """An estimator's subordination function ω as a rational function of M and X. Raises if there is none."""
     (r, cross, temporal, _), found = scaled_estimator(node, "spikes").estimator, []
     with contextlib.suppress(NoClosedFormError):
         found.append(closed_form(cross, "N").xreplace({z: M}))
@@ -61,7 +64,7 @@ def _subordination(node: Node) -> sp.Expr:
 
 
 def _linear(node: Node, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """α and β with expr = α + βM, by the law's equation."""
+    """The α and β for which a rational function of M equals α + βM, by the law's quadratic equation if need be."""
     top, bottom = coefficients(expr, M)
     if len(top) <= 2 and len(bottom) == 1:
         return simplest(top[0] / bottom[0]), simplest([*top, 0][1] / bottom[0])
@@ -81,13 +84,14 @@ def _linear(node: Node, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _on_axis(node: Node, expr: sp.Expr, moment: sp.Expr) -> sp.Expr:
-    """A rational function of M at its closed form, with no root in a denominator if that can be."""
+    """A rational function of M with the closed form ``moment`` put in, and no root in a denominator if possible."""
     with contextlib.suppress(NoClosedFormError):
         expr = horner(_linear(node, expr), M)
     return simplest(expr.xreplace({M: moment}))
 
 
 def spike_of_estimator(node: Node, domain: Domain) -> sp.Expr:
+    """The spike of C whose outlier is at X, as a confirmed formula; NaN where no spike gives that outlier."""
     moment, signs = real_form(closed_form(node, "M"), domain)
     omega = _on_axis(node, _subordination(node), moment).xreplace(signs)
     formula = sp.Piecewise((sp.nan, (X < 0) | in_spectrum(node, domain)), (omega, omega >= 0), (sp.nan, True))
@@ -101,7 +105,11 @@ def spike_of_estimator(node: Node, domain: Domain) -> sp.Expr:
 
 
 def spike_of_sum(node: Node, domain: Domain) -> sp.Expr:
-    """Where another regime has an atom, G is often 0/0, which sympy can take for 0."""
+    """The added spike 1/G(X) whose outlier is at X, as a confirmed formula; NaN in the spectrum.
+
+    It is also confirmed at 0 and at the atoms: where another regime has an atom, G is often 0/0, which sympy can take
+    for 0.
+    """
     green, signs = real_form(closed_form(node, "G"), domain)
     spike = simplest(1 / green)
     with contextlib.suppress(NoClosedFormError):
@@ -112,7 +120,10 @@ def spike_of_sum(node: Node, domain: Domain) -> sp.Expr:
 
 
 def shrinkage(node: Node, domain: Domain) -> sp.Expr:
-    """Off the support it is NaN if M has no closed form."""
+    """The shrinkage of an estimator's eigenvalue X, as a ``Piecewise`` over the bulk and the gaps.
+
+    Off the support it is NaN if M has no closed form.
+    """
     alpha, beta = _linear(node, tidy(M * _subordination(node)))
     pieces = [(sp.nan, X < 0), (beta, in_spectrum(node, domain, atoms=False))]
     try:
@@ -147,6 +158,10 @@ def _critical_spikes(node: Node, summed: bool) -> list[sp.Expr]:
 
 
 def threshold(node: Node, domain: Domain, summed: bool) -> sp.Expr:
+    """The formula for the spike above which an outlier leaves the top edge, matched to the solver in every regime.
+
+    The spike is an added one if ``summed``, and else one of an estimator's C.
+    """
     polynomials = _critical_spikes(node, summed)
     places = [*edges.roots(polynomials, X, domain), Form(sp.S.Zero)]
     candidates = edges.Candidates(places, projected(polynomials, [X], strict=True))

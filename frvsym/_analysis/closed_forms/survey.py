@@ -42,12 +42,16 @@ _MOST_SLOPES = 3
 
 @functools.lru_cache(maxsize=256)
 def _repeated(expr: sp.Expr) -> list[sp.Expr]:
-    """Its parts that occur more than once, each after those inside it. Ferrari's formula is mostly such parts."""
+    """The sums and powers that occur more than once in an expression, each after those inside it.
+
+    Ferrari's formula is mostly such parts.
+    """
     counts = collections.Counter(part for part in sp.postorder_traversal(expr) if part.is_Add or part.is_Pow)
     return [] if expr.has(Crossing) else [part for part, count in counts.items() if count > 1]
 
 
 def evaluated(expr: sp.Expr, values: Values) -> acb:
+    """The ball of a formula at exact values of its symbols, at a precision that leaves room for cancellation."""
     for crossing in expr.atoms(Crossing):
         values = values | {crossing: sp.Rational(crossing.xreplace(values).evalf(BITS))}
     if expr.has(sp.Integral):  # Its quadrature raises the precision, so it needs the values exactly.
@@ -61,7 +65,7 @@ def evaluated(expr: sp.Expr, values: Values) -> acb:
 
 
 def agrees(found: acb, expected: acb | arb, floor: arb | int = 0) -> bool:
-    """To the accuracy of the solver, relative to the expected value or to ``floor``."""
+    """Whether two balls agree to the accuracy of the solver, relative to the expected value or to ``floor``."""
     with precision(_WORKING):
         if expected.is_zero() and not floor:
             return found.is_finite() and found.contains(0) and abs(found) < arb(2) ** (-_WORKING // 8)
@@ -69,20 +73,20 @@ def agrees(found: acb, expected: acb | arb, floor: arb | int = 0) -> bool:
 
 
 def confirm(formula: sp.Expr, values: Values, truth: arb | None, what: str) -> None:
-    """That a formula has this value, or is NaN for None."""
+    """Raise, naming ``what``, unless a formula has the value ``truth`` at these values, or is NaN for None."""
     found = evaluated(formula, values)
     if found.is_finite() if truth is None else not agrees(found, truth):
         raise NoClosedFormError(f"the closed form of {what} could not be confirmed in every regime")
 
 
 def side(expr: sp.Expr, values: Values) -> int:
-    """Its sign there; 0 also if it is not a real number."""
+    """The sign of an expression at these values of its symbols; 0 also if it is not a real number."""
     value = evaluated(expr, values)
     return (value.real > 0) - (value.real < 0) if value.imag.contains(0) else 0
 
 
 def factors(exprs: Iterable[sp.Expr]) -> list[sp.Expr]:
-    """Their irreducible factors that hold a symbol, each once, the shortest first."""
+    """The irreducible factors of some expressions that hold a symbol, each once up to sign, the shortest first."""
     found = (base for expr in exprs for base, _ in powers_of(expr) if base.free_symbols)
     unsigned = dict.fromkeys(-base if base.could_extract_minus_sign() else base for base in found)
     return sorted(unsigned, key=lambda base: (sp.count_ops(base), sp.default_sort_key(base)))
@@ -107,9 +111,10 @@ def projected(features: Sequence[sp.Expr], variables: Sequence[sp.Symbol], stric
 def instances(
     node: Node, domain: Domain, thresholds: Sequence[sp.Expr], probes: Sequence[sp.Expr] = ()
 ) -> list[tuple[Values, Node]]:
-    """Along the lines through a generic point, and wherever the ``probes`` take a further combination of signs.
+    """Values of the symbols in every regime of the domain, each with its numeric node.
 
-    A formula that is right by construction needs no probes. One whose branch is read from the solver does.
+    They lie along the lines through a generic point, and wherever the ``probes`` take a further combination of signs. A
+    formula that is right by construction needs no probes. One whose branch is read from the solver does.
     """
     own = [part for part in thresholds if part.free_symbols <= node.symbols]
     found = [(values, instance) for values, instance in regimes(node, cuts=own) if domain.holds(values)]
@@ -128,7 +133,10 @@ def instances(
 
 
 def with_slopes(features: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """With their derivatives, whose signs tell apart the cells in which a polynomial has one sign (Thom's lemma)."""
+    """The factors of some features and of their first derivatives in the variables.
+
+    The derivatives' signs tell apart the cells in which a polynomial has one sign (Thom's lemma).
+    """
     polynomials = ((f, v) for f in features for v in variables if f.is_polynomial(v))
     return factors([*features, *(f.diff(v, k) for f, v in polynomials for k in range(1, _MOST_SLOPES + 1))])
 
@@ -157,7 +165,7 @@ def extended(
     domain: Domain,
     marks: Sequence[Real] = (),
 ) -> Iterator[Values]:
-    """The values of the law's symbols, with valid values of the further ones in every cell."""
+    """The ``values`` of the law's symbols, extended by valid values of further ``variables`` in every cell."""
     if not variables:
         yield values
         return

@@ -15,13 +15,17 @@ from ..transforms import closed_form, implicit
 
 
 class Cut(NamedTuple):
-    """Where ``margin`` is positive, G has the imaginary part ±π times ``jump``. Both are formulas in z."""
+    """The branch cut of G on the real axis: where ``margin`` is positive, G has the imaginary part ±π times ``jump``.
+
+    Both are formulas in z.
+    """
 
     margin: sp.Expr
     jump: sp.Expr
 
 
 def _cut_of(function: sp.Expr) -> Cut | None:
+    """The cut of a logarithm, an exponential integral E₁ or a ₂F₁(1, b; b + 1; w); None for any other function."""
     if isinstance(function, sp.log) or (isinstance(function, sp.expint) and function.args[0] == 1):
         return Cut(-function.args[-1], sp.S.One)
     if isinstance(function, sp.hyper) and len(function.bq) == 1 and set(function.ap) == {1, function.bq[0] - 1}:
@@ -31,7 +35,7 @@ def _cut_of(function: sp.Expr) -> Cut | None:
 
 
 def cut(node: Node) -> Cut | None:
-    """For a closed G that is linear in one function with a branch cut, and has no other cut."""
+    """The cut of a closed G that is linear in one function with a branch cut, and has no other cut; else None."""
     with contextlib.suppress(NoClosedFormError):
         green, y = closed_form(node, "G"), sp.Dummy()
         functions = [part for part in green.atoms(sp.log, sp.expint, sp.hyper) if part.has(z)]
@@ -43,7 +47,10 @@ def cut(node: Node) -> Cut | None:
 
 
 def by_lambert(node: Node) -> Lambert | None:
-    """G in terms of Lambert's W. It is not real where W's argument is below -1/e."""
+    """G in terms of Lambert's W; None if the law's equation is not of that kind.
+
+    G is not real where W's argument is below -1/e.
+    """
     equations, auxiliary, _ = implicit(node)
     if auxiliary or equations[0].has(sp.Integral, sp.I):
         return None
@@ -51,4 +58,5 @@ def by_lambert(node: Node) -> Lambert | None:
 
 
 def lambert_margin(found: Lambert) -> sp.Expr:
+    """An expression that is positive where W's argument is below -1/e, so that G is not real."""
     return sp.powsimp(-sp.E * found.argument) - 1

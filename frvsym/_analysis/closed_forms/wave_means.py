@@ -14,17 +14,19 @@ from ..exact_integrals import integral_mean
 
 
 def _oscillates(part: sp.Expr) -> bool:
+    """Whether an exponential, a sine or a cosine has a phase that is linear in X, with a real frequency."""
     phase = sp.expand(part.args[0] / sp.I) if isinstance(part, sp.exp) else part.args[0]
     return not phase.diff(X).has(X, sp.I)
 
 
 def is_wave(body: sp.Expr) -> bool:
-    """Whether it is a polynomial in X, and in sines, cosines and imaginary exponentials of multiples of X."""
+    """Whether a function is a polynomial in X and in at least one sin, cos or imaginary exp of a multiple of X."""
     waves = {part: sp.Dummy() for part in body.atoms(sp.exp, sp.sin, sp.cos) if part.has(X)}
     return bool(waves and all(map(_oscillates, waves)) and body.xreplace(waves).is_polynomial(X, *waves.values()))
 
 
 def wave_mean(node: Node, body: sp.Expr) -> sp.Expr:
+    """The mean of a wave as an ``Integral``. Raises unless the density has a formula and the spectrum is bounded."""
     try:
         found = integral_mean(node, body)
     except NoClosedFormError:

@@ -37,7 +37,7 @@ _HELPERS = {
 
 
 def _forms(node: Node) -> list[sp.Expr | None]:
-    """The operands' inverse transforms, where they are to be put into the rule."""
+    """The closed inverse transform of each operand, to be put into the rule; None for one that is not to be put in."""
     inverse = node.inverse
     assert inverse is not None
     forms = [closed(part, inverse.name) for part, _ in inverse.operands]
@@ -47,6 +47,8 @@ def _forms(node: Node) -> list[sp.Expr | None]:
 
 
 class ChapterWriter:
+    """The writer of a derivation's chapters. Its ``needs`` say what later chapters take from each matrix."""
+
     def __init__(self, nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> None:
         self.notation, self._final, self._auxiliary = (
             Notation(nodes, [symbol.name for symbol in auxiliary]),
@@ -65,6 +67,7 @@ class ChapterWriter:
                     self.needs[part].add(_EQUATION)
 
     def _definition(self, node: Node) -> Iterator[Line]:
+        """The sentence that defines a matrix, and those that introduce X and U where they first appear."""
         text, parts = node.portrait.text, node.portrait.parts
         if factors := self._factors.get(node):
             text = "$√{a} {b} √{a}$. For large $T$ its factors commute, and are not free"
@@ -92,6 +95,7 @@ class ChapterWriter:
             yield Prose("Each estimator has its own ${X}$, $N$ and $T$.", helpers)
 
     def chapter(self, node: Node) -> Iterator[Line]:
+        """The lines of one matrix's chapter: its definition, and then as much as later chapters need."""
         yield from self._definition(node)
         factors, needs = self._factors.get(node, ()), self.needs[node]
         if definitions.is_timed(node) and not node.made_from:
@@ -125,14 +129,16 @@ class ChapterWriter:
             yield Equality((own, closed(node, name)))
 
     def _value(self, node: Node, expr: sp.Expr) -> sp.Expr:
+        """An expression with M replaced by the symbol for this matrix's own M."""
         return expr.xreplace({M: self.notation.value(node)})
 
     def _naming(self, node: Node, text: str, **parts: sp.Basic | Sequence[sp.Basic]) -> Prose:
-        """A sentence that introduces its unknown."""
+        """A sentence that introduces the symbol for a matrix's M, followed by ``text``."""
         own = {"M": self.notation.value(node), "own": self.notation.transform("M", node)}
         return Prose("Write ${M}$ for ${own}$. " + text, own | parts)
 
     def _leaf(self, node: Node, factors: Sequence[Node]) -> Iterator[Line]:
+        """The lines for a matrix with no ingredient to treat: its M, and its equation if that is needed."""
         yield from definitions.transform_of(node, self.notation, factors)
         form = closed(node, "M")
         if form is None:
@@ -144,6 +150,10 @@ class ChapterWriter:
             yield from self._cleared(node, M - form)
 
     def _typed(self, node: Node, shown: set[str]) -> Iterator[Line]:
+        """The lines for a typed law: its formula, and its equation if that is needed.
+
+        The name of an inverse transform that they display is added to ``shown``.
+        """
         yield from definitions.given(node, self.notation)
         if (solved := read_typed(node).solved) and solved.variable == z:
             shown.add(name := "B" if solved.argument == G else "N")
@@ -167,6 +177,7 @@ class ChapterWriter:
         return Prose(text + " Then ${inverse} = z$", parts | {"inverse": inverse.xreplace({z: value})}), value
 
     def _inverted(self, node: Node, name: str, form: sp.Expr) -> Iterator[Line]:
+        """The lines that turn the closed ``form`` of a matrix's B or N into its equation for M."""
         lead, value = self._own(name, node)
         yield lead._replace(text=lead.text + ", which reads")
         rooted = has_radicals(form) and not is_algebraic(node) and implicit(node).equations[0] != z - form.subs(z, M)
@@ -179,6 +190,10 @@ class ChapterWriter:
             yield from self._result(node)
 
     def _by_rule(self, node: Node, inverse: Inverse, shown: set[str]) -> Iterator[Line]:
+        """The lines for a composition with a rule for B or N: the rule, the transforms put in, the equation.
+
+        The transform's name is added to ``shown`` if they display its closed form.
+        """
         name, forms, notation = inverse.name, _forms(node), self.notation
         own, rule = notation.transform(name, node), node.rule[0][0].lower() + node.rule[0][1:]
         named = [
@@ -223,7 +238,7 @@ class ChapterWriter:
         yield from self._by_links(node, links, rest)
 
     def _by_default(self, node: Node) -> Iterator[Line]:
-        """For a kind of composition that states its links alone."""
+        """The lines for a kind of composition that states its links alone."""
         links, rest = node.links()
         names = list(self._link_names(node, rest).values())
         further = "a further unknown" if len(names) == 1 else "further unknowns"
@@ -231,20 +246,24 @@ class ChapterWriter:
         yield from self._by_links(node, links, rest)
 
     def _unknowns(self, node: Node) -> dict[sp.Symbol, sp.Symbol]:
-        """Names for the auxiliary unknowns of its system."""
+        """The displayed symbol for each auxiliary unknown of a matrix's system."""
         own = implicit(node).auxiliary
         if node == self.notation.whole:
             return dict(zip(own, self._auxiliary))
         return {symbol: self.notation.named(symbol, node, k) for k, symbol in enumerate(own)}
 
     def _link_names(self, node: Node, rest: Implicit) -> dict[sp.Symbol, sp.Symbol]:
-        """Its own unknowns come first among those of its system, if that still has any."""
+        """The displayed symbol for each auxiliary unknown of a composition's links.
+
+        These unknowns come first among those of its system, if that still has any.
+        """
         kept = list(self._unknowns(node).values())
         return {
             old: kept[k] if k < len(kept) else self.notation.named(old, node, k) for k, old in enumerate(rest.auxiliary)
         }
 
     def _by_links(self, node: Node, links: Sequence[Link], rest: Implicit) -> Iterator[Line]:
+        """The lines that display a composition's links, and go from them to its equation."""
         notation, names = self.notation, self._link_names(node, rest)
         pairs = [
             [self._value(node, neat(part).xreplace(names)) for part in (link.moment, link.argument)] for link in links
@@ -268,7 +287,7 @@ class ChapterWriter:
         yield from self._chosen(node, candidates(node) if names else eliminate(versions, [], [M, z]))
 
     def _by_average(self, node: Node, shares: Sequence[Share]) -> Iterator[Line]:
-        """For a function that has no partial fractions."""
+        """The lines for a function of a matrix that has no partial fractions: M as a mean over eigenvalues."""
         (share,), notation, form = shares, self.notation, closed(node, "M")
         function = sp.Function(notation.fresh("f").name)(u := notation.bound("u"))
         yield from (Prose("The function is"), Equality((function, share.formula.xreplace({X: u}))))
@@ -280,6 +299,7 @@ class ChapterWriter:
             yield from self._cleared(node, M - form)
 
     def _by_shares(self, node: Node, shares: Sequence[Share]) -> Iterator[Line]:
+        """The lines for a mixture or a rational function: G as a sum of the ingredients', then the equation."""
         notation, terms = self.notation, []
         for weight, part, formula in shares:
             if formula == X:
@@ -322,7 +342,7 @@ class ChapterWriter:
     def _preimages(
         self, formula: sp.Expr, f: str, green: Callable[[sp.Expr], sp.Expr], terms: list[sp.Expr]
     ) -> Iterator[Line]:
-        """The partial fractions of 1/(z - f(u)), whose means are added to ``terms``."""
+        """The lines on the partial fractions of 1/(z - f(u)), whose means are appended to ``terms``."""
         (top, bottom), u, j = coefficients(formula, X), self.notation.bound("u"), self.notation.bound("j")
         count, function = max(len(top), len(bottom)) - 1, sp.Function(f)(u)
         parts = {"f": function, "u": u, "count": count}
@@ -338,7 +358,7 @@ class ChapterWriter:
             terms.append(1 / (z - (tidy(top[-1] / bottom[-1]) if len(top) == len(bottom) else 0)))
 
     def _cleared(self, node: Node, equation: sp.Expr) -> Iterator[Line]:
-        """From one equation in M and z."""
+        """The lines that go from one equation in M and z to the final one, by clearing roots and denominators."""
         if not is_algebraic(node):
             before, after = (has_radicals(e.xreplace({M: z})) for e in (equation, implicit(node).equations[0]))
             squared = before and not after and not node.typed and not node.unspecified
@@ -355,11 +375,16 @@ class ChapterWriter:
         yield from self._chosen(node, found)
 
     def _chosen(self, node: Node, found: Sequence[sp.Expr]) -> Iterator[Line]:
+        """The lines that say which of the factors ``found`` by an elimination is kept, and display it."""
         yield physical_root.choice(found, node, self.notation)
         yield from self._result(node, ambiguous=sum(factor.has(z) for factor in found) > 1)
 
     def _result(self, node: Node, told: int = 0, ambiguous: bool = False) -> Iterator[Line]:
-        """Its equations. ``told`` of their auxiliary unknowns have been introduced."""
+        """The lines that display a matrix's equations, with the series of the physical root where it is needed.
+
+        That is for the whole, and for an ``ambiguous`` choice of factor. ``told`` of the auxiliary unknowns have been
+        introduced.
+        """
         (system, _, origins), names, value = implicit(node), self._unknowns(node), self.notation.value(node)
         whole, links = node == self.notation.whole, node.links()[0] if names else ()
         for name, (index, origin) in list(zip(names.values(), origins))[told:]:

@@ -23,11 +23,12 @@ _VARIABLES = {"frequency": ("p", sp.pi), "age": ("t", sp.S.One)}
 
 
 def is_timed(node: Node) -> bool:
+    """Whether a matrix is defined by a function of frequency or of age: a Fourier symbol, or weights."""
     return node.timing is not None and node.timing.variable in _VARIABLES
 
 
 def _function(node: Node, notation: Notation) -> tuple[sp.Expr, tuple[sp.Expr, ...]]:
-    """The symbol or the weights by name, and the limits of their variable."""
+    """A matrix's Fourier symbol or weights as a named function, and the limits (variable, 0, end) of its variable."""
     assert node.timing is not None
     stem, end = _VARIABLES[node.timing.variable]
     name, variable = notation.matrices[node].name, notation.bound(stem)
@@ -36,7 +37,10 @@ def _function(node: Node, notation: Notation) -> tuple[sp.Expr, tuple[sp.Expr, .
 
 
 def symbol_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Iterator[Line]:
-    """``factors`` are those of a commuting product."""
+    """The lines that display the Fourier symbol or the weights of a matrix in time.
+
+    ``factors`` are those of a commuting product.
+    """
     assert node.timing is not None
     name, (variable, _, _) = _function(node, notation)
     if node.timing.variable == "frequency":
@@ -50,17 +54,20 @@ def symbol_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Iterat
 
 
 def _mean_over_time(parts: Sequence[Node], notation: Notation) -> sp.Expr:
+    """The M of a commuting product of matrices in time, as an ``Integral`` over frequency or age."""
     names, limits = zip(*(_function(part, notation) for part in parts))
     return sp.Integral(sp.Mul(*names) / (z - sp.Mul(*names)), *limits) / sp.Mul(*(limit[2] for limit in limits))
 
 
 def _derived_density(node: Node) -> Weighted:
+    """The closed density of a law with a single band, and that band's ends. Raises for any other law."""
     ((low, high),), formula = support(node, Domain({})), density(node, Domain({}))
     pieces = formula.args if isinstance(formula, sp.Piecewise) else [(formula, True)]
     return Weighted(next(value for value, _ in pieces if value not in (0, sp.oo, sp.nan)), low, high)
 
 
 def _from_density(node: Node, notation: Notation, own: sp.Expr, form: sp.Expr) -> Iterator[Line]:
+    """The lines that display a density and its integral for M; or only M's ``form``, if it has no such density."""
     try:
         inside, low, high = (node.stated_density or _derived_density(node))[:3]
     except (FrvError, ValueError):
@@ -75,7 +82,7 @@ def _from_density(node: Node, notation: Notation, own: sp.Expr, form: sp.Expr) -
 
 
 def transform_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Iterator[Line]:
-    """For a matrix with a symbol, or with a formula for its M."""
+    """The lines that derive M from the definition, for a matrix with a Fourier symbol, weights or a formula for M."""
     own, form = notation.transform("M", node), closed(node, "M")
     if timed := [node] if is_timed(node) else list(factors) if factors and all(map(is_timed, factors)) else []:
         integral = _mean_over_time(timed, notation)
@@ -90,7 +97,7 @@ def transform_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Ite
 
 
 def given(node: Node, notation: Notation) -> Iterator[Line]:
-    """A typed formula, by the transform that it gives."""
+    """The lines that display a typed formula, as the transform that it gives or else as an equation."""
     if (solved := read_typed(node).solved) is None:
         value = notation.value(node)
         yield Prose("With ${value} = {own}$, it is", {"value": value, "own": notation.transform("M", node)})

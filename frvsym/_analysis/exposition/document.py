@@ -14,6 +14,7 @@ from .paragraphs import Chapter, Equality, Equations, Exposition, Line, Prose
 
 
 def _opening(writer: ChapterWriter, nodes: Sequence[Node], unknown: sp.Symbol) -> Iterator[Line]:
+    """The opening lines of a derivation, which define the transforms that it uses and their branches."""
     notation = writer.notation
     x, name = notation.bound("x"), notation.fresh("Y").name
     green, moment, density = (sp.Function(f"{letter}_{name}") for letter in ("G", "M", "rho"))
@@ -45,7 +46,10 @@ def _opening(writer: ChapterWriter, nodes: Sequence[Node], unknown: sp.Symbol) -
 
 
 def exposition(nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> Exposition:
-    """``nodes`` has each matrix after those that it is made of. ``final`` is the equation to arrive at."""
+    """The whole derivation of the equation ``final``: an opening, and a chapter for each node.
+
+    ``nodes`` has each matrix after those that it is made of. ``auxiliary`` names the further unknowns of ``final``.
+    """
     writer = ChapterWriter(nodes, final, auxiliary)
     opening = list(_opening(writer, nodes, final.unknown))
     chapters = [Chapter(node, writer.notation.matrices[node], list(writer.chapter(node))) for node in nodes]

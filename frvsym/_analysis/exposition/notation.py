@@ -19,7 +19,10 @@ _LETTERS = "abdghvwyEFJLQVZ"
 
 
 def closed(node: Node, name: str) -> sp.Expr | None:
-    """A transform as a paper prints it: B with its pole apart, and one root for a pair of edges."""
+    """A transform as a paper prints it: B with its pole apart, and one root for a pair of edges.
+
+    None if it has no closed form.
+    """
     with contextlib.suppress(NoClosedFormError):
         if (whole := closed_form(node, name)).has(sp.im):  # Such a law is told above the axis.
             return neat(whole.xreplace({sp.sign(sp.im(z)): sp.S.One}))
@@ -32,8 +35,10 @@ def closed(node: Node, name: str) -> sp.Expr | None:
 
 
 class Notation:
+    """The names of one derivation, each handed out once: for the matrices, unknowns and bound variables."""
+
     def __init__(self, nodes: Sequence[Node], reserved: Sequence[str]) -> None:
-        """The whole comes last."""
+        """Name every matrix in ``nodes``, of which the whole comes last, avoiding the ``reserved`` names."""
         self.whole = nodes[-1]
         self.taken = {*"zMGBNRSTXUP", *reserved, *self.whole.unspecified, *(s.name for s in self.whole.symbols)}
         self._symbols: dict[str, sp.Symbol] = {}
@@ -56,11 +61,12 @@ class Notation:
                 self.matrices[node] = Bold(self._claim(itertools.chain(letters, _LETTERS, _numbered("a", ""))))
 
     def _claim(self, names: Iterator[str]) -> str:
+        """The first of these names that is not empty and is still free, which is then marked as taken."""
         self.taken.add(name := next(name for name in names if name and name not in self.taken))
         return name
 
     def fresh(self, stem: str) -> Unknown:
-        """A symbol that has not been used."""
+        """A symbol that has not been used: the stem itself, or else the stem with a number."""
         return Unknown(self._claim(itertools.chain([stem], _numbered(stem, "_"))))
 
     def bound(self, stem: str) -> sp.Symbol:
@@ -70,21 +76,25 @@ class Notation:
         return self._symbols[stem]
 
     def named(self, unknown: sp.Symbol, node: Node, index: int) -> sp.Symbol:
-        """The auxiliary unknown of a matrix's system that has this index, the same each time."""
+        """The symbol for the auxiliary unknown of a matrix's system that has this index, the same each time."""
         if (key := (node, index)) not in self._unknowns:
             self._unknowns[key] = self.fresh(unknown.name.split("_")[0])
         return self._unknowns[key]
 
     def transform(self, name: str, node: Node, argument: sp.Expr = z) -> sp.Expr:
-        """By its name; or written out, for a matrix such as the identity that has no step of its own."""
+        """A matrix's transform at an argument, as a named function such as G_a(z).
+
+        It is written out for a matrix, such as the identity, that has no chapter of its own.
+        """
         if node in self.matrices:
             return sp.Function(f"{name}_{self.matrices[node].name}")(argument)
         return closed_form(node, name).xreplace({z: argument})
 
     def value(self, node: Node, letter: str = "M") -> sp.Symbol:
-        """Its M or its G at z, as an unknown."""
+        """The symbol for a matrix's M or G at z as an unknown. Only the whole's has no subscript."""
         return sp.Symbol(letter) if node == self.whole else Unknown(f"{letter}_{self.matrices[node].name}")
 
 
 def _numbered(stem: str, joint: str) -> Iterator[str]:
+    """The endless list of names stem + joint + k, for k = 1, 2, ..."""
     return (f"{stem}{joint}{k}" for k in itertools.count(1))

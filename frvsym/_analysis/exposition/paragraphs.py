@@ -1,4 +1,4 @@
-"""What a derivation is made of."""
+"""The parts of a derivation: sentences, equalities and systems of equations, in chapters."""
 
 from __future__ import annotations
 
@@ -11,20 +11,23 @@ from ..._protocol.node import Node
 
 
 class Prose(NamedTuple):
-    """Our own text, with mathematics between dollar signs. Whatever a user chose comes in through ``parts`` alone."""
+    """A sentence of frvsym's own, with mathematics between dollar signs.
+
+    Whatever a user chose comes in through ``parts`` alone.
+    """
 
     text: str
     parts: Mapping[str, sp.Basic | Sequence[sp.Basic] | int] = {}
 
 
 class Equality(NamedTuple):
-    """Two or more things that are equal. If the first is new, this defines it."""
+    """A displayed chain of two or more equal things. If the first is new, this defines it."""
 
     sides: tuple[sp.Expr, ...]
 
 
 class Equations(NamedTuple):
-    """Expressions that equal zero."""
+    """A displayed system of expressions that equal zero, with its unknown, and whether it is a polynomial."""
 
     system: tuple[sp.Expr, ...]
     unknown: sp.Symbol
@@ -35,12 +38,16 @@ Line = Prose | Equality | Equations
 
 
 class Chapter(NamedTuple):
+    """The lines of a derivation that treat one matrix, with its node and its name."""
+
     node: Node
     matrix: sp.Symbol
     lines: list[Line]
 
 
 class Exposition(NamedTuple):
+    """A whole derivation before it is typeset: the opening lines, and a chapter for each matrix."""
+
     opening: list[Line]
     chapters: list[Chapter]
     #: Every name that it uses.

@@ -30,7 +30,10 @@ _SHORT_MOMENT = 8
 
 
 def _naming_order(node: Node) -> int:
-    """How many terms tell the root from all others. By Smale's bound, the nearest is about 1/γ away."""
+    """The number of terms of the series at infinity that tell the physical root from all others.
+
+    By Smale's bound, the nearest other root is about 1/γ away.
+    """
     values, instance = generic_instance(node)
     point, green = witness(instance, (1 + 0.3j) * 2.0**_FAR_BITS, _BITS)
     with precision(_BITS):
@@ -42,6 +45,7 @@ def _naming_order(node: Node) -> int:
 
 
 def series(node: Node, notation: Notation) -> Iterator[Line]:
+    """The lines that name the physical root by its series of moments, or by G ~ 1/z if those cannot be found."""
     value = notation.value(node)
     try:
         needed = _naming_order(node) if is_algebraic(node) else 0
@@ -65,7 +69,7 @@ def series(node: Node, notation: Notation) -> Iterator[Line]:
 
 
 def choice(found: Sequence[sp.Expr], node: Node, notation: Notation) -> Prose:
-    """The end of a sentence on what an elimination leaves."""
+    """The sentence that says how many factors an elimination leaves, and how the right one is chosen."""
     degrees = sorted(degree(factor, M) for factor in found if factor.has(z))
     apart, parts = "Apart from factors in ${M}$ alone or in $z$ alone, the result has ", {"M": notation.value(node)}
     if len(degrees) <= 1:

@@ -34,6 +34,7 @@ _REACH = 5
 
 @memoised
 def _gaps(node: Node) -> list[Interval]:
+    """The gaps of a law's spectrum, memoised so that the limits at their ends are found once."""
     return gaps(node)
 
 
@@ -48,7 +49,10 @@ def _edge_green(node: Node, edge: Real, side: int) -> Real:
 
 
 def _solved(node: Node, x: arb, bits: int, guess: Array | None = None) -> Solution:
-    """With G and G′ accurate, in a gap. The path is followed unless the ``guess`` of the unknowns proves right."""
+    """The solution at a point in a gap, with G and G′ accurate to ``bits``.
+
+    The path is followed unless the ``guess`` of the unknowns proves right.
+    """
     floor = arb(2) ** -bits / largest([abs(x), spectrum(node).extent])
 
     def shortfall(_: int, solution: Solution) -> float:
@@ -61,6 +65,10 @@ def _solved(node: Node, x: arb, bits: int, guess: Array | None = None) -> Soluti
 
 
 def _located(node: Node, gap: Interval, spike: sp.Expr, bits: int) -> Outlier:
+    """The outlier of a spike in one gap at a working precision, by solving G = 1/θ for the distance from an edge.
+
+    Its overlap is NaN if that precision cannot tell it from the edge.
+    """
     level, middle = 1 / accurate(spike, bits + 16).real, arb(between(*gap)).mid()
     low, high = gap
     side = (
@@ -92,6 +100,10 @@ def _located(node: Node, gap: Interval, spike: sp.Expr, bits: int) -> Outlier:
 
 
 def _refined(node: Node, gap: Interval, spike: sp.Expr, bits: int, overlap: bool) -> Outlier:
+    """The outlier of a spike in one gap, with its ``overlap``, or else its place, accurate to ``bits``.
+
+    Raises if it is too close to an edge for that.
+    """
     depth = resolution(spectrum(node).solver.system.height, height(spike))
     found, resolved = refined_outlier(lambda working: _located(node, gap, spike, working), depth, bits, overlap)
     assert found is not None
@@ -105,6 +117,7 @@ def _refined(node: Node, gap: Interval, spike: sp.Expr, bits: int, overlap: bool
 
 
 def gaps_reached(node: Node, spike: sp.Expr) -> list[Interval]:
+    """The gaps in which G takes the value 1/θ, so that the spike θ puts an eigenvalue there."""
     if not sign(spike):
         return []
     level = Real(1 / spike)
@@ -118,7 +131,10 @@ def gaps_reached(node: Node, spike: sp.Expr) -> list[Interval]:
 
 
 def outlier(node: Node, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | None:
-    """With the overlap accurate, or else the place. Of several, it is the one beyond the spectrum."""
+    """The outlier of an added spike, with its ``overlap``, or else its place, accurate to ``bits``; None if hidden.
+
+    Of several, it is the one beyond the spectrum, with a warning. Raises if all of them are in inner gaps.
+    """
     if not (shown := gaps_reached(node, spike)):
         return None
     outer = [gap for gap in shown if gap[0].infinite or gap[1].infinite]
@@ -133,6 +149,7 @@ def outlier(node: Node, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | N
 
 
 def spike(node: Node, place: sp.Expr, bits: int) -> arb | None:
+    """The added spike 1/G whose outlier is at ``place``; None if that is in the spectrum, or G is 0 there."""
     if inside(Real(place), node):
         return None
     green = greens(spectrum(node).solver, [Point(place)], bits + 4, by_parts=False)[0].real
@@ -141,12 +158,13 @@ def spike(node: Node, place: sp.Expr, bits: int) -> arb | None:
 
 
 def critical_spikes(node: Node) -> list[Real]:
-    """Those at which an outlier leaves an edge."""
+    """The spikes at which an outlier leaves an edge: 1/G at each finite end of each gap."""
     edges = ((end, side) for gap in _gaps(node) for end, side in zip(gap, (1, -1)) if not end.infinite)
     return [image(1 / X, _edge_green(node, end, side), side) for end, side in edges]
 
 
 def threshold(node: Node) -> Real:
+    """The added spike above which an outlier leaves the top edge, which is 1/G there; ∞ if there is no top edge."""
     if not (found := _gaps(node)) or not found[-1][1].infinite:
         return Real(sp.oo)
     return image(1 / X, _edge_green(node, found[-1][0], 1), 1)

@@ -28,6 +28,7 @@ class Scaled(NamedTuple):
 
 
 def scaled_estimator(node: Node, question: str) -> Scaled:
+    """A law as a positive multiple of a covariance estimator. Raises, naming the ``question``, if it is none."""
     scale = sp.S.One
     if node.estimator is None and len(shares := node.images or ()) == 1 and shares[0].weight == 1:
         factor, rest = shares[0].formula.as_independent(X, as_Add=False)

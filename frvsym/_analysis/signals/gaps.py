@@ -29,13 +29,15 @@ Quantity = Callable[[Solution, arb], arb]
 _FIRST_DEPTH = 20
 #: The guesses come from this many times further out, where doubles are sure to serve.
 _FURTHER = 4
-#: It aims at this many bits more than are needed, since the series may have large coefficients.
+#: An extrapolation aims at this many bits more than are needed, since the series may have large coefficients.
 _MARGIN_BITS = 20
 #: A limit is found to a multiple of this many bits. The first is what doubles need, with some to lose.
 _GRAIN = 60
 
 
 class Outlier(NamedTuple):
+    """An isolated eigenvalue that a spike produces: its place, and the overlap of its eigenvector."""
+
     place: arb
     #: The squared overlap of its eigenvector with the spike's.
     overlap: arb
@@ -56,15 +58,18 @@ def refined_outlier(
 
 
 def covered(node: Node) -> list[Interval]:
+    """The whole spectrum as disjoint intervals in increasing order, in which a lone atom is one of length 0."""
     bands, atoms = spectrum(node).outline()
     return union([*bands, *((atom, atom) for atom in atoms)])
 
 
 def inside(x: Real, node: Node) -> bool:
+    """Whether a real point lies in a band of the law, ends included, or on an atom."""
     return any(compare(low, x) <= 0 <= compare(high, x) for low, high in covered(node))
 
 
 def gaps(node: Node, *cuts: Real) -> list[Interval]:
+    """The open intervals outside the spectrum in order, the unbounded ones included, split at the ``cuts``."""
     ends = (end for part in union([*covered(node), *((cut, cut) for cut in cuts)]) for end in part)
     marks = [Real(-sp.oo), *ends, Real(sp.oo)]
     return [(low, high) for low, high in zip(marks[::2], marks[1::2]) if compare(low, high)]
@@ -87,7 +92,7 @@ def beside(edge: Real, offset: arb, bits: int) -> arb:
 
 
 def carried(known: Solution, side: int, start: arb, distances: Sequence[arb]) -> Array:
-    """The unknowns at these distances from an edge, by the square-root law from those at the distance ``start``."""
+    """Guesses of the unknowns at these distances from an edge, by the square-root law from those at ``start``."""
     with precision(known.bits):
         moves = [2 * side * ((distance * start).sqrt() - start) for distance in distances]
         rows = [[(u + slope * move).mid() for move in moves] for u, slope in zip(known.unknowns, known.tangents)]
@@ -113,13 +118,19 @@ class _Approach(NamedTuple):
     quantity: Quantity
 
     def _guesses(self, points: Sequence[Point], distances: Sequence[arb]) -> Approximation:
-        """From a point further out. Tracking to each would be slow where G is an integral."""
+        """Guesses of the unknowns at these points, carried from one solution further from the edge.
+
+        Tracking to each would be slow where G is an integral.
+        """
         far = distances[0] * _FURTHER
         (known,) = self.solver.require([Point(acb(beside(self.edge, self.side * far, 16)))], 16, lambda *_: 0)
         return Approximation(carried(known, self.side, far, distances), np.ones(len(points), bool), None)
 
     def solved(self, depths: Sequence[int], bits: int) -> list[tuple[arb, arb, arb]]:
-        """For each depth: the root of the distance, the quantity, and the slope of the transform times that root."""
+        """The root of the distance, the quantity, and the transform's slope times that root, at each depth.
+
+        A depth d is the distance of about 2^-d times ``size`` from the edge.
+        """
         distances = [arb(2) ** (int(magnitude(self.size)) - depth) for depth in depths]
 
         def values(i: int, found: Solution) -> tuple[arb, arb, arb]:
@@ -136,7 +147,10 @@ class _Approach(NamedTuple):
         return [values(*at) for at in enumerate(solutions)]
 
     def extrapolated(self, bits: int) -> arb | None:
-        """At a soft edge all is analytic in the root of the distance. The slope must show that it is one."""
+        """The quantity's limit at a soft edge, by extrapolation; None if that does not reach ``bits``.
+
+        At a soft edge all is analytic in the root of the distance. The slope must show that the edge is one.
+        """
         count = next(n for n in itertools.count(2) if (n - 1) * (_FIRST_DEPTH + n - 2) / 2 > bits + _MARGIN_BITS)
         roots, values, slopes = zip(*self.solved([_FIRST_DEPTH + 2 * k for k in range(count)], bits + 8))
         with precision(bits + 32):
@@ -144,6 +158,7 @@ class _Approach(NamedTuple):
             return found if min(x.rel_accuracy_bits() for x in (found, _at_zero(roots, slopes))) >= bits else None
 
     def limit(self, depth: int, bits: int) -> arb:
+        """The quantity's limit at the edge: by extrapolation, or else from points at ``depth`` and nearer."""
         if (found := self.extrapolated(bits)) is not None:
             return found
         # The error mostly falls as the square root of the distance.

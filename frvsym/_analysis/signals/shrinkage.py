@@ -32,6 +32,11 @@ _LEAST_DENSITY = 1e-290
 
 
 def _solved(solver: Solver, points: Sequence[Point], bits: int) -> list[Solution | None]:
+    """The solutions at real points, or None where that fails, with what the shrinkage needs accurate to ``bits``.
+
+    That is the imaginary part in a band, and the value and the slope in a gap.
+    """
+
     def shortfall(i: int, solution: Solution) -> float:
         if not solution.gap:
             return missing(solution.green.imag, bits)
@@ -43,7 +48,7 @@ def _solved(solver: Solver, points: Sequence[Point], bits: int) -> list[Solution
 
 
 def _from_above(node: Node, point: Point, bits: int) -> arb:
-    """At an edge, a cusp or an atom."""
+    """The shrinkage at an edge, a cusp or an atom, as a limit from above the axis."""
     at_zero = point.value == 0
     solvers = solver_of(node, "g"), spectrum(node).solver if at_zero else solver_of(node, "M")
 
@@ -58,11 +63,12 @@ def _from_above(node: Node, point: Point, bits: int) -> arb:
 
 @memoised
 def _at_zero(node: Node, bits: int) -> arb:
-    """Outside the spectrum it belongs to a null vector of C."""
+    """The shrinkage of the eigenvalue 0. Outside the spectrum it is 0, since it then belongs to a null vector of C."""
     return _from_above(node, Point(0.0), bits) if inside(ZERO, node) else arb(0)
 
 
 def _ratio(x: arb, g: Solution, moment: Solution) -> arb:
+    """The shrinkage at x from the solved g and M, by the formula for the bulk, a stray eigenvalue or an outlier."""
     if not g.gap:
         return x * g.green.imag / moment.green.imag
     value, slope = moment.green.real, moment.green_slope.real
@@ -72,7 +78,10 @@ def _ratio(x: arb, g: Solution, moment: Solution) -> arb:
 
 
 def shrinkages(node: Node, points: Sequence[Point], bits: int, extra: int = 4) -> list[arb]:
-    """At points that are not negative."""
+    """The shrinkage of an estimator's eigenvalues at points that are not negative, to ``bits``.
+
+    The solver works with ``extra`` bits more, and that number rises where the ratio loses them.
+    """
     results = [_at_zero(node, bits) if point.value == 0 else arb.nan() for point in points]
     todo = [i for i, point in enumerate(points) if point.value != 0]
     both = (_solved(solver_of(node, name), [points[i] for i in todo], bits + extra) for name in ("g", "M"))
@@ -88,7 +97,10 @@ def shrinkages(node: Node, points: Sequence[Point], bits: int, extra: int = 4) -
 
 
 def shrinkage_doubles(node: Node, x: Array, exact: Callable[[int], Point]) -> Array:
-    """``exact(i)`` is the point that ``x[i]`` is rounded from."""
+    """The shrinkage at an array of doubles: from a ratio of densities in the bulk, and by Arb elsewhere.
+
+    ``exact(i)`` is the point that ``x[i]`` is rounded from.
+    """
     result, inner = np.full(len(x), np.nan), np.flatnonzero(x > 0)
     if len(inner):
         solvers = solver_of(node, "g"), solver_of(node, "M")

@@ -28,11 +28,11 @@ from .gaps import Outlier, at_edge, gaps, inside, refined_outlier
 
 
 class _Undecided(Exception):
-    """The working precision does not settle it."""
+    """Raised when the working precision does not settle whether a spike has an outlier."""
 
 
 def _transforms(node: Node, x: Point, bits: int) -> tuple[arb, arb]:
-    """M and Q at a real point outside the spectrum."""
+    """The pair M(x) and Q(x) = ∫ b²dν(b)/(x - b)² of a law ν, at a real point x outside its spectrum."""
 
     def shortfall(_: int, solution: Solution) -> float:
         with precision(solution.bits):
@@ -85,7 +85,10 @@ def _preimage(node: Node, gap: Interval, level: arb, ceiling: arb, bits: int, de
 
 
 def _places(node: Estimator, spike: sp.Expr, bits: int, depth: int) -> list[Outlier]:
-    """One that is on the threshold, to a precision past the resolution, is hidden."""
+    """Every outlier of a spike of C, at most one for each gap of the matrix in time, at a working precision.
+
+    One that is on the threshold, to a precision past the resolution ``depth``, is hidden.
+    """
     r, theta = (accurate(value, bits + 16).real for value in (node.r, spike))
     moment, spread = _transforms(node.cross, Point(spike), bits)
     level, candidates = r * moment, []
@@ -108,7 +111,10 @@ def _places(node: Estimator, spike: sp.Expr, bits: int, depth: int) -> list[Outl
 
 
 def outlier(law: Scaled, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | None:
-    """With the overlap accurate, or else the place."""
+    """The outlier of a spike of C, with its ``overlap``, or else its place, accurate to ``bits``; None if hidden.
+
+    Raises if the spike has several.
+    """
     scale, node, estimator = law
     if inside(theta := Real(spike / scale), estimator.cross):
         return None
@@ -137,7 +143,10 @@ def outlier(law: Scaled, spike: sp.Expr, bits: int, overlap: bool) -> Outlier | 
 
 
 def spike(law: Scaled, place: sp.Expr, bits: int) -> arb | None:
-    """It is ω at the place, unless that is negative or infinite, as no eigenvalue of C can be."""
+    """The spike of C whose outlier is at ``place``, which is the subordination function ω there.
+
+    None in the spectrum, and where the place or ω is negative or ω is infinite, as no eigenvalue of C can be.
+    """
     if sign(place) == -1 or inside(Real(place / law.scale), law.node):
         return None
     if not sign(place):
@@ -149,9 +158,11 @@ def spike(law: Scaled, place: sp.Expr, bits: int) -> arb | None:
 
 @memoised
 def _threshold(node: Node) -> Real:
+    """The limit of ω at the top edge of an estimator without its scale; ∞ if there is no top edge."""
     edge = spectrum(node).ends[-1]
     return edge if edge.infinite else at_edge(node, solver_of(node, "omega"), edge, 1, lambda at, _: at.green.real)
 
 
 def threshold(law: Scaled) -> Real:
+    """The spike of C above which an outlier leaves the top edge of a scaled estimator."""
     return image(law.scale * X, _threshold(law.node), 1)

@@ -44,7 +44,7 @@ _REMEDY = "simulate it with sample_eigenvalues"
 
 @memoised
 def _soft_edge(node: Node) -> tuple[Real, Real]:
-    """The top edge, and its s."""
+    """The top edge, and the s of the density (s/π)·√(edge - x) below it. Raises unless that edge is soft."""
     found = spectrum(node)
     edge = found.ends[-1]
     if edge.infinite:
@@ -67,18 +67,21 @@ def _soft_edge(node: Node) -> tuple[Real, Real]:
 
 
 def _too_close(cause: str, size: int) -> InvalidInputError:
+    """The error that says why, at this size n, the largest eigenvalue does not follow Tracy–Widom."""
     return InvalidInputError(
         f"this law {cause}, so at n = {size} its largest eigenvalue does not follow Tracy–Widom", _REMEDY
     )
 
 
 def _distance(high: Real, low: Real) -> arb:
+    """The difference high - low as a midpoint, at a precision that resolves the two numbers."""
     bits = 64 + high.depth + low.depth
     with precision(bits):
         return (high.ball(bits) - low.ball(bits)).mid()
 
 
 def _below(edge: Real, depth: arb) -> Real:
+    """An exact point about ``depth`` below an edge."""
     mantissa, exponent = beside(edge, -depth, _ROUGH_BITS).man_exp()
     return Real(sp.Integer(int(mantissa)) * sp.Integer(2) ** int(exponent))
 
@@ -134,7 +137,10 @@ def _log_tail(units: float) -> float:
 
 
 def _refuse_rivals(node: Node, x: Real, size: int, underflows: bool) -> None:
-    """If the p-value ``underflows`` to 0 as a double, a rival that does so too is harmless."""
+    """Raise if another edge could put an eigenvalue at x often enough to change the p-value.
+
+    If the p-value ``underflows`` to 0 as a double, a rival that does so too is harmless.
+    """
     own = float(_distance(x, _soft_edge(node)[0]) / _unit(node, size))
     for end, unit in _rivals(node, size):
         other = float(_distance(x, end) / unit)
@@ -146,6 +152,10 @@ def _refuse_rivals(node: Node, x: Real, size: int, underflows: bool) -> None:
 
 
 def edge_pvalue(node: Node, x: Real, size: int, bits: int, floor: int | None) -> arb:
+    """The Tracy–Widom probability that the largest eigenvalue of a matrix of this size is above x, to ``bits``.
+
+    ``floor`` is as for ``tracy_widom.survival``. Raises where that law does not hold at this size.
+    """
     edge, steepness = _soft_edge(node)
     if x.infinite:
         return arb(int(x.exact is -sp.oo))

@@ -47,6 +47,11 @@ def is_pandas(value: object, *kinds: str) -> bool:
     return pandas is not None and isinstance(value, tuple(getattr(pandas, kind) for kind in kinds))
 
 
+def _library(value: object) -> str:
+    """The package that defines a value's class. The class of an undefined sympy function has no module."""
+    return (type(value).__module__ or "").partition(".")[0]
+
+
 def _objects(items: Sequence[object] | np.ndarray) -> np.ndarray:
     """A flat array of the items themselves. ``astype(object)`` would widen a float32, and turn a date into an int."""
     return np.fromiter(items, object, len(items))
@@ -124,7 +129,7 @@ def unpack(value: Any, name: str, depth: int = 0) -> Contents:
         return _of_array(value, name)
     if isinstance(value, float | np.number):
         return Contents(np.array(value))
-    library = type(value).__module__.partition(".")[0]
+    library = _library(value)
     if is_pandas(value, "DataFrame"):
         return _of_columns([np.asarray(column) for _, column in value.items()], value.columns, value.index)
     if is_pandas(value, "Series"):
@@ -227,7 +232,7 @@ def is_interval(value: object) -> bool:
     """Whether the value is a flint ball or an mpmath interval that holds more than one number."""
     if hasattr(value, "_mpi_"):
         return value._mpi_[0] != value._mpi_[1]
-    return type(value).__module__.startswith("flint") and hasattr(value, "rad") and not value.is_exact()  # type: ignore[attr-defined]
+    return _library(value) == "flint" and hasattr(value, "rad") and not value.is_exact()  # type: ignore[attr-defined]
 
 
 def not_a_point(value: object, name: str) -> InvalidInputError:
@@ -246,7 +251,7 @@ def _double(value: Any, name: str) -> complex | str:
     if is_interval(value):
         raise not_a_point(value, f"an entry of {name}")
     numeric = isinstance(value, numbers.Number | Decimal | np.bool_) and not isinstance(value, np.timedelta64)
-    if numeric or type(value).__module__.startswith("flint") or (isinstance(value, sp.Expr) and value.is_number):
+    if numeric or _library(value) == "flint" or (isinstance(value, sp.Expr) and value.is_number):
         try:
             return complex(value) if hasattr(value, "__complex__") else float(value)
         except OverflowError:

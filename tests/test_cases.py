@@ -1,7 +1,7 @@
 """Calls with their right values, from ``data/cases.tsv``, grouped there by the kind of fault they guard against.
 
 A line is the call, its value, the digits to compare, and where the value comes from. The value ``refused`` asks for
-an error, and ``V or refused`` accepts either.
+an error, and ``V or refused`` accepts either. A fifth field, ``slow``, marks a call that takes seconds.
 """
 
 import functools
@@ -34,7 +34,10 @@ def leaves(value):
     return [value]
 
 
-@pytest.mark.parametrize(("call", "right", "digits"), [line[:3] for line in LINES], ids=[line[0] for line in LINES])
+@pytest.mark.parametrize(
+    ("call", "right", "digits"),
+    [pytest.param(*line[:3], id=line[0], marks=[pytest.mark.slow] * (line[4:] == ["slow"])) for line in LINES],
+)
 def test_case(call, right, digits):
     try:
         found = eval(call, dict(NAMES))

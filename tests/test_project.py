@@ -3,6 +3,7 @@
 import ast
 import collections
 import doctest
+import importlib
 import inspect
 import re
 import typing
@@ -127,3 +128,20 @@ def test_the_paths_in_the_manual_exist():
     }
     assert len(named) > 30
     assert [path for path in named if not any(f"/{file}".endswith((f"/{path}", f"/{path}.py")) for file in files)] == []
+
+
+def _lacks_docstring(node):
+    return isinstance(node, ast.FunctionDef | ast.ClassDef) and not ast.get_docstring(node)
+
+
+def test_every_function_has_a_docstring():
+    """A method may inherit one, and a special method needs none."""
+    missing = []
+    for path in (path for path in (ROOT / "frvsym").rglob("*.py") if not path.stem.startswith("__")):
+        module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+        for node in ast.parse(path.read_text()).body:
+            missing += [(path.name, node.name)] if _lacks_docstring(node) else []
+            for method in filter(_lacks_docstring, node.body) if isinstance(node, ast.ClassDef) else ():
+                inherited = any(method.name in vars(base) for base in getattr(module, node.name).__mro__[1:])
+                missing += [] if inherited or method.name.startswith("__") else [(node.name, method.name)]
+    assert missing == []

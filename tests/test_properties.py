@@ -11,6 +11,7 @@ from everyday import Draw
 from ingredients import Ingredients
 
 
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize("seed", [*range(24), 982])
 def test_random_composition(seed):
     assert compositions.check(compositions.seeded(seed), seed) in ("polynomial", "transcendental", "too large")
@@ -21,31 +22,37 @@ def test_random_composition_with_an_inverse(seed):
     assert compositions.check(compositions.inverted(seed), seed) in ("polynomial", "transcendental", "too large")
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("seed", [*range(20), 154, 192])
 def test_every_question(seed):
     assert questions.check(Draw(seed), seed)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("seed", [1, 3, 11, 22, 30, 38, 39])
 def test_every_question_on_further_laws(seed):
     assert questions.check(Ingredients(seed), seed)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("seed", [0, 4, 8, 10])
 def test_a_fit_depends_on_neither_names_nor_units(seed):
     assert fits.check(fits.problem(seed), seed)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("seed", [0, 1, 5, 6, 9, 14, 18, 26, 28, 32, 34, 44, 54, 56, 64])
 def test_formulas_hold_at_drawn_values(seed):
     assert formulas.check(formulas.General(seed), seed)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("seed", [0, 2, 3, 10])
 def test_polynomials_agree_with_moments_and_simulation(seed):
     assert polynomials.check(polynomials.Draw(seed), seed)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("seed", [0, 3, 6, 17, 19])
 def test_complex_spectra_agree_with_simulation_and_iteration(seed):
     assert planes.check(planes.draw(seed), seed)

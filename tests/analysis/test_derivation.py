@@ -44,6 +44,7 @@ def derived(name, unknown):
     return (LAWS | MORE)[name].derivation(unknown)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(("name", "unknown"), [*((name, "M") for name in LAWS | MORE), ("sum", "G"), ("quartic", "S")])
 def test_every_displayed_equality_holds(name, unknown):
     referee = Referee(derived(name, unknown))

@@ -38,6 +38,7 @@ def test_wachter(first, second):
     assert_digits(at(law.support()[0][1], a=first, b=second), high, 25)
 
 
+@pytest.mark.slow
 def test_ewma_at_fixed_q():
     """Potters, Bouchaud and Laloux: the edges solve x = log x + q + 1."""
     law = frv.wishart(r, W=frv.ewma(q / r)).limit(r, 0)

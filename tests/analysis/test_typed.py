@@ -23,6 +23,7 @@ def assert_matches(law, entry):
         assert_digits(found, expected, 30)
 
 
+@pytest.mark.slow
 def test_the_quartic_needs_no_hint():
     assert_matches(frv.from_equation(QUARTIC.subs(VALUES)), DECAY)
     law = frv.from_equation(sp.Eq(QUARTIC + 1, 1))
@@ -191,6 +192,7 @@ def flat(low, high):
     return sp.log((z - low) / (z - high)) / (high - low)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("digits", [10, pytest.param(30, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("main", "slight"),
@@ -212,6 +214,7 @@ def test_a_slight_negative_part_is_refused(main, slight, digits):
         frv.from_transform("G", (1 + share) * main - share * slight)
 
 
+@pytest.mark.slow
 def test_a_slight_atom_in_other_forms():
     share = R(1, 10**10)
     with pytest.raises(frv.InvalidInputError, match="probability law"):

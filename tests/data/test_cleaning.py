@@ -321,6 +321,7 @@ def test_unlike_series_of_any_size_and_strength(name, size, times, strength):
     assert against_the_sample(unlike(name, seed, size, times, strength) for seed in range(10)) < 1.1
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(("times", "market", "rest"), [(250, 0.9, 0.98), (1000, 0.97, 0.99), (300, 0.65, 0.8)])
 @pytest.mark.filterwarnings("ignore:the rows of returns are correlated")
 def test_a_factor_is_not_rescaled_by_a_memory_too_long_to_test(times, market, rest):

@@ -20,6 +20,7 @@ MP = frv.marchenko_pastur
 s, r, tau, beta = sp.symbols("s r tau beta")
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize(
     "law",
     [
@@ -146,6 +147,7 @@ def test_fit_with_more_series_than_times():
     assert result.distance < 0.015 and not len(result.outliers)
 
 
+@pytest.mark.slow
 def test_poor_and_failed_fits():
     eigenvalues = spectrum(ar1(5, 5))
     assert frv.fit(s * frv.wishart(0.2), eigenvalues).distance > 0.15
@@ -221,6 +223,7 @@ except frv.FrvError as error:
     )
 
 
+@pytest.mark.slow
 def test_fit_gives_the_invertible_moving_average():
     noise, b = np.random.default_rng(7).standard_normal((1501, 300)), sp.Symbol("b")
     eigenvalues = spectrum(noise[1:] - 0.5 * noise[:-1])
@@ -242,6 +245,7 @@ def evenly(low, high, count=200):
     return low + (high - low) * (np.arange(count) + 0.5) / count
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     ("law", "values", "expected"),
     [
@@ -264,11 +268,12 @@ def test_symbols_pass_zero_together(law, values, expected):
     assert found == pytest.approx(expected, abs=0.01 * np.ptp(values)) and result.distance < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "values"),
     [
         ("mixture([wishart(0.2) + a, semicircle() + b], [0.3, 0.7])", {"a": -8, "b": -2}),
-        pytest.param("a*wishart(0.3) + b*projector(0.25) + c", {"a": -1, "b": -4, "c": 5}, marks=pytest.mark.slow),
+        ("a*wishart(0.3) + b*projector(0.25) + c", {"a": -1, "b": -4, "c": 5}),
     ],
 )
 def test_a_fit_leaves_a_valley_that_does_not_suit_the_data(model, values):
@@ -289,6 +294,7 @@ def test_a_spectrum_too_narrow_for_its_symbols_is_refused():
     assert frv.fit(FLAT, evenly(-7e-6, -3e-6) - 1).distance < 0.01
 
 
+@pytest.mark.slow
 def test_fit_invents_no_value():
     eigenvalues = spectrum(np.random.default_rng(8).standard_normal((1000, 200)))
     with pytest.raises(frv.NoConvergenceError, match="tau has no effect"):

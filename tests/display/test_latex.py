@@ -77,6 +77,7 @@ def test_printed_polynomials_are_the_equation():
         assert sp.expand(printed - equation.expr) == 0
 
 
+@pytest.mark.slow
 @needs_pdflatex
 def test_pdflatex_finds_no_overfull_box(tmp_path):
     things = [build() for build in DOCUMENTS.values()]

@@ -109,6 +109,7 @@ def _factor(rng):
     )
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("seed", range(12))
 def test_rational_factors_agree_with_the_eliminated_equation(seed):
     rng = random.Random(seed)

@@ -61,6 +61,7 @@ DENSITIES = {
 }
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("name", DENSITIES)
 def test_every_question_against_quadrature(name):
     formula, density, cuts = DENSITIES[name]

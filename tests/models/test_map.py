@@ -224,6 +224,7 @@ def test_a_limit_at_an_atom_is_taken_from_within_the_spectrum():
             question(jump)
 
 
+@pytest.mark.slow
 def test_an_atom_of_mass_zero_leaves_no_trace():
     a = sp.Symbol("a")
     power, shifted, ratio = frv.wishart(r).map(lambda x: x**a), frv.wishart(r).map(lambda x: log(x + a)), Q(3, 10)

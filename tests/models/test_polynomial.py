@@ -83,6 +83,7 @@ def test_beside_an_atom():
     assert abs(law.green(1e-12) * 3e-12 - 1) < 1e-9
 
 
+@pytest.mark.slow
 def test_the_support_of_a_square_and_beside_an_atom():
     """With b² = 1 the first is 1/2 - 2(a - b/2)². The second has a band that an atom all but hides."""
     law = frv.polynomial(lambda a, b: anti(a, b) - 2 * a * a, WIGNER, coin := frv.discrete([-1, 1]))
@@ -337,6 +338,7 @@ def test_a_light_tail_is_not_zero():
         assert abs(law.density(root**2, dps=20) / expected - 1) < 1e-19
 
 
+@pytest.mark.slow
 def test_a_light_tail_has_a_support_and_a_mean_square():
     law = frv.polynomial(anti, frv.from_density(lambda x: sp.exp(-x * x / 2), -sp.oo, sp.oo), WIGNER)
     assert law.support() == [(-np.inf, np.inf)]

@@ -127,6 +127,7 @@ def test_the_outline_has_its_digits():
             assert_digits(ratio * mp.fsum(abs(green * b / (1 - ratio * green * b)) ** 2 for b in symbol) / 400, 1, 22)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "curves"),
     [

@@ -95,6 +95,7 @@ def test_an_inner_argument_that_stays_on_the_real_axis():
     assert law.density(1e-20) / law.density(1e-18) == pytest.approx(10, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_cusp():
     """For C with eigenvalues 1 and 5, the gap closes at r = (1 - ρ)²/(1 + ρ^(2/3))³ times 2, with ρ = 1/5."""
     cube = sp.cbrt(25)

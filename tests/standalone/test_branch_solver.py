@@ -31,6 +31,7 @@ def module(solver):
     return names
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("entry", REFERENCE, ids=lambda entry: entry["model"])
 def test_reference(entry):
     solver = frv.parse(entry["model"]).equation().solver()
@@ -104,6 +105,7 @@ def test_a_thousand_digits():
     assert abs(context.mpf(found) / mp_density(0.3, 0.7, context) - 1) < context.mpf(10) ** -1000
 
 
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize(
     ("text", "x", "expected"),
     [
@@ -258,6 +260,7 @@ def test_the_source_is_the_solver():
         names["solve"](1, r=0.2)
 
 
+@pytest.mark.slow
 def test_typed_symbols():
     quartic = r**2 * M**4 + 2 * r * (r - a * z) * M**3 + (z**2 - 2 * r * a * z + r**2 - 1) * M**2 - 2 * M - 1
     solver = frv.from_equation(quartic).equation().solver()
@@ -265,6 +268,7 @@ def test_typed_symbols():
     assert_digits(frv.from_equation(r * G**2 - z * G + 1).equation().solver().density(0, r=4), 1 / (2 * mp.pi), 50)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("seed", [*range(16), 17, 155, 445])
 def test_the_routes_agree(seed):
     assert routes.check(compositions.seeded(seed), seed) in ("polynomial", "transcendental", "system", "no equation")

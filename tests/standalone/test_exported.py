@@ -32,6 +32,7 @@ def run(law, expression, folder):
     return json.loads(done.stdout)
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("entry", REFERENCE, ids=lambda entry: entry["model"])
 def test_reference(entry, tmp_path):
     densities = run(entry["model"], f"spectrum.density({list(entry['density'])}, dps=50)", tmp_path)
@@ -47,6 +48,7 @@ def test_answers_keep_their_digits_in_a_pickle_and_in_a_copy(tmp_path):
     assert_digits(rows[0][-1][0], mp_density("1/3", 1), 60)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
     "law",
     [

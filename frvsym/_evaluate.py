@@ -1,4 +1,7 @@
-"""The questions that are asked at points: the density, G, M, the distribution function, its inverse, and so on."""
+"""The numeric answers at points: the density, G, M, the distribution function, quantiles, shrinkage and p-values.
+
+Each is given as doubles if ``dps`` is None, and else as sympy numbers with that many correct digits.
+"""
 
 from __future__ import annotations
 
@@ -30,25 +33,29 @@ from ._runtime.precision import precision, until_accurate
 
 #: A double as numpy holds it, or an exact number.
 _Place: TypeAlias = np.float64 | np.complex128 | sp.Expr
-#: One for each of a flat array of points: doubles, or else sympy numbers.
+#: An answer for each of a flat array of points: doubles, or else sympy numbers.
 Answers: TypeAlias = Array | list[float | complex | sp.Expr]
 #: A null eigenvalue that was computed in single precision is within this share of the largest, with either sign.
 _BLURRED_ZERO = 1e-6
 
 
 def as_point(value: _Place) -> Point:
+    """An entry of an array of points as the solver's exact ``Point``."""
     return Point(value.item() if isinstance(value, np.generic) else value)
 
 
 def _real(value: _Place) -> Real:
+    """A real entry of an array of points as an exact ``Real``, which may be ±∞."""
     return Real(sp.oo * (1 if value > 0 else -1) if _infinite(value) else exact.number(value, "x"))
 
 
 def _infinite(value: _Place) -> bool:
+    """Whether a point, a double or a sympy number, is ±∞."""
     return value in (sp.oo, -sp.oo) if isinstance(value, sp.Expr) else bool(np.isinf(value))
 
 
 def as_doubles(values: Array) -> Array:
+    """An array of points in double precision. Exact numbers are rounded to complex doubles."""
     if values.dtype != object:
         return values
     with precision(64):
@@ -56,6 +63,7 @@ def as_doubles(values: Array) -> Array:
 
 
 def density(node: Node, values: Array, dps: int | None) -> Answers:
+    """The density of the continuous part at each of a flat array of real points; 0 at ±∞."""
     result = np.zeros(len(values)) if dps is None else np.full(len(values), sp.S.Zero, object)
     if node.point_masses:
         return result
@@ -76,7 +84,7 @@ def density(node: Node, values: Array, dps: int | None) -> Answers:
 
 
 def expect(node: Node, body: sp.Expr, dps: int | None) -> float | complex | sp.Expr:
-    """The mean of a formula in X. If that is complex, each part has the requested digits."""
+    """The mean of a formula in X over a numeric law. If it is complex, each part has the requested digits."""
 
     def mean(part: sp.Expr) -> arb:
         return spectrum(node).measure.expect(part, bits_for(dps), lambda: exact_mean(node, part))
@@ -102,12 +110,14 @@ def _upper(values: Array) -> tuple[Array, Array]:
 
 
 def green_balls(node: Node, values: Array, bits: int) -> list[acb]:
+    """The Cauchy transform G at each point, as a ball accurate to ``bits``; by conjugation below the axis."""
     mirrored, below = _upper(values)
     found = greens(spectrum(node).solver, [as_point(value) for value in mirrored], bits)
     return [value.conjugate(exact=True) if flip else value for value, flip in zip(found, below)]
 
 
 def green(node: Node, values: Array, dps: int | None) -> Answers:
+    """The Cauchy transform G at each of a flat array of complex points; by conjugation below the axis."""
     if dps is not None:
         return [complex_to_user(value, dps) for value in green_balls(node, values, bits_for(dps))]
     mirrored, below = _upper(values)
@@ -133,7 +143,11 @@ def _moment_ball(node: Node, value: Array, point: Point, bits: int) -> acb:
 
 
 def moment_balls(node: Node, values: Array, bits: int) -> list[acb]:
-    """M = zG - 1, which cancels for large z and so has its own rise in precision."""
+    """M = zG - 1 at each point, as a ball accurate to ``bits``.
+
+    The difference cancels for large z, and so has its own rise in precision. A real or imaginary part that cannot be
+    told from 0 is returned as exactly 0.
+    """
     results = []
     for k, value in enumerate(values):
         point = as_point(value)
@@ -147,6 +161,10 @@ def moment_balls(node: Node, values: Array, bits: int) -> list[acb]:
 
 
 def moment(node: Node, values: Array, dps: int | None) -> Answers:
+    """The transform M = zG - 1 at each of a flat array of complex points.
+
+    Doubles are recomputed with balls where the difference cancels or is not finite.
+    """
     if dps is not None:
         return [complex_to_user(value, dps) for value in moment_balls(node, values, bits_for(dps))]
     with np.errstate(invalid="ignore"):
@@ -157,10 +175,12 @@ def moment(node: Node, values: Array, dps: int | None) -> Answers:
 
 
 def cdf(node: Node, values: Array, dps: int | None) -> Answers:
+    """The distribution function, atoms included, at each of a flat array of real points."""
     return [to_user(mass, dps) for mass in spectrum(node).measure.cdfs(list(map(_real, values)), bits_for(dps))]
 
 
 def quantile(node: Node, values: Array, dps: int | None) -> Answers:
+    """The quantile at each of a flat array of levels. Raises unless all lie between 0 and 1."""
     levels = [exact.number(value, "q") for value in values]
     for level in levels:
         if sign(level) == -1 or sign(level - 1) == 1:
@@ -171,6 +191,10 @@ def quantile(node: Node, values: Array, dps: int | None) -> Answers:
 
 
 def shrinkage(node: Node, values: Array, dps: int | None) -> Answers:
+    """The true variance uᵀCu along the eigenvector u of an estimator, at each of a flat array of eigenvalues.
+
+    An eigenvalue that is negative only by rounding counts as 0, and any other negative or infinite one is refused.
+    """
     scale, inner, _ = scaled_estimator(node, "shrinkage")
     if any(map(_infinite, values)):
         raise InvalidInputError("x must be finite, since it is an eigenvalue", "give a finite point")
@@ -193,6 +217,7 @@ def shrinkage(node: Node, values: Array, dps: int | None) -> Answers:
 
 
 def edge_pvalue(size: int, node: Node, values: Array, dps: int | None) -> Answers:
+    """The Tracy–Widom probability that the top eigenvalue of a matrix of this size exceeds each of the values."""
     floor = None if dps else UNDERFLOW_BITS
     return [
         to_user(top_eigenvalue.edge_pvalue(node, _real(value), size, bits_for(dps), floor), dps) for value in values
@@ -200,6 +225,8 @@ def edge_pvalue(size: int, node: Node, values: Array, dps: int | None) -> Answer
 
 
 def tracy_widom_cdf(values: Array, dps: int | None) -> Answers:
+    """The distribution function of the real Tracy–Widom law at each of a flat array of points, which may be ±∞."""
+
     def one(s: Real) -> arb:
         if s.infinite:
             return arb(int(s.exact is sp.oo))
@@ -209,6 +236,7 @@ def tracy_widom_cdf(values: Array, dps: int | None) -> Answers:
 
 
 def density_enclosure(node: Node, point: sp.Expr, bits: int) -> arb:
+    """A ball that is proved to hold the density at a real point. Raises if the law rests on an estimate."""
     if not spectrum(node).provable:
         raise NoClosedFormError(
             "there is no proof for this law, because it rests on an estimate: a typed formula, an integral, a factor "

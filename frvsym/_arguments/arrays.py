@@ -17,7 +17,9 @@ _ROUNDED_IMAGINARY = 1e-12
 
 @exclusive
 def read_points(values: object, name: str, real: bool, remedy: str = "for complex points use green") -> Array:
-    """As an array of doubles, which mean their decimals, or else of sympy numbers. ±∞ is allowed if real.
+    """A user's point or points as an array of doubles, which mean their decimals, or else of sympy numbers.
+
+    If they must be ``real``, ±∞ is allowed.
 
     ``remedy`` is for a complex point where a real one is needed.
     """
@@ -45,7 +47,10 @@ def read_points(values: object, name: str, real: bool, remedy: str = "for comple
 
 
 def _eigenvalues(eigenvalues: object, routine: str) -> Array:
-    """A flat list of finite doubles or complex numbers, such as numpy's ``routine`` gives."""
+    """A user's eigenvalues as a flat array of finite real or complex doubles.
+
+    ``routine`` is the function of ``numpy.linalg`` that an error recommends.
+    """
     entries = containers.flattened(containers.unpack(eigenvalues, "eigenvalues")).values
     if entries.ndim != 1 or not len(entries):
         raise InvalidInputError(
@@ -61,7 +66,7 @@ def _eigenvalues(eigenvalues: object, routine: str) -> Array:
 
 
 def read_eigenvalues(eigenvalues: object) -> Array:
-    """The eigenvalues of a symmetric matrix, as sorted doubles."""
+    """A user's list of the eigenvalues of a symmetric matrix, checked, as sorted doubles."""
     values = _eigenvalues(eigenvalues, "eigvalsh")
     if np.abs(values.imag).max() > _ROUNDED_IMAGINARY * np.abs(values).max():
         raise InvalidInputError("eigenvalues must be real numbers", "pass what numpy.linalg.eigvalsh gives")
@@ -69,5 +74,5 @@ def read_eigenvalues(eigenvalues: object) -> Array:
 
 
 def read_complex_eigenvalues(eigenvalues: object) -> Array:
-    """The eigenvalues of any matrix, as complex doubles."""
+    """A user's list of the eigenvalues of any matrix, checked, as complex doubles."""
     return _eigenvalues(eigenvalues, "eigvals").astype(complex)

@@ -84,7 +84,10 @@ def _is_row_number(label: object, column: np.ndarray) -> bool:
 
 
 def _of_columns(parts: list[np.ndarray], labels: Labels, index: Labels = None, stored: Sequence[str] = ()) -> Contents:
-    """A table, without the columns that hold an index: those named in ``stored``, and those that pandas names so."""
+    """The contents of a table that is given by its columns, with any that hold an index taken out of the data.
+
+    Those are the ones named in ``stored``, and those that pandas names so. They label the rows unless ``index`` does.
+    """
     levels = [
         k
         for k, label in enumerate(labels)
@@ -103,6 +106,7 @@ def _of_columns(parts: list[np.ndarray], labels: Labels, index: Labels = None, s
 
 
 def _of_arrow(table: Any) -> Contents:
+    """The contents of an Arrow table, with the pandas index that its metadata describes as the row labels."""
     described = (getattr(table.schema, "pandas_metadata", None) or {}).get("index_columns", [])
     ranges = [range(level["start"], level["stop"], level["step"]) for level in described if isinstance(level, dict)]
     index = ranges[0] if ranges and len(ranges[0]) == len(table) else None
@@ -111,6 +115,7 @@ def _of_arrow(table: Any) -> Contents:
 
 
 def _of_array(array: np.ndarray, name: str) -> Contents:
+    """The contents of a numpy array. A structured one is read as a table, and a masked entry is refused."""
     if fields := array.dtype.names:
         return _of_columns([unpack(array[field], name).values for field in fields], list(fields))
     if np.ma.is_masked(array):
@@ -170,6 +175,7 @@ def flattened(contents: Contents) -> Contents:
 
 
 def _require_container(contents: Contents, value: object, name: str) -> Contents:
+    """The contents of an argument, unchanged. Raises if the argument is a single value and no container."""
     if not contents.values.ndim:
         raise InvalidInputError(
             f"{name} must be a sequence such as a list, not {type(value).__name__}", "put the values in a list"
@@ -221,7 +227,10 @@ def positions(own: Labels, wanted: Labels, name: str, strict: bool = True) -> li
 
 
 def aligned(contents: Contents, index: Labels, name: str, strict: bool = True) -> Contents:
-    """With its entries in the order of ``index``, as pandas would match them."""
+    """The contents with their entries in the order of ``index``, as pandas would match them.
+
+    They are unchanged where ``positions`` says to match by position.
+    """
     order = positions(contents.index, index, name, strict)
     if order is None or (not strict and len(order) != len(contents.values)):
         return contents
@@ -262,7 +271,7 @@ def _double(value: Any, name: str) -> complex | str:
 
 
 def doubles(values: np.ndarray, name: str, remedy: str, real: bool = True) -> np.ndarray:
-    """Measured data as doubles, with NaN for a null, and as complex numbers where they are so, unless ``real``.
+    """Measured data as doubles, with NaN for a null. Complex entries stay complex, or are refused if ``real``.
 
     Text is refused, with the ``remedy``, even if it holds digits, since its format is anyone's guess.
     """

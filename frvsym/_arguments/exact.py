@@ -1,4 +1,4 @@
-"""What users hand in, as exact sympy expressions. No string ever reaches ``sympify``."""
+"""Reading a user's numbers, options and functions exactly. No string ever reaches ``sympify``."""
 
 from __future__ import annotations
 
@@ -38,6 +38,7 @@ _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
 
 
 def _decimal(text: str, name: str) -> Fraction:
+    """The exact fraction that a decimal such as "0.2" or "1e-30" spells. Raises for other or overlong text."""
     match = _DECIMAL.fullmatch(text.strip())
     if not match:
         if text.strip().lower().lstrip("+-") in ("nan", "inf", "infinity"):
@@ -52,14 +53,17 @@ def _decimal(text: str, name: str) -> Fraction:
 
 
 def _binary(value: tuple[int, int, int, int], bits: int, name: str) -> Fraction:
-    """A sympy Float: the decimal that prints for it."""
+    """The fraction that a sympy Float stands for: the decimal that prints for it at its precision of ``bits``."""
     if bits == 53 and abs(value[2]) < 960 and value[1]:
         return _decimal(repr(to_float(value)), name)
     return _decimal(to_str(value, prec_to_dps(bits)), name)
 
 
 def _unlabelled(value: tuple[int, int, int, int], name: str) -> Fraction:
-    """An mpf, which does not know its precision: a short decimal if it is plainly one, and else its exact value."""
+    """The fraction that an mpf stands for: a short decimal if it is plainly one, and else its exact value.
+
+    An mpf does not know its precision.
+    """
     bits = max(53, value[3])
     text = to_str(value, prec_to_dps(bits) - 3)
     short = _decimal(text, name)
@@ -67,6 +71,10 @@ def _unlabelled(value: tuple[int, int, int, int], name: str) -> Fraction:
 
 
 def _rational(value: object, name: str) -> Fraction | None:
+    """The exact fraction that a real number of any library, or a string, stands for; None for other types.
+
+    A float means its decimal, and a ball of nonzero radius is refused.
+    """
     if isinstance(value, bool | np.bool_ | np.timedelta64):
         return None
     if containers.is_interval(value):
@@ -93,7 +101,7 @@ def _rational(value: object, name: str) -> Fraction | None:
 
 
 def expression(value: object, name: str) -> sp.Expr:
-    """An exact number, which may be complex, or an expression in any symbols."""
+    """An argument as an exact sympy expression: a number, which may be complex, or a formula in any symbols."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = containers.unpack(value, name).values[()]
     if type(value).__name__ == "constant" and hasattr(value, "_mpf_"):  # Its digits would depend on mpmath.mp.
@@ -119,7 +127,7 @@ def expression(value: object, name: str) -> sp.Expr:
 
 
 def number(value: object, name: str) -> sp.Expr:
-    """An exact, finite number, which may be complex."""
+    """An argument as an exact, finite number, which may be complex. Symbols are refused."""
     expr = expression(value, name)
     if expr.free_symbols:
         raise InvalidInputError(f"{name} must be a number, but it is {expr}", "give its symbols values")
@@ -129,7 +137,7 @@ def number(value: object, name: str) -> sp.Expr:
 
 
 def parameter(value: object, name: str) -> sp.Expr:
-    """An exact real number, or an expression in the user's symbols."""
+    """An argument as an exact real number, or as an expression in symbols not named z, M or G."""
     expr = expression(value, name)
     if expr.is_Rational:
         return expr
@@ -142,6 +150,7 @@ def parameter(value: object, name: str) -> sp.Expr:
 
 
 def positive(value: object, name: str) -> sp.Expr:
+    """An argument as a parameter that must be above 0. A sign that symbols leave open is let through."""
     expr = parameter(value, name)
     if violated(expr):
         raise InvalidInputError(f"{name} must be positive, but it is {expr}", "give a value above 0")
@@ -149,6 +158,7 @@ def positive(value: object, name: str) -> sp.Expr:
 
 
 def nonnegative(value: object, name: str) -> sp.Expr:
+    """An argument as a parameter that must be 0 or more. A sign that symbols leave open is let through."""
     expr = parameter(value, name)
     if violated(expr, closed=True):
         raise InvalidInputError(f"{name} must not be negative, but it is {expr}", "give 0 or more")
@@ -156,7 +166,7 @@ def nonnegative(value: object, name: str) -> sp.Expr:
 
 
 def integer(value: object, name: str, least: int, most: int | None = None) -> int:
-    """A whole number from ``least`` on; ``most`` is a stated limit."""
+    """An argument as an int of at least ``least``. One above ``most`` raises ``TooLargeError``."""
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InvalidInputError(
             f"{name} must be an integer of at least {least}, but it is {value!r}", "give an int in that range"
@@ -167,6 +177,7 @@ def integer(value: object, name: str, least: int, most: int | None = None) -> in
 
 
 def lag(value: object, least: int, most: int | None = None) -> int:
+    """A lag as an int from ``least`` to ``most``. The error for one that is 0 or negative says what to use."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) < least:
         remedy = "a negative one only transposes the matrix, so drop the sign" if value else "for lag 0 use wishart"
         raise InvalidInputError(f"lag must be an integer of at least {least}, but it is {value}", remedy)
@@ -174,12 +185,14 @@ def lag(value: object, least: int, most: int | None = None) -> int:
 
 
 def flag(value: object, name: str) -> bool:
+    """An argument that must be True or False, as a bool. Other values are refused, even 0 and 1."""
     if not isinstance(value, bool | np.bool_):
         raise InvalidInputError(f"{name} must be True or False, but it is {value!r}", "pass one of the two")
     return bool(value)
 
 
 def digits(dps: object, name: str = "dps") -> int | None:
+    """A requested number of digits as an int from 1 to ``MAX_DIGITS``. None, which asks for doubles, stays."""
     return None if dps is None else integer(dps, name, 1, MAX_DIGITS)
 
 
@@ -189,11 +202,15 @@ def sequence(values: object, name: str) -> list[object]:
 
 
 def parameters(values: object, name: str, read: Callable[[object, str], sp.Expr] = parameter) -> tuple[sp.Expr, ...]:
+    """A flat sequence as a tuple of exact expressions, each checked by ``read`` under the name ``name[i]``."""
     return tuple(read(value, f"{name}[{i}]") for i, value in enumerate(sequence(values, name)))
 
 
 def formula(value: object, name: str, allowed: tuple[sp.Symbol, ...]) -> sp.Expr:
-    """An expression in ``allowed``, which are matched by name whatever their assumptions."""
+    """An argument as an expression that may hold, of z, M and G, only the ``allowed``, besides parameters.
+
+    Those three are matched by name, whatever their assumptions.
+    """
     expr = expression(value, name)
     expr = expr.xreplace({s: _RESERVED[s.name] for s in expr.free_symbols if s.name in _RESERVED})
     stray = (expr.free_symbols & {z, M, G}) - set(allowed)

@@ -25,6 +25,10 @@ _Array = np.ndarray
 
 
 def _exactly(table: sp.Matrix) -> list[sp.Expr] | None:
+    """The exact eigenvalues of a small symmetric matrix, with repeats, from its characteristic polynomial.
+
+    None if the matrix is too large or not symmetric, or if a root has no closed form.
+    """
     if len(table) > _MAX_EXACT**2 or not all(map(vanishes, table - table.T)):
         return None
     characteristic = table.charpoly(X).as_expr()
@@ -45,7 +49,10 @@ def _negligible(values: _Array) -> _Array:
 
 
 def _scales(numbers: _Array) -> _Array:
-    """The unit of each row. A diagonal entry that is far too small for its row, as in no covariance, gives none."""
+    """The unit of each row: the root of the size of its diagonal entry, or 1 where that is 0.
+
+    All are 1 if some diagonal entry is far too small for its row, as it is in no covariance.
+    """
     scales = np.sqrt(np.abs(np.diag(numbers)))
     if (np.abs(numbers) > 2 * scales * scales[:, None]).any():
         return np.ones(len(numbers))
@@ -53,7 +60,7 @@ def _scales(numbers: _Array) -> _Array:
 
 
 def _balanced(numbers: _Array) -> tuple[_Array, _Array]:
-    """The matrix with every row in its own unit, and those units."""
+    """The matrix with every row and column divided by its unit from ``_scales``, and those units."""
     scales = _scales(numbers)
     return numbers / scales / scales[:, None], scales
 
@@ -75,6 +82,10 @@ def _nullity(balanced: _Array, eps: float) -> int:
 
 
 def _in_doubles(entries: _Array, eps: float) -> _Array:
+    """The eigenvalues of a Hermitian matrix as doubles, with those that are only rounding set to exactly 0.
+
+    ``eps`` is the relative precision of the entries. Raises if the matrix is not finite, or not Hermitian.
+    """
     if not np.isfinite(entries).all():
         raise InvalidInputError("matrix holds a NaN or an infinity", "remove the rows and columns that do")
     numbers = entries.astype(complex if entries.dtype.kind == "c" else float)
@@ -95,6 +106,11 @@ def _in_doubles(entries: _Array, eps: float) -> _Array:
 
 
 def eigenvalues_of(matrix: object) -> list[sp.Expr] | _Array:
+    """The eigenvalues of a user's symmetric or Hermitian matrix, with repeats: exact ones, or else doubles.
+
+    They are exact for a small real matrix whose characteristic polynomial can be solved, unless rounding hides that it
+    is singular, and for a diagonal matrix of sympy entries.
+    """
     entries, index, columns = containers.unpack(matrix, "matrix")
     if entries.ndim != 2 or not 0 < entries.shape[0] == entries.shape[1]:
         raise InvalidInputError(

@@ -16,6 +16,7 @@ MAX_DEGREE = 16
 
 
 def _no_function(what: object) -> InvalidInputError:
+    """The error for ``what`` in a polynomial that is not a sum, a product or a whole power of matrices."""
     return InvalidInputError(
         f"a polynomial may only add, multiply and take whole powers, and not {what}",
         "for another function of a matrix, pass law.map(...) in its place",
@@ -23,6 +24,7 @@ def _no_function(what: object) -> InvalidInputError:
 
 
 def law_inside() -> InvalidInputError:
+    """The error for a law that is used inside the function of a polynomial, and not passed as an argument."""
     return InvalidInputError(
         "a law cannot be used inside the function of a polynomial",
         "give the function an argument for it, and pass the law after the others, as in polynomial(lambda a, b: a*b + "
@@ -31,6 +33,7 @@ def law_inside() -> InvalidInputError:
 
 
 def _degree(part: sp.Expr) -> int:
+    """The degree of a form in its letters, with a power -k counted as k. Raises for any other function of them."""
     if part in LETTERS or not part.has(*LETTERS):
         return int(part in LETTERS)
     if part.is_Pow and part.exp.is_Integer:
@@ -41,10 +44,15 @@ def _degree(part: sp.Expr) -> int:
 
 
 def _is_whole_float_power(part: sp.Basic) -> bool:
+    """Whether an expression is a matrix raised to a float that is a whole number, as in ``a**2.0``."""
     return bool(part.is_Pow and not part.is_commutative and part.exp.is_Float and float(part.exp).is_integer())
 
 
 def _called(function: Callable[..., object], count: int, name: str) -> object:
+    """The value of a user's function at the first ``count`` letters, with whole float powers made integers.
+
+    Raises if the call fails, or if sympy took a function of a matrix for a number during it.
+    """
     fresh = {sp.Dummy(letter.name, commutative=False): letter for letter in LETTERS[:count]}
     try:
         value, scalars = watched(function, list(fresh))
@@ -65,7 +73,10 @@ def _called(function: Callable[..., object], count: int, name: str) -> object:
 
 
 def read_form(function: object, count: int, name: str) -> sp.Expr:
-    """The form of a user's function, which is called once."""
+    """A user's function of ``count`` matrices as a form in letters, with exact coefficients.
+
+    The function is called once. Raises unless it is a polynomial, inverses allowed, of degree at most ``MAX_DEGREE``.
+    """
     if not callable(function) or isinstance(function, sp.Symbol):
         raise InvalidInputError(f"{name} must be a function of the matrices", "give one such as lambda a, b: a*b + b*a")
     if count > len(LETTERS):

@@ -40,7 +40,10 @@ _TRUE_LIMITS: dict[str, Callable[[sp.Basic], tuple[sp.Expr, sp.Expr]]] = {
 
 
 class RandomVariable(NamedTuple):
-    """A function of a variable that has this density, up to a factor. Both are formulas in X."""
+    """A random variable as a ``function`` of one that has this ``density`` between ``low`` and ``high``.
+
+    Both are formulas in X, and the density is given only up to a factor.
+    """
 
     density: sp.Expr
     low: sp.Expr
@@ -49,7 +52,7 @@ class RandomVariable(NamedTuple):
 
 
 def _refuse_scipy(value: object) -> None:
-    """A distribution, frozen or not, or one of its methods."""
+    """Raise, with the spelling in ``sympy.stats``, for a scipy distribution, frozen or not, or a method of one."""
     owner = getattr(value, "__self__", value)
     if any(kind.__module__.startswith("scipy.stats") for kind in type(owner).__mro__):
         name = getattr(getattr(owner, "dist", owner), "name", None)
@@ -62,7 +65,10 @@ def _refuse_scipy(value: object) -> None:
 
 
 def read_variable(value: object) -> RandomVariable | None:
-    """None for anything that holds no random variable."""
+    """The density, limits and function of an expression in one continuous ``sympy.stats`` variable.
+
+    None for anything that holds no random variable.
+    """
     _refuse_scipy(value)
     stats = sys.modules.get("sympy.stats")  # It is slow to import, and there is no such variable until it has been.
     if stats is None or not isinstance(value, sp.Expr) or not (found := stats.random_symbols(value)):
@@ -89,7 +95,7 @@ def read_variable(value: object) -> RandomVariable | None:
 
 
 def limit(value: object, name: str) -> sp.Expr:
-    """An end of an interval, which may be infinite."""
+    """An argument as an end of a density's interval: an exact parameter, or ±∞."""
     if value is None:
         raise InvalidInputError(f"{name} is missing", "give both limits, as in from_density(function, 0, sympy.oo)")
     for end, text in ((sp.oo, "inf"), (-sp.oo, "-inf")):

@@ -19,7 +19,10 @@ from sympy.core.relational import Relational
 
 
 def _applies(frame: FrameType) -> bool:
-    """Whether it builds a function or a comparison. A ``Piecewise`` only chooses, by comparisons of its own."""
+    """Whether a stack frame is sympy building a function or a comparison.
+
+    A ``Piecewise`` does not count: it only chooses, by comparisons of its own.
+    """
     kind = frame.f_locals.get("cls") if frame.f_code.co_name == "__new__" else None
     return isinstance(kind, type) and issubclass(kind, Application | Relational) and kind is not sp.Piecewise
 
@@ -30,17 +33,21 @@ def _in_query(frame: FrameType) -> bool:
 
 
 def _holds(value: object, letters: Sequence[sp.Symbol]) -> bool:
+    """Whether a sympy object, or any in nested lists and tuples, contains one of the letters."""
     if isinstance(value, list | tuple):
         return any(_holds(item, letters) for item in value)
     return isinstance(value, sp.Basic) and value.has(*letters)
 
 
 def _probe() -> None:
-    """A call for a hook to notice."""
+    """Do nothing, so that ``watched`` can tell from the call whether its hook is being run."""
 
 
 def _resumed(function: Callable[..., object], letters: Sequence[sp.Symbol], hook: Callable) -> object:
-    """Calls the function at a debugger's prompt, where hooks are suspended, with ``hook`` in the debugger's place."""
+    """The function's value at the letters, with ``hook`` tracing the call in the place of a debugger.
+
+    It is for a debugger's prompt, where hooks are suspended.
+    """
 
     def call() -> object:
         sys.settrace(hook)  # Only one that is set inside ``call_tracing`` takes effect.

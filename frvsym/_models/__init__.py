@@ -1,1 +1,1 @@
-"""The kinds of matrix."""
+"""The kinds of matrix, each a node class: laws given outright, compositions of others, and matrices in time."""

@@ -20,10 +20,12 @@ from .._runtime.precision import precision
 
 
 def dense(matrix: Array) -> Array:
+    """A sample as a full matrix: a vector becomes the diagonal matrix that it stands for."""
     return np.diag(matrix) if matrix.ndim == 1 else matrix
 
 
 def eigenvalues(matrix: Array) -> Array:
+    """The eigenvalues of a symmetric sample, full or diagonal, in increasing order."""
     return np.sort(matrix) if matrix.ndim == 1 else np.linalg.eigvalsh(matrix)
 
 
@@ -33,7 +35,10 @@ def _rounding(values: Array, size: float) -> float:
 
 
 def snapped(values: Array, atoms: list[sp.Expr], size: float) -> Array:
-    """Eigenvalues that are within rounding of an atom, put on it, on the side that a distribution function counts."""
+    """The eigenvalues, with those that are within rounding of an atom put on it.
+
+    An atom's double is not below its exact position, so that a distribution function counts the atom there.
+    """
     if not atoms:
         return values
     places = np.array([number(atom) for atom in atoms])
@@ -47,6 +52,7 @@ def snapped(values: Array, atoms: list[sp.Expr], size: float) -> Array:
 
 
 def function_of(matrix: Array, function: Callable[[Array], Array]) -> Array:
+    """A function of a symmetric sample, applied through its eigenvalues. A diagonal sample stays a vector."""
     if matrix.ndim == 1:
         return function(matrix)
     values, vectors = np.linalg.eigh(matrix)
@@ -54,8 +60,10 @@ def function_of(matrix: Array, function: Callable[[Array], Array]) -> Array:
 
 
 def square_root(matrix: Array) -> Array:
-    """At finite size an edge at 0 lets a few eigenvalues fall below it. They count as 0, and so do those that are
-    only rounding, whose roots would raise the rank.
+    """The non-negative square root of a symmetric sample, with negative eigenvalues taken as 0.
+
+    At finite size an edge at 0 lets a few eigenvalues fall below it. Those that are only rounding count as 0 too, since
+    their roots would raise the rank.
     """
 
     def root(values: Array) -> Array:
@@ -65,14 +73,17 @@ def square_root(matrix: Array) -> Array:
 
 
 def conjugated(matrix: Array, root: Array) -> Array:
+    """The product root · matrix · root, for a full matrix and a root that is full or diagonal."""
     return root[:, None] * matrix * root if root.ndim == 1 else root @ matrix @ root
 
 
 def number(expr: sp.Expr) -> float:
+    """The real part of an exact number, as a float."""
     return float(accurate(expr, 60).real)
 
 
 def values_of(formula: sp.Expr, points: Array) -> Array:
+    """The values of a formula in X at an array of doubles, computed with 96 bits and rounded to real doubles."""
     with precision(96):
         function = evaluator(formula)
         return np.array([float(function(acb(x)).real) for x in points.tolist()])
@@ -84,6 +95,7 @@ def shares(weights: Array, size: int) -> Array:
 
 
 def toeplitz(first_row: Array) -> Array:
+    """The symmetric Toeplitz matrix with this first row."""
     index = np.arange(check_size(len(first_row)))
     return first_row[np.abs(index[:, None] - index)]
 
@@ -94,6 +106,6 @@ def from_symbol(pieces: Sequence[Piece], size: int) -> Array:
 
 
 def by_quantiles(node: Node, size: int, sampler: Sampler) -> Array:
-    """For a law with no natural matrix."""
+    """A diagonal sample of the law's quantiles at the levels (k + ½)/size, for a law with no natural matrix."""
     levels = (sp.Rational(2 * k + 1, 2 * size) for k in range(size))
     return sampler.fixed(node, size, lambda: [float(spectrum(node).measure.quantile(q, 24)) for q in levels])

@@ -29,6 +29,7 @@ _KEPT_LAWS = 4
 
 @exclusive
 def _ask(question: Question, law: Built, values: Array, dps: int | None) -> Answers:
+    """The answers to a question at one chunk of points, computed under the package's lock."""
     return question(law._node, values, dps)
 
 
@@ -45,15 +46,20 @@ class _Parcel:
 
 @functools.lru_cache(maxsize=_KEPT_LAWS)
 def _opened(packed: bytes) -> _Parcel:
+    """Unpickle a law into a parcel. The cache lets a worker use the same law for all its chunks."""
     return _Parcel(pickle.loads(packed), packed)
 
 
 def _ask_there(question: Question, parcel: _Parcel, values: Array, dps: int | None) -> Answers:
+    """The task that an executor's worker runs: the answers at one chunk of points, for the law in a parcel."""
     return _ask(question, parcel.law, values, dps)
 
 
 def _read_executor(executor: Any) -> Executor | None:
-    """A Dask client has ``submit`` too, but its futures are not the standard ones. Those of its executor are."""
+    """A user's ``executor`` argument as a standard executor, or None if there is none. Raises for anything else.
+
+    A Dask client has ``submit`` too, but its futures are not the standard ones. Those of its executor are.
+    """
     if callable(getattr(executor, "get_executor", None)):
         return executor.get_executor()
     if executor is not None and (isinstance(executor, type) or not callable(getattr(executor, "submit", None))):
@@ -67,7 +73,10 @@ def _read_executor(executor: Any) -> Executor | None:
 def over_points(
     question: Question, law: Built, points: Array, dps: int | None, executor: Executor | None = None
 ) -> Answer:
-    """Ask in chunks, which bounds the memory. The chunks do not depend on the executor, so nor do the digits."""
+    """The answers to a question at an array of points, in the shape of that array; a scalar for a single point.
+
+    It asks in chunks, which bounds the memory. The chunks do not depend on the executor, so nor do the digits.
+    """
     executor = _read_executor(executor)
     flat = points.ravel()
     result = np.empty(len(flat), object if dps is not None else complex if question in (green, moment) else float)

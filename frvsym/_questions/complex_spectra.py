@@ -34,19 +34,23 @@ _Values = Callable[[Array, Callable[[int], Point], int | None], list[arb]]
 
 
 def numeric(law: Built, question: str) -> Planar:
+    """The ``Planar`` node of a law. Raises, naming the ``question``, if it still has symbols or arbitrary laws."""
     return cast(Planar, law._numeric(question))
 
 
 def _bits(dps: int | None) -> int | None:
+    """The bits that ``dps`` digits need; None, which asks for doubles, if ``dps`` is None."""
     return None if dps is None else bits_for(dps)
 
 
 @exclusive
 def _ask(question: _Values, points: Array, dps: int | None) -> list[float | sp.Expr]:
+    """The answers at one chunk of points, as floats or as sympy numbers of ``dps`` digits, under the lock."""
     return [to_user(value, dps) for value in question(as_doubles(points), lambda i: as_point(points[i]), _bits(dps))]
 
 
 def _over_points(name: str, question: _Values, points: Array, dps: int | None) -> Answer:
+    """The answers at an array of points, in its shape, computed in chunks under a progress bar called ``name``."""
     flat, size = points.ravel(), _CHUNK if dps is None else _PRECISE_CHUNK
     result = np.empty(len(flat), float if dps is None else object)
     with progress(name, len(flat)) as advance:
@@ -57,12 +61,14 @@ def _over_points(name: str, question: _Values, points: Array, dps: int | None) -
 
 
 def density(law: Built, z: object, dps: int | None) -> Answer:
+    """The density of eigenvalues per unit area at the complex point or points z."""
     dps, points = exact.digits(dps), read_points(z, "z", real=False)
     return _over_points("density", exclusive(facts.plane)(numeric(law, "density")).densities, points, dps)
 
 
 @exclusive
 def radial_cdf(law: Built, s: object, dps: int | None) -> Answer:
+    """The share of a circular spectrum's eigenvalues that lie within the radius or radii s, with the atom at 0."""
     facts.require_circular(cast(Planar, law._node), "radial_cdf")
     s = containers.unpack(s, "s").values
     if law._node.symbols or formulas.has_symbols(s):
@@ -74,6 +80,7 @@ def radial_cdf(law: Built, s: object, dps: int | None) -> Answer:
 
 
 def radii(law: Built, dps: int | None) -> tuple[Answer, Answer]:
+    """The inner and the outer radius of the continuous part of a circular spectrum."""
     facts.require_circular(cast(Planar, law._node), "radii")
     if law._node.symbols:
         raise InvalidInputError(
@@ -85,12 +92,14 @@ def radii(law: Built, dps: int | None) -> tuple[Answer, Answer]:
 
 
 def atoms(law: Built) -> dict[sp.Expr, sp.Expr]:
+    """The atom at the origin as {0: mass}, which may hold symbols; empty if that mass is 0."""
     node = cast(Planar, law._node)
     mass = tidy(facts.atom(node)) if node.numeric else formulas.mass_of(law, node.atom)
     return {} if sign(mass) == 0 else {sp.S.Zero: mass}
 
 
 def boundary(law: Built, n: int, dps: int | None, separate: bool) -> Array | list[Array]:
+    """The outline of the spectrum as n complex points in all: one array, or one for each curve if ``separate``."""
     dps, count, separate = exact.digits(dps), exact.integer(n, "n", 1), exact.flag(separate, "separate")
     if count > MAX_OUTLINE_POINTS:
         raise TooLargeError(f"n is {count:,}, and the limit is {MAX_OUTLINE_POINTS:,}", "ask for fewer points")
@@ -104,6 +113,10 @@ def boundary(law: Built, n: int, dps: int | None, separate: bool) -> Array | lis
 
 
 def radial_equation(law: Built, s: object, share: object) -> sp.Expr:
+    """The expression that is 0 where ``share`` is the fraction of a circular spectrum within the radius s.
+
+    Both are the user's symbols or their names, and must differ from each other and from the law's parameters.
+    """
     facts.require_circular(node := cast(Planar, law._node), "radial_equation")
     symbols = [sp.Symbol(own) if isinstance(own, str) and own else own for own in (s, share)]
     names = {own.name for own in symbols if isinstance(own, sp.Symbol)}

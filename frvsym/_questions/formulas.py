@@ -1,4 +1,4 @@
-"""The questions that have a number for an answer, asked with symbols."""
+"""Closed forms of the density, support, atoms, means and spikes, for a law or a point that has symbols."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def _refusing(
     general: bool = False,
     others: Iterable[sp.Symbol] = (),
 ) -> Iterator[None]:
-    """Turns a failed search for a formula into a refusal, with the remedies that work for this law.
+    """Context that turns a failed search for a formula into a ``NoFormulaError``, with remedies that work here.
 
     ``offer`` gives a further remedy. ``general`` says that the question can be put to an arbitrary law, and ``others``
     are the symbols of the question.
@@ -64,18 +64,25 @@ def _refusing(
 
 
 def _unified(law: Built, expr: sp.Expr) -> sp.Expr:
-    """A symbol with the name of one of the law's is that one, as it is for ``subs``."""
+    """An expression with each symbol replaced by the law's own of the same name, as ``subs`` matches them."""
     own = {symbol.name: symbol for symbol in law._node.symbols}
     return expr.xreplace({s: own[s.name] for s in expr.free_symbols - law._node.symbols - {X} if s.name in own})
 
 
 @memoised
 def _densities(node: Node) -> dict[object, sp.Expr]:
-    """By the conditions on the symbols, which equal laws need not share."""
+    """The memoised table of a node's density formulas, keyed by the conditions on its symbols.
+
+    Equal laws need not share those conditions.
+    """
     return {}
 
 
 def _at_points(law: Built, x: object, formula: Callable[[], sp.Expr]) -> Answer:
+    """A formula in X at the real point or points x, which may hold symbols, in the shape of x.
+
+    ``formula`` is called only after the points have been checked.
+    """
     points = containers.unpack(x, "x").values
     places = [exact.expression(point, "x") for point in points.flat]
     if any(place.has(sp.I) or place.is_real is False for place in places):
@@ -87,6 +94,8 @@ def _at_points(law: Built, x: object, formula: Callable[[], sp.Expr]) -> Answer:
 
 @trying_assumptions
 def density(law: Built, x: object) -> Answer:
+    """The closed form of the density, at the point or points x."""
+
     def formula() -> sp.Expr:
         known, key = _densities(law._node), frozenset((domain := domain_of(law)).conditions)
         with _refusing(law, "density", offer_solver):
@@ -97,18 +106,23 @@ def density(law: Built, x: object) -> Answer:
 
 @trying_assumptions
 def support(law: Built) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The bands of the continuous spectrum, as pairs of formulas for their edges."""
     with _refusing(law, "support", offer_edge_equation):
         return edges.support(law._node, domain_of(law))
 
 
 @trying_assumptions
 def atoms(law: Built) -> dict[sp.Expr, sp.Expr]:
+    """The atoms of a law with symbols, as formulas {position: mass}."""
     with _refusing(law, "atoms"):
         return masses.atoms(law._node, domain_of(law))
 
 
 def mass_of(law: Built, mass: sp.Expr) -> sp.Expr:
-    """A formula in the masses that the law's ingredients have at 0, once those are confirmed."""
+    """A planar law's ``mass`` at 0, simplified by the signs that hold for all valid values of the symbols.
+
+    It is a formula in the masses that the ingredients have at 0, so their atoms are confirmed first.
+    """
     with _refusing(law, "atoms"):
         domain = domain_of(law)
         for part in law._node.children:
@@ -118,13 +132,18 @@ def mass_of(law: Built, mass: sp.Expr) -> sp.Expr:
 
 @trying_assumptions
 def expect(law: Built, body: sp.Expr) -> sp.Expr:
+    """The mean of ``body``, a formula in X, over the law, as a formula in the symbols."""
     others = (body := _unified(law, body)).free_symbols - {X}
     with _refusing(law, "expect", offer_equation, general=True, others=others):
         return mean(law._node, body, domain_of(law, others))
 
 
 def _scaled(law: Built, question: str, formula: Callable[[Node, Domain], sp.Expr], power: int = 1) -> sp.Expr:
-    """A formula in X for an estimator, carried to a multiple of one. It has this power of the scale."""
+    """Carry a formula in X for an estimator over to the law, which is a multiple of that estimator.
+
+    X is divided by the scale, and the value is multiplied by this ``power`` of it. The result is NaN where the scale is
+    not positive.
+    """
     scale, node, _ = scaled_estimator(law._node, question)
     found = formula(node, domain := domain_of(law))
     if scale == 1:
@@ -135,6 +154,11 @@ def _scaled(law: Built, question: str, formula: Callable[[Node, Domain], sp.Expr
 
 
 def _signal(question: str, added: bool, node: Node, domain: Domain) -> sp.Expr:
+    """The formula for "outliers" or "overlaps" in the spike X, or for "spikes" in the outlier X.
+
+    The spike is added to the matrix if ``added``, and else is one of an estimator's C. A hidden spike has the outlier
+    NaN and the overlap 0.
+    """
     if question == "spikes":
         return (spikes.spike_of_sum if added else spikes.spike_of_estimator)(node, domain)
     found = (outliers.of_sum if added else outliers.of_estimator)(node, domain)
@@ -143,7 +167,7 @@ def _signal(question: str, added: bool, node: Node, domain: Domain) -> sp.Expr:
 
 @trying_assumptions
 def signals(law: Built, question: str, values: Sequence[sp.Expr], added: bool) -> list[sp.Expr | None]:
-    """The "outliers", "overlaps" or "spikes" at each of the values."""
+    """The formulas for the "outliers", "overlaps" or "spikes" at each of the values; None where there is none."""
     find = functools.partial(_signal, question, added)
     with _refusing(law, question, general=question != "spikes"):
         formula = (
@@ -154,6 +178,7 @@ def signals(law: Built, question: str, values: Sequence[sp.Expr], added: bool) -
 
 @trying_assumptions
 def threshold(law: Built, added: bool) -> sp.Expr:
+    """The formula for the spike above which an outlier leaves the top edge: an ``added`` one, or else one of C."""
     find = functools.partial(spikes.threshold, summed=added)
     with _refusing(law, "spike_threshold"):
         return find(law._node, domain_of(law)) if added else _scaled(law, "spike_threshold", find)
@@ -161,5 +186,6 @@ def threshold(law: Built, added: bool) -> sp.Expr:
 
 @trying_assumptions
 def shrinkage(law: Built, x: object) -> Answer:
+    """The closed form of an estimator's shrinkage uᵀCu, at the eigenvalue or eigenvalues x."""
     with _refusing(law, "shrinkage"):
         return _at_points(law, x, lambda: _scaled(law, "shrinkage", spikes.shrinkage))

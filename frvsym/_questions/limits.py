@@ -1,4 +1,4 @@
-"""The law that another tends to as one of its symbols does.
+"""The limit of a law as one of its symbols tends to a value.
 
 There are three ways to a candidate: the limits of the parameters, of a closed transform, and of the equation. None is
 safe by itself, since a vanishing share of huge weights can still matter. So a candidate stands only if G approaches it,
@@ -39,7 +39,7 @@ _Law = TypeVar("_Law", bound=Built)
 #: and for a parameter that has a largest size.
 _NEAR, _WIDE = (sp.Integer(2) ** -40, sp.Integer(2) ** -80), (sp.Integer(2) ** -6, sp.Integer(2) ** -9)
 _LARGEST_EXPONENT = 2_000
-#: The relative error in G must halve between them and end below the first of these, or else be below the second.
+#: The relative error in G must halve between the distances and end below _CLOSE, or else be below _EQUAL.
 _CLOSE, _EQUAL = 0.1, 2.0**-100
 _BITS = 128
 
@@ -47,16 +47,22 @@ _STEP = sp.Dummy("epsilon", positive=True)
 
 
 class _Approach(NamedTuple):
+    """The one-sided path along which some symbols tend to their limit, and the valid values of all the symbols."""
+
     symbols: list[sp.Symbol]
-    #: Their value, as a function of ``_STEP``, which falls to 0.
+    #: The value of those symbols, as a function of ``_STEP``, which falls to 0.
     path: sp.Expr
     domain: Domain
 
     def along(self, expr: sp.Expr) -> sp.Expr:
+        """An expression with the path, a function of ``_STEP``, put in for the moving symbols."""
         return expr.xreplace(dict.fromkeys(self.symbols, self.path))
 
     def limit(self, expr: sp.Expr, positive: tuple[sp.Symbol, ...] = ()) -> sp.Expr:
-        """Raises unless it is finite. The ``positive`` symbols are taken to be so."""
+        """The limit of an expression along the path. Raises unless it is finite.
+
+        The ``positive`` symbols are taken to be so, and the others have the signs that the domain proves.
+        """
         if not expr.has(*self.symbols):
             return expr
         moving = self.along(expr)
@@ -72,10 +78,13 @@ class _Approach(NamedTuple):
         raise NoClosedFormError("no finite limit")
 
     def _side(self, symbol: sp.Symbol, positive: tuple[sp.Symbol, ...]) -> int | None:
+        """The sign of a symbol: 1 if it is among the ``positive``, else what the domain proves; None if unknown."""
         return 1 if symbol in positive else self.domain.sign(symbol)
 
 
 def _by_parameters(law: Built, approach: _Approach, inner: Callable[[Built], Built]) -> Built:
+    """The law rebuilt from the limits of its parameters, with ``inner`` giving the limit of each ingredient."""
+
     def change(value: object) -> object:
         if isinstance(value, Built):
             return inner(value) if value._node.symbols & set(approach.symbols) else value
@@ -87,17 +96,22 @@ def _by_parameters(law: Built, approach: _Approach, inner: Callable[[Built], Bui
 
 
 def _directly(law: Built, approach: _Approach) -> Built:
+    """The law rebuilt from the limits of its parameters at every depth, with no test of convergence."""
     return _by_parameters(law, approach, lambda part: _directly(part, approach))
 
 
 def _by_transform(law: Built, approach: _Approach, name: str) -> Built:
+    """The law whose transform ``name`` is the limit of this law's closed form of it. Raises if there is none."""
     if (form := closed_form(law._node, name)).has(sp.Integral, sp.Piecewise, sp.hyper):
         raise NoClosedFormError("no limit")
     return BUILDERS["from_transform"](name, neat(plain_logarithms(sp.logcombine(approach.limit(form, (z,))))))
 
 
 def _by_equation(law: Built, approach: _Approach) -> Built:
-    """The lowest order of the polynomial, with the limits of the moments to choose its root."""
+    """The law that solves the lowest order of this law's polynomial along the path.
+
+    The limits of the first two moments, if they exist, choose its root.
+    """
     if (equation := polynomial(law._node)) is None:
         raise NoClosedFormError("no limit")
     rows = [coefficients(row, z)[0] for row in coefficients(equation, M)[0]]
@@ -113,6 +127,7 @@ def _by_equation(law: Built, approach: _Approach) -> Built:
 
 
 def _candidates(law: Built, approach: _Approach) -> Iterator[Built]:
+    """The unconfirmed limits of a law: from its parameters, then from its R, S and G, then from its equation."""
     routes = [
         lambda: _directly(law, approach),
         lambda: _by_parameters(law, approach, lambda part: _limit(part, approach)),
@@ -125,7 +140,10 @@ def _candidates(law: Built, approach: _Approach) -> Iterator[Built]:
 
 
 def _nearby(law: Built, approach: _Approach, values: Values) -> list[Built]:
-    """The law at two distances from the limit. Raises if it is not valid there."""
+    """The law at two distances from the limit, the farther first, with ``values`` for the other symbols.
+
+    Raises if it is not valid there.
+    """
     others = {symbol: value for symbol, value in values.items() if symbol not in approach.symbols}
     sizes = (approach.along(part).xreplace(others | {_STEP: _NEAR[1]}) for part in exponents(law._node))
     steep = any(size.is_number and abs(size) > _LARGEST_EXPONENT for size in sizes)
@@ -142,12 +160,14 @@ def _nearby(law: Built, approach: _Approach, values: Values) -> list[Built]:
 
 
 def _values(law: Built, approach: _Approach) -> Values:
+    """Generic numbers for the law's symbols, and for any further symbols in the value that is approached."""
     further = sorted(approach.path.free_symbols - {_STEP}, key=sp.default_sort_key)
     chosen = {s: (-1 if s.is_nonpositive else 1) * sp.Rational(37 + k, 101) for k, s in enumerate(further)}
     return chosen | generic_instance(law._node)[0]
 
 
 def _converges(law: Built, candidate: Built, approach: _Approach, values: Values) -> bool:
+    """Whether the law's G approaches the candidate's at two test points, with ``values`` for the other symbols."""
     target = substituted(candidate, [values])._node
     with precision(_BITS):
         points = [Point((acb(*place) * spectrum(target).scale).mid()) for place in ((0.3, 0.5), (-0.1, 0.04))]
@@ -160,7 +180,10 @@ def _converges(law: Built, candidate: Built, approach: _Approach, values: Values
 
 
 def _failure(law: Built, candidate: Built, approach: _Approach) -> Values | None:
-    """Values of the other symbols at which the law does not tend to the candidate, the generic ones first."""
+    """Values of the other symbols at which the law does not tend to the candidate; None if none are found.
+
+    The generic values are tried first, and then those of each regime.
+    """
     generic = _values(law, approach)
     if not _converges(law, candidate, approach, generic):
         return generic
@@ -176,6 +199,10 @@ def _failure(law: Built, candidate: Built, approach: _Approach) -> Values | None
 
 
 def _limit(law: Built, approach: _Approach) -> Built:
+    """The limit of a law along one approach: the first candidate to which G converges in every regime.
+
+    Raises if there is none. With an arbitrary law inside, only the limits of the parameters are taken.
+    """
     if law._node.unspecified:  # Nothing can be solved, so only parameters that tend to valid values will do.
         if not any(
             isinstance(v, sp.Lambda) and v.has(*approach.symbols) for p in law._parts() for v in p._recipe.values()
@@ -200,6 +227,7 @@ def _limit(law: Built, approach: _Approach) -> Built:
 
 
 def _is_valid(law: Built, approach: _Approach, values: Values | None = None) -> bool:
+    """Whether the law is valid close to the limit on this approach, at ``values`` or else at generic ones."""
     if law._node.unspecified:
         return approach.domain.holds(dict.fromkeys(approach.symbols, approach.path.xreplace({_STEP: _NEAR[0]})))
     try:
@@ -213,6 +241,10 @@ def _is_valid(law: Built, approach: _Approach, values: Values | None = None) -> 
 
 
 def limit(law: _Law, symbol: object, value: object) -> _Law:
+    """The law that another tends to as ``symbol`` tends to ``value``, which may be ±∞.
+
+    A finite value is approached from each side on which the law is valid, and the two limits must agree.
+    """
     symbols, domain = symbols_named(law, symbol), domain_of(law)
     if not symbols:
         known = ", ".join(sorted(map(str, law._node.symbols))) or "none"

@@ -23,6 +23,7 @@ _Law = TypeVar("_Law", bound=Built)
 
 
 def not_symmetric() -> InvalidInputError:
+    """The error for a ``ComplexLaw`` that is combined with another law, or given as an ingredient."""
     return InvalidInputError(
         "a ComplexLaw is not symmetric, so it neither combines with other laws nor goes into them",
         "to scale it, scale its C or its law, and for the symmetrised estimator use lagged_wishart",
@@ -31,7 +32,10 @@ def not_symmetric() -> InvalidInputError:
 
 @exclusive
 def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
-    """An arithmetic operation, of which at least one side is a law."""
+    """The law of ``left`` and ``right`` under the operator "add", "sub", "mul" or "truediv".
+
+    At least one side is a law, and the other may be a number. Two laws are taken to be free, and cannot be divided.
+    """
     if any(isinstance(side, Built) and not isinstance(side, kind) for side in (left, right)):
         raise not_symmetric()
     if any(isinstance(side, sp.Expr) and not side.is_commutative for side in (left, right)):
@@ -62,7 +66,7 @@ def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
 
 @exclusive
 def power(law: _Law, exponent: object) -> _Law:
-    """The law itself or its inverse: the two powers in which the matrix occurs only once."""
+    """The law to the power 1 or -1, the two in which the matrix occurs only once. Any other is refused."""
     value = None if isinstance(exponent, Built) else exact.expression(exponent, "the power of a law")
     if value == 1:
         return law

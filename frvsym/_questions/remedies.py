@@ -26,6 +26,7 @@ _Change = dict[sp.Symbol, sp.Expr]
 
 
 def _works(call: Callable[..., object], *args: object, **keywords: object) -> bool:
+    """Whether a call with these arguments returns without raising one of frvsym's errors."""
     with contextlib.suppress(FrvError):
         call(*args, **keywords)
         return True
@@ -70,13 +71,14 @@ def _assumptions(suspects: Sequence[sp.Symbol], symbols: set[sp.Symbol]) -> Iter
 
 
 def _changed(value: Any, change: _Change) -> object:
+    """An argument of a question with the substitution applied, if it is an expression or a list of them."""
     if isinstance(value, list):
         return [_changed(item, change) for item in value]
     return value.xreplace(change) if isinstance(value, sp.Expr) else value
 
 
 def trying_assumptions(question: _Question) -> _Question:
-    """Decorates a question to a law, so that its refusal names an assumption under which it has been answered."""
+    """Decorate a question to a law, so that its refusal names an assumption under which it has been answered."""
 
     @functools.wraps(question)
     def asked(law: Built, *args: object, **keywords: object) -> object:

@@ -23,11 +23,12 @@ if TYPE_CHECKING:
 else:  # Naming numpy.random would import it.
     Seed = object
 
-#: Times n and the largest eigenvalue, this bounds a null one, which is ill conditioned without symmetry.
+#: Times n and the largest eigenvalue, this bounds a null eigenvalue, which is ill conditioned without symmetry.
 _NULL_ROUNDING = 1e-14
 
 
 def _matrices(law: Built, n: int, count: int, seed: Seed) -> Iterator[Array]:
+    """An iterator over ``count`` independent samples of size n of a numeric law. A diagonal one is a vector."""
     node, size = law._numeric("sampling"), exact.integer(n, "n", 1, MAX_SIZE)
     try:
         sampler = Sampler(np.random.default_rng(seed))
@@ -39,11 +40,13 @@ def _matrices(law: Built, n: int, count: int, seed: Seed) -> Iterator[Array]:
 
 
 def matrix(law: Built, n: int, seed: Seed) -> Array:
+    """One random n × n matrix of the law, full and exactly symmetric."""
     found = sampling.dense(next(_matrices(law, n, 1, seed)))
     return (found + found.T) / 2
 
 
 def _spectra(law: Built, n: int, samples: int, seed: Seed, of_matrix: Callable[[Array], Array]) -> Array:
+    """The eigenvalues that ``of_matrix`` finds in each of several random n × n matrices, in one flat array."""
     count, found = exact.integer(samples, "samples", 1), []
     with progress("samples", count, " matrices") as advance:
         for sample in _matrices(law, n, count, seed):
@@ -53,14 +56,20 @@ def _spectra(law: Built, n: int, samples: int, seed: Seed, of_matrix: Callable[[
 
 
 def eigenvalues(law: Built, n: int, samples: int, seed: Seed) -> Array:
+    """The pooled eigenvalues of several random n × n matrices, with those within rounding of an atom put on it."""
     return sampling.snapped(_spectra(law, n, samples, seed, sampling.eigenvalues), list(spectrum(law._node).atoms), n)
 
 
 def unsymmetric_matrix(law: Built, n: int, seed: Seed) -> Array:
+    """One random n × n matrix of a ``ComplexLaw``."""
     return next(_matrices(law, n, 1, seed))
 
 
 def complex_eigenvalues(law: Built, n: int, samples: int, seed: Seed) -> Array:
+    """The pooled complex eigenvalues of several random n × n matrices of a ``ComplexLaw``.
+
+    If the law has an atom at 0, those that are within rounding of 0 are set to it.
+    """
     values = _spectra(law, n, samples, seed, lambda sample: np.sort_complex(np.linalg.eigvals(sample)))
     if atom(cast(Planar, law._node)):
         values[np.abs(values) <= _NULL_ROUNDING * n * np.abs(values).max()] = 0

@@ -20,11 +20,15 @@ from .chunks import Answer
 
 
 def _answer(value: arb | None, dps: int | None) -> Answer:
+    """A ball as a float, or as a sympy number of ``dps`` digits. None stays None."""
     return None if value is None else to_user(value, dps)
 
 
 def _outlying(law: Built, question: str, values: object, dps: int | None, added: bool) -> list[Answer]:
-    """The "outliers" or the "overlaps"."""
+    """The "outliers" or the "overlaps" of some spikes: formulas if there are symbols, and else numbers.
+
+    The spikes are added to the matrix if ``added``, and else are eigenvalues of an estimator's C.
+    """
     read = exact.parameter if exact.flag(added, "added") else exact.nonnegative
     thetas, dps = [read(value, "a spike") for value in exact.sequence(values, "spikes")], exact.digits(dps)
     if not (node := law._node).numeric or formulas.has_symbols(thetas):
@@ -40,16 +44,19 @@ def _outlying(law: Built, question: str, values: object, dps: int | None, added:
 
 @exclusive
 def outliers(law: Built, values: object, dps: int | None, added: bool) -> list[Answer]:
+    """The position of the outlier of each spike; None for a spike that is hidden in the spectrum."""
     return _outlying(law, "outliers", values, dps, added)
 
 
 @exclusive
 def overlaps(law: Built, values: object, dps: int | None, added: bool) -> list[Answer]:
+    """The squared overlap of each spike's eigenvector with its outlier's; 0 for a hidden spike."""
     return _outlying(law, "overlaps", values, dps, added)
 
 
 @exclusive
 def spikes(law: Built, values: object, dps: int | None, added: bool) -> list[Answer]:
+    """The spike that gives an outlier at each of the values; None where no spike does."""
     places, dps = [exact.parameter(x, "an outlier") for x in exact.sequence(values, "outliers")], exact.digits(dps)
     node, added = law._node, exact.flag(added, "added")
     if not node.numeric or formulas.has_symbols(places):
@@ -63,6 +70,7 @@ def spikes(law: Built, values: object, dps: int | None, added: bool) -> list[Ans
 
 @exclusive
 def threshold(law: Built, dps: int | None, added: bool) -> Answer:
+    """The spike above which an outlier leaves the top edge: a formula if the law has symbols, else a number."""
     node, bits, added = law._node, bits_for(dps := exact.digits(dps)), exact.flag(added, "added")
     if not node.numeric:
         return formulas.threshold(law, added)

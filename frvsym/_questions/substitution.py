@@ -20,11 +20,12 @@ _Law = TypeVar("_Law", bound=Built)
 #: The constant that a display calls by this name or symbol, if any.
 Shown = Callable[[object], sp.Expr | None]
 
-#: From the warning to the user's line: past ``substituted``, the public method, and its lock.
+#: The stack level from a warning to the user's line: past ``substituted``, the public method, and its lock.
 _CALLER = 5
 
 
 def _pairs(substitutions: Sequence[object]) -> list[tuple[object, object]]:
+    """The (old, new) pairs in the arguments of ``subs``: a mapping, a Series, a list of pairs, or one pair."""
     try:
         (pairs,) = [[substitutions]] if len(substitutions) == 2 else substitutions
         if containers.is_pandas(pairs, "DataFrame"):  # It would iterate over its labels.
@@ -39,18 +40,20 @@ def _pairs(substitutions: Sequence[object]) -> list[tuple[object, object]]:
 
 
 def _name(old: object) -> object:
-    if isinstance(old, Built):  # Only an arbitrary law has one.
+    """The name of what ``subs`` is to replace: a string, a symbol or an arbitrary law. None if it has none."""
+    if isinstance(old, Built):  # Only an arbitrary law has a name.
         return None if old._node.children else next(iter(old._node.unspecified), None)
     return old if isinstance(old, str) else getattr(old, "name", None)
 
 
 def _written(law: Built) -> set[sp.Symbol]:
+    """The symbols in the calls that built a law, including any that its node has simplified away."""
     values = (value for part in law._parts() for value in part._recipe.values() if isinstance(value, sp.Expr))
     return set().union(*(value.free_symbols for value in values)) - {X}
 
 
 def symbols_named(law: Built, old: object) -> list[sp.Symbol]:
-    """The symbol itself if the law has it, and else all of that name."""
+    """The law's symbols that ``old`` refers to: that very symbol if the law has it, and else all of its name."""
     symbols = _written(law)
     if isinstance(old, sp.Symbol) and old in symbols:
         return [old]
@@ -58,7 +61,11 @@ def symbols_named(law: Built, old: object) -> list[sp.Symbol]:
 
 
 def _behind(constant: sp.Expr, name: str, value: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-    """The value of a constant's one symbol that gives it this value."""
+    """The substitution for a displayed constant's one symbol that gives the constant this value.
+
+    Empty unless it has exactly one symbol. Raises unless it is the exp or coth of something that can be solved for that
+    symbol, with the value in its range.
+    """
     inverse = {sp.coth: sp.acoth, sp.exp: sp.log}.get(constant.func)
     if len(constant.free_symbols) != 1:
         return {}
@@ -74,7 +81,11 @@ def _behind(constant: sp.Expr, name: str, value: sp.Expr) -> dict[sp.Symbol, sp.
 def _read(
     law: Built, substitutions: Sequence[object], shown: Shown
 ) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, Built]]:
-    """The new values of symbols, and the laws that replace arbitrary ones."""
+    """The arguments of ``subs``, read as new values by symbol, and as laws by the arbitrary law that they replace.
+
+    A name that is no symbol of the law may be that of a displayed constant. Otherwise it is ignored, with a warning if
+    it was given as a string.
+    """
     values: dict[sp.Symbol, sp.Expr] = {}
     laws: dict[str, Built] = {}
     strangers = []
@@ -114,6 +125,10 @@ def _read(
 
 
 def substituted(law: _Law, substitutions: Sequence[object], shown: Shown = lambda _: None) -> _Law:
+    """The law with values put in for symbols, and laws for arbitrary ones, by replaying its recipe.
+
+    ``substitutions`` are the arguments of ``subs``, and ``shown`` finds the constant that a display calls by a name.
+    """
     values, laws = _read(law, substitutions, shown)
 
     def touched(value: object) -> bool:

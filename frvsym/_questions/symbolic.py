@@ -22,37 +22,47 @@ from .._protocol.statements import Implicit
 from .._runtime.work import metered
 
 MAX_ORDER = 200
-#: A determinant of formulas has up to n! terms.
+#: The largest Jacobian that is expanded, since a determinant of formulas has up to n! terms.
 _LARGEST_JACOBIAN = 6
 _SOLVE_FOR_EDGES = "support() solves for them, once any symbols have values"
 
 
 def _moments(node: Node, n: int) -> list[sp.Expr]:
+    """The node's exact moments of orders 1 to n, with n checked and the work held to a budget."""
     order = exact.integer(n, "n", 0, MAX_ORDER)
     return metered(node.moments, order) if order else []
 
 
 def _divergent_moment(node: Node, order: int) -> sp.Expr:
-    """An odd one has a sign only if the law has."""
+    """The value of a moment that diverges: ∞ for an even order, and for an odd one ±∞ or NaN.
+
+    An odd one has a sign only if the law has.
+    """
     if order % 2 == 0 or node.sign_hint(1):
         return sp.oo
     return -sp.oo if node.sign_hint(-1) else sp.nan
 
 
 def _divergent_cumulant(node: Node, order: int) -> sp.Expr:
-    """Past the second order, it may be a difference of infinite moments."""
+    """The value of a free cumulant that diverges: that of the moment up to order 2, and NaN beyond.
+
+    Past the second order, it may be a difference of infinite moments.
+    """
     return _divergent_moment(node, order) if order <= 2 else sp.nan
 
 
 def _strongest(condition: sp.Basic) -> sp.Basic:
-    """Without the inequalities that another of them implies."""
+    """A conjunction without the strict inequalities that another of them implies."""
     margins = {part: part.gts - part.lts for part in sp.And.make_args(condition) if isinstance(part, sp.Gt | sp.Lt)}
     implied = {part for part, own in margins.items() if any((own - other).is_positive for other in margins.values())}
     return sp.And(*(part for part in sp.And.make_args(condition) if part not in implied))
 
 
 def _where_finite(node: Node, values: list[sp.Expr], otherwise: Callable[[Node, int], sp.Expr]) -> list[sp.Expr]:
-    """For symbols that can make a tail heavy."""
+    """Moments or cumulants, each as a ``Piecewise`` if symbols can make a tail too heavy for it to exist.
+
+    ``otherwise(node, order)`` is the value where it does not.
+    """
     if not node.symbols:
         return values
     cases = ((k, value, _strongest(node.finite(k))) for k, value in enumerate(values, 1))
@@ -60,17 +70,19 @@ def _where_finite(node: Node, values: list[sp.Expr], otherwise: Callable[[Node, 
 
 
 def _readable(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
-    """As polynomials in the estimators' ratios."""
+    """Moments or cumulants, rewritten for reading as polynomials in the estimators' ratios."""
     variables = ratios(node)
     tangled = (sp.exp, sp.E, sp.Pow) if node.symbols else (sp.exp, sp.E)
     return [by_powers(value, variables) if variables or value.has(*tangled) else value for value in values]
 
 
 def moments(node: Node, n: int) -> list[sp.Expr]:
+    """The exact moments of orders 1 to n, each a ``Piecewise`` if symbols decide whether it exists."""
     return _where_finite(node, _readable(node, _moments(node, n)), _divergent_moment)
 
 
 def free_cumulants(node: Node, n: int) -> list[sp.Expr]:
+    """The exact free cumulants of orders 1 to n, each a ``Piecewise`` if symbols decide whether it exists."""
     if not (found := _moments(node, n)):
         return []
     values = _readable(node, metered(lambda order: series.exactly(series.cumulants, found[:order]), n))
@@ -78,6 +90,10 @@ def free_cumulants(node: Node, n: int) -> list[sp.Expr]:
 
 
 def _for_unknown(node: Node, unknown: sp.Symbol, reduce: bool) -> Implicit:
+    """The law's equations for the transform ``unknown``, with any auxiliary unknowns as dummies.
+
+    With ``reduce`` they are brought to one polynomial or closed form where possible. Without, nothing is eliminated.
+    """
     if reduce and is_algebraic(node):
         return Implicit((polynomial_in(node, unknown),))
     if reduce and unknown not in (M, G):
@@ -92,7 +108,10 @@ def _for_unknown(node: Node, unknown: sp.Symbol, reduce: bool) -> Implicit:
 def named_system(
     node: Node, unknown: sp.Symbol, reduce: bool = True
 ) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
-    """With auxiliary unknowns named so that they clash with no parameter."""
+    """The law's equations for the transform ``unknown``, and their auxiliary unknowns as named symbols.
+
+    The names are chosen so that they clash with no parameter. Without ``reduce``, nothing is eliminated.
+    """
     taken, names = {symbol.name for symbol in node.symbols}, {}
     if unknown.name in taken:
         raise InvalidInputError(f"the law has a parameter named {unknown}, as the unknown is", "rename it with subs")
@@ -122,12 +141,19 @@ def _fold(node: Node) -> sp.Expr:
 
 
 def _determinant(rows: list[list[sp.Expr]]) -> sp.Expr:
-    """sympy's own simplifies the result, which can take minutes."""
+    """The determinant of a matrix of formulas, by cofactor expansion and with no simplification.
+
+    sympy's own simplifies the result, which can take minutes.
+    """
     minors = ((k, entry, [row[:k] + row[k + 1 :] for row in rows[1:]]) for k, entry in enumerate(rows[0]) if entry != 0)
     return sp.Add(*((-1) ** k * entry * (_determinant(minor) if minor else 1) for k, entry, minor in minors))
 
 
 def edge_equation(node: Node, domain: Domain) -> sp.Expr:
+    """An expression that vanishes at the edges: a polynomial in z, or else the condition for a double root G.
+
+    Raises if neither is found.
+    """
     if node.point_masses:
         return sp.Mul(*critical_factors(polynomial_in(node, G), G, z))
     with contextlib.suppress(NoClosedFormError):

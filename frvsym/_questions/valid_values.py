@@ -12,7 +12,7 @@ from .._protocol.recipe import Built
 
 
 def conditions_of(law: Built) -> Conditions:
-    """What the constructors would check if the symbols had values, and what the symbols themselves assume."""
+    """The conditions on a law's symbols: what its constructors would check, and what the symbols assume."""
 
     def rebuilt(value: object) -> object:
         return value._recipe.replay(rebuilt) if isinstance(value, Built) and value._node.symbols else value
@@ -25,5 +25,5 @@ def conditions_of(law: Built) -> Conditions:
 
 
 def domain_of(law: Built, others: Iterable[sp.Symbol] = ()) -> Domain:
-    """Together with the further symbols of a question."""
+    """The ``Domain`` of valid values of a law's symbols, and of the ``others`` that a question brings in."""
     return Domain(assumed(others) | conditions_of(law))

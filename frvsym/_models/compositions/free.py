@@ -81,7 +81,10 @@ class Pair(Node):
 
 
 def _heavy_pairs(a: Node, b: Node) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
-    """Atoms whose eigenspaces must meet, or only just need not, with the size of the intersection."""
+    """The atoms x of a and y of b whose masses add up to at least 1, as triples (x, y, the excess over 1).
+
+    Their eigenspaces must meet, or only just need not, and the excess is the size of the intersection.
+    """
     half, first, second = sp.S.Half, spectrum(a).atoms, spectrum(b).atoms
     pairs = {(x, y) for x, mass in first.items() if sign(mass - half) != -1 for y in second}
     pairs |= {(x, y) for y, mass in second.items() if sign(mass - half) != -1 for x in first}
@@ -91,20 +94,26 @@ def _heavy_pairs(a: Node, b: Node) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]
 
 
 def _gathered(operands: Sequence[Node], copies: Callable[[Node, sp.Expr], Node]) -> list[Node]:
-    """With many equal ones as a single node."""
+    """The operands, with each group of ``_MANY_COPIES`` or more equal ones replaced by one ``copies`` node."""
     counts = Counter(operands).items() if len(operands) >= _MANY_COPIES else [(node, 1) for node in operands]
     groups = ([copies(node, sp.Integer(k))] if k >= _MANY_COPIES else [node] * k for node, k in counts)
     return [node for group in groups for node in group]
 
 
 def _balanced(operands: Sequence[Node], pair: Callable[[Node, Node], Node]) -> Node:
-    """Error bounds compound with the depth of a composition, and this way that grows only as a logarithm."""
+    """The operands joined by ``pair`` into a balanced binary tree.
+
+    Error bounds compound with the depth of a composition, and this way that grows only as a logarithm.
+    """
     half = len(operands) // 2
     return pair(_balanced(operands[:half], pair), _balanced(operands[half:], pair)) if half else operands[0]
 
 
 def simplest_product(node: Node) -> Node:
-    """The node's factors, multiplied with fewer unknowns if that can be done."""
+    """A node for the same free product with fewer unknowns or less depth; the node itself if there is none.
+
+    Factors with a rational S-transform become one node, many equal factors a power, and a long chain a tree.
+    """
     factors = node.factors
     others = _gathered(factors.others, FreePower)
     unknowns = len(others) - 1 + 2 * bool(factors.powers)
@@ -118,6 +127,8 @@ def simplest_product(node: Node) -> Node:
 
 @dataclass(frozen=True)
 class Sum(Pair):
+    """The free sum a + U b Uᵀ, for a random rotation U. Its one unknown is the subordination function of a."""
+
     rule = ("Addition law", r"B_{a+b}(z) = B_a(z) + B_b(z) - 1/z")
     acts_on = "B"
     a: Node
@@ -136,6 +147,7 @@ class Sum(Pair):
 
     @cached_property
     def _terms(self) -> tuple[Node, ...]:
+        """The summands from left to right, with nested sums flattened."""
         return tuple(term for part in (self.a, self.b) for term in (part._terms if type(part) is Sum else [part]))
 
     @cached_property
@@ -175,6 +187,8 @@ class Sum(Pair):
 
 @dataclass(frozen=True)
 class Product(Pair):
+    """The free product of a and b, one of which must be non-negative, solved by subordination."""
+
     rule = ("Multiplication law", r"N_{ab}(z) = \frac{z}{1+z} N_a(z) N_b(z)")
     acts_on = "N"
     a: Node
@@ -258,6 +272,8 @@ class Product(Pair):
 
 @dataclass(frozen=True)
 class _SumAsGiven(Sum):
+    """A free sum in a tree that is already regrouped, so that ``reduced`` leaves it as it is."""
+
     @cached_property
     def reduced(self) -> Node:
         return self
@@ -265,6 +281,8 @@ class _SumAsGiven(Sum):
 
 @dataclass(frozen=True)
 class _ProductAsGiven(Product):
+    """A free product in a tree that is already regrouped, so that ``reduced`` leaves it as it is."""
+
     @cached_property
     def reduced(self) -> Node:
         return self
@@ -272,6 +290,8 @@ class _ProductAsGiven(Product):
 
 @dataclass(frozen=True)
 class Compression(Node):
+    """The corner of a randomly rotated matrix that has this ``fraction`` of its rows, not rescaled."""
+
     rule = ("Free compression", r"R_{\mathrm{corner}}(z) = R_a(t z)")
     inner: Node
     fraction: sp.Expr
@@ -294,7 +314,7 @@ class Compression(Node):
 
     @cached_property
     def factors(self) -> Factors[Node]:
-        """A corner has S(M) = S_a(tM)."""
+        """The corner as a rational S-transform, by S(M) = S_a(tM), if a has one and t is rational; else itself."""
         own = self.inner.factors
         if own.others or not self.fraction.is_Rational:
             return Factors((self,))
@@ -337,12 +357,13 @@ class Compression(Node):
 
 
 def compression(node: Node, fraction: sp.Expr) -> Node:
+    """The node of a corner of this fraction; the node itself for the fraction 1, or a multiple of the identity."""
     corner = Compression(node, fraction)
     return node if sign(fraction - 1) == 0 or constant_value(node) is not None else corner
 
 
 def added(a: Node, b: Node, direction: int = 1) -> Node:
-    """a + b, or a - b for the direction -1, in its simplest form."""
+    """The node of the free sum a + b, or of a - b for the direction -1. A multiple of the identity only shifts."""
     if (value := constant_value(b)) is not None:
         return image(a, X + direction * value)
     if (value := constant_value(a)) is not None:

@@ -46,17 +46,24 @@ _Atom = tuple[sp.Expr, sp.Expr]
 
 
 def _shown(formula: sp.Expr) -> sp.Expr:
+    """A formula with X written as a plain x, for an error message."""
     return formula.xreplace({X: sp.Symbol("x")})
 
 
 def _mapped_atoms(node: Node, formula: sp.Expr, atoms: Iterable[_Atom]) -> list[_Atom]:
-    """Without those at which the function has no value. Their mass is 0 for all valid values of the symbols."""
+    """The (value, mass) pairs that a formula in X makes of a node's atoms.
+
+    Those at which it has no value are left out. Their mass is 0 for all valid values of the symbols.
+    """
     found = ((at_atom(node, formula, x, mass), mass) for x, mass in atoms)
     return [(value, mass) for value, mass in found if value is not None]
 
 
 def _pieces(node: Node, formula: sp.Expr) -> list[Piece]:
-    """The function on the continuous part of a numeric law."""
+    """The analytic pieces of a formula in X on the bands of a numeric law.
+
+    Raises if it is not real and finite on one of them, or is constant there.
+    """
     found = [piece for band in spectrum(node).bands for piece in analytic_pieces(formula, *band)]
     for low, high, own in found:
         if not is_real(own, low, high):
@@ -76,6 +83,8 @@ def _pieces(node: Node, formula: sp.Expr) -> list[Piece]:
 
 @dataclass(frozen=True)
 class Mapped(Node):
+    """The matrix f(a) for a function f that is not rational, whose G is an integral over the law of a."""
+
     rule = ("Function of a matrix", r"M_{f(a)}(z) = \int \rho_a(x) \frac{f(x)}{z - f(x)} \, dx")
     regular_moments = False
     inner: Node
@@ -114,7 +123,10 @@ class Mapped(Node):
         return Relation(green, moment, kernel=kernel, cuts=tuple(own.bands), height=bits)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
-        """Where the support is unbounded, the function is looked at on the scale of the matrix."""
+        """The largest size of a finite end of the spectrum.
+
+        Where the support is unbounded, the function is also looked at on the scale of the matrix.
+        """
         own = spectrum(self)
         found = [abs(end.ball(40)) for end in own.ends if not end.infinite]
         if len(found) < len(own.ends):
@@ -148,11 +160,15 @@ class Mapped(Node):
         return [vouched(self, k, self._moment(k)) for k in range(1, order + 1)]
 
     def _moment(self, order: int) -> sp.Expr:
+        """The mean of this power of the function: exact if that can be found, and else an integral."""
         exact = exact_mean(self.inner, self.formula**order)
         return integral_moment(self, order) if exact is None else exact
 
     def finite(self, order: int) -> sp.Basic:
-        """An ``Integral`` needs no condition, since it diverges by itself. An atom that is left out needs one."""
+        """The condition on the symbols under which the moments up to this order exist.
+
+        An ``Integral`` needs no condition, since it diverges by itself. An atom that is left out needs one.
+        """
         atoms = spectrum(self.inner).atoms.items()
         absent = [~presence(mass) for x, mass in atoms if at_atom(self.inner, self.formula, x, mass) is None]
         powers = {k: self.formula**k for k in range(1, order + 1)}
@@ -168,7 +184,10 @@ class Mapped(Node):
         return function_of(self.inner.sample(size, sampler), self._of_eigenvalues)
 
     def _of_eigenvalues(self, values: Array) -> Array:
-        """At finite size a few fall outside the support. Where the function fails there, they are reflected into it."""
+        """The function's values at the sampled eigenvalues of the ingredient.
+
+        At finite size a few fall outside the support. Where the function fails there, they are reflected into it.
+        """
         inner, function = spectrum(self.inner), evaluator(self.formula)
         edges = [(float(end), side) for band in inner.bands for end, side in zip(band, (1, -1)) if not end.infinite]
         edges += [(float(Real(x)), 0) for x in inner.atoms]
@@ -195,7 +214,7 @@ _STEPS = tuple(kind for kind in KINKS if kind is not sp.Abs)
 
 
 def mapped(node: Node, formula: sp.Expr) -> Node:
-    """f(node) for any function, in its simplest form."""
+    """The node of f(node) for any formula f in X, in its simplest form."""
     affine = formula.is_polynomial(X) and sp.degree(formula, X) <= 1
     if isinstance(node, Mapped) and not affine:
         folded = put(formula, node.formula)
@@ -222,6 +241,7 @@ def mapped(node: Node, formula: sp.Expr) -> Node:
 
 
 def _agree_at_atoms(node: Node, plain: sp.Expr, formula: sp.Expr) -> bool:
+    """Whether the formula ``plain`` is real and equal to ``formula`` at every atom of the node."""
     atoms = spectrum(node).atoms
     pairs = zip((put(plain, x) for x in atoms), _mapped_atoms(node, formula, atoms.items()))
     return all(value.is_real and sign(value - true) == 0 for value, (true, _) in pairs)

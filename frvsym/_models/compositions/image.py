@@ -42,6 +42,8 @@ MAX_MAP_DEGREE = 32
 
 @dataclass(frozen=True)
 class Image(Node):
+    """The matrix f(a) for a rational function f = P/Q, whose G is a sum over the roots of P(u) = z Q(u)."""
+
     rule = ("Function of a matrix", r"M_{f(a)}(z) = \int \rho_a(x) \frac{f(x)}{z - f(x)} \, dx")
     inner: Node
     #: A rational function of X that is not constant.
@@ -58,19 +60,22 @@ class Image(Node):
 
     @cached_property
     def fraction(self) -> tuple[list[sp.Expr], list[sp.Expr]]:
+        """The coefficients of the numerator P and of the denominator Q, each from the constant term up."""
         return coefficients(self.formula, X)
 
     @property
     def degree(self) -> int:
+        """The greater of the degrees of P and Q, which is the number of roots of P(u) = z Q(u)."""
         return max(map(len, self.fraction)) - 1
 
     @property
     def affine(self) -> bool:
+        """Whether the function is only a scale and a shift, bX + c."""
         return [len(side) for side in self.fraction] == [2, 1]
 
     @cached_property
     def _padded(self) -> tuple[list[sp.Expr], list[sp.Expr], list[sp.Expr]]:
-        """The coefficients of P, Q and P - zQ."""
+        """The coefficients of P, Q and P - zQ, padded with zeros to one length. A constant Q is scaled to 1."""
         scale = self.fraction[1][0] if len(self.fraction[1]) == 1 else 1
         top, bottom = (
             [c / scale for c in side] + [sp.S.Zero] * (self.degree + 1 - len(side)) for side in self.fraction
@@ -78,11 +83,12 @@ class Image(Node):
         return top, bottom, [p - z * q for p, q in zip(top, bottom)]
 
     def _term(self, side: list[sp.Expr], root: sp.Expr, green: sp.Expr, moment: sp.Expr) -> sp.Expr:
-        """One root's share of G (for the side Q) or of M (for P)."""
+        """One root's share of G, if ``side`` is Q, or of M, if it is P, from the ingredient's G and M at that root."""
         slope = horner([k * c for k, c in enumerate(self._padded[2])][1:], root)
         return (side[0] * green + horner(side[1:], root) * moment) / slope
 
     def _roots(self) -> list[sp.Expr]:
+        """The roots u of P(u) = z Q(u): a formula in z for degree 1, and else a new unknown for each."""
         level = self._padded[2]
         return [-level[0] / level[1]] if self.degree == 1 else [sp.Dummy(f"u_{j + 1}") for j in range(self.degree)]
 
@@ -118,6 +124,7 @@ class Image(Node):
         return own and own.moved(self._padded[0][1], self._padded[0][0])
 
     def _link(self, root: sp.Expr, share: sp.Expr) -> Link:
+        """The link to the ingredient at one root, with its M there written by that root's ``share`` of the whole M."""
         slope, offset = (self._term(self._padded[0], root, 1 / root, sp.Integer(k)) for k in (1, 0))
         return Link(self.inner, root, (share - offset) / slope)
 
@@ -149,7 +156,10 @@ class Image(Node):
 
     @cached_property
     def _integrated(self) -> bool:
-        """Whether its moments are integrals of a density. G has no Taylor series at a pole that is on the support."""
+        """Whether the moments are integrals of a density, because the function has a pole on the support.
+
+        G has no Taylor series at such a pole.
+        """
         return meets_pole(self.inner, self.formula, self)
 
     @memoised_moments
@@ -160,7 +170,10 @@ class Image(Node):
         return rational_moments(self.inner, self.formula, order, self)
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-        """With symbols, an atom may be listed at a pole. Its mass is 0 for all valid values."""
+        """The images of the ingredient's atoms, with their masses, leaving out any at a pole.
+
+        With symbols, the ingredient may list an atom at a pole. Its mass is 0 for all valid values.
+        """
         atoms = spectrum(self.inner).atoms.items()
         regular = ((x, mass) for x, mass in atoms if not vanishes(horner(self.fraction[1], x)))
         if len(self.fraction[1]) == 1:
@@ -228,6 +241,7 @@ class Image(Node):
 
 
 def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
+    """The value of a rational function in X at the position of an atom. Raises if it has a pole there."""
     top, bottom = (horner(side, position) for side in coefficients(formula, X))
     if vanishes(bottom):
         raise InvalidInputError(
@@ -238,7 +252,7 @@ def _value_at(formula: sp.Expr, position: sp.Expr) -> sp.Expr:
 
 
 def image(node: Node, formula: sp.Expr) -> Node:
-    """f(node) for a rational function, in its simplest form."""
+    """The node of f(node) for a rational function f in X, in its simplest form."""
     if formula == X:
         return node
     top, bottom = coefficients(formula, X)

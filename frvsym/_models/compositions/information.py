@@ -44,7 +44,10 @@ _ROUNDING = sp.Rational(1, 10**14)
 
 
 def _require_signal(r: sp.Expr, signal: Node) -> None:
-    """It must be the law of S Sᵀ/T for some S with N = rT rows and T columns."""
+    """Raise unless ``signal`` can be the law of S Sᵀ/T for some S with N = rT rows and T columns.
+
+    It must be non-negative, and for r > 1 have a mass of at least 1 - 1/r at 0.
+    """
     try:
         require_nonnegative(signal, "signal")
     except InvalidInputError:  # Its remedy is for a covariance.
@@ -67,6 +70,8 @@ def _require_signal(r: sp.Expr, signal: Node) -> None:
 
 @dataclass(frozen=True)
 class InformationPlusNoise(Node):
+    """The matrix (S + σX)(S + σX)ᵀ/T, where S Sᵀ/T has the law ``signal``, σ² is ``variance`` and r = N/T."""
+
     rule = ("Information-plus-noise law", r"G(z) = b \, G_a(b^2 z - \sigma^2 (1 - r) b), \quad b = 1 - \sigma^2 r G(z)")
     r: sp.Expr
     signal: Node
@@ -147,7 +152,7 @@ class InformationPlusNoise(Node):
 
 
 def intended_ratio(r: sp.Expr, signal: Node) -> sp.Expr:
-    """For a float r: the ratio at which the signal has full rank, if only rounding keeps r from that."""
+    """The ratio at which the signal has full rank, if a float r misses that only by rounding; else r itself."""
     if not signal.numeric or sign(r - 1) != 1:
         return r
     rank = 1 - mass_at_zero(signal)
@@ -155,7 +160,7 @@ def intended_ratio(r: sp.Expr, signal: Node) -> sp.Expr:
 
 
 def information_plus_noise(r: sp.Expr, signal: Node, variance: sp.Expr) -> Node:
-    """In its simplest form."""
+    """The node of a signal in noise, or a simpler one if the variance, r or the signal is 0."""
     _require_signal(r, signal)
     if variance == 0:
         return signal

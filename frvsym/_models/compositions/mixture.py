@@ -30,9 +30,11 @@ from .image import image
 
 @dataclass(frozen=True)
 class Mixture(Node):
+    """A block-diagonal matrix, whose law is the average of its blocks' laws with these weights."""
+
     rule = ("Mixture", r"M(z) = \sum_k w_k M_k(z)")
     blocks: tuple[Node, ...]
-    #: They add up to 1.
+    #: The blocks' shares of the size, which add up to 1.
     weights: tuple[sp.Expr, ...]
 
     def __post_init__(self) -> None:
@@ -127,6 +129,10 @@ class Dual(Mixture):
 
 
 def mixture(blocks: Sequence[Node], weights: Sequence[sp.Expr]) -> Node:
+    """The node of a block-diagonal matrix, with equal blocks merged and weightless ones dropped.
+
+    A single block is returned as it is, and blocks that are all discrete give a discrete law.
+    """
     merged: dict[Node, sp.Expr] = {}
     for block, weight in zip(blocks, weights):
         if sign(weight) != 0:
@@ -141,6 +147,7 @@ def mixture(blocks: Sequence[Node], weights: Sequence[sp.Expr]) -> Node:
 
 
 def dual(node: Node, r: sp.Expr) -> Node:
+    """The node of Rᵀ R/N from that of R Rᵀ/T, for r = N/T: the eigenvalues over r, with zeros added or removed."""
     if sign(r - 1) == 0:
         return node
     result = Dual((image(node, X / r), constant(sp.S.Zero)), (r, 1 - r))

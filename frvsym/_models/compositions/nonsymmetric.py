@@ -30,6 +30,8 @@ MAX_RATIO = 200
 
 @dataclass(frozen=True)
 class Isotropic(Planar):
+    """The matrix U√H, for a uniformly random rotation U and the non-negative H that is ``inner``."""
+
     inner: Node
 
     def __post_init__(self) -> None:
@@ -54,6 +56,11 @@ class Isotropic(Planar):
 
 @dataclass(frozen=True)
 class Lagged(Planar):
+    """The time-lagged estimator √C X √A D √A Xᵀ √C/T, not symmetrised, with C ``cross`` and A ``covariance``.
+
+    D delays by T/``blocks``, or by ``lag`` if that is None.
+    """
+
     r: sp.Expr
     cross: Node
     covariance: Node
@@ -81,7 +88,10 @@ class Lagged(Planar):
 
     @cached_property
     def form(self) -> Radial | Delayed:
-        """With no memory, a fixed lag is a Haar rotation in time, and H is the square of the estimator at lag 0."""
+        """A ``Radial`` form for a fixed lag with A a multiple of the identity, and else a ``Delayed`` one.
+
+        With no memory, a fixed lag is a Haar rotation in time, and H is the square of the estimator at lag 0.
+        """
         if self.blocks is None and constant_value(self.covariance) is not None:
             return Radial(Wishart(self.r, self.cross, self.covariance), 2, self.r)
         return Delayed(self.r, self.cross, self.covariance, self.lag, self.blocks)
@@ -106,6 +116,7 @@ class Lagged(Planar):
 
 
 def lagged(r: sp.Expr, cross: Node, covariance: Node, lag: int, blocks: int | None) -> Planar:
+    """The node of the time-lagged estimator that is not symmetrised; that of the zero matrix if C or A is 0."""
     if constant_value(cross) == 0 or constant_value(covariance) == 0:
         return Isotropic(constant(sp.S.Zero))
     return Lagged(r, cross, covariance, lag, blocks)

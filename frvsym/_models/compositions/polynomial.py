@@ -44,8 +44,8 @@ from .wishart import product
 
 #: Up to this many atoms, an inverse for each is quicker than the eigenvalues.
 _FEW_ATOMS = 8
-#: A matrix that is inverted with this condition is taken beside its edge even far away, which only its own solver
-#: can start from.
+#: An inverted matrix whose condition number is above this is evaluated beside its edge even when z is far away, and
+#: only its own solver can start from there.
 _CRITICAL = 10_000
 #: Hard edges are looked for at the values of commuting matrices, if there are at most this many.
 _MOST_LANDMARKS = 64
@@ -60,21 +60,27 @@ _EVIDENCE = (
 #: Coefficients that agree to this were meant to be equal.
 _FLOAT_ROUNDING = 1e-14
 
-#: Bounds on the inverses of forms, each in the first letters and with their laws. One takes a search for a support.
+#: Bounds on the norms of inverses, keyed by the form in the first letters and their laws. Each costs a support search.
 Norms = dict[tuple[sp.Expr, tuple[Node, ...]], arb]
 
 
 def _unit(size: arb) -> sp.Expr:
+    """The power of 2 that is nearest to a size, as an exact scale; 1 if the size is not positive."""
     return sp.Integer(2) ** round(magnitude(largest([size])))
 
 
 def _few_eigenvalues(node: Node) -> list[sp.Expr]:
-    """Those of a matrix that has only a few, all of them numbers; else none."""
+    """The eigenvalues of a discrete law that has at most ``_FEW_ATOMS``, all of them numbers; else empty."""
     values = [x for x, _ in node.point_masses or ()]
     return values if len(values) <= _FEW_ATOMS and all(x.is_number for x in values) else []
 
 
 def _self_energy(node: Node, unit: sp.Expr, critical: bool) -> SelfEnergy:
+    """The routine for the matrix self-energy of a letter that has the law of ``node`` divided by ``unit``.
+
+    It works from a few atoms, from free cumulants, or else from the law's own solver at the eigenvalues of the
+    argument. Cumulants are not used for a ``critical`` letter, which is inverted and ill conditioned.
+    """
     if node.point_masses and len(node.point_masses) <= _FEW_ATOMS:
         return ByAtoms(tuple((x / unit, mass) for x, mass in node.point_masses))
     if not critical and (cumulants := node.cumulants) is not None:
@@ -86,11 +92,13 @@ def _self_energy(node: Node, unit: sp.Expr, critical: bool) -> SelfEnergy:
 
 @dataclass(frozen=True)
 class Polynomial(Node):
+    """A self-adjoint ``form`` in free matrices that have these ``laws``, solved through a linear pencil."""
+
     rule = ("Polynomial in free variables", r"\mathbf{G} = (z E_{11} - L_0 - \textstyle\sum_i \mathbf{\Sigma}_i)^{-1}")
-    #: It has every one of the first letters, and if it can be multiplied out, no constant term.
+    #: The form uses the first letters, one for each law. If it can be multiplied out, it has no constant term.
     form: sp.Expr
     laws: tuple[Node, ...]
-    #: The bounds that were found while it was built.
+    #: The bounds on inverses that were found while the node was built.
     known: InitVar[Norms | None] = None
     _inverse_norms: ClassVar[Mapping[sp.Expr, arb]]
 
@@ -103,6 +111,7 @@ class Polynomial(Node):
         return forms.numbers_of(self.form)
 
     def _norm(self, part: sp.Expr) -> arb:
+        """A bound on the norm of a part of the form, by the triangle inequality and the product of norms."""
         if part.is_commutative:
             return accurate(part, 16).abs_upper()
         if part.is_Symbol:
@@ -149,6 +158,10 @@ class Polynomial(Node):
 
     @cached_property
     def _loop(self) -> word_moments.Loop:
+        """The weighted automaton that spells the form's words, from which the exact moments are found.
+
+        Raises if the form inverts more than single letters, and so cannot be multiplied out.
+        """
         if (terms := forms.words(self.form)) is None:
             raise NoClosedFormError(
                 "a polynomial that inverts more than single matrices has no exact moments and no equation",
@@ -158,7 +171,7 @@ class Polynomial(Node):
 
     @cached_property
     def _powers(self) -> dict[tuple[int, int], Node]:
-        """The law of each letter, and of its inverse, where they occur."""
+        """The law of each letter and of its inverse, where they occur, keyed by (letter, 1 or -1)."""
         return {(step.letter, step.power): image(self.laws[step.letter], X**step.power) for step in self._loop.steps}
 
     @property
@@ -200,7 +213,10 @@ class Polynomial(Node):
         return self.laws
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        """With imaginary coefficients it is complex, so its eigenvalues stand for it."""
+        """The form evaluated on samples of its laws that are rotated at random against each other.
+
+        With imaginary coefficients it is complex, so the vector of its eigenvalues stands for it.
+        """
         first, *others = (law.sample(size, sampler) for law in self.laws)
         matrices = [dense(first), *map(sampler.rotated, others)]
 
@@ -228,6 +244,10 @@ class Polynomial(Node):
 
 @memoised
 def _equation(node: Polynomial) -> sp.Expr | TooLargeError:
+    """The equation in M and z of a polynomial in algebraic laws, guessed from its moments and then confirmed.
+
+    A ``TooLargeError`` is returned and not raised, so that it is memoised too.
+    """
     if not all(map(is_algebraic, node._powers.values())):
         raise NoClosedFormError("a polynomial has an equation only if its laws are algebraic", "numerics still work")
     try:
@@ -241,6 +261,7 @@ def _equation(node: Polynomial) -> sp.Expr | TooLargeError:
 
 
 def _mirrored_but_for_rounding(form: sp.Expr) -> bool:
+    """Whether a form would be self-adjoint but for the rounding of floats in its coefficients."""
     if (terms := forms.words(form)) is None:
         return False
     errors = (forms.conjugate(terms.get(word[::-1], sp.S.Zero)) / number - 1 for word, number in terms.items())
@@ -248,6 +269,7 @@ def _mirrored_but_for_rounding(form: sp.Expr) -> bool:
 
 
 def require_self_adjoint(form: sp.Expr) -> None:
+    """Raise unless a form is self-adjoint, with a remedy that fits the way in which it fails."""
     if is_self_adjoint(form):
         return
     if _mirrored_but_for_rounding(form):
@@ -261,12 +283,16 @@ def require_self_adjoint(form: sp.Expr) -> None:
 
 
 def _packed(form: sp.Expr, laws: Sequence[Node]) -> tuple[sp.Expr, tuple[Node, ...]]:
-    """In the first letters, with just their laws."""
+    """A form with its letters renamed to the first ones, and the laws of just those letters."""
     used = forms.letters_of(form)
     return form.xreplace({LETTERS[k]: a for k, a in zip(used, LETTERS)}), tuple(laws[k] for k in used)
 
 
 def _inverse_norm(part: sp.Expr, laws: Sequence[Node], known: Norms) -> arb:
+    """A bound on the norm of a form's inverse, from the end of its spectrum that is nearest to 0.
+
+    For a form that is not self-adjoint, the singular values are used. Raises if the spectrum holds 0.
+    """
     hermitian = is_self_adjoint(part)
     node = polynomial(part if hermitian else forms.adjoint(part) * part, laws, known)
     if inside(ZERO, node):
@@ -276,7 +302,10 @@ def _inverse_norm(part: sp.Expr, laws: Sequence[Node], known: Norms) -> arb:
 
 
 def _inverse_norms(form: sp.Expr, laws: Sequence[Node], known: Norms) -> dict[sp.Expr, arb]:
-    """A bound on each inverse that has no symbols. It refuses one that does not exist."""
+    """A bound on the norm of the inverse of each part that a form inverts, if its coefficients are numbers.
+
+    Raises if one has no inverse. Bounds are looked up in ``known``, and new ones are added to it.
+    """
     found = {}
     for part in forms.inverted(form):
         if not any(x.free_symbols for x in forms.numbers_of(part)):
@@ -287,7 +316,7 @@ def _inverse_norms(form: sp.Expr, laws: Sequence[Node], known: Norms) -> dict[sp
 
 
 def _apart(form: sp.Expr) -> list[sp.Expr]:
-    """Its terms, gathered into sums that share no letter."""
+    """The terms of a form, gathered into sums that share no letter, and so are free of each other."""
     groups: list[sp.Expr] = []
     for term in sp.Add.make_args(form):
         linked = [group for group in groups if set(forms.letters_of(group)) & set(forms.letters_of(term))]
@@ -296,6 +325,7 @@ def _apart(form: sp.Expr) -> list[sp.Expr]:
 
 
 def _by_scalar_rules(form: sp.Expr, laws: Sequence[Node], known: Norms) -> Node | None:
+    """The node of a form that is a shift, multiple, power, free sum or free product of simpler forms; else None."""
     constant, rest = form.as_independent(*LETTERS, as_Add=True)
     if constant != 0:
         return image(polynomial(rest, laws, known), X + constant) if is_self_adjoint(rest) else None
@@ -314,7 +344,7 @@ def _by_scalar_rules(form: sp.Expr, laws: Sequence[Node], known: Norms) -> Node 
 
 
 def _lowered(form: sp.Expr, laws: Sequence[Node]) -> sp.Expr:
-    """With every power of a matrix that has few eigenvalues written by its lowest ones, as p² = p.
+    """A form with each power of a matrix that has few eigenvalues written by its lowest powers, as in p² = p.
 
     Words that are dependent as matrices would leave the half-plane of the pencil with no interior. A form that
     inverts a sum cannot be multiplied out, so its remaining dependencies are taken out of the pencil itself.
@@ -333,7 +363,10 @@ def _lowered(form: sp.Expr, laws: Sequence[Node]) -> sp.Expr:
 
 
 def _unshifted(form: sp.Expr, laws: Sequence[Node]) -> tuple[sp.Expr, list[Node]] | None:
-    """With a shifted matrix that it inverts as a letter of its own, so that it has exact moments."""
+    """The form and the laws, rewritten so that an inverted shift of one letter is a letter of its own.
+
+    That lets it have exact moments. None if the form inverts no such shift.
+    """
     for k in forms.letters_of(form):
         own = [part for part in forms.inverted(form) if part.has(LETTERS[k])]
         if len(own) == 1 and own[0] != LETTERS[k] and forms.letters_of(own[0]) == [k]:
@@ -345,7 +378,7 @@ def _unshifted(form: sp.Expr, laws: Sequence[Node]) -> tuple[sp.Expr, list[Node]
 
 
 def polynomial(form: sp.Expr, laws: Sequence[Node], known: Norms | None = None) -> Node:
-    """The law of a self-adjoint form, by the scalar rules where they cover it."""
+    """The node of a self-adjoint form in free matrices: by scalar rules if they cover it, else a ``Polynomial``."""
     used, known = forms.letters_of(form), {} if known is None else known
     if all(laws[k].numeric for k in used):
         _inverse_norms(form, laws, known)

@@ -45,7 +45,7 @@ SUBTRACTED = "Σ takes the upper half-plane to the lower, so z less a positive m
 
 #: A product's eigenvalues spread over a number of decades that grows with n, and so do the exact numbers in it.
 MAX_POWER = 10_000
-#: A sample rotates every copy.
+#: The most copies that are sampled, since a sample rotates every one.
 MAX_SAMPLED_COPIES = 1_000
 #: The angle of the physical ω is at most π, and that of any other solution at least 2π.
 _BETWEEN_TURNS = 1.5 * np.pi
@@ -53,6 +53,8 @@ _BETWEEN_TURNS = 1.5 * np.pi
 
 @dataclass(frozen=True)
 class Copies(Node):
+    """The base of the free sum and the free product of ``count`` copies of one matrix, for a real count ≥ 1."""
+
     inner: Node
     count: sp.Expr
 
@@ -69,6 +71,7 @@ class Copies(Node):
         return ((x, larger(mass, sp.S.Zero)) for x, mass in masses if sign(mass) != -1)
 
     def _whole_copies(self) -> int:
+        """The whole part of the count, for sampling. Raises if it is above ``MAX_SAMPLED_COPIES``."""
         if (count := int(number(self.count))) > MAX_SAMPLED_COPIES:
             raise TooLargeError(
                 f"a sample has {count} copies to rotate, and the limit is {MAX_SAMPLED_COPIES}", "lower n"
@@ -78,6 +81,8 @@ class Copies(Node):
 
 @dataclass(frozen=True)
 class FreeSum(Copies):
+    """The sum of ``count`` free copies of a matrix, whose R-transform is that many times the matrix's own."""
+
     rule = ("Free copies", r"R(z) = n R_a(z)")
 
     @cached_property
@@ -111,7 +116,10 @@ class FreeSum(Copies):
         return self.inner.sign_hint(direction) or None
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        """t copies, for t between 1 and 2, are t times the corner of size 1/t."""
+        """A sum of randomly rotated samples, in which a corner stands for any fraction of a copy.
+
+        For t between 1 and 2, t copies are t times the corner of size 1/t.
+        """
         whole = self._whole_copies()
         rest = number(self.count) - whole + 1
         total = rest * sampler.rotated(self.inner.sample(round(size * rest), sampler), size)
@@ -124,7 +132,10 @@ class FreeSum(Copies):
 
 @dataclass(frozen=True, kw_only=True)
 class _WithinHalfTurn(OneUnknown):
-    """For u = log Σ: ω = z exp(-(n - 1) u) must be above the axis without having gone round 0."""
+    """The branch rule of a free power: ω must be above the axis without having gone round 0.
+
+    The unknown is u = log Σ, and ω = z exp(-(n - 1) u).
+    """
 
     copies: sp.Expr
 
@@ -144,6 +155,8 @@ class _WithinHalfTurn(OneUnknown):
 
 @dataclass(frozen=True)
 class FreePower(Copies):
+    """The product of ``count`` free copies of a non-negative matrix, whose S-transform is that power of its own."""
+
     rule = ("Free powers", r"S(z) = S_a(z)^n")
 
     def __post_init__(self) -> None:
@@ -158,7 +171,10 @@ class FreePower(Copies):
 
     @cached_property
     def _mean(self) -> arb:
-        """|Σ| so far out that its power n - 1 is about that of the mean, where there is one."""
+        """A stand-in for the ingredient's mean, which may not exist: the size of its self-energy Σ far out.
+
+        The point is so far out that the power n - 1 of |Σ| is about that of the mean, where there is one.
+        """
         with precision(128):
             point = acb(0, 2 * size_of(self.count) * spectrum(self.inner).scale).mid()
             (green,) = greens(spectrum(self.inner).solver, [Point(point)], 96, by_parts=False)
@@ -208,7 +224,10 @@ class FreePower(Copies):
         yield from ((raised(x, self.count), mass) for x, mass in self._meeting() if x != 0)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
-        """Σ(ω) is at most m ω/(ω - size), and at ω = n · size that makes z at most e n size m^(n - 1)."""
+        """The bound 4 n · size · m^(n - 1), where ``size`` bounds the ingredient and m is its mean.
+
+        Σ(ω) is at most m ω/(ω - size), and at ω = n · size that makes z at most e n size m^(n - 1).
+        """
         with precision(64):
             return 4 * size_of(self.count) * sizes[0] * (self._mean ** (size_of(self.count) - 1)).mid()
 
@@ -223,7 +242,10 @@ class FreePower(Copies):
             return int(number(self.count) * (magnitude(self._mean / low) + 1)) if low > 0 else 0
 
     def _order_at_zero(self) -> sp.Expr | None:
-        """The order of the hard edge, from the multiplicity of the zero of 1/S, which is n times the ingredient's."""
+        """The order of the hard edge at 0; None if the ingredient's own edge there has no known order.
+
+        It follows from the multiplicity of the zero of 1/S, which is n times the ingredient's.
+        """
         edges = (low for low, _ in spectrum(self.inner).bands[:1] if not compare(low, ZERO))
         order, atom = next((edge.order for edge in edges), sp.S.One), mass_at_zero(self.inner) != 0
         return None if order is None else self.count * order if atom else self.count * (order - 1) + 1
@@ -245,17 +267,20 @@ class FreePower(Copies):
 
 
 def rational_part(factors: Factors[Node]) -> Node:
+    """The node of the factors with a rational S-transform, scale included: a ``RationalS``, or else a constant."""
     if not factors.powers:
         return constant(factors.scale)
     return RationalS(factors.scale, tuple(factors.powers), tuple(factors.powers.values()))
 
 
 def free_sum(node: Node, count: sp.Expr) -> Node:
+    """The node of the sum of ``count`` free copies; a plain multiple for one copy, or for a constant matrix."""
     whole = FreeSum(node, count)
     return image(node, count * X) if constant_value(node) is not None or sign(count - 1) == 0 else whole
 
 
 def free_power(node: Node, count: sp.Expr) -> Node:
+    """The node of the product of ``count`` free copies; a simpler one for one copy, or for a constant matrix."""
     if sign(count - 1) == 0:
         return node
     whole, value = FreePower(node, count), constant_value(node)

@@ -17,7 +17,7 @@ from ..._numerics.solver.rules import Box, Flags, OneUnknown, Trial, Verdict
 
 
 class Quadrant(OneUnknown):
-    """The unknown must also have a real part below 1."""
+    """The branch rule that puts the unknown v in its half-plane and also requires Re v < 1."""
 
     def misplaced(self, trial: Trial) -> Flags:
         return super().misplaced(trial) | (trial.arithmetic.real(trial.u[0]) - trial.slack[0] > 1)

@@ -42,17 +42,21 @@ _PROOF = (
 
 @dataclass(frozen=True, kw_only=True)
 class Unwound(OneUnknown):
-    """N(w) = z has many roots in the upper half-plane. The physical one has Σ e·arg(w - p) = arg z, with no turn."""
+    """The branch rule that picks the root w of N(w) = z at which Σ e·arg(w - p) = arg z, with no full turn.
+
+    The equation has many roots in the upper half-plane. The p are ``places``, and the e are ``exponents``.
+    """
 
     places: tuple[sp.Rational, ...]
     exponents: tuple[int, ...]
 
     @cached_property
     def _tables(self) -> dict[object, Array]:
+        """The cache of the ``places`` as arrays of numbers, one for each arithmetic."""
         return {}
 
     def _wound(self, arithmetic: Floating, w: Array, radius: Array) -> tuple[Array, Array]:
-        """Where the winding is wrong, and where it is in doubt."""
+        """Two flags for each w: whether its winding Σ e·arg(w - p) is wrong, and whether ``radius`` leaves doubt."""
         if arithmetic.key not in self._tables:
             self._tables[arithmetic.key] = np.array([arithmetic.constant(p) for p in self.places])
         offsets, exponents = w[:, None] - self._tables[arithmetic.key], np.array(self.exponents)
@@ -73,26 +77,31 @@ class Unwound(OneUnknown):
 
 
 def _fraction(value: sp.Rational) -> fmpq:
+    """A sympy rational as a flint ``fmpq``."""
     return fmpq(value.p, value.q)
 
 
 @dataclass(frozen=True)
 class RationalS(Node):
+    """The non-negative law with 1/S(M) = scale · ∏ (1 + rM)^k, for r in ``ratios`` and k in ``powers``."""
+
     scale: sp.Expr
     ratios: tuple[sp.Rational, ...]
     powers: tuple[int, ...]
 
     @cached_property
     def _terms(self) -> list[tuple[fmpq, int]]:
+        """The pairs (r, k) of the factors (1 + rM)^k, with r as a flint fraction."""
         return [(_fraction(r), k) for r, k in zip(self.ratios, self.powers)]
 
     @cached_property
     def _shift(self) -> sp.Rational:
+        """The ρ of the unknown w = ρ + 1/M: the greatest of 1 and the ratios r that have a positive power."""
         return max([sp.S.One, *(r for r, k in zip(self.ratios, self.powers) if k > 0)], key=_fraction)
 
     @cached_property
     def _points(self) -> list[tuple[fmpq, int]]:
-        """The p and e of N, from the right."""
+        """The zeros and poles p of N(w) = c ∏ (w - p)^e, as pairs (p, e) in decreasing order of p."""
         shift = _fraction(self._shift)
         found = Counter({shift - r: k for r, k in self._terms})
         found.update({shift - 1: 1, shift: -sum(self.powers)})
@@ -111,6 +120,7 @@ class RationalS(Node):
         return Relation(moment / sigma, moment, (), (_W,), (equation,), branch, sigma)
 
     def _value(self, w: arb) -> arb:
+        """The value z = N(w) at a real ball w, at the current precision."""
         value = accurate(self.scale, ctx.prec).real
         for p, e in self._points:
             value *= (w - p) ** e
@@ -118,7 +128,7 @@ class RationalS(Node):
 
     @cached_property
     def _beyond(self) -> fmpq:
-        """From this w on, no factor can keep N from rising."""
+        """A real w from which on no factor can keep N from rising, so that N there bounds the spectrum."""
         return _fraction(self._shift) + 2 + 2 * sum(abs(k * r) for r, k in self._terms)
 
     def bound(self, sizes: Sequence[arb]) -> arb:
@@ -142,6 +152,8 @@ class RationalS(Node):
         return direction > 0
 
     def _edge(self, w: Real) -> Real:
+        """The edge z = N(w) that belongs to an extremum w of N, as a number that can be refined to any precision."""
+
         def compute(bits: int) -> arb:
             precisions = (bits + extra for extra in (32, w.depth, 8 * w.depth))
             return until_accurate(lambda working: self._value(w.ball(working)), precisions, bits, guard=16)[0]
@@ -150,7 +162,10 @@ class RationalS(Node):
 
     @cached_property
     def intervals(self) -> list[Interval]:
-        """A gap is the image of a stretch of w on which N rises and has not turned, so the edges are extrema of N."""
+        """The bands, whose edges are the values of N at its extrema, and 0 if there is a hard edge.
+
+        A gap is the image of a stretch of w on which N rises and has not turned.
+        """
         slope, product = fmpq_poly(), fmpq_poly([1])
         for p, e in self._points:
             slope, product = slope * fmpq_poly([-p, 1]) + e * product, product * fmpq_poly([-p, 1])
@@ -163,7 +178,11 @@ class RationalS(Node):
         return list(zip(ends[::2], ends[1::2]))
 
     def _distribution(self, moment: acb) -> arb:
-        """From ∫ G dz = -log M + Σ k (M + (1 - 1/r) log(1 + rM)), whose imaginary part is π times the mass above."""
+        """The distribution function at a real point, in closed form, from the value of M there.
+
+        It follows from ∫ G dz = -log M + Σ k (M + (1 - 1/r) log(1 + rM)), whose imaginary part is π times the mass
+        above.
+        """
         depth = arb(0) if moment.imag.is_zero() else abs(moment.imag)
         above = arb.atan2(depth, moment.real) - sum(self.powers) * depth
         for r, k in self._terms:

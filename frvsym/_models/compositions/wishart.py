@@ -46,6 +46,10 @@ def require_nonnegative(
     why: str = "a covariance or a weight must be non-negative",
     remedy: str = "shift it, or use lagged_wishart for a delay",
 ) -> None:
+    """Raise, naming the argument, if a matrix is known to have negative eigenvalues.
+
+    A sign that symbols leave open is let through.
+    """
     known = definite(node)
     if known is False or (known is None and any(violated(x, closed=True) for x in node.stated_eigenvalues())):
         raise InvalidInputError(f"{name} has negative eigenvalues, but {why}", remedy)
@@ -53,6 +57,8 @@ def require_nonnegative(
 
 @dataclass(frozen=True)
 class Wishart(Pair):
+    """The covariance estimator (1/T) √C X B Xᵀ √C, with r = N/T, C as ``cross``, and B as ``temporal``."""
+
     rule = ("Doubly correlated Wishart law", r"z = r M \, N_A(r M) \, N_C(M)")
     acts_on = "N"
     r: sp.Expr
@@ -66,7 +72,10 @@ class Wishart(Pair):
         require_nonnegative(self.cross, "C")
 
     def finite(self, order: int) -> sp.Basic:
-        """At r = 0 only the mean of the matrix in time is left."""
+        """The condition for this moment to exist in both C and the matrix in time.
+
+        At r = 0 only the mean of the matrix in time is needed.
+        """
         if (needed := self.temporal.finite(order)) != (least := self.temporal.finite(1)):
             needed = sp.And(least, unless_zero(self.r, needed))
         return sp.And(self.cross.finite(order), needed)
@@ -79,7 +88,10 @@ class Wishart(Pair):
 
     @cached_property
     def factors(self) -> Factors[Node]:
-        """It has S(M) = S_C(M) S_B(rM)/(1 + rM)."""
+        """The factors of C times a rational S-transform, by S(M) = S_C(M) S_B(rM)/(1 + rM).
+
+        That needs a rational r and a rational S_B. Otherwise the estimator is its own only factor.
+        """
         own = self.temporal.factors
         if own.others or not self.r.is_Rational:
             return Factors((self,))
@@ -97,7 +109,7 @@ class Wishart(Pair):
     @cached_property
     def relation(self) -> Relation:
         level = constant_value(self.temporal)
-        # Held together, it is computed once. With no matrix in time it is linear in g.
+        # 1/h is left unevaluated so that it is computed once. With no matrix in time it is linear in g.
         over_h = sp.UnevaluatedExpr(self.r * _G / M1 if level in (None, 0) else 1 / level - self.r * _G)
         calls = Call(self.temporal, 1 / (self.r * _G), G1, M1), Call(self.cross, z * over_h, G2, M2)
         proof = "Im h ≤ 0 for any real B, and then Im g < 0 for C ≥ 0" if certain(self.cross) else None
@@ -154,7 +166,10 @@ class Wishart(Pair):
 
 
 def coloured(r: sp.Expr, covariances: Sequence[Node], size: int, sampler: Sampler) -> Array:
-    """Independent series, one to a row, with these auto-covariances."""
+    """A matrix of ``size`` independent Gaussian series of length size/r, one to a row, correlated in time.
+
+    The rows are multiplied by a root of each of the auto-covariances in turn.
+    """
     rows = sampler.gaussian(size, times := max(1, round(size / number(r))))
     for covariance in covariances:
         root = _root(covariance, times, sampler)
@@ -163,7 +178,10 @@ def coloured(r: sp.Expr, covariances: Sequence[Node], size: int, sampler: Sample
 
 
 def _root(covariance: Node, size: int, sampler: Sampler) -> Array:
-    """L with L Lᵀ = A. For Gaussian X, X Lᵀ has the same law as X √A, and L is far cheaper."""
+    """A root L of a sampled auto-covariance, with L Lᵀ = A: its Cholesky factor if possible, and else √A.
+
+    For Gaussian X, X Lᵀ has the same law as X √A, and L is far cheaper. All samples of one size share it.
+    """
 
     def build() -> Array:
         matrix = covariance.sample(size, sampler)
@@ -176,7 +194,10 @@ def _root(covariance: Node, size: int, sampler: Sampler) -> Array:
 
 
 def product(a: Node, b: Node) -> Node:
-    """The free product, in its simplest form."""
+    """The node of the free product of a and b, in its simplest form.
+
+    If neither is non-negative but one is non-positive, both are negated.
+    """
     for scalar, other in ((a, b), (b, a)):
         if (value := constant_value(scalar)) is not None:
             return image(other, value * X)
@@ -188,7 +209,11 @@ def product(a: Node, b: Node) -> Node:
 
 
 def estimator(r: sp.Expr, cross: Node, covariance: Node, operator: Node, assume_free: bool, names: str) -> Node:
-    """(1/T) R·operator·Rᵀ for R = √C X √A."""
+    """The node of the estimator (1/T) R·operator·Rᵀ for R = √C X √A, with C ``cross`` and A ``covariance``.
+
+    A and the operator, which is weights or a delay, are multiplied as commuting matrices unless ``assume_free``.
+    ``names`` says what the two are, for an error.
+    """
     require_nonnegative(cross, "C")
     require_nonnegative(covariance, "A")
     free = assume_free or constant_value(covariance) is not None or constant_value(operator) is not None

@@ -48,12 +48,13 @@ _STEEP = (sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc)
 
 
 def _values(formula: sp.Expr, points: Sequence[arb], bits: int) -> list[arb]:
+    """The real values of a formula in X at some points, each accurate to ``bits``."""
     function = evaluator(formula)
     return [precisely(function, acb(x), bits).real for x in points]
 
 
 def _positive_pieces(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Piece]:
-    """The intervals inside which a density is analytic and not 0. It raises if the density is anywhere negative."""
+    """The pieces inside which a density is analytic and positive. Raises if it is negative or not real anywhere."""
     found = []
     for start, stop, own in analytic_pieces(formula, Real(low), Real(high)):
         if own == 0:
@@ -78,6 +79,7 @@ def _positive_pieces(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Piec
 
 
 def _inside(points: Sequence[Real], low: Real, high: Real) -> list[Real]:
+    """The points that lie strictly between ``low`` and ``high``."""
     return [x for x in points if compare(low, x) < 0 < compare(high, x)]
 
 
@@ -88,7 +90,7 @@ def _decimal(x: arb, slack: arb) -> Real:
 
 
 def _terms(formula: sp.Expr) -> list[sp.Expr]:
-    """With its sums multiplied out, other than rational ones."""
+    """The terms of a formula in X once its sums, other than rational ones, are multiplied out."""
     sums = [part for part in sp.Mul.make_args(formula) if part.is_Add and not part.is_rational_function(X)]
     return [sp.Mul(*terms) * (formula / sp.Mul(*sums)) for terms in itertools.product(*(part.args for part in sums))]
 
@@ -120,6 +122,8 @@ def _turns(piece: Piece) -> list[Real]:
 
 @dataclass(frozen=True)
 class Density(Node):
+    """The law whose density is a multiple of ``formula`` between two limits. Its G is found by quadrature."""
+
     rule = ("Transform of a density", r"M(z) = \int \rho(x) \frac{x}{z - x} \, dx")
     regular_moments = False
     #: A multiple of the density, in X.
@@ -136,14 +140,16 @@ class Density(Node):
 
     @cached_property
     def _pieces(self) -> list[Piece]:
+        """The intervals inside which the density is analytic and positive, each with its formula."""
         return _positive_pieces(self.formula, self.low, self.high)
 
     @cached_property
     def _marks(self) -> list[list[Real]]:
+        """The turning points of the formula's terms in each piece, which show the quadrature where peaks may be."""
         return [_turns(piece) for piece in self._pieces]
 
     def _times(self, factor: sp.Expr) -> CauchyIntegral:
-        """The kernel for the formula times a positive factor."""
+        """The Cauchy integral, a kernel for the solver, of the formula times a positive factor."""
         return CauchyIntegral(
             [
                 Stretch(a, b, functools.partial(_values, formula * factor), _inside(marks, a, b))
@@ -154,6 +160,7 @@ class Density(Node):
 
     @cached_property
     def _kernel(self) -> CauchyIntegral:
+        """The Cauchy integral of the density, which gives G, M and the integral of the formula."""
         return self._times(sp.S.One)
 
     @cached_property
@@ -173,6 +180,7 @@ class Density(Node):
         return distinct(_decimal(*place) for place in places)
 
     def _cut(self, low: Real, high: Real) -> Iterable[Interval]:
+        """The intervals into which the cuts around narrow peaks divide the one from ``low`` to ``high``."""
         return itertools.pairwise([low, *_inside(self._cuts, low, high), high])
 
     @cached_property
@@ -219,7 +227,7 @@ class Density(Node):
 
     @cached_property
     def spans(self) -> list[Weighted] | None:
-        """Its analytic pieces, if their ends have closed forms."""
+        """The analytic pieces on which the formula is not 0; None unless their ends have closed forms."""
         return exact_spans(Weighted(self.formula, self.low, self.high))
 
     def _area(self, order: int) -> sp.Expr:
@@ -236,6 +244,7 @@ class Density(Node):
 
     @cached_property
     def _mass(self) -> sp.Expr:
+        """The integral of the formula, by which it is divided to give the density; an ``Integral`` if need be."""
         return self._area(0)
 
     @property
@@ -252,6 +261,7 @@ class Density(Node):
 
     @cached_property
     def _green(self) -> sp.Expr | None:
+        """G in closed form, if every piece has one and the solver confirms their sum; else None."""
         forms = [rational_green(*span) for span in self.spans or ()]
         if not forms or any(form is None for form in forms) or self._mass.has(sp.Integral):
             return None
@@ -278,16 +288,22 @@ class Density(Node):
 
 
 def _short(value: sp.Expr) -> sp.Expr:
+    """A moment with its gamma functions and powers simplified, unless it holds an ``Integral``."""
     return value if value.has(sp.Integral) else sp.powsimp(tidy(gammas_reduced(value)))
 
 
 @memoised
 def _closed_area(node: Density, order: int) -> Area | None:
+    """The integral of a density's formula times X^order, by Euler's gamma and beta integrals.
+
+    It comes with the conditions under which it converges. None unless those integrals cover every piece.
+    """
     areas = [euler_area(formula * X**order, low, high) for formula, low, high in node.spans or ()]
     return total([area for area in areas if area]) if areas and all(areas) else None
 
 
 def _check_limits(low: sp.Expr, high: sp.Expr) -> None:
+    """Raise if the lower limit of a density is known not to be below the upper one."""
     unbounded = low.is_infinite or high.is_infinite
     if low is sp.oo or high is -sp.oo or (not unbounded and violated(high - low)):
         raise InvalidInputError(
@@ -296,7 +312,7 @@ def _check_limits(low: sp.Expr, high: sp.Expr) -> None:
 
 
 def from_density(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Node:
-    """The law with a multiple of this density, in its simplest form."""
+    """The node whose density is a multiple of a formula in X: a classical law if it is one, else a ``Density``."""
     _check_limits(low, high)
     constant, rest = formula.as_independent(X, as_Add=False)
     formula = formula if (side := sign(constant)) is None else side * rest

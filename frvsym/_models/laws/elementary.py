@@ -32,14 +32,14 @@ from ..sampling import by_quantiles, number, shares
 
 #: Up to this many atoms are written out as a formula, which is faster than a loop over them.
 _FEW_ATOMS = 6
-#: A derivation lists up to this many in a sentence.
+#: A derivation lists up to this many atoms in a sentence.
 _LISTED_ATOMS = 8
 
 FORMULA = Direct(proof="G is an exact formula, whose cuts and poles are the spectrum")
 
 
 def expanded_moments(moment: sp.Expr, order: int) -> list[sp.Expr]:
-    """From the expansion of M at infinity."""
+    """The moments of orders 1 to ``order``, from the expansion of M at infinity. Raises if one does not exist."""
     found = regular_terms(expansion(moment, z, order, at_infinity=True), order)
     if len(found) < order:
         raise missing_moment(len(found) + 1, "the law has a heavy tail")
@@ -57,6 +57,7 @@ class Explicit(Node):
         raise NotImplementedError
 
     def interval(self) -> tuple[sp.Expr, sp.Expr]:
+        """The lower and the upper end of the support, which may be infinite."""
         raise NotImplementedError
 
     def explicit(self) -> sp.Expr:
@@ -94,6 +95,8 @@ class Explicit(Node):
 
 @dataclass(frozen=True)
 class Semicircle(Explicit):
+    """Wigner's semicircle law, with mean 0 and this variance."""
+
     variance: sp.Expr
 
     def __post_init__(self) -> None:
@@ -124,6 +127,8 @@ class Semicircle(Explicit):
 
 @dataclass(frozen=True)
 class Arcsine(Explicit):
+    """The arcsine law on [-1, 1], which is that of cos p for a uniform p."""
+
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:
         root = Radical(z, 0, 1)
         return 1 / root, 1 / (root * (z + root))
@@ -141,6 +146,8 @@ class Arcsine(Explicit):
 
 @dataclass(frozen=True)
 class Uniform(Explicit):
+    """The law with a constant density between ``low`` and ``high``."""
+
     low: sp.Expr
     high: sp.Expr
 
@@ -168,6 +175,8 @@ class Uniform(Explicit):
 
 @dataclass(frozen=True)
 class Cauchy(Explicit):
+    """The Cauchy law that is centred at 0, with the half-width ``width``. It has no moments."""
+
     regular_moments = False
     width: sp.Expr
 
@@ -194,9 +203,11 @@ class Cauchy(Explicit):
 
 @dataclass(frozen=True)
 class Discrete(Node):
+    """A law of finitely many atoms, at these ``values`` and with these ``weights``."""
+
     exact_ends = True
     values: tuple[sp.Expr, ...]
-    #: They add up to 1.
+    #: The masses of the atoms, which add up to 1.
     weights: tuple[sp.Expr, ...]
 
     def __post_init__(self) -> None:
@@ -204,7 +215,10 @@ class Discrete(Node):
             exact.nonnegative(weight, "a weight")
 
     def explicit(self) -> sp.Expr:
-        """All the roots of one polynomial, as ``from_matrix`` gives them, make one rational term."""
+        """M as a sum of one simple fraction for each atom.
+
+        All the roots of one polynomial, as ``from_matrix`` gives them, make one rational term.
+        """
         groups: dict[tuple[sp.Expr, sp.Expr], list[sp.Expr]] = {}
         for value, weight in zip(self.values, self.weights):
             scale, root = value.as_coeff_Mul()
@@ -240,7 +254,10 @@ class Discrete(Node):
 
     @cached_property
     def factors(self) -> Factors[Node]:
-        """A multiple c of a projector onto the share p has 1/S = c (p + M)/(1 + M)."""
+        """The law as a rational S-transform, if it is a positive multiple of a projector; else the law itself.
+
+        A multiple c of a projector onto the share p, which must be rational, has 1/S = c (p + M)/(1 + M).
+        """
         masses = [(x, p) for x, p in self.point_masses[:3] if x != 0]
         if len(masses) != 1 or sign(masses[0][0]) != 1 or not masses[0][1].is_Rational:
             return Factors((self,))
@@ -278,7 +295,7 @@ class Discrete(Node):
 
 
 def discrete(values: Iterable[sp.Expr], weights: Iterable[sp.Expr]) -> Discrete:
-    """With equal values merged, weightless ones dropped, and the rest in a standard order."""
+    """The node of these atoms, with equal values merged, weightless ones dropped, and a standard order."""
     merged: dict[sp.Expr, sp.Expr] = {}
     for value, weight in zip(values, weights):
         if sign(weight) != 0:
@@ -292,7 +309,7 @@ def discrete(values: Iterable[sp.Expr], weights: Iterable[sp.Expr]) -> Discrete:
 
 
 def constant(value: sp.Expr) -> Discrete:
-    """A multiple of the identity."""
+    """The node of ``value`` times the identity."""
     return Discrete((value,), (sp.S.One,))
 
 

@@ -32,7 +32,7 @@ _MOST_EXPONENT_BITS = 1 << 12
 
 @dataclass(frozen=True)
 class Gaussian(Explicit):
-    """With mean 0 and variance 1."""
+    """The Gaussian law with mean 0 and variance 1."""
 
     def transforms(self) -> tuple[sp.Expr, sp.Expr]:
         return GaussTail(z), z * GaussTail(z) - 1
@@ -76,7 +76,7 @@ def _exponent_bits(exponent: arb) -> int:
 
 @dataclass(frozen=True)
 class Gamma(Explicit):
-    """With scale 1."""
+    """The gamma law with this shape and scale 1."""
 
     shape: sp.Expr
 
@@ -94,7 +94,10 @@ class Gamma(Explicit):
 
     @cached_property
     def relation(self) -> Relation:
-        """It claims no proof, since the effect of rounding the shape is only estimated."""
+        """G and M as their closed forms, with no claim of a proof.
+
+        The effect of rounding the shape is only estimated.
+        """
         return Relation(*self.transforms(), cuts=tuple(self.intervals))
 
     @property
@@ -129,7 +132,10 @@ class Gamma(Explicit):
 
 @dataclass(frozen=True)
 class InverseGamma(Image):
-    """A constant over a gamma variable. The pole is on the support, and yet the first moments exist."""
+    """The inverse gamma law, that of a constant over a gamma variable.
+
+    The pole is on the support, and yet the first moments exist.
+    """
 
     inner: Gamma
 
@@ -138,6 +144,7 @@ class InverseGamma(Image):
 
     @property
     def _scale(self) -> sp.Expr:
+        """The constant c of the function c/X, which is the scale of the law."""
         return tidy(self.formula * X)
 
     @property
@@ -163,6 +170,7 @@ class InverseGamma(Image):
 
 
 def student_weights(nu: sp.Expr) -> Node:
+    """The inverse gamma law of the weights (ν - 2)/χ², of mean 1, that make returns Student's with ν > 2."""
     if violated(nu - 2):
         raise InvalidInputError(
             f"nu must be above 2 for the returns to have a variance, but it is {nu}",
@@ -172,24 +180,25 @@ def student_weights(nu: sp.Expr) -> Node:
 
 
 def log_slope(formula: sp.Expr) -> sp.Expr:
-    """The derivative of its logarithm, factor by factor, so that exponentials drop out."""
+    """The logarithmic derivative of a formula in X, taken factor by factor so that exponentials drop out."""
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(formula))
     return sp.Add(*(power.diff(X) * sp.log(base) + power * base.diff(X) / base for base, power in powers))
 
 
 def _linear(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """a and b, if it is a + bX and b is not 0."""
+    """The coefficients (a, b) of an expression that is a + bX with b not 0; None for any other."""
     top, bottom = coefficients(tidy(expr), X)
     return (tidy(top[0] / bottom[0]), tidy(top[1] / bottom[0])) if (len(top), len(bottom)) == (2, 1) else None
 
 
 def _require_integral(*margins: sp.Expr) -> None:
+    """Raise that the density is not integrable if one of the ``margins`` is known not to be positive."""
     if any(map(violated, margins)):
         raise not_integrable()
 
 
 def family(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Node | None:
-    """The classical law whose density is a multiple of an analytic formula, if there is one.
+    """The uniform, Gaussian, gamma or inverse gamma law whose density is a multiple of an analytic formula; or None.
 
     Two densities are multiples of each other just if their logarithms have one derivative. That is compared exactly.
     """

@@ -39,6 +39,11 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Typed(Node):
+    """A law that is given by a user's equation in z and M or G, continued from its germ at infinity.
+
+    For a transform, ``given`` names the variable that its formula gives. ``first_moments`` choose among the roots.
+    """
+
     rule = ("The given formula", "")
     equation: sp.Expr
     given: str | None = None
@@ -86,13 +91,17 @@ class Typed(Node):
 
 
 def _single_atom(equation: sp.Expr) -> sp.Expr | None:
+    """The position c if an equation is linear in M and gives G = 1/(z - c), a single atom; else None."""
     moment = solve_linear(equation.xreplace({G: (1 + M) / z}), M)
     sigma = None if moment is None or tidy(moment) == -1 else tidy(z * moment / (1 + moment))
     return None if sigma is None or sigma.has(z, sp.I) else sigma
 
 
 def typed(equation: sp.Expr, given: str | None = None, first_moments: tuple[sp.Expr, ...] = ()) -> Node:
-    """A single atom has a constant self-energy, which the solver cannot follow, so it is recognised here."""
+    """The node of a user's equation: a ``Typed``, or a multiple of the identity if it describes a single atom.
+
+    A single atom has a constant self-energy, which the solver cannot follow, so it is recognised here.
+    """
     if not first_moments and (position := _single_atom(equation)) is not None:
         return constant(position)
     node = Typed(equation, given, first_moments)
@@ -101,7 +110,10 @@ def typed(equation: sp.Expr, given: str | None = None, first_moments: tuple[sp.E
 
 
 def _with_integrals(green: sp.Expr) -> Node:
-    """A G with terms c ∫dt/(z - f(t)), in any rational guise, is a mixture with the spectra of those functions."""
+    """The node of a G with terms c ∫dt/(z - f(t)): a mixture of the spectra of those f, and of the rest of G.
+
+    The terms may be in any rational guise. Raises for any other integral in z.
+    """
     blocks, weights, stand_in = [], [], sp.Dummy()
     for integral in sorted((part for part in green.atoms(sp.Integral) if part.has(z)), key=sp.default_sort_key):
         (t, *ends), linear = integral.limits[0], green.xreplace({integral: stand_in})
@@ -132,7 +144,7 @@ def _with_integrals(green: sp.Expr) -> Node:
 
 
 def normalised(green: sp.Expr) -> sp.Expr:
-    """A G that was typed with floats, so that its mass is 1 but for their rounding, with mass exactly 1."""
+    """A typed G, rescaled to mass exactly 1 if only the rounding of floats keeps it from that; else unchanged."""
     with contextlib.suppress(FrvError):
         mass = expansion(green, z, 1, at_infinity=True).get(sp.S.One, sp.S.Zero)
         if mass.is_number and abs(accurate(mass, 64) - 1) < _ROUNDING:
@@ -141,6 +153,7 @@ def normalised(green: sp.Expr) -> sp.Expr:
 
 
 def from_transform(name: str, formula: sp.Expr) -> Node:
+    """The node of the law whose transform ``name``, "G", "M", "B", "R", "N" or "S", is this formula in z."""
     formula = upper_side(formula)
     if name in ("G", "M") and any(part.has(z) for part in formula.atoms(sp.Integral)):
         return _with_integrals(formula if name == "G" else (1 + formula) / z)

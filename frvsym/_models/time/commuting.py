@@ -34,6 +34,7 @@ from .stationary import Delay, stationary
 
 
 def _independent(a: Node, b: Node, order: int) -> list[sp.Expr]:
+    """The moments up to ``order`` of the product of two independent variables: the products of their moments."""
     return series.exactly(lambda x, y: [p * q for p, q in zip(x, y)], a.moments(order), b.moments(order))
 
 
@@ -50,6 +51,7 @@ class Blockwise(Mixture):
 
 
 def _product(a: Real, b: Real) -> Real:
+    """The product of two real numbers that may be infinite, with 0 · ∞ taken as 0."""
     if not compare(a, ZERO) or not compare(b, ZERO):
         return ZERO
     if a.infinite or b.infinite:
@@ -63,7 +65,7 @@ def _product(a: Real, b: Real) -> Real:
 
 
 def _effort(node: Node) -> int:
-    """How dear its transform is inside an integral: elementary, special, an integral, or not explicit."""
+    """The cost of a node's transform inside an integral: 0 elementary, 1 special, 2 an integral, 3 not explicit."""
     system = spectrum(node).solver.system
     if system.size:
         return 3
@@ -74,17 +76,22 @@ def _effort(node: Node) -> int:
 
 @dataclass(frozen=True)
 class Modulated(Node):
-    """Weights times a stationary matrix. One variable is averaged in closed form if it can be."""
+    """The commuting product of weights and a stationary matrix, whose M is an average over age and frequency.
+
+    One of the two variables is averaged in closed form if it can be.
+    """
 
     rule = ("Commuting product", r"M(z) = \left\langle \frac{w(t) \hat{A}(p)}{z - w(t) \hat{A}(p)} \right\rangle_{t,p}")
     weights: Node
     toeplitz: Node
 
     def _timing(self, node: Node) -> Timing:
+        """The ``timing`` of one of the two factors, which is sure to have one."""
         assert node.timing is not None
         return node.timing
 
     def _orders(self) -> list[tuple[Node, Timing]]:
+        """The two orders of averaging, each as (the factor whose M is taken first, the other's ``timing``)."""
         return [(self.weights, self._timing(self.toeplitz)), (self.toeplitz, self._timing(self.weights))]
 
     def explicit(self) -> sp.Expr:
@@ -135,7 +142,10 @@ class Modulated(Node):
 
 
 def commuting_product(a: Node, b: Node, names: str) -> Node:
-    """The law of √a b √a. ``names`` says what the two are, for the error."""
+    """The node of √a b √a for two matrices in time, which commute as T grows.
+
+    Raises unless their timings say how their eigenvectors lie. ``names`` says what the two are, for that error.
+    """
     first, second = a.timing, b.timing
     variables = [timing and timing.variable for timing in (first, second)]
     if variables == ["frequency", "block"]:

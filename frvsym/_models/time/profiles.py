@@ -38,12 +38,16 @@ RANGES = {"age": (sp.S.One, sp.Dummy("t")), "frequency": (sp.pi, sp.Dummy("p"))}
 
 
 def average(formula: sp.Expr, variable: str) -> sp.Expr:
-    """The mean over the variable, as an ``Integral``."""
+    """The mean of a formula in X over the range of "age" or of "frequency", as an unevaluated ``Integral``."""
     length, symbol = RANGES[variable]
     return sp.Integral(formula.xreplace({X: symbol}), (symbol, 0, length)) / length
 
 
 def split(formula: sp.Expr, variable: str) -> list[Piece]:
+    """The analytic pieces of a formula in X over the range of "age" or of "frequency".
+
+    Raises if a kink or a jump has no exact place, or if the formula has one and also has symbols.
+    """
     if formula.free_symbols - {X}:
         if formula.has(*KINKS):
             raise NoClosedFormError(
@@ -57,7 +61,7 @@ def split(formula: sp.Expr, variable: str) -> list[Piece]:
 
 
 def mean(formula: sp.Expr, variable: str) -> sp.Expr:
-    """The exact mean over the variable, which is infinite if it diverges."""
+    """The exact mean of a formula in X over the range of "age" or of "frequency"; infinite if it diverges."""
     length = RANGES[variable][0]
     if formula.free_symbols - {X}:
         return integral(formula, sp.S.Zero, length) / length
@@ -70,6 +74,11 @@ def mean(formula: sp.Expr, variable: str) -> sp.Expr:
 
 @dataclass(frozen=True)
 class Profile(Node):
+    """A matrix in time whose eigenvalues are the values of a formula in X, at a uniform age or frequency.
+
+    The ``variable`` is "age", on [0, 1], for diagonal weights, or "frequency", on [0, π], for a Toeplitz matrix.
+    """
+
     rule = ("Spectrum of a function", r"M(z) = \left\langle \frac{f}{z - f} \right\rangle")
     regular_moments = False
     formula: sp.Expr
@@ -93,6 +102,7 @@ class Profile(Node):
 
     @cached_property
     def _pieces(self) -> list[Piece]:
+        """The analytic pieces of the formula over the range of its variable."""
         return split(self.formula, self.variable)
 
     def explicit(self) -> sp.Expr:
@@ -137,7 +147,7 @@ class Profile(Node):
 
     @property
     def by_preimages(self) -> bool:
-        """The integral for its transform is slow on its own support."""
+        """True: the density is summed over preimages, since the integral for G is slow on the support."""
         return True
 
     def bound(self, sizes: Sequence[arb]) -> arb:
@@ -181,21 +191,23 @@ class Untimed(Profile):
 
 
 def by_age(formula: sp.Expr, size: int) -> Array:
-    """The weights of ``size`` times, oldest first."""
+    """The values of a function of age at ``size`` evenly spaced times, oldest first."""
     return values_of(formula, (np.arange(size, 0, -1) - 0.5) / size)
 
 
 def profile(formula: sp.Expr, variable: str) -> Node:
-    """A function that is constant in disguise gives a multiple of the identity."""
+    """The node of a function of "age" or "frequency"; a multiple of the identity if it is constant in disguise."""
     return single_valued(Profile(formula, variable))
 
 
 def single_valued(node: Profile) -> Node:
+    """A profile, or a multiple of the identity in its place if its function takes only one value."""
     atoms = spectrum(node).atoms if node.numeric and not node.images else {}
     return constant(*atoms) if len(atoms) == 1 else node
 
 
 def weights(formula: sp.Expr) -> Node:
+    """The node of weights that are proportional to a function of age on [0, 1], scaled to mean 1."""
     total = mean(formula, "age")
     if total.has(sp.oo, -sp.oo, sp.zoo) or violated(total):
         raise InvalidInputError(
@@ -207,7 +219,7 @@ def weights(formula: sp.Expr) -> Node:
 
 @dataclass(frozen=True)
 class _KnownWeights(Profile):
-    """Weights with one parameter and a closed transform."""
+    """The base of the weights that have one parameter and a closed transform."""
 
     rule = Node.rule
     by_preimages = False
@@ -220,6 +232,7 @@ class _KnownWeights(Profile):
         object.__setattr__(self, "formula", self.weight())
 
     def weight(self) -> sp.Expr:
+        """The weight as a formula in the age X, with mean 1. Raises if the parameter is out of range."""
         raise NotImplementedError
 
     def explicit(self) -> sp.Expr:
@@ -238,6 +251,8 @@ class _KnownWeights(Profile):
 
 @dataclass(frozen=True)
 class Ewma(_KnownWeights):
+    """Exponential weights, proportional to exp(-βt) at the age t, with β as the ``parameter``."""
+
     regular_moments = True
 
     def weight(self) -> sp.Expr:
@@ -255,6 +270,8 @@ class Ewma(_KnownWeights):
 
 @dataclass(frozen=True)
 class PowerWeights(_KnownWeights):
+    """Weights (1 - ν) t^-ν at the age t, with ν < 1 as the ``parameter``."""
+
     def weight(self) -> sp.Expr:
         nu = self.parameter  # A symbol may turn out negative.
         if violated(1 - nu):
@@ -282,11 +299,14 @@ class PowerWeights(_KnownWeights):
 
 
 def power_weights(nu: sp.Expr) -> Node:
+    """The node of weights proportional to t^-ν: ``PowerWeights``, or general weights if ν is known to be ≤ 0."""
     return weights(X**-nu) if sign(nu) in (0, -1) else PowerWeights(nu)
 
 
 @dataclass(frozen=True)
 class LogWeights(_KnownWeights):
+    """Weights proportional to log(span/t) at the age t, with span ≥ 1 as the ``parameter``."""
+
     regular_moments = True
 
     def weight(self) -> sp.Expr:

@@ -39,20 +39,22 @@ _MAX_SYMBOLIC_ORDER = 4
 
 
 def lagged_product(rows: Array, lag: int) -> Array:
-    """rows · D · rowsᵀ for the delay D, without building D."""
+    """The product rows · D · rowsᵀ for the delay D by ``lag`` steps, without building D."""
     if not 0 < lag < rows.shape[1]:
         raise InvalidInputError(f"a sample of {rows.shape[1]} times is too short for this lag", "raise n")
     return rows[:, :-lag] @ rows[:, lag:].T
 
 
 def _shifted(rows: Array, lag: int) -> Array:
-    """The same for the symmetrised delay."""
+    """The product rows · D · rowsᵀ for the symmetrised delay D by ``lag`` steps, without building D."""
     product = lagged_product(rows, lag)
     return (product + product.T) / 2
 
 
 @dataclass(frozen=True)
 class Delay(Arcsine):
+    """The symmetrised delay by ``lag`` steps: the Toeplitz matrix with the symbol cos(lag·p) and the arcsine law."""
+
     lag: int
 
     @property
@@ -75,7 +77,7 @@ class Delay(Arcsine):
 
 @dataclass(frozen=True)
 class BlockDelay(Discrete):
-    """A delay by T/blocks. Its eigenvalues are the zeros of a Chebyshev polynomial."""
+    """The symmetrised delay by T/blocks. Its eigenvalues are the zeros of a Chebyshev polynomial."""
 
     def explicit(self) -> sp.Expr:
         characteristic = sp.chebyshevu_poly(len(self.values), z)
@@ -107,12 +109,15 @@ class BlockDelay(Discrete):
 
 
 def block_delay(blocks: int) -> BlockDelay:
+    """The node of the symmetrised delay by T/blocks, with the eigenvalues cos(πk/(blocks + 1)), equally frequent."""
     values = tuple(sp.cos(sp.pi * k / (blocks + 1)) for k in range(blocks, 0, -1))
     return BlockDelay(values, (sp.Rational(1, blocks),) * blocks)
 
 
 @dataclass(frozen=True)
 class ExponentialDecay(Explicit):
+    """The auto-covariance exp(-|s - t|/τ) between the times s and t, which is that of an AR(1) process."""
+
     #: coth(1/τ), and the correlation exp(-1/τ) between neighbouring times.
     gamma: sp.Expr
     correlation: sp.Expr
@@ -153,7 +158,10 @@ class ExponentialDecay(Explicit):
 
 
 def _step_down(coefficients: Sequence[Element]) -> list[list[Element]]:
-    """The best linear predictors of every order, lowest first, by Levinson's recursion run backwards."""
+    """An autoregression's best linear predictors of every order, lowest first, by Levinson's recursion backwards.
+
+    The last coefficient of each is a partial autocorrelation.
+    """
     predictors = [list(coefficients)]
     while len(last := predictors[-1]) > 1:
         predictors.append([(a + last[-1] * b) / (1 - last[-1] * last[-1]) for a, b in zip(last[:-1], last[-2::-1])])
@@ -161,13 +169,20 @@ def _step_down(coefficients: Sequence[Element]) -> list[list[Element]]:
 
 
 def _plainly_stationary(ar: Sequence[sp.Expr]) -> bool:
-    """The same test on balls. Exact fractions grow to thousands of digits in it."""
+    """Whether ball arithmetic proves every partial autocorrelation to lie strictly between -1 and 1.
+
+    Exact fractions grow to thousands of digits in the same test.
+    """
     with precision(bits := 256 + 8 * len(ar)):
         return all(abs(predictor[-1]) < 1 for predictor in _step_down([accurate(a, bits).real for a in ar]))
 
 
 def check_stationary(ar: Sequence[sp.Expr]) -> None:
-    """Every partial autocorrelation must lie strictly between -1 and 1."""
+    """Raise if autoregressive coefficients are known to describe a process that is not stationary.
+
+    Every partial autocorrelation must lie strictly between -1 and 1. With symbols, only the last is examined beyond the
+    order ``_MAX_SYMBOLIC_ORDER``.
+    """
     if len(ar) > _MAX_SYMBOLIC_ORDER and all(a.is_number for a in ar) and _plainly_stationary(ar):
         return
     while ar:
@@ -183,13 +198,16 @@ def check_stationary(ar: Sequence[sp.Expr]) -> None:
 
 
 def power_spectrum(taps: Sequence[sp.Expr]) -> sp.Expr:
-    """|Σ taps[k] exp(ikp)|², with X standing for p."""
+    """The power spectrum |Σ taps[k] exp(ikp)|² of a filter, as a sum of cosines, with X standing for p."""
     lags = (sp.Add(*(a * b for a, b in zip(taps, taps[k:]))) for k in range(len(taps)))
     return sp.Add(*((2 if k else 1) * c * sp.cos(k * X) for k, c in enumerate(lags)))
 
 
 def _autoregressive_moments(formula: sp.Expr, ar: Sequence[sp.Expr], order: int) -> list[sp.Expr]:
-    """Each is a sum of autocovariances of an autoregression, which avoids the roots of the denominator."""
+    """The exact moments up to ``order`` of an ARMA symbol, given as a rational function of X = cos p.
+
+    Each is a sum of autocovariances of an autoregression, which avoids the roots of the denominator.
+    """
     top, bottom = coefficients(formula * in_cosine(power_spectrum([sp.S.One, *(-a for a in ar)])), X)
     if len(bottom) > 1:  # A relation between constants hides the cancellation.
         top, bottom = coefficients(tidy(sp.quo(*(sp.Poly(side[::-1], X) for side in (top, bottom))).as_expr()), X)
@@ -233,7 +251,10 @@ class RationalSymbol(Image):
 
     @property
     def timing(self) -> Timing:
-        """Its own coefficients count in steps of the delay's lag."""
+        """The Fourier symbol in the frequency p, with the autoregressive coefficients for every single step.
+
+        The node's own coefficients count in steps of the delay's lag.
+        """
         lag, own = self.inner.lag, self.autoregression
         spread = own and tuple(c for a in own for c in (*[sp.S.Zero] * (lag - 1), a))
         return Timing("frequency", self.formula.xreplace({X: sp.cos(lag * X)}), spread)
@@ -285,12 +306,16 @@ class LongSymbol(Profile):
 
 
 def _check_lag(lag: sp.Expr | int) -> None:
+    """Raise if the longest lag in a Fourier symbol is above ``MAX_FREQUENCY``."""
     if lag > MAX_FREQUENCY:
         raise TooLargeError(f"the symbol has a lag of {lag}, and the limit is {MAX_FREQUENCY}", "use a shorter one")
 
 
 def _season(symbol: sp.Expr, autoregression: Sequence[sp.Expr]) -> int:
-    """The greatest common divisor of the lags. A symbol in 12p has the spectrum of the same one in p."""
+    """The greatest common divisor of the lags in a Fourier symbol and its autoregression; 1 if not all are whole.
+
+    A symbol in 12p has the spectrum of the same one in p.
+    """
     waves = {wave for wave in symbol.atoms(sp.cos, sp.sin) if wave.has(X)}
     lags = [wave.args[0] / X for wave in waves]
     if symbol.xreplace(dict.fromkeys(waves, sp.Dummy())).has(X) or not all(lag.is_Integer for lag in lags):
@@ -299,7 +324,11 @@ def _season(symbol: sp.Expr, autoregression: Sequence[sp.Expr]) -> int:
 
 
 def stationary(symbol: sp.Expr, autoregression: tuple[sp.Expr, ...] | None = None, covariance: bool = False) -> Node:
-    """``covariance`` says that the symbol is known to be non-negative."""
+    """The node of the Toeplitz matrix whose Fourier symbol is this formula in X, in its simplest form.
+
+    ``autoregression`` has the coefficients of its denominator, if known. ``covariance`` says that the symbol is known
+    to be non-negative.
+    """
     fastest = max((abs(k) for wave in symbol.atoms(sp.cos, sp.sin) if (k := wave.args[0] / X).is_Rational), default=0)
     _check_lag(fastest)
     lag = _season(symbol, autoregression or ())
@@ -317,6 +346,7 @@ def stationary(symbol: sp.Expr, autoregression: tuple[sp.Expr, ...] | None = Non
 
 
 def arma(ar: Sequence[sp.Expr], ma: Sequence[sp.Expr], variance: sp.Expr) -> Node:
+    """The node of the auto-covariance of a stationary ARMA process, whose innovations have this ``variance``."""
     ar, ma = (taps[: max((k for k, a in enumerate(taps, 1) if not vanishes(a)), default=0)] for taps in (ar, ma))
     _check_lag(max(len(ar), len(ma)))
     check_stationary(ar)

@@ -52,6 +52,7 @@ def test_every_displayed_equality_holds(name, unknown):
     assert referee.checked >= 5
 
 
+@pytest.mark.slow
 @needs_pdflatex
 def test_every_derivation_keeps_within_the_margins(tmp_path):
     for width in WIDTHS:

@@ -61,6 +61,7 @@ def test_edge_equation_drops_what_is_never_an_edge():
     assert sp.degree(frv.wishart(r, A=frv.exponential_decay(gamma=gamma)).edge_equation(), z) == 6
 
 
+@pytest.mark.slow
 def test_edge_equation_of_symbolic_arma():
     law, values = frv.wishart(r, A=frv.arma([a], [b])), {r: Q(7, 4), a: Q(-2, 7), b: Q(5, 6)}
     polynomial = sp.Poly(law.edge_equation().xreplace(values), z)
@@ -127,6 +128,7 @@ def test_the_derivative_of_a_mean_that_is_defined_by_an_equation():
     assert_digits(at(-slope, **values), frv.wishart(2, W=frv.ewma(3)).expect(lambda x: 4 / (2 * x + 1) ** 2, 25), 23)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
     ("question", "words"),
     [
@@ -248,6 +250,7 @@ def test_weights_whose_power_may_be_negative():
     assert_digits(solver.density(1, a=-1), frv.wishart(Q(1, 5), W=frv.power_weights(-1)).density(1, dps=20), 15)
 
 
+@pytest.mark.slow
 def test_a_limit_holds_in_every_regime():
     """For r > 1 a share 1 - 1/r of the eigenvalues is 0, and stays there."""
     law = frv.wishart(r).map(lambda x: x / (x + s)).limit(s, 0)
@@ -277,6 +280,7 @@ def wishart_mean(ratio, function):
         return complex(body + max(0, 1 - 1 / ratio) * function(mp.mpf(10) ** -30))
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
     ("function", "same"),
     [

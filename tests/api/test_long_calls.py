@@ -37,6 +37,7 @@ def test_processes():
         assert_same_digits(pool)
 
 
+@pytest.mark.slow
 def test_dask():
     options = {
         "n_workers": 2,
@@ -87,6 +88,7 @@ def test_an_interrupt_leaves_everything_usable(monkeypatch):
         assert pool.submit(LAW.density, 1.047).result(60) == pytest.approx(0.43680225283001)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_ctrl_c_in_a_terminal():
     reader, writer = os.openpty()
@@ -120,6 +122,7 @@ def test_ctrl_c_in_a_terminal():
     assert process.returncode == 130 and b"Traceback" not in shown
 
 
+@pytest.mark.slow
 def test_a_fork_while_another_thread_is_at_work():
     script = """
 import itertools, multiprocessing, threading

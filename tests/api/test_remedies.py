@@ -203,6 +203,7 @@ def test_a_remedy_works(call, named, cure):
     assert eval(cure, dict(NAMES)) is not None
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
     ("call", "useless"),
     [

@@ -163,6 +163,7 @@ def assert_same(found, expected, kind):
         assert a == (pytest.approx(b, rel=1e-11) if isinstance(b, float | complex) else b), kind
 
 
+@pytest.mark.sweep(7)
 @pytest.mark.parametrize("argument", ARGUMENTS)
 def test_every_kind_of_sequence(argument):
     call, count = ARGUMENTS[argument]
@@ -369,6 +370,7 @@ def test_labels_that_only_resemble_dates():
 # Matrices in low precision.
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("seed", range(12))
 def test_only_the_null_space_of_a_rounded_covariance_is_set_to_zero(seed):
     generator = np.random.default_rng(seed)

@@ -37,6 +37,7 @@ ANALYTIC = [f for f in FORMULAS if f not in STEPS and not f.has(sp.Abs, sp.sign,
 POINTS = [R(-7, 2), R(-1), R(-1, 5), R(0), R(1, 49), R(2, 3), R(1), R(3, 2), R(11)]
 
 
+@pytest.mark.sweep(17)
 @pytest.mark.parametrize("formula", FORMULAS, ids=str)
 def test_a_printed_function_has_the_value_that_sympy_gives(formula):
     program, checked, real = Program([q]), 0, formula in STEPS or formula.has(sp.atan2)

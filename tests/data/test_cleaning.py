@@ -344,6 +344,7 @@ def storms(times, factor):
     return scales / np.sqrt(np.mean(scales**2))
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("seed", range(16))
 def test_drawn_factors_and_series_with_structures_of_their_own(seed):
     draw = np.random.default_rng(seed)
@@ -422,6 +423,7 @@ def test_a_given_memory_that_holds_needs_no_warning(factor):
 # Properties, on drawn problems.
 
 
+@pytest.mark.sweep(9)
 @pytest.mark.parametrize("seed", range(36))
 def test_properties(seed):
     draw = np.random.default_rng(seed)

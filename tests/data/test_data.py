@@ -134,6 +134,7 @@ def test_fit_recovers_tau(market):
     assert result.law == frv.wishart(0.2, A=frv.exponential_decay(result.parameters[tau]))
 
 
+@pytest.mark.slow
 def test_fit_recovers_a_variance_and_beta():
     noise = np.random.default_rng(3).standard_normal((2000, 400))
     assert frv.fit(s * frv.wishart(0.2), spectrum(noise * 0.6**0.5)).parameters[s] == pytest.approx(0.6, rel=0.01)

@@ -76,6 +76,7 @@ def test_every_kind_is_among_the_laws():
     assert kinds - {type(node).__name__ for text in LAWS for node in _nodes(text)} == WITHOUT_ROOTS
 
 
+@pytest.mark.sweep(9)
 @pytest.mark.parametrize("text", LAWS)
 def test_newton_from_random_starts_gets_one_root_accepted(text):
     for node in _nodes(text):
@@ -177,6 +178,7 @@ class Probe(Node):
         return sizes[0]
 
 
+@pytest.mark.sweep(9)
 @pytest.mark.parametrize("text", LAWS)
 def test_the_equation_and_the_moments_go_with_the_relation(text):
     law = frv.parse(text)

@@ -16,6 +16,7 @@ r, s = sp.symbols("r s", positive=True)
 Q = sp.Rational
 
 
+@pytest.mark.slow
 def test_singular_values_follow_the_quarter_circle():
     law = frv.wishart(1).map(sqrt)
     assert_digits(law.density(1, dps=30), mp.sqrt(3) / mp.pi, 30)
@@ -85,6 +86,7 @@ def test_weights_keep_their_place_in_time():
     assert root == pytest.approx(plain, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_symbols():
     law, x = frv.wishart(r).map(sqrt), sp.Symbol("x")
     assert law.atoms() == {0: sp.Max(0, 1 - 1 / r)}
@@ -166,6 +168,7 @@ def test_a_slope_that_settles_slowly_is_no_pole():
     assert frv.weights(lambda t: t + t ** Q(101, 100)).density(0) == pytest.approx(1 / 2 + 100 / 201, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [Q(1, 10**12), Q(10**12)])
 def test_the_integral_of_a_modulus_is_cut_at_its_kink(scale):
     """It is uniform on [0, s] with weight 1/3, and on [0, 2s] with weight 2/3."""
@@ -183,6 +186,7 @@ def wishart_mean(ratio, function, at_zero=0):
         return complex(mp.quad(lambda x: function(x) * mp_density(ratio, x), ends)) + max(0, 1 - 1 / ratio) * at_zero
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "same", "limit"),
     [

@@ -43,6 +43,7 @@ def assert_close(found, expected, digits):
     assert found == expected or abs(sp.N(found / expected - 1, 20)) < 10.0 ** (1 - digits), (found, expected)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("name", CLOSED)
 def test_closed_forms(name):
     law, share, (inner, outer) = CLOSED[name]
@@ -150,6 +151,7 @@ def test_laws_with_memory(model, curves):
         assert masses @ (points**k).real == pytest.approx(trace.real, abs=3e-3 * size ** (k / 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "kept"), [(0.1, 0.95), (0.5, 0.98), (0.5, -0.99)])
 def test_a_thin_outline_starts_at_its_end(ratio, kept):
     """On the axis, with x = 1/(rG): the end is z = rx + E bx/(x - b), where E|b/(x - b)|² is r."""
@@ -166,6 +168,7 @@ def test_a_thin_spectrum_is_stretched():
     assert MEMORY.plot().get_aspect() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "tau", "islands"), [(0.5, 2, 2), (2, 5, 1)])
 def test_the_outline_of_many_assets_parts_inside_from_outside(ratio, tau, islands):
     """The first has an island close to the bulk. In the second's hole, the equations have a root with w < 0."""

@@ -63,6 +63,7 @@ def test_beside_a_hard_edge():
     assert law.density(-1e-300) == 0
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     ("law", "points", "expected"),
     [
@@ -116,6 +117,7 @@ def test_a_cusp():
 SPAN = [1e-6, 1e-3, 1, 1e3, 1e6]
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
     ("law", "points", "oracle"),
     [

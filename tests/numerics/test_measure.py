@@ -153,6 +153,7 @@ def test_expectations_that_do_not_exist(law, function):
         law.expect(function)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     "law",
     [
@@ -232,6 +233,7 @@ def test_the_mean_of_a_function_with_jumps(function, same, jumps):
     assert_digits(frv.semicircle().expect(function, dps=18), semicircle_mean(same, *jumps), 18)
 
 
+@pytest.mark.slow
 def test_endless_jumps_are_named():
     with pytest.raises(frv.InvalidInputError, match="too many jumps"):
         frv.cauchy().expect(sp.floor)

@@ -294,6 +294,7 @@ def test_the_atom_at_zero():
     assert frv.semicircle(a).equation("G").solver(20)([1, 4], a=0) == [1, 0.25]
 
 
+@pytest.mark.slow
 def test_the_module_refuses_a_formula_that_is_no_law():
     for law in (frv.from_transform("R", a * z), frv.from_transform("S", 1 / (1 + a * z))):
         with pytest.raises(ArithmeticError):

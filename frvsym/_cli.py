@@ -34,6 +34,8 @@ _CHECK_DIGITS = 5
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser that raises ``InvalidInputError``, and lets a positional argument start with a minus."""
+
     def error(self, message: str) -> NoReturn:
         raise InvalidInputError(message, f"see {self.prog} --help")
 
@@ -45,6 +47,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _laws() -> str:
+    """The closing text of ``--help``: how a model is written, and the signature of every constructor."""
+
     def call(name: str) -> str:
         own = inspect.signature(LAWS[name]).parameters.values()
         return f"  {name}({', '.join(p.name if p.default is p.empty else f'{p.name}={p.default}' for p in own)})"
@@ -55,6 +59,7 @@ def _laws() -> str:
 
 
 def _parser() -> _Parser:
+    """Build the parser of the command line, with all of its subcommands."""
     parser = _Parser(
         prog="frvsym",
         description="Derive the equation of a random matrix's spectrum, and solve it to any precision.",
@@ -114,6 +119,7 @@ def _parser() -> _Parser:
 
 
 def _shown(value: float | sp.Expr, latex: bool = False) -> str:
+    """A float or a sympy value as text or as LaTeX. A float gets only the digits that doubles are good to."""
     if isinstance(value, float):
         text = f"{value:.{_DOUBLE_DIGITS}g}"
         return math(sp.Float(text, _DOUBLE_DIGITS)) if latex else text
@@ -123,12 +129,13 @@ def _shown(value: float | sp.Expr, latex: bool = False) -> str:
 
 
 def _answer(value: float | sp.Expr, options: argparse.Namespace) -> str:
-    """With the numbers in a formula to the digits that were asked for."""
+    """A result as the options ask for it: in LaTeX or as text, and with exact numbers rounded to ``--digits``."""
     exactly = isinstance(value, sp.Expr) and not value.is_Float and exact.digits(options.digits) is not None
     return _shown(in_digits(value, options.digits) if exactly else value, options.latex)
 
 
 def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    """Yield the output of ``derive``: the equation or its derivation, as text or LaTeX, or a solver's source."""
     if options.steps and options.system:
         raise InvalidInputError("--steps ends in the eliminated equation, so it does not go with --system", "drop one")
     typeset = options.latex or options.document or options.label or options.digits is not None
@@ -145,6 +152,7 @@ def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
 
 
 def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) -> list[float | sp.Expr]:
+    """The density at each point. With ``--check``, raises unless the mpmath solver agrees with it."""
     if options.check and (law.free_symbols or has_symbols(points)):
         raise InvalidInputError("--check compares numbers", "give every symbol a value")
     values = law.density(points, options.digits).tolist()
@@ -162,6 +170,7 @@ def _densities(law: Law, points: Sequence[object], options: argparse.Namespace) 
 
 
 def _point(text: str) -> sp.Expr:
+    """Read a point from the command line, as an exact finite number or a formula in symbols."""
     try:
         if (point := exact.expression(read(text), "it")).is_number:
             return exact.number(point, "it")
@@ -176,6 +185,7 @@ def _point(text: str) -> sp.Expr:
 
 
 def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    """Yield the output of ``density``: a line for each point, or the CSV rows of a grid."""
     if bool(options.points) == bool(options.grid):
         raise InvalidInputError(
             "the points are missing, or given twice",
@@ -199,6 +209,7 @@ def _density(law: Law, options: argparse.Namespace) -> Iterator[str]:
 
 
 def _support(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    """Yield the output of ``support``: a line for each band and each atom, or the equation for the edges."""
     shown = functools.partial(_shown, latex=options.latex)
     if options.equation:
         yield f"{shown(law.edge_equation())} = 0"
@@ -210,15 +221,18 @@ def _support(law: Law, options: argparse.Namespace) -> Iterator[str]:
 
 
 def _moments(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    """Yield the output of ``moments``: a line for each moment, or for each free cumulant."""
     values = (law.free_cumulants if options.cumulants else law.moments)(options.order)
     yield from (_answer(value, options) for value in values)
 
 
 def _transform(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    """Yield the output of ``transform``: the closed form of the named transform."""
     yield _shown(law.transform(options.name), options.latex)
 
 
 def _expect(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    """Yield the output of ``expect``: the mean over the spectrum of a formula in x, or of a lambda."""
     function, x = read(options.function), sp.Symbol("x")
     if not isinstance(function, sp.Lambda):
         if x in law.free_symbols:
@@ -229,12 +243,14 @@ def _expect(law: Law, options: argparse.Namespace) -> Iterator[str]:
 
 
 def _outliers(law: Law, options: argparse.Namespace) -> Iterator[str]:
+    """Yield the output of ``outliers``: a line for each spike, with where it appears or the word "hidden"."""
     hidden = r"\text{hidden}" if options.latex else "hidden"
     found = law.outliers([_point(text) for text in options.spikes], options.digits, added=options.added)
     yield from (hidden if value is None else _answer(value, options) for value in found)
 
 
 def _plot(law: Law | ComplexLaw, options: argparse.Namespace) -> Iterator[str]:
+    """Draw the law to the file that the options name, and yield a line that says so."""
     if not (path := options.file or options.output):
         raise InvalidInputError("no file is named", "give the file to write, such as density.png")
     figure = optional("matplotlib.figure", "plot").Figure(layout="constrained")
@@ -264,7 +280,10 @@ _COMMANDS: dict[str, Callable[..., Iterator[str]]] = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit status is 0, or 2 for bad input, 1 for any other error, and 130 after Ctrl-C."""
+    """Run the command line on ``arguments``, by default the process's own, and return the exit status.
+
+    The status is 0, or 2 for bad input, 1 for any other error, and 130 after Ctrl-C.
+    """
     try:
         parser = _parser()
         options, later = parser.parse_known_args(arguments)

@@ -11,7 +11,7 @@ from ._display import equations
 
 @dataclass(frozen=True)
 class Step:
-    """One step of a derivation."""
+    """One step of a derivation: the rule that is applied, and the equation that it gives for one matrix."""
 
     #: The name of the rule, and its statement in LaTeX (empty for a known transform).
     rule: str

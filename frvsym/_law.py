@@ -9,7 +9,10 @@ _FORMAT = 1
 
 
 def _restore(version: int, name: str, args: tuple[object, ...], keywords: tuple[tuple[str, object], ...]) -> Built:
-    """Stored pickles call this, so its name and its module must stay."""
+    """Rebuild a pickled law by replaying its recipe.
+
+    Stored pickles call this, so its name and its module must stay.
+    """
     if version != _FORMAT:
         raise InvalidInputError(
             f"this law was stored in format {version} by a newer frvsym", "upgrade frvsym to read it"
@@ -18,4 +21,5 @@ def _restore(version: int, name: str, args: tuple[object, ...], keywords: tuple[
 
 
 def stored(law: Built) -> tuple[object, ...]:
+    """The result of a law's ``__reduce__``: ``_restore``, with the format's version and the recipe as its arguments."""
     return _restore, (_FORMAT, *law._recipe)

@@ -28,13 +28,17 @@ def show_progress(enabled: bool) -> None:
 
 
 def _watched() -> bool:
+    """Whether standard error is a terminal or a notebook, where someone may see a bar."""
     stream = sys.stderr
     return stream is not None and (type(stream).__module__.startswith("ipykernel") or stream.isatty())
 
 
 @contextmanager
 def progress(what: str, total: int | None = None, unit: str = " points") -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with the number of points just finished. Only the outermost call shows."""
+    """Show a progress bar labelled ``what`` for the block, once it has run for ``DELAY`` seconds.
+
+    Yields a function to call with the number of points just finished. Of nested blocks, only the outermost shows a bar.
+    """
     if not _enabled or _busy.get() or not _watched():
         yield lambda _: None
         return

@@ -28,6 +28,7 @@ _LONGEST_SHOWN = 2_000
 
 
 def _exact(value: sp.Expr) -> numbers.Exact:
+    """A sympy number as an ``Exact``, which the mpmath solver can evaluate at any precision."""
     if value.is_Rational:
         return numbers.Exact(functools.partial(numbers.mp.fdiv, value.p, value.q), height(value))
     program = Program(())
@@ -48,15 +49,23 @@ class _Equation(Protocol):
     _eliminate: bool
 
     @property
-    def unknown(self) -> sp.Symbol: ...
+    def unknown(self) -> sp.Symbol:
+        """The symbol of the transform that the equation is for."""
+
     @property
-    def system(self) -> tuple[sp.Expr, ...]: ...
+    def system(self) -> tuple[sp.Expr, ...]:
+        """The expressions that equal zero."""
+
     @property
-    def auxiliary(self) -> tuple[sp.Symbol, ...]: ...
-    def subs(self, *substitutions: object) -> _Equation: ...
+    def auxiliary(self) -> tuple[sp.Symbol, ...]:
+        """The further unknowns, which were not eliminated."""
+
+    def subs(self, *substitutions: object) -> _Equation:
+        """The equation of the law after these substitutions."""
 
 
 def _named(unnamed: tuple[object, ...], parameters: Mapping[str, object]) -> Mapping[str, object]:
+    """The keyword ``parameters`` of a solver's call, once checked that no value was passed by position."""
     if unnamed:
         raise InvalidInputError(
             "the solver takes one point or one list of points, and then the symbols by name, as in r=0.5",
@@ -95,6 +104,10 @@ class BranchSolver:
         self._branches = functools.lru_cache(maxsize=16)(self._branch)
 
     def _branch(self, values: tuple[sp.Expr, ...]) -> Branch:
+        """The tracker of the physical root for these values of the symbols, with its starting root found.
+
+        Values at which the equation degenerates get the tracker of the substituted law's own equation.
+        """
         given = dict(zip(self._program.names, values))
         substituted(self._equation._law, [given])  # The constructors check the values.
         if not given or is_generic(self._equation._law._node):
@@ -112,6 +125,10 @@ class BranchSolver:
     def _ask(
         self, question: numbers.Formula, points: object, name: str, parameters: Mapping[str, object]
     ) -> numbers.Number:
+        """Read the points and parameters, and answer ``question`` at each point, in lists nested as the points are.
+
+        ``name`` is what error messages call the points.
+        """
         names = self._program.names
         if stray := sorted(set(parameters) - set(names)):
             hint = "the digits are set by equation.solver(dps=...)" if stray == ["dps"] else f"its symbols are {names}"

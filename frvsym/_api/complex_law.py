@@ -1,4 +1,4 @@
-"""The public face of a spectrum in the complex plane."""
+"""The public class ``ComplexLaw``: a spectrum in the complex plane, and the questions that can be put to it."""
 
 from __future__ import annotations
 
@@ -44,6 +44,7 @@ class ComplexLaw(Value):
         return stored(self)
 
     def _combine(self, *_: object) -> NoReturn:
+        """Raise for any arithmetic operator, since a matrix that is not symmetric combines with nothing."""
         raise not_symmetric()
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _combine

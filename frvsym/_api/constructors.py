@@ -44,11 +44,13 @@ _F = TypeVar("_F", bound=Callable[..., Law | ComplexLaw])
 
 
 def _constructor(function: _F) -> _F:
+    """Decorate a constructor, so that it runs under the lock and recipes can replay it by its name."""
     BUILDERS[function.__name__] = locked = exclusive(function)
     return cast(_F, locked)
 
 
 def _node(law: object, name: str) -> Node:
+    """The node of the argument ``name``, which must be a real law, or None for the identity."""
     if law is None:
         return IDENTITY
     if isinstance(law, ComplexLaw):
@@ -62,7 +64,10 @@ def _node(law: object, name: str) -> Node:
 
 
 def _weights(weights: object, items: Contents, of: str) -> tuple[tuple[sp.Expr, ...] | None, list[sp.Expr]]:
-    """The weights of the ``items`` of the argument ``of``: as given, and normalised."""
+    """Read the weights of the ``items`` of the argument ``of``, as a pair: the given ones, and shares that sum to 1.
+
+    Without weights, the first is None and the shares are equal.
+    """
     if not (count := len(items.values)):
         raise InvalidInputError(f"{of} is empty", "give at least one")
     if weights is None:
@@ -259,6 +264,7 @@ def arbitrary(name: str) -> Law:
 
 @contextmanager
 def _blaming_floats(rounded: bool) -> Iterator[None]:
+    """Add to any ``InvalidInputError`` from the block that floats may be its cause, if the input was ``rounded``."""
     try:
         yield
     except InvalidInputError as error:
@@ -476,6 +482,7 @@ def wishart(
 
 
 def _read_delay(lag: int, blocks: int | None) -> tuple[int, int | None]:
+    """Read the arguments ``lag`` and ``blocks`` as integers, refusing both at once. ``blocks`` may stay None."""
     if (steps := exact.lag(lag, 1, MAX_LAG)) != 1 and blocks is not None:
         raise InvalidInputError(
             "lag and blocks are both given",

@@ -55,6 +55,7 @@ class Derivation(Sequence[Step]):
 
     @cached_property
     def _exposition(self) -> Exposition:
+        """The sentences and equalities of the whole derivation, from which each medium is typeset."""
         last = self._steps[-1]
         final = Equations(last.system, last.unknown, last.polynomial)
         return exposition(self._nodes, final, named_system(self._law._node, M)[1])
@@ -102,11 +103,14 @@ class Derivation(Sequence[Step]):
 
     @exclusive
     def _repr_markdown_(self) -> str:
+        """The derivation as Markdown, for a notebook."""
         return derivation_text.markdown(self._exposition)
 
     @exclusive
     def _latex(self, printer: object) -> str:
+        """The derivation as one LaTeX formula, for ``sympy.latex``."""
         return derivation_text.inline(self._exposition)
 
     def _repr_latex_(self) -> str:
+        """The derivation as LaTeX between dollar signs, for a notebook."""
         return f"$\\displaystyle {self._latex(None)}$"

@@ -54,6 +54,7 @@ class SpectralEquation:
         self._polynomial = is_polynomial(law._node, self._system, unknown)
 
     def _require_green(self, question: str) -> None:
+        """Raise unless the unknown is M or G, as the method named ``question`` needs."""
         if self._unknown not in (M, G):
             raise InvalidInputError(
                 f"{question} follows the root from G ~ 1/z, so it needs the equation for M or G",
@@ -116,6 +117,7 @@ class SpectralEquation:
         return SpectralEquation(substituted(self._law, substitutions, self._constant), self._unknown, self._eliminate)
 
     def _constant(self, name: object) -> sp.Expr | None:
+        """The constant that this equation's display calls ``name``; None if there is none."""
         return constants.constant_named(self._system, self._polynomial, str(name))
 
     def solve(self, z: object, dps: int | None = None) -> Answer:
@@ -162,6 +164,10 @@ class SpectralEquation:
         return np.array(rows, complex if dps is None else object).reshape(*points.shape, self.degree or 0)
 
     def _roots_at(self, point: sp.Expr, dps: int | None) -> list[Answer]:
+        """All roots of the polynomial at one point: the physical one, then the others by real and imaginary part.
+
+        Roots that are lost to a vanishing leading coefficient are infinite.
+        """
         node, bits = self._law._node, bits_for(dps) + 12
         balls = _evaluate.green_balls if self._unknown == G else _evaluate.moment_balls
         (physical,) = balls(node, np.array([point], object), bits)
@@ -214,9 +220,11 @@ class SpectralEquation:
         return typeset.document(display, width) if standalone else display
 
     def _rows(self, width: float, digits: int | None = None) -> list[str]:
+        """The LaTeX lines of the equation, broken for a page that is ``width`` points wide."""
         return equations.rows(self._system, self._unknown, self._polynomial, width, digits)
 
     def _repr_latex_(self) -> str:
+        """The equation as LaTeX between dollar signs, for a notebook."""
         return f"$\\displaystyle {self._latex(None)}$"
 
     @exclusive
@@ -225,9 +233,11 @@ class SpectralEquation:
 
     @exclusive
     def _latex(self, printer: object) -> str:
+        """The equation as one LaTeX formula, for ``sympy.latex``."""
         return typeset.inline(self._rows(typeset.NOTEBOOK_WIDTH))
 
     def _sympy_(self) -> sp.Expr:
+        """The expression that equals zero, for ``sympy.sympify``. Raises for a system of several equations."""
         if self._auxiliary:
             raise InvalidInputError(
                 "this is several equations", "give sympy their .system, in the unknowns .unknown and .auxiliary"
@@ -236,6 +246,7 @@ class SpectralEquation:
 
     @property
     def _arguments(self) -> tuple[object, ...]:
+        """The constructor's arguments, by which the equation is compared, hashed and pickled."""
         return (self._law, self._unknown, *[False] * (not self._eliminate))
 
     def __eq__(self, other: object) -> bool:
@@ -249,7 +260,10 @@ class SpectralEquation:
 
 
 def shown_constant(law: Built, name: object) -> sp.Expr | None:
-    """What the display of a law's equation calls by a name. A symbol counts only if it is γ: a is too common a key."""
+    """The constant that the display of a law's equation calls ``name``; None if there is none.
+
+    A name that is given as a symbol, and not as text, counts only if it is γ: a is too common a key.
+    """
     if exponents(law._node) and constants.may_name(str(name)) and (isinstance(name, str) or str(name)[0] in "gγ"):
         with contextlib.suppress(FrvError):
             return SpectralEquation(law, M)._constant(name)

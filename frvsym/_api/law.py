@@ -1,4 +1,4 @@
-"""The public face of a law: its operations, and the questions that can be put to it."""
+"""The public class ``Law``: its operations, and the questions that can be put to it."""
 
 from __future__ import annotations
 
@@ -49,6 +49,7 @@ else:  # matplotlib is optional, and the hints must still resolve.
 
 
 def read_unknown(unknown: object) -> sp.Symbol:
+    """Read the argument ``unknown``, a transform's letter or a symbol of that name, as a plain symbol."""
     name = unknown if isinstance(unknown, str) else getattr(unknown, "name", None)
     if name not in NAMES:
         raise InvalidInputError(
@@ -58,6 +59,7 @@ def read_unknown(unknown: object) -> sp.Symbol:
 
 
 def read_transform(name: object) -> str:
+    """Read the argument ``name``, which must be the letter of a transform."""
     if not isinstance(name, str) or name not in NAMES:
         raise InvalidInputError(
             f"name must be one of {', '.join(NAMES)}, but it is {name!r}", "give one of these letters"
@@ -93,7 +95,10 @@ class Law(Value):
         return stored(self)
 
     def _sympy_(self) -> sp.Eq:
-        """An ``Eq``, and not an expression, so that ``sympy.sqrt(law)`` cannot pass for a function of the matrix."""
+        """The law's equation for M as an ``Eq``, for ``sympy.sympify``.
+
+        It is not an expression, so that ``sympy.sqrt(law)`` cannot pass for a function of the matrix.
+        """
         return sp.Eq(self.equation()._sympy_(), 0, evaluate=False)
 
     # Operations.

@@ -106,13 +106,14 @@ _WORDS = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\^|\blambda\b(?!\s+\
 
 
 def _refuse(what: str) -> InvalidInputError:
+    """The error for a piece of syntax, described by ``what``, that a model may not hold."""
     return InvalidInputError(
         f"{what} is not allowed in a model", "use numbers, names, + - * / ^, lists and frvsym's laws"
     )
 
 
 def _bounded(value: _Value) -> _Value:
-    """Stops numbers from growing until sympy would hang on them."""
+    """The value unchanged, once checked to be finite, with no number or power so large that sympy would hang."""
     if isinstance(value, sp.Expr):
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise InvalidInputError(
@@ -131,6 +132,7 @@ def _bounded(value: _Value) -> _Value:
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """``base**exponent``, refused beforehand if it would have too many digits, or be too costly a root."""
     bits = max((max(abs(n.p), n.q).bit_length() - 1 for n in base.atoms(sp.Rational)), default=0)
     factor = base.as_coeff_Mul()[0] if base.free_symbols else base
     for number in exponent.atoms(sp.Rational):
@@ -146,17 +148,21 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 
 class _Reader:
+    """An evaluator of a model's syntax tree, which accepts only whitelisted constructs."""
+
     def __init__(self, source: str) -> None:
         self._source = source.encode()
         self._bound: dict[str, sp.Symbol] = {}
         self._in_density = False
 
     def read(self, node: ast.AST, depth: int = 0) -> _Value:
+        """The value of a syntax node, checked against the limits on nesting and on the size of numbers."""
         if depth > MAX_NESTING:
             raise TooLargeError(f"the model is nested more than {MAX_NESTING} deep, which is the limit", "simplify it")
         return _bounded(self._read(node, lambda inner: self.read(inner, depth + 1)))
 
     def _read(self, node: ast.AST, read: Callable[[ast.AST], _Value]) -> _Value:
+        """Evaluate one syntax node by its kind, with ``read`` for its children. Raises for a kind not allowed."""
         match node:
             case ast.Constant(value=bool() | str() | None):
                 return node.value
@@ -209,7 +215,7 @@ class _Reader:
         raise _refuse(repr(self._source[node.col_offset : node.end_col_offset].decode()[:40]))  # type: ignore[attr-defined]
 
     def _of_density(self, read: Callable[[ast.AST], _Value], node: ast.AST) -> _Value:
-        """An argument of ``from_density``: ±oo, or an expression that may hold a random variable.
+        """Evaluate an argument of ``from_density``: ±oo, or an expression that may hold a random variable.
 
         Anywhere else, oo is the name of a parameter.
         """
@@ -221,15 +227,18 @@ class _Reader:
         return value
 
     def _function(self, variables: dict[str, sp.Symbol], body: ast.AST, read: Callable[[ast.AST], _Value]) -> sp.Lambda:
+        """A lambda's body as a sympy ``Lambda``, evaluated with the names in ``variables`` bound to their symbols."""
         outer, self._bound = self._bound, self._bound | variables
         result, self._bound = _expression(read(body)), outer
         return sp.Lambda(tuple(variables.values()), result)
 
     def _name(self, name: str) -> _Value:
+        """The value of a bare name: a lambda's variable, a constant, z, M or G, and otherwise a parameter."""
         known = self._bound | CONSTANTS | {"z": z, "M": M, "G": G}
         return self._bound.get(name) or known.get(name) or sp.Symbol(name.replace(_LAMBDA, "lambda"))
 
     def _callee(self, node: ast.AST, read: Callable[[ast.AST], _Value]) -> Callable[..., _Value]:
+        """The function that a call names: a constructor, a mathematical function or a law's method. Else raises."""
         match node:
             case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
                 if name in LAWS:
@@ -246,7 +255,7 @@ class _Reader:
 
 
 def _word(node: ast.AST) -> str | None:
-    """A name, bare or with its module in front."""
+    """The name that a syntax node spells, bare or with frvsym or sympy in front; None for any other node."""
     match node:
         case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
             return name
@@ -254,6 +263,7 @@ def _word(node: ast.AST) -> str | None:
 
 
 def _variable(name: str, args: list[_Value]) -> sp.Expr:
+    """The ``sympy.stats`` variable of the distribution ``name``, once its arguments are checked in number and size."""
     import sympy.stats  # It takes long to import.
 
     roles = _VARIABLES[name]
@@ -271,12 +281,18 @@ def _variable(name: str, args: list[_Value]) -> sp.Expr:
 
 
 def _unknown(name: str, known: list[str]) -> InvalidInputError:
+    """The error for a function that does not exist, which suggests the closest of the ``known`` names."""
     close = difflib.get_close_matches(name[:40], known, 1, 0.55)
     hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known[:30])}"
     return InvalidInputError(f"there is no function {name[:40]!r}", hint)
 
 
 def _checked(function: Callable[..., _Value], name: str) -> Callable[..., _Value]:
+    """Wrap a constructor or a method, so that arguments that do not fit its signature raise ``InvalidInputError``.
+
+    The wrapper also takes a bare name such as exp for that function, where a function is expected.
+    """
+
     def call(*args: _Value, **keywords: _Value) -> _Value:
         try:
             bound = inspect.signature(function).bind(*args, **keywords)
@@ -292,6 +308,7 @@ def _checked(function: Callable[..., _Value], name: str) -> Callable[..., _Value
 
 
 def _expression(value: _Value) -> sp.Expr:
+    """A value as a sympy number or formula, with a string read as an exact number. Raises for anything else."""
     if isinstance(value, str):
         return exact.number(value, "a string in the model")
     if not isinstance(value, sp.Expr) or isinstance(value, sp.Lambda):
@@ -302,10 +319,12 @@ def _expression(value: _Value) -> sp.Expr:
 
 
 def _operand(value: _Value) -> Law | ComplexLaw | sp.Expr:
+    """A value as an operand of arithmetic: a law as it is, and otherwise a number or a formula."""
     return value if isinstance(value, Law | ComplexLaw) else _expression(value)
 
 
 def _condition(value: _Value) -> sp.Basic | bool:
+    """The value unchanged, once checked to be a truth value or a condition such as t < 0.5."""
     if not isinstance(value, bool | sp.logic.boolalg.Boolean) or isinstance(value, sp.Symbol):
         raise InvalidInputError(
             f"a condition such as t < 0.5 is needed where the model has {str(value)[:40]}", "put one there"
@@ -314,12 +333,13 @@ def _condition(value: _Value) -> sp.Basic | bool:
 
 
 def _makes_power(exponent: sp.Expr) -> bool:
-    """Whether sympy may turn its exponential into a power, as it does exp(n log 9), but not exp(n log(x)²)."""
+    """Whether sympy may turn exp(``exponent``) into a power, as it does exp(n log 9), but not exp(n log(x)²)."""
     squares = {part: sp.Dummy() for part in exponent.atoms(sp.Pow) if isinstance(part.base, sp.log)}
     return exponent.xreplace(squares).has(sp.log)
 
 
 def _mathematical(name: str, args: tuple[sp.Basic, ...], keywords: dict[str, _Value]) -> _Value:
+    """Call the whitelisted sympy function or class ``name``, refusing arguments that would make it hang."""
     if name == "Symbol":
         if (
             len(args) != 1

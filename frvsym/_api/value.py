@@ -1,4 +1,4 @@
-"""What every public law is, whatever its eigenvalues: an immutable value that shows as the call that built it."""
+"""The base class of the public laws, real and complex."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from .._runtime.lock import exclusive
 
 
 class Value(Built):
+    """An immutable law that is compared and hashed by its node, and shown as the call that built it."""
+
     __slots__ = ()
     __array_ufunc__ = None
     #: With this, sympy leaves ``symbol * law`` to the law, and does not try to convert it.
@@ -35,7 +37,9 @@ class Value(Built):
 
     @exclusive
     def _latex(self, printer: object) -> str:
+        """The call that built the law as LaTeX, for ``sympy.latex``."""
         return Typeset().recipe(self._recipe)
 
     def _repr_latex_(self) -> str:
+        """The call that built the law as LaTeX between dollar signs, for a notebook."""
         return f"$\\displaystyle {self._latex(None)}$"

@@ -40,6 +40,7 @@ class Routine(sp.Function):
 
 
 def routine(template: str) -> type[Routine]:
+    """Make a sympy function that prints as ``template``, with its arguments in the braces."""
     return type(template, (Routine,), {"template": template})
 
 
@@ -51,6 +52,8 @@ ITEM = routine("{}[{}]")
 
 
 class Printer(StrPrinter):
+    """The printer that ``lambdify`` is given, which writes exact mpmath code and raises for an unknown function."""
+
     def __init__(self) -> None:
         super().__init__()
         self.module_imports: dict[str, set[str]] = {}
@@ -82,11 +85,17 @@ class Printer(StrPrinter):
         return self._call(expr)
 
     def _number(self, expr: sp.Expr) -> str:
-        """A value that is passed on as it is. It must not be an int, since a quotient of two is a Python float."""
+        """The code of a value that is passed on as it is, with an integer made an ``mpf``.
+
+        It must not be an int, since a quotient of two is a Python float.
+        """
         return f"mp.mpf({self._print(expr)})" if expr.is_Integer else self._print(expr)
 
     def _integrand(self, body: sp.Expr) -> str:
-        """It is evaluated many thousands of times, so what it repeats is named."""
+        """The code of a lambda's body, with its common subexpressions named by assignment expressions.
+
+        An integrand is evaluated many thousands of times.
+        """
         if body.has(sp.Lambda, sp.Piecewise, Routine):  # A part of these may be undefined outside them.
             return self._print(body)
         names = (name for k in itertools.count() if (name := Name(f"y{k}")) not in body.free_symbols)
@@ -95,12 +104,14 @@ class Printer(StrPrinter):
         return f"({', '.join(items)})[-1]" if steps else items[0]
 
     def _power(self, expr: sp.Pow) -> str:
+        """The code of a power, with ``mp.sqrt`` for the exponents ±1/2 and a division for -1."""
         base, exponent = (self.parenthesize(part, PRECEDENCE["Pow"]) for part in expr.args)
         if abs(expr.exp) == sp.S.Half:
             return f"{'1/' * (expr.exp.p < 0)}mp.sqrt({self._print(expr.base)})"
         return f"1/{base}" if expr.exp == -1 else f"{base}**{exponent}"
 
     def _call(self, expr: sp.Basic) -> str:
+        """The code of a function call, a condition, a tuple or a long sum. Raises if mpmath has no routine for it."""
         if isinstance(expr, Routine):
             return expr.template.format(*map(self._print, expr.args))
         if isinstance(expr, sp.UnevaluatedExpr):

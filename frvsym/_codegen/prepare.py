@@ -22,6 +22,8 @@ _BY_LOGARITHMS = (sp.asin, sp.acos, sp.atan, sp.acot, sp.asinh, sp.acosh, sp.ata
 
 
 class _Log(Routine):
+    """The logarithm of w on a continued branch. Its arguments are w and the branch's number in the sheet."""
+
     template = "sheet.log({}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -29,6 +31,8 @@ class _Log(Routine):
 
 
 class _Power(Routine):
+    """A power of w on a continued branch. Its arguments are w, the exponent and the branch's number in the sheet."""
+
     template = "sheet.power({}, {}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -36,6 +40,8 @@ class _Power(Routine):
 
 
 class _Side(Routine):
+    """The sign that an imaginary part had at the start of the path. Its arguments are that part and its number."""
+
     template = "side(sheet, {}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -43,6 +49,8 @@ class _Side(Routine):
 
 
 class _E1(Routine):
+    """The exponential integral E₁(w), continued across its cut. Its arguments are w and the branch's number."""
+
     template = "e1(sheet, {}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -50,6 +58,8 @@ class _E1(Routine):
 
 
 class _Expint(Routine):
+    """The exponential integral Eₙ(w), continued across its cut. Its arguments are w, n and the branch's number."""
+
     template = "expint(sheet, {}, {}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -58,6 +68,8 @@ class _Expint(Routine):
 
 
 class _Ei(Routine):
+    """The exponential integral Ei(w), continued across its cut. Its arguments are w and the branch's number."""
+
     template = "ei(sheet, {}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -65,6 +77,8 @@ class _Ei(Routine):
 
 
 class _PowerTail(Routine):
+    """The function ₂F₁(1, b; b + 1; w), continued across its cut. Its arguments are w, b and the branch's number."""
+
     template = "power_tail(sheet, {}, {}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -73,6 +87,8 @@ class _PowerTail(Routine):
 
 
 class _Lambert(Routine):
+    """Lambert's W(w), continued along the path. Its arguments are w, the first branch and its number in the sheet."""
+
     template = "lambert(sheet, {}, {}, {})"
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -80,11 +96,16 @@ class _Lambert(Routine):
 
 
 class _SettledSign(Routine):
+    """The sign of a constant, or 0 within rounding. Its arguments are the constant and the size of what may cancel."""
+
     template = "settled_sign({}, {})"
 
 
 def _sign_of(constant: sp.Expr) -> sp.Expr:
-    """The sign of a constant, factor by factor. Only a sum, a wave or a logarithm can round to nearly 0."""
+    """An expression for the sign of a constant that rounding cannot flip, built factor by factor.
+
+    Only a sum, a trigonometric function or a logarithm can round to nearly 0.
+    """
     if constant.is_Mul:
         return sp.Mul(*map(_sign_of, constant.args))
     if constant.is_Pow and constant.exp.is_Integer:
@@ -94,7 +115,7 @@ def _sign_of(constant: sp.Expr) -> sp.Expr:
 
 
 def with_settled_cases(expr: sp.Expr, parameters: Sequence[Name]) -> sp.Expr:
-    """With each step or comparison in the parameters alone decided by a sign that rounding cannot flip.
+    """The expression with each step or comparison in the parameters alone decided by a sign that rounding cannot flip.
 
     At the jump itself, as for q = 1/49 in ``Heaviside(49*q - 1)``, the computed argument is not exactly 0.
     """
@@ -112,7 +133,10 @@ def with_settled_cases(expr: sp.Expr, parameters: Sequence[Name]) -> sp.Expr:
 
 
 def hoisted(exprs: Sequence[sp.Expr], parameters: Sequence[Name], known: dict[sp.Expr, Name]) -> list[sp.Expr]:
-    """With a name, entered in ``known``, for each constant that is dear to compute or may cancel."""
+    """The expressions with a name in place of each constant that is costly to compute or may cancel.
+
+    A constant is a part that holds only the ``parameters``. Its name is entered in ``known``.
+    """
 
     def plain(expr: sp.Expr) -> bool:
         factors = (
@@ -141,7 +165,7 @@ def hoisted(exprs: Sequence[sp.Expr], parameters: Sequence[Name], known: dict[sp
 
 
 def continued(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[list[sp.Expr], int]:
-    """With each many-valued function as a numbered call that follows its branch, and how many there are.
+    """The expressions with each many-valued function as a numbered call that follows its branch, and their count.
 
     Inside an integral they keep their principal values, which have their cuts on the support.
     """
@@ -181,11 +205,15 @@ def continued(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[list
 
 
 def _names() -> Iterator[Name]:
+    """Yield the names x0, x1, ... for common subexpressions."""
     return (Name(f"x{k}") for k in itertools.count())
 
 
 def shared(exprs: Sequence[sp.Expr]) -> tuple[Assignments, list[sp.Expr]]:
-    """Common subexpressions as assignments. An integral is one of them, whole."""
+    """The common subexpressions as assignments, and the expressions in terms of those.
+
+    An integral is one of them, whole.
+    """
     names = _names()
     integrals = dict.fromkeys(part for expr in exprs for part in _outer_integrals(expr))
     hidden = {integral: next(names) for integral in integrals}
@@ -194,11 +222,15 @@ def shared(exprs: Sequence[sp.Expr]) -> tuple[Assignments, list[sp.Expr]]:
 
 
 def _outer_integrals(expr: sp.Basic) -> list[sp.Integral]:
+    """The integrals in an expression that are not inside another integral."""
     return [expr] if isinstance(expr, sp.Integral) else [part for arg in expr.args for part in _outer_integrals(arg)]
 
 
 def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[Assignments, list[list[sp.Expr]]]:
-    """By the chain rule over the common subexpressions, which keeps it about as short as the equations."""
+    """The Jacobian of the expressions by the variables, as the assignments that it needs and its rows.
+
+    It is found by the chain rule over the common subexpressions, which keeps it about as short as the equations.
+    """
     (steps, results), assignments = shared(exprs), []
     slopes = {v: [sp.Integer(v == other) for other in variables] for v in variables}
 
@@ -223,7 +255,7 @@ def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[Assig
 
 
 def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name, peaked: bool) -> list[sp.Expr]:
-    """Functions that change sign at the integrand's kinks and jumps, and at the top of any sharp peak.
+    """Expressions that change sign at the integrand's kinks and jumps, and at the top of any sharp peak.
 
     ``peaked`` says that it holds a density, whose peaks need not come from a polynomial.
     """
@@ -242,7 +274,10 @@ def _marks(integrand: sp.Expr, fixed: Callable[[sp.Expr], bool], variable: Name,
 
 
 def _integrand(body: sp.Expr, t: Name, inputs: Sequence[Name]) -> sp.Expr:
-    """As a function of t. What the inputs alone decide is computed once, and not at each of hundreds of nodes."""
+    """The integrand ``body`` as a function of t, with the parts that hold ``inputs`` but not t taken outside it.
+
+    Those are then computed once, and not at each of hundreds of nodes.
+    """
     names, known = (Name(f"y_{k}") for k in itertools.count() if not body.has(Name(f"y_{k}"))), {}
 
     def walk(part: sp.Expr) -> sp.Expr:
@@ -263,7 +298,11 @@ def _integrand(body: sp.Expr, t: Name, inputs: Sequence[Name]) -> sp.Expr:
 
 
 def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
-    """With each integral as a call of the solver's quadrature."""
+    """The expression with each integral as a call of the standalone solver's quadrature.
+
+    The call is given the integrand's break points, and the denominators and arguments of logarithms that move with the
+    ``variables``.
+    """
 
     def call(integral: sp.Integral) -> sp.Expr:
         *inner, (bound, low, high) = integral.limits

@@ -36,6 +36,12 @@ _CALL, _PREIMAGES = routine("{}({})"), routine("preimages(*{})")
 
 
 class Builder:
+    """A generator of the mpmath solver for one law's equation, whose code it collects in ``program``.
+
+    ``conditions`` are those on the parameters. ``eliminate`` says whether the ingredients' equations are the eliminated
+    ones, or the short systems.
+    """
+
     def __init__(self, node: Node, conditions: Conditions, eliminate: bool) -> None:
         self._node, self._conditions, self._system_of = node, conditions, implicit if eliminate else unreduced
         symbols = node.symbols.union(*(margin.free_symbols for margin in conditions))
@@ -46,16 +52,21 @@ class Builder:
         self._extremes = self._of_parameters("extremes", "Its longest numbers, and its exponentials.", _extremes(node))
 
     def _of_parameters(self, name: str, summary: str, exprs: Sequence[sp.Expr]) -> Snippet:
+        """Generate a function of the parameters alone that returns ``exprs``, with ``summary`` as its docstring."""
         return self.program.function(name, summary, self.program.parameters, list(map(self.program.renamed, exprs)))
 
     def _constants(self, known: dict[sp.Expr, Name]) -> tuple[Snippet, list[Name]]:
-        """The function that gives the parameters and the constants named in ``known``, and the names of all."""
+        """Generate the function that gives the parameters and the constants in ``known``, and list all their names.
+
+        Returns that function and the list.
+        """
         names = [*self.program.parameters, *known.values()]
         steps = [(name, value) for value, name in known.items()]
         summary = "The parameters, and what follows from them alone."
         return self.program.function("constants", summary, self.program.parameters, names, steps), names
 
     def solver(self, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Snippet:
+        """Generate the ``Solver`` for a system in these unknowns, with the conditions on its parameters."""
         problem = self.program.constant("PROBLEM", self._problem(self._node, system, unknowns))
         margins = self._of_parameters("margins", "These must not be negative.", list(self._conditions))
         texts = [(f"{margin} {'>=' if closed else '>'} 0", closed) for margin, closed in self._conditions.items()]
@@ -63,6 +74,7 @@ class Builder:
         return self.program.constant("SOLVER", solver)
 
     def _problem(self, node: Node, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Snippet:
+        """Generate the ``Problem`` for a node's system: its curve, and the start that identifies the physical root."""
         names = {z: _Z} | {u: Name(u.name if not k else f"{u.name.split('_')[0]}_{k}") for k, u in enumerate(unknowns)}
         if is_polynomial(node, system, unknowns[0]):
             curve = self._polynomial(system[0], unknowns[0])
@@ -75,6 +87,7 @@ class Builder:
         return made(Problem, curve, start, green=green, across=integrated and Snippet(integrals.across, "across"))
 
     def _polynomial(self, equation: sp.Expr, unknown: sp.Symbol) -> Snippet:
+        """Generate the ``Polynomial`` curve of an equation, from its coefficients in the unknown and in z."""
         field = Field([equation], [unknown, z])
         rows = [by_power(row, 1)[::-1] for row in by_power(field(equation).top, 0)[::-1]]
         table = [[self.program.renamed(field.expanded(entry)) for entry in row] for row in rows]
@@ -88,6 +101,7 @@ class Builder:
         )
 
     def _system(self, node: Node, equations: Sequence[sp.Expr], unknowns: list[Name]) -> Snippet:
+        """Generate the ``System`` curve of some equations: their residuals, their Jacobian and their constants."""
         known: dict[sp.Expr, Name] = {}
         variables = [*unknowns, _Z]
         exprs, count = continued(hoisted(equations, self.program.parameters, known), variables)
@@ -110,7 +124,7 @@ class Builder:
         return made(curves.System, residuals, slopes, constants, faint=faint, doubtful=doubtful, quick=quick)
 
     def _series(self, node: Node, curve: Snippet, green: bool) -> Snippet | None:
-        """The shortest series that names one root, if the law has one."""
+        """Generate the start from the shortest moment series that singles out one root; None if no series does."""
         if not (node.regular_moments or _rests_on_moments(node)):
             return None
         for order in _TYPED_ORDERS if node.typed else _ORDERS:
@@ -126,7 +140,10 @@ class Builder:
         return None
 
     def _names_a_root(self, problem: Problem) -> bool:
-        """For generic values of the parameters. The solver asks again for the actual ones."""
+        """Whether a problem's start singles out one root, for generic values of the parameters.
+
+        The root is kept in ``starts``. The solver asks again for the actual values.
+        """
         values = {symbol.name: value for symbol, value in generic_instance(self._node)[0].items()}
         numbers = [exact(values.get(name, "0.37")) for name in self.program.names]
         with contextlib.suppress(ArithmeticError):
@@ -137,7 +154,10 @@ class Builder:
     def _formulas(
         self, stem: str, summary: str, leading: list[Name], steps: Assignments, results: list[sp.Expr]
     ) -> list[Snippet]:
-        """A function with principal values, and the one that gives its constants."""
+        """Generate a function that takes principal values, and the function that gives its constants, in a list.
+
+        The first takes the arguments ``leading`` and then the constants, runs ``steps``, and returns ``results``.
+        """
         known: dict[sp.Expr, Name] = {}
         exprs = hoisted([*(value for _, value in steps), *results], self.program.parameters, known)
         constants, names = self._constants(known)
@@ -145,6 +165,10 @@ class Builder:
         return [self.program.function(stem, summary, [*leading, *names], exprs[len(steps) :], steps), constants]
 
     def _without_series(self, node: Node) -> Snippet:
+        """Generate a start that needs no moment series: from a typed law, a formula for M, or a composition.
+
+        Raises for a law whose root only its moments could identify.
+        """
         if node.typed:
             return self._typed(read_typed(node))
         if _rests_on_moments(node):
@@ -156,10 +180,12 @@ class Builder:
         return self._known(formula)
 
     def _known(self, formula: sp.Expr) -> Snippet:
+        """Generate the ``Known`` start, from a formula for M that is right everywhere off the real axis."""
         moment = self.program.renamed(spelled(formula), {z: _Z})
         return made(starts.Known, *self._formulas("moment", "M, off the real axis.", [_Z], [], [moment]))
 
     def _typed(self, typed: TypedEquation) -> Snippet:
+        """Generate the start of a typed law: ``Known`` or ``Germ`` if its equation is solved, and else ``Search``."""
         if typed.solved is None:
             return made(
                 starts.Search, self._of_parameters("moments", "The moments that were given.", typed.first_moments)
@@ -173,6 +199,7 @@ class Builder:
         return made(starts.Germ, *self._formulas("reading", "A point and M there, for a small w.", [w], [], results))
 
     def _composed(self, node: Node) -> Snippet:
+        """Generate the ``Composed`` start of a composition, which iterates its subordination function."""
         relation, steps, parts = node.relation, [], []
         names: dict[sp.Symbol, sp.Expr] = {z: _Z}
         if relation.branch.fixed_point:
@@ -204,6 +231,7 @@ class Builder:
         return made(starts.Composed, *step, listed(parts), literal(relation.branch.orientation))
 
     def _ingredient(self, node: Node) -> Snippet:
+        """Generate the ``Problem`` for an ingredient's own equation in M, once for each node."""
         if node not in self._ingredients:
             own = self._system_of(node)
             problem = self._problem(node, own.equations, [M, *own.auxiliary])
@@ -212,11 +240,12 @@ class Builder:
 
 
 def _rests_on_moments(node: Node) -> bool:
-    """Whether a law's equation was found from its moments, so that nothing else can name its root."""
+    """Whether a law's equation was found from its moments, so that nothing else can identify its root."""
     return not node.typed and node.stated() is not None and node.explicit() is None
 
 
 def _extremes(node: Node) -> list[sp.Expr]:
+    """A node's exponentials and the two largest integers in its parameters, which set the solver's precision."""
     exprs = [value for part in descendants(node) for value in part.expressions]
     integers = {max(abs(n.p), n.q) for expr in exprs for n in expr.atoms(sp.Rational)}
     powers = {sp.exp(2 * exponent) for exponent in exponents(node)}

@@ -33,23 +33,27 @@ _RESERVED = re.compile(r"[xt]\d*(_\w+)?|(c|w|u|m|M|G|Sigma|law|omega|p)(_\d+)?|s
 
 
 class Snippet(NamedTuple):
-    """An object, with the expression that stands for it in the module."""
+    """A live object, with the source text that stands for it in the generated module."""
 
     value: Any
     text: str
 
 
 def literal(value: object) -> Snippet:
-    """For text, numbers and lists of them. ``ascii`` escapes whatever a text holds."""
+    """The snippet for a text, a number or a list of them. ``ascii`` escapes whatever a text holds."""
     return Snippet(value, ascii(value))
 
 
 def listed(pieces: Sequence[Snippet]) -> Snippet:
+    """The snippet for a list of the given snippets."""
     return Snippet([piece.value for piece in pieces], f"[{', '.join(piece.text for piece in pieces)}]")
 
 
 def made(kind: type, *args: Snippet, **options: object) -> Snippet:
-    """An instance of a class of the solver. Options that are false are left at their defaults."""
+    """The snippet for an instance of the solver's class ``kind``, built from these arguments.
+
+    Options that are false are left at their defaults.
+    """
     given = {key: value if isinstance(value, Snippet) else literal(value) for key, value in options.items() if value}
     texts = [arg.text for arg in args] + [f"{key}={piece.text}" for key, piece in given.items()]
     value = kind(*(arg.value for arg in args), **{key: piece.value for key, piece in given.items()})
@@ -57,6 +61,8 @@ def made(kind: type, *args: Snippet, **options: object) -> Snippet:
 
 
 class Program:
+    """Generated functions and constants for a law with these symbols, with their source text kept in ``blocks``."""
+
     def __init__(self, symbols: Iterable[sp.Symbol]) -> None:
         #: The user's names. Symbols that differ only in their assumptions are one parameter.
         self.names = sorted({symbol.name for symbol in symbols})
@@ -66,16 +72,21 @@ class Program:
         self._taken: set[str] = set()
 
     def renamed(self, expr: sp.Expr, variables: dict[sp.Symbol, sp.Expr] | None = None) -> sp.Expr:
+        """An expression with safe names for its parameters and ``variables`` replaced, ready to be printed.
+
+        Steps and comparisons in the parameters alone are settled against rounding.
+        """
         return with_settled_cases(expr.xreplace(self._safe | (variables or {})), self.parameters)
 
     def _fresh(self, stem: str) -> str:
+        """Reserve a top-level name for the module: ``stem``, with a number added if that is taken."""
         names = itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2)))
         self._taken.add(name := next(name for name in names if name not in self._taken))
         return name
 
     @contextlib.contextmanager
     def trial(self) -> Iterator[Callable[[], None]]:
-        """What is added inside the block is dropped again, unless the function that this yields is called."""
+        """Open a block whose additions to the program are dropped, unless the function that it yields is called."""
         before = [(list(self.blocks), set(self._taken))]
         yield before.clear
         if before:
@@ -90,7 +101,11 @@ class Program:
         assignments: Assignments | None = None,
         variables: Sequence[Name] = (),
     ) -> Snippet:
-        """A lambdified function that returns a list, or a list of lists. Integrals may depend on the ``variables``."""
+        """Lambdify a function that runs ``assignments`` and returns ``results``, and add its text to the program.
+
+        The results are a list, or a list of lists. ``stem`` gives the function's name and ``summary`` its docstring.
+        Integrals may depend on the ``variables``.
+        """
 
         def ready(value: list | sp.Expr) -> list | sp.Expr:
             return [ready(item) for item in value] if isinstance(value, list) else with_quadrature(value, variables)
@@ -103,6 +118,7 @@ class Program:
         return Snippet(function, name)
 
     def constant(self, stem: str, piece: Snippet) -> Snippet:
+        """Assign a snippet to a new top-level name made from ``stem``, and return the snippet for that name."""
         line = f"{(name := self._fresh(stem))} = {piece.text}"
         if len(line) > WIDTH:
             call = ast.parse(piece.text, mode="eval").body
@@ -113,6 +129,7 @@ class Program:
 
 
 def _is_safe(name: str) -> bool:
+    """Whether a user's symbol can keep its name in generated code: a plain identifier that clashes with nothing."""
     plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", name) and not keyword.iskeyword(name)
     return bool(plain) and name not in _NAMESPACE and not _RESERVED.fullmatch(name)
 

@@ -33,6 +33,8 @@ def density(x, /, *, dps={dps}, **parameters):
 
 
 class _Definition(NamedTuple):
+    """A top-level statement of the standalone solver: its module, the names it defines and uses, and its text."""
+
     module: str
     names: set[str]
     uses: set[str]
@@ -40,6 +42,7 @@ class _Definition(NamedTuple):
 
 
 def _uses(tree: ast.AST) -> set[str]:
+    """All the bare names that occur in a syntax tree."""
     return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
 
 
@@ -61,6 +64,7 @@ def _library() -> tuple[list[_Definition], list[ast.Import | ast.ImportFrom]]:
 
 
 def _imports(used: set[str]) -> str:
+    """The import statements of the generated module: those of the standalone solver that bind a name in ``used``."""
     found: dict[str, set[str]] = {}
     for node in _library()[1]:
         names = {alias.name for alias in node.names} & (used | {"annotations"})
@@ -72,11 +76,16 @@ def _imports(used: set[str]) -> str:
 
 
 def _heading(text: str) -> str:
+    """A text as a block of comments under a rule, to open a section of the generated module."""
     return "# " + "-" * (WIDTH - 2) + "\n" + textwrap.indent(text.strip(), "# ", lambda _: True).replace("# \n", "#\n")
 
 
 def module_text(blocks: Sequence[str], facts: dict[str, str], unknown: str, dps: int) -> str:
-    """``facts`` are texts for the reader, which become escaped string constants."""
+    """The source of a module with a program's ``blocks``, the solver's definitions that they reach, and entry points.
+
+    ``facts`` are texts for the reader, which become escaped string constants. The entry points are ``solve`` and
+    ``density``, with ``dps`` digits by default.
+    """
     functions = [block for block in blocks if block.startswith("def ")]
     wiring = ["\n".join(block for block in blocks if not block.startswith("def ")), _ENTRIES.format(dps=dps)]
     used = _uses(ast.parse("\n".join([*functions, *wiring])))
@@ -100,5 +109,6 @@ def module_text(blocks: Sequence[str], facts: dict[str, str], unknown: str, dps:
 
 
 def _quoted(text: str) -> str:
+    """An ASCII string literal for a text, split over several lines in parentheses if it is long."""
     pieces = textwrap.wrap(text, WIDTH - 16, drop_whitespace=False, replace_whitespace=False, expand_tabs=False)
     return ascii(text) if len(pieces) < 2 else "(\n" + "".join(f"    {piece!a}\n" for piece in pieces) + ")"

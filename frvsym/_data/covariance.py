@@ -1,4 +1,4 @@
-"""The paper's estimators, on data."""
+"""The sample covariance of a table of returns: plain, weighted or lagged, as in the paper."""
 
 from __future__ import annotations
 

@@ -23,11 +23,16 @@ _YEARS = range(1700, 2200)
 
 
 def _in_sequence(times: np.ndarray) -> bool:
+    """Whether the times are sorted, in either direction. Ties are allowed."""
     return bool((times[1:] >= times[:-1]).all() or (times[1:] <= times[:-1]).all())
 
 
 def _spelled(texts: list[str], periods: bool) -> np.ndarray | None:
-    """Sortable values for texts that are all dates."""
+    """Parse texts as dates, into values that sort in time; None unless one spelling fits them all.
+
+    With ``periods``, bare years, months and quarters count as dates. If several spellings fit, the first that puts the
+    texts in sequence is taken, and the result is None if none does.
+    """
     if all(map(_YEAR_FIRST.fullmatch, texts)) or (periods and all(map(_PERIOD.fullmatch, texts))):
         return np.array(texts)
     readings = []
@@ -42,9 +47,10 @@ def _spelled(texts: list[str], periods: bool) -> np.ndarray | None:
 
 
 def dates_of(labels: Labels, periods: bool = False) -> np.ndarray | None:
-    """Values that sort as the labels do in time, if these are dates. Of several levels, the first with dates counts.
+    """Values that sort in time as the labels do; None if the labels are not dates.
 
-    With ``periods``, so do durations, and bare years, months and quarters.
+    Of several levels, the first with dates counts. With ``periods``, durations and bare years, months and quarters
+    count as dates too.
     """
     if labels is None or not len(labels) or isinstance(labels, range) or is_pandas(labels, "RangeIndex"):
         return None
@@ -61,7 +67,10 @@ def dates_of(labels: Labels, periods: bool = False) -> np.ndarray | None:
 
 
 def chronological(dates: np.ndarray) -> np.ndarray | None:
-    """The rows from the oldest to the newest. None if dates repeat and are out of sequence, as in stacked tables."""
+    """The row numbers from the oldest date to the newest.
+
+    None if dates repeat and are out of sequence, as in stacked tables.
+    """
     rows = np.arange(len(dates))
     if _in_sequence(dates):
         return rows if dates[0] <= dates[-1] else rows[::-1]

@@ -28,6 +28,7 @@ FactorModel.__module__ = "frvsym"
 
 
 def _per_sector(value: object, name: str, sectors: containers.Contents) -> tuple[sp.Expr, ...]:
+    """Read the argument ``name`` as one non-negative value for each sector. A single number serves them all."""
     count, given = len(sectors.values), containers.flattened(containers.unpack(value, name))
     if not given.values.ndim:
         return (exact.nonnegative(given.values, name),) * count

@@ -8,9 +8,10 @@ import sympy as sp
 
 
 class ByName(dict[sp.Symbol, float]):
-    """A dict in which a symbol's name stands for it."""
+    """A dict from symbols to floats, in which a symbol can also be looked up by its name."""
 
     def _key(self, key: object) -> object:
+        """The symbol that a text names, if the dict has one; else the key unchanged."""
         return next((symbol for symbol in self if symbol.name == key), key) if isinstance(key, str) else key
 
     def __getitem__(self, key: object) -> float:

@@ -30,7 +30,7 @@ class Returns(NamedTuple):
     """A table of returns as doubles, with its rows from the oldest to the newest."""
 
     values: Array
-    #: One for each row, with mean 1.
+    #: The weight of each row, with mean 1.
     weights: Array
     #: The names of the columns, or their numbers.
     labels: Sequence[object]
@@ -41,7 +41,10 @@ class Returns(NamedTuple):
 
 
 def _finite(entries: Array, name: str, remedy: str) -> Array:
-    """One column as doubles. The ``remedy`` is for a column that does not hold numbers."""
+    """Read one column as doubles, refusing NaN and infinity.
+
+    The ``remedy`` is for a column that does not hold numbers.
+    """
     column = containers.doubles(entries, name, remedy)
     if len(bad := np.flatnonzero(~np.isfinite(column))):
         what = "a missing value (NaN)" if np.isnan(column[bad[0]]) else "an infinite value"
@@ -81,7 +84,7 @@ def _weights_by_age(weights: Law, times: int, caller: str) -> Array:
 
 
 def _weights_by_row(weights: object, table: Contents) -> Array:
-    """A sequence of weights, in the order of the table's rows."""
+    """Read a sequence of weights as doubles, one for each row of the table and in the table's order."""
     entries = containers.aligned(containers.flat(weights, "weights"), table.index, "weights").values
     if len(entries) != len(table.values):
         raise InvalidInputError(
@@ -91,7 +94,10 @@ def _weights_by_row(weights: object, table: Contents) -> Array:
 
 
 def _time_order(table: Contents, needed: bool) -> Array:
-    """The rows from the oldest to the newest: by their dates if they have any, and else as they stand."""
+    """The row numbers from the oldest to the newest: by the rows' dates if they have any, and else as they stand.
+
+    Dates that give no order raise if an order is ``needed``. So does a table that has its dates on the columns instead.
+    """
     if (
         (dates := dates_of(table.index, periods=True)) is None
         and table.values.shape[1] > 1
@@ -112,7 +118,7 @@ def _time_order(table: Contents, needed: bool) -> Array:
 
 
 def read_returns(returns: Table, weights: object, caller: str) -> Returns:
-    """The arguments ``returns`` and ``weights`` of the public function ``caller``."""
+    """Read and check the arguments ``returns`` and ``weights`` of the public function ``caller``."""
     if isinstance(returns, Mapping):
         raise InvalidInputError(
             "returns is a dict, and not a table", "for a dict of columns, pass pandas.DataFrame(returns)"
@@ -142,5 +148,5 @@ def read_returns(returns: Table, weights: object, caller: str) -> Returns:
 
 
 def constant_columns(values: Array) -> list[int]:
-    """The columns whose values differ by no more than their rounding."""
+    """The indices of the columns whose values differ by no more than their rounding."""
     return np.flatnonzero(np.ptp(values, axis=0) <= 4 * np.finfo(float).eps * np.abs(values).max(axis=0)).tolist()

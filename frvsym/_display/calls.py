@@ -19,7 +19,7 @@ CONSTANTS = {"pi": sp.pi, "E": sp.E, "I": sp.I}
 
 
 class _PythonPrinter(StrPrinter):
-    """Expressions as Python that means the same exactly, in which 1/3 is not a float."""
+    """A printer of expressions as Python source that means exactly the same, so that 1/3 is not a float."""
 
     def _print_Rational(self, expr: sp.Rational) -> str:
         return str(expr.p) if expr.q == 1 else f"Rational({expr.p}, {expr.q})"
@@ -27,7 +27,7 @@ class _PythonPrinter(StrPrinter):
     _print_Half = _print_Rational
 
     def _print_NumberSymbol(self, expr: sp.Expr) -> str:
-        """By itself, any name but pi, E and I would be read as a parameter."""
+        """A named constant with ``sp.`` in front, since any bare name but pi, E and I is read as a parameter."""
         return f"sp.{type(expr).__name__}"
 
     _print_EulerGamma = _print_Catalan = _print_GoldenRatio = _print_NumberSymbol
@@ -47,7 +47,7 @@ class _PythonPrinter(StrPrinter):
 
 
 def _decimal(value: sp.Rational) -> str | None:
-    """The float literal that means this number, if there is one."""
+    """The integer or float literal that means exactly this rational; None if there is no short one."""
     if value.q == 1 and abs(value.p) < 10**16:
         return str(value.p)
     if 1e-300 < abs(value) < 1e300 and Decimal(text := repr(value.p / value.q)).as_integer_ratio() == (
@@ -59,39 +59,49 @@ def _decimal(value: sp.Rational) -> str | None:
 
 
 class Style:
-    """How the parts of a recipe are written; this one gives Python source."""
+    """A writer of recipes as Python source. Subclasses override its parts to give other notations."""
 
     def expression(self, expr: sp.Expr) -> str:
+        """The text of a number or a formula. A fraction that no float spells exactly is put in quotes."""
         if expr.is_Rational:
             return _decimal(expr) or (str(expr) if expr.q == 1 else repr(str(expr)))
         return _PythonPrinter().doprint(expr)
 
     def operand(self, expr: sp.Expr) -> str:
+        """The text of an expression beside an operator: in parentheses, unless it is an unsigned atom or call."""
         text = self.expression(expr)
         return text if (expr.is_Atom or expr.is_Function) and text[0] != "-" else self.group(text)
 
     def function(self, variables: list[sp.Symbol], body: sp.Expr) -> str:
+        """The text of the anonymous function that takes ``variables`` to ``body``."""
         return f"lambda {', '.join(map(str, variables))}: {self.expression(body)}"
 
     def sequence(self, items: list[str]) -> str:
+        """The text of a list, from the texts of its items."""
         return f"[{', '.join(items)}]"
 
     def call(self, name: str, items: list[str]) -> str:
+        """The text of a call of ``name``, from the texts of its arguments."""
         return f"{name}({', '.join(items)})"
 
     def keyword(self, name: str, value: str) -> str:
+        """The text of a keyword argument, from its name and the text of its value."""
         return f"{name}={value}"
 
     def other(self, value: object) -> str:
+        """The text of an argument that is no expression, law or tuple, such as a string, an int or a flag."""
         return repr(value)
 
     def operator(self, sign: str, both_laws: bool) -> str:
+        """The text of a binary operator with its spaces. ``both_laws`` says that neither operand is a scalar."""
         return f" {sign} "
 
     def group(self, text: str) -> str:
+        """A text in parentheses."""
         return f"({text})"
 
     def value(self, value: object, variable: str = "x") -> str:
+        """The text of any argument of a recipe. ``variable`` is the name to give a function's scalar variable."""
         if isinstance(value, tuple):
             return self.sequence([self.value(item) for item in value])
         if isinstance(value, sp.Lambda):
@@ -107,7 +117,10 @@ class Style:
         return self.recipe(value._recipe) if isinstance(value, Built) else self.other(value)
 
     def _part(self, value: Built | sp.Expr, least: int) -> str:
-        """An operand, in parentheses if it binds less tightly than ``least``."""
+        """The text of an operand, a law or a scalar. A law is in parentheses if its precedence is below ``least``.
+
+        A scalar is written as by ``operand``.
+        """
         if isinstance(value, sp.Expr):
             return self.operand(value)
         name = value._recipe.name
@@ -115,6 +128,7 @@ class Style:
         return self.value(value) if level >= least else self.group(self.value(value))
 
     def recipe(self, recipe: Recipe) -> str:
+        """The text of a whole recipe: an operator with its operands, a method call, or a constructor's call."""
         name, args = recipe.name, recipe.args
         if name in _OPERATORS:
             sign, level = _OPERATORS[name]
@@ -129,7 +143,7 @@ class Style:
 
 
 class Readable(Style):
-    """Without the symbols' assumptions, and with long lists cut short."""
+    """The style of ``str(law)``: a call without the symbols' assumptions, and with long lists cut short."""
 
     def expression(self, expr: sp.Expr) -> str:
         return (expr.is_Rational and _decimal(expr)) or sp.sstr(expr)
@@ -142,6 +156,8 @@ class Readable(Style):
 
 
 class Typeset(Style):
+    """The style of a law in LaTeX, with ⊞, ⊟ and ⊠ between free matrices."""
+
     def expression(self, expr: sp.Expr) -> str:
         decimal = expr.is_Rational and _decimal(expr)
         return decimal if decimal and "e" not in decimal else math(expr)

@@ -17,10 +17,12 @@ _NAME = re.compile(r"(gamma|a|kappa)(_\d+)?")
 
 
 def is_unknown(symbol: sp.Symbol) -> bool:
+    """Whether a symbol is a variable and not a parameter: z, a transform, an auxiliary unknown or a dummy."""
     return symbol in (z, M, G) or isinstance(symbol, sp.Dummy | Unknown) or str(symbol).startswith("omega")
 
 
 def _of_polynomial(expr: sp.Expr) -> list[sp.Expr]:
+    """The constants in a polynomial that deserve a name: integrals, and compound ones in several monomials."""
     field = Field([expr])
     monomials = field(expr).top.monoms()
     counts = {v: sum(bool(m[k]) for m in monomials) for k, v in enumerate(field.variables)}
@@ -29,6 +31,10 @@ def _of_polynomial(expr: sp.Expr) -> list[sp.Expr]:
 
 
 def _of_formulas(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The constants that deserve a name in equations that are not polynomial.
+
+    They are the integrals, the long terms inside logarithms, and any coth or square root of a compound that recurs.
+    """
     parts = [part for expr in exprs for part in sp.preorder_traversal(expr) if isinstance(part, sp.Expr)]
     named = [c for c in parts if isinstance(c, sp.Integral) or (isinstance(c, sp.coth) and parts.count(c) > 1)]
     # The ends of an interval, as in log((z - a)/(z - b)), would otherwise stack fraction on fraction.
@@ -40,26 +46,30 @@ def _of_formulas(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 
 class Glossary:
-    """The names that have been given, and those that are not free to give."""
+    """The short names given to constants in one display, and the names that are already taken."""
 
     def __init__(self, exprs: Sequence[sp.Expr], taken: Iterable[str] = ()) -> None:
         self._taken = {*taken, *(symbol.name for expr in exprs for symbol in expr.atoms(sp.Symbol))}
         self.names: Names = []
 
     def fresh(self, wished: str, numbered: bool = False) -> sp.Symbol:
+        """Reserve a new symbol named ``wished``, with a number as subscript if that is taken or if ``numbered``."""
         names = itertools.chain([wished] * (not numbered), (f"{wished}_{k}" for k in itertools.count(1)))
         self._taken.add(name := next(name for name in names if name not in self._taken))
         return sp.Symbol(name)
 
     def letter(self, letters: str) -> str:
-        """One that can carry any subscript."""
+        """Reserve the first of ``letters`` that no taken name has as its stem, so that it can carry any subscript.
+
+        If all are taken, a name of two letters is made up.
+        """
         heads = {name.split("_")[0] for name in self._taken}
         more = (f"{letters[0]}{letter}" for letter in itertools.cycle("abcdefghijklmnopqrstuvwxyz"))
         self._taken.add(found := next(name for name in itertools.chain(letters, more) if name not in heads))
         return found
 
     def add(self, exprs: Sequence[sp.Expr], polynomial: bool) -> Names:
-        """Names the constants that are repeated, or long, enough to deserve it, and gives those that are new."""
+        """Name the constants in ``exprs`` that are repeated or long, and return the new (name, value) pairs."""
         known, count = {value for _, value in self.names}, len(self.names)
         for constant in _of_polynomial(exprs[0]) if polynomial else _of_formulas(exprs):
             if constant not in known:
@@ -69,6 +79,10 @@ class Glossary:
 
 
 def shortened(expr: sp.Expr, names: Names) -> sp.Expr:
+    """The expression with each named constant replaced by its name, also where it is negated.
+
+    A whole power of a named exponential becomes that power of the name.
+    """
     short = {side * value: side * name for name, value in names for side in (1, -1)}
     for name, value in names:
         for part in expr.atoms(sp.exp) if isinstance(value, sp.exp) else ():
@@ -77,11 +91,15 @@ def shortened(expr: sp.Expr, names: Names) -> sp.Expr:
 
 
 def may_name(name: str) -> bool:
+    """Whether a glossary could give this name to a constant: gamma (or γ), a or kappa, with or without a number."""
     return bool(_NAME.fullmatch(name.replace("γ", "gamma")))
 
 
 def constant_named(exprs: Sequence[sp.Expr], polynomial: bool, name: str) -> sp.Expr | None:
-    """The constant that the display calls so. γ is coth(1/τ) even where it occurs too seldom to be named."""
+    """The constant that the display of these equations calls ``name``; None if there is none.
+
+    γ is coth(1/τ) even where it occurs too seldom to be named.
+    """
     if not may_name(name := name.replace("γ", "gamma")):
         return None
     named = {symbol.name: value for symbol, value in Glossary(exprs).add(exprs, polynomial)}

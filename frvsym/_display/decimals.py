@@ -14,15 +14,22 @@ _CLOSE = 2
 
 
 class Decimal(sp.Symbol):
-    """A positive decimal inside a formula. sympy would compute with a ``Float``, to as few digits as it has."""
+    """A positive decimal inside a formula, held as a symbol whose name is its digits.
+
+    sympy would compute with a ``Float``, to as few digits as it has.
+    """
 
 
 def _rounded(value: sp.Expr, digits: int) -> sp.Expr:
+    """A real constant as a ``Float`` with this many correct digits, or an exact 0."""
     return to_user(accurate(value, bits_for(digits)).real, digits) if sign(value) else sp.S.Zero
 
 
 def _shared(value: sp.Expr, others: Iterable[sp.Expr]) -> int:
-    """How many leading digits it has in common with 1 or with another constant, if they are many."""
+    """The number of leading digits that a constant shares with 1 or with one of ``others``; 0 if they are few.
+
+    Signs are ignored, and so is a constant of exactly the same size.
+    """
     size = sign(value) * value
     gaps = (size - sign(other) * other for other in (sp.S.One, *others))
     ratios = [magnitude(accurate(size, 16)) - magnitude(accurate(gap, 16)) for gap in gaps if sign(gap)]
@@ -31,7 +38,10 @@ def _shared(value: sp.Expr, others: Iterable[sp.Expr]) -> int:
 
 
 def _walk(part: sp.Basic, constant: Callable[[sp.Expr], sp.Expr]) -> sp.Basic:
-    """With each largest numeric part changed. Exponents stay, as do a half in an argument and 1/π by an integral."""
+    """Rebuild an expression with the function ``constant`` applied to each of its largest numeric parts.
+
+    Rational exponents stay, as do the limits of integrals and sums, the half in coth(x/2), and 1/π beside an integral.
+    """
     if isinstance(part, sp.Expr) and part.is_number:
         return constant(part)
     if part.is_Pow and part.exp.is_Rational:
@@ -50,7 +60,7 @@ def _walk(part: sp.Basic, constant: Callable[[sp.Expr], sp.Expr]) -> sp.Basic:
 
 
 def decimals(expr: sp.Basic, digits: int) -> sp.Basic:
-    """For display: its constants to that many correct digits, or to more where they nearly cancel.
+    """A formula for display, with its constants as decimals of ``digits`` digits, or more where they nearly cancel.
 
     Short whole numbers stay as they are.
     """
@@ -72,7 +82,7 @@ def decimals(expr: sp.Basic, digits: int) -> sp.Basic:
 
 
 def in_digits(expr: sp.Expr, digits: int) -> sp.Basic:
-    """A number as ``evalf`` would give it, or a formula with decimals."""
+    """A real number as a ``Float`` of ``digits`` digits, or any other expression with its constants as decimals."""
     return (
         _rounded(expr, digits)
         if expr.is_number and not expr.has(sp.I, sp.oo, -sp.oo, sp.nan)

@@ -23,6 +23,11 @@ _PLACEHOLDER = re.compile(r"(√?)\{(\w+)\}")
 
 
 def _filled(text: str, prose: Prose, show: Callable[[sp.Basic], str], root: str, comma: str = ", ") -> str:
+    """The text with each {placeholder} replaced by that part of ``prose``, as written by ``show``.
+
+    ``root`` is the template for a placeholder after √, with # for the value. ``comma`` joins the items of a list.
+    """
+
     def part(match: re.Match[str]) -> str:
         value = prose.parts[match[2]]
         items = [value] if isinstance(value, sp.Basic | int) else value
@@ -37,11 +42,12 @@ class _Naming(Prose):
 
 
 def _exprs(line: Line) -> Sequence[sp.Expr]:
+    """The sympy expressions that a line displays; none for prose."""
     return () if isinstance(line, Prose) else line[0]
 
 
 def _constants(exposition: Exposition) -> Names:
-    """Those that deserve a name, each after any that it holds."""
+    """The (name, value) pairs of an exposition's constants that deserve a name, each after any that it holds."""
     glossary, lines = (
         Glossary([], exposition.names),
         [line for chapter in exposition.chapters for line in chapter.lines],
@@ -53,7 +59,10 @@ def _constants(exposition: Exposition) -> Names:
 
 
 def _with_names(lines: Sequence[Line], pending: Names) -> Iterator[Line]:
-    """Each constant is named, and leaves ``pending``, just before the sentence that leads to its first display."""
+    """Yield the lines, with a sentence added that names each ``pending`` constant before its first display.
+
+    That sentence comes just before the one that leads to the display, and the constant then leaves ``pending``.
+    """
     waiting: list[Prose] = []
     for line in lines:
         if isinstance(line, Prose):
@@ -70,7 +79,7 @@ def _with_names(lines: Sequence[Line], pending: Names) -> Iterator[Line]:
 
 
 def _wrapped(text: str) -> Iterator[str]:
-    """An indented formula, broken before a sign that is inside as few brackets as possible."""
+    """Yield the indented terminal lines of a formula, broken before signs inside as few brackets as possible."""
     indent = 4
     while len(text) + indent > _COLUMNS:
         breaks = [match.start() for match in re.finditer(r" [-+=] ", text[: _COLUMNS - indent + 3])]
@@ -84,13 +93,16 @@ def _wrapped(text: str) -> Iterator[str]:
 
 
 def _closing(lines: Sequence[Line], k: int) -> str:
-    """The punctuation of a display: none of the sentence is left if a capital follows."""
+    """The punctuation after the display at index k: a comma if its sentence goes on, and else a full stop.
+
+    The sentence has ended if nothing follows, or prose that does not start in lower case.
+    """
     after = lines[k + 1] if k + 1 < len(lines) else None
     return "," if after is not None and not (isinstance(after, Prose) and not after.text[0].islower()) else "."
 
 
 class _Setter:
-    """Turns a exposition into paragraphs and displays. Subclasses say how each is written."""
+    """A typesetter that turns an exposition into paragraphs and displays. Subclasses say how each is written."""
 
     comma = ", "
 
@@ -102,18 +114,24 @@ class _Setter:
         self.glossary = Glossary([name for name, _ in self._pending], exposition.names)
 
     def short(self, expr: sp.Basic) -> sp.Basic:
+        """An expression with its constants as the names given so far, or as decimals if digits were asked for."""
         return shortened(expr, self.glossary.names) if self.digits is None else decimals(expr, self.digits)
 
     def heading(self, number: int) -> str:
+        """The text that opens the step with this number."""
         raise NotImplementedError
 
     def words(self, text: str) -> str:
+        """Ordinary words, outside mathematics, escaped as the medium needs."""
         return text
 
     def inline(self, expr: sp.Basic) -> str:
+        """The LaTeX of an expression inside a sentence."""
         return math(expr)
 
     def sentence(self, prose: Prose) -> str:
+        """The text of a piece of prose, with its placeholders filled and its mathematics written for the medium."""
+
         def show(expr: sp.Basic) -> str:
             return self.inline(self.short(expr))
 
@@ -126,6 +144,7 @@ class _Setter:
         return "".join(mathematics(text) if k % 2 else self.words(_filled(text, prose, show, "")) for k, text in parts)
 
     def rows(self, line: Equality | Equations, closing: str) -> list[str]:
+        """The LaTeX lines of a display, broken to the width, and ended by the punctuation ``closing``."""
         if isinstance(line, Equality):
             block: typeset.Block = [typeset.relation([self.short(side) for side in line.sides], self.room)], []
         else:
@@ -134,12 +153,18 @@ class _Setter:
         return typeset.rows(*block, self.room, closing)
 
     def display(self, line: Equality | Equations, closing: str, last: bool) -> str:
+        """The text of a displayed formula, to be ended by ``closing``. ``last`` marks the final equation."""
         raise NotImplementedError
 
     def paragraph(self, sentences: list[str]) -> str:
+        """The text of a paragraph, from those of its sentences."""
         return " ".join(sentences)
 
     def blocks(self, lines: Sequence[Line], heading: str = "", final: bool = False) -> Iterator[str]:
+        """Yield the paragraphs and displays of some lines, with ``heading`` at the start of the first paragraph.
+
+        ``final`` says that these lines hold the derivation's final equation.
+        """
         lines, sentences = list(_with_names(lines, self._pending)), [heading] * bool(heading)
         last = max((k for k, line in enumerate(lines) if isinstance(line, Equations)), default=None) if final else None
         for k, line in enumerate(lines):
@@ -154,12 +179,15 @@ class _Setter:
         yield from [self.paragraph(sentences)] * bool(sentences)
 
     def sections(self) -> Iterator[list[str]]:
+        """Yield the list of paragraphs and displays of the opening, and then that of each step."""
         yield list(self.blocks(self.exposition.opening))
         for k, chapter in enumerate(self.exposition.chapters, 1):
             yield list(self.blocks(chapter.lines, self.heading(k), final=k == len(self.exposition.chapters)))
 
 
 class _Paper(_Setter):
+    """The typesetter for a LaTeX paper, with numbered displays and ``label`` on the final one."""
+
     label: str | None = None
     comma = r", \allowbreak "
 
@@ -177,6 +205,8 @@ class _Paper(_Setter):
 
 
 class _Notebook(_Setter):
+    """The typesetter for a notebook: Markdown, with displays between double dollar signs."""
+
     def heading(self, number: int) -> str:
         return f"**Step {number}.**"
 
@@ -185,7 +215,7 @@ class _Notebook(_Setter):
 
 
 class _Mathematics(_Setter):
-    """All in one formula, for ``sympy.latex``."""
+    """The typesetter for ``sympy.latex``, which puts the whole derivation into the rows of one formula."""
 
     def heading(self, number: int) -> str:
         return f"Step {number}."
@@ -201,6 +231,8 @@ class _Mathematics(_Setter):
 
 
 class _Terminal(_Setter):
+    """The typesetter for a terminal: wrapped plain text, with indented formulas."""
+
     def heading(self, number: int) -> str:
         return ""
 
@@ -224,19 +256,23 @@ class _Terminal(_Setter):
 
 
 def paragraphs(exposition: Exposition, label: str | None, width: float, digits: int | None) -> str:
+    """A derivation as LaTeX paragraphs and displays, ``width`` points wide, with ``label`` on the final equation."""
     (setter := _Paper(exposition, width, digits)).label = label
     sections = "\n\n\\medskip\\noindent\n".join("\n".join(blocks) for blocks in setter.sections())
     return f"\\begingroup\\raggedright\\noindent\n{sections}\n\\par\\endgroup"
 
 
 def markdown(exposition: Exposition) -> str:
+    """A derivation as Markdown, for a notebook."""
     return "\n\n".join(block for blocks in _Notebook(exposition).sections() for block in blocks)
 
 
 def inline(exposition: Exposition) -> str:
+    """A derivation as one aligned LaTeX formula, for use in math mode."""
     return typeset.inline([block for blocks in _Mathematics(exposition).sections() for block in blocks])
 
 
 def text(exposition: Exposition, headings: Sequence[str]) -> str:
+    """A derivation as plain text for a terminal, with one of the ``headings`` above each step."""
     opening, *chapters = ("\n".join(blocks) for blocks in _Terminal(exposition).sections())
     return "\n\n".join([opening, *(f"{heading}\n{chapter}" for heading, chapter in zip(headings, chapters))])

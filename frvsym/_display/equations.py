@@ -15,14 +15,17 @@ from .term_order import Term, decimal_terms, terms_of, with_repeats_named
 
 #: A polynomial that is longer than this many lines of a page is written as a list of its coefficients.
 _MOST_LINES = 5
-#: More than this many never fit in those lines, which spares setting them to find that out.
+#: More monomials than this never fit in those lines, which spares typesetting them to find that out.
 _MOST_MONOMIALS = 80
 #: In plain text a square root gets a name only if it recurs more often than this.
 _FEW_REPEATS = 3
 
 
 def marked(exprs: Sequence[sp.Expr], unknown: sp.Symbol) -> tuple[list[sp.Expr], sp.Symbol]:
-    """With the unknown known for one, and with no variable of integration that looks like a parameter."""
+    """The equations and their unknown, made ready to print: an unknown other than M or G becomes an ``Unknown``.
+
+    A variable of integration that has the name of a parameter is renamed.
+    """
     variable = unknown if unknown in (M, G) else Unknown(unknown.name)
     parameters = {symbol.name for expr in exprs for symbol in expr.free_symbols if symbol.is_Symbol}
     bound = {d: sp.Dummy(f"{d.name}_0") for expr in exprs for d in expr.atoms(sp.Dummy) if d.name in parameters}
@@ -30,7 +33,10 @@ def marked(exprs: Sequence[sp.Expr], unknown: sp.Symbol) -> tuple[list[sp.Expr],
 
 
 def sides(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """``expr = 0`` as left = right, with a lone z or unknown on the left if there is one."""
+    """The left and right sides in which to write ``expr = 0``, with a lone z or unknown on the left if there is one.
+
+    A polynomial keeps 0 on the right.
+    """
     terms, unknowns = sp.Add.make_args(expr), sorted(expr.free_symbols & expr.atoms(Unknown), key=str)
     variables = (*(u for u in unknowns if u.name in "BRNS"), z, M, G, *(u for u in unknowns if u.name[0] == "M"))
     for variable in variables:
@@ -42,6 +48,7 @@ def sides(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _listed(terms: Sequence[Term], unknown: sp.Symbol, glossary: Glossary, room: float) -> typeset.Block:
+    """A long polynomial as the formula Σ cₖ unknownᵏ = 0, with its coefficients and repeated sums listed below."""
     letter, index = glossary.letter("cefhl"), math(sp.Symbol(glossary.letter("kjni")))
     terms, repeats = with_repeats_named(terms, glossary)
     powers = [power.as_coeff_exponent(unknown)[1] for _, _, power in terms]
@@ -58,7 +65,10 @@ def _listed(terms: Sequence[Term], unknown: sp.Symbol, glossary: Glossary, room:
 def block(
     exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool, glossary: Glossary, room: float, digits: int | None
 ) -> typeset.Block:
-    """The formulas, and what they list under them. Constants have the glossary's names."""
+    """The LaTeX pieces of some equations, and of the definitions to list under them.
+
+    Constants have the glossary's names, or are decimals if ``digits`` is given.
+    """
     if not polynomial:
         pairs = (sides(shortened(expr, glossary.names) if digits is None else decimals(expr, digits)) for expr in exprs)
         return [typeset.relation(pair, room) for pair in pairs], []
@@ -73,7 +83,7 @@ def block(
 def rows(
     exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool, page: float, digits: int | None = None
 ) -> list[str]:
-    """The lines of LaTeX for an equation or a system."""
+    """The lines of LaTeX for an equation or a system, on a page ``page`` points wide, with its constants defined."""
     (exprs, unknown), room = marked(exprs, unknown), typeset.usable_width(page)
     names = (glossary := Glossary(exprs)).add(exprs, polynomial) if digits is None else []
     formulas, listed = block(exprs, unknown, polynomial, glossary if digits is None else Glossary(exprs), room, digits)
@@ -81,6 +91,8 @@ def rows(
 
 
 def plain_polynomial(expr: sp.Expr, unknown: sp.Symbol, names: Names, text: Callable[[sp.Expr], str] = str) -> str:
+    """The text "... = 0" of a polynomial, in falling powers of the unknown, with ``text`` writing each monomial."""
+
     def joined(parts: Sequence[str]) -> str:
         return " + ".join(parts).replace("+ -", "- ")
 
@@ -95,7 +107,7 @@ def plain_polynomial(expr: sp.Expr, unknown: sp.Symbol, names: Names, text: Call
 
 
 def plain(exprs: Sequence[sp.Expr], unknown: sp.Symbol, polynomial: bool) -> str:
-    """The same as text."""
+    """An equation or a system as plain text. A polynomial is followed by the definitions of any roots that it names."""
     exprs, unknown = marked(exprs, unknown)
     if not polynomial:
         texts = (

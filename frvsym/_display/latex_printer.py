@@ -31,6 +31,7 @@ _ESCAPES = {char: "\\" + char for char in "#$%&_{}"} | {
 
 
 def _greek(word: str) -> str | None:
+    """The LaTeX command of a Greek letter, given as a character, a name or a command; None for any other word."""
     if len(word) == 1 and (name := unicodedata.name(word, "")).startswith("GREEK"):
         word = name.split()[-1].lower() if "SMALL" in name else name.split()[-1].title()
     word = word.removeprefix("\\").replace("amda", "ambda")
@@ -38,7 +39,7 @@ def _greek(word: str) -> str | None:
 
 
 def escaped(text: str) -> str:
-    """Text for a paragraph. Characters that pdflatex lacks are shown by their code."""
+    """Text escaped for a LaTeX paragraph. Characters that pdflatex lacks are shown by their code."""
 
     def character(char: str) -> str:
         if char.isascii() or "À" <= char <= "ÿ":
@@ -49,16 +50,22 @@ def escaped(text: str) -> str:
 
 
 def text_of(text: str) -> str:
+    """Text escaped and wrapped for use as words inside LaTeX mathematics."""
     return rf"\text{{{escaped(text)}}}"
 
 
 def _word(word: str) -> str | None:
+    """The LaTeX of one part of a name: a letter, a number, a Greek letter or an upright word; None for all else."""
     if re.fullmatch(r"[A-Za-z]|[0-9]+", word):
         return word
     return _greek(word) or (rf"\mathrm{{{word}}}" if re.fullmatch(r"[A-Za-z0-9]+", word) else None)
 
 
 def name_of(name: str) -> str:
+    """The LaTeX of a symbol's name, with trailing digits and the parts after underscores as subscripts.
+
+    A name that does not have that form is set as escaped text.
+    """
     head, *subscripts = re.sub(r"^([^\W\d_]+)([0-9]+)(?=_|$)", r"\1_\2", name).split("_")
     if (first := _word(head)) is None or head.isdigit() or "" in subscripts:
         return text_of(name)
@@ -66,23 +73,25 @@ def name_of(name: str) -> str:
 
 
 def function_name(call: AppliedUndef) -> str:
+    """The LaTeX name of an undefined function, with its hat or prime if it is marked with one."""
     mark, stem = (getattr(call.func, key, None) for key in ("mark", "stem"))
     return name_of(call.name) if stem is None else rf"\hat{{{name_of(stem)}}}" if mark == "hat" else f"{name_of(stem)}'"
 
 
 def ordered(expr: sp.Expr) -> list[sp.Expr]:
-    """The terms of a sum, with a positive one first if there is one: 1 - a, and e⁵ - 1."""
+    """The terms of a sum in the order of display. A short sum starts with a positive one: 1 - a, and e⁵ - 1."""
     terms = sorted(expr.as_ordered_terms(), key=lambda term: isinstance(term.as_coeff_Mul()[1], Decimal))
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
     return [first, *(term for term in terms if term is not first)] if len(terms) <= _SHORT_SUM else terms
 
 
 def series_terms(series: MomentSeries) -> list[sp.Expr]:
+    """The terms mₖ/zᵏ of a moment series, without those that are 0."""
     return [moment / z**k for k, moment in enumerate(series.args, 1) if moment != 0]
 
 
 class _Plain(StrPrinter):
-    """For a terminal."""
+    """A printer of formulas for a terminal, with ∫ and Σ for integrals and sums."""
 
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return ordered(expr)
@@ -95,6 +104,7 @@ class _Plain(StrPrinter):
         return f"({signs}{self._print(expr.function)} {' '.join(f'd{self._print(v)}' for v in expr.variables)})"
 
     def _print_hyper(self, expr: sp.hyper) -> str:
+        """A hypergeometric function as pFq(a; b; x)."""
         groups = (", ".join(map(self._print, group)) for group in (expr.ap, expr.bq, [expr.argument]))
         return f"{len(expr.ap)}F{len(expr.bq)}({'; '.join(groups)})"
 
@@ -106,15 +116,19 @@ class _Plain(StrPrinter):
         return f"(Σ[{index}={low}..{high}] {self._print(expr.function)})"
 
     def _print_MomentSeries(self, expr: MomentSeries) -> str:
+        """A moment series as the sum of its known terms, followed by dots."""
         return " + ".join([*map(self._print, series_terms(expr)), "..."]).replace("+ -", "- ")
 
 
 def plain(expr: sp.Basic) -> str:
+    """An expression as text for a terminal, with ^ for powers."""
     text = _Plain().doprint(expr).replace("**", "^")
     return text[1:-1] if isinstance(expr, sp.Integral | sp.Sum) else text
 
 
 class _Printer(LatexPrinter):
+    """A LaTeX printer that escapes the names of symbols, and orders terms and factors as an author would."""
+
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         if isinstance(expr, Decimal):
             return re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", expr.name)
@@ -125,6 +139,7 @@ class _Printer(LatexPrinter):
         return ordered(expr)
 
     def _print_MomentSeries(self, expr: MomentSeries) -> str:
+        """A moment series as the sum of its known terms, followed by dots."""
         signed = ((term.could_extract_minus_sign(), term) for term in series_terms(expr))
         text = " ".join(
             f"- {self._print(-term)}" if negative else f"+ {self._print(term)}" for negative, term in signed
@@ -141,6 +156,7 @@ class _Printer(LatexPrinter):
         return self._do_exponent(f"e^{{{_inline(expr.args[0])}}}", exp)
 
     def _print_coth(self, expr: sp.coth, exp: str | None = None) -> str:
+        """A hyperbolic cotangent, raised to ``exp`` if that is given, with a slash for a small fraction inside."""
         call = rf"{{\left({_inline(expr.args[0])} \right)}}"
         return rf"\coth{call}" if exp is None else rf"\coth^{{{exp}}}{call}"
 
@@ -148,7 +164,7 @@ class _Printer(LatexPrinter):
         return super()._print_Integral(expr).replace(r"\int\limits", r"\int")
 
     def _product(self, factors: Sequence[sp.Expr]) -> str:
-        """Parameters come before the variables, as in r M and γ z."""
+        """The LaTeX of a product of factors, with parameters before variables, as in r M and γ z."""
         text = ""
         for k, factor in enumerate(factors := sorted(factors, key=_rank), 1):
             word = self._print(factor)
@@ -172,7 +188,10 @@ class _Printer(LatexPrinter):
 
 
 def split(expr: sp.Expr) -> tuple[bool, list[sp.Expr], list[sp.Expr]]:
-    """A product's sign, and its factors above and below the line. A sum among them holds no fractions of its own."""
+    """Whether a product is negative, and its factors above and below the fraction line.
+
+    A sum among the factors holds no fractions of its own.
+    """
     number, rest = expr.as_coeff_Mul()
     top: list[sp.Expr] = []
     bottom: list[sp.Expr] = []
@@ -186,16 +205,21 @@ def split(expr: sp.Expr) -> tuple[bool, list[sp.Expr], list[sp.Expr]]:
 
 
 def _inline(expr: sp.Expr) -> str:
-    """With a slash in place of a small fraction."""
+    """The LaTeX of an expression, with a slash in place of a small fraction."""
     top, bottom = sp.fraction(expr)
     return f"{math(top)}/{math(bottom)}" if bottom != 1 and bottom.is_Atom and not top.is_Add else math(expr)
 
 
 def _varies(expr: sp.Expr) -> bool:
+    """Whether an expression holds z, M, G or another unknown, and not parameters alone."""
     return any(symbol.name in ("z", "M", "G") or isinstance(symbol, Unknown) for symbol in expr.atoms(sp.Symbol))
 
 
 def _rank(factor: sp.Expr) -> tuple[int, bool]:
+    """The sort key of a factor in a product: numbers, parameters, sums of those, variables, and then the rest.
+
+    Among symbols of one kind, Latin letters come before Greek ones.
+    """
     base = factor.as_base_exp()[0]
     if isinstance(base, Decimal):
         return 0, False
@@ -212,4 +236,5 @@ def _rank(factor: sp.Expr) -> tuple[int, bool]:
 
 @functools.lru_cache(maxsize=8192)
 def math(expr: sp.Basic) -> str:
+    """The LaTeX of an expression on one line, for math mode. It is memoised."""
     return _Printer().doprint(expr)

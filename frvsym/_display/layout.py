@@ -52,7 +52,7 @@ _SHORT = 45
 
 
 def width(latex: str) -> float:
-    """An estimate in points, which errs on the wide side."""
+    """The estimated width in points of some LaTeX mathematics, which errs on the wide side."""
     tokens = iter(_TOKEN.findall(latex))
 
     def one(token: str) -> float:
@@ -76,7 +76,10 @@ def width(latex: str) -> float:
 
 
 def enclosed(parts: list[str], before: str = "", after: str = "") -> list[str]:
-    """In parentheses. Those that may span lines have a fixed size, since \\left and \\right cannot."""
+    """The pieces of a formula put in parentheses, with the LaTeX ``before`` and ``after`` outside them.
+
+    Parentheses that may span lines have a fixed size, since \\left and \\right cannot.
+    """
     if len(parts) == 1:
         return [rf"{before}\left({parts[0]}\right){after}"]
     size = r"\bigg" if any(r"\frac" in part for part in parts) else r"\big"
@@ -84,7 +87,10 @@ def enclosed(parts: list[str], before: str = "", after: str = "") -> list[str]:
 
 
 def glued(before: list[str], after: Callable[[float], list[str]], room: float) -> list[str]:
-    """The pieces of a product. A short factor stays with the next, which gets the room that is left beside it."""
+    """The pieces of a product: those ``before``, and then those that ``after`` makes for a given room.
+
+    A short factor stays with the next, which gets the room that is left beside it.
+    """
     if not before or (used := width(before[-1])) >= _SHORT:
         return before + after(room)
     first, *rest = after(room - used)
@@ -100,6 +106,7 @@ def summed(terms: list[tuple[bool, list[str]]]) -> list[str]:
 
 
 def pieces(expr: sp.Expr, room: float) -> list[str]:
+    """The LaTeX of an expression, opened up where possible into pieces that each fit in ``room`` points."""
     whole = math(expr)
     if width(whole) <= (room := max(room, _SHORT)):
         return [whole]
@@ -135,11 +142,15 @@ def pieces(expr: sp.Expr, room: float) -> list[str]:
 
 
 def _raised(base: sp.Expr, power: str, room: float) -> list[str]:
+    """The pieces of a base in parentheses, with the LaTeX ``power`` as its exponent."""
     return enclosed(pieces(base, room - 30), after=f"^{{{power}}}")
 
 
 def _factor(expr: sp.Expr, room: float, dotted: bool = False) -> list[str]:
-    """``dotted`` says that another factor comes before it."""
+    """The pieces of one factor of a product, in parentheses if it is a sum.
+
+    ``dotted`` says that another factor comes before it, so that a leading digit needs a dot.
+    """
     first, *rest = enclosed(pieces(expr, room - 15)) if expr.is_Add else pieces(expr, room)
     return [rf"\cdot {first}" if dotted and first[0].isdigit() else first, *rest]
 

@@ -25,7 +25,10 @@ _LEAST_SAVING = 12
 
 
 def _times(coefficient: sp.Expr, power: sp.Expr) -> sp.Expr:
-    """With a sum's sign and common factor in front, if there is a power to keep them apart from it."""
+    """A coefficient times a power, with the sign and the common factor of a sum taken out in front.
+
+    With the power 1 the sum stays as it is, since nothing would keep them apart from it.
+    """
     if not coefficient.is_Add or power == 1:
         return coefficient * power
     content, rest = coefficient.primitive()
@@ -34,11 +37,16 @@ def _times(coefficient: sp.Expr, power: sp.Expr) -> sp.Expr:
 
 
 def _with_power(coefficient: sp.Expr, k: int) -> list[sp.Expr]:
+    """The terms in which to write ``coefficient`` times zᵏ: one product, or for k = 0 the coefficient's own terms."""
     return _times(coefficient, z**k).as_ordered_terms()
 
 
 def _most_telling(polynomial: fmpq_mpoly) -> int | None:
-    """Of two or more parameters, the one whose coefficients are the most often the same but for a number."""
+    """The index of the parameter in whose powers a long polynomial is best collected.
+
+    That is the one whose coefficients are the most often the same but for a number. None if the polynomial is short, or
+    has fewer than two parameters.
+    """
     used = [k for k, degree in enumerate(polynomial.degrees()) if degree and k > 1]
 
     def length(index: int) -> int:
@@ -51,12 +59,13 @@ def _most_telling(polynomial: fmpq_mpoly) -> int | None:
 
 
 def terms_of(expr: sp.Expr, unknown: sp.Symbol, names: Names) -> list[Term]:
+    """A polynomial's terms in falling powers of the unknown, with factored coefficients and named constants."""
     return list(_terms_of(expr, unknown, tuple(names)))
 
 
 @functools.lru_cache(maxsize=128)
 def _terms_of(expr: sp.Expr, unknown: sp.Symbol, names: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> list[Term]:
-    """Remembered, since one equation is set at several widths and in several media."""
+    """The memoised work of ``terms_of``, since one equation is set at several widths and in several media."""
     field = Field([expr], [unknown, z])
     top, named = field(expr).top, {value: name for name, value in names}
     field.variables = [named.get(variable, variable) for variable in field.variables]
@@ -97,7 +106,10 @@ def _terms_of(expr: sp.Expr, unknown: sp.Symbol, names: tuple[tuple[sp.Symbol, s
 
 
 def decimal_terms(expr: sp.Expr, unknown: sp.Symbol, digits: int) -> list[Term]:
-    """Divided by the coefficient of its lowest term, since exact ones share a long common denominator."""
+    """A polynomial's terms in falling powers of the unknown, with its numbers as decimals of ``digits`` digits.
+
+    It is divided by the coefficient of its lowest term, since exact ones share a long common denominator.
+    """
     field = Field([expr], [unknown, z])
     groups: dict[tuple[int, ...], list[sp.Expr]] = collections.defaultdict(list)
     for powers, c in field(expr).top.terms():
@@ -114,6 +126,7 @@ def decimal_terms(expr: sp.Expr, unknown: sp.Symbol, digits: int) -> list[Term]:
 
 
 def _signed(monomials: Sequence[sp.Expr], power: sp.Expr) -> Term:
+    """The ``Term`` for a sum of monomials times a power, with the sign of the first monomial taken out in front."""
     if len(monomials) == 1:
         return monomials[0], [], power
     side = sp.S.NegativeOne if monomials[0].could_extract_minus_sign() else sp.S.One
@@ -121,7 +134,7 @@ def _signed(monomials: Sequence[sp.Expr], power: sp.Expr) -> Term:
 
 
 def with_repeats_named(terms: Sequence[Term], glossary: Glossary) -> tuple[list[Term], Names]:
-    """With a name for each sum that is a factor in many places."""
+    """The terms with a name in place of each sum that is a factor in many places, and the (name, sum) pairs."""
     counts: collections.Counter[sp.Expr] = collections.Counter()
     for monomials in (monomials for _, factors, _ in terms for monomials, _ in factors):
         inner = (factor.as_base_exp()[0] for monomial in monomials for factor in sp.Mul.make_args(monomial))

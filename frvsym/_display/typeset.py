@@ -1,4 +1,4 @@
-"""Equations as an author would write them."""
+"""Setting equations in LaTeX as an author would: polynomials, chains of equalities, displays and documents."""
 
 from __future__ import annotations
 
@@ -26,18 +26,20 @@ Block = tuple[list[list[str]], list[list[str]]]
 
 
 def _monomials(monomials: Sequence[sp.Expr], room: float) -> list[str]:
+    """The LaTeX pieces of a sum of monomials, in the given order."""
     signs = [monomial.could_extract_minus_sign() for monomial in monomials]
     return summed([(negative, pieces(-m if negative else m, room)) for negative, m in zip(signs, monomials)])
 
 
 def _bracket(monomials: Sequence[sp.Expr], exponent: int, room: float) -> list[str]:
+    """The LaTeX pieces of a sum of monomials in parentheses, raised to ``exponent``; one piece if it fits."""
     inner, raised = _monomials(monomials, room - 20), f"^{{{exponent}}}" if exponent > 1 else ""
     whole = enclosed([" ".join(inner)], after=raised)
     return whole if width(whole[0]) < room else enclosed(inner, after=raised)
 
 
 def polynomial(terms: Sequence[Term], room: float) -> list[str]:
-    """Each term is (monomial) · (its factors) · (the power of the unknown)."""
+    """The LaTeX pieces of a polynomial, each term as (monomial) · (its factors) · (the power of the unknown)."""
     signed = []
     for lead, factors, power in terms:
         negative = lead.could_extract_minus_sign()
@@ -58,12 +60,15 @@ def polynomial(terms: Sequence[Term], room: float) -> list[str]:
 
 
 def length(parts: list[str]) -> float:
-    """In lines of a page."""
+    """The estimated width of some LaTeX pieces, in lines of a standard page."""
     return sum(map(width, parts)) / PAGE_WIDTH
 
 
 def relation(sides: Sequence[sp.Expr], room: float) -> list[str]:
-    """Its first side, if that is short, does not take a line for itself."""
+    """The LaTeX pieces of a chain of equalities between ``sides``.
+
+    The first side, if it is short, does not take a line for itself.
+    """
     first, *others = sides
     parts = pieces(first, room - 30)
     beside = len(parts) == 1 and width(parts[0]) < room / 3
@@ -74,14 +79,17 @@ def relation(sides: Sequence[sp.Expr], room: float) -> list[str]:
 
 
 def defined(name: sp.Symbol, parts: list[str]) -> list[str]:
+    """The LaTeX pieces of "name = ...", from the pieces of the right side."""
     return [f"{math(name)} = {parts[0]}", *parts[1:]]
 
 
 def definition(name: sp.Symbol, value: sp.Expr, room: float) -> list[str]:
+    """The LaTeX pieces of "name = value", with room left for the name and a leading "where"."""
     return defined(name, pieces(value, room - 80))
 
 
 def usable_width(page: float) -> float:
+    """The points that a page's text width leaves for a formula beside its number. Raises for an invalid width."""
     if isinstance(page, bool) or not isinstance(page, int | float) or not page >= 200:
         raise InvalidInputError(
             f"width is the text width in points and must be at least 200, but it is {page!r}",
@@ -99,7 +107,7 @@ def rows(formulas: Sequence[list[str]], listed: Sequence[list[str]], room: float
 
 
 def inline(body: Sequence[str]) -> str:
-    """For use inside mathematics."""
+    """Lines of LaTeX joined into one formula for math mode, in an ``aligned`` block if there are several."""
     return (
         body[0]
         if len(body) == 1
@@ -108,7 +116,7 @@ def inline(body: Sequence[str]) -> str:
 
 
 def display(body: Sequence[str], label: str | None = None) -> str:
-    """A numbered equation. A long one may break across pages."""
+    """Lines of LaTeX as one numbered equation, with an optional label. A long one may break across pages."""
     if label is not None and not (isinstance(label, str) and re.fullmatch(r"[A-Za-z0-9:._+/ -]+", label)):
         raise InvalidInputError(
             f"label may hold letters, digits and : . _ + / - only, but it is {label!r}", "give one such as 'eq:main'"
@@ -121,6 +129,7 @@ def display(body: Sequence[str], label: str | None = None) -> str:
 
 
 def document(body: str, page: float) -> str:
+    """A whole LaTeX article around ``body``, with a text width of ``page`` points."""
     packages = "\\usepackage{amsmath}\n\\usepackage{amssymb}\n"
     packages += f"\\setlength{{\\textwidth}}{{{page:g}pt}}\n" * (page != PAGE_WIDTH)
     return f"\\documentclass{{article}}\n{packages}\\begin{{document}}\n\n{body}\n\n\\end{{document}}\n"

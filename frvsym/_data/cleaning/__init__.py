@@ -1,1 +1,1 @@
-"""Covariance cleaning. ``estimator`` joins the steps, and each other module is one of them."""
+"""Covariance cleaning. ``estimator`` joins the steps, and each other module or folder is one of them."""

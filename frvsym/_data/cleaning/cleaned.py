@@ -1,4 +1,4 @@
-"""What ``clean`` returns. It holds plain arrays, and hands out read-only views or labelled copies of them."""
+"""The result of ``clean``, which holds plain arrays and hands out read-only views or labelled copies of them."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ _NOTABLE = ("partial", "weakened", "rejected", "untestable", "contradicted")
 
 
 def _read_only(values: Array) -> Array:
+    """A view of an array that cannot be written to."""
     view = values.view()
     view.flags.writeable = False
     return view
@@ -77,26 +78,31 @@ class Cleaned:
     scales_status: Status = "untested"
 
     def _matrix(self, values: Array) -> Table:
+        """An N × N array as the user gets it: a labelled DataFrame if one came in, and else a read-only view."""
         if self._index is None:
             return _read_only(values)
         return optional("pandas", "dev").DataFrame(values, self._columns[:], self._columns[:], copy=True)
 
     @property
     def covariance(self) -> Table:
+        """The cleaned covariance, which is symmetric and positive definite."""
         return self._matrix(self._covariance)
 
     @property
     def precision(self) -> Table:
+        """The inverse of the cleaned covariance."""
         return self._matrix(self._precision)
 
     @property
     def scales(self) -> Table:
+        """The volatility of each row against that of the covariance; 0 for a row that was left out."""
         if self._index is None:
             return _read_only(self._scales)
         return optional("pandas", "dev").Series(self._scales, self._index[:], copy=True)
 
     @property
     def labels(self) -> tuple[object, ...]:
+        """The names of the columns, or their numbers."""
         return tuple(self._columns)
 
     def __repr__(self) -> str:

@@ -35,7 +35,10 @@ _DIGITS = 12
 
 
 def _spectra(white: Array, weights: Array, demean: bool, labels: Sequence[object]) -> tuple[Array, Array, Array]:
-    """The eigenvectors of the rows' covariance, their cleaned eigenvalues, and those of C; both with mean 1."""
+    """The eigenvectors of the whitened rows' covariance, its cleaned eigenvalues, and the eigenvalues of C.
+
+    Both sets of eigenvalues have mean 1.
+    """
     count, size = white.shape
     if size == 1:
         return np.ones((1, 1)), np.ones(1), np.ones(1)
@@ -51,6 +54,7 @@ def _spectra(white: Array, weights: Array, demean: bool, labels: Sequence[object
 
 
 def _matrix(vectors: Array, eigenvalues: Array, deviations: Array) -> Array:
+    """The exactly symmetric matrix with these eigenvectors and eigenvalues, scaled on both sides by ``deviations``."""
     factor = vectors * np.sqrt(eigenvalues) * deviations[:, None]
     with np.errstate(over="ignore", invalid="ignore"):
         product = factor @ factor.T

@@ -23,11 +23,15 @@ _LEAST_INDEPENDENT = 2.5
 _LEAST_INDEPENDENT_GIVEN = 1.5
 #: A variance is distorted if it is this many times the sample's, beyond what has this chance of happening.
 _DISTORTION, _CHANCE = 10, 1e-9
-#: From these functions to the caller of ``clean``.
+#: The stack level that attributes a warning from these functions to the caller of ``clean``.
 _CALLER = 3
 
 
 def check_units(deviations: Array, labels: Sequence[object], standardize: bool) -> None:
+    """Raise if a column's standard deviation is too large or too small to be squared and inverted in doubles.
+
+    Without ``standardize``, also raise if two columns differ too much in size.
+    """
     low, high = int(np.argmin(deviations)), int(np.argmax(deviations))
     for k in (low, high):
         if not _LEAST < deviations[k] < _GREATEST:
@@ -44,6 +48,7 @@ def check_units(deviations: Array, labels: Sequence[object], standardize: bool) 
 
 
 def check_definite(covariance: Array, precision: Array, labels: Sequence[object]) -> None:
+    """Raise if the covariance or its inverse has overflowed, or if the covariance is singular but for rounding."""
     if not (np.isfinite(covariance).all() and np.isfinite(precision).all() and np.isfinite(np.diag(covariance).sum())):
         raise InvalidInputError("the covariance or its inverse is beyond the doubles", "change the unit of returns")
     inflation = np.diag(covariance) * np.diag(precision)
@@ -56,6 +61,10 @@ def check_definite(covariance: Array, precision: Array, labels: Sequence[object]
 
 
 def warn_of_memory(independent: float, estimated: bool) -> None:
+    """Warn if the rows are worth too few ``independent`` ones to fix the size of the covariance.
+
+    ``estimated`` says that A came from the data, and not from the user.
+    """
     if independent < (_LEAST_INDEPENDENT if estimated else _LEAST_INDEPENDENT_GIVEN):
         remedy = "if they are prices or cumulated returns, pass their differences" if estimated else "check A"
         warnings.warn(
@@ -66,6 +75,7 @@ def warn_of_memory(independent: float, estimated: bool) -> None:
 
 
 def warn_of_contradiction() -> None:
+    """Warn that the returns contradict the A that the user gave."""
     warnings.warn(
         "the returns contradict the given A: undoing it changes their covariance by more than chance allows, so the "
         "result may be further from the truth than the sample covariance; check A, or leave it out to use only the "
@@ -75,7 +85,10 @@ def warn_of_contradiction() -> None:
 
 
 def warn_of_units(ratios: Array, independent: float, labels: Sequence[object]) -> None:
-    """The ratios are of cleaned standard deviations to the sample's. For n rows, P(χ²/n < ε) is about ε^(n/2)."""
+    """Warn if cleaning has inflated a column's variance far beyond chance, as happens when units differ.
+
+    The ``ratios`` are of cleaned standard deviations to the sample's. For n rows, P(χ²/n < ε) is about ε^(n/2).
+    """
     k = int(np.argmax(ratios))
     if ratios[k] ** 2 > _DISTORTION * _CHANCE ** (-2 / independent):
         warnings.warn(

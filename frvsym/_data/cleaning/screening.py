@@ -34,7 +34,7 @@ _DWARFING = 1e7
 
 
 def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
-    """A mask of the rows that have a weight, and are not all zero."""
+    """A mask of the rows that have a weight and are not all zero. Raises if they are too few to clean."""
     traded = values.any(axis=1)
     counted = traded & (weights > _LEAST_WEIGHT * weights[traded].max(initial=0))
     if (count := int(counted.sum())) < (needed := _LEAST_ROWS + demean):
@@ -51,6 +51,7 @@ def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
 
 
 def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
+    """Raise if a column is constant, which would make the covariance singular."""
     for k in constant_columns(rows):
         raise InvalidInputError(
             f"column {labels[k]!r} of returns is constant, so the covariance is singular", "drop it"
@@ -58,13 +59,16 @@ def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
 
 
 def relative_sizes(rows: Array) -> Array:
-    """Each value over the median size of those in its column that are not 0."""
+    """The table with each column divided by the median absolute value of its entries that are not 0."""
     with np.errstate(over="ignore"):
         return rows / [np.median(column[column > 0]) for column in np.abs(rows.T, order="C")]
 
 
 def refuse_wild_values(rows: Array, labels: Sequence[object], scaled: bool) -> None:
-    """``scaled`` says whether each day will get a scale of its own."""
+    """Raise if a value is too large to square, or if one row is so large that the rest are lost in its rounding.
+
+    ``scaled`` says that each day will get a scale of its own, in which case such a row is allowed.
+    """
     sizes = np.abs(relative_sizes(rows))
     for k in np.flatnonzero(sizes.max(axis=0) > _WILDEST).tolist():
         raise InvalidInputError(
@@ -80,7 +84,10 @@ def refuse_wild_values(rows: Array, labels: Sequence[object], scaled: bool) -> N
 
 
 def refuse_shared_jumps(scaled: Array, labels: Sequence[object]) -> None:
-    """For rows that are divided by their daily scales, which leave in what only some columns do."""
+    """Raise if two columns have values in one row so large that their other values are lost in rounding.
+
+    The rows are already divided by their daily scales, which leave in a jump that only some columns make.
+    """
     dwarfing = np.abs(relative_sizes(scaled)) > _DWARFING
     for row in dwarfing[dwarfing.sum(axis=1) > 1]:
         first, second = (labels[k] for k in np.flatnonzero(row)[:2].tolist())
@@ -92,7 +99,7 @@ def refuse_shared_jumps(scaled: Array, labels: Sequence[object]) -> None:
 
 
 def refuse_prices(rows: Array, labels: Sequence[object]) -> None:
-    """If most columns look like prices, or some do among others that have little memory."""
+    """Raise if most columns look like prices, or if some do among others that have little memory."""
     count = len(rows)
     ratios = np.sum(np.diff(rows, axis=0) ** 2, axis=0) / np.var(rows, axis=0)
     wandering = ratios < min(_WALK, _PERSISTENT * count)

@@ -21,12 +21,15 @@ _LEAST_SHARE = 0.05
 #: A table is sparse if its median column moves on less than this share of the rows, and fewer than this many times.
 #: A variance is then uncertain by a third or more, of which the cleaning allows for a small part.
 _SPARSE_SHARE, _FEW_MOVES = 0.25, 30
-#: From these functions to the caller of ``clean``.
+#: The stack level that attributes a warning from these functions to the caller of ``clean``.
 _CALLER = 3
 
 
 def gaps(rows: Array) -> dict[int, slice]:
-    """For each column that has one, its longest run of zeros. No column may be all zeros."""
+    """The longest run of zeros of each column in which that run is too long for chance, as a slice of the rows.
+
+    The keys are the columns' indices. No column may be all zeros.
+    """
     count, found = len(rows), {}
     for k in np.flatnonzero(np.mean(rows == 0, axis=0) >= _LEAST_SHARE).tolist():
         ends = np.r_[-1, np.flatnonzero(rows[:, k]), count]
@@ -38,7 +41,10 @@ def gaps(rows: Array) -> dict[int, slice]:
 
 
 def warn_of_gaps(found: dict[int, slice], weights: Array, places: Array, labels: Sequence[object]) -> None:
-    """The gaps and the weights are those of the rows that stand at ``places`` in the user's table."""
+    """Warn of the run of zeros that holds the most weight, if it is enough to bias its column's variance.
+
+    ``found`` comes from ``gaps``. It and the weights refer to the rows that stand at ``places`` in the user's table.
+    """
     shares = {k: share for k, gap in found.items() if (share := weights[gap].sum() / weights.sum()) >= _LEAST_SHARE}
     if not shares:
         return
@@ -55,7 +61,10 @@ def warn_of_gaps(found: dict[int, slice], weights: Array, places: Array, labels:
 
 
 def warn_of_sparsity(moves: Array, times: int) -> None:
-    """``moves`` counts each column's values that are not 0, for the columns without a gap."""
+    """Warn if a typical column is zero in so many of the ``times`` rows that its variance is mostly noise.
+
+    ``moves`` counts each column's values that are not 0, for the columns without a gap.
+    """
     if len(moves) and (typical := float(np.median(moves))) < min(_SPARSE_SHARE * times, _FEW_MOVES):
         warnings.warn(
             f"returns is mostly zeros: a typical column moves in {typical:.0f} of {times} rows, so its variance is "

@@ -23,7 +23,7 @@ _PARALLEL = 1e-4
 
 
 def in_order(law: Law) -> list[sp.Symbol]:
-    """The symbols as they first occur in the call that built the law, which no renaming changes."""
+    """A law's symbols in the order in which they first occur in its recipe, which no renaming changes."""
 
     def occurring(value: object) -> Iterator[sp.Symbol]:
         if isinstance(value, Law):
@@ -42,17 +42,21 @@ def in_order(law: Law) -> list[sp.Symbol]:
 
 
 def _same(search: Search, first: Array, second: Array) -> bool:
+    """Whether two sets of values of the symbols give the same spectrum, as far as the residuals show."""
     return bool(np.abs(search.misfit.residuals(first) - search.misfit.residuals(second)).max() < _SAME)
 
 
 def _reflected(coefficients: Array) -> Array:
-    """The moving average with the same spectrum, up to a factor, and no root inside the unit circle."""
+    """The coefficients of the invertible moving average that has the same spectrum as these, up to a factor.
+
+    Its polynomial 1 + θ₁x + θ₂x² + ... has no root inside the unit circle.
+    """
     roots = np.roots([1, *coefficients])
     return np.poly(np.where(np.abs(roots) > 1, 1 / np.where(roots == 0, 1, roots.conj()), roots)).real[1:]
 
 
 def invertible(search: Search, values: Array) -> Array:
-    """With every moving average invertible, if the other symbols can make up for its change of scale."""
+    """The values with every moving average made invertible, if the other symbols can make up for its new scale."""
     misfit = search.misfit
     for taps in (part._recipe.args[1] for part in misfit.law._parts() if part._recipe.name == "arma"):
 
@@ -75,7 +79,11 @@ def invertible(search: Search, values: Array) -> Array:
 
 
 def canonical(search: Search, values: Array) -> tuple[Array, list[int]]:
-    """Interchangeable symbols in increasing order and undetermined signs positive, with the indices of the latter."""
+    """The standard choice among values that give one spectrum, and the indices of the symbols of undetermined sign.
+
+    Interchangeable symbols are put in increasing order, and of each group that flips together the first is made
+    positive.
+    """
     indices = range(len(values))
     unsigned: set[int] = set()
     for i, j in itertools.combinations(indices, 2):
@@ -92,7 +100,10 @@ def canonical(search: Search, values: Array) -> tuple[Array, list[int]]:
 
 
 def identified(search: Search, values: Array) -> Array:
-    """Raises for a symbol that the spectrum does not fix. One that has faded out towards 0 is set to 0."""
+    """The values, once checked that the spectrum fixes each symbol. Raises for one that it does not fix.
+
+    A symbol that has faded out towards 0 is set to 0.
+    """
     misfit, slopes = search.misfit, search.misfit.slopes(values, search.steps(values))
     sizes = np.linalg.norm(slopes, axis=0)
     for k in np.flatnonzero(sizes < _IDLE).tolist():

@@ -31,6 +31,11 @@ _FLUCTUATION = 40
 
 
 class Misfit:
+    """The residuals between a law's G and that of the sorted eigenvalues ``bulk``, as functions of the symbols.
+
+    They are taken at the probes: ``points`` above the real axis, over the quantiles of the data.
+    """
+
     def __init__(self, law: Law, symbols: Sequence[sp.Symbol], bulk: Array) -> None:
         self.law, self.symbols = law, symbols
         # The zeros of N > T would put half the probes in one place.
@@ -46,20 +51,24 @@ class Misfit:
         self.size = float(np.median(np.abs(spread[spread != 0])))
         #: A cost below this can be put down to the fluctuation of so many eigenvalues.
         self.noise = (_FLUCTUATION / len(bulk)) ** 2
-        #: Why the last invalid trial was so.
+        #: The reason why the last failed trial failed.
         self.reason = "the law is not valid there"
         self._known: dict[tuple[float, ...], Array] = {}
         self._unknowns: Array | None = None
 
     def empirical(self, eigenvalues: Array) -> Array:
-        """Their G at the probes."""
+        """The empirical G of some eigenvalues, at the probes."""
         return np.array([np.mean(1 / (point - eigenvalues)) for point in self.points])
 
     def at(self, values: Sequence[float] | Array) -> Law:
+        """The law with these values, rounded, in place of its symbols."""
         return self.law.subs({symbol: f"{value:.{_DIGITS}g}" for symbol, value in zip(self.symbols, values)})
 
     def green(self, values: Array, points: Array) -> Array | None:
-        """None for values that give no law."""
+        """G at ``points`` of the law with these values; None if they give no law, or G cannot be found.
+
+        The cause of a failure is kept in ``reason``.
+        """
         try:
             return self.at(values).green(points)
         except FrvError as error:
@@ -67,7 +76,10 @@ class Misfit:
             return None
 
     def _probed(self, values: Array) -> Array | None:
-        """As ``green`` at the probes. One trial is mostly close to the last, whose solution then spares the paths."""
+        """G at the probes of the law with these values; None on failure, as in ``green``.
+
+        One trial is mostly close to the last, whose solution then spares tracking the paths.
+        """
         try:
             green, self._unknowns = green_from(self.at(values)._node, self.points, self._unknowns)
         except FrvError as error:
@@ -76,7 +88,10 @@ class Misfit:
         return green
 
     def residuals(self, values: Array) -> Array:
-        """In the logarithm of G, which still has a slope when the scale is far off."""
+        """The real and then the imaginary parts of log(G/target) at the probes; infinite for invalid values.
+
+        They are memoised. The logarithm still has a slope when the scale is far off.
+        """
         if (key := tuple(values.tolist())) not in self._known:
             green = self._probed(values)
             difference = np.full(PROBES, complex(np.inf, np.inf)) if green is None else np.log(green / self.target)
@@ -84,6 +99,7 @@ class Misfit:
         return self._known[key]
 
     def cost(self, values: Array) -> float:
+        """The sum of the squared residuals at these values."""
         return float(np.sum(self.residuals(values) ** 2))
 
     def rescaled(self, values: Array, factors: Array) -> tuple[float, float]:
@@ -95,7 +111,10 @@ class Misfit:
         return float(costs.min()), float(factors[costs.argmin()])
 
     def slopes(self, values: Array, steps: Array) -> Array:
-        """The change of the residuals over these steps, on whichever side stays inside the law's domain."""
+        """The Jacobian of the residuals by finite differences, with each symbol measured in its entry of ``steps``.
+
+        Each difference is taken on whichever side stays inside the law's domain. A column is 0 if neither does.
+        """
         residuals, columns = self.residuals, []
         for shift in np.diag(steps * _STEP):
             sides = ((residuals(values + side * shift) - residuals(values)) / (side * _STEP) for side in (1, -1))

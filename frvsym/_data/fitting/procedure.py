@@ -41,7 +41,10 @@ _POOR = 0.1
 
 
 def _with_zeros(values: Array) -> Array:
-    """With the zeros of N > T made exact, whichever precision blurred them: they have both signs, and stand apart."""
+    """The eigenvalues with the zeros of N > T made exact, whichever precision blurred them.
+
+    Blurred zeros have both signs, and stand apart from the rest.
+    """
     sizes = np.sort(np.abs(values))
     apart = np.flatnonzero((sizes[:-1] < SINGLE_ZERO * sizes[-1]) & (sizes[1:] > _ZERO_GAP * sizes[:-1]))
     for k in apart[::-1]:
@@ -52,7 +55,7 @@ def _with_zeros(values: Array) -> Array:
 
 
 def _pooled(eigenvalues: object, samples: object) -> Array:
-    """Sorted, from a flat list or from a table with one row for each of several matrices."""
+    """Read the eigenvalues into one sorted array, from a flat list or a table with one row for each matrix."""
     table = containers.unpack(eigenvalues, "eigenvalues").values
     if table.ndim != 2 or (count := exact.integer(samples, "samples", 1, max(1, table.size))) == 1:
         return read_eigenvalues(table)
@@ -86,6 +89,7 @@ def _refuse_other_sign(law: Law, symbols: list[sp.Symbol], values: Array) -> Non
 
 
 def _distance(law: Law, bulk: Array) -> float:
+    """The Kolmogorov distance between a law and some eigenvalues, after those that nearly hit an atom are put on it."""
     atoms = law.atoms()
     repeated = bulk[1:][np.isclose(bulk[1:], bulk[:-1], rtol=10.0**-_DIGITS, atol=0)]
     for position in map(float, atoms):
@@ -157,6 +161,10 @@ def fit(law: Law, eigenvalues: object, samples: int = 1) -> Fit:
 
 
 def _fit(law: Law, symbols: list[sp.Symbol], values: Array, samples: int) -> Fit:
+    """Fit the symbols to sorted eigenvalues: search, set outliers aside and refit, and choose among equivalents.
+
+    Raises if the best fit misses the data altogether, or if they lie too close together to be fitted.
+    """
     kept, search = np.ones(len(values), bool), Search(Misfit(law, symbols, values))
     # A narrow spectrum far from 0 is brought nearer, if the symbols can take it back afterwards.
     low, centre, high = np.quantile(values, [0.1, 0.5, 0.9])

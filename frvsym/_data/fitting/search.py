@@ -45,6 +45,8 @@ _PLACES = (0.1, 0.5, 0.9)
 
 
 class Search:
+    """A multistart least-squares search for the values of a law's symbols that minimise a ``Misfit``."""
+
     def __init__(self, misfit: Misfit) -> None:
         self.misfit, self.count = misfit, len(misfit.symbols)
         self.signs = np.array([-1.0 if symbol.is_nonpositive else 1.0 for symbol in misfit.symbols])
@@ -59,7 +61,10 @@ class Search:
         self.units = np.ones(self.count) if self.powers is None else self.ratio**self.powers
 
     def _generic(self) -> Array:
-        """Distinct values, since symbols that play the same part would otherwise never separate."""
+        """Some valid values of the symbols, at which to study how they act on the law. Raises if none are found.
+
+        They are distinct, since symbols that play the same part would otherwise never separate.
+        """
         generator = np.random.default_rng(0)
         values = self.signs * 0.43 * 0.83 ** np.arange(self.count)
         for attempt in range(200):
@@ -86,7 +91,7 @@ class Search:
         return any(self.misfit.green(trial, np.array([1j])) is not None for trial in trials)
 
     def _size(self, values: Array) -> float:
-        """The height at which |M| has fallen to half, which is about the size of the eigenvalues that are not 0."""
+        """About the size of the law's eigenvalues that are not 0: the height Im z at which M has fallen to half."""
         heights = 2.0 ** np.arange(-120, 121, 2)
         green = self.misfit.green(values, 1j * heights)
         levels = np.zeros(1) if green is None else (1 - 1j * heights * green).real
@@ -117,6 +122,7 @@ class Search:
         return simple if np.linalg.norm(table @ (simple / units) - wanted) < 1e-4 * np.linalg.norm(wanted) else None
 
     def _powers(self, values: Array) -> Array | None:
+        """The power of the law's scale that each symbol carries; None if no change of the symbols rescales it."""
         law, size = self.misfit.at(values), self.misfit.size / self.ratio
         powers = self._direction(
             values, lambda points, h: law.green(points / (1 + h)) / (1 + h), relative=True, centre=0, size=size
@@ -146,13 +152,14 @@ class Search:
         return centre, width
 
     def to_scale(self, values: Array) -> tuple[float, Array]:
-        """The cost and the values, moved to the scale of the data if the symbols allow that."""
+        """The cost of a trial and its values, once moved to the scale of the data if the symbols allow that."""
         if self.powers is None:
             return self.misfit.cost(values), values
         cost, factor = self.misfit.rescaled(values, 2.0 ** np.arange(-6, 6.1, 0.75))
         return cost, values * factor**self.powers
 
     def _trials(self) -> Iterator[Array]:
+        """Yield trial values of the symbols, spread over their likely sizes and signs by a Halton sequence."""
         halton = optional("scipy.stats.qmc", "data").Halton(2 * self.count, seed=0)
         for row in halton.random(8 * _TRIALS * self.count):
             shares, choices = row[: self.count], row[self.count :]
@@ -178,6 +185,10 @@ class Search:
         return found
 
     def starts(self) -> list[Array]:
+        """The best trial values to descend from, in order of cost and one for each valley. Raises if none is valid.
+
+        Trials are first moved to the data's scale, and some to its location, if the symbols allow that.
+        """
         scored = []
         for values in self._trials():
             if math.isfinite((trial := self.to_scale(values))[0]):
@@ -200,11 +211,14 @@ class Search:
         return chosen[: 1 + _VALLEYS * self.count]
 
     def steps(self, values: Array) -> Array:
-        """A natural change of each symbol. One that may pass through 0 keeps a size there."""
+        """A natural size of change for each symbol: its value, with a floor for one that may pass through 0."""
         return np.where(self.free | (values == 0), np.maximum(np.abs(values), 0.1 * self.units), values)
 
     def improve(self, start: Array, rounds: int = _LAST_ROUND) -> Array:
-        """By least squares, in the logarithm of every symbol that keeps its sign."""
+        """Refine the values ``start`` by least squares, with at most ``rounds`` evaluations.
+
+        A symbol that keeps its sign is varied in its logarithm. A run of full length raises if a symbol runs away.
+        """
         linear, steps = self.free | (start == 0), self.steps(start)
 
         def values(x: Array) -> Array:
@@ -226,6 +240,7 @@ class Search:
         return values(result.x)
 
     def unsettled(self, values: Array) -> NoConvergenceError:
+        """The error for a fit that did not settle, which names the values that it last had."""
         where = ", ".join(f"{symbol} = {value:.4g}" for symbol, value in zip(self.misfit.symbols, values))
         return NoConvergenceError(f"the fit did not settle, and was last at {where}", "the law may not suit the data")
 
@@ -258,7 +273,7 @@ class Search:
         return best
 
     def _descended(self, valleys: list[Array]) -> Array:
-        """The least misfit from these starts, of which the worse half is dropped after each round of steps."""
+        """The values of least misfit from these starts, of which the worse half is dropped after each round."""
         while len(valleys) > 1:
             valleys = sorted((self.improve(values, _ROUND) for values in valleys), key=self.misfit.cost)
             valleys = valleys[: (len(valleys) + 1) // 2]

@@ -30,7 +30,7 @@ _MIDDLE = 0.5003
 
 
 def _band(law: Law, low: float, high: float, size: int) -> tuple[float, float]:
-    """A band with its margins, for a matrix of this size."""
+    """The ends of a band, widened by the margins within which a matrix of this size may have eigenvalues."""
     atoms = {float(position): float(mass) for position, mass in law.atoms().items()}
     start = float(law.cdf(np.array([low]))[0]) if math.isfinite(low) else 0.0
     stop = float(law.cdf(np.array([high]))[0]) - atoms.get(high, 0) if math.isfinite(high) else 1.0
@@ -46,7 +46,10 @@ def _band(law: Law, low: float, high: float, size: int) -> tuple[float, float]:
 
 
 def _atom(position: float, mass: float, values: Array) -> tuple[float, float]:
-    """An atom with its margins. Its eigenvalues do not fluctuate, but a fitted position misses them a little."""
+    """The interval around an atom within which eigenvalues count as on it.
+
+    They do not fluctuate, but a fitted position misses them a little.
+    """
     margin = _SCATTER * np.quantile(np.abs(values - position), mass / 2, method="lower")
     if position == 0:
         margin = max(margin, SINGLE_ZERO * np.median(np.abs(values[values != 0])) if values.any() else 0)
@@ -62,7 +65,11 @@ def outside(law: Law, values: Array, samples: int) -> Array:
 
 
 def set_aside(law: Law, values: Array, samples: int, before: Array) -> Array:
-    """The mask ``before``, with the values that are outside. If those are too many, only with the furthest kinds."""
+    """The mask of outliers ``before``, extended by the values that lie outside the law.
+
+    If that would be too many, only those beyond the ends of the spectrum are added, then only those far beyond, and
+    else none.
+    """
     ends = [float(end) for end in (*law.atoms(), *(end for band in law.support() for end in band))]
     low, high, found = min(ends), max(ends), outside(law, values, samples)
     outer = (values > max(high, 0)) | (values < (low if low < 0 else -high))

@@ -22,7 +22,7 @@ _UNSUITED = 1.63
 
 
 def _with_error(value: float, error: float) -> str:
-    """With two digits of the error, and the value to the same place."""
+    """The text "value ± error", with two digits of the error and the value to the same place."""
     if not 0 < error < math.inf:
         return f"{value:.6g} ± {error:g}"
     place, size = math.floor(math.log10(error)) - 1, math.floor(math.log10(max(abs(value), error)))
@@ -76,7 +76,7 @@ class Fit:
         return ByName({symbol: found[symbol] for symbol in self.parameters})
 
     def _verdict(self) -> list[tuple[str, str]]:
-        """A row for the summary, if the distance is beyond chance."""
+        """The summary's warning row, in a list, if the distance is beyond chance; else an empty list."""
         if not self._evidence:
             return []
         evidence = Evidence(*self._evidence)

@@ -22,7 +22,7 @@ from .misfit import Misfit
 
 #: With this many matrices, an error is itself good to 5%.
 _MATRICES = 240
-#: Beyond this size, n times the fluctuation no longer changes. It is less if a matrix would have more entries than so.
+#: Beyond this size, n times the fluctuation no longer changes. A smaller one is used to keep to these entries.
 _SIZE, _ENTRIES = 120, 200_000
 #: Data that is further from its fit than this share of the simulations is not such a matrix, and its errors grow.
 _USUAL = 0.98
@@ -31,7 +31,10 @@ _STRIDE, _STRIDES = 1.25, 24
 
 
 class Evidence(NamedTuple):
-    """Fits are stored with a plain tuple of these, so their order must stay."""
+    """What a fit keeps in order to compute its standard errors later.
+
+    Fits are stored with a plain tuple of these fields, so their order must stay.
+    """
 
     law: Law
     symbols: Sequence[sp.Symbol]
@@ -43,7 +46,10 @@ class Evidence(NamedTuple):
 
 
 def _size(law: Law, actual: int) -> int:
-    """A size to simulate at. Of those near it, the one at which each N/T is closest to its ratio."""
+    """The matrix size at which to simulate a law: the ``actual`` one, or a moderate one if that is large.
+
+    Of the sizes near the moderate one, it is that at which a whole T brings each N/T closest to its ratio.
+    """
     ratios = np.array([float(part.estimator.r) for part in descendants(law._node) if part.estimator] or [1.0])
     wanted = min(actual, _SIZE, max(16, int((_ENTRIES * ratios.min()) ** 0.5)))
     sizes = np.arange(wanted, wanted + max(1, wanted // 8, int(2 * ratios.max())) * (wanted < actual) + 1)
@@ -52,7 +58,10 @@ def _size(law: Law, actual: int) -> int:
 
 
 def _simulated(misfit: Misfit, best: Array, size: int, samples: int) -> Array:
-    """Rows of residuals, as the true values would leave them for data like this."""
+    """The residuals that the true values would leave, with a row for each simulated matrix of the fitted law.
+
+    They are scaled to data that pool ``samples`` matrices of this ``size``.
+    """
     law, generator, rows = misfit.at(best), np.random.default_rng(0), []
     simulated, green = _size(law, size), law.green(misfit.points)
     with progress("errors", _MATRICES, " matrices") as advance:
@@ -64,7 +73,11 @@ def _simulated(misfit: Misfit, best: Array, size: int, samples: int) -> Array:
 
 
 def _stretch(misfit: Misfit, best: Array, move: Array, reading: Array) -> float:
-    """How many times ``move`` takes ``reading`` of the residuals to 1, as once would if the law were linear."""
+    """The multiple of ``move`` from ``best`` at which the linear form ``reading`` of the residuals changes by 1.
+
+    It would be 1 if the law were linear in its symbols. The search stops where the values turn invalid, and gives
+    infinity if the change stays too small.
+    """
     times = 1.0
     for _ in range(_STRIDES):
         change = misfit.residuals(best + times * _STRIDE**0.5 * move) - misfit.residuals(best)
@@ -76,6 +89,7 @@ def _stretch(misfit: Misfit, best: Array, move: Array, reading: Array) -> float:
 
 @exclusive
 def standard_errors(evidence: Evidence) -> list[float]:
+    """The standard error of each fitted symbol, in the order of ``evidence.symbols``."""
     law, symbols, best, steps, bulk, samples = evidence
     misfit = Misfit(law, symbols, bulk)
     slopes = misfit.slopes(best, steps)

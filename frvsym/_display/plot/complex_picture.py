@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 #: The pixels of the upper half of a picture: in all, and at least for each island.
 _PIXELS, _LEAST_PIXELS = 6000, 200
-#: A circular spectrum costs the same for any number.
+#: The pixels for a circular spectrum, whose cost does not grow with their number.
 _CIRCULAR_PIXELS = 60_000
 #: A spectrum with no end is shown as far as the disc that holds this share of its continuous part.
 _SHOWN_SHARE = 0.9
@@ -46,7 +46,10 @@ _LEGEND_ROOM = 0.22
 
 
 def _window(found: Circular | Skewed, mass: float, scale: float) -> Array:
-    """Two corners of the square that shows a spectrum with no end."""
+    """Two opposite corners of the square around 0 that shows most of an unbounded spectrum.
+
+    ``mass`` is that of the atom at 0, and ``scale`` is a first guess of the radius.
+    """
     radius, goal = scale, mass + _SHOWN_SHARE * (1 - mass)
     while found.within(radius) > goal:
         radius /= 2
@@ -56,6 +59,7 @@ def _window(found: Circular | Skewed, mass: float, scale: float) -> Array:
 
 
 def _fringed(image: Array) -> Array:
+    """The image with its positive values spread a few pixels into the empty ones, so that they reach the outline."""
     for _ in range(_FRINGE):
         padded = np.pad(image, 1)
         around = [padded[i : i + len(image), j : j + image.shape[1]] for i in range(3) for j in range(3)]
@@ -65,7 +69,10 @@ def _fringed(image: Array) -> Array:
 
 
 def _images(found: Circular | Skewed, frames: list[Array], curves: list[Array]) -> Iterator[tuple[Array, list[float]]]:
-    """For each frame that is not below the axis, the density in the box around it, and that box."""
+    """Yield images of the density in the box around each frame, each with its [left, right, bottom, top].
+
+    Only the upper half-plane is computed, and the lower one is its mirror image.
+    """
     boxes = [(z.real.min(), z.real.max(), max(0, z.imag.min()), z.imag.max()) for z in frames if z.imag.max() > 0]
     areas = np.array([(right - left) * (top - bottom) for left, right, bottom, top in boxes])
     total = _CIRCULAR_PIXELS if isinstance(found, Circular) else _PIXELS
@@ -85,7 +92,10 @@ def _images(found: Circular | Skewed, frames: list[Array], curves: list[Array]) 
 
 
 def _shade(ax: Axes, found: Circular | Skewed, frames: list[Array], curves: list[Array], log: bool | None) -> None:
-    """``curves`` clip the picture, and are empty for a spectrum with no end."""
+    """Draw the density in colour over the boxes around ``frames``, and add a colour bar.
+
+    ``curves`` clip the picture, and are empty for an unbounded spectrum.
+    """
     images = list(_images(found, frames, curves))
     if not len(values := np.concatenate([image[image > 0] for image, _ in images])):
         return
@@ -119,6 +129,7 @@ def plot(
     log: object,
     options: Mapping[str, object],
 ) -> Axes:
+    """Draw a complex spectrum's density, outline and atom, and any eigenvalues, as ``ComplexLaw.plot`` documents."""
     values = None if eigenvalues is None else read_complex_eigenvalues(eigenvalues)
     logarithmic = None if log is None else exact.flag(log, "log")
     found, mass = plane(node), atom(node)

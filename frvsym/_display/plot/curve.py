@@ -30,27 +30,41 @@ _LOG_DEPTH = 1e-2
 class Plottable(Protocol):
     """The questions that a picture asks of a law."""
 
-    def support(self) -> list[Range]: ...
-    def atoms(self) -> dict[sp.Expr, sp.Expr]: ...
-    def density(self, x: Array) -> Array: ...
-    def quantile(self, q: list[float]) -> Array: ...
+    def support(self) -> list[Range]:
+        """The sorted (low, high) bands of the continuous spectrum."""
+
+    def atoms(self) -> dict[sp.Expr, sp.Expr]:
+        """The mass of each atom, by its position."""
+
+    def density(self, x: Array) -> Array:
+        """The density of the continuous part at each of the points x."""
+
+    def quantile(self, q: list[float]) -> Array:
+        """The least x at which the distribution function reaches each of the levels q."""
 
 
 class Scale(NamedTuple):
-    """Of the eigenvalues' axis, by matplotlib's name. "symlog" is linear up to the knee, on both sides of 0."""
+    """The scale of the eigenvalues' axis, by matplotlib's name for it.
+
+    "symlog" is linear up to the knee, on both sides of 0.
+    """
 
     name: str = "linear"
     knee: float = 1.0
 
     def there(self, x: ArrayLike) -> Array:
+        """Map eigenvalues to a coordinate that is about uniform along the axis."""
         x = np.asarray(x, float)
         return np.log(x) if self.name == "log" else np.arcsinh(x / self.knee) if self.name == "symlog" else x
 
     def back(self, u: Array) -> Array:
+        """Map coordinates along the axis back to eigenvalues, as the inverse of ``there``."""
         return np.exp(u) if self.name == "log" else np.sinh(u) * self.knee if self.name == "symlog" else u
 
 
 class Curve(NamedTuple):
+    """The points of a density's curve, and the range of heights that shows it."""
+
     x: Array
     y: Array
     #: The heights that a linear axis must reach, and that a logarithmic one may start at.
@@ -59,6 +73,8 @@ class Curve(NamedTuple):
 
 
 class View(NamedTuple):
+    """What a picture shows of a law: the scales of its axes, its bands, its range of eigenvalues and its curve."""
+
     scale: Scale
     log_y: bool
     bands: list[Range]
@@ -69,11 +85,15 @@ class View(NamedTuple):
 
     @property
     def log_x(self) -> bool:
+        """Whether the eigenvalues' axis is logarithmic, and so shows only positive ones."""
         return self.scale.name == "log"
 
 
 def _on_log_axis(law: Plottable, low: float, high: float) -> Range:
-    """Towards 0 it ends where a decade holds little of the mass. A quantile is slow beside a hard edge."""
+    """The part of the band from ``low`` to ``high`` to show on a logarithmic axis, with positive, finite ends.
+
+    Towards 0 it ends where a decade holds little of the mass, since a quantile is slow beside a hard edge.
+    """
     high = high if np.isfinite(high) else max(float(law.quantile([1 - _LOG_TAIL])[0]), 10 * low, np.finfo(float).tiny)
     if low > 0:
         return low, high
@@ -97,12 +117,16 @@ def visible(law: Plottable, logarithmic: bool) -> list[Range]:
 
 
 def _merged(x: Array, y: Array, more_x: Array, more_y: Array) -> tuple[Array, Array]:
+    """Two sets of points (x, y) as one, sorted by x and with no x repeated."""
     x, first = np.unique(np.append(x, more_x), return_index=True)
     return x, np.append(y, more_y)[first]
 
 
 def _band(law: Plottable, band: Range, count: int, scale: Scale, log_y: bool) -> tuple[Array, Array]:
-    """Points that crowd the edges, with more wherever a straight segment would miss the curve."""
+    """Sample the density on one band, as arrays x and y, starting from ``count`` points that crowd its edges.
+
+    More are added wherever a straight segment would miss the curve.
+    """
     there, back = scale.there, scale.back
     low, high = there(band)
     u = low + (high - low) * (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
@@ -120,6 +144,7 @@ def _band(law: Plottable, band: Range, count: int, scale: Scale, log_y: bool) ->
 
 
 def _typical(x: Array, y: Array) -> float:
+    """A typical height of a sampled density: 70% of the mass lies where the density is lower."""
     finite = np.where(np.isfinite(y), y, 0.0)
     order = np.argsort(finite)
     mass = np.cumsum((finite * np.gradient(x))[order])
@@ -127,7 +152,7 @@ def _typical(x: Array, y: Array) -> float:
 
 
 def _peak(law: Plottable, low: float, high: float) -> tuple[Array, Array, bool]:
-    """Points that close in on the highest one between these, and whether it is a pole."""
+    """Zoom in on the density's peak between ``low`` and ``high``: the x and y sampled, and whether it is a pole."""
     seen: list[tuple[Array, Array]] = [(np.empty(0), np.empty(0))]
     tops: list[float] = []
     settled = False
@@ -146,7 +171,7 @@ def _peak(law: Plottable, low: float, high: float) -> tuple[Array, Array, bool]:
 
 
 def _with_peaks(law: Plottable, band: Range, x: Array, y: Array) -> tuple[Array, Array, float]:
-    """With every high peak resolved, and the height that shows each finite one whole."""
+    """A band's points x and y with every high peak resolved, and the height that shows each finite peak whole."""
     top, ends = min(float(y.max()), _POLE_HEIGHT * _typical(x, y)), np.concatenate([band[:1], x, band[1:]])
     padded = np.concatenate([[0], y, [0]])
     steep = np.zeros(len(y), bool)  # A pole at an edge may be weak, and yet must not look finite.
@@ -160,7 +185,10 @@ def _with_peaks(law: Plottable, band: Range, x: Array, y: Array) -> tuple[Array,
 
 
 def curve(law: Plottable, bands: list[Range], span: Range, scale: Scale, log_y: bool) -> Curve:
-    """Over the span. It is 0 in the gaps, and does not fall to 0 where a band is only cut off."""
+    """The curve of a law's density over ``span``, sampled on each of the ``bands``.
+
+    It is 0 in the gaps, and does not fall to 0 where a band is only cut off.
+    """
     edges, tops, lows = {end for band in law.support() for end in band}, [], []
     xs: list[Array | list[float]] = []
     ys: list[Array | list[float]] = []

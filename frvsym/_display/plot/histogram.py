@@ -23,6 +23,8 @@ _FEWEST = 25
 
 
 class Histogram(NamedTuple):
+    """The bars of a histogram, as their left edges, widths, and heights in units of the density."""
+
     left: Array
     width: Array
     height: Array
@@ -31,6 +33,7 @@ class Histogram(NamedTuple):
 
 
 def _given(bins: object, low: float, high: float) -> Array:
+    """Read the argument ``bins`` as edges: those that it lists, or so many equal bins from ``low`` to ``high``."""
     entries = containers.flattened(containers.unpack(bins, "bins")).values
     if not entries.ndim:
         return np.linspace(low, high, exact.integer(bins, "bins", 1, MAX_BINS) + 1)
@@ -44,7 +47,7 @@ def _given(bins: object, low: float, high: float) -> Array:
 
 
 def _by_island(places: Array, bands: Sequence[Range]) -> list[Array]:
-    """Each island has its own bins, so that none straddles an edge."""
+    """The bin edges for each band that has some of the sorted ``places``, laid so that no bin straddles its ends."""
     gaps = [(below[1] + above[0]) / 2 for below, above in itertools.pairwise(bands)]
     edges = []
     for (low, high), own in zip(bands, np.split(places, np.searchsorted(places, gaps))):
@@ -62,7 +65,7 @@ def _by_island(places: Array, bands: Sequence[Range]) -> list[Array]:
 
 
 def _pooled(places: Array, edges: Array) -> Array:
-    """With sparse bins joined, whose noise a logarithmic axis would magnify."""
+    """The bin edges that remain once sparse bins are joined, whose noise a logarithmic axis would magnify."""
     ranks, kept = np.searchsorted(places, edges), [0]
     for k in range(1, len(edges) - 1):
         if min(ranks[k] - ranks[kept[-1]], ranks[-1] - ranks[k]) >= min(_FEWEST, (ranks[-1] - ranks[0]) // 8):
@@ -71,13 +74,19 @@ def _pooled(places: Array, edges: Array) -> Array:
 
 
 def _counts(values: Array, edges: Array) -> Array:
-    """Rounding, as in exp(log x), must not drop the first or the last eigenvalue."""
+    """The number of values in each bin, with the two outer edges slightly widened.
+
+    Rounding, as in exp(log x), must not drop the first or the last eigenvalue.
+    """
     low, high = edges[0] - 1e-12 * abs(edges[0]), edges[-1] + 1e-12 * abs(edges[-1])
     return np.histogram(values, np.concatenate([[low], edges[1:-1], [high]]))[0]
 
 
 def histogram(values: Array, atoms: Sequence[float], view: View, bins: object) -> Histogram:
-    """``values`` are sorted."""
+    """The histogram of the sorted eigenvalues ``values`` in a view, leaving out those that lie on ``atoms``.
+
+    ``bins`` is the user's number of bins or their edges, or None to choose them.
+    """
     log_x, bands, span = view.log_x, view.bands, view.span
     spread = values
     if len(atoms):

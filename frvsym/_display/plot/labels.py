@@ -19,6 +19,8 @@ _MOST_DIFFERENCES = 3
 
 
 class _Rounded(Readable):
+    """The style of a call in a legend: numbers rounded to ``digits``, and lists longer than ``depth`` cut short."""
+
     def __init__(self, digits: int, depth: int) -> None:
         self._digits, self._depth = digits, depth
 
@@ -36,7 +38,10 @@ class _Rounded(Readable):
 
 
 def _parameters(law: Built) -> Iterator[tuple[str, object]]:
-    """Each value in its call, by its name. A call's own name counts as a value, under no name."""
+    """Yield (name, value) for each argument in a law's recipe, and in those of the laws inside it.
+
+    The shape of each call counts as a value too, with an empty name. So does an operator's scalar.
+    """
     name, args, keywords = law._recipe
     yield "", (name, len(args), [key for key, _ in keywords])
     own = [key for key in inspect.signature(BUILDERS[name]).parameters if key != "self"]
@@ -49,7 +54,10 @@ def _parameters(law: Built) -> Iterator[tuple[str, object]]:
 
 
 def _differences(laws: Sequence[Built], style: _Rounded) -> list[str] | None:
-    """For laws of one kind: the parameters in which they differ."""
+    """A label for each law that lists the parameters in which the laws differ.
+
+    None unless they are of one kind, and differ only in a few numbers that have distinct names.
+    """
     rows = [list(_parameters(law)) for law in laws]
     columns = [column for column in zip(*rows) if any(entry != column[0] for entry in column)]
     names = [column[0][0] for column in columns]
@@ -63,6 +71,7 @@ def _differences(laws: Sequence[Built], style: _Rounded) -> list[str] | None:
 
 
 def _call(law: Built, digits: int) -> str:
+    """A law's call as a legend entry, with numbers rounded to ``digits``, and cut short if it is long."""
     texts = (_Rounded(digits, depth).recipe(law._recipe) for depth in (6, 2))
     text = next((text for text in texts if len(text) <= _LONGEST), None) or _Rounded(digits, 2).recipe(law._recipe)
     return (text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2]} ... {text[-_LONGEST // 2 :]}").replace(
@@ -71,6 +80,7 @@ def _call(law: Built, digits: int) -> str:
 
 
 def labels(laws: Sequence[Built]) -> list[str]:
+    """A legend entry for each law, with the fewest digits that tell them apart. A lone law is called "theory"."""
     if len(laws) == 1:
         return ["theory"]
     for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1):

@@ -17,6 +17,7 @@ _PADDING, _MOST_ROOM = 0.06, 0.45
 
 
 def _covers(legend: Legend, ax: Axes) -> bool:
+    """Whether a legend overlaps any curve, stem, note or bar of the axes."""
     box = legend.get_window_extent()
     curves = (line.get_transform().transform_path(line.get_path()) for line in ax.lines if len(line.get_path()))
     stems = (marks.get_offset_transform().transform(marks.get_offsets()) for marks in ax.collections)
@@ -28,13 +29,14 @@ def _covers(legend: Legend, ax: Axes) -> bool:
 
 
 def _raised(ax: Axes, top: float, share: float) -> float:
-    """The height that leaves this share of the axis free above ``top``."""
+    """The upper limit of the y axis that leaves this share of the axis free above the height ``top``."""
     scale = ax.yaxis.get_transform()
     low, high = scale.transform(np.array([ax.get_ylim()[0], top]))
     return float(scale.inverted().transform(np.array([low + (high - low) / (1 - share)]))[0])
 
 
 def draw_legend(ax: Axes) -> None:
+    """Draw the legend, and raise the top of the axes if that stops it from covering anything."""
     legend, inset = ax.legend(edgecolor="none", framealpha=0.9, fontsize="small"), masses.axis_of(ax)
     share = legend.get_window_extent().height / ax.bbox.height + _PADDING
     if share > _MOST_ROOM or not ax.get_autoscaley_on() or not _covers(legend, ax):

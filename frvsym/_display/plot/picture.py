@@ -35,6 +35,7 @@ _UNNAMED: weakref.WeakKeyDictionary[Line2D, tuple[Built, str]] = weakref.WeakKey
 
 
 def _read_range(xlim: object, log_x: bool) -> Range:
+    """Read the argument ``xlim`` as two increasing floats, which must be positive on a logarithmic axis."""
     ends = [float(exact.parameter(exact.number(end, "xlim"), "xlim")) for end in exact.sequence(xlim, "xlim")]
     if len(ends) != 2 or not ends[0] < ends[1] or (log_x and ends[0] <= 0):
         positive = ", and positive on a logarithmic axis" * log_x
@@ -46,6 +47,7 @@ def _read_range(xlim: object, log_x: bool) -> Range:
 
 
 def _view(law: Plottable, xlim: object, scale: Scale, log_y: bool) -> View:
+    """The view of a law on these scales, over ``xlim`` if that is given, and else over its visible bands and atoms."""
     log_x = scale.name == "log"
     if xlim is not None:
         span = _read_range(xlim, log_x)
@@ -64,11 +66,15 @@ def _view(law: Plottable, xlim: object, scale: Scale, log_y: bool) -> View:
 
 
 def _lowest(law: Plottable) -> float:
+    """The bottom of a law's spectrum, atoms included."""
     return min([*(low for low, _ in law.support()), *map(float, law.atoms())])
 
 
 def _chosen_view(law: Plottable, ax: Axes, xlim: object, log: object) -> View:
-    """Linear axes, unless they would hide the spectrum. Axes that are in use keep their scales."""
+    """The view of a law on the scales that ``log`` asks for, or else on linear ones unless they hide the spectrum.
+
+    If ``log`` is None, axes that are in use keep their scales.
+    """
     if log is not None:
         if not isinstance(log, bool | np.bool_ | str) or log not in _SCALES:
             raise InvalidInputError(
@@ -90,6 +96,7 @@ def _chosen_view(law: Plottable, ax: Axes, xlim: object, log: object) -> View:
 
 
 def _set_scales(ax: Axes, view: View, log_y: bool) -> None:
+    """Give the axes the view's scale for the eigenvalues, and a logarithmic scale of heights if ``log_y``."""
     if view.scale.name != ax.get_xscale():
         ax.set_xscale(view.scale.name, **({"linthresh": view.scale.knee} if view.scale.name == "symlog" else {}))
         if view.log_x and view.span[1] > 10 * view.span[0]:  # Their labels would run into each other.
@@ -99,7 +106,7 @@ def _set_scales(ax: Axes, view: View, log_y: bool) -> None:
 
 
 def _note_hidden(ax: Axes, law: Plottable, color: object) -> None:
-    """What a logarithmic axis cannot show goes into the legend."""
+    """Add a legend entry for what a logarithmic axis cannot show: negative eigenvalues, or an atom at 0."""
     if _lowest(law) < 0:
         ax.plot([], [], ":", color=color, label=r"its part at $\lambda \leq 0$ is off the axis")
     elif mass := law.atoms().get(0):
@@ -107,6 +114,7 @@ def _note_hidden(ax: Axes, law: Plottable, color: object) -> None:
 
 
 def _draw_histogram(ax: Axes, found: Histogram) -> None:
+    """Draw a histogram's bars in grey, darker and translucent if the axes already hold one."""
     earlier = any(str(bars.get_label()).startswith("eigenvalues") for bars in ax.containers)
     label = "eigenvalues" + (f"\n({found.outside} outside)" if found.outside else "")
     style = {"color": "0.55" if earlier else "0.8", "alpha": 0.6 if earlier else None, "linewidth": 0}
@@ -132,7 +140,10 @@ def axes_for(ax: Axes | None, options: Mapping[str, object]) -> Axes:
 
 
 def name_line(ax: Axes, new: Line2D, law: Built, given: str | None) -> None:
-    """Unless a label is given, label all such lines by what tells their laws apart."""
+    """Label the line ``new``, and relabel the earlier unnamed ones, by what tells their laws apart.
+
+    Nothing is done if the user has ``given`` a label.
+    """
     if given is not None:
         return
     _UNNAMED[new] = law, str(new.get_label())
@@ -143,7 +154,10 @@ def name_line(ax: Axes, new: Line2D, law: Built, given: str | None) -> None:
 
 
 def _frame(ax: Axes, view: View, span: Range, top: float) -> None:
-    """Tell matplotlib what to show, and not how far a pole goes, so that whatever is drawn next still rescales it."""
+    """Set the axes' labels, and extend their data limits to ``span`` and to the height ``top``.
+
+    matplotlib is told what to show, and not how far a pole goes, so that whatever is drawn next still rescales it.
+    """
     inset, dense = masses.axis_of(ax), top > 0 or ax.get_ylabel() == _DENSITY
     if dense and ax.get_ylabel() == masses.MASS:
         ax.dataLim.intervaly = (np.inf, -np.inf)
@@ -170,6 +184,7 @@ def plot(
     log: object,
     options: Mapping[str, object],
 ) -> Axes:
+    """Draw a law's density and atoms, and a histogram of any eigenvalues, as ``Law.plot`` documents."""
     values = None if eigenvalues is None else read_eigenvalues(eigenvalues)
     if bins is not None and values is None:
         raise InvalidInputError("bins is for the histogram", "pass the eigenvalues too")

@@ -29,13 +29,20 @@ _NAMED, _INVOLVED = 5, 1e-3
 
 
 class Decomposition(NamedTuple):
-    #: Of rowsᵀ · rows, in increasing order.
+    """The positive eigenvalues of a sample covariance, and all of its eigenvectors."""
+
+    #: The positive eigenvalues of rowsᵀ · rows, in increasing order.
     eigenvalues: Array
-    #: As columns, for all N eigenvalues: those of the null space come first.
+    #: The eigenvectors as columns, for all N eigenvalues: those of the null space come first.
     vectors: Array
 
 
 def _rank(rows: Array, times: int, labels: Sequence[object]) -> int:
+    """The numerical rank of the rows, at most ``times``, whatever their units and weights.
+
+    Raises if columns depend on each other though there are rows enough, or if the rank is far below what the shape
+    allows.
+    """
     size = rows.shape[1]
     # Weights, like units, have no bearing on the rank.
     even = rows / np.linalg.norm(rows, axis=0)
@@ -64,7 +71,7 @@ def _rank(rows: Array, times: int, labels: Sequence[object]) -> int:
 
 
 def _jacobi(rows: Array) -> tuple[Array, Array]:
-    """Singular values, largest first, and all the right singular vectors."""
+    """The singular values of the rows, largest first, and all right singular vectors, by Jacobi's method."""
     wide = len(rows) < rows.shape[1]
     # The jobs: pivot both rows and columns; give all the vectors on the side of the series, and cut off no range.
     jobs = {"jobu": 1, "jobv": 3} if wide else {"jobu": 3, "jobv": 0}
@@ -77,7 +84,10 @@ def _jacobi(rows: Array) -> tuple[Array, Array]:
 
 
 def decompose(rows: Array, times: int, labels: Sequence[object]) -> Decomposition:
-    """For rows of which ``times`` are independent. Columns that depend on each other are refused."""
+    """The positive eigenvalues of rowsᵀ · rows and all its eigenvectors, where ``times`` rows are independent.
+
+    Columns that depend on each other are refused.
+    """
     size = rows.shape[1]
     eigenvalues, vectors = np.linalg.eigh(rows.T @ rows)
     if eigenvalues[-(rank := min(size, times))] > _RESOLVED * eigenvalues[-1]:

@@ -23,7 +23,10 @@ _WIDEST = 1000
 
 
 def steadied(eigenvalues: Array, surplus: int) -> Array:
-    """The sorted positive eigenvalues, with strays lifted. ``surplus`` is a."""
+    """The sorted positive eigenvalues, with the least ones lifted to their typical spacing if chance explains the gap.
+
+    ``surplus`` is a = |T - N|.
+    """
     lifted, strays = eigenvalues.copy(), min(_STRAYS, len(eigenvalues) // 2)
     if not strays or surplus > min(len(eigenvalues), _WIDEST):  # The edge is far from 0.
         return lifted

@@ -57,10 +57,11 @@ class _Linear(NamedTuple):
     target: Array
 
     def misfit(self, masses: Array) -> float:
+        """The χ² of these masses: the sum of their squared whitened residuals."""
         return float(np.sum((self.matrix @ masses - self.target) ** 2))
 
     def masses(self, noise: Array | float = 0.0) -> Array:
-        """The best non-negative masses that add up to 1."""
+        """The non-negative masses that add up to 1 and best fit the target, with ``noise`` added to that."""
         # As they add up to 1, the target can be moved into the matrix. The misfit is then homogeneous, so a last row
         # that only asks for a sum near 1 gives a multiple of the constrained solution.
         system = self.matrix - (self.target + noise)[:, None]
@@ -88,16 +89,20 @@ def _grid(lows: Array, highs: Array, reach: float, spacing: float) -> Array:
 
 
 def _deflation(count: int, times: int, temporal: Atoms) -> Array:
-    """About how far below its c each of the sorted eigenvalues would lie, if they were all far apart.
+    """The factor by which each sorted sample eigenvalue would lie below its c, if they were all far apart.
 
-    Each larger eigenvalue uses up one time, the heaviest first, and this is the share of the weight that is left.
+    Each larger eigenvalue uses up one time, the heaviest first, and the factor is about the share of the weight that is
+    left.
     """
     left = 1 - np.arange(count)[::-1] / times
     return np.interp(left, np.cumsum(np.r_[0, temporal.masses]), np.cumsum(np.r_[0, temporal.masses * temporal.values]))
 
 
 def _linearised(model: Model, size: int, z: Array, observed: Array, grid: Array) -> _Linear:
-    """Each logarithm is of (z - ...)/z, which is small far above the spectrum, and never meets its cut."""
+    """The statistic ``observed`` at the points z, as a linear fit of masses on ``grid``, expanded about ``model``.
+
+    Each logarithm is of (z - ...)/z, which is small far above the spectrum, and never meets its cut.
+    """
     at, r, masses, shares = model.solve(z), model.r, model.cross.masses, model.temporal.masses
     cross = at.cross * np.abs(z)[:, None]
     temporal = at.temporal / np.abs(z)[:, None]
@@ -118,14 +123,20 @@ def _linearised(model: Model, size: int, z: Array, observed: Array, grid: Array)
 
 
 def _quantiles(grid: Array, masses: Array, size: int) -> Array:
-    """The geometric mean of each 1/N of the mass, so that an eigenvalue can lie between two atoms."""
+    """The ``size`` sorted eigenvalues that masses on a grid stand for.
+
+    Each is the geometric mean over its 1/N of the mass, so that it can lie between two atoms.
+    """
     total, integral = np.r_[0, np.cumsum(masses)], np.r_[0, np.cumsum(masses * np.log(grid))]
     low, high = (np.interp((np.arange(size) + end) / size, total, integral) for end in (_MARGIN, 1 - _MARGIN))
     return np.exp((high - low) * size / (1 - 2 * _MARGIN))
 
 
 def population(eigenvalues: Array, size: int, times: int, temporal: Atoms) -> Array:
-    """The ``size`` sorted eigenvalues of C, from the sorted positive ones of a sample of ``times`` rows."""
+    """Estimate the ``size`` sorted eigenvalues of C, from the sorted positive ones of a sample of ``times`` rows.
+
+    ``temporal`` is the law of the rows' weights.
+    """
     r, logs = size / times, np.log(eigenvalues)
     blur = np.sqrt(r * temporal.values**2 @ temporal.masses)
     height = min(_HEIGHT, _HEIGHT_PER_BLUR * blur)

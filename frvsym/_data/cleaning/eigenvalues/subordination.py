@@ -28,26 +28,26 @@ _ROUGH, _FINE = 1e-3, 1e-11
 _MAX_STEPS = 30
 #: No step changes log g by more than this, since the linear model holds no further.
 _LONGEST_STEP = 0.5
-#: These bring the whole range of the doubles down to 0.1% in g.
+#: This many bisections bring the whole range of the doubles down to 0.1% in g.
 _BISECTIONS = 20
 
 
 class Atoms(NamedTuple):
-    """A discrete law."""
+    """A discrete law, as the positions of its atoms and their masses."""
 
     values: Array
     masses: Array
 
 
 def pooled(values: Array, ratio: float) -> Atoms:
-    """The law of positive values, where those within a bin of this ratio are replaced by their mean."""
+    """The discrete law of positive values, with those in each logarithmic bin of this ratio merged at their mean."""
     bins = np.floor(np.log(values.max() / values) / np.log(ratio))
     _, index, counts = np.unique(-bins, return_inverse=True, return_counts=True)
     return Atoms(np.bincount(index, values) / counts, counts / len(values))
 
 
 class Solution(NamedTuple):
-    """The system at several points, which are the rows of each member."""
+    """The unknowns g and h and the terms of their integrals, with a row for each point z."""
 
     g: Array
     h: Array
@@ -58,7 +58,7 @@ class Solution(NamedTuple):
 
 
 class Model(NamedTuple):
-    """The ratio r = N/T, and the laws of C and of B."""
+    """The subordination system for the ratio r = N/T, the law ``cross`` of C and the law ``temporal`` of B."""
 
     r: float
     cross: Atoms
@@ -77,12 +77,16 @@ class Model(NamedTuple):
         )
 
     def _at(self, z: Array, g: Array) -> Solution:
+        """The value of h and the terms of both integrals that follow from a trial g at each z."""
         temporal = 1 / (1 / self.temporal.values - self.r * g[:, None])
         h = temporal @ self.temporal.masses
         return Solution(g, h, 1 / (z[:, None] / self.cross.values - h[:, None]), temporal)
 
     def _on_negative_axis(self, x: Array) -> Array:
-        """g at -x. It is at most ∫c dμ/x in size, and at least what the largest h, the mean of B, makes it."""
+        """The solution g at z = -x, for positive x, by bisection in its logarithm.
+
+        It is at most ∫c dμ/x in size, and at least what the largest h, the mean of B, makes it.
+        """
         values, masses = self.cross
         low = np.log(1 / (x[:, None] / values + self.temporal.values @ self.temporal.masses) @ masses)
         high = np.log(values @ masses / x)
@@ -93,7 +97,10 @@ class Model(NamedTuple):
         return -np.exp((low + high) / 2)
 
     def _follow(self, z: Array, ratio: float) -> tuple[Array, Array]:
-        """g, and where it is surely the physical solution."""
+        """Continue g from the negative axis to each z, multiplying the angle by ``ratio`` at each step.
+
+        Returns g, and a mask of the points where it is surely the physical solution.
+        """
         size, target = np.abs(z), np.angle(z)
         g, angle = self._on_negative_axis(size).astype(complex), np.pi
         while (angle := angle * ratio) > target.min():
@@ -102,6 +109,7 @@ class Model(NamedTuple):
         return g, converged & (g.imag < 0)
 
     def _newton(self, z: Array, start: Array, tolerance: float) -> tuple[Array, Array]:
+        """Refine ``start`` by damped Newton steps in log g. Returns g, and a mask of the points that converged."""
         g, converged, moving = start.copy(), np.zeros(len(z), bool), np.arange(len(z))
         for _ in range(_MAX_STEPS):
             at = self._at(z[moving], g[moving])

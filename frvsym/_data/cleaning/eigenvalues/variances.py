@@ -19,6 +19,8 @@ _HEIGHT_PER_BLUR = 0.1
 
 
 def _on_null_space(population: Array, times: int) -> float:
+    """The true variance κ/(r - 1) along the null space of a sample that has fewer rows than series."""
+
     def excess(log_kappa: float) -> float:
         return float(np.sum(population / (population + np.exp(log_kappa))) - times)
 
@@ -29,7 +31,10 @@ def _on_null_space(population: Array, times: int) -> float:
 
 
 def shrunk(eigenvalues: Array, population: Array, times: int, temporal: Atoms) -> Array:
-    """For sorted positive eigenvalues. If they are fewer than N, the values of the null space come first."""
+    """The true variance along each sample eigenvector, made monotone in the sorted positive ``eigenvalues``.
+
+    ``population`` holds the N eigenvalues of C. If the sample's are fewer, the values of the null space come first.
+    """
     size = len(population)
     height = min(_HEIGHT, _HEIGHT_PER_BLUR * np.sqrt(size / times))
     model = Model(size / times, pooled(population, 1 + height / 2), temporal)

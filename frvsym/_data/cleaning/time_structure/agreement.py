@@ -60,31 +60,35 @@ def principal_axes(rows: Array) -> tuple[Array, Array]:
 
 
 def _critical(shares: Array | float) -> Array:
-    """The standard deviations that Bonferroni's test allows, for these shares of the false alarms."""
+    """Bonferroni's two-sided critical values, in standard deviations, for these shares of the false alarms."""
     return -optional("scipy.special", "data").ndtri(_FALSE_ALARM * shares / 2)
 
 
 def _is_excessive(ratio: float, spread: float) -> bool:
-    """For a sum of squares over its mean, with this standard deviation. Its cube root is nearly Gaussian."""
+    """Whether a sum of squares is larger than chance allows, given its ``ratio`` to its mean.
+
+    ``spread`` is the standard deviation of that ratio, whose cube root is nearly Gaussian.
+    """
     return bool(3 * (np.cbrt(ratio) - 1) > _SUM_DEVIATIONS * spread)
 
 
 def _is_material(ratios: Array) -> Array:
-    """For each ratio of two variances, whether it stands out of the others."""
+    """A mask of the variance ratios that differ from their median by a factor large enough to matter."""
     return np.abs(np.log(ratios / np.median(ratios))) > np.log(_MATERIAL_FACTOR)
 
 
 def _is_followed(deviances: Array) -> bool:
-    """Whether the columns with these deviances, taken together, follow B."""
+    """Whether the columns with these deviances, taken together, had most of B in them before it was undone."""
     return bool(1 + _POWERS[np.argmin(deviances.sum(axis=1))] >= _LEAST_POWER)
 
 
 def _off_diagonal(matrix: Array) -> Array:
+    """A copy of a matrix with zeros on its diagonal."""
     return matrix - np.diag(np.diag(matrix))
 
 
 class Contrast:
-    """A table of centred rows, ``plain`` before B is undone and ``white`` afterwards.
+    """The tests that compare a table of centred rows before B is undone, ``plain``, and afterwards, ``white``.
 
     The white rows are given along the eigenvectors of B, which has the eigenvalues ``spectrum``. They count as so many
     ``independent`` ones.
@@ -97,22 +101,27 @@ class Contrast:
         self._ratios = np.einsum("ij,ij->j", plain, plain) / self._variances
 
     def _deviances_of(self, white: Array) -> Array:
-        """Minus twice the log-likelihood, by power and by column, for a column of whichever size is best."""
+        """Minus twice the log-likelihood that each column of ``white`` still follows each power of B.
+
+        There is a row for each of ``_POWERS``. Each column has the variance that suits it best, and the power 0 gives
+        0.
+        """
         squares = white**2
         return self._independent * np.log(np.exp(-np.outer(_POWERS, self._logs)) @ squares / squares.sum(axis=0))
 
     @cached_property
     def _deviances(self) -> Array:
+        """The whitened table's own deviances, by power of B and by column, as ``_deviances_of`` defines them."""
         return self._deviances_of(self._white)
 
     @cached_property
     def _common(self) -> int:
-        """The index of the power that suits all columns best."""
+        """The index in ``_POWERS`` of the power of B that suits all whitened columns best."""
         return int(np.argmin(self._deviances.sum(axis=1)))
 
     @cached_property
     def _dissent(self) -> Array:
-        """How far the power of each column is from the common one, in standard deviations."""
+        """How far each column's best power of B is from the common one, in standard deviations."""
         return np.sqrt(self._deviances[self._common] - self._deviances.min(axis=0))
 
     def fits(self) -> bool:
@@ -146,13 +155,14 @@ class Contrast:
         return not ((self._dissent > _critical(_MINOR / len(self._ratios))) & _is_material(self._ratios)).any()
 
     def _pair_scores(self) -> Array:
-        """For each pair of columns, how their covariance varies with log B, in standard deviations."""
+        """The matrix of scores for how the covariance of two columns varies with log B, in standard deviations."""
         # A test needs few digits, and this product is its main cost.
         white, logs = (self._white / np.sqrt(self._variances)).astype(np.float32), self._logs.astype(np.float32)
         slopes = white.T @ (white * (logs - np.mean(logs @ white**2))[:, None])
         return _off_diagonal(slopes.astype(float)) * np.sqrt(self._independent / np.mean(self._logs**2))
 
     def _pairs_are_excessive(self, scores: Array, weights: Array) -> bool:
+        """Whether the weighted mean square of the pairs' scores is larger than chance allows."""
         # The scores of one column rise and fall together if a few days or frequencies make up their variance.
         spread = np.sqrt(4 * np.sum(weights**2) + 8 * self._concentration * np.sum(weights.sum(axis=1) ** 2))
         return _is_excessive(np.sum(weights * scores**2) / weights.sum(), spread / weights.sum())
@@ -163,7 +173,10 @@ class Contrast:
         return float(np.mean(self._logs**4) / np.mean(self._logs**2) ** 2 / self._independent)
 
     def covariances_agree(self) -> bool:
-        """Whether the two covariances are the same up to a factor. The columns must be the principal axes."""
+        """Whether the covariances before and after undoing B are the same up to a factor.
+
+        The columns must be the principal axes.
+        """
         (times, size), dissent = self._white.shape, self._dissent
         if size == 1:
             return True

@@ -38,18 +38,18 @@ _DIGITS, _MEAN_TOLERANCE = 8, 1e-6
 
 
 def _extended(taps: Array, partial: float) -> Array:
-    """The filter (1, -a₁, -a₂, ...) of the next order."""
+    """One step of Levinson's recursion: the filter (1, -a₁, -a₂, ...) of the next order."""
     padded = np.r_[taps, 0.0]
     return padded - partial * padded[::-1]
 
 
 def _lagged_products(values: Array) -> Array:
-    """Σ values[t] values[t + lag], for each lag from 0."""
+    """The sums Σ values[t] values[t + lag], for each lag from 0."""
     return np.fft.irfft(np.abs(np.fft.rfft(values, 2 * len(values))) ** 2)[: len(values)]
 
 
 class Autoregression(NamedTuple):
-    """A process of variance 1. With no partial autocorrelations it is white."""
+    """A stationary process of variance 1, given by its partial autocorrelations. With none it is white."""
 
     partials: tuple[float, ...] = ()
 
@@ -59,7 +59,7 @@ class Autoregression(NamedTuple):
         return float(np.prod(1 - np.square(self.partials)))
 
     def _filters(self) -> Iterator[tuple[Array, float]]:
-        """For each order from 0, the filter that leaves the error of prediction, and the variance of that."""
+        """Yield the prediction-error filter of each order from 0, with the variance of the error that it leaves."""
         taps, variance = np.ones(1), 1.0
         yield taps, variance
         for partial in self.partials:
@@ -67,7 +67,7 @@ class Autoregression(NamedTuple):
             yield taps, variance
 
     def whiten(self, rows: Array) -> Array:
-        """L⁻¹ · rows, where L Lᵀ is the auto-covariance and L is triangular."""
+        """The rows with their correlation in time undone: L⁻¹ · rows, for the auto-covariance's Cholesky factor L."""
         if not self.partials:
             return rows.copy()
         white = np.empty_like(rows)
@@ -78,7 +78,7 @@ class Autoregression(NamedTuple):
         return white
 
     def correlations(self, count: int) -> Array:
-        """At the lags below ``count``."""
+        """The autocorrelations at the lags from 0 to ``count`` - 1."""
         found, filters = np.zeros(count), self._filters()
         found[0], (taps, _) = 1, next(filters)
         for lag in range(1, count):
@@ -90,16 +90,19 @@ class Autoregression(NamedTuple):
         return found
 
     def memory(self, count: int) -> float:
-        """Of ``count`` rows, so many say as much about a variance as one independent row."""
+        """The number of rows, in a table of ``count``, that say as much about a variance as one independent row."""
         return float(2 * np.sum(self.correlations(count) ** 2) - 1)
 
     def memory_of(self, coefficients: Array) -> float:
-        """As ``memory``, for the weighted sum of squares Σ coefficients[t] x[t]²."""
+        """The factor by which correlation in time inflates the variance of Σ coefficients[t] x[t]².
+
+        It is ``memory`` for a weighted sum of squares.
+        """
         products = _lagged_products(coefficients)
         return float(2 * products @ self.correlations(len(products)) ** 2 / products[0] - 1)
 
     def variance_of_sum(self, coefficients: Array) -> float:
-        """That of Σ coefficients[t] x[t]."""
+        """The variance of the weighted sum Σ coefficients[t] x[t] of the process."""
         products = _lagged_products(coefficients)
         return float(2 * products @ self.correlations(len(products)) - products[0])
 
@@ -109,6 +112,7 @@ class Autoregression(NamedTuple):
         return np.maximum(2 * np.fft.fft(tapered).real - 1, _LEAST_INNOVATION)
 
     def law(self) -> Law:
+        """The auto-covariance as a public law: ``arma`` with rounded coefficients, or the identity if it is white."""
         if not self.partials:
             return identity()
         *_, (taps, variance) = self._filters()
@@ -118,7 +122,10 @@ class Autoregression(NamedTuple):
 
 
 def estimated(rows: Array, independent: float) -> Autoregression:
-    """The process that all columns share. They hold so many ``independent`` values, which BIC needs for the order."""
+    """Estimate the autoregression that all columns share, by Burg's method.
+
+    ``independent`` is the number of independent values in the table, which BIC needs to choose the order.
+    """
     times = len(rows)
     longest = min(_MAX_ORDER, int(_MAX_ORDER_SHARE * times))
     # Burg's sums of errors are quadratic forms in these running sums of lagged products.
@@ -147,7 +154,7 @@ def estimated(rows: Array, independent: float) -> Autoregression:
 
 @exclusive
 def given(law: object, times: int) -> tuple[Law, Autoregression]:
-    """The law with mean 1, and the process that has its autocorrelations."""
+    """Read the user's A: the law scaled to mean 1, and the autoregression that has its autocorrelations."""
     remedy = "use identity(), exponential_decay, arma or stationary, or None to estimate it"
     if not isinstance(law, Law):
         raise InvalidInputError(f"A must be a law, not {type(law).__name__}", remedy)

@@ -33,13 +33,19 @@ _SLIGHT, _MATERIAL = 1.2, 1.4
 
 
 def without_jumps(sizes: Array) -> Array:
-    """With every value cut off that is large for both its column and its row. The columns have the median size 1."""
+    """The table with every value clipped that is large for both its column and its row.
+
+    The columns must have the median size 1.
+    """
     limit = _JUMP * np.maximum(np.quantile(np.abs(sizes), 0.5, axis=1, method="lower", keepdims=True), 1)
     return np.clip(sizes, -limit, limit)
 
 
 def _log_odds(squares: Array, variances: Array, memory: float) -> Array:
-    """Of the rivals against these variances, for each column as a Gaussian series of whichever size is best."""
+    """The log odds, for each column, that the daily ``variances`` cut off at a quantile fit better than in full.
+
+    Each column is taken as a Gaussian series of whichever size is best, and ``memory`` rows count as one.
+    """
 
     def log_likelihood(model: Array) -> Array:
         return -(np.log(np.mean(squares / model, axis=0)) + np.log(model).mean(axis=0)) * len(squares) / (2 * memory)
@@ -49,7 +55,10 @@ def _log_odds(squares: Array, variances: Array, memory: float) -> Array:
 
 
 def are_common(sizes: Array, variances: Array, memory: float) -> bool:
-    """Whether the columns follow these daily variances. So many rows as ``memory`` count as one."""
+    """Whether enough of the columns follow these daily variances for them to count as common to all.
+
+    ``memory`` is the number of rows that count as one.
+    """
     if (size := sizes.shape[1]) == 1:
         return True
     squares = sizes**2

@@ -43,11 +43,12 @@ _ISOLATED, _FACTOR_SHARE = 1.5, 0.2
 class Rescaling(NamedTuple):
     """A linear map of the series, which changes the variances of a few directions."""
 
-    #: Their coordinates are the rows times the first, and they add those times the second.
+    #: rows @ readings are the coordinates along those directions, and these times ``changes`` are added to the rows.
     readings: Array
     changes: Array
 
     def apply(self, rows: Array) -> Array:
+        """The rows with the map applied to each."""
         return rows + rows @ self.readings @ self.changes
 
 
@@ -63,7 +64,10 @@ def _plain_weights(timing: TimeStructure, weights: Array) -> Array:
 
 
 def _restoring(plain: Array, white: Array, factors: Array) -> Array:
-    """The symmetric matrix that gives these columns of ``white`` their plain covariance, in the unit of the others."""
+    """The symmetric matrix that gives the columns ``factors`` of ``white`` the covariance they have in ``plain``.
+
+    That covariance is taken in the unit of the other columns.
+    """
 
     def power(matrix: Array, exponent: float) -> Array:
         values, vectors = np.linalg.eigh(matrix)
@@ -76,7 +80,10 @@ def _restoring(plain: Array, white: Array, factors: Array) -> Array:
 
 
 class Comparison:
-    """The rows in columns of equal size, and along the principal axes that they have once ``timing`` is undone."""
+    """The tests of whether a table's covariance survives undoing its daily scales or its memory.
+
+    It holds the rows in columns of equal size, and along the principal axes that they have once ``timing`` is undone.
+    """
 
     def __init__(self, rows: Array, timing: TimeStructure, demean: bool) -> None:
         self._count, self._demean = len(rows), demean
@@ -87,15 +94,19 @@ class Comparison:
         self._components = self._columns @ self._axes
 
     def _whitened(self, rows: Array, timing: TimeStructure) -> Array:
+        """The rows with ``timing`` undone, all with the same weight."""
         return timing.whiten(rows, np.ones(self._count), self._demean)
 
     def _centred(self, rows: Array, weights: Array) -> Array:
-        """Rows whose products add up to the weighted covariance."""
+        """The rows, demeaned if that was asked for, and scaled so that their products sum to the weighted covariance.
+
+        The weights are not normalised.
+        """
         return (rows - self._demean * (weights @ rows) / weights.sum()) * np.sqrt(weights)[:, None]
 
     @cached_property
     def _damping(self) -> Array:
-        """For each row, the weight that takes out the jumps of single series, which say nothing of the scales.
+        """A weight for each row that takes out the jumps of single series, which say nothing of the scales.
 
         Cutting off just those values would add noise to the combinations of columns that have little.
         """
@@ -150,7 +161,7 @@ class Comparison:
         return bool(self._demean and share > _MEAN_SHARE and self.factors.any())
 
     def rescaling(self, timing: TimeStructure, weights: Array, restore: bool) -> Rescaling:
-        """The map after which whitening leaves each leading factor near its variance in the weighted sample.
+        """The map of the series after which whitening leaves each leading factor near its weighted sample variance.
 
         With ``restore``, the factors get just the covariance that they have there.
         """

@@ -23,8 +23,10 @@ _RECURRING = 3
 
 
 class Level(NamedTuple):
+    """The variance of each series, with the other sizes that are found along with it."""
+
     variances: Array
-    #: The volatility of each row, against those.
+    #: The volatility of each row, relative to those variances.
     scales: Array
     #: The number of independent rows that would fix the mean as well as these do.
     independent: float
@@ -33,7 +35,10 @@ class Level(NamedTuple):
 
 
 def capped(variances: Array, weights: Array) -> Array:
-    """Cut off at a multiple of their own mean after the cut. The weights add up to 1."""
+    """The daily variances, cut off at a multiple of the weighted mean that they have after the cut.
+
+    The weights must add up to 1.
+    """
     multiple = max(_LOWEST_CAP, np.sum(weights**2) ** -0.5)
     order = np.argsort(variances)
     ordered, shares = variances[order], weights[order]
@@ -45,9 +50,10 @@ def capped(variances: Array, weights: Array) -> Array:
 
 
 def sample_level(rows: Array, rescaled: Array, weights: Array, timing: TimeStructure, demean: bool) -> Level:
-    """The weights add up to 1 over the whole table, so that rows of zeros count as days on which nothing moved.
+    """The weighted variance of each series, with wild days capped and the removal of the mean allowed for.
 
-    The ``rescaled`` rows are the ones that will be whitened.
+    The weights add up to 1 over the whole table, so that rows of zeros count as days on which nothing moved. The
+    ``rescaled`` rows are the ones that will be whitened.
     """
     cut = capped(timing.variances, weights / weights.sum())
     counted, expected = weights * cut / timing.variances, weights @ cut

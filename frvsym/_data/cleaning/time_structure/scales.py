@@ -22,7 +22,11 @@ _IMPOSSIBLE = 50
 
 
 def daily_variances(lengths: Array, freedom: float, memory: float) -> Array:
-    """With median 1, and all equal unless BIC prefers otherwise. So many rows as ``memory`` count as one."""
+    """Estimate each day's variance from the squared length of its row, which has ``freedom`` degrees of freedom.
+
+    The variances have median 1, and are all equal unless BIC prefers otherwise. ``memory`` is the number of rows that
+    count as one.
+    """
     logs = np.log(np.maximum(lengths / np.median(lengths[lengths > 0]), _SHORTEST))
     width = max(_BIN_PER_NOISE * np.sqrt(2 / freedom), _FINEST_BIN)
     _, index, counts = np.unique(np.round(logs / width), return_inverse=True, return_counts=True)

@@ -25,6 +25,8 @@ _WEAKER = 0.5
 
 
 class Selection(NamedTuple):
+    """The structure in time that is to be undone, with the outcomes of testing its memory and its daily scales."""
+
     timing: TimeStructure
     memory: Status
     scales: Status
@@ -35,6 +37,7 @@ class Selection(NamedTuple):
 
 
 def _select_scales(comparison: Comparison, timing: TimeStructure) -> tuple[TimeStructure, Status]:
+    """The structure with the strongest form of its daily scales that passes the test, and the status of those."""
     if comparison.follows_scales(timing):
         return timing, "used"
     if comparison.factors.any() and comparison.follows_scales(timing, restore=True):
@@ -45,7 +48,7 @@ def _select_scales(comparison: Comparison, timing: TimeStructure) -> tuple[TimeS
 
 
 def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -> Selection:
-    """The structure in time that holds. It does not depend on units. To demean, the columns must have the median 0.
+    """Estimate the structure in time, and keep as much of it as the rows bear out.
 
     The columns ``gapped`` have long runs of zeros, which would pass for quiet days, so they have no say in the
     estimate. If they are the majority, the rest cannot speak for all, and the days get no scales.
@@ -84,7 +87,7 @@ def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -
 
 
 def judge(rows: Array, process: Autoregression, demean: bool) -> Selection:
-    """A given memory, which is followed whether or not the rows agree with it."""
+    """Test a memory that the user gave. It is kept whether or not the rows agree, and the status says which."""
     timing = TimeStructure(process, np.ones(len(rows)))
     testable = len(rows) >= LEAST_ROWS and process.partials
     if testable and not Comparison(rows, timing, demean).follows_memory(timing, given=True):

@@ -27,16 +27,22 @@ LEAST_ROWS = 8
 
 
 class TimeStructure(NamedTuple):
+    """The auto-covariance A = D R D of the rows: an autoregression R, and a variance D² for each day."""
+
     process: Autoregression
     #: The squares of the daily scales, with median 1.
     variances: Array
 
     @property
     def divisors(self) -> Array:
+        """The daily scales that the rows are divided by, with a floor for the quietest days."""
         return np.sqrt(np.maximum(self.variances, _QUIETEST))
 
     def whiten(self, rows: Array, weights: Array, demean: bool) -> Array:
-        """Independent rows, whose variances go as the ``weights``, except on the quietest days."""
+        """The rows with their scales and memory undone, and with their mean projected out if ``demean``.
+
+        They come out independent, with variances that go as the ``weights``, except on the quietest days.
+        """
         white = self.process.whiten(rows / self.divisors[:, None]) * np.sqrt(weights)[:, None]
         if demean:
             level = self.process.whiten(1 / self.divisors) * np.sqrt(weights)
@@ -45,7 +51,10 @@ class TimeStructure(NamedTuple):
 
 
 def _decorrelated(rows: Array, timing: TimeStructure, demean: bool) -> tuple[Array, float]:
-    """Scaled rows whose squared lengths are their leverages, and the degrees of freedom of such a length."""
+    """The rows divided by their scales and decorrelated across the series, with the number of effective series.
+
+    The squared length of such a row is its leverage, and that number is the length's degrees of freedom.
+    """
     linalg = optional("scipy.linalg", "data")
     (count, size), process = rows.shape, timing.process
     times, scaled = count - demean, rows / timing.divisors[:, None]
@@ -79,6 +88,7 @@ def _decorrelated(rows: Array, timing: TimeStructure, demean: bool) -> tuple[Arr
 
 
 def _alternated(rows: Array, demean: bool, scaled: bool) -> TimeStructure:
+    """Estimate the daily scales and the autoregression in turn, decorrelating the series anew until they settle."""
     count, size = rows.shape
     variances = daily_variances(np.sum(rows**2, axis=1), size, 1) if scaled else np.ones(count)
     timing = TimeStructure(Autoregression(), variances)
@@ -102,9 +112,10 @@ def _alternated(rows: Array, demean: bool, scaled: bool) -> TimeStructure:
 
 
 def estimate(sizes: Array, demean: bool, scaled: bool) -> TimeStructure:
-    """For columns of median size 1, without jumps. To demean, they must have the median 0.
+    """Estimate the structure in time of a table, without testing it. A very short table gets no memory.
 
-    ``scaled`` says whether the days may have scales of their own.
+    The columns must have the median size 1, and no jumps. To demean, they must have the median 0. ``scaled`` says
+    whether the days may have scales of their own.
     """
     count = len(sizes)
     if count >= LEAST_ROWS:

@@ -27,6 +27,8 @@ from .timing import TimeStructure
 _FLAT = 1e-3
 #: A factor leads if it has this share of the variance. A lesser one adds little to the squared error.
 _LEADING = 0.15
+#: Where the tests have little power, so does an isolated factor with this share, since several may be off together.
+_LARGE = 0.05
 #: Whitening may change its variance by this many standard errors. If the structure holds, that gives up about 1% of
 #: what whitening gains on this one variance.
 _TRANSLATION = 2
@@ -121,6 +123,11 @@ class Comparison:
         ranks = np.arange(len(self._variances), 0, -1)
         return (self._variances > _ISOLATED * edge) & (ranks <= _FACTOR_SHARE * len(ranks))
 
+    @property
+    def _large(self) -> Array:
+        """A mask of the factors that matter to the squared error where the tests have little power."""
+        return self.factors & (self._variances > _LARGE * self._variances.sum())
+
     def follows_scales(self, timing: TimeStructure, restore: bool = False) -> bool:
         """Whether dividing by the scales keeps the covariance. Single columns are left to ``restoring_factors``.
 
@@ -158,7 +165,7 @@ class Comparison:
     def is_too_long(self, timing: TimeStructure) -> bool:
         """Whether there is a factor, and the memory is too long for the table to show if the factor shares it."""
         share = timing.process.variance_of_sum(np.full(self._count, 1 / self._count))
-        return bool(self._demean and share > _MEAN_SHARE and self.factors.any())
+        return bool(self._demean and share > _MEAN_SHARE and self._large.any())
 
     def rescaling(self, timing: TimeStructure, weights: Array, restore: bool) -> Rescaling:
         """The map of the series after which whitening leaves each leading factor near its weighted sample variance.
@@ -175,7 +182,7 @@ class Comparison:
             squares = before @ before * timing.process.memory_of(before) - 2 * before @ after + after @ after
             error = np.sqrt(2 * max(squares, 0))
             limit = np.interp(error, [0, _TESTABLE, _UNTESTABLE], [0, _TRANSLATION * _TESTABLE, 0])
-            leading = (self._variances > _LEADING * self._variances.sum()) | (self.factors & (error > _TESTABLE))
+            leading = (self._variances > _LEADING * self._variances.sum()) | (self._large & (error > _TESTABLE))
             ratios = np.sum(plain**2, axis=0) / np.sum(white**2, axis=0)
             changes = np.log(ratios[leading] / ratios.mean())
             axes, growth = self._axes[:, leading], np.diag(np.exp((changes - np.clip(changes, -limit, limit)) / 2))

@@ -12,7 +12,8 @@ import sympy as sp
 from flint import acb, arb
 
 from ._algebra.calculus.complex_parts import real_and_imaginary
-from ._algebra.numbers.balls import accurate, bits_for, complex_to_user, sign, to_user
+from ._algebra.numbers.balls import accurate, sign
+from ._algebra.numbers.rounding import bits_for, complex_to_user, to_user
 from ._algebra.symbols import X
 from ._analysis.rational_moments import exact_mean
 from ._analysis.signals import top_eigenvalue

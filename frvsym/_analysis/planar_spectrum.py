@@ -38,7 +38,7 @@ def atom(node: Planar) -> sp.Expr:
     return node.atom
 
 
-def _is_bounded(node: Node) -> bool:
+def _is_bounded_above(node: Node) -> bool:
     """Whether the spectrum of a numeric law has a finite upper end."""
     return not spectrum(node).ends[-1].infinite
 
@@ -46,7 +46,7 @@ def _is_bounded(node: Node) -> bool:
 def _has_moment(node: Node, order: int) -> bool:
     """Whether the moment of this order of a non-negative numeric law is finite."""
     try:
-        if not _is_bounded(node):
+        if not _is_bounded_above(node):
             require_moment(node, order)
     except InvalidInputError:
         return False
@@ -98,7 +98,7 @@ def _shape(form: Delayed) -> Shape:
     """The shape of a fixed lag's spectrum: whether it is bounded, pinched at 0, and of infinite density there."""
     excess = sign(form.r * (1 - mass_at_zero(form.cross)) - (1 - mass_at_zero(form.covariance)))
     pinched = excess != -1 and any(not compare(low, ZERO) for low, _ in spectrum(form.covariance).bands)
-    return Shape(_is_bounded(form.cross) and _is_bounded(form.covariance), pinched, pinched or not excess)
+    return Shape(_is_bounded_above(form.cross) and _is_bounded_above(form.covariance), pinched, pinched or not excess)
 
 
 @memoised

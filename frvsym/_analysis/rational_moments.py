@@ -13,7 +13,8 @@ from collections.abc import Sequence
 import sympy as sp
 
 from .._algebra.calculus.expansions import expansion
-from .._algebra.numbers.balls import accurate, ball, bits_for
+from .._algebra.numbers.balls import accurate, ball
+from .._algebra.numbers.rounding import bits_for
 from .._algebra.polynomials import series
 from .._algebra.polynomials.field import coefficients, horner, tidy
 from .._algebra.solving.algebraic_branches import branch_series, exact_roots

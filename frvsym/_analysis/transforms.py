@@ -95,7 +95,11 @@ def _by_rule(node: Node, name: str) -> sp.Expr | None:
 
 
 def _candidates(node: Node, name: str) -> Iterator[sp.Expr]:
-    """Formulas for M, B or N that solve the law's equation, each on some branch that is still to be confirmed."""
+    """Formulas for M, B or N, on branches that are still to be confirmed. There may be none.
+
+    They are the roots of the linear and quadratic factors of the law's polynomial, or a simple solution of its
+    transcendental equation.
+    """
     y = sp.Dummy()
     change = {"M": {M: y}, "N": {M: z, z: y}, "B": {M: z * y - 1, z: y}}[name]
     if not is_algebraic(node):

@@ -9,7 +9,8 @@ import sympy as sp
 from flint import acb, arb
 
 from .. import _evaluate
-from .._algebra.numbers.balls import bits_for, complex_to_user, resolution
+from .._algebra.numbers.balls import resolution
+from .._algebra.numbers.rounding import bits_for, complex_to_user
 from .._algebra.polynomials.elimination import degree
 from .._algebra.polynomials.field import coefficients, vanishes
 from .._algebra.symbols import G, M, z

@@ -12,7 +12,7 @@ import sympy as sp
 from flint import arb
 
 from .. import _evaluate
-from .._algebra.numbers.balls import bits_for, to_user
+from .._algebra.numbers.rounding import bits_for, to_user
 from .._algebra.symbols import X
 from .._analysis.spectrum import spectrum
 from .._analysis.transforms import NAMES, closed_form

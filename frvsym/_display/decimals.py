@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 
 import sympy as sp
 
-from .._algebra.numbers.balls import accurate, bits_for, magnitude, sign, to_user
+from .._algebra.numbers.balls import accurate, magnitude, sign
+from .._algebra.numbers.rounding import bits_for, to_user
 
 #: Two constants that agree to more digits than this may cancel, so each gets that many digits more.
 _CLOSE = 2

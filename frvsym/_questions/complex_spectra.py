@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from .._algebra.numbers.balls import bits_for, complex_to_user, sign, to_user
+from .._algebra.numbers.balls import sign
+from .._algebra.numbers.rounding import bits_for, complex_to_user, to_user
 from .._algebra.polynomials.field import tidy
 from .._analysis import planar_spectrum as facts
 from .._analysis.closed_forms import radial

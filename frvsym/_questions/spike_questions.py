@@ -6,7 +6,7 @@ import numpy as np
 from flint import arb
 
 from .. import _evaluate
-from .._algebra.numbers.balls import bits_for, to_user
+from .._algebra.numbers.rounding import bits_for, to_user
 from .._analysis.signals import added_spikes as sums
 from .._analysis.signals import spiked_covariance
 from .._analysis.signals.estimators import scaled_estimator
@@ -70,7 +70,10 @@ def spikes(law: Built, values: object, dps: int | None, added: bool) -> list[Ans
 
 @exclusive
 def threshold(law: Built, dps: int | None, added: bool) -> Answer:
-    """The spike above which an outlier leaves the top edge: a formula if the law has symbols, else a number."""
+    """The spike above which an outlier leaves the top edge: a formula if the law has symbols, else a number.
+
+    The spike is added to the matrix if ``added``, and is otherwise an eigenvalue of C.
+    """
     node, bits, added = law._node, bits_for(dps := exact.digits(dps)), exact.flag(added, "added")
     if not node.numeric:
         return formulas.threshold(law, added)

@@ -92,7 +92,10 @@ def beside(edge: Real, offset: arb, bits: int) -> arb:
 
 
 def carried(known: Solution, side: int, start: arb, distances: Sequence[arb]) -> Array:
-    """Guesses of the unknowns at these distances from an edge, by the square-root law from those at ``start``."""
+    """Guesses of the unknowns at these distances from an edge, by the square-root law from those at ``start``.
+
+    ``side`` is ±1, the direction away from the edge. There is a row for each unknown, and a column for each distance.
+    """
     with precision(known.bits):
         moves = [2 * side * ((distance * start).sqrt() - start) for distance in distances]
         rows = [[(u + slope * move).mid() for move in moves] for u, slope in zip(known.unknowns, known.tangents)]

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import arb
 
-from ..._algebra.numbers.balls import to_user
+from ..._algebra.numbers.rounding import to_user
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import ZERO

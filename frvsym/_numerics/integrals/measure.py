@@ -15,8 +15,9 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.numbers.balls import accurate, ball, bits_for, evaluator, height, resolution, sign
+from ..._algebra.numbers.balls import accurate, ball, evaluator, height, resolution, sign
 from ..._algebra.numbers.long_powers import put
+from ..._algebra.numbers.rounding import bits_for
 from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError, NoConvergenceError

@@ -12,7 +12,8 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from ..._algebra.numbers.balls import bits_for, resolution
+from ..._algebra.numbers.balls import resolution
+from ..._algebra.numbers.rounding import bits_for
 from ..._errors import NoConvergenceError
 from ..._runtime.precision import precision
 from ..arithmetic import Array

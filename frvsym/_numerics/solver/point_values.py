@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import acb, arb
 
-from ..._algebra.numbers.balls import to_user
+from ..._algebra.numbers.rounding import to_user
 from ..._errors import NoConvergenceError
 from ..._runtime.precision import precision
 from ..arithmetic import Array

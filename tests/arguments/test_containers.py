@@ -79,9 +79,7 @@ TABLES = {
     "DataFrame": pd.DataFrame,
     "indexed DataFrame": indexed,
     "nullable DataFrame": lambda v: pd.DataFrame(v, dtype="Float64"),
-    "DataFrame from CSV": lambda v: pd.read_csv(
-        io.StringIO(pd.DataFrame([*v, *v]).to_csv()), float_precision="round_trip"
-    )[: len(v)],
+    "DataFrame from CSV": lambda v: pd.read_csv(io.StringIO(pd.DataFrame([*v, *v]).to_csv()))[: len(v)],
     "polars frame": lambda v: pl.DataFrame(v, orient="row"),
     "lazy polars frame": lambda v: pl.DataFrame(v, orient="row").lazy(),
     "polars from Parquet": lambda v: pl.read_parquet(through_parquet(indexed(v))),
@@ -141,7 +139,7 @@ ARGUMENTS = {
 SLOW_ARGUMENTS = {
     "fit": (lambda v: frv.fit(frv.uniform(0, s), v).parameters[s], 40),
     "plot eigenvalues": (lambda v: drawn(eigenvalues=v), 20),
-    "plot bins": (lambda v: drawn(eigenvalues=NOISE[:, 0], bins=v), 4),
+    "plot bins": (lambda v: drawn(eigenvalues=NOISE[:, 0], bins=v, log="x"), 4),
     "plot xlim": (lambda v: drawn(xlim=v), 2),
     "complex plot eigenvalues": (lambda v: drawn(law=DISC, eigenvalues=v), 6),
 }

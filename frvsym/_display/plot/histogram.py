@@ -32,12 +32,11 @@ class Histogram(NamedTuple):
     outside: int
 
 
-def _given(bins: object, low: float, high: float) -> Array:
+def _given(bins: Array, low: float, high: float) -> Array:
     """Read the argument ``bins`` as edges: those that it lists, or so many equal bins from ``low`` to ``high``."""
-    entries = containers.flattened(containers.unpack(bins, "bins")).values
-    if not entries.ndim:
-        return np.linspace(low, high, exact.integer(bins, "bins", 1, MAX_BINS) + 1)
-    edges = containers.doubles(entries, "bins", "give their number, or their edges")
+    if not bins.ndim:
+        return np.linspace(low, high, exact.integer(bins.item(), "bins", 1, MAX_BINS) + 1)
+    edges = containers.doubles(bins, "bins", "give their number, or their edges")
     if edges.ndim != 1 or len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
         raise InvalidInputError(
             "bins must be their number, or their edges in increasing order",
@@ -98,13 +97,14 @@ def histogram(values: Array, atoms: Sequence[float], view: View, bins: object) -
     below, above = (0 if cut else _REACH * (high - low) for cut in view.cut)
     places = places[(places >= low - below) & (places <= high + above)]
     wide = [tuple(there(band)) for band in bands if band[1] - band[0] > 1e-9 * max(map(abs, band))]
-    if bins is not None and np.ndim(bins):  # type: ignore[arg-type]
-        groups = [_given(bins, low, high)]
+    count = int(1.5 * np.sqrt(len(places))) + 9
+    if (given := containers.flattened(containers.unpack(count if bins is None else bins, "bins")).values).ndim:
+        groups = [_given(given, low, high)]
     elif len(places) == 0:
         groups = []
     elif bins is not None or not wide:
         ends = (places[0], places[-1]) if places[-1] > places[0] else (low, high)
-        groups = [back(_given(int(1.5 * np.sqrt(len(places))) + 9 if bins is None else bins, *ends))]
+        groups = [back(_given(given, *ends))]
     else:
         groups = [back(_pooled(places, e) if log_x or view.log_y else e) for e in _by_island(places, wide)]
     counts = [_counts(spread, edges) for edges in groups]

@@ -16,7 +16,7 @@ from .._analysis.closed_forms import edges, outliers, spikes
 from .._analysis.closed_forms.density import density as density_formula
 from .._analysis.closed_forms.means import mean
 from .._analysis.signals.estimators import scaled_estimator
-from .._arguments import containers, exact
+from .._arguments import exact
 from .._errors import InvalidInputError, NoClosedFormError, NoConvergenceError, NoFormulaError, TooLargeError
 from .._protocol.memoisation import memoised
 from .._protocol.node import Node
@@ -78,12 +78,11 @@ def _densities(node: Node) -> dict[object, sp.Expr]:
     return {}
 
 
-def _at_points(law: Built, x: object, formula: Callable[[], sp.Expr]) -> Answer:
-    """A formula in X at the real point or points x, which may hold symbols, in the shape of x.
+def _at_points(law: Built, points: np.ndarray, formula: Callable[[], sp.Expr]) -> Answer:
+    """A formula in X at an array of real points, which may hold symbols, in the shape of that array.
 
     ``formula`` is called only after the points have been checked.
     """
-    points = containers.unpack(x, "x").values
     places = [exact.expression(point, "x") for point in points.flat]
     if any(place.has(sp.I) or place.is_real is False for place in places):
         raise InvalidInputError("x must be real", "for complex points use green")
@@ -93,7 +92,7 @@ def _at_points(law: Built, x: object, formula: Callable[[], sp.Expr]) -> Answer:
 
 
 @trying_assumptions
-def density(law: Built, x: object) -> Answer:
+def density(law: Built, x: np.ndarray) -> Answer:
     """The closed form of the density, at the point or points x."""
 
     def formula() -> sp.Expr:
@@ -185,7 +184,7 @@ def threshold(law: Built, added: bool) -> sp.Expr:
 
 
 @trying_assumptions
-def shrinkage(law: Built, x: object) -> Answer:
+def shrinkage(law: Built, x: np.ndarray) -> Answer:
     """The closed form of an estimator's shrinkage uᵀCu, at the eigenvalue or eigenvalues x."""
     with _refusing(law, "shrinkage"):
         return _at_points(law, x, lambda: _scaled(law, "shrinkage", spikes.shrinkage))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb, fmpq
 
-from ..._runtime.precision import precision
+from ..._runtime.precision import is_accurate, precision
 from ..arithmetic import BOUNDED, Array, Balls, Enclosing, N, apply, entry
 from ..axis.reals import Real
 from ..solver import Solution
@@ -114,7 +114,7 @@ def fold_edges(system: System, folds: Sequence[Fold], depth: int, search: Callab
         def compute(bits: int) -> arb:
             attempts = (precisely(fold, max(bits, fold.solution.bits) + extra) for extra in (32, depth, 4 * depth))
             for value in itertools.chain([first], attempts):
-                if value.is_finite() and value.rel_accuracy_bits() >= bits:
+                if is_accurate(value, bits):
                     return value
             return fallback.ball(bits)
 

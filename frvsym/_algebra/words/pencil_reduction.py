@@ -16,9 +16,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
+from ..pencils.vectors import Span, Vector, combined, inverse, plain, reduced
 from ..symbols import X
 from .forms import conjugate
-from .vectors import Span, Vector, combined, inverse, plain, reduced
 
 #: The search for a dependency ends after this many products of a word and a row, which is under a second: with
 #: fractions, and with other numbers, whose expressions swell.

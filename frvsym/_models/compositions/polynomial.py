@@ -30,7 +30,9 @@ from ..._errors import InvalidInputError, NoClosedFormError, TooLargeError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.reals import ZERO
 from ..._numerics.pencil.block import FreeVariable, PencilBlock
+from ..._numerics.pencil.scalar_energy import ScalarEnergy
 from ..._numerics.pencil.self_energies import ByAtoms, ByCumulants, ByEigenvalues, SelfEnergy
+from ..._numerics.pencil.wiring import Wiring
 from ..._numerics.solver.relation import Relation
 from ..._protocol.memoisation import memoised, memoised_moments
 from ..._protocol.node import Node, Portrait, constant_value
@@ -85,9 +87,14 @@ def _self_energy(node: Node, unit: sp.Expr, critical: bool) -> SelfEnergy:
         return ByAtoms(tuple((x / unit, mass) for x, mass in node.point_masses))
     if not critical and (cumulants := node.cumulants) is not None:
         return ByCumulants(cumulants.moved(1 / unit))
+    return ByEigenvalues(scalar_energy(node, unit), unit)
+
+
+def scalar_energy(node: Node, unit: sp.Expr) -> ScalarEnergy:
+    """The routine for the scalar self-energy of a numeric law whose eigenvalues are about ``unit`` in size."""
     own = node.reduced.relation
     sigma = own.moment / own.green if own.sigma is None else own.sigma
-    return ByEigenvalues(solver_for(node.reduced, replace(own, green=sigma)), tuple(covered(node)), unit)
+    return ScalarEnergy(solver_for(node.reduced, replace(own, green=sigma)), tuple(covered(node)), unit)
 
 
 @dataclass(frozen=True)
@@ -137,12 +144,14 @@ class Polynomial(Node):
         spectra = {k: [x / units[k] for x in own] for k, own in few.items() if own}
         pencil = linearised(self.form.xreplace({a: own * a for a, own in zip(LETTERS, units)}) / unit, spectra)
         critical = [self._inverse_norms.get(a, 0) * self._norm(a) > _CRITICAL for a in LETTERS[: len(units)]]
+        sized, numbers = pencil.sized()
         variables = {
-            k: FreeVariable(_self_energy(self.laws[k], units[k], critical[k]), covered(self.laws[k]), units[k])
-            for k in pencil.frames
+            letter: FreeVariable(_self_energy(self.laws[k], units[k], critical[k]), covered(self.laws[k]), units[k])
+            for letter, k in numbers.items()
         }
+        groups = {side: (tuple(range(sized.cores[side.letter].rows)),) for side in sized.sides}
         heights = [*map(height, self.expressions), *(spectrum(law).solver.system.height for law in self.laws)]
-        return PencilBlock(pencil, variables, unit).relation(max(heights))
+        return PencilBlock(Wiring(sized, groups), unit, variables).relation(max(heights))
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         atoms = [spectrum(law).atoms for law in self.laws]

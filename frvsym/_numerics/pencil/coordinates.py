@@ -118,6 +118,12 @@ class MatrixHalfPlane(OneUnknown):
     #: From z and the unknowns: where a variable is taken just beside one of its bands. In a light tail the density
     #: there is too small for any precision to show, and yet is not 0.
     grazes: Callable[[Floating, Array, Array], Array] | None = field(kw_only=True)
+    #: A point far from the spectrum and the unknowns there, if they were found beforehand.
+    far: tuple[acb, Sequence[acb]] | None = field(kw_only=True, default=None, compare=False)
+
+    @property
+    def start(self) -> tuple[acb, Sequence[acb]] | None:
+        return self.far
 
     def covers(self, count: int) -> bool:
         return count == len(self.coordinates.spread)

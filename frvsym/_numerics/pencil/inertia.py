@@ -1,9 +1,12 @@
-"""Telling the gaps of a polynomial apart, however little mass lies between them.
+"""Telling the gaps of a pencil apart, however little mass lies between them.
 
 Let W = diag(z, 0, ...) - L₀ - Σ U_i S_i U_i* and W_i(t) = W + U_i (S_i - t D_i) U_i*, which are Hermitian in a gap.
 The logarithm of the pencil's determinant is Σ_i E log det W_i(x_i) - (k - 1) log det W for k variables. Its imaginary
 part counts negative eigenvalues, and is the mass above z. The count of W_i(t) is the same all over one connected part
 of the spectrum of x_i. So a few whole numbers fix that mass, and they differ across an island of any weight.
+
+With several spaces the logarithm is the sum of E log det W over them, each times its size, less that of
+[[-S, D], [D, -S′]] for each rotation. A Gaussian letter adds only a real term.
 """
 
 from __future__ import annotations
@@ -11,6 +14,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 
+import numpy as np
+import sympy as sp
 from flint import acb, acb_mat, arb
 
 from ..arithmetic import Balls
@@ -45,4 +50,18 @@ def counts(whole: Stack, variables: Sequence[tuple[Stack, Stack, Sequence[arb]]]
         [_positives(whole + self_energy - slope * acb(t)) for t in markers] for self_energy, slope, markers in variables
     ]
     total = sum(first for first, *_ in own) - (len(own) - 1) * _positives(whole)
+    return total, *(count - first for first, *others in own for count in others)
+
+
+def of_spaces(
+    spaces: Sequence[tuple[sp.Expr, Stack]], rotations: Sequence[tuple[sp.Expr, Stack, Stack, Stack]]
+) -> tuple[object, ...]:
+    """The inertia that identifies a gap of a pencil with several spaces.
+
+    Each space comes as its size and its W at a point of each part of its spectrum. Each rotation comes as its size, its
+    core and its two self-energies.
+    """
+    own = [[_positives(stack[k : k + 1]) for k in range(len(stack))] for _, stack in spaces]
+    links = (size * _positives(np.block([[-first, core], [core, -second]])) for size, core, first, second in rotations)
+    total = sp.Add(*(size * first for (size, _), (first, *_) in zip(spaces, own))) - sp.Add(*links)
     return total, *(count - first for first, *others in own for count in others)

@@ -14,27 +14,16 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import sympy as sp
-from flint import acb, arb
+from flint import acb
 
 from ..._algebra.numbers.balls import accurate, height
 from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import X
 from ..._runtime.precision import precision
-from ..arithmetic import DOUBLES, Arithmetic, Array, Floating, floats
-from ..axis.points import Point
-from ..axis.reals import Interval
+from ..arithmetic import Arithmetic, Array, Floating
 from ..axis.roots import complex_roots
-from ..solver import Solver, missing
-from .coordinates import is_flat
+from .scalar_energy import CLEARANCE, ScalarEnergy
 from .stacks import Stack, eigenvectors, inverse, product, rounded
-
-#: An eigenvalue must be this many times its own error from the ingredient's spectrum, for a first-order bound to hold.
-_CLEARANCE = 16
-#: The ingredient is solved to this many bits less than the working precision, which its own solver then just reaches.
-_SLACK_BITS = 4
-
-#: A point is well within a band if it is this share of its size from the ends, which no rounding accounts for.
-_WITHIN = 2.0**-12
 
 _Value = tuple[Stack, Sequence[tuple[Stack, Stack]]]
 
@@ -138,53 +127,15 @@ class ByEigenvalues:
 
     cavity: ClassVar[bool] = True
     exact: ClassVar[bool] = False
-    #: The law's solver, set up to give Σ in the place of G.
-    solver: Solver
-    #: The law's spectrum, and its unit in the pencil.
-    spectrum: tuple[Interval, ...]
+    law: ScalarEnergy
+    #: The law's unit in the pencil.
     unit: sp.Expr
-
-    def _solved(self, arithmetic: Arithmetic[Stack], points: Array) -> tuple[Array, Array, Array]:
-        """The law's Σ, its error bound and Σ′ at points of either half-plane; NaN where it is singular."""
-        plain = arithmetic.plain
-        below = plain.imag(points) < 0
-        points = np.where(below, np.conj(points), points)
-        if plain is DOUBLES:
-            known = np.isfinite(points)
-            found = self.solver.doubles(np.where(known, points, 1j)).certificate
-            assert found is not None
-            value, error = np.where(found.physical & known, found.green.value, np.nan), found.green.error
-            slope = found.green_slope.value
-        else:
-            known, bits = np.flatnonzero([x.is_finite() for x in points]), arithmetic.bits - _SLACK_BITS
-            floor = arb(2) ** -bits * arithmetic.constant(self.unit).real
-            places = [Point(x.mid()) for x in points[known]]
-            solutions = self.solver.solve(places, bits, lambda _, at: missing(at.green, bits, floor))
-            value, slope = np.full((2, len(points)), acb("nan"), object)
-            for k, at in zip(known, solutions):
-                if at:
-                    value[k], slope[k] = at.green, at.green_slope.mid()
-            value, error = plain.mid(value), plain.radius(value)
-        return np.where(below, np.conj(value), value), error, np.where(below, np.conj(slope), slope)
-
-    def _beyond(self, arithmetic: Arithmetic[Stack], points: Array) -> Array:
-        """How far the real parts are from the law's spectrum. Within it, minus the distance from its nearest end."""
-        plain = arithmetic.plain
-        ends = np.array([[end.ball(arithmetic.bits).mid() for end in part] for part in self.spectrum])
-        (low, high), x = (floats(ends) if plain is DOUBLES else ends).T[:, :, None], plain.real(points)
-        return np.asarray(np.maximum(low - x, x - high).min(axis=0))
-
-    def _distance(self, arithmetic: Arithmetic[Stack], points: Array) -> Array:
-        """The distance of each point from the law's spectrum, within a factor of 2."""
-        return np.abs(arithmetic.plain.imag(points)) + np.maximum(self._beyond(arithmetic, points), 0)
 
     def grazes(self, arithmetic: Floating, core: Array, green: Array) -> Array:
         """Where the law is taken just beside the axis, well within a band."""
         values, _ = eigenvectors(arithmetic.mid(product(core, green)))
         points = arithmetic.mid(arithmetic.constant(self.unit) / values).ravel()
-        sizes = np.abs(points)
-        flat, depth = is_flat(arithmetic, points), floats(-self._beyond(arithmetic, points) / sizes)
-        return np.asarray((flat & (depth > _WITHIN)).reshape(values.shape).any(axis=1))
+        return np.asarray(self.law.grazes(arithmetic, points).reshape(values.shape).any(axis=1))
 
     def evaluate(self, arithmetic: Arithmetic[Stack], core: Stack, one: Stack, green: Stack) -> _Value:
         """σ(Dh)·D by diagonalising Dh, and the pairs that make its derivative, by divided differences of σ."""
@@ -193,13 +144,13 @@ class ByEigenvalues:
         frame, unit = arithmetic.around(vectors, 0.0), plain.constant(self.unit)
         back, points = inverse(frame), plain.mid(unit / values).ravel()
         rest = product(back, inner, frame) - one * arithmetic.around(values[:, None], 0.0)
-        sigma, error, slope = (part.reshape(values.shape) for part in self._solved(arithmetic, points))
+        sigma, error, slope = (part.reshape(values.shape) for part in self.law.solved(arithmetic, points))
         sigma, error, slope = plain.mid(sigma / unit), error / abs(unit), plain.mid(-slope / values / values)
         error = error + np.abs(slope * values) * arithmetic.power_of_two(2 - arithmetic.bits)
         # How far each eigenvalue may be off, as a share of its distance from the spectrum.
         reach = (np.abs(arithmetic.mid(rest)) + arithmetic.radius(rest)).sum(axis=2)
-        room = (self._distance(arithmetic, points) / np.abs(points)).reshape(values.shape) * np.abs(values)
-        doubt = np.where(_CLEARANCE * reach < room, 4 * reach / room, np.inf)
+        room = (self.law.distance(arithmetic, points) / np.abs(points)).reshape(values.shape) * np.abs(values)
+        doubt = np.where(CLEARANCE * reach < room, 4 * reach / room, np.inf)
         rise, run = (x[:, :, None] - x[:, None] for x in (sigma, values))
         close = np.abs(run) <= room[:, None] * arithmetic.power_of_two(-arithmetic.bits // 2)
         ratios = plain.mid(np.where(close, slope[:, None], rise / np.where(close, 1, run)))

@@ -46,6 +46,11 @@ def joined(parts: Sequence[Stack], axis: int) -> Stack:
     return np.concatenate(parts, axis)
 
 
+def padded(arithmetic: Arithmetic[Stack], rows: Stack) -> Stack:
+    """A stack of rows with a 0 after the last entry of each, for an index to point at."""
+    return joined([rows, arithmetic.stack([arithmetic.constant(sp.S.Zero)], rows.shape[0]).reshape(-1, 1, 1)], 2)
+
+
 def _each(a: Array) -> list[acb_mat]:
     """The matrices of a stack of balls, as a list of Arb matrices."""
     return [acb_mat(matrix) for matrix in a.tolist()]

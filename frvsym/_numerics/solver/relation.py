@@ -69,8 +69,8 @@ class Relation:
     kernel: Kernel | None = None
     #: A routine of z and the unknowns, and the names of its results.
     block: tuple[Block, tuple[sp.Symbol, ...]] | None = None
-    #: From a point of a gap and the unknowns there: whole numbers that are equal just for points of the same gap.
-    inertia: Callable[[acb, Sequence[acb]], tuple[int, ...]] | None = None
+    #: From a point of a gap and the unknowns there: counts that are equal just for points of the same gap.
+    inertia: Callable[[acb, Sequence[acb]], tuple[object, ...]] | None = None
     #: Where an explicit formula has its branch cuts.
     cuts: tuple[Interval, ...] = ()
     #: Bits needed to write down the numbers inside the kernel or the block.

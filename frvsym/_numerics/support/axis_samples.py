@@ -66,7 +66,7 @@ class Sample:
     speeds: list[acb]
     labels: list[int]
     clearances: list[arb]
-    inertia: tuple[int, ...] | None = None
+    inertia: tuple[object, ...] | None = None
 
     @property
     def inside(self) -> bool:
@@ -129,7 +129,7 @@ class Prober:
                     samples[i] = Sample(points[i], solutions[i], first, slope, arguments, moving, labels, clearances)
         return [samples[i] for i in range(len(points))]
 
-    def inertia(self, sample: Sample) -> tuple[int, ...] | None:
+    def inertia(self, sample: Sample) -> tuple[object, ...] | None:
         """The inertia of the pencil at a sample of a gap, memoised; None if the relation gives none."""
         if sample.inertia is None and (count := self.system.relation.inertia):
             with precision(sample.solution.bits + self.depth):

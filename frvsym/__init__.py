@@ -48,7 +48,10 @@ from ._api.constructors import (
 from ._api.derivation import Derivation
 from ._api.equation import SpectralEquation
 from ._api.law import Law
+from ._api.matrix_constructors import block, commuting, gaussian, lag_operator, matrix, wigner
+from ._api.matrix_expression import MatrixExpression
 from ._api.parser import parse
+from ._api.trace import Trace
 from ._data.cleaning.cleaned import Cleaned
 from ._data.cleaning.estimator import clean
 from ._data.covariance import sample_covariance
@@ -81,16 +84,20 @@ __all__ = [
     "InvalidInputError",
     "Law",
     "M",
+    "MatrixExpression",
     "NoClosedFormError",
     "NoConvergenceError",
     "SpectralEquation",
     "TooLargeError",
+    "Trace",
     "arbitrary",
     "arcsine",
     "arma",
+    "block",
     "block_delay",
     "cauchy",
     "clean",
+    "commuting",
     "delay",
     "discrete",
     "ewma",
@@ -100,14 +107,17 @@ __all__ = [
     "from_equation",
     "from_matrix",
     "from_transform",
+    "gaussian",
     "identity",
     "information_plus_noise",
     "inverse_wishart",
     "isotropic",
     "lag_matrix",
+    "lag_operator",
     "lagged_wishart",
     "log_weights",
     "marchenko_pastur",
+    "matrix",
     "mixture",
     "one_factor_model",
     "parse",
@@ -123,6 +133,7 @@ __all__ = [
     "tracy_widom_cdf",
     "uniform",
     "weights",
+    "wigner",
     "wishart",
     "z",
 ]

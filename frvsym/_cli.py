@@ -16,7 +16,7 @@ from . import __version__
 from ._analysis.transforms import NAMES
 from ._api.complex_law import ComplexLaw
 from ._api.law import Law
-from ._api.parser import LAWS, METHODS, parse, read
+from ._api.parser import LAWS, MATRICES, METHODS, parse, read
 from ._arguments import exact
 from ._display.decimals import in_digits
 from ._display.latex_printer import math
@@ -50,12 +50,13 @@ def _laws() -> str:
     """The closing text of ``--help``: how a model is written, and the signature of every constructor."""
 
     def call(name: str) -> str:
-        own = inspect.signature(LAWS[name]).parameters.values()
+        own = inspect.signature({**LAWS, **MATRICES}[name]).parameters.values()
         return f"  {name}({', '.join(p.name if p.default is p.empty else f'{p.name}={p.default}' for p in own)})"
 
     lead = 'MODEL is written as in Python, such as "wishart(r, W=ewma(5))".\nUnknown names are parameters.'
     methods = f"Laws combine with + - * /, and have the methods {', '.join(METHODS)}."
-    return "\n".join([lead, methods, "", "laws:", *map(call, sorted(LAWS))])
+    matrices = "matrices, which combine with @ + - .T and whole powers, and have a law():"
+    return "\n".join([lead, methods, "", "laws:", *map(call, sorted(LAWS)), "", matrices, *map(call, MATRICES)])
 
 
 def _parser() -> _Parser:
@@ -296,6 +297,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             show_progress(False)
         sys.set_int_max_str_digits(0)  # Exact results may be longer than Python prints by default.
         law = parse(options.model)
+        if not isinstance(law, Law | ComplexLaw):
+            raise InvalidInputError(
+                f"{options.command} is for a law, and this is a {type(law).__name__}",
+                "end a matrix expression with .law(), and ask a trace in Python",
+            )
         if not isinstance(law, Law) and options.command != "plot":
             raise InvalidInputError(
                 f"{options.command} is for a real spectrum, and this one is complex",

@@ -109,6 +109,8 @@ class Spectrum:
         ends = (end for inner in self._ingredients for band in inner.bands for end in band)
         bounded = not (self._solved.hints.unbounded or any(end.infinite for end in ends))
         reach = self._solved.bound([inner.extent for inner in self._ingredients])
+        if (better := self._solved.hints.reach) is not None:
+            reach, bounded = better()
         outlines = [inner.outline() for inner in self._ingredients]
         landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
         pieces = find_support(self.solver, outlines, landmarks, reach, bounded, atoms, care).pieces

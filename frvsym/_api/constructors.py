@@ -28,8 +28,8 @@ from .._models.laws.elementary import IDENTITY
 from .._models.time import profiles
 from .._models.time import stationary as toeplitz
 from .._protocol.node import Node
-from .._protocol.recipe import BUILDERS
-from .._questions.operators import not_symmetric
+from .._protocol.recipe import BUILDERS, Built
+from .._questions.operators import not_a_law, not_symmetric
 from .._runtime.lock import exclusive
 from .complex_law import ComplexLaw
 from .equation import SpectralEquation
@@ -49,12 +49,14 @@ def _constructor(function: _F) -> _F:
     return cast(_F, locked)
 
 
-def _node(law: object, name: str) -> Node:
+def read_law(law: object, name: str) -> Node:
     """The node of the argument ``name``, which must be a real law, or None for the identity."""
     if law is None:
         return IDENTITY
     if isinstance(law, ComplexLaw):
         raise not_symmetric()
+    if isinstance(law, Built) and not isinstance(law, Law):
+        raise not_a_law(law, name)
     if not isinstance(law, Law):
         raise InvalidInputError(
             f"{name} must be a law, not {type(law).__name__}",
@@ -63,7 +65,7 @@ def _node(law: object, name: str) -> Node:
     return law._node
 
 
-def _weights(weights: object, items: Contents, of: str) -> tuple[tuple[sp.Expr, ...] | None, list[sp.Expr]]:
+def read_weights(weights: object, items: Contents, of: str) -> tuple[tuple[sp.Expr, ...] | None, list[sp.Expr]]:
     """Read the weights of the ``items`` of the argument ``of``, as a pair: the given ones, and shares that sum to 1.
 
     Without weights, the first is None and the shares are equal.
@@ -99,7 +101,7 @@ def discrete(values: object, weights: object = None) -> Law:
     {1: 3/4, 3: 1/4}
     """
     items = containers.flat(values, "values")
-    points, (given, shares) = exact.parameters(items.values, "values"), _weights(weights, items, "values")
+    points, (given, shares) = exact.parameters(items.values, "values"), read_weights(weights, items, "values")
     return Law._make(lambda: elementary.discrete(points, shares), "discrete", points, *([given] if given else []))
 
 
@@ -447,8 +449,8 @@ def mixture(laws: object, weights: object = None) -> Law:
     {5: 1/4}
     """
     blocks = tuple((items := containers.flat(laws, "laws")).values)
-    nodes = [_node(block if block is not None else 0, "every entry of laws") for block in blocks]
-    given, shares = _weights(weights, items, "laws")
+    nodes = [read_law(block if block is not None else 0, "every entry of laws") for block in blocks]
+    given, shares = read_weights(weights, items, "laws")
     return Law._make(lambda: mixtures.mixture(nodes, shares), "mixture", blocks, *([given] if given else []))
 
 
@@ -472,11 +474,11 @@ def wishart(
     >>> frv.wishart(r, A=frv.exponential_decay(gamma=gamma)).moments(2)
     [1, gamma*r + 1]
     """
-    ratio, free, operator = exact.nonnegative(r, "r"), exact.flag(assume_free, "assume_free"), _node(W, "W")
+    ratio, free, operator = exact.nonnegative(r, "r"), exact.flag(assume_free, "assume_free"), read_law(W, "W")
 
     def build() -> Node:
         require_nonnegative(operator, "W")
-        return estimator(ratio, _node(C, "C"), _node(A, "A"), operator, free, "A and W")
+        return estimator(ratio, read_law(C, "C"), read_law(A, "A"), operator, free, "A and W")
 
     return Law._make(build, "wishart", ratio, C=C, A=A, W=W, assume_free=free or None)
 
@@ -513,7 +515,7 @@ def lagged_wishart(
     operator = (delay(steps) if count is None else block_delay(count))._node
     keywords = {"C": C, "A": A, "lag": None if steps == 1 else steps, "blocks": count, "assume_free": free or None}
     return Law._make(
-        lambda: estimator(ratio, _node(C, "C"), _node(A, "A"), operator, free, "A and the delay"),
+        lambda: estimator(ratio, read_law(C, "C"), read_law(A, "A"), operator, free, "A and the delay"),
         "lagged_wishart",
         ratio,
         **keywords,
@@ -535,9 +537,9 @@ def information_plus_noise(r: object, signal: Law, variance: object = 1) -> Law:
     """
     ratio, noise = exact.nonnegative(r, "r"), exact.nonnegative(variance, "variance")
     if isinstance(r, float | sp.Float):
-        ratio = information.intended_ratio(ratio, _node(signal, "signal"))
+        ratio = information.intended_ratio(ratio, read_law(signal, "signal"))
     return Law._make(
-        lambda: information.information_plus_noise(ratio, _node(signal, "signal"), noise),
+        lambda: information.information_plus_noise(ratio, read_law(signal, "signal"), noise),
         "information_plus_noise",
         ratio,
         signal,
@@ -570,7 +572,7 @@ def polynomial(function: Callable[..., object], *laws: Law) -> Law:
         )
     if isinstance(laws[0], list | tuple) and all(isinstance(law, Law) for law in laws[0]):
         raise InvalidInputError("the laws are separate arguments", "unpack the list, as in polynomial(function, *laws)")
-    nodes, form = [_node(law, "each matrix") for law in laws], read_form(function, len(laws), "function")
+    nodes, form = [read_law(law, "each matrix") for law in laws], read_form(function, len(laws), "function")
     polynomials.require_self_adjoint(form)
     recipe = sp.Lambda(forms.LETTERS[: len(laws)], form)
     return Law._make(lambda: polynomials.polynomial(form, nodes), "polynomial", recipe, *laws)
@@ -600,7 +602,7 @@ def lag_matrix(
     """
     ratio, (steps, count) = exact.positive(r, "r"), _read_delay(lag, blocks)
     return ComplexLaw._make(
-        lambda: nonsymmetric.lagged(ratio, _node(C, "C"), _node(A, "A"), steps, count),
+        lambda: nonsymmetric.lagged(ratio, read_law(C, "C"), read_law(A, "A"), steps, count),
         "lag_matrix",
         ratio,
         C=C,
@@ -617,4 +619,4 @@ def isotropic(law: Law) -> ComplexLaw:
     >>> frv.isotropic(frv.wishart(1)).radial_cdf(0.5, dps=5)
     0.25000
     """
-    return ComplexLaw._make(lambda: nonsymmetric.Isotropic(_node(law, "law")), "isotropic", law or identity())
+    return ComplexLaw._make(lambda: nonsymmetric.Isotropic(read_law(law, "law")), "isotropic", law or identity())

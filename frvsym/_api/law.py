@@ -594,4 +594,4 @@ class Law(Value):
 
 
 BUILDERS.update({name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "neg")})
-BUILDERS.update(map=Law.map, compress=Law.compress, dual=Law.dual, free_sum=Law.free_sum, free_power=Law.free_power)
+BUILDERS.update(compress=Law.compress, dual=Law.dual, free_sum=Law.free_sum, free_power=Law.free_power)

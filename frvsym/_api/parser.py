@@ -11,7 +11,7 @@ import re
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import sympy as sp
 
@@ -23,9 +23,11 @@ from .._errors import FrvError, InvalidInputError, TooLargeError
 from .._protocol.recipe import BUILDERS, Built
 from .._runtime.lock import exclusive
 from .._runtime.precision import precision
-from . import constructors
+from . import constructors, matrix_constructors
 from .complex_law import ComplexLaw
 from .law import Law
+from .matrix_expression import MatrixExpression
+from .trace import Trace
 
 MAX_LENGTH = 1_000_000
 MAX_NESTING = 200
@@ -33,12 +35,17 @@ _MAX_POWER = 1_000
 _MAX_BITS = 4 * exact.MAX_DIGITS
 
 #: What a part of a model reads as. The containers hold more of the same.
-_Value: TypeAlias = Built | sp.Basic | str | bool | tuple | list | None
+_Value: TypeAlias = Built | sp.Basic | str | bool | tuple | list | dict | None
 
 METHODS = ("map", "compress", "dual", "free_sum", "free_power", "subs", "limit")
 LAWS: dict[str, Callable[..., Built]] = {
     name: builder for name, builder in BUILDERS.items() if builder.__module__ == constructors.__name__
 } | {"from_matrix": constructors.from_matrix}
+MATRIX_METHODS = ("sqrt", "law", "trace", "diff")
+MATRICES: dict[str, Callable[..., _Value]] = {
+    name: getattr(matrix_constructors, name)
+    for name in ("gaussian", "wigner", "matrix", "commuting", "lag_operator", "block")
+}
 _FUNCTIONS = {
     name: getattr(sp, name)
     for name in (
@@ -97,6 +104,7 @@ _ASSUMPTIONS = {
     "finite",
 }
 _ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+_ARITHMETIC |= {ast.MatMult: operator.matmul}
 _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge}
 _LOGIC = {ast.BitAnd: sp.And, ast.BitOr: sp.Or}
 
@@ -182,7 +190,13 @@ class _Reader:
             case ast.List(elts=items) | ast.Tuple(elts=items):
                 return tuple(map(read, items))
             case ast.Dict(keys=keys, values=values) if None not in keys:
-                return [(read(key), read(value)) for key, value in zip(keys, values) if key]
+                return {read(key): read(value) for key, value in zip(keys, values) if key}
+            case ast.Attribute(value=owner, attr="T") if isinstance(matrix := read(owner), MatrixExpression):
+                return matrix.T
+            case ast.Subscript(value=ast.Call(func=function) as call, slice=ast.Constant(value=int(index))) if (
+                _word(function) == "commuting"
+            ):
+                return cast(tuple, read(call))[index]
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=inner):
                 value = _operand(read(inner))
                 return -value if isinstance(sign, ast.USub) else value
@@ -191,7 +205,7 @@ class _Reader:
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC or isinstance(op, ast.Pow):
                 a, b = _operand(read(left)), _operand(read(right))
                 if isinstance(op, ast.Pow):
-                    return a**b if isinstance(a, Law | ComplexLaw) else _power(a, _expression(b))
+                    return a**b if isinstance(a, Built) or isinstance(b, Trace) else _power(a, _expression(b))
                 return _ARITHMETIC[type(op)](a, b)
             case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
                 return _COMPARISONS[type(op)](_expression(read(left)), _expression(read(right)))
@@ -209,6 +223,8 @@ class _Reader:
             ):
                 return _variable(name, list(map(read, args)))
             case ast.Call(func=function, args=args, keywords=keywords) if all(keyword.arg for keyword in keywords):
+                if isinstance(function, ast.Attribute) and function.attr == "limit" and len(args) == 2:
+                    return self._callee(function, read)(read(args[0]), self._of_density(read, args[1]))
                 callee = self._callee(function, read)
                 own = partial(self._of_density, read) if _word(function) == "from_density" else read
                 return callee(*map(own, args), **{str(keyword.arg): own(keyword.value) for keyword in keywords})
@@ -241,14 +257,14 @@ class _Reader:
         """The function that a call names: a constructor, a mathematical function or a law's method. Else raises."""
         match node:
             case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="frv" | "frvsym" | "sp" | "sympy"), attr=name):
-                if name in LAWS:
-                    return _checked(LAWS[name], name)
+                if name in LAWS or name in MATRICES:
+                    return _checked({**LAWS, **MATRICES}[name], name)
                 if name in _FUNCTIONS or name in _SPECIAL:
                     return lambda *args, **keywords: _mathematical(name, args, keywords)
-                raise _unknown(name.replace(_LAMBDA, "lambda"), [*LAWS, *_FUNCTIONS])
+                raise _unknown(name.replace(_LAMBDA, "lambda"), [*LAWS, *MATRICES, *_FUNCTIONS])
             case ast.Attribute(value=owner, attr=name):
-                if name not in METHODS:
-                    raise _unknown(name, list(METHODS))
+                if name not in (known := [*METHODS, *MATRIX_METHODS]):
+                    raise _unknown(name, known)
                 if isinstance(law := read(owner), Built) and hasattr(law, name):
                     return _checked(getattr(law, name), name)
         raise _refuse("a call of anything but a named function, or a method of a law,")
@@ -318,9 +334,9 @@ def _expression(value: _Value) -> sp.Expr:
     return value
 
 
-def _operand(value: _Value) -> Law | ComplexLaw | sp.Expr:
+def _operand(value: _Value) -> Any:
     """A value as an operand of arithmetic: a law as it is, and otherwise a number or a formula."""
-    return value if isinstance(value, Law | ComplexLaw) else _expression(value)
+    return value if isinstance(value, Built) else _expression(value)
 
 
 def _condition(value: _Value) -> sp.Basic | bool:
@@ -428,8 +444,8 @@ def read(text: str) -> _Value:
         ) from error
 
 
-def parse(text: str) -> Law | ComplexLaw:
-    """The law that a text spells, written as in Python, with ``^`` also meaning a power.
+def parse(text: str) -> Law | ComplexLaw | MatrixExpression | Trace:
+    """The law, matrix expression or trace that a text spells, written as in Python, with ``^`` also meaning a power.
 
     Unknown names are parameters, ``gamma``, ``beta``, ``lambda``, ``N`` and ``S`` among them. Only ``pi``,
     ``E`` and ``I`` are constants, and ``oo`` as a limit of ``from_density``. Numbers are exact, so ``1/3`` is one
@@ -440,7 +456,7 @@ def parse(text: str) -> Law | ComplexLaw:
     True
     """
     law = read(text)
-    if not isinstance(law, Law | ComplexLaw):
+    if not isinstance(law, Law | ComplexLaw | MatrixExpression | Trace):
         called = f"; did you mean {law}()?" if isinstance(law, sp.Symbol) and law.name in LAWS else ""
         raise InvalidInputError(
             f"{text[:60]!r} is not a law such as wishart(0.5){called}", "write a call of one of frvsym's constructors"

@@ -1,4 +1,4 @@
-"""The base class of the public laws, real and complex."""
+"""The base class of the public laws, matrix expressions and traces."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from .._runtime.lock import exclusive
 
 
 class Value(Built):
-    """An immutable law that is compared and hashed by its node, and shown as the call that built it."""
+    """An immutable value that is compared and hashed by its node, and shown as the call that built it."""
 
     __slots__ = ()
     __array_ufunc__ = None

@@ -1,18 +1,22 @@
-"""A law written as the call that built it: as Python, for reading, and in LaTeX."""
+"""A law, a matrix expression or a trace written as the call that built it: as Python, for reading, and in LaTeX."""
 
 from __future__ import annotations
 
 import keyword
 from decimal import Decimal
+from typing import Any
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from .._protocol.recipe import Built, Recipe
+from .._algebra.symbols import Bold
+from .._protocol.recipe import LAW_LIMITS, NAMED, Built, Recipe
 from .latex_printer import math, text_of
 
-_OPERATORS = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "truediv": ("/", 2)}
-_METHODS = ("map", "compress", "dual", "free_sum", "free_power")
+_OPERATORS = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "truediv": ("/", 2), "matmul": ("@", 2)}
+#: The precedence of what is not a binary operator. A call has the highest.
+_LEVELS, _CALL = {"neg": 3, "pow": 4}, 5
+_METHODS = ("map", "compress", "dual", "free_sum", "free_power", "sqrt", "law", "trace", "limit")
 _VARIABLES = {"stationary": "p", "weights": "t"}
 #: Names that ``parse`` reads as constants, so a symbol with one of them must be spelled out.
 CONSTANTS = {"pi": sp.pi, "E": sp.E, "I": sp.I}
@@ -56,6 +60,16 @@ def _decimal(value: sp.Rational) -> str | None:
     ):
         return text
     return None
+
+
+def _chunks(items: tuple, width: int) -> tuple[tuple, ...]:
+    """Some items in rows of this width."""
+    return tuple(items[k : k + width] for k in range(0, len(items), width or 1))
+
+
+def _name_of(recipe: Recipe) -> str:
+    """The name of a named matrix."""
+    return str(recipe.args[0][recipe.args[-1]] if recipe.name == "commuting member" else recipe.args[0])
 
 
 class Style:
@@ -124,20 +138,46 @@ class Style:
         if isinstance(value, sp.Expr):
             return self.operand(value)
         name = value._recipe.name
-        level = _OPERATORS[name][1] if name in _OPERATORS else 3 if name == "neg" else 4
+        level = _OPERATORS[name][1] if name in _OPERATORS else _LEVELS.get(name, _CALL)
         return self.value(value) if level >= least else self.group(self.value(value))
+
+    def applied(self, name: str, args: tuple[Any, ...]) -> str:
+        """The text of a method call, a transpose or a power, of the first of ``args``."""
+        inner = self._part(args[0], _CALL)
+        if name == "pow":
+            return (
+                f"{inner}**{self.expression(args[1]) if getattr(args[1], 'is_Integer', 0) else self._part(args[1], 4)}"
+            )
+        if name == "diff":
+            point = f".subs({self.value(args[1])}, {self.value(args[2])})" * (args[1] != args[2])
+            return f"{inner}.diff({self.value(args[1])}){point}"
+        return f"{inner}.T" if name == "T" else f"{inner}.{self.call(name, list(map(self.value, args[1:])))}"
+
+    def matrix(self, recipe: Recipe) -> str:
+        """The text of a named matrix, a lag operator or a matrix of blocks, as the call that builds it."""
+        name, args, _ = recipe
+        if name == "blocks":
+            return self.call("block", [self.value(_chunks(*args))])
+        if name != "commuting member":
+            return self.call(name, list(map(self.value, args)))
+        names, values, size, weights, index = args
+        lists = (f"{own!r}: {self.value(row)}" for own, row in zip(names, _chunks(values, len(values) // len(names))))
+        first = f"{{{', '.join(lists)}}}" if values else self.value(names)
+        return f"{self.call('commuting', [first, *map(self.value, [size, *[weights] * bool(weights)])])}[{index}]"
 
     def recipe(self, recipe: Recipe) -> str:
         """The text of a whole recipe: an operator with its operands, a method call, or a constructor's call."""
         name, args = recipe.name, recipe.args
         if name in _OPERATORS:
             sign, level = _OPERATORS[name]
-            both_laws = not any(isinstance(arg, sp.Expr) for arg in args)
+            both_laws = all(isinstance(arg, Built) and arg._limits is LAW_LIMITS for arg in args)
             return self._part(args[0], level) + self.operator(sign, both_laws) + self._part(args[1], level + 1)
         if name == "neg":
             return "-" + self._part(args[0], 4)
-        if name in _METHODS:
-            return self._part(args[0], 4) + "." + self.call(name, [self.value(args[1])])
+        if name in (*_METHODS, "pow", "T", "diff"):
+            return self.applied(name, args)
+        if name in (*NAMED, "lag_operator", "blocks"):
+            return self.matrix(recipe)
         items = [self.value(arg, _VARIABLES.get(name, "x")) for arg in args]
         return self.call(name, items + [self.keyword(key, self.value(value)) for key, value in recipe.keywords])
 
@@ -153,6 +193,9 @@ class Readable(Style):
 
     def sequence(self, items: list[str]) -> str:
         return super().sequence(items if len(items) <= 12 else [*items[:3], "...", items[-1]])
+
+    def matrix(self, recipe: Recipe) -> str:
+        return _name_of(recipe) if recipe.name in NAMED else super().matrix(recipe)
 
 
 class Typeset(Style):
@@ -179,10 +222,37 @@ class Typeset(Style):
 
     def operator(self, sign: str, both_laws: bool) -> str:
         free = {"+": r" \boxplus ", "-": r" \boxminus ", "*": r" \boxtimes "}
-        return free[sign] if both_laws else r" \cdot " if sign == "*" else f" {sign} "
+        return free[sign] if both_laws else {"*": r" \cdot ", "@": " "}.get(sign, f" {sign} ")
+
+    def matrix(self, recipe: Recipe) -> str:
+        if recipe.name == "lag_operator":
+            return math(Bold("L")) if (lag := (*recipe.args, 1)[0]) == 1 else f"{{{math(Bold('L'))}^{{{lag}}}}}"
+        if recipe.name in NAMED:
+            return math(Bold(_name_of(recipe)))
+        rows = (" & ".join(map(self.value, row)) for row in _chunks(*recipe.args))
+        return rf"\left[\begin{{array}}{{{'c' * recipe.args[1]}}} {_NEW_ROW.join(rows)} \end{{array}}\right]"
+
+    def applied(self, name: str, args: tuple[Any, ...]) -> str:
+        if isinstance(first := args[0], Built) and first._limits is LAW_LIMITS:
+            return super().applied(name, args)
+        inner = self.value(first)
+        bare = isinstance(first, Built) and first._recipe.name in (*NAMED, "lag_operator", "blocks")
+        if name in ("T", "sqrt", "pow"):
+            raised = {"T": r"\mathsf{T}", "sqrt": "1/2"}.get(name) or self.value(args[1])
+            return f"{inner if bare else self.group(inner)}^{{{raised}}}"
+        if name == "map":
+            return self.group(self.value(args[1])) + self.group(inner)
+        if name == "diff":
+            slope = rf"\frac{{\partial}}{{\partial {math(args[1])}}} {self._part(first, 3)}"
+            return (
+                slope if args[1] == args[2] else rf"\left. {slope} \right|_{{{math(args[1])} = {self.value(args[2])}}}"
+            )
+        if name == "limit":
+            return self.group(rf"\lim_{{{math(args[1])} \to {self.value(args[2])}}} {self._part(first, 3)}")
+        return self.call("tr" if name == "trace" else name, [inner])
 
     def group(self, text: str) -> str:
         return rf"\left({text}\right)"
 
 
-_DOTS, _UNDERSCORE = r"\dots", r"\_"
+_DOTS, _UNDERSCORE, _NEW_ROW = r"\dots", r"\_", r" \\ "

@@ -7,7 +7,7 @@ such as tau = 0 take their simple form.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from .._errors import InvalidInputError, TooLargeError
 from .._runtime.lock import exclusive
@@ -16,8 +16,24 @@ from .node import Node
 MAX_DEPTH = 64
 MAX_INGREDIENTS = 256
 
+
+class Limits(NamedTuple):
+    """What a kind of value is called, the most ingredients that one may have, and the remedy for too many."""
+
+    noun: str
+    ingredients: int
+    remedy: str
+
+
+LAW_LIMITS = Limits("law", MAX_INGREDIENTS, "for n equal laws use free_sum or free_power")
+#: A matrix is counted each time that it occurs, and a risk repeats a long expression many times.
+EXPRESSION_LIMITS = Limits("expression", 2048, "use powers, or add a long sum in groups")
+TRACE_LIMITS = Limits("trace", MAX_INGREDIENTS, "take the trace of the sum, and not the sum of the traces")
+
 #: The public constructors and the operations, by the name that a recipe uses.
 BUILDERS: dict[str, Callable[..., Built]] = {}
+#: The recipes of the matrices that have a name.
+NAMED = ("gaussian", "wigner", "matrix", "commuting member")
 
 
 class Recipe(NamedTuple):
@@ -43,25 +59,30 @@ class Recipe(NamedTuple):
 
 
 class Built:
-    """A node with the call that built it: all that a ``Law`` is, and all that the layers below it see of one."""
+    """A node with the call that built it: all that a ``Law`` is, and all that the layers below it see of one.
+
+    A matrix expression and a trace are the same, with their own trees in the place of the node.
+    """
 
     __slots__ = ("_depth", "_ingredients", "_node", "_recipe")
     _node: Node
     _recipe: Recipe
     _depth: int
     _ingredients: int
+    _limits: ClassVar[Limits] = LAW_LIMITS
 
     @classmethod
     def _make(cls, build: Callable[[], Node], name: str, *args: object, **keywords: object) -> Self:
         """The law that the call ``name(*args, **keywords)`` spells. Keywords that are None are left out."""
         recipe = Recipe(name, args, tuple(item for item in keywords.items() if item[1] is not None))
-        inner = [value for value in recipe.values() if isinstance(value, Built)]
+        inner = [value for value in recipe.values() if isinstance(value, Built) and value._limits is cls._limits]
         depth, count = (1 + max((law._depth for law in inner), default=0), sum(law._ingredients for law in inner) or 1)
-        if depth > MAX_DEPTH or count > MAX_INGREDIENTS:
+        noun, most, remedy = cls._limits
+        if depth > MAX_DEPTH or count > most:
             raise TooLargeError(
-                f"the law is {depth} operations deep and has {count} ingredients, and the limits are {MAX_DEPTH} and "
-                f"{MAX_INGREDIENTS}",
-                "for n equal laws use free_sum or free_power",
+                f"the {noun} is {depth} operations deep and has {count} ingredients, and the limits are {MAX_DEPTH} and "
+                f"{most}",
+                remedy,
             )
         law = object.__new__(cls)
         for slot, value in (("_node", build()), ("_recipe", recipe), ("_depth", depth), ("_ingredients", count)):
@@ -82,6 +103,6 @@ class Built:
         if not node.numeric:
             names = ", ".join(sorted([*map(str, node.symbols), *(f"arbitrary({name!r})" for name in node.unspecified)]))
             raise InvalidInputError(
-                f"{question} needs numbers, but the law still has the symbols {names}", "use subs first"
+                f"{question} needs numbers, but the {self._limits.noun} still has the symbols {names}", "use subs first"
             )
         return node

@@ -20,6 +20,12 @@ class Sampler:
         self.generator = generator
         self._fixed: dict[tuple[object, int], Array] = {}
 
+    def branch(self, generator: np.random.Generator) -> Sampler:
+        """A sampler with other random numbers, which shares this one's fixed matrices."""
+        other = Sampler(generator)
+        other._fixed = self._fixed
+        return other
+
     def fixed(self, key: object, size: int, build: Callable[[], Array | Sequence[float]]) -> Array:
         """The array of floats that ``build`` gives, computed once for each key and size and shared by all samples."""
         if (key, size) not in self._fixed:

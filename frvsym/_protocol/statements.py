@@ -54,6 +54,8 @@ class Hints(NamedTuple):
     unbounded: bool = False
     #: The distribution function at a real point, from M there, if that is a formula.
     cumulative: Callable[[acb], arb] | None = None
+    #: If its ``bound`` is only a scale: gives a true bound, which may be dear, and whether the spectrum is bounded.
+    reach: Callable[[], tuple[arb, bool]] | None = None
 
 
 class Implicit(NamedTuple):

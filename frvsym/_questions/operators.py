@@ -30,12 +30,23 @@ def not_symmetric() -> InvalidInputError:
     )
 
 
+def not_a_law(value: Built, name: str) -> InvalidInputError:
+    """The error for a matrix expression or a trace that is given as the argument ``name``, in the place of a law."""
+    return InvalidInputError(
+        f"{name} is a {type(value).__name__}, which is no law",
+        "take an expression's law(), or a trace's value(). To keep a matrix the same as in another place, write the "
+        "whole as a matrix expression",
+    )
+
+
 @exclusive
 def combined(kind: type[_Law], name: str, left: object, right: object) -> _Law:
     """The law of ``left`` and ``right`` under the operator "add", "sub", "mul" or "truediv".
 
     At least one side is a law, and the other may be a number. Two laws are taken to be free, and cannot be divided.
     """
+    for side in (side for side in (left, right) if isinstance(side, Built) and side._limits is not kind._limits):
+        raise not_a_law(side, "the operand of a law")
     if any(isinstance(side, Built) and not isinstance(side, kind) for side in (left, right)):
         raise not_symmetric()
     if any(isinstance(side, sp.Expr) and not side.is_commutative for side in (left, right)):

@@ -27,15 +27,20 @@ else:  # Naming numpy.random would import it.
 _NULL_ROUNDING = 1e-14
 
 
-def _matrices(law: Built, n: int, count: int, seed: Seed) -> Iterator[Array]:
-    """An iterator over ``count`` independent samples of size n of a numeric law. A diagonal one is a vector."""
-    node, size = law._numeric("sampling"), exact.integer(n, "n", 1, MAX_SIZE)
+def sampler_for(seed: Seed) -> Sampler:
+    """The source of random numbers for a user's ``seed``."""
     try:
-        sampler = Sampler(np.random.default_rng(seed))
+        return Sampler(np.random.default_rng(seed))
     except (TypeError, ValueError):
         raise InvalidInputError(
             f"seed must be a non-negative integer or a numpy Generator, not {seed!r}", "give one such as seed=0"
         ) from None
+
+
+def _matrices(law: Built, n: int, count: int, seed: Seed) -> Iterator[Array]:
+    """An iterator over ``count`` independent samples of size n of a numeric law. A diagonal one is a vector."""
+    node, size = law._numeric("sampling"), exact.integer(n, "n", 1, MAX_SIZE)
+    sampler = sampler_for(seed)
     return (node.sample(size, sampler) for _ in range(count))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar, cast
@@ -13,7 +14,7 @@ from .._algebra.solving.inversion import solve_linear
 from .._algebra.symbols import X
 from .._arguments import containers, exact
 from .._errors import InvalidInputError
-from .._protocol.recipe import Built
+from .._protocol.recipe import BUILDERS, LAW_LIMITS, Built
 
 _Law = TypeVar("_Law", bound=Built)
 
@@ -41,7 +42,11 @@ def _pairs(substitutions: Sequence[object]) -> list[tuple[object, object]]:
 
 def _name(old: object) -> object:
     """The name of what ``subs`` is to replace: a string, a symbol or an arbitrary law. None if it has none."""
-    if isinstance(old, Built):  # Only an arbitrary law has a name.
+    if isinstance(old, Built) and old._recipe.name == "commuting member":
+        return old._recipe.args[0][old._recipe.args[-1]]
+    if isinstance(old, Built):  # Only an arbitrary law has a name, which a matrix of that law passes on.
+        old = old._recipe.args[1] if old._recipe.name == "matrix" else old
+    if isinstance(old, Built):
         return None if old._node.children else next(iter(old._node.unspecified), None)
     return old if isinstance(old, str) else getattr(old, "name", None)
 
@@ -78,8 +83,31 @@ def _behind(constant: sp.Expr, name: str, value: sp.Expr) -> dict[sp.Symbol, sp.
     return {symbol: found}
 
 
+def _listed(law: Built, pairs: list[tuple[object, object]]) -> dict[tuple[str, ...], tuple[object, ...]]:
+    """The eigenvalues and the weights that ``pairs`` gives to each tuple of unspecified commuting matrices.
+
+    Those pairs are taken out of the list.
+    """
+    members = (part._recipe.args for part in law._parts() if part._recipe.name == "commuting member")
+    families, given = dict.fromkeys(names for names, values, *_ in members if not values), {}
+    for old, new in pairs if families else ():
+        if (name := _name(old)) == "weights" or any(name in names for names in families):
+            given[name] = new
+    pairs[:] = [pair for pair in pairs if not (isinstance(name := _name(pair[0]), str) and name in given)]
+    found = {}
+    for names in (names for names in families if not given.keys().isdisjoint(names)):
+        if not all(name in given and not isinstance(given[name], Built) for name in names):
+            raise InvalidInputError(
+                f"{' and '.join(names)} commute, so a law of each alone does not say which eigenvalues go together",
+                f"give them all at once, as lists that are paired by position: { {name: [1, 2] for name in names} }",
+            )
+        member = BUILDERS["commuting"]({name: given[name] for name in names}, 1, given.get("weights"))[0]  # type: ignore[index]
+        found[names] = member._recipe.args
+    return found
+
+
 def _read(
-    law: Built, substitutions: Sequence[object], shown: Shown
+    law: Built, pairs: Sequence[tuple[object, object]], shown: Shown
 ) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, Built]]:
     """The arguments of ``subs``, read as new values by symbol, and as laws by the arbitrary law that they replace.
 
@@ -89,14 +117,14 @@ def _read(
     values: dict[sp.Symbol, sp.Expr] = {}
     laws: dict[str, Built] = {}
     strangers = []
-    for old, new in _pairs(substitutions):
+    for old, new in pairs:
         name = _name(old)
         if not isinstance(name, str) or (name in ("z", "M", "G") and not isinstance(new, Built)):
             raise InvalidInputError(
                 f"subs replaces a parameter or an arbitrary law, and {old!r} is neither",
                 "name one of the law's free_symbols",
             )
-        if isinstance(new, Built) != (
+        if (isinstance(new, Built) and new._limits is not LAW_LIMITS) or isinstance(new, Built) != (
             isinstance(old, Built) or (isinstance(old, str) and name in law._node.unspecified)
         ):
             raise InvalidInputError(
@@ -129,19 +157,48 @@ def substituted(law: _Law, substitutions: Sequence[object], shown: Shown = lambd
 
     ``substitutions`` are the arguments of ``subs``, and ``shown`` finds the constant that a display calls by a name.
     """
-    values, laws = _read(law, substitutions, shown)
+    lists = _listed(law, pairs := _pairs(substitutions))
+    values, laws = _read(law, pairs, shown)
+    return cast(_Law, _replaced(law, values, laws, lists)) if values or laws or lists else law
+
+
+def _replaced(
+    law: Built, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[str, Built], lists: Mapping[tuple[str, ...], tuple]
+) -> Built:
+    """A law, a matrix expression or a trace, rebuilt with new values, laws and eigenvalues of commuting matrices."""
+    names, done = {*laws, *itertools.chain(*lists)}, dict[int, object]()
 
     def touched(value: object) -> bool:
         if isinstance(value, Built):
-            return bool(value._node.unspecified & set(laws)) or any(map(touched, value._recipe.values()))
+            return bool(value._node.unspecified & names) or any(map(touched, value._recipe.values()))
         return isinstance(value, sp.Expr) and not value.free_symbols.isdisjoint(values)
 
-    def change(value: object) -> object:
-        if isinstance(value, Built):
-            if value._recipe.name == "arbitrary":
-                return laws.get(value._recipe.args[0], value)
-            # A part that nothing is put into stays as it is, with all that is already known about it.
-            return value._recipe.replay(change) if touched(value) else value
-        return value.xreplace(values) if isinstance(value, sp.Expr) else value
+    def rebuilt(part: Built) -> Built:
+        name, args, _ = part._recipe
+        if name == "arbitrary":
+            return laws.get(args[0], part)
+        if name == "commuting member" and args[0] in lists and not args[1]:
+            return BUILDERS[name](*lists[args[0]][:2], change(args[2]), lists[args[0]][3], args[4])
+        if name in ("diff", "limit"):  # Inside these their own symbol is bound, and only their point takes its value.
+            inner = {old: new for old, new in values.items() if old != args[1] and old in args[0]._node.symbols}
+            if any(new.has(args[1]) for new in inner.values()):
+                raise InvalidInputError(
+                    f"{args[1]} is the variable of a {name} here, so no other symbol can be replaced by it",
+                    f"substitute first, and call {name} afterwards",
+                )
+            return BUILDERS[name](_replaced(args[0], inner, laws, lists), args[1], change(args[2]))
+        # A part that nothing is put into stays as it is, with all that is already known about it.
+        return part._recipe.replay(change) if touched(part) else part
 
-    return cast(_Law, change(law)) if values or laws else law
+    def change(value: object) -> object:
+        if isinstance(value, Built) and id(value) not in done:
+            done[id(value)] = rebuilt(value)
+        return (
+            done[id(value)]
+            if isinstance(value, Built)
+            else value.xreplace(values)
+            if isinstance(value, sp.Expr)
+            else value
+        )
+
+    return cast(Built, change(law))

@@ -79,7 +79,7 @@ def _roundings(
             yield high - low, tuple(tuple(b - a for a, b in itertools.pairwise(own)) for own in ends)
 
 
-def _undecided() -> TooLargeError:
+def undecided() -> TooLargeError:
     """The error for atoms that cannot be decided within the limits on size and work."""
     return TooLargeError(
         "the atoms could not be decided, because the matrices have too many atoms, or too fine masses or sizes",
@@ -91,7 +91,7 @@ class _Draws:
     """Random draws of a model modulo the next prime of a supply, if possible one at which its square roots exist."""
 
     def __init__(self, model: Model, supply: Iterator[int]) -> None:
-        self._model, self._budget = model, Budget(_MOST_WORK, _undecided)
+        self._model, self._budget = model, Budget(_MOST_WORK, undecided)
         roots = list(
             {x for number in model.numbers for x in number.atoms(sp.Pow) if x.is_number and x.exp == sp.S.Half}
         )
@@ -133,7 +133,7 @@ def _linear_piece(draws: _Draws, masses: Sequence[Sequence[sp.Expr]]) -> tuple[i
             total = _summed((own for _, own in roundings), times)
             if draws.forced(total, times * size * len(corners)) == product**times:
                 return size, corners
-    raise _undecided()
+    raise undecided()
 
 
 def is_null(model: Model) -> bool:
@@ -145,6 +145,17 @@ def is_null(model: Model) -> bool:
             total = _summed((own for _, own in roundings), times)
             return not model.draw(generic, total, times * size * len(roundings)).rank()
     return False
+
+
+def has_null_space(model: Model) -> bool:
+    """Whether a share of a square model's singular values is 0. It need not be symmetric."""
+
+    def draw(generic: Generic, counts: Counts, size: int) -> nmod_mat:  # Only a null space survives the random factor.
+        matrix = model.draw(generic, counts, size)
+        return matrix * generic.matrix(matrix.nrows(), matrix.nrows())
+
+    _, corners = _linear_piece(_Draws(model._replace(draw=draw), primes(LARGE_PRIMES)), model.masses)
+    return any(factor.degree() for _, _, factor in corners)
 
 
 def _multiplicity(factor: nmod_poly, polynomial: nmod_poly) -> int:
@@ -179,7 +190,7 @@ def forced_atoms(model: Model, places: Iterable[sp.Expr]) -> list[tuple[sp.Expr,
             return [(other.generic.prime, list(map(int, (whole // math.prod(known, start=whole**0)).coeffs())))]
 
         if (whole := lifted(elsewhere() for _ in range(_MOST_LIFTS))) is None:
-            raise _undecided()
+            raise undecided()
         for part, _ in fmpq_poly(whole).factor()[1]:
             terms = [int(c) for c in part.numer().coeffs()]
             factors |= dict.fromkeys(sp.Poly(terms[::-1], sp.Symbol("x")).real_roots(), nmod_poly(terms, prime))

@@ -11,11 +11,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from flint import nmod_mat
 
+from .eigenfunctions import adjoint
 from .generic_values import Generic
 from .letters import Cell, Eigenvalue, Kind, Side, Variable
 from .linear_pencil import LinearPencil, Rows
 from .local_resolvent import Pair
-from .eigenfunctions import adjoint
 
 #: For each side, its ports in groups.
 Groups = Mapping[Side, tuple[tuple[int, ...], ...]]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -181,32 +181,35 @@ class Mapped(Node):
         )
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        return function_of(self.inner.sample(size, sampler), self._of_eigenvalues)
-
-    def _of_eigenvalues(self, values: Array) -> Array:
-        """The function's values at the sampled eigenvalues of the ingredient.
-
-        At finite size a few fall outside the support. Where the function fails there, they are reflected into it.
-        """
-        inner, function = spectrum(self.inner), evaluator(self.formula)
-        edges = [(float(end), side) for band in inner.bands for end, side in zip(band, (1, -1)) if not end.infinite]
-        edges += [(float(Real(x)), 0) for x in inner.atoms]
-        at_atoms = {float(Real(x)): value for x, (value, _) in zip(inner.atoms, self.candidate_atoms())}
-        found = []
-        with precision(96):
-            for x in snapped(values, list(inner.atoms), len(values)).tolist():
-                if x in at_atoms:
-                    value = accurate(at_atoms[x], 60)
-                elif not ((value := function(acb(x))).is_finite() and value.imag.contains(0)) and edges:
-                    edge, side = min(edges, key=lambda pair: abs(pair[0] - x))
-                    inside = acb(edge) + side * max(abs(x - edge), _INSIDE * np.abs(values).max())
-                    value = function(inside) if side else accurate(at_atoms[edge], 60)
-                found.append(float(value.real))
-        return np.array(found)
+        return function_of(self.inner.sample(size, sampler), partial(at_eigenvalues, self.inner, self.formula))
 
     @property
     def portrait(self) -> Portrait:
         return Portrait("a function of ${a}$", {"a": self.inner})
+
+
+def at_eigenvalues(node: Node, formula: sp.Expr, values: Array) -> Array:
+    """The values of a formula in X at the sampled eigenvalues of a law.
+
+    At finite size a few fall outside the support. Where the function fails there, they are reflected into it.
+    """
+    inner, function = spectrum(node), evaluator(formula)
+    edges = [(float(end), side) for band in inner.bands for end, side in zip(band, (1, -1)) if not end.infinite]
+    edges += [(float(Real(x)), 0) for x in inner.atoms]
+    at_atoms = {
+        float(Real(x)): value for x, (value, _) in zip(inner.atoms, _mapped_atoms(node, formula, inner.atoms.items()))
+    }
+    found = []
+    with precision(96):
+        for x in snapped(values, list(inner.atoms), len(values)).tolist():
+            if x in at_atoms:
+                value = accurate(at_atoms[x], 60)
+            elif not ((value := function(acb(x))).is_finite() and value.imag.contains(0)) and edges:
+                edge, side = min(edges, key=lambda pair: abs(pair[0] - x))
+                inside = acb(edge) + side * max(abs(x - edge), _INSIDE * np.abs(values).max())
+                value = function(inside) if side else accurate(at_atoms[edge], 60)
+            found.append(float(value.real))
+    return np.array(found)
 
 
 #: The functions that can make a formula constant on a part of the line.

@@ -8,7 +8,6 @@ a few dozen unknowns would take a hundred thousand, and an inverse could not piv
 
 from __future__ import annotations
 
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -33,7 +32,7 @@ from .wiring import Wiring
 #: The work of a point grows as the cube of this, and takes a second or so in Arb at the limit.
 MAX_UNKNOWNS = 110
 #: The share of the trace of S that is added on a dependent port. A wrong root could hide a fault of this size there.
-_LIFT = 2.0**-10
+LIFT = 2.0**-10
 
 
 class FreeVariable(NamedTuple):
@@ -103,12 +102,12 @@ class PencilBlock:
             wiring, cores = self.wiring, self.pencil.cores
             table = np.pad(self.coordinates.spread, ((1, 0), (0, 1)))
             table[0, -1] = -1
-            lifts = np.array([_LIFT * (j == k and (s, j) in self.setting.dependent) for s, j, k in wiring.entries])
+            lifts = np.array([LIFT * (j == k and (s, j) in self.setting.dependent) for s, j, k in wiring.entries])
             table[1, :-1] -= lifts
             added = np.zeros((len(table), len(table) - 1), complex)
             added[1] = lifts @ self.coordinates.reading
             if self.setting.origin is not None:
-                added[0] = -np.array([j == k for _, j, k in wiring.entries]) @ self.coordinates.reading
+                added[0] = np.array([-int(j == k) for _, j, k in wiring.entries]) @ self.coordinates.reading
             self._constants[arithmetic.key] = _Constants(
                 [exactly(arithmetic, table[:, places]) for places in wiring.inputs],
                 {side: exactly(arithmetic, table[:, places]) for side, places in wiring.places.items()},

@@ -13,6 +13,7 @@ from ..axis.points import Point
 from ..axis.reals import Interval
 from ..solver import Solver, missing
 from .coordinates import is_flat
+from .stacks import Stack
 
 #: A point must be this many times its own error from the law's spectrum, for a first-order bound to hold.
 CLEARANCE = 16

@@ -1,0 +1,1 @@
+"""The questions to a trace: its value, its simulation, its equations and its formula."""

@@ -1,0 +1,247 @@
+"""The value of a trace to any number of digits, and its simulation."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from ..._algebra.numbers.balls import accurate, height, magnitude, resolution, sign
+from ..._algebra.numbers.rounding import bits_for, to_user
+from ..._arguments import exact
+from ..._errors import InvalidInputError, NoConvergenceError
+from ..._models.matrices import finite_samples
+from ..._models.matrices.trace_terms import Combined, Quantity, TraceOf, Varied
+from ..._progress import progress
+from ..._protocol.recipe import Built
+from ..._protocol.sampler import MAX_SIZE
+from ..._runtime.precision import is_accurate, precision
+from ..samples import Seed, sampler_for
+from ..substitution import substituted
+
+#: The first precision is this many bits above the accuracy that is asked for.
+_GUARD_BITS = 40
+#: A limit is extrapolated from points that each lie this many bits nearer, the first of them this many bits away.
+_STRIDE, _FIRST_DEPTH = 4, 8
+#: An extrapolation uses at most this many of the last points, beside one for each of the second number of bits.
+_LEAST_POINTS, _BITS_PER_POINT = 6, 16
+#: A quantity tends to 0 or to infinity if the power by which it does so is at least this, and steady to the second.
+_LEAST_POWER, _STEADY_POWER = 0.1, 2.0**-12
+#: A sampled derivative is a difference over this share of the point, and a sampled limit is taken that near to it.
+_SAMPLED_STEP = sp.Rational(1, 10**6)
+
+
+def _tree(trace: Built) -> Quantity:
+    """The tree of a trace."""
+    return trace._node  # type: ignore[return-value]
+
+
+def _at(trace: Built, place: sp.Expr) -> Built:
+    """The trace inside a derivative or a limit, with its variable at a place."""
+    inner, variable, _ = trace._recipe.args
+    return substituted(inner, [{variable: place}])
+
+
+def _depth(trace: Built) -> int:
+    """The bits to which a trace can agree with 0 without being 0, as far as the lengths of its numbers suggest."""
+    numbers = (value for part in trace._parts() for value in part._recipe.values() if isinstance(value, sp.Expr))
+    return resolution(*sorted(map(height, set(numbers)))[-3:]) + 2 * min(trace._ingredients, 64)
+
+
+def _operation(name: str, operands: Sequence[arb], exponent: object) -> arb:
+    """An arithmetic operation on balls. A whole ``exponent`` of a power is used as it is, for a base of either sign."""
+    if name == "pow" and isinstance(exponent, sp.Integer):
+        return operands[0] ** int(exponent)
+    if name == "pow" and operands[0] < 0:
+        raise InvalidInputError(
+            f"a trace of {float(operands[0]):.6g} is raised to a power that is not whole", "change its sign first"
+        )
+    return getattr(operator, name)(*operands)
+
+
+def _derivative(trace: Built, point: sp.Expr, bits: int) -> arb:
+    """A ball around the difference quotients on both sides of a point, or on the one side that is valid."""
+    step, inner = sp.Integer(2) ** (round(magnitude(accurate(point, 16)) if sign(point) else 0) - bits), 2 * bits + 16
+    centre, slopes = _ball(_at(trace, point), inner), []
+    for offset in (step, -step, 2 * step, -2 * step):
+        with contextlib.suppress(InvalidInputError) if len(slopes) < 2 else contextlib.nullcontext():
+            if len(slopes) < 2:
+                value = _ball(_at(trace, point + offset), inner)
+                with precision(inner):
+                    slopes.append((value - centre) / accurate(offset, inner).real)
+    with precision(inner):
+        return (
+            slopes[0].union(slopes[1]) + arb(0, (2 * abs(slopes[0] - slopes[1])).upper()) if slopes[1:] else arb.nan()
+        )
+
+
+def _extrapolated(places: Sequence[arb], values: Sequence[arb]) -> arb:
+    """The value at 0 of the polynomial through some points, widened by what the first of them changes."""
+    table, rough = list(values), values[-1]
+    for level in range(1, len(table)):
+        rough = table[-1]
+        table = [(b * s - a * t) / (s - t) for a, b, s, t in zip(table, table[1:], places, places[level:])]
+    return table[0] + arb(0, 4 * abs(table[0].mid() - rough.mid()).upper())
+
+
+def _power_law(values: Sequence[arb]) -> arb | None:
+    """0 or ±∞ if the last values fall or grow as one power of the distance; else None."""
+    if len(values) < _LEAST_POINTS or not all(x / values[-1] > 0 for x in values[-4:]):
+        return None
+    powers = [float((b / a).log()) / math.log(2) / _STRIDE for a, b in itertools.pairwise(values[-4:])]
+    changes = [abs(b - a) for a, b in itertools.pairwise(powers)]
+    # A term that takes over later, as a tiny constant would, makes the changes grow.
+    if abs(powers[-1]) < _LEAST_POWER or changes[1] > _STEADY_POWER or changes[1] > changes[0] / 2 + 2.0**-44:
+        return None
+    return arb(0) if powers[-1] < 0 else values[-1].sgn() * arb.pos_inf()
+
+
+def _places(point: sp.Expr, side: int) -> Iterator[sp.Expr]:
+    """Ever nearer places on one side of a point, which may be infinite."""
+    size = sp.Integer(2) ** round(magnitude(accurate(point, 16))) if point.is_finite and sign(point) else 1
+    for k in itertools.count():
+        distance = sp.Integer(2) ** -(_FIRST_DEPTH + _STRIDE * k)
+        yield point + side * size * distance if point.is_finite else -side / distance
+
+
+def _one_sided(trace: Built, point: sp.Expr, side: int, bits: int) -> arb | None:
+    """The limit from one side, by extrapolation in the distance or in its root; None if that side is not valid.
+
+    The nearest singular point may be as close as the lengths of the numbers allow, so a limit of 0 or ∞ is believed
+    only once the places are nearer than the smallest of those numbers.
+    """
+    values, count, working = list[arb](), _LEAST_POINTS + bits // _BITS_PER_POINT, bits + _GUARD_BITS
+    numbers = (x for part in trace._parts() for x in part._recipe.values() if isinstance(x, sp.Expr) and x.is_number)
+    sizes = [abs(magnitude(accurate(x, 16))) for x in numbers if x.is_finite and x != 0]
+    least = int(4 * max(sizes, default=0)) // _STRIDE
+    for k, place in enumerate(itertools.islice(_places(point, side), least + 4 * count)):
+        try:
+            values.append(_settled(_at(trace, place), bits + 16))
+        except InvalidInputError:
+            if values or k > least:
+                return None
+            continue
+        with precision(working):
+            if values[-1].is_zero() or not values[-1].is_finite():
+                if values[-2:-1] and str(values[-2]) == str(values[-1]):
+                    return values[-1]
+            elif k >= least and len(last := values[-count:]) > 2:
+                for root in (1, 2):
+                    found = _extrapolated([arb(2) ** (-_STRIDE * j // root) for j in range(len(last))], last)
+                    if is_accurate(found, bits):
+                        return found
+                if (found := _power_law(values)) is not None:
+                    return found
+    raise NoConvergenceError(f"the limit at {point} is approached too slowly to be found", "try fewer digits")
+
+
+def sides_of(variable: sp.Symbol, point: sp.Expr) -> list[int]:
+    """The sides from which a symbol can approach a point, as far as its own assumptions tell: 1 is from above."""
+    if not point.is_finite and point.is_number:
+        return [-1 if point > 0 else 1]
+    allowed = {1: not variable.is_nonpositive, -1: not variable.is_nonnegative}
+    return [side for side in (1, -1) if allowed[side] or sign(point) != 0]
+
+
+def _limit(trace: Built, node: Varied, bits: int) -> arb:
+    """The limit from every valid side. Raises if there is none, or if the two differ."""
+    sides = (_one_sided(trace, node.point, side, bits) for side in sides_of(node.variable, node.point))
+    if not (found := [value for value in sides if value is not None]):
+        _settled(_at(trace, next(_places(node.point, sides_of(node.variable, node.point)[0]))), 16)  # It says why not.
+        raise InvalidInputError(f"the trace does not exist near {node.variable} = {node.point}", "choose another point")
+    with precision(bits + _GUARD_BITS):
+        if not (found[0].overlaps(found[-1]) or abs(found[0] - found[-1]) < abs(found[0]) / 2 ** (bits - 4)):
+            raise InvalidInputError(
+                f"the limit at {node.variable} = {node.point} is {float(found[0]):.6g} from above and "
+                f"{float(found[-1]):.6g} from below",
+                f"fix the side, as by writing {node.variable} as {node.point} plus a positive symbol that tends to 0",
+            )
+    return found[0]
+
+
+def _ball(trace: Built, bits: int) -> arb:
+    """A ball for a numeric trace, from a computation at a precision of ``bits``."""
+    if isinstance(node := _tree(trace), TraceOf):
+        return node.network.ball(bits)
+    if isinstance(node, Varied):
+        finer = max(bits - _GUARD_BITS + 4, 16)
+        return _derivative(trace, node.point, bits) if node.operation == "diff" else _limit(trace, node, finer)
+    assert isinstance(node, Combined)
+    operands = [_ball(x, bits) if isinstance(x, Built) else accurate(x, bits).real for x in trace._recipe.args]
+    with precision(bits):
+        return _operation(node.operation, operands, node.operands[-1])
+
+
+def _settled(trace: Built, bits: int) -> arb:
+    """A numeric trace to a relative accuracy, at a precision that rises as far as its numbers can cancel."""
+    working, last = bits + _GUARD_BITS, None
+    while True:
+        value = _ball(trace, working)
+        if is_accurate(value, bits) or value.is_zero() or (not value.is_finite() and not value.contains(0)):
+            return value
+        shrunk = last is not None and value.is_finite() and magnitude(value.rad()) < last - working / 8
+        if working > bits + _GUARD_BITS + _depth(trace) and last is not None:
+            if shrunk and value.contains(0):  # Symmetry can make a trace vanish, which no ball can show.
+                return arb(0)
+            if not shrunk or working > 8 * (bits + _depth(trace)):
+                break
+        last, working = magnitude(value.rad()), 2 * working
+    if value.is_finite() or not any(isinstance(_tree(part), Combined) for part in trace._parts()):
+        raise NoConvergenceError(
+            "the trace could not be found to the requested accuracy: it may be infinite, as for a law with a heavy "
+            "tail, or have a kink where it is differentiated",
+            "try fewer digits, or a nearby point",
+        )
+    raise InvalidInputError("the value is not finite, since a trace that is 0 is divided by", "use another ratio")
+
+
+def value(trace: Built, dps: int | None) -> float | sp.Expr:
+    """The value of a numeric trace, as a float or with ``dps`` digits."""
+    trace._numeric("value")
+    return to_user(_settled(trace, bits_for(dps)), dps)
+
+
+def _sampled(trace: Built, leaves: list[TraceOf]) -> Callable[[Sequence[float]], float]:
+    """A trace as a function of the sampled traces of some terms, which join ``leaves``."""
+    if isinstance(node := _tree(trace), TraceOf):
+        leaves += [node] * (node not in leaves)
+        return operator.itemgetter(leaves.index(node))
+    if isinstance(node, Combined):
+        args = trace._recipe.args
+        parts = [_sampled(x, leaves) if isinstance(x, Built) else float(accurate(x, 60).real) for x in args]
+        return lambda found: getattr(operator, node.operation)(*(x(found) if callable(x) else x for x in parts))
+    assert isinstance(node, Varied)
+    size, side = abs(node.point) if sign(node.point) else 1, sides_of(node.variable, node.point)[0]
+    if node.operation == "limit":
+        near = node.point + side * size * _SAMPLED_STEP if node.point.is_finite else -side / _SAMPLED_STEP
+        return _sampled(_at(trace, near), leaves)
+    inner = _tree(trace._recipe.args[0])
+    if any(node.variable in own.shape[0].free_symbols for leaf in inner.traces() for own in leaf.term.walk()) or any(
+        node.variable in own.shape[1].free_symbols for leaf in inner.traces() for own in leaf.term.walk()
+    ):
+        raise InvalidInputError(
+            f"{node.variable} is a size, which a finite matrix cannot vary smoothly",
+            "simulate the trace itself at two sizes, and take the difference",
+        )
+    step = side * size * _SAMPLED_STEP
+    first, second = (_sampled(_at(trace, node.point + k * step), leaves) for k in (0, 1))
+    return lambda found: (second(found) - first(found)) / float(step)
+
+
+def simulated(trace: Built, n: object, samples: object, seed: Seed) -> tuple[float, float]:
+    """The mean of a numeric trace over finite samples, and its standard error."""
+    trace._numeric("simulate")
+    size, count, sampler = exact.integer(n, "n", 1, MAX_SIZE), exact.integer(samples, "samples", 2), sampler_for(seed)
+    leaves: list[TraceOf] = []
+    function, found = _sampled(trace, leaves), []
+    with progress("samples", count, " samples") as advance:
+        for _ in range(count):
+            found.append(function(finite_samples.traces([leaf.term for leaf in leaves], size, sampler)))
+            advance(1)
+    return float(np.mean(found)), float(np.std(found, ddof=1) / math.sqrt(count))

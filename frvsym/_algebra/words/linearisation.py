@@ -20,7 +20,7 @@ from ..pencils.letters import Kind, Letter, Side, Space, Terminal
 from ..pencils.linear_pencil import LinearPencil, Rows, pencil_of
 from ..pencils.minimal import Symmetric, is_zero, symmetrised
 from ..pencils.realisation import Realisation, diagonal, occurrence, outer
-from ..pencils.vectors import independent, inverse, plain
+from ..pencils.vectors import Span, independent, inverse, plain
 from .forms import LETTERS, Algebra, adjoint, conjugate, evaluate
 from .pencil_reduction import compressed
 
@@ -100,7 +100,24 @@ def _matrices(form: sp.Expr) -> tuple[sp.Matrix, dict[int, sp.Matrix]]:
     for k, letter in enumerate(_LETTERS):
         if own := [j for j, port in enumerate(ports) if port.side == Side(letter, 0)]:
             slopes[k] = frame[:, own] * cores[letter] * conjugate(frame[:, own].T)
+    change = _word_basis(constant, slopes)
+    constant, *changed = ((conjugate(change.T) * m * change).applyfunc(plain) for m in (constant, *slopes.values()))
+    slopes = dict(zip(slopes, changed))
     return sum((-point[k] * slope for k, slope in slopes.items()), constant), slopes
+
+
+def _word_basis(constant: sp.Matrix, slopes: Mapping[int, sp.Matrix]) -> sp.Matrix:
+    """A basis of a least pencil's rows that has a vector for each of the shortest words that tell them apart.
+
+    In it the pencil's entries are coefficients of the form, and its error bounds are several times smaller.
+    """
+    back = sp.diag(0, -inverse(constant[1:, 1:]))
+    first = sp.eye(constant.rows)[:, :1] + back * constant[:, :1]
+    span, basis = Span(), [first]
+    for vector in basis:
+        for following in ((back * slope * vector).applyfunc(plain) for slope in slopes.values()):
+            basis += [following] * span.grows({j: x for j, x in enumerate(following) if x != 0})
+    return sp.Matrix.hstack(*basis)
 
 
 def _balance(matrices: Sequence[sp.Matrix]) -> sp.Matrix:

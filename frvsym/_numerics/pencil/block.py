@@ -24,7 +24,7 @@ from ..axis.reals import Interval
 from ..solver.relation import KERNEL_G, KERNEL_M, Relation
 from . import inertia
 from .coordinates import MatrixHalfPlane, exactly, seed
-from .local_green import Averages
+from .local_green import EVERY, Averages
 from .self_energies import ByCumulants, ByEigenvalues, Cumulants, SelfEnergy
 from .stacks import Stack, constant, inverse, joined, padded, product, transposed
 from .wiring import Wiring
@@ -203,48 +203,41 @@ class _State:
         """The mean Green's function of each space."""
         return [mean.evaluate(self.arithmetic, given) for mean, given in zip(self.block.wiring.means, self.given)]
 
-    @cached_property
-    def _slopes(self) -> list[Stack]:
-        """The derivatives of each space's wanted entries by z and the unknowns."""
-        return [product(own.slopes(), transposed(spread)) for own, spread in zip(self.averages, self.known.inputs)]
-
     def energy(self, side: Side) -> Stack:
         """The self-energy of a side, as a full matrix."""
-        return self.square(product(self.table, self.known.entries[side]), self.block.wiring.squares[side])
+        return _square(product(self.table, self.known.entries[side]), self.block.wiring.squares[side])
 
-    def square(self, entries: Stack, places: Array) -> Stack:
-        """The matrix that has at each place the entry of this number, or 0 where the number is past the last."""
-        return padded(self.arithmetic, entries)[:, 0][:, places]
-
-    def read(self, side: Side | None, rows: Sequence[Stack]) -> Stack:
-        """The weighted sum over a side's legs of its wanted entries, from a row of the stack ``rows`` for each."""
-        terms = (
-            rows[k][:, places] if share == 1 else rows[k][:, places] * self.arithmetic.constant(share)
-            for k, places, share in self.block.wiring.readings[side]
-        )
-        return sum(terms, next(terms))
-
-    def entries(self, side: Side | None) -> tuple[Stack, Callable[[], Stack]]:
-        """A side's wanted entries of the Green's function as a column, and what gives their derivatives."""
-        columns = [transposed(own.values[:, :, 1:]) for own in self.averages]
-        return self.read(side, columns), lambda: self.read(side, self._slopes)
-
-    def green(self, side: Side, alone: bool) -> tuple[Stack, Callable[[], Stack]]:
-        """A side's Green's function as a full matrix, and what gives the derivatives of its wanted entries.
+    def read(self, side: Side | None, alone: bool = False) -> tuple[Stack, Callable[[], Stack]]:
+        """A side's wanted entries of the Green's function as a row, and what gives their derivatives by the table.
 
         If ``alone``, the side's own self-energy is left out of the pencil, which must then have a single space.
         """
-        wiring = self.block.wiring
-        column, slopes = self.entries(side)
-        if alone:
-            kept = ~np.isin(wiring.inputs[0], wiring.places[side])
-            found = wiring.means[0].evaluate(self.arithmetic, self.given[0] * kept)
-            column = self.read(side, [transposed(found.values[:, :, 1:])])
+        wiring, averages, spreads = self.block.wiring, self.averages, self.known.inputs
+        if side and alone:
+            averages = [wiring.means[0].evaluate(self.arithmetic, self.given[0] * wiring.others[side])]
 
-            def slopes() -> Stack:
-                return product(self.read(side, [found.slopes()]), transposed(self.known.inputs[0] * kept))
+        def summed(part: Callable[[int, Array], Stack]) -> Stack:
+            legs = wiring.readings[side]
+            terms = (
+                part(k, at) if share == 1 else part(k, at) * self.arithmetic.constant(share) for k, at, share in legs
+            )
+            return sum(terms, next(terms))
 
-        return self.square(transposed(column), wiring.wanted_squares[side]), slopes
+        def slopes(k: int, places: Array) -> Stack:
+            kept = np.flatnonzero(wiring.others[side]) if side and alone else EVERY
+            return product(averages[k].slopes(places)[:, :, kept], transposed(spreads[k][:, :, kept]))
+
+        return summed(lambda k, places: averages[k].values[:, :, 1 + places]), lambda: summed(slopes)
+
+    def green(self, side: Side, alone: bool) -> tuple[Stack, Callable[[], Stack]]:
+        """A side's Green's function as a full matrix, with the derivatives that ``read`` gives."""
+        row, slopes = self.read(side, alone)
+        return _square(row, self.block.wiring.wanted_squares[side]), slopes
+
+
+def _square(entries: Stack, places: Array) -> Stack:
+    """The matrix that has at each place the entry of this number, or 0 where the number is past the last."""
+    return padded(entries)[:, 0][:, places]
 
 
 class _Results:
@@ -252,7 +245,7 @@ class _Results:
 
     def __init__(self, state: _State) -> None:
         self._state, block, known = state, state.block, state.known
-        self._green, self._green_slopes = state.entries(None)
+        self._green, self._green_slopes = state.read(None)
         shares = ((own, mean.layout.part) for own, mean in zip(state.averages, block.wiring.means))
         size = block.pencil.size
         moments = [

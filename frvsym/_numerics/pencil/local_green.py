@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
@@ -9,13 +10,17 @@ import numpy as np
 import sympy as sp
 
 from ..._algebra.pencils.eigenfunctions import adjoint
+from ..._algebra.pencils.letters import SHIFT
 from ..._algebra.pencils.linear_pencil import Rows
 from ..._algebra.pencils.local_resolvent import Pair
 from ..arithmetic import Arithmetic, Array
-from .stacks import Stack, constant, inverse, padded, product, transposed
+from ..arithmetic.operations import Index
+from .stacks import Stack, constant, inverse, joined, padded, product, transposed
 
 #: From this many nodes on, the sum over them of products of two entries is quicker as a product of matrices.
 _MANY_NODES = 4
+#: The index that chooses all the wanted entries.
+EVERY = slice(None)
 
 
 class Layout(NamedTuple):
@@ -32,8 +37,8 @@ class Averages(NamedTuple):
 
     #: M, summed over the space's rows of the matrix itself, and then the wanted entries: shaped (points, 1, 1 + wanted).
     values: Stack
-    #: Gives the derivatives of the wanted entries by the given ones, shaped (points, wanted, given).
-    slopes: Callable[[], Stack]
+    #: Gives the derivatives of some of the wanted entries by the given ones, shaped (points, those, given).
+    slopes: Callable[[Index], Stack]
     #: Where a law is taken just beside the axis, well within one of its bands.
     grazing: Array | bool = False
 
@@ -47,8 +52,14 @@ class Local(Protocol):
     def summed(self, arithmetic: Arithmetic[Stack], given: Stack, values: Stack, weights: Stack) -> Averages:
         """The weighted sums over some nodes, for given entries shaped (points, 1, given).
 
-        ``values`` has the functions there, shaped (nodes, 1, functions), and ``weights`` is shaped (1, 1, nodes).
+        ``values`` has the functions there, shaped (nodes, 1, functions), and ``weights`` is shaped (1, 1, nodes),
+        or is None for a single node of weight 1.
         """
+
+
+def of_table(slopes: Stack) -> Callable[[Index], Stack]:
+    """The ``slopes`` of some averages, from those of all the wanted entries."""
+    return lambda chosen: slopes[:, chosen]  # type: ignore[index]
 
 
 def repeated(stack: Stack, points: int, nodes: int, by_point: bool) -> Stack:
@@ -60,9 +71,9 @@ def repeated(stack: Stack, points: int, nodes: int, by_point: bool) -> Stack:
 
 def weighted(stack: Stack, weights: Stack) -> Stack:
     """The weighted sum over the nodes of a stack with an entry for each point and node, which keeps its other axes."""
-    nodes, (_, rows, columns) = weights.shape[2], stack.shape
-    if nodes == 1:
-        return stack * weights
+    if weights is None or (nodes := weights.shape[2]) == 1:
+        return stack if weights is None else stack * weights
+    _, rows, columns = stack.shape
     return product(weights, stack.reshape(-1, nodes, rows * columns)).reshape(-1, rows, columns)
 
 
@@ -71,11 +82,14 @@ class ByInversion:
 
     def __init__(self, layout: Layout, entries: sp.Matrix) -> None:
         self._layout, self.functions = layout, list(entries)
+        #: With a lag operator, the frequency -p gives the transposed Green's function, and the mean of the two is taken.
+        self._lagged = bool(entries.has(SHIFT))
         count, outputs = len(layout.part.ports), layout.part.outputs
         #: Where each entry of S is among the given ones, or after them for a 0; the rows of the matrix are left at 0.
         self._places = np.full((count, count), len(layout.given))
         for place, pair in enumerate(layout.given):
             self._places[pair] = place if pair[0] >= outputs else len(layout.given)
+        self._given, self._wanted = np.array(layout.given).T, np.array(layout.wanted).T
         self._frames: dict[object, tuple[Stack, Stack, Stack]] = {}
 
     def frames(self, arithmetic: Arithmetic[Stack]) -> tuple[Stack, Stack, Stack]:
@@ -90,7 +104,7 @@ class ByInversion:
     def matrices(self, arithmetic: Arithmetic[Stack], given: Stack, values: Stack) -> tuple[Stack, Stack]:
         """The self-energy F + U S U* without z, and the pencil zE minus that, at each point and node."""
         (frame, back, marks), points, nodes = self.frames(arithmetic), given.shape[0], values.shape[0]
-        energy = product(frame, padded(arithmetic, given)[:, 0][:, self._places], back)
+        energy = product(frame, padded(given)[:, 0][:, self._places], back)
         fixed = values.reshape(nodes, *marks.shape[1:])
         energy = repeated(energy, points, nodes, True) + (
             fixed if nodes == 1 else repeated(fixed, points, nodes, False)
@@ -101,20 +115,28 @@ class ByInversion:
 
     def summed(self, arithmetic: Arithmetic[Stack], given: Stack, values: Stack, weights: Stack) -> Averages:
         """The weighted sums over some nodes, by one inverse for each point and node."""
-        (frame, back, _), (part, pairs, wanted) = self.frames(arithmetic), self._layout
-        energy, pencil = self.matrices(arithmetic, given, values)
-        whole = inverse(pencil)
-        green, (rows, columns) = product(back, whole, frame), np.array(wanted).T
-        entries = padded(arithmetic, green[:, None, rows, columns])[:, :, np.arange(-1, len(wanted))]
-        for row in range(part.outputs):  # zG - 1 would cancel for large z.
-            entries[:, :, :1] = entries[:, :, :1] + product(energy[:, row : row + 1], whole[:, :, row : row + 1])
+        (frame, back, _), (energy, pencil) = self.frames(arithmetic), self.matrices(arithmetic, given, values)
+        whole, (first, second) = inverse(pencil), self._given
+        green, nodes = product(back, whole, frame), values.shape[0]
 
-        def slopes() -> Stack:
-            (nodes, count), (first, second) = (weights.shape[2], green.shape[1]), np.array(pairs).T
-            if nodes < _MANY_NODES:
-                return weighted(green[:, rows[:, None], first] * green[:, second, columns[:, None]], weights)
-            flat = green.reshape(-1, nodes, count * count)
-            sums = product(transposed(flat) * weights, flat)
-            return sums[:, rows[:, None] * count + first, second * count + columns[:, None]]
+        def even(read: Callable[[Array, Array], Stack], chosen: Index) -> Stack:
+            rows, columns = self._wanted[:, chosen]
+            return (read(rows, columns) + read(columns, rows)) * 0.5 if self._lagged else read(rows, columns)
 
-        return Averages(weighted(entries, weights), slopes)
+        @functools.cache
+        def products() -> Stack:
+            flat = green.reshape(-1, nodes, green.shape[1] ** 2)
+            return product(transposed(flat) * weights, flat)
+
+        def slopes(chosen: Index) -> Stack:
+            if nodes >= _MANY_NODES:
+                count = green.shape[1]
+                return even(lambda j, k: products()[:, j[:, None] * count + first, second * count + k[:, None]], chosen)
+            return weighted(
+                even(lambda j, k: green[:, j[:, None], first] * green[:, second, k[:, None]], chosen), weights
+            )
+
+        # The diagonal of (F + U S U*) times the inverse is that of zG - 1, which would cancel for large z.
+        moments = (product(energy[:, k : k + 1], whole[:, :, k : k + 1]) for k in range(self._layout.part.outputs))
+        entries = even(lambda j, k: green[:, None, j, k], EVERY)
+        return Averages(weighted(joined([sum(moments, entries[:, :, :1] * 0), entries], 2), weights), slopes)

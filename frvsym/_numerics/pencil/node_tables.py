@@ -2,7 +2,7 @@
 
 An eigenvalue that is a formula in a uniform variable, as those of matrices in time are, is integrated in that variable:
 by the midpoint rule if all is periodic, by Gauss's if all is analytic, and else by the tanh-sinh rule. Any other is
-integrated against its density, by the tanh-sinh rule.
+integrated against its density: by Gauss's rule in an angle between edges of the square-root kind, and else by tanh-sinh.
 """
 
 from __future__ import annotations
@@ -93,6 +93,13 @@ def _gauss(count: int, bits: int) -> list[tuple[arb, arb]]:
         return [((1 + x) / 2, w / 2) for x, w in (arb.legendre_p_root(count, k, weight=True) for k in range(count))]
 
 
+def _by_angle(low: Real, high: Real, bits: int, level: int) -> Iterator[list[_Node]]:
+    """The nodes of Gauss's rule in the angle whose cosine runs over an interval, as one list."""
+    a, b = low.ball(2 * bits), high.ball(2 * bits)
+    angles = ((x.sin_cos_pi(), weight) for x, weight in _gauss(2 * _count(bits, level), 2 * bits))
+    yield [(((a + b - (b - a) * cos) / 2).mid(), (b - a) / 2 * sin * arb.pi() * w, False) for (sin, cos), w in angles]
+
+
 def _kernels(function: sp.Expr) -> Iterator[sp.Expr]:
     """The parts of a function that are not built from its eigenvalues by the four operations."""
     if function.is_Add or function.is_Mul or (function.is_Pow and function.exp.is_Integer):
@@ -129,20 +136,24 @@ class _Axis:
         return stretches, whole and not any(part.xreplace(waves).has(X) for part in parts)
 
     @cached_property
-    def _parts(self) -> list[tuple[Part, Interval]]:
-        """The stretches of a law that is integrated against its density, each with its part of the measure."""
+    def _parts(self) -> list[tuple[Part, Interval, bool]]:
+        """The stretches of a law that is integrated against its density, each with its part of the measure.
+
+        The flag says that all is analytic in the roots of the distances from the stretch's ends.
+        """
         found = []
         for part in self._law.measure().parts:
             for low, high in part.body.pieces:
                 halves = [(low, ZERO), (ZERO, high)] if low.infinite and high.infinite else [(low, high)]
-                found += [(part, pair) for half in halves for pair, _ in self._stretches(part.formula, *half)]
+                for pair, regular in (own for half in halves for own in self._stretches(part.formula, *half)):
+                    found.append((part, pair, regular and low.smooth and high.smooth))
         return found
 
     def markers(self, bits: int) -> list[arb]:
         """A value of the variable in each connected part of its spectrum, at least."""
         if (curve := self._law.curve) is not None:
             return [evaluator(curve.formula)(acb(between(*pair))).real for pair, _ in self._curved[0]]
-        inside = [evaluator(part.formula)(acb(between(*pair))).real for part, pair in self._parts]
+        inside = [evaluator(part.formula)(acb(between(*pair))).real for part, pair, _ in self._parts]
         return inside + [accurate(place, bits).real for place in self._law.measure().atoms]
 
     def _on_curve(self, curve: Piece, bits: int, level: int) -> Iterator[_Node]:
@@ -163,9 +174,9 @@ class _Axis:
         """The rule for a variable with atoms and a density."""
         for place, mass in self._law.measure().atoms.items():
             yield accurate(place, 2 * bits).real, accurate(mass, 2 * bits).real, False
-        for part, (low, high) in self._parts:
+        for part, (low, high), smooth in self._parts:
             function, share = evaluator(part.formula), accurate(part.weight, 2 * bits).real
-            for nodes in _tanh_sinh(low, high, bits, level):
+            for nodes in (_by_angle if smooth else _tanh_sinh)(low, high, bits, level):
                 # Far out in a light tail the density is dear, and is not needed.
                 stride = 4 << level if low.infinite or high.infinite else len(nodes)
                 for first in range(0, len(nodes), stride):

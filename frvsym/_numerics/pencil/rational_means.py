@@ -22,7 +22,7 @@ from ..._algebra.symbols import X
 from ..._errors import TooLargeError
 from ..arithmetic import Arithmetic, Array, Enclosing
 from ..solver.tape import Slot, Tape
-from .local_green import Averages, Layout, repeated, weighted
+from .local_green import Averages, Layout, of_table, repeated, weighted
 from .scalar_energy import CLEARANCE, ScalarEnergy
 from .stacks import Stack, eigenvectors, transposed
 
@@ -110,7 +110,7 @@ class ByFractions:
         Raises ValueError unless they are bounded rational functions of X with simple poles.
         """
         field = Field(entries, [X])
-        if any(variable.has(X) for variable in field.variables[1:]):
+        if field.variables[0] != X or any(variable.has(X) for variable in field.variables[1:]):
             raise ValueError
         self.functions = [variable for variable in field.variables[1:] if not is_scalar(variable)]
         inputs = [*dict.fromkeys(symbols), *self.functions]
@@ -151,7 +151,12 @@ class ByFractions:
         sums = weighted(table[:, None], weights)
         flags = (np.broadcast_to(block.grazing, points * nodes).reshape(points, nodes) for block in self._blocks)
         grazing = functools.reduce(np.logical_or, (own.any(axis=1) for own in flags), np.zeros(points, bool))
-        return Averages(sums[:, :, :count], lambda: sums[:, 0, count:].reshape(points, *self._shape), grazing)
+        return Averages(sums[:, :, :count], of_table(sums[:, 0, count:].reshape(points, *self._shape)), grazing)
+
+
+def _even(function: sp.Expr) -> sp.Expr:
+    """The mean of a function at the frequencies p and -p."""
+    return even_part(function, sp.cos(FREQUENCY))
 
 
 def by_fractions(
@@ -167,7 +172,9 @@ def by_fractions(
         constant = part.constant.applyfunc(lambda function: in_cell(function, cell))
         entries = resolvent(constant, part.frame, dict(zip(given, symbols)), wanted)
         moment = sp.Add(*(-symbols[0] * entry - 1 for entry in entries[: part.outputs]))
-        entries = [even_part(x, X) if variable == FREQUENCY else x.xreplace({variable: X}) for x in (moment, *entries)]
+        entries = [
+            even_part(x, X) if variable == FREQUENCY else _even(x).xreplace({variable: X}) for x in (moment, *entries)
+        ]
         if any(entry.has(variable) or (variable == FREQUENCY and entry.has(SHIFT)) for entry in entries):
             return None
         return ByFractions(entries, symbols, law())

@@ -13,7 +13,7 @@ import sympy as sp
 from ..._algebra.pencils.eigenfunctions import in_cell
 from ..._algebra.pencils.letters import FREQUENCY, Cell
 from ..arithmetic import BOUNDED, DOUBLES, EPS, Arithmetic, Array, Rough, floats
-from .local_green import Averages, ByInversion, Layout, Local
+from .local_green import EVERY, Averages, ByInversion, Layout, Local, of_table
 from .node_tables import CellRule, Distribution
 from .rational_means import by_fractions
 from .stacks import Stack, joined
@@ -45,15 +45,17 @@ def _stacked(parts: Sequence[tuple[Array, Averages]]) -> Averages:
     if len(parts) == 1:
         return parts[0][1]
     order = np.argsort(np.concatenate([points for points, _ in parts]))
-    slopes = joined([own.slopes() for _, own in parts], 0)[order]
+    slopes = joined([own.slopes(EVERY) for _, own in parts], 0)[order]
     grazing = np.concatenate([np.broadcast_to(own.grazing, len(points)) for points, own in parts])[order]
-    return Averages(joined([own.values for _, own in parts], 0)[order], lambda: slopes, grazing)
+    return Averages(joined([own.values for _, own in parts], 0)[order], of_table(slopes), grazing)
 
 
 def _chosen(found: Averages, points: Array) -> Averages:
     """The averages at some of their points, with the derivatives worked out at once so that the nodes are freed."""
-    slopes = found.slopes()[points]
-    return Averages(found.values[points], lambda: slopes, np.broadcast_to(found.grazing, found.values.shape[0])[points])
+    slopes = found.slopes(EVERY)[points]
+    return Averages(
+        found.values[points], of_table(slopes), np.broadcast_to(found.grazing, found.values.shape[0])[points]
+    )
 
 
 def _largest(sizes: Array) -> Array:
@@ -77,7 +79,8 @@ class _Quadrature:
         """The values and the weights at the nodes of a level, memoised."""
         if (key := (arithmetic.key, level)) not in self._tables:
             values, weights, _ = map(np.concatenate, zip(*(rule.table(arithmetic.bits, level) for rule in self._rules)))
-            self._tables[key] = _table(arithmetic, values[:, None]), _table(arithmetic, weights[None, None])
+            shares = None if len(weights) == 1 and weights[0] == 1 else _table(arithmetic, weights[None, None])
+            self._tables[key] = _table(arithmetic, values[:, None]), shares
         return self._tables[key]
 
     def _chunks(self, arithmetic: Arithmetic[Stack], level: int, points: Array) -> list[Array]:
@@ -146,12 +149,12 @@ class _CellMean:
         enclosing = _enclosing(arithmetic)
         found = self._closed.evaluate(enclosing, enclosing.around(given, 0.0) if bounded else given)
         found = _chosen(found, everywhere := np.arange(given.shape[0]))
-        loss = np.maximum(*(_loss(enclosing, own) for own in (found.values, found.slopes())))
+        loss = np.maximum(*(_loss(enclosing, own) for own in (found.values, found.slopes(EVERY))))
         sound = np.isfinite(_largest(np.abs(arithmetic.mid(given)) * 0))
         poor = ~(loss < 2.0 ** -min(_KEPT_BITS * arithmetic.bits, 1000)) & sound & ~found.grazing
         if bounded:
-            slopes = found.slopes().value
-            found = Averages(found.values.value, lambda: slopes, found.grazing)
+            slopes = found.slopes(EVERY).value
+            found = Averages(found.values.value, of_table(slopes), found.grazing)
         if not poor.any():
             return found
         parts = [(everywhere[poor], self._plain.evaluate(arithmetic, given[everywhere[poor]]))]
@@ -186,9 +189,11 @@ class SpaceMean:
     def evaluate(self, arithmetic: Arithmetic[Stack], given: Stack) -> Averages:
         """The averages at each point, from the given entries of the self-energy, shaped (points, 1, given)."""
         first, *others = (mean.evaluate(arithmetic, given) for mean in self._means)
+        if not others:
+            return first
         return Averages(
             sum((own.values for own in others), first.values),
-            lambda: sum((own.slopes() for own in others), first.slopes()),
+            lambda chosen: sum((own.slopes(chosen) for own in others), first.slopes(chosen)),
             np.any(np.broadcast_arrays(first.grazing, *(own.grazing for own in others)), axis=0),
         )
 

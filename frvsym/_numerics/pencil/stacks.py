@@ -46,9 +46,9 @@ def joined(parts: Sequence[Stack], axis: int) -> Stack:
     return np.concatenate(parts, axis)
 
 
-def padded(arithmetic: Arithmetic[Stack], rows: Stack) -> Stack:
+def padded(rows: Stack) -> Stack:
     """A stack of rows with a 0 after the last entry of each, for an index to point at."""
-    return joined([rows, arithmetic.stack([arithmetic.constant(sp.S.Zero)], rows.shape[0]).reshape(-1, 1, 1)], 2)
+    return joined([rows, rows[:, :, :1] * 0], 2)
 
 
 def _each(a: Array) -> list[acb_mat]:

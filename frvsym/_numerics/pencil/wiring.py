@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from ..._algebra.pencils.letters import SHIFT, Side
-from ..._algebra.pencils.linear_pencil import LinearPencil, Rows
+from ..._algebra.pencils.letters import Side
+from ..._algebra.pencils.linear_pencil import LinearPencil
 from ..._algebra.pencils.local_resolvent import Pair
 from ..._algebra.pencils.patterns import Groups, given_pairs, port_pairs, wanted_pairs
 from ..arithmetic import Array
@@ -54,25 +54,13 @@ class Wiring:
             np.array([number.get((part.ports[j].side, part.ports[j].index, part.ports[k].index), -1) for j, k in pairs])
             for part, pairs, _ in layouts
         ]
+        #: For each side, which given entries of the first space are not its own.
+        self.others = {side: ~np.isin(self.inputs[0], self.places[side]) for side in sides}
         #: For each side, and for None, the terms of its Green's function: a space, its entries there, and a weight.
-        self.readings: dict[Side | None, list[tuple[int, list[int], sp.Expr]]] = {}
+        self.readings: dict[Side | None, list[tuple[int, Array, sp.Expr]]] = {}
         for k, (part, _, pairs) in enumerate(layouts):
             for side, leg in dict.fromkeys((port.side, port.leg) for port in part.ports):
                 share = part.space.size / (side.size if side else pencil.size)
-                self.readings.setdefault(side, []).extend(
-                    (k, places, share * factor)
-                    for places, factor in _on_leg(part, pairs, side, leg, wanted[side] if side else [(0, 0)])
-                )
-
-
-def _on_leg(
-    part: Rows, pairs: list[Pair], side: Side | None, leg: int, wanted: list[Pair]
-) -> list[tuple[list[int], sp.Expr]]:
-    """The places among a space's pairs of the wanted entries of one leg, with a factor.
-
-    With a lag operator they come again transposed, which is what the frequencies below 0 give.
-    """
-    ports = {port.index: k for k, port in enumerate(part.ports) if (port.side, port.leg) == (side, leg)}
-    orders = (1, -1) if part.constant.has(SHIFT) and any(j != k for j, k in wanted) else (1,)
-    share = sp.Rational(1, len(orders))
-    return [([pairs.index((ports[j], ports[k])[::order]) for j, k in wanted], share) for order in orders]
+                ports = {port.index: j for j, port in enumerate(part.ports) if (port.side, port.leg) == (side, leg)}
+                places = [pairs.index((ports[a], ports[b])) for a, b in (wanted[side] if side else [(0, 0)])]
+                self.readings.setdefault(side, []).append((k, np.array(places), share))

@@ -32,6 +32,7 @@ from .terms import (
     Term,
     Wigner,
     eigenvalue,
+    inverted_parts,
     same_size,
 )
 
@@ -163,6 +164,9 @@ class Arrangement:
         #: The spaces in which matrices in time act.
         self.timed = self._give_times([pair for pair in fixed if pair[0].family == TIME])
         taken = set(self.timed)
+        # A rotation inside an inverse would add unknowns to its fixed point, so those families come first.
+        inverted = {name for part in inverted_parts(term) for name in part.definitions}
+        fixed.sort(key=lambda pair: inverted.isdisjoint(pair[0].definitions))
         for member, legs in {own.used[0]: legs for own, legs in fixed if own.family != TIME}.items():
             if len(legs) > 1 or legs[0] in taken:
                 home = Space(member.size)

@@ -96,7 +96,9 @@ def require_bounded_inverses(arrangement: Arrangement) -> None:
     """Raise if a numeric arranged term inverts a function of fixed matrices whose spectrum reaches 0."""
     for space, functions in functions_by_space(arrangement).items():
         parts = (part for own in functions for part in sp.postorder_traversal(own) if part.is_Pow)
-        for base in dict.fromkeys(part.base for part in parts if part.exp.is_Integer and part.exp < 0 and part.base != SHIFT):
+        for base in dict.fromkeys(
+            part.base for part in parts if part.exp.is_Integer and part.exp < 0 and part.base != SHIFT
+        ):
             if never_zero(space, base) is False:
                 raise singular(Fixed(base, (), space.size), "its spectrum reaches 0")
 

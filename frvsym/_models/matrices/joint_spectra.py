@@ -25,6 +25,8 @@ from ..._numerics.axis.pieces import KINKS, Piece, analytic_pieces
 from ..._numerics.axis.reals import ZERO, Real, between, compare, distinct, image
 from ..._numerics.axis.zeros import real_roots
 from ..._numerics.pencil.node_tables import CellRule, Distribution
+from ..._numerics.pencil.scalar_energy import ScalarEnergy
+from ..._protocol.memoisation import memoised
 from ..._protocol.node import Node
 from ..._protocol.statements import all_of
 from ..._runtime.precision import precision
@@ -155,8 +157,14 @@ def distribution(symbol: sp.Symbol, law: Node) -> Distribution:
     closed, curve = _closed_law(symbol, law), _curve(law)
     if closed is None or (curve and spectrum(closed).solver.system.integrated):
         return Distribution(lambda: spectrum(law).measure, None, curve)
-    unit = sp.Integer(2) ** round(magnitude(largest([spectrum(closed).scale])))
-    return Distribution(lambda: spectrum(law).measure, functools.partial(scalar_energy, closed, unit), curve)
+    return Distribution(lambda: spectrum(law).measure, functools.partial(_energy, closed), curve)
+
+
+@memoised
+def _energy(law: Node, formula: sp.Expr) -> ScalarEnergy:
+    """The routine for the scalar self-energy of a function of a numeric law."""
+    node = mapped(law, formula)
+    return scalar_energy(node, sp.Integer(2) ** round(magnitude(largest([spectrum(node).scale]))))
 
 
 def cell_rule(cell: Cell, functions: Sequence[sp.Expr]) -> CellRule:

@@ -45,8 +45,8 @@ class Distribution(NamedTuple):
     """The law of one variable of a cell, as the numerics need it. Each part is found only when it is asked for."""
 
     measure: Callable[[], Measure]
-    #: Its self-energy, or for the frequency that of its cosine; None if a rational function has no closed mean.
-    energy: Callable[[], ScalarEnergy] | None
+    #: The self-energy of a formula in X, which is the variable, or for the frequency its cosine; None if it has none.
+    energy: Callable[[sp.Expr], ScalarEnergy] | None
     #: The variable as a formula in X, which is uniform on an interval; None if it is not given so.
     curve: Piece | None
 

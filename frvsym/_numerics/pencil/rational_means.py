@@ -19,7 +19,7 @@ from ..._algebra.pencils.letters import FREQUENCY, SHIFT, Cell
 from ..._algebra.pencils.local_resolvent import resolvent
 from ..._algebra.polynomials.field import Field, by_power
 from ..._algebra.symbols import X
-from ..._errors import TooLargeError
+from ..._errors import FrvError
 from ..arithmetic import Arithmetic, Array, Enclosing
 from ..solver.tape import Slot, Tape
 from .local_green import Averages, Layout, of_table, repeated, weighted
@@ -107,11 +107,9 @@ class ByFractions:
     def __init__(self, entries: Sequence[sp.Expr], symbols: Sequence[sp.Expr], law: ScalarEnergy) -> None:
         """``entries`` are M and the wanted entries, in X and in the ``symbols`` of the given ones, which may repeat.
 
-        Raises ValueError unless they are bounded rational functions of X with simple poles.
+        They must be rational in X. Raises ValueError unless they are bounded, and their poles simple.
         """
         field = Field(entries, [X])
-        if field.variables[0] != X or any(variable.has(X) for variable in field.variables[1:]):
-            raise ValueError
         self.functions = [variable for variable in field.variables[1:] if not is_scalar(variable)]
         inputs = [*dict.fromkeys(symbols), *self.functions]
         stand_ins = {function: sp.Dummy() for function in self.functions}
@@ -160,7 +158,7 @@ def _even(function: sp.Expr) -> sp.Expr:
 
 
 def by_fractions(
-    layout: Layout, cell: Cell, variable: sp.Symbol, law: Callable[[], ScalarEnergy]
+    layout: Layout, cell: Cell, variable: sp.Symbol, law: Callable[[sp.Expr], ScalarEnergy]
 ) -> ByFractions | None:
     """The closed mean of a space's Green's function over one variable of a cell; None if it is not rational in that."""
     part, given, wanted = layout
@@ -177,6 +175,11 @@ def by_fractions(
         ]
         if any(entry.has(variable) or (variable == FREQUENCY and entry.has(SHIFT)) for entry in entries):
             return None
-        return ByFractions(entries, symbols, law())
-    except (TooLargeError, ValueError):
+        # They may be rational in one function of the variable, such as its root, which has a law of its own.
+        field = Field(entries)
+        (function,) = [own for own in field.variables if own.has(X)] or [X]
+        values, field.variables = list(map(field, entries)), [X if own == function else own for own in field.variables]
+        entries = [field.expanded(value.top) / field.expanded(value.bottom) for value in values]
+        return ByFractions(entries, symbols, law(function)) if function.free_symbols == {X} else None
+    except (FrvError, ValueError):
         return None

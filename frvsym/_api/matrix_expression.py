@@ -12,11 +12,11 @@ from .._algebra.symbols import X
 from .._arguments import exact
 from .._errors import InvalidInputError
 from .._law import stored
+from .._models.expression_law import law_of
 from .._models.matrices import finite_samples, terms
-from .._models.matrices.expression_law import law_of
 from .._models.matrices.fixed_laws import applied
 from .._models.matrices.spelling import shortened
-from .._models.matrices.trace_terms import TraceOf
+from .._models.traces.trace_terms import TraceOf
 from .._numerics.arithmetic import Array
 from .._protocol.node import Node
 from .._protocol.recipe import BUILDERS, EXPRESSION_LIMITS

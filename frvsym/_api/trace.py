@@ -11,7 +11,7 @@ from .._algebra.numbers.balls import sign
 from .._arguments import exact
 from .._errors import InvalidInputError
 from .._law import stored
-from .._models.matrices.trace_terms import Combined, Quantity, Varied
+from .._models.traces.trace_terms import Combined, Quantity, Varied
 from .._protocol.node import Node
 from .._protocol.recipe import BUILDERS, TRACE_LIMITS, Built
 from .._questions.matrix_operators import require_one_meaning

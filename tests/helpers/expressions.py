@@ -183,7 +183,9 @@ def check_trace(expression, seed):
     size = np.mean(expression.sample_matrix(n, seed) ** 2) ** 0.5 * (n * float(expression.shape[0])) ** 0.5
     assert abs(value - mean) < 5 * error + 0.01 * size, f"{value} against {mean} ± {error}"
     fine = trace.value(dps=30)
-    assert abs(value - fine) <= 1e-12 * abs(fine) and abs(expression.T.trace().value(dps=25) - fine) <= 2e-24 * abs(fine)
+    assert abs(value - fine) <= 1e-12 * abs(fine) and abs(expression.T.trace().value(dps=25) - fine) <= 2e-24 * abs(
+        fine
+    )
     return f"{value:.6g}"
 
 

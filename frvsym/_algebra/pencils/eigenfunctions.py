@@ -14,7 +14,7 @@ from .letters import FREQUENCY, SHIFT, Cell, Eigenvalue
 
 def is_scalar(function: sp.Expr) -> bool:
     """Whether a function holds no eigenvalue, and so is a multiple of the identity."""
-    return not function.has(Eigenvalue)
+    return function.is_Number or not any(isinstance(symbol, Eigenvalue) for symbol in function.free_symbols)
 
 
 def adjoint(function: sp.Expr) -> sp.Expr:

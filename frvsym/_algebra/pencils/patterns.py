@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 
+import sympy as sp
 from flint import nmod_mat
 
 from .eigenfunctions import adjoint
@@ -34,6 +35,13 @@ def components(count: int, pairs: Iterable[tuple[int, int]]) -> tuple[tuple[int,
     return tuple(dict.fromkeys(tuple(sorted(group)) for group in groups))
 
 
+def sampled_cells(part: Rows) -> tuple[Cell, ...]:
+    """The cells of a space on which a pencil is tried: its own, or if they are many a single one that covers them all."""
+    if len(part.space.cells) <= _MOST_CELLS:
+        return part.space.cells
+    return (Cell(sp.S.One, {}, tuple(Variable(x, None) for x in sorted(part.constant.atoms(Eigenvalue), key=str))),)
+
+
 def _greens(part: Rows, groups: Groups, generic: Generic) -> Iterator[list[list]]:
     """The Green's function on the ports of a space, modulo a prime, at random self-energies and on each cell."""
     count, size, prime = len(part.ports), part.constant.rows, generic.prime
@@ -44,10 +52,7 @@ def _greens(part: Rows, groups: Groups, generic: Generic) -> Iterator[list[list]
             energy[j, k] = generic.draw()
     frame = nmod_mat(size, count, [generic.value(x) for x in part.frame], prime)
     back = nmod_mat(count, size, [generic.value(x) for x in adjoint(part.frame.T)], prime)
-    cells = part.space.cells
-    if len(cells) > _MOST_CELLS:
-        cells = (Cell(part.space.size, {}, tuple(Variable(x, None) for x in part.constant.atoms(Eigenvalue))),)
-    for cell in cells:
+    for cell in sampled_cells(part):
         constant = nmod_mat(size, size, generic.point(cell, tuple(part.constant)), prime)
         yield (back * (constant + frame * energy * back).solve(frame)).tolist()
 

@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import functools
 import itertools
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import sympy as sp
 
 from ..._algebra.numbers.balls import sign
-from ..._algebra.pencils.letters import FREQUENCY, SHIFT, Kind, Letter, Place, Space
+from ..._algebra.pencils.letters import FREQUENCY, SHIFT, Eigenvalue, Kind, Letter, Space
 from ..._errors import NoClosedFormError, TooLargeError
 from .joint_spectra import Stretch, of_family, of_time
 from .spelling import number
@@ -40,6 +41,10 @@ _T = TypeVar("_T")
 
 #: Blocks that do not line up cut each other as in Euclid's algorithm, which is stopped after this many cuts.
 MAX_CUTS = 32
+
+
+class _Leg(Eigenvalue, sp.Dummy):
+    """The eigenvalue of weights on one stretch of time. Its index tells apart the stretches of different cuts."""
 
 
 class _Region:
@@ -161,7 +166,8 @@ class Arrangement:
                 self.letters.setdefault(own.name, Letter(own.name, Kind.WIGNER, (rows,)))
             elif isinstance(own, Fixed) and own.family is not None:
                 fixed.append((own, rows))
-        #: The spaces in which matrices in time act.
+        #: The matrices in time on each of their legs, and the spaces in which they act.
+        self.stretches: list[Stretch] = []
         self.timed = self._give_times([pair for pair in fixed if pair[0].family == TIME])
         taken = set(self.timed)
         # A rotation inside an inverse would add unknowns to its fixed point, so those families come first.
@@ -194,6 +200,7 @@ class Arrangement:
                 lagged.setdefault(space, []).extend([term.formula] * term.formula.has(SHIFT, FREQUENCY))
         for space, own in stretches.items():
             space.cells = of_time(list(own), lagged[space])
+            self.stretches += own
         return list(stretches)
 
     def functions(self, term: Fixed, legs: tuple[Space, ...]) -> list[sp.Expr]:
@@ -217,8 +224,8 @@ def _stretches(term: Fixed, legs: tuple[Space, ...], leg: int) -> Iterator[Stret
             yield whole
         else:
             later = sp.Add(*(space.size for space in legs[leg + 1 :]))
-            symbol = Place(f"{member.name}_{leg + 1}", real=True)
-            yield Stretch(member, symbol, later / member.size, legs[leg].size / member.size)
+            ages = later / member.size, legs[leg].size / member.size
+            yield Stretch(member, _Leg(f"{member.name}_{leg + 1}", zlib.crc32(str(ages).encode()), real=True), *ages)
 
 
 class Walk(Generic[_T]):

@@ -138,7 +138,7 @@ def _crossed(a: Cell, b: Cell) -> Cell:
     return Cell(a.weight * b.weight, {**a.values, **b.values}, a.variables + b.variables)
 
 
-def _curve(law: Node) -> Piece | None:
+def curve_of(law: Node) -> Piece | None:
     """A law as that of a formula in a uniform variable, if it is given so."""
     if law.timing and law.timing.variable in profiles.RANGES:
         return Piece(ZERO, Real(profiles.RANGES[law.timing.variable][0]), law.timing.formula)
@@ -154,7 +154,7 @@ def _closed_law(symbol: sp.Symbol, law: Node) -> Node | None:
 
 def distribution(symbol: sp.Symbol, law: Node) -> Distribution:
     """The numerics of one variable of a cell."""
-    closed, curve = _closed_law(symbol, law), _curve(law)
+    closed, curve = _closed_law(symbol, law), curve_of(law)
     if closed is None or (curve and spectrum(closed).solver.system.integrated):
         return Distribution(lambda: spectrum(law).measure, None, curve)
     return Distribution(lambda: spectrum(law).measure, functools.partial(_energy, closed), curve)
@@ -229,7 +229,7 @@ def _typical_points(cell: Cell) -> Iterator[dict[sp.Symbol, acb]]:
     for share in _TYPICAL_SHARES if cell.variables else _TYPICAL_SHARES[:1]:
         point = {}
         for symbol, law in cell.variables:
-            if curve := _curve(law):
+            if curve := curve_of(law):
                 point[symbol] = ball(curve.formula, {X: acb(arb(between(curve.low, curve.high, share)))})
             else:
                 point[symbol] = acb(spectrum(law).scale * share)

@@ -17,7 +17,7 @@ from ..._algebra.numbers.rounding import bits_for, to_user
 from ..._arguments import exact
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..._models.matrices import finite_samples
-from ..._models.matrices.trace_terms import Combined, Quantity, TraceOf, Varied
+from ..._models.traces.trace_terms import Combined, Quantity, TraceOf, Varied
 from ..._progress import progress
 from ..._protocol.recipe import Built
 from ..._protocol.sampler import MAX_SIZE

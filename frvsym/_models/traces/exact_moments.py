@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ..._algebra.pencils.eigenfunctions import monomials, on_circle
+from ..._algebra.dyson.named_traces import traced
+from ..._algebra.pencils.eigenfunctions import on_circle
 from ..._algebra.pencils.letters import Space
 from ..._algebra.pencils.local_resolvent import length
 from ..._algebra.pencils.vectors import solved
-from ..._algebra.polynomials.field import Element, Field, Quotient, in_field, tidy
+from ..._algebra.polynomials.field import Element, Field, in_field, tidy
 from ..._errors import TooLargeError
-from .joint_spectra import exact_mean
-from .terms import Term
+from ..matrices.joint_spectra import exact_mean
+from ..matrices.terms import Term
 from .trace_networks import TraceNetwork
 
 #: The most occurrences of letters in the highest power. The work grows as the cube of this.
@@ -50,15 +51,11 @@ class _Exact(FieldScalars):
 
     def mean(self, space: Space, function: Element) -> Element:
         """The mean of a function over the spectrum of a space."""
-        if not isinstance(function, Quotient):
-            return function
-        field, one = self.field, function.bottom**0
-        steady = list(monomials(field, function.bottom)) == [1]
-        bottom, total = sp.S.One if steady else field.factored(function.bottom), field(sp.S.Zero)
-        for monomial, coefficient in monomials(field, function.top).items():
-            if (key := (space, monomial / bottom)) not in self._means:
-                self._means[key] = exact_mean(space, key[1], self._conditions)
-            total = total + Quotient(coefficient, function.bottom if steady else one) * field(self._means[key])
+        total = self.field(sp.S.Zero)
+        for coefficient, trace in traced(self.field, function):
+            if trace != 1 and (space, trace) not in self._means:
+                self._means[space, trace] = exact_mean(space, trace.args[0], self._conditions)
+            total = total + coefficient * self.field(self._means.get((space, trace), trace))
         return total
 
 

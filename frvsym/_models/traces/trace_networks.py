@@ -14,11 +14,11 @@ from ..._algebra.pencils.realisation import Realisation, outer
 from ..._algebra.pencils.stages import Entries, Scalars, Value, traces
 from ..._numerics.pencil.ball_scalars import BallScalars
 from ..._runtime.precision import precision
-from .arrangement import Arrangement, Placed
-from .inverses import Energy, Loop, loop_key, loops_of, require_inverses
-from .joint_spectra import cell_rule
-from .networks import Networks, require_short
-from .terms import Term
+from ..matrices.arrangement import Arrangement, Placed
+from ..matrices.inverses import Energy, Loop, loop_key, loops_of, require_inverses
+from ..matrices.joint_spectra import cell_rule
+from ..matrices.networks import Networks, require_short
+from ..matrices.terms import Term
 
 #: A rule for a trace has at most this many nodes, which take some tens of seconds.
 _MOST_NODES = 2**15

@@ -9,7 +9,8 @@ from functools import cached_property
 import sympy as sp
 
 from ..._protocol.structure import Structure
-from .terms import Term, united
+from ..matrices.terms import Term, united
+from .derived import Derived, derived_trace
 from .trace_networks import TraceNetwork
 
 
@@ -41,6 +42,11 @@ class TraceOf(Quantity):
     def network(self) -> TraceNetwork:
         """The network of the term, with all that has been solved of it."""
         return TraceNetwork(self.term)
+
+    @cached_property
+    def derived(self) -> Derived:
+        """Its formula, and the equations of the unknowns in that."""
+        return derived_trace(self.network)
 
 
 @dataclass(frozen=True)

@@ -10,37 +10,37 @@ from functools import cached_property
 import sympy as sp
 from flint import arb
 
-from ..._algebra.numbers.balls import accurate, largest
-from ..._algebra.pencils.eigenfunctions import even_part, in_cell, is_scalar, simplified
-from ..._algebra.pencils.letters import FREQUENCY, Kind
-from ..._algebra.pencils.minimal import Symmetric
-from ..._algebra.pencils.realisation import outer
-from ..._algebra.symbols import X
-from ..._analysis.spectrum import spectrum
-from ..._arguments.matrix_eigenvalues import eigenvalues_of
-from ..._errors import InvalidInputError, NoClosedFormError
-from ..._numerics.arithmetic import Array
-from ..._numerics.solver.relation import Relation
-from ..._protocol.memoisation import memoised, memoised_moments
-from ..._protocol.node import Node, Portrait
-from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Hints
-from ..compositions.functions import mapped
-from ..compositions.mixture import mixture
-from ..laws.elementary import constant
-from ..sampling import number
-from . import terms
-from .arrangement import Arrangement
-from .exact_moments import exact_moments
-from .finite_samples import Samples
-from .fixed_points import Dyson
-from .inverses import loops_of, require_inverses
-from .modular_draws import atoms_of, with_atoms
-from .networks import is_symmetric, least_network, require_short
-from .norms import Norms, Sizes, floor_of, is_nonnegative
-from .scalar_rules import as_image, as_mixture, known
-from .spelling import shown
-from .terms import Fixed, Spectral, Term
+from .._algebra.numbers.balls import accurate, largest
+from .._algebra.pencils.eigenfunctions import even_part, in_cell, is_scalar, simplified
+from .._algebra.pencils.letters import FREQUENCY, Kind
+from .._algebra.pencils.minimal import Symmetric
+from .._algebra.pencils.realisation import outer
+from .._algebra.symbols import X
+from .._analysis.spectrum import spectrum
+from .._arguments.matrix_eigenvalues import eigenvalues_of
+from .._errors import InvalidInputError, NoClosedFormError
+from .._numerics.arithmetic import Array
+from .._numerics.solver.relation import Relation
+from .._protocol.memoisation import memoised, memoised_moments
+from .._protocol.node import Node, Portrait
+from .._protocol.sampler import Sampler
+from .._protocol.statements import Hints
+from .compositions.functions import mapped
+from .compositions.mixture import mixture
+from .laws.elementary import constant
+from .matrices import terms
+from .matrices.arrangement import Arrangement
+from .matrices.finite_samples import Samples
+from .matrices.fixed_points import Dyson
+from .matrices.inverses import loops_of, require_inverses
+from .matrices.modular_draws import atoms_of, with_atoms
+from .matrices.networks import is_symmetric, least_network, require_short
+from .matrices.norms import Norms, Sizes, floor_of, is_nonnegative
+from .matrices.scalar_rules import as_image, as_mixture, known
+from .matrices.spelling import shown
+from .matrices.terms import Fixed, Spectral, Term
+from .sampling import number
+from .traces.exact_moments import exact_moments
 
 #: Hard edges are looked for at the eigenvalues of the fixed part, if there are at most this many.
 _MOST_LANDMARKS = 32

@@ -159,7 +159,9 @@ def check(expression, seed):
     assert frv.parse(repr(expression)) == expression == pickle.loads(pickle.dumps(expression)), "text"
     law, n = expression.law(), round(ROWS / max(float(expression.shape[0]), 0.6))
     values = np.sort(np.concatenate([np.linalg.eigvalsh(expression.sample_matrix(n, seed + k)) for k in (0, 1)]))
-    unit = np.mean(values**2) ** 0.5
+    if not (unit := np.mean(values**2) ** 0.5):
+        assert law.atoms() == {0: 1}, "the zero matrix"
+        return "zero"
     try:
         moments = [float(moment) for moment in law.moments(3)]
     except frv.NoClosedFormError:  # It inverts a random matrix, so the traces of its powers stand in.

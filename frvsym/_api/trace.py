@@ -114,6 +114,9 @@ class Trace(Value):
     def __pos__(self) -> Trace:
         return self
 
+    def __float__(self) -> float:
+        return float(self.value())
+
     @property
     @exclusive
     def free_symbols(self) -> set[sp.Symbol]:

@@ -33,6 +33,7 @@ from .matrices.arrangement import Arrangement
 from .matrices.finite_samples import Samples
 from .matrices.fixed_points import Dyson
 from .matrices.inverses import loops_of, require_inverses
+from .matrices.joint_spectra import are_random_weights
 from .matrices.modular_draws import atoms_of, with_atoms
 from .matrices.networks import is_symmetric, least_network, require_short
 from .matrices.norms import Norms, Sizes, floor_of, is_nonnegative
@@ -216,14 +217,17 @@ def _law(term: Term) -> Node:
 
 def law_of(term: Term, text: Callable[[], str]) -> Node:
     """The node of the spectrum of a square term. Raises, with the ``text`` of the term, unless it is symmetric."""
+    if any(are_random_weights(member) for part in term.walk() if isinstance(part, Fixed) for member in part.used):
+        Arrangement(term)  # It refuses weights that the scalar rules would take to be free.
     if is_symmetric(term):
         return _law(term)
     parts = itertools.product(terms.summands(term), repeat=2)
     near = any(a is not b and terms.unscaled(a.transposed)[1] == terms.unscaled(b)[1] for a, b in parts)
     raise InvalidInputError(
-        f"{text()} is not symmetric, so its eigenvalues are not real: its transpose is {shown(term.transposed)}",
-        "if its terms differ from their transposes only by the rounding of floats, write those as fractions. "
+        f"{text()} is not symmetric, so its eigenvalues need not be real: its transpose is {shown(term.transposed)}",
+        "write floats as fractions, if only their rounding makes the terms differ from their transposes; otherwise "
         * near
-        + "For A, take the law of (A + A.T)/2, or of A @ A.T for the squared singular values. A product of a "
-        "symmetric B and a positive C has the eigenvalues of C.sqrt() @ B @ C.sqrt()",
+        + "take the law of (A + A.T)/2 for a matrix A, or of A @ A.T for its squared singular values. With a symmetric "
+        "B, the product B @ C has the eigenvalues of C.sqrt() @ B @ C.sqrt(), and B @ Y @ Y.T, zeros apart, those of "
+        "Y.T @ B @ Y",
     )

@@ -78,7 +78,7 @@ def read_operand(value: object, kind: type[Built]) -> Built | sp.Expr:
         )
     if hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1):
         raise InvalidInputError(
-            f"a {type(value).__name__} has a finite size, and a matrix expression stands for an infinite one",
+            f"this {type(value).__name__} has a finite size, and a matrix expression stands for an infinite one",
             "make a matrix of its spectrum with matrix('C', from_matrix(array), size), or use block for a list of blocks",
         )
     return exact.parameter(value, "the operand of a matrix expression")

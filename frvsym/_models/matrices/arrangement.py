@@ -17,8 +17,8 @@ import sympy as sp
 
 from ..._algebra.numbers.balls import sign
 from ..._algebra.pencils.letters import FREQUENCY, SHIFT, Eigenvalue, Kind, Letter, Space
-from ..._errors import NoClosedFormError, TooLargeError
-from .joint_spectra import Stretch, of_family, of_time
+from ..._errors import InvalidInputError, NoClosedFormError, TooLargeError
+from .joint_spectra import Stretch, are_random_weights, of_family, of_time
 from .spelling import number
 from .terms import (
     TIME,
@@ -174,6 +174,13 @@ class Arrangement:
         inverted = {name for part in inverted_parts(term) for name in part.definitions}
         fixed.sort(key=lambda pair: inverted.isdisjoint(pair[0].definitions))
         for member, legs in {own.used[0]: legs for own, legs in fixed if own.family != TIME}.items():
+            if are_random_weights(member) and not set(legs).isdisjoint(self.timed):
+                raise InvalidInputError(
+                    f"{member.names[0]} has independent weights and meets another matrix in time: the two are neither "
+                    "free nor functions of one frequency or age, so the result depends on more than their spectra",
+                    "for weights alone, give their product as one law. If they may be taken as free, which is only an "
+                    "approximation, use wishart(..., assume_free=True)",
+                )
             if len(legs) > 1 or legs[0] in taken:
                 home = Space(member.size)
                 self.rotations[member] = Letter(member.names[0], Kind.ROTATION, (legs, (home,)))

@@ -151,7 +151,7 @@ def _is_argument(formula: sp.Expr, part: sp.Basic) -> bool:
 
 def sample(term: Term, n: int, sampler: Sampler) -> Array:
     """A sample of a numeric term, in which the size 1 stands for n."""
-    arrangement = Arrangement(term, term.is_square and term.key == term.transposed.key)
+    arrangement = Arrangement(term, term.is_square)
     return Samples(arrangement, n, sampler).value(arrangement.root)
 
 

@@ -13,14 +13,14 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.numbers.balls import accurate, height, magnitude
+from ..._algebra.numbers.balls import accurate, height, magnitude, resolution
 from ..._algebra.pencils.balance import balanced
 from ..._algebra.pencils.letters import Side
 from ..._algebra.pencils.linear_pencil import LinearPencil, pencil_of
 from ..._algebra.pencils.minimal import Symmetric
 from ..._algebra.pencils.patterns import grouped
 from ..._analysis.spectrum import spectrum
-from ..._numerics.arithmetic import Array, Balls, apply
+from ..._numerics.arithmetic import Array, Balls, apply, entry
 from ..._numerics.axis.points import Point
 from ..._numerics.pencil.block import LIFT, PencilBlock, Setting
 from ..._numerics.pencil.wiring import Wiring
@@ -121,9 +121,25 @@ class Dyson:
         """The solver of the regularised equations at z = 0."""
         return self._regularised(sp.S.Zero)
 
-    def solved_at_zero(self, persist: bool) -> Solution | None:
-        """The certified solution at z = 0; None if that point is singular, or without ``persist`` if it is hard."""
-        return self._at_zero.solve([Point(0.0)], 24, lambda *_: 0, persist)[0]
+    def solved_at_zero(self) -> Solution | None:
+        """The certified solution at z = 0, if doubles lead to it."""
+        return self._at_zero.solve([Point(0.0)], 24, lambda *_: 0, persist=False)[0]
+
+    def descended_to_zero(self) -> Solution | None:
+        """The certified solution at z = 0, from solutions ever nearer above it; None if that point is singular."""
+        solver, depth = self._at_zero, _START_DEPTH // 2
+        while depth < 2 * resolution(self._height):
+            above = solver.solve([solver.lifted(Point(0.0), depth)], 16, lambda *_: 0)[0]
+            if above is None:
+                return None
+            with precision(bits := 8 * depth), np.errstate(all="ignore"):
+                balls = Balls()
+                guess = balls.from_balls(above.unknowns)[:, None]
+                found = solver.polish(balls, balls.from_balls([acb(0)]), guess, bits - 2 * depth)
+                if found.physical[0]:
+                    return Solution(found, 0, bits, entry(found.green, 0), bool(found.gap[0]), False)
+            depth *= 2
+        return None
 
     def energies(self, solution: Solution, bits: int) -> dict[tuple[Side, int, int], acb]:
         """The entries of the self-energies of the network itself at z = 0, as balls at a precision of ``bits``."""

@@ -14,17 +14,13 @@ from ..._algebra.pencils.minimal import Symmetric
 from ..._algebra.pencils.realisation import Realisation
 from ..._algebra.pencils.stages import Entries, Value
 from ..._algebra.pencils.vectors import inverse
-from ..._analysis.signals.gaps import inside
-from ..._numerics.axis.reals import ZERO
 from ..._numerics.solver import Solution
-from . import terms
 from .arrangement import Arrangement, Placed
 from .fixed_laws import require_bounded_inverses, singular
 from .fixed_points import Dyson
 from .modular_draws import is_singular
 from .networks import Networks, is_symmetric, least_network
 from .norms import Sizes, floor_of
-from .scalar_rules import known
 from .terms import Power
 
 #: An entry of a self-energy of a symmetric network, by its side and its two ports.
@@ -75,20 +71,9 @@ class Loop:
         """The numeric equations."""
         return Dyson(self.symmetric, largest([Sizes(self.arrangement).value(self.base)]))
 
-    def _refuse_by_rules(self) -> bool:
-        """Raise if scalar rules show that the spectrum reaches 0, and tell whether they show that it does not."""
-        term = self.base.term
-        if (node := known(terms.product([term.transposed, term]) if self.dilated else term)) is None:
-            return False
-        if inside(ZERO, node):
-            raise self._reaches_zero()
-        return True
-
     def _reaches_zero(self, doubt: str = "") -> Exception:
         """The error for a matrix that has 0 in its spectrum, or among its singular values."""
-        return singular(
-            self.base.term, f"its {'singular values reach' if self.dilated else 'spectrum reaches'} 0{doubt}"
-        )
+        return singular(self.base.term, f"its {'least singular value is' if self.dilated else 'spectrum reaches'} 0{doubt}")
 
     @cached_property
     def solution(self) -> Solution | None:
@@ -98,13 +83,11 @@ class Loop:
         if not self.is_random:
             inverted = self.network(Networks(self.arrangement), 1)
             if any(sink.side and sink.side.letter not in self.symmetric.cores for sink in inverted.gains):
-                raise self._reaches_zero(", or may do so")
+                raise self._reaches_zero(", as far as can be told")
             return None
-        if (found := self._dyson.solved_at_zero(persist=False)) is None:
-            self._refuse_by_rules()
-            found = self._dyson.solved_at_zero(persist=True)
+        found = self._dyson.solved_at_zero() or self._dyson.descended_to_zero()
         if found is None or not found.gap:
-            raise self._reaches_zero("" if found else ", or comes too near to tell")
+            raise self._reaches_zero("" if found else ", as far as can be told")
         return found
 
     def require_inverse(self) -> None:

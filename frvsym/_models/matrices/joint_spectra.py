@@ -31,8 +31,10 @@ from ..._protocol.node import Node
 from ..._protocol.statements import all_of
 from ..._runtime.precision import precision
 from ..compositions.functions import mapped
+from ..compositions.image import Image
 from ..compositions.polynomial import scalar_energy
 from ..laws.elementary import Arcsine, Uniform
+from ..laws.families import InverseGamma
 from ..time import profiles
 from .terms import Joint, Member, Spectral, eigenvalue
 
@@ -72,6 +74,14 @@ def _of_law(symbol: Eigenvalue, law: Node) -> list[Cell]:
     if (masses := law.point_masses) and len(masses) <= _FEW_ATOMS:
         return [Cell(weight, {symbol: value}) for value, weight in masses]
     return [Cell(sp.S.One, {}, (Variable(symbol, law),))]
+
+
+def are_random_weights(member: Member) -> bool:
+    """Whether a fixed matrix is a function of Student's weights, which stand for a diagonal matrix in time."""
+    law = member.law if isinstance(member, Spectral) else None
+    while isinstance(law, Image) and not isinstance(law, InverseGamma):
+        law = law.inner
+    return isinstance(law, InverseGamma)
 
 
 def of_family(member: Member) -> tuple[Cell, ...]:

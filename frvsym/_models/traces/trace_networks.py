@@ -9,11 +9,12 @@ from functools import cached_property
 import sympy as sp
 from flint import arb
 
+from ..._algebra.numbers.balls import accurate
 from ..._algebra.pencils.letters import Space
 from ..._algebra.pencils.realisation import Realisation, outer
 from ..._algebra.pencils.stages import Entries, Scalars, Value, traces
 from ..._numerics.pencil.ball_scalars import BallScalars
-from ..._runtime.precision import precision
+from ..._runtime.precision import is_accurate, precision
 from ..matrices.arrangement import Arrangement, Placed
 from ..matrices.inverses import Energy, Loop, loop_key, loops_of, require_inverses
 from ..matrices.joint_spectra import cell_rule
@@ -22,6 +23,8 @@ from ..matrices.terms import Term
 
 #: A rule for a trace has at most this many nodes, which take some tens of seconds.
 _MOST_NODES = 2**15
+#: Rules for smooth functions have converged after this many doublings of their nodes.
+_SLOW_LEVEL = 3
 
 
 class _Pieces(Networks):
@@ -83,17 +86,21 @@ class TraceNetwork:
             if all(rule.exact for rule in rules) or max(rule.size(bits, level + 1) for rule in rules) > _MOST_NODES:
                 return
 
-    def ball(self, bits: int) -> arb:
+    def ball(self, bits: int, exact: Callable[[], sp.Expr | None]) -> arb:
         """A ball for the trace of a numeric term, from a computation at a precision of ``bits``.
 
         Where a rule is not exact its radius is an estimate: the difference from the rule with half the nodes.
+        Where the rules converge slowly, as for a heavy tail or a long memory, the ``exact`` value serves if it exists.
         """
         values: Sequence[arb] = []
-        for value in self._levels(bits):
+        for level, value in enumerate(self._levels(bits)):
             with precision(bits):
                 values = [*values[-1:], value]
                 change = abs(values[0].mid() - value.mid())
+                found = value + arb(0, change.upper())
                 if len(values) == 2 and change <= 4 * value.rad() + abs(value) / 2 ** (3 * bits // 4):
                     break
-        with precision(bits):
-            return values[-1] + arb(0, change.upper())
+            if level == _SLOW_LEVEL and exact() is not None:
+                break
+        doubtful = level == _SLOW_LEVEL or not is_accurate(found, bits // 2)
+        return accurate(known, bits).real if doubtful and (known := exact()) is not None else found

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
+from ..._errors import NoClosedFormError, TooLargeError
 from ..._protocol.structure import Structure
+from ..._runtime.work import metered
 from ..matrices.terms import Term, united
 from .derived import Derived, derived_trace
+from .exact_moments import exact_moments
 from .trace_networks import TraceNetwork
 
 
@@ -42,6 +46,13 @@ class TraceOf(Quantity):
     def network(self) -> TraceNetwork:
         """The network of the term, with all that has been solved of it."""
         return TraceNetwork(self.term)
+
+    @cached_property
+    def exact(self) -> sp.Expr | None:
+        """Its exact value, if it inverts no random matrix and its means have formulas. Raises if one diverges."""
+        with contextlib.suppress(NoClosedFormError, TooLargeError):
+            return None if self.network.loops else metered(lambda order: exact_moments(self.term, order)[0], 1)[0]
+        return None
 
     @cached_property
     def derived(self) -> Derived:

@@ -179,9 +179,8 @@ class PencilBlock:
         block = self, (KERNEL_G, KERNEL_M, *values)
         parts = (*(own.spectrum for own in self.free.values()), *(part.space.cells for part in self.pencil.parts))
         counted = self.inertia if sum(map(len, parts)) <= inertia.MOST_PARTS + len(self.pencil.parts) else None
-        return Relation(
-            KERNEL_G, KERNEL_M, (), tuple(unknowns), equations, rule, block=block, inertia=counted, height=height
-        )
+        formulas, fixed = (KERNEL_G, KERNEL_M, (), tuple(unknowns), equations), self.setting.origin is not None
+        return Relation(*formulas, rule, block=block, inertia=counted, height=height, vanishing=fixed)
 
 
 class _State:

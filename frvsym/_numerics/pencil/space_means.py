@@ -30,6 +30,8 @@ _MOST_ENTRIES = 2**19
 _AGREEMENT = 0.7
 #: Fractions that keep fewer than this share of the bits have cancelled, as at a double root, and quadrature is tried.
 _KEPT_BITS = 0.2
+#: Means below this may be 0 by symmetry. Their errors are then judged by the derivatives, which are mean squares.
+_VANISHING = 2.0**-20
 
 
 def _table(arithmetic: Arithmetic[Stack], balls: Array) -> Stack:
@@ -118,6 +120,9 @@ class _Quadrature:
         """The averages of a level, widened by their estimated error, and the points at which that level is the end."""
         plain, values = arithmetic.plain, arithmetic.mid(found.values)
         sizes = np.abs(values[:, :, 1:]).max(axis=2, keepdims=True)
+        if (small := _largest(sizes) < _VANISHING).any():
+            squares = np.abs(arithmetic.mid(found.slopes(EVERY))).max(axis=(1, 2), keepdims=True)
+            sizes = np.where(small[:, None, None], sizes + squares**0.5, sizes)
         shares = plain.mid(np.abs(values - rough)[:, :, 1:].max(axis=2, keepdims=True) / sizes)
         tolerance = arithmetic.power_of_two(-int(_AGREEMENT * arithmetic.bits))
         agreed = (shares <= tolerance)[:, 0, 0].astype(bool)

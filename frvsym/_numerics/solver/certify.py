@@ -84,10 +84,12 @@ def _evaluated(system: System, arithmetic: Enclosing[N], points: N, u: Array) ->
     return _Enclosure(arithmetic.finite(green[0]), u, u, u, none, green[0], gradient[0, 0], none, none, cuts)
 
 
-def _radius(arithmetic: Enclosing[N], u: Array, correction: N) -> Array:
+def _radius(system: System, arithmetic: Enclosing[N], u: Array, correction: N) -> Array:
     """The radius of Krawczyk's box around u: a multiple of Newton's correction, and never too small to contract."""
     least = arithmetic.least_box
     radius = _INFLATION * arithmetic.upper(correction) + np.abs(u) * least
+    if system.relation.vanishing:
+        radius = radius + radius.max(axis=0) * least**0.5
     # An unknown that is exactly 0 has no scale, so its box is far below any other.
     return arithmetic.plain.mid(np.where(radius == 0, least * least * least * least, radius))
 
@@ -96,7 +98,7 @@ def _krawczyk(system: System, arithmetic: Enclosing[N], points: N, u: Array, inv
     """Run Krawczyk's test in a box around u, and enclose G, du/dz and the sites' arguments at the solution in it."""
     plain = arithmetic.plain
     residual, green = system.run(arithmetic, points, arithmetic.exactly(u), "F", "G")
-    radius = _radius(arithmetic, u, apply(inverse, residual))
+    radius = _radius(system, arithmetic, u, apply(inverse, residual))
     slopes, gradient, arguments, argument_slopes, cuts = system.run(
         arithmetic, points, arithmetic.around(u, radius), "F'", "G'", "constrained", "constrained'", "cut"
     )

@@ -30,7 +30,8 @@ def polish(system: System, balls: Balls, points: Array, u: Array, bits: int) -> 
         if side := system.mirror_side:
             flipped = active[(side * balls.imag(u[0, active]) < 0) & (balls.imag(centres[active]) >= 0)]
             u[:, flipped] = balls.mid(np.conj(u[:, flipped]))
-        size = balls.mid(np.abs(correction) / np.abs(u[:, active]))
+        scale = np.abs(u[:, active])
+        size = balls.mid(np.abs(correction) / (1 + scale.max(axis=0) if system.relation.vanishing else scale))
         size = np.where(correction == 0, arb(0), size).max(axis=0)
         # An unknown that is exactly 0 never converges in the relative sense.
         going = ~(size * enough < 1) & ((iteration < 3 + bits.bit_length() // 2) | (size < last * _STILL_FALLING))

@@ -75,6 +75,8 @@ class Relation:
     cuts: tuple[Interval, ...] = ()
     #: Bits needed to write down the numbers inside the kernel or the block.
     height: int = 0
+    #: Whether a symmetry can make some unknowns 0, so that they are accurate only beside the others.
+    vanishing: bool = False
 
     def __post_init__(self) -> None:
         if len(self.equations) != len(self.unknowns) or not self.branch.covers(len(self.unknowns)):

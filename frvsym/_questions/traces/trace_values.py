@@ -168,7 +168,7 @@ def _limit(trace: Built, node: Varied, bits: int) -> arb:
 def _ball(trace: Built, bits: int) -> arb:
     """A ball for a numeric trace, from a computation at a precision of ``bits``."""
     if isinstance(node := _tree(trace), TraceOf):
-        return node.network.ball(bits)
+        return node.network.ball(bits, lambda: node.exact)
     if isinstance(node, Varied):
         finer = max(bits - _GUARD_BITS + 4, 16)
         return _derivative(trace, node.point, bits) if node.operation == "diff" else _limit(trace, node, finer)

@@ -52,6 +52,8 @@ from ._api.matrix_constructors import block, commuting, gaussian, lag_operator, 
 from ._api.matrix_expression import MatrixExpression
 from ._api.parser import parse
 from ._api.trace import Trace
+from ._api.trace_equation import TraceEquation
+from ._api.trace_solver import TraceSolver
 from ._data.cleaning.cleaned import Cleaned
 from ._data.cleaning.estimator import clean
 from ._data.covariance import sample_covariance
@@ -90,6 +92,8 @@ __all__ = [
     "SpectralEquation",
     "TooLargeError",
     "Trace",
+    "TraceEquation",
+    "TraceSolver",
     "arbitrary",
     "arcsine",
     "arma",

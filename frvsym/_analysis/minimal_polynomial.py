@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import sympy as sp
 from flint import acb
 
+from .._algebra.dyson.named_traces import tr
 from .._algebra.numbers.balls import ball
 from .._algebra.polynomials.elimination import MAX_DEGREE, eliminate, refuse, without_radicals
 from .._algebra.polynomials.root_sums import Summand, sum_polynomial
@@ -73,7 +74,8 @@ def is_algebraic(node: Node) -> bool:
         return without_radicals(upper(stated), [G, M, z]) is not None
     links, rest = node.links()
     rooted = any(part.has(M) and not part.exp.is_Integer for own in rest.equations for part in own.atoms(sp.Pow))
-    return not rooted and all(is_algebraic(link.node) for link in links)
+    averaged = any(part.has(z, *rest.auxiliary) for own in rest.equations for part in own.atoms(tr, sp.Integral))
+    return not rooted and not averaged and all(is_algebraic(link.node) for link in links)
 
 
 def _versions(link: Link) -> list[sp.Expr]:

@@ -283,5 +283,5 @@ def _composed(node: Node, system: Callable[[Node], Implicit], form: Callable[[No
     parts = [_through(link, k, system) for k, link in enumerate(links)]
     equations = [*(e for part in parts for e in part.equations), *rest.equations]
     equations.sort(key=lambda equation: not (equation.has(M) and equation.has(z)))
-    origins = (*(_origin(unknown, links) for unknown in rest.auxiliary), *(o for part in parts for o in part.origins))
+    origins = (*(_origin(x, links) for x in rest.auxiliary if links), *(o for part in parts for o in part.origins))
     return Implicit(tuple(equations), (*rest.auxiliary, *(s for part in parts for s in part.auxiliary)), origins)

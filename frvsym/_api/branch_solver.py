@@ -13,7 +13,7 @@ from .._analysis.regimes import is_generic
 from .._arguments import containers, exact
 from .._codegen.problem import Builder
 from .._codegen.program import Program
-from .._codegen.source import module_text
+from .._codegen.source import SPECTRAL_ENTRIES, module_text
 from .._errors import InvalidInputError, NoConvergenceError
 from .._progress import progress
 from .._protocol.recipe import Built
@@ -27,7 +27,7 @@ from .._standalone.tracker import Branch
 _LONGEST_SHOWN = 2_000
 
 
-def _exact(value: sp.Expr) -> numbers.Exact:
+def as_exact(value: sp.Expr) -> numbers.Exact:
     """A sympy number as an ``Exact``, which the mpmath solver can evaluate at any precision."""
     if value.is_Rational:
         return numbers.Exact(functools.partial(numbers.mp.fdiv, value.p, value.q), height(value))
@@ -74,6 +74,19 @@ def _named(unnamed: tuple[object, ...], parameters: Mapping[str, object]) -> Map
     return parameters
 
 
+def values_by_name(names: list[str], parameters: Mapping[str, object]) -> tuple[sp.Expr, ...]:
+    """The exact value of each named symbol, from the keywords of a solver's call. Raises unless just those are given."""
+    if stray := sorted(set(parameters) - set(names)):
+        hint = "the digits are set by equation.solver(dps=...)" if stray == ["dps"] else f"its symbols are {names}"
+        raise InvalidInputError(f"the equation has no symbol {stray[0]!r}", hint)
+    if missing := [name for name in names if name not in parameters]:
+        raise InvalidInputError(
+            f"the solver needs numbers for the symbols {', '.join(missing)}",
+            f"pass them by name, as in {missing[0]}=0.5",
+        )
+    return tuple(exact.parameter(exact.number(parameters[name], name), name) for name in names)
+
+
 class BranchSolver:
     """An equation, lambdified into mpmath, with a tracker that follows its physical root from G ~ 1/z.
 
@@ -112,7 +125,7 @@ class BranchSolver:
         substituted(self._equation._law, [given])  # The constructors check the values.
         if not given or is_generic(self._equation._law._node):
             try:
-                branch = self._solver.bound(*map(_exact, values))
+                branch = self._solver.bound(*map(as_exact, values))
                 branch.trail = [self._starts.get(branch.start) or branch.begin()]
                 return branch
             except (ValueError, ArithmeticError):
@@ -129,16 +142,7 @@ class BranchSolver:
 
         ``name`` is what error messages call the points.
         """
-        names = self._program.names
-        if stray := sorted(set(parameters) - set(names)):
-            hint = "the digits are set by equation.solver(dps=...)" if stray == ["dps"] else f"its symbols are {names}"
-            raise InvalidInputError(f"the equation has no symbol {stray[0]!r}", hint)
-        if missing := [name for name in names if name not in parameters]:
-            raise InvalidInputError(
-                f"the solver needs numbers for the symbols {', '.join(missing)}",
-                f"pass them by name, as in {missing[0]}=0.5",
-            )
-        values = tuple(exact.parameter(exact.number(parameters[name], name), name) for name in names)
+        values = values_by_name(self._program.names, parameters)
         grid = containers.unpack(points, name).values
         if grid.ndim > 1:
             return [self._ask(question, row, name, parameters) for row in grid]
@@ -147,7 +151,7 @@ class BranchSolver:
             raise InvalidInputError("x must be real", "for complex points call the solver itself")
         try:
             with progress("solver", len(places)) as advance:
-                found = answers.over(question, self._branches(values), list(map(_exact, places)), self._dps, advance)
+                found = answers.over(question, self._branches(values), list(map(as_exact, places)), self._dps, advance)
         except ArithmeticError as error:
             raise NoConvergenceError(str(error), "try a nearby point, or the law's own density or green") from None
         return found if grid.ndim else found[0]
@@ -200,7 +204,7 @@ class BranchSolver:
         facts = {"LAW": str(self._equation._law)}
         if len(text := " ".join(str(self._equation).split())) <= _LONGEST_SHOWN:
             facts["EQUATION"] = text
-        return module_text(self._program.blocks, facts, self._equation.unknown.name, self._dps)
+        return module_text(self._program.blocks, facts, SPECTRAL_ENTRIES, self._dps, self._equation.unknown.name)
 
     @exclusive
     def __repr__(self) -> str:

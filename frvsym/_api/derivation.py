@@ -10,16 +10,23 @@ import sympy as sp
 
 from .._algebra.symbols import M
 from .._analysis.exposition.document import exposition
-from .._analysis.exposition.paragraphs import Equations, Exposition
+from .._analysis.exposition.paragraphs import Chapter, Equations, Exposition, Prose
 from .._analysis.minimal_polynomial import is_algebraic
 from .._arguments import exact
 from .._derivation import Step
 from .._display import derivation_text, typeset
 from .._models.laws.elementary import IDENTITY
+from .._models.traces.trace_terms import Quantity
 from .._protocol.node import Node
 from .._protocol.recipe import Built
 from .._questions.symbolic import named_system
+from .._questions.traces.trace_statements import Statement
 from .._runtime.lock import exclusive
+
+_TRACE_OPENING = Prose(
+    "All sizes are multiples of one number $n$, which tends to infinity. The symbol tr stands for the limit of a trace "
+    "divided by the number of rows, and a number that is added to a matrix for that multiple of the identity."
+)
 
 
 def _ingredients(node: Node) -> Iterator[Node]:
@@ -33,6 +40,8 @@ def _ingredients(node: Node) -> Iterator[Node]:
 class Derivation(Sequence[Step]):
     """The steps from a law's ingredients to its equation. Get one from :meth:`Law.derivation`.
 
+    :meth:`Trace.derivation` gives one too, whose steps are the model, the pencil, the fixed point and the result.
+
     It prints as the whole argument, in a terminal, in a notebook or as LaTeX. As a sequence it has one step for each
     matrix, with a ``rule``, a ``subject``, and the resulting ``system`` of expressions that equal zero.
 
@@ -45,20 +54,39 @@ class Derivation(Sequence[Step]):
     @exclusive
     def __init__(self, law: Built, unknown: sp.Symbol) -> None:
         self._law, self._unknown = law, unknown
+        self._steps: list[Step] = []
+        if isinstance(law._node, Quantity):
+            self._of_trace(Statement(law))
+            return
         self._nodes = nodes = list(dict.fromkeys(_ingredients(law._node)))
         subjects = {node.estimator.temporal: "the combined matrix in time" for node in nodes if node.estimator}
         subjects |= {part._node: str(part) for part in law._parts()}
-        self._steps = []
         for node in nodes:
             own, subject = unknown if node == law._node else M, subjects.get(node, "an intermediate matrix")
-            self._steps.append(Step(*node.rule, subject, named_system(node, own)[0], own, is_algebraic(node)))
+            reduce = self._reduces(node)
+            self._steps.append(
+                Step(*node.rule, subject, named_system(node, own, reduce)[0], own, reduce and is_algebraic(node))
+            )
+
+    def _reduces(self, node: Node) -> bool:
+        """Whether a matrix's unknowns are eliminated. Those of a matrix expression are its result, and stay."""
+        return node != self._law._node or node.portrait.argument is None
+
+    def _of_trace(self, statement: Statement) -> None:
+        """Take the steps and the exposition from those of a trace."""
+        chapters = []
+        for title, lines, system in statement.steps():
+            unknown = next(iter(system), statement.name)
+            self._steps.append(Step(title, "", str(self._law), tuple(system.values()), unknown, False))
+            chapters.append(Chapter(None, None, lines))
+        self._exposition = Exposition([_TRACE_OPENING], chapters, frozenset(statement.namer.taken))
 
     @cached_property
     def _exposition(self) -> Exposition:
         """The sentences and equalities of the whole derivation, from which each medium is typeset."""
         last = self._steps[-1]
         final = Equations(last.system, last.unknown, last.polynomial)
-        return exposition(self._nodes, final, named_system(self._law._node, M)[1])
+        return exposition(self._nodes, final, named_system(self._law._node, M, self._reduces(self._law._node))[1])
 
     @overload
     def __getitem__(self, index: int) -> Step: ...

@@ -8,6 +8,7 @@ from typing import cast
 import sympy as sp
 
 from .._algebra.numbers.balls import sign
+from .._algebra.symbols import M
 from .._arguments import exact
 from .._errors import InvalidInputError
 from .._law import stored
@@ -18,7 +19,10 @@ from .._questions.matrix_operators import require_one_meaning
 from .._questions.samples import Seed
 from .._questions.substitution import substituted
 from .._questions.traces import trace_values
+from .._questions.traces.trace_statements import Statement
 from .._runtime.lock import exclusive
+from .derivation import Derivation
+from .trace_equation import TraceEquation
 from .value import Value
 
 
@@ -177,6 +181,38 @@ class Trace(Value):
         1.3333333333333333333
         """
         return trace_values.value(self, exact.digits(dps))
+
+    def equation(self) -> TraceEquation:
+        """The smallest system of self-consistent equations that is found, with each unknown defined by traces.
+
+        >>> r, lam = sp.symbols("r lam", positive=True)
+        >>> R = frv.matrix("C", frv.arbitrary("C"), r).sqrt() @ frv.gaussian("X", r)
+        >>> ((R @ R.T + lam)**-1).trace().equation().system
+        (kappa*r*tr(C/(C + kappa)) - kappa + lam,)
+        """
+        return TraceEquation(self)
+
+    @exclusive
+    def formula(self) -> sp.Expr:
+        """The trace in its parameters and the unknowns of :meth:`equation`, or in closed form where one is found.
+
+        A closed form holds for every value of the symbols. It is a ``Piecewise`` where it must be, and NaN where an
+        inverse does not exist.
+
+        >>> X = frv.gaussian("X", sp.Symbol("r", positive=True))
+        >>> ((X @ X.T)**-2).trace().formula()
+        Piecewise(((1 - r)**(-3), r < 1), (nan, True))
+        """
+        statement = Statement(self)
+        return statement.formula if statement.closed is None else statement.closed
+
+    def derivation(self) -> Derivation:
+        """The model, the pencil and the fixed point of each inverse, and the result, as text and as LaTeX.
+
+        >>> [step.rule for step in ((frv.wigner("W") + 3)**-1).trace().derivation()]
+        ['The model', 'The pencil', 'The fixed point', 'The result']
+        """
+        return Derivation(self, M)
 
     @exclusive
     def simulate(self, n: int, samples: int = 10, seed: Seed = None) -> tuple[float, float]:

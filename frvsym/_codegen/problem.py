@@ -175,6 +175,11 @@ class Builder:
             raise NoClosedFormError(
                 "the first moments do not name one root of this equation", "use the law's own density"
             )
+        if node.portrait.argument:
+            raise NoClosedFormError(
+                "the root of a matrix expression's equations is named only by its moments, once they are one polynomial",
+                "use the law's own density or green",
+            )
         if (formula := node.explicit()) is None:
             return self._composed(node)
         return self._known(formula)

@@ -10,10 +10,18 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._standalone import answers, curves, integrals, numbers, starts, tracker
+from .._standalone import answers, curves, integrals, numbers, starts, trace_roots, tracker
 from .program import WIDTH
 
-_MODULES = (numbers, curves, tracker, integrals, starts, answers)
+_MODULES = (numbers, curves, tracker, integrals, starts, answers, trace_roots)
+
+
+class Entries(NamedTuple):
+    """The docstring of a generated module and its entry points, as templates for the default digits and the unknown."""
+
+    summary: str
+    functions: str
+
 
 _SUMMARY = '''"""The physical root of one spectral equation, to any precision. Written by frvsym; it needs only mpmath.
 
@@ -30,6 +38,8 @@ _ENTRIES = """def solve(z, /, *, dps={dps}, **parameters):
 
 def density(x, /, *, dps={dps}, **parameters):
     return SOLVER.ask(density_of, x, dps, parameters)"""
+
+SPECTRAL_ENTRIES = Entries(_SUMMARY, _ENTRIES)
 
 
 class _Definition(NamedTuple):
@@ -80,20 +90,20 @@ def _heading(text: str) -> str:
     return "# " + "-" * (WIDTH - 2) + "\n" + textwrap.indent(text.strip(), "# ", lambda _: True).replace("# \n", "#\n")
 
 
-def module_text(blocks: Sequence[str], facts: dict[str, str], unknown: str, dps: int) -> str:
+def module_text(blocks: Sequence[str], facts: dict[str, str], entries: Entries, dps: int, unknown: str = "") -> str:
     """The source of a module with a program's ``blocks``, the solver's definitions that they reach, and entry points.
 
-    ``facts`` are texts for the reader, which become escaped string constants. The entry points are ``solve`` and
-    ``density``, with ``dps`` digits by default.
+    ``facts`` are texts for the reader, which become escaped string constants. The entry points give ``dps`` digits by
+    default.
     """
     functions = [block for block in blocks if block.startswith("def ")]
-    wiring = ["\n".join(block for block in blocks if not block.startswith("def ")), _ENTRIES.format(dps=dps)]
+    wiring = ["\n".join(block for block in blocks if not block.startswith("def ")), entries.functions.format(dps=dps)]
     used = _uses(ast.parse("\n".join([*functions, *wiring])))
     chosen: list[_Definition] = []
     while new := [entry for entry in _library()[0] if entry.names & used and entry not in chosen]:
         chosen += new
         used = used.union(*(entry.uses for entry in new))
-    parts = [f"{_SUMMARY.format(dps=dps, unknown=unknown)}\n\n{_imports(used)}"]
+    parts = [f"{entries.summary.format(dps=dps, unknown=unknown)}\n\n{_imports(used)}"]
     parts += ["\n".join(f"{name} = {_quoted(text)}" for name, text in facts.items()), *functions]
     for module in dict.fromkeys(entry.module for entry in _library()[0] if entry in chosen):
         section = _heading(sys.modules[module].__doc__ or "") + "\n"

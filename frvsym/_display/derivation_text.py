@@ -166,7 +166,8 @@ class _Setter:
         ``final`` says that these lines hold the derivation's final equation.
         """
         lines, sentences = list(_with_names(lines, self._pending)), [heading] * bool(heading)
-        last = max((k for k, line in enumerate(lines) if isinstance(line, Equations)), default=None) if final else None
+        displays = [(isinstance(line, Equations), k) for k, line in enumerate(lines) if not isinstance(line, Prose)]
+        last = max(displays)[1] if final and displays else None
         for k, line in enumerate(lines):
             if isinstance(line, Prose):
                 sentences.append(self.sentence(line))

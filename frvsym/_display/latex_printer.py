@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
+from .._algebra.pencils.letters import Eigenvalue
 from .._algebra.symbols import Bold, MomentSeries, Unknown, z
 from .decimals import Decimal
 
@@ -133,7 +134,7 @@ class _Printer(LatexPrinter):
         if isinstance(expr, Decimal):
             return re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", expr.name)
         name = expr.name if isinstance(expr, Bold) and expr.name == "1" else name_of(expr.name)
-        return rf"\mathbf{{{name}}}" if isinstance(expr, Bold) else name
+        return rf"\mathbf{{{name}}}" if isinstance(expr, Bold | Eigenvalue) else name
 
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return ordered(expr)

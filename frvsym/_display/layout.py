@@ -116,6 +116,13 @@ def pieces(expr: sp.Expr, room: float) -> list[str]:
         return parts if expr.is_Add else [*parts, r"+ \cdots"]
     if expr.is_Integer:
         return textwrap.wrap(whole, int(room / 5.5))
+    if expr.is_Mul and not expr.is_commutative:
+        factors: list[str] = []
+        for factor in expr.args:
+            factors = glued(factors, partial(_factor, factor, dotted=bool(factors)), room)
+        return factors
+    if expr.is_Pow and not expr.is_commutative:
+        return _raised(expr.base, str(expr.exp), room)
     if expr.is_Mul or expr.is_Rational or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
         negative, top, bottom = split(expr)
         bottom = sorted(bottom, key=lambda factor: width(math(factor)))

@@ -22,9 +22,9 @@ from .._errors import InvalidInputError, NoClosedFormError
 from .._numerics.arithmetic import Array
 from .._numerics.solver.relation import Relation
 from .._protocol.memoisation import memoised, memoised_moments
-from .._protocol.node import Node, Portrait
+from .._protocol.node import Link, Node, Portrait
 from .._protocol.sampler import Sampler
-from .._protocol.statements import Hints
+from .._protocol.statements import Hints, Implicit
 from .compositions.functions import mapped
 from .compositions.mixture import mixture
 from .laws.elementary import constant
@@ -42,6 +42,8 @@ from .matrices.spelling import shown
 from .matrices.terms import Fixed, Spectral, Term
 from .sampling import number
 from .traces.exact_moments import exact_moments
+from .traces.spectrum_equations import SpectrumEquations, solved_moment
+from .traces.trace_definitions import written
 
 #: Hard edges are looked for at the eigenvalues of the fixed part, if there are at most this many.
 _MOST_LANDMARKS = 32
@@ -137,14 +139,19 @@ class ExpressionLaw(Node):
         return plain and not terms.inverted_parts(self.term) and super().regular_moments
 
     def finite(self, order: int) -> sp.Basic:
-        return sp.true if self.regular_moments else _moments(self, order)[1]
+        return sp.true if self.regular_moments or terms.inverted_parts(self.term) else _moments(self, order)[1]
 
     @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
         return _moments(self, order)[0]
 
-    def stated(self) -> sp.Expr | None:
-        raise NoClosedFormError("this matrix expression has no equation", "numerics still work")
+    @cached_property
+    def _equations(self) -> SpectrumEquations:
+        """Its reduced Dyson equations."""
+        return SpectrumEquations(self.arrangement, self.symmetric)
+
+    def links(self) -> tuple[Sequence[Link], Implicit]:
+        return (), self._equations.implicit
 
     @property
     def made_from(self) -> Sequence[Node]:
@@ -159,17 +166,16 @@ class ExpressionLaw(Node):
 
     @property
     def portrait(self) -> Portrait:
-        return Portrait("a matrix expression")
+        return Portrait(
+            "${typed}$", {"typed": written(self.term, {})}, argument=lambda names: self._equations.lines(names)
+        )
 
 
 @memoised
 def _moments(node: ExpressionLaw, order: int) -> tuple[list[sp.Expr], sp.Basic]:
     """The exact moments up to an order, and the condition on the symbols for them to exist."""
     if terms.inverted_parts(node.term):
-        raise NoClosedFormError(
-            "an expression that inverts a random matrix has no exact moments",
-            "for a mean use trace().value() or expect",
-        )
+        return [solved_moment(node.term, k) for k in range(1, order + 1)], sp.true
     return exact_moments(node.term, order)
 
 

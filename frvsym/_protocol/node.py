@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import sympy as sp
 from flint import arb
@@ -82,6 +82,8 @@ class Portrait(NamedTuple):
     letter: str = ""
     #: If its ``stated`` equation follows from no formula, the sentences that say what that equation rests on.
     evidence: str = ""
+    #: If it argues for its own links: what gives the lines of that argument, from the names of the auxiliary unknowns.
+    argument: Callable[[Mapping[sp.Symbol, sp.Symbol]], Iterable[Any]] | None = None
 
 
 @dataclass(frozen=True)

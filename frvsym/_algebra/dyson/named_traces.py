@@ -131,3 +131,18 @@ def traces_in(exprs: Sequence[sp.Expr]) -> list[tr]:
 def in_lowest_terms(expr: sp.Expr) -> sp.Expr:
     """An expression as one factored fraction, in which each trace counts as a symbol."""
     return factored(renewed(expr))
+
+
+def upright(expr: sp.Expr) -> sp.Expr:
+    """A product with 1 - a for each factor a - 1, and with no leading minus sign where a factor can take it."""
+    if not expr.is_commutative or not (expr.is_Mul or expr.is_Pow):
+        return expr
+    number, rest = expr.as_coeff_Mul()
+    powers = [list(factor.as_base_exp()) for factor in sp.Mul.make_args(rest)]
+    sums = [pair for pair in powers if pair[0].is_Add and pair[1].is_Integer]
+    for pair in (pair for pair in sums if pair[0].as_coeff_Add()[0] < 0):
+        number, pair[0] = number * (-1) ** pair[1], -pair[0]
+    mixed = (pair for pair in sums if pair[1] % 2 and any(term.could_extract_minus_sign() for term in pair[0].args))
+    if number < 0 and (own := min(mixed, key=lambda pair: pair[0].as_coeff_Add()[0] != 0, default=None)):
+        number, own[0] = -number, -own[0]
+    return sp.Mul(number, *(base**power for base, power in powers))

@@ -64,9 +64,13 @@ def _multiples(images: Mapping[sp.Symbol, sp.Expr], nonzero: Nonzero) -> Iterato
 
 
 def _explicit(images: Mapping[sp.Symbol, sp.Expr]) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
-    """Each unknown that its own equation gives, with that value. The later ones, and those in no trace, come first."""
+    """Each unknown that its own equation gives, with that value. Those in no trace, the rare and the later come first."""
     inside = _inside_traces(list(images.values()))
-    for u in sorted(reversed(list(images)), key=lambda u: (images[u].has(*images), u in inside)):
+
+    def rank(u: sp.Symbol) -> tuple[bool, bool, int]:
+        return images[u].has(*images), u in inside, 0 if inside else sum(own.count(u) for own in images.values())
+
+    for u in sorted(list(images)[::-1], key=rank):
         if not images[u].has(u) and not (u in inside and traces_in([images[u]])):
             yield u, images[u]
 

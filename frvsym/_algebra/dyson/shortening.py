@@ -30,13 +30,16 @@ _MOST_TERMS = 3000
 _State = tuple[Quotient, tuple[fmpq_mpoly, ...]]
 
 
-def _over_common_denominators(traces: Sequence[tr]) -> tuple[dict[tr, sp.Expr], list[sp.Expr]]:
-    """Each trace as a combination of those over the denominator of its family, and the relations that say tr 1 = 1."""
+def _over_common_denominators(traces: Sequence[tr], powers: bool) -> tuple[dict[tr, sp.Expr], list[sp.Expr]]:
+    """Each trace as a combination of those over the denominator of its family, and the relations that say tr 1 = 1.
+
+    The traces of plain ``powers`` can be left as they are.
+    """
     families: dict[frozenset[sp.Symbol], dict[tr, dict[sp.Expr, int]]] = {}
     for own in traces:
         below = {base: -power for base, power in powers_of(own.args[0]) if power < 0 and base.is_Add}
-        if below:
-            key = frozenset(x for base in below for x in base.free_symbols if not is_scalar(x))
+        if below or powers:
+            key = frozenset(x for base in below or own.args for x in base.free_symbols if not is_scalar(x))
             families.setdefault(key, {})[own] = below
     change, relations = {}, []
     for members in families.values():
@@ -51,7 +54,7 @@ def _over_common_denominators(traces: Sequence[tr]) -> tuple[dict[tr, sp.Expr], 
             return sp.Add(*(scalar * tr(monomial / common) for scalar, monomial in terms))
 
         change |= {own: spread(factored(own.args[0] * common)) for own in members}
-        relations.append(spread(common) - 1)
+        relations += [spread(common) - 1] * (common != 1)
     return change, relations
 
 
@@ -110,13 +113,12 @@ def shortest(
     """A short, factored formula that equals a given one wherever the ``equations`` are 0."""
     if not formula.has(tr, *unknowns):
         return factored(formula)
-    change, sums = _over_common_denominators(traces_in([formula, *equations]))
-    options = [(formula, list(equations))]
-    if change:
-        relations = [*sums, *(own.xreplace(change) for own in equations)]
-        options += [(formula.xreplace(change), own) for own in (relations, relations[::-1])]
-    found = []
-    for own, relations in options:
+    options, found = [(formula, tuple(equations))], []
+    for powers in (False, True):
+        change, sums = _over_common_denominators(traces_in([formula, *equations]), powers)
+        relations = (*sums, *(own.xreplace(change) for own in equations))
+        options += [(formula.xreplace(change), own) for own in (relations, relations[::-1])] * bool(change)
+    for own, relations in dict.fromkeys(options):
         with contextlib.suppress(TooLargeError):
             search = _Search([own, *relations], unknowns, nonzero)
             found.append((*search.best(own, relations), search.field))

@@ -171,7 +171,8 @@ class _Sweep:
         self._store(self._green, green)
         values = self._images(keys, returns)
         if piece in self._own and not all(map(self._scalars.is_zero, values)):
-            columns, changes = [], []
+            # A sum that cancels has no entry in its sparse row, and must still replace the stored one.
+            columns, changes, cleared = [], [], dict.fromkeys(green, self._zero)
             for side, row, column in keys:
                 legs = [(Terminal(side, *row, leg), Terminal(side, *column, leg)) for leg in range(len(side.legs))]
                 after = self._own.get(origin, {})
@@ -180,14 +181,14 @@ class _Sweep:
                     for sink, own in self._own[piece].items()
                 }
                 changes.append(self._means(moved))
-                self._store(self._green, self._combined([(self._one, green), (self._one, changes[-1])]))
+                self._store(self._green, cleared | self._combined([(self._one, green), (self._one, changes[-1])]))
                 self._store(self._energy, {(side, row, column): self._one})
                 columns.append([new - old for new, old in zip(self._images(keys, returns), values)])
                 self._store(self._green, dict.fromkeys(changes[-1], self._zero) | green)
                 self._store(self._energy, {(side, row, column): self._zero})
             rows = [[int(i == j) - own[i] for j, own in enumerate(columns)] + [x] for i, x in enumerate(values)]
             values = [x for (x,) in self._scalars.solve(rows)]
-            self._store(self._green, self._combined([(self._one, green), *zip(values, changes)]))
+            self._store(self._green, cleared | self._combined([(self._one, green), *zip(values, changes)]))
         self._store(self._energy, dict(zip(keys, values)))
         return True
 

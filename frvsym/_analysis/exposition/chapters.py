@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import sympy as sp
 
@@ -21,7 +21,7 @@ from ..._errors import TooLargeError
 from ..._protocol.node import Inverse, Link, Node, Share, constant_value
 from ..._protocol.statements import Implicit
 from ..minimal_polynomial import candidates, factors_of, is_algebraic, polynomial_in, rewritten
-from ..transforms import has_radicals, implicit, other_link
+from ..transforms import has_radicals, implicit, other_link, unreduced
 from ..typed_equation import read_typed
 from . import definitions, physical_root
 from .notation import Notation, closed
@@ -103,7 +103,9 @@ class ChapterWriter:
         if not needs or (node.unspecified and not node.children and node != self.notation.whole):
             return
         shown: set[str] = set()
-        if node.inverse:
+        if node.portrait.argument:
+            yield from self._argued(node, node.portrait.argument)
+        elif node.inverse:
             yield from self._by_rule(node, node.inverse, shown)
         elif node.portrait.evidence:
             yield self._naming(node, node.portrait.evidence)
@@ -136,6 +138,24 @@ class ChapterWriter:
         """A sentence that introduces the symbol for a matrix's M, followed by ``text``."""
         own = {"M": self.notation.value(node), "own": self.notation.transform("M", node)}
         return Prose("Write ${M}$ for ${own}$. " + text, own | parts)
+
+    def _argued(self, node: Node, argument: Callable[[dict[sp.Symbol, sp.Symbol]], Iterable[Line]]) -> Iterator[Line]:
+        """The lines for a matrix that gives its own argument. Its unknowns go only if a later chapter needs that."""
+        (system, own, _), whole = unreduced(node), node == self.notation.whole
+        names = dict(
+            zip(own, self._auxiliary if whole else (self.notation.named(x, node, k) for k, x in enumerate(own)))
+        )
+        yield from argument(names)
+        yield self._naming(node, "The equations that are left are")
+        yield Equations(
+            tuple(self._value(node, expr.xreplace(names)) for expr in system), self.notation.value(node), False
+        )
+        yield Prose("Their physical solution is the one with $G ~ 1/z$ for large $z$.")
+        if whole:
+            yield from self._in_final_unknown(node)
+        elif is_algebraic(node):
+            yield Prose("Eliminate the other unknowns by resultants.")
+            yield from self._chosen(node, candidates(node))
 
     def _leaf(self, node: Node, factors: Sequence[Node]) -> Iterator[Line]:
         """The lines for a matrix with no ingredient to treat: its M, and its equation if that is needed."""
@@ -395,7 +415,12 @@ class ChapterWriter:
         yield Equations(tuple(self._value(node, expr.xreplace(names)) for expr in system), value, is_algebraic(node))
         if whole or ambiguous:
             yield from physical_root.series(node, self.notation)
-        if whole and (unknown := self._final.unknown) != M:
+        if whole:
+            yield from self._in_final_unknown(node)
+
+    def _in_final_unknown(self, node: Node) -> Iterator[Line]:
+        """The lines that rewrite the whole's equations for the transform that was asked for, if that is not M."""
+        if (unknown := self._final.unknown) != M:
             point, moment = (rewritten(symbol, unknown) for symbol in (z, M))
             parts = {
                 "unknown": unknown,
@@ -405,6 +430,6 @@ class ChapterWriter:
             }
             text = "For ${unknown} = {own}$, replace $M$ by ${moment}$" + ", and $z$ by ${point}$" * (point != z)
             yield from (
-                Prose(text + ", and drop the factors that this brings in" * is_algebraic(node) + ":", parts),
+                Prose(text + ", and drop the factors that this brings in" * self._final.polynomial + ":", parts),
                 self._final,
             )

@@ -38,10 +38,10 @@ Line = Prose | Equality | Equations
 
 
 class Chapter(NamedTuple):
-    """The lines of a derivation that treat one matrix, with its node and its name."""
+    """The lines of a derivation that treat one matrix, with its node and its name; a step of a trace has neither."""
 
-    node: Node
-    matrix: sp.Symbol
+    node: Node | None
+    matrix: sp.Symbol | None
     lines: list[Line]
 
 

@@ -73,7 +73,9 @@ class Loop:
 
     def _reaches_zero(self, doubt: str = "") -> Exception:
         """The error for a matrix that has 0 in its spectrum, or among its singular values."""
-        return singular(self.base.term, f"its {'least singular value is' if self.dilated else 'spectrum reaches'} 0{doubt}")
+        return singular(
+            self.base.term, f"its {'least singular value is' if self.dilated else 'spectrum reaches'} 0{doubt}"
+        )
 
     @cached_property
     def solution(self) -> Solution | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -15,7 +15,7 @@ from ..._algebra.pencils.eigenfunctions import on_circle
 from ..._algebra.pencils.letters import Space
 from ..._algebra.pencils.local_resolvent import length
 from ..._algebra.pencils.vectors import solved
-from ..._algebra.polynomials.field import Element, Field, coefficients, factored
+from ..._algebra.polynomials.field import Element, Field, Quotient, coefficients, factored
 from ..._errors import NoClosedFormError
 from ..matrices.fixed_laws import singular
 from ..matrices.inverses import Loop
@@ -77,11 +77,13 @@ class _Exhausted(Exception):
 class _Named(FieldScalars):
     """Exact scalars in which the mean of a function is a named trace, which a spare symbol of the field stands for."""
 
-    def __init__(self, exprs: Sequence[sp.Expr], count: int) -> None:
+    def __init__(self, exprs: Sequence[sp.Expr], count: int, denominators: Mapping[sp.Expr, sp.Expr]) -> None:
+        """A mean that is divided by one of the ``denominators`` has its value put in, which keeps formulas short."""
         #: The symbol of each trace so far.
         self.names = {own: sp.Dummy() for own in traces_in(exprs)}
         self._spare = [sp.Dummy() for _ in range(count)]
         super().__init__(Field([*(expr.xreplace(self.names) for expr in exprs), *self._spare]))
+        self._shorter = [(self.field(own), self.field(value)) for own, value in denominators.items()]
 
     def number(self, expr: sp.Expr) -> Element:
         return self.field(expr.xreplace(self.names))
@@ -94,6 +96,9 @@ class _Named(FieldScalars):
                 if not self._spare:
                     raise _Exhausted
                 self.names[trace] = self._spare.pop()
+            for own, value in self._shorter:
+                while isinstance(coefficient, Quotient) and not coefficient.bottom % own.top:
+                    coefficient = coefficient * own / value
             total = total + coefficient * self.number(trace)
         return total
 
@@ -121,8 +126,9 @@ def derived_trace(network: TraceNetwork) -> Derived:
         for loop, own in points.items()
         for x in (*own.entries.values(), *itertools.chain(*loop.symmetric.cores.values()))
     ]
+    denominators = {old: new for own in points.values() for old, new in own.denominators.items()}
     for count in (_FIRST_POOL << k for k in itertools.count()):
-        scalars = _Named(exprs, count)
+        scalars = _Named([*exprs, *itertools.chain(*denominators.items())], count, denominators)
 
         def energies(loop: Loop, scalars: _Named = scalars) -> Callable[..., Element | None]:
             own = {entry: scalars.number(value) for entry, value in points[loop].entries.items()}
@@ -138,6 +144,8 @@ def derived_trace(network: TraceNetwork) -> Derived:
                 next(iter(points)).base.term, "its equations are singular, so its spectrum reaches 0"
             ) from None
     formula = scalars.field.expr(value).xreplace({symbol: trace for trace, symbol in scalars.names.items()})
+    for own in points.values():
+        formula = own.value(formula)
     systems = tuple(System(loop, own, tuple(own.unknowns)) for loop, own in points.items())
     return Derived(formula, systems).shortened(nonzero_for(network.arrangement.root.term))
 

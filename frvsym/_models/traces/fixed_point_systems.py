@@ -13,7 +13,6 @@ from ..._algebra.dyson.raw_system import RawSystem, raw_system
 from ..._algebra.dyson.reduction import Nonzero, Reduced, reduced, rescaled, shift_of
 from ..._algebra.dyson.symmetries import Entry, entries_of, symmetries
 from ..._algebra.numbers.balls import sign
-from ..._algebra.pencils.letters import Kind
 from ..._algebra.pencils.linear_pencil import pencil_of
 from ..._algebra.pencils.minimal import Symmetric
 from ..._algebra.pencils.patterns import grouped
@@ -88,7 +87,7 @@ class FixedPoint:
         return raw_system(self.pencil, self.groups, self._merged(self.point != 0), self.point)
 
     @cached_property
-    def _images(self) -> dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]:
+    def raw_unknowns(self) -> dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]:
         """The right side and the definition of each class's symbol, the shortest definitions first."""
         firsts = (entry for entry, value in self._merged(self.point != 0).items() if value == self.every[entry])
         ranked = sorted(firsts, key=lambda entry: _weight(self._definition(entry)))
@@ -96,15 +95,17 @@ class FixedPoint:
 
     def _defined(self, value: sp.Expr) -> sp.Expr:
         """A function of the raw symbols in traces: by their own definitions, or by their equations if that is shorter."""
-        own = {u: definition for u, (_, definition) in self._images.items()}
-        explicit = {u: image for u, (image, _) in self._images.items() if not traces_in([image]) and not image.has(u)}
+        own = {u: definition for u, (_, definition) in self.raw_unknowns.items()}
+        explicit = {
+            u: image for u, (image, _) in self.raw_unknowns.items() if not traces_in([image]) and not image.has(u)
+        }
         options = (factored(factored(form).xreplace(own)) for form in (value, value.xreplace(explicit)))
         return min(options, key=_weight)
 
     @cached_property
     def _reduced(self) -> tuple[Reduced, dict[sp.Symbol, sp.Expr]]:
         """The reduced system, and each of its unknowns in the raw symbols."""
-        system, readings = reduced({u: image for u, (image, _) in self._images.items()}, self.nonzero), {}
+        system, readings = reduced({u: image for u, (image, _) in self.raw_unknowns.items()}, self.nonzero), {}
         for old in list(system.equations):
             if self.point == 0 and (shift := shift_of(system, old, self.nonzero)):
                 new = sp.Dummy("kappa")
@@ -128,8 +129,27 @@ class FixedPoint:
 
     @cached_property
     def entries(self) -> Mapping[Entry, sp.Expr]:
-        """Each entry of the self-energies that is not 0, in the unknowns that are left."""
-        return {entry: self.value(own) for entry, own in self._merged(self.point != 0).items()}
+        """Each entry of the self-energies that is not 0, in the raw symbols."""
+        return self._merged(self.point != 0)
+
+    @cached_property
+    def denominators(self) -> dict[sp.Expr, sp.Expr]:
+        """The sums that the raw equations divide by, each as the product of symbols that an equation makes it."""
+        found: dict[sp.Expr, sp.Expr] = {}
+        for u, (image, _) in self.raw_unknowns.items():
+            sums = [(base, power) for base, power in powers_of(image) if base.is_Add and base.has(*self.raw_unknowns)]
+            if [power for _, power in sums] == [-1] and not traces_in([image]):
+                value = factored(image * sums[0][0] / u)
+                if all(base in self.raw_unknowns or self.nonzero(base) for base, _ in powers_of(value)):
+                    found.setdefault(sums[0][0], value)
+        return found
+
+    @cached_property
+    def green(self) -> sp.Expr:
+        """The Green's function G at the point, in the unknowns that are left, and in its shorter spelling."""
+        options = (self.raw.green, factored(self.raw.green).xreplace(self.denominators))
+        multiples = (factored(self.raw.green / image) * u for u, (image, _) in self.raw_unknowns.items() if image != 0)
+        return min(map(self.value, (*options, *(own for own in multiples if not own.has(tr)))), key=_weight)
 
     def regularised(self, point: sp.Expr) -> RawSystem:
         """The equations at z = ``point`` in the symbols of ``every``, which a shift of the diagonal needs."""
@@ -144,8 +164,3 @@ class FixedPoint:
         symbols = [self.every[entry] for entry in odd]
         slopes = sp.Matrix([images[entry] for entry in odd]).jacobian(symbols).xreplace(dict.fromkeys(symbols, 0))
         return self.value((sp.eye(len(odd)) - slopes).det(method="berkowitz"))
-
-    @property
-    def is_rotated(self) -> bool:
-        """Whether the pencil has a rotation."""
-        return any(letter.kind is Kind.ROTATION for letter in self.pencil.cores)

@@ -17,6 +17,7 @@ from ..._algebra.numbers.rounding import bits_for, to_user
 from ..._arguments import exact
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..._models.matrices import finite_samples
+from ..._models.matrices.inverses import require_inverses
 from ..._models.traces.trace_terms import Combined, Quantity, TraceOf, Varied
 from ..._progress import progress
 from ..._protocol.recipe import Built
@@ -37,7 +38,7 @@ _LEAST_POWER, _STEADY_POWER = 0.1, 2.0**-12
 _SAMPLED_STEP = sp.Rational(1, 10**6)
 
 
-def _tree(trace: Built) -> Quantity:
+def tree(trace: Built) -> Quantity:
     """The tree of a trace."""
     return trace._node  # type: ignore[return-value]
 
@@ -122,7 +123,7 @@ def _one_sided(trace: Built, point: sp.Expr, side: int, bits: int) -> arb | None
     least = int(4 * max(sizes, default=0)) // _STRIDE
     for k, place in enumerate(itertools.islice(_places(point, side), least + 4 * count)):
         try:
-            values.append(_settled(_at(trace, place), bits + 16))
+            values.append(settled(_at(trace, place), bits + 16))
         except InvalidInputError:
             if values or k > least:
                 return None
@@ -153,7 +154,7 @@ def _limit(trace: Built, node: Varied, bits: int) -> arb:
     """The limit from every valid side. Raises if there is none, or if the two differ."""
     sides = (_one_sided(trace, node.point, side, bits) for side in sides_of(node.variable, node.point))
     if not (found := [value for value in sides if value is not None]):
-        _settled(_at(trace, next(_places(node.point, sides_of(node.variable, node.point)[0]))), 16)  # It says why not.
+        settled(_at(trace, next(_places(node.point, sides_of(node.variable, node.point)[0]))), 16)  # It says why not.
         raise InvalidInputError(f"the trace does not exist near {node.variable} = {node.point}", "choose another point")
     with precision(bits + _GUARD_BITS):
         if not (found[0].overlaps(found[-1]) or abs(found[0] - found[-1]) < abs(found[0]) / 2 ** (bits - 4)):
@@ -167,7 +168,7 @@ def _limit(trace: Built, node: Varied, bits: int) -> arb:
 
 def _ball(trace: Built, bits: int) -> arb:
     """A ball for a numeric trace, from a computation at a precision of ``bits``."""
-    if isinstance(node := _tree(trace), TraceOf):
+    if isinstance(node := tree(trace), TraceOf):
         return node.network.ball(bits, lambda: node.exact)
     if isinstance(node, Varied):
         finer = max(bits - _GUARD_BITS + 4, 16)
@@ -178,7 +179,7 @@ def _ball(trace: Built, bits: int) -> arb:
         return _operation(node.operation, operands, node.operands[-1])
 
 
-def _settled(trace: Built, bits: int) -> arb:
+def settled(trace: Built, bits: int) -> arb:
     """A numeric trace to a relative accuracy, at a precision that rises as far as its numbers can cancel."""
     working, last = bits + _GUARD_BITS, None
     while True:
@@ -192,7 +193,7 @@ def _settled(trace: Built, bits: int) -> arb:
             if not shrunk or working > 8 * (bits + _depth(trace)):
                 break
         last, working = magnitude(value.rad()), 2 * working
-    if value.is_finite() or not any(isinstance(_tree(part), Combined) for part in trace._parts()):
+    if value.is_finite() or not any(isinstance(tree(part), Combined) for part in trace._parts()):
         raise NoConvergenceError(
             "the trace could not be found to the requested accuracy: it may be infinite, as for a law with a heavy "
             "tail, or have a kink where it is differentiated",
@@ -201,15 +202,26 @@ def _settled(trace: Built, bits: int) -> arb:
     raise InvalidInputError("the value is not finite, since a trace that is 0 is divided by", "use another ratio")
 
 
+def require_existence(trace: Built) -> None:
+    """Raise, naming the part, if a numeric trace inverts a matrix whose spectrum reaches 0. A limit is not looked into."""
+    if isinstance(node := tree(trace), TraceOf):
+        require_inverses(node.network.arrangement, list(node.network.loops.values()))
+    elif isinstance(node, Varied) and node.operation == "diff":
+        require_existence(_at(trace, node.point))
+    elif isinstance(node, Combined):
+        for part in (x for x in trace._recipe.args if isinstance(x, Built)):
+            require_existence(part)
+
+
 def value(trace: Built, dps: int | None) -> float | sp.Expr:
     """The value of a numeric trace, as a float or with ``dps`` digits."""
     trace._numeric("value")
-    return to_user(_settled(trace, bits_for(dps)), dps)
+    return to_user(settled(trace, bits_for(dps)), dps)
 
 
 def _sampled(trace: Built, leaves: list[TraceOf]) -> Callable[[Sequence[float]], float]:
     """A trace as a function of the sampled traces of some terms, which join ``leaves``."""
-    if isinstance(node := _tree(trace), TraceOf):
+    if isinstance(node := tree(trace), TraceOf):
         leaves += [node] * (node not in leaves)
         return operator.itemgetter(leaves.index(node))
     if isinstance(node, Combined):
@@ -221,7 +233,7 @@ def _sampled(trace: Built, leaves: list[TraceOf]) -> Callable[[Sequence[float]],
     if node.operation == "limit":
         near = node.point + side * size * _SAMPLED_STEP if node.point.is_finite else -side / _SAMPLED_STEP
         return _sampled(_at(trace, near), leaves)
-    inner = _tree(trace._recipe.args[0])
+    inner = tree(trace._recipe.args[0])
     if any(node.variable in own.shape[0].free_symbols for leaf in inner.traces() for own in leaf.term.walk()) or any(
         node.variable in own.shape[1].free_symbols for leaf in inner.traces() for own in leaf.term.walk()
     ):

@@ -1,0 +1,130 @@
+"""The names with which the equations of a trace are shown, and the sentences that lead to those equations."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import sympy as sp
+
+from ..._algebra.dyson.named_traces import Blocks, matrix_named, upright
+from ..._algebra.pencils.letters import SHIFT, Kind
+from ..._analysis.exposition.paragraphs import Equality, Line, Prose
+from ..matrices.terms import Fixed, Gaussian, Joint, Spectral, Term, Wigner
+from .fixed_point_systems import PENCIL_INVERSE, RESOLVENT, FixedPoint
+from .trace_definitions import LAG, pencil_matrix
+
+#: A pencil with more block rows than this does not fit across a page, and is listed block by block.
+_WIDEST_PENCIL = 6
+
+
+class Namer:
+    """Gives out names that clash with no parameter and no matrix of some terms."""
+
+    def __init__(self, terms: Iterable[Term], symbols: Iterable[sp.Symbol] = ()) -> None:
+        self.taken = {SHIFT.name, "n", *(symbol.name for symbol in symbols)}
+        for term in terms:
+            self.taken |= {*term.definitions, *(symbol.name for symbol in term.symbols)}
+
+    def names(self, stem: str, count: int) -> list[str]:
+        """New names: the stem itself if only one is needed and it is free, and else with numbers."""
+        numbered = (f"{stem}_{k}" for k in itertools.count(1))
+        options = itertools.chain([stem] * (count == 1), numbered)
+        found = list(itertools.islice((name for name in options if name not in self.taken), count))
+        self.taken.update(found)
+        return found
+
+
+def model_lines(terms: Sequence[Term]) -> Iterator[Line]:
+    """The sentences that say what each named matrix of some terms is."""
+    members = {name: own for term in terms for name, own in term.definitions.items()}
+    for name, own in members.items():
+        parts: dict = {"it": matrix_named(name)}
+        if isinstance(own, Gaussian):
+            text = "${it}$ is a ${rows} × {columns}$ matrix of independent real Gaussian entries of variance $1/n$."
+            yield Prose(text, parts | {"rows": own.rows * _N, "columns": own.columns * _N})
+        elif isinstance(own, Wigner):
+            text = "${it}$ is a symmetric Gaussian matrix of size ${size}$, with entries of variance $1/n$."
+            yield Prose(text, parts | {"size": own.size * _N})
+        elif isinstance(own, Joint) and name == own.names[0]:
+            parts = {"all": list(map(matrix_named, own.names)), "size": own.size * _N}
+            yield Prose("The fixed symmetric matrices ${all}$ have the size ${size}$ and the same eigenvectors.", parts)
+        elif isinstance(own, Spectral):
+            kind = "matrix in time" if own.law.timing else "symmetric matrix"
+            yield Prose(f"${{it}}$ is a fixed {kind} of size ${{size}}$.", parts | {"size": own.size * _N})
+    fixed = [part for term in terms for part in term.walk() if isinstance(part, Fixed)]
+    if any(part.formula.has(SHIFT) for part in fixed):
+        yield Prose("${it}$ shifts time by one step, in a circle.", {"it": LAG})
+    if len({part.family for part in fixed} - {None}) > 1:
+        yield Prose("Matrices in time commute with each other. Any other two families of fixed matrices are free.")
+
+
+_N = sp.Symbol("n", positive=True)
+
+
+class Shown:
+    """One fixed point with names for its resolvent, its pencil and that pencil's inverse."""
+
+    def __init__(self, fixed_point: FixedPoint, matrix: sp.Expr, namer: Namer, suffix: str = "") -> None:
+        """``matrix`` is the one that is inverted, or whose spectrum is wanted."""
+        self.fixed_point, self._namer, point = fixed_point, namer, fixed_point.point
+        self.resolvent, self._pencil, self._inverse = (matrix_named(namer.names(x + suffix, 1)[0]) for x in "RPQ")
+        self._meaning = sp.Pow(matrix if point == 0 else point - matrix, -1, evaluate=False)
+
+    def spelled(self, definition: sp.Expr) -> sp.Expr:
+        """A definition with the chosen names in place of the stand-ins."""
+        blocks = (x for x in definition.atoms(sp.Symbol) if x.name.startswith(PENCIL_INVERSE))
+        names = {x: matrix_named(x.name.replace(PENCIL_INVERSE, self._inverse.name)) for x in blocks}
+        return upright(definition.xreplace(names | {RESOLVENT: self.resolvent}))
+
+    def glossary(self, definitions: Sequence[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+        """The meaning of each of its matrices that some spelled definitions use."""
+        found = {self.resolvent: self._meaning} if any(own.has(self.resolvent) for own in definitions) else {}
+        if any(x.name.startswith(f"{self._inverse.name}_") for own in definitions for x in own.atoms(sp.Symbol)):
+            found[self._inverse] = 1 / pencil_matrix(self.fixed_point.pencil, self.fixed_point.point)
+        return found
+
+    def pencil_lines(self, dilated: bool = False) -> Iterator[Line]:
+        """The lines that give the pencil, which for a matrix that is ``dilated`` holds its transpose too."""
+        pencil = pencil_matrix(self.fixed_point.pencil, self.fixed_point.point)
+        assert isinstance(pencil, Blocks)
+        parts = {"R": self.resolvent, "P": self._pencil, "Q": self._inverse, "count": (width := int(pencil.args[0]))}
+        yield from (Prose("Write"), Equality((self.resolvent, self._meaning)))
+        held = "${R}$ and its transpose are blocks" if dilated else "${R}$ is a block"
+        text = f"By Schur's formula {held}, up to sign, of the inverse ${{Q}}$ of a symmetric matrix of blocks that is linear in the random matrices. This pencil"
+        if width <= _WIDEST_PENCIL:
+            yield from (Prose(text + " is", parts), Equality((self._pencil, pencil)))
+        else:
+            yield Prose(
+                text + " ${P}$ has {count} block rows. On and above its diagonal, the blocks that are not 0 are", parts
+            )
+            places = itertools.combinations_with_replacement(range(width), 2)
+            for i, j in ((i, j) for i, j in places if pencil.args[1 + i * width + j] != 0):
+                yield Equality((matrix_named(f"{self._pencil.name}_{i + 1}_{j + 1}"), pencil.args[1 + i * width + j]))
+        letters = self.fixed_point.pencil.cores
+        for letter in (own for own in letters if own.kind is Kind.ROTATION):
+            names = {"U": matrix_named(f"U_{letter.name}"), "it": matrix_named(letter.name)}
+            yield Prose("Here ${U}$ is the uniformly random rotation that makes ${it}$ free of the rest.", names)
+        if any(len(end) > 1 for letter in letters for end in letter.ends):
+            yield Prose("Two last indices on a random matrix name one of the blocks into which it is cut.")
+
+    def raw_lines(self, names: Mapping[sp.Symbol, sp.Symbol]) -> Iterator[Line]:
+        """The lines that give the Dyson equations, and their solution in the unknowns that have these ``names``."""
+        raw, point = self.fixed_point.raw_unknowns, self.fixed_point
+        yield Prose(
+            "As $n$ grows, each random matrix in the pencil can be replaced by a self-energy on the blocks that it "
+            "joins, which follows from the traces of ${Q}$ on those blocks (Rashidi Far, Oraby, Bryc and Speicher).",
+            {"Q": self._inverse},
+        )
+        if not raw:
+            yield Prose("By symmetry, all these self-energies are 0 here.")
+            return
+        symbols = dict(zip(raw, map(sp.Symbol, self._namer.names("S", len(raw)))))
+        yield Prose("Without the entries that vanish or are equal by symmetry, these Dyson equations are")
+        yield from (Equality((symbols[u], upright(image.xreplace(symbols)))) for u, (image, _) in raw.items())
+        values = [(symbols[u], upright(point.value(u).xreplace(names))) for u in raw]
+        if unknowns := point.unknowns:
+            yield Prose("Define")
+            yield from (Equality((names[own.symbol], self.spelled(own.definition))) for own in unknowns)
+        yield Prose("In these terms the equations give" if unknowns else "They have the solution")
+        yield from map(Equality, values)

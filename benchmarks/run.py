@@ -264,6 +264,9 @@ def main():
     student()
     plane()
     scaling(*times)
+    # These are timed with empty caches, which this process no longer has.
+    print(flush=True)
+    subprocess.run([sys.executable, Path(__file__).with_name("matrices.py")], check=True)
 
 
 if __name__ == "__main__":

@@ -108,7 +108,7 @@ def test_a_bad_point_or_folder_is_named_as_bad_input(capsys, tmp_path):
 def test_the_commands_in_the_manual(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = [line for line in (ROOT / "docs" / "reference.md").read_text().splitlines() if line.startswith("frvsym ")]
-    assert len(lines) == 11 and all(run(*shlex.split(line, comments=True)[1:]) for line in lines)
+    assert len(lines) == 12 and all(run(*shlex.split(line, comments=True)[1:]) for line in lines)
 
 
 def test_help_lists_the_laws(capsys):
@@ -138,3 +138,23 @@ def test_check_runs_both_routes(run, monkeypatch, capsys):
     assert main(["density", "wishart(1)", "0.7", "--check"]) == 1
     output = capsys.readouterr()
     assert not output.out and "routes differ at 7/10" in output.err
+
+
+def test_the_law_of_a_matrix_expression(run):
+    model = "(gaussian('X', 1/2) @ gaussian('X', 1/2).T).law()"
+    assert_digits(run("density", model, "0.7", "--digits", "25")[0], mp_density(0.5, 0.7), 25)
+    blocks = "block([[wigner('A'), wigner('B')], [wigner('B'), -wigner('A')]]).law()"
+    assert run("moments", blocks, "4") == run("moments", "semicircle(2)", "4")
+
+
+@pytest.mark.parametrize(("model", "kind"), [("wigner('A')", "MatrixExpression"), ("wigner('A').trace()", "Trace")])
+def test_a_matrix_or_a_trace_is_no_law(capsys, model, kind):
+    assert main(["density", model, "1"]) == 2
+    output = capsys.readouterr()
+    assert not output.out and kind in output.err and ".law()" in output.err
+
+
+def test_help_lists_the_matrices(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    assert {"  gaussian(name, rows, cols=1)", "  block(rows)"} <= set(capsys.readouterr().out.splitlines())

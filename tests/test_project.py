@@ -18,7 +18,7 @@ import frvsym as frv
 PUBLIC = {name: getattr(frv, name) for name in frv.__all__ if name not in ("z", "M", "G")}
 METHODS = {
     f"{owner}.{name}": member
-    for owner in ("Law", "ComplexLaw", "SpectralEquation", "Derivation", "BranchSolver")
+    for owner in ("Law", "ComplexLaw", "SpectralEquation", "Derivation", "BranchSolver", "MatrixExpression", "Trace")
     for name, member in vars(PUBLIC[owner]).items()
     if not name.startswith("_")
 }
@@ -51,7 +51,8 @@ LAYERS = {
         {"numbers"},
         {"polynomials", "crossing"},
         {"solving"},
-        {"calculus", "words"},
+        {"calculus", "pencils"},
+        {"words", "dyson"},
     ],
     "frvsym/_numerics": [
         {"__init__", "arithmetic", "axis"},
@@ -59,13 +60,20 @@ LAYERS = {
         {"support", "integrals", "continuation", "pencil", "tracy_widom"},
         {"plane"},
     ],
+    "frvsym/_models": [
+        {"__init__", "sampling", "laws", "compositions", "time"},
+        {"matrices"},
+        {"traces"},
+        {"expression_law"},
+    ],
     "frvsym/_api": [
         {"__init__", "value"},
         {"branch_solver"},
         {"equation", "derivation"},
-        {"law"},
-        {"complex_law"},
+        {"law", "trace"},
+        {"complex_law", "matrix_expression"},
         {"constructors"},
+        {"matrix_constructors"},
         {"parser"},
     ],
 }

@@ -1,6 +1,7 @@
-"""Slices of the seeded runs: deep compositions, every question on everyday laws, and fits."""
+"""Slices of the seeded runs: deep compositions, every question on everyday laws, matrix expressions, and fits."""
 
 import compositions
+import expressions
 import fits
 import formulas
 import planes
@@ -56,3 +57,16 @@ def test_polynomials_agree_with_moments_and_simulation(seed):
 @pytest.mark.parametrize("seed", [0, 3, 6, 17, 19])
 def test_complex_spectra_agree_with_simulation_and_iteration(seed):
     assert planes.check(planes.draw(seed), seed)
+
+
+# These seeds are chosen for time: 1, 10, 27 and 35 take about a minute each.
+@pytest.mark.sweep(3)
+@pytest.mark.parametrize("seed", [*range(11, 27), *range(28, 35)])
+def test_the_law_of_a_matrix_expression_agrees_with_samples_and_its_moments(seed):
+    assert expressions.check(expressions.draw(seed), seed)
+
+
+@pytest.mark.sweep(3)
+@pytest.mark.parametrize("seed", range(25))
+def test_a_trace_agrees_with_samples_and_with_its_transpose(seed):
+    assert expressions.check_trace(expressions.draw_square(seed), seed)

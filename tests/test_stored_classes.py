@@ -1,4 +1,7 @@
-"""What version 0.2.0 pickled: one object of each public class, and each kind of formula that holds a class of ours."""
+"""What versions 0.2.0 and 0.3.0 pickled: one object of each public class, and each formula that holds a class of ours.
+
+Each file has the classes that were new in its version.
+"""
 
 import pickle
 
@@ -15,7 +18,9 @@ LAW = frv.wishart(r, A=frv.exponential_decay(tau))
 
 @pytest.fixture(scope="module", params=["as stored", "stored again"])
 def stored(request):
-    found = pickle.loads((ROOT / "tests" / "data" / "format1_0.2.pickle").read_bytes())
+    found = {}
+    for version in ("0.2", "0.3"):
+        found |= pickle.loads((ROOT / "tests" / "data" / f"format1_{version}.pickle").read_bytes())
     return found if request.param == "as stored" else pickle.loads(pickle.dumps(found))
 
 
@@ -30,6 +35,21 @@ def test_laws(stored):
     assert stored["density"].variance() == sp.Rational(1, 10)
     assert stored["ComplexLaw"] == frv.lag_matrix(0.5, C=frv.discrete([1, 2, 5]))
     assert stored["ComplexLaw"].radial_cdf(3) == 1
+
+
+def test_matrix_expressions(stored):
+    X, Y, root = frv.gaussian("X", r), frv.gaussian("Y", r), frv.matrix("C", frv.discrete([1, 4]), r).sqrt()
+    assert stored["MatrixExpression"] == root @ (X @ X.T + Y @ Y.T) @ root
+    assert stored["MatrixExpression"].subs(r, 0.5).law().moments(2) == [5, sp.Rational(161, 4)]
+    assert stored["lagged"].law().mean() == sp.Rational(4, 3)
+    assert stored["commuting"].law().atoms() == {-8: sp.Rational(3, 4), -sp.Rational(1, 3): sp.Rational(1, 4)}
+    assert stored["unspecified"].subs({"U": [1, 4], "V": [3, 0.5]}).trace().value() == 2.5
+    assert stored["law of an expression"].moments(2) == [0, s**2 + 1]
+
+
+def test_traces(stored):
+    assert_digits(stored["Trace"].subs({r: 0.5, s: 1}).value(dps=20), (sp.sqrt(17) - 3) / 2, 20)
+    assert stored["derivative"].subs(s, 2).value() == 32 and stored["limit"].subs(r, 0.5).value() == 1
 
 
 def test_equations_and_derivations(stored):

@@ -57,6 +57,9 @@ LAWS = [
     "uniform(1, 4).map(sqrt)",
     "from_transform('R', z + 1/(1 - z))",
     "from_transform('G', Integral(1/(z - t^2), (t, 0, 1)))",
+    "block([[wigner('A', 0.5), gaussian('X', 0.5)], [gaussian('X', 0.5).T, 1]]).law()",
+    "(gaussian('X', 0.5) @ (lag_operator() + lag_operator().T) @ gaussian('X', 0.5).T"
+    " + gaussian('X', 0.5) @ gaussian('Y', 0.5).T + gaussian('Y', 0.5) @ gaussian('X', 0.5).T).law()",
 ]
 #: Bases that are never built, the one kind that has no numbers, and those that are not symmetric.
 WITHOUT_ROOTS = {"Pair", "Copies", "Explicit", "_KnownWeights", "Arbitrary", "Isotropic", "Lagged"}

@@ -59,14 +59,15 @@ def test_complex_spectra_agree_with_simulation_and_iteration(seed):
     assert planes.check(planes.draw(seed), seed)
 
 
-# These seeds are chosen for time: 1, 10, 27 and 35 take about a minute each.
+# These seeds are chosen for time: 1, 10, 27 and 35 take about a minute each, and 23 over two.
 @pytest.mark.sweep(3)
-@pytest.mark.parametrize("seed", [*range(11, 27), *range(28, 35)])
+@pytest.mark.parametrize("seed", [11, 13, 16, 12, 14, 15, *range(17, 23), 24, 25, 26, *range(28, 35), 36, 37, 38])
 def test_the_law_of_a_matrix_expression_agrees_with_samples_and_its_moments(seed):
     assert expressions.check(expressions.draw(seed), seed)
 
 
+# Many drawn traces are 0, and the first three are not.
 @pytest.mark.sweep(3)
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [1, 5, 10, 0, 2, 3, 4, 6, 7, 8, 9, *range(11, 25)])
 def test_a_trace_agrees_with_samples_and_with_its_transpose(seed):
     assert expressions.check_trace(expressions.draw_square(seed), seed)

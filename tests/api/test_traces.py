@@ -16,7 +16,7 @@ RESOLVENT = (X @ X.T + lam) ** -1
 STIELTJES = (sp.sqrt((1 - r + lam) ** 2 + 4 * r * lam) - (1 - r + lam)) / (2 * r * lam)
 
 
-@pytest.mark.parametrize(("ratio", "shift"), [("1/2", "3/10"), ("3", "1/1000"), ("1", "1000")])
+@pytest.mark.parametrize(("ratio", "shift"), [("1/2", "3/10"), ("3", "1/1000"), ("2", "1/1000000"), ("1", "1000")])
 def test_a_resolvent_and_its_square(ratio, shift):
     values = {r: Q(ratio), lam: Q(shift)}
     assert_digits(RESOLVENT.trace().subs(values).value(dps=40), STIELTJES.subs(values), 40)

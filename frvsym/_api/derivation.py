@@ -20,7 +20,7 @@ from .._models.traces.trace_terms import Quantity
 from .._protocol.node import Node
 from .._protocol.recipe import Built
 from .._questions.symbolic import named_system
-from .._questions.traces.trace_statements import Statement
+from .._questions.traces.trace_statements import Statement, statement_of
 from .._runtime.lock import exclusive
 
 _TRACE_OPENING = Prose(
@@ -56,7 +56,7 @@ class Derivation(Sequence[Step]):
         self._law, self._unknown = law, unknown
         self._steps: list[Step] = []
         if isinstance(law._node, Quantity):
-            self._of_trace(Statement(law))
+            self._of_trace(statement_of(law))
             return
         self._nodes = nodes = list(dict.fromkeys(_ingredients(law._node)))
         subjects = {node.estimator.temporal: "the combined matrix in time" for node in nodes if node.estimator}
@@ -75,7 +75,7 @@ class Derivation(Sequence[Step]):
     def _of_trace(self, statement: Statement) -> None:
         """Take the steps and the exposition from those of a trace."""
         chapters = []
-        for title, lines, system in statement.steps():
+        for title, lines, system in statement.steps:
             unknown = next(iter(system), statement.name)
             self._steps.append(Step(title, "", str(self._law), tuple(system.values()), unknown, False))
             chapters.append(Chapter(None, None, lines))

@@ -19,7 +19,7 @@ from .._questions.matrix_operators import require_one_meaning
 from .._questions.samples import Seed
 from .._questions.substitution import substituted
 from .._questions.traces import trace_values
-from .._questions.traces.trace_statements import Statement
+from .._questions.traces.trace_statements import statement_of
 from .._runtime.lock import exclusive
 from .derivation import Derivation
 from .trace_equation import TraceEquation
@@ -203,7 +203,7 @@ class Trace(Value):
         >>> ((X @ X.T)**-2).trace().formula()
         Piecewise(((1 - r)**(-3), r < 1), (nan, True))
         """
-        statement = Statement(self)
+        statement = statement_of(self)
         return statement.formula if statement.closed is None else statement.closed
 
     def derivation(self) -> Derivation:

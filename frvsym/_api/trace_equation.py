@@ -10,7 +10,7 @@ from .._display.decimals import decimals
 from .._display.latex_printer import plain
 from .._protocol.recipe import Built
 from .._questions.substitution import substituted
-from .._questions.traces.trace_statements import Statement, balanced
+from .._questions.traces.trace_statements import balanced, statement_of
 from .._runtime.lock import exclusive
 from .trace_solver import TraceSolver
 
@@ -34,7 +34,7 @@ class TraceEquation:
 
     @exclusive
     def __init__(self, trace: Built) -> None:
-        self._trace, self._statement = trace, Statement(trace)
+        self._trace, self._statement = trace, statement_of(trace)
 
     @property
     def system(self) -> tuple[sp.Expr, ...]:

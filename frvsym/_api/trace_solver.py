@@ -11,7 +11,7 @@ from .._errors import InvalidInputError, NoConvergenceError
 from .._models.traces.derived import System
 from .._protocol.recipe import Built
 from .._questions.substitution import substituted
-from .._questions.traces.trace_statements import Statement
+from .._questions.traces.trace_statements import Statement, statement_of
 from .._questions.traces.trace_values import require_existence
 from .._questions.valid_values import conditions_of
 from .._runtime.lock import exclusive
@@ -59,7 +59,7 @@ class TraceSolver:
         self._trace, self._dps = trace, exact.integer(dps, "dps", 1, exact.MAX_DIGITS)
         if names := sorted(trace._node.unspecified):
             raise InvalidInputError(f"the solver needs definite spectra for {', '.join(names)}", "use subs first")
-        statement, self._program = Statement(trace), TraceProgram(trace._node.symbols, conditions_of(trace))
+        statement, self._program = statement_of(trace), TraceProgram(trace._node.symbols, conditions_of(trace))
         inverses = [_regularised(statement, own) for own in statement.derived.systems if own.fixed_point.every]
         self._unknowns = list(statement.system)
         self._problem = self._program.problem(statement.formula, statement.system, inverses)

@@ -110,7 +110,8 @@ class _Plain(StrPrinter):
         return f"{len(expr.ap)}F{len(expr.bq)}({'; '.join(groups)})"
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
-        return f"1/{self._print(1 / expr)}" if expr.exp.is_Integer and expr.exp < -1 else super()._print_Pow(expr)
+        below = expr.is_commutative and expr.exp.is_Integer and expr.exp < -1
+        return f"1/{self._print(1 / expr)}" if below else super()._print_Pow(expr)
 
     def _print_Sum(self, expr: sp.Sum) -> str:
         ((index, low, high),) = expr.limits

@@ -1,7 +1,7 @@
 """Seeded matrix expressions from a grammar with all the constructors, held against finite samples.
 
 The test suite runs a few draws. For many, run ``python tests/helpers/expressions.py FIRST LAST``, with ``traces`` after
-them for traces of expressions that need not be symmetric.
+them for traces of expressions that need not be symmetric, or ``traces equations`` for their derived equations.
 """
 
 import pickle
@@ -191,6 +191,22 @@ def check_trace(expression, seed):
     return f"{value:.6g}"
 
 
+def check_equations(expression, seed):
+    """The derived equations, solved by the exported solver, against the numeric pencil."""
+    trace = expression.trace()
+    if not (expected := trace.value(dps=25)):  # Many traces are 0 by symmetry, and that of a square never is.
+        expected = (trace := (expression @ expression.T).trace()).value(dps=25)
+    equation = trace.equation()
+    found = sp.Float(str(equation.solver(dps=25)()), 30)
+    assert abs(found - expected) <= 2e-24 * abs(expected), f"{found} against {expected}"
+    formula = trace.formula()
+    if formula.is_number and not formula.has(sp.Integral):
+        assert abs(sp.N(formula, 30) - expected) <= 2e-24 * abs(expected), "the closed form"
+    assert r"\begin{" in equation.latex() and "The result" in str(trace.derivation())
+    return f"{len(equation.unknowns)} unknowns, {float(expected):.6g}"
+
+
 if __name__ == "__main__":
     routines = {"check": check_trace, "draw": draw_square} if "traces" in sys.argv else {"check": check, "draw": draw}
+    routines |= {"check": check_equations} if "equations" in sys.argv else {}
     compositions.main(*map(int, sys.argv[1:3]), **routines)

@@ -145,4 +145,6 @@ def upright(expr: sp.Expr) -> sp.Expr:
     mixed = (pair for pair in sums if pair[1] % 2 and any(term.could_extract_minus_sign() for term in pair[0].args))
     if number < 0 and (own := min(mixed, key=lambda pair: pair[0].as_coeff_Add()[0] != 0, default=None)):
         number, own[0] = -number, -own[0]
-    return sp.Mul(number, *(base**power for base, power in powers))
+    product = sp.Mul(*(base**power for base, power in powers))
+    # sympy would multiply a fraction into a lone sum.
+    return sp.Mul(number, product, evaluate=False) if product.is_Add and not number.is_Integer else number * product

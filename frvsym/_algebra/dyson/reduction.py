@@ -63,7 +63,7 @@ def _multiples(images: Mapping[sp.Symbol, sp.Expr], nonzero: Nonzero) -> Iterato
                     yield u, v / ratio
 
 
-def _explicit(images: Mapping[sp.Symbol, sp.Expr]) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+def _explicit(images: Mapping[sp.Symbol, sp.Expr], plain: bool) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
     """Each unknown that its own equation gives, with that value. Those in no trace, the rare and the later come first."""
     inside = _inside_traces(list(images.values()))
 
@@ -71,7 +71,8 @@ def _explicit(images: Mapping[sp.Symbol, sp.Expr]) -> Iterator[tuple[sp.Symbol, 
         return images[u].has(*images), u in inside, 0 if inside else sum(own.count(u) for own in images.values())
 
     for u in sorted(list(images)[::-1], key=rank):
-        if not images[u].has(u) and not (u in inside and traces_in([images[u]])):
+        tangles = traces_in([images[u]]) or (plain and sp.denom(images[u]).has(*images))
+        if not images[u].has(u) and not (u in inside and tangles):
             yield u, images[u]
 
 
@@ -97,11 +98,14 @@ def _linear(system: Reduced, nonzero: Nonzero) -> Iterator[Reduced]:
             yield system._replace(equations=swapped).changed(u, factored(-terms[0] / terms[1]))
 
 
-def reduced(images: Mapping[sp.Symbol, sp.Expr], nonzero: Nonzero) -> Reduced:
-    """The least system that is found for the equations u = ``images[u]``. Earlier unknowns are kept in preference."""
+def reduced(images: Mapping[sp.Symbol, sp.Expr], nonzero: Nonzero, plain: bool = False) -> Reduced:
+    """The least system that is found for the equations u = ``images[u]``. Earlier unknowns are kept in preference.
+
+    If ``plain``, an unknown is kept where its value would put a fraction inside a trace.
+    """
     system = Reduced(dict(images), {u: u for u in images})
     while system.equations:
-        steps = itertools.chain(_multiples(system.equations, nonzero), _explicit(system.equations))
+        steps = itertools.chain(_multiples(system.equations, nonzero), _explicit(system.equations, plain))
         shorter = (system.changed(*step) for step in steps)
         limit = max(_LONGEST, _size(system.equations))
         if (following := next((own for own in shorter if _size(own.equations) <= limit), None)) is None:
@@ -109,7 +113,9 @@ def reduced(images: Mapping[sp.Symbol, sp.Expr], nonzero: Nonzero) -> Reduced:
         system = following
     unknowns = list(system.equations)
     system = system._replace(equations={u: cleared(u - own, unknowns) for u, own in system.equations.items()})
-    while options := [_tidied(own) for own in _linear(system, nonzero)]:
+    while not (plain and traces_in(list(images.values()))) and (
+        options := list(map(_tidied, _linear(system, nonzero)))
+    ):
         if _size((best := min(options, key=lambda own: _size(own.equations))).equations) > _size(system.equations):
             break
         system = best

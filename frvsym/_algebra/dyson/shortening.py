@@ -18,7 +18,7 @@ from ..._errors import TooLargeError
 from ..pencils.eigenfunctions import is_scalar
 from ..polynomials.domain import powers_of
 from ..polynomials.field import Field, Quotient, by_power, factored, horner
-from .named_traces import tr, traces_in
+from .named_traces import tr, trace_of, traces_in
 from .reduction import Nonzero
 
 #: This many of the best spellings are carried on to the next relation.
@@ -107,6 +107,19 @@ class _Search:
         return rank(states[0]), states[0][0]
 
 
+def _gathered(factor: sp.Expr) -> sp.Expr:
+    """A combination of traces with those over one denominator taken as one trace, if that lets it cancel."""
+    groups: dict[sp.Expr, list[tuple[sp.Expr, tr]]] = {}
+    for term in sp.Add.make_args(factor):
+        coefficient, own = term.as_independent(tr, as_Add=False)
+        if isinstance(own, tr):
+            groups.setdefault(sp.denom(own.args[0]), []).append((coefficient, own))
+    for terms in (own for own in groups.values() if len(own) > 1):
+        whole = trace_of(sp.Add(*(coefficient * own.args[0] for coefficient, own in terms)))
+        factor = min(factor, factor - sp.Add(*(c * own for c, own in terms)) + whole, key=sp.count_ops)
+    return factor
+
+
 def shortest(
     formula: sp.Expr, equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], nonzero: Nonzero
 ) -> sp.Expr:
@@ -125,4 +138,5 @@ def shortest(
     if not found:
         return formula
     _, value, field = min(found, key=lambda option: option[0])
-    return field.factored(value.top) / field.factored(value.bottom)
+    best = field.factored(value.top) / field.factored(value.bottom)
+    return sp.Mul(*(_gathered(base) ** power for base, power in (own.as_base_exp() for own in sp.Mul.make_args(best))))

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._algebra.dyson.named_traces import in_lowest_terms, matrix_named, tr, traces_in
+from ..._algebra.dyson.named_traces import in_lowest_terms, matrix_named, tr, traces_in, upright
 from ..._algebra.dyson.raw_system import RawSystem, raw_system
 from ..._algebra.dyson.reduction import Nonzero, Reduced, reduced, rescaled, shift_of
+from ..._algebra.dyson.shortening import shortest
 from ..._algebra.dyson.symmetries import Entry, entries_of, symmetries
 from ..._algebra.numbers.balls import sign
 from ..._algebra.pencils.linear_pencil import pencil_of
@@ -105,7 +106,8 @@ class FixedPoint:
     @cached_property
     def _reduced(self) -> tuple[Reduced, dict[sp.Symbol, sp.Expr]]:
         """The reduced system, and each of its unknowns in the raw symbols."""
-        system, readings = reduced({u: image for u, (image, _) in self.raw_unknowns.items()}, self.nonzero), {}
+        images = {u: image for u, (image, _) in self.raw_unknowns.items()}
+        system, readings = reduced(images, self.nonzero, plain=self.point != 0), {}
         for old in list(system.equations):
             if self.point == 0 and (shift := shift_of(system, old, self.nonzero)):
                 new = sp.Dummy("kappa")
@@ -148,8 +150,10 @@ class FixedPoint:
     def green(self) -> sp.Expr:
         """The Green's function G at the point, in the unknowns that are left, and in its shorter spelling."""
         options = (self.raw.green, factored(self.raw.green).xreplace(self.denominators))
+        equations, symbols = [own.equation for own in self.unknowns], [own.symbol for own in self.unknowns]
         multiples = (factored(self.raw.green / image) * u for u, (image, _) in self.raw_unknowns.items() if image != 0)
-        return min(map(self.value, (*options, *(own for own in multiples if not own.has(tr)))), key=_weight)
+        found = min(map(self.value, (*options, *(own for own in multiples if not own.has(tr)))), key=_weight)
+        return upright(shortest(found, equations, symbols, self.nonzero) if found.has(tr) else found)
 
     def regularised(self, point: sp.Expr) -> RawSystem:
         """The equations at z = ``point`` in the symbols of ``every``, which a shift of the diagonal needs."""

@@ -41,7 +41,7 @@ def model_lines(terms: Sequence[Term]) -> Iterator[Line]:
     for name, own in members.items():
         parts: dict = {"it": matrix_named(name)}
         if isinstance(own, Gaussian):
-            text = "${it}$ is a ${rows} × {columns}$ matrix of independent real Gaussian entries of variance $1/n$."
+            text = "${it}$ has ${rows}$ rows and ${columns}$ columns of independent real Gaussian entries of variance $1/n$."
             yield Prose(text, parts | {"rows": own.rows * _N, "columns": own.columns * _N})
         elif isinstance(own, Wigner):
             text = "${it}$ is a symmetric Gaussian matrix of size ${size}$, with entries of variance $1/n$."

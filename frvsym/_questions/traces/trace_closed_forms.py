@@ -7,6 +7,7 @@ numeric trace is computed at one point for each combination of their signs, and 
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -50,10 +51,16 @@ def _specified(trace: Built) -> Built:
     )
 
 
+@functools.lru_cache(maxsize=256)
+def _solved(trace: Built) -> arb:
+    """A numeric trace, to the accuracy of a survey. It is memoised, as a limit is surveyed twice."""
+    return settled(trace, _SOLVED_BITS)
+
+
 def _truth(trace: Built, values: Values) -> arb | None:
     """The numeric trace at some values of its symbols; None where it does not exist."""
     with contextlib.suppress(InvalidInputError):
-        return settled(substituted(trace, [values]) if values else trace, _SOLVED_BITS)
+        return _solved(substituted(trace, [values]) if values else trace)
     return None
 
 
@@ -121,8 +128,9 @@ def _at_root(formula: sp.Expr, unknown: sp.Symbol, factor: sp.Expr, domain: Doma
             (p * r - q * s * square + (q * r - p * s) * w) / (r * r - s * s * square),
         )
         best = min(map(factored, spellings), key=sp.count_ops)
+        root = min(domain.sqrt(square), sp.sqrt(factored(b) ** 2 - 4 * factored(a * c)), key=sp.count_ops)
         for side in (1, -1):
-            yield Form(upright(best.xreplace({w: side * w})).xreplace({w: domain.sqrt(square)}), (square,))
+            yield Form(upright(sp.factor_terms(best.xreplace({w: side * w}))).xreplace({w: root}), (square,))
 
 
 def _candidates(derived: Derived, domain: Domain) -> tuple[list[Form], list[sp.Expr]]:

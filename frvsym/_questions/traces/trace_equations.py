@@ -7,12 +7,12 @@ import operator
 
 import sympy as sp
 
-from ..._algebra.dyson.named_traces import in_lowest_terms, tr, traces_in
+from ..._algebra.dyson.named_traces import in_lowest_terms, tr
 from ..._algebra.polynomials.elimination import eliminate
 from ..._algebra.polynomials.field import coefficients, factor_list
 from ..._errors import NoClosedFormError, TooLargeError
 from ..._models.traces.derived import Derived, at_point, differentiated, exposed, in_the_limit, joined
-from ..._models.traces.fixed_point_systems import Unknown
+from ..._models.traces.fixed_point_systems import Unknown, nonzero_for
 from ..._models.traces.spelled_traces import Families
 from ..._models.traces.trace_terms import Combined, TraceOf, Varied
 from ..._protocol.recipe import Built
@@ -29,7 +29,7 @@ def _no_limit(variable: sp.Symbol, cause: str) -> NoClosedFormError:
     """The error for a limit that has no equations."""
     return NoClosedFormError(
         f"the limit in {variable} has no equations, since {cause}",
-        f"value() gives the number. At a point where every inverse exists, subs gives the equations",
+        "value() gives the number. At a point where every inverse exists, subs gives the equations",
     )
 
 
@@ -93,7 +93,8 @@ def derive(trace: Built) -> Derived:
     if node.operation == "limit":
         return _limit(trace, inner, node)
     found = differentiated(inner, node.variable)
-    if not found.formula.has(sp.Integral) or not traces_in([found.formula]):
-        with contextlib.suppress(TooLargeError):
-            found = found._replace(formula=in_lowest_terms(found.formula))
+    tests = [nonzero_for(leaf.term) for leaf in node.traces()]
+    with contextlib.suppress(TooLargeError):
+        found = found._replace(formula=in_lowest_terms(found.formula))
+        found = found.shortened(lambda expr: any(test(expr) for test in tests))
     return at_point(found, node.variable, node.point)

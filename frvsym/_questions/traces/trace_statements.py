@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import operator
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
@@ -13,6 +13,7 @@ from ..._algebra.dyson.named_traces import tr, upright
 from ..._analysis.exposition.paragraphs import Equality, Line, Prose
 from ..._errors import NoClosedFormError, NoConvergenceError, TooLargeError
 from ..._models.traces.derived import System
+from ..._models.traces.fixed_point_systems import Unknown
 from ..._models.traces.trace_definitions import written
 from ..._models.traces.trace_notation import Namer, Shown, model_lines
 from ..._models.traces.trace_terms import Combined, Quantity, TraceOf, Varied
@@ -50,13 +51,14 @@ class Statement:
             require_existence(trace)
         #: The symbol that is shown for each unknown, of the result and of the fixed points behind it.
         self.names: dict[sp.Symbol, sp.Symbol] = {}
-        every = [
-            *self.derived.unknowns,
-            *(own for system in self._loops.values() for own in system.fixed_point.unknowns),
-        ]
-        for stem in dict.fromkeys(own.symbol.name for own in every):
-            symbols = list(dict.fromkeys(own.symbol for own in every if own.symbol.name == stem))
-            self.names |= zip(symbols, map(sp.Symbol, self.namer.names(stem, len(symbols))))
+        self._name(self.derived.unknowns)
+        for key, system in self._loops.items():
+            alone = sum(own.loop.base.term.key == key for own in self.derived.systems) == 1
+            if alone and not any(own.definition is sp.nan for own in system.unknowns):
+                self.names |= {
+                    a.symbol: self.names[b.symbol] for a, b in zip(system.fixed_point.unknowns, system.unknowns)
+                }
+            self._name([own for own in system.fixed_point.unknowns if own.symbol not in self.names])
         self._shown: dict[object, Shown] = {}
         for k, (key, system) in enumerate(self._loops.items(), 1):
             suffix = f"_{k}" * (len(self._loops) > 1)
@@ -65,6 +67,12 @@ class Statement:
         #: The equation of each unknown, as an expression that is 0, and the trace in those unknowns.
         self.system = {self.names[own.symbol]: own.equation.xreplace(self.names) for own in self.derived.unknowns}
         self.formula = upright(self.derived.formula.xreplace(self.names))
+
+    def _name(self, unknowns: Sequence[Unknown]) -> None:
+        """Choose the symbols that are shown for some unknowns."""
+        for stem in dict.fromkeys(own.symbol.name for own in unknowns):
+            symbols = [own.symbol for own in unknowns if own.symbol.name == stem]
+            self.names |= zip(symbols, map(sp.Symbol, self.namer.names(stem, len(symbols))))
 
     @cached_property
     def closed(self) -> sp.Expr | None:
@@ -155,12 +163,19 @@ class Statement:
                 )
                 yield from (Prose(lead + ",", {"holds": holds}), Equality((self.name, value)))
 
-    def steps(self) -> Iterator[tuple[str, list[Line], dict[sp.Symbol, sp.Expr]]]:
+    @cached_property
+    def steps(self) -> list[tuple[str, list[Line], dict[sp.Symbol, sp.Expr]]]:
         """The title, the lines and the resulting equations of each step of the derivation."""
         quantity = [Prose("The quantity is"), Equality((self.name, self._typed(tree(self.trace))))]
-        yield "The model", [*model_lines(self._terms), *quantity], {}
+        found: list[tuple[str, list[Line], dict]] = [("The model", [*model_lines(self._terms), *quantity], {})]
         for key, system in self._loops.items():
-            yield "The pencil", list(self._shown[key].pencil_lines(system.loop.dilated)), {}
+            found.append(("The pencil", list(self._shown[key].pencil_lines(system.loop.dilated)), {}))
             own = {self.names[x.symbol]: x.equation.xreplace(self.names) for x in system.fixed_point.unknowns}
-            yield "The fixed point", list(self._fixed_point(system)), own
-        yield "The result", list(self._result()), {self.name: self.name - self.formula} | self.system
+            found.append(("The fixed point", list(self._fixed_point(system)), own))
+        return [*found, ("The result", list(self._result()), {self.name: self.name - self.formula} | self.system)]
+
+
+@lru_cache(maxsize=32)
+def statement_of(trace: Built) -> Statement:
+    """The statement of a trace. The last few are kept, since its equations, formula and solver all need it."""
+    return Statement(trace)

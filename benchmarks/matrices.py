@@ -2,7 +2,7 @@
 
     pip install . && OPENBLAS_NUM_THREADS=1 python benchmarks/matrices.py [SECTION ...]
 
-The sections are laws, traces, chains and typed. Each time is the CPU time of a process of its own, forked from one
+The sections are laws, traces, chains, typed and derivations. Each time is the CPU time of a process, forked from one
 that has imported frvsym and asked it nothing, so no cache carries over. It includes building the expression, and is
 the median of three runs, or one run if that is long. A wrong answer stops the benchmark.
 """
@@ -18,6 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import mpmath
 import numpy as np
+import sympy as sp
 
 import frvsym as frv
 
@@ -341,7 +342,43 @@ def typed():
         row("the same, after others of its kind", ms(ours), ms(theirs), f"{ours / theirs:.2f}×")
 
 
-SECTIONS = {section.__name__: section for section in (laws, traces, chains, typed)}
+def regressions():
+    """The test errors of five regressions, as bias plus variance, with symbols and unspecified covariances."""
+    r, lam, sigma, n1, n2, phi, psi, zeta, beta = sp.symbols("r lambda sigma n_1 n_2 phi psi zeta beta", positive=True)
+    (C, D), X, A = frv.commuting(["C", "D"], r), frv.gaussian("X", r), frv.matrix("A", frv.arbitrary("A"))
+
+    def risk(target, E, noise):
+        S = (E + lam) ** -1
+        return lam**2 * (target @ S @ S).trace() + sigma**2 * r * (target @ S @ noise @ S).trace()
+
+    R, groups = C.sqrt() @ X, gram(C.sqrt() @ frv.gaussian("U", r, n1)) + gram(D.sqrt() @ frv.gaussian("V", r, n2))
+    W, inputs = frv.gaussian("W", psi, phi), frv.gaussian("Y", phi)
+    Z = zeta * W @ inputs + beta * frv.gaussian("N", psi)
+    fit, K = (gram(Z) + lam) ** -1 @ Z, zeta**2 * gram(W) + beta**2
+    bias = 1 - 2 * zeta * W.T @ fit @ inputs.T + inputs @ fit.T @ K @ fit @ inputs.T
+    return {
+        "ridge regression with a general C": risk(C, gram(R), gram(R)),
+        "under covariate shift": risk(D, gram(R), gram(R)),
+        "with correlated samples": risk(C, R @ A @ R.T, R @ A @ A @ R.T),
+        "linearised random features": bias.trace() + sigma**2 * psi * (K @ gram(fit)).trace(),
+        "two groups with commuting covariances": risk(C, groups, groups),
+    }
+
+
+def derived(name):
+    trace = regressions()[name]
+    trace.derivation().latex()
+    return len(trace.equation().unknowns), trace.equation().latex().count("\n&")
+
+
+def derivations():
+    header("bias plus variance: the equations, the derivation and their LaTeX", "time", "unknowns", "lines")
+    for name in apart(regressions):
+        seconds, sizes = cold(derived, name)
+        row(name, ms(seconds), *sizes)
+
+
+SECTIONS = {section.__name__: section for section in (laws, traces, chains, typed, derivations)}
 
 
 def main(names):

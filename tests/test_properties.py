@@ -71,3 +71,9 @@ def test_the_law_of_a_matrix_expression_agrees_with_samples_and_its_moments(seed
 @pytest.mark.parametrize("seed", [1, 5, 10, 0, 2, 3, 4, 6, 7, 8, 9, *range(11, 25)])
 def test_a_trace_agrees_with_samples_and_with_its_transpose(seed):
     assert expressions.check_trace(expressions.draw_square(seed), seed)
+
+
+@pytest.mark.sweep(3)
+@pytest.mark.parametrize("seed", [1, 5, 7, 2, 4, 6, 8, *range(10, 15)])
+def test_the_derived_equations_of_a_trace_give_its_value(seed):
+    assert expressions.check_equations(expressions.draw_square(seed), seed)

@@ -52,6 +52,15 @@ def test_traces(stored):
     assert stored["derivative"].subs(s, 2).value() == 32 and stored["limit"].subs(r, 0.5).value() == 1
 
 
+def test_the_equations_of_a_trace(stored):
+    R = frv.matrix("C", frv.arbitrary("C"), r).sqrt() @ frv.gaussian("X", r)
+    trace = ((R @ R.T + s) ** -1).trace()
+    assert stored["TraceEquation"] == trace.equation() and stored["definitions"] == trace.equation().definitions
+    assert stored["formula of a trace"] == trace.formula()
+    assert stored["derivation of a trace"].latex() == trace.derivation().latex()
+    assert_digits(stored["TraceSolver"](r=0.5, s=1), (sp.sqrt(17) - 3) / 2, 20)
+
+
 def test_equations_and_derivations(stored):
     assert stored["SpectralEquation"] == LAW.equation("G") and stored["SpectralEquation"].degree == 4
     assert len(stored["system"].system) == 2

@@ -75,7 +75,7 @@ def _named(unnamed: tuple[object, ...], parameters: Mapping[str, object]) -> Map
 
 
 def values_by_name(names: list[str], parameters: Mapping[str, object]) -> tuple[sp.Expr, ...]:
-    """The exact value of each named symbol, from the keywords of a solver's call. Raises unless just those are given."""
+    """The exact value of each symbol, from the keywords of a solver's call. Raises unless just those are given."""
     if stray := sorted(set(parameters) - set(names)):
         hint = "the digits are set by equation.solver(dps=...)" if stray == ["dps"] else f"its symbols are {names}"
         raise InvalidInputError(f"the equation has no symbol {stray[0]!r}", hint)

@@ -100,7 +100,7 @@ class Derivation(Sequence[Step]):
 
     @exclusive
     def __repr__(self) -> str:
-        calls = {part._node: f": {part}" for part in self._law._parts()}
+        calls: dict[Node | None, str] = {part._node: f": {part}" for part in self._law._parts()}
         headings = (
             f"{k}. {step.rule}{calls.get(chapter.node, '')}"
             for k, (step, chapter) in enumerate(zip(self, self._exposition.chapters), 1)

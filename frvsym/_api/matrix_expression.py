@@ -34,7 +34,7 @@ class MatrixExpression(Value):
     """A large random matrix, which may be rectangular, and in which a named matrix may occur several times.
 
     Expressions come from :func:`gaussian`, :func:`wigner`, :func:`matrix`, :func:`commuting`, :func:`lag_operator` and
-    :func:`block`. They combine as in numpy, under ``@``, ``+``, ``-``, ``.T`` and whole powers, and ``*`` and ``/`` by a
+    :func:`block`. They combine as in numpy: ``@``, ``+``, ``-``, ``.T`` and whole powers, and ``*`` and ``/`` by a
     number. Adding a number adds that multiple of the identity. They are immutable, hashable and picklable.
 
     Examples
@@ -165,7 +165,7 @@ class MatrixExpression(Value):
     def sample_matrix(self, n: int, seed: draws.Seed = None) -> Array:
         """A finite matrix in which the size 1 stands for n, built from the definition and not from the theory.
 
-        ``seed`` is an integer or a numpy ``Generator``. With one integer, a name is the same matrix in every expression.
+        ``seed`` is an integer or a numpy ``Generator``. With one integer, a name is always the same matrix.
 
         >>> frv.gaussian("X", 0.5).sample_matrix(100, seed=0).shape
         (50, 100)

@@ -150,7 +150,7 @@ class Trace(Value):
         if len(found) != 1:
             raise InvalidInputError(
                 f"the trace has {'several symbols' if found else 'no symbol'} {symbol!r}",
-                f"give one of its free_symbols, which are {', '.join(map(str, own)) or 'none'}, and use subs afterwards",
+                f"give one of its free_symbols, which are {', '.join(map(str, own)) or 'none'}, and use subs after",
             )
         return found[0]
 

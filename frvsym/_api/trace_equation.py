@@ -16,9 +16,9 @@ from .trace_solver import TraceSolver
 
 
 class TraceEquation:
-    """The self-consistent equations of a trace, with each unknown defined by traces. Get one from :meth:`Trace.equation`.
+    """The self-consistent equations of a trace, with each unknown defined by traces.
 
-    It prints as the trace T in the unknowns, their equations, and their definitions.
+    Get one from :meth:`Trace.equation`. It prints as the trace T, the equations, and the definitions.
 
     Examples
     --------
@@ -38,7 +38,7 @@ class TraceEquation:
 
     @property
     def system(self) -> tuple[sp.Expr, ...]:
-        """The expressions that equal zero, one for each of the :attr:`unknowns`. There are none if all can be solved for.
+        """The expressions that equal zero, one for each of the :attr:`unknowns`. There may be none.
 
         >>> ((frv.wigner("W") + 3)**-1).trace().equation().system
         (g**2 - 3*g + 1,)
@@ -112,7 +112,7 @@ class TraceEquation:
         standalone: bool = False,
         digits: int | None = None,
     ) -> str:
-        """A numbered display. ``label``, ``width``, ``standalone`` and ``digits`` are as in :meth:`SpectralEquation.latex`.
+        """A display, with ``label``, ``width``, ``standalone`` and ``digits`` as in :meth:`SpectralEquation.latex`.
 
         >>> "g^{2} + 1 = 3 g" in ((frv.wigner("W") + 3)**-1).trace().equation().latex()
         True

@@ -215,15 +215,15 @@ def shared(exprs: Sequence[sp.Expr]) -> tuple[Assignments, list[sp.Expr]]:
     An integral is one of them, whole.
     """
     names = _names()
-    integrals = dict.fromkeys(part for expr in exprs for part in _outer_integrals(expr))
+    integrals = dict.fromkeys(part for expr in exprs for part in outer_integrals(expr))
     hidden = {integral: next(names) for integral in integrals}
     steps, results = sp.cse([expr.xreplace(hidden) for expr in exprs], names, order="none")
     return [(name, integral) for integral, name in hidden.items()] + steps, results
 
 
-def _outer_integrals(expr: sp.Basic) -> list[sp.Integral]:
+def outer_integrals(expr: sp.Basic) -> list[sp.Integral]:
     """The integrals in an expression that are not inside another integral."""
-    return [expr] if isinstance(expr, sp.Integral) else [part for arg in expr.args for part in _outer_integrals(arg)]
+    return [expr] if isinstance(expr, sp.Integral) else [part for arg in expr.args for part in outer_integrals(arg)]
 
 
 def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[Name]) -> tuple[Assignments, list[list[sp.Expr]]]:
@@ -329,4 +329,4 @@ def with_quadrature(expr: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
             sp.Tuple(*(sp.Lambda(t, pole) for pole in sorted(poles, key=sp.default_sort_key))),
         )
 
-    return expr.xreplace({integral: call(integral) for integral in _outer_integrals(expr)})
+    return expr.xreplace({integral: call(integral) for integral in outer_integrals(expr)})

@@ -177,7 +177,7 @@ class Builder:
             )
         if node.portrait.argument:
             raise NoClosedFormError(
-                "the root of a matrix expression's equations is named only by its moments, once they are one polynomial",
+                "for a matrix expression the solver needs one polynomial, whose root the exact moments name",
                 "use the law's own density or green",
             )
         if (formula := node.explicit()) is None:

@@ -10,6 +10,7 @@ import sympy as sp
 from .._algebra.numbers.conditions import Conditions
 from .._standalone.trace_roots import Inverse, TraceProblem
 from .code_printer import Name
+from .prepare import outer_integrals
 from .program import Program, Snippet, listed, literal, made
 from .source import Entries
 
@@ -17,7 +18,7 @@ from .source import Entries
 POINT, DISTANCE = sp.Dummy("z"), sp.Dummy("x")
 
 TRACE_ENTRIES = Entries(
-    '''"""One trace of large random matrices, from its equations, to any precision. Written by frvsym; it needs only mpmath.
+    '''"""A trace of large random matrices, from its equations. Written by frvsym; it needs only mpmath.
 
     solve(dps={dps}, **parameters)       the trace
     unknowns(dps={dps}, **parameters)    the physical solution of the equations, by name
@@ -44,6 +45,14 @@ class Regularised(NamedTuple):
     blocks: list[list[list[int]]]
 
 
+def _real_roots(integral: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
+    """An integral whose fixed radicands cannot be rounded below 0, as those of a density could be at its edges."""
+    roots = (part for part in integral.atoms(sp.Pow) if not (part.exp.is_Integer or part.has(*variables)))
+    return integral.xreplace(
+        {part: sp.Abs(part.base, evaluate=False) ** part.exp for part in roots if part.base.is_Add or part.base.is_Mul}
+    )
+
+
 class TraceProgram(Program):
     """The program of a trace with these symbols."""
 
@@ -55,7 +64,10 @@ class TraceProgram(Program):
         """Generate the function that takes some variables and then the parameters to a list of expressions."""
         own = list(variables.values())
         results = [self.renamed(expr, dict(variables)) for expr in exprs]
-        return self.function(stem, summary, [*own, *self.parameters], results, variables=own)
+        integrals = sorted({part for expr in results for part in outer_integrals(expr)}, key=sp.default_sort_key)
+        names = {part: Name(f"m_{k}") for k, part in enumerate(integrals, 1)}
+        steps = [(name, _real_roots(part, own)) for part, name in names.items()]
+        return self.function(stem, summary, [*own, *self.parameters], [x.xreplace(names) for x in results], steps, own)
 
     def _inverse(self, own: Regularised) -> Snippet:
         """Generate the equations of one inverse."""

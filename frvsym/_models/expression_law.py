@@ -202,7 +202,7 @@ def _without_letters(node: ExpressionLaw) -> Node:
                 "for the mean of a rational function of it use trace(), or add a small multiple of a wigner matrix",
             )
         if not used:
-            found = [constant(sp.S(x)) for x in eigenvalues_of(matrix)]
+            found: list[Node] = [constant(sp.S(x)) for x in eigenvalues_of(matrix)]
         else:
             (symbol, law), mean = used[0], matrix.trace() / len(legs)
             spread = [side * sp.sqrt(even_part(mean**2 - matrix.det(), sp.cos(FREQUENCY))) for side in (-1, 1)]

@@ -80,7 +80,7 @@ class Built:
         noun, most, remedy = cls._limits
         if depth > MAX_DEPTH or count > most:
             raise TooLargeError(
-                f"the {noun} is {depth} operations deep and has {count} ingredients, and the limits are {MAX_DEPTH} and "
+                f"the {noun} is {depth} operations deep and has {count} ingredients; the limits are {MAX_DEPTH} and "
                 f"{most}",
                 remedy,
             )

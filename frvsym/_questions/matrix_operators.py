@@ -76,10 +76,10 @@ def read_operand(value: object, kind: type[Built]) -> Built | sp.Expr:
             f"a {type(value).__name__} does not combine with a matrix expression",
             "for a trace, put in its value() or its formula()",
         )
-    if hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1):
+    if hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) != 0:
         raise InvalidInputError(
             f"this {type(value).__name__} has a finite size, and a matrix expression stands for an infinite one",
-            "make a matrix of its spectrum with matrix('C', from_matrix(array), size), or use block for a list of blocks",
+            "make a matrix of its spectrum with matrix('C', from_matrix(array), size), or use block for blocks",
         )
     return exact.parameter(value, "the operand of a matrix expression")
 
@@ -118,7 +118,7 @@ def _term(name: str, a: Built | sp.Expr, b: Built | sp.Expr) -> Term:
         if len(matrices) == 2 or (name == "truediv" and isinstance(b, Built)):
             remedy = "write the product of matrices with @" if name == "mul" else "write the inverse as **-1"
             raise InvalidInputError(f"{'* multiplies' if name == 'mul' else '/ divides'} by a number only", remedy)
-        factor = b if isinstance(a, Built) else a
+        factor: sp.Expr = b if isinstance(a, Built) else a
         if name == "truediv" and sign(factor) == 0:
             raise InvalidInputError("cannot divide a matrix expression by zero", "divide by another number")
         return terms.product([term_of(matrices[0])], factor if name == "mul" else 1 / factor)

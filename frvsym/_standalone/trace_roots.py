@@ -80,7 +80,7 @@ class Inverse(NamedTuple):
         count, path, stride = 1 + max(diagonal), list[tuple[float, Vector]](), 2.0
         level = 2.0
         for _ in range(MOST_STRIDES):
-            with mp.workprec(bits := 96 + 4 * int(max(abs(level), spread))):
+            with mp.workprec(bits := 64 + 4 * int(max(abs(level), spread))):
                 t, guess = mp.mpf(2) ** level, path[-1][1] if path else []
                 if not path:
                     guess = [-mp.j * t * (k in diagonal) for k in range(count)]

@@ -10,11 +10,11 @@ from flint import fmpq_mpoly
 
 from ..pencils.eigenfunctions import is_scalar, monomials, on_circle
 from ..pencils.letters import Eigenvalue
-from ..polynomials.field import Element, Field, Quotient, factored
+from ..polynomials.field import Element, Field, Opaque, Quotient, factored
 from ..symbols import Bold
 
 
-class tr(sp.Function):
+class tr(Opaque):
     """The limit of a trace divided by the number of rows: of a function of commuting matrices, or of a product."""
 
     is_commutative = True

@@ -41,7 +41,7 @@ def _cavity(green: sp.Matrix, energy: sp.Matrix) -> sp.Matrix:
 
 
 def raw_system(pencil: LinearPencil, groups: Groups, values: Mapping[Entry, sp.Expr], point: sp.Expr) -> RawSystem:
-    """The right sides of a real pencil's equations at z = ``point``, where the entries have these ``values`` or are 0."""
+    """The right sides of a real pencil's equations at z = ``point``, for entries with these ``values`` or 0."""
 
     def value(side: Side | None, j: int, k: int) -> sp.Expr:
         return values.get((side, min(j, k), max(j, k)), sp.S.Zero) if side else -point
@@ -59,7 +59,7 @@ def raw_system(pencil: LinearPencil, groups: Groups, values: Mapping[Entry, sp.E
                 greens[side][b, a] = greens[side][a, b] = (
                     greens[side][a, b] + _mean(function) * part.space.size / side.size
                 )
-    images = {}
+    images: dict[Entry, sp.Expr] = {}
     for side, pairs in given.items():
         green, core = greens[other := side.opposite] * other.size, pencil.cores[side.letter]
         if side.letter.kind is Kind.ROTATION:

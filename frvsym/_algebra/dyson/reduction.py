@@ -64,13 +64,14 @@ def _multiples(images: Mapping[sp.Symbol, sp.Expr], nonzero: Nonzero) -> Iterato
 
 
 def _explicit(images: Mapping[sp.Symbol, sp.Expr], plain: bool) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
-    """Each unknown that its own equation gives, with that value. Those in no trace, the rare and the later come first."""
+    """Each unknown that its equation gives, with that value. Those in no trace, the rare and the later come first."""
     inside = _inside_traces(list(images.values()))
 
     def rank(u: sp.Symbol) -> tuple[bool, bool, int]:
         return images[u].has(*images), u in inside, 0 if inside else sum(own.count(u) for own in images.values())
 
-    for u in sorted(list(images)[::-1], key=rank):
+    latest_first = list(images)[::-1]
+    for u in sorted(latest_first, key=rank):
         tangles = traces_in([images[u]]) or (plain and sp.denom(images[u]).has(*images))
         if not images[u].has(u) and not (u in inside and tangles):
             yield u, images[u]

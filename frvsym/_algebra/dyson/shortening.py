@@ -41,7 +41,7 @@ def _over_common_denominators(traces: Sequence[tr], powers: bool) -> tuple[dict[
         if below or powers:
             key = frozenset(x for base in below or own.args for x in base.free_symbols if not is_scalar(x))
             families.setdefault(key, {})[own] = below
-    change, relations = {}, []
+    change, relations = dict[tr, sp.Expr](), list[sp.Expr]()
     for members in families.values():
         bases = dict.fromkeys(base for below in members.values() for base in below)
         common = sp.Mul(*(base ** max(below.get(base, 0) for below in members.values()) for base in bases))

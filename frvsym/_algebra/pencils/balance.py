@@ -48,6 +48,6 @@ def balanced(pencil: LinearPencil, bits: Bits, half: int) -> tuple[LinearPencil,
     shifts = row_shifts(logs.tolist(), outputs)
     # An entry of a self-energy is near 1 if its ports' frames are.
     tops = {side: (frame + np.array(shifts)[:, None]).max(axis=0).tolist() for side, frame in frames.items()}
-    ports = {side: [-round(top) if math.isfinite(top) else 0 for top in own] for side, own in tops.items()}
+    powers = {side: [-round(top) if math.isfinite(top) else 0 for top in own] for side, own in tops.items()}
     two = sp.Integer(2)
-    return pencil.rescaled(lambda k, i: two ** shifts[starts[k] + i], lambda side, j: two ** ports[side][j]), ports
+    return pencil.rescaled(lambda k, i: two ** shifts[starts[k] + i], lambda side, j: two ** powers[side][j]), powers

@@ -1,4 +1,4 @@
-"""Functions of the eigenvalues of commuting matrices: their transposes, and their parts that are linearly independent."""
+"""Functions of the eigenvalues of commuting matrices: their transposes, and their linearly independent parts."""
 
 from __future__ import annotations
 

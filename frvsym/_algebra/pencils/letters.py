@@ -110,5 +110,5 @@ class Terminal(NamedTuple):
 
     side: Side | None
     piece: int
-    index: int
+    index: int  # type: ignore[assignment]
     leg: int

@@ -1,6 +1,6 @@
 """The least symmetric network of the symmetric part of a matrix, by Kalman's reduction.
 
-The network of (A + Aᵀ)/2 is symmetric, and twice too large or more. The vectors that go into the occurrences of a letter
+The network of (A + Aᵀ)/2 is symmetric, and twice too large or more. The vectors that enter the occurrences of a letter
 span only some combinations of them, and of those the result feels only the ones that pair with a combination for the
 letter's transpose. What is left are the letter's ports. Their vectors are linearly independent, which is what makes the
 imaginary part of a self-energy definite.
@@ -84,7 +84,7 @@ def _reached(network: Realisation) -> dict[Side, list[Vector]]:
     for sink, signal in network.gains.items():
         by_space.setdefault(network.space(sink), {}).update(dict.fromkeys(signal.values()))
     components = {space: _components(space, list(gains)) for space, gains in by_space.items() if gains}
-    targets: dict[Terminal, dict[tuple[Side, int, object], Vector]] = {}
+    targets: dict[Terminal, dict[tuple, Vector]] = {}
     for sink, signal in network.gains.items():
         for source, gain in signal.items() if sink.side else ():
             for name, x in components[network.space(sink)][gain].items():
@@ -92,7 +92,7 @@ def _reached(network: Realisation) -> dict[Side, list[Vector]]:
     spans: dict[Side, Span] = {}
     pending: list[Signal] = [{outer(leg): sp.S.One} for leg in range(len(network.columns))]
     for signal in pending:
-        driven: dict[tuple[Side, int, object], list[tuple[sp.Expr, Vector]]] = {}
+        driven: dict[tuple, list[tuple[sp.Expr, Vector]]] = {}
         for source, weight in signal.items():
             for key, vector in targets.get(source, {}).items():
                 driven.setdefault(key, []).append((weight, vector))
@@ -100,7 +100,7 @@ def _reached(network: Realisation) -> dict[Side, list[Vector]]:
             if new := spans.setdefault(side, Span()).remainder(combined(*terms)):
                 spans[side].add(pivot := next(iter(new)), new)
                 new, out = combined((1 / new[pivot], new)), side.opposite
-                pending += [{Terminal(out, *key, leg): x for key, x in new.items()} for leg in range(len(out.legs))]
+                pending += [{Terminal(out, a, b, leg): x for (a, b), x in new.items()} for leg in range(len(out.legs))]
     return {side: span.basis() for side, span in spans.items()}
 
 
@@ -130,9 +130,9 @@ def symmetrised(network: Realisation) -> Symmetric:
     half = network.scaled(sp.S.Half)
     whole = half.plus(half.transposed())
     whole = whole._replace(gains={sink: _summed(iter(signal.items())) for sink, signal in whole.gains.items()})
-    reached, cores = _reached(whole), {}
+    reached, cores = _reached(whole), dict[Letter, sp.Matrix]()
     #: Each old terminal's share in the ports, as a source; its mirror image has the conjugate share as a sink.
-    shares: dict[tuple[Side | None, int, int], list[tuple[int, sp.Expr]]] = {(None, 0, 0): [(0, sp.S.One)]}
+    shares: dict[tuple, list[tuple[int, sp.Expr]]] = {(None, 0, 0): [(0, sp.S.One)]}
     for letter in dict.fromkeys(side.letter for side in reached):
         ports, core = _ports(letter, reached)
         cores |= {letter: core} if ports else {}

@@ -36,7 +36,7 @@ def components(count: int, pairs: Iterable[tuple[int, int]]) -> tuple[tuple[int,
 
 
 def sampled_cells(part: Rows) -> tuple[Cell, ...]:
-    """The cells of a space on which a pencil is tried: its own, or if they are many a single one that covers them all."""
+    """The cells of a space on which a pencil is tried: its own, or if they are many one that covers them all."""
     if len(part.space.cells) <= _MOST_CELLS:
         return part.space.cells
     return (Cell(sp.S.One, {}, tuple(Variable(x, None) for x in sorted(part.constant.atoms(Eigenvalue), key=str))),)
@@ -89,7 +89,7 @@ def grouped(pencil: LinearPencil) -> Groups:
         pairs = {side: {(group[0], k) for group in own for k in group} for side, own in groups.items()}
         for side in counts:
             near = (itertools.product(*(neighbours(pencil, side, k) for k in pair)) for pair in nonzero[side.opposite])
-            joined = set(itertools.chain(*near))
+            joined = {(j, k) for j, k in itertools.chain(*near)}
             if side.letter.kind is Kind.ROTATION:  # Its self-energy is not linear in the Green's function.
                 pairs[side] |= joined | nonzero[side]
             else:
@@ -109,7 +109,9 @@ def wanted_pairs(pencil: LinearPencil, groups: Groups) -> dict[Side, list[Pair]]
     found = {}
     for side, pairs in given_pairs(groups).items():
         near = (itertools.product(*(neighbours(pencil, side, k) for k in pair)) for pair in pairs)
-        found[side.opposite] = pairs if side.letter.kind is Kind.FREE else sorted(set(itertools.chain(*near)))
+        found[side.opposite] = (
+            pairs if side.letter.kind is Kind.FREE else sorted({(j, k) for j, k in itertools.chain(*near)})
+        )
     return found
 
 

@@ -269,10 +269,15 @@ class Field:
         return vanishes(self.expanded(element.top))
 
 
+class Opaque(sp.Function):
+    """A function whose values are not known, so that each of its calls counts as a symbol of its own."""
+
+
 def vanishes(expr: sp.Expr) -> bool:
     """Whether an expression is zero for generic values of its symbols, to 2000 bits or to what its numbers need."""
     if expr.is_Rational or expr.is_Symbol:
         return bool(expr == 0)
+    expr = expr.xreplace({part: sp.Dummy() for part in expr.atoms(Opaque)})
     symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
     for attempt in range(2):
         bits = max(256 if expr.has(sp.Integral) else 2000, 4 * resolution(height(expr))) if attempt else 64

@@ -100,7 +100,8 @@ class ChapterWriter:
         factors, needs = self._factors.get(node, ()), self.needs[node]
         if definitions.is_timed(node) and not node.made_from:
             yield from definitions.symbol_of(node, self.notation, factors)
-        if not needs or (node.unspecified and not node.children and node != self.notation.whole):
+        general = node.unspecified and not (node.children or node.portrait.argument)
+        if not needs or (general and node != self.notation.whole):
             return
         shown: set[str] = set()
         if node.portrait.argument:

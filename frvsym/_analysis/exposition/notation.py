@@ -53,7 +53,7 @@ class Notation:
                 wishes = ({inverse.operands[1][0]: "A"} if inverse and free else {}) | wishes
                 wishes = {estimator.cross: "C", estimator.temporal: temporal} | wishes
         for node in (self.whole, *nodes[:-1]):
-            if node.unspecified and not node.children:
+            if node.unspecified and not (node.children or node.portrait.argument):
                 self.matrices[node] = Bold(*node.unspecified)
             else:
                 letters = [wishes.get(node, ""), node.portrait.letter]

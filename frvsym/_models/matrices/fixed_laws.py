@@ -34,7 +34,7 @@ def _in_cosines(formula: sp.Expr) -> sp.Expr:
 
 
 def _of_time(term: Fixed) -> Node | None:
-    """The law of a symmetric function of several matrices in time, if it is a Fourier symbol, weights or their product."""
+    """The law of a symmetric function of matrices in time, if it is a Fourier symbol, weights or their product."""
     members = [member for member in term.used if isinstance(member, Spectral)]
     if len(members) == 2 and term.formula == sp.Mul(*(eigenvalue(member.name) for member in members)):
         first, second = sorted((member.law for member in members), key=lambda law: law.point_masses is not None)

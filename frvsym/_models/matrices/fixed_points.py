@@ -1,6 +1,6 @@
 """The numeric Dyson equations of a symmetric network: for a spectrum, and at z = 0 for an inverse.
 
-Both start from the regularised equations, in which a point ζ is added to the whole diagonal of the pencil. Their solution
+Both start from the regularised equations, in which a point ζ is added to the diagonal of the pencil. Their solution
 in the half-plane is unique, and tends to the physical one as ζ tends to 0. At z = 0 it ends in a gap just if the
 matrix is invertible. A root that continues through a singular matrix is therefore never found.
 """
@@ -90,7 +90,7 @@ class Dyson:
             start = np.array(self._regularised(_FAR * self._unit).state(near), complex)[:, None]
         coordinates, floor = self._wiring.coordinates, 2.0 ** (4 - _START_DEPTH)
         blocks = [own[0] for own in coordinates.blocks(start.T[:, None] @ coordinates.spread)]
-        dependent, shifts = set(), {}
+        dependent, shifts = set[tuple[Side, int]](), dict[tuple[Side, int], int]()
         for (side, group), block in zip(self._ports(), blocks):
             dependent |= {(side, group[k]) for k in _dependent(block, floor)}
             sizes = np.abs(np.diagonal(block))

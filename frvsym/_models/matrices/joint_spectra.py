@@ -158,7 +158,7 @@ def curve_of(law: Node) -> Piece | None:
 
 
 def _closed_law(symbol: sp.Symbol, law: Node) -> Node | None:
-    """The law in which a function of a variable is taken: the variable's own, or for the frequency that of its cosine."""
+    """The law in which a function of a variable is taken: its own, or for the frequency that of its cosine."""
     return law if symbol != FREQUENCY else Arcsine() if law == Uniform(sp.S.Zero, sp.pi) else None
 
 

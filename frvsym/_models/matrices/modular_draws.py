@@ -68,7 +68,7 @@ def _groups(space: Space, singled: bool) -> list[_Group]:
 
 
 class _Modular(Walk[nmod_mat]):
-    """One random draw of an arranged term. A matrix and its transpose are drawn apart, which leaves every rank as it is."""
+    """One random draw of an arranged term. A matrix and its transpose are drawn apart, which changes no rank."""
 
     def __init__(self, arrangement: Arrangement, generic: Generic, points: dict[Space, list[dict]]) -> None:
         """``points`` has for each space the values of its functions at each of its dimensions."""

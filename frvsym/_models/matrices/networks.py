@@ -34,7 +34,7 @@ def require_short(term: Term) -> None:
 
 
 class Networks(Walk[Realisation]):
-    """Builds the networks of the parts of an arranged term, with pieces numbered in the order that a vector meets them."""
+    """Builds the networks of the parts of an arranged term, with pieces numbered as a vector meets them."""
 
     def __init__(self, arrangement: Arrangement) -> None:
         super().__init__(arrangement)

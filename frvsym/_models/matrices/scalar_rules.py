@@ -230,7 +230,7 @@ def _as_polynomial(term: Term) -> Node | None:
     return None
 
 
-#: With one fixed matrix at most and more occurrences than this, the general pencil is the smaller, and has a higher limit.
+#: With one fixed matrix at most and more occurrences than this, the general pencil is smaller, with a higher limit.
 _SHORT_POLYNOMIAL = 8
 
 

@@ -16,7 +16,7 @@ from ..._algebra.pencils.letters import Space
 from ..._algebra.pencils.local_resolvent import length
 from ..._algebra.pencils.vectors import solved
 from ..._algebra.polynomials.field import Element, Field, Quotient, coefficients, factored
-from ..._errors import NoClosedFormError
+from ..._errors import NoClosedFormError, TooLargeError
 from ..matrices.fixed_laws import singular
 from ..matrices.inverses import Loop
 from .exact_moments import FieldScalars
@@ -26,6 +26,8 @@ from .trace_networks import TraceNetwork
 
 #: A field starts with this many symbols to stand for traces, and is made anew with twice as many if they run out.
 _FIRST_POOL = 16
+#: The most terms in a formula on the way to a trace. It would fill many pages, and each further step takes seconds.
+MAX_TERMS = 1500
 
 
 class System(NamedTuple):
@@ -85,6 +87,15 @@ class _Named(FieldScalars):
         super().__init__(Field([*(expr.xreplace(self.names) for expr in exprs), *self._spare]))
         self._shorter = [(self.field(own), self.field(value)) for own, value in denominators.items()]
 
+    def is_zero(self, value: Element) -> bool:
+        """Whether an element is 0. Every intermediate result comes here, so one that is too long is refused here."""
+        if isinstance(value, Quotient) and len(value.top) + len(value.bottom) > MAX_TERMS:
+            raise TooLargeError(
+                f"the formula of this trace has more than {MAX_TERMS} terms, which is the limit",
+                "use fewer inverses or shorter terms. value() needs no formula",
+            )
+        return not value
+
     def number(self, expr: sp.Expr) -> Element:
         return self.field(expr.xreplace(self.names))
 
@@ -132,10 +143,11 @@ def derived_trace(network: TraceNetwork) -> Derived:
 
         def energies(loop: Loop, scalars: _Named = scalars) -> Callable[..., Element | None]:
             own = {entry: scalars.number(value) for entry, value in points[loop].entries.items()}
-            return lambda side, j, k: own.get((side, min(j, k), max(j, k)))
+            return lambda side, *ports: own.get((side, min(ports), max(ports)))
 
         try:
             (value,) = network.solved(scalars, energies)
+            scalars.is_zero(value)
             break
         except _Exhausted:
             continue
@@ -224,9 +236,9 @@ def at_point(derived: Derived, variable: sp.Symbol, point: sp.Expr, side: int = 
 def _solutions(derived: Derived, variable: sp.Symbol) -> Iterator[tuple[Unknown, sp.Expr]]:
     """Each equation that gives a symbol as a polynomial in the unknowns and traces, with that polynomial."""
     for own in derived.unknowns:
-        if own.equation.is_polynomial(variable) and len(terms := coefficients(own.equation, variable)[0]) == 2:
-            if not terms[1].has(tr, *(other.symbol for other in derived.unknowns)):
-                yield own, factored(-terms[0] / terms[1])
+        terms = coefficients(own.equation, variable)[0] if own.equation.is_polynomial(variable) else []
+        if len(terms) == 2 and not terms[1].has(tr, *(other.symbol for other in derived.unknowns)):
+            yield own, factored(-terms[0] / terms[1])
 
 
 def in_the_limit(derived: Derived, variable: sp.Symbol, point: sp.Expr, side: int) -> Derived:

@@ -95,7 +95,7 @@ class FixedPoint:
         return {self.every[entry]: (self.raw.images[entry], self._definition(entry)) for entry in ranked}
 
     def _defined(self, value: sp.Expr) -> sp.Expr:
-        """A function of the raw symbols in traces: by their own definitions, or by their equations if that is shorter."""
+        """A function of the raw symbols in traces: by their definitions, or by their equations if that is shorter."""
         own = {u: definition for u, (_, definition) in self.raw_unknowns.items()}
         explicit = {
             u: image for u, (image, _) in self.raw_unknowns.items() if not traces_in([image]) and not image.has(u)

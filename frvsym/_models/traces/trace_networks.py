@@ -10,8 +10,8 @@ import sympy as sp
 from flint import arb
 
 from ..._algebra.numbers.balls import accurate
-from ..._algebra.pencils.letters import Space
-from ..._algebra.pencils.realisation import Realisation, outer
+from ..._algebra.pencils.letters import Space, Terminal
+from ..._algebra.pencils.realisation import Realisation, Signal, outer
 from ..._algebra.pencils.stages import Entries, Scalars, Value, traces
 from ..._numerics.pencil.ball_scalars import BallScalars
 from ..._runtime.precision import is_accurate, precision
@@ -47,7 +47,7 @@ class TraceNetwork:
         self.arrangement, self._powers = Arrangement(term), powers
         self.loops = loops_of(self.arrangement)
         pieces, root = _Pieces(self.arrangement, self.loops), self.arrangement.root
-        network, results = pieces.value(root), {}
+        network, results = pieces.value(root), dict[Terminal, Signal]()
         for index in range(powers):
             network = pieces.value(root).times(network) if index else network
             results |= {outer(sink.leg, index): signal for sink, signal in network.gains.items() if not sink.side}

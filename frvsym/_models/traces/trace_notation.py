@@ -41,7 +41,7 @@ def model_lines(terms: Sequence[Term]) -> Iterator[Line]:
     for name, own in members.items():
         parts: dict = {"it": matrix_named(name)}
         if isinstance(own, Gaussian):
-            text = "${it}$ has ${rows}$ rows and ${columns}$ columns of independent real Gaussian entries of variance $1/n$."
+            text = "${it}$ has ${rows}$ rows and ${columns}$ columns of independent Gaussian entries of variance $1/n$."
             yield Prose(text, parts | {"rows": own.rows * _N, "columns": own.columns * _N})
         elif isinstance(own, Wigner):
             text = "${it}$ is a symmetric Gaussian matrix of size ${size}$, with entries of variance $1/n$."
@@ -91,7 +91,10 @@ class Shown:
         parts = {"R": self.resolvent, "P": self._pencil, "Q": self._inverse, "count": (width := int(pencil.args[0]))}
         yield from (Prose("Write"), Equality((self.resolvent, self._meaning)))
         held = "${R}$ and its transpose are blocks" if dilated else "${R}$ is a block"
-        text = f"By Schur's formula {held}, up to sign, of the inverse ${{Q}}$ of a symmetric matrix of blocks that is linear in the random matrices. This pencil"
+        text = (
+            f"By Schur's formula {held}, up to sign, of the inverse ${{Q}}$ of a symmetric matrix of blocks that is "
+            "linear in the random matrices. This pencil"
+        )
         if width <= _WIDEST_PENCIL:
             yield from (Prose(text + " is", parts), Equality((self._pencil, pencil)))
         else:

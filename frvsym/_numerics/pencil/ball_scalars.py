@@ -1,4 +1,4 @@
-"""The numbers in which the stages of a trace are solved: balls, with a function as its values at the nodes of a rule."""
+"""The numbers in which a trace is solved: balls, with a function as its values at the nodes of a rule."""
 
 from __future__ import annotations
 

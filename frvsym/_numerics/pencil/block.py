@@ -2,8 +2,8 @@
 
 Each side of each letter has a self-energy S on its ports. A space's Green's function is the mean of (zE - F - U S U*)⁻¹
 over its eigenvalues, and G is its trace on the rows of the matrix. Each S must be what its letter makes of the Green's
-function on the opposite side (Rashidi Far, Oraby, Bryc and Speicher; Belinschi, Mai and Speicher). As scalar operations,
-a few dozen unknowns would take a hundred thousand, and an inverse could not pivot.
+function on the opposite side (Rashidi Far, Oraby, Bryc and Speicher; Belinschi, Mai and Speicher). A few dozen unknowns
+would take a hundred thousand scalar operations, and an inverse could not pivot.
 """
 
 from __future__ import annotations
@@ -167,7 +167,7 @@ class PencilBlock:
         ``start`` is a point far from the spectrum and the unknowns there, if they are known.
         """
         unknowns, values = ([sp.Dummy(name) for _ in range(self.count - 2)] for name in ("S", "Phi"))
-        exact = all(own.exact for own in (*self.self_energies.values(), *self.wiring.means))
+        exact = all(own.exact for own in self.self_energies.values()) and all(own.exact for own in self.wiring.means)
         proof = (
             "each self-energy maps the matrix half-plane into itself" if exact and not self.setting.dependent else None
         )

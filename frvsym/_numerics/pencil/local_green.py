@@ -35,7 +35,7 @@ class Layout(NamedTuple):
 class Averages(NamedTuple):
     """Weighted sums over the eigenvalues of a space, with a first axis of points."""
 
-    #: M, summed over the space's rows of the matrix itself, and then the wanted entries: shaped (points, 1, 1 + wanted).
+    #: M, summed over the space's rows of the matrix, and then the wanted entries: shaped (points, 1, 1 + wanted).
     values: Stack
     #: Gives the derivatives of some of the wanted entries by the given ones, shaped (points, those, given).
     slopes: Callable[[Index], Stack]
@@ -46,8 +46,9 @@ class Averages(NamedTuple):
 class Local(Protocol):
     """A way to compute the Green's function of a space at the nodes of a rule."""
 
-    #: The functions whose values it needs at each node.
-    functions: Sequence[sp.Expr]
+    @property
+    def functions(self) -> Sequence[sp.Expr]:
+        """The functions whose values it needs at each node."""
 
     def summed(self, arithmetic: Arithmetic[Stack], given: Stack, values: Stack, weights: Stack) -> Averages:
         """The weighted sums over some nodes, for given entries shaped (points, 1, given).
@@ -59,7 +60,7 @@ class Local(Protocol):
 
 def of_table(slopes: Stack) -> Callable[[Index], Stack]:
     """The ``slopes`` of some averages, from those of all the wanted entries."""
-    return lambda chosen: slopes[:, chosen]  # type: ignore[index]
+    return lambda chosen: slopes[:, chosen]
 
 
 def repeated(stack: Stack, points: int, nodes: int, by_point: bool) -> Stack:
@@ -82,7 +83,7 @@ class ByInversion:
 
     def __init__(self, layout: Layout, entries: sp.Matrix) -> None:
         self._layout, self.functions = layout, list(entries)
-        #: With a lag operator, the frequency -p gives the transposed Green's function, and the mean of the two is taken.
+        #: With a lag operator, the frequency -p gives the transposed Green's function, and their mean is taken.
         self._lagged = bool(entries.has(SHIFT))
         count, outputs = len(layout.part.ports), layout.part.outputs
         #: Where each entry of S is among the given ones, or after them for a 0; the rows of the matrix are left at 0.
@@ -120,7 +121,7 @@ class ByInversion:
         green, nodes = product(back, whole, frame), values.shape[0]
 
         def even(read: Callable[[Array, Array], Stack], chosen: Index) -> Stack:
-            rows, columns = self._wanted[:, chosen]
+            rows, columns = self._wanted[:, chosen]  # type: ignore[index]
             return (read(rows, columns) + read(columns, rows)) * 0.5 if self._lagged else read(rows, columns)
 
         @functools.cache

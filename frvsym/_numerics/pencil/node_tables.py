@@ -2,7 +2,7 @@
 
 An eigenvalue that is a formula in a uniform variable, as those of matrices in time are, is integrated in that variable:
 by the midpoint rule if all is periodic, by Gauss's if all is analytic, and else by the tanh-sinh rule. Any other is
-integrated against its density: by Gauss's rule in an angle between edges of the square-root kind, and else by tanh-sinh.
+integrated against its density: by Gauss's rule in an angle between square-root edges, and else by tanh-sinh.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ from .scalar_energy import ScalarEnergy
 #: The first level has a node for about this many bits of precision.
 _BITS_PER_NODE = 7
 #: The tanh-sinh rule first comes within 2 to minus this many times the precision of an end, which is enough for a
-#: density that is infinite there as an inverse square root. Each level goes further by the second factor, up to the third.
+#: density that is infinite there as an inverse square root. A level goes further by the second factor, up to the third.
 _FIRST_REACH, _REACH_GROWTH, _LAST_REACH = 2.2, 1.5, 12
 #: A tail is left once its weight is negligible even times this power of the eigenvalue.
 _LIGHT_TAIL_POWER = 64

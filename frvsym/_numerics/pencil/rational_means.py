@@ -1,7 +1,7 @@
 """The mean of a space's Green's function over an eigenvalue in which it is rational, by partial fractions.
 
 Each entry is p(x)/q(x), with coefficients that are polynomials in the self-energy. The means of x^j/q are sums over the
-roots of q of the law's own G and M, and those of x^j/q², which give the derivatives, need G′ and M′ too. The square root
+roots of q of the law's own G and M, and those of x^j/q², for the derivatives, need G′ and M′ too. The square root
 of a covariance mostly drops out of the entries that matter, and the lag operator leaves only cos p.
 """
 
@@ -69,7 +69,7 @@ class _Fractions:
         centre, radius = arithmetic.mid(x), arithmetic.radius(x)
         sigma, error, slope = (part.reshape(centre.shape) for part in self._law.solved(arithmetic, centre.ravel()))
         room = self._law.distance(arithmetic, centre.ravel()).reshape(centre.shape)
-        self.grazing = self._law.grazes(arithmetic.plain, centre.ravel()).reshape(centre.shape).any(axis=0)
+        self.grazing = np.asarray(self._law.grazes(arithmetic.plain, centre.ravel()).reshape(centre.shape).any(axis=0))
         doubt = np.where(CLEARANCE * radius < room, 4 * radius / room, np.inf)
         rounding = _SLOPE_ROUNDING * arithmetic.power_of_two(-arithmetic.bits)
         return (

@@ -99,7 +99,7 @@ class _Quadrature:
                 return self._local.summed(arithmetic, given, *nodes)
             sums = (self._local.summed(arithmetic, given[own], *nodes) for own in groups)
             return _stacked([(own, _chosen(found, np.arange(len(own)))) for own, found in zip(groups, sums)])
-        before, most = {}, _MOST_NODES if arithmetic.plain is DOUBLES else _MOST_BALL_NODES
+        before, most = dict[int, Array](), _MOST_NODES if arithmetic.plain is DOUBLES else _MOST_BALL_NODES
         for level in itertools.count():
             last, left = level > 0 and self._rules[0].size(arithmetic.bits, level + 1) > most, []
             for points in self._chunks(arithmetic, level, pending):
@@ -133,7 +133,7 @@ class _Quadrature:
 
 
 class _CellMean:
-    """The mean over a cell with variables: in closed form in one of them if that can be done, and else by quadrature."""
+    """The mean over a cell with variables: in closed form in one of them if possible, and else by quadrature."""
 
     def __init__(self, layout: Layout, cell: Cell, distributions: Distributions) -> None:
         laws = {symbol: distributions(symbol, law) for symbol, law in cell.variables}
@@ -186,7 +186,10 @@ class SpaceMean:
         listed = [cell for cell in cells if not cell.variables]
         rules = [CellRule(cell, {}, [function.xreplace(cell.values) for function in constant]) for cell in listed]
         varying = [_CellMean(layout, cell, distributions) for cell in cells if cell.variables and distributions]
-        self._means = [*[_Quadrature(self.local, rules, constant.rows)] * bool(rules), *varying]
+        self._means: list[_Quadrature | _CellMean] = [
+            *[_Quadrature(self.local, rules, constant.rows)] * bool(rules),
+            *varying,
+        ]
         self._rules = [*rules, *(own.rule for own in varying)]
         #: Whether its bounds in Arb are rigorous.
         self.exact = not varying

@@ -1,4 +1,4 @@
-"""Which entries of the self-energies and of the Green's functions pass between the unknowns, the spaces and the sides."""
+"""Which entries of the self-energies and Green's functions pass between the unknowns, the spaces and the sides."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Wiring:
         counts = {side: pencil.cores[side.letter].rows for side in sides}
         #: The entries of all the self-energies, in the order of the coordinates.
         self.entries = [(side, j, k) for side in sides for j, k in given[side]]
-        number = {entry: place for place, entry in enumerate(self.entries)}
+        number: dict[tuple, int] = {entry: place for place, entry in enumerate(self.entries)}
         #: For each side: the ports of its entries as two rows, their numbers, and where they lie in a full matrix.
         self.pairs = {side: np.array(given[side]).T for side in sides}
         self.places = {side: np.array([number[side, j, k] for j, k in given[side]]) for side in sides}
@@ -59,7 +59,7 @@ class Wiring:
         #: For each side, and for None, the terms of its Green's function: a space, its entries there, and a weight.
         self.readings: dict[Side | None, list[tuple[int, Array, sp.Expr]]] = {}
         for k, (part, _, pairs) in enumerate(layouts):
-            for side, leg in dict.fromkeys((port.side, port.leg) for port in part.ports):
+            for side, leg in dict.fromkeys((port.side, port.leg) for port in part.ports):  # type: ignore[assignment]
                 share = part.space.size / (side.size if side else pencil.size)
                 ports = {port.index: j for j, port in enumerate(part.ports) if (port.side, port.leg) == (side, leg)}
                 places = [pairs.index((ports[a], ports[b])) for a, b in (wanted[side] if side else [(0, 0)])]

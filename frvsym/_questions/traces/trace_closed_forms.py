@@ -65,7 +65,7 @@ def _truth(trace: Built, values: Values) -> arb | None:
 
 
 def _matches(formula: sp.Expr, values: Values, truth: arb | None) -> bool:
-    """Whether a formula has the value ``truth`` at these values. None, for no value, is matched by any that is not finite."""
+    """Whether a formula has the value ``truth`` at these values. None matches any that is not finite."""
     if formula.is_Piecewise:
         formula = next((value for value, holds in formula.args if holds.subs(values) == sp.true), sp.nan)
     if formula in (sp.oo, -sp.oo, sp.nan) or truth is None or not truth.is_finite():
@@ -135,7 +135,7 @@ def _at_root(formula: sp.Expr, unknown: sp.Symbol, factor: sp.Expr, domain: Doma
 
 def _candidates(derived: Derived, domain: Domain) -> tuple[list[Form], list[sp.Expr]]:
     """Every closed form that a trace may have, and the expressions across whose zeros the right one can change."""
-    forms, features = [Form(derived.formula)], []
+    forms, features = [Form(derived.formula)], list[sp.Expr]()
     for system in derived.systems:
         if not derived.formula.has(*(own.symbol for own in system.unknowns)):
             continue
@@ -179,7 +179,7 @@ def _boundaries(
 
 
 def closed_form(trace: Built, derived: Derived, families: Families) -> sp.Expr:
-    """A trace in its parameters alone, which is NaN where an inverse does not exist. Raises if there is no such form."""
+    """A trace in its parameters alone, and NaN where an inverse does not exist. Raises if there is no such form."""
     domain, known = domain_of(trace), _specified(trace)
     forms, features = _candidates(derived, domain)
     features += [x for system in derived.systems for x in _existence(system, families)]

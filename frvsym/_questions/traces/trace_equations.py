@@ -61,10 +61,10 @@ def _algebraic_limit(trace: Built, derived: Derived, node: Varied, side: int) ->
     kept, reading = physical_factors(trace, list(factors), y), {own.symbol: own.reading for own in derived.unknowns}
     (system,) = derived.systems
     limit = Unknown(y, sp.Mul(*kept), sp.S.NaN, derived.formula.xreplace(reading))
-    bound = {"values": (*system.values, (variable, node.point)), "tending": (*system.tending, (variable, side))}
+    values, tending = (*system.values, (variable, node.point)), (*system.tending, (variable, side))
     if not kept:
         raise _no_limit(variable, "it is infinite")
-    return Derived(y, (system._replace(unknowns=(limit,), **bound),))
+    return Derived(y, (system._replace(unknowns=(limit,), values=values, tending=tending),))
 
 
 def _limit(trace: Built, inner: Derived, node: Varied) -> Derived:

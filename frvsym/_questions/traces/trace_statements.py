@@ -97,7 +97,7 @@ class Statement:
     @cached_property
     def definitions(self) -> dict[sp.Symbol, sp.Expr]:
         """Each unknown in traces, and then the meaning of each matrix that those traces bring in."""
-        found, matrices = {}, {}
+        found, matrices = {}, dict[sp.Symbol, sp.Expr]()
         for system in self.derived.systems:
             shown = self._shown[system.loop.base.term.key]
             for unknown in system.unknowns:
@@ -128,7 +128,8 @@ class Statement:
             yield from map(Equality, sides)
         yield Prose(
             "The physical solution is the limit, as $t$ falls to 0, of the only one in which the self-energies have a "
-            "negative imaginary part when $i t$ is added to the diagonal of the pencil. It is real just if the inverse exists."
+            "negative imaginary part when $i t$ is added to the diagonal of the pencil. It is real just if the "
+            "inverse exists."
         )
 
     def _result(self) -> Iterator[Line]:
@@ -166,7 +167,7 @@ class Statement:
     @cached_property
     def steps(self) -> list[tuple[str, list[Line], dict[sp.Symbol, sp.Expr]]]:
         """The title, the lines and the resulting equations of each step of the derivation."""
-        quantity = [Prose("The quantity is"), Equality((self.name, self._typed(tree(self.trace))))]
+        quantity: list[Line] = [Prose("The quantity is"), Equality((self.name, self._typed(tree(self.trace))))]
         found: list[tuple[str, list[Line], dict]] = [("The model", [*model_lines(self._terms), *quantity], {})]
         for key, system in self._loops.items():
             found.append(("The pencil", list(self._shown[key].pencil_lines(system.loop.dilated)), {}))

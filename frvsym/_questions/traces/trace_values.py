@@ -69,7 +69,7 @@ def _operation(name: str, operands: Sequence[arb], exponent: object) -> arb:
 def _derivative(trace: Built, point: sp.Expr, bits: int) -> arb:
     """A ball around the difference quotients on both sides of a point, or on the one side that is valid."""
     step, inner = sp.Integer(2) ** (round(magnitude(accurate(point, 16)) if sign(point) else 0) - bits), 2 * bits + 16
-    centre, slopes = _ball(_at(trace, point), inner), []
+    centre, slopes = _ball(_at(trace, point), inner), list[arb]()
     for offset in (step, -step, 2 * step, -2 * step):
         with contextlib.suppress(InvalidInputError) if len(slopes) < 2 else contextlib.nullcontext():
             if len(slopes) < 2:
@@ -203,7 +203,7 @@ def settled(trace: Built, bits: int) -> arb:
 
 
 def require_existence(trace: Built) -> None:
-    """Raise, naming the part, if a numeric trace inverts a matrix whose spectrum reaches 0. A limit is not looked into."""
+    """Raise, naming the part, if a numeric trace outside any limit inverts a matrix whose spectrum reaches 0."""
     if isinstance(node := tree(trace), TraceOf):
         require_inverses(node.network.arrangement, list(node.network.loops.values()))
     elif isinstance(node, Varied) and node.operation == "diff":

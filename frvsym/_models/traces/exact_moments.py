@@ -39,7 +39,7 @@ class FieldScalars:
 
     def solve(self, rows: list[list[Element]]) -> list[list[Element]]:
         """The solution X of AX = B from the rows of (A | B)."""
-        return solved(rows, self.field.vanishes, length)
+        return solved(rows, lambda x: self.is_zero(x) or self.field.vanishes(x), length)
 
 
 class _Exact(FieldScalars):

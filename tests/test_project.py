@@ -69,7 +69,8 @@ LAYERS = {
     "frvsym/_api": [
         {"__init__", "value"},
         {"branch_solver"},
-        {"equation", "derivation"},
+        {"equation", "derivation", "trace_solver"},
+        {"trace_equation"},
         {"law", "trace"},
         {"complex_law", "matrix_expression"},
         {"constructors"},

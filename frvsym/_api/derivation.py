@@ -10,23 +10,19 @@ import sympy as sp
 
 from .._algebra.symbols import M
 from .._analysis.exposition.document import exposition
-from .._analysis.exposition.paragraphs import Chapter, Equations, Exposition, Prose
+from .._analysis.exposition.paragraphs import Chapter, Equations, Exposition
 from .._analysis.minimal_polynomial import is_algebraic
 from .._arguments import exact
 from .._derivation import Step
 from .._display import derivation_text, typeset
 from .._models.laws.elementary import IDENTITY
+from .._models.traces.trace_notation import opening
 from .._models.traces.trace_terms import Quantity
 from .._protocol.node import Node
 from .._protocol.recipe import Built
 from .._questions.symbolic import named_system
 from .._questions.traces.trace_statements import Statement, statement_of
 from .._runtime.lock import exclusive
-
-_TRACE_OPENING = Prose(
-    "All sizes are multiples of one number $n$, which tends to infinity. The symbol tr stands for the limit of a trace "
-    "divided by the number of rows, and a number that is added to a matrix for that multiple of the identity."
-)
 
 
 def _ingredients(node: Node) -> Iterator[Node]:
@@ -79,7 +75,7 @@ class Derivation(Sequence[Step]):
             unknown = next(iter(system), statement.name)
             self._steps.append(Step(title, "", str(self._law), tuple(system.values()), unknown, False))
             chapters.append(Chapter(None, None, lines))
-        self._exposition = Exposition([_TRACE_OPENING], chapters, frozenset(statement.namer.taken))
+        self._exposition = Exposition([opening(statement.namer.n)], chapters, frozenset(statement.namer.taken))
 
     @cached_property
     def _exposition(self) -> Exposition:

@@ -34,9 +34,15 @@ def _regularised(statement: Statement, system: System) -> Regularised:
             expr = expr.xreplace({symbol: value + step if value.is_finite is not False else -1 / step})
         return expr
 
+    numbers = (
+        x for part in statement.trace._parts() for x in part._recipe.values() if isinstance(x, sp.Rational) and x
+    )
+    spread = max((abs(x.p.bit_length() - x.q.bit_length()) for x in numbers), default=0)
     images = point.regularised(POINT).images
     readings = [numeric(own.reading) for own in system.unknowns]
-    return Regularised(list(point.every.values()), [numeric(images[entry]) for entry in places], readings, blocks)
+    return Regularised(
+        list(point.every.values()), [numeric(images[entry]) for entry in places], readings, blocks, spread
+    )
 
 
 class TraceSolver:

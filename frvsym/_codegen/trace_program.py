@@ -43,6 +43,8 @@ class Regularised(NamedTuple):
     readings: Sequence[sp.Expr]
     #: For each block of the self-energy, the square of the places of its entries.
     blocks: list[list[list[int]]]
+    #: The most bits by which a number in the matrix is larger or smaller than 1.
+    spread: int
 
 
 def _real_roots(integral: sp.Expr, variables: Sequence[Name]) -> sp.Expr:
@@ -74,7 +76,7 @@ class TraceProgram(Program):
         names = {DISTANCE: Name("x")} | {entry: Name(f"w_{k}") for k, entry in enumerate(own.entries, 1)}
         images = self._of("images", "The Dyson equations' right sides.", {POINT: Name("z")} | names, own.images)
         readings = self._of("readings", "The unknowns, from the self-energies.", names, own.readings)
-        return self.constant("INVERSE", made(Inverse, images, readings, literal(own.blocks)))
+        return self.constant("INVERSE", made(Inverse, images, readings, literal(own.blocks), literal(own.spread)))
 
     def problem(
         self, formula: sp.Expr, system: dict[sp.Symbol, sp.Expr], inverses: Sequence[Regularised]

@@ -49,6 +49,8 @@ class Inverse(NamedTuple):
     readings: Formula
     #: For each block of S, the square of the places of its entries.
     blocks: Sequence[Sequence[Sequence[int]]]
+    #: The most bits by which a number in the matrix is larger or smaller than 1.
+    spread: int
 
     def _solved(self, t: Number, start: Vector, given: Vector, bits: int) -> Vector:
         """The root at the height t near ``start``. Raises if t > 0 and Im S is not negative definite there."""
@@ -102,7 +104,7 @@ class Inverse(NamedTuple):
 
     def unknowns(self, given: Sequence[Exact]) -> Vector:
         """The unknowns of the displayed equations, roughly. Raises if the inverse does not exist."""
-        spread = max((abs(mp.mag(x)) for value in given if (x := value.value())), default=0)
+        spread = max([self.spread, *(abs(mp.mag(x)) for value in given if (x := value.value()))])
         for solution, bits in self._path(given, spread):
             with mp.workprec(bits):
                 values = [value.value() for value in given]
@@ -140,7 +142,7 @@ class TraceProblem(NamedTuple):
                     raise ValueError(f"the parameters must satisfy {text}")
             starts = self._starts(values)
         u, rough = starts[-1], list[Number]()
-        for _ in range(6):
+        for attempt in range(7):
             with mp.workprec(working):
                 given = [value.value() for value in values]
                 u = u and corrected(lambda own, given=given: self.equations(*own, *given), u, 3 * working // 4)
@@ -150,10 +152,10 @@ class TraceProblem(NamedTuple):
                 ):
                     raise Unconfirmed("the equations are singular at these values, or an unknown is infinite")
                 found = [mp.convert(x) for x in (*self.formula(*u, *given), *u)]
-                # What shrinks as the precision rises is the rounding of a 0.
+                # What shrinks as the precision rises, and is tiny at a high one, is the rounding of a 0.
+                tiny = [mp.ldexp(min(abs(a), mp.ldexp(1, -working // 4)), -working // 4) * (attempt > 1) for a in rough]
                 settled = [
-                    b if agree(a, b, bits) else mp.zero if abs(b) <= mp.ldexp(abs(a), -working // 4) else None
-                    for a, b in zip(rough, found)
+                    b if agree(a, b, bits) else mp.zero if abs(b) <= x else None for a, b, x in zip(rough, found, tiny)
                 ]
                 if rough and None not in settled:
                     return [rounded(mp.re(x), dps) for x in settled]

@@ -215,9 +215,9 @@ REMEDIES = [
         "((W + p).trace() / abs(p)).limit(p, 0).value()",
     ),
     (
-        "block([[W, X.T], [X, (X @ X.T + 1)**-1]]).law().mean()",
+        "block([[W, X.T], [X, (X @ W @ W @ X.T + 1)**-1]]).law().mean()",
         "trace().value()",
-        "block([[W, X.T], [X, (X @ X.T + 1)**-1]]).trace().value()",
+        "block([[W, X.T], [X, (X @ W @ W @ X.T + 1)**-1]]).trace().value()",
     ),
     ("parse('wishart(0.5')", "wishart(r, W=ewma(5))", "parse('wishart(r, W=ewma(5))')"),
     ("parse('wishart(Symbol(a))')", "Symbol('a', positive=True)", "parse(\"wishart(Symbol('a', positive=True))\")"),

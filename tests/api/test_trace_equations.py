@@ -105,7 +105,8 @@ def test_ridge_regression_is_the_formula_of_the_literature():
 
 def test_an_unknown_is_the_trace_that_defines_it():
     trace, values = (C @ (gram(R) + lam) ** -1).trace().subs(SPECTRA), {"r": 2, "lam": 0.3}
-    assert str(trace.equation().definitions[kappa := sp.Symbol("kappa")]) == "lam*(r*tr(C*R) + 1)"
+    kappa = sp.Symbol("kappa")
+    assert str(trace.equation().definitions[kappa]) == "lam*(r*tr(C*R) + 1)"
     expected = Q(3, 10) * (2 * trace.subs(values).value(dps=30) + 1)
     assert_digits(trace.equation().solver(25).unknowns(**values)[kappa], expected, 25)
 
@@ -157,6 +158,33 @@ def test_a_formula_is_nan_where_the_inverse_does_not_exist():
 def test_a_root_follows_the_side_of_the_spectrum():
     formula = ((frv.wigner("W") + s) ** -1).trace().formula()
     assert [formula.subs(s, x) for x in (Q(5, 2), -Q(5, 2), 1)] == [Q(1, 2), -Q(1, 2), sp.nan]
+
+
+def test_each_gap_has_its_own_root_and_zero_is_no_exception():
+    formula = ((GRAM + s) ** -1).trace().formula()
+    law = frv.wishart(Q(4, 5))
+    for shift in (-5, -Q(1, 10**4), Q(1, 10**4), 1000):
+        assert_digits(formula.subs({r: Q(4, 5), s: shift}), -law.green(-shift, dps=30), 25)
+    assert [formula.subs({r: x, s: y}) for x, y in ((Q(1, 4), 0), (4, 0), (Q(1, 4), -1))] == [Q(4, 3), sp.nan, sp.nan]
+
+
+def test_a_threshold_is_found_at_any_scale():
+    formula = ((frv.wigner("W") + 10**6 - s) ** -1).trace().formula()
+    assert [formula.subs(s, 10**6 + x) for x in (-Q(5, 2), 0, Q(5, 2))] == [Q(1, 2), sp.nan, -Q(1, 2)]
+
+
+def test_a_tiny_ridge_on_a_singular_matrix():
+    trace = (GRAM @ (GRAM + lam) ** -2).trace().subs({r: 2, lam: 1e-40})
+    assert trace.value() == 0.5 and trace.equation().solver(10)() == 0.5
+
+
+@pytest.mark.slow
+def test_a_limit_beside_a_threshold_and_from_within_a_gap():
+    variance = (GRAM @ (GRAM + lam) ** -2).trace().limit(lam, 0)
+    for ratio, expected in ((0.999999, 1e6), (1.000001, 1e6 / 1.000001)):
+        assert variance.subs(r, ratio).value() == pytest.approx(expected, rel=1e-12)
+    mass = (lam * (lam - GRAM) ** -1).trace().limit(lam, 0).formula()
+    assert [mass.subs(r, x) for x in (Q(1, 2), 1, 4)] == [0, sp.nan, Q(3, 4)]
 
 
 @pytest.mark.slow

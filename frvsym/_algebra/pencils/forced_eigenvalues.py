@@ -56,6 +56,8 @@ class Model(NamedTuple):
     numbers: Sequence[sp.Expr]
     #: Its value where the mass 1 has the given size. It raises ZeroDivisionError if there is none for those counts.
     draw: Callable[[Generic, Counts, int], nmod_mat]
+    #: Whether the sums of its lists are free, so that each mass may also be rounded alone. Equal ones then stay equal.
+    loose: bool = False
 
 
 def _floor(number: sp.Expr) -> int:
@@ -107,13 +109,17 @@ class _Draws:
         return first.charpoly().gcd(second.charpoly()) if first.nrows() else nmod_poly([1], self.generic.prime)
 
 
-def _trials(masses: Sequence[Sequence[sp.Expr]]) -> Iterator[tuple[int, list[tuple[sp.Expr, Counts]]]]:
-    """Ever finer roundings of the masses, each with its size."""
-    every = list(itertools.chain(*masses))
+def _trials(model: Model) -> Iterator[tuple[int, list[tuple[sp.Expr, Counts]]]]:
+    """Ever finer roundings of a model's masses, each with its size."""
+    every = list(itertools.chain(*(masses := model.masses)))
     exact = [math.lcm(*(mass.q for mass in every))] if all(mass.is_Rational for mass in every) else []
     turns = [(1, *rest) for rest in itertools.islice(itertools.product((1, -1), repeat=len(masses) - 1), _MOST_TURNS)]
     for size, sides in itertools.product(sorted([*_SIZES, *(size for size in exact if size < _SIZES[-1])]), turns):
         yield size, list(_roundings(masses, size, sides))
+        if model.loose and len(every) > len(masses):
+            each = [side for own, side in zip(masses, sides) for _ in own]
+            singly = ((weight, itertools.chain(*own)) for weight, own in _roundings([[x] for x in every], size, each))
+            yield size, [(weight, tuple(tuple(next(flat) for _ in own) for own in masses)) for weight, flat in singly]
 
 
 def _summed(counts: Iterable[Counts], times: int) -> Counts:
@@ -121,9 +127,9 @@ def _summed(counts: Iterable[Counts], times: int) -> Counts:
     return tuple(tuple(times * sum(row) for row in zip(*own)) for own in zip(*counts))
 
 
-def _linear_piece(draws: _Draws, masses: Sequence[Sequence[sp.Expr]]) -> tuple[int, list[_Corner]]:
+def _linear_piece(draws: _Draws, model: Model) -> tuple[int, list[_Corner]]:
     """A size, and roundings between which the multiplicities are linear."""
-    for size, roundings in _trials(masses):
+    for size, roundings in _trials(model):
         with contextlib.suppress(ZeroDivisionError):  # A coarse rounding can give a null space to what is inverted.
             corners = [(weight, own, draws.forced(own, size)) for weight, own in roundings]
             product: nmod_poly = math.prod(factor for _, _, factor in corners)
@@ -139,7 +145,7 @@ def _linear_piece(draws: _Draws, masses: Sequence[Sequence[sp.Expr]]) -> tuple[i
 def is_null(model: Model) -> bool:
     """Whether a model is the zero matrix, at some sizes near its own at which all that it inverts is regular."""
     generic = _Draws(model, primes(LARGE_PRIMES)).generic
-    for size, roundings in _trials(model.masses):
+    for size, roundings in _trials(model):
         with contextlib.suppress(ZeroDivisionError):
             times = -(-2 * _LEAST_CHECKED_SIZE // (size * len(roundings)))
             total = _summed((own for _, own in roundings), times)
@@ -154,7 +160,7 @@ def has_null_space(model: Model) -> bool:
         matrix = model.draw(generic, counts, size)
         return matrix * generic.matrix(matrix.nrows(), matrix.nrows())
 
-    _, corners = _linear_piece(_Draws(model._replace(draw=draw), primes(LARGE_PRIMES)), model.masses)
+    _, corners = _linear_piece(_Draws(model._replace(draw=draw), primes(LARGE_PRIMES)), model)
     return any(factor.degree() for _, _, factor in corners)
 
 
@@ -174,7 +180,7 @@ def forced_atoms(model: Model, places: Iterable[sp.Expr]) -> list[tuple[sp.Expr,
     ``places`` are the likely positions. Any other is found only if it is an algebraic number.
     """
     draws = _Draws(model, supply := primes(LARGE_PRIMES))
-    (size, corners), prime = _linear_piece(draws, model.masses), draws.generic.prime
+    (size, corners), prime = _linear_piece(draws, model), draws.generic.prime
     left, factors = _radical(math.prod(factor for _, _, factor in corners)), {}
     for place in itertools.islice(places, _MOST_PLACES * bool(left.degree())):
         if not left % (factor := nmod_poly([-draws.generic.value(place), 1], prime)):

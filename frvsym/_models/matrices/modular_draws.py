@@ -157,7 +157,7 @@ def model(arrangement: Arrangement, placed: Placed | None = None, singled: bool 
     alone = ((space, g.cells[0]) for space, own in groups.items() for g in own if len(g.cells) == 1)
     numbers = [function.xreplace(cell.values) for space, cell in alone for function in functions[space]]
     scales = [own.term.scale for own in arrangement.root.walk() if isinstance(own.term, Product)]
-    return Model(masses, numbers + scales, draw)
+    return Model(masses, numbers + scales, draw, loose=True)
 
 
 def atoms_of(arrangement: Arrangement, placed: Placed, places: Sequence[sp.Expr]) -> dict[sp.Expr, sp.Expr]:

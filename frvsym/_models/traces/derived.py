@@ -39,6 +39,8 @@ class System(NamedTuple):
     values: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     #: The symbols among those that only tend to their values, each with the side from which it does.
     tending: tuple[tuple[sp.Symbol, int], ...] = ()
+    #: Polynomials in the other symbols, on whose zeros the equations of a limit degenerate.
+    walls: tuple[sp.Expr, ...] = ()
 
     @property
     def key(self) -> Hashable:

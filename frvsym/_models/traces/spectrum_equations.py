@@ -21,7 +21,7 @@ from ..matrices.arrangement import Arrangement
 from .fixed_point_systems import FixedPoint, Unknown
 from .spelled_traces import Families
 from .trace_definitions import written
-from .trace_notation import Namer, Shown, model_lines
+from .trace_notation import Namer, Shown, model_lines, opening
 from .trace_terms import TraceOf
 
 #: The root that gives a moment is told from the others by a numeric trace at this precision.
@@ -44,8 +44,8 @@ class SpectrumEquations:
 
     def lines(self, names: Mapping[sp.Symbol, sp.Symbol]) -> Iterator[Line]:
         """The argument from the model to the unknowns, which are shown by these ``names``."""
-        shown = Shown(self._fixed_point, written(self._term, {}), Namer([self._term], names.values()))
-        yield from model_lines([self._term])
+        shown = Shown(self._fixed_point, written(self._term, {}), namer := Namer([self._term], names.values()))
+        yield from (opening(namer.n), *model_lines([self._term], namer.n))
         yield from shown.pencil_lines()
         yield from shown.raw_lines(names)
 
@@ -73,5 +73,5 @@ def solved_moment(term: terms.Term, order: int) -> sp.Expr:
             return found[0]
     raise NoClosedFormError(
         "the moments of this expression rest on a root of the equations of its inverse",
-        "the trace() of each power has those equations, and its value; expect gives the number too",
+        "for a power of the expression use trace().value(), or trace().equation(); expect gives the number too",
     )

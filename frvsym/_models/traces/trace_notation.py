@@ -10,21 +10,26 @@ import sympy as sp
 from ..._algebra.dyson.named_traces import Blocks, matrix_named, upright
 from ..._algebra.pencils.letters import SHIFT, Kind
 from ..._analysis.exposition.paragraphs import Equality, Line, Prose
-from ..matrices.terms import Fixed, Gaussian, Joint, Spectral, Term, Wigner
+from ..matrices.terms import TIME, Fixed, Gaussian, Joint, Spectral, Term, Wigner, eigenvalue
 from .fixed_point_systems import PENCIL_INVERSE, RESOLVENT, FixedPoint
 from .trace_definitions import LAG, pencil_matrix
 
 #: A pencil with more block rows than this does not fit across a page, and is listed block by block.
 _WIDEST_PENCIL = 6
+#: The eigenvalues of a fixed matrix are listed in a sentence if it has at most this many.
+_MOST_LISTED = 8
 
 
 class Namer:
     """Gives out names that clash with no parameter and no matrix of some terms."""
 
     def __init__(self, terms: Iterable[Term], symbols: Iterable[sp.Symbol] = ()) -> None:
-        self.taken = {SHIFT.name, "n", *(symbol.name for symbol in symbols)}
+        self.taken = {SHIFT.name, *(symbol.name for symbol in symbols)}
         for term in terms:
             self.taken |= {*term.definitions, *(symbol.name for symbol in term.symbols)}
+
+        #: The number of which all sizes are multiples.
+        self.n = sp.Symbol(self.names("n", 1)[0], positive=True)
 
     def names(self, stem: str, count: int) -> list[str]:
         """New names: the stem itself if only one is needed and it is free, and else with numbers."""
@@ -35,31 +40,59 @@ class Namer:
         return found
 
 
-def model_lines(terms: Sequence[Term]) -> Iterator[Line]:
-    """The sentences that say what each named matrix of some terms is."""
+def opening(n: sp.Symbol) -> Prose:
+    """The sentences that fix the meaning of sizes and of traces."""
+    return Prose(
+        "All sizes are multiples of one number ${n}$, which tends to infinity. The symbol tr stands for the limit of a "
+        "trace divided by the number of rows, and a number added to a matrix for that multiple of the identity.",
+        {"n": n},
+    )
+
+
+def _spectrum_lines(member: Joint | Spectral) -> Iterator[Line]:
+    """The sentences that give the spectrum of a family of fixed matrices, if it is specified."""
+    if isinstance(member, Joint):
+        shares = list(member.weights)
+        lists = [[point[x] for _, point in member.points()] for x in map(eigenvalue, member.names)]
+    else:
+        masses = member.law.point_masses or ()
+        shares, lists = [mass for _, mass in masses], [[place for place, _ in masses]]
+    if member.unspecified:
+        return
+    if not 0 < len(shares) <= _MOST_LISTED:
+        yield Prose("Its spectrum is given, and turns the traces of its functions into sums or integrals.")
+        return
+    for name, values in zip(member.names, lists):
+        parts = {"it": matrix_named(name), "values": values, "shares": shares}
+        yield Prose("${it}$ has the eigenvalues ${values}$, in the shares ${shares}$.", parts)
+
+
+def model_lines(terms: Sequence[Term], n: sp.Symbol) -> Iterator[Line]:
+    """The sentences that say what each named matrix of some terms is, where the size 1 stands for n."""
     members = {name: own for term in terms for name, own in term.definitions.items()}
     for name, own in members.items():
-        parts: dict = {"it": matrix_named(name)}
+        parts: dict = {"it": matrix_named(name), "n": n}
         if isinstance(own, Gaussian):
-            text = "${it}$ has ${rows}$ rows and ${columns}$ columns of independent Gaussian entries of variance $1/n$."
-            yield Prose(text, parts | {"rows": own.rows * _N, "columns": own.columns * _N})
+            text = "${it}$ has ${rows}$ rows and ${columns}$ columns of independent Gaussian entries of variance"
+            yield Prose(text + " $1/{n}$.", parts | {"rows": own.rows * n, "columns": own.columns * n})
         elif isinstance(own, Wigner):
-            text = "${it}$ is a symmetric Gaussian matrix of size ${size}$, with entries of variance $1/n$."
-            yield Prose(text, parts | {"size": own.size * _N})
+            text = "${it}$ is a symmetric Gaussian matrix of size ${size}$, with entries of variance $1/{n}$."
+            yield Prose(text, parts | {"size": own.size * n})
         elif isinstance(own, Joint) and name == own.names[0]:
-            parts = {"all": list(map(matrix_named, own.names)), "size": own.size * _N}
+            parts = {"all": list(map(matrix_named, own.names)), "size": own.size * n}
             yield Prose("The fixed symmetric matrices ${all}$ have the size ${size}$ and the same eigenvectors.", parts)
+            yield from _spectrum_lines(own)
         elif isinstance(own, Spectral):
             kind = "matrix in time" if own.law.timing else "symmetric matrix"
-            yield Prose(f"${{it}}$ is a fixed {kind} of size ${{size}}$.", parts | {"size": own.size * _N})
+            yield Prose(f"${{it}}$ is a fixed {kind} of size ${{size}}$.", parts | {"size": own.size * n})
+            yield from _spectrum_lines(own)
     fixed = [part for term in terms for part in term.walk() if isinstance(part, Fixed)]
     if any(part.formula.has(SHIFT) for part in fixed):
         yield Prose("${it}$ shifts time by one step, in a circle.", {"it": LAG})
-    if len({part.family for part in fixed} - {None}) > 1:
-        yield Prose("Matrices in time commute with each other. Any other two families of fixed matrices are free.")
-
-
-_N = sp.Symbol("n", positive=True)
+    if len(families := {part.family for part in fixed} - {None}) > 1:
+        yield Prose("Fixed matrices that are not said to commute are free.")
+    if TIME in families:
+        yield Prose("Matrices in time commute with each other.")
 
 
 class Shown:
@@ -115,9 +148,9 @@ class Shown:
         """The lines that give the Dyson equations, and their solution in the unknowns that have these ``names``."""
         raw, point = self.fixed_point.raw_unknowns, self.fixed_point
         yield Prose(
-            "As $n$ grows, each random matrix in the pencil can be replaced by a self-energy on the blocks that it "
+            "As ${n}$ grows, each random matrix in the pencil can be replaced by a self-energy on the blocks that it "
             "joins, which follows from the traces of ${Q}$ on those blocks (Rashidi Far, Oraby, Bryc and Speicher).",
-            {"Q": self._inverse},
+            {"Q": self._inverse, "n": self._namer.n},
         )
         if not raw:
             yield Prose("By symmetry, all these self-energies are 0 here.")

@@ -16,7 +16,7 @@ from ..._models.traces.fixed_point_systems import Unknown, nonzero_for
 from ..._models.traces.spelled_traces import Families
 from ..._models.traces.trace_terms import Combined, TraceOf, Varied
 from ..._protocol.recipe import Built
-from .trace_closed_forms import physical_factors
+from .trace_regimes import physical_factors, thresholds
 from .trace_values import sides_of, tree
 
 
@@ -54,17 +54,22 @@ def _algebraic_limit(trace: Built, derived: Derived, node: Varied, side: int) ->
     if len(derived.systems) > 1 or any(own.has(tr, sp.Integral) for own in equations):
         raise _no_limit(variable, "its unknowns may tend to 0 or to infinity, and it is not one algebraic function")
     near = {variable: node.point + t if node.point.is_finite else 1 / t}
-    lowest = (
-        next(c for c in coefficients(own.xreplace(near), t)[0] if c != 0) for own in eliminate(equations, symbols, [y])
-    )
-    factors = dict.fromkeys(part.as_base_exp()[0] for own in lowest for part in factor_list(own) if part.has(y))
-    kept, reading = physical_factors(trace, list(factors), y), {own.symbol: own.reading for own in derived.unknowns}
+
+    def lowest(expr: sp.Expr) -> sp.Expr:
+        return next((own for own in coefficients(expr.xreplace(near), t)[0] if own != 0), sp.S.One)
+
+    parts = [part.as_base_exp()[0] for own in eliminate(equations, symbols, [y]) for part in factor_list(lowest(own))]
+    walls = [part for part in parts if not part.has(y)]
+    if len(symbols) == 1:
+        walls += map(lowest, thresholds([sp.numer(sp.together(equations[1]))], symbols[0]))
+    kept = physical_factors(trace, list(dict.fromkeys(part for part in parts if part.has(y))), y, walls)
+    reading = {own.symbol: own.reading for own in derived.unknowns}
     (system,) = derived.systems
     limit = Unknown(y, sp.Mul(*kept), sp.S.NaN, derived.formula.xreplace(reading))
     values, tending = (*system.values, (variable, node.point)), (*system.tending, (variable, side))
     if not kept:
-        raise _no_limit(variable, "it is infinite")
-    return Derived(y, (system._replace(unknowns=(limit,), values=values, tending=tending),))
+        raise _no_limit(variable, "it is infinite or does not exist")
+    return Derived(y, (system._replace(unknowns=(limit,), values=values, tending=tending, walls=tuple(walls)),))
 
 
 def _limit(trace: Built, inner: Derived, node: Varied) -> Derived:

@@ -78,7 +78,7 @@ class Statement:
     def closed(self) -> sp.Expr | None:
         """The trace in its parameters alone; None if no such form is found."""
         with contextlib.suppress(NoClosedFormError, NoConvergenceError, TooLargeError):
-            return closed_form(self.trace, self.derived, self.families)
+            return closed_form(self.trace, self.derived, self.families, lambda other: statement_of(other).closed)
         return None
 
     def _typed(self, node: Quantity | sp.Expr) -> sp.Expr:
@@ -127,9 +127,9 @@ class Statement:
             sides = (balanced(own.equation.xreplace(self.names), self.names[own.symbol]) for own in point.unknowns)
             yield from map(Equality, sides)
         yield Prose(
-            "The physical solution is the limit, as $t$ falls to 0, of the only one in which the self-energies have a "
-            "negative imaginary part when $i t$ is added to the diagonal of the pencil. It is real just if the "
-            "inverse exists."
+            "Shift the diagonal of the pencil by an imaginary number. Only one solution then has self-energies whose "
+            "imaginary parts have the opposite sign, and the physical solution is its limit as the shift falls to 0. "
+            "That limit is real just if the inverse exists."
         )
 
     def _result(self) -> Iterator[Line]:
@@ -168,7 +168,9 @@ class Statement:
     def steps(self) -> list[tuple[str, list[Line], dict[sp.Symbol, sp.Expr]]]:
         """The title, the lines and the resulting equations of each step of the derivation."""
         quantity: list[Line] = [Prose("The quantity is"), Equality((self.name, self._typed(tree(self.trace))))]
-        found: list[tuple[str, list[Line], dict]] = [("The model", [*model_lines(self._terms), *quantity], {})]
+        found: list[tuple[str, list[Line], dict]] = [
+            ("The model", [*model_lines(self._terms, self.namer.n), *quantity], {})
+        ]
         for key, system in self._loops.items():
             found.append(("The pencil", list(self._shown[key].pencil_lines(system.loop.dilated)), {}))
             own = {self.names[x.symbol]: x.equation.xreplace(self.names) for x in system.fixed_point.unknowns}

@@ -6,7 +6,7 @@ import contextlib
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy as sp
@@ -34,6 +34,11 @@ _STRIDE, _FIRST_DEPTH = 4, 8
 _LEAST_POINTS, _BITS_PER_POINT = 6, 16
 #: A quantity tends to 0 or to infinity if the power by which it does so is at least this, and steady to the second.
 _LEAST_POWER, _STEADY_POWER = 0.1, 2.0**-12
+#: The ratios of this many of a trace's longest numbers are compared with the fractions over the second number.
+_COMPARED, _SIMPLE = 6, 12
+#: The precision rises to the first multiple of what the numbers suggest, or to the second while the ball shrinks. A
+#: product of resolvents cancels by several times the bits of a small ridge.
+_LEAST_DEPTHS, _MOST_DEPTHS = 4, 16
 #: A sampled derivative is a difference over this share of the point, and a sampled limit is taken that near to it.
 _SAMPLED_STEP = sp.Rational(1, 10**6)
 
@@ -103,43 +108,60 @@ def _power_law(values: Sequence[arb]) -> arb | None:
     return arb(0) if powers[-1] < 0 else values[-1].sgn() * arb.pos_inf()
 
 
-def _places(point: sp.Expr, side: int) -> Iterator[sp.Expr]:
-    """Ever nearer places on one side of a point, which may be infinite."""
+def _place(point: sp.Expr, side: int, depth: int) -> sp.Expr:
+    """The place on one side of a point, which may be infinite, that is this many bits near to it."""
     size = sp.Integer(2) ** round(magnitude(accurate(point, 16))) if point.is_finite and sign(point) else 1
-    for k in itertools.count():
-        distance = sp.Integer(2) ** -(_FIRST_DEPTH + _STRIDE * k)
-        yield point + side * size * distance if point.is_finite else -side / distance
+    return point + side * size / sp.Integer(2) ** depth if point.is_finite else -side * sp.Integer(2) ** depth
 
 
-def _one_sided(trace: Built, point: sp.Expr, side: int, bits: int) -> arb | None:
-    """The limit from one side, by extrapolation in the distance or in its root; None if that side is not valid.
+def _depths(trace: Built) -> tuple[int, int]:
+    """How near to a limit, in bits, another singular point is likely to lie, and how near it can lie.
 
-    The nearest singular point may be as close as the lengths of the numbers allow, so a limit of 0 or ∞ is believed
-    only once the places are nearer than the smallest of those numbers.
+    A gap closes as the square of a distance, such as that of r from 1. The first depth goes by the sizes of the numbers
+    and by how near they and their ratios are to simple fractions, and the second by their lengths.
     """
-    values, count, working = list[arb](), _LEAST_POINTS + bits // _BITS_PER_POINT, bits + _GUARD_BITS
-    numbers = (x for part in trace._parts() for x in part._recipe.values() if isinstance(x, sp.Expr) and x.is_number)
-    sizes = [abs(magnitude(accurate(x, 16))) for x in numbers if x.is_finite and x != 0]
-    least = int(4 * max(sizes, default=0)) // _STRIDE
-    for k, place in enumerate(itertools.islice(_places(point, side), least + 4 * count)):
-        try:
-            values.append(settled(_at(trace, place), bits + 16))
-        except InvalidInputError:
-            if values or k > least:
-                return None
-            continue
-        with precision(working):
+    values = (x for part in trace._parts() for x in part._recipe.values() if isinstance(x, sp.Expr) and x.is_number)
+    numbers = list({x for x in values if x.is_finite and x != 0} | {sp.S.One})
+    size = max(abs(magnitude(accurate(x, 16))) for x in numbers)
+    longest = sorted(numbers, key=height)[-_COMPARED:]
+    ratios = (_SIMPLE * a / b for a, b in itertools.permutations({*longest, sp.S.One}, 2))
+    gaps = [-magnitude(accurate(gap, 16)) for x in ratios if sign(gap := x - sp.floor(x + sp.S.Half))]
+    likely = _FIRST_DEPTH + int(max(4 * size, 2 * max(gaps, default=0)))
+    return likely, max(likely, _FIRST_DEPTH + 2 * sum(map(height, longest[-2:])))
+
+
+def _approached(trace: Built, point: sp.Expr, side: int, bits: int, depth: int) -> tuple[arb, bool]:
+    """The limit from places that start at a depth, and whether it is only believed, as 0 and ±∞ are.
+
+    It is extrapolated in the distance or in its root. Raises if the trace does not exist at one of the places.
+    """
+    values, count = list[arb](), _LEAST_POINTS + bits // _BITS_PER_POINT
+    for k in range(4 * count):
+        values.append(settled(_at(trace, _place(point, side, depth + _STRIDE * k)), bits + 16))
+        with precision(bits + _GUARD_BITS):
             if values[-1].is_zero() or not values[-1].is_finite():
                 if values[-2:-1] and str(values[-2]) == str(values[-1]):
-                    return values[-1]
-            elif k >= least and len(last := values[-count:]) > 2:
+                    return values[-1], True
+            elif len(last := values[-count:]) > 2:
                 for root in (1, 2):
                     found = _extrapolated([arb(2) ** (-_STRIDE * j // root) for j in range(len(last))], last)
                     if is_accurate(found, bits):
-                        return found
+                        return found, False
                 if (found := _power_law(values)) is not None:
-                    return found
+                    return found, True
     raise NoConvergenceError(f"the limit at {point} is approached too slowly to be found", "try fewer digits")
+
+
+def _one_sided(trace: Built, point: sp.Expr, side: int, bits: int) -> arb | None:
+    """The limit from one side; None if the trace does not exist there. No limit, 0 and ±∞ are checked at full depth."""
+    likely, full = _depths(trace)
+    with contextlib.suppress(InvalidInputError):
+        found, believed = _approached(trace, point, side, bits, likely)
+        if not believed or full <= likely + _STRIDE * _LEAST_POINTS:
+            return found
+    with contextlib.suppress(InvalidInputError):
+        return _approached(trace, point, side, bits, full)[0]
+    return None
 
 
 def sides_of(variable: sp.Symbol, point: sp.Expr) -> list[int]:
@@ -154,7 +176,9 @@ def _limit(trace: Built, node: Varied, bits: int) -> arb:
     """The limit from every valid side. Raises if there is none, or if the two differ."""
     sides = (_one_sided(trace, node.point, side, bits) for side in sides_of(node.variable, node.point))
     if not (found := [value for value in sides if value is not None]):
-        settled(_at(trace, next(_places(node.point, sides_of(node.variable, node.point)[0]))), 16)  # It says why not.
+        settled(
+            _at(trace, _place(node.point, sides_of(node.variable, node.point)[0], _depths(trace)[1])), 16
+        )  # It says why not.
         raise InvalidInputError(f"the trace does not exist near {node.variable} = {node.point}", "choose another point")
     with precision(bits + _GUARD_BITS):
         if not (found[0].overlaps(found[-1]) or abs(found[0] - found[-1]) < abs(found[0]) / 2 ** (bits - 4)):
@@ -188,9 +212,10 @@ def settled(trace: Built, bits: int) -> arb:
             return value
         shrunk = last is not None and value.is_finite() and magnitude(value.rad()) < last - working / 8
         if working > bits + _GUARD_BITS + _depth(trace) and last is not None:
-            if shrunk and value.contains(0):  # Symmetry can make a trace vanish, which no ball can show.
+            # Symmetry can make a trace vanish, which no ball can show. Its own radius counts, since terms can be huge.
+            if shrunk and value.contains(0) and magnitude(value.rad()) < -bits - _depth(trace):
                 return arb(0)
-            if not shrunk or working > 8 * (bits + _depth(trace)):
+            if working > (_MOST_DEPTHS if shrunk else _LEAST_DEPTHS) * (bits + _depth(trace)):
                 break
         last, working = magnitude(value.rad()), 2 * working
     if value.is_finite() or not any(isinstance(tree(part), Combined) for part in trace._parts()):

@@ -77,3 +77,9 @@ def test_a_trace_agrees_with_samples_and_with_its_transpose(seed):
 @pytest.mark.parametrize("seed", [1, 5, 7, 2, 4, 6, 8, *range(10, 15)])
 def test_the_derived_equations_of_a_trace_give_its_value(seed):
     assert expressions.check_equations(expressions.draw_square(seed), seed)
+
+
+@pytest.mark.sweep(1)
+@pytest.mark.parametrize("seed", range(10))
+def test_the_closed_form_of_a_trace_holds_for_all_values(seed):
+    assert expressions.check_formula(seed)

@@ -206,6 +206,35 @@ def check_equations(expression, seed):
     return f"{len(equation.unknowns)} unknowns, {float(expected):.6g}"
 
 
+def check_formula(seed):
+    """The closed form of a drawn trace with two symbols, and its derivative, at values of both signs and all scales."""
+    grammar, (r, s) = Grammar(f"formula {seed}"), (sp.Symbol("r", positive=True), sp.Symbol("s", real=True))
+    rng, X, W, J = grammar.rng, frv.gaussian("X", r), frv.wigner("W", r), frv.gaussian("J", r, r)
+    scale, shift = rng.choice([1, 1, 1000, sp.Rational(1, 1000)]), rng.choice([0, 1, grammar.number(-3, 3)])
+    base = rng.choice([X @ X.T, X.T @ X, W, J]) * scale
+    inverse = rng.choice([base + shift - s, 1 + shift + s * base]) ** -1
+    trace = rng.choice([inverse, inverse @ inverse.T, base @ inverse @ inverse]).trace()
+    formula, slope, found = trace.formula(), trace.diff(s), 0
+    assert formula.free_symbols <= {r, s}, "no closed form"
+    for _ in range(6):
+        size = rng.choice([1, scale, 1 / sp.S(scale)]) * rng.choice([sp.Rational(1, 100), 1, 1, 100])
+        values = {r: grammar.number(0.1, 3), s: rng.choice([0, shift]) + size * grammar.number(-6, 6)}
+        try:
+            expected = trace.subs(values).value(dps=20)
+        except frv.InvalidInputError:
+            assert formula.subs(values) is sp.nan, f"a number at {values}"
+            continue
+        assert abs(sp.N(formula.subs(values), 30, maxn=500) - expected) <= 2e-19 * abs(expected), f"at {values}"
+        if not found:
+            rate = slope.subs(values).value(dps=15)
+            assert abs(sp.N(formula.diff(s).subs(values), 30, maxn=500) - rate) <= 2e-14 * abs(rate), "the derivative"
+            assert abs(sp.Float(str(slope.equation().solver(20)(r=values[r], s=values[s])), 20) - rate) <= 2e-14 * abs(
+                rate
+            )
+        found += 1
+    return f"{found} values"
+
+
 if __name__ == "__main__":
     routines = {"check": check_trace, "draw": draw_square} if "traces" in sys.argv else {"check": check, "draw": draw}
     routines |= {"check": check_equations} if "equations" in sys.argv else {}

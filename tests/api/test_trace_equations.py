@@ -155,6 +155,11 @@ def test_a_formula_is_nan_where_the_inverse_does_not_exist():
     assert [squared.subs(r, x) for x in (Q(1, 2), Q(1, 3), 1, 2)] == [8, Q(27, 8), sp.nan, sp.nan]
 
 
+def test_an_unspecified_matrix_is_not_judged_by_an_example():
+    fixed = frv.matrix("B", frv.arbitrary("B"))
+    assert str(gram((fixed - 5 * J) ** -1).trace().formula()) == "tr(B**(-2))/(1 - 25*tr(B**(-2)))"
+
+
 def test_a_root_follows_the_side_of_the_spectrum():
     formula = ((frv.wigner("W") + s) ** -1).trace().formula()
     assert [formula.subs(s, x) for x in (Q(5, 2), -Q(5, 2), 1)] == [Q(1, 2), -Q(1, 2), sp.nan]
@@ -259,6 +264,7 @@ def test_equations_and_solvers_pickle():
         (lambda: (GRAM**-1).trace().equation().solver()(0.5), "by name"),
         (lambda: (GRAM**-1).trace().equation().solver()(), "numbers for the symbols r"),
         (lambda: (GRAM**-1).trace().subs(r, 2).formula(), "singular"),
+        (lambda: gram((1 - s * J) ** -1).trace().limit(s, 2).equation(), "cannot be inverted"),
         (lambda: RISKS["groups"][0].limit(lam, 0).equation(), "has no equations"),
     ],
 )

@@ -134,12 +134,15 @@ def in_lowest_terms(expr: sp.Expr) -> sp.Expr:
 
 
 def upright(expr: sp.Expr) -> sp.Expr:
-    """A product with 1 - a for each factor a - 1, and with no leading minus sign where a factor can take it."""
+    """A product with whole numbers in its sums, 1 - a for a - 1, and no leading minus sign if a sum can take it."""
     if not expr.is_commutative or not (expr.is_Mul or expr.is_Pow):
         return expr
     number, rest = expr.as_coeff_Mul()
     powers = [list(factor.as_base_exp()) for factor in sp.Mul.make_args(rest)]
     sums = [pair for pair in powers if pair[0].is_Add and pair[1].is_Integer]
+    for pair in sums:
+        content, pair[0] = pair[0].primitive()
+        number *= content ** pair[1]
     for pair in (pair for pair in sums if pair[0].as_coeff_Add()[0] < 0):
         number, pair[0] = number * (-1) ** pair[1], -pair[0]
     mixed = (pair for pair in sums if pair[1] % 2 and any(term.could_extract_minus_sign() for term in pair[0].args))

@@ -109,7 +109,7 @@ class _Cases:
         ]
         stand_ins = Families(leaf.network.arrangement for leaf in tree(self._known).traces())
         self._spelled = {own: stand_ins.spelled(own) for own in traces_in([form.value for form in self._forms])}
-        if any(own.has(tr, sp.Integral) for own in (*self._spelled.values(), *self._features)):
+        if any(own.has(tr, sp.Integral) for own in (*self._spelled.values(), *walls)):
             raise NoClosedFormError("the regimes depend on unspecified matrices")
 
     def _sample(self, forms: Sequence[Form], values: Values) -> Sample:

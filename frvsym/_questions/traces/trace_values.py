@@ -228,11 +228,16 @@ def settled(trace: Built, bits: int) -> arb:
 
 
 def require_existence(trace: Built) -> None:
-    """Raise, naming the part, if a numeric trace outside any limit inverts a matrix whose spectrum reaches 0."""
+    """Raise, naming the part, if a numeric trace inverts a matrix whose spectrum reaches 0."""
     if isinstance(node := tree(trace), TraceOf):
         require_inverses(node.network.arrangement, list(node.network.loops.values()))
     elif isinstance(node, Varied) and node.operation == "diff":
         require_existence(_at(trace, node.point))
+    elif isinstance(node, Varied):
+        near = [_place(node.point, side, _depths(trace)[1]) for side in sides_of(node.variable, node.point)]
+        with contextlib.suppress(InvalidInputError):  # One valid side is enough.
+            return require_existence(_at(trace, near[0]))
+        require_existence(_at(trace, near[-1]))
     elif isinstance(node, Combined):
         for part in (x for x in trace._recipe.args if isinstance(x, Built)):
             require_existence(part)

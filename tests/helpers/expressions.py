@@ -4,6 +4,7 @@ The test suite runs a few draws. For many, run ``python tests/helpers/expression
 them for traces of expressions that need not be symmetric, or ``traces equations`` for their derived equations.
 """
 
+import contextlib
 import pickle
 import random
 import sys
@@ -162,10 +163,12 @@ def check(expression, seed):
     if not (unit := np.mean(values**2) ** 0.5):
         assert law.atoms() == {0: 1}, "the zero matrix"
         return "zero"
-    try:
-        moments = [float(moment) for moment in law.moments(3)]
-    except frv.NoClosedFormError:  # It inverts a random matrix, so the traces of its powers stand in.
-        moments = [(expression**k).trace().value() for k in (1, 2, 3)]
+    exact = [None] * 3
+    with contextlib.suppress(frv.NoClosedFormError):
+        exact = law.moments(3)
+    # The trace of a power stands in for a moment that has no formula, or integrals that sympy takes minutes over.
+    plain = [x is not None and not x.has(sp.Integral) for x in exact]
+    moments = [float(exact[k]) if plain[k] else (expression ** (k + 1)).trace().value() for k in range(3)]
     for k, moment in enumerate(moments, 1):
         assert abs(moment - np.mean(values**k)) < 0.05 * k * np.mean(np.abs(values) ** k), f"moment {k}"
     mixed = np.dot([8, 12, 6, 1], [1, *moments] / unit ** np.arange(4))
@@ -175,7 +178,7 @@ def check(expression, seed):
     for place, mass in law.atoms().items():
         assert np.mean(np.abs(values - float(place)) < 0.01 * unit) > float(mass) - 0.02, "atoms"
     x = float(points[6])
-    assert abs(law.density(x) - (exact := float(law.density(x, dps=18)))) <= 4e-12 * exact, f"doubles at {x}"
+    assert abs(law.density(x) - (fine := float(law.density(x, dps=18)))) <= 4e-12 * fine, f"doubles at {x}"
     return f"{type(law._node).__name__}, {len(law.support())} bands, {len(law.atoms())} atoms"
 
 

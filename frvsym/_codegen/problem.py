@@ -82,7 +82,7 @@ class Builder:
             equations = [self.program.renamed(equation, names) for equation in system]
             curve = self._system(node, equations, [names[u] for u in unknowns])
         green = unknowns[0] == G
-        start = (len(unknowns) == 1 and self._series(node, curve, green)) or self._without_series(node)
+        start = (len(unknowns) == 1 and self._series(node, curve, green)) or self._without_series(node, len(unknowns))
         integrated = any(part.has(z, *unknowns) for equation in system for part in equation.atoms(sp.Integral))
         return made(Problem, curve, start, green=green, across=integrated and Snippet(integrals.across, "across"))
 
@@ -164,8 +164,8 @@ class Builder:
         steps = [(name, expr) for (name, _), expr in zip(steps, exprs)]
         return [self.program.function(stem, summary, [*leading, *names], exprs[len(steps) :], steps), constants]
 
-    def _without_series(self, node: Node) -> Snippet:
-        """Generate a start that needs no moment series: from a typed law, a formula for M, or a composition.
+    def _without_series(self, node: Node, count: int) -> Snippet:
+        """Generate a start for ``count`` unknowns with no series: from a typed law, an iteration, M or a composition.
 
         Raises for a law whose root only its moments could identify.
         """
@@ -175,9 +175,17 @@ class Builder:
             raise NoClosedFormError(
                 "the first moments do not name one root of this equation", "use the law's own density"
             )
+        if iteration := node.iteration():
+            energies = [Name(f"w_{k}") for k in range(1, len(iteration.images) + 1)]
+            names = {z: _Z} | dict(zip(iteration.images, energies))
+            results = [
+                self.program.renamed(x, names) for x in (*iteration.images.values(), *iteration.unknowns[:count])
+            ]
+            step = self._formulas("iterate", "Better self-energies, and the unknowns.", [_Z, *energies], [], results)
+            return made(starts.Iterated, *step, literal(len(energies)))
         if node.portrait.argument:
             raise NoClosedFormError(
-                "for a matrix expression the solver needs one polynomial, whose root the exact moments name",
+                "the solver cannot name the root of a matrix expression that inverts a random matrix",
                 "use the law's own density or green",
             )
         if (formula := node.explicit()) is None:

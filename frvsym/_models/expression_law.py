@@ -24,7 +24,7 @@ from .._numerics.solver.relation import Relation
 from .._protocol.memoisation import memoised, memoised_moments
 from .._protocol.node import Link, Node, Portrait
 from .._protocol.sampler import Sampler
-from .._protocol.statements import Hints, Implicit
+from .._protocol.statements import Hints, Implicit, Iteration
 from .compositions.functions import mapped
 from .compositions.mixture import mixture
 from .laws.elementary import constant
@@ -152,6 +152,9 @@ class ExpressionLaw(Node):
 
     def links(self) -> tuple[Sequence[Link], Implicit]:
         return (), self._equations.implicit
+
+    def iteration(self) -> Iteration | None:
+        return None if terms.inverted_parts(self.term) else self._equations.iteration()
 
     @property
     def made_from(self) -> Sequence[Node]:

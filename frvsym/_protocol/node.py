@@ -23,7 +23,7 @@ from .._numerics.pencil.self_energies import Cumulants
 from .._numerics.solver.relation import Relation
 from .free_factors import Factors
 from .sampler import Sampler
-from .statements import Given, Hints, Implicit, StatedDensity, Timing
+from .statements import Given, Hints, Implicit, Iteration, StatedDensity, Timing
 from .structure import Structure
 
 _EXPONENTIALS = (sp.exp, sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
@@ -246,6 +246,10 @@ class Node(Structure["Node"]):
         kind must state this unless it has ``stated``.
         """
         raise NotImplementedError
+
+    def iteration(self) -> Iteration | None:
+        """For links with no ingredient, the iteration that names their physical root; None if there is none."""
+        return None
 
     def summands(self, u: sp.Symbol) -> Sequence[tuple[Link, sp.Expr]]:
         """The terms of an M that is a sum, so that power sums can replace resultants; empty for any other M.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -66,6 +66,14 @@ class Implicit(NamedTuple):
     #: What each auxiliary unknown is: the index of an ingredient, and then either a formula in that ingredient's
     #: argument z and its M, or the index of one of that ingredient's own auxiliary unknowns.
     origins: tuple[tuple[int, sp.Expr | int], ...] = ()
+
+
+class Iteration(NamedTuple):
+    """Equations S = Φ(S) whose iteration from 0 converges, for large z, to the physical solution."""
+
+    images: Mapping[sp.Symbol, sp.Expr]
+    #: M and then each auxiliary unknown of the links, in z and those S.
+    unknowns: tuple[sp.Expr, ...]
 
 
 class Given(NamedTuple):

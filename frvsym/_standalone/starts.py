@@ -136,6 +136,33 @@ class Composed:
         return far_root(branch, guess)
 
 
+class Iterated:
+    """A start for a polynomial in random matrices, by iterating the equations of its ``count`` self-energies from 0.
+
+    ``step`` takes z and the self-energies to better ones, and then to the unknowns. A round adds a term in 1/z.
+    """
+
+    def __init__(self, step: Formula, constants: Formula, count: int) -> None:
+        self._step, self._constants, self._count = step, constants, count
+
+    def __call__(self, branch: Branch) -> Root | None:
+        """The far root at the fixed point that the iteration converges to, or None."""
+
+        def guess(z: Number) -> tuple[Vector, Number]:
+            energies, changes = [mp.zero] * self._count, [mp.inf] * (2 * self._count + 4)
+            for _ in range(mp.prec * len(changes)):
+                found = self._step(z, *energies, *branch.values(self._constants))
+                pairs, energies, u = zip(energies, found), found[: self._count], found[self._count :]
+                changes.append(change := mp.norm([b - a for a, b in pairs]) / (mp.norm(energies) or 1))
+                if change < mp.ldexp(1, -mp.prec * 5 // 6):
+                    return u, None
+                if change > changes[-2 * self._count - 4] / 8:  # It converges slowly near the spectrum.
+                    break
+            raise ArithmeticError
+
+        return far_root(branch, guess)
+
+
 def anywhere(branch: Branch, w: Number) -> Vector:
     """An ingredient's unknowns at a point of either half-plane, at the current precision."""
     if w.imag < 0:

@@ -271,3 +271,9 @@ def test_equations_and_solvers_pickle():
 def test_refusals_name_their_cause(ask, words):
     with pytest.raises(frv.FrvError, match=words):
         ask()
+
+
+def test_the_system_of_a_law_has_a_solver():
+    law = frv.block([[frv.wigner("W", r), X], [X.T, 1]]).law()
+    expected = law.subs({r: 0.5}).density(0.7, dps=25)
+    assert_digits(law.equation(eliminate=False).solver(20).density(0.7, r=0.5), expected, 20)

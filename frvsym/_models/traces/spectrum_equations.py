@@ -15,7 +15,7 @@ from ..._algebra.polynomials.field import coefficients, factor_list, factored
 from ..._algebra.symbols import M, z
 from ..._analysis.exposition.paragraphs import Line
 from ..._errors import NoClosedFormError
-from ..._protocol.statements import Implicit
+from ..._protocol.statements import Implicit, Iteration
 from ..matrices import terms
 from ..matrices.arrangement import Arrangement
 from .fixed_point_systems import FixedPoint, Unknown
@@ -41,6 +41,14 @@ class SpectrumEquations:
         point = self._fixed_point
         equations = [M + 1 - z * point.green, *(own.equation for own in point.unknowns)]
         return Implicit(tuple(map(self._families.written_out, equations)), tuple(own.symbol for own in point.unknowns))
+
+    def iteration(self) -> Iteration:
+        """The equations before they are reduced, with M and the unknowns in their terms."""
+        point, spelled = self._fixed_point, self._families.written_out
+        unknowns = (z * point.raw.green - 1, *(own.reading for own in point.unknowns))
+        return Iteration(
+            {u: spelled(image) for u, (image, _) in point.raw_unknowns.items()}, tuple(map(spelled, unknowns))
+        )
 
     def lines(self, names: Mapping[sp.Symbol, sp.Symbol]) -> Iterator[Line]:
         """The argument from the model to the unknowns, which are shown by these ``names``."""

@@ -199,12 +199,10 @@ class BranchSolver:
         >>> print(module["density"](1, r="1/4", dps=10))
         0.6164044441
         """
-        if "dps" in self._program.names:
-            raise InvalidInputError("the module takes its digits as dps=, so no symbol can have that name", "rename it")
         facts = {"LAW": str(self._equation._law)}
         if len(text := " ".join(str(self._equation).split())) <= _LONGEST_SHOWN:
             facts["EQUATION"] = text
-        return module_text(self._program.blocks, facts, SPECTRAL_ENTRIES, self._dps, self._equation.unknown.name)
+        return module_text(self._program, facts, SPECTRAL_ENTRIES, self._dps, self._equation.unknown.name)
 
     @exclusive
     def __repr__(self) -> str:

@@ -112,9 +112,7 @@ class TraceSolver:
         >>> print(module["solve"](a=3, dps=10))
         0.3819660113
         """
-        if "dps" in self._program.names:
-            raise InvalidInputError("the module takes its digits as dps=, so no symbol can have that name", "rename it")
-        return module_text(self._program.blocks, {"TRACE": str(self._trace)}, TRACE_ENTRIES, self._dps)
+        return module_text(self._program, {"TRACE": str(self._trace)}, TRACE_ENTRIES, self._dps)
 
     @exclusive
     def __repr__(self) -> str:

@@ -22,7 +22,7 @@ from .._standalone.numbers import Parameters, exact
 from .._standalone.tracker import Branch, Problem, Root, Start
 from .code_printer import ITEM, Name, routine
 from .prepare import Assignments, continued, hoisted, jacobian, shared
-from .program import Program, Snippet, listed, literal, made
+from .program import Program, Snippet, listed, literal, made, stated
 
 #: Lengths of the series to try. A composition can do without one, so it does not try the long and costly ones.
 _ORDERS, _TYPED_ORDERS = (4, 8, 12), (4, 8, 16, 32, 64)
@@ -69,8 +69,7 @@ class Builder:
         """Generate the ``Solver`` for a system in these unknowns, with the conditions on its parameters."""
         problem = self.program.constant("PROBLEM", self._problem(self._node, system, unknowns))
         margins = self._of_parameters("margins", "These must not be negative.", list(self._conditions))
-        texts = [(f"{margin} {'>=' if closed else '>'} 0", closed) for margin, closed in self._conditions.items()]
-        solver = made(Solver, problem, literal(self.program.names), self._extremes, margins, literal(texts))
+        solver = made(Solver, problem, literal(self.program.names), self._extremes, margins, stated(self._conditions))
         return self.program.constant("SOLVER", solver)
 
     def _problem(self, node: Node, system: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Snippet:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from .._algebra.numbers.conditions import Conditions
 from .._standalone import curves, integrals, numbers, starts
 from .code_printer import Name, Printer
 from .prepare import Assignments, with_quadrature, with_settled_cases
@@ -47,6 +48,11 @@ def literal(value: object) -> Snippet:
 def listed(pieces: Sequence[Snippet]) -> Snippet:
     """The snippet for a list of the given snippets."""
     return Snippet([piece.value for piece in pieces], f"[{', '.join(piece.text for piece in pieces)}]")
+
+
+def stated(conditions: Conditions) -> Snippet:
+    """The snippet for the text of each condition on the parameters, with whether its margin may be 0."""
+    return literal([(f"{margin} {'>=' if closed else '>'} 0", closed) for margin, closed in conditions.items()])
 
 
 def made(kind: type, *args: Snippet, **options: object) -> Snippet:

@@ -7,11 +7,11 @@ import functools
 import inspect
 import sys
 import textwrap
-from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._errors import InvalidInputError
 from .._standalone import answers, curves, integrals, numbers, starts, trace_roots, tracker
-from .program import WIDTH
+from .program import WIDTH, Program
 
 _MODULES = (numbers, curves, tracker, integrals, starts, answers, trace_roots)
 
@@ -90,12 +90,15 @@ def _heading(text: str) -> str:
     return "# " + "-" * (WIDTH - 2) + "\n" + textwrap.indent(text.strip(), "# ", lambda _: True).replace("# \n", "#\n")
 
 
-def module_text(blocks: Sequence[str], facts: dict[str, str], entries: Entries, dps: int, unknown: str = "") -> str:
-    """The source of a module with a program's ``blocks``, the solver's definitions that they reach, and entry points.
+def module_text(program: Program, facts: dict[str, str], entries: Entries, dps: int, unknown: str = "") -> str:
+    """The source of a module with a program's blocks, the solver's definitions that they reach, and entry points.
 
     ``facts`` are texts for the reader, which become escaped string constants. The entry points give ``dps`` digits by
     default.
     """
+    if "dps" in program.names:
+        raise InvalidInputError("the module takes its digits as dps=, so no symbol can have that name", "rename it")
+    blocks = program.blocks
     functions = [block for block in blocks if block.startswith("def ")]
     wiring = ["\n".join(block for block in blocks if not block.startswith("def ")), entries.functions.format(dps=dps)]
     used = _uses(ast.parse("\n".join([*functions, *wiring])))

@@ -11,7 +11,7 @@ from .._algebra.numbers.conditions import Conditions
 from .._standalone.trace_roots import Inverse, TraceProblem
 from .code_printer import Name
 from .prepare import outer_integrals
-from .program import Program, Snippet, listed, literal, made
+from .program import Program, Snippet, listed, literal, made, stated
 from .source import Entries
 
 #: The point on the diagonal of a pencil, and the distance of a symbol from its limit.
@@ -91,6 +91,6 @@ class TraceProgram(Program):
             literal(any(expr.has(DISTANCE) for own in inverses for expr in (*own.images, *own.readings))),
             literal(self.names),
             self._of("margins", "These must not be negative.", {}, self._conditions),
-            literal([(f"{margin} {'>=' if closed else '>'} 0", closed) for margin, closed in self._conditions.items()]),
+            stated(self._conditions),
         )
         return self.constant("PROBLEM", made(TraceProblem, *parts)).value

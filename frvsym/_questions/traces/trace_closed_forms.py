@@ -26,8 +26,7 @@ from ..._models.traces.trace_terms import Varied
 from ..._protocol.recipe import Built
 from ..substitution import substituted
 from ..valid_values import domain_of
-from .trace_regimes import changing, matches, regions, specified, thresholds, truth_at
-from .trace_values import tree
+from .trace_regimes import changing, families_of, matches, regions, specified, thresholds, truth_at
 
 #: The cases of a ``Piecewise``.
 _Pieces = list[tuple[sp.Expr, sp.Basic]]
@@ -107,7 +106,7 @@ class _Cases:
         self._products = [
             sp.Mul(*own) for wall in walls if len(own := changing([wall], self._domain)) == 2 and not wall.has(*symbols)
         ]
-        stand_ins = Families(leaf.network.arrangement for leaf in tree(self._known).traces())
+        stand_ins = families_of(self._known)
         self._spelled = {own: stand_ins.spelled(own) for own in traces_in([form.value for form in self._forms])}
         if any(own.has(tr, sp.Integral) for own in (*self._spelled.values(), *walls)):
             raise NoClosedFormError("the regimes depend on unspecified matrices")

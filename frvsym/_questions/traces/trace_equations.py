@@ -13,16 +13,10 @@ from ..._algebra.polynomials.field import coefficients, factor_list
 from ..._errors import NoClosedFormError, TooLargeError
 from ..._models.traces.derived import Derived, at_point, differentiated, exposed, in_the_limit, joined
 from ..._models.traces.fixed_point_systems import Unknown, nonzero_for
-from ..._models.traces.spelled_traces import Families
 from ..._models.traces.trace_terms import Combined, TraceOf, Varied
 from ..._protocol.recipe import Built
-from .trace_regimes import physical_factors, thresholds
+from .trace_regimes import families_of, physical_factors, thresholds
 from .trace_values import sides_of, tree
-
-
-def families_of(trace: Built) -> Families:
-    """What is known of the fixed matrices in a trace."""
-    return Families(leaf.network.arrangement for leaf in tree(trace).traces())
 
 
 def _no_limit(variable: sp.Symbol, cause: str) -> NoClosedFormError:

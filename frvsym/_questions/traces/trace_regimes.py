@@ -16,6 +16,7 @@ from ..._algebra.polynomials.open_cells import open_cells
 from ..._analysis.closed_forms import survey
 from ..._analysis.regimes import Values
 from ..._errors import FrvError, InvalidInputError, NoClosedFormError
+from ..._models.traces.spelled_traces import Families
 from ..._protocol.recipe import BUILDERS, Built
 from ..._runtime.precision import precision
 from ..substitution import substituted
@@ -28,6 +29,11 @@ _SOLVED_BITS, _AGREED_BITS = 40, 32
 _MOST_POINTS = 60
 #: The eigenvalues that stand in for those of an unspecified matrix, where only the signs of other symbols matter.
 _STAND_IN = (sp.Rational(6, 7), sp.Rational(17, 11))
+
+
+def families_of(trace: Built) -> Families:
+    """What is known of the fixed matrices in a trace."""
+    return Families(leaf.network.arrangement for leaf in tree(trace).traces())
 
 
 def specified(trace: Built) -> Built:

@@ -19,7 +19,8 @@ from ..._models.traces.trace_notation import Namer, Shown, model_lines
 from ..._models.traces.trace_terms import Combined, Quantity, TraceOf, Varied
 from ..._protocol.recipe import Built
 from .trace_closed_forms import closed_form
-from .trace_equations import derive, families_of
+from .trace_equations import derive
+from .trace_regimes import families_of
 from .trace_values import require_existence, sides_of, tree
 
 

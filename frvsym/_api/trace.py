@@ -19,6 +19,7 @@ from .._questions.matrix_operators import require_one_meaning
 from .._questions.samples import Seed
 from .._questions.substitution import substituted
 from .._questions.traces import trace_values
+from .._questions.traces.trace_simulation import simulated
 from .._questions.traces.trace_statements import statement_of
 from .._runtime.lock import exclusive
 from .derivation import Derivation
@@ -203,8 +204,7 @@ class Trace(Value):
         >>> ((X @ X.T)**-2).trace().formula()
         Piecewise(((1 - r)**(-3), r < 1), (nan, True))
         """
-        statement = statement_of(self)
-        return statement.formula if statement.closed is None else statement.closed
+        return statement_of(self).best
 
     def derivation(self) -> Derivation:
         """The model, the pencil and the fixed point of each inverse, and the result, as text and as LaTeX.
@@ -224,7 +224,7 @@ class Trace(Value):
         >>> abs(mean - 1) < 0.02 and error < 0.01
         True
         """
-        return trace_values.simulated(self, n, samples, seed)
+        return simulated(self, n, samples, seed)
 
 
 BUILDERS.update(diff=lambda *args: _varied("diff", *args), limit=lambda *args: _varied("limit", *args))

@@ -6,19 +6,26 @@ import sympy as sp
 
 from .._arguments import exact
 from .._display import typeset
-from .._display.decimals import decimals
-from .._display.latex_printer import plain
+from .._display.decimals import decimals, is_long, unit_of, with_unit_terms
+from .._display.latex_printer import plain, text_of
 from .._protocol.recipe import Built
 from .._questions.substitution import substituted
 from .._questions.traces.trace_statements import balanced, statement_of
 from .._runtime.lock import exclusive
 from .trace_solver import TraceSolver
 
+#: On the screen, numbers that are too long to read are rounded to this many digits.
+_SCREEN_DIGITS = 6
+_ROUNDED = f"with the numbers rounded to {_SCREEN_DIGITS} digits"
+
+_Pair = tuple[sp.Expr, sp.Expr]
+
 
 class TraceEquation:
     """The self-consistent equations of a trace, with each unknown defined by traces.
 
-    Get one from :meth:`Trace.equation`. It prints as the trace T, the equations, and the definitions.
+    Get one from :meth:`Trace.equation`. It prints as the trace T, the equations, and the definitions. Numbers
+    that are too long to read are rounded in print, which then says so. The attributes and :meth:`latex` are exact.
 
     Examples
     --------
@@ -90,17 +97,28 @@ class TraceEquation:
         """
         return TraceSolver(self._trace, dps)
 
-    def _sides(self) -> tuple[list[tuple[sp.Expr, sp.Expr]], list[tuple[sp.Expr, sp.Expr]]]:
-        """The two sides of the result and of each equation, and those of each definition."""
-        own = self._statement
-        equations = [balanced(equation, unknown) for unknown, equation in own.system.items()]
-        return [(own.name, own.formula), *equations], list(own.definitions.items())
+    def _sides(self, digits: int | None) -> tuple[list[_Pair], list[_Pair]]:
+        """The two sides of the result and of each equation, rounded to any ``digits``, and those of each definition."""
+        own, system = self._statement, self._statement.system
+        if digits is not None:
+            system = {unknown: equation / unit_of(equation) for unknown, equation in system.items()}
+        pairs = [(own.name, own.formula), *(balanced(equation, unknown) for unknown, equation in system.items())]
+        listed = list(own.definitions.items())
+        if digits is None:
+            return pairs, listed
+        return [(decimals(with_unit_terms(a), digits), decimals(with_unit_terms(b), digits)) for a, b in pairs], [
+            (name, decimals(value, digits) if is_long(value) else value) for name, value in listed
+        ]
+
+    @property
+    def _shown_digits(self) -> int | None:
+        """The digits of a display on the screen: None, for exact numbers, unless those are too long to read."""
+        return _SCREEN_DIGITS if is_long(sp.Tuple(self.result, *self.system)) else None
 
     def _rows(self, width: float, digits: int | None = None) -> list[str]:
         """The LaTeX lines, broken for a page that is ``width`` points wide."""
-        room, (equations, listed) = typeset.usable_width(width), self._sides()
-        rounded = ([side if digits is None else decimals(side, digits) for side in pair] for pair in equations)
-        relations = [typeset.relation(pair, room) for pair in rounded]
+        room, (equations, listed) = typeset.usable_width(width), self._sides(digits)
+        relations = [typeset.relation(pair, room) for pair in equations]
         return typeset.rows(relations, [typeset.definition(*pair, room) for pair in listed], room)
 
     @exclusive
@@ -125,14 +143,18 @@ class TraceEquation:
         """The equations as one LaTeX formula, for ``sympy.latex``."""
         return typeset.inline(self._rows(typeset.NOTEBOOK_WIDTH))
 
+    @exclusive
     def _repr_latex_(self) -> str:
         """The equations as LaTeX between dollar signs, for a notebook."""
-        return f"$\\displaystyle {self._latex(None)}$"
+        rows = self._rows(typeset.NOTEBOOK_WIDTH, digits := self._shown_digits)
+        return f"$\\displaystyle {typeset.inline(rows + [text_of(_ROUNDED)] * bool(digits))}$"
 
     @exclusive
     def __repr__(self) -> str:
-        equations, listed = ([" = ".join(map(plain, pair)) for pair in own] for own in self._sides())
-        return ",\n".join([*equations, *("where " * (not k) + text for k, text in enumerate(listed))])
+        digits = self._shown_digits
+        equations, listed = ([" = ".join(map(plain, pair)) for pair in own] for own in self._sides(digits))
+        listed = ["where " * (not k) + text for k, text in enumerate(listed)]
+        return ",\n".join(equations + listed + [_ROUNDED] * bool(digits))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TraceEquation) and self._trace == other._trace

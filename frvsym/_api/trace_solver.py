@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from .._algebra.numbers.balls import accurate, magnitude
 from .._arguments import exact
 from .._codegen.source import module_text
 from .._codegen.trace_program import DISTANCE, POINT, TRACE_ENTRIES, Regularised, TraceProgram
@@ -11,6 +12,7 @@ from .._errors import InvalidInputError, NoConvergenceError
 from .._models.traces.derived import System
 from .._protocol.recipe import Built
 from .._questions.substitution import substituted
+from .._questions.traces.trace_places import limit_depths, numbers_in
 from .._questions.traces.trace_statements import Statement, statement_of
 from .._questions.traces.trace_values import require_existence
 from .._questions.valid_values import conditions_of
@@ -34,10 +36,7 @@ def _regularised(statement: Statement, system: System) -> Regularised:
             expr = expr.xreplace({symbol: value + step if value.is_finite is not False else -1 / step})
         return expr
 
-    numbers = (
-        x for part in statement.trace._parts() for x in part._recipe.values() if isinstance(x, sp.Rational) and x
-    )
-    spread = max((abs(x.p.bit_length() - x.q.bit_length()) for x in numbers), default=0)
+    spread = max(round(abs(magnitude(accurate(x, 16)))) for x in numbers_in(statement.trace))
     images = point.regularised(POINT).images
     readings = [numeric(own.reading) for own in system.unknowns]
     return Regularised(
@@ -68,7 +67,7 @@ class TraceSolver:
         statement, self._program = statement_of(trace), TraceProgram(trace._node.symbols, conditions_of(trace))
         inverses = [_regularised(statement, own) for own in statement.derived.systems if own.fixed_point.every]
         self._unknowns = list(statement.system)
-        self._problem = self._program.problem(statement.formula, statement.system, inverses)
+        self._problem = self._program.problem(statement.formula, statement.system, inverses, limit_depths(trace)[1])
 
     @exclusive
     def _solved(self, unnamed: tuple[object, ...], parameters: dict[str, object]) -> list[Number]:

@@ -79,16 +79,19 @@ class TraceProgram(Program):
         return self.constant("INVERSE", made(Inverse, images, readings, literal(own.blocks), literal(own.spread)))
 
     def problem(
-        self, formula: sp.Expr, system: dict[sp.Symbol, sp.Expr], inverses: Sequence[Regularised]
+        self, formula: sp.Expr, system: dict[sp.Symbol, sp.Expr], inverses: Sequence[Regularised], depth: int
     ) -> TraceProblem:
-        """Generate the problem of a formula whose unknowns each have an equation in ``system``."""
+        """Generate the problem of a formula whose unknowns each have an equation in ``system``.
+
+        ``depth`` is how near to a limit, in bits, another singular point can lie.
+        """
         names = {unknown: Name(f"u_{k}") for k, unknown in enumerate(system, 1)}
         self.constant("UNKNOWNS", literal([unknown.name for unknown in system]))
         parts = (
             self._of("equations", "Each of these is 0.", names, system.values()),
             self._of("formula", "The trace.", names, [formula]),
             listed([self._inverse(own) for own in inverses]),
-            literal(any(expr.has(DISTANCE) for own in inverses for expr in (*own.images, *own.readings))),
+            literal(depth * any(expr.has(DISTANCE) for own in inverses for expr in (*own.images, *own.readings))),
             literal(self.names),
             self._of("margins", "These must not be negative.", {}, self._conditions),
             stated(self._conditions),

@@ -12,6 +12,8 @@ from .._algebra.numbers.rounding import bits_for, to_user
 
 #: Two constants that agree to more digits than this may cancel, so each gets that many digits more.
 _CLOSE = 2
+#: An integer of this size does not come from a short decimal or a ratio N/T, and nobody would read it.
+_LONG = 10**12
 
 
 class Decimal(sp.Symbol):
@@ -80,6 +82,36 @@ def decimals(expr: sp.Basic, digits: int) -> sp.Basic:
 
     _walk(expr, noted)
     return _walk(expr, written)
+
+
+def is_long(expr: sp.Basic) -> bool:
+    """Whether a formula holds an integer that is too long to read, as full-length floats leave."""
+    return any(max(abs(x.p), x.q) >= _LONG for x in expr.atoms(sp.Rational))
+
+
+def unit_of(total: sp.Expr) -> sp.Expr:
+    """The size of the numeric factor of a sum's simplest term if the sum has long numbers, and else 1."""
+    factors = [abs(term.as_coeff_Mul()[0]) for term in sorted(sp.Add.make_args(total), key=sp.count_ops)]
+    return abs(total.as_coeff_Add()[0] or factors[0]) if is_long(sp.Tuple(*factors)) else sp.S.One
+
+
+def with_unit_terms(expr: sp.Basic) -> sp.Basic:
+    """The same formula with each sum that is a factor divided by its ``unit_of``, so that no decimal is huge."""
+    if not is_long(expr) or not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+        return expr
+    if expr.is_Add:
+        return sp.Add(*map(with_unit_terms, expr.args))
+    number, factors = sp.S.One, list[sp.Expr]()
+    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(expr)):
+        base = with_unit_terms(base) if base.is_Add else base
+        unit = unit_of(base) if base.is_Add and power.is_Integer and not _is_monic(base) else sp.S.One
+        number, factors = number * unit**power, [*factors, (base / unit) ** power]
+    return sp.Mul(number, *factors)
+
+
+def _is_monic(total: sp.Expr) -> bool:
+    """Whether some term of a sum has no numeric factor."""
+    return any(abs(term.as_coeff_Mul()[0]) == 1 for term in total.args)
 
 
 def in_digits(expr: sp.Expr, digits: int) -> sp.Basic:

@@ -19,6 +19,7 @@ from .numbers import (
     at,
     exact,
     mp,
+    require_margins,
     rounded,
 )
 from .tracker import GUARD, Branch, Problem, Root, Singular
@@ -201,9 +202,7 @@ class Solver:
             margins = (values := Parameters(numbers, self._extremes))(self._margins)
         except ZeroDivisionError:
             raise ValueError("the equation degenerates at these parameters; derive it again with them") from None
-        for margin, (text, closed) in zip(margins, self._conditions):
-            if margin.imag or margin < 0 or (margin == 0 and not closed):
-                raise ValueError(f"the equation needs {text}")
+        require_margins(margins, self._conditions)
         return Branch(self._problem, values)
 
     def ask(self, question: Formula, points: Number | Vector, dps: int, parameters: Mapping[str, Number]) -> Number:

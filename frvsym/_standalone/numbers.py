@@ -165,3 +165,10 @@ class Parameters:
 def _flat(values: Number | Vector) -> Vector:
     """The numbers of a nested list, as one flat list of mpmath numbers."""
     return [x for item in values for x in _flat(item)] if isinstance(values, list) else [mp.convert(values)]
+
+
+def require_margins(margins: Vector, conditions: Sequence[tuple[str, bool]]) -> None:
+    """Raise ValueError unless each margin is positive. Its condition is its text, and whether 0 is allowed too."""
+    for margin, (text, closed) in zip(margins, conditions):
+        if mp.im(margin) or margin < 0 or not (closed or margin):
+            raise ValueError(f"the equation needs {text}")

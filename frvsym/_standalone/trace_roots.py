@@ -10,7 +10,8 @@ import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from .numbers import Exact, Formula, Number, Unconfirmed, Vector, agree, exact, mp, rounded
+from .answers import trend
+from .numbers import Exact, Formula, Number, Unconfirmed, Vector, agree, exact, mp, require_margins, rounded
 
 #: Newton's method gives up after this many corrections. It keeps its Jacobian while they shrink by the second factor.
 MOST_CORRECTIONS, FAST_FALL = 24, 64
@@ -18,6 +19,8 @@ MOST_CORRECTIONS, FAST_FALL = 24, 64
 MOST_STRIDES, DEEPEST = 300, 130
 #: A limit takes its start from these two distances, in bits.
 NEARNESSES = (24, 44)
+#: At a threshold a limit is read from the trend at this many distances, each of which is good to the second many bits.
+TREND_POINTS, TREND_BITS = 5, 32
 
 
 def corrected(function: Formula, start: Vector, bits: int) -> Vector:
@@ -119,28 +122,48 @@ class TraceProblem(NamedTuple):
     equations: Formula
     formula: Formula
     inverses: Sequence[Inverse]
-    #: Whether some symbol only tends to its value.
-    limit: bool
+    #: If some symbol only tends to its value: how near to that, in bits, another singular point can lie. Else 0.
+    limit: int
     names: Sequence[str]
     #: Expressions in the parameters that must not be negative, and for each its text and whether it may be 0.
     margins: Formula
     conditions: Sequence[tuple[str, bool]]
 
-    def _starts(self, values: Sequence[Exact]) -> list[Vector]:
-        """The rough unknowns: once, or for a limit at two distances from it."""
-        distances = [exact(f"1/{2**bits}") for bits in NEARNESSES] if self.limit else [exact(0)]
-        return [[x for own in self.inverses for x in own.unknowns([near, *values])] for near in distances]
+    def _rough(self, distance: Exact, values: Sequence[Exact]) -> Vector:
+        """The unknowns, roughly, at a distance from the limit if there is one."""
+        return [x for own in self.inverses for x in own.unknowns([distance, *values])]
+
+    def _at_threshold(self, values: Sequence[Exact]) -> Vector | None:
+        """The trace and the unknowns of a limit whose equations are singular, if each tends to 0 or to infinity."""
+        depth, rows = NEARNESSES[-1] + self.limit + 4 * sum(value.bits for value in values), []
+        with mp.workprec(4 * depth), contextlib.suppress(ArithmeticError):
+            for k in range(TREND_POINTS):
+                u = self._rough(exact(f"1/{2 ** (depth + 2 * k)}"), values)
+                rows.append([mp.re(x) for x in (*self.formula(*u, *(value.value() for value in values)), *u)])
+            found = [trend(list(column), TREND_BITS) for column in zip(*rows)]
+            if all(x is not None and (not x or mp.isinf(x)) for x in found):
+                return found
+        return None
 
     def solved(self, parameters: Mapping[str, object], dps: int) -> Vector:
         """The trace and then the unknowns, to ``dps`` digits on which two working precisions agree."""
         if set(parameters) != set(self.names):
             raise TypeError(f"the parameters are {list(self.names)}, and these were given: {sorted(parameters)}")
-        values, bits = [exact(parameters[name]) for name in self.names], int(3.33 * dps) + 12
+        values = [exact(parameters[name]) for name in self.names]
+        try:
+            return self._confirmed(values, dps)
+        except ArithmeticError:
+            if self.limit and (found := self._at_threshold(values)):
+                return found
+            raise
+
+    def _confirmed(self, values: Sequence[Exact], dps: int) -> Vector:
+        """The trace and the unknowns at a simple root of the equations."""
+        bits = int(3.33 * dps) + 12
         with mp.workprec(working := bits + 64 + sum(value.bits for value in values)):
-            for margin, (text, closed) in zip(self.margins(*(value.value() for value in values)), self.conditions):
-                if mp.im(margin) or margin < 0 or not (closed or margin):
-                    raise ValueError(f"the parameters must satisfy {text}")
-            starts = self._starts(values)
+            require_margins(self.margins(*(value.value() for value in values)), self.conditions)
+            distances = [exact(f"1/{2**near}") for near in NEARNESSES] if self.limit else [exact(0)]
+            starts = [self._rough(distance, values) for distance in distances]
         u, rough = starts[-1], list[Number]()
         for attempt in range(7):
             with mp.workprec(working):

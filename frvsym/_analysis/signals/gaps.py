@@ -13,6 +13,7 @@ from flint import acb, arb
 
 from ..._algebra.numbers.balls import magnitude, resolution
 from ..._numerics.arithmetic import Array
+from ..._numerics.axis.extrapolation import at_zero
 from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import ZERO, Interval, Real, compare, union
 from ..._numerics.solver import Solution, Solver, missing
@@ -102,15 +103,6 @@ def carried(known: Solution, side: int, start: arb, distances: Sequence[arb]) ->
     return np.array(rows, object).reshape(len(rows), len(moves))
 
 
-def _at_zero(roots: Sequence[arb], values: Sequence[arb]) -> arb:
-    """The value at 0 of the polynomial through these points, widened by what the nearest one changes."""
-    table, rough = list(values), values[0]
-    for level in range(1, len(table)):
-        rough = table[0]
-        table = [(b * s - a * t) / (s - t) for a, b, s, t in zip(table, table[1:], roots, roots[level:])]
-    return table[0] + arb(0, abs(table[0] - rough).upper())
-
-
 class _Approach(NamedTuple):
     """A quantity on the way to an edge, through the gap on this side of it."""
 
@@ -157,8 +149,8 @@ class _Approach(NamedTuple):
         count = next(n for n in itertools.count(2) if (n - 1) * (_FIRST_DEPTH + n - 2) / 2 > bits + _MARGIN_BITS)
         roots, values, slopes = zip(*self.solved([_FIRST_DEPTH + 2 * k for k in range(count)], bits + 8))
         with precision(bits + 32):
-            found = _at_zero(roots, values)
-            return found if min(x.rel_accuracy_bits() for x in (found, _at_zero(roots, slopes))) >= bits else None
+            found, slope = (at_zero(roots[::-1], own[::-1]) for own in (values, slopes))
+            return found if min(x.rel_accuracy_bits() for x in (found, slope)) >= bits else None
 
     def limit(self, depth: int, bits: int) -> arb:
         """The quantity's limit at the edge: by extrapolation, or else from points at ``depth`` and nearer."""

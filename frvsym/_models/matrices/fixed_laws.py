@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import cast
 
 import sympy as sp
@@ -9,7 +10,7 @@ import sympy as sp
 from ..._algebra.numbers.conditions import violated
 from ..._algebra.numbers.long_powers import put
 from ..._algebra.pencils.eigenfunctions import adjoint, even_part, is_scalar, simplified
-from ..._algebra.pencils.letters import AGE, FREQUENCY, SHIFT
+from ..._algebra.pencils.letters import AGE, FREQUENCY, SHIFT, Space
 from ..._algebra.symbols import X
 from ..._analysis.spectrum import spectrum
 from ..._errors import InvalidInputError
@@ -92,15 +93,19 @@ def checked_power(term: Term, exponent: int) -> Term:
     return power(term, exponent)
 
 
-def require_bounded_inverses(arrangement: Arrangement) -> None:
-    """Raise if a numeric arranged term inverts a function of fixed matrices whose spectrum reaches 0."""
+def inverted_functions(arrangement: Arrangement) -> Iterator[tuple[Space, sp.Expr]]:
+    """Each function of fixed matrices that an arranged term inverts, with its space, the innermost first."""
     for space, functions in functions_by_space(arrangement).items():
         parts = (part for own in functions for part in sp.postorder_traversal(own) if part.is_Pow)
-        for base in dict.fromkeys(
-            part.base for part in parts if part.exp.is_Integer and part.exp < 0 and part.base != SHIFT
-        ):
-            if never_zero(space, base) is False:
-                raise singular(Fixed(base, (), space.size), "its spectrum reaches 0")
+        bases = (part.base for part in parts if part.exp.is_Integer and part.exp < 0 and part.base != SHIFT)
+        yield from ((space, base) for base in dict.fromkeys(bases))
+
+
+def require_bounded_inverses(arrangement: Arrangement) -> None:
+    """Raise if an arranged term inverts a function of fixed matrices that reaches 0, whatever the symbols are."""
+    for space, base in inverted_functions(arrangement):
+        if never_zero(space, base) is False:
+            raise singular(Fixed(base, (), space.size), "its spectrum reaches 0")
 
 
 def _check_values(term: Fixed, formula: sp.Expr) -> None:

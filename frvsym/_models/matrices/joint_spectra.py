@@ -157,14 +157,14 @@ def curve_of(law: Node) -> Piece | None:
     return Piece(ZERO, Real(sp.pi), sp.cos(X)) if isinstance(law, Arcsine) else None
 
 
-def _closed_law(symbol: sp.Symbol, law: Node) -> Node | None:
+def closed_law(symbol: sp.Symbol, law: Node) -> Node | None:
     """The law in which a function of a variable is taken: its own, or for the frequency that of its cosine."""
     return law if symbol != FREQUENCY else Arcsine() if law == Uniform(sp.S.Zero, sp.pi) else None
 
 
 def distribution(symbol: sp.Symbol, law: Node) -> Distribution:
     """The numerics of one variable of a cell."""
-    closed, curve = _closed_law(symbol, law), curve_of(law)
+    closed, curve = closed_law(symbol, law), curve_of(law)
     if closed is None or (curve and spectrum(closed).solver.system.integrated):
         return Distribution(lambda: spectrum(law).measure, None, curve)
     return Distribution(lambda: spectrum(law).measure, functools.partial(_energy, closed), curve)
@@ -201,10 +201,15 @@ def _avoids_zero(formula: sp.Expr, law: Node) -> bool:
     return True
 
 
+def plainly_signed(cell: Cell, function: sp.Expr) -> bool:
+    """Whether a function has one strict sign on a cell, by the signs of its matrices and symbols alone."""
+    signed = {x: sp.Dummy(nonnegative=True) for x, law in cell.variables if function.has(x) and certain(law)}
+    return bool((own := function.xreplace(signed)).is_positive or own.is_negative)
+
+
 def _factor_avoids_zero(cell: Cell, factor: sp.Expr) -> bool | None:
     """Whether an irreducible function has no zero on a numeric cell; None if it has two variables and no plain sign."""
-    signed = {x: sp.Dummy(nonnegative=True) for x, law in cell.variables if factor.has(x) and certain(law)}
-    if is_scalar(factor) or factor == SHIFT or ((own := factor.xreplace(signed)).is_positive or own.is_negative):
+    if is_scalar(factor) or factor == SHIFT or plainly_signed(cell, factor):
         return True
     used = [(x, law) for x, law in cell.variables if factor.xreplace({SHIFT: FREQUENCY}).has(x)]
     if len(used) > 1:
@@ -212,7 +217,7 @@ def _factor_avoids_zero(cell: Cell, factor: sp.Expr) -> bool | None:
     ((symbol, law),) = used
     if not factor.has(SHIFT):
         return _avoids_zero(factor.xreplace({symbol: X}), law)
-    square, closed = even_part(factor * adjoint(factor), cosine := sp.Dummy()), _closed_law(symbol, law)
+    square, closed = even_part(factor * adjoint(factor), cosine := sp.Dummy()), closed_law(symbol, law)
     if closed and not square.has(FREQUENCY):
         return _avoids_zero(square.xreplace({cosine: X}), closed)
     return _avoids_zero(square.xreplace({cosine: sp.cos(X), FREQUENCY: X}), law)
@@ -286,7 +291,7 @@ def _over(variable: Variable, function: sp.Expr, conditions: list[sp.Basic]) -> 
     symbol, law = variable
     if symbol != FREQUENCY:
         return _mean_of(law, function.xreplace({symbol: X}), conditions)
-    even, closed = even_part(function, cosine := sp.Dummy()), _closed_law(symbol, law)
+    even, closed = even_part(function, cosine := sp.Dummy()), closed_law(symbol, law)
     if closed and not even.has(FREQUENCY):
         return _mean_of(closed, even.xreplace({cosine: X}), conditions)
     return _mean_of(law, even.xreplace({cosine: sp.cos(X), FREQUENCY: X}), conditions)

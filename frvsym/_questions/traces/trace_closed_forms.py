@@ -21,11 +21,13 @@ from ..._analysis.closed_forms.cases import Sample, cases, condition
 from ..._analysis.regimes import Values
 from ..._errors import InvalidInputError, NoClosedFormError
 from ..._models.traces.derived import Derived, System
+from ..._models.traces.existence import invertible
 from ..._models.traces.spelled_traces import Families
-from ..._models.traces.trace_terms import Varied
+from ..._models.traces.trace_terms import TraceOf, Varied
 from ..._protocol.recipe import Built
 from ..substitution import substituted
 from ..valid_values import domain_of
+from .trace_places import tree
 from .trace_regimes import changing, families_of, matches, regions, specified, thresholds, truth_at
 
 #: The cases of a ``Piecewise``.
@@ -200,11 +202,28 @@ class _Cases:
         return sp.Piecewise(*special, *best)
 
 
+def _defined(trace: Built) -> sp.Basic:
+    """A condition on the symbols of a trace that holds wherever the inverses of its fixed matrices exist."""
+    if isinstance(node := tree(trace), TraceOf):
+        return invertible(node.network.arrangement, domain_of(trace))
+    parts = sp.And(*(_defined(part) for part in trace._recipe.args if isinstance(part, Built)))
+    if not isinstance(node, Varied):
+        return parts
+    if node.operation == "diff":
+        return parts.subs(node.variable, node.point)
+    return sp.And(*(own for own in sp.And.make_args(parts) if not own.has(node.variable)))
+
+
+def where_defined(trace: Built, formula: sp.Expr) -> sp.Expr:
+    """A formula of a trace, with NaN at the values of the symbols at which a fixed matrix in it has no inverse."""
+    return sp.Piecewise((formula, _defined(trace)), (sp.nan, sp.true)) if trace._node.symbols else formula
+
+
 def closed_form(trace: Built, derived: Derived, families: Families, of: Callable[[Built], sp.Expr | None]) -> sp.Expr:
     """A trace in its parameters alone, and NaN where an inverse does not exist. Raises if there is no such form.
 
     ``of`` gives the closed form of another trace, or None.
     """
     if not any(system.loop.is_random for system in derived.systems) and not derived.unknowns:
-        return upright(derived.formula)
+        return where_defined(trace, upright(derived.formula))
     return _Cases(trace, derived, families).piecewise(of)

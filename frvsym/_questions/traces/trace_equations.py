@@ -15,8 +15,8 @@ from ..._models.traces.derived import Derived, at_point, differentiated, exposed
 from ..._models.traces.fixed_point_systems import Unknown, nonzero_for
 from ..._models.traces.trace_terms import Combined, TraceOf, Varied
 from ..._protocol.recipe import Built
+from .trace_places import sides_of, tree
 from .trace_regimes import families_of, physical_factors, thresholds
-from .trace_values import sides_of, tree
 
 
 def _no_limit(variable: sp.Symbol, cause: str) -> NoClosedFormError:

@@ -21,7 +21,8 @@ from ..._protocol.recipe import BUILDERS, Built
 from ..._runtime.precision import precision
 from ..substitution import substituted
 from ..valid_values import domain_of
-from .trace_values import settled, tree
+from .trace_places import tree
+from .trace_values import settled
 
 #: Each surveyed point is solved to this many bits, and a formula must agree with it to the second number.
 _SOLVED_BITS, _AGREED_BITS = 40, 32

@@ -12,16 +12,18 @@ import sympy as sp
 from ..._algebra.dyson.named_traces import tr, upright
 from ..._analysis.exposition.paragraphs import Equality, Line, Prose
 from ..._errors import NoClosedFormError, NoConvergenceError, TooLargeError
+from ..._models.matrices.fixed_laws import require_bounded_inverses
 from ..._models.traces.derived import System
 from ..._models.traces.fixed_point_systems import Unknown
 from ..._models.traces.trace_definitions import written
 from ..._models.traces.trace_notation import Namer, Shown, model_lines
 from ..._models.traces.trace_terms import Combined, Quantity, TraceOf, Varied
 from ..._protocol.recipe import Built
-from .trace_closed_forms import closed_form
+from .trace_closed_forms import closed_form, where_defined
 from .trace_equations import derive
+from .trace_places import sides_of, tree
 from .trace_regimes import families_of
-from .trace_values import require_existence, sides_of, tree
+from .trace_values import require_existence
 
 
 def balanced(equation: sp.Expr, unknown: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
@@ -50,6 +52,8 @@ class Statement:
         self._loops = {system.loop.base.term.key: system for system in self.derived.systems}
         if not trace._node.symbols and not trace._node.unspecified:
             require_existence(trace)
+        for leaf in tree(trace).traces():
+            require_bounded_inverses(leaf.network.arrangement)
         #: The symbol that is shown for each unknown, of the result and of the fixed points behind it.
         self.names: dict[sp.Symbol, sp.Symbol] = {}
         self._name(self.derived.unknowns)
@@ -81,6 +85,11 @@ class Statement:
         with contextlib.suppress(NoClosedFormError, NoConvergenceError, TooLargeError):
             return closed_form(self.trace, self.derived, self.families, lambda other: statement_of(other).closed)
         return None
+
+    @cached_property
+    def best(self) -> sp.Expr:
+        """The closed form, or else the formula in the unknowns, with NaN where a fixed matrix has no inverse."""
+        return where_defined(self.trace, self.formula) if self.closed is None else self.closed
 
     def _typed(self, node: Quantity | sp.Expr) -> sp.Expr:
         """A quantity as it was typed, in traces of matrices."""

@@ -138,7 +138,9 @@ class Spectrum:
         """The continuous part as weighted images of densities under functions; empty if the atoms have all the mass."""
         if self._node.point_masses:
             return []
-        if (images := self._solved.images) is not None:
+        if (images := self._solved.images) is None and (hinted := self._solved.hints.images):
+            images = hinted()
+        if images is not None:
             return [
                 Part(weight * part.weight, part.body, put(formula, part.formula))
                 for weight, node, formula in images

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import acb, arb
@@ -56,6 +56,8 @@ class Hints(NamedTuple):
     cumulative: Callable[[acb], arb] | None = None
     #: If its ``bound`` is only a scale: gives a true bound, which may be dear, and whether the spectrum is bounded.
     reach: Callable[[], tuple[arb, bool]] | None = None
+    #: Gives the continuous part as ``Node.images`` would, where those serve the numerics alone.
+    images: Callable[[], Sequence[Any]] | None = None
 
 
 class Implicit(NamedTuple):

@@ -45,7 +45,7 @@ def _edge_green(node: Node, edge: Real, side: int) -> Real:
         return ZERO
     if any(not compare(edge, atom) for atom in spectrum(node).outline()[1]):
         return Real(side * sp.oo)
-    return at_edge(node, spectrum(node).solver, edge, side, lambda solution, _: solution.green.real)
+    return at_edge(node, spectrum(node).solver, edge, side)
 
 
 def _solved(node: Node, x: arb, bits: int, guess: Array | None = None) -> Solution:

@@ -11,16 +11,18 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ..._algebra.numbers.balls import magnitude, resolution
+from ..._algebra.numbers.balls import magnitude, resolution, sign
+from ..._algebra.symbols import X
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.extrapolation import at_zero
 from ..._numerics.axis.points import Point
-from ..._numerics.axis.reals import ZERO, Interval, Real, compare, union
+from ..._numerics.axis.reals import ZERO, Interval, Real, compare, image, union
 from ..._numerics.solver import Solution, Solver, missing
 from ..._numerics.solver.double_precision import Approximation
 from ..._numerics.solver.singular_limits import limit_of
+from ..._numerics.support.solved_edge import SolvedEdge
 from ..._protocol.node import Node
-from ..._runtime.precision import precision, until_accurate
+from ..._runtime.precision import is_accurate, precision, until_accurate
 from ..spectrum import spectrum
 
 #: A real quantity, from the solution in a gap and its distance from the edge.
@@ -34,6 +36,8 @@ _FURTHER = 4
 _MARGIN_BITS = 20
 #: A limit is found to a multiple of this many bits. The first is what doubles need, with some to lose.
 _GRAIN = 60
+#: An edge that was solved for is asked for this many bits more, since its limits have estimated errors.
+_SPARE_BITS = 8
 
 
 class Outlier(NamedTuple):
@@ -161,12 +165,49 @@ class _Approach(NamedTuple):
         return limit_of(lambda nearness: self.solved([nearness], bits + 8)[0][1], start, bits, where)
 
 
-def at_edge(node: Node, solver: Solver, edge: Real, side: int, quantity: Quantity) -> Real:
-    """The limit of a quantity at an edge, from the gap on this side of it."""
+def _green(solution: Solution, _: arb) -> arb:
+    """G in a gap."""
+    return solution.green.real
+
+
+def _steepness(solution: Solution, distance: arb) -> arb:
+    """-2G′·√distance, which at a soft edge tends to the s of the density (s/π)·√distance."""
+    return -2 * solution.green_slope.real * distance.sqrt()
+
+
+def at_edge(node: Node, solver: Solver, edge: Real, side: int, steepness: bool = False) -> Real:
+    """The limit at an edge, from the gap on this side of it, of a solver's G or else of the ``steepness`` of that."""
+    if solver is spectrum(node).solver and (source := _unscaled(node, edge)):
+        inner, own, slope = source
+        limit = at_edge(inner, spectrum(inner).solver, own, side * (sign(slope) or 1), steepness)
+        return image(X / (abs(slope) ** sp.Rational(3, 2) if steepness else slope), limit, 1)
     depth = resolution(solver.system.height) + (0 if compare(edge, ZERO) else solver.spread())
-    approach = _Approach(solver, edge, side, size_at(node, edge), quantity)
-    further = functools.cache(functools.partial(approach.limit, depth))
+
+    @functools.cache
+    def further(bits: int) -> arb:
+        if isinstance(edge, SolvedEdge):
+            found = edge.limits(solver.system, bits + _SPARE_BITS)[steepness]
+            if is_accurate(found, bits) or found.is_zero():
+                return found
+        quantity = _steepness if steepness else _green
+        return _Approach(solver, edge, side, size_at(node, edge), quantity).limit(depth, bits)
+
     first = further(_GRAIN)
     if not first.is_finite() or first.is_zero():
         return ZERO if first.is_zero() else Real(sp.oo if first > 0 else -sp.oo)
     return Real(lambda bits: further(-(-bits // _GRAIN) * _GRAIN), depth)
+
+
+def _unscaled(node: Node, edge: Real) -> tuple[Node, Real, sp.Expr] | None:
+    """For a scaled and shifted matrix whose edge was solved for before that: the matrix, its edge, and the scale."""
+    if len(shares := node.images or ()) != 1 or shares[0].weight != 1 or (slope := shares[0].formula.diff(X)).has(X):
+        return None
+    arcs = spectrum(node).measure.arcs
+    sources = (
+        own
+        for arc in arcs
+        for own, end in zip((arc.start, arc.stop)[:: arc.direction], (arc.low, arc.high))
+        if end is edge
+    )
+    solved = (own for own in sources if isinstance(own, SolvedEdge) and own in spectrum(shares[0].node).ends)
+    return next(((shares[0].node, own, slope) for own in solved), None)

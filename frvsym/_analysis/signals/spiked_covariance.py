@@ -160,7 +160,7 @@ def spike(law: Scaled, place: sp.Expr, bits: int) -> arb | None:
 def _threshold(node: Node) -> Real:
     """The limit of ω at the top edge of an estimator without its scale; ∞ if there is no top edge."""
     edge = spectrum(node).ends[-1]
-    return edge if edge.infinite else at_edge(node, solver_of(node, "omega"), edge, 1, lambda at, _: at.green.real)
+    return edge if edge.infinite else at_edge(node, solver_of(node, "omega"), edge, 1)
 
 
 def threshold(law: Scaled) -> Real:

@@ -25,7 +25,7 @@ from ..._numerics.integrals.preimages import summed_densities
 from ..._numerics.solver.point_values import densities
 from ..._protocol.memoisation import memoised
 from ..._protocol.node import Node
-from ..._runtime.precision import precision
+from ..._runtime.precision import precision, until_accurate
 from ..spectrum import spectrum
 from .gaps import at_edge, beside
 
@@ -54,9 +54,7 @@ def _soft_edge(node: Node) -> tuple[Real, Real]:
     elif sum(not compare(arc.high, edge) for arc in found.measure.arcs) > 1:
         cause = "ends in several edges at once"
     else:
-        steepness = at_edge(
-            node, found.solver, edge, 1, lambda at, distance: -2 * at.green_slope.real * distance.sqrt()
-        )
+        steepness = at_edge(node, found.solver, edge, 1, steepness=True)
         if steepness.exact is None:
             return edge, steepness
         cause = "has a density that does not vanish as a square root at its top edge"
@@ -75,9 +73,8 @@ def _too_close(cause: str, size: int) -> InvalidInputError:
 
 def _distance(high: Real, low: Real) -> arb:
     """The difference high - low as a midpoint, at a precision that resolves the two numbers."""
-    bits = 64 + high.depth + low.depth
-    with precision(bits):
-        return (high.ball(bits) - low.ball(bits)).mid()
+    precisions = (40, 96, 64 + high.depth + low.depth)
+    return until_accurate(lambda bits: high.ball(bits) - low.ball(bits), precisions, _ROUGH_BITS, 16)[0].mid()
 
 
 def _below(edge: Real, depth: arb) -> Real:

@@ -26,6 +26,7 @@ from ..._numerics.arithmetic import Array
 from ..._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
 from ..._numerics.axis.reals import Real, between
 from ..._numerics.axis.removable import is_undefined
+from ..._numerics.integrals.angle_rules import AngleRules
 from ..._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
 from ..._numerics.integrals.preimages import stretches
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
@@ -117,7 +118,8 @@ class Mapped(Node):
         if not own.parts:
             return discrete(*zip(*own.atoms.items())).relation
         mass = 1 - sp.Add(*own.atoms.values())
-        kernel = CauchyIntegral(stretches(own.measure.arcs), accurate(mass, 2 * DOUBLE_BITS).real)
+        mesh = CauchyIntegral(stretches(own.measure.arcs), accurate(mass, 2 * DOUBLE_BITS).real)
+        kernel = AngleRules(own.measure.arcs, mass, mesh)
         green = mass * KERNEL_G + sp.Add(*(share / (z - x) for x, share in own.atoms.items()))
         moment = mass * KERNEL_M + sp.Add(*(share * x / (z - x) for x, share in own.atoms.items()))
         return Relation(green, moment, kernel=kernel, cuts=tuple(own.bands), height=bits)

@@ -9,8 +9,9 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
+import numpy as np
 import sympy as sp
 from flint import acb, acb_poly, arb, ctx
 
@@ -109,7 +110,12 @@ class Image(Node):
             polynomial = acb_poly([ball(c, {z: point}).mid() for c in level])
             return [root.mid() for root in polynomial.roots(tol=arb(2) ** (-ctx.prec // 2), maxprec=8 * ctx.prec)]
 
-        branch = DistinctRoots(seed, proof="as many distinct roots as the degree are all of them, and G is their sum")
+        @cache
+        def in_doubles() -> Array:
+            return np.array([[complex(accurate(c, 60)) for c in side] for side in (top, bottom)])[:, :, None]
+
+        proof = "as many distinct roots as the degree are all of them, and G is their sum"
+        branch = DistinctRoots(seed, proof, lambda points: in_doubles()[0] - in_doubles()[1] * points)
         return Relation(green, moment, calls, tuple(roots), tuple(horner(level, root) for root in roots), branch)
 
     @cached_property

@@ -22,6 +22,7 @@ from ..._algebra.words import forms, word_moments
 from ..._algebra.words.atoms_by_rank import atoms_of, commuting_values, critical_values
 from ..._algebra.words.forms import LETTERS, Algebra, evaluate
 from ..._algebra.words.linearisation import is_self_adjoint, linearised
+from ..._algebra.words.two_projections import branches
 from ..._analysis.equation_from_moments import guessed
 from ..._analysis.minimal_polynomial import is_algebraic
 from ..._analysis.signals.gaps import covered, inside
@@ -35,12 +36,13 @@ from ..._numerics.pencil.self_energies import ByAtoms, ByCumulants, ByEigenvalue
 from ..._numerics.pencil.wiring import Wiring
 from ..._numerics.solver.relation import Relation
 from ..._protocol.memoisation import memoised, memoised_moments
-from ..._protocol.node import Node, Portrait, constant_value
+from ..._protocol.node import Node, Portrait, Share, constant_value
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Hints
 from ..._runtime.work import Budget
+from ..laws.elementary import discrete
 from ..sampling import dense
-from .free import added
+from .free import Product, added
 from .image import image
 from .wishart import product
 
@@ -133,7 +135,15 @@ class Polynomial(Node):
 
     @cached_property
     def hints(self) -> Hints:
-        return super().hints._replace(unbounded=any(end.infinite for law in self.laws for end in spectrum(law).ends))
+        unbounded = any(end.infinite for law in self.laws for end in spectrum(law).ends)
+        paired = [len(law.point_masses or ()) for law in self.laws] == [2, 2] and self.numeric
+        return super().hints._replace(unbounded=unbounded, images=self._by_angles if paired else None)
+
+    def _by_angles(self) -> list[Share]:
+        """The continuous part for two matrices of two eigenvalues each, as images of the law of their angles."""
+        values, weights = zip(*(zip(*law.point_masses or ()) for law in self.laws))
+        angles = Product(*(discrete((sp.S.Zero, sp.S.One), own) for own in weights))
+        return [Share(sp.S.One, angles, formula) for formula in branches(self.form, values)]
 
     @cached_property
     def relation(self) -> Relation:

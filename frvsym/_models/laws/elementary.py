@@ -19,7 +19,7 @@ from ..._arguments import exact
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.reals import Interval, Real
-from ..._numerics.integrals.transform_routines import AtomSum
+from ..._numerics.integrals.point_sums import AtomSum
 from ..._numerics.pencil.self_energies import Cumulants
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._numerics.solver.rules import Direct

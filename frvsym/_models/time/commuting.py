@@ -21,7 +21,7 @@ from ..._analysis.spectrum import mass_at_zero, spectrum
 from ..._analysis.transforms import closed_form
 from ..._errors import InvalidInputError, NoClosedFormError
 from ..._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
-from ..._numerics.integrals.transform_routines import ScaleAverage
+from ..._numerics.integrals.scale_average import ScaleAverage, is_direct
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node
@@ -65,13 +65,15 @@ def _product(a: Real, b: Real) -> Real:
 
 
 def _effort(node: Node) -> int:
-    """The cost of a node's transform inside an integral: 0 elementary, 1 special, 2 an integral, 3 not explicit."""
+    """The cost of a node's transform inside an integral.
+
+    It is 0 if that is elementary, 1 if it is special or a sum over roots, 2 for an integral, and 3 if it is implicit.
+    """
     system = spectrum(node).solver.system
-    if system.size:
+    if not is_direct(system):
         return 3
-    return max(
-        2 if site.relation.kernel else int(site.relation.moment.has(ExpTail, PowerTail)) for site in system.sites
-    )
+    special = any(site.relation.moment.has(ExpTail, PowerTail) for site in system.sites)
+    return 2 if any(site.relation.kernel for site in system.sites) else int(special or system.size > 0)
 
 
 @dataclass(frozen=True)

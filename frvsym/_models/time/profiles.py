@@ -14,7 +14,7 @@ from flint import acb, arb
 from ..._algebra.calculus.antiderivatives import integral
 from ..._algebra.numbers.balls import accurate, ball, evaluator, height, largest, sign
 from ..._algebra.numbers.conditions import violated
-from ..._algebra.polynomials.field import tidy
+from ..._algebra.polynomials.field import coefficients, tidy
 from ..._algebra.symbols import ExpTail, LogRatio, PowerTail, X, z
 from ..._analysis.spectrum import definite, spectrum
 from ..._arguments import exact
@@ -22,7 +22,7 @@ from ..._errors import InvalidInputError, NoClosedFormError, NoConvergenceError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.pieces import KINKS, Piece, analytic_pieces, critical, monotone_pieces
 from ..._numerics.axis.reals import ZERO, Real
-from ..._numerics.integrals.transform_routines import ScaleAverage
+from ..._numerics.integrals.scale_average import ScaleAverage
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._numerics.solver.rules import Direct
 from ..._protocol.memoisation import memoised_moments
@@ -30,6 +30,7 @@ from ..._protocol.node import Node, Portrait, Share
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Timing, missing_moment
 from ..._runtime.precision import precision
+from ..compositions.image import image
 from ..laws.elementary import FORMULA, IDENTITY, Uniform, constant, discrete, expanded_moments
 from ..sampling import from_symbol, values_of
 
@@ -113,6 +114,9 @@ class Profile(Node):
         if not self.images:  # Steps. Their places are exact only as roots of polynomials; others are read from digits.
             relation = discrete(*zip(*spectrum(self).atoms.items())).relation
             return relation if self.exact_ends else replace(relation, branch=Direct())
+        rational = len(self._pieces) == 1 and self.formula.is_rational_function(X)
+        if rational and max(map(len, coefficients(self.formula, X))) == 2:
+            return image(self.images[0].node, self.formula).relation
         kernel = ScaleAverage(spectrum(IDENTITY).solver.system, self._pieces, RANGES[self.variable][0])
         return Relation(
             KERNEL_G, KERNEL_M, kernel=kernel, cuts=tuple(spectrum(self).bands), height=height(self.formula)

@@ -11,7 +11,7 @@ from flint import acb, acb_mat, arb, ctx
 
 from ..._algebra.numbers.balls import accurate
 from . import special
-from .doubles import invert_small, stacked
+from .doubles import invert_small, row_factors, small_determinant, stacked
 from .interface import Floating
 from .operations import Array
 
@@ -92,15 +92,22 @@ class Balls:
     radius = staticmethod(_each(acb.rad))
     around = staticmethod(_each(lambda centre, radius: centre + acb(arb(0, radius), arb(0, radius)), 2))
 
-    def invert(self, matrix: Array) -> tuple[Array, Array]:
-        """Approximate inverses and determinants of matrices stacked as (n, n, points), with no error bounds."""
+    def invert(self, matrix: Array, unknowns: Array | None = None) -> Array:
+        """Approximate inverses of matrices stacked as (n, n, points), with pivots that suit any ``unknowns``."""
         if len(matrix) <= 2:
             return invert_small(matrix, self.mid)
-        matrices = matrix.transpose(2, 0, 1)
-        identity = acb_mat(np.eye(matrices.shape[1], dtype=int).tolist())
-        each = [acb_mat(m.tolist()).mid() for m in matrices]
-        inverse = np.array([m.solve(identity, nonstop=True, algorithm="approx").tolist() for m in each], object)
-        return self.mid(inverse.transpose(1, 2, 0)), np.array([m.det().mid() for m in each], object)
+        inverses = []
+        for own, factors in zip(matrix.transpose(2, 0, 1), row_factors(matrix, unknowns).T):
+            scales = acb_mat(np.diag(factors).tolist())
+            scaled = acb_mat(own.tolist()) if unknowns is None else scales * acb_mat(own.tolist())
+            inverses.append(scaled.mid().solve(scales, nonstop=True, algorithm="approx").mid().tolist())
+        return np.array(inverses, object).transpose(1, 2, 0)
+
+    def determinant(self, matrix: Array) -> Array:
+        """Approximate determinants of matrices stacked as (n, n, points)."""
+        if len(matrix) <= 2:
+            return self.mid(small_determinant(matrix))
+        return np.array([acb_mat(own.tolist()).mid().det().mid() for own in matrix.transpose(2, 0, 1)], object)
 
     def finite(self, x: Array) -> Array:
         """Where a ball has a finite midpoint and radius."""

@@ -27,16 +27,32 @@ def stacked(rows: Sequence[Array], count: int, kind: type) -> Array:
     return result
 
 
-def invert_small(matrix: Array, mid: Callable[[Array], Array]) -> tuple[Array, Array]:
-    """The inverses and determinants of 1 × 1 or 2 × 2 matrices stacked as (n, n, points), by Cramer's rule.
+def small_determinant(matrix: Array) -> Array:
+    """The determinants of 1 × 1 or 2 × 2 matrices stacked as (n, n, points)."""
+    return matrix[0, 0] if len(matrix) == 1 else matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
+
+
+def invert_small(matrix: Array, mid: Callable[[Array], Array]) -> Array:
+    """The inverses of 1 × 1 or 2 × 2 matrices stacked as (n, n, points), by Cramer's rule.
 
     For one or two unknowns that is far faster than a factorisation at each point.
     """
     if len(matrix) == 1:
-        return mid(1 / matrix), matrix[0, 0]
+        return mid(1 / matrix)
     (a, b), (c, d) = matrix
-    determinant = mid(a * d - b * c)
-    return mid(np.array([[d, -b], [-c, a]]) * (1 / determinant)), determinant
+    return mid(np.array([[d, -b], [-c, a]]) * (1 / mid(small_determinant(matrix))))
+
+
+def row_factors(matrix: Array, unknowns: Array | None) -> Array:
+    """Powers of 2, shaped (n, points), that bring the largest term of each linearised equation to about 1.
+
+    This is Skeel's scaling, after which partial pivoting is accurate for each unknown on its own scale.
+    """
+    if unknowns is None:
+        return np.ones(matrix.shape[1:])
+    sizes = (np.abs(matrix.astype(complex)) * np.abs(unknowns.astype(complex))).max(axis=1)
+    usable = ((sizes > 1 / _LARGEST) & (sizes < _LARGEST)).all(axis=0)
+    return np.ldexp(1.0, -np.frexp(np.where(usable, sizes, 1))[1])
 
 
 class Doubles:
@@ -101,16 +117,23 @@ class Doubles:
         power = np.where(np.abs(power) < _LEAST_POWER, _LEAST_POWER, power)
         return np.expm1(power * (stop - start)) / power
 
-    def invert(self, matrix: Array) -> tuple[Array, Array]:
-        """The inverses and determinants of matrices stacked as (n, n, points). A singular one's is not finite."""
+    def invert(self, matrix: Array, unknowns: Array | None = None) -> Array:
+        """The inverses of matrices stacked as (n, n, points), with pivots that suit the sizes of any ``unknowns``."""
         if len(matrix) <= 2:
             return invert_small(matrix, self.mid)
-        matrices = matrix.transpose(2, 0, 1)
-        phase, _ = np.linalg.slogdet(matrices)
-        usable = np.isfinite(phase) & (phase != 0)
-        inverse = np.full(matrices.shape, np.nan, complex)
-        inverse[usable] = np.linalg.inv(matrices[usable])
-        return inverse.transpose(1, 2, 0), np.linalg.det(matrices)
+        factors = row_factors(matrix, unknowns)
+        matrices = (matrix * factors[:, None]).transpose(2, 0, 1)
+        try:
+            inverse = np.linalg.inv(matrices)
+        except np.linalg.LinAlgError:
+            phase, inverse = np.linalg.slogdet(matrices)[0], np.full(matrices.shape, np.nan, complex)
+            usable = np.isfinite(phase) & (phase != 0)
+            inverse[usable] = np.linalg.inv(matrices[usable])
+        return inverse.transpose(1, 2, 0) * factors
+
+    def determinant(self, matrix: Array) -> Array:
+        """The determinants of matrices stacked as (n, n, points)."""
+        return small_determinant(matrix) if len(matrix) <= 2 else np.linalg.det(matrix.transpose(2, 0, 1))
 
 
 DOUBLES: Floating = Doubles()

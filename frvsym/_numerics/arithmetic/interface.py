@@ -70,8 +70,14 @@ class Floating(Arithmetic[Array], Protocol):
     def advance(self, power: Array, start: Array, stop: Array) -> Array:
         """The integral of exp(power · (t - start)) from start to stop, all three being real doubles."""
 
-    def invert(self, matrix: Array) -> tuple[Array, Array]:
-        """The inverses and determinants of matrices stacked as (n, n, points). A singular one's is not finite."""
+    def invert(self, matrix: Array, unknowns: Array | None = None) -> Array:
+        """The inverses of matrices stacked as (n, n, points). A singular one's is not finite.
+
+        For Jacobians by some ``unknowns``, the pivots are chosen so that a tiny unknown keeps its relative accuracy.
+        """
+
+    def determinant(self, matrix: Array) -> Array:
+        """The determinants of matrices stacked as (n, n, points)."""
 
 
 class Enclosing(Arithmetic[N], Protocol[N]):

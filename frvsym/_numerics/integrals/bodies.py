@@ -6,12 +6,14 @@ import contextlib
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
+import numpy as np
 import sympy as sp
 from flint import acb, arb
 
 from ..._algebra.numbers.balls import ball
 from ..._errors import NoConvergenceError
 from ..._runtime.precision import precision
+from ..arithmetic import DOUBLES, EPS, Array
 from ..axis.points import Point
 from ..axis.reals import Interval, Real
 from ..solver import Solver
@@ -62,6 +64,20 @@ class Body:
                 results[i] = self._known[keys[i]] = value
         return results
 
+    def rough_densities(self, x: Array) -> tuple[Array, Array]:
+        """The density at points inside the pieces in doubles, with bounds on its errors."""
+        found = self.solver.doubles(x + 0j).certificate
+        assert found is not None
+        values, errors = -found.green.value.imag / np.pi, found.green.error / np.pi
+        if len(rest := np.flatnonzero(~(found.physical & np.isfinite(errors)))):
+            values[rest], errors[rest] = self._from_balls(x[rest])
+        return values, errors
+
+    def _from_balls(self, x: Array) -> tuple[Array, Array]:
+        """The ``rough_densities``, by way of Arb."""
+        found = self.densities([arb(own) for own in x.tolist()], DOUBLES.bits, [arb(0)] * len(x))
+        return (values := np.array([float(own) for own in found])), 2 * EPS * values
+
     def audit(self, bits: int) -> None:
         """Raise if the pieces, where they were only searched for, miss some mass. A slow tail leaves that open."""
         with contextlib.suppress(SlowTail):
@@ -107,3 +123,6 @@ class StatedBody(Body):
 
     def densities(self, points: Sequence[arb], bits: int, floors: Sequence[arb]) -> list[arb]:
         return list(self._densities(points, bits + 8))
+
+    def rough_densities(self, x: Array) -> tuple[Array, Array]:
+        return self._from_balls(x)

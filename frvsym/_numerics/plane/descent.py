@@ -26,6 +26,12 @@ _STAGES_PER_BIT = 2
 _NEARLY_OUTSIDE, _NEARLY_INSIDE = 0.1, 0.9
 #: Newton's method doubles the digits, so a step of this share of the bits is the last that matters.
 _LAST_STEP = 0.6
+#: Of more points than this, the second share is solved first. Fewer take hardly longer than one.
+_MANY_POINTS, _FIRST_SHARE, _GOLDEN = 100, 0.2, (5**0.5 - 1) / 2
+#: The distances that are compared at once, which bounds the memory.
+_MOST_PAIRS = 10**6
+#: A tangent is followed while it changes the state by less than this share of its squared size.
+_LINEAR = 0.25
 
 
 def margins(state: Array, at: Linear) -> Array:
@@ -100,13 +106,32 @@ def descended(system: Quaternion, z: Array, rule: FrequencyRule) -> tuple[Array,
     return result, found
 
 
+def _from_neighbours(system: Quaternion, z: Array, rule: FrequencyRule) -> tuple[Array | None, FrequencyRule]:
+    """Guesses of the states at points, along the tangents at a share of them that is solved first, and its rule."""
+    # The golden ratio spreads them over a grid, whatever the length of its rows.
+    known, found, rule = located(system, z[:, np.arange(z.shape[1]) * _GOLDEN % 1 < _FIRST_SHARE], rule)
+    if not (known := known[:, found]).size:
+        return None, rule
+    at, places = system.linear(known, rule), known[3] + 1j * known[4]
+    runs = np.array_split(z[0] + 1j * z[1], 1 + z.shape[1] * len(places) // _MOST_PAIRS)
+    nearest = np.concatenate([np.abs(run[:, None] - places).argmin(axis=1) for run in runs])
+    way, gradient, start = z - known[3:, nearest], at.slopes[0][:, nearest], known[:3, nearest]
+    rise = np.where(is_inside(start), -(gradient[1:] * way).sum(axis=0) / gradient[0], 0)
+    change = np.vstack([(at.tangents[..., nearest] * np.vstack([rise, way])).sum(axis=1), rise])
+    near = (change[0] ** 2 + change[1] ** 2 + np.abs(rise) < _LINEAR * size_of(start)) & (start[2] + rise >= 0)
+    return start + np.where(near, change, 0), rule
+
+
 def located(
     system: Quaternion, z: Array, rule: FrequencyRule, guess: Array | None = None
 ) -> tuple[Array, Array, FrequencyRule]:
     """The physical states at points, which were found, and a rule that has its accuracy at them.
 
-    They are solved from ``guess``, which may be NaN for some, or else by a descent.
+    They are solved from ``guess``, which may be NaN for some, or else by a descent. Of many points in doubles only a
+    few descend, and the others start from the nearest of those.
     """
+    if guess is None and z.dtype != object and z.shape[1] > _MANY_POINTS:
+        guess, rule = _from_neighbours(system, z, rule)
     found = np.zeros(z.shape[1], bool)
     state, hopeful = (np.vstack([z, z[:1], z]), found.copy()) if guess is None else (np.vstack([guess[:3], z]), ~found)
     lost = found.copy()

@@ -25,6 +25,8 @@ from .system import Site, System
 _INFLATION = 16
 #: Krawczyk's image must be this many times smaller than the box. The rules rely on it, and so does the bound on du/dz.
 _CONTRACTION = 4
+#: Beyond this many passes over the enclosure of du/dz, a higher precision is quicker.
+_MOST_PASSES = 16
 #: An argument whose height is below this share of its size is beside the axis, for a cut that is not as near.
 _FLAT = 2.0**-30
 
@@ -94,6 +96,17 @@ def _radius(system: System, arithmetic: Enclosing[N], u: Array, correction: N) -
     return arithmetic.plain.mid(np.where(radius == 0, least * least * least * least, radius))
 
 
+def _passes(system: System, bits: int, radius: Array) -> int:
+    """How often to narrow the enclosure of du/dz, which starts as wide as the unknowns differ in size.
+
+    Each pass gains half the bits.
+    """
+    if system.size == 1 or system.balanced:
+        return 1
+    spread = floats(np.log(radius.max(axis=0) / radius.min(axis=0))) / np.log(2)
+    return 1 + int(min(2 * np.nan_to_num(spread, posinf=0).max(initial=0) / bits, _MOST_PASSES))
+
+
 def _krawczyk(system: System, arithmetic: Enclosing[N], points: N, u: Array, inverse: Array) -> _Enclosure[N]:
     """Run Krawczyk's test in a box around u, and enclose G, du/dz and the sites' arguments at the solution in it."""
     plain = arithmetic.plain
@@ -102,7 +115,7 @@ def _krawczyk(system: System, arithmetic: Enclosing[N], points: N, u: Array, inv
     slopes, gradient, arguments, argument_slopes, cuts = system.run(
         arithmetic, points, arithmetic.around(u, radius), "F'", "G'", "constrained", "constrained'", "cut"
     )
-    inverse, _ = plain.invert(arithmetic.mid(slopes[:, 1:]))
+    inverse = system.inverse(plain, arithmetic.mid(slopes[:, 1:]), u)
     defect = -apply(inverse[:, :, None], slopes[:, 1:]) + np.eye(system.size, dtype=int)[:, :, None]
     step = -apply(inverse, residual)
     shift = step + apply(defect, arithmetic.around(u * 0, radius))
@@ -111,9 +124,11 @@ def _krawczyk(system: System, arithmetic: Enclosing[N], points: N, u: Array, inv
     green = green[0] + apply(gradient[:, 1:], shift)[0]
 
     # du/dz solves T = T0 + defect·T, and the defect shrinks the box at least twofold.
-    tangent = -apply(inverse, slopes[:, 0])
-    reach = plain.mid(arithmetic.upper(tangent) / radius).max(axis=0)
-    tangent = tangent + apply(defect, arithmetic.around(u * 0, _CONTRACTION * reach * radius))
+    first = -apply(inverse, slopes[:, 0])
+    reach = plain.mid(arithmetic.upper(first) / radius).max(axis=0)
+    tangent = arithmetic.around(u * 0, _CONTRACTION * reach * radius)
+    for _ in range(_passes(system, arithmetic.bits, radius)):
+        tangent = first + apply(defect, tangent)
     refined, green_slope = plain.mid(u + arithmetic.mid(shift)), _total(gradient, tangent)
     return _Enclosure(unique, u, radius, refined, tangent, green, green_slope, arguments, argument_slopes, cuts)
 

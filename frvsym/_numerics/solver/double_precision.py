@@ -77,7 +77,7 @@ class DoubleSolver:
             both = np.vstack(system.run(Balls(), balls(x), balls(u), "F", "G"))
         (*residual, value), radii = both.astype(complex), Balls.radius(both).astype(float)
         slopes, gradient = system.run(DOUBLES, x, u, "F'", "G'")
-        terms = apply(DOUBLES.invert(slopes[:, 1:])[0].swapaxes(0, 1), gradient[0, 1:])
+        terms = apply(system.inverse(DOUBLES, slopes[:, 1:], u).swapaxes(0, 1), gradient[0, 1:])
         error = 2 * (np.abs(terms) * (np.abs(residual) + radii[:-1])).sum(axis=0) + radii[-1]
         error += EPS * (2 * np.abs(value) + np.abs(x) * certificate.green_slope.upper()[chosen])
         better = error < green.error[chosen]

@@ -2,6 +2,7 @@
 
 Every point climbs the same ladder and leaves it with the first result that is certified and
 accurate enough: track in doubles; refine in Arb; track in Arb; refine from just above the axis.
+Beside an edge that a search has solved for, its square-root law takes the place of the tracking.
 Points that remain are singular (an edge, a cusp, an atom), and ``singular_limits`` takes them over.
 """
 
@@ -20,6 +21,7 @@ from ..axis.points import Point
 from .anchor import Ingredients, find_anchor
 from .certify import Certificate
 from .double_precision import Approximation, DoubleSolver
+from .known_edges import KnownEdges
 from .polish import polish
 from .solution import Shortfall, Solution, unsolved
 from .stations import Stations
@@ -34,6 +36,8 @@ _DOUBLE_BITS = 50
 _GUARD_BITS = 40
 #: When the precision rises, it does so by at least the first, and by the second more than seems to be lacking.
 _LEAST_RISE, _RISE_MARGIN = 32.0, 24
+#: Within this share of its size from an edge, doubles seldom tell the two roots apart.
+_BEYOND_DOUBLES = 2.0**-28
 #: Tracking in Arb is tried at these multiples of the precision that the problem's numbers suggest.
 _EFFORTS = (1, 2, 5)
 #: A point on a cut is first lifted by 2 to minus this, which is nearly all that doubles could have told apart.
@@ -53,6 +57,7 @@ class Solver:
         ``spread`` gives the bits by which an edge may be closer to 0 than the system's height accounts for.
         """
         self.system, self._scale, self._ingredients, self.spread = system, scale, ingredients, spread
+        self.edges = KnownEdges()
 
     @cached_property
     def anchor(self) -> tuple[acb, list[acb]]:
@@ -144,6 +149,7 @@ class _Ladder:
         self.results: list[Solution | None] = [None] * len(points)
         self.guesses: dict[int, Sequence[acb]] = {}
         self.touching: set[int] = set()
+        self.modelled: set[int] = set()
 
     def pending(self, among: Iterable[int] | None = None) -> list[int]:
         """The indices of the points that have no result yet, among the given ones or all."""
@@ -155,17 +161,22 @@ class _Ladder:
         Without ``persist``, it stops after refining what the doubles found.
         """
         if start is None:
-            with precision(64):
-                targets = np.array([point.double() for point in self.points], complex)
-            start = self.solver.doubles(targets, self.bits <= _DOUBLE_BITS, self.bits)
+            self.from_edges(_BEYOND_DOUBLES)
+            if not (chosen := self.pending()):
+                return self.results
+            start = self.solver.doubles(self.rough[chosen], self.bits <= _DOUBLE_BITS, self.bits)
+        else:
+            chosen = self.pending()
         u, usable, certificate = start
         if certificate and self.bits <= _DOUBLE_BITS:
             with precision(64):
-                for i in np.flatnonzero(certificate.physical).tolist():
-                    self.offer(i, certificate, i, 53)
-        columns = u.T.tolist()
-        self.guesses = {i: [acb(x) for x in columns[i]] for i in self.pending() if usable[i]}
-        self.refine(self.pending(self.guesses), self.bits + _GUARD_BITS)
+                for k in np.flatnonzero(certificate.physical).tolist():
+                    self.offer(chosen[k], certificate, k, 53)
+        columns = zip(chosen, u.T.tolist(), usable)
+        guesses = {i: [acb(x) for x in own] for i, own, good in columns if good and self.results[i] is None}
+        self.guesses |= guesses
+        self.refine(list(guesses), self.bits + _GUARD_BITS)
+        self.from_edges(1)
         if not persist:
             return self.results
         for factor in _EFFORTS:
@@ -176,6 +187,24 @@ class _Ladder:
             for group in [[i] for i in pending] if self.system.stiffness.stations else [pending]:
                 self.persist(group, factor)
         return self.results
+
+    @cached_property
+    def rough(self) -> Array:
+        """The points as doubles."""
+        with precision(64):
+            return np.array([point.double() for point in self.points], complex)
+
+    def from_edges(self, share: float) -> None:
+        """Refine the square-root law at the points that are within this share of a known edge's size from it."""
+        if not self.solver.edges or self.system.by_path:
+            return
+        fresh = (i for i in self.pending() if i not in self.modelled and i not in self.touching)
+        guesses = {i: own for i in fresh if (own := self.solver.edges.guess(self.points[i], self.rough[i], share))}
+        self.modelled |= set(guesses)
+        self.guesses |= guesses
+        # The unknowns hold half the bits that a point shares with the edge before they tell anything of the distance.
+        shared = max((own[0].bits() for own in guesses.values()), default=0)
+        self.refine(list(guesses), max(self.bits + _GUARD_BITS + shared // 2, shared))
 
     def persist(self, indices: list[int], factor: int) -> None:
         """Try points again by tracking in Arb, at ``factor`` times the precision that their numbers suggest.

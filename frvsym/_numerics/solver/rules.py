@@ -244,9 +244,27 @@ class DistinctRoots(Rule):
     _APART: ClassVar[int] = 2
     seed: Seed
     proof: str | None = None
+    #: If it is known: gives the polynomial's coefficients at some points in doubles, a row for each power from 0 up.
+    coefficients: Callable[[Array], Array] | None = None
 
     def covers(self, count: int) -> bool:
         return count > 1
+
+    def rough_roots(self, points: Array) -> Array:
+        """The roots at many points in doubles, shaped (roots, points); NaN where the degree drops."""
+        assert self.coefficients is not None
+        *lower, leading = self.coefficients(points)
+        monic = np.array(lower) / leading
+        if len(monic) == 2:
+            root = np.sqrt(monic[1] ** 2 - 4 * monic[0])
+            larger = -(monic[1] + np.where((root * monic[1].conj()).real < 0, -root, root)) / 2
+            return np.array([larger, monic[0] / larger])
+        companion, finite = (
+            np.tile(np.eye(len(monic), k=-1, dtype=complex), (len(points), 1, 1)),
+            np.isfinite(monic).all(axis=0),
+        )
+        companion[:, :, -1] = np.where(finite, -monic, 0).T
+        return np.where(finite, np.linalg.eigvals(companion).T, np.nan)
 
     def guess(self, point: acb) -> Sequence[acb]:
         return self.seed(point)

@@ -14,7 +14,7 @@ import sympy as sp
 from ..._algebra.numbers.balls import height, sign
 from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import G, M, z
-from ..arithmetic import Arithmetic, N
+from ..arithmetic import Arithmetic, Array, Floating, N
 from .relation import KERNEL_G, KERNEL_M, Relation
 from .rules import Rule
 from .stiffness import ORDINARY
@@ -79,6 +79,8 @@ class System:
         self.mirror_side = 0 if self.by_path else self.relation.branch.orientation
         #: Whether a point takes long enough that work should come in small chunks.
         self.costly = any(site.relation.kernel or site.relation.block for site in self.sites)
+        #: Whether its unknowns are all of about one size or else 0, as those of a block are.
+        self.balanced = any(site.relation.block for site in self.sites)
         #: Whether some transform in it is computed by quadrature.
         self.integrated = any(site.relation.kernel for site in self.cut)
         #: Whether a thousand points take hardly longer than one.
@@ -131,6 +133,10 @@ class System:
     def argument_row(self, site: Site) -> int | None:
         """The row of an implicit site's argument in the group "constrained"; None if it has none."""
         return self._rows.get(site.own.start)
+
+    def inverse(self, arithmetic: Floating, jacobian: Array, u: Array) -> Array:
+        """The inverse of the Jacobian by some of the unknowns. Those of a block are balanced already, and may be 0."""
+        return arithmetic.invert(jacobian, None if self.balanced else u)
 
     def _group(self, name: str) -> list[Slot]:
         """The slots of a named group of outputs.

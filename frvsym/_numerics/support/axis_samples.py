@@ -26,6 +26,7 @@ class Outline:
 
     def __init__(self, bands: Sequence[Interval], atoms: Sequence[Real], bits: int) -> None:
         self._lows, self._highs = ([band[k].ball(40).mid() for band in bands] for k in (0, 1))
+        self._ends = [end for band in bands for end in band]
         #: One point in each connected part.
         self.markers = [arb(between(*band)).mid() for band in bands]
         for atom in atoms:
@@ -45,6 +46,10 @@ class Outline:
     def from_edge(self, w: acb) -> arb:
         """The distance from w to the nearest end of a band; infinite if there is no band."""
         return min((abs(w - end).mid() for end in (*self._lows, *self._highs)), default=arb.pos_inf())
+
+    def nearest_edge(self, w: acb) -> Real:
+        """The end of a band that is nearest to w."""
+        return min(self._ends, key=lambda end: abs(w - end.ball(40)).mid())
 
     def clearance(self, w: acb) -> arb:
         """The distance from w to the nearest gap."""

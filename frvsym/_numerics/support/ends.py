@@ -13,6 +13,7 @@ from ..axis.reals import Real, rounded
 from ..solver import Solution
 from .approach import Approach
 from .axis_samples import Prober, Sample, classify
+from .cut_edge import CutEdge
 from .edge_solver import Fold, fold_edges
 
 #: Just inside a square-root edge the slope is imaginary: at least this share of it must be.
@@ -103,7 +104,7 @@ class Ends:
         """
         pairs = [(a, b) for a, b in pairs if a.inside != b.inside]
         folds = {a.x: fold for a, b in pairs if (fold := self.fold(a, b))}
-        found = dict(zip(folds, fold_edges(self.system, list(folds.values()), self.depth, self.searched)))
+        found = dict(zip(folds, fold_edges(self.solver, list(folds.values()), self.searched)))
         for a, b in pairs if self.system.stiffness.singular_edges else ():
             if edge := found.get(a.x) or self.approached(a, b):
                 found[a.x], edge.hard = edge, self.is_hard(edge, *((a, b) if a.inside else (b, a)))
@@ -114,9 +115,22 @@ class Ends:
         if a.solution.interior or b.solution.interior:
             return True
         # A density that ends as a low power leaves the argument well above its cut until the very edge.
+        return self.system.integrated and bool(self._arriving(a, b))
+
+    def _arriving(self, a: Sample, b: Sample) -> list[int]:
+        """Which arguments would reach an end of their ingredient's support between the two samples."""
         outside = b if a.inside else a
-        moves = zip(self.outlines, outside.arguments, outside.speeds) if self.system.integrated else ()
-        return any(outline.from_edge(w) < 2 * abs(speed) * (b.x - a.x) for outline, w, speed in moves)
+        moves = enumerate(zip(self.outlines, outside.arguments, outside.speeds))
+        return [k for k, (outline, w, speed) in moves if outline.from_edge(w) < 2 * abs(speed) * (b.x - a.x)]
+
+    def other(self, a: Sample, b: Sample) -> Real:
+        """The edge between two close samples that no fold explains: solved for if it is at a cut, or else bisected."""
+        outside, inside = (b, a) if a.inside else (a, b)
+        search = self.bisected(outside.x, inside.x)
+        if len(arriving := self._arriving(a, b)) != 1 or not self.off_a_cut(a, b):
+            return search
+        (k,) = arriving
+        return CutEdge(self.system, outside, inside.x, k, self.outlines[k].nearest_edge(outside.arguments[k]), search)
 
     def bisected(self, outside: fmpq, inside: fmpq) -> Real:
         """An edge of any kind between a point of a gap and one of the support, narrowed by subdivision on demand."""

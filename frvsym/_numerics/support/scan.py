@@ -214,7 +214,7 @@ def find_support(
                     if (b.x - a.x) * 2**depth > max(abs(a.x), abs(b.x), to_fraction(reach) / 2**scan.depth_at_zero):
                         unexplained.append((a, b))
                     elif a.inside != b.inside:
-                        events.append((a.x, ends.bisected(*((b.x, a.x) if a.inside else (a.x, b.x))), b.inside))
+                        events.append((a.x, ends.other(a, b), b.inside))
                     elif a.inside:
                         events.append((a.x, Real(sp.Rational(int(a.x.p), int(a.x.q))), True))
                     else:

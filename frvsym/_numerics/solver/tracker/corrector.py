@@ -41,7 +41,7 @@ _MOST_LAYERS = 3
 def newton(system: System, arithmetic: Floating, points: Array, u: Array) -> tuple[Array, Array, Array]:
     """Newton's correction, which is to be added to u, with du/dz and the inverse Jacobian at the points."""
     residual, slopes = system.run(arithmetic, points, u, "F", "F'")
-    inverse, _ = arithmetic.invert(slopes[:, 1:])
+    inverse = system.inverse(arithmetic, slopes[:, 1:], u)
     return arithmetic.mid(-apply(inverse, residual)), arithmetic.mid(-apply(inverse, slopes[:, 0])), inverse
 
 
@@ -117,7 +117,8 @@ class Corrector(PerPoint):
         for _ in range(arithmetic.bits.bit_length() if layers else 0):
             own, u = layers[0], self._inner_first(points, u.copy(), layers[1:])
             residual, slopes = self._system.run(arithmetic, points, u, "F", "F'")
-            correction = arithmetic.mid(apply(arithmetic.invert(slopes[own][:, own + 1])[0], residual[own]))
+            inverse = self._system.inverse(arithmetic, slopes[own][:, own + 1], u[own])
+            correction = arithmetic.mid(apply(inverse, residual[own]))
             u[own] = arithmetic.mid(u[own] - correction)
             error = _largest(np.abs(correction), np.abs(u[own]))
             # A correction that no longer halves is rounding, or comes from a guess that is too far off.
@@ -137,7 +138,8 @@ class Corrector(PerPoint):
         if self._layers and len(hard := np.flatnonzero(self._layered)):
             u[:, hard] = self._inner_first(point[hard], u[:, hard], self._layers)
         residual, slopes, *nested = self._system.run(arithmetic, point, u, *self._groups)
-        inverse, determinant = arithmetic.invert(slopes[:, 1:])
+        inverse = self._system.inverse(arithmetic, slopes[:, 1:], u)
+        determinant = arithmetic.determinant(slopes[:, 1:]) if self._parameters.turn else self._determinant
         correction, slope = arithmetic.mid(apply(inverse, residual)), arithmetic.mid(-apply(inverse, slopes[:, 0]))
         u = arithmetic.mid(u - correction)
         self.tries += 1

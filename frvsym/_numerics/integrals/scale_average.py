@@ -1,31 +1,23 @@
-"""Transforms that are computed by a routine: long sums over atoms, and integrals."""
+"""The transform of a law times a function of a uniform variable, by adaptive quadrature in that variable."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import acb, acb_mat, arb
+from flint import acb, arb
 
-from ..._algebra.numbers.balls import accurate, ball
+from ..._algebra.numbers.balls import ball
 from ..._runtime.precision import precision
-from ..arithmetic import DOUBLES, EPS, Arithmetic, Array, Floating, N, Rough, floats
+from ..arithmetic import DOUBLES, Arithmetic, Array, Floating, N, apply, floats
 from ..axis.pieces import Piece, is_regular
+from ..solver.rules import DistinctRoots
 from ..solver.system import System
-from .clusters import Cluster
 from .dyadic import DyadicPanel, length_of, value_at
 
-#: The entries of a tile of points by atoms, and its greatest width, so that its few arrays fit the cache.
-_TILE, _TILE_WIDTH = 16_000, 2048
-#: Clusters pay from this many atoms on, and up to this precision, which finishes the points that doubles fell short on.
-_MANY_ATOMS, _CLUSTER_BITS = 1000, 128
-#: A term has no bound if its point may be off by this share of its distance from the atom, or is about to underflow.
-_LARGEST_SHIFT, _LEAST_SQUARE = 0.2, 1e-290
 #: A point that needs more panels than this is on the support, where no bisection ends.
 _MAX_PANELS = 2048
 #: After this many bisections a panel is short enough for its arc to stay clear of the function's own singularities.
@@ -43,73 +35,29 @@ class _Panel(NamedTuple):
     base: int = 0
 
 
-class AtomSum:
-    """The kernel for a law of many atoms: G(w) = Σ weight/(w - position)."""
+def is_direct(system: System) -> bool:
+    """Whether a system's transforms need no tracking: it has no unknowns, or they are the roots of one polynomial."""
+    rule = system.relation.branch
+    return not system.size or (
+        len(system.implicit) == 1 and isinstance(rule, DistinctRoots) and bool(rule.coefficients)
+    )
 
-    def __init__(self, positions: Sequence[sp.Expr], weights: Sequence[sp.Expr]) -> None:
-        self._exact = (positions, weights)
-        self._tables: dict[object, tuple[Array, Array | acb_mat]] = {}
 
-    def _table(self, arithmetic: Floating) -> tuple[Array, Array | acb_mat]:
-        """The positions, and the two columns weight and weight·position, memoised for each arithmetic."""
-        if arithmetic.key not in self._tables:
-            values, weights = (np.array([arithmetic.constant(e) for e in column]) for column in self._exact)
-            columns = np.stack([weights, weights * values], axis=1)
-            self._tables[arithmetic.key] = (values, acb_mat(columns.tolist()) if values.dtype == object else columns)
-        return self._tables[arithmetic.key]
-
-    @cached_property
-    def _clusters(self) -> Cluster:
-        """The atoms as a tree of clusters, for long sums in Arb at a low precision."""
-        bits = _CLUSTER_BITS + 16
-        values, weights = (np.array([accurate(e, bits) for e in column]) for column in self._exact)
-        return Cluster(values, weights, bits)
-
-    def evaluate(self, arithmetic: Arithmetic[N], w: N) -> Sequence[N]:
-        """G, M, G′ and M′ at w, in any of the arithmetics."""
-        if isinstance(w, Rough):
-            return [Rough(*pair) for pair in zip(*self._in_doubles(w.value, w.error))]
-        return self._in_balls(arithmetic.plain, w) if w.dtype == object else list(self._in_doubles(w, None)[0])
-
-    def _in_balls(self, arithmetic: Floating, w: Array) -> Sequence[Array]:
-        """G, M, G′ and M′ in Arb: by clusters if the atoms are many and the precision low, else term by term."""
-        if len(self._exact[0]) >= _MANY_ATOMS and arithmetic.bits <= _CLUSTER_BITS:
-            sums = [self._clusters.sums(point) for point in w]
-        else:
-            values, columns = self._table(arithmetic)
-            inverses = (acb(1) / (point - values) for point in w)
-            sums = [(acb_mat([d.tolist(), (d * d).tolist()]) * columns).entries() for d in inverses]
-        green, moment, green_slope, moment_slope = np.array(sums, object).T
-        return green, moment, -green_slope, -moment_slope
-
-    def _in_doubles(self, points: Array, radii: Array | None) -> tuple[Array, Array]:
-        """G, M, G′ and M′ in doubles, and their error bounds, which are 0 unless the points have ``radii``."""
-        values, columns = self._table(DOUBLES)
-        values, columns = values.real, np.ascontiguousarray(columns.real)
-        result, error = np.zeros((4, len(points)), complex), np.zeros((4, len(points)))
-        # Real arithmetic on tiles that fit the cache is several times faster than complex division.
-        width = min(len(values), _TILE_WIDTH)
-        height = _TILE // width
-        for first, start in itertools.product(range(0, len(values), width), range(0, len(points), height)):
-            rows, own, table = (
-                slice(start, start + height),
-                values[first : first + width],
-                columns[first : first + width],
-            )
-            across, up = points[rows, None].real - own, points[rows, None].imag
-            square = 1 / (across * across + up * up)
-            real, imag = across * square, -up * square
-            result[:2, rows] += (real @ table + 1j * (imag @ table)).T
-            result[2:, rows] += ((imag * imag - real * real) @ table - 2j * ((real * imag) @ table)).T
-            if radii is not None:
-                size = np.sqrt(square)
-                shift = (radii[rows, None] + EPS * np.abs(own)) * size
-                relative = np.where(
-                    (shift < _LARGEST_SHIFT) & (square > _LEAST_SQUARE), shift / (1 - _LARGEST_SHIFT) + 6 * EPS, np.inf
-                )
-                error[:2, rows] += ((size * relative) @ np.abs(table)).T
-                error[2:, rows] += ((3 * square * relative) @ np.abs(table)).T
-        return result, error
+def _transforms(system: System, arithmetic: Floating, y: Array) -> list[Array]:
+    """G, M, G′ and M′ of a system that ``is_direct``, at points off its support."""
+    if not system.size:
+        return system.run(arithmetic, y, y[:0], "G", "M", "G'", "M'")
+    rule, roots = system.relation.branch, np.arange(system.size)
+    assert isinstance(rule, DistinctRoots)
+    u = rule.rough_roots(y.astype(complex))
+    u = np.frompyfunc(acb, 1, 1)(u) if y.dtype == object else u
+    # Each equation holds one root, so the Jacobian is diagonal.
+    for _ in range(1 + max(0, math.ceil(math.log2(arithmetic.bits / DOUBLES.bits)))):
+        residual, slopes = system.run(arithmetic, y, u, "F", "F'")
+        u = arithmetic.mid(u - residual / slopes[roots, 1 + roots])
+    green, moment, slopes, *gradients = system.run(arithmetic, y, u, "G", "M", "F'", "G'", "M'")
+    tangent = -slopes[:, 0] / slopes[roots, 1 + roots]
+    return [green, moment, *(own[:, 0] + apply(own[:, 1:], tangent) for own in gradients)]
 
 
 class ScaleAverage:
@@ -174,7 +122,7 @@ class ScaleAverage:
         """The four integrals over the panel ``which[k]`` at ``w[k]``, and the sums of the sizes of their terms."""
         inverse, weight = np.stack([self._nodes(arithmetic, panel) for panel in panels], axis=1)[:, which]
         y = (w[:, None] * inverse).ravel()
-        g, m, dg, dm = (v.reshape(inverse.shape) for v in self._inner.run(arithmetic, y, y[:0], "G", "M", "G'", "M'"))
+        g, m, dg, dm = (v.reshape(inverse.shape) for v in _transforms(self._inner, arithmetic, y))
         scaled = weight * inverse
         terms = np.array([g * scaled, m * weight, dg * inverse * scaled, dm * scaled])
         return arithmetic.mid(terms.sum(axis=2)), np.abs(terms.astype(complex)).sum(axis=2)

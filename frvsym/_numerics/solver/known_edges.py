@@ -1,0 +1,50 @@
+"""The edges that a search has solved for, which give guesses where the tracker would have to creep up to them."""
+
+from __future__ import annotations
+
+import bisect
+from typing import Protocol
+
+from flint import acb
+
+from ..axis.points import Point
+
+#: An edge's place is known to this share of its size.
+_ROUNDING = 2.0**-40
+
+
+class Edge(Protocol):
+    """An edge with a local model of the unknowns."""
+
+    #: The distance within which the model serves.
+    reach: float
+
+    def guess(self, point: Point) -> list[acb] | None:
+        """The unknowns at a point close to the edge; None if the model has none."""
+
+
+class KnownEdges:
+    """The solved edges of one system, in order."""
+
+    def __init__(self) -> None:
+        self._places: list[float] = []
+        self._edges: list[Edge] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._edges)
+
+    def add(self, place: float, edge: Edge) -> None:
+        """Remember an edge that is at about this place."""
+        self._places.insert(k := bisect.bisect(self._places, place), place)
+        self._edges.insert(k, edge)
+
+    def guess(self, point: Point, rough: complex, share: float = 1) -> list[acb] | None:
+        """A guess at a point that is about ``rough``, from an edge that is within this ``share`` of its size."""
+        k = bisect.bisect(self._places, rough.real)
+        k = min(range(max(k - 1, 0), min(k + 1, len(self._places))), key=lambda j: abs(rough - self._places[j]))
+        size, edge = abs(self._places[k]), self._edges[k]
+        return (
+            edge.guess(point)
+            if abs(rough - self._places[k]) < min(edge.reach + _ROUNDING * size, share * size)
+            else None
+        )

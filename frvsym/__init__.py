@@ -51,6 +51,7 @@ from ._api.law import Law
 from ._api.matrix_constructors import block, commuting, gaussian, lag_operator, matrix, wigner
 from ._api.matrix_expression import MatrixExpression
 from ._api.parser import parse
+from ._api.time_limit import time_limit
 from ._api.trace import Trace
 from ._api.trace_equation import TraceEquation
 from ._api.trace_solver import TraceSolver
@@ -66,6 +67,7 @@ from ._errors import (
     InvalidInputError,
     NoClosedFormError,
     NoConvergenceError,
+    TimeLimitError,
     TooLargeError,
 )
 from ._progress import show_progress
@@ -90,6 +92,7 @@ __all__ = [
     "NoClosedFormError",
     "NoConvergenceError",
     "SpectralEquation",
+    "TimeLimitError",
     "TooLargeError",
     "Trace",
     "TraceEquation",
@@ -134,6 +137,7 @@ __all__ = [
     "show_progress",
     "stationary",
     "student_weights",
+    "time_limit",
     "tracy_widom_cdf",
     "uniform",
     "weights",

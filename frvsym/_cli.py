@@ -17,6 +17,7 @@ from ._analysis.transforms import NAMES
 from ._api.complex_law import ComplexLaw
 from ._api.law import Law
 from ._api.parser import LAWS, MATRICES, METHODS, parse, read
+from ._api.time_limit import time_limit
 from ._arguments import exact
 from ._display.decimals import in_digits
 from ._display.latex_printer import math
@@ -74,6 +75,7 @@ def _parser() -> _Parser:
         own = commands.add_parser(name, help=summary, description=summary)
         own.add_argument("model", metavar="MODEL", help='a law, such as "wishart(r, W=ewma(beta))"')
         own.add_argument("--quiet", action="store_true", help="show no progress bar")
+        own.add_argument("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
         if digits:
             own.add_argument("--digits", type=int, metavar="N", help="the number of correct significant digits")
         if latex:
@@ -137,8 +139,6 @@ def _answer(value: float | sp.Expr, options: argparse.Namespace) -> str:
 
 def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
     """Yield the output of ``derive``: the equation or its derivation, as text or LaTeX, or a solver's source."""
-    if options.steps and options.system:
-        raise InvalidInputError("--steps ends in the eliminated equation, so it does not go with --system", "drop one")
     typeset = options.latex or options.document or options.label or options.digits is not None
     if options.python:
         if typeset or options.steps:
@@ -147,7 +147,7 @@ def _derive(law: Law, options: argparse.Namespace) -> Iterator[str]:
             )
         yield law.equation(options.unknown, not options.system).solver().source().rstrip("\n")
         return
-    result = law.derivation(options.unknown) if options.steps else law.equation(options.unknown, not options.system)
+    result = (law.derivation if options.steps else law.equation)(options.unknown, not options.system)
     page = {"width": options.width, "standalone": options.document, "digits": options.digits}
     yield result.latex(options.label, **page) if typeset else str(result)
 
@@ -280,6 +280,23 @@ _COMMANDS: dict[str, Callable[..., Iterator[str]]] = {
 }
 
 
+def _run(options: argparse.Namespace) -> None:
+    """Read the model, and print the output of the command."""
+    law = parse(options.model)
+    if not isinstance(law, Law | ComplexLaw):
+        raise InvalidInputError(
+            f"{options.command} is for a law, and this is a {type(law).__name__}",
+            "end a matrix expression with .law(), and ask a trace in Python",
+        )
+    if not isinstance(law, Law) and options.command != "plot":
+        raise InvalidInputError(
+            f"{options.command} is for a real spectrum, and this one is complex",
+            "use plot, or ask the law in Python",
+        )
+    for line in _COMMANDS[options.command](law, options):
+        print(line)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line on ``arguments``, by default the process's own, and return the exit status.
 
@@ -296,19 +313,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.quiet:
             show_progress(False)
         sys.set_int_max_str_digits(0)  # Exact results may be longer than Python prints by default.
-        law = parse(options.model)
-        if not isinstance(law, Law | ComplexLaw):
-            raise InvalidInputError(
-                f"{options.command} is for a law, and this is a {type(law).__name__}",
-                "end a matrix expression with .law(), and ask a trace in Python",
-            )
-        if not isinstance(law, Law) and options.command != "plot":
-            raise InvalidInputError(
-                f"{options.command} is for a real spectrum, and this one is complex",
-                "use plot, or ask the law in Python",
-            )
-        for line in _COMMANDS[options.command](law, options):
-            print(line)
+        with time_limit(options.time_limit):
+            _run(options)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

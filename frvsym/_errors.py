@@ -92,3 +92,15 @@ class TooLargeError(FrvError):
     """
 
     __module__ = "frvsym"
+
+
+class TimeLimitError(FrvError):
+    """A call outlasted the :func:`time_limit` around it. The laws involved stay usable.
+
+    >>> with frv.time_limit(0.01):
+    ...     frv.wishart(0.3, A=frv.exponential_decay(2), W=frv.ewma(3)).cdf(1, dps=100)
+    Traceback (most recent call last):
+    frvsym.TimeLimitError: the call did not end within the time limit of 0.01 s...
+    """
+
+    __module__ = "frvsym"

@@ -58,7 +58,7 @@ LAYERS = {
         {"__init__", "arithmetic", "axis"},
         {"solver"},
         {"support", "integrals", "continuation", "pencil", "tracy_widom"},
-        {"plane"},
+        {"plane", "kernels"},
     ],
     "frvsym/_models": [
         {"__init__", "sampling", "laws", "compositions", "time"},
@@ -67,7 +67,7 @@ LAYERS = {
         {"expression_law"},
     ],
     "frvsym/_api": [
-        {"__init__", "value"},
+        {"__init__", "value", "time_limit"},
         {"branch_solver"},
         {"equation", "derivation", "trace_solver"},
         {"trace_equation"},

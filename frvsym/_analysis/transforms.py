@@ -15,7 +15,7 @@ from flint import arb
 from .._algebra.numbers.balls import ball
 from .._algebra.polynomials.elimination import eliminate
 from .._algebra.polynomials.field import coefficients, tidy
-from .._algebra.polynomials.readable import neat, plain_logarithms
+from .._algebra.polynomials.readable import completed_squares, neat, plain_logarithms
 from .._algebra.solving.inversion import quadratic_roots, solve_linear, solve_simply
 from .._algebra.symbols import G, M, Side, spelled, upper, z
 from .._errors import NoClosedFormError, TooLargeError
@@ -187,13 +187,27 @@ def has_radicals(expr: sp.Expr) -> bool:
     return any(part.has(z) and not part.exp.is_Integer for part in expr.atoms(sp.Pow))
 
 
+class Part(sp.Function):
+    """A mark on what was put in for a variable of an equation, so that a display can name it where it recurs."""
+
+    @classmethod
+    def eval(cls, inside: sp.Expr) -> sp.Expr | None:
+        """No mark for what is hardly longer than a name."""
+        return inside if isinstance(inside, Part) or sp.count_ops(inside) < 2 else None
+
+
+def unmarked(expr: sp.Expr) -> sp.Expr:
+    """An expression without the marks of ``Part``."""
+    return expr.replace(Part, lambda inside: inside) if expr.has(Part) else expr
+
+
 def _through(link: Link, index: int, system: Callable[[Node], Implicit]) -> Implicit:
     """An ingredient's own equations at its argument, with new names for their unknowns."""
     equations, auxiliary, _ = system(link.node)
     if not link.upper and link.argument != z:
         equations = tuple(_mirrored(equation, z) for equation in equations)
     fresh = {old: sp.Dummy(old.name) for old in auxiliary}
-    change = fresh | {z: neat(link.argument), M: neat(link.moment)}
+    change = fresh | {z: Part(neat(link.argument)), M: Part(neat(link.moment))}
     origins = tuple((index, k) for k in range(len(fresh)))
     return Implicit(tuple(e.xreplace(change) for e in equations), tuple(fresh.values()), origins)
 
@@ -234,22 +248,61 @@ def implicit(node: Node) -> Implicit:
         and not form.has(sp.I)
     ):
         return Implicit((M - neat(form),))
-    return _composed(node, implicit, _basic)
+    return _without_marks(_composed(node, implicit, _basic))
+
+
+def _without_marks(system: Implicit) -> Implicit:
+    """A system with its equations ``unmarked``."""
+    return system._replace(equations=tuple(map(unmarked, system.equations)))
+
+
+def _given_form(node: Node) -> Callable[[Node, str], sp.Expr | None]:
+    """What gives the inverse transforms of a composition's operands that need no elimination, and None for others."""
+    # A lone operand is put into the rule if it can be, which leaves no auxiliary unknown.
+    lone = len(node.links()[0]) == 1
+    return lambda part, name: _basic(part, name) if lone or part.stated() is not None else None
+
+
+@memoised
+def marked(node: Node) -> Implicit:
+    """The ``unreduced`` equations, with each compound that was put in for an ingredient's z or M as a ``Part``."""
+    if (stated := node.stated()) is None:
+        found = _composed(node, marked, _given_form(node))
+        if not found.auxiliary and len(node.images or ()) == 1 and is_algebraic(node):
+            # A Möbius function of a matrix. Its equation is mostly shorter with its square completed.
+            options = [*found.equations, *completed_squares(unmarked(found.equations[0]), M, z)]
+            return Implicit((min(options, key=sp.count_ops),))
+        return found
+    with contextlib.suppress(TooLargeError):
+        if not node.point_masses:
+            return implicit(node)
+    return _as_stated(stated)
 
 
 @memoised
 def unreduced(node: Node) -> Implicit:
     """The law's equations with no elimination at all: about one for each ingredient."""
-    if (stated := node.stated()) is None:
-        # A lone operand is put into the rule if it can be, which leaves no auxiliary unknown.
-        lone = len(node.links()[0]) == 1
-        return _composed(
-            node, unreduced, lambda part, name: _basic(part, name) if lone or part.stated() is not None else None
-        )
-    with contextlib.suppress(TooLargeError):
-        if not node.point_masses:
-            return implicit(node)
-    return _as_stated(stated)
+    return _without_marks(marked(node))
+
+
+def put_in(node: Node) -> list[bool]:
+    """Which operands of a composition with a rule for B or N have that transform put into ``unreduced``."""
+    return [form is not None for form in _usable(node, _given_form(node))]
+
+
+def _usable(node: Node, form: Callable[[Node, str], sp.Expr | None]) -> list[sp.Expr | None]:
+    """For each link of a composition, the inverse transform from ``form`` that removes its unknown; else None."""
+    links, rest = node.links()
+    if not (node.inverse and rest.auxiliary):
+        return [None] * len(links)
+    forms = [form(link.node, node.inverse.name) for link in links]
+    # A principal root is right only near 0, so it is used only in the paper's general equations.
+    forms = [f if f is not None and (node.unspecified or not has_radicals(f)) else None for f in forms]
+    general = [bool(link.node.unspecified) for link in links]
+    if None not in forms and general[0] == general[-1]:
+        return forms
+    first = next((k for k in sorted(range(len(links)), key=lambda k: general[k]) if forms[k] is not None), None)
+    return [own if k == first else None for k, own in enumerate(forms)]
 
 
 def other_link(node: Node, k: int, form: sp.Expr) -> Link:
@@ -269,17 +322,13 @@ def other_link(node: Node, k: int, form: sp.Expr) -> Link:
 def _composed(node: Node, system: Callable[[Node], Implicit], form: Callable[[Node, str], sp.Expr | None]) -> Implicit:
     """A composition's equations, from its ingredients' ``system``, or the inverse transforms that ``form`` has."""
     links, rest = node.links()
-    if (inverse := node.inverse) and rest.auxiliary:
-        own = (1 + M) / z if inverse.name == "B" else M
-        forms: list[sp.Expr] = [form(link.node, inverse.name) for link in links]
-        # A principal root is right only near 0, so it is used only in the paper's general equations.
-        usable = [f is not None and (bool(node.unspecified) or not has_radicals(f)) for f in forms]
-        general = [bool(link.node.unspecified) for link in links]
-        if all(usable) and general[0] == general[-1]:
-            return Implicit((z - neat(inverse.combine(*forms)).xreplace({z: own}),))
-        for k in sorted(range(len(links)), key=lambda k: general[k]):
-            if usable[k]:
-                return _through(other_link(node, k, forms[k]), 1 - k, system)
+    forms = _usable(node, form)
+    if (inverse := node.inverse) and None not in forms:
+        own = Part((1 + M) / z) if inverse.name == "B" else M
+        return Implicit((z - neat(inverse.combine(*forms)).xreplace({z: own}),))
+    for k, known in enumerate(forms):
+        if known is not None:
+            return _through(other_link(node, k, known), 1 - k, system)
     parts = [_through(link, k, system) for k, link in enumerate(links)]
     equations = [*(e for part in parts for e in part.equations), *rest.equations]
     equations.sort(key=lambda equation: not (equation.has(M) and equation.has(z)))

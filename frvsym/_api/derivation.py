@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import overload
 
@@ -10,8 +10,9 @@ import sympy as sp
 
 from .._algebra.symbols import M
 from .._analysis.exposition.document import exposition
-from .._analysis.exposition.paragraphs import Chapter, Equations, Exposition
+from .._analysis.exposition.paragraphs import Chapter, Equations, Exposition, Prose
 from .._analysis.minimal_polynomial import is_algebraic
+from .._analysis.transforms import is_polynomial
 from .._arguments import exact
 from .._derivation import Step
 from .._display import derivation_text, typeset
@@ -20,8 +21,9 @@ from .._models.traces.trace_notation import opening
 from .._models.traces.trace_terms import Quantity
 from .._protocol.node import Node
 from .._protocol.recipe import Built
+from .._protocol.sources import PENCILS
 from .._questions.symbolic import named_system
-from .._questions.traces.trace_statements import Statement, statement_of
+from .._questions.traces.trace_statements import statement_of
 from .._runtime.lock import exclusive
 
 
@@ -31,6 +33,33 @@ def _ingredients(node: Node) -> Iterator[Node]:
         if inner != IDENTITY:
             yield from _ingredients(inner)
     yield node
+
+
+def _of_law(law: Built, unknown: sp.Symbol, eliminate: bool) -> tuple[list[Step], Callable[[], Exposition]]:
+    """The steps of a law's derivation, and what writes them out."""
+    nodes, steps = list(dict.fromkeys(_ingredients(law._node))), []
+    subjects = {node.estimator.temporal: "the combined matrix in time" for node in nodes if node.estimator}
+    subjects |= {part._node: str(part) for part in law._parts()}
+    for node in nodes:
+        # The unknowns of a matrix expression are its result, and stay.
+        own, reduce = (unknown, node.portrait.argument is None) if node == law._node else (M, True)
+        system = named_system(node, own, reduce := reduce and eliminate)[0]
+        polynomial = is_algebraic(node) if reduce else node.stated() is not None and is_polynomial(node, system, own)
+        steps.append(Step(*node.rule, subjects.get(node, "an intermediate matrix"), system, own, polynomial))
+    final = Equations(system, unknown, polynomial)
+    return steps, lambda: exposition(nodes, final, named_system(law._node, M, reduce)[1], eliminate)
+
+
+def _of_trace(trace: Built) -> tuple[list[Step], Callable[[], Exposition]]:
+    """The steps of a trace's derivation, and what writes them out."""
+    own = statement_of(trace)
+    steps = [
+        Step(title, "", str(trace), tuple(system.values()), next(iter(system), own.name), False)
+        for title, _, system in own.steps
+    ]
+    chapters = [Chapter(None, None, lines) for _, lines, _ in own.steps]
+    method = Prose(f"The method is that of linear pencils ({PENCILS.cited}).")
+    return steps, lambda: Exposition([opening(own.namer.n), method], chapters, frozenset(own.namer.taken), (PENCILS,))
 
 
 class Derivation(Sequence[Step]):
@@ -48,41 +77,16 @@ class Derivation(Sequence[Step]):
     __module__ = "frvsym"
 
     @exclusive
-    def __init__(self, law: Built, unknown: sp.Symbol) -> None:
-        self._law, self._unknown = law, unknown
-        self._steps: list[Step] = []
-        if isinstance(law._node, Quantity):
-            self._of_trace(statement_of(law))
-            return
-        self._nodes = nodes = list(dict.fromkeys(_ingredients(law._node)))
-        subjects = {node.estimator.temporal: "the combined matrix in time" for node in nodes if node.estimator}
-        subjects |= {part._node: str(part) for part in law._parts()}
-        for node in nodes:
-            own, subject = unknown if node == law._node else M, subjects.get(node, "an intermediate matrix")
-            reduce = self._reduces(node)
-            self._steps.append(
-                Step(*node.rule, subject, named_system(node, own, reduce)[0], own, reduce and is_algebraic(node))
-            )
-
-    def _reduces(self, node: Node) -> bool:
-        """Whether a matrix's unknowns are eliminated. Those of a matrix expression are its result, and stay."""
-        return node != self._law._node or node.portrait.argument is None
-
-    def _of_trace(self, statement: Statement) -> None:
-        """Take the steps and the exposition from those of a trace."""
-        chapters = []
-        for title, lines, system in statement.steps:
-            unknown = next(iter(system), statement.name)
-            self._steps.append(Step(title, "", str(self._law), tuple(system.values()), unknown, False))
-            chapters.append(Chapter(None, None, lines))
-        self._exposition = Exposition([opening(statement.namer.n)], chapters, frozenset(statement.namer.taken))
+    def __init__(self, law: Built, unknown: sp.Symbol, eliminate: bool = True) -> None:
+        self._law, self._unknown, self._eliminate = law, unknown, eliminate
+        self._steps, self._written = (
+            _of_trace(law) if isinstance(law._node, Quantity) else _of_law(law, unknown, eliminate)
+        )
 
     @cached_property
     def _exposition(self) -> Exposition:
         """The sentences and equalities of the whole derivation, from which each medium is typeset."""
-        last = self._steps[-1]
-        final = Equations(last.system, last.unknown, last.polynomial)
-        return exposition(self._nodes, final, named_system(self._law._node, M, self._reduces(self._law._node))[1])
+        return self._written()
 
     @overload
     def __getitem__(self, index: int) -> Step: ...
@@ -104,7 +108,7 @@ class Derivation(Sequence[Step]):
         return derivation_text.text(self._exposition, list(headings))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Derivation, (self._law, self._unknown)
+        return Derivation, (self._law, self._unknown, *[False] * (not self._eliminate))
 
     @exclusive
     def latex(

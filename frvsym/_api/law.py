@@ -251,13 +251,19 @@ class Law(Value):
         return SpectralEquation(self, read_unknown(unknown), exact.flag(eliminate, "eliminate"))
 
     @trying_assumptions
-    def derivation(self, unknown: str | sp.Symbol = "M") -> Derivation:
+    def derivation(self, unknown: str | sp.Symbol = "M", eliminate: bool = True) -> Derivation:
         """The steps from the ingredients to the equation for the ``unknown``, written out for a referee.
+
+        With ``eliminate=False`` they stop at the short system of :meth:`equation`, which is what a paper would print
+        where the polynomial fills pages.
 
         >>> [step.rule for step in (frv.semicircle() + frv.arcsine()).derivation()]
         ['Known transform', 'Known transform', 'Addition law']
+        >>> law = frv.wishart(0.5, C=frv.discrete([1, 4]), A=frv.arma([0.5], [0.2]))
+        >>> len(law.derivation(eliminate=False)[-1].system)
+        2
         """
-        return Derivation(self, read_unknown(unknown))
+        return Derivation(self, read_unknown(unknown), exact.flag(eliminate, "eliminate"))
 
     @trying_assumptions
     def transform(self, name: str) -> sp.Expr:

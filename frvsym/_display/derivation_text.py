@@ -43,7 +43,9 @@ class _Naming(Prose):
 
 def _exprs(line: Line) -> Sequence[sp.Expr]:
     """The sympy expressions that a line displays; none for prose."""
-    return () if isinstance(line, Prose) else line[0]
+    if isinstance(line, Equations):
+        return *line.system, *(value for _, value in line.parts)
+    return () if isinstance(line, Prose) else line.sides
 
 
 def _constants(exposition: Exposition) -> Names:
@@ -150,6 +152,7 @@ class _Setter:
         else:
             exprs, unknown = equations.marked(line.system, line.unknown)
             block = equations.block(exprs, unknown, line.polynomial, self.glossary, self.room, self.digits)
+            block[1].extend(typeset.definition(name, self.short(value), self.room) for name, value in line.parts)
         return typeset.rows(*block, self.room, closing)
 
     def display(self, line: Equality | Equations, closing: str, last: bool) -> str:
@@ -180,10 +183,12 @@ class _Setter:
         yield from [self.paragraph(sentences)] * bool(sentences)
 
     def sections(self) -> Iterator[list[str]]:
-        """Yield the list of paragraphs and displays of the opening, and then that of each step."""
+        """Yield the list of paragraphs and displays of the opening, then that of each step, and of any sources."""
         yield list(self.blocks(self.exposition.opening))
         for k, chapter in enumerate(self.exposition.chapters, 1):
             yield list(self.blocks(chapter.lines, self.heading(k), final=k == len(self.exposition.chapters)))
+        if self.exposition.closing:
+            yield list(self.blocks(self.exposition.closing))
 
 
 class _Paper(_Setter):
@@ -253,6 +258,9 @@ class _Terminal(_Setter):
         else:
             exprs = equations.marked(line.system, line.unknown)[0]
             texts = [" = ".join(map(plain, equations.sides(self.short(expr)))) for expr in exprs]
+            texts += [
+                "where " * (not k) + f"{name} = {plain(self.short(own))}" for k, (name, own) in enumerate(line.parts)
+            ]
         return "\n".join(row for text in texts for row in _wrapped(text))
 
 
@@ -276,4 +284,5 @@ def inline(exposition: Exposition) -> str:
 def text(exposition: Exposition, headings: Sequence[str]) -> str:
     """A derivation as plain text for a terminal, with one of the ``headings`` above each step."""
     opening, *chapters = ("\n".join(blocks) for blocks in _Terminal(exposition).sections())
-    return "\n\n".join([opening, *(f"{heading}\n{chapter}" for heading, chapter in zip(headings, chapters))])
+    steps = (f"{heading}\n{chapter}" for heading, chapter in zip(headings, chapters))
+    return "\n\n".join([opening, *steps, *chapters[len(headings) :]])

@@ -21,6 +21,7 @@ from .._arguments.matrix_eigenvalues import eigenvalues_of
 from .._errors import InvalidInputError, NoClosedFormError
 from .._numerics.arithmetic import Array
 from .._numerics.solver.relation import Relation
+from .._protocol import sources
 from .._protocol.memoisation import memoised, memoised_moments
 from .._protocol.node import Link, Node, Portrait
 from .._protocol.sampler import Sampler
@@ -170,7 +171,10 @@ class ExpressionLaw(Node):
     @property
     def portrait(self) -> Portrait:
         return Portrait(
-            "${typed}$", {"typed": written(self.term, {})}, argument=lambda names: self._equations.lines(names)
+            "${typed}$",
+            {"typed": written(self.term, {})},
+            argument=lambda names: self._equations.lines(names),
+            source=sources.PENCILS,
         )
 
 

@@ -23,6 +23,7 @@ from .._numerics.pencil.self_energies import Cumulants
 from .._numerics.solver.relation import Relation
 from .free_factors import Factors
 from .sampler import Sampler
+from .sources import Source
 from .statements import Given, Hints, Implicit, Iteration, StatedDensity, Timing
 from .structure import Structure
 
@@ -84,6 +85,8 @@ class Portrait(NamedTuple):
     evidence: str = ""
     #: If it argues for its own links: what gives the lines of that argument, from the names of the auxiliary unknowns.
     argument: Callable[[Mapping[sp.Symbol, sp.Symbol]], Iterable[Any]] | None = None
+    #: The publication with the law that gives its spectrum.
+    source: Source | None = None
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ class Timing(NamedTuple):
     formula: sp.Expr
     #: For a symbol that is a polynomial in cos p over |1 - Σ aₖ exp(ikp)|²: the coefficients a.
     autoregression: tuple[sp.Expr, ...] | None = None
+    #: For the auto-covariance of an ARMA process: the variance of its noise, and then its moving-average coefficients.
+    noise: tuple[sp.Expr, ...] = ()
 
 
 class Weighted(NamedTuple):

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from .._analysis.spectrum import spectrum
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, TimeLimitError
 from .._evaluate import Answers, cdf, green, moment, quantile
 from .._numerics.arithmetic import Array
 from .._progress import progress
 from .._protocol.node import Node
 from .._protocol.recipe import Built
-from .._runtime.lock import LOCK, exclusive
+from .._runtime.deadline import Limit, current, expire, limited, stoppable
+from .._runtime.lock import exclusive, turn
 
 Question = Callable[[Node, Array, int | None], Answers]
 #: A float, a complex or a sympy number, or an array of them, according to the points and to ``dps``.
@@ -50,9 +51,10 @@ def _opened(packed: bytes) -> _Parcel:
     return _Parcel(pickle.loads(packed), packed)
 
 
-def _ask_there(question: Question, parcel: _Parcel, values: Array, dps: int | None) -> Answers:
+def _ask_there(question: Question, parcel: _Parcel, values: Array, dps: int | None, limit: Limit | None) -> Answers:
     """The task that an executor's worker runs: the answers at one chunk of points, for the law in a parcel."""
-    return _ask(question, parcel.law, values, dps)
+    with limited(limit):
+        return _ask(question, parcel.law, values, dps)
 
 
 def _read_executor(executor: Any) -> Executor | None:
@@ -81,24 +83,28 @@ def over_points(
     flat = points.ravel()
     result = np.empty(len(flat), object if dps is not None else complex if question in (green, moment) else float)
     size = 256 if question in (cdf, quantile) else 2048 if dps is None else max(4, min(256, 40_000 // dps))
-    with LOCK:
+    with turn():
         system = spectrum(law._node).solver.system
     if system.integrated or (system.costly and dps is not None):
         size = max(4, size // 8)
     chunks = [slice(start, start + size) for start in range(0, len(flat), size)]
-    with progress(question.__name__, len(flat)) as advance:
+    with stoppable(), progress(question.__name__, len(flat)) as advance:
         if executor is None:
             for chunk in chunks:
                 result[chunk] = _ask(question, law, flat[chunk], dps)
                 advance(len(flat[chunk]))
         else:
-            futures, parcel = {}, _Parcel(law)
+            futures, parcel, limit = {}, _Parcel(law), current()
             try:
                 for chunk in chunks:
-                    futures[executor.submit(_ask_there, question, parcel, flat[chunk], dps)] = chunk
-                for future in as_completed(futures):
+                    futures[executor.submit(_ask_there, question, parcel, flat[chunk], dps, limit)] = chunk
+                for future in as_completed(futures, limit and limit.left):
                     result[futures[future]] = future.result()
                     advance(len(flat[futures[future]]))
+            except (TimeoutError, TimeLimitError):
+                if limit is None:
+                    raise
+                expire()
             finally:
                 for future in futures:
                     future.cancel()

@@ -1,1 +1,1 @@
-"""What every computation runs under: the lock, Arb's precision, limits on work, and optional imports."""
+"""What every computation runs under: the lock, Arb's precision, limits on work and time, and optional imports."""

@@ -11,8 +11,11 @@ import functools
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import ParamSpec, TypeVar
+
+from .deadline import Limit, current, expire, stoppable
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -27,12 +30,29 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release)
 
 
+@contextmanager
+def _timed_turn(limit: Limit) -> Iterator[None]:
+    """Context of a call that holds the lock, and waits for it no longer than its limit allows."""
+    with stoppable():
+        if not LOCK.acquire(timeout=limit.left):
+            expire()
+        try:
+            yield
+        finally:
+            LOCK.release()
+
+
+def turn() -> AbstractContextManager[object]:
+    """Context that holds the lock, under any limit on time."""
+    return LOCK if (limit := current()) is None else _timed_turn(limit)
+
+
 def exclusive(function: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Decorator that runs a function under the lock, with Python's limit on printed integer digits raised."""
+    """Decorator that runs a function under the lock and any limit on time, with long integers printable."""
 
     @functools.wraps(function)
     def locked(*args: _P.args, **keywords: _P.kwargs) -> _T:
-        with LOCK:
+        with turn():
             limit = sys.get_int_max_str_digits()
             sys.set_int_max_str_digits(limit and max(limit, _PRINTED_DIGITS))
             try:

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from flint import acb, arb, ctx
 
-from .lock import LOCK
+from .deadline import checkpoint
+from .lock import turn
 
 _T = TypeVar("_T")
 
@@ -16,7 +17,8 @@ _T = TypeVar("_T")
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
     """Context in which Arb works at this many bits. It holds the lock, and restores the precision at the end."""
-    with LOCK:
+    with turn():
+        checkpoint()
         before = ctx.prec
         ctx.prec = int(bits)
         try:

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 from .._errors import TooLargeError
+from .deadline import checkpoint
 
 _T = TypeVar("_T")
 
@@ -34,6 +35,7 @@ class Budget:
 
     def spend(self, work: int) -> None:
         """Counts work that is about to be done, and raises if it passes the limit."""
+        checkpoint()
         self.forecast(work)
         self.spent += work
 
@@ -52,6 +54,7 @@ def _refusal() -> TooLargeError:
 
 def spend(work: int) -> None:
     """Counts exact arithmetic against the ``metered`` call that is running, if any."""
+    checkpoint()
     if (budget := _CURRENT.get()) is not None:
         budget.spend(work)
 

@@ -1,15 +1,18 @@
 """Every equality that a derivation displays, evaluated with the transforms that the solver gives."""
 
 import functools
+import pickle
 import re
+import subprocess
 
 import pytest
 import sympy as sp
 from pages import WIDTHS, assert_within_margins, needs_pdflatex
-from referee import Referee, a, b, beta, q, r, t, tau, v
+from referee import VALUES, Referee, a, b, beta, q, r, t, tau, v
 
 import frvsym as frv
 from frvsym import G, z
+from frvsym._analysis.exposition.paragraphs import Equations
 
 Q = sp.Rational
 DECAY, C = frv.exponential_decay(tau), frv.arbitrary("C")
@@ -39,9 +42,12 @@ MORE = {
 }
 
 
+VARMA = frv.wishart(r, C=frv.discrete([v, beta], [q, 1 - q]), A=frv.arma([a], [b], tau))
+
+
 @functools.cache
-def derived(name, unknown):
-    return (LAWS | MORE)[name].derivation(unknown)
+def derived(name, unknown, eliminate=True):
+    return (LAWS | MORE | {"varma": VARMA})[name].derivation(unknown, eliminate)
 
 
 @pytest.mark.sweep(3)
@@ -52,11 +58,74 @@ def test_every_displayed_equality_holds(name, unknown):
     assert referee.checked >= 5
 
 
+@pytest.mark.sweep(3)
+@pytest.mark.parametrize("name", ["varma", *LAWS, *MORE])
+def test_a_derivation_can_stop_at_the_system(name):
+    law, derivation = (LAWS | MORE | {"varma": VARMA})[name], derived(name, "M", False)
+    equation = law.equation(eliminate=False)
+    assert derivation[-1].system == equation.system and "resultant" not in derivation.latex()
+    assert repr(pickle.loads(pickle.dumps(derivation))) == repr(derivation)
+    shown = [line for line in derivation._exposition.chapters[-1].lines if isinstance(line, Equations)][-1]
+    point = {x: Q(k + 3, 11) + sp.I / (k + 2) for k, x in enumerate([z, frv.M, *equation.auxiliary])} | VALUES
+    for expr, own in zip(shown.system, equation.system, strict=True):
+        difference = (expr.subs(shown.parts) - own).xreplace(point)
+        assert difference == 0 or abs(difference.evalf(30)) < 1e-25
+    # The referee knows an unknown only if an equality defines it.
+    if not re.search(r"with [\w, ]+ for (an|the|that|those) ", " ".join(repr(derivation).split())):
+        referee = Referee(derivation)
+        referee.check()
+        assert referee.checked >= 2
+
+
+def test_two_sectors_of_a_varma_process_take_two_equations():
+    text = " ".join(str(derivation := derived("varma", "M", False)).split())
+    assert "xi(n) = a*xi(n - 1) + varepsilon(n) + b*varepsilon(n - 1)" in text and "the variance tau" in text
+    assert len(derivation[-1].system) == 2 and "where w = z/(M*omega_1*r)" in text and len(derivation.latex()) < 4000
+    assert len(VARMA.derivation("G", eliminate=False)[-1].system) == 2
+
+
+@needs_pdflatex
+def test_that_derivation_fits_on_two_pages(tmp_path):
+    (tmp_path / "varma.tex").write_text(derived("varma", "M", False).latex(standalone=True))
+    log = subprocess.run(["pdflatex", "-halt-on-error", "varma"], cwd=tmp_path, capture_output=True, check=True).stdout
+    assert b"(2 pages" in log and b"Overfull" not in log
+
+
+@pytest.mark.parametrize(
+    ("ar", "ma", "process"),
+    [
+        ([], [0, -0.25], "xi(n) = varepsilon(n) - varepsilon(n - 2)/4,"),
+        ([-0.5, 0, 0.1], [a + b], "= - xi(n - 1)/2 + xi(n - 3)/10 + varepsilon(n) + (a + b)*varepsilon(n - 1),"),
+        ([0] * 11 + [0.5], [0.2], "xi(n) = xi(n - 12)/2 + varepsilon(n) + varepsilon(n - 1)/5,"),
+    ],
+)
+def test_the_process_is_written_out(ar, ma, process):
+    assert process in " ".join(str(frv.arma(ar, ma).derivation(eliminate=False)).split())
+
+
+@pytest.mark.parametrize(
+    ("name", "authors"),
+    [
+        ("quartic", ["Burda", "Szegö"]),
+        ("sum", ["Voiculescu (1986)", "Wigner", "Burda"]),
+        ("product", ["Voiculescu (1987)", "Burda"]),
+        ("compression", ["Nica"]),
+        ("both in time", ["Tilli", "Burda"]),
+    ],
+)
+def test_each_law_has_its_source(name, authors):
+    body, sources = " ".join(str(derived(name, "M")).split()).split("Sources:")
+    assert all(author in sources and author.split()[0] in body for author in authors)
+    assert sources.count("), ") == len(authors)
+
+
 @pytest.mark.slow
 @needs_pdflatex
 def test_every_derivation_keeps_within_the_margins(tmp_path):
     for width in WIDTHS:
-        assert_within_margins([derived(name, "M") for name in LAWS | MORE], width, tmp_path)
+        assert_within_margins(
+            [derived(name, "M", own) for name in LAWS | MORE for own in (True, False)], width, tmp_path
+        )
 
 
 def test_the_referee_sees_a_wrong_line():

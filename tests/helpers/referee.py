@@ -126,6 +126,7 @@ class Referee:
             if isinstance(line, Equality):
                 self.equality(*line.sides)
             elif not isinstance(line, Prose):
+                self.known |= dict(line.parts)
                 self.equations(line.system, line.unknown)
 
     def equations(self, system, unknown):

@@ -82,7 +82,7 @@ def test_inverses(size):
     with precision(100), np.errstate(all="ignore"):
         for arithmetic in (DOUBLES, Balls()):
             own = arithmetic.from_balls([acb(x) for x in matrix.ravel()]).reshape(matrix.shape)
-            inverse, determinant = arithmetic.invert(own)
+            inverse, determinant = arithmetic.invert(own), arithmetic.determinant(own)
             assert apply(inverse, own[:, 0]).astype(complex)[:, 0] == pytest.approx(np.eye(size)[0], abs=1e-12)
             assert complex(determinant[1]) == pytest.approx(np.linalg.det(matrix[:, :, 1]))
             assert not any(entry(row, 2).is_finite() for row in inverse[0])

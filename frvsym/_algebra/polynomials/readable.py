@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -10,7 +11,7 @@ from flint import fmpq
 
 from ..._errors import TooLargeError
 from ..symbols import G, M, z
-from .field import Field, Quotient, by_power, factored, tidy
+from .field import Field, Quotient, by_power, coefficients, factored, tidy
 
 #: A polynomial with more terms than this is not read by anyone, and would take seconds to rearrange.
 _MOST_TERMS = 300
@@ -63,6 +64,28 @@ def neat_inside(expr: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
         simple = expr.func(*filter(rational, expr.args))
         return expr.func(*(neat_inside(arg, unknown) for arg in (simple, *itertools.filterfalse(rational, expr.args))))
     return expr.func(*(neat_inside(arg, unknown) for arg in expr.args))
+
+
+def completed_squares(equation: sp.Expr, unknown: sp.Symbol, variable: sp.Symbol) -> Iterator[sp.Expr]:
+    """The numerator of a rational equation as p·(linear)² - q with p and q factored, if it is a quadratic."""
+    if _is_long(equation) or not equation.is_rational_function(unknown, variable):
+        return
+    with contextlib.suppress(TooLargeError):
+        factors = [own for own in sp.Mul.make_args(sp.numer(factored(equation))) if own.has(unknown)]
+        if len(factors) != 1 or not factors[0].is_Add or len(terms := coefficients(factors[0], unknown)[0]) != 3:
+            return
+        centre, square = (
+            factored(terms[1] / terms[2] / 2),
+            factored((terms[1] / terms[2] / 2) ** 2 - terms[0] / terms[2]),
+        )
+        above, below = sp.fraction(factored(square * sp.denom(centre) ** 2))
+
+        def collected(product: sp.Expr) -> sp.Expr:
+            return _upright(by_powers_inside(product, variable))
+
+        yield collected(below) * (collected(sp.denom(centre)) * unknown + collected(sp.numer(centre))) ** 2 - collected(
+            above
+        )
 
 
 def _reduced(expr: sp.Expr) -> sp.Expr:

@@ -21,25 +21,35 @@ from ..._errors import TooLargeError
 from ..._protocol.node import Inverse, Link, Node, Share, constant_value
 from ..._protocol.statements import Implicit
 from ..minimal_polynomial import candidates, factors_of, is_algebraic, polynomial_in, rewritten
-from ..transforms import has_radicals, implicit, other_link, unreduced
+from ..transforms import has_radicals, implicit, marked, other_link, put_in, unreduced
 from ..typed_equation import read_typed
 from . import definitions, physical_root
-from .notation import Notation, closed
+from .notation import Notation, closed, named_parts
 from .paragraphs import Equality, Equations, Line, Prose
 
 #: What a later chapter may need of a matrix, beside its "B" or its "N".
 _EQUATION = "equation"
 _IDENTITY = Bold("1")
+#: What one auxiliary unknown stands for, and what several do.
+_ROLES = {
+    "unknown": ("an unknown of the equations of ${part}$", "the unknowns of the equations of ${part}$"),
+    "argument": ("the argument of the $M$ of ${part}$", "the arguments of the $M$ of ${part}$"),
+    "term": ("the term of ${part}$", "the terms of ${part}$"),
+    "argument of a symbol": ("that root", "those roots"),
+    "term of a symbol": ("its share of $M$", "their shares of $M$"),
+}
 _HELPERS = {
     "X": "Here ${X}$ is an $N × T$ matrix of independent standard Gaussian entries, with $N$ and $T$ large.",
     "U": "Here ${U}$ is a uniformly random orthogonal matrix, drawn anew wherever it appears.",
 }
 
 
-def _forms(node: Node) -> list[sp.Expr | None]:
+def _forms(node: Node, eliminate: bool) -> list[sp.Expr | None]:
     """The closed inverse transform of each operand, to be put into the rule; None for one that is not to be put in."""
     inverse = node.inverse
     assert inverse is not None
+    if not eliminate:
+        return [closed(part, inverse.name) if own else None for (part, _), own in zip(inverse.operands, put_in(node))]
     forms = [closed(part, inverse.name) for part, _ in inverse.operands]
     if None in forms:  # A root in one would only have to be removed again, together with the other's unknown.
         return [None if form is None or has_radicals(form) else form for form in forms]
@@ -49,7 +59,10 @@ def _forms(node: Node) -> list[sp.Expr | None]:
 class ChapterWriter:
     """The writer of a derivation's chapters. Its ``needs`` say what later chapters take from each matrix."""
 
-    def __init__(self, nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> None:
+    def __init__(
+        self, nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol], eliminate: bool
+    ) -> None:
+        self._eliminate, self._system = eliminate, implicit if eliminate else unreduced
         self.notation, self._final, self._auxiliary = (
             Notation(nodes, [symbol.name for symbol in auxiliary]),
             final,
@@ -60,11 +73,17 @@ class ChapterWriter:
         self.needs: dict[Node, set[str]] = defaultdict(set, {nodes[-1]: {_EQUATION}})
         for node in reversed(nodes):
             if self.needs[node] and node.inverse:
-                for (part, _), form in zip(node.inverse.operands, _forms(node)):
+                for (part, _), form in zip(node.inverse.operands, _forms(node, eliminate)):
                     self.needs[part].add(_EQUATION if form is None else node.inverse.name)
             elif self.needs[node]:
                 for part in node.made_from:
                     self.needs[part].add(_EQUATION)
+
+    def _is_polynomial(self, node: Node) -> bool:
+        """Whether a matrix's chapter ends in its minimal polynomial. With no elimination, only a stated law's does."""
+        if self._eliminate or not is_algebraic(node):
+            return is_algebraic(node)
+        return node.stated() is not None and not node.point_masses and unreduced(node) == implicit(node)
 
     def _definition(self, node: Node) -> Iterator[Line]:
         """The sentence that defines a matrix, and those that introduce X and U where they first appear."""
@@ -110,6 +129,8 @@ class ChapterWriter:
             yield from self._by_rule(node, node.inverse, shown)
         elif node.portrait.evidence:
             yield self._naming(node, node.portrait.evidence)
+            if cited := self.notation.cite(node.portrait.source):
+                yield Prose(f"The subordination itself is a theorem{cited}. The relation is")
             yield from self._result(node)
         elif node.typed:
             yield from self._typed(node, shown)
@@ -146,6 +167,7 @@ class ChapterWriter:
         names = dict(
             zip(own, self._auxiliary if whole else (self.notation.named(x, node, k) for k, x in enumerate(own)))
         )
+        yield Prose(f"It is solved through a linear pencil{self.notation.cite(node.portrait.source)}.")
         yield from argument(names)
         yield self._naming(node, "The equations that are left are")
         yield Equations(
@@ -154,18 +176,22 @@ class ChapterWriter:
         yield Prose("Their physical solution is the one with $G ~ 1/z$ for large $z$.")
         if whole:
             yield from self._in_final_unknown(node)
-        elif is_algebraic(node):
+        elif self._is_polynomial(node):
             yield Prose("Eliminate the other unknowns by resultants.")
             yield from self._chosen(node, candidates(node))
 
     def _leaf(self, node: Node, factors: Sequence[Node]) -> Iterator[Line]:
         """The lines for a matrix with no ingredient to treat: its M, and its equation if that is needed."""
-        yield from definitions.transform_of(node, self.notation, factors)
-        form = closed(node, "M")
+        # To look for the closed form of a sum over roots, they would have to be eliminated.
+        form = closed(node, "M") if self._eliminate or not unreduced(node).auxiliary else None
+        yield from definitions.transform_of(node, self.notation, factors, form)
         if form is None:
             yield from self._by_shares(node, node.images or ())
         elif node == self.notation.whole or (
-            _EQUATION in self.needs[node] and is_algebraic(node) and constant_value(node) is None
+            _EQUATION in self.needs[node]
+            and is_algebraic(node)
+            and constant_value(node) is None
+            and (self._eliminate or not node.point_masses)
         ):
             yield self._naming(node, "")
             yield from self._cleared(node, M - form)
@@ -201,8 +227,9 @@ class ChapterWriter:
         """The lines that turn the closed ``form`` of a matrix's B or N into its equation for M."""
         lead, value = self._own(name, node)
         yield lead._replace(text=lead.text + ", which reads")
-        rooted = has_radicals(form) and not is_algebraic(node) and implicit(node).equations[0] != z - form.subs(z, M)
-        if is_algebraic(node) or node.unspecified or rooted or name == "B":
+        polynomial = self._is_polynomial(node)
+        rooted = has_radicals(form) and not polynomial and self._system(node).equations[0] != z - form.subs(z, M)
+        if polynomial or node.unspecified or rooted or name == "B":
             yield Equality((z, form.xreplace({z: value})))
             if name == "B":
                 yield Prose("Put in ${value} = (1 + {M})/z$.", lead.parts)
@@ -215,7 +242,7 @@ class ChapterWriter:
 
         The transform's name is added to ``shown`` if they display its closed form.
         """
-        name, forms, notation = inverse.name, _forms(node), self.notation
+        name, forms, notation = inverse.name, _forms(node, self._eliminate), self.notation
         own, rule = notation.transform(name, node), node.rule[0][0].lower() + node.rule[0][1:]
         named = [
             sp.Function(f"{name}_{notation.matrices.get(part, _IDENTITY).name}")(z) for part, _ in inverse.operands
@@ -225,7 +252,8 @@ class ChapterWriter:
                 self._introduced.add(function.name)
                 parts = {"one": _IDENTITY, "function": function, "form": closed(part, name)}
                 yield Prose("The identity ${one}$ has ${function} = {form}$.", parts)
-        yield Prose(f"By the {rule}," if rule.endswith("law") else f"By the rule for {rule},")
+        rule = (rule if rule.endswith("law") else f"rule for {rule}") + notation.cite(node.portrait.source)
+        yield Prose(f"By the {rule},")
         yield Equality((own, general := inverse.combine(*named)))
         if None not in forms:
             shown.add(name)
@@ -263,12 +291,13 @@ class ChapterWriter:
         links, rest = node.links()
         names = list(self._link_names(node, rest).values())
         further = "a further unknown" if len(names) == 1 else "further unknowns"
-        yield self._naming(node, f"With {further} ${{names}}$, the rule is" if names else "The rule is", names=names)
+        rule = f"rule{self.notation.cite(node.portrait.source)} is"
+        yield self._naming(node, f"With {further} ${{names}}$, the {rule}" if names else f"The {rule}", names=names)
         yield from self._by_links(node, links, rest)
 
     def _unknowns(self, node: Node) -> dict[sp.Symbol, sp.Symbol]:
         """The displayed symbol for each auxiliary unknown of a matrix's system."""
-        own = implicit(node).auxiliary
+        own = self._system(node).auxiliary
         if node == self.notation.whole:
             return dict(zip(own, self._auxiliary))
         return {symbol: self.notation.named(symbol, node, k) for k, symbol in enumerate(own)}
@@ -296,7 +325,7 @@ class ChapterWriter:
             Equality((notation.transform("M", link.node, at), value)) for link, (value, at) in zip(links, pairs)
         )
         yield from (Equality((self._value(node, expr.xreplace(names)), sp.S.Zero)) for expr in rest.equations)
-        if not is_algebraic(node):
+        if not self._is_polynomial(node):
             yield Prose("With the equations of the steps above,")
             yield from self._result(node, told=len(names))
             return
@@ -344,7 +373,7 @@ class ChapterWriter:
         if all(share.formula == X for share in shares):
             yield Prose("The Green's functions add, with their weights:")
         yield Equality((notation.transform("G", node), sp.Add(*terms)))
-        if not is_algebraic(node):
+        if not self._is_polynomial(node):
             yield self._naming(node, "With the equations of the steps above,")
             yield from self._result(node)
         else:
@@ -380,8 +409,8 @@ class ChapterWriter:
 
     def _cleared(self, node: Node, equation: sp.Expr) -> Iterator[Line]:
         """The lines that go from one equation in M and z to the final one, by clearing roots and denominators."""
-        if not is_algebraic(node):
-            before, after = (has_radicals(e.xreplace({M: z})) for e in (equation, implicit(node).equations[0]))
+        if not self._is_polynomial(node):
+            before, after = (has_radicals(e.xreplace({M: z})) for e in (equation, self._system(node).equations[0]))
             squared = before and not after and not node.typed and not node.unspecified
             yield Prose("Rearranged, and with the roots squared away, this is" if squared else "Rearranged, this is")
             yield from self._result(node)
@@ -406,16 +435,22 @@ class ChapterWriter:
         That is for the whole, and for an ``ambiguous`` choice of factor. ``told`` of the auxiliary unknowns have been
         introduced.
         """
-        (system, _, origins), names, value = implicit(node), self._unknowns(node), self.notation.value(node)
+        (system, _, origins), names, value = self._system(node), self._unknowns(node), self.notation.value(node)
         whole, links = node == self.notation.whole, node.links()[0] if names else ()
+        groups = defaultdict[tuple[str, Node], list[sp.Symbol]](list)
         for name, (index, origin) in list(zip(names.values(), origins))[told:]:
-            role = "the argument of the $M$" if origin == z else "the term"
-            role = "an unknown of the equations" if isinstance(origin, int) else role
-            parts = {"name": name, "part": self.notation.matrices.get(links[index].node, _IDENTITY)}
-            yield Prose(f"with ${{name}}$ for {role} of ${{part}}$,", parts)
-        yield Equations(tuple(self._value(node, expr.xreplace(names)) for expr in system), value, is_algebraic(node))
+            groups[
+                "unknown" if isinstance(origin, int) else "argument" if origin == z else "term", links[index].node
+            ].append(name)
+        for (role, part), own in groups.items():
+            text = _ROLES[role if part in self.notation.matrices or not part.timing else f"{role} of a symbol"]
+            parts = {"names": own, "part": self.notation.matrices.get(part, _IDENTITY)}
+            yield Prose(f"with ${{names}}$ for {text[len(own) > 1]},", parts)
+        system = system if self._eliminate else marked(node).equations
+        shown, repeats = named_parts([self._value(node, expr.xreplace(names)) for expr in system], self.notation)
+        yield Equations(shown, value, polynomial := self._is_polynomial(node), repeats)
         if whole or ambiguous:
-            yield from physical_root.series(node, self.notation)
+            yield from physical_root.series(node, self.notation, polynomial)
         if whole:
             yield from self._in_final_unknown(node)
 

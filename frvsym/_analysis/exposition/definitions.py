@@ -10,12 +10,13 @@ from ..._algebra.polynomials.domain import Domain
 from ..._algebra.polynomials.readable import neat
 from ..._algebra.symbols import G, M, X, decorated, z
 from ..._errors import FrvError
+from ..._protocol import sources
 from ..._protocol.node import Node
-from ..._protocol.statements import Weighted
+from ..._protocol.statements import Timing, Weighted
 from ..closed_forms.density import density
 from ..closed_forms.edges import support
 from ..typed_equation import read_typed
-from .notation import Notation, closed
+from .notation import Notation
 from .paragraphs import Equality, Equations, Line, Prose
 
 #: For each kind of function in time: its variable, and the end of that variable's range.
@@ -36,6 +37,19 @@ def _function(node: Node, notation: Notation) -> tuple[sp.Expr, tuple[sp.Expr, .
     return function(variable), (variable, sp.S.Zero, end)
 
 
+def _process(timing: Timing, notation: Notation) -> Prose:
+    """The sentence that writes out the ARMA process of an auto-covariance."""
+    (variance, *ma), n = timing.noise, notation.bound("n")
+    series, noise = (sp.Function(notation.bound(stem).name) for stem in ("xi", "varepsilon"))
+    terms = [a * series(n - k) for k, a in enumerate(timing.autoregression or (), 1)]
+    terms = [term for term in (*terms, *(b * noise(n - k) for k, b in enumerate([1, *ma]))) if term != 0]
+    signs = [term.could_extract_minus_sign() for term in terms]
+    parts = {f"term{k}": -term if minus else term for k, (term, minus) in enumerate(zip(terms, signs))}
+    right = " ".join(f"{'+-'[minus]} {{{name}}}" for name, minus in zip(parts, signs)).removeprefix("+ ")
+    text = f"The process is ${{now}} = {right}$, where the ${{noise}}$ are uncorrelated, with the variance ${{v}}$."
+    return Prose(text, parts | {"now": series(n), "noise": noise(n), "v": variance})
+
+
 def symbol_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Iterator[Line]:
     """The lines that display the Fourier symbol or the weights of a matrix in time.
 
@@ -43,6 +57,8 @@ def symbol_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Iterat
     """
     assert node.timing is not None
     name, (variable, _, _) = _function(node, notation)
+    if node.timing.noise:
+        yield _process(node.timing, notation)
     if node.timing.variable == "frequency":
         yield Prose("Its Fourier symbol, the Fourier series of one row, is for ${p}$ from 0 to $π$", {"p": variable})
     else:
@@ -75,20 +91,26 @@ def _from_density(node: Node, notation: Notation, own: sp.Expr, form: sp.Expr) -
         return
     x = notation.bound("x")
     name = sp.Function(f"rho_{notation.matrices[node].name}")(x)
-    yield Prose("Between ${low}$ and ${high}$ its eigenvalues have the density", {"low": low, "high": high})
+    text = "Between ${low}$ and ${high}$ its eigenvalues have the density" + notation.cite(node.portrait.source)
+    yield Prose(text, {"low": low, "high": high})
     yield Equality((name, inside.xreplace({X: x})))
     yield Prose("and so")
     yield Equality((own, sp.Integral(name * x / (z - x), (x, low, high)), form))
 
 
-def transform_of(node: Node, notation: Notation, factors: Sequence[Node]) -> Iterator[Line]:
-    """The lines that derive M from the definition, for a matrix with a Fourier symbol, weights or a formula for M."""
-    own, form = notation.transform("M", node), closed(node, "M")
+def transform_of(node: Node, notation: Notation, factors: Sequence[Node], form: sp.Expr | None) -> Iterator[Line]:
+    """The lines that derive M from the definition, for a matrix with a Fourier symbol, weights or a formula for M.
+
+    ``form`` is its closed form, if it has one.
+    """
+    own = notation.transform("M", node)
     if timed := [node] if is_timed(node) else list(factors) if factors and all(map(is_timed, factors)) else []:
         integral = _mean_over_time(timed, notation)
         solved = form is not None and (not form.has(sp.Integral) or len(timed) > 1)
         values = sp.Mul(*(_function(part, notation)[0] for part in timed))
-        yield Prose("The eigenvalues are the values of ${values}$, so", {"values": values})
+        kinds = {part.timing.variable for part in timed if part.timing}
+        source = sources.LOCALLY_TOEPLITZ if len(kinds) > 1 else sources.TOEPLITZ if "frequency" in kinds else None
+        yield Prose(f"The eigenvalues are the values of ${{values}}${notation.cite(source)}, so", {"values": values})
         yield Equality((own, integral, *[form] * solved))
     elif node.point_masses:
         yield from (Prose("Summing over them,"), Equality((own, node.explicit())))

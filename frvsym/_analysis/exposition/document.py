@@ -45,12 +45,13 @@ def _opening(writer: ChapterWriter, nodes: Sequence[Node], unknown: sp.Symbol) -
         )
 
 
-def exposition(nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol]) -> Exposition:
+def exposition(nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol], eliminate: bool) -> Exposition:
     """The whole derivation of the equation ``final``: an opening, and a chapter for each node.
 
     ``nodes`` has each matrix after those that it is made of. ``auxiliary`` names the further unknowns of ``final``.
+    Without ``eliminate``, each chapter stops at its system.
     """
-    writer = ChapterWriter(nodes, final, auxiliary)
+    writer = ChapterWriter(nodes, final, auxiliary, eliminate)
     opening = list(_opening(writer, nodes, final.unknown))
     chapters = [Chapter(node, writer.notation.matrices[node], list(writer.chapter(node))) for node in nodes]
-    return Exposition(opening, chapters, frozenset(writer.notation.taken))
+    return Exposition(opening, chapters, frozenset(writer.notation.taken), tuple(writer.notation.sources))

@@ -8,14 +8,27 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from ..._algebra.polynomials.readable import by_powers_inside, neat, on_axis
+from ..._algebra.polynomials.field import coefficients, factored
+from ..._algebra.polynomials.readable import by_powers_inside, neat, on_axis, simplest
 from ..._algebra.symbols import Bold, Unknown, z
 from ..._errors import NoClosedFormError
 from ..._protocol.node import Node
-from ..transforms import closed_form
+from ..._protocol.sources import Source
+from ..transforms import Part, closed_form
+from .paragraphs import Definitions
 
 #: For matrices with no customary letter.
 _LETTERS = "abdghvwyEFJLQVZ"
+#: A square root with more operations than this under it may be shorter as a product.
+_LONG_RADICAND = 20
+
+
+def _by_edges(square: sp.Expr) -> sp.Expr:
+    """A long monic quadratic in z as (z - a)(z - b), if its zeros are rational in the parameters; else as it is."""
+    if sp.count_ops(square) <= _LONG_RADICAND or not square.is_polynomial(z) or coefficients(square, z)[0][2:] != [1]:
+        return square
+    lines = [coefficients(own, z)[0] for own in sp.Mul.make_args(factored(square)) if own.has(z)]
+    return sp.Mul(*(z + simplest(own[0] / own[1]) for own in lines)) if len(lines) == 2 else square
 
 
 def closed(node: Node, name: str) -> sp.Expr | None:
@@ -30,7 +43,9 @@ def closed(node: Node, name: str) -> sp.Expr | None:
             return 1 / z + by_powers_inside(closed_form(node, "R"), z)
         form, signs = on_axis(whole, z)
         form = form.xreplace(dict.fromkeys(signs, sp.S.One))
-        return by_powers_inside(neat(form) if signs else form, z)
+        form = by_powers_inside(neat(form) if signs else form, z)
+        roots = (part for part in form.atoms(sp.Pow) if abs(part.exp) == sp.S.Half and part.base.has(z))
+        return form.xreplace({part: _by_edges(part.base) ** part.exp for part in roots if signs})
     return None
 
 
@@ -44,6 +59,8 @@ class Notation:
         self._symbols: dict[str, sp.Symbol] = {}
         self._unknowns: dict[tuple[Node, int], sp.Symbol] = {}
         self.matrices: dict[Node, Bold] = {}
+        #: The sources that have been cited, in order.
+        self.sources: dict[Source, None] = {}
         wishes = {self.whole: "c" if self.whole.estimator else "H"}
         for node in reversed(nodes):
             if estimator := node.estimator:
@@ -64,6 +81,13 @@ class Notation:
         """The first of these names that is not empty and is still free, which is then marked as taken."""
         self.taken.add(name := next(name for name in names if name and name not in self.taken))
         return name
+
+    def cite(self, source: Source | None) -> str:
+        """The words that cite a source in a sentence, which is then listed at the end; empty for None."""
+        if source is None:
+            return ""
+        self.sources[source] = None
+        return f" ({source.cited})"
 
     def fresh(self, stem: str) -> Unknown:
         """A symbol that has not been used: the stem itself, or else the stem with a number."""
@@ -98,3 +122,14 @@ class Notation:
 def _numbered(stem: str, joint: str) -> Iterator[str]:
     """The endless list of names stem + joint + k, for k = 1, 2, ..."""
     return (f"{stem}{joint}{k}" for k in itertools.count(1))
+
+
+def named_parts(equations: Sequence[sp.Expr], notation: Notation) -> tuple[tuple[sp.Expr, ...], Definitions]:
+    """Some equations with a name for each ``Part`` that recurs in them, and what those names stand for."""
+    exprs, names = list(equations), list[sp.Symbol]()
+    while parts := set().union(*(expr.atoms(Part) for expr in exprs)):
+        part = max(parts, key=lambda own: (sp.count_ops(own), sp.default_sort_key(own)))  # The outermost goes first.
+        (inside,), recurs = part.args, sum(expr.count(part) for expr in exprs) > 1
+        names += [notation.fresh("w")] if recurs else []
+        exprs = [expr.xreplace({part: names[-1] if recurs else inside}) for expr in exprs] + [inside] * recurs
+    return tuple(exprs[: len(equations)]), tuple(zip(names, exprs[len(equations) :]))

@@ -8,6 +8,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..._protocol.node import Node
+from ..._protocol.sources import Source
+
+Definitions = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 
 class Prose(NamedTuple):
@@ -32,6 +35,8 @@ class Equations(NamedTuple):
     system: tuple[sp.Expr, ...]
     unknown: sp.Symbol
     polynomial: bool
+    #: The names of its repeated parts, which are defined below it.
+    parts: Definitions = ()
 
 
 Line = Prose | Equality | Equations
@@ -52,3 +57,10 @@ class Exposition(NamedTuple):
     chapters: list[Chapter]
     #: Every name that it uses.
     names: frozenset[str]
+    #: The publications that it cites.
+    sources: tuple[Source, ...]
+
+    @property
+    def closing(self) -> list[Line]:
+        """The lines that list its sources; none if it cites none."""
+        return [Prose(text) for text in ("Sources:", *(own.listed for own in self.sources))] if self.sources else []

@@ -16,7 +16,7 @@ from ..._algebra.symbols import M, MomentSeries, z
 from ..._errors import FrvError
 from ..._protocol.node import Node, ratios
 from ..._runtime.precision import precision
-from ..minimal_polynomial import is_algebraic, polynomial_in, witness
+from ..minimal_polynomial import polynomial_in, witness
 from ..regimes import generic_instance
 from .notation import Notation
 from .paragraphs import Equality, Line, Prose
@@ -44,17 +44,20 @@ def _naming_order(node: Node) -> int:
     return math.ceil(max(gamma, 0) / _FAR_BITS - 0.25)
 
 
-def series(node: Node, notation: Notation) -> Iterator[Line]:
-    """The lines that name the physical root by its series of moments, or by G ~ 1/z if those cannot be found."""
+def series(node: Node, notation: Notation, polynomial: bool) -> Iterator[Line]:
+    """The lines that name the physical root by its series of moments, or by G ~ 1/z if those cannot be found.
+
+    For a ``polynomial`` equation, they give as many terms as tell that root from the others.
+    """
     value = notation.value(node)
     try:
-        needed = _naming_order(node) if is_algebraic(node) else 0
+        needed = _naming_order(node) if polynomial else 0
         order = min(max(_FEWEST_TERMS, needed), _MOST_TERMS)
         moments = [by_powers(moment, ratios(node)) for moment in node.moments(order)]
     except FrvError:
         yield Prose("The physical root is the one that continues the transforms above, with $G ~ 1/z$ for large $z$.")
         return
-    only = "the only one with" if is_algebraic(node) and needed <= order else "the one with"
+    only = "the only one with" if polynomial and needed <= order else "the one with"
     listed = {}
     for k, moment in enumerate(moments, 1):
         listed[notation.fresh(f"m_{k}") if sp.count_ops(moment) > _SHORT_MOMENT else sp.Dummy()] = moment

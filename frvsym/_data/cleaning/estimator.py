@@ -15,6 +15,7 @@ from ..._api.constructors import discrete
 from ..._api.law import Law
 from ..._arguments import exact
 from ..._numerics.arithmetic import Array
+from ..._runtime.deadline import timed
 from ..._runtime.optional import optional
 from ..tables import Table, read_returns
 from . import safeguards, screening, zero_runs
@@ -61,6 +62,7 @@ def _matrix(vectors: Array, eigenvalues: Array, deviations: Array) -> Array:
     return np.triu(product) + np.triu(product, 1).T
 
 
+@timed
 def clean(
     returns: Table, weights: object = None, A: Law | None = None, demean: bool = True, standardize: bool = False
 ) -> Cleaned:

@@ -24,7 +24,7 @@ _LEAST_INDEPENDENT_GIVEN = 1.5
 #: A variance is distorted if it is this many times the sample's, beyond what has this chance of happening.
 _DISTORTION, _CHANCE = 10, 1e-9
 #: The stack level that attributes a warning from these functions to the caller of ``clean``.
-_CALLER = 3
+_CALLER = 4
 
 
 def check_units(deviations: Array, labels: Sequence[object], standardize: bool) -> None:

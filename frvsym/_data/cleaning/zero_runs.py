@@ -22,7 +22,7 @@ _LEAST_SHARE = 0.05
 #: A variance is then uncertain by a third or more, of which the cleaning allows for a small part.
 _SPARSE_SHARE, _FEW_MOVES = 0.25, 30
 #: The stack level that attributes a warning from these functions to the caller of ``clean``.
-_CALLER = 3
+_CALLER = 4
 
 
 def gaps(rows: Array) -> dict[int, slice]:

@@ -29,6 +29,7 @@ from ..._numerics.arithmetic import Array
 from ..._numerics.pencil.self_energies import Cumulants
 from ..._numerics.solver.relation import G1, G2, M1, M2, OMEGA, S1, S2, Call, Relation
 from ..._numerics.solver.rules import HalfPlane
+from ..._protocol import sources
 from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value
@@ -182,7 +183,7 @@ class Sum(Pair):
 
     @property
     def portrait(self) -> Portrait:
-        return Portrait("the free sum ${a} + {U} {b} {U}ᵀ$", {"a": self.a, "b": self.b})
+        return Portrait("the free sum ${a} + {U} {b} {U}ᵀ$", {"a": self.a, "b": self.b}, source=sources.ADDITION)
 
 
 @dataclass(frozen=True)
@@ -267,7 +268,9 @@ class Product(Pair):
 
     @property
     def portrait(self) -> Portrait:
-        return Portrait("the free product $√{b} {U} {a} {U}ᵀ √{b}$", dict(zip("ab", self._ordered)))
+        return Portrait(
+            "the free product $√{b} {U} {a} {U}ᵀ √{b}$", dict(zip("ab", self._ordered)), source=sources.MULTIPLICATION
+        )
 
 
 @dataclass(frozen=True)
@@ -353,7 +356,7 @@ class Compression(Node):
     @property
     def portrait(self) -> Portrait:
         text = "the upper left corner of ${U} {a} {U}ᵀ$ that has the fraction ${t}$ of its rows"
-        return Portrait(text, {"a": self.inner, "t": self.fraction})
+        return Portrait(text, {"a": self.inner, "t": self.fraction}, source=sources.COMPRESSION)
 
 
 def compression(node: Node, fraction: sp.Expr) -> Node:

@@ -26,9 +26,9 @@ from ..._numerics.arithmetic import Array
 from ..._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
 from ..._numerics.axis.reals import Real, between
 from ..._numerics.axis.removable import is_undefined
-from ..._numerics.integrals.angle_rules import AngleRules
-from ..._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
 from ..._numerics.integrals.preimages import stretches
+from ..._numerics.kernels.angle_rules import AngleRules
+from ..._numerics.kernels.cauchy import DOUBLE_BITS, CauchyIntegral
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait, Share

@@ -23,6 +23,7 @@ from ..._arguments import exact
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._numerics.solver.relation import G1, M1, S1, Call, Relation
+from ..._protocol import sources
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Link, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
@@ -148,7 +149,12 @@ class InformationPlusNoise(Node):
             f"the signal in noise ${noisy} {noisy}ᵀ/T$, for a new ${{X}}$ and a fixed ${{S}}$ with ${square} = {{a}}$"
         )
         text += " and $N/T = {r}$" * (str(self.r) != "N/T")
-        return Portrait(text, {"S": Bold("S"), "a": inner, "sigma": sp.sqrt(self.variance), "r": self.r}, "c")
+        return Portrait(
+            text,
+            {"S": Bold("S"), "a": inner, "sigma": sp.sqrt(self.variance), "r": self.r},
+            "c",
+            source=sources.INFORMATION,
+        )
 
 
 def intended_ratio(r: sp.Expr, signal: Node) -> sp.Expr:

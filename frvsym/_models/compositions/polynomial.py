@@ -35,6 +35,7 @@ from ..._numerics.pencil.scalar_energy import ScalarEnergy
 from ..._numerics.pencil.self_energies import ByAtoms, ByCumulants, ByEigenvalues, SelfEnergy
 from ..._numerics.pencil.wiring import Wiring
 from ..._numerics.solver.relation import Relation
+from ..._protocol import sources
 from ..._protocol.memoisation import memoised, memoised_moments
 from ..._protocol.node import Node, Portrait, Share, constant_value
 from ..._protocol.sampler import Sampler
@@ -252,13 +253,15 @@ class Polynomial(Node):
         opening, different = "${form}$, where ${names}$ are free", tuple(dict.fromkeys(self.laws))
         if len(different) in (1, len(names)):
             ending = ", each with the law of ${laws}$" if len(different) == 1 else ", with the laws of ${laws}$"
-            return Portrait(opening + ending, parts | {"laws": different}, evidence=_EVIDENCE)
+            return Portrait(
+                opening + ending, parts | {"laws": different}, evidence=_EVIDENCE, source=sources.SUBORDINATION
+            )
         clauses = []
         for k, law in enumerate(different):
             own = tuple(name for name, other in zip(names, self.laws) if other == law)
             parts |= {f"names{k}": own, f"law{k}": law}
             clauses.append(f"${{names{k}}}$ {'have' if len(own) > 1 else 'has'} the law of ${{law{k}}}$")
-        return Portrait(f"{opening}; {', and '.join(clauses)}", parts, evidence=_EVIDENCE)
+        return Portrait(f"{opening}; {', and '.join(clauses)}", parts, evidence=_EVIDENCE, source=sources.SUBORDINATION)
 
 
 @memoised

@@ -30,6 +30,7 @@ from ..._numerics.axis.reals import ZERO, compare
 from ..._numerics.solver.point_values import greens
 from ..._numerics.solver.relation import G1, M1, OMEGA, S1, Call, Relation
 from ..._numerics.solver.rules import Box, Flags, HalfPlane, OneUnknown, Trial, Verdict
+from ..._protocol import sources
 from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value
@@ -127,7 +128,9 @@ class FreeSum(Copies):
 
     @property
     def portrait(self) -> Portrait:
-        return Portrait("the free sum of ${n}$ copies of ${a}$", {"a": self.inner, "n": self.count})
+        return Portrait(
+            "the free sum of ${n}$ copies of ${a}$", {"a": self.inner, "n": self.count}, source=sources.ADDITION
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -263,7 +266,11 @@ class FreePower(Copies):
 
     @property
     def portrait(self) -> Portrait:
-        return Portrait("the free product of ${n}$ copies of ${a}$", {"a": self.inner, "n": self.count})
+        return Portrait(
+            "the free product of ${n}$ copies of ${a}$",
+            {"a": self.inner, "n": self.count},
+            source=sources.MULTIPLICATION,
+        )
 
 
 def rational_part(factors: Factors[Node]) -> Node:

@@ -25,6 +25,7 @@ from ..._numerics.axis.reals import Interval
 from ..._numerics.pencil.self_energies import Cumulants
 from ..._numerics.solver.relation import G1, G2, M1, M2, Call, Relation
 from ..._numerics.solver.rules import HalfPlane
+from ..._protocol import sources
 from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Estimator, Node, Portrait, constant_value
@@ -162,7 +163,7 @@ class Wishart(Pair):
         )
         text = f"the estimator ${root}{{X}} {middle}{{X}}ᵀ{f' {root}'.rstrip()}/T$"
         text += ", with $N/T = {r}$" * (str(self.r) != "N/T")
-        return Portrait(text, {"C": self.cross, "A": self.temporal, "r": self.r})
+        return Portrait(text, {"C": self.cross, "A": self.temporal, "r": self.r}, source=sources.WISHART)
 
 
 def coloured(r: sp.Expr, covariances: Sequence[Node], size: int, sampler: Sampler) -> Array:

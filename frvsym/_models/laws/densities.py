@@ -30,9 +30,9 @@ from ..._numerics.arithmetic import Array
 from ..._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
 from ..._numerics.axis.reals import Interval, Real, between, compare, distinct
 from ..._numerics.axis.zeros import is_zero, real_roots
-from ..._numerics.integrals.cauchy import DOUBLE_BITS, CauchyIntegral
 from ..._numerics.integrals.mesh import Densities, Stretch, not_integrable
 from ..._numerics.integrals.preimages import halved
+from ..._numerics.kernels.cauchy import DOUBLE_BITS, CauchyIntegral
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._protocol.memoisation import memoised, memoised_moments
 from ..._protocol.node import Node, Portrait

@@ -19,10 +19,11 @@ from ..._arguments import exact
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.reals import Interval, Real
-from ..._numerics.integrals.point_sums import AtomSum
+from ..._numerics.kernels.point_sums import AtomSum
 from ..._numerics.pencil.self_energies import Cumulants
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._numerics.solver.rules import Direct
+from ..._protocol import sources
 from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
@@ -122,7 +123,7 @@ class Semicircle(Explicit):
 
     @property
     def portrait(self) -> Portrait:
-        return Portrait("a Wigner matrix of variance ${v}$", {"v": self.variance})
+        return Portrait("a Wigner matrix of variance ${v}$", {"v": self.variance}, source=sources.SEMICIRCLE)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ..._analysis.spectrum import mass_at_zero, spectrum
 from ..._analysis.transforms import closed_form
 from ..._errors import InvalidInputError, NoClosedFormError
 from ..._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
-from ..._numerics.integrals.scale_average import ScaleAverage, is_direct
+from ..._numerics.kernels.scale_average import ScaleAverage, is_direct
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node

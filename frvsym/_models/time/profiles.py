@@ -22,7 +22,7 @@ from ..._errors import InvalidInputError, NoClosedFormError, NoConvergenceError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.pieces import KINKS, Piece, analytic_pieces, critical, monotone_pieces
 from ..._numerics.axis.reals import ZERO, Real
-from ..._numerics.integrals.scale_average import ScaleAverage
+from ..._numerics.kernels.scale_average import ScaleAverage
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._numerics.solver.rules import Direct
 from ..._protocol.memoisation import memoised_moments

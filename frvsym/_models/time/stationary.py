@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy as sp
@@ -244,6 +244,8 @@ class RationalSymbol(Image):
     inner: Delay
     autoregression: tuple[sp.Expr, ...] | None
     covariance: bool
+    #: As in ``Timing``. Several processes have one symbol.
+    noise: tuple[sp.Expr, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -257,7 +259,7 @@ class RationalSymbol(Image):
         """
         lag, own = self.inner.lag, self.autoregression
         spread = own and tuple(c for a in own for c in (*[sp.S.Zero] * (lag - 1), a))
-        return Timing("frequency", self.formula.xreplace({X: sp.cos(lag * X)}), spread)
+        return Timing("frequency", self.formula.xreplace({X: sp.cos(lag * X)}), spread, self.noise)
 
     @property
     def regular_moments(self) -> bool:
@@ -281,11 +283,8 @@ class RationalSymbol(Image):
 
     @property
     def portrait(self) -> Portrait:
-        if not self.covariance:
-            return Portrait("large and Toeplitz", letter="A")
-        text = "the auto-covariance of a long stretch of an ARMA process"
-        own = self.timing.autoregression
-        return Portrait(text + ", with the autoregressive coefficients ${ar}$" * bool(own), {"ar": own or ()}, "A")
+        text = "the auto-covariance of a long stretch of an ARMA process" if self.covariance else "large and Toeplitz"
+        return Portrait(text, letter="A")
 
 
 @dataclass(frozen=True)
@@ -293,10 +292,11 @@ class LongSymbol(Profile):
     """A rational symbol of a degree so high that integrating it is easier than finding its roots."""
 
     autoregression: tuple[sp.Expr, ...] | None
+    noise: tuple[sp.Expr, ...] = field(default=(), compare=False)
 
     @property
     def timing(self) -> Timing:
-        return Timing("frequency", self.formula, self.autoregression)
+        return Timing("frequency", self.formula, self.autoregression, self.noise)
 
     @memoised_moments
     def moments(self, order: int) -> list[sp.Expr]:
@@ -351,4 +351,7 @@ def arma(ar: Sequence[sp.Expr], ma: Sequence[sp.Expr], variance: sp.Expr) -> Nod
     _check_lag(max(len(ar), len(ma)))
     check_stationary(ar)
     formula = variance * power_spectrum([sp.S.One, *ma]) / power_spectrum([sp.S.One, *(-a for a in ar)])
-    return stationary(formula, tuple(ar), covariance=True)
+    node = stationary(formula, tuple(ar), covariance=True)
+    # Where factors cancel, the node has forgotten the autoregression, and only its symbol can be shown.
+    whole = isinstance(node, RationalSymbol | LongSymbol) and (node.timing.autoregression or ()) == tuple(ar)
+    return replace(node, noise=(variance, *ma)) if whole else node  # type: ignore[call-arg]

@@ -1,1 +1,1 @@
-"""Integrals of a density, and transforms that are sums or integrals."""
+"""Integrals of a density: its masses, its means, and the panels that hold it."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import operator
 from typing import Protocol
 
 from flint import acb
@@ -11,6 +12,7 @@ from ..axis.points import Point
 
 #: An edge's place is known to this share of its size.
 _ROUNDING = 2.0**-40
+_PLACE = operator.itemgetter(0)
 
 
 class Edge(Protocol):
@@ -27,24 +29,18 @@ class KnownEdges:
     """The solved edges of one system, in order."""
 
     def __init__(self) -> None:
-        self._places: list[float] = []
-        self._edges: list[Edge] = []
+        self._edges: list[tuple[float, Edge]] = []
 
     def __bool__(self) -> bool:
         return bool(self._edges)
 
     def add(self, place: float, edge: Edge) -> None:
         """Remember an edge that is at about this place."""
-        self._places.insert(k := bisect.bisect(self._places, place), place)
-        self._edges.insert(k, edge)
+        bisect.insort(self._edges, (place, edge), key=_PLACE)
 
     def guess(self, point: Point, rough: complex, share: float = 1) -> list[acb] | None:
         """A guess at a point that is about ``rough``, from an edge that is within this ``share`` of its size."""
-        k = bisect.bisect(self._places, rough.real)
-        k = min(range(max(k - 1, 0), min(k + 1, len(self._places))), key=lambda j: abs(rough - self._places[j]))
-        size, edge = abs(self._places[k]), self._edges[k]
-        return (
-            edge.guess(point)
-            if abs(rough - self._places[k]) < min(edge.reach + _ROUNDING * size, share * size)
-            else None
-        )
+        k = bisect.bisect(self._edges, rough.real, key=_PLACE)
+        place, edge = min(self._edges[max(k - 1, 0) : k + 1], key=lambda own: abs(rough - own[0]))
+        reach = min(edge.reach + _ROUNDING * abs(place), share * abs(place))
+        return edge.guess(point) if abs(rough - place) < reach else None

@@ -14,6 +14,7 @@ import sympy as sp
 from ..._algebra.numbers.balls import height, sign
 from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import G, M, z
+from ..._runtime.deadline import checkpoint
 from ..arithmetic import Arithmetic, Array, Floating, N
 from .relation import KERNEL_G, KERNEL_M, Relation
 from .rules import Rule
@@ -155,6 +156,7 @@ class System:
 
         Each is shaped (rows, points). A name with a prime gives the derivatives, shaped (rows, 1 + size, points).
         """
+        checkpoint()
         key = (arithmetic.key, groups)
         program = self._programs.get(key)
         if program is None:

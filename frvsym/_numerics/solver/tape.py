@@ -69,8 +69,8 @@ class Tape:
         """The slot of an operation, which is appended to the tape unless it is there already."""
         key = (name, inputs, detail)
         if key not in self._slots:
-            self._slots[key] = len(self.operations)
-            self.operations.append(key)
+            self.operations.append(key)  # In this order, an interrupt leaves no slot without its operation.
+            self._slots[key] = len(self.operations) - 1
         return self._slots[key]
 
     def constant(self, expr: sp.Expr) -> Slot:

@@ -102,7 +102,8 @@ def _solve(system: System, bounded: Enclosing[N], folds: Sequence[Fold], start: 
 
     It takes the secant method on dz/du, with Newton's method for z and the other unknowns.
     """
-    plain, (point, u, span, bend, _) = bounded.plain, start
+    plain = bounded.plain
+    point, u, span, bend, along = start
     previous = outside = plain.mid(u[0] + span)
     previous_slope, unit = plain.mid(bend * span), plain.power_of_two(2 - plain.bits)
     for _ in range(_SECANT_STEPS):

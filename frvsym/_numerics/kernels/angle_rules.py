@@ -16,10 +16,10 @@ from flint import acb, arb
 from ..._algebra.numbers.balls import accurate, evaluator
 from ..._runtime.precision import precision
 from ..arithmetic import DOUBLES, Arithmetic, Array, Floating, N, floats
+from ..integrals.dyadic import DyadicPanel
+from ..integrals.measure import Arc
 from ..solver.tape import Kernel
 from .angle_panels import GUARD_BITS, PanelRule, Tabulated, panel_rule
-from .dyadic import DyadicPanel
-from .measure import Arc
 from .point_sums import PointSum
 
 #: The most halvings of an arc, in doubles and in Arb. Past them the mesh is quicker.
@@ -157,7 +157,9 @@ class AngleRules:
         plain, centre, reach = arithmetic.plain, arithmetic.mid(w), (np.abs(self._parts[0]) + self._parts[1]).max()
         in_balls = centre.dtype == object
         # The midpoint of a sum of wide balls is not the sum at their midpoints, so their width is added afterwards.
-        found = arithmetic.stack(rule.evaluate(arithmetic, centre if in_balls else w), len(centre))
+        found = arithmetic.stack(
+            rule.evaluate(arithmetic, arithmetic.around(centre, 0.0) if in_balls else w), len(centre)
+        )
         values = plain.mid(np.array(halved.evaluate(plain, centre)))
         change = plain.mid(np.abs(values - arithmetic.mid(found)))
         errors = arithmetic.radius(found) + change

@@ -18,7 +18,7 @@ from flint import acb, acb_mat, acb_poly, arb, arb_poly, fmpq
 from ..._errors import NoConvergenceError
 from ..._runtime.precision import precision
 from ..arithmetic import Arithmetic, Array, Balls, Floating, N, floats
-from .mesh import NEAR, ORIGIN, Leaf, Mesh, Stretch
+from ..integrals.mesh import NEAR, ORIGIN, Leaf, Mesh, Stretch
 
 #: Meshes are made for multiples of this many bits, and may fall short of the arithmetic by the second.
 _BITS_STEP, _SHORTFALL = 32, 8

@@ -16,9 +16,9 @@ from flint import acb, arb, arb_mat
 from ..._algebra.numbers.balls import accurate, evaluator
 from ..._runtime.precision import precision
 from ..arithmetic import DOUBLES, EPS, Array, floats
-from .dyadic import DyadicPanel, gauss
-from .measure import Arc
-from .panels import TAIL_TERMS, legendre_rows
+from ..integrals.dyadic import DyadicPanel, gauss
+from ..integrals.measure import Arc
+from ..integrals.panels import TAIL_TERMS, legendre_rows
 
 #: The nodes of a panel: the first number, and the second for each bit.
 _LEAST_NODES, _NODES_PER_BIT = 6, 0.38

@@ -14,9 +14,9 @@ from ..._algebra.numbers.balls import ball
 from ..._runtime.precision import precision
 from ..arithmetic import DOUBLES, Arithmetic, Array, Floating, N, apply, floats
 from ..axis.pieces import Piece, is_regular
+from ..integrals.dyadic import DyadicPanel, length_of, value_at
 from ..solver.rules import DistinctRoots
 from ..solver.system import System
-from .dyadic import DyadicPanel, length_of, value_at
 
 #: A point that needs more panels than this is on the support, where no bisection ends.
 _MAX_PANELS = 2048

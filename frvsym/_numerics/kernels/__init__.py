@@ -1,0 +1,1 @@
+"""Transforms that a routine computes, as long sums or as integrals, for a relation that has no formula."""

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from ._runtime.deadline import checkpoint
+
 DELAY = 2.0
 
 _enabled = os.environ.get("FRVSYM_PROGRESS") != "0"
@@ -37,15 +39,17 @@ def _watched() -> bool:
 def progress(what: str, total: int | None = None, unit: str = " points") -> Iterator[Callable[[int], None]]:
     """Show a progress bar labelled ``what`` for the block, once it has run for ``DELAY`` seconds.
 
-    Yields a function to call with the number of points just finished. Of nested blocks, only the outermost shows a bar.
+    Yields a function to call with the number of points just finished, which also looks at any limit on time. Of nested
+    blocks, only the outermost shows a bar.
     """
     if not _enabled or _busy.get() or not _watched():
-        yield lambda _: None
+        yield lambda _: checkpoint()
         return
     start, done, bar = time.monotonic(), 0, None
 
     def advance(count: int) -> None:
         nonlocal done, bar
+        checkpoint()
         done += count
         if bar is not None:
             bar.update(count)

@@ -30,8 +30,9 @@ TEXTS |= {
 #: For each folder, its layers. A module may import from its own layer and from earlier ones.
 LAYERS = {
     "frvsym": [
-        {"_errors", "_progress"},
+        {"_errors"},
         {"_runtime", "_standalone"},
+        {"_progress"},
         {"_algebra"},
         {"_numerics"},
         {"_arguments", "_protocol"},

@@ -3,7 +3,7 @@
 A limit that has passed raises ``_Expired``, which is no ``Exception``. So no handler takes it for a refusal, and no
 cache remembers it. Only the outermost public call turns it into a ``TimeLimitError``.
 
-sympy and the standalone solver have no checkpoints. A watchdog raises the same exception in them, as Ctrl-C would.
+sympy, mpmath and the standalone solver have no checkpoints. A watchdog raises the same exception in them, as Ctrl-C would.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ _BRIEF = 0.1
 #: The seconds between two looks of the watchdog.
 _LOOK = 0.002
 #: The modules that have no checkpoints, and may be interrupted anywhere.
-_INTERRUPTIBLE = ("sympy.", "frvsym._standalone.")
+_INTERRUPTIBLE = ("sympy.", "mpmath.", "frvsym._standalone.")
 
 
 class _Expired(BaseException):

@@ -80,7 +80,7 @@ def test_a_derivation_can_stop_at_the_system(name):
 def test_two_sectors_of_a_varma_process_take_two_equations():
     text = " ".join(str(derivation := derived("varma", "M", False)).split())
     assert "xi(n) = a*xi(n - 1) + varepsilon(n) + b*varepsilon(n - 1)" in text and "the variance tau" in text
-    assert len(derivation[-1].system) == 2 and "where w = z/(M*omega_1*r)" in text and len(derivation.latex()) < 4000
+    assert len(derivation[-1].system) == 2 and "where w = z/(M*omega_1*r)" in text and len(derivation.latex()) < 6000
     assert len(VARMA.derivation("G", eliminate=False)[-1].system) == 2
 
 

@@ -26,12 +26,12 @@ ANTI = "polynomial(lambda a, b: a*b + b*a, semicircle(), wishart(0.5))"
 KERNEL = "gram(X + 0.5 * gaussian('K', 0.5, 0.5) @ X @ L).law()"
 
 CALLS = [
-    ("wishart(0.2, A=exponential_decay(2))", "it.density(np.linspace(0.2, 3, 10**6))"),
-    ("wishart(0.2, A=exponential_decay(2))", "it.density(np.linspace(0.2, 3, 20000), dps=50)"),
+    ("wishart(0.2, A=exponential_decay(2))", "it.density(np.linspace(0.2, 3, 3 * 10**6))"),
+    ("wishart(0.2, A=exponential_decay(2))", "it.density(np.linspace(0.2, 3, 80000), dps=50)"),
     ("wishart(0.2, W=ewma(5))", "it.density(np.linspace(0.2, 3, 40), dps=9000)"),
     ("wishart(0.2, C=discrete([1, 3, 9]))", "it.cdf(np.linspace(0.2, 12, 30000))"),
-    ("wishart(0.2, C=discrete([1, 3, 9]))", "it.cdf(2, dps=250)"),
-    ("wishart(0.2, C=discrete([1, 3, 9]))", "it.quantile(np.linspace(0.01, 0.99, 3000))"),
+    ("wishart(0.2, C=discrete([1, 3, 9]))", "it.cdf(2, dps=150)"),
+    ("wishart(0.2, C=discrete([1, 3, 9]))", "it.quantile(np.linspace(0.01, 0.99, 6000))"),
     ("semicircle() + discrete([0, 5])", "it.expect(lambda x: sp.exp(-x**2), dps=200)"),
     ("semicircle()", "it.expect(lambda x: sp.floor(300 * x) ** 2)"),
     ("wishart(0.2, C=discrete(np.arange(1, 3000) / 1000))", "it.green(np.linspace(0, 4, 20000) + 0.01j)"),
@@ -39,19 +39,19 @@ CALLS = [
     (BOTH, "it.cdf(1, dps=20)"),
     (BOTH, "it.density(np.linspace(0.2, 4, 4000))"),
     (BOTH, "it.support(dps=200)"),
-    (BOTH, "it.edge_pvalue(6, n=200, dps=40)"),
-    (BOTH, "it.outliers([9, 10, 11], added=True)"),
+    (BOTH, "it.edge_pvalue(6, n=200, dps=80)"),
+    (BOTH, "it.outliers([9, 10, 11, 12], added=True)"),
     (BOTH, "it.spike_threshold(dps=80)"),
     (BOTH, "it.shrinkage(np.linspace(0.2, 4, 25), dps=40)"),
     (MAPPED, "it.quantile(0.5, dps=40)"),
     (MAPPED, "it.density(np.linspace(0.1, 2, 80), dps=100)"),
     ("wishart(0.4, C=from_density(lambda x: sp.exp(-x**3), 0, 2))", "it.cdf(1, dps=30)"),
-    ("wishart(0.5, W=student_weights(4))", "it.quantile([0.5, 0.99], dps=20)"),
+    ("wishart(0.5, W=student_weights(4))", "it.quantile([0.5, 0.99], dps=120)"),
     ("product([wishart(1 / k) + k * projector(1 / k) for k in range(2, 14)])", "it.support()"),
     (ANTI, "it.cdf(0.3, dps=40)"),
     (ANTI, "it.density(np.linspace(-3, 3, 1500), dps=30)"),
-    ("polynomial(lambda a, b, c: a*b*a + b*c + c*b, semicircle(), wishart(0.5), arcsine())", "it.moments(26)"),
-    ("polynomial(lambda a, b: a*b*a + b, wishart(0.5), discrete([1, 2, 4]))", "it.equation()"),
+    ("polynomial(lambda a, b, c: a*b*a + b*c + c*b, semicircle(), wishart(0.5), arcsine())", "it.moments(34)"),
+    ("polynomial(lambda a, b: a*b*a + b, wishart(0.5), discrete([1, 2, 4]))", "it.support(dps=1000)"),
     (KERNEL, "it.cdf(1, dps=20)"),
     (KERNEL, "it.density(np.linspace(0.1, 4, 10000))"),
     ("gram(X @ L @ X.T).law()", "it.density([0.5, 1, 2], dps=300)"),
@@ -61,13 +61,13 @@ CALLS = [
     ("((gram(X) + 0.3) ** -1).trace()", "it.simulate(1200, samples=60, seed=0)"),
     ("wishart(r, C=discrete([s, t], [v, 1]), A=arma([lam], [0.3]))", "it.derivation().latex()"),
     ("wishart(r, C=discrete([1, s, t]), A=discrete([1, v, lam]))", "str(it.equation())"),
-    ("wishart(r, C=arbitrary('C'), A=arbitrary('A'))", "it.moments(17)"),
+    ("wishart(r, C=arbitrary('C'), A=arbitrary('A'))", "it.moments(18)"),
     ("wishart(r, A=exponential_decay(t)) + semicircle(v)", "it.free_cumulants(42)"),
-    ("wishart(r, A=arma([s, t]))", "it.edge_equation()"),
-    ("wishart(r, W=weights(lambda x: sp.sin(sp.pi * x) ** 2 + x))", "it.moments(6)"),
-    ("from_density(lambda x: x**2 * sp.exp(-s * x) * sp.cos(x) ** 2, 0, sp.oo)", "it.moments(6)"),
-    ("wishart(0.2, A=exponential_decay(2)).equation()", "it.solver(dps=50).density(np.linspace(0.2, 3, 4000))"),
-    ("wishart(0.3, W=weights(lambda x: 2 + sp.sin(x))).equation()", "it.solver(dps=150).density(1)"),
+    ("wishart(r, A=exponential_decay(t))", "it.moments(100)"),
+    ("wishart(r, W=weights(lambda x: sp.sin(sp.pi * x) ** 2 + x))", "it.moments(8)"),
+    ("wishart(r)", "[it.subs(r, sp.Rational(k, 99)).expect(sp.sqrt, dps=30) for k in range(1, 60)]"),
+    ("wishart(0.2, A=exponential_decay(2)).equation()", "it.solver(dps=50).density(np.linspace(0.2, 3, 8000))"),
+    ("wishart(0.3, W=weights(lambda x: 2 + sp.sin(x))).equation()", "it.solver(dps=400).density(1)"),
     ("wishart(0.2, A=exponential_decay(2)).equation()", "it.roots(np.linspace(0.2, 3, 1000), dps=30)"),
     ("wishart(0.5, A=exponential_decay(2))", "it.sample_eigenvalues(500, samples=60, seed=0)"),
     ("lag_matrix(0.5, A=exponential_decay(300))", "drawn(it)"),
@@ -75,7 +75,7 @@ CALLS = [
     ("lag_matrix(0.5, A=arma([0.5], [0.3]))", "it.boundary(200, dps=30)"),
     ("s * wishart(r).map(sp.sqrt)", "fit(it, np.linalg.svd(noise(100, 300), compute_uv=False)).parameters"),
     ("noise(3000, 1200)", "clean(it).covariance"),
-    ("tracy_widom_cdf", "it(np.linspace(-3, 3, 30), dps=50)"),
+    ("tracy_widom_cdf", "it(np.linspace(-3, 3, 300), dps=80)"),
 ]
 
 
@@ -91,9 +91,7 @@ def same(first, second):
     """Whether two answers agree: doubles to their accuracy, and all else as it prints."""
     if isinstance(first, dict):
         return list(first) == list(second) and same(list(first.values()), list(second.values()))
-    if (
-        values := np.asarray(first if isinstance(first, list | tuple | float | np.ndarray) else None)
-    ).dtype.kind in "fc":
-        return np.allclose(values, second, rtol=1e-11, atol=0, equal_nan=True)
+    if isinstance(first, list | tuple | float | np.ndarray) and np.asarray(first).dtype.kind in "fc":
+        return np.allclose(first, second, rtol=1e-11, atol=0, equal_nan=True)
     with np.printoptions(threshold=10**9):
         return str(first) == str(second)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from flint import fmpq, nmod_mat, nmod_poly
 
 from ..._errors import TooLargeError
+from ..._runtime.deadline import checkpoint
 from ..._runtime.work import Budget
 from ..polynomials.modular import SMALL_PRIMES, lifted, primes
 
@@ -105,6 +106,7 @@ class _Guess:
         for order in _ORDERS:
             (series,) = self._series([(prime, self.point(prime))], order, cause)
             for degree in range(1, (order - _MARGIN) // 2):
+                checkpoint()
                 reach = (order - _MARGIN) // (degree + 1) - 1
                 if reach != (order - _MARGIN) // (degree + 2) - 1 and _relations(series, _box(reach, degree), prime):
                     # Every relation is the least one times a polynomial, so their number tells each degree.

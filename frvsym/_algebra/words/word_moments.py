@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..._runtime.deadline import checkpoint
 from ..polynomials.field import tidy
 from .forms import Word, Words
 
@@ -78,6 +79,7 @@ def moments(
         return np.zeros((len(weights), *shape), weights.dtype)
 
     def convolved(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        checkpoint()
         return reduced((left[:, None] @ right[:, ::-1])[:, 0]) if left.shape[1] else 0 * table(right.shape[2])
 
     # G and Z are indexed by the state where a path ends, and S by that where it starts.

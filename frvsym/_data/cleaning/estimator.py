@@ -15,7 +15,7 @@ from ..._api.constructors import discrete
 from ..._api.law import Law
 from ..._arguments import exact
 from ..._numerics.arithmetic import Array
-from ..._runtime.deadline import timed
+from ..._runtime.deadline import checkpoint, timed
 from ..._runtime.optional import optional
 from ..tables import Table, read_returns
 from . import safeguards, screening, zero_runs
@@ -43,6 +43,7 @@ def _spectra(white: Array, weights: Array, demean: bool, labels: Sequence[object
     count, size = white.shape
     if size == 1:
         return np.ones((1, 1)), np.ones(1), np.ones(1)
+    checkpoint()
     eigenvalues, vectors = decompose(white, count - demean, labels)
     times = count - demean if len(eigenvalues) == size else len(eigenvalues)
     # Removing a direction in time, as of the mean, leaves weights that lie between the former ones.
@@ -136,6 +137,7 @@ def clean(
         law, process = autoregression.given(A, len(rows))
         timing, memory_status, scales_status, rescaling, untestable = judge(rows, process, demean)
     rescaled = rows if rescaling is None else rescaling.apply(rows)
+    checkpoint()
     level = sample_level(rows, rescaled, kept, timing, demean)
     deviations = units * np.sqrt(level.variances)
     safeguards.check_units(deviations, labels, standardize)

@@ -22,9 +22,12 @@ from ..axis.reals import Real
 @functools.cache
 def gauss(count: int, bits: int) -> tuple[list[arb], list[arb]]:
     """The increasing nodes and the weights of the Gauss-Legendre rule on [-1, 1]."""
-    with precision(bits):
-        pairs = [arb.legendre_p_root(count, k, weight=True) for k in reversed(range(count))]
-    return [node.mid() for node, _ in pairs], [weight.mid() for _, weight in pairs]
+    upper = []
+    for k in range((count + 1) // 2):
+        with precision(bits):
+            upper.append([own.mid() for own in arb.legendre_p_root(count, k, weight=True)])
+    pairs = [[node.neg(exact=True), weight] for node, weight in upper[: count // 2]] + upper[::-1]
+    return [node for node, _ in pairs], [weight for _, weight in pairs]
 
 
 class DyadicPanel(NamedTuple):

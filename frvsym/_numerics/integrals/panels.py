@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
 import sympy as sp
 from flint import arb, arb_mat, fmpq_poly
 
 from ..._algebra.numbers.balls import ball, magnitude
+from ..._runtime.deadline import checkpoint
 from ..._runtime.precision import precision
 from ..axis.reals import Real
 from .dyadic import gauss
@@ -26,9 +28,13 @@ _PER_BIT = 0.65
 @cache
 def legendre_rows(count: int, bits: int, first: int) -> arb_mat:
     """The matrix that takes values at the Gauss nodes to their Legendre coefficients from ``first`` on."""
-    nodes, weights = gauss(count, bits)
-    with precision(bits):
-        rows = [[x.legendre_p(k) * w * (k + 0.5) for x, w in zip(nodes, weights)] for k in range(first, count)]
+    (nodes, weights), mid = map(np.array, gauss(count, bits)), np.frompyfunc(arb.mid, 1, 1)
+    with precision(bits + count.bit_length()):
+        rows, before, row = [], 0 * weights, weights
+        for k in range(count):
+            checkpoint()
+            rows += [(row * (k + 0.5)).tolist()] if k >= first else []
+            before, row = row, mid(((2 * k + 1) * nodes * row - k * before) / (k + 1))
         return arb_mat(rows).mid()
 
 

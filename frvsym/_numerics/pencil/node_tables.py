@@ -26,6 +26,7 @@ from ..._runtime.precision import precision
 from ..arithmetic import Array
 from ..axis.pieces import Piece, analytic_pieces, is_regular
 from ..axis.reals import ZERO, Interval, Real, between, distinct
+from ..integrals.dyadic import gauss
 from ..integrals.measure import Measure, Part
 from .scalar_energy import ScalarEnergy
 
@@ -90,7 +91,7 @@ def _count(bits: int, level: int) -> int:
 def _gauss(count: int, bits: int) -> list[tuple[arb, arb]]:
     """The nodes and weights of Gauss's rule on [0, 1]."""
     with precision(bits):
-        return [((1 + x) / 2, w / 2) for x, w in (arb.legendre_p_root(count, k, weight=True) for k in range(count))]
+        return [((1 - x) / 2, w / 2) for x, w in zip(*gauss(count, bits))]
 
 
 def _by_angle(low: Real, high: Real, bits: int, level: int) -> Iterator[list[_Node]]:

@@ -16,7 +16,7 @@ A state is an array with the rows g₁, g₂, w, z₁ and z₂, and a column for
 from __future__ import annotations
 
 import enum
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ import sympy as sp
 from flint import arb
 
 from ..._algebra.numbers.balls import accurate
+from ..._runtime.deadline import checkpoint
 from ..arithmetic import Array
 from .cross import Cross, Distance
 from .frequency_rules import FourierSymbol, FrequencyRule
@@ -170,10 +171,12 @@ class Quaternion:
         return state, taken
 
 
-def _tiles(rows: Array, nodes: Array) -> list[Array]:
+def _tiles(rows: Array, nodes: Array) -> Iterator[Array]:
     """Cut the points into runs that are short enough for an array of points by nodes to fit the cache."""
     size = max(1, _TILE // nodes.shape[1])
-    return [rows[:, start : start + size] for start in range(0, rows.shape[1], size)]
+    for start in range(0, rows.shape[1], size):
+        checkpoint()
+        yield rows[:, start : start + size]
 
 
 def _joined(tiles: Iterable[tuple[Array, ...]]) -> list[Array]:

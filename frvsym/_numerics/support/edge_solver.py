@@ -103,7 +103,7 @@ def _solve(system: System, bounded: Enclosing[N], folds: Sequence[Fold], start: 
     It takes the secant method on dz/du, with Newton's method for z and the other unknowns.
     """
     plain = bounded.plain
-    point, u, span, bend, along = start
+    point, u, span, bend = start.point, start.u, start.span, start.bend
     previous = outside = plain.mid(u[0] + span)
     previous_slope, unit = plain.mid(bend * span), plain.power_of_two(2 - plain.bits)
     for _ in range(_SECANT_STEPS):
@@ -116,7 +116,7 @@ def _solve(system: System, bounded: Enclosing[N], folds: Sequence[Fold], start: 
             break
         step = np.where(settled, 0 * step, step)
         previous, previous_slope = (np.where(settled, previous, u[0]), np.where(settled, previous_slope, along[0]))
-        point, u = _moved(plain, point, u, np.array([along[0] / 2, *along[1:]]) * step)  # z is a parabola in u here.
+        point, u = _moved(plain, point, u, np.vstack([along[:1] / 2, along[1:]]) * step)  # z is a parabola in u here.
         u[0] = plain.mid(u[0] + step)
 
     (enclosed,) = system.run(bounded, bounded.exactly(point), bounded.exactly(u), "F")

@@ -22,6 +22,7 @@ import numpy as np
 
 from ...._errors import NoConvergenceError
 from ...._numerics.arithmetic import Array
+from ...._runtime.deadline import checkpoint
 from ...._runtime.optional import optional
 from .subordination import Atoms, Model
 
@@ -152,6 +153,7 @@ def population(eigenvalues: Array, size: int, times: int, temporal: Atoms) -> Ar
     start = np.r_[np.full(size - len(logs), highs.min()), highs] - np.log(max(1, r))
     masses = np.bincount(np.searchsorted(grid, np.exp(start)), minlength=len(grid)) / size
     for _ in range(_MAX_STEPS):
+        checkpoint()
         used = masses > 0
         linear = _linearised(Model(r, Atoms(grid[used], masses[used]), temporal), size, z, observed, grid)
         before, masses = linear.misfit(masses), linear.masses()

@@ -19,6 +19,7 @@ import numpy as np
 
 from ...._errors import NoConvergenceError
 from ...._numerics.arithmetic import Array
+from ...._runtime.deadline import checkpoint
 
 #: Each step along the arc multiplies the angle by this. The later ratios are for points where the earlier ones failed.
 _ANGLE_RATIOS = (0.5, 0.8, 0.95)
@@ -91,6 +92,7 @@ class Model(NamedTuple):
         low = np.log(1 / (x[:, None] / values + self.temporal.values @ self.temporal.masses) @ masses)
         high = np.log(values @ masses / x)
         for _ in range(_BISECTIONS):
+            checkpoint()
             g = -np.exp(middle := (low + high) / 2)
             short = self._at(-x, g).cross @ masses < g
             low, high = np.where(short, middle, low), np.where(short, high, middle)
@@ -112,6 +114,7 @@ class Model(NamedTuple):
         """Refine ``start`` by damped Newton steps in log g. Returns g, and a mask of the points that converged."""
         g, converged, moving = start.copy(), np.zeros(len(z), bool), np.arange(len(z))
         for _ in range(_MAX_STEPS):
+            checkpoint()
             at = self._at(z[moving], g[moving])
             image = at.cross @ self.cross.masses
             slope = self.r * (at.cross**2 @ self.cross.masses) * (at.temporal**2 @ self.temporal.masses)

@@ -23,6 +23,7 @@ from ...._models.time.stationary import MAX_FREQUENCY
 from ...._numerics.arithmetic import Array
 from ...._numerics.integrals.fourier import autocovariances
 from ...._protocol.node import constant_value
+from ...._runtime.deadline import checkpoint
 from ...._runtime.lock import exclusive
 
 #: An estimate looks back a month of trading days at most, and never over more than this share of the rows.
@@ -131,6 +132,7 @@ def estimated(rows: Array, independent: float) -> Autoregression:
     # Burg's sums of errors are quadratic forms in these running sums of lagged products.
     sums = np.zeros((longest + 1, times + 1))
     for lag in range(longest + 1):
+        checkpoint()
         sums[lag, 1 : times + 1 - lag] = np.cumsum(np.einsum("ij,ij->i", rows[lag:], rows[: times - lag]))
     taps, partials, variance, criteria = np.ones(1), [], 1.0, [0.0]
     for order in range(1, longest + 1):

@@ -99,17 +99,19 @@ def three_atoms():
 
 def first_answer():
     def draw():
-        return [1, 3, int(generator.integers(7, 11))], R(int(generator.integers(50, 150)), 1000), points(0.4, 16)()
+        values, r = [1, 3, int(generator.integers(7, 11))], R(int(generator.integers(50, 150)), 1000)
+        polynomial = rmtool.AtimesWish(rmtool.atomLmz(values, WEIGHTS), r)
+        return frv.wishart(r, C=frv.discrete(values, WEIGHTS)), polynomial, points(0.4, 16)()
 
     def ours(case):
-        return frv.wishart(case[1], C=frv.discrete(case[0], WEIGHTS)).density(case[2])
+        return case[0].density(case[2])
 
     def theirs(case):
-        return rmtool.Lmz2pdf(rmtool.AtimesWish(rmtool.atomLmz(case[0], WEIGHTS), case[1]), case[2]).best_density()
+        return rmtool.Lmz2pdf(case[1], case[2]).best_density()
 
-    (own, other), _, _ = race([ours, theirs], draw, 15)
+    (own, other), _, _ = race([ours, theirs], draw, 31)
     row(
-        "a new law of that kind, and its first 1,000 doubles",
+        "the first 1,000 doubles of a new law of that kind, once built",
         ms(own),
         "",
         "rmtool",

@@ -3,7 +3,8 @@
 A limit that has passed raises ``_Expired``, which is no ``Exception``. So no handler takes it for a refusal, and no
 cache remembers it. Only the outermost public call turns it into a ``TimeLimitError``.
 
-sympy, mpmath and the standalone solver have no checkpoints. A watchdog raises the same exception in them, as Ctrl-C would.
+sympy, mpmath and the standalone solver have no checkpoints. A watchdog raises the same exception in them, as Ctrl-C
+would.
 """
 
 from __future__ import annotations

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import sympy as sp
 from flint import acb, arb
-from mpmath.libmp import dps_to_prec, from_man_exp, round_down, round_nearest, round_up
+from mpmath.libmp import MPZ, dps_to_prec, from_man_exp, round_down, round_nearest, round_up
 
 from ..._errors import TooLargeError
+
+_DIGITS_PER_BIT = math.log10(2)
+_float_bits = functools.lru_cache(maxsize=16)(dps_to_prec)
+_power_of_ten = functools.lru_cache(maxsize=64)(lambda power: MPZ(10) ** power)
 
 
 def bits_for(dps: int | None) -> int:
@@ -24,13 +29,13 @@ def to_user(value: arb, dps: int | None) -> float | sp.Expr:
         return number
     if not value.is_finite():
         return sp.oo if value > 0 else -sp.oo
-    mantissa, exponent = map(int, value.mid().man_exp())
-    bits = dps_to_prec(dps)
+    mantissa, exponent = value.mid().man_exp()
+    mantissa, exponent, bits = MPZ(int(mantissa)), int(exponent), _float_bits(dps)
     result = from_man_exp(mantissa, exponent, bits, round_nearest)
     if mantissa and abs(exponent) < 1 << 16:
         # Rounding to binary may cross a point where the printed decimal rounds the other way.
-        place = dps - 1 - math.floor(math.log10(abs(mantissa)) + exponent * math.log10(2))
-        true, printed = _decimal(abs(mantissa), exponent, place), _decimal(result[1], result[2], place)
+        place = dps - 1 - math.floor(math.log10(int(size := abs(mantissa))) + exponent * _DIGITS_PER_BIT)
+        true, printed = _decimal(size, exponent, place), _decimal(result[1], result[2], place)
         if true != printed:
             result = from_man_exp(mantissa, exponent, bits, round_down if true < printed else round_up)
     return sp.Float._new(result, bits)
@@ -38,6 +43,8 @@ def to_user(value: arb, dps: int | None) -> float | sp.Expr:
 
 def _decimal(mantissa: int, exponent: int, place: int) -> int:
     """mantissa · 2^exponent · 10^place, rounded to an integer."""
+    if exponent < 0 <= place:
+        return ((mantissa * _power_of_ten(place) >> -exponent - 1) + 1) >> 1
     top, bottom = (mantissa * 10 ** max(place, 0) << max(exponent, 0), 10 ** max(-place, 0) << max(-exponent, 0))
     return (2 * top + bottom) // (2 * bottom)
 

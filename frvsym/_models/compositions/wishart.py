@@ -112,10 +112,12 @@ class Wishart(Pair):
         level = constant_value(self.temporal)
         # 1/h is left unevaluated so that it is computed once. With no matrix in time it is linear in g.
         over_h = sp.UnevaluatedExpr(self.r * _G / M1 if level in (None, 0) else 1 / level - self.r * _G)
-        calls = Call(self.temporal, 1 / (self.r * _G), G1, M1), Call(self.cross, z * over_h, G2, M2)
+        # sympy would spend a tenth of a first answer on products with it.
+        omega, green, image = (sp.Mul(factor, over_h, evaluate=False) for factor in (z, G2, -M2))
+        calls = Call(self.temporal, sp.Mul(1 / self.r, 1 / _G, evaluate=False), G1, M1), Call(self.cross, omega, G2, M2)
         proof = "Im h ≤ 0 for any real B, and then Im g < 0 for C ≥ 0" if certain(self.cross) else None
         branch = HalfPlane(-1, lambda w: [spectrum(self.cross).scale / w], proof)
-        return Relation(G2 * over_h, M2, calls, (_G,), (_G - M2 * over_h,), branch)
+        return Relation(green, M2, calls, (_G,), (sp.Add(_G, image, evaluate=False),), branch)
 
     @property
     def cumulants(self) -> Cumulants | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Callable, Sequence
 
@@ -17,6 +18,7 @@ from .operations import Array
 
 #: A power that was measured in doubles is within this of the fraction that it stands for.
 _POWER_ROUNDING = 1e-12
+_UNIT_SQUARE = np.array(acb(arb(0, 1), arb(0, 1)), object)
 
 
 def _each(function: Callable[..., object], count: int = 1) -> Callable[..., Array]:
@@ -64,8 +66,8 @@ class Balls:
         if name == "reciprocal":
             one = acb(1)
             return lambda x: one / x
-        scalar = special.on_balls(name, side)
-        return lambda *args: _each(scalar, len(args))(*args)
+        each = functools.cache(functools.partial(_each, special.on_balls(name, side)))
+        return lambda *args: each(len(args))(*args)
 
     def stack(self, rows: Sequence[Array], count: int) -> Array:
         """Stack rows into an object array shaped (rows, count), in which constants are repeated."""
@@ -90,7 +92,11 @@ class Balls:
     advance = staticmethod(_each(_advance, 3))
     upper = staticmethod(_each(acb.abs_upper))
     radius = staticmethod(_each(acb.rad))
-    around = staticmethod(_each(lambda centre, radius: centre + acb(arb(0, radius), arb(0, radius)), 2))
+
+    @staticmethod
+    def around(centre: Array, radius: Array | float) -> Array:
+        """Squares around these midpoints, with these half-widths."""
+        return np.add(centre, np.multiply(_UNIT_SQUARE, radius))
 
     def invert(self, matrix: Array, unknowns: Array | None = None) -> Array:
         """Approximate inverses of matrices stacked as (n, n, points), with pivots that suit any ``unknowns``."""

@@ -20,21 +20,27 @@ _FRACTION_TERMS = 30
 #: The power series takes over where |u| + Re u is below the first, so that it cancels by less than exp(6), unless |u|
 #: is above the second, where the continued fraction converges even on the cut.
 _SERIES_CANCELLATION, _SERIES_REACH = 6, 45
+#: A comparison with this is quicker than one with a Python 0.
+_NOUGHT = arb(0)
 
 
-def _from_side(function: Callable[..., acb], natural: int) -> Callable[..., acb]:
-    """Wrap a function that takes its cut from the side ``natural``, so that a first argument picks the side."""
+def _from_side(function: Callable[..., acb], natural: int) -> Callable[[int], Callable[..., acb]]:
+    """What gives a function that takes its cut from either side, from one that takes it from the side ``natural``."""
 
-    def sided(side: int, *args: acb) -> acb:
-        if side == natural:
-            return function(*args)
+    def mirrored(*args: acb) -> acb:
         return function(*(arg.conjugate(exact=True) for arg in args)).conjugate(exact=True)
 
-    return sided
+    return lambda side: function if side == natural else mirrored
 
 
 def _radical(left: acb, right: acb) -> acb:
     """√left·√right on balls, for left = w - a and right = w - b. The cut [a, b] is taken from above."""
+    height, square = left.imag, left * right
+    # Off both axes of the interval one root will do, which is in the quadrant of w - (a + b)/2.
+    if (turn := height * square.imag) > _NOUGHT:
+        return square.sqrt()
+    if turn < _NOUGHT:
+        return -square.sqrt()
     # Left of the support both principal roots would be on their cuts.
     return -(-left).sqrt() * (-right).sqrt() if left.real < 0 else left.sqrt() * right.sqrt()
 
@@ -78,22 +84,20 @@ def _side(side: int, w: acb) -> acb:
     return acb(side) if w.imag.is_zero() else acb(w.imag.sgn())
 
 
-_SIDED: dict[str, Callable[..., acb]] = {
+_SIDED: dict[str, Callable[[int], Callable[..., acb]]] = {
     "radical": _from_side(_radical, 1),
     "log_ratio": _from_side(_log_ratio, 1),
     "exp_tail": _from_side(_exp_tail, -1),
     "power_tail": _from_side(lambda w, b: w.hypgeom_2f1(1, b, b + 1, abc=True), -1),
     "gamma_tail": _from_side(gamma_ball, 1),
     "gauss_tail": _from_side(gauss_ball, 1),
-    "side": _side,
+    "side": lambda side: partial(_side, side),
 }
 
 
 def on_balls(name: str, side: int) -> Callable[..., acb]:
     """The tape's function of this name on single balls, with its cut taken from the half-plane ``side``."""
-    if name in _SIDED:
-        return lambda *args: _SIDED[name](side, *args)
-    return getattr(acb, name)
+    return _SIDED[name](side) if name in _SIDED else getattr(acb, name)
 
 
 def _log1p(w: Array) -> Array:

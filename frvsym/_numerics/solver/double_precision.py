@@ -15,6 +15,7 @@ from flint import acb
 
 from ..._runtime.precision import precision
 from ..arithmetic import BOUNDED, DOUBLES, EPS, UNDERFLOW, Array, Balls, Rough, apply
+from .anchor import Anchor
 from .certify import Certificate, certify
 from .system import System
 from .table import Table
@@ -42,8 +43,9 @@ class Approximation(NamedTuple):
 class DoubleSolver:
     """Solves a system at many points at once in doubles, from a guess, a table or the tracker."""
 
-    def __init__(self, system: System, anchor: Callable[[], tuple[acb, list[acb]]]) -> None:
-        self._system, self._anchor = system, anchor
+    def __init__(self, system: System, anchor: Callable[[], Anchor], rough: Callable[[], Anchor | None]) -> None:
+        """``rough`` gives an anchor that is quick to find and not certified, if it can. That will do for the table."""
+        self._system, self._anchor, self._rough_anchor = system, anchor, rough
         self._side = system.mirror_side
 
     def solve(self, points: Array, certified: bool, guess: Array | None = None) -> Approximation:
@@ -147,7 +149,7 @@ class DoubleSolver:
     @cached_property
     def _table(self) -> Table:
         """The table of guesses along the real axis, built on first use."""
-        return Table(self._system, self._anchor())
+        return Table(self._system, self._rough_anchor() or self._anchor())
 
     def rough_bands(self) -> list[tuple[float, float]]:
         """The bands that the table suggests; none unless a table pays even for one point."""

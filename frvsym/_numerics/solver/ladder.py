@@ -18,7 +18,7 @@ from ..._algebra.numbers.balls import magnitude, resolution
 from ..._runtime.precision import precision
 from ..arithmetic import Array, Balls, entry
 from ..axis.points import Point
-from .anchor import Ingredients, find_anchor
+from .anchor import Ingredients, find_anchor, rough_anchor
 from .certify import Certificate
 from .double_precision import Approximation, DoubleSolver
 from .known_edges import KnownEdges
@@ -38,6 +38,8 @@ _GUARD_BITS = 40
 _LEAST_RISE, _RISE_MARGIN = 32.0, 24
 #: Within this share of its size from an edge, doubles seldom tell the two roots apart.
 _BEYOND_DOUBLES = 2.0**-28
+#: For more points than this, the first correction in Arb takes its Jacobian from doubles.
+_FEW_POINTS = 8
 #: Tracking in Arb is tried at these multiples of the precision that the problem's numbers suggest.
 _EFFORTS = (1, 2, 5)
 #: A point on a cut is first lifted by 2 to minus this, which is nearly all that doubles could have told apart.
@@ -91,7 +93,7 @@ class Solver:
     @cached_property
     def _doubles(self) -> DoubleSolver:
         """The solver in double precision, made on first use."""
-        return DoubleSolver(self.system, lambda: self.anchor)
+        return DoubleSolver(self.system, lambda: self.anchor, lambda: rough_anchor(self.system, self._scale))
 
     @cached_property
     def stations(self) -> Stations:
@@ -175,7 +177,10 @@ class _Ladder:
         columns = zip(chosen, u.T.tolist(), usable)
         guesses = {i: [acb(x) for x in own] for i, own, good in columns if good and self.results[i] is None}
         self.guesses |= guesses
-        self.refine(list(guesses), self.bits + _GUARD_BITS)
+        known = np.array([k for k, i in enumerate(chosen) if i in guesses], int)
+        sound = certificate is not None and certificate.physical[known].all() and self.system.light
+        rough = np.vstack([self.rough[chosen], u])[:, known] if sound and len(known) > _FEW_POINTS else None
+        self.refine(list(guesses), self.bits + _GUARD_BITS, rough)
         self.from_edges(1)
         if not persist:
             return self.results
@@ -236,16 +241,19 @@ class _Ladder:
             self.results[i] = solution
         return lacking
 
-    def refine(self, indices: list[int], working: int) -> None:
-        """Polish and certify the points' guesses in Arb, at a precision that rises from ``working`` while it helps."""
+    def refine(self, indices: list[int], working: int, rough: Array | None = None) -> None:
+        """Polish and certify the points' guesses in Arb, at a precision that rises from ``working`` while it helps.
+
+        ``rough`` is as for ``polish``.
+        """
         first, patience = working, dict.fromkeys(indices, 1)
         while indices:
             with precision(working):
                 balls = Balls()
                 points = balls.from_balls([self.points[i].ball() for i in indices])
                 u = np.array([self.guesses[i] for i in indices], object).T
-                certificate = self.solver.polish(balls, points, u, working - _GUARD_BITS)
-                again, extra = [], _LEAST_RISE
+                certificate = polish(self.system, balls, points, u, working - _GUARD_BITS, rough)
+                again, extra, rough = [], _LEAST_RISE, None
                 for k, i in enumerate(indices):
                     if certificate.contact[k] and self.points[i].is_real():
                         self.touching.add(i)

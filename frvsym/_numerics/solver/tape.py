@@ -52,6 +52,8 @@ class Block(Protocol):
 
 def _varies(expr: sp.Expr) -> bool:
     """Whether an expression has free symbols. This stops at the first, where sympy would collect them all."""
+    if expr.is_Atom:
+        return expr.is_Symbol
     return any(map(_varies, expr.args)) if expr.is_Add or expr.is_Mul or expr.is_Pow else bool(expr.free_symbols)
 
 
@@ -83,8 +85,10 @@ class Tape:
 
     def _known(self, *slots: Slot) -> list[sp.Expr]:
         """The exact values of the slots if all are constants, and else an empty list."""
-        found = [self.operations[slot] for slot in slots]
-        return [detail for _, _, detail in found] if all(name == "constant" for name, _, _ in found) else []
+        for slot in slots:
+            if self.operations[slot][0] != "constant":
+                return []
+        return [self.operations[slot][2] for slot in slots]
 
     def add(self, a: Slot, b: Slot) -> Slot:
         """The slot of a + b. Constants are folded, and a negated term makes it a subtraction."""
@@ -108,14 +112,16 @@ class Tape:
         """The slot of a·b. Constants and factors of 0 or ±1 are folded, and signs are moved outside."""
         if self.zero in (a, b):
             return self.zero
+        if self.one in (a, b):
+            return a if b == self.one else b
         if known := self._known(a, b):
             return self.constant(known[0] * known[1])
         for first, second in ((a, b), (b, a)):
             name, inputs, detail = self.operations[second]
             if name == "neg":
                 return self.neg(self.mul(first, inputs[0]))
-            if name == "constant" and detail in (1, -1):
-                return first if detail == 1 else self.neg(first)
+            if detail is sp.S.NegativeOne:
+                return self.neg(first)
         return self._record("mul", (min(a, b), max(a, b)))
 
     def _power(self, a: Slot, exponent: int) -> Slot:
@@ -154,8 +160,8 @@ class Tape:
             return tuple(self.compile(part, names, side) for part in parts)
 
         if expr.is_Add or expr.is_Mul:
-            fixed = expr.func(*(arg for arg in expr.args if not _varies(arg)))
-            slots = each(*filter(_varies, expr.args), fixed)
+            moving, fixed = sp.sift(expr.args, _varies, binary=True)
+            slots = each(*moving, *(fixed if len(fixed) < 2 else [expr.func(*fixed)]))
             return reduce(self.add if expr.is_Add else self.mul, slots)
         if expr.is_Pow and expr.exp.is_Integer:
             return self._power(each(expr.base)[0], int(expr.exp))

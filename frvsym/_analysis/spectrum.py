@@ -115,7 +115,7 @@ class Spectrum:
         landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
         pieces = find_support(self.solver, outlines, landmarks, reach, bounded, atoms, care).pieces
         order = self._solved.hints.order_at_zero
-        return [(Real(sp.S.Zero, order=order) if order and low is ZERO else low, high) for low, high in pieces]
+        return [(Real(sp.S.Zero, order=order) if order and low.exact == 0 else low, high) for low, high in pieces]
 
     def _audited(self, mass: sp.Expr) -> Body:
         """The continuous part of this ``mass``, from searches of rising care until one passes an audit.

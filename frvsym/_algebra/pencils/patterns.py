@@ -14,16 +14,19 @@ from flint import nmod_mat
 
 from .eigenfunctions import adjoint
 from .generic_values import Generic
-from .letters import Cell, Eigenvalue, Kind, Side, Variable
+from .letters import FREQUENCY, SHIFT, Cell, Eigenvalue, Kind, Side, Variable
 from .linear_pencil import LinearPencil, Rows
 from .local_resolvent import Pair
 
 #: For each side, its ports in groups.
 Groups = Mapping[Side, tuple[tuple[int, ...], ...]]
 _Pairs = dict[Side, set[tuple[int, int]]]
+_Table = list[list]
 
 #: With more cells than this, the eigenvalues are taken as unrelated, which only leaves more entries in.
 _MOST_CELLS = 64
+#: The lag operator is tried at this arbitrary number, and at the second times that.
+_SHIFT, _TURN = sp.Rational(1_000_003, 7919), 104_729
 
 
 def components(count: int, pairs: Iterable[tuple[int, int]]) -> tuple[tuple[int, ...], ...]:
@@ -42,8 +45,11 @@ def sampled_cells(part: Rows) -> tuple[Cell, ...]:
     return (Cell(sp.S.One, {}, tuple(Variable(x, None) for x in sorted(part.constant.atoms(Eigenvalue), key=str))),)
 
 
-def _greens(part: Rows, groups: Groups, generic: Generic) -> Iterator[list[list]]:
-    """The Green's function on the ports of a space, modulo a prime, at random self-energies and on each cell."""
+def _greens(part: Rows, groups: Groups, generic: Generic) -> Iterator[tuple[_Table, _Table]]:
+    """The Green's function on the ports of a space, modulo a prime, at random self-energies and on each cell.
+
+    With it come the entries whose mean over the cell is not 0.
+    """
     count, size, prime = len(part.ports), part.constant.rows, generic.prime
     energy = nmod_mat(count, count, prime)
     for (j, a), (k, b) in itertools.product(enumerate(part.ports), repeat=2):
@@ -52,9 +58,44 @@ def _greens(part: Rows, groups: Groups, generic: Generic) -> Iterator[list[list]
             energy[j, k] = generic.draw()
     frame = nmod_mat(size, count, [generic.value(x) for x in part.frame], prime)
     back = nmod_mat(count, size, [generic.value(x) for x in adjoint(part.frame.T)], prime)
+    shifts = [{SHIFT: _SHIFT * k} for k in (1, _TURN)] if _only_shifted(part) else [{}]
+    entries = tuple(x.xreplace(own) for own in shifts for x in part.constant)
     for cell in sampled_cells(part):
-        constant = nmod_mat(size, size, generic.point(cell, tuple(part.constant)), prime)
-        yield (back * (constant + frame * energy * back).solve(frame)).tolist()
+        values = generic.point(cell, entries)
+        constants = (
+            nmod_mat(size, size, values[k : k + size * size], prime) for k in range(0, len(values), size * size)
+        )
+        first, *others = ((back * (own + frame * energy * back).solve(frame)).tolist() for own in constants)
+        yield (
+            first,
+            [[x != 0 for x in row] for row in first] if not others else _with_means(part, first, others[0], prime),
+        )
+
+
+def _only_shifted(part: Rows) -> bool:
+    """Whether a space depends on the frequency, and only through the lag operator."""
+    others = part.constant.atoms(Eigenvalue) - {SHIFT}
+    timed = (cell.values.get(x, x).has(FREQUENCY) for cell in sampled_cells(part) for x in others)
+    return part.constant.has(SHIFT) and len(part.space.cells) <= _MOST_CELLS and not any(timed)
+
+
+def _with_means(part: Rows, first: _Table, turned: _Table, prime: int) -> _Table:
+    """Which entries of a Green's function have a mean over the frequency, from two values of the lag operator.
+
+    An entry that is a multiple of one power of that operator has none.
+    """
+    reach = sum(
+        abs(int(own.exp)) if own.is_Pow else 1
+        for own in sp.preorder_traversal(sp.Tuple(*part.constant))
+        if _is_shift(own)
+    )
+    phases = {pow(_TURN, k, prime) for k in range(-reach, reach + 1) if k}
+    return [[a != 0 and int(b / a) not in phases for a, b in zip(*rows)] for rows in zip(first, turned)]
+
+
+def _is_shift(part: sp.Basic) -> bool:
+    """Whether a part of a formula is the lag operator or a power of it."""
+    return bool(part == SHIFT or (part.is_Pow and part.base == SHIFT))
 
 
 def _linked(pencil: LinearPencil, groups: Groups) -> tuple[_Pairs, _Pairs]:
@@ -63,12 +104,12 @@ def _linked(pencil: LinearPencil, groups: Groups) -> tuple[_Pairs, _Pairs]:
     nonzero: _Pairs = {side: set() for side in groups}
     used: _Pairs = {side: set() for side in groups}
     for part in pencil.parts:
-        for green in _greens(part, groups, generic) if part.ports else ():
+        for green, means in _greens(part, groups, generic) if part.ports else ():
             alive = [(j, port) for j, port in enumerate(part.ports) if port.side and any(x != 0 for x in green[j])]
             for (j, a), (k, b) in itertools.product(alive, repeat=2):
                 if a.side and (a.side, a.leg) == (b.side, b.leg):
                     used[a.side].add((a.index, b.index))
-                    nonzero[a.side] |= {(a.index, b.index)} if green[j][k] != 0 else set()
+                    nonzero[a.side] |= {(a.index, b.index)} if means[j][k] else set()
     return nonzero, used
 
 

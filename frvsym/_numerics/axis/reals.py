@@ -40,6 +40,8 @@ class Real:
         self.smooth = smooth or order is not None
         #: For a hard edge where it is known: the mass beside it goes as this root of the distance.
         self.order = order
+        #: As a singular point: such an order that the density beside it suggests, which is only worth a try.
+        self.likely_order: sp.Expr | None = None
         #: As an edge: the density may be infinite there.
         self.hard = order is not None
         self.infinite = self.exact in (sp.oo, -sp.oo)

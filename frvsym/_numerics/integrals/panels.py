@@ -63,6 +63,8 @@ class Half:
 
     def __init__(self, end: Real, middle: arb, smooth: bool, bits: int) -> None:
         self.edge, self.smooth, self.infinite = end, smooth, end.infinite
+        #: The order of the end's root, if that is known, or likely and to be tried.
+        self.order = end.order or (end.likely_order if smooth else None)
         if end.infinite:
             self.end, self.length = middle, (abs(middle) if abs(middle) > 0 else arb(1)) * end.ball(2).sgn()
         else:
@@ -83,13 +85,13 @@ class Half:
 
     def branches(self, s: arb) -> bool:
         """Whether x fails to be analytic on this ball, as a fractional power does at 0."""
-        return self.smooth and self.edge.order is not None and not self.edge.order.is_Integer and not s.real > 0
+        return self.smooth and self.order is not None and not self.order.is_Integer and not s.real > 0
 
     def _by_power(self, s: arb) -> tuple[arb, arb]:
         """x and |dx/ds| on a smooth half, where the distance from the end goes as s², or as s to the edge's order."""
-        if self.edge.order is None:
+        if self.order is None:
             return self.end + self.length * s * s, 2 * abs(self.length) * s
-        order = ball(self.edge.order).real
+        order = ball(self.order).real
         power = s * 0 + arb(0, s.abs_upper() ** (order - 1)) if self.branches(s) else s ** (order - 1)
         return self.end + self.length * s * power, order * abs(self.length) * power
 
@@ -98,7 +100,7 @@ class Half:
         if self.smooth:
             return self._by_power(s)
         # At a hard edge of known order, the mass then falls as exp(-s).
-        order = 1 if self.edge.order is None else ball(self.edge.order).real
+        order = 1 if self.order is None else ball(self.order).real
         growth = (s if self.infinite else -order * s).exp()
         return self.end + self.length * (growth - self.infinite), abs(self.length) * growth * order
 
@@ -106,10 +108,8 @@ class Half:
         """The value of s at x, which is the inverse of ``at``."""
         share = ((x - self.end) / self.length).nonnegative_part()
         if self.smooth:
-            return (
-                share.sqrt() if self.edge.order is None or share.is_zero() else share ** ball(1 / self.edge.order).real
-            )
-        return share.log1p() if self.infinite else -share.log() / ball(self.edge.order or sp.S.One).real
+            return share.sqrt() if self.order is None or share.is_zero() else share ** ball(1 / self.order).real
+        return share.log1p() if self.infinite else -share.log() / ball(self.order or sp.S.One).real
 
 
 @dataclass

@@ -40,8 +40,8 @@ _FAINTEST_BITS = 800
 #: A sample of the density serves that forecast if it is good to this many bits.
 _SAMPLE_BITS = 16
 #: An end is not ordinary after all once its panel has shrunk to this: hardly ever if it is known to be an edge of the
-#: square-root kind, and after two bisections if that was only hoped.
-_KNOWN_END, _HOPED_END = 2.0**-200, 0.3
+#: square-root kind, after five bisections if its order is likely, and after two if it was only hoped to be ordinary.
+_KNOWN_END, _LIKELY_END, _HOPED_END = 2.0**-200, 0.04, 0.3
 #: An integrand that is this many bits below the tolerance needs no rate of decay.
 _NEGLIGIBLE_BITS = 12
 #: Rates of decay in s: below the first an integral diverges, below the second the rate cannot be measured, and below
@@ -80,6 +80,11 @@ class IntegratedDensity(Protocol):
 
     def table(self, bits: int) -> Quadrature:
         """The quadrature of the density itself, from which the mass up to any point is read."""
+
+
+def _shortest_end(half: Half) -> float:
+    """The length of the panel at a half's end below which the end counts as singular."""
+    return _KNOWN_END if half.edge.smooth else _HOPED_END if half.order is None else _LIKELY_END
 
 
 class Quadrature:
@@ -129,11 +134,7 @@ class Quadrature:
                         half, middle = panel.half, ((panel.start + panel.stop) / 2).mid()
                         if panel.searched and panel.error <= tolerance:
                             self._panels.append(panel)
-                        elif (
-                            half.smooth
-                            and panel.start == 0
-                            and panel.stop < (_KNOWN_END if half.edge.smooth else _HOPED_END)
-                        ):
+                        elif half.smooth and panel.start == 0 and panel.stop < _shortest_end(half):
                             # An end that was not known to be ordinary has turned out not to be.
                             todo.append(
                                 self._first_panel(half.edge, half.at(panel.stop)[0].mid(), panel.formula, False)
@@ -331,7 +332,7 @@ class Quadrature:
     def _look_between(self, panel: Panel, factors: Sequence[acb], found: Sequence[arb], total: arb) -> None:
         """Count as error what the function does between the nodes, which Arb's rigorous integration cannot miss."""
         formula, (nodes, weights) = panel.formula, gauss(self._count, self.working)
-        radius, steep = (panel.stop - panel.start) / 2, panel.half.edge.order is not None
+        radius, steep = (panel.stop - panel.start) / 2, panel.half.order is not None
         if steep:  # The density and dx/ds each cross many decades on a panel, and their product does not.
             stretches = [panel.half.at(panel.start + radius * (node + 1))[1] for node in nodes]
             factors, found = [f / d for f, d in zip(factors, stretches)], [r * d for r, d in zip(found, stretches)]

@@ -15,19 +15,25 @@ from flint import acb, arb
 
 from ..._algebra.numbers.balls import accurate, evaluator
 from ..._runtime.precision import precision
-from ..arithmetic import DOUBLES, Arithmetic, Array, Floating, N, floats
+from ..arithmetic import DOUBLES, Arithmetic, Array, Balls, Floating, N, floats
 from ..integrals.dyadic import DyadicPanel
 from ..integrals.measure import Arc
 from ..solver.tape import Kernel
 from .angle_panels import GUARD_BITS, PanelRule, Tabulated, panel_rule
+from .cauchy import integrated_bits
+from .clusters import Cluster
 from .point_sums import PointSum
 
 #: The most halvings of an arc, in doubles and in Arb. Past them the mesh is quicker.
 _DOUBLE_LEVELS, _BALL_LEVELS = 8, 4
 #: Two rules agree, and a rule has the whole mass, if no more than this many last bits differ.
 _SLACK_BITS = 9
-#: Rules in Arb are made for multiples of this many bits.
-_BITS_STEP = 64
+#: Rules in Arb are made for these precisions. Past the last there is only the mesh.
+_PRECISIONS = (64, 128, 192, 256, 384, 512, 768, 1024)
+#: A rule's error at one point holds within this share of the way from there to the spectrum, to a factor of the second.
+_ALIKE, _ERROR_GROWTH = 2.0**-10, 16
+#: The series of the clusters cost about as much as the sums at one point for each so many bits.
+_BITS_PER_POINT = 12
 #: A panel has all its bits for a pole that is its length over this away.
 _LENGTH_PER_WAY = 1.8
 #: The distance of a point from an arc is measured against this many equal parts of the angle.
@@ -41,7 +47,9 @@ class _Rule(PointSum):
 
     def __init__(self, rule: PanelRule, parts: Sequence[Tabulated], mass: arb) -> None:
         super().__init__()
-        self.parts = parts
+        self.bits, self._served = rule.bits, 0
+        #: The last points at which it was compared with a finer rule in Arb, and the differences there.
+        self.checked: tuple[Array, Array] | None = None
         widths = np.array([2.0**-own.panel.level for own in parts])[:, None] * rule.weights
         widths = widths / (float(mass) if rule.in_doubles else mass)
         rows, errors = np.array([own.rows for own in parts]), np.array([own.errors for own in parts])
@@ -50,11 +58,33 @@ class _Rule(PointSum):
         #: The total weight, and its error.
         self.total, self.doubt = self._weights.sum(), self._errors[1].sum()
 
+    def change_near(self, w: Array, ways: Array) -> Array | None:
+        """Its error at points that are these ``ways`` off the spectrum, if Newton's method has hardly moved them."""
+        if self.checked is None:
+            return None
+        points, changes = self.checked
+        moves = np.abs(w.astype(complex)[:, None] - points.astype(complex))
+        near = (moves.min(axis=1) < _ALIKE * ways).all()
+        return changes[:, moves.argmin(axis=1)] * _ERROR_GROWTH if near else None
+
     def _points(self, arithmetic: Floating) -> tuple[Array, Array]:
         if arithmetic is DOUBLES:
             return self._values + 0j, self._weights + 0j
         around = np.frompyfunc(lambda value, error: acb(value + arb(0, error.upper())), 2, 1)
         return around(self._values, self._errors[0]), around(self._weights, self._errors[1])
+
+    @cached_property
+    def _clusters(self) -> Cluster:
+        """The nodes as a tree of clusters."""
+        values, weights = (own[np.argsort(floats(self._values))] for own in self._points(Balls()))
+        return Cluster(values, weights, self.bits + GUARD_BITS)
+
+    def _in_balls(self, arithmetic: Floating, w: Array) -> list[Sequence[acb]]:
+        """Term by term, until that has cost as much as the series of the clusters will."""
+        self._served += len(w)
+        if self._served * _BITS_PER_POINT < self.bits:
+            return super()._in_balls(arithmetic, w)
+        return [self._clusters.sums(point) for point in w]
 
     def _doubts(self) -> tuple[Array, Array]:
         return self._errors
@@ -134,8 +164,9 @@ class AngleRules:
         with np.errstate(all="ignore"):
             ways = np.hypot(np.maximum(np.abs(rough.real - middles) - lengths / 2, 0), rough.imag)
             levels = np.ceil(np.log2(_PARTS / _LENGTH_PER_WAY * (lengths / ways).max(axis=1)))
-            most, bits = _BALL_LEVELS if in_balls else _DOUBLE_LEVELS, -(-arithmetic.bits // _BITS_STEP) * _BITS_STEP
-            if not (levels <= most).any() or not (rules := self._rules_for(bits if in_balls else DOUBLES.bits)):
+            most, wanted = _BALL_LEVELS if in_balls else _DOUBLE_LEVELS, integrated_bits(arithmetic.bits)
+            bits = next((own for own in _PRECISIONS if own >= wanted), 0) if in_balls else DOUBLES.bits
+            if not (bits and (levels <= most).any() and (rules := self._rules_for(bits))):
                 return self._behind.evaluate(arithmetic, w)
             levels, most = np.maximum(levels, rules.least), max(most, rules.least)
             values, errors = np.empty((4, len(centre)), centre.dtype), np.zeros((4, len(centre)), centre.real.dtype)
@@ -160,11 +191,14 @@ class AngleRules:
         found = arithmetic.stack(
             rule.evaluate(arithmetic, arithmetic.around(centre, 0.0) if in_balls else w), len(centre)
         )
-        values = plain.mid(np.array(halved.evaluate(plain, centre)))
-        change = plain.mid(np.abs(values - arithmetic.mid(found)))
+        values = arithmetic.mid(found)
+        if not in_balls or (change := rule.change_near(centre, ways)) is None:
+            coarse, values = values, plain.mid(np.array(halved.evaluate(plain, centre)))
+            change = plain.mid(np.abs(values - coarse))
+            rule.checked = (centre, change) if in_balls else None
         errors = arithmetic.radius(found) + change
         sizes = np.abs(values[:2]) + np.array([[1], [reach / 8]]) / (np.abs(centre) + reach)
-        allowed = sizes * plain.power_of_two(_SLACK_BITS - plain.bits)
+        allowed = sizes * plain.power_of_two(_SLACK_BITS - min(plain.bits, rule.bits))
         if in_balls:
             radius = arithmetic.radius(w)
             rates = np.array([[4], [4 * reach]]) / ways**2

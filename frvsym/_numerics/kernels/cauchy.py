@@ -41,6 +41,11 @@ _ROUNDINGS, _SHIFTS = 8, 4
 _STEEPNESS = 8
 
 
+def integrated_bits(bits: int) -> int:
+    """The accuracy to which a transform is integrated for an arithmetic of this precision."""
+    return min(bits - _SHORTFALL, (bits + _FULL_BITS) // 2)
+
+
 def _quotient(polynomial: arb_poly) -> arb_poly:
     """The integral of (p(τ) - p(t))/(τ - t) over t from -1 to 1, as a polynomial in τ."""
     count = len(polynomial)
@@ -279,7 +284,7 @@ class CauchyIntegral:
         """G, M, G′ and M′ at w, with estimated error bounds. On the support they are the limits from above."""
         centre, radius = arithmetic.mid(w), arithmetic.radius(w)
         in_balls = centre.dtype == object
-        meshes = self.meshes(min(arithmetic.bits - _SHORTFALL, (arithmetic.bits + _FULL_BITS) // 2))
+        meshes = self.meshes(integrated_bits(arithmetic.bits))
         bits = meshes[0].bits
         with precision(bits + _SHORTFALL + _GUARD_BITS), np.errstate(all="ignore"):
             plain = Balls() if in_balls else arithmetic.plain

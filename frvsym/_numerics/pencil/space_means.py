@@ -28,6 +28,8 @@ _MOST_ENTRIES = 2**19
 #: Doubling the nodes squares the error. So a level is accepted once it differs from the one before by the rounding to
 #: this power, and its own error is put at that difference to the inverse of this power.
 _AGREEMENT = 0.7
+#: A rule that has only just begun to converge may lag this many bits behind its final rate.
+_LATE_START_BITS = 4
 #: Fractions that keep fewer than this share of the bits have cancelled, as at a double root, and quadrature is tried.
 _KEPT_BITS = 0.2
 #: Means below this may be 0 by symmetry. Their errors are then judged by the derivatives, which are mean squares.
@@ -101,12 +103,12 @@ class _Quadrature:
             return _stacked([(own, _chosen(found, np.arange(len(own)))) for own, found in zip(groups, sums)])
         before, most = dict[int, Array](), _MOST_NODES if arithmetic.plain is DOUBLES else _MOST_BALL_NODES
         for level in itertools.count():
-            last, left = level > 0 and self._rules[0].size(arithmetic.bits, level + 1) > most, []
+            growth, left = most / self._rules[0].size(arithmetic.bits, level), []
             for points in self._chunks(arithmetic, level, pending):
                 found = self._local.summed(arithmetic, given[points], *self._nodes(arithmetic, level))
                 values, settled = arithmetic.mid(found.values), np.zeros(len(points), bool)
                 if level:
-                    found, settled = self._judged(arithmetic, found, np.array([before[k] for k in points]), last)
+                    found, settled = self._judged(arithmetic, found, np.array([before[k] for k in points]), growth)
                 before |= dict(zip(points, values))
                 left.append(points[~settled])
                 done += [(points[settled], _chosen(found, np.flatnonzero(settled)))] if settled.any() else []
@@ -115,9 +117,12 @@ class _Quadrature:
         return _stacked(done)
 
     def _judged(
-        self, arithmetic: Arithmetic[Stack], found: Averages, rough: Array, last: bool
+        self, arithmetic: Arithmetic[Stack], found: Averages, rough: Array, growth: float
     ) -> tuple[Averages, Array]:
-        """The averages of a level, widened by their estimated error, and the points at which that level is the end."""
+        """The averages of a level, widened by their estimated error, and the points at which that level is the end.
+
+        The nodes may still grow by the factor ``growth``, and the bits that agree grow no faster.
+        """
         plain, values = arithmetic.plain, arithmetic.mid(found.values)
         sizes = np.abs(values[:, :, 1:]).max(axis=2, keepdims=True)
         if (small := _largest(sizes) < _VANISHING).any():
@@ -126,10 +131,11 @@ class _Quadrature:
         shares = plain.mid(np.abs(values - rough)[:, :, 1:].max(axis=2, keepdims=True) / sizes)
         tolerance = arithmetic.power_of_two(-int(_AGREEMENT * arithmetic.bits))
         agreed = (shares <= tolerance)[:, 0, 0].astype(bool)
-        hopeless = ~(shares < np.inf)[:, 0, 0].astype(bool)
+        reachable = arithmetic.power_of_two(_LATE_START_BITS - int(_AGREEMENT * arithmetic.bits / growth))
+        hopeless = ~(shares < reachable)[:, 0, 0].astype(bool)
         error = np.where(shares <= tolerance, (shares + tolerance**2) ** (1 / _AGREEMENT), np.inf)
         widened = found.values + arithmetic.around(values * 0, error * (sizes + np.abs(values)))
-        return found._replace(values=widened), agreed | hopeless | last
+        return found._replace(values=widened), agreed | hopeless | (growth < 2)
 
 
 class _CellMean:

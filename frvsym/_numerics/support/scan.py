@@ -48,6 +48,10 @@ _ON_CUT = 2.0**-20
 _SAME_POWER, _SAME_PHASE = 0.02, 0.05
 #: An edge where an argument runs off a cut has no finer structure, so it is bisected once it is known to these bits.
 _PLAIN_EDGE_BITS = 24
+#: The power of the slope at a singular point is tried as a fraction over at most this, if it is so near to one.
+_HIGHEST_ORDER, _POWER_ERROR = 8, 2e-3
+#: That power is measured between the nearest sample and one this many times further out.
+_FURTHER = 3
 #: The square-root law mostly holds this share of a band from its edge. From there, samples spread by this factor.
 _SEED_MARGIN, _SEED_GROWTH = 0.002, 1.7
 #: A guessed edge is only good to about this share of the reach, and guesses of more bands than this are mostly noise.
@@ -141,6 +145,29 @@ class _Scan(Prober):
             all(abs(power - overall) < _SAME_POWER for power in local) and abs((a.slope / b.slope).arg()) < _SAME_PHASE
         )
 
+    def with_order(self, mark: Real, left: Sample, right: Sample) -> Real:
+        """A singular point between two close samples, with the ``likely_order`` that the density's slope shows there.
+
+        It is looked for only in a stiff system, where a quadrature that knows no order takes hundreds of dear points.
+        """
+        inside, centre = [own for own in (left, right) if own.inside], (left.x + right.x) / 2
+        if mark.exact is None or not inside or not self.system.stiffness.singular_edges:
+            return mark
+        further = self.probe([centre + (own.x - centre) * _FURTHER for own in inside])
+        with precision(self.bits):
+            place = mark.ball(self.bits)
+            rises = (
+                (b.solution.green_slope.imag.mid() / a.solution.green_slope.imag.mid()).log()
+                for a, b in zip(inside, further)
+            )
+            powers = [float(rise / ((b.x - place) / (a.x - place)).log()) for rise, a, b in zip(rises, inside, further)]
+        for order in range(2, _HIGHEST_ORDER + 1):
+            if all(abs(power - round(power * order, 0) / order) < _POWER_ERROR for power in powers):
+                mark = Real(mark.exact)
+                mark.likely_order = sp.Integer(order)
+                break
+        return mark
+
     def stretches(
         self, landmarks: Sequence[Real], atoms: Sequence[Real], reach: fmpq, bounded: bool
     ) -> tuple[list[list[fmpq]], list[Real]]:
@@ -195,7 +222,10 @@ def find_support(
     found = iter(scan.probe([x for group in groups for x in group]))
     chains = [[next(found) for _ in group] for group in groups]
     # An event is a place where the support starts, stops or is singular: its position, and what follows it.
-    events = [(a[-1].x, mark, b[0].inside) for (a, b), mark in zip(itertools.pairwise(chains), singular)]
+    events = [
+        (a[-1].x, scan.with_order(mark, a[-1], b[0]), b[0].inside)
+        for (a, b), mark in zip(itertools.pairwise(chains), singular)
+    ]
     pending = [pair for chain in chains for pair in itertools.pairwise(chain)]
     poles, count = [], 0
     with progress("support") as advance:

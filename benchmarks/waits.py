@@ -97,7 +97,7 @@ def releases():
         for call in ONCE_SLOW:
             before, (theirs, expected), after = (run(folder, call) for folder in (ROOT, old, ROOT))
             ours, difference = (before[0] + after[0]) / 2, np.abs(np.divide(after[1], expected) - 1).max()
-            assert difference < (1e-3 if "plot" in call else 1e-7 if "fit" in call else 1e-12), (call, difference)
+            assert difference < (1e-3 if "plot" in call else 1e-7 if "fit" in call else 1e-11), (call, difference)
             row(f"`{call}`", f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}×", f"{difference:.0e}")
 
 

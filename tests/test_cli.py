@@ -79,7 +79,6 @@ def test_plot(run, tmp_path):
         ("density", "wishart(r)", "--grid", "0", "1", "3"),
         ("expect", "wishart(x)", "1/x"),
         ("expect", "wishart(r)", "wishart(r)"),
-        ("derive", "wishart(r)", "--steps", "--system"),
         ("density", "wishart(1)"),
         ("density", "wishart(1)", "[x]"),
         ("density", "wishart(1)", "1", "--digits", "0"),

@@ -78,6 +78,8 @@ def _located(node: Node, gap: Interval, spike: sp.Expr, bits: int) -> Outlier:
     trail: list[tuple[arb, Solution]] = []
 
     def state(distance: arb) -> Solution:
+        if known := next((own for way, own in trail if way == distance), None):
+            return known
         guess = None
         if trail and 1 / _REACH < distance / trail[-1][0] < _REACH:
             guess = carried(trail[-1][1], side, trail[-1][0], [distance])

@@ -17,6 +17,8 @@ from .operations import Array, everywhere
 _LARGEST = 1e300
 #: A power this small acts as 0 does, without the 0/0.
 _LEAST_POWER = 1e-9
+#: An unknown that is exactly 0 counts as this share of the largest.
+_NO_SCALE = 1e-100
 
 
 def stacked(rows: Sequence[Array], count: int, kind: type) -> Array:
@@ -50,7 +52,8 @@ def row_factors(matrix: Array, unknowns: Array | None) -> Array:
     """
     if unknowns is None:
         return np.ones(matrix.shape[1:])
-    sizes = (np.abs(matrix.astype(complex)) * np.abs(unknowns.astype(complex))).max(axis=1)
+    scales = np.abs(unknowns.astype(complex))
+    sizes = (np.abs(matrix.astype(complex)) * np.where(scales == 0, _NO_SCALE * scales.max(axis=0), scales)).max(axis=1)
     usable = ((sizes > 1 / _LARGEST) & (sizes < _LARGEST)).all(axis=0)
     return np.ldexp(1.0, -np.frexp(np.where(usable, sizes, 1))[1])
 

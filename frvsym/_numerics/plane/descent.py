@@ -134,12 +134,14 @@ def located(
         guess, rule = _from_neighbours(system, z, rule)
     found = np.zeros(z.shape[1], bool)
     state, hopeful = (np.vstack([z, z[:1], z]), found.copy()) if guess is None else (np.vstack([guess[:3], z]), ~found)
-    lost = found.copy()
+    todo = ~found
     while True:
         known = state[:, hopeful]
         state[:, hopeful], found[hopeful] = settled(system, known, rule, is_inside(known))
-        if (rest := ~found & ~lost).any():
+        if (rest := todo & ~found).any():
             state[:, rest], found[rest] = descended(system, z[:, rest], rule)
-        if (finer := system.refined(state[:, found], rule)) is rule:
+        todo &= found
+        finer, todo[np.flatnonzero(todo)] = system.refined(state[:, todo], rule)
+        if finer is rule:
             return state, found, rule
-        rule, hopeful, lost = finer, found.copy(), ~found
+        rule, hopeful = finer, todo.copy()

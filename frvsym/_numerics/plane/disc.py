@@ -42,12 +42,12 @@ class Disc:
                     return reals([g, *[arb(0)] * 4], working)[:, None]
 
                 def excess(g: arb) -> arb:
-                    k = system.delay.terms(state(g)[:3], finer.nodes)[2].sum()
+                    k = system.delay.sums(state(g)[:3], finer.nodes, 1)[2].sum()
                     return (k * g * g * second / (r * first * first)).log()
 
                 while finer is not rule:
                     g = solve_bracketed(excess, arb(0), arb.pos_inf(), bits + 4)
-                    rule, finer = finer, system.refined(state(g), finer)
+                    rule, finer = finer, system.refined(state(g), finer)[0]
                 return r * first / g * system.unit / system.cross.unit
 
         return Real(compute, resolution(system.height))

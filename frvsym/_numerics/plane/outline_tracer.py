@@ -121,7 +121,7 @@ class Tracer:
             state, taken = self._system.newton(guess, goal, self._rule, _STEP_BITS, _STEPS)
             if not taken.all():
                 return None
-            if (finer := self._system.refined(state, self._rule)) is self._rule:
+            if (finer := self._system.refined(state, self._rule)[0]) is self._rule:
                 return state
             self._rule = finer
 

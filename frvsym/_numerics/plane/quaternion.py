@@ -115,31 +115,30 @@ class Quaternion:
         )
         return Linear(moves[:, 0], moves[:, 1:], reduced[:, 0], reduced[:, 1:], np.array([h1.value, h2.value]))
 
-    def refined(self, state: Array, rule: FrequencyRule) -> FrequencyRule:
-        """The rule, or a finer one, that has its accuracy at these states."""
+    def refined(self, state: Array, rule: FrequencyRule) -> tuple[FrequencyRule, Array]:
+        """The rule, or a finer one, that has its accuracy at these states; and where the given one lacks it."""
+        poor = np.zeros(state.shape[1], bool)
         if not isinstance(self._symbol, FourierSymbol) or not state.shape[1]:
-            return rule
-        totals = np.concatenate(
-            [self.delay.terms(tile, rule.nodes)[2].sum(axis=1) for tile in _tiles(state[:3], rule.nodes)]
-        )
+            return rule, poor
+        totals = np.concatenate([self.delay.response(tile, rule.nodes)[0][2] for tile in _tiles(state[:3], rule.nodes)])
         rows = np.vstack([state[:3], np.sqrt(totals), totals])
 
         def errors(coarse: Array, fine: Array, count: int) -> Array:
-            worst = np.full(count, -np.inf)
-            for tile in _tiles(rows, fine):
-                whole, halves = (
-                    self.delay.terms(tile[:3], nodes).reshape(3, tile.shape[1], count, -1).sum(axis=3)
-                    for nodes in (coarse, fine)
-                )
-                worst = np.maximum(worst, in_bits((whole - halves) / tile[[3, 3, 4], :, None]).max(axis=(0, 1)))
-            return worst
+            first, found = coarse is rule.nodes, []
+            for tile in _tiles(rows if first else rows[:, poor], fine):
+                whole, halves = (self.delay.sums(tile[:3], nodes, count) for nodes in (coarse, fine))
+                found.append(in_bits((whole - halves) / tile[[3, 3, 4], :, None]).max(axis=0))
+            table = np.concatenate(found)
+            if first:
+                poor[:] = ~(table.max(axis=1) <= -rule.accuracy)
+            return table.max(axis=0)
 
-        return rule.refined(errors)
+        return rule.refined(errors), poor
 
     def fitted(self, state: Array, bits: int, accuracy: int) -> FrequencyRule:
         """A new frequency rule, refined until it has its accuracy at states that are solved, or nearly so."""
         rule = self.rule(bits, accuracy)
-        while (finer := self.refined(state, rule)) is not rule:
+        while (finer := self.refined(state, rule)[0]) is not rule:
             rule = finer
         return rule
 

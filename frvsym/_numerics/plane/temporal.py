@@ -17,8 +17,8 @@ from .real_arrays import mid
 class Delay(Protocol):
     """A kind of lag, which gives h₁, h₂ and k from g₁, g₂ and w as means over the nodes of a frequency rule."""
 
-    def terms(self, at: Array, nodes: Array) -> Array:
-        """Each node's share of h₁, h₂ and k, shaped (3, points, nodes)."""
+    def sums(self, at: Array, nodes: Array, count: int) -> Array:
+        """The share of h₁, h₂ and k of each of ``count`` equal runs of the nodes, shaped (3, points, count)."""
 
     def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:
         """h₁, h₂ and k, and their derivatives by g₁, g₂ and w, shaped (results, arguments, points)."""
@@ -30,19 +30,26 @@ class Shift:
     @staticmethod
     def _inverses(at: Array, nodes: Array) -> tuple[Array, Array, Array]:
         """1/D at p and at -p, and the rows b₁, b₂ and |b|²."""
-        (g1, g2, w), (a, cosine, sine, _) = at[..., None], nodes
+        (g1, g2, w), (a, cosine, sine, _) = at, nodes
         b1, b2, square = a * cosine, a * sine, a * a
-        real, turned, imag, mirrored, rest = 1 - g1 * b1, g2 * b2, g2 * b1, g1 * b2, w * square
-        pairs = (real + turned, imag + mirrored), (real - turned, imag - mirrored)
-        above, below = (1 / (x * x + y * y + rest) for x, y in pairs)
-        return above, below, np.array([b1, b2, square])
+        rows, rest, inverses = np.array([1 + 0 * a, b1, b2]), np.multiply.outer(w, square), []
+        for side in (1, -1):
+            # The real and imaginary parts of 1 - gb, each as one product of matrices.
+            real, imag = np.array([[1 + 0 * w, -g1, side * g2], [0 * w, g2, side * g1]]).swapaxes(1, 2) @ rows
+            real *= real
+            imag *= imag
+            real += imag
+            real += rest
+            inverses.append(np.divide(1, real, out=real))
+        return inverses[0], inverses[1], np.array([b1, b2, square])
 
-    def terms(self, at: Array, nodes: Array) -> Array:
-        """Each node's share of h₁, h₂ and k for a fixed lag, with the frequencies p and -p taken together."""
-        above, below, (b1, b2, square) = self._inverses(at, nodes)
-        even, odd = (above + below) * (nodes[3] / 2), (above - below) * (nodes[3] / 2)
-        k = even * square
-        return np.array([even * b1 - at[0, :, None] * k, odd * b2 + at[1, :, None] * k, k])
+    def sums(self, at: Array, nodes: Array, count: int) -> Array:
+        """The shares of h₁, h₂ and k for a fixed lag, with the frequencies p and -p taken together."""
+        above, below, factors = self._inverses(at, nodes)
+        factors = (factors * (nodes[3] / 2)).T.reshape(count, -1, 3)
+        above, below = ((own.reshape(len(own), count, -1).swapaxes(0, 1) @ factors).T for own in (above, below))
+        k = above[2] + below[2]
+        return np.array([above[0] + below[0] - at[0, :, None] * k, above[1] - below[1] + at[1, :, None] * k, k])
 
     def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:
         """h₁, h₂ and k for a fixed lag, and their derivatives by g₁, g₂ and w."""
@@ -104,9 +111,9 @@ class Jordan:
         dx, dw, dxx, dxw, dww = power[1:, 0, 0] / power[0, 0, 0]
         return np.array([dx, dw, 2 * dxx - dx * dx, dxw - dx * dw, 2 * dww - dw * dw]) * (nodes[3] / self._blocks)
 
-    def terms(self, at: Array, nodes: Array) -> Array:
-        """Each node's share of h₁, h₂ and k for a lag of T/t."""
-        dx, dw = self._derivatives(at, nodes)[:2]
+    def sums(self, at: Array, nodes: Array, count: int) -> Array:
+        """The shares of h₁, h₂ and k for a lag of T/t."""
+        dx, dw = self._derivatives(at, nodes)[:2].reshape(2, at.shape[1], count, -1).sum(axis=3)
         return np.array([-at[0, :, None] * dx, at[1, :, None] * dx, dw])
 
     def response(self, at: Array, nodes: Array) -> tuple[Array, Array]:

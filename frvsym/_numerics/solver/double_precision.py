@@ -27,6 +27,8 @@ _CORRECTIONS, _TOLERANCE = 5, 3e-8
 _RANGE, _MODERATE_BITS = 1e45, 400
 #: An imaginary part below this share of G is beyond the digits that doubles promise.
 _FAINT = 1e-12
+#: At the point 0, an unknown that Newton's method leaves below this share of the largest is tried as exactly 0.
+_VANISHED = 1e-60
 #: A residual at this precision is exact as a double, even after such overstatement.
 _RESIDUAL_BITS = 96
 
@@ -121,6 +123,9 @@ class DoubleSolver:
         A point that is out of the range of the error bounds, or in doubt at a cut, does not count as physical.
         """
         system, (u, inverse) = self._system, self._corrected(points, u, usable, _CORRECTIONS)
+        if system.size > 1 and not system.balanced and not points.all():
+            # At 0, the unknown of a product is 0 too. Newton's method would only square it for ever.
+            u = np.where((points == 0) & (np.abs(u) < _VANISHED * np.abs(u).max(axis=0)), 0, u)
         usable = usable & np.isfinite(u).all(axis=0)
         if not certified and not system.by_path:
             return Approximation(u, usable, None)

@@ -19,6 +19,8 @@ from ..solver.double_precision import Approximation
 
 #: A singular point is close to a stretch if one end is this many times further from it than the other.
 _CLOSE = 8
+#: With up to this many stretches to split, a round of tracking costs about the same however they are split.
+_FEW_STRETCHES = 16
 
 
 class Outline:
@@ -150,10 +152,15 @@ class Prober:
             return self.centres[k]
         return None
 
-    def split(self, a: Sample, b: Sample) -> fmpq:
-        """A point near the middle between two samples, on a logarithmic scale if a singular point is close."""
-        centre = self.centre(a, b)
-        if centre is None:
-            return rounded(a.x + arb(b.x - a.x) * MIDDLE, arb(b.x - a.x))
-        offset = arb((a.x - centre) * (b.x - centre)).sqrt() * (UNIT if a.x > centre else -UNIT)
-        return rounded(centre + offset, offset)
+    def splits(self, a: Sample, b: Sample, stretches: int) -> list[fmpq]:
+        """Points that cut the stretch between two samples evenly, on a logarithmic scale if a singular point is close.
+
+        Where few ``stretches`` are left, three points in doubles take hardly longer than one.
+        """
+        cheap = a.solution.bits == b.solution.bits == DOUBLES.bits and not self.system.stiffness.stations
+        shares = (MIDDLE / 2, MIDDLE, (1 + MIDDLE) / 2) if cheap and stretches <= _FEW_STRETCHES else (MIDDLE,)
+        if (centre := self.centre(a, b)) is None:
+            return [rounded(a.x + arb(b.x - a.x) * share, arb(b.x - a.x)) for share in shares]
+        ratio = arb((b.x - centre) / (a.x - centre))
+        offsets = ((a.x - centre) * ratio ** (share + 0.5 - MIDDLE) * UNIT for share in shares)
+        return [rounded(centre + offset, offset) for offset in offsets]

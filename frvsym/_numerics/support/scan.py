@@ -249,11 +249,13 @@ def find_support(
                         events.append((a.x, Real(sp.Rational(int(a.x.p), int(a.x.q))), True))
                     else:
                         poles.append(arb(a.x).union(arb(b.x)))
-                points = [scan.split(a, b) for a, b in unexplained]
+                splits = [scan.splits(a, b, len(unexplained)) for a, b in unexplained]
+            points = [x for own in splits for x in own]
             if (count := count + len(points)) > _MAX_SAMPLES:
                 raise NoConvergenceError("the support has too many parts to be resolved", "density() still works")
-            middles = scan.probe(points) if points else []
-            pending = [pair for (a, b), m in zip(unexplained, middles) for pair in ((a, m), (m, b))]
+            found = iter(scan.probe(points) if points else [])
+            chains_left = ([a, *itertools.islice(found, len(own)), b] for (a, b), own in zip(unexplained, splits))
+            pending = [pair for chain in chains_left for pair in itertools.pairwise(chain)]
             advance(len(points))
     events.sort(key=lambda event: event[0])
     if bounded and (chains[0][0].inside or chains[-1][-1].inside):

@@ -30,6 +30,17 @@ def test_derive(run):
     assert run("derive", "wishart(r)", "--steps", "--document")[0] == r"\documentclass{article}"
 
 
+def test_the_steps_to_a_system(run):
+    text = "\n".join(run("derive", "wishart(r, C=discrete([1, c]), A=arma([a], [b]))", "--steps", "--system"))
+    assert "Sources:" in text and len(text) < 6000
+
+
+def test_a_time_limit(run, capsys):
+    assert run("density", "wishart(1)", "2", "--time-limit", "600") == ["0.159154943092"]
+    long = ["density", "wishart(0.3)", "--grid", "1", "2", "100000", "--digits", "5000", "--time-limit", "0.1"]
+    assert main(long) == 1 and "time limit of 0.1 s" in capsys.readouterr().err
+
+
 def test_density(run):
     first, second, third = run("density", "wishart(0.3)", "0.7", "--digits", "40", "-1/3", "2^2")
     assert_digits(first, mp_density(0.3, 0.7), 40)

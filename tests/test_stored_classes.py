@@ -19,7 +19,7 @@ LAW = frv.wishart(r, A=frv.exponential_decay(tau))
 @pytest.fixture(scope="module", params=["as stored", "stored again"])
 def stored(request):
     found = {}
-    for version in ("0.2", "0.3"):
+    for version in ("0.2", "0.3", "0.3_timeout"):
         found |= pickle.loads((ROOT / "tests" / "data" / f"format1_{version}.pickle").read_bytes())
     return found if request.param == "as stored" else pickle.loads(pickle.dumps(found))
 
@@ -94,3 +94,4 @@ def test_formulas(stored):
 def test_errors(stored):
     assert str(stored["errors"][0]) == "r must not be negative, but it is -1"
     assert all(error.reason == str(error) and error.remedy == "" for error in stored["errors"])
+    assert "time limit" in stored["timeout"].reason and "more time" in stored["timeout"].remedy

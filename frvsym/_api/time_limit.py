@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+import sympy as sp
+
 from .._arguments import exact
 from .._errors import InvalidInputError
 from .._runtime.deadline import Limit, limited
@@ -43,7 +45,7 @@ def time_limit(seconds: float | None) -> AbstractContextManager[None]:
     [(0.25, 2.25)]
     """
     plain = isinstance(seconds, int | float) and not isinstance(seconds, bool)
-    length = math.inf if seconds is None else float(seconds) if plain else _read(seconds)
+    length = math.inf if seconds is None or seconds is sp.oo else float(seconds) if plain else _read(seconds)
     if not length >= 0:
         raise InvalidInputError(f"seconds must be 0 or more, but it is {seconds}", "give a time, or None for no limit")
     return _from_now(length)

@@ -283,6 +283,22 @@ def test_an_error_shows_the_offending_part(call, shown):
     assert shown in caught.value.reason and caught.value.remedy
 
 
+@pytest.mark.parametrize("law", [frv.exponential_decay(2), frv.ewma(3)], ids=repr)
+def test_student_weights_are_not_taken_as_free_of_a_matrix_in_time(law):
+    root = frv.matrix("W", frv.student_weights(5)).sqrt()
+    with pytest.raises(frv.InvalidInputError, match="W"):
+        (X @ root @ frv.matrix("T", law) @ root @ X.T).law().moments(2)
+
+
+def test_the_singular_values_of_a_lagged_covariance():
+    lagged = X @ L @ X.T
+    law, sample = (lagged @ lagged.T).law(), np.random.default_rng(0).normal(size=(600, 1200)) / 1200**0.5
+    squares = np.linalg.svd(sample @ np.roll(sample, 1, axis=1).T, compute_uv=False) ** 2
+    # Li, Wang and Yao give the top edge as (-1 + 20r + 8r² + (1 + 8r)^(3/2))/8.
+    assert law.support() == [(0, pytest.approx((11 + 5**1.5) / 8, rel=1e-12))]
+    assert law.moments(3) == pytest.approx([np.mean(squares**k) for k in (1, 2, 3)], rel=0.03)
+
+
 def test_a_pencil_past_the_limit_is_refused_with_its_size():
     factor = sum((J**k for k in range(2, 13)), J) @ frv.matrix("D", frv.discrete([1, 4])) + J.T
     with pytest.raises(frv.TooLargeError, match=r"pencil needs \d+ unknowns, and the limit is 110"):

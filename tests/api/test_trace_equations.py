@@ -1,6 +1,7 @@
 """The derived equations of traces: against the formulas of the literature, and against the regressions themselves."""
 
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -153,6 +154,29 @@ def test_a_formula_is_nan_where_the_inverse_does_not_exist():
         sp.nan,
     ]
     assert [squared.subs(r, x) for x in (Q(1, 2), Q(1, 3), 1, 2)] == [8, Q(27, 8), sp.nan, sp.nan]
+
+
+def test_a_formula_is_nan_where_a_fixed_matrix_has_no_inverse():
+    shift = ((1 - s * frv.lag_operator()) ** -1).trace().formula()
+    assert [shift.subs(s, x) for x in (-1, 1)] == [sp.nan, sp.nan]
+    assert [float(shift.subs(s, x)) for x in (-2, Q(1, 2), 3)] == pytest.approx([0, 1, 0], abs=1e-12)
+    inverse = (frv.matrix("B", frv.wishart(r)) ** -1).trace().formula()
+    assert [inverse.subs(r, x) for x in (Q(1, 2), 1, 2)] == [2, sp.nan, sp.nan]
+
+
+def test_long_numbers_are_printed_short_and_kept_whole():
+    equation = ((GRAM + 0.12345678901234567) ** -1).trace().subs(r, 452 / 1257).equation()
+    assert not re.search(r"\d{9}", repr(equation)) and re.search(r"\d{15}", equation.latex())
+    assert not any(own.has(sp.Float) for own in equation.system)
+
+
+@pytest.mark.slow
+def test_a_limit_at_its_threshold_has_a_solver_and_no_derivative():
+    variance, mass = ((own.trace().limit(lam, 0)) for own in (GRAM @ (GRAM + lam) ** -2, lam * (GRAM + lam) ** -1))
+    assert variance.equation().solver(15)(r=1) == float("inf") and mass.equation().solver(15)(r=1) == 0
+    assert mass.diff(r).subs(r, 2).value() == pytest.approx(0.25, rel=1e-12)
+    with pytest.raises(frv.InvalidInputError, match="kink"):
+        mass.diff(r).subs(r, 1).value()
 
 
 def test_an_unspecified_matrix_is_not_judged_by_an_example():

@@ -17,11 +17,11 @@ from flint import acb, arb
 from ..._algebra.numbers.balls import magnitude, resolution
 from ..._runtime.precision import precision
 from ..arithmetic import Array, Balls, entry
+from ..axis.known_edges import KnownEdges
 from ..axis.points import Point
 from .anchor import Ingredients, find_anchor, rough_anchor
 from .certify import Certificate
 from .double_precision import Approximation, DoubleSolver
-from .known_edges import KnownEdges
 from .polish import polish
 from .solution import Shortfall, Solution, unsolved
 from .stations import Stations

@@ -185,11 +185,14 @@ class FoldEdge(SolvedEdge):
             return value, steepness
 
 
-def fold_edges(solver: Solver, folds: Sequence[Fold], search: Callable[[Fold], Real]) -> list[Real | None]:
+def fold_edges(
+    solver: Solver, folds: Sequence[Fold], search: Callable[[Fold], Real], on_cut: Callable[[Fold, Array, Array], bool]
+) -> list[Real | None]:
     """The edge of each fold as a ``Real``; None where there is no such edge. The solver learns of those that are found.
 
     They are solved all at once in doubles, and one by one in Arb for more digits. ``search`` gives an edge by slower
-    means, for the digits that the secant method does not reach.
+    means, for the digits that the secant method does not reach. ``on_cut`` tells from z and the unknowns at a
+    turning point whether that is inside the support after all.
     """
     if not folds:
         return []
@@ -202,7 +205,8 @@ def fold_edges(solver: Solver, folds: Sequence[Fold], search: Callable[[Fold], R
         if not first.is_finite() and (narrow or fold.solution.bits > DOUBLES.bits):
             with np.errstate(all="ignore"), precision(fold.solution.bits + slower.depth):
                 (first,), turn = _solve(system, balls := Balls(), [fold], _first_guess(balls, [fold]))
-        edges.append(edge := FoldEdge(system, fold, first, turn, slower) if first.is_finite() else None)
+        real = first.is_finite() and not on_cut(fold, turn.point, turn.u)
+        edges.append(edge := FoldEdge(system, fold, first, turn, slower) if real else None)
         if edge:
             solver.edges.add(float(first), edge)
     return edges

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 from flint import acb, arb, fmpq
 
 from ..._algebra.numbers.balls import magnitude
 from ..._errors import NoConvergenceError
 from ..._runtime.precision import precision
+from ..arithmetic import Array, Balls, entry
 from ..axis.reals import Real, rounded
 from ..solver import Solution
 from .approach import Approach
@@ -24,6 +26,8 @@ MISFIT = 0.125
 _ROUGH_EDGE = 64
 #: G grows as the power 1/2 of the nearness to a hard edge, and as the power 0 or -1/2 at any other of its kind.
 _HARD_POWER = 0.25
+#: An argument is inside a band if it is this share of its size from both ends, which are known to 40 bits.
+_ENTERED = 2.0**-38
 
 
 class Ends:
@@ -31,7 +35,7 @@ class Ends:
 
     def __init__(self, prober: Prober) -> None:
         self.solver, self.system = prober.solver, prober.system
-        self.depth, self.outlines = prober.depth, prober.outlines
+        self.depth, self.outlines, self._typed = prober.depth, prober.outlines, prober.typed
 
     def fold(self, a: Sample, b: Sample) -> Fold | None:
         """The fold between a sample of each kind, if u = u* ± c·√(distance) explains both; else None."""
@@ -67,6 +71,23 @@ class Ends:
         if self.system.stiffness.singular_edges:
             return self.approach(fold).edge(self.depth)
         return self.bisected(fold.outside, fold.inside)
+
+    def _on_cut(self, fold: Fold, point: Array, u: Array) -> bool:
+        """Whether an argument has entered its ingredient's support on the way from a fold's gap to this turning point.
+
+        Where that ingredient's density fades out, the equations are almost real there, and only seem to have a fold.
+        """
+        if self._typed:
+            return False
+        start = np.array([acb(fold.outside)]), np.array(fold.solution.unknowns, object)[:, None]
+
+        def entered(point: Array, u: Array) -> list[bool]:
+            with np.errstate(all="ignore"), precision(max(fold.solution.bits, 64)):
+                (arguments,) = self.system.run(Balls(), point, u, "arguments")
+                places = (acb(entry(row, 0).real.mid()) for row in arguments)
+                return [own.clearance(w) > abs(w) * _ENTERED for own, w in zip(self.outlines, places)]
+
+        return any(after := entered(point, u)) and any(now > before for now, before in zip(after, entered(*start)))
 
     def approached(self, a: Sample, b: Sample) -> Real | None:
         """A square-root edge that could not be solved for, by extrapolation from its gap; None if it is not one.
@@ -104,7 +125,7 @@ class Ends:
         """
         pairs = [(a, b) for a, b in pairs if a.inside != b.inside]
         folds = {a.x: fold for a, b in pairs if (fold := self.fold(a, b))}
-        found = dict(zip(folds, fold_edges(self.solver, list(folds.values()), self.searched)))
+        found = dict(zip(folds, fold_edges(self.solver, list(folds.values()), self.searched, self._on_cut)))
         for a, b in pairs if self.system.stiffness.singular_edges else ():
             if edge := found.get(a.x) or self.approached(a, b):
                 found[a.x], edge.hard = edge, self.is_hard(edge, *((a, b) if a.inside else (b, a)))

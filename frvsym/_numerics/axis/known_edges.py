@@ -8,7 +8,7 @@ from typing import Protocol
 
 from flint import acb
 
-from ..axis.points import Point
+from .points import Point
 
 #: An edge's place is known to this share of its size.
 _ROUNDING = 2.0**-40

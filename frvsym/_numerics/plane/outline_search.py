@@ -14,6 +14,7 @@ import numpy as np
 from ..._errors import NoConvergenceError
 from ..arithmetic import Array
 from .descent import located, margins
+from .frequency_rules import FrequencyRule
 from .outline_tracer import PINCH, Tracer, places
 from .quaternion import Quaternion
 from .real_arrays import DOUBLE_BITS
@@ -60,12 +61,12 @@ class _Search:
         self._probes = np.zeros((5, 0))
         self.curves: list[Array] = []
 
-    def probe(self, z: Array) -> tuple[Array, Array]:
+    def probe(self, z: Array, rule: FrequencyRule | None = None) -> tuple[Array, Array]:
         """Solve at points and keep them as probes. Returns the margins, and the real part of h.
 
         A point below the axis stands for its mirror image.
         """
-        flat, rule = z.ravel(), self._system.rule(DOUBLE_BITS, _PROBE_BITS)
+        flat, rule = z.ravel(), rule or self._system.rule(DOUBLE_BITS, _PROBE_BITS)
         state, found, rule = located(self._system, np.array([flat.real, np.abs(flat.imag)]), rule)
         sides = np.where(found, margins(state, at := self._system.linear(state, rule)), np.nan)
         self._probes = np.hstack([self._probes, state[:, (sides < -_LEAST_MARGIN) | ((sides > 0) & (state[2] > 0))]])
@@ -103,14 +104,16 @@ class _Search:
         """Probe the box around an island, and close in on the dips."""
         z = places(curve)
         x, y = (np.linspace(low, high, _GRID) for low, high in _box(z))
-        sides = self.probe(grid := x + 1j * y[:, None])[0]
+        # The mean over the frequency is sharpest on the outline, so its rule saves most points a second descent.
+        rule = self._system.fitted(curve, DOUBLE_BITS, _PROBE_BITS)
+        sides = self.probe(grid := x + 1j * y[:, None], rule)[0]
         padded = np.pad(sides, 1, "reflect")
         around = np.min([padded[i : i + _GRID, j : j + _GRID] for i in range(3) for j in range(3)], axis=0)
         centres, offsets = grid[(sides > 0) & (sides == around)], np.linspace(-1, 1, _DIP_GRID)
         offsets = ((x[1] - x[0]) * offsets + 1j * (y[1] - y[0]) * offsets[:, None]).ravel()
         for level in range(_MAGNIFICATIONS if len(centres) else 0):
             grid = centres[:, None] + offsets / (_DIP_GRID // 2) ** level
-            centres = grid[np.arange(len(grid)), np.argmin(np.nan_to_num(self.probe(grid)[0], nan=1), axis=1)]
+            centres = grid[np.arange(len(grid)), np.argmin(np.nan_to_num(self.probe(grid, rule)[0], nan=1), axis=1)]
 
     def holds_all(self, atom: float) -> bool:
         """Whether the curves enclose all the mass but the atom, and but what lies in the tip of a cusp at 0."""

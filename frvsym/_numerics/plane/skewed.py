@@ -16,6 +16,7 @@ from ..arithmetic import Array
 from ..axis.reals import ZERO
 from . import outline_search, refinement
 from .descent import located
+from .frequency_rules import FrequencyRule
 from .outline_tracer import places, stretches
 from .places import DOUBLE_GOAL, Exact, in_range, modulus, no_picture, over_pi, per_curve
 from .quaternion import Quaternion
@@ -105,11 +106,17 @@ class Skewed:
         """The curves of the outline as closed polygons in doubles, for a picture; none if it may be unbounded."""
         return [places(curve) * float(self._system.unit) for curve in self._outline] if self._shape().bounded else []
 
+    @cached_property
+    def _sketch_rule(self) -> FrequencyRule:
+        """The rule that a picture starts from: that of the outline, if there is one, where the mean is sharpest."""
+        curves = self._outline if self._shape().bounded else []
+        return self._system.fitted(np.hstack([np.zeros((5, 0)), *curves]), DOUBLE_BITS, _SKETCH_BITS)
+
     def _rough(self, z: Array, quantity: refinement.Quantity) -> tuple[Array, Array]:
         """A quantity at complex points to the accuracy of a picture, NaN where it fails, and which are inside."""
         system, z = self._system, z / float(self._system.unit)
         with np.errstate(all="ignore"):
-            state, found, rule = located(system, np.array([z.real, z.imag]), system.rule(DOUBLE_BITS, _SKETCH_BITS))
+            state, found, rule = located(system, np.array([z.real, z.imag]), self._sketch_rule)
             if not found.any():
                 raise no_picture()
             return np.where(found, quantity(state, system.linear(state, rule)), np.nan), state[2] > 0

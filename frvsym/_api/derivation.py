@@ -24,6 +24,7 @@ from .._protocol.recipe import Built
 from .._protocol.sources import PENCILS
 from .._questions.symbolic import named_system
 from .._questions.traces.trace_statements import statement_of
+from .._questions.valid_values import conditions_of
 from .._runtime.lock import exclusive
 
 
@@ -47,7 +48,7 @@ def _of_law(law: Built, unknown: sp.Symbol, eliminate: bool) -> tuple[list[Step]
         polynomial = is_algebraic(node) if reduce else node.stated() is not None and is_polynomial(node, system, own)
         steps.append(Step(*node.rule, subjects.get(node, "an intermediate matrix"), system, own, polynomial))
     final = Equations(system, unknown, polynomial)
-    return steps, lambda: exposition(nodes, final, named_system(law._node, M, reduce)[1], eliminate)
+    return steps, lambda: exposition(nodes, final, named_system(law._node, M, reduce)[1], eliminate, conditions_of(law))
 
 
 def _of_trace(trace: Built) -> tuple[list[Step], Callable[[], Exposition]]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import sys
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ContextDecorator
 
 import sympy as sp
 
@@ -15,11 +16,18 @@ from .._runtime.deadline import Limit, limited
 from .._runtime.lock import exclusive
 
 
-@contextmanager
-def _from_now(seconds: float) -> Iterator[None]:
-    """Context with a limit whose clock starts as it is entered."""
-    with limited(Limit(time.monotonic() + seconds, seconds)):
-        yield
+class _FromNow(ContextDecorator, threading.local):
+    """Context with a limit whose clock starts each time that it is entered."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._entered = seconds, list[AbstractContextManager[None]]()
+
+    def __enter__(self) -> None:
+        self._entered.append(limited(Limit(time.monotonic() + self._seconds, self._seconds)))
+        self._entered[-1].__enter__()
+
+    def __exit__(self, *_: object) -> None:
+        self._entered.pop().__exit__(None, None, None)
 
 
 @exclusive
@@ -44,8 +52,9 @@ def time_limit(seconds: float | None) -> AbstractContextManager[None]:
     ...     frv.wishart(0.25).support()
     [(0.25, 2.25)]
     """
-    plain = isinstance(seconds, int | float) and not isinstance(seconds, bool)
-    length = math.inf if seconds is None or seconds is sp.oo else float(seconds) if plain else _read(seconds)
+    if seconds is None or seconds is sp.oo:
+        return _FromNow(math.inf)
+    length = seconds if isinstance(seconds, int | float) and not isinstance(seconds, bool) else _read(seconds)
     if not length >= 0:
         raise InvalidInputError(f"seconds must be 0 or more, but it is {seconds}", "give a time, or None for no limit")
-    return _from_now(length)
+    return _FromNow(min(length, sys.float_info.max))

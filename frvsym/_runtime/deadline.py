@@ -12,6 +12,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import math
+import os
 import sys
 import threading
 import time
@@ -64,6 +65,16 @@ def _arrived(end: float, seconds: float) -> Limit:
 #: The limit of the enclosing ``with`` block, and that of the public call that is running, if there are any.
 _GIVEN: ContextVar[Limit | None] = ContextVar("given limit", default=None)
 _RUNNING: ContextVar[Limit | None] = ContextVar("running limit", default=None)
+
+
+def _forget() -> None:
+    """Drop the limits in a forked process. A pool's worker is forked within one call, and lives to serve others."""
+    _GIVEN.set(None)
+    _RUNNING.set(None)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget)
 
 
 def current() -> Limit | None:

@@ -20,13 +20,13 @@ MOST_STRIDES, DEEPEST = 300, 130
 #: A limit takes its start from these two distances, in bits.
 NEARNESSES = (24, 44)
 #: At a threshold a limit is read from the trend at this many distances, each of which is good to the second many bits.
-TREND_POINTS, TREND_BITS = 5, 32
+TREND_POINTS, TREND_BITS = 5, 16
 
 
-def corrected(function: Formula, start: Vector, bits: int) -> Vector:
+def corrected(function: Formula, start: Vector, bits: int, most: int = MOST_CORRECTIONS) -> Vector:
     """The root of a function of a list near ``start``, by Newton's method, to ``bits`` of its largest entry."""
     u, slopes, last = mp.matrix(start), None, mp.inf
-    for _ in range(MOST_CORRECTIONS):
+    for _ in range(most):
         if not any(residual := mp.matrix(function(list(u)))):
             return list(u)
         if slopes is None:
@@ -133,16 +133,29 @@ class TraceProblem(NamedTuple):
         """The unknowns, roughly, at a distance from the limit if there is one."""
         return [x for own in self.inverses for x in own.unknowns([distance, *values])]
 
-    def _at_threshold(self, values: Sequence[Exact]) -> Vector | None:
-        """The trace and the unknowns of a limit whose equations are singular, if each tends to 0 or to infinity."""
-        depth, rows = NEARNESSES[-1] + self.limit + 4 * sum(value.bits for value in values), []
-        with mp.workprec(4 * depth), contextlib.suppress(ArithmeticError):
+    def _at_threshold(self, values: Sequence[Exact], depth: int, dps: int) -> Vector | None:
+        """The trace and the unknowns of a limit whose equations have a multiple root, from ``depth`` bits away.
+
+        A finite trace counts only if its formula is continuous there, which that of a derivative at a kink is not.
+        """
+        rows, bits = [], int(3.33 * dps) + 12
+        with mp.workprec(4 * depth):
             for k in range(TREND_POINTS):
                 u = self._rough(exact(f"1/{2 ** (depth + 2 * k)}"), values)
                 rows.append([mp.re(x) for x in (*self.formula(*u, *(value.value() for value in values)), *u)])
-            found = [trend(list(column), TREND_BITS) for column in zip(*rows)]
-            if all(x is not None and (not x or mp.isinf(x)) for x in found):
-                return found
+            rough = [trend(list(column), TREND_BITS) for column in zip(*rows)]
+            if None in rough or all(not x or mp.isinf(x) for x in rough):
+                return None if None in rough else rough
+        with mp.workprec(depth + 16 * bits):
+            given = [value.value() for value in values]
+            # Newton's method gains one bit a step at a double root.
+            u = corrected(lambda own: self.equations(*own, *given), u, 2 * bits, 8 * bits)
+            moved = (x * (1 + mp.ldexp(k, -bits - 16)) for k, x in enumerate(given, 1))
+            found = [mp.re(x) for x in (*self.formula(*u, *given), *u)]
+            if agree(found[0], mp.re(self.formula(*u, *moved)[0]), bits) and all(
+                not x or agree(x, y, TREND_BITS) for x, y in zip(rough, found)
+            ):
+                return [rounded(y, dps) if x else x for x, y in zip(rough, found)]
         return None
 
     def solved(self, parameters: Mapping[str, object], dps: int) -> Vector:
@@ -151,18 +164,25 @@ class TraceProblem(NamedTuple):
             raise TypeError(f"the parameters are {list(self.names)}, and these were given: {sorted(parameters)}")
         values = [exact(parameters[name]) for name in self.names]
         try:
-            return self._confirmed(values, dps)
+            return self._confirmed(values, dps, 0)
         except ArithmeticError:
-            if self.limit and (found := self._at_threshold(values)):
-                return found
+            if not self.limit:
+                raise
+            # The parameters may be as close to a threshold as their digits allow, or on it.
+            further = self.limit + 4 * sum(value.bits for value in values)
+            with contextlib.suppress(ArithmeticError):
+                return self._confirmed(values, dps, further)
+            with contextlib.suppress(ArithmeticError):
+                if found := self._at_threshold(values, NEARNESSES[-1] + further, dps):
+                    return found
             raise
 
-    def _confirmed(self, values: Sequence[Exact], dps: int) -> Vector:
-        """The trace and the unknowns at a simple root of the equations."""
+    def _confirmed(self, values: Sequence[Exact], dps: int, further: int) -> Vector:
+        """The trace and the unknowns at a simple root of the equations. A limit starts ``further`` bits nearer."""
         bits = int(3.33 * dps) + 12
-        with mp.workprec(working := bits + 64 + sum(value.bits for value in values)):
+        with mp.workprec(working := bits + 64 + further + sum(value.bits for value in values)):
             require_margins(self.margins(*(value.value() for value in values)), self.conditions)
-            distances = [exact(f"1/{2**near}") for near in NEARNESSES] if self.limit else [exact(0)]
+            distances = [exact(f"1/{2 ** (near + further)}") for near in NEARNESSES] if self.limit else [exact(0)]
             starts = [self._rough(distance, values) for distance in distances]
         u, rough = starts[-1], list[Number]()
         for attempt in range(7):

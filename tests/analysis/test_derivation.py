@@ -84,6 +84,19 @@ def test_two_sectors_of_a_varma_process_take_two_equations():
     assert len(VARMA.derivation("G", eliminate=False)[-1].system) == 2
 
 
+def test_the_terms_of_a_sum_over_roots_are_defined_and_add_up_to_m():
+    law, u = frv.arma([0.5], [-0.3, 0.2]), sp.Symbol("u")
+    lines = law.derivation(eliminate=False)._exposition.chapters[-1].lines
+    ((_, term),) = (line.sides for line in lines if str(getattr(line, "sides", [""])[0]) == "m_1")
+    (root,) = term.free_symbols - {z}
+    roots = sp.solve((80 * u**2 - 72 * u + 73) / (125 - 100 * u) - 9, u)
+    assert float(sum(term.subs({root: x, z: 9}) for x in roots)) == pytest.approx(9 * law.green(9).real - 1, rel=1e-12)
+
+
+def test_the_conditions_on_the_parameters_are_stated():
+    assert "1 - a^2 > 0" in " ".join(str(derived("varma", "M", False)).split())
+
+
 @needs_pdflatex
 def test_that_derivation_fits_on_two_pages(tmp_path):
     (tmp_path / "varma.tex").write_text(derived("varma", "M", False).latex(standalone=True))

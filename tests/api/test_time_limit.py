@@ -4,6 +4,7 @@ import itertools
 import multiprocessing
 import pickle
 import random
+import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -36,7 +37,10 @@ def test_a_long_call_stops_and_its_law_still_answers():
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
 
 
-@pytest.mark.parametrize("seconds", [None, float("inf"), sp.oo, 600, 1e300, np.float32(600), sp.Rational(1201, 2)])
+@pytest.mark.parametrize(
+    "seconds",
+    [None, float("inf"), sp.oo, 600, 1e300, pytest.param(10**400, id="huge"), np.float32(600), sp.Rational(1201, 2)],
+)
 def test_a_call_within_its_limit_is_unchanged(seconds):
     with frv.time_limit(seconds):
         assert_digits(frv.wishart(0.37).cdf(1, dps=20), mp_cdf(0.37, 1), 20)
@@ -92,6 +96,30 @@ def test_the_workers_of_an_executor_stop_too(pool):
         with pytest.raises(frv.TimeLimitError), frv.time_limit(0.3):
             LAW.density(ENDLESS[::10], dps=9000, executor=executor)
         assert LAW.density([1.047], executor=executor) == pytest.approx([0.43680225283001])
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_worker_that_is_forked_under_a_limit_does_not_keep_it():
+    script = """
+from concurrent.futures import ProcessPoolExecutor
+import multiprocessing, pytest
+import frvsym as frv
+
+with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+    with pytest.raises(frv.TimeLimitError), frv.time_limit(1):
+        frv.wishart(0.3).density([1.5] * 10**4, dps=9000, executor=pool)
+    assert frv.wishart(1).density([2], dps=20, executor=pool)[0] == pytest.approx(0.159154943092)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=200)
+
+
+def test_one_limit_serves_many_blocks():
+    limit = frv.time_limit(0.1)
+    for _ in range(2):
+        with pytest.raises(frv.TimeLimitError), limit, limit:
+            LAW.density(ENDLESS, dps=2000)
+    assert deadline.current() is None
 
 
 def test_no_watchdog_outlives_its_call():

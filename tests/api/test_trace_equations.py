@@ -160,6 +160,14 @@ def test_a_formula_is_nan_where_a_fixed_matrix_has_no_inverse():
     shift = ((1 - s * frv.lag_operator()) ** -1).trace().formula()
     assert [shift.subs(s, x) for x in (-1, 1)] == [sp.nan, sp.nan]
     assert [float(shift.subs(s, x)) for x in (-2, Q(1, 2), 3)] == pytest.approx([0, 1, 0], abs=1e-12)
+    lag, flat = frv.lag_operator(), frv.matrix("U", frv.uniform(0, 1))
+    for matrix, singular, regular in (
+        (1 - s * (lag + lag.T), [-2, Q(1, 2)], [0, Q(2, 5)]),
+        (1 - s * lag - lag @ lag / 2, [-Q(1, 2), Q(1, 2)], [0, 1, 5]),
+        (flat @ flat - flat + s, [0, Q(1, 5), Q(1, 4)], [-1, Q(1, 3)]),
+    ):
+        formula = (matrix**-1).trace().formula()
+        assert [x for x in singular + regular if formula.subs(s, x) is sp.nan] == singular
     inverse = (frv.matrix("B", frv.wishart(r)) ** -1).trace().formula()
     assert [inverse.subs(r, x) for x in (Q(1, 2), 1, 2)] == [2, sp.nan, sp.nan]
 
@@ -174,6 +182,15 @@ def test_long_numbers_are_printed_short_and_kept_whole():
 def test_a_limit_at_its_threshold_has_a_solver_and_no_derivative():
     variance, mass = ((own.trace().limit(lam, 0)) for own in (GRAM @ (GRAM + lam) ** -2, lam * (GRAM + lam) ** -1))
     assert variance.equation().solver(15)(r=1) == float("inf") and mass.equation().solver(15)(r=1) == 0
+    for E in (GRAM, gram(R).subs(SPECTRA)):
+        rank = (E @ (E + lam) ** -1).trace().limit(lam, 0)
+        solver = rank.equation().solver(30)
+        for ratio in (1, 1 - Q(1, 10**9), 1 + Q(1, 10**9)):
+            assert_digits(solver(r=ratio), min(1, 1 / Q(ratio)), 30)
+        slope = rank.diff(r).equation().solver(15)
+        assert (slope(r=0.5), slope(r=2)) == (0, -0.25)
+        with pytest.raises(frv.NoConvergenceError):
+            slope(r=1)
     assert mass.diff(r).subs(r, 2).value() == pytest.approx(0.25, rel=1e-12)
     with pytest.raises(frv.InvalidInputError, match="kink"):
         mass.diff(r).subs(r, 1).value()

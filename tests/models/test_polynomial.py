@@ -323,6 +323,15 @@ def test_refusals(call, error, words):
         call()
 
 
+def test_words_that_the_form_does_not_tell_apart():
+    def form(a, b):
+        return a * b + b * a + a * b**2 + b**2 * a + 2 * b * a * b
+
+    law = frv.polynomial(form, frv.semicircle(), frv.wishart(0.5))
+    series = sum(moment / sp.Integer(400) ** (k + 1) for k, moment in enumerate([1, *law.moments(12)]))
+    assert law.green(400) == pytest.approx(float(series), rel=1e-12)
+
+
 def test_a_whole_float_is_a_power():
     assert frv.polynomial(lambda a, b: anti(a**2.0, b), WIGNER, WIGNER).moments(2) == [0, 2 * 2 + 2 * 1]
 

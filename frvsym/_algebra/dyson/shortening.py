@@ -68,15 +68,13 @@ class _Search:
     """The search for a short spelling, in the field of a formula and its relations."""
 
     def __init__(self, exprs: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], nonzero: Nonzero) -> None:
-        self.field, self._unknowns, self._nonzero = Field(exprs), unknowns, nonzero
+        self.field, self._nonzero = Field(exprs), nonzero
         self._fixed = set().union(*(v.free_symbols for v in self.field.variables if not v.is_Symbol), unknowns)
 
     def _is_safe(self, coefficient: fmpq_mpoly) -> bool:
-        """Whether a coefficient can be divided by: a product of unknowns and of parameters that never vanish."""
+        """Whether a coefficient can be divided by: a product of factors that never vanish."""
         factors = (self.field.expanded(factor) for factor, _ in coefficient.factor()[1])
-        return all(
-            own in self._unknowns or (not own.has(tr, *self._unknowns) and self._nonzero(own)) for own in factors
-        )
+        return all(not own.has(tr) and self._nonzero(own) for own in factors)
 
     def _steps(self, state: _State) -> Iterator[_State]:
         """The states after the first relation is dropped, or is used to remove one of its variables."""

@@ -102,7 +102,9 @@ def _matrices(form: sp.Expr) -> tuple[sp.Matrix, dict[int, sp.Matrix]]:
             slopes[k] = frame[:, own] * cores[letter] * conjugate(frame[:, own].T)
     change = _word_basis(constant, slopes)
     constant, *changed = ((conjugate(change.T) * m * change).applyfunc(plain) for m in (constant, *slopes.values()))
-    slopes = dict(zip(slopes, changed))
+    # A combination of words may be reached and never seen. It would make the pencil singular at every point.
+    seen = independent(sp.Matrix.hstack(sp.eye(constant.rows)[:, :1], constant, *changed).tolist())
+    constant, slopes = constant[seen, seen], {k: slope[seen, seen] for k, slope in zip(slopes, changed)}
     return sum((-point[k] * slope for k, slope in slopes.items()), constant), slopes
 
 

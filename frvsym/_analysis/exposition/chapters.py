@@ -36,7 +36,7 @@ _ROLES = {
     "argument": ("the argument of the $M$ of ${part}$", "the arguments of the $M$ of ${part}$"),
     "term": ("the term of ${part}$", "the terms of ${part}$"),
     "argument of a symbol": ("that root", "those roots"),
-    "term of a symbol": ("its share of $M$", "their shares of $M$"),
+    "term of a symbol": ("its term of $M$", "their terms of $M$"),
 }
 _HELPERS = {
     "X": "Here ${X}$ is an $N × T$ matrix of independent standard Gaussian entries, with $N$ and $T$ large.",
@@ -374,7 +374,8 @@ class ChapterWriter:
             yield Prose("The Green's functions add, with their weights:")
         yield Equality((notation.transform("G", node), sp.Add(*terms)))
         if not self._is_polynomial(node):
-            yield self._naming(node, "With the equations of the steps above,")
+            earlier = any(share.node in notation.matrices for share in shares)
+            yield self._naming(node, "With the equations of the steps above," if earlier else "Then,")
             yield from self._result(node)
         else:
             single = len(shares) == 1 and not terms[0].has(sp.Sum)
@@ -449,10 +450,24 @@ class ChapterWriter:
         system = system if self._eliminate else marked(node).equations
         shown, repeats = named_parts([self._value(node, expr.xreplace(names)) for expr in system], self.notation)
         yield Equations(shown, value, polynomial := self._is_polynomial(node), repeats)
+        if len(node.images or ()) == 1 and not node.inverse and len(links) > 1:
+            yield from self._first_term(node)
         if whole or ambiguous:
             yield from physical_root.series(node, self.notation, polynomial)
         if whole:
             yield from self._in_final_unknown(node)
+
+    def _first_term(self, node: Node) -> Iterator[Line]:
+        """The lines that define the first term of an M that is a sum over unknown roots."""
+        (link, *_), rest = node.links()
+        names, value = self._link_names(node, rest), sp.Dummy()
+        (term,) = link.moment.free_symbols & set(rest.auxiliary) - {link.argument}
+        formula = solve_linear(link.moment - link.argument * value + 1, term)
+        assert formula is not None
+        formula = neat(tidy(formula.diff(value))) * value + neat(tidy(formula.xreplace({value: sp.S.Zero})))
+        own = self.notation.transform("G", link.node, names[link.argument])
+        yield Prose("Each term of ${M}$ is the same function of its own root:", {"M": self.notation.value(node)})
+        yield Equality((names[term], formula.xreplace(names | {value: own})))
 
     def _in_final_unknown(self, node: Node) -> Iterator[Line]:
         """The lines that rewrite the whole's equations for the transform that was asked for, if that is not M."""

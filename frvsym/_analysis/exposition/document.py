@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from ..._algebra.numbers.conditions import Conditions
 from ..._algebra.symbols import Bold, G, z
 from ..._protocol.node import Node
 from ..typed_equation import read_typed
@@ -45,13 +46,18 @@ def _opening(writer: ChapterWriter, nodes: Sequence[Node], unknown: sp.Symbol) -
         )
 
 
-def exposition(nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol], eliminate: bool) -> Exposition:
+def exposition(
+    nodes: Sequence[Node], final: Equations, auxiliary: Sequence[sp.Symbol], eliminate: bool, conditions: Conditions
+) -> Exposition:
     """The whole derivation of the equation ``final``: an opening, and a chapter for each node.
 
     ``nodes`` has each matrix after those that it is made of. ``auxiliary`` names the further unknowns of ``final``.
-    Without ``eliminate``, each chapter stops at its system.
+    Without ``eliminate``, each chapter stops at its system. ``conditions`` are those on the parameters.
     """
     writer = ChapterWriter(nodes, final, auxiliary, eliminate)
     opening = list(_opening(writer, nodes, final.unknown))
+    relations = (margin >= 0 if closed else margin > 0 for margin, closed in conditions.items())
+    if required := [relation for relation in relations if relation is not sp.true]:
+        opening.append(Prose("The parameters must satisfy ${required}$.", {"required": required}))
     chapters = [Chapter(node, writer.notation.matrices[node], list(writer.chapter(node))) for node in nodes]
     return Exposition(opening, chapters, frozenset(writer.notation.taken), tuple(writer.notation.sources))

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from ..._algebra.polynomials.field import coefficients, factored
+from ..._algebra.polynomials.field import coefficients, factored, tidy
 from ..._algebra.polynomials.readable import by_powers_inside, neat, on_axis, simplest
 from ..._algebra.symbols import Bold, Unknown, z
 from ..._errors import NoClosedFormError
@@ -25,7 +25,7 @@ _LONG_RADICAND = 20
 
 def _by_edges(square: sp.Expr) -> sp.Expr:
     """A long monic quadratic in z as (z - a)(z - b), if its zeros are rational in the parameters; else as it is."""
-    if sp.count_ops(square) <= _LONG_RADICAND or not square.is_polynomial(z) or coefficients(square, z)[0][2:] != [1]:
+    if sp.count_ops(square) <= _LONG_RADICAND or not square.is_polynomial(z) or tidy(square.diff(z, 2)) != 2:
         return square
     lines = [coefficients(own, z)[0] for own in sp.Mul.make_args(factored(square)) if own.has(z)]
     return sp.Mul(*(z + simplest(own[0] / own[1]) for own in lines)) if len(lines) == 2 else square
@@ -102,7 +102,8 @@ class Notation:
     def named(self, unknown: sp.Symbol, node: Node, index: int) -> sp.Symbol:
         """The symbol for the auxiliary unknown of a matrix's system that has this index, the same each time."""
         if (key := (node, index)) not in self._unknowns:
-            self._unknowns[key] = self.fresh(unknown.name.split("_")[0])
+            stem, _, number = unknown.name.partition("_")
+            self._unknowns[key] = Unknown(self._claim(_numbered(stem, "_"))) if number else self.fresh(stem)
         return self._unknowns[key]
 
     def transform(self, name: str, node: Node, argument: sp.Expr = z) -> sp.Expr:

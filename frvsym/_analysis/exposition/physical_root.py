@@ -58,9 +58,9 @@ def series(node: Node, notation: Notation, polynomial: bool) -> Iterator[Line]:
         yield Prose("The physical root is the one that continues the transforms above, with $G ~ 1/z$ for large $z$.")
         return
     only = "the only one with" if polynomial and needed <= order else "the one with"
-    listed = {}
+    listed, stem = {}, "mu" if notation.taken & {f"m_{k + 1}" for k in range(order)} else "m"
     for k, moment in enumerate(moments, 1):
-        listed[notation.fresh(f"m_{k}") if sp.count_ops(moment) > _SHORT_MOMENT else sp.Dummy()] = moment
+        listed[notation.fresh(f"{stem}_{k}") if sp.count_ops(moment) > _SHORT_MOMENT else sp.Dummy()] = moment
     names = [moment if name.is_Dummy else name for name, moment in listed.items()]
     if long := [Equality((name, moment)) for name, moment in listed.items() if not name.is_Dummy]:
         yield Prose("The rules above give the moment" + "s" * (len(long) > 1))

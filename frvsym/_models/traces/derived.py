@@ -67,7 +67,12 @@ class Derived(NamedTuple):
         """The same with its formula in the shortest spelling that the equations allow."""
         unknowns = self.unknowns
         equations = [own.equation for own in unknowns if self.formula.has(own.symbol) or self.formula.has(tr)]
-        return self._replace(formula=shortest(self.formula, equations, [own.symbol for own in unknowns], nonzero))
+        # Once a symbol has its value, as a ridge of 0, a shift may vanish for a whole range of the others.
+        divisors = [own.symbol for system in self.systems if not system.values for own in system.unknowns]
+        formula = shortest(
+            self.formula, equations, [own.symbol for own in unknowns], lambda x: x in divisors or nonzero(x)
+        )
+        return self._replace(formula=formula)
 
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Derived:
         """The same with a change applied to its formula and its equations."""

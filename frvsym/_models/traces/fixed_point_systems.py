@@ -153,7 +153,9 @@ class FixedPoint:
         equations, symbols = [own.equation for own in self.unknowns], [own.symbol for own in self.unknowns]
         multiples = (factored(self.raw.green / image) * u for u, (image, _) in self.raw_unknowns.items() if image != 0)
         found = min(map(self.value, (*options, *(own for own in multiples if not own.has(tr)))), key=_weight)
-        return upright(shortest(found, equations, symbols, self.nonzero) if found.has(tr) else found)
+        if found.has(tr):
+            found = shortest(found, equations, symbols, lambda x: x in symbols or self.nonzero(x))
+        return upright(found)
 
     def regularised(self, point: sp.Expr) -> RawSystem:
         """The equations at z = ``point`` in the symbols of ``every``, which a shift of the diagonal needs."""

@@ -79,6 +79,15 @@ def test_the_transform_of_a_root_near_and_far(z):
     assert_digits(law.green(z, dps=22), expected, 22)
 
 
+@pytest.mark.sweep(1)
+@pytest.mark.parametrize("r", [0.996, 1, 1.0001, 1 - 1e-7])
+def test_the_singular_values_of_a_nearly_square_matrix(r):
+    low, high = (abs(1 + side * mp.sqrt(num(r))) for side in (-1, 1))
+    cuts = [low + (high - low) * x for x in (0, *(mp.mpf(10) ** -k for k in range(9, 0, -1)), 1)]
+    expected = mp.quad(lambda s: 2 * s * mp_density(r, s * s) / (1 + 1j - s), cuts) + max(0, 1 - 1 / num(r)) / (1 + 1j)
+    assert_digits(frv.wishart(r).map(sp.sqrt).green(1 + 1j), expected, 12)
+
+
 def over_angles(a, b, function, cuts=()):
     """The integral of a function of the squared cosine between free projections of traces a and b."""
     a, b = num(a), num(b)

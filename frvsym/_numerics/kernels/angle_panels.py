@@ -22,8 +22,9 @@ from ..integrals.panels import TAIL_TERMS, legendre_rows
 
 #: The nodes of a panel: the first number, and the second for each bit.
 _LEAST_NODES, _NODES_PER_BIT = 6, 0.38
-#: A panel that needs more halvings than this lies at a singular end.
-_DEEPEST = 7
+#: A panel that needs more halvings than this lies at a singular end. These resolve the edge of a Wishart law whose
+#: ratio is 1 to four digits.
+_DEEPEST = 18
 #: Legendre coefficients are noise up to this many last bits.
 _NOISE_BITS = 5
 #: The bits beyond the accuracy at which nodes and matrices are computed.

@@ -85,21 +85,14 @@ class Sample:
         return replace(self, value=-1 / self.value, slope=self.slope / self.value**2)
 
 
-def _undecided(_: int, solution: Solution) -> float:
-    """The bits that a solution lacks to tell the support from a gap."""
-    return 0 if solution.gap or solution.green.imag < 0 or solution.interior else 16
-
-
-def classify_from(solver: Solver, x: fmpq, guess: Sequence[acb], bits: int) -> Solution | None:
-    """The solution of ``classify`` at one point, if Newton's method at about ``bits`` finds it from a guess."""
-    start = Approximation(np.array(guess, object)[:, None], np.ones(1, bool), None)
-    return solver.solve([Point(x)], bits, _undecided, persist=False, start=start)[0]
-
-
 def classify(solver: Solver, points: Sequence[fmpq], doubles: bool = True) -> list[Solution]:
     """Solve at real points just well enough to tell the support from a gap. Without ``doubles``, it starts in Arb."""
+
+    def shortfall(_: int, solution: Solution) -> float:
+        return 0 if solution.gap or solution.green.imag < 0 or solution.interior else 16
+
     none = Approximation(np.zeros((solver.system.size, len(points))), np.zeros(len(points), bool), None)
-    return solver.require([Point(x) for x in points], 16, _undecided, None if doubles else none)
+    return solver.require([Point(x) for x in points], 16, shortfall, None if doubles else none)
 
 
 class Prober:

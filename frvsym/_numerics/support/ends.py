@@ -14,7 +14,7 @@ from ..arithmetic import Array, Balls, entry
 from ..axis.reals import Real, rounded
 from ..solver import Solution
 from .approach import Approach
-from .axis_samples import Prober, Sample, classify, classify_from
+from .axis_samples import Prober, Sample, classify
 from .cut_edge import CutEdge
 from .edge_solver import Fold, fold_edges
 
@@ -26,10 +26,6 @@ MISFIT = 0.125
 _ROUGH_EDGE = 64
 #: G grows as the power 1/2 of the nearness to a hard edge, and as the power 0 or -1/2 at any other of its kind.
 _HARD_POWER = 0.25
-#: A point beside an edge is solved with this many bits more than its closeness costs, which the extrapolation uses.
-_CARRIED_BITS = 64
-#: A point that is this share of its size from such an edge is still tried in doubles.
-_FAR = 2.0**-7
 #: An argument is inside a band if it is this share of its size from both ends, which are known to 40 bits.
 _ENTERED = 2.0**-38
 
@@ -56,20 +52,6 @@ class Ends:
         )
         return Fold(outside.x, inside.x, outside.solution, (toward * distance).mid()) if fits else None
 
-    def _carried(self, start: fmpq, known: Solution, x: fmpq, edge: arb, inverted: bool) -> Solution | None:
-        """The solution at x from the square-root law about an ``edge`` and one in its gap; None if that is too rough.
-
-        It saves a path in Arb. If ``inverted``, the unknowns grow as the inverse of that root.
-        """
-        bits = self.system.height + self.system.stiffness.loss * x.height_bits() + _CARRIED_BITS
-        with precision(bits):
-            if (way := (start - edge).mid()) == 0:
-                return None
-            ratio, power = acb((x - edge) / way).mid().sqrt(), -1 if inverted else 1
-            move = 2 * power * way * ((ratio if way > 0 else ratio.conjugate()) ** power - 1)
-            guess = [(u + slope * move).mid() for u, slope in zip(known.unknowns, known.tangents)]
-        return classify_from(self.solver, x, guess, bits)
-
     def approach(self, fold: Fold, inverted: bool = False) -> Approach:
         """The ``Approach`` to a fold's edge, in the variable t = dz/du. If ``inverted``, -1/u stands for u."""
 
@@ -77,17 +59,9 @@ class Ends:
             with precision(max(solution.bits, 64)):
                 return ((solution.unknowns[0] ** 2 if inverted else 1) / solution.tangents[0]).real.mid()
 
-        nearest: tuple[fmpq, Solution] | None = fold.outside, fold.solution
-
         def probe(x: fmpq, edge: arb) -> arb | None:
-            nonlocal nearest
             self.solver.stations.centres[fold.outside] = acb(edge)
-            far = abs(edge - x) > abs(arb(x)) * _FAR
-            if far or not nearest or not (solution := self._carried(*nearest, x, edge, inverted)):
-                nearest = nearest if far else None  # The law does not hold for every unknown.
-                (solution,) = classify(self.solver, [x], doubles=far)
-            if solution.gap and nearest:
-                nearest = x, solution
+            (solution,) = classify(self.solver, [x], doubles=False)
             return root(solution) if solution.gap else None
 
         return Approach(probe, fold.outside, fold.inside, root(fold.solution))

@@ -54,7 +54,7 @@ CALLS = [
     ("polynomial(lambda a, b: a*b*a + b, wishart(0.5), discrete([1, 2, 4]))", "it.support(dps=1000)"),
     (KERNEL, "it.cdf(1, dps=20)"),
     (KERNEL, "it.density(np.linspace(0.1, 4, 60000))"),
-    ("gram(X @ L @ X.T).law()", "it.density(np.linspace(0.5, 2, 40), dps=300)"),
+    ("gram(X @ L @ X.T).law()", "it.density(np.linspace(0.5, 2, 4000), dps=300)"),
     ("((gram(X @ L @ X.T) + 0.3) ** -2).trace()", "it.value(dps=600)"),
     ("(lam * (gram(Y) + lam) ** -1).trace().limit(lam, 0)", "it.diff(r).subs({r: 2}).value()"),
     ("(gram(Y) @ (gram(Y) + lam) ** -2).trace().limit(lam, 0)", "it.formula()"),
@@ -62,8 +62,8 @@ CALLS = [
     ("wishart(r, C=discrete([s, t], [v, 1]), A=arma([lam], [0.3]))", "it.derivation().latex()"),
     ("wishart(r, C=discrete([1, s, t]), A=discrete([1, v, lam]))", "str(it.equation())"),
     ("wishart(r, C=arbitrary('C'), A=arbitrary('A'))", "it.moments(18)"),
-    ("wishart(r, A=exponential_decay(t)) + semicircle(v)", "it.free_cumulants(34)"),
-    ("wishart(r, A=exponential_decay(t))", "it.moments(100)"),
+    ("wishart(r, A=exponential_decay(t)) + semicircle(v)", "it.free_cumulants(22)"),
+    ("wishart(r, A=exponential_decay(t))", "it.moments(42)"),
     ("wishart(r, W=weights(lambda x: sp.sin(sp.pi * x) ** 2 + x))", "it.moments(8)"),
     ("wishart(r)", "[it.subs(r, sp.Rational(k, 99)).expect(sp.sqrt, dps=30) for k in range(1, 60)]"),
     ("wishart(0.2, A=exponential_decay(2)).equation()", "it.solver(dps=50).density(np.linspace(0.2, 3, 8000))"),
@@ -75,7 +75,7 @@ CALLS = [
     ("lag_matrix(0.5, A=arma([0.5], [0.3]))", "it.boundary(200, dps=30)"),
     ("s * wishart(r).map(sp.sqrt)", "fit(it, np.linalg.svd(noise(100, 300), compute_uv=False)).parameters"),
     ("noise(3000, 1200)", "clean(it).covariance"),
-    ("tracy_widom_cdf", "it(np.linspace(-3, 3, 300), dps=80)"),
+    ("tracy_widom_cdf", "it(np.linspace(-3, 3, 3000), dps=150)"),
 ]
 
 

@@ -11,16 +11,15 @@ import time
 
 import nonlinshrink
 import numpy as np
+from common import read_returns, table
+from hard_tables import UNLIKE, unlike
 from scenarios import SCENARIOS, make, score
 from sklearn.covariance import LedoitWolf
-from unlike import UNLIKE, unlike
 
 import frvsym as frv
 
 #: The days that a portfolio is estimated from, that it is held for, and that a year has.
 WINDOW, HELD, YEAR = 500, 21, 252
-#: A log-return beyond this is taken for a split.
-SPLIT = 0.3
 #: The N and T of the tables whose series are unlike, and the number of seeds for each.
 SHAPES, UNLIKE_SEEDS = ((30, 300), (120, 300), (50, 2_000), (30, 3_000), (120, 3_000)), 10
 
@@ -35,13 +34,6 @@ def nonlinear(rows):
 
 #: Each takes rows of mean 0.
 PEERS = {"LedoitWolf": ledoit_wolf, "non-linear-shrinkage": nonlinear}
-
-
-def table(header, rows):
-    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
-    print()
 
 
 def scored(method, scenario, seeds):
@@ -91,8 +83,7 @@ def volatility(returns, covariance):
 
 
 def portfolios(path):
-    returns = np.diff(np.log(np.loadtxt(path, delimiter=",", skiprows=1)), axis=0)
-    returns[np.abs(returns) > SPLIT] = 0
+    returns = read_returns(path)
 
     def by_peer(peer, standardize):
         def covariance(rows):

@@ -55,10 +55,12 @@ from ._api.time_limit import time_limit
 from ._api.trace import Trace
 from ._api.trace_equation import TraceEquation
 from ._api.trace_solver import TraceSolver
-from ._data.cleaning.cleaned import Cleaned
+from ._data.cleaning.cleaned import Cleaned, Portfolio
 from ._data.cleaning.estimator import clean
 from ._data.covariance import sample_covariance
 from ._data.factor_models import FactorModel, one_factor_model, sector_model
+from ._data.factors.counting import count_factors
+from ._data.factors.factor_count import FactorCount
 from ._data.fitting.procedure import fit
 from ._data.fitting.summary import Fit
 from ._errors import (
@@ -81,6 +83,7 @@ __all__ = [
     "Cleaned",
     "ComplexLaw",
     "Derivation",
+    "FactorCount",
     "FactorModel",
     "Fit",
     "FrvError",
@@ -91,6 +94,7 @@ __all__ = [
     "MatrixExpression",
     "NoClosedFormError",
     "NoConvergenceError",
+    "Portfolio",
     "SpectralEquation",
     "TimeLimitError",
     "TooLargeError",
@@ -105,6 +109,7 @@ __all__ = [
     "cauchy",
     "clean",
     "commuting",
+    "count_factors",
     "delay",
     "discrete",
     "ewma",
@@ -145,3 +150,10 @@ __all__ = [
     "wishart",
     "z",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """The submodule ``estimators``, which is imported on first use since it needs scikit-learn."""
+    if name == "estimators":
+        return __import__(f"{__name__}.{name}", fromlist=[name])
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,12 +16,13 @@ from oracles import ROOT
 import frvsym as frv
 
 PUBLIC = {name: getattr(frv, name) for name in frv.__all__ if name not in ("z", "M", "G")}
+PUBLIC |= {name: getattr(frv.estimators, name) for name in frv.estimators.__all__}
 METHODS = {
     f"{owner}.{name}": member
     for owner in ("Law", "ComplexLaw", "SpectralEquation", "Derivation", "BranchSolver", "MatrixExpression", "Trace")
     for name, member in vars(PUBLIC[owner]).items()
     if not name.startswith("_")
-}
+} | {"Cleaned.minimum_variance": frv.Cleaned.minimum_variance}
 TEXTS = {name: inspect.getdoc(thing) for name, thing in ({"frvsym": frv} | PUBLIC | METHODS).items()}
 TEXTS |= {
     path.name: path.read_text().replace("```", "") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -45,7 +46,7 @@ LAYERS = {
         {"_api"},
         {"_data"},
         {"__init__"},
-        {"_cli", "__main__"},
+        {"_cli", "__main__", "estimators"},
     ],
     "frvsym/_algebra": [
         {"__init__", "symbols"},
@@ -90,7 +91,7 @@ def test_examples(name):
 
 def test_every_public_name_is_documented():
     assert all(TEXTS.values())
-    assert {name for name in vars(frv) if not name.startswith("_")} == set(frv.__all__)
+    assert {name for name in vars(frv) if not name.startswith("_")} == {*frv.__all__, "estimators"}
     assert [name for name in [*PUBLIC, *METHODS] if name.split(".")[-1] not in TEXTS["reference.md"]] == []
 
 

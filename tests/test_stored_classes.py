@@ -19,7 +19,7 @@ LAW = frv.wishart(r, A=frv.exponential_decay(tau))
 @pytest.fixture(scope="module", params=["as stored", "stored again"])
 def stored(request):
     found = {}
-    for version in ("0.2", "0.3", "0.3_timeout"):
+    for version in ("0.2", "0.3", "0.3_timeout", "0.3_tables"):
         found |= pickle.loads((ROOT / "tests" / "data" / f"format1_{version}.pickle").read_bytes())
     return found if request.param == "as stored" else pickle.loads(pickle.dumps(found))
 
@@ -81,6 +81,16 @@ def test_results_from_data(stored):
     cleaned = stored["Cleaned"]
     assert cleaned.precision @ cleaned.covariance == pytest.approx(np.eye(4), abs=1e-12)
     assert (cleaned.A, cleaned.memory_status) == (frv.exponential_decay(1), "untested") and "4 series" in repr(cleaned)
+
+
+def test_results_from_tables(stored):
+    with pytest.raises(frv.InvalidInputError, match="run clean on the returns again"):
+        stored["Cleaned"].minimum_variance()
+    weights, variance = stored["Cleaned with its risk"].minimum_variance()
+    assert weights == pytest.approx(stored["Portfolio"].weights) and variance == stored["Portfolio"].variance
+    assert variance == pytest.approx(1 / (7 + 1 / 9), rel=0.2)
+    assert stored["FactorCount"].count == 1 and stored["FactorCount"].spikes == pytest.approx([9], rel=0.2)
+    assert stored["FactorCount"].noise.mean() == pytest.approx(1, rel=0.1)
 
 
 def test_formulas(stored):

@@ -28,6 +28,7 @@ _STORED_INDEX, _CSV_INDEX = re.compile(r"__index_level_\d+__"), ("Unnamed: 0", "
 _EXACT_INTEGERS = 2**53
 #: No argument has more axes. A list that holds itself has no end of them.
 _MOST_AXES = 32
+_UNMASK = "remove the masked entries, or fill them"
 _KINDS = {"U": "text", "S": "text", "T": "text", "M": "date", "m": "time", "c": "complex"}
 _TYPE_NAMES = {"str": "text", "str_": "text", "Timestamp": "date", "datetime": "date", "datetime64": "date"}
 
@@ -64,14 +65,14 @@ def _stacked(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.stack([_objects(part.ravel()).reshape(part.shape) for part in parts])
 
 
-def _of_items(items: list[Any], name: str, depth: int) -> np.ndarray:
+def _of_items(items: list[Any], name: str, depth: int, masks: str | None) -> np.ndarray:
     """A list as an array, which is numeric only if that changes no value."""
     kinds = set(map(type, items))
     if kinds <= {float, np.float64, int} and all(abs(x) < _EXACT_INTEGERS for x in items if type(x) is int):
         return np.array(items, np.int64 if kinds == {int} else float)
     if all(issubclass(kind, sp.Number | str) for kind in kinds):
         return _objects(items)
-    parts = [unpack(item, name, depth + 1) for item in items]
+    parts = [unpack(item, name, depth + 1, masks) for item in items]
     if len({part.values.shape for part in parts}) > 1:
         return _objects([part.values[()] for part in parts])
     return _stacked([aligned(part, parts[0].index, name, strict=False).values for part in parts])
@@ -114,24 +115,29 @@ def _of_arrow(table: Any) -> Contents:
     return _of_columns([np.asarray(column) for column in table.columns], table.column_names, index, stored)
 
 
-def _of_array(array: np.ndarray, name: str) -> Contents:
-    """The contents of a numpy array. A structured one is read as a table, and a masked entry is refused."""
+def _of_array(array: np.ndarray, name: str, masks: str | None) -> Contents:
+    """The contents of a numpy array. A structured one is read as a table. ``masks`` is as for ``unpack``."""
     if fields := array.dtype.names:
-        return _of_columns([unpack(array[field], name).values for field in fields], list(fields))
+        return _of_columns([unpack(array[field], name, 0, masks).values for field in fields], list(fields))
     if np.ma.is_masked(array):
+        if masks is None:
+            filled = np.asarray(array)
+            null: Any = np.nan if filled.dtype.kind in "biuf" else None
+            return Contents(np.where(np.ma.getmaskarray(array), null, filled))
         where = f" at {np.argwhere(np.ma.getmaskarray(array))[0].tolist()}" if array.ndim else ""
-        raise InvalidInputError(
-            f"{name} has a missing value: it is masked{where}", "remove the masked entries, or fill them"
-        )
+        raise InvalidInputError(f"{name} has a missing value: it is masked{where}", masks)
     return Contents(np.asarray(array))
 
 
-def unpack(value: Any, name: str, depth: int = 0) -> Contents:
-    """The entries and labels of the argument ``name``. A masked entry is refused, and a null becomes NaN or None."""
+def unpack(value: Any, name: str, depth: int = 0, masks: str | None = _UNMASK) -> Contents:
+    """The entries and labels of the argument ``name``. A null becomes NaN or None.
+
+    A masked entry is refused with the remedy ``masks``. If that is None, it is read as a null.
+    """
     if depth > _MOST_AXES:
         raise InvalidInputError(f"{name} is nested more than {_MOST_AXES} deep", "give a flat list or a table")
     if isinstance(value, np.ndarray):
-        return _of_array(value, name)
+        return _of_array(value, name, masks)
     if isinstance(value, float | np.number):
         return Contents(np.array(value))
     library = _library(value)
@@ -144,7 +150,7 @@ def unpack(value: Any, name: str, depth: int = 0) -> Contents:
         dates = (own for own in value.coords.values() if own.dims == value.dims[:1] and own.dtype.kind == "M")
         return next((contents._replace(index=list(own.values)) for own in dates), contents)
     if hasattr(type(value), "__dask_graph__") and library != "xarray":
-        return unpack(value.compute(), name)
+        return unpack(value.compute(), name, depth, masks)
     if library == "polars" and hasattr(value, "collect"):
         return unpack(value.collect(), name)
     if library == "polars" and hasattr(value, "get_columns"):
@@ -158,12 +164,12 @@ def unpack(value: Any, name: str, depth: int = 0) -> Contents:
     if library in ("sympy", "mpmath", "flint"):  # Their matrices iterate over the entries, and not over the rows.
         value = value.tolist() if hasattr(value, "tolist") else value
     elif hasattr(value, "__array__"):
-        return _of_array(np.asanyarray(value), name)
+        return _of_array(np.asanyarray(value), name, masks)
     if isinstance(value, str | bytes | Mapping | set | frozenset | sp.Expr) or not isinstance(value, Iterable):
         return Contents(_objects([value]).reshape(()))
     items = list(value)
     named = items and all(is_pandas(item, "Series") and item.name is not None for item in items)  # As from iterrows.
-    return Contents(_of_items(items, name, depth), [item.name for item in items] if named else None)
+    return Contents(_of_items(items, name, depth, masks), [item.name for item in items] if named else None)
 
 
 def flattened(contents: Contents) -> Contents:

@@ -24,6 +24,7 @@ from .dates import chronological, dates_of
 Table = Any
 #: A date that is written as a number is below this.
 _EIGHT_DIGITS = 1e8
+_DROP = "drop or fill such rows first"
 
 
 class Returns(NamedTuple):
@@ -40,28 +41,32 @@ class Returns(NamedTuple):
     index: Labels
 
 
-def _finite(entries: Array, name: str, remedy: str) -> Array:
-    """Read one column as doubles, refusing NaN and infinity.
+def _finite(entries: Array, name: str, remedy: str, empty: str | None = _DROP) -> Array:
+    """Read one column as doubles, refusing infinity.
 
-    The ``remedy`` is for a column that does not hold numbers.
+    The ``remedy`` is for a column that does not hold numbers. NaN is refused with the remedy ``empty``, if any.
     """
     column = containers.doubles(entries, name, remedy)
-    if len(bad := np.flatnonzero(~np.isfinite(column))):
-        what = "a missing value (NaN)" if np.isnan(column[bad[0]]) else "an infinite value"
-        raise InvalidInputError(f"{name} has {what} in row {bad[0]}", "drop or fill such rows first")
+    if len(bad := np.flatnonzero(np.isinf(column) if empty is None else ~np.isfinite(column))):
+        if empty is not None and np.isnan(column[bad[0]]):
+            raise InvalidInputError(f"{name} has a missing value (NaN) in row {bad[0]}", empty)
+        raise InvalidInputError(
+            f"{name} has an infinite value in row {bad[0]}", _DROP if empty else "replace it with NaN, an empty cell"
+        )
     return column
 
 
-def _series(entries: Array, name: str) -> Array:
-    """One column of returns as doubles. Dates are refused, even as numbers such as 20240131."""
+def _series(entries: Array, name: str, empty: str | None) -> Array:
+    """One column of returns as doubles, with ``empty`` as for ``_finite``. Dates are refused, even such as 20240131."""
     remedy = (
         "drop it, or convert it to numbers. If it holds the dates, make it the index, or sort by it and then drop it"
     )
-    column = _finite(entries, name, remedy)
-    whole = len(column) > 2 and (column == np.round(column)).all() and (np.abs(column) < _EIGHT_DIGITS).all()
-    if whole and np.ptp(column) and dates_of(column.astype(int).tolist()) is not None:
+    column = _finite(entries, name, remedy, empty)
+    known = column[~np.isnan(column)]
+    whole = len(known) > 2 and (known == np.round(known)).all() and (np.abs(known) < _EIGHT_DIGITS).all()
+    if whole and np.ptp(known) and dates_of(known.astype(int).tolist()) is not None:
         raise InvalidInputError(
-            f"{name} holds dates, such as {column[0]:.0f}", "make it the index, or sort by it and then drop it"
+            f"{name} holds dates, such as {known[0]:.0f}", "make it the index, or sort by it and then drop it"
         )
     return column
 
@@ -117,13 +122,17 @@ def _time_order(table: Contents, needed: bool) -> Array:
     return np.arange(len(table.values))
 
 
-def read_returns(returns: Table, weights: object, caller: str) -> Returns:
-    """Read and check the arguments ``returns`` and ``weights`` of the public function ``caller``."""
+def read_returns(returns: Table, weights: object, caller: str, missing: str | None = None) -> Returns:
+    """Read and check the arguments ``returns`` and ``weights`` of the public function ``caller``.
+
+    ``missing`` is its argument of that name, if it has one. With "keep", an empty cell is read as NaN.
+    """
+    empty = {None: _DROP, "raise": f'pass missing="keep" to use every value that is there, or {_DROP}'}.get(missing)
     if isinstance(returns, Mapping):
         raise InvalidInputError(
             "returns is a dict, and not a table", "for a dict of columns, pass pandas.DataFrame(returns)"
         )
-    table = containers.unpack(returns, "returns")
+    table = containers.unpack(returns, "returns", masks=empty)
     if table.values.ndim != 2 or 0 in table.values.shape:
         raise InvalidInputError(
             "returns must be a table with one row per time and one column per series, all rows of one length, but "
@@ -132,7 +141,7 @@ def read_returns(returns: Table, weights: object, caller: str) -> Returns:
         )
     times, size = table.values.shape
     labels = range(size) if table.columns is None else table.columns
-    columns = [_series(own, f"column {label!r} of returns") for own, label in zip(table.values.T, labels)]
+    columns = [_series(own, f"column {label!r} of returns", empty) for own, label in zip(table.values.T, labels)]
     if isinstance(weights, Law):
         shares = _weights_by_age(weights, times, caller)
         rows = _time_order(table, needed=bool(np.ptp(shares)))
@@ -148,5 +157,6 @@ def read_returns(returns: Table, weights: object, caller: str) -> Returns:
 
 
 def constant_columns(values: Array) -> list[int]:
-    """The indices of the columns whose values differ by no more than their rounding."""
-    return np.flatnonzero(np.ptp(values, axis=0) <= 4 * np.finfo(float).eps * np.abs(values).max(axis=0)).tolist()
+    """The indices of the columns whose values differ by no more than their rounding. NaN is passed over."""
+    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    return np.flatnonzero(high - low <= 4 * np.finfo(float).eps * np.maximum(-low, high)).tolist()

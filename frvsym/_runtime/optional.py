@@ -17,7 +17,7 @@ def optional(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = module.partition(".")[0].replace("sklearn", "scikit-learn")
         raise MissingDependency(
             f"this needs {package}, which frvsym's extra [{extra}] brings", f"install it with: pip install {package}"
         ) from error

@@ -2,7 +2,6 @@
 
 import dataclasses
 import pickle
-import runpy
 import sys
 
 import numpy as np
@@ -10,6 +9,8 @@ import pandas as pd
 import polars as pl
 import pytest
 import sympy as sp
+from hard_tables import UNLIKE, unlike
+from hard_tables import memory as persistent
 from oracles import ROOT
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
@@ -104,7 +105,7 @@ def test_an_inverse_wishart_population_is_shrunk_linearly(times):
     ],
 )
 def test_whitening_undoes_the_cholesky_factor(law, first_row):
-    used, process = autoregression.given(law, 30)
+    used, process = autoregression.given(law, 30, "clean")
     matrix, coefficients = toeplitz(first_row), np.linspace(-1, 2, 30)
     assert process.whiten(np.linalg.cholesky(matrix)) == pytest.approx(np.eye(30), abs=1e-9)
     assert process.variance_of_sum(coefficients) == pytest.approx(coefficients @ matrix @ coefficients)
@@ -293,9 +294,6 @@ def test_truly_small_eigenvalues_are_kept(small):
 
 
 # Tables that break the model.
-
-TABLES = runpy.run_path(str(ROOT / "benchmarks" / "unlike.py"))
-UNLIKE, unlike, persistent = (TABLES[name] for name in ("UNLIKE", "unlike", "memory"))
 
 
 def against_the_sample(tables, weights=None, **options):

@@ -2,70 +2,64 @@
 
 The rows are whitened by as much of A as they bear out, which leaves the user's weights as the only matrix in time. The
 covariance of those rows keeps its eigenvectors, and each eigenvalue is replaced by the variance that C has along its
-eigenvector. The overall size comes from the plain sample variances, so that it hardly depends on A being right.
+eigenvector. A table with empty cells is completed several times, and the results are averaged.
 """
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from ..._api.constructors import discrete
 from ..._api.law import Law
-from ..._arguments import exact
 from ..._numerics.arithmetic import Array
-from ..._runtime.deadline import checkpoint, timed
-from ..._runtime.optional import optional
-from ..tables import Table, read_returns
-from . import safeguards, screening, zero_runs
+from ..._runtime.deadline import timed
+from ..tables import Table
+from . import safeguards
 from .cleaned import Cleaned
-from .eigenvalues.decomposition import decompose
-from .eigenvalues.hard_edge import steadied
-from .eigenvalues.population import population
-from .eigenvalues.subordination import pooled
-from .eigenvalues.variances import shrunk
-from .time_structure import autoregression
-from .time_structure.level import sample_level
-from .time_structure.selection import judge, select
+from .empty_cells import completions
+from .panel import Options, Panel, read_table, screened
+from .validation import risk_ratio, with_empty_cells
+from .whitening import Whitened, scaled_matrix
 
-#: Weights within this ratio are pooled, which changes their second moment by 0.02%.
-_WEIGHT_BIN = 1.05
 #: The digits of the population's eigenvalues, which are far more than any sample fixes.
 _DIGITS = 12
 
 
-def _spectra(white: Array, weights: Array, demean: bool, labels: Sequence[object]) -> tuple[Array, Array, Array]:
-    """The eigenvectors of the whitened rows' covariance, its cleaned eigenvalues, and the eigenvalues of C.
-
-    Both sets of eigenvalues have mean 1.
-    """
-    count, size = white.shape
-    if size == 1:
-        return np.ones((1, 1)), np.ones(1), np.ones(1)
-    checkpoint()
-    eigenvalues, vectors = decompose(white, count - demean, labels)
-    times = count - demean if len(eigenvalues) == size else len(eigenvalues)
-    # Removing a direction in time, as of the mean, leaves weights that lie between the former ones.
-    left = np.interp(np.arange(1, times + 1) * (count + 1) / (times + 1) - 1, np.arange(count), np.sort(weights))
-    temporal, eigenvalues = pooled(left / left.mean(), _WEIGHT_BIN), eigenvalues * (size / eigenvalues.sum())
-    eigenvalues = steadied(eigenvalues, abs(size - times))
-    truth = population(eigenvalues, size, times, temporal)
-    cleaned = shrunk(eigenvalues, truth, times, temporal)
-    return vectors, cleaned / cleaned.mean(), truth / truth.mean()
+def _inverse(covariance: Array) -> Array:
+    """The exactly symmetric inverse of a positive definite matrix, whatever the units of its rows."""
+    deviations = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / deviations / deviations[:, None])
+    return scaled_matrix(vectors, 1 / np.maximum(values, np.finfo(float).eps), 1 / deviations)
 
 
-def _matrix(vectors: Array, eigenvalues: Array, deviations: Array) -> Array:
-    """The exactly symmetric matrix with these eigenvectors and eigenvalues, scaled on both sides by ``deviations``."""
-    factor = vectors * np.sqrt(eigenvalues) * deviations[:, None]
-    with np.errstate(over="ignore", invalid="ignore"):
-        product = factor @ factor.T
-    return np.triu(product) + np.triu(product, 1).T
+def cleaned_panel(panel: Panel) -> tuple[Cleaned, Whitened]:
+    """The result of ``clean``, and the last table that it rests on, which has its warnings."""
+    size = len(panel.labels)
+    covariance, truths, ratios = np.zeros((size, size)), [], []
+    for whitened in completions(panel):
+        vectors, (truth, variances) = whitened.sample.vectors, whitened.sample.estimates
+        truths.append(truth * whitened.spectral_unit)
+        ratios.append(risk_ratio(whitened))
+        covariance += (scaled_matrix(vectors, variances, whitened.unit) - covariance) / len(truths)
+    single = len(truths) == 1 or not np.isfinite(covariance).all()
+    precision = scaled_matrix(vectors, 1 / variances, 1 / whitened.unit) if single else _inverse(covariance)
+    safeguards.check_definite(covariance, precision, panel.labels)
+    scales = np.zeros(panel.length)
+    scales[panel.places] = whitened.level.scales
+    spectrum = discrete([float(f"{x:.{_DIGITS}g}") for x in np.mean(truths, axis=0)])
+    arrays, statuses = (covariance, precision, scales), (whitened.selection.memory, whitened.selection.scales)
+    ratio = with_empty_cells(float(np.mean(ratios)), panel)
+    return Cleaned(spectrum, whitened.memory, *arrays, panel.labels, panel.row_labels, *statuses, ratio), whitened
 
 
 @timed
 def clean(
-    returns: Table, weights: object = None, A: Law | None = None, demean: bool = True, standardize: bool = False
+    returns: Table,
+    weights: object = None,
+    A: Law | None = None,
+    demean: bool = True,
+    standardize: bool = False,
+    missing: str = "raise",
 ) -> Cleaned:
     """The covariance of a table of returns, with the noise of a finite sample removed.
 
@@ -92,17 +86,21 @@ def clean(
     standardize : bool
         Divide each column by its standard deviation, clean these correlations, and multiply the deviations back in.
         Use it where the columns differ in units or in volatility.
+    missing : "raise" or "keep"
+        With "keep", NaN, pandas' NA, nulls and masked entries are empty cells, and every value that is there is used.
+        Whether a cell is empty must not depend on the value that it would have. It takes about 15 times as long.
 
     Returns
     -------
     Cleaned
-        With ``covariance``, ``precision``, ``population``, ``A``, ``scales``, ``memory_status`` and
-        ``scales_status``.
+        With ``covariance``, ``precision``, ``population``, ``A``, ``scales``, ``memory_status``,
+        ``scales_status`` and ``minimum_variance()``.
 
     Raises
     ------
     InvalidInputError
-        For too few rows, values that look like prices, and columns that are constant or depend on each other.
+        For too few rows, values that look like prices, and columns that are constant, depend on each other or have too
+        few values.
 
     Examples
     --------
@@ -114,53 +112,7 @@ def clean(
     >>> np.linalg.eigvalsh(frv.clean(returns).covariance)[[0, -1]].round(1)
     array([1., 1.])
     """
-    values, shares, labels, places, index = read_returns(returns, weights, "clean")
-    demean, standardize = exact.flag(demean, "demean"), exact.flag(standardize, "standardize")
-    optional("scipy.optimize", "data")
-    counted = screening.counted_rows(values, shares, demean)
-    # Until the end each column is in a unit of its own, so that no square overflows.
-    rows, kept = values[counted], shares[counted] / len(values)
-    units = np.abs(rows).max(axis=0)
-    rows /= np.where(units > 0, units, 1)
-    screening.refuse_constants(rows, labels)
-    screening.refuse_prices(rows, labels)
-    gaps, moves = zero_runs.gaps(rows), np.count_nonzero(rows, axis=0)
-    if demean:  # Roughly, for now. The mean itself may be that of one wild day.
-        rows -= np.median(rows, axis=0)
-    screening.refuse_wild_values(rows, labels, scaled=A is None)
-
-    if A is None:
-        timing, memory_status, scales_status, rescaling, untestable = select(rows, kept, demean, gaps)
-        screening.refuse_shared_jumps(rows / timing.divisors[:, None], labels)
-        law = timing.process.law()
-    else:
-        law, process = autoregression.given(A, len(rows))
-        timing, memory_status, scales_status, rescaling, untestable = judge(rows, process, demean)
-    rescaled = rows if rescaling is None else rescaling.apply(rows)
-    checkpoint()
-    level = sample_level(rows, rescaled, kept, timing, demean)
-    deviations = units * np.sqrt(level.variances)
-    safeguards.check_units(deviations, labels, standardize)
-    largest = deviations.max()
-    unit = deviations if standardize else np.full(len(units), largest * np.sqrt(np.mean((deviations / largest) ** 2)))
-    white = timing.whiten(rescaled, kept, demean) * (level.factors * units / unit)
-
-    vectors, cleaned, truth = _spectra(white, kept * timing.variances / timing.divisors**2, demean, labels)
-    covariance, precision = _matrix(vectors, cleaned, unit), _matrix(vectors, 1 / cleaned, 1 / unit)
-    safeguards.check_definite(covariance, precision, labels)
-    zero_runs.warn_of_gaps(gaps, kept, places[counted], labels)
-    zero_runs.warn_of_sparsity(np.delete(moves, list(gaps)), len(rows))
-    if memory_status == "contradicted":
-        safeguards.warn_of_contradiction()
-    if timing.process.partials:
-        safeguards.warn_of_memory(level.independent, estimated=A is None)
-    elif untestable is not None:
-        safeguards.warn_of_memory(1 / untestable.variance_of_sum(kept / kept.sum()), estimated=True)
-    if not standardize:
-        safeguards.warn_of_units(np.sqrt(np.diag(covariance)) / deviations, level.independent, labels)
-        truth = truth * unit**2
-    scales = np.zeros(len(values))
-    scales[places[counted]] = level.scales
-    spectrum = discrete([float(f"{x:.{_DIGITS}g}") for x in truth])
-    index = None if index is None else index[:]
-    return Cleaned(spectrum, law, covariance, precision, scales, labels[:], index, memory_status, scales_status)
+    options = Options(weights, A, demean, standardize, missing)
+    result, whitened = cleaned_panel(screened(read_table(returns, options, "clean"), options, "clean"))
+    whitened.warn(result._covariance)
+    return result

@@ -23,8 +23,8 @@ _LEAST_INDEPENDENT = 2.5
 _LEAST_INDEPENDENT_GIVEN = 1.5
 #: A variance is distorted if it is this many times the sample's, beyond what has this chance of happening.
 _DISTORTION, _CHANCE = 10, 1e-9
-#: The stack level that attributes a warning from these functions to the caller of ``clean``.
-_CALLER = 4
+#: The stack level that attributes a warning from these functions to the caller of ``clean`` or its like.
+_CALLER = 5
 
 
 def check_units(deviations: Array, labels: Sequence[object], standardize: bool) -> None:

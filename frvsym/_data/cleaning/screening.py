@@ -19,6 +19,8 @@ from ..tables import constant_columns
 _LEAST_WEIGHT = 1e-8
 #: Fewer independent rows than this show no spread of eigenvalues to learn from.
 _LEAST_ROWS = 3
+#: A column with empty cells needs this many values, or half the rows of a short table. They fix a variance to 45%.
+_LEAST_VALUES = 10
 #: A random walk's ratio of squared steps to variance is below this 96 times in 100.
 _WALK = 30
 #: The ratio per row is 2(1 - ρ) for the autocorrelation ρ. In a short table, only one below this counts as wandering.
@@ -33,12 +35,27 @@ _WILDEST = 1e100
 _DWARFING = 1e7
 
 
+def weighty_rows(values: Array, weights: Array) -> Array:
+    """A mask of the rows that have a weight and are not all empty."""
+    filled = ~np.isnan(values).all(axis=1)
+    return filled & (weights > _LEAST_WEIGHT * weights[filled].max(initial=0))
+
+
+def _traded_rows(values: Array, weights: Array) -> Array:
+    """A mask of the rows that have a weight and are not all zero or empty."""
+    return weighty_rows(np.where(values == 0, np.nan, values), weights)
+
+
+def has_rows(values: Array, weights: Array, demean: bool) -> bool:
+    """Whether enough rows count for the table to be cleaned."""
+    return bool(_traded_rows(values, weights).sum() >= _LEAST_ROWS + demean)
+
+
 def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
-    """A mask of the rows that have a weight and are not all zero. Raises if they are too few to clean."""
-    traded = values.any(axis=1)
-    counted = traded & (weights > _LEAST_WEIGHT * weights[traded].max(initial=0))
+    """A mask of the rows that have a weight and are not all zero or empty. Raises if they are too few to clean."""
+    counted = _traded_rows(values, weights)
     if (count := int(counted.sum())) < (needed := _LEAST_ROWS + demean):
-        found = f"{count}" if counted.all() else f"{count} that are not all zero and have a weight"
+        found = f"{count}" if counted.all() else f"{count} that have a weight and are not all zero or empty"
         raise InvalidInputError(
             f"returns has too few rows: it has {found}, and cleaning needs at least {needed}",
             "give more, with one row per time and one column per series",
@@ -50,6 +67,33 @@ def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
     return counted
 
 
+def refuse_scarce(present: Array, weights: Array, labels: Sequence[object]) -> None:
+    """Raise if a column has too few values, or if some columns never share a row with the others.
+
+    ``present`` is the mask of the cells that are not empty.
+    """
+    worth = (weights @ present) ** 2 / np.maximum(weights**2 @ present, np.finfo(float).tiny)
+    needed = min(_LEAST_VALUES, max(_LEAST_ROWS, int(weights.sum() ** 2 / (weights @ weights) / 2)))
+    if len(scarce := np.flatnonzero((np.round(worth) < needed) & ~present.all(axis=0))):
+        first, count = scarce[0], int(present[:, scarce[0]].sum())
+        weighed = f", which weigh as much as {worth[first]:.0f}" if count >= needed else ""
+        others = f", as {len(scarce) - 1} more of the columns do" if len(scarce) > 1 else ""
+        raise InvalidInputError(
+            f"column {labels[first]!r} of returns has too few values{others}: it has {count} in the rows that count"
+            f"{weighed}, and needs {needed}",
+            "drop such columns",
+        )
+    linked = np.arange(len(labels)) == 0
+    while (reached := present[present[:, linked].any(axis=1)].any(axis=0)).sum() > linked.sum():
+        linked = reached
+    if not linked.all():
+        raise InvalidInputError(
+            f"the columns {labels[0]!r} and {labels[int(np.argmin(linked))]!r} of returns never have values in the "
+            "same row, and no other column links them, so their covariance is unknown",
+            "align their dates, or clean each group of columns apart",
+        )
+
+
 def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
     """Raise if a column is constant, which would make the covariance singular."""
     for k in constant_columns(rows):
@@ -59,7 +103,7 @@ def refuse_constants(rows: Array, labels: Sequence[object]) -> None:
 
 
 def relative_sizes(rows: Array) -> Array:
-    """The table with each column divided by the median absolute value of its entries that are not 0."""
+    """The table with each column divided by the median absolute value of its entries that are not 0 or NaN."""
     with np.errstate(over="ignore"):
         return rows / [np.median(column[column > 0]) for column in np.abs(rows.T, order="C")]
 
@@ -70,7 +114,7 @@ def refuse_wild_values(rows: Array, labels: Sequence[object], scaled: bool) -> N
     ``scaled`` says that each day will get a scale of its own, in which case such a row is allowed.
     """
     sizes = np.abs(relative_sizes(rows))
-    for k in np.flatnonzero(sizes.max(axis=0) > _WILDEST).tolist():
+    for k in np.flatnonzero((sizes > _WILDEST).any(axis=0)).tolist():
         raise InvalidInputError(
             f"column {labels[k]!r} of returns has a value over {_WILDEST:.0e} times its typical one, too large to "
             "square",
@@ -100,16 +144,19 @@ def refuse_shared_jumps(scaled: Array, labels: Sequence[object]) -> None:
 
 def refuse_prices(rows: Array, labels: Sequence[object]) -> None:
     """Raise if most columns look like prices, or if some do among others that have little memory."""
-    count = len(rows)
-    ratios = np.sum(np.diff(rows, axis=0) ** 2, axis=0) / np.var(rows, axis=0)
-    wandering = ratios < min(_WALK, _PERSISTENT * count)
-    suspects = wandering & (rows > 0).all(axis=0)
+    series = [column[~np.isnan(column)] for column in rows.T]
+    ratios = np.array([np.sum(np.diff(own) ** 2) / np.var(own) for own in series])
+    counts = np.array([len(own) for own in series])
+    wandering = ratios < np.minimum(_WALK, _PERSISTENT * counts)
+    suspects = wandering & ~(rows <= 0).any(axis=0)
     if suspects.sum() < _POSITIVE_SHARE * wandering.sum():
         return
-    if count >= _ROWS_TO_JUDGE and suspects.mean() > 0.5:
+    if np.mean(suspects & (counts >= _ROWS_TO_JUDGE)) > 0.5:
         subject = "the values of returns look"
-    elif count >= _ROWS_TO_JUDGE_ONE and suspects.any() and np.median(ratios[~suspects]) > _PERSISTENT * count:
-        subject = f"the values in column {labels[int(np.argmax(suspects))]!r} of returns look"
+    elif (long := suspects & (counts >= _ROWS_TO_JUDGE_ONE)).any() and np.median(
+        (ratios / counts)[~long]
+    ) > _PERSISTENT:
+        subject = f"the values in column {labels[int(np.argmax(long))]!r} of returns look"
     else:
         return
     raise InvalidInputError(

@@ -21,8 +21,8 @@ _LEAST_SHARE = 0.05
 #: A table is sparse if its median column moves on less than this share of the rows, and fewer than this many times.
 #: A variance is then uncertain by a third or more, of which the cleaning allows for a small part.
 _SPARSE_SHARE, _FEW_MOVES = 0.25, 30
-#: The stack level that attributes a warning from these functions to the caller of ``clean``.
-_CALLER = 4
+#: The stack level that attributes a warning from these functions to the caller of ``clean`` or its like.
+_CALLER = 5
 
 
 def gaps(rows: Array) -> dict[int, slice]:
@@ -55,7 +55,7 @@ def warn_of_gaps(found: dict[int, slice], weights: Array, places: Array, labels:
     warnings.warn(
         f"column {labels[k]!r} of returns is zero from row {first} to row {last}, as for {cause}{others}; if those "
         f"zeros stand for missing values, its variance is {shares[k]:.0%} too low, and a minimum-variance portfolio "
-        "will favour it; drop such columns, or keep only the rows in which all series trade",
+        'will favour it; replace those zeros with NaN and pass missing="keep", or drop such columns',
         stacklevel=_CALLER,
     )
 

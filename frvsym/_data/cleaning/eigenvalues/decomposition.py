@@ -23,7 +23,7 @@ _DEPENDENT = 1e-6
 #: From this ratio between the lengths of columns, ordinary singular values lose too many digits.
 _GRADED = 1e4
 #: Where N ≥ T, rows may repeat or be demeaned already. A rank below this share of T is not explained by that.
-_LEAST_RANK = 0.5
+LEAST_RANK = 0.5
 #: A message names this many columns at most, and none with less than this share of the largest coefficient.
 _NAMED, _INVOLVED = 5, 1e-3
 
@@ -62,7 +62,7 @@ def _rank(rows: Array, times: int, labels: Sequence[object]) -> int:
             f"rank {rank}, not {size})",
             "drop one column of each such group, and any rows that repeat",
         )
-    if rank < _LEAST_RANK * min(size, times):
+    if rank < LEAST_RANK * min(size, times):
         raise InvalidInputError(
             f"returns has only the rank {rank}, where its shape allows {times}, so the covariance is singular",
             "drop the rows and columns that are duplicates or combinations of others",

@@ -9,7 +9,7 @@ two ends of the table, which would swamp the small errors of a persistent proces
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from ...._numerics.integrals.fourier import autocovariances
 from ...._protocol.node import constant_value
 from ...._runtime.deadline import checkpoint
 from ...._runtime.lock import exclusive
+from ...._runtime.optional import optional
 
 #: An estimate looks back a month of trading days at most, and never over more than this share of the rows.
 _MAX_ORDER, _MAX_ORDER_SHARE = 24, 0.25
@@ -77,6 +78,23 @@ class Autoregression(NamedTuple):
             white[order] = scaled @ rows[: order + 1]
         white[order:] = np.lib.stride_tricks.sliding_window_view(rows, order + 1, axis=0) @ scaled
         return white
+
+    def colour(self, white: Array) -> Array:
+        """Independent rows with this correlation in time put in: L · white, the inverse of ``whiten``."""
+        if not self.partials:
+            return white
+        factor = self.whitener(len(white))
+        bands = np.array([np.r_[factor.diagonal(-lag), np.zeros(lag)] for lag in range(len(factor.offsets))])
+        return optional("scipy.linalg.lapack", "data").dtbtrs(bands, white, uplo="L")[0]
+
+    def whitener(self, count: int) -> Any:
+        """The sparse banded matrix L⁻¹ by which ``whiten`` multiplies ``count`` rows."""
+        lags = np.arange(min(len(self.partials) + 1, count))
+        filters = np.zeros((len(lags), len(lags)))
+        for order, (taps, variance) in zip(lags, self._filters()):
+            filters[order, : order + 1] = taps / np.sqrt(variance)
+        bands = [filters[np.minimum(np.arange(lag, count), lags[-1]), lag] for lag in lags]
+        return optional("scipy.sparse", "data").diags_array(bands, offsets=-lags)
 
     def correlations(self, count: int) -> Array:
         """The autocorrelations at the lags from 0 to ``count`` - 1."""
@@ -155,12 +173,12 @@ def estimated(rows: Array, independent: float) -> Autoregression:
 
 
 @exclusive
-def given(law: object, times: int) -> tuple[Law, Autoregression]:
+def given(law: object, times: int, caller: str) -> tuple[Law, Autoregression]:
     """Read the user's A: the law scaled to mean 1, and the autoregression that has its autocorrelations."""
     remedy = "use identity(), exponential_decay, arma or stationary, or None to estimate it"
     if not isinstance(law, Law):
         raise InvalidInputError(f"A must be a law, not {type(law).__name__}", remedy)
-    require_nonnegative(node := law._numeric("clean"), "A")
+    require_nonnegative(node := law._numeric(caller), "A")
     if (value := constant_value(node)) is not None:
         if not number(value) > 0:
             raise InvalidInputError(f"A is {law}, which has no variance", remedy)

@@ -32,12 +32,13 @@ _DOUBTED, _REFUTED = 1e3, 1e6
 _SLIGHT, _MATERIAL = 1.2, 1.4
 
 
-def without_jumps(sizes: Array) -> Array:
-    """The table with every value clipped that is large for both its column and its row.
+def without_jumps(sizes: Array, jump: float = _JUMP) -> Array:
+    """The table with every value clipped that is ``jump`` times the median size of both its column and its row.
 
     The columns must have the median size 1.
     """
-    limit = _JUMP * np.maximum(np.quantile(np.abs(sizes), 0.5, axis=1, method="lower", keepdims=True), 1)
+    quantile = np.nanquantile if np.isnan(sizes).any() else np.quantile
+    limit = jump * np.maximum(quantile(np.abs(sizes), 0.5, axis=1, method="lower", keepdims=True), 1)
     return np.clip(sizes, -limit, limit)
 
 

@@ -30,6 +30,8 @@ class Selection(NamedTuple):
     timing: TimeStructure
     memory: Status
     scales: Status
+    #: The structure before it was tested. Even where the factors reject it, it describes the rest of each series.
+    found: TimeStructure
     #: What must be done to the rows before they are whitened, if anything.
     rescaling: Rescaling | None = None
     #: A memory that was found, but is too long to test, and so is not undone.
@@ -58,7 +60,7 @@ def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -
     timing = found = estimate(sizes, demean, scaled)
     scales: Status = "used" if np.ptp(found.variances) else "absent" if scaled else "untested"
     if count < LEAST_ROWS:
-        return Selection(timing, "untested", scales)
+        return Selection(timing, "untested", scales, found)
     comparison = None
     if scales == "used":
         scales = "rejected"
@@ -81,9 +83,9 @@ def select(rows: Array, weights: Array, demean: bool, gapped: Collection[int]) -
             timing, scales = _select_scales(comparison, found)
             timing = timing._replace(process=Autoregression())
     if comparison is None or not (timing.process.partials or np.ptp(timing.variances)):
-        return Selection(timing, memory, scales, untestable=untestable)
+        return Selection(timing, memory, scales, found, untestable=untestable)
     rescaling = comparison.rescaling(timing, weights, restore=scales in ("partial", "weakened"))
-    return Selection(timing, memory, scales, rescaling, untestable)
+    return Selection(timing, memory, scales, found, rescaling, untestable)
 
 
 def judge(rows: Array, process: Autoregression, demean: bool) -> Selection:
@@ -91,5 +93,5 @@ def judge(rows: Array, process: Autoregression, demean: bool) -> Selection:
     timing = TimeStructure(process, np.ones(len(rows)))
     testable = len(rows) >= LEAST_ROWS and process.partials
     if testable and not Comparison(rows, timing, demean).follows_memory(timing, given=True):
-        return Selection(timing, "contradicted", "untested")
-    return Selection(timing, "given", "untested")
+        return Selection(timing, "contradicted", "untested", timing)
+    return Selection(timing, "given", "untested", timing)

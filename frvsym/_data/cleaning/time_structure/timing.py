@@ -45,9 +45,14 @@ class TimeStructure(NamedTuple):
         """
         white = self.process.whiten(rows / self.divisors[:, None]) * np.sqrt(weights)[:, None]
         if demean:
-            level = self.process.whiten(1 / self.divisors) * np.sqrt(weights)
-            white -= np.outer(level, level @ white / (level @ level))
+            level = self.mean_direction(weights)
+            white -= np.outer(level, level @ white)
         return white
+
+    def mean_direction(self, weights: Array) -> Array:
+        """The unit vector in time that whitening makes of a constant series."""
+        level = self.process.whiten(1 / self.divisors) * np.sqrt(weights)
+        return level / np.linalg.norm(level)
 
 
 def _decorrelated(rows: Array, timing: TimeStructure, demean: bool) -> tuple[Array, float]:

@@ -1,0 +1,1 @@
+"""``clean`` as an estimator of scikit-learn. Only ``frvsym.estimators`` imports this."""

@@ -524,7 +524,7 @@ DAY = np.arange(80)[:, None]
     ("returns", "options", "message"),
     [
         (SMALL[:3], {}, "too few rows: it has 3, and cleaning needs at least 4"),
-        (np.zeros((9, 3)), {}, "too few rows: it has 0 that are not all zero"),
+        (np.zeros((9, 3)), {}, "too few rows: it has 0 that have a weight and are not all zero or empty"),
         (SMALL, {"weights": [0] * 78 + [1, 1]}, "too few rows"),
         (SMALL, {"weights": frv.ewma(100)}, "the weights leave too few rows"),
         (SMALL, {"weights": [1, 2]}, "weights has 2 entries"),

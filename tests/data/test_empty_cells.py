@@ -73,8 +73,12 @@ def test_the_error_is_near_that_of_the_complete_table(seeds, name, bound):
     ],
 )
 def test_memory_scales_weights_and_wide_tables(scenario, name, statuses):
-    sample, found = make(scenario, 0, 60), kept(gaps(name, 0, scenario, 60)[0], make(scenario, 0, 60).weights)
-    assert error(found, sample.C) < 1.7 * error(frv.clean(sample.returns, sample.weights), sample.C)
+    errors = np.zeros(2)
+    for seed in (2, 1, 0):  # The ratio of the errors varies by a tenth from table to table.
+        sample = make(scenario, seed, 60)
+        found = kept(gaps(name, seed, scenario, 60)[0], sample.weights)
+        errors += error(found, sample.C), error(frv.clean(sample.returns, sample.weights), sample.C)
+    assert errors[0] < 1.7 * errors[1]
     assert (found.memory_status, found.scales_status) == statuses
     assert np.allclose(found.covariance @ found.precision, np.eye(60))
 

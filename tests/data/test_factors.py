@@ -47,8 +47,9 @@ def test_spikes_and_overlaps_are_those_of_the_true_covariance(name):
     error = 3 * np.sqrt(2 * np.mean(sample.weights**2) / len(sample.returns))
     assert found.spikes == pytest.approx(values[:-4:-1], rel=error + 0.2 * (name == "3pt-t-.5"))
     assert found.overlaps == pytest.approx(np.sum((vectors[:, -3:].T @ found.vectors) ** 2, axis=0), abs=0.07)
-    simulated = np.sort(found.noise.sample_eigenvalues(197, 4, seed=0))[::-4]
-    assert np.abs(np.log(found.bulk[:80] / simulated[:80])).mean() < 0.04
+    simulated = np.sort(found.noise.sample_eigenvalues(197, 4, seed=0)).reshape(197, 4).mean(axis=1)[::-1]
+    left = 1 - 3 * np.mean(sample.weights**2) / len(sample.returns)  # Each factor takes up an effective row.
+    assert np.abs(np.log(found.bulk[:80] / (left * simulated[:80]))).mean() < 0.04
 
 
 @pytest.mark.sweep(1)

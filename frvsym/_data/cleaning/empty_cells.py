@@ -30,7 +30,7 @@ _SETTLING, _AVERAGED = 5, 9
 _TOLERANCE, _MAX_STEPS = 1e-3, 200
 #: The rows' own blocks of the precision may hold this many numbers. Beyond that only their diagonals precondition.
 _MOST_STORED = 3e7
-#: The first correlations are refined this often, which lets the factors reach the pairs that share no rows.
+#: The first correlations and units are refined this often, which lets the factors reach pairs that share no rows.
 _REFINEMENTS = 4
 #: No direction of the first correlations has less variance than this.
 _LEAST_VARIANCE = 1e-4
@@ -79,6 +79,19 @@ def _first_correlations(standard: Array, present: Array, weights: Array) -> tupl
     return np.maximum(values, max(-values[0], np.mean(1 - trust) * np.median(values), _LEAST_VARIANCE)), vectors
 
 
+def _unseen_variance(standard: Array, present: Array, weights: Array) -> Array:
+    """The variance of all rows over that of the rows in which each column is present, by the columns that they hold.
+
+    A series that was listed in calm times would else start with too weak a regression on the others. The rounds mend
+    that slowly, since the wild rows that they fill in outweigh the calm ones that they see.
+    """
+    excess = np.ones(standard.shape[1])
+    for _ in range(_REFINEMENTS):
+        levels = weights * (standard**2 @ (1 / excess)) / np.maximum(present.sum(axis=1), 1)
+        excess = levels.sum() / weights.sum() * (weights @ present) / (levels @ present)
+    return excess
+
+
 def _first_model(panel: Panel) -> _Model:
     """A law to draw from in the first round, from the observed cells alone."""
     present, weights = ~np.isnan(panel.rows), panel.weights
@@ -88,6 +101,8 @@ def _first_model(panel: Panel) -> _Model:
     centred = (rows - mean) * present
     unit = np.sqrt(weights @ centred**2 / (weights @ present))
     variances, vectors = _first_correlations(centred / unit, present.astype(float), weights / weights.max())
+    explained = np.maximum(1 - 1 / (vectors**2 @ (1 / variances)), 0)
+    unit = unit * np.sqrt(1 + explained * (_unseen_variance(centred / unit, present, weights) - 1))
     process = Autoregression() if panel.given is None else panel.given[1]
     return _Model(mean, unit, vectors, variances, process, np.ones(len(rows)))
 

@@ -176,3 +176,40 @@ def test_a_refusal_names_its_cause(returns, options, message):
 def test_missing_has_two_values(missing):
     with pytest.raises(frv.InvalidInputError, match='"raise" or "keep"'):
         frv.clean(SMALL, missing=missing)
+
+
+def one_market(times, size, seed):
+    draw = np.random.default_rng(seed)
+    return draw.standard_normal((times, size)) + draw.standard_normal((times, 1)), draw
+
+
+def test_series_that_never_meet_share_their_market():
+    found = []
+    for seed in range(3):
+        returns = one_market(400, 40, seed)[0]
+        returns[np.abs(np.arange(400)[:, None] - 10 * np.arange(40)) > 50] = np.nan
+        found.append(kept(returns).covariance[:8, -8:].mean())
+        assert frv.count_factors(returns, missing="keep").count == 1
+    assert np.mean(found) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("times", [400, 2000])
+def test_a_late_twin_keeps_its_narrow_spread(times):
+    returns, draw = one_market(times, 40, 0)
+    returns[:, 1] = returns[:, 0] + 0.1 * draw.standard_normal(times)
+    returns[:-100, 1] = np.nan
+    spread = np.r_[1, -1, np.zeros(38)]
+    assert (
+        0.005
+        < spread @ kept(returns).covariance @ spread
+        < 1.2 * spread @ frv.clean(returns[-100:]).covariance @ spread
+    )
+
+
+def test_the_risk_of_a_table_that_is_mostly_empty():
+    ratios = []
+    for seed in range(3):
+        returns, draw = one_market(400, 40, seed)
+        weights, variance = kept(np.where(draw.random(returns.shape) < 0.8, np.nan, returns)).minimum_variance()
+        ratios.append(variance / (weights @ (1 + np.eye(40)) @ weights))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.25)

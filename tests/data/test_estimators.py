@@ -98,3 +98,29 @@ def test_scikit_learn_is_optional():
     program = "import sys; sys.modules['sklearn'] = None; import frvsym; print('imported'); import frvsym.estimators"
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert run.stdout == "imported\n" and "pip install scikit-learn" in run.stderr
+
+
+def test_every_kind_of_empty_cell_is_read_as_clean_reads_it():
+    draw = np.random.default_rng(0)
+    masked = np.ma.masked_equal(np.where(draw.random((80, 5)) < 0.1, -999, draw.standard_normal((80, 5))), -999)
+    expected = frv.clean(masked, missing="keep").covariance
+    for table in (list(masked), pd.DataFrame(masked).astype("Float64").astype(object)):
+        assert CleanedCovariance(missing="keep").fit(table).covariance_ == pytest.approx(expected)
+    with pytest.raises(frv.InvalidInputError, match='missing="keep"'):
+        CleanedCovariance().fit(list(masked))
+
+
+def test_an_empty_row_has_no_say_in_the_score():
+    returns = np.random.default_rng(0).standard_normal((50, 4))
+    model = CleanedCovariance(missing="keep").fit(returns)
+    assert model.score(np.vstack([returns, np.full((50, 4), np.nan)])) == pytest.approx(model.score(returns))
+
+
+def test_a_fold_before_a_listing():
+    returns = np.random.default_rng(0).standard_normal((90, 6))
+    returns[:60, 0] = np.nan
+    with pytest.warns(UserWarning, match="1 of the columns, first 0, have too few values") as caught:
+        model = CleanedCovariance(missing="keep").fit(returns[:60])
+    assert caught[0].filename == __file__ and np.isfinite(model.score(returns[60:]))
+    assert model.covariance_[1:, 1:] == pytest.approx(frv.clean(returns[:60, 1:]).covariance)
+    assert model.covariance_ @ model.precision_ == pytest.approx(np.eye(6))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.signal
 from hard_tables import GAPS, gaps, memory
 from scenarios import SCENARIOS, make
 
@@ -66,3 +67,15 @@ def test_labels_and_one_series():
     frame = pd.DataFrame(np.random.default_rng(0).standard_normal((50, 3)), columns=list("xyz"))
     assert list(frv.clean(frame).minimum_variance().weights.index) == list("xyz")
     assert frv.clean(frame[["x"]]).minimum_variance().variance == pytest.approx(frame.x.var())
+
+
+def test_a_memory_too_long_to_test():
+    ratios = []
+    for seed in range(4):
+        draw = np.random.default_rng(seed)
+        noise = draw.standard_normal((500, 100)) + draw.standard_normal((500, 1))
+        found = frv.clean(scipy.signal.lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], noise, axis=0)[200:])
+        weights, variance = found.minimum_variance()
+        ratios.append(variance / (weights @ (1 + np.eye(100)) @ weights))
+        assert found.memory_status == "untestable"
+    assert np.mean(ratios) == pytest.approx(1, abs=0.25)

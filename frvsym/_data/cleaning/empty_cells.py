@@ -18,6 +18,7 @@ import numpy as np
 
 from ..._numerics.arithmetic import Array
 from ..._runtime.deadline import checkpoint
+from .first_guess import first_moments
 from .panel import Panel
 from .screening import relative_sizes
 from .time_structure.autoregression import Autoregression
@@ -30,11 +31,7 @@ _SETTLING, _AVERAGED = 5, 9
 _TOLERANCE, _MAX_STEPS = 1e-3, 200
 #: The rows' own blocks of the precision may hold this many numbers. Beyond that only their diagonals precondition.
 _MOST_STORED = 3e7
-#: The first correlations and units are refined this often, which lets the factors reach pairs that share no rows.
-_REFINEMENTS = 4
-#: No direction of the first correlations has less variance than this.
-_LEAST_VARIANCE = 1e-4
-#: For the first correlations a value is cut off at this many median sizes, so that no wild day sets them.
+#: For the first covariance a value is cut off at this many median sizes, so that no wild day sets it.
 _WILD = 10
 
 
@@ -51,47 +48,6 @@ class _Model(NamedTuple):
     scales: Array
 
 
-def _first_correlations(standard: Array, present: Array, weights: Array) -> tuple[Array, Array]:
-    """The eigenvalues and eigenvectors of correlations to start from. ``standard`` has 0 in its empty cells.
-
-    Each pair of columns has a correlation over the rows that it shares. Where those are few, it is mostly replaced by
-    what the leading factors imply: the rounds would take long to forget its noise.
-    """
-    size, weighted = standard.shape[1], standard * weights[:, None]
-    squares, tiny = (weighted * standard).T @ present, np.finfo(float).tiny
-    pairwise = weighted.T @ standard / np.maximum(np.sqrt(squares * squares.T), tiny)
-    shares = present * weights[:, None]
-    shared = (shares.T @ present) ** 2 / np.maximum(shares.T @ shares, tiny)
-    trust, found = shared / (shared + size), pairwise
-    # The Marchenko-Pastur edge, for the noise of the pairs. One that shares no rows has none.
-    edge = (1 + np.sqrt(np.sum((shared > 0) / np.maximum(shared, 1)) / size)) ** 2
-    for _ in range(_REFINEMENTS):
-        checkpoint()
-        values, vectors = np.linalg.eigh(found)
-        leading = values > edge
-        loadings = vectors[:, leading] * np.sqrt(values[leading] - np.mean(values[~leading]).clip(0, 1))
-        implied = loadings @ loadings.T
-        found = np.where(shared > 0, pairwise, implied)
-    found = trust * pairwise + (1 - trust) * implied
-    np.fill_diagonal(found, 1)
-    values, vectors = np.linalg.eigh(found)
-    # A negative eigenvalue shows how far the pairs disagree.
-    return np.maximum(values, max(-values[0], np.mean(1 - trust) * np.median(values), _LEAST_VARIANCE)), vectors
-
-
-def _unseen_variance(standard: Array, present: Array, weights: Array) -> Array:
-    """The variance of all rows over that of the rows in which each column is present, by the columns that they hold.
-
-    A series that was listed in calm times would else start with too weak a regression on the others. The rounds mend
-    that slowly, since the wild rows that they fill in outweigh the calm ones that they see.
-    """
-    excess = np.ones(standard.shape[1])
-    for _ in range(_REFINEMENTS):
-        levels = weights * (standard**2 @ (1 / excess)) / np.maximum(present.sum(axis=1), 1)
-        excess = levels.sum() / weights.sum() * (weights @ present) / (levels @ present)
-    return excess
-
-
 def _first_model(panel: Panel) -> _Model:
     """A law to draw from in the first round, from the observed cells alone."""
     present, weights = ~np.isnan(panel.rows), panel.weights
@@ -100,11 +56,10 @@ def _first_model(panel: Panel) -> _Model:
     mean = panel.demean * (weights @ rows) / (weights @ present)
     centred = (rows - mean) * present
     unit = np.sqrt(weights @ centred**2 / (weights @ present))
-    variances, vectors = _first_correlations(centred / unit, present.astype(float), weights / weights.max())
-    explained = np.maximum(1 - 1 / (vectors**2 @ (1 / variances)), 0)
-    unit = unit * np.sqrt(1 + explained * (_unseen_variance(centred / unit, present, weights) - 1))
+    shift, covariance = first_moments(centred / unit, present, weights, panel.demean)
+    variances, vectors = np.linalg.eigh(covariance)
     process = Autoregression() if panel.given is None else panel.given[1]
-    return _Model(mean, unit, vectors, variances, process, np.ones(len(rows)))
+    return _Model(mean + shift * unit, unit, vectors, variances, process, np.ones(len(rows)))
 
 
 def _fitted_model(rows: Array, whitened: Whitened) -> _Model:

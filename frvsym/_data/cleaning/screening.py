@@ -67,17 +67,28 @@ def counted_rows(values: Array, weights: Array, demean: bool) -> Array:
     return counted
 
 
+def _worth(present: Array, weights: Array) -> tuple[Array, int]:
+    """How many rows of equal weight the values of each column are worth, and how many a column needs."""
+    tiny = np.finfo(float).tiny
+    worth = (weights @ present) ** 2 / np.maximum(weights**2 @ present, tiny)
+    return worth, min(_LEAST_VALUES, max(_LEAST_ROWS, int(weights.sum() ** 2 / max(weights @ weights, tiny) / 2)))
+
+
+def scarce(present: Array, weights: Array) -> Array:
+    """Which columns have empty cells and too few values, from the mask of the cells that are ``present``."""
+    worth, needed = _worth(present, weights)
+    return (np.round(worth) < needed) & ~(present.all(axis=0) & present.any(axis=0))
+
+
 def refuse_scarce(present: Array, weights: Array, labels: Sequence[object]) -> None:
     """Raise if a column has too few values, or if some columns never share a row with the others.
 
     ``present`` is the mask of the cells that are not empty.
     """
-    worth = (weights @ present) ** 2 / np.maximum(weights**2 @ present, np.finfo(float).tiny)
-    needed = min(_LEAST_VALUES, max(_LEAST_ROWS, int(weights.sum() ** 2 / (weights @ weights) / 2)))
-    if len(scarce := np.flatnonzero((np.round(worth) < needed) & ~present.all(axis=0))):
-        first, count = scarce[0], int(present[:, scarce[0]].sum())
+    if len(short := np.flatnonzero(scarce(present, weights))):
+        (worth, needed), first, count = _worth(present, weights), short[0], int(present[:, short[0]].sum())
         weighed = f", which weigh as much as {worth[first]:.0f}" if count >= needed else ""
-        others = f", as {len(scarce) - 1} more of the columns do" if len(scarce) > 1 else ""
+        others = f", as {len(short) - 1} more of the columns do" if len(short) > 1 else ""
         raise InvalidInputError(
             f"column {labels[first]!r} of returns has too few values{others}: it has {count} in the rows that count"
             f"{weighed}, and needs {needed}",

@@ -27,6 +27,8 @@ _MARGIN, _POINTS = 2, 8
 _RESOLVED = 1e-4
 #: Where a memory is left in the rows, neighbours are left out together: this share of the rows, and this many at most.
 _BLOCK_SHARE, _LONGEST_BLOCK = 0.04, 50
+#: Where fewer pairs of cells than this share were seen, the excess is mostly the noise of the draws themselves.
+_LEAST_SEEN = 1 / 8
 
 
 def _resolvents(eigenvalues: Array, variances: Array) -> tuple[Array, Array]:
@@ -79,7 +81,13 @@ def risk_ratio(whitened: Whitened) -> float:
         outside = np.linalg.solve(np.eye(blocks.shape[1]) - leverages, inside[:, :, None])[:, :, 0]
         returns += (coefficient * outside).real
         budgets += (coefficient * np.sum(inside * outside, axis=1)).real
-    unseen = np.sum((returns / budgets[:, None]) ** 2) * sample.size / np.sum(blocks**2)
+    returns /= budgets[:, None]
+    if (process := whitened.selection.untestable) is not None:
+        # So long a memory ties a whole block to its neighbours, but not the innovations within it.
+        length = blocks.shape[1]
+        innovations = process.whitener(length).toarray()[min(len(process.partials), length // 2) :]
+        returns, blocks = returns @ innovations.T, innovations @ blocks
+    unseen = np.sum(returns**2) * sample.size / np.sum(blocks**2)
     return float(unseen * (holdings @ ones) ** 2 / (holdings**2 @ variances))
 
 
@@ -89,4 +97,4 @@ def with_empty_cells(ratio: float, panel: Panel) -> float:
     A drawn cell follows the cleaned covariance, so only the pairs of cells that were observed can show an excess.
     """
     seen = panel.weights @ np.mean(~np.isnan(panel.rows), axis=1) ** 2 / panel.weights.sum()
-    return 1 + (ratio - 1) / float(seen) if ratio > 1 else ratio
+    return 1 + (ratio - 1) / max(float(seen), _LEAST_SEEN) if ratio > 1 else ratio

@@ -81,8 +81,10 @@ class CleanedCovariance(_EmpiricalCovariance):
 
     def _validated(self, X: Table, reset: bool) -> Array:
         """Check a table as scikit-learn does, which also notes or compares its columns. An empty cell is NaN."""
-        if np.ma.is_masked(X):
+        if np.ma.is_masked(X) or (isinstance(X, list | tuple) and any(map(np.ma.is_masked, X))):
             X = containers.unpack(X, "X", masks=None).values
+        elif containers.is_pandas(X, "DataFrame") and (X.dtypes == np.dtype(object)).any():  # It may hold pandas' NA.
+            X = X.where(X.notna(), np.nan)
         finite = "allow-nan" if reset or self.missing == "keep" else True  # Reading the table names the remedy.
         return _validation.validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=finite)
 
@@ -116,5 +118,9 @@ class CleanedCovariance(_EmpiricalCovariance):
         return self._terms(X)[0]
 
     def score(self, X_test: Table, y: object = None) -> float:
-        """The mean Gaussian log-likelihood of the rows of ``X_test``, over the cells that have values."""
-        return -float(np.mean(np.add(*self._terms(X_test)))) / 2
+        """The mean Gaussian log-likelihood of the rows of ``X_test``, over the cells that have values.
+
+        An empty row does not count.
+        """
+        terms = np.add(*self._terms(X_test))
+        return -float(terms.sum() / max(1, np.count_nonzero(terms))) / 2

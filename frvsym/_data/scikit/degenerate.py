@@ -7,6 +7,7 @@ the true, singular covariance, made just definite enough for a likelihood.
 
 from __future__ import annotations
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ _JITTER = 1e-6
 #: Rows of zeros are holidays, as for ``clean``, unless that would change a variance by this share.
 _HOLIDAY_EFFECT = 0.01
 _CALLER = "CleanedCovariance"
+#: The stack level that attributes a warning to the caller of ``fit``.
+_USER = 5
 
 
 class Moments(NamedTuple):
@@ -67,12 +70,26 @@ def _of_independent(table: Returns, location: Array, options: Options) -> tuple[
     return result.covariance, result.precision, result
 
 
+def _with_unseen(table: Returns, options: Options, unseen: Array) -> Moments:
+    """The moments of a table whose ``unseen`` columns have too few values. Each is a typical series, on its own."""
+    seen, size = np.flatnonzero(~unseen), len(unseen)
+    named = f"{unseen.sum()} of the columns, first {table.labels[int(np.argmax(unseen))]!r}"
+    warnings.warn(f"{named}, have too few values, and get the median variance and no correlation", stacklevel=_USER)
+    own = moments(table._replace(values=table.values[:, seen], labels=[table.labels[k] for k in seen]), options)
+    variance, location = np.median(np.diag(own.covariance)), np.full(size, np.median(own.location))
+    covariance, precision = variance * np.eye(size), np.eye(size) / variance
+    location[seen], covariance[np.ix_(seen, seen)], precision[np.ix_(seen, seen)] = own[:3]
+    return Moments(location, covariance, precision, own.cleaned)
+
+
 def moments(table: Returns, options: Options) -> Moments:
     """The mean, the cleaned covariance and its inverse, which are finite whatever the columns."""
     counted = screening.weighty_rows(table.values, table.weights)
     values, shares, size = table.values[counted], table.weights[counted], table.values.shape[1]
-    if not (present := ~np.isnan(values)).any(axis=0).all():
+    if (unseen := screening.scarce(present := ~np.isnan(values), shares)).all():
         screening.refuse_scarce(present, shares, table.labels)
+    if unseen.any():
+        return _with_unseen(table, options, unseen)
     means = shares @ np.nan_to_num(values) / (shares @ present)
     location, constant = means * options.demean, constant_columns(values)
     varying = np.setdiff1d(np.arange(size), constant)

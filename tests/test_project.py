@@ -54,7 +54,7 @@ LAYERS = {
         {"polynomials", "crossing"},
         {"solving"},
         {"calculus", "pencils"},
-        {"words", "dyson"},
+        {"words", "dyson", "asymptotics"},
     ],
     "frvsym/_numerics": [
         {"__init__", "arithmetic", "axis"},

@@ -7,9 +7,12 @@ Each function has its branch cut exactly on the support of the law that uses it.
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Callable
+from typing import Any
 
 import mpmath
 import sympy as sp
+from flint import acb
 
 z, M, G = sp.symbols("z M G")
 
@@ -127,6 +130,24 @@ class Side(Special):
 
     def spelled(self) -> sp.Expr:
         return sp.sign(sp.im(self.args[0]))
+
+
+class SelfComputing(sp.Expr):
+    """A real number or a function that sympy lacks, and that gives its own balls, at the cost of an integral."""
+
+    __slots__ = ()
+
+    def enclosure(self, ball: Callable[[sp.Expr], acb]) -> acb:
+        """Its ball at the current precision. ``ball`` gives that of an argument."""
+        raise NotImplementedError
+
+    def singular(self) -> list[sp.Expr]:
+        """The formulas at whose zeros it is not analytic."""
+        return []
+
+    def expanded(self, expander: Any) -> Any:
+        """Its asymptotic series, with those of its arguments from an ``Expander``."""
+        raise NotImplementedError
 
 
 class RealRoot(sp.Function):

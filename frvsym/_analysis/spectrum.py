@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from functools import cached_property
 
 import sympy as sp
@@ -13,11 +14,14 @@ from .._algebra.numbers.long_powers import put
 from .._algebra.polynomials.field import tidy, vanishes
 from .._algebra.symbols import X
 from .._errors import NoConvergenceError
+from .._numerics.axis.points import Point
 from .._numerics.axis.reals import ZERO, Interval, Real, by_value, compare, union
 from .._numerics.integrals.bodies import Body, StatedBody
 from .._numerics.integrals.measure import MASS_BITS, Measure, Part
 from .._numerics.integrals.potential import ClosedBody
+from .._numerics.integrals.preimages import summed_densities
 from .._numerics.solver import Solver
+from .._numerics.solver.point_values import densities
 from .._numerics.solver.relation import Relation
 from .._numerics.solver.system import System
 from .._numerics.support.scan import find_support
@@ -166,6 +170,12 @@ class Spectrum:
     def measure(self) -> Measure:
         """The atoms and the continuous part as one measure, for distribution functions and means."""
         return Measure(self.atoms, self.parts)
+
+    def densities(self, points: Sequence[sp.Expr], bits: int) -> list[arb]:
+        """The density at exact real points, to a relative accuracy."""
+        if self._node.by_preimages:
+            return summed_densities(self.measure.arcs, list(map(Real, points)), bits)
+        return densities(self.solver, list(map(Point, points)), bits)
 
     @cached_property
     def bands(self) -> list[Interval]:

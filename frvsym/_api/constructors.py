@@ -23,9 +23,9 @@ from .._models.compositions import mixture as mixtures
 from .._models.compositions import polynomial as polynomials
 from .._models.compositions.image import image
 from .._models.compositions.wishart import Wishart, estimator, require_nonnegative
-from .._models.laws import densities, elementary, families, typed
+from .._models.laws import densities, elementary, families, stable, typed
 from .._models.laws.elementary import IDENTITY
-from .._models.time import profiles
+from .._models.time import autocovariances, profiles
 from .._models.time import stationary as toeplitz
 from .._protocol.node import Node
 from .._protocol.recipe import BUILDERS, Built
@@ -190,6 +190,40 @@ def cauchy(scale: object = 1) -> Law:
     """
     width = exact.positive(scale, "scale")
     return Law._make(lambda: elementary.Cauchy(width), "cauchy", *([] if width == 1 else [width]))
+
+
+@_constructor
+def free_stable(alpha: object, positivity: object = sp.S.Half, scale: object = 1) -> Law:
+    """The free Lévy law of index α, whose tail is sin(πα · positivity) x^(-1 - α)/π before it is scaled.
+
+    Parameters
+    ----------
+    alpha : number or expression
+        Above 0 and at most 2. It is the semicircle at 2, and Cauchy's law at 1.
+    positivity : number or expression
+        The share of the mass above 0. For α > 1 the mean is 0, and it lies between 1 - 1/α and 1/α. A float
+        within rounding of either is read as that end, where the law has one tail only.
+    scale : number or expression
+        A positive factor on the variable.
+
+    Examples
+    --------
+    >>> frv.free_stable(1.5).density(2, dps=15)
+    0.0705641872855919
+    >>> frv.free_stable("1/2", positivity=1).support()
+    [(0.25, inf)]
+    """
+    index, share = exact.parameter(alpha, "alpha"), exact.parameter(positivity, "positivity")
+    factor = exact.positive(scale, "scale")
+    if any(isinstance(value, float | sp.Float) for value in (alpha, positivity)):
+        share = stable.intended_positivity(index, share)
+    return Law._make(
+        lambda: image(stable.free_stable(index, share), factor * X),
+        "free_stable",
+        index,
+        positivity=None if share == sp.S.Half else share,
+        scale=None if factor == 1 else factor,
+    )
 
 
 @_constructor
@@ -373,6 +407,32 @@ def stationary(symbol: Callable[[sp.Expr], object]) -> Law:
     """
     body = exact.function(symbol, "symbol")
     return Law._make(lambda: toeplitz.stationary(body), "stationary", sp.Lambda(X, body))
+
+
+@_constructor
+def autocovariance(entries: object) -> Law:
+    """The Toeplitz matrix with the entry A(k) at the distance k from its diagonal: a matrix in time.
+
+    ``entries`` is a list from the lag 0 on, which zeros follow, or a function of k ≥ 0 that is called once on a sympy
+    symbol. A function is summed over all lags, so it may have a long memory. It must fall as a series in powers of k,
+    or faster than every power, and may have waves as factors. A sequence whose symbol is negative anywhere is refused.
+
+    >>> frv.autocovariance([1, 0.4]).support()
+    [(0.2, 1.8)]
+    >>> fractional = frv.autocovariance(lambda k: ((k + 1)**1.4 - 2 * k**1.4 + abs(k - 1)**1.4) / 2)
+    >>> frv.wishart(0.25, A=fractional).density(1, dps=8)
+    0.55520624
+    """
+    if callable(entries) and not isinstance(entries, sp.Symbol):
+        body = exact.function(entries, "entries")
+        return Law._make(lambda: autocovariances.from_formula(body), "autocovariance", sp.Lambda(X, body))
+    if isinstance(entries, sp.Expr):
+        raise InvalidInputError(
+            "entries must be a list or a function of the lag, but it is an expression",
+            "give sympy.Lambda(k, expression), which says which symbol is the lag",
+        )
+    values = exact.parameters(entries, "entries")
+    return Law._make(lambda: autocovariances.from_entries(values), "autocovariance", values)
 
 
 @_constructor

@@ -29,7 +29,7 @@ from .._models.compositions.mixture import dual
 from .._models.compositions.powers import free_power, free_sum
 from .._numerics.arithmetic import Array
 from .._protocol.recipe import BUILDERS
-from .._questions import formulas, spike_questions, symbolic
+from .._questions import asymptotic, formulas, spike_questions, symbolic
 from .._questions import samples as draws
 from .._questions.chunks import Answer, over_points
 from .._questions.limits import limit
@@ -322,6 +322,45 @@ class Law(Value):
         (z - 2)*(z + 2)
         """
         return symbolic.edge_equation(self._node, domain_of(self))
+
+    @trying_assumptions
+    def expand_density(self, x: sp.Symbol, at: object, terms: int = 1) -> sp.Expr:
+        """The first terms of the density at an edge, a cusp, 0 or ±∞, from inside the support, with no O term.
+
+        They are exact, and keep the law's symbols. A number that has no closed form prints as its first digits and
+        "…", and ``evalf`` gives any number of them. Where the density goes as no power, this raises.
+
+        Parameters
+        ----------
+        x : sympy symbol
+            The variable of the result.
+        at : number or expression
+            The point. An edge may be the float that :meth:`support` returned.
+        terms : int
+            How many powers to give, up to 12. Those whose coefficient is 0 do not count.
+
+        Examples
+        --------
+        >>> x = sp.Symbol("x")
+        >>> frv.semicircle().expand_density(x, 2, terms=2)
+        -(2 - x)**(3/2)/(8*pi) + sqrt(2 - x)/pi
+        >>> frv.free_stable(sp.Symbol("alpha")).expand_density(x, sp.oo)
+        x**(-alpha - 1)*sin(pi*alpha/2)/pi
+        """
+        return asymptotic.expand_density(self, x, at, terms)
+
+    @trying_assumptions
+    def expand_support(self, symbol: str | sp.Symbol, terms: int = 3) -> list[tuple[sp.Expr, sp.Expr]]:
+        """The ``(low, high)`` intervals of the support, with each edge expanded as ``symbol`` tends to 0 from above.
+
+        Each edge has ``terms`` powers, up to 12, or all that it has. The other symbols stay, and coefficients are as in
+        :meth:`expand_density`.
+
+        >>> r = sp.Symbol("r")
+        >>> frv.wishart(r, C=frv.discrete([1, 4])).expand_support(r)[0]
+        (-sqrt(2)*sqrt(r) - r/6 + 1, sqrt(2)*sqrt(r) - r/6 + 1)
+        """
+        return asymptotic.expand_support(self, symbol, terms)
 
     # Numeric questions. Some of them give a formula if they are asked with symbols.
 

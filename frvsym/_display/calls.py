@@ -17,7 +17,7 @@ _OPERATORS = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "truediv": ("/"
 #: The precedence of what is not a binary operator. A call has the highest.
 _LEVELS, _CALL = {"neg": 3, "pow": 4}, 5
 _METHODS = ("map", "compress", "dual", "free_sum", "free_power", "sqrt", "law", "trace", "limit")
-_VARIABLES = {"stationary": "p", "weights": "t"}
+_VARIABLES = {"autocovariance": "k", "stationary": "p", "weights": "t"}
 #: Names that ``parse`` reads as constants, so a symbol with one of them must be spelled out.
 CONSTANTS = {"pi": sp.pi, "E": sp.E, "I": sp.I}
 

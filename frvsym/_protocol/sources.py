@@ -38,6 +38,7 @@ WISHART = Source(
     2011,
     "Applying Free Random Variables to Random Matrix Analysis of Financial Data. Part I: A Gaussian Case",
 )
+STABLE = Source(("Bercovici", "Pata"), 1999, "Stable laws and domains of attraction in free probability theory")
 SEMICIRCLE = Source(("Wigner",), 1958, "On the distribution of the roots of certain symmetric matrices")
 INFORMATION = Source(
     ("Dozier", "Silverstein"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar, cast
@@ -52,17 +52,25 @@ class Structure(Generic[_Part]):
         """Whether the tree has neither symbols nor arbitrary laws, so that it can be solved numerically."""
         return not self.symbols and not self.unspecified
 
+    def with_parts(self, change: Callable[[_Part], _Part]) -> _Part:
+        """The same structure with a function applied to each of its direct ingredients."""
+        return self._changed(lambda value: change(cast(_Part, value)) if isinstance(value, Structure) else value)
+
+    def _changed(self, change: Callable[[object], object]) -> _Part:
+        """The same structure with a function applied to the value of each field, within tuples too."""
+
+        def put(value: object) -> object:
+            return tuple(map(put, value)) if isinstance(value, tuple) else change(value)
+
+        changed = {field.name: put(getattr(self, field.name)) for field in dataclasses.fields(self)}
+        return cast(_Part, dataclasses.replace(self, **changed))
+
     def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> _Part:
         """The same structure with these values put in for its symbols, checked but not simplified."""
 
         def put(value: object) -> object:
-            if isinstance(value, tuple):
-                return tuple(map(put, value))
             if isinstance(value, Structure):
                 return value.at(values)
             return value.xreplace(values) if isinstance(value, sp.Expr) else value
 
-        if not self.symbols:
-            return cast(_Part, self)
-        changed = {field.name: put(getattr(self, field.name)) for field in dataclasses.fields(self)}
-        return cast(_Part, dataclasses.replace(self, **changed))
+        return self._changed(put) if self.symbols else cast(_Part, self)

@@ -16,7 +16,7 @@ from flint import acb, acb_poly, arb, ctx, fmpq, fmpz_poly
 
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..._runtime.precision import precision, until_accurate
-from ..symbols import RealRoot, Special, X
+from ..symbols import RealRoot, SelfComputing, Special, X
 from .ball_integrals import definite, over_finite_ranges
 from .saturation import SATURATING, TAIL_START, without_limits
 from .wave_sums import wave_sum
@@ -64,6 +64,11 @@ _ZERO_BITS = 2048
 _MOST_HEIGHT = 1 << 16
 
 
+def is_dear(expr: sp.Expr) -> bool:
+    """Whether an expression holds an integral or its like, so that thousands of its bits are out of reach."""
+    return bool(expr.has(sp.Integral, SelfComputing))
+
+
 def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None, analytic: bool | None = None) -> acb:
     """A ball that holds the expression, at the current precision and on principal branches.
 
@@ -82,6 +87,8 @@ def ball(expr: sp.Expr, values: Mapping[sp.Expr, acb] | None = None, analytic: b
         return acb(_CONSTANTS[expr]())
     if isinstance(expr, Special):
         return ball(expr.spelled(), values, analytic)
+    if isinstance(expr, SelfComputing):
+        return expr.enclosure(lambda part: ball(part, values, analytic))
     if isinstance(expr, sp.Integral):
         return _integral(expr, values or {}) if expr.free_symbols else _number(expr, -(-ctx.prec // 96) * 96)
     if isinstance(expr, sp.Piecewise):
@@ -290,12 +297,14 @@ def height(expr: sp.Expr) -> int:
     roots = expr.atoms(sp.CRootOf)
     bits = max(map(height, roots | expr.xreplace(dict.fromkeys(roots, X)).atoms(sp.Rational)), default=1)
     # What is exponentially small need not be long to write: exp(-800), pi**-700, or 1 - tanh(400).
-    parts = [part for part in expr.atoms(sp.exp, sp.Pow, sp.gamma) if not part.has(sp.Integral, RealRoot, sp.CRootOf)]
+    parts = [
+        part for part in expr.atoms(sp.exp, sp.Pow, sp.gamma) if not (is_dear(part) or part.has(RealRoot, sp.CRootOf))
+    ]
     parts = [part for part in parts if not (part.is_Pow and (part.exp.is_Rational and abs(part.exp) < 8))]
     with precision(64):
         balls = [ball(part) for part in parts if part.is_number]
         if expr.is_number and not expr.is_Function and _saturated(expr):
-            with precision(64 if expr.has(sp.Integral) else _PLAIN_BITS):
+            with precision(64 if is_dear(expr) else _PLAIN_BITS):
                 whole = ball(expr)
             balls.append(whole if whole.rel_accuracy_bits() > _SIZE_BITS else ball(unsaturated(expr)))
         sizes = [abs(magnitude(value)) for value in balls if value.is_finite() and not value.contains(0)]
@@ -327,7 +336,7 @@ def accurate(expr: sp.Expr, bits: int) -> acb:
 
     def precisions() -> Iterator[int]:
         yield bits + (extra := 16)
-        while extra <= max(4 * resolution(height(expr)), 0 if expr.has(sp.Integral) else _ZERO_BITS):
+        while extra <= max(4 * resolution(height(expr)), 0 if is_dear(expr) else _ZERO_BITS):
             yield bits + (extra := 4 * extra)
 
     def compute(working: int) -> acb:

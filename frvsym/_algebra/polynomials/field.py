@@ -7,6 +7,7 @@ polynomial ring. Relations between them (√2² = 2) come back when a result ret
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from functools import cmp_to_key, lru_cache, reduce
 from typing import Any, TypeVar
@@ -17,7 +18,7 @@ from flint import acb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from ..._errors import TooLargeError
 from ..._runtime.precision import precision
 from ..._runtime.work import spend
-from ..numbers.balls import ball, height, resolution, unsaturated
+from ..numbers.balls import ball, height, is_dear, resolution, unsaturated
 
 #: A ``Quotient``, or an ``fmpq`` in a field with no variables; or whatever else has the four operations.
 Element = Any
@@ -136,6 +137,8 @@ def _as_power(expr: sp.Expr) -> tuple[sp.Expr, sp.Rational]:
     """An expression as the pair (kernel, rational power), so that exp(-1/2) and exp(1) share a variable."""
     base, exponent = expr.as_base_exp()
     ratio, rest = exponent.as_coeff_Mul(rational=True)
+    if base == sp.E and rest == sp.I * sp.pi:  # sympy would make that -1, whose roots hide their i.
+        return sp.exp(rest, evaluate=False), ratio
     return (base if rest == 1 else base**rest), ratio
 
 
@@ -280,7 +283,7 @@ def vanishes(expr: sp.Expr) -> bool:
     expr = expr.xreplace({part: sp.Dummy() for part in expr.atoms(Opaque)})
     symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
     for attempt in range(2):
-        bits = max(256 if expr.has(sp.Integral) else 2000, 4 * resolution(height(expr))) if attempt else 64
+        bits = max(256 if is_dear(expr) else 2000, 4 * resolution(height(expr))) if attempt else 64
         with precision(bits):
             values = {s: (-1 if s.is_negative else 1) * (acb(i + 2).log() + 1) for i, s in enumerate(symbols)}
             value = ball(unsaturated(expr) if attempt else expr, values)
@@ -297,6 +300,29 @@ def in_field(exprs: Iterable[sp.Expr], work: Callable[[Field], T]) -> T:
             return work(Field(known))
         except _Unknown as missing:
             known.append(missing.args[0])
+
+
+class GrowingField:
+    """A field that takes in each new constant, and remembers the elements of all that it has met."""
+
+    def __init__(self) -> None:
+        self._kernels: list[sp.Expr] = []
+        self._field = Field([])
+
+    def sum_of_products(self, products: Sequence[Sequence[sp.Expr]]) -> sp.Expr:
+        """A sum of products as one fraction, as ``tidy`` would give it, but without reading old factors again."""
+        while True:
+            try:
+                field = self._field
+                element = sum(reduce(operator.mul, map(field, factors)) for factors in products)
+                found = field.expr(element)
+                if field.variables and not field._inert:  # The return to sympy has applied relations such as √2² = 2.
+                    return field.expr(field(found))
+                field._known.setdefault(found, element)
+                return found
+            except _Unknown as missing:
+                self._kernels.append(missing.args[0])
+                self._field = Field(self._kernels)
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:

@@ -18,11 +18,9 @@ from flint import arb
 from ..._algebra.numbers.balls import magnitude
 from ..._errors import InvalidInputError
 from ..._numerics import tracy_widom
-from ..._numerics.axis.points import Point
 from ..._numerics.axis.reals import Real, compare
 from ..._numerics.integrals.measure import Arc
 from ..._numerics.integrals.preimages import summed_densities
-from ..._numerics.solver.point_values import densities
 from ..._protocol.memoisation import memoised
 from ..._protocol.node import Node
 from ..._runtime.precision import precision, until_accurate
@@ -93,11 +91,7 @@ def _unit(node: Node, size: int) -> arb:
         way = f"{float(_distance(edge, knot)):.3g} below its top edge, which fluctuates by {float(unit):.3g}"
         raise _too_close(f"has another edge or an atom only {way}", size)
     depths = [unit * k for k in range(1, _DEPTH + 1)]
-    points = [_below(edge, depth) for depth in depths]
-    if node.by_preimages:
-        values = summed_densities(found.measure.arcs, points, _ROUGH_BITS)
-    else:
-        values = densities(found.solver, [Point(point.exact) for point in points], _ROUGH_BITS)
+    values = found.densities([_below(edge, depth).exact for depth in depths], _ROUGH_BITS)
     ratios = (value * arb.pi() / (slope * depth.sqrt()) for value, depth in zip(values, depths))
     if not all(1 / most < ratio < most for ratio, most in zip(ratios, _DISTORTIONS)):
         raise _too_close(

@@ -11,7 +11,7 @@ from flint import acb, arb, fmpq
 from ..._algebra.numbers.balls import accurate, ball, height, sign, to_fraction
 from ..._algebra.numbers.long_powers import put
 from ..._algebra.polynomials.field import vanishes
-from ..._algebra.symbols import X
+from ..._algebra.symbols import SelfComputing, X
 from ..._errors import InvalidInputError
 from ..._runtime.precision import precision
 from .reals import MIDDLE, Real, between, by_value
@@ -49,6 +49,8 @@ def critical(formula: sp.Expr) -> list[sp.Expr]:
     for part in sp.postorder_traversal(formula):
         if isinstance(part, sp.Abs | sp.sign | sp.Heaviside | sp.log | sp.acot):
             found.append(part.args[0])
+        elif isinstance(part, SelfComputing):
+            found += part.singular()
         elif isinstance(part, sp.atan2):
             found += part.args
         elif isinstance(part, STAIRS):
@@ -105,7 +107,7 @@ def _on_side(part: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
     return above * sp.pi - 2 * sp.atan(y / (modulus - x)) if right == -1 else 2 * sp.atan(y / (modulus + x))
 
 
-def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
+def resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
     """The formula that holds near x, with Abs, Piecewise and their like replaced by the case that applies there."""
     at = {X: sp.Rational(int(x.p), int(x.q))}
 
@@ -129,7 +131,7 @@ def _resolved(formula: sp.Expr, x: fmpq) -> sp.Expr:
 
 def _zeros(part: sp.Expr, low: Real, high: Real, formula: sp.Expr) -> list[Real]:
     """The zeros inside an interval of ``part``, one of the subexpressions that ``critical`` lists for a formula."""
-    own = _resolved(part, between(low, high))
+    own = resolved(part, between(low, high))
     try:
         return real_roots(own, low, high)
     except InvalidInputError:
@@ -150,7 +152,7 @@ def analytic_pieces(formula: sp.Expr, low: Real, high: Real) -> list[Piece]:
     for part in parts:
         ends = [[a, *_zeros(part, a, b, formula), b] for a, b in intervals]
         intervals = [pair for points in ends for pair in itertools.pairwise(points)]
-    return [Piece(a, b, _plain(_resolved(formula, between(a, b)), a, b)) for a, b in intervals]
+    return [Piece(a, b, _plain(resolved(formula, between(a, b)), a, b)) for a, b in intervals]
 
 
 def _plain(formula: sp.Expr, low: Real, high: Real) -> sp.Expr:

@@ -20,7 +20,7 @@ from ..._algebra.numbers.saturation import SATURATING
 from ..._algebra.numbers.wave_sums import wave_sum
 from ..._algebra.polynomials.elimination import eliminate
 from ..._algebra.polynomials.field import vanishes
-from ..._algebra.symbols import X
+from ..._algebra.symbols import SelfComputing, X
 from ..._errors import InvalidInputError
 from ..._runtime.precision import precision
 from .bounds import keeps_sign
@@ -34,16 +34,20 @@ _FINEST = 60
 _MOST_STRETCHES = 40_000
 #: How far a sliver is searched, in bits: at 0 or infinity, and at any other end, which costs as much precision.
 _DEEPEST, _DEEPEST_ELSEWHERE = 1 << 20, 1 << 11
+#: The same for a formula whose every bit is dear.
+_DEEPEST_IF_DEAR = 8
 
 _SERIES = {getattr(sp, name): name for name in ("exp", "log", "sin", "cos", "tan", "atan", "erf", "erfc", "gamma")}
 
 
 @functools.lru_cache(maxsize=16)
 def _wave_terms(expr: sp.Expr) -> list[Callable[[acb], acb]]:
-    """The first Taylor coefficients of a long sum of sines and cosines, each as a function of the centre."""
+    """The first Taylor coefficients of a long or endless sum of waves, each as a function of the centre."""
 
     def differentiated(total: sp.Expr, k: int) -> sp.Expr:
         """sympy's own ``diff`` takes seconds on such a sum."""
+        if isinstance(expr, SelfComputing):
+            return total.diff(X) / k
         pairs = (term.as_coeff_Mul() for term in total.args if term.has(X))
         return sp.Add(*(factor * (wave.args[0] / X) / k * wave.fdiff() for factor, wave in pairs))
 
@@ -59,7 +63,7 @@ def _series(expr: sp.Expr, x: arb_series) -> arb_series | arb:
         return evaluator(expr)(acb(0)).real
     if expr == X:
         return x
-    if wave_sum(expr):
+    if isinstance(expr, SelfComputing) or wave_sum(expr):
         return arb_series([function(acb(x[0])).real for function in _wave_terms(expr)], prec=_TERMS)
     args = [_series(arg, x) for arg in expr.args]
     if expr.is_Add:
@@ -209,6 +213,7 @@ def _in_sliver(formula: sp.Expr, end: Real, start: arb) -> Iterator[tuple[arb, a
     """Brackets of a formula's changes of sign between the point ``start`` and the end beside it."""
     free = end.infinite or end.exact == 0
     deepest = _DEEPEST if free else _DEEPEST_ELSEWHERE if end.exact is not None else 0
+    deepest = min(deepest, _DEEPEST_IF_DEAR) if formula.has(SelfComputing) else deepest
     last, before, depth = start, _side(formula, start), 4
     while depth < deepest:
         with precision(192 if free else 192 + depth):

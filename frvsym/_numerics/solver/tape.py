@@ -165,6 +165,10 @@ class Tape:
             return reduce(self.add if expr.is_Add else self.mul, slots)
         if expr.is_Pow and expr.exp.is_Integer:
             return self._power(each(expr.base)[0], int(expr.exp))
+        if expr.is_Pow:  # The principal power.
+            w = sp.Dummy()
+            exponent = self.mul(*each(expr.exp), self.compile(sp.log(w), {w: each(expr.base)[0]}, side))
+            return self.compile(sp.exp(w), {w: exponent}, side)
         if isinstance(expr, sp.UnevaluatedExpr):
             return each(expr.args[0])[0]
         w = expr.args[0]

@@ -1,0 +1,1 @@
+"""Asymptotic series in any real powers, which may hold symbols, and in logarithms."""

@@ -29,8 +29,9 @@ from .._models.compositions.mixture import dual
 from .._models.compositions.powers import free_power, free_sum
 from .._numerics.arithmetic import Array
 from .._protocol.recipe import BUILDERS
-from .._questions import asymptotic, formulas, spike_questions, symbolic
+from .._questions import formulas, spike_questions, symbolic
 from .._questions import samples as draws
+from .._questions.asymptotics import expansion_questions, finite_size
 from .._questions.chunks import Answer, over_points
 from .._questions.limits import limit
 from .._questions.operators import combined, power
@@ -347,7 +348,7 @@ class Law(Value):
         >>> frv.free_stable(sp.Symbol("alpha")).expand_density(x, sp.oo)
         x**(-alpha - 1)*sin(pi*alpha/2)/pi
         """
-        return asymptotic.expand_density(self, x, at, terms)
+        return expansion_questions.expand_density(self, x, at, terms)
 
     @trying_assumptions
     def expand_support(self, symbol: str | sp.Symbol, terms: int = 3) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -360,7 +361,7 @@ class Law(Value):
         >>> frv.wishart(r, C=frv.discrete([1, 4])).expand_support(r)[0]
         (-sqrt(2)*sqrt(r) - r/6 + 1, sqrt(2)*sqrt(r) - r/6 + 1)
         """
-        return asymptotic.expand_support(self, symbol, terms)
+        return expansion_questions.expand_support(self, symbol, terms)
 
     # Numeric questions. Some of them give a formula if they are asked with symbols.
 
@@ -548,8 +549,8 @@ class Law(Value):
     def edge_pvalue(self, eigenvalue: object, n: int, dps: int | None = None) -> Answer:
         """The chance that a real n × n matrix of this law has a top eigenvalue of at least ``eigenvalue``.
 
-        It is the Tracy–Widom approximation, to ``dps`` digits, and needs a density that ends as a square root. At
-        finite n the true chance is somewhat smaller.
+        It is the Tracy–Widom approximation, to ``dps`` digits, and needs a density that ends as a square root. The
+        edge is shifted at order 1/n, for every law that has a :meth:`trace_bias`.
 
         >>> frv.wishart(0.25).edge_pvalue(2.4, n=100, dps=3)
         0.000364
@@ -573,6 +574,67 @@ class Law(Value):
             exact.digits(dps)
             return formulas.shrinkage(self, x)
         return over_points(_evaluate.shrinkage, self, read_points(x, "x", real=True), exact.digits(dps))
+
+    # Finite N. For the matrix that sample_matrix(n) draws, Tr f - n·expect(f) tends to a Gaussian variable.
+
+    @exclusive
+    def trace_bias(self, f: Callable[[sp.Expr], object], complex: bool = False, dps: int | None = None) -> Answer:
+        """The limit of the mean of Tr f - n·expect(f), for the n × n matrix that :meth:`sample_matrix` draws.
+
+        n runs through the sizes at which T and the counts of all atoms are whole numbers. With symbols, a polynomial f
+        gets a formula.
+
+        Parameters
+        ----------
+        f : callable
+            It is called once, on a sympy symbol, and must be analytic on the spectrum.
+        complex : bool
+            True is for complex Gaussian entries and unitary rotations.
+        dps : int, optional
+            The number of correct digits.
+
+        Examples
+        --------
+        >>> frv.wishart(0.5).trace_bias(sp.log, dps=10)
+        -0.3465735903
+        >>> frv.wishart(sp.Symbol("r")).trace_bias(lambda x: x**3)
+        3*r**2 + 3*r
+        """
+        return finite_size.trace_bias(self, f, complex, dps)
+
+    @exclusive
+    def trace_covariance(
+        self,
+        f: Callable[[sp.Expr], object],
+        g: Callable[[sp.Expr], object] | None = None,
+        complex: bool = False,
+        dps: int | None = None,
+    ) -> Answer:
+        """The limit of the covariance of Tr f and Tr g; without ``g``, the variance of Tr f. It does not grow with n.
+
+        The functions, ``complex`` and ``dps`` are as in :meth:`trace_bias`.
+
+        >>> frv.semicircle().trace_covariance(lambda x: x**2)
+        4.0
+        >>> frv.wishart(sp.Symbol("r"), C=frv.arbitrary("C")).trace_covariance(lambda x: x)
+        2*m_C_2*r
+        """
+        return finite_size.trace_covariance(self, f, g, complex, dps)
+
+    @exclusive
+    def fit_pvalue(self, eigenvalues: object) -> float:
+        """The chance that a real matrix of this law fits it as poorly as the one with these ``eigenvalues``.
+
+        Give all the eigenvalues of one matrix, zeros included. A sample covariance may have been demeaned or not. The
+        test compares a few smooth statistics with their mean and covariance at this size, and is deterministic.
+
+        >>> white = frv.wishart(0.5)
+        >>> white.fit_pvalue(white.sample_eigenvalues(100, seed=0)) > 0.05
+        True
+        >>> white.fit_pvalue(frv.wishart(0.5, A=frv.exponential_decay(1)).sample_eigenvalues(100, seed=0)) < 1e-3
+        True
+        """
+        return finite_size.fit_pvalue(self, eigenvalues)
 
     # Matrices and pictures.
 

@@ -10,7 +10,7 @@ import sympy as sp
 
 from .._algebra.numbers.conditions import Conditions
 from .._algebra.polynomials.field import Field, by_power
-from .._algebra.symbols import G, M, spelled, z
+from .._algebra.symbols import G, M, SelfComputing, spelled, z
 from .._analysis.regimes import generic_instance
 from .._analysis.transforms import implicit, is_polynomial, unreduced
 from .._analysis.typed_equation import TypedEquation, read_typed
@@ -43,6 +43,11 @@ class Builder:
     """
 
     def __init__(self, node: Node, conditions: Conditions, eliminate: bool) -> None:
+        if any(part.has(SelfComputing) for own in descendants(node) for part in own.expressions):
+            raise NoClosedFormError(
+                "mpmath has no routine for the endless sum over lags in this law's Fourier symbol",
+                "give that symbol to stationary in elementary functions, or use the law's own density and green",
+            )
         self._node, self._conditions, self._system_of = node, conditions, implicit if eliminate else unreduced
         symbols = node.symbols.union(*(margin.free_symbols for margin in conditions))
         self.program = Program(symbols)
@@ -253,7 +258,7 @@ class Builder:
 
 def _rests_on_moments(node: Node) -> bool:
     """Whether a law's equation was found from its moments, so that nothing else can identify its root."""
-    return not node.typed and node.stated() is not None and node.explicit() is None
+    return not node.typed and node.stated() is not None and node.explicit() is None and node.closed("B") is None
 
 
 def _extremes(node: Node) -> list[sp.Expr]:

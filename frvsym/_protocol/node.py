@@ -24,7 +24,7 @@ from .._numerics.solver.relation import Relation
 from .free_factors import Factors
 from .sampler import Sampler
 from .sources import Source
-from .statements import Given, Hints, Implicit, Iteration, StatedDensity, Timing
+from .statements import Ensemble, Given, Hints, Implicit, Iteration, StatedDensity, Timing
 from .structure import Structure
 
 _EXPONENTIALS = (sp.exp, sp.tanh, sp.coth, sp.sinh, sp.cosh, sp.erf, sp.erfc)
@@ -298,6 +298,20 @@ class Node(Structure["Node"]):
         return None
 
     # Finite matrices, for sampling.
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        """How the spectrum of a ``sample`` comes about, which gives its fluctuations; None if that is not stated."""
+        return None
+
+    @property
+    def copies(self) -> sp.Expr:
+        """How many independent draws of each operand a "rotated" composition takes."""
+        return sp.S.One
+
+    def sized(self, size: int) -> Node:
+        """The law of the matrices that ``sample`` builds at this size, whose ratios and shares it must round."""
+        return self
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         """A random symmetric matrix of this size, built from the definition, or a vector for a diagonal one.

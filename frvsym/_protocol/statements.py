@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sympy as sp
 from flint import acb, arb
 
 from .._algebra.numbers.balls import accurate, largest, sign
 from .._errors import InvalidInputError
+
+#: How the spectrum of a sample comes about. It is the same in every sample if "fixed", and then follows the law as
+#: closely as it can, or if "toeplitz". "gaussian" is the GOE. "rotated" is a composition of independent operands, in
+#: random bases, by its ``inverse`` rule. "blocks" are its ``images``. "independent" eigenvalues are separate draws.
+Ensemble = Literal["fixed", "toeplitz", "gaussian", "rotated", "blocks", "independent"]
 
 
 class Timing(NamedTuple):

@@ -53,8 +53,9 @@ class Structure(Generic[_Part]):
         return not self.symbols and not self.unspecified
 
     def with_parts(self, change: Callable[[_Part], _Part]) -> _Part:
-        """The same structure with a function applied to each of its direct ingredients."""
-        return self._changed(lambda value: change(cast(_Part, value)) if isinstance(value, Structure) else value)
+        """The same structure with a function applied to each of its direct ingredients; itself if none changes."""
+        found = self._changed(lambda value: change(cast(_Part, value)) if isinstance(value, Structure) else value)
+        return cast(_Part, self) if found == self else found
 
     def _changed(self, change: Callable[[object], object]) -> _Part:
         """The same structure with a function applied to the value of each field, within tuples too."""

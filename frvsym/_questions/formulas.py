@@ -36,7 +36,7 @@ def has_symbols(values: object) -> bool:
 
 
 @contextlib.contextmanager
-def _refusing(
+def refusing(
     law: Built,
     question: str,
     offer: Callable[[Built], str] = lambda _: "",
@@ -63,7 +63,7 @@ def _refusing(
         raise refusal from None
 
 
-def _unified(law: Built, expr: sp.Expr) -> sp.Expr:
+def unified(law: Built, expr: sp.Expr) -> sp.Expr:
     """An expression with each symbol replaced by the law's own of the same name, as ``subs`` matches them."""
     own = {symbol.name: symbol for symbol in law._node.symbols}
     return expr.xreplace({s: own[s.name] for s in expr.free_symbols - law._node.symbols - {X} if s.name in own})
@@ -87,7 +87,7 @@ def _at_points(law: Built, points: np.ndarray, formula: Callable[[], sp.Expr]) -
     if any(place.has(sp.I) or place.is_real is False for place in places):
         raise InvalidInputError("x must be real", "for complex points use green")
     found = formula()
-    values = [found.subs(X, _unified(law, place)) for place in places]
+    values = [found.subs(X, unified(law, place)) for place in places]
     return np.array(values, dtype=object).reshape(points.shape) if points.ndim else values[0]
 
 
@@ -97,7 +97,7 @@ def density(law: Built, x: np.ndarray) -> Answer:
 
     def formula() -> sp.Expr:
         known, key = _densities(law._node), frozenset((domain := domain_of(law)).conditions)
-        with _refusing(law, "density", offer_solver):
+        with refusing(law, "density", offer_solver):
             return known[key] if key in known else known.setdefault(key, density_formula(law._node, domain))
 
     return _at_points(law, x, formula)
@@ -106,14 +106,14 @@ def density(law: Built, x: np.ndarray) -> Answer:
 @trying_assumptions
 def support(law: Built) -> list[tuple[sp.Expr, sp.Expr]]:
     """The bands of the continuous spectrum, as pairs of formulas for their edges."""
-    with _refusing(law, "support", offer_edge_equation):
+    with refusing(law, "support", offer_edge_equation):
         return edges.support(law._node, domain_of(law))
 
 
 @trying_assumptions
 def atoms(law: Built) -> dict[sp.Expr, sp.Expr]:
     """The atoms of a law with symbols, as formulas {position: mass}."""
-    with _refusing(law, "atoms"):
+    with refusing(law, "atoms"):
         return masses.atoms(law._node, domain_of(law))
 
 
@@ -122,7 +122,7 @@ def mass_of(law: Built, mass: sp.Expr) -> sp.Expr:
 
     It is a formula in the masses that the ingredients have at 0, so their atoms are confirmed first.
     """
-    with _refusing(law, "atoms"):
+    with refusing(law, "atoms"):
         domain = domain_of(law)
         for part in law._node.children:
             masses.atoms(part, domain)
@@ -132,8 +132,8 @@ def mass_of(law: Built, mass: sp.Expr) -> sp.Expr:
 @trying_assumptions
 def expect(law: Built, body: sp.Expr) -> sp.Expr:
     """The mean of ``body``, a formula in X, over the law, as a formula in the symbols."""
-    others = (body := _unified(law, body)).free_symbols - {X}
-    with _refusing(law, "expect", offer_equation, general=True, others=others):
+    others = (body := unified(law, body)).free_symbols - {X}
+    with refusing(law, "expect", offer_equation, general=True, others=others):
         return mean(law._node, body, domain_of(law, others))
 
 
@@ -168,23 +168,23 @@ def _signal(question: str, added: bool, node: Node, domain: Domain) -> sp.Expr:
 def signals(law: Built, question: str, values: Sequence[sp.Expr], added: bool) -> list[sp.Expr | None]:
     """The formulas for the "outliers", "overlaps" or "spikes" at each of the values; None where there is none."""
     find = functools.partial(_signal, question, added)
-    with _refusing(law, question, general=question != "spikes"):
+    with refusing(law, question, general=question != "spikes"):
         formula = (
             find(law._node, domain_of(law)) if added else _scaled(law, question, find, int(question != "overlaps"))
         )
-    return [None if (found := formula.subs(X, _unified(law, value))) is sp.nan else found for value in values]
+    return [None if (found := formula.subs(X, unified(law, value))) is sp.nan else found for value in values]
 
 
 @trying_assumptions
 def threshold(law: Built, added: bool) -> sp.Expr:
     """The formula for the spike above which an outlier leaves the top edge: an ``added`` one, or else one of C."""
     find = functools.partial(spikes.threshold, summed=added)
-    with _refusing(law, "spike_threshold"):
+    with refusing(law, "spike_threshold"):
         return find(law._node, domain_of(law)) if added else _scaled(law, "spike_threshold", find)
 
 
 @trying_assumptions
 def shrinkage(law: Built, x: np.ndarray) -> Answer:
     """The closed form of an estimator's shrinkage uᵀCu, at the eigenvalue or eigenvalues x."""
-    with _refusing(law, "shrinkage"):
+    with refusing(law, "shrinkage"):
         return _at_points(law, x, lambda: _scaled(law, "shrinkage", spikes.shrinkage))

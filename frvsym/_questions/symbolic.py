@@ -69,7 +69,7 @@ def _where_finite(node: Node, values: list[sp.Expr], otherwise: Callable[[Node, 
     return [v if finite is sp.true else sp.Piecewise((v, finite), (otherwise(node, k), True)) for k, v, finite in cases]
 
 
-def _readable(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
+def readable(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
     """Moments or cumulants, rewritten for reading as polynomials in the estimators' ratios."""
     variables = ratios(node)
     tangled = (sp.exp, sp.E, sp.Pow) if node.symbols else (sp.exp, sp.E)
@@ -78,14 +78,14 @@ def _readable(node: Node, values: list[sp.Expr]) -> list[sp.Expr]:
 
 def moments(node: Node, n: int) -> list[sp.Expr]:
     """The exact moments of orders 1 to n, each a ``Piecewise`` if symbols decide whether it exists."""
-    return _where_finite(node, _readable(node, _moments(node, n)), _divergent_moment)
+    return _where_finite(node, readable(node, _moments(node, n)), _divergent_moment)
 
 
 def free_cumulants(node: Node, n: int) -> list[sp.Expr]:
     """The exact free cumulants of orders 1 to n, each a ``Piecewise`` if symbols decide whether it exists."""
     if not (found := _moments(node, n)):
         return []
-    values = _readable(node, metered(lambda order: series.exactly(series.cumulants, found[:order]), n))
+    values = readable(node, metered(lambda order: series.exactly(series.cumulants, found[:order]), n))
     return _where_finite(node, values, _divergent_cumulant)
 
 

@@ -25,6 +25,8 @@ from ..polynomials.field import GrowingField, factor_list, tidy
 _BITS = 128
 #: It is 0 if it stays so to at least this many, or to the second number if it holds an integral.
 _ZERO_BITS, _DEAR_ZERO_BITS = 1024, 192
+#: A constant with more operations than this gets a name.
+_SHORT = 1
 #: The angle of a sum of numbers is recognised as a multiple of π over at most this.
 _FINEST_ANGLE = 360
 
@@ -71,7 +73,10 @@ class Gauge:
     unknowns: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     #: Coefficients that are being solved for, each with a value near the right one.
     trials: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    #: Long constants, such as moments, by the symbols that stand for them until a series is finished.
+    names: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     arithmetic: GrowingField = field(default_factory=GrowingField)
+    _balls: dict[tuple[sp.Symbol, int], acb] = field(default_factory=dict)
     _numbers: dict[sp.Expr, acb] = field(default_factory=dict)
     _ranks: dict[sp.Expr, Fraction] = field(default_factory=dict)
 
@@ -80,13 +85,26 @@ class Gauge:
         self.unknowns[symbol := sp.Dummy("unknown", real=True)] = sp.log(len(self.unknowns) + 11)
         return symbol
 
+    def named(self, constant: sp.Expr) -> sp.Expr:
+        """A symbol for a real constant, which keeps the arithmetic short; or the constant itself if that is short."""
+        if constant.is_Rational or (sp.count_ops(constant) <= _SHORT and not is_dear(constant)):
+            return constant
+        self.names[symbol := sp.Dummy("constant", real=True)] = constant
+        return symbol
+
     def ball(self, expr: sp.Expr, bits: int) -> acb:
         """An expression at the values of its symbols, computed with this many bits."""
-        known = {**self.values, **self.unknowns, **self.trials}
         if is_dear(expr):  # Its precision is its own affair, so it needs the values exactly.
-            expr = expr.xreplace(known)
+            expr = expr.xreplace(self.values)
         with precision(bits):
-            return ball(expr, {symbol: ball(known[symbol]) for symbol in expr.free_symbols})
+            return ball(expr, {symbol: self._value(symbol, bits) for symbol in expr.free_symbols})
+
+    def _value(self, symbol: sp.Symbol, bits: int) -> acb:
+        """The memoised ball of a symbol, a name, an unknown or a trial."""
+        if (symbol, bits) not in self._balls:
+            table = next(own for own in (self.values, self.names, self.unknowns, self.trials) if symbol in own)
+            self._balls[symbol, bits] = self.ball(table[symbol], bits)
+        return self._balls[symbol, bits]
 
     def number(self, expr: sp.Expr) -> acb:
         """A coefficient at the values of the symbols: a ball that holds 0 only if the coefficient vanishes."""
@@ -94,7 +112,8 @@ class Gauge:
             found = self.ball(expr, _BITS)
             if found.rel_accuracy_bits() < _BITS // 4:
                 sizes = 2 * resolution(height(expr), *map(height, self.values.values()))
-                found = self.ball(expr, _DEAR_ZERO_BITS if is_dear(expr) else max(_ZERO_BITS, sizes))
+                dear = is_dear(sp.Tuple(expr, *self.names.values()))
+                found = self.ball(expr, _DEAR_ZERO_BITS if dear else max(_ZERO_BITS, -(-sizes // _BITS) * _BITS))
             self._numbers[expr] = found
         return self._numbers[expr]
 

@@ -27,15 +27,20 @@ LAG = sp.Dummy("k", positive=True)
 _MOST_TERMS = 12
 #: That needs a ball this many times smaller than its distance from a singular point.
 _CLEARANCE = 4
+#: Only a sum that is analytic this far from the axis can be very faint, and it is then short.
+_BROAD = 0.01
+#: The accuracy of the terms that only widen a ball.
+_ROUGH_BITS = 24
 #: Beside the last Taylor terms that were taken, the rest is less than this many times their size.
 _REST = 4
 
 
 @functools.lru_cache(maxsize=4096)
-def _at_point(term: sp.Expr, start: int, sine: bool, order: int, p: acb | tuple[Any, ...], bits: int) -> acb:
+def _at_point(term: sp.Expr, start: int, sine: bool, order: int, p: tuple[tuple[int, ...], ...], needed: int) -> acb:
     """A derivative of the cosine or sine sum of a term in X, at an exact point that is given by its binary digits."""
+    bits = needed
     while True:
-        with precision(bits + 32):
+        with precision(32 + max(mantissa.bit_length() for mantissa, _ in p)):
             point = acb(*(arb(mantissa) * arb(2) ** exponent for mantissa, exponent in p))
         with precision(max(bits, point.bits()) + 32):
             point -= 2 * arb.pi() * round(float(point.real) / math.tau)
@@ -43,10 +48,10 @@ def _at_point(term: sp.Expr, start: int, sine: bool, order: int, p: acb | tuple[
             parts = tables(term, start, bits)
             value = sum(own.at(side * point, order)[sine] for own in parts) * side ** (order + sine)
         # The sum of a smooth term may be far smaller than its first terms, and is cheap.
-        faint = all(own.smooth for own in parts) and value.is_finite() and value.rel_accuracy_bits() < ctx.prec // 2
-        if not faint or bits >= min(MOST_BITS, 4 * ctx.prec):
+        faint = all(own.smooth for own in parts) and value.is_finite() and value.rel_accuracy_bits() < needed // 2
+        if not (faint and parts[0].smooth > _BROAD) or bits >= MOST_BITS:
             return value
-        bits *= 2
+        bits = 2 * max(bits, _ROUGH_BITS)
 
 
 class FourierSum(SelfComputing, sp.Function):
@@ -96,14 +101,17 @@ class FourierSum(SelfComputing, sp.Function):
         if radius.is_zero():
             return slope(0, bits)
         way = abs(centre - 2 * arb.pi() * round(float(centre.real) / math.tau))
-        room = min((arb(own.smooth) if own.smooth else way for own in tables(self.term, int(start), 1)), key=arb.mid)
+        room = min((way.max(arb(own.smooth)) for own in tables(self.term, int(start), 1)), key=arb.mid)
         if not _CLEARANCE * radius < room:
             at_pole = p.imag.is_zero() and radius < arb(2) ** (16 - bits) and not place.free_symbols
             return self.func(*self.args[:2], 0, sine, n).enclosure(ball) if at_pole and place != 0 else acb(arb.nan())
         count = int(min(_MOST_TERMS, 2 + 16 / (magnitude(room) - magnitude(radius)) * (1 + n)))
-        sizes = [abs(slope(k, 1)) * radius**k / math.factorial(k) for k in range(1, count + 1)]
+        sizes = [abs(slope(k, _ROUGH_BITS)) * radius**k / math.factorial(k) for k in range(1, count + 1)]
+        if count > _CLEARANCE and not sum(sizes[-2:]).mid() <= sum(sizes).mid() / _CLEARANCE:
+            return acb(arb.nan())
         error = arb(0, (sum(sizes) + _REST * sum(sizes[-2:][count < 3 :])).upper())
-        return slope(0, bits) + (acb(error) if p.imag.is_zero() else acb(error, error))
+        useful = 2 * _ROUGH_BITS + int(magnitude(room) - magnitude(radius))
+        return slope(0, min(bits, useful)) + (acb(error) if p.imag.is_zero() else acb(error, error))
 
     def expanded(self, expander: Expander) -> Series:
         f, start, place, sine, n = self.args
@@ -141,7 +149,8 @@ class FourierSum(SelfComputing, sp.Function):
 
     @exclusive
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
-        if self.free_symbols or not (value := accurate(self, bits + 8).real).is_finite():
+        exact = self.xreplace({part: sp.Rational(part) for part in self.atoms(sp.Float)})
+        if self.free_symbols or not (value := accurate(exact, bits + 8).real).is_finite():
             return None
         return to_user(value.mid(), math.ceil(bits * math.log10(2)))
 

@@ -29,7 +29,7 @@ from ..symbols import X
 from .formula_series import leading_terms
 
 #: The sum is computed to at most this many bits, at which a table takes seconds. Tables come in steps of the second.
-MOST_BITS, _GRAIN = 1536, 192
+MOST_BITS, _GRAIN = 1536, 96
 #: Interpolation starts this many lags out. More would shorten it, and lengthen the series in p.
 _HEAD = 24
 #: A power series serves up to this |p|: π, and room for a path that bends.
@@ -107,10 +107,13 @@ class _Direct(Table):
     """The table of a term that falls faster than every power."""
 
     def __init__(self, term: sp.Expr, start: int, bits: int) -> None:
-        self._bits, self._values, largest, small = bits, [arb(0)] * start, -math.inf, 0
+        with precision(64):
+            reach = magnitude(evaluator(term)(acb(start))) - magnitude(evaluator(term)(acb(_MOST_LAGS))) - _GUARD
+        if reach < _GRAIN:
+            raise _too_slow(term)
+        self._bits = bits = int(min(bits, reach))
+        self._values, largest, small = [arb(0)] * start, -math.inf, 0
         with precision(bits + _GUARD):
-            if magnitude(evaluator(term)(acb(_MOST_LAGS))) > magnitude(evaluator(term)(acb(start))) - bits:
-                raise _too_slow(term)
             while small < _HEAD + len(self._values) // 8 and len(self._values) < 2 * _MOST_LAGS:
                 checkpoint()
                 self._values.append(precisely(evaluator(term), acb(len(self._values)), bits + 16).real.mid())
@@ -131,11 +134,10 @@ class _Direct(Table):
             return acb(arb.nan()), acb(arb.nan())
         with precision(self._bits + _GUARD):
             polynomial, error = self._polynomial(order)
-            waves = polynomial.evaluate([(acb(0, side) * p).exp().mid() for side in (1, -1)], algorithm="iter")
-            if not all(wave.rad() < error.rad() for wave in waves):  # Horner's rule widens a complex ball at each step.
-                with precision(ctx.prec + len(self._values) // 2):
-                    waves = [polynomial((acb(0, side) * p).exp().mid()) for side in (1, -1)]
-            up, down = (wave * acb(0, side) ** order for wave, side in zip(waves, (1, -1)))
+            # Horner's rule widens a complex ball at every step, but its midpoint stays right.
+            up = polynomial((acb(0, 1) * p).exp().mid()).mid()
+            down = up.conjugate() if p.imag.is_zero() else polynomial((acb(0, -1) * p).exp().mid()).mid()
+            up, down = up * acb(0, 1) ** order, down * acb(0, -1) ** order
             cosine, sine = (up + down) / 2 + error, (up - down) / acb(0, 2) + error
         return (acb(cosine.real), acb(sine.real)) if p.imag.is_zero() else (cosine, sine)
 
@@ -205,7 +207,7 @@ class _Polylogarithmic(Table):
         self._bits, self._working = bits, int(bits + 2 * _GUARD + swell + 1.5 * _REACH * head)
         with precision(self._working):
             self._powers = [(power + sp.Rational(j, root), size) for j, size in enumerate(sizes)]
-            self._regular = self._regular_terms(term, start, head)
+            self._regular = self._regular_terms(term, start, head, root)
             turns = itertools.accumulate(range(1, len(self._regular)), lambda a, n: a * acb(0, 1) / n, initial=acb(1))
             self._parts = [[_part(arb(0), False, [r * t for r, t in zip(self._regular, turns)], bits)]]
             self._parts[0] += [own for k in range(root) for own in self._singular(self._powers[k::root])]
@@ -216,7 +218,7 @@ class _Polylogarithmic(Table):
             )
             self._working = int(bits + 2 * _GUARD + max(0, max(largest) - magnitude(sizes[0])))
 
-    def _regular_terms(self, term: sp.Expr, start: int, head: int) -> list[arb]:
+    def _regular_terms(self, term: sp.Expr, start: int, head: int, root: int) -> list[arb]:
         """The finite parts of Σ kⁿ f(k), for as many n as a power series needs."""
         places = [ball(power).real for power, _ in self._powers]
         rests = [
@@ -224,15 +226,21 @@ class _Polylogarithmic(Table):
             - sum(size * arb(k) ** -place for place, (_, size) in zip(places, self._powers))
             for k in range(1, head)
         ]
-        zeta, keys = functools.cache(lambda s: ball(s).real.zeta()), [power for power, _ in self._powers]
-        found, scale, small = [], None, 0
+        lowest, sizes = self._powers[0][0], [size for _, size in self._powers]
+        pole = (1 - lowest) * root
+
+        @functools.cache
+        def zeta(steps: int) -> arb:
+            return arb(0) if pole.is_Integer and steps == int(pole) else (places[0] + arb(steps) / root).zeta()
+
+        found, scale, small = [], magnitude(sizes[0]), 0
         for n in itertools.count():
             checkpoint()
-            zetas = (ball(sp.harmonic(n)).real if key == n + 1 else zeta(key - n) for key in keys)
-            found.append(sum(size * own for (_, size), own in zip(self._powers, zetas)) + sum(rests))
+            found.append(sum(size * zeta(j - n * root) for j, size in enumerate(sizes)) + sum(rests))
+            if pole.is_Integer and 0 <= pole + n * root < len(sizes):
+                found[-1] += sizes[pole + n * root] * ball(sp.harmonic(n)).real
             rests = [rest * k for k, rest in enumerate(rests, 1)]
             size = magnitude(found[-1]) + (n * math.log(_REACH) - math.lgamma(n + 1)) / math.log(2)
-            scale = magnitude(self._powers[0][1]) if scale is None else scale
             small = small + 1 if size < scale - self._bits - _GUARD else 0
             if small > 4 and n > math.e * _REACH * head:
                 return found

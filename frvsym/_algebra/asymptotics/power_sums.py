@@ -14,7 +14,7 @@ import heapq
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -109,6 +109,10 @@ class Series:
         order = min(order, self.order, key=self.gauge.rank)
         kept = (term for term in self.terms if self.gauge.rank(term.exponent) < self.gauge.rank(order))
         return Series(self.gauge, tuple(kept), order)
+
+    def at_values(self, values: Mapping[sp.Symbol, sp.Expr]) -> Series:
+        """The same terms, read at other values of the symbols."""
+        return Series(Gauge(values, self.gauge.length, names=self.gauge.names), self.terms, self.order)
 
     def known(self) -> Series:
         """The series up to its first term that depends on an unknown of the gauge."""

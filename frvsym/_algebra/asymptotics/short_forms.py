@@ -10,6 +10,7 @@ import sympy as sp
 from ..numbers.balls import is_dear, sign
 from ..polynomials.domain import Domain
 from ..polynomials.field import factored, tidy
+from ..polynomials.readable import neat
 
 #: A coefficient with more operations than this is left as it is, since sympy would take long and gain little.
 _LONGEST = 150
@@ -53,7 +54,7 @@ def shortest(coefficient: sp.Expr, domain: Domain) -> sp.Expr:
     if sp.count_ops(coefficient) > _LONGEST or is_dear(coefficient):
         return coefficient
     coefficient = coefficient.replace(lambda part: isinstance(part, sp.sin | sp.cos), _wave)
-    options = [_paired(factored(coefficient)), domain.short(coefficient), coefficient]
+    options = [_paired(factored(coefficient)), domain.short(coefficient), neat(coefficient), coefficient]
     options += _rationalised(options[0])
 
     def nested(part: sp.Expr) -> bool:

@@ -60,6 +60,8 @@ _PLAIN_BITS = 1024
 _SIZE_BITS = 8
 #: No number is taken to be 0 before it has stayed so to this many bits, or to more if it is long.
 _ZERO_BITS = 2048
+#: A number whose every bit is dear gets four times this many more, at most.
+_DEAR_BITS = 64
 #: The largest size, in bits, that ``height`` counts. A number that may hide more than that is left undecided.
 _MOST_HEIGHT = 1 << 16
 
@@ -336,7 +338,8 @@ def accurate(expr: sp.Expr, bits: int) -> acb:
 
     def precisions() -> Iterator[int]:
         yield bits + (extra := 16)
-        while extra <= max(4 * resolution(height(expr)), 0 if is_dear(expr) else _ZERO_BITS):
+        most = max(4 * resolution(height(expr)), 0 if is_dear(expr) else _ZERO_BITS)
+        while extra <= (_DEAR_BITS if expr.has(SelfComputing) else most):
             yield bits + (extra := 4 * extra)
 
     def compute(working: int) -> acb:

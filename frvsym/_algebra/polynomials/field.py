@@ -19,6 +19,7 @@ from ..._errors import TooLargeError
 from ..._runtime.precision import precision
 from ..._runtime.work import spend
 from ..numbers.balls import ball, height, is_dear, resolution, unsaturated
+from ..symbols import SelfComputing
 
 #: A ``Quotient``, or an ``fmpq`` in a field with no variables; or whatever else has the four operations.
 Element = Any
@@ -284,7 +285,7 @@ def vanishes(expr: sp.Expr) -> bool:
     symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
     for attempt in range(2):
         bits = max(256 if is_dear(expr) else 2000, 4 * resolution(height(expr))) if attempt else 64
-        with precision(bits):
+        with precision(min(bits, 256) if expr.has(SelfComputing) else bits):
             values = {s: (-1 if s.is_negative else 1) * (acb(i + 2).log() + 1) for i, s in enumerate(symbols)}
             value = ball(unsaturated(expr) if attempt else expr, values)
         if value.is_finite() and not value.contains(0):

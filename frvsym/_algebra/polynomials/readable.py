@@ -29,6 +29,11 @@ def _is_long(expr: sp.Expr) -> bool:
     return next(itertools.islice(sp.preorder_traversal(expr), 400, None), None) is not None
 
 
+def _phase(root: sp.Expr) -> sp.Expr:
+    """A rational power of -1 as an exponential."""
+    return sp.exp(sp.I * sp.pi * root.exp)
+
+
 def neat(expr: sp.Expr) -> sp.Expr:
     """The expression as one factored fraction, unless another spelling is clearly shorter."""
     if expr.has(sp.Integral) or _is_long(expr):
@@ -42,6 +47,8 @@ def neat(expr: sp.Expr) -> sp.Expr:
         ]
     except TooLargeError:
         return expr
+    if expr.has(sp.I):  # sympy writes a phase as a root of -1, which hides its i.
+        forms = [form.replace(lambda p: p.is_Pow and p.base == -1 and p.exp.is_Rational, _phase) for form in forms]
     best = min([forms[1], expr], key=sp.count_ops)
     return (
         forms[0]

@@ -89,6 +89,16 @@ class _Ansatz(NamedTuple):
         return Found(exponent, Real(compute))
 
 
+def root_coefficient(function: Function, unit: sp.Rational, bits: int) -> arb:
+    """The coefficient of √t in a function that is a power series in √t, to ``bits`` beside 1/√unit."""
+    for depth in _DEPTHS:
+        found = _Ansatz(function, unit, sp.S.Zero, 2).coefficients(2, depth, bits)[1]
+        with precision(bits + 32):
+            if found.rad() < (1 + abs(found)) / 2**bits:
+                return found / ball(unit).real.sqrt()
+    raise NoConvergenceError("the shift of the edge could not be resolved", "try fewer digits")
+
+
 def _first_exponent(function: Function, unit: sp.Rational, depth: int) -> sp.Rational:
     """The exponent of the first term, from two values at about this depth."""
     far, near = function([unit / 2**depth, unit / 2 ** (depth + 8)], 24)
@@ -111,7 +121,9 @@ def _settled(ansatz: _Ansatz, count: int, depth: int, bits: int) -> list[Found]:
         length += max(count - len(kept), length // 2)
 
 
-def extrapolated(function: Function, unit: sp.Rational, count: int, bits: int, root: int = 1, depths: Sequence[int] = _DEPTHS) -> list[Found]:
+def extrapolated(
+    function: Function, unit: sp.Rational, count: int, bits: int, root: int = 1, depths: Sequence[int] = _DEPTHS
+) -> list[Found]:
     """The first ``count`` terms of a function for t much less than ``unit``. ``root`` is the likeliest root of t.
 
     A coefficient that is ``bits`` below the first counts as 0. Raises if the function has no series in a root of t.

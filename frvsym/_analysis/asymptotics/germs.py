@@ -96,7 +96,7 @@ def _of_moments(node: Node, approach: Approach) -> Series:
         except InvalidInputError:
             break
     moments += [gauge.unknown() for _ in range(gauge.length - len(moments))]
-    return Series.of(gauge, ((k, 0, (-1) ** k * m) for k, m in enumerate(moments, 1)), len(moments) + 1)
+    return Series.of(gauge, ((k, 0, (-1) ** k * gauge.named(m)) for k, m in enumerate(moments, 1)), len(moments) + 1)
 
 
 def _of_density(node: Node, place: sp.Expr, approach: Approach) -> Series:
@@ -116,7 +116,13 @@ def _of_density(node: Node, place: sp.Expr, approach: Approach) -> Series:
             if e.is_Integer:
                 terms += [(e, 1, side ** (e + 1) * size), (e, 0, -sp.I * sp.pi * size * (side > 0))]
             else:
-                terms += [(e, 0, size * sp.pi / sp.sin(sp.expand(sp.pi * e)) * (sp.exp(-sp.I * sp.pi * e) if side > 0 else -1))]
+                terms += [
+                    (
+                        e,
+                        0,
+                        size * sp.pi / sp.sin(sp.expand(sp.pi * e)) * (sp.exp(-sp.I * sp.pi * e) if side > 0 else -1),
+                    )
+                ]
         parts.append(Series.of(gauge, terms, density.order))
     return total(parts)
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ..._algebra.asymptotics.formula_series import Expander, variable
 from ..._algebra.asymptotics.coefficients import real_part
+from ..._algebra.asymptotics.formula_series import Expander, variable
 from ..._algebra.asymptotics.power_sums import Factored, Series, inverted, total
 from ..._algebra.polynomials.domain import Domain
 from ..._algebra.symbols import X

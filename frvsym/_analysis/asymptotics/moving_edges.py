@@ -22,6 +22,8 @@ from ..._algebra.asymptotics.power_sums import Series, Unsettled, inverted
 from ..._algebra.asymptotics.root_series import Sample, root_series
 from ..._algebra.polynomials import series
 from ..._algebra.polynomials.domain import Domain
+from ..._algebra.polynomials.field import tidy
+from ..._algebra.polynomials.readable import neat
 from ..._algebra.symbols import X, z
 from ..._errors import InvalidInputError, NoClosedFormError
 from ..._numerics.axis.points import Point
@@ -102,7 +104,7 @@ def _moments(node: Node, way: Shrinking, gauge: Gauge) -> list[sp.Expr]:
         for order in range(1, gauge.length - 2):
             way.at(node, way.places[0]).moments(order)
             found = node.moments(order)
-    return [*found, gauge.unknown()]
+    return [*(gauge.named(neat(own)) for own in found), gauge.unknown()]
 
 
 def _with_tail(node: Node, name: str, way: Shrinking, gauge: Gauge) -> Series | None:
@@ -138,6 +140,11 @@ def _inverse_transform(node: Node, name: str, way: Shrinking, gauge: Gauge) -> s
     terms = series.exactly(series.inverse_s if name == "N" else series.cumulants, moments)
     total = sp.Add(*(term * z**k for k, term in enumerate(terms)))
     return total * (1 + z) / z if name == "N" else total + 1 / z
+
+
+def _cancelled(formula: sp.Expr) -> sp.Expr:
+    """A formula in lowest terms if it is rational, so that it does not divide by a transform that has a logarithm."""
+    return tidy(formula) if formula.is_rational_function(z) else formula
 
 
 def _at_turn(node: Node, solver: Solver, edge: Real, side: int, bits: int) -> Real:
@@ -183,7 +190,7 @@ def _turning_value(node: Node, index: int, free: int | None, way: Shrinking, gau
         for name, (part, argument) in zip(names, inverse.operands)
         if name != unknown
     }
-    point = inverse.combine(*names).xreplace(forms).xreplace({z: transform})
+    point = _cancelled(inverse.combine(*names).xreplace(forms)).xreplace({z: transform})
     known = {way.symbol: Series.monomial(gauge, 1, 1)}
     root = root_series(point.diff(unknown), unknown, known, samples, way.bits, limits)
     return Expander(known | {unknown: root})(point)
@@ -229,7 +236,7 @@ def _ways(node: Node, index: int, way: Shrinking, gauge: Gauge) -> Iterator[Call
         return
     yield from (functools.partial(expander, x) for x in node.stated_eigenvalues() if way.is_at(x, edge))
     yield from (functools.partial(_carried, share, edge, way, gauge) for share in node.images or ())
-    if node.inverse:
+    if node.inverse and edge[1].smooth:
         varying = [k for k, (part, _) in enumerate(node.inverse.operands) if constant_value(part) is None]
         options = (*varying[::-1], None)
         yield from (functools.partial(_turning_value, node, index, free, way, gauge) for free in options)

@@ -49,6 +49,8 @@ def _exact(node: Node, index: int, way: Shrinking, count: int) -> Series:
 def _computed(node: Node, index: int, way: Shrinking, count: int) -> list[Found]:
     """The first terms of one finite edge, as numbers."""
     total = len(way.ends(node, way.places[1]))
+    if not compare(*(both := way.edge(node, index))):
+        return [Found(sp.S.Zero, both[0])]
 
     def edge(places: Sequence[sp.Expr], bits: int) -> list[arb]:
         if any(len(way.ends(node, place)) != total for place in places):

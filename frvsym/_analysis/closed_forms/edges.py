@@ -111,6 +111,8 @@ def candidates_of(node: Node, domain: Domain) -> Candidates:
         return Candidates(roots(polynomials, z, domain), projected(polynomials, [z], strict=True))
     if (found := by_lambert(node)) and (edge := solve_lambert(lambert_margin(found), z)):
         return Candidates([*map(Form, (sp.S.Zero, *edge.real()))], factors([edge.argument, 1 + sp.E * edge.argument]))
+    if node.exact_ends and node.closed("B") is not None:
+        return Candidates(list(map(Form, node.stated_eigenvalues())), [])
     return _turning_values(node, domain)
 
 

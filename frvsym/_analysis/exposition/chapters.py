@@ -134,6 +134,8 @@ class ChapterWriter:
             yield from self._result(node)
         elif node.typed:
             yield from self._typed(node, shown)
+        elif (form := node.closed("B")) is not None:
+            yield from self._by_cumulants(node, form, shown)
         elif not node.made_from and (node.stated() is not None or definitions.is_timed(node)):
             yield from self._leaf(node, factors)
         elif node.images is not None and node.stated() is not None:
@@ -195,6 +197,15 @@ class ChapterWriter:
         ):
             yield self._naming(node, "")
             yield from self._cleared(node, M - form)
+
+    def _by_cumulants(self, node: Node, form: sp.Expr, shown: set[str]) -> Iterator[Line]:
+        """The lines for a law that is defined by its R-transform, whose B is ``form``. That is added to ``shown``."""
+        shown.add("B")
+        yield Prose(f"For small $z$ below the axis, its $R$-transform{self.notation.cite(node.portrait.source)} is")
+        yield Equality((self.notation.transform("R", node), form - 1 / z))
+        yield from (Prose("and so"), Equality((self.notation.transform("B", node), form)))
+        if self.needs[node] - {"B", "N"}:
+            yield from self._inverted(node, "B", form)
 
     def _typed(self, node: Node, shown: set[str]) -> Iterator[Line]:
         """The lines for a typed law: its formula, and its equation if that is needed.

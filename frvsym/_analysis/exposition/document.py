@@ -26,6 +26,7 @@ def _opening(writer: ChapterWriter, nodes: Sequence[Node], unknown: sp.Symbol) -
     yield Equality((green(z), sp.Integral(density(x) / (z - x), (x, -sp.oo, sp.oo))))
     yield Equality((moment(z), z * green(z) - 1))
     used = {node.inverse.name for node in nodes if node.inverse} | set().union(*writer.needs.values())
+    used |= {"B" for node in nodes if node.closed("B") is not None}
     used |= {"B" if (s := read_typed(node).solved) and s.argument == G else "N" for node in nodes if node.typed}
     used |= set({"R": "BR", "S": "NS"}.get(unknown.name, unknown.name))
     meanings = {

@@ -1,7 +1,7 @@
 """The fluctuation of the largest eigenvalue.
 
 At a soft edge, where the density is (s/π)·√(edge - x), it is edge + (sn)^(-2/3) times a real Tracy–Widom variable.
-Beyond that edge G′ goes as -s/(2√(x - edge)), which gives s.
+Beyond that edge G′ goes as -s/(2√(x - edge)), which gives s. The edge itself is shifted at order 1/n.
 
 That needs the square root to hold over the stretch in which the largest few eigenvalues lie, whose length is a few
 times that unit. It also needs the largest eigenvalue to come from this edge, and not from that of another block of a
@@ -24,6 +24,8 @@ from ..._numerics.integrals.preimages import summed_densities
 from ..._protocol.memoisation import memoised
 from ..._protocol.node import Node
 from ..._runtime.precision import precision, until_accurate
+from ..fluctuations.edge_shift import edge_shift
+from ..fluctuations.ensembles import SIMULATE
 from ..spectrum import spectrum
 from .gaps import at_edge, beside
 
@@ -37,7 +39,8 @@ _RIVAL_SHARE = 0.01
 _VANISHING = 110
 #: The accuracy of these checks.
 _ROUGH_BITS = 16
-_REMEDY = "simulate it with sample_eigenvalues"
+#: The shift of the edge is found to a multiple of this many bits, so that it is found once.
+_SHIFT_GRAIN = 24
 
 
 @memoised
@@ -58,14 +61,14 @@ def _soft_edge(node: Node) -> tuple[Real, Real]:
         cause = "has a density that does not vanish as a square root at its top edge"
     raise InvalidInputError(
         f"this law {cause}, so its largest eigenvalue does not follow Tracy–Widom",
-        _REMEDY,
+        SIMULATE,
     )
 
 
 def _too_close(cause: str, size: int) -> InvalidInputError:
     """The error that says why, at this size n, the largest eigenvalue does not follow Tracy–Widom."""
     return InvalidInputError(
-        f"this law {cause}, so at n = {size} its largest eigenvalue does not follow Tracy–Widom", _REMEDY
+        f"this law {cause}, so at n = {size} its largest eigenvalue does not follow Tracy–Widom", SIMULATE
     )
 
 
@@ -142,21 +145,28 @@ def _refuse_rivals(node: Node, x: Real, size: int, underflows: bool) -> None:
             raise _too_close(f"has another edge, at {float(end):.6g}, that can reach {float(x):.6g} too", size)
 
 
+@memoised
+def _sized(node: Node, size: int) -> Node:
+    """The memoised law of a matrix's samples at this size, whose T and counts of atoms are whole."""
+    return node.sized(size)
+
+
 def edge_pvalue(node: Node, x: Real, size: int, bits: int, floor: int | None) -> arb:
     """The Tracy–Widom probability that the largest eigenvalue of a matrix of this size is above x, to ``bits``.
 
     ``floor`` is as for ``tracy_widom.survival``. Raises where that law does not hold at this size.
     """
-    edge, steepness = _soft_edge(node)
+    edge, steepness = _soft_edge(node := _sized(node, size))
     if x.infinite:
         return arb(int(x.exact is -sp.oo))
     _refuse_rivals(node, x, size, underflows=floor is not None)
 
     def standardized(accuracy: int) -> arb:
+        shift = edge_shift(node, edge, _SHIFT_GRAIN * math.ceil(accuracy / _SHIFT_GRAIN))
         with precision(accuracy + 16):
             unit = (steepness.ball(accuracy) * size) ** (arb(2) / 3)
             accuracy += int(max(0, magnitude(unit * edge.ball(40))))
         with precision(accuracy + 16):
-            return (x.ball(accuracy) - edge.ball(accuracy)) * unit
+            return (x.ball(accuracy) - edge.ball(accuracy) - shift.mid() / size) * unit
 
     return tracy_widom.survival(standardized, bits, floor)

@@ -13,7 +13,7 @@ from ..._api.law import Law
 from ..._errors import FrvError, InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..result import ByName
-from .uncertainty import Evidence, standard_errors
+from .uncertainty import Evidence, fitted_pvalue, standard_errors
 
 #: A summary lists at most this many outliers.
 _LISTED = 5
@@ -64,14 +64,26 @@ class Fit:
         vars(self).update(state)
         self.__post_init__()
 
+    def _kept(self, wanted: str) -> Evidence:
+        """What the fit has kept of its data, which is needed for the attribute ``wanted``."""
+        if not self._evidence:
+            raise InvalidInputError(
+                f"this fit was stored without its eigenvalues, so it has no {wanted}", "fit them again"
+            )
+        return Evidence(*self._evidence)
+
+    @cached_property
+    def pvalue(self) -> float:
+        """The chance of so poor a fit if the model is true, as in :meth:`Law.fit_pvalue`, with the symbols fitted.
+
+        The ``outliers`` are taken for spikes, and do not count against the model.
+        """
+        return fitted_pvalue(self._kept("pvalue"), self.law, self.outliers)
+
     @cached_property
     def errors(self) -> dict[sp.Symbol, float]:
         """A standard error for each of the ``parameters``, from simulated matrices of the fitted law."""
-        if not self._evidence:
-            raise InvalidInputError(
-                "this fit was stored without its eigenvalues, so it has no errors", "fit them again"
-            )
-        evidence = Evidence(*self._evidence)
+        evidence = self._kept("errors")
         found = dict(zip(evidence.symbols, standard_errors(evidence)))
         return ByName({symbol: found[symbol] for symbol in self.parameters})
 

@@ -1,4 +1,4 @@
-"""Standard errors of a fit, from simulated matrices of the fitted law.
+"""The p-value of a fit, and its standard errors, which come from simulated matrices of the fitted law.
 
 Eigenvalues are not independent draws: their G fluctuates as 1/n, with a bias of the same order, and how depends on the
 whole composition. So matrices are simulated, at a moderate size, and each one's G is carried to the symbols by the
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..._analysis.fluctuations import goodness
 from ..._api.law import Law
 from ..._numerics.arithmetic import Array
 from ..._progress import progress
@@ -26,6 +27,8 @@ _MATRICES = 240
 _SIZE, _ENTRIES = 120, 200_000
 #: Data that is further from its fit than this share of the simulations is not such a matrix, and its errors grow.
 _USUAL = 0.98
+#: The relative step for the derivatives in a test of the fit, whose error is then far below the smallest variance.
+_STEP = 1e-4
 #: A bend of the law in a symbol is looked for in steps of this factor, and at most this many.
 _STRIDE, _STRIDES = 1.25, 24
 
@@ -85,6 +88,28 @@ def _stretch(misfit: Misfit, best: Array, move: Array, reading: Array) -> float:
             return times
         times *= _STRIDE
     return np.inf
+
+
+@exclusive
+def fitted_pvalue(evidence: Evidence, fitted: Law, outliers: Array) -> float:
+    """The chance of so poor a fit, by the statistics that no change of the symbols can move."""
+    law, symbols, best, steps, bulk, samples = evidence
+    misfit = Misfit(law, symbols, bulk)
+    own = misfit.at(best)
+
+    def slopes(points: Array) -> Array:
+        columns = []
+        for shift in np.diag(steps * _STEP):
+            sides = [misfit.green(best + side * shift, points) for side in (1, -1)]
+            above, below = (own.green(points) if side is None else side for side in sides)
+            columns.append(above - below)
+        return np.column_stack(columns)
+
+    # A spectrum far from 0 was fitted nearer to it, and its outliers were not moved.
+    offset = 0.0 if own == fitted or not len(outliers) else float(fitted.quantile(0.49) - own.quantile(0.49))
+    return goodness.pvalue(
+        own._node, goodness.Sample(bulk, samples, (outliers - offset).tolist()), slopes, len(symbols)
+    )
 
 
 @exclusive

@@ -34,7 +34,7 @@ from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Implicit, all_of, larger
+from ..._protocol.statements import Ensemble, Implicit, all_of, larger
 from ..sampling import conjugated, dense, number, square_root
 from .image import image
 from .powers import SUBTRACTED, FreePower, FreeSum, rational_part
@@ -68,6 +68,13 @@ class Pair(Node):
             return self.combine(*(neat(form.xreplace({z: w})) for form, (_, w) in zip(forms, self.operands())))
 
         return Inverse(self.acts_on, self.operands(), combine)
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "rotated"
+
+    def sized(self, size: int) -> Node:
+        return self.with_parts(lambda part: part.sized(size))
 
     def links(self) -> tuple[Sequence[Link], Implicit]:
         own = (1 + M) / z if self.acts_on == "B" else M
@@ -349,6 +356,10 @@ class Compression(Node):
 
     def sign_hint(self, direction: int) -> bool | None:
         return self.inner.sign_hint(direction) or None
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "rotated"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.rotated(self.inner.sample(round(size / number(self.fraction)), sampler), size)

@@ -33,7 +33,7 @@ from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait, Share
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Timing
+from ..._protocol.statements import Ensemble, Timing
 from ..._runtime.precision import precision
 from ..laws.elementary import discrete
 from ..sampling import function_of, snapped
@@ -181,6 +181,13 @@ class Mapped(Node):
                 for k, power in powers.items()
             ),
         )
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "blocks"
+
+    def sized(self, size: int) -> Node:
+        return self.with_parts(lambda part: part.sized(size))
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return function_of(self.inner.sample(size, sampler), partial(at_eigenvalues, self.inner, self.formula))

@@ -33,7 +33,7 @@ from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Link, Node, Portrait, Share
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Implicit, Timing, signed, size_of, unless_zero
+from ..._protocol.statements import Ensemble, Implicit, Timing, signed, size_of, unless_zero
 from ..._runtime.precision import precision
 from ..laws.elementary import constant, discrete
 from ..sampling import function_of, values_of
@@ -237,6 +237,13 @@ class Image(Node):
             return None
         formula = self.formula.xreplace({X: inner.formula})
         return Timing(inner.variable, formula, inner.autoregression if self.affine else None)
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "blocks"
+
+    def sized(self, size: int) -> Node:
+        return self.with_parts(lambda part: part.sized(size))
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return function_of(self.inner.sample(size, sampler), lambda values: values_of(self.formula, values))

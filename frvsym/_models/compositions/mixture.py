@@ -22,7 +22,7 @@ from ..._numerics.solver.rules import Direct
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Link, Node, Portrait, Share
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Implicit, all_of, unless_zero
+from ..._protocol.statements import Ensemble, Implicit, all_of, unless_zero
 from ..laws.elementary import constant, discrete
 from ..sampling import dense, eigenvalues, number, shares
 from .image import image
@@ -84,6 +84,10 @@ class Mixture(Node):
 
     def sign_hint(self, direction: int) -> bool | None:
         return all_of(block.sign_hint(direction) for block in self.blocks)
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "blocks"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         counts = shares(np.array([number(weight) for weight in self.weights]), size)

@@ -35,7 +35,7 @@ from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Hints, Implicit, larger, size_of
+from ..._protocol.statements import Ensemble, Hints, Implicit, larger, size_of
 from ..._runtime.precision import precision
 from ..laws.elementary import constant
 from ..sampling import by_quantiles, conjugated, dense, number, square_root
@@ -65,6 +65,17 @@ class Copies(Node):
                 f"n must be at least 1, but it is {self.count}: a fraction of a copy is in general no law",
                 "for a corner of the matrix use compress",
             )
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "rotated" if self.count.is_integer else None
+
+    @property
+    def copies(self) -> sp.Expr:
+        return self.count
+
+    def sized(self, size: int) -> Node:
+        return self.with_parts(lambda part: part.sized(size))
 
     def _meeting(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         """The atoms whose eigenspaces meet in all the copies, or only just need not, with the mass that is left."""

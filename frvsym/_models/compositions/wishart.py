@@ -39,6 +39,8 @@ from .image import image
 from .powers import rational_part
 
 _G = sp.Dummy("g")
+#: With fewer times than this, rounding T would make another law of it.
+_FEWEST_TIMES = 10
 
 
 def require_nonnegative(
@@ -151,6 +153,13 @@ class Wishart(Pair):
     @property
     def made_from(self) -> Sequence[Node]:
         return *self.in_time, self.temporal, self.cross
+
+    def sized(self, size: int) -> Node:
+        if (times := round(size / number(self.r))) < _FEWEST_TIMES:
+            return self
+        temporal = self.temporal if self.in_time else self.temporal.sized(times)
+        found = Wishart(sp.Rational(size, times), self.cross.sized(size), temporal, self.in_time)
+        return self if found == self else found
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         *colouring, operator = self.in_time or [self.temporal]

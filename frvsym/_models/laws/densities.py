@@ -37,7 +37,7 @@ from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._protocol.memoisation import memoised, memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import StatedDensity, Weighted, missing_moment, signed
+from ..._protocol.statements import Ensemble, StatedDensity, Weighted, missing_moment, signed
 from ..._runtime.precision import precision
 from ..sampling import by_quantiles
 from .families import family, log_slope
@@ -278,6 +278,10 @@ class Density(Node):
         if self._green is not None:
             return z * self._green - 1
         return sp.Add(*(unevaluated(*part, unit_of(self), X) for part in self._integrands(sp.S.One))) / self._mass
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "fixed"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)

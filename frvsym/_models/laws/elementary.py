@@ -28,7 +28,7 @@ from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler, check_size
-from ..._protocol.statements import all_of, missing_moment, signed, size_of
+from ..._protocol.statements import Ensemble, all_of, missing_moment, signed, size_of
 from ..sampling import by_quantiles, number, shares
 
 #: Up to this many atoms are written out as a formula, which is faster than a loop over them.
@@ -90,6 +90,10 @@ class Explicit(Node):
         end = self.interval()[0 if direction > 0 else 1]
         return False if end.is_finite is False else signed(end, direction)
 
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "fixed"
+
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)
 
@@ -116,6 +120,10 @@ class Semicircle(Explicit):
 
     def sign_hint(self, direction: int) -> bool:
         return False
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "gaussian"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         entries = sampler.gaussian(check_size(size), size)
@@ -281,6 +289,15 @@ class Discrete(Node):
     def sign_hint(self, direction: int) -> bool | None:
         return all_of(signed(value, direction) for value in self.values)
 
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "fixed"
+
+    def sized(self, size: int) -> Node:
+        counts = shares(np.array([number(weight) for weight in self.weights]), size).tolist()
+        rounded = tuple(sp.Rational(count, size) for count in counts)
+        return Discrete(self.values, rounded) if all(counts) and rounded != self.weights else self
+
     def sample(self, size: int, sampler: Sampler) -> Array:
         counts = shares(np.array([number(weight) for weight in self.weights]), size)
         return np.repeat([number(value) for value in self.values], counts)
@@ -336,6 +353,10 @@ class Arbitrary(Node):
 
     def moments(self, order: int) -> list[sp.Expr]:
         return [sp.Symbol(f"m_{self.name}_{k}") for k in range(1, order + 1)]
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "fixed"
 
     @property
     def portrait(self) -> Portrait:

@@ -20,7 +20,7 @@ from ..._numerics.integrals.mesh import Densities, not_integrable
 from ..._numerics.solver.relation import Relation
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import StatedDensity, missing_moment, size_of
+from ..._protocol.statements import Ensemble, StatedDensity, missing_moment, size_of
 from ..._runtime.precision import precision
 from ..compositions.image import Image, image
 from ..sampling import number
@@ -60,6 +60,10 @@ class Gaussian(Explicit):
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return arb(3)
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "independent"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.gaussian(1, size)[0]
@@ -121,6 +125,10 @@ class Gamma(Explicit):
 
     def bound(self, sizes: Sequence[arb]) -> arb:
         return (size_of(self.shape).sqrt() + 1) ** 2
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "independent"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.generator.standard_gamma(number(self.shape), size)

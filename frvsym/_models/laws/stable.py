@@ -17,7 +17,7 @@ from ..._algebra.numbers.balls import ball, sign
 from ..._algebra.numbers.conditions import violated
 from ..._algebra.numbers.long_powers import raised
 from ..._algebra.polynomials.field import tidy
-from ..._algebra.symbols import G, Side, X, z
+from ..._algebra.symbols import G, Side, X, spelled, z
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.reals import Interval, Real
@@ -26,7 +26,7 @@ from ..._numerics.solver.rules import HalfPlane
 from ..._protocol import sources
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Hints, missing_moment
+from ..._protocol.statements import Ensemble, Hints, Iteration, missing_moment
 from ..compositions.image import image
 from ..sampling import by_quantiles
 from .elementary import Cauchy, Semicircle, constant
@@ -90,20 +90,32 @@ class FreeStable(Node):
         return z - 1 / G - self._cumulant(G)
 
     def closed(self, name: str) -> sp.Expr | None:
-        return 1 / z + self._cumulant(z) if name == "B" else None
+        """B from the definition, and N from M = G R(G), in which iG is clear of the cut of a power."""
+        if name != "N":
+            return 1 / z + self._cumulant(z) if name == "B" else None
+        if self._lone_tail is not None and self._lone_tail[1] > 0:
+            return -self._lone_tail[0] * (1 + z) * (-z) ** (-1 / self.alpha)
+        turn = sp.exp(sp.I * sp.pi * self.alpha * (sp.S.Half - self.positivity))
+        return sp.I * (1 + z) * (-turn * z) ** (-1 / self.alpha)
+
+    def _self_energy(self, reciprocal: sp.Expr) -> sp.Expr:
+        """Σ from F, in the half-plane of z."""
+        if self._lone_tail is None:
+            # Turned by a right angle, F keeps away from the cut of the power even on the real axis.
+            turn, angle = sp.I * Side(z), sp.pi * (self.alpha * self.positivity + (1 - self.alpha) / 2)
+            return -(sp.cos(angle) + turn * sp.sin(angle)) * sp.UnevaluatedExpr(-turn * reciprocal) ** (1 - self.alpha)
+        side, kind = self._lone_tail
+        return side * kind * sp.UnevaluatedExpr(-side * reciprocal) ** (1 - self.alpha)
 
     @cached_property
     def relation(self) -> Relation:
-        if self._lone_tail is None:
-            # Turned by a right angle, F keeps away from the cut of the logarithm even on the real axis.
-            turn, angle = sp.I * Side(z), sp.pi * (self.alpha * self.positivity + (1 - self.alpha) / 2)
-            base, factor = -turn * _F, -(sp.cos(angle) + turn * sp.sin(angle))
-        else:
-            base, factor = -self._lone_tail[0] * _F, sp.Integer(self._lone_tail[0] * self._lone_tail[1])
-        sigma = factor * sp.UnevaluatedExpr(base) ** (1 - self.alpha)
+        sigma, cuts = self._self_energy(_F), tuple(self.intervals) if self._lone_tail is None else ()
         branch = HalfPlane(1, lambda w: [w], "the self-energy keeps to the lower half-plane")
-        cuts = tuple(self.intervals) if self._lone_tail is None else ()
         return Relation(1 / _F, sigma / _F, (), (_F,), (_F - z + sigma,), branch, sigma, cuts=cuts)
+
+    def iteration(self) -> Iteration:
+        sigma = sp.Dummy("Sigma")
+        return Iteration({sigma: spelled(self._self_energy(z - sigma))}, (sigma / (z - sigma),))
 
     def _edge(self) -> sp.Expr:
         """The one edge of a law that has a lone tail, where z has a critical point in F."""
@@ -149,6 +161,10 @@ class FreeStable(Node):
         if order >= missing:
             raise missing_moment(missing, f"the law has a heavy tail, with moments below order {self.alpha} only")
         return [sp.S.Zero] * order
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "fixed"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)

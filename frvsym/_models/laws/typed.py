@@ -27,7 +27,7 @@ from ..._numerics.solver.relation import Relation
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Given
+from ..._protocol.statements import Ensemble, Given
 from ..compositions.mixture import mixture
 from ..sampling import by_quantiles
 from ..time.profiles import Untimed, single_valued
@@ -81,6 +81,10 @@ class Typed(Node):
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         return read_typed(self).atoms() if self.numeric else typed_atoms(self)
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "fixed"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return by_quantiles(self, size, sampler)

@@ -40,6 +40,7 @@ from .stationary import MAX_FREQUENCY, power_spectrum, stationary
 def _entry(formula: sp.Expr, lag: int) -> sp.Expr:
     """The value of a formula in X at a whole lag, or its limit where it is 0/0. Raises unless that is real."""
     value = put(formula, sp.Integer(lag))
+    value = value.replace(lambda part: part.is_Pow and part.base == 0, lambda _: sp.S.Zero)  # Else it has no value.
     if value.has(sp.nan) and formula.free_symbols == {X}:
         value = limit(formula, sp.Integer(lag), 1)
     elif value.has(sp.nan):
@@ -54,7 +55,7 @@ def _entry(formula: sp.Expr, lag: int) -> sp.Expr:
 
 def _tail(formula: sp.Expr) -> tuple[int, sp.Expr]:
     """The lag from which a formula in X has no more kinks or singular points, and the formula from there on."""
-    cuts = [part for part in critical(formula) if part.free_symbols == {X}]
+    cuts = [part for part in critical(formula) if part.free_symbols == {X} and not part.has(sp.gamma)]
     kinks = (own.args if isinstance(own, sp.Max | sp.Min) else own.args[:1] for own in formula.atoms(*KINKS))
     conditions = [
         own.cond if isinstance(own, sp.functions.elementary.piecewise.ExprCondPair) else own
@@ -94,10 +95,10 @@ def _waves(formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         waves = [base for base, power in powers if _is_wave(base) and power.is_Integer for _ in range(power)]
         rest = term / sp.Mul(*waves)
         if len(waves) > 1:
-            a, b = (wave.args[0] - sp.pi / 2 * isinstance(wave, sp.sin) for wave in waves[:2])
+            a, b = (wave.args[0] - sp.pi / 2 * int(isinstance(wave, sp.sin)) for wave in waves[:2])
             pending += [rest * sp.Mul(*waves[2:]) * sp.cos(sp.expand(a + side * b)) / 2 for side in (1, -1)]
             continue
-        angle = sp.expand(waves[0].args[0] - sp.pi / 2 * isinstance(waves[0], sp.sin)) if waves else sp.S.Zero
+        angle = sp.expand(waves[0].args[0] - sp.pi / 2 * int(isinstance(waves[0], sp.sin))) if waves else sp.S.Zero
         speed, phase = angle.diff(X), angle.xreplace({X: sp.S.Zero})
         if speed.is_number:  # Whole lags cannot tell a frequency from its aliases.
             speed -= 2 * sp.pi * round(number(speed / (2 * sp.pi)))
@@ -165,8 +166,16 @@ class Autocovariance(Profile):
         for k in range(2, order + 1):
             if self.finite(k) is sp.false:
                 raise missing_moment(k, "the memory is so long that this power of the symbol has no finite integral")
-        integrals = (average(self.formula**k, "frequency") for k in range(2, order + 1))
-        return [_entry(self.entries, 0), *integrals]
+        integrals = (average(self.formula**k, "frequency") for k in range(3, order + 1))
+        return [_entry(self.entries, 0), *[self._sum_of_squares() for _ in range(order > 1)], *integrals]
+
+    def _sum_of_squares(self) -> sp.Expr:
+        """The second moment, which by Parseval's theorem is the sum of the squared entries over all lags."""
+        start, tail = _tail(self.entries)
+        pairs = itertools.product(_waves(tail).items(), repeat=2)
+        products = [(own, a * b * size) for (u, a), (v, b) in pairs for own, size in _waves(u * v).items()]
+        sums = (part.xreplace({X: sp.S.Zero}) for wave, size in products for part in _summed(size, wave, start))
+        return sp.Add(*((2 if k else 1) * _entry(self.entries, k) ** 2 for k in range(start)), *sums)
 
     def finite(self, order: int) -> sp.Basic:
         """The condition for this power of the symbol to be integrable.
@@ -249,7 +258,7 @@ def from_formula(entries: sp.Expr) -> Node:
     recursive, sums, shift = sp.S.Zero, [], sp.Dummy()
     for wave, envelope in _waves(tail).items():
         for term in sp.Add.make_args(envelope):
-            if (found := _geometric(term)) is None:
+            if term == 0 or (found := _geometric(term)) is None:
                 continue
             ratio, degree = found
             if violated(1 - ratio**2):

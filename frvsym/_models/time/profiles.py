@@ -28,7 +28,7 @@ from ..._numerics.solver.rules import Direct
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait, Share
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Timing, missing_moment
+from ..._protocol.statements import Ensemble, Timing, missing_moment
 from ..._runtime.precision import precision
 from ..compositions.image import image
 from ..laws.elementary import FORMULA, IDENTITY, Uniform, constant, discrete, expanded_moments
@@ -166,6 +166,10 @@ class Profile(Node):
     @property
     def timing(self) -> Timing | None:
         return Timing(self.variable, self.formula)
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "toeplitz" if self.variable == "frequency" else "fixed"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         if self.variable == "frequency":

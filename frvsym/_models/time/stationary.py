@@ -10,17 +10,18 @@ import numpy as np
 import sympy as sp
 
 from ..._algebra.calculus.antiderivatives import in_cosine
+from ..._algebra.calculus.circle_functions import filtered_noise, in_waves, step_down
 from ..._algebra.numbers.balls import accurate, height
 from ..._algebra.numbers.conditions import violated
 from ..._algebra.polynomials import series
-from ..._algebra.polynomials.field import Element, coefficients, tidy, vanishes
+from ..._algebra.polynomials.field import coefficients, tidy, vanishes
 from ..._algebra.symbols import Radical, X, z
 from ..._errors import InvalidInputError, TooLargeError
 from ..._numerics.arithmetic import Array
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Timing
+from ..._protocol.statements import Ensemble, Timing
 from ..._runtime.precision import precision
 from ..._runtime.work import spend
 from ..compositions.image import Image
@@ -61,6 +62,10 @@ class Delay(Arcsine):
     def timing(self) -> Timing:
         return Timing("frequency", sp.cos(self.lag * X), ())
 
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "toeplitz"
+
     def sample(self, size: int, sampler: Sampler) -> Array:
         return toeplitz((np.arange(size) == self.lag) / 2)
 
@@ -95,6 +100,9 @@ class BlockDelay(Discrete):
     @property
     def timing(self) -> Timing:
         return Timing("block", sp.cos(sp.pi * X / (len(self.values) + 1)))
+
+    def sized(self, size: int) -> Node:
+        return self
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return toeplitz((np.arange(size) == -(-size // len(self.values))) / 2)
@@ -147,6 +155,10 @@ class ExponentialDecay(Explicit):
             return Timing("frequency", (1 - a**2) / (1 - 2 * a * sp.cos(X) + a**2), (a,))
         return Timing("frequency", 1 / (self.gamma - a * (self.gamma + 1) * sp.cos(X)), (a,))
 
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "toeplitz"
+
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.fixed(self, size, lambda: toeplitz(number(self.correlation) ** np.arange(size)))
 
@@ -157,24 +169,13 @@ class ExponentialDecay(Explicit):
         return Portrait(text, {"a": self.correlation}, "A")
 
 
-def _step_down(coefficients: Sequence[Element]) -> list[list[Element]]:
-    """An autoregression's best linear predictors of every order, lowest first, by Levinson's recursion backwards.
-
-    The last coefficient of each is a partial autocorrelation.
-    """
-    predictors = [list(coefficients)]
-    while len(last := predictors[-1]) > 1:
-        predictors.append([(a + last[-1] * b) / (1 - last[-1] * last[-1]) for a, b in zip(last[:-1], last[-2::-1])])
-    return predictors[::-1] if coefficients else []
-
-
 def _plainly_stationary(ar: Sequence[sp.Expr]) -> bool:
     """Whether ball arithmetic proves every partial autocorrelation to lie strictly between -1 and 1.
 
     Exact fractions grow to thousands of digits in the same test.
     """
     with precision(bits := 256 + 8 * len(ar)):
-        return all(abs(predictor[-1]) < 1 for predictor in _step_down([accurate(a, bits).real for a in ar]))
+        return all(abs(predictor[-1]) < 1 for predictor in step_down([accurate(a, bits).real for a in ar]))
 
 
 def check_stationary(ar: Sequence[sp.Expr]) -> None:
@@ -216,20 +217,13 @@ def _autoregressive_moments(formula: sp.Expr, ar: Sequence[sp.Expr], order: int)
 
     def rule(numerator: series.Series, ar: series.Series) -> series.Series:
         zero = ar[0] * 0
-        base, taps = [numerator[-1]], [zero + 1, *(-a for a in ar)]
-        for c in numerator[-2::-1]:  # Horner's rule, for cos p as a Laurent polynomial in exp(ip).
-            base = [term / 2 for term in series.multiply(base, [zero + 1, zero, zero + 1], len(base) + 2)]
-            base[len(base) // 2] += c
+        base, taps = in_waves(numerator), [zero + 1, *(-a for a in ar)]
         results, waves, filter_ = [], [zero + 1], [zero + 1]
         for _ in range(order):
             waves = series.multiply(waves, base, len(waves) + len(base) - 1)
             filter_ = series.multiply(filter_, taps, len(filter_) + len(ar))
             spend(_STEP_DOWN_COST * len(filter_) ** 4 * bits // 64)
-            predictors, middle = _step_down([-c for c in filter_[1:]]), len(waves) // 2
-            covariances = [1 / math.prod(1 - p[-1] * p[-1] for p in predictors)]
-            for lag in range(middle):
-                predictor = predictors[min(lag, len(predictors) - 1)]
-                covariances.append(sum(a * c for a, c in zip(predictor, covariances[::-1])))
+            covariances = filtered_noise(filter_, (middle := len(waves) // 2) + 1)
             results.append(sum(c * covariances[abs(k - middle)] for k, c in enumerate(waves)))
         return results
 
@@ -277,6 +271,13 @@ class RationalSymbol(Image):
         if not self.autoregression or (self.numeric and len(self.autoregression) == 1 and order >= _HIGH_ORDER):
             return Image.moments(self, order)
         return _autoregressive_moments(self.formula, self.autoregression, order)
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "toeplitz"
+
+    def sized(self, size: int) -> Node:
+        return self
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         return sampler.fixed(self, size, lambda: from_symbol(split(self.timing.formula, "frequency"), size))

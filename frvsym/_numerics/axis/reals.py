@@ -9,7 +9,7 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from ..._algebra.asymptotics.formula_series import limit
-from ..._algebra.numbers.balls import accurate, evaluator, height, magnitude, resolution, sign, to_fraction
+from ..._algebra.numbers.balls import accurate, ball, evaluator, height, magnitude, resolution, sign, to_fraction
 from ..._algebra.numbers.long_powers import put
 from ..._algebra.symbols import SelfComputing, X
 from ..._errors import InvalidInputError, NoConvergenceError
@@ -157,9 +157,10 @@ def image(formula: sp.Expr, point: Real, direction: int) -> Real:
         return point
     if point.exact is not None:
         value = sp.nan if point.infinite else put(formula, point.exact)
+        if formula.has(SelfComputing):  # sympy has no limit for it, and more bits would be dear.
+            with precision(64):
+                return Real(value if ball(value).is_finite() else limit(formula, point.exact, direction))
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) or not accurate(value, 16).is_finite():
-            if formula.has(SelfComputing):
-                return Real(limit(formula, point.exact, direction))
             value = sp.limit(formula, X, point.exact, "+" if direction > 0 else "-")
         if value.has(sp.AccumBounds, sp.Limit, sp.nan, sp.zoo):
             raise InvalidInputError(f"{formula} has no limit at {point.exact}", "give a function that has one")

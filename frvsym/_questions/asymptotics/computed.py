@@ -10,10 +10,10 @@ import mpmath
 import sympy as sp
 from flint import acb, ctx
 
-from .._algebra.numbers.rounding import to_user
-from .._algebra.symbols import SelfComputing
-from .._numerics.axis.reals import Real
-from .._runtime.lock import exclusive
+from ..._algebra.numbers.rounding import to_user
+from ..._algebra.symbols import SelfComputing
+from ..._numerics.axis.reals import Real
+from ..._runtime.lock import exclusive
 
 #: The digits that it prints, and the bits that those need.
 _SHOWN, _SHOWN_BITS = 12, 44

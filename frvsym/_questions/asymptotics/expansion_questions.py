@@ -12,32 +12,32 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from .._algebra.asymptotics.coefficients import Gauge
-from .._algebra.asymptotics.power_sums import Series, Term
-from .._algebra.asymptotics.short_forms import shortest
-from .._algebra.polynomials.domain import Domain
-from .._algebra.polynomials.field import vanishes
-from .._analysis.asymptotics.density_terms import NoPower, computed_terms, exact_terms, is_confirmed
-from .._analysis.asymptotics.extrapolated import Found
-from .._analysis.asymptotics.local_densities import borders
-from .._analysis.asymptotics.moving_edges import Shrinking
-from .._analysis.asymptotics.neighbourhoods import at_values, closed_place, instance
-from .._analysis.asymptotics.support_terms import DEPTHS, Edge, is_edge, support_terms
-from .._analysis.regimes import Values, allowed, generic_instance, irregular, regimes
-from .._analysis.spectrum import spectrum
-from .._analysis.typed_equation import audit
-from .._arguments import exact
-from .._errors import FrvError, InvalidInputError, NoClosedFormError, NoConvergenceError, NoFormulaError
-from .._models.laws.elementary import discrete
-from .._numerics.axis.reals import ZERO, Real, compare
-from .._protocol.memoisation import memoised
-from .._protocol.node import Node, descendants, exponents
-from .._protocol.recipe import Built
-from .._runtime.lock import exclusive
-from .._runtime.precision import precision
+from ..._algebra.asymptotics.coefficients import Gauge
+from ..._algebra.asymptotics.power_sums import Series, Term
+from ..._algebra.asymptotics.short_forms import shortest
+from ..._algebra.polynomials.domain import Domain
+from ..._algebra.polynomials.field import vanishes
+from ..._analysis.asymptotics.density_terms import NoPower, computed_terms, exact_terms, is_confirmed
+from ..._analysis.asymptotics.extrapolated import Found
+from ..._analysis.asymptotics.local_densities import borders
+from ..._analysis.asymptotics.moving_edges import Shrinking
+from ..._analysis.asymptotics.neighbourhoods import at_values, closed_place, instance
+from ..._analysis.asymptotics.support_terms import DEPTHS, Edge, is_edge, support_terms
+from ..._analysis.regimes import Values, allowed, generic_instance, irregular, regimes
+from ..._analysis.spectrum import spectrum
+from ..._analysis.typed_equation import audit
+from ..._arguments import exact
+from ..._errors import FrvError, InvalidInputError, NoClosedFormError, NoConvergenceError, NoFormulaError
+from ..._models.laws.elementary import discrete
+from ..._numerics.axis.reals import ZERO, Real, compare
+from ..._protocol.memoisation import memoised
+from ..._protocol.node import Node, descendants, exponents
+from ..._protocol.recipe import Built
+from ..._runtime.lock import exclusive
+from ..._runtime.precision import precision
+from ..substitution import symbols_named
+from ..valid_values import domain_of
 from .computed import Computed
-from .substitution import symbols_named
-from .valid_values import domain_of
 
 MAX_TERMS = 12
 #: A float stands for an edge that agrees with it to this many bits, which is what ``support`` promises.
@@ -56,7 +56,10 @@ def _read_terms(terms: object) -> int:
 def _terms_of(found: Series | Sequence[Found], name: Callable[[int], tuple], domain: Domain) -> list[Term]:
     """The terms of an exact or an extrapolated series. ``name`` gives the origin of a number from its index."""
     if isinstance(found, Series):
-        return [term._replace(coefficient=shortest(term.coefficient, domain)) for term in found.terms]
+        return [
+            term._replace(coefficient=shortest(term.coefficient.xreplace(found.gauge.names), domain))
+            for term in found.terms
+        ]
     return [Term(own.exponent, 0, _number(own.coefficient, name(k))) for k, own in enumerate(found)]
 
 
@@ -127,7 +130,7 @@ def _read_place(law: Built, at: object) -> tuple[sp.Expr, int | None]:
     if strangers := sorted(str(s) for s in place.free_symbols if s.name not in own):
         raise InvalidInputError(f"at holds {strangers[0]}, which is no symbol of the law", "give an edge from support")
     place = place.xreplace({s: own[s.name] for s in place.free_symbols})
-    if isinstance(at, sp.Float) or hasattr(at, "_mpf_") and not isinstance(at, sp.Expr):
+    if isinstance(at, sp.Float) or (hasattr(at, "_mpf_") and not isinstance(at, sp.Expr)):
         return place, max(2, at._prec - 4) if isinstance(at, sp.Float) and at._prec != 53 else _FLOAT_BITS
     return place, 20 if isinstance(at, np.float32) else _FLOAT_BITS if isinstance(at, float) else None
 
@@ -147,13 +150,14 @@ def _in_regimes(law: Built, place: sp.Expr, found: dict[int, Series], first: Val
     powers = [[*own.exponents, own.order] for own in found.values()]
     cuts = [gap for own in powers for a, b in itertools.pairwise(own) if (gap := b - a).free_symbols]
     parts = [place, *(term.coefficient for own in found.values() for term in own.terms)]
+    parts = [part.xreplace({a: b for own in found.values() for a, b in own.gauge.names.items()}) for part in parts]
     for values, own in itertools.islice(regimes(node, [p for p in parts if p.free_symbols], cuts), 1, None):
         with contextlib.suppress(NoConvergenceError):
             gauge = Gauge(values, 0)
             if not domain.holds(values) or not (place.is_infinite or gauge.number(place).imag.contains(0)):
                 continue
             point = Real(at_values(place, values))
-            checks = (is_confirmed(Series(gauge, s.terms, s.order), own, point, side) for side, s in found.items())
+            checks = (is_confirmed(s.at_values(values), own, point, side) for side, s in found.items())
             if _sides(own, point) != list(found) or False in checks:
                 raise irregular("the expansion", first, values)
 
@@ -278,8 +282,8 @@ def _shrinking(law: Built, symbol: sp.Symbol) -> Iterator[Shrinking]:
 
 def _holds(edges: Sequence[Edge], node: Node, way: Shrinking) -> bool:
     """Whether the exact series of the edges are those of the law in another regime, with its bands in any order."""
-    gauge, place = Gauge(way.values, 0), way.places[1]
-    moved = [Series(gauge, own.terms, own.order) if isinstance(own, Series) else own for own in edges]
+    place = way.places[1]
+    moved = [own.at_values(way.values) if isinstance(own, Series) else own for own in edges]
     ends = way.ends(node, place)
     fits = (
         any(is_edge(low, ends[k], place) and is_edge(high, ends[k + 1], place) for k in range(0, len(ends), 2))

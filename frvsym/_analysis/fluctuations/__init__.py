@@ -1,0 +1,1 @@
+"""The bias and the covariance of traces at finite N, and the tests that rest on them."""

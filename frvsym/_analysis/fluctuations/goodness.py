@@ -1,0 +1,177 @@
+"""The chance of so poor a fit, from a few smooth statistics of the eigenvalues and their Gaussian law at finite N.
+
+The statistics are the real and imaginary parts of Tr (z - H)⁻¹ at a few probes z. Their mean and covariance are
+derivatives of those of Λ. One probe is far away, where they tend to Tr H and Tr H², so that outliers show.
+
+The eigenvalues do not say whether a sample covariance was demeaned, which takes one direction out of the matrix in time
+and shifts the statistics by a known vector. The test is centred halfway, where both cases give it the same law.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb, arb
+
+from ..._algebra.numbers.balls import evaluator
+from ..._algebra.symbols import X
+from ..._errors import InvalidInputError
+from ..._numerics.arithmetic import Array
+from ..._protocol.node import Node, constant_value
+from ..._runtime.precision import precision
+from ..spectrum import definite
+from .ensembles import blocks, check, is_random, not_built
+from .two_point import preimages, response, solved
+
+#: Fewer distinct eigenvalues than this are too far from the limit.
+LEAST_EIGENVALUES = 20
+#: The near probes lie over these quantiles, at the half-width of this share of the eigenvalues on either side.
+_LEVELS, _HALF_WINDOW = (0.2, 0.7), 0.25
+#: The far probe is this many widths of the spectrum above it.
+_FAR = 8
+#: A derivative is a difference over this share of a probe's height, at the precision and the accuracy that follow.
+_STEP, _WORKING, _BITS = 2.0**-14, 112, 72
+#: A combination of the statistics that has less than this share of the largest variance is rounding.
+_RESOLVED = 1e-7
+#: The nodes of the sums over ages and over a Gaussian variable.
+_NODES = 400
+
+
+class Sample(NamedTuple):
+    """The sorted eigenvalues of ``count`` matrices, pooled, without the ``outliers`` that are put down to spikes."""
+
+    bulk: Array
+    count: int = 1
+    outliers: Sequence[float] = ()
+
+
+def _probes(bulk: Array, extra: int) -> Array:
+    """The points above the axis at which the resolvent is traced, with ``extra`` more for fitted parameters."""
+    spread = bulk[np.append(True, np.diff(bulk) > 1e-9 * np.maximum(np.abs(bulk[1:]), np.median(np.abs(bulk))))]
+    if len(spread) < LEAST_EIGENVALUES:
+        raise InvalidInputError(
+            f"there are only {len(spread)} distinct eigenvalues, and the test needs {LEAST_EIGENVALUES}",
+            "give all the eigenvalues of a larger matrix",
+        )
+    levels, half = np.linspace(*_LEVELS, 2 + extra), _HALF_WINDOW
+    low, centre, high = (np.quantile(spread, np.clip(levels + shift, 0, 1)) for shift in (-half, 0, half))
+    width = np.ptp(np.quantile(spread, [0.03, 0.97]))
+    return np.append(centre + 0.5j * (high - low), np.median(spread) + 1j * _FAR * width)
+
+
+def _stacked(values: Array) -> Array:
+    """Complex values at the probes as their real and then their imaginary parts, in doubles."""
+    return np.concatenate([(own := np.asarray(values).astype(complex)).real, own.imag])
+
+
+_LOG = np.frompyfunc(lambda own: acb(own).log(), 1, 1)
+
+
+def _demeaning(node: Node, points: Array) -> Array | int:
+    """The factor by which demeaning the rows changes det(z - H), for an estimator or a function of one; else 1.
+
+    It takes out the constant vector in time, on which the matrix in time acts as its symbol at 0 times the weights.
+    """
+    found: Array | int = 1
+    for part, (formula,) in blocks(node, X):
+        if (estimator := part.estimator) is None:
+            continue
+        weights, level = np.ones(1, object), acb(1)
+        for own in estimator.factors or [estimator.temporal]:
+            if (value := constant_value(own)) is not None or (own.timing and own.timing.variable == "frequency"):
+                level *= evaluator(value if own.timing is None else own.timing.formula)(acb(0))
+            elif own.timing and own.timing.variable == "age":
+                weights = weights * [evaluator(own.timing.formula)(acb(k + 0.5) / _NODES) for k in range(_NODES)]
+            elif own.point_masses and definite(own):
+                weights = np.array(
+                    [evaluator(x)(acb(0)) for x, p in own.point_masses for _ in range(round(p * _NODES))]
+                )
+        for places in preimages(formula, points):
+            omega = solved(part, places)[2][0].value
+            found = found * omega * (weights / (omega[:, None] - weights * level)).sum(axis=1)
+    return found
+
+
+def _tail(value: float, freedom: int, offset: float) -> float:
+    """The chance that χ² of one degree less, plus (offset + ε)²/(1 + offset²) for a standard ε, exceeds a value."""
+    reach = math.sqrt(value * (1 + offset**2))
+    low, high = max(-reach, offset - 40), min(reach, offset + 40)
+    outside = sum(math.erfc((reach + side * offset) / math.sqrt(2)) / 2 for side in (1, -1))
+    if freedom == 1 or low >= high:
+        return outside
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    places = (high + low) / 2 + (high - low) / 2 * nodes
+    with precision(64):
+        rests = (value - places**2 / (1 + offset**2)) / 2
+        inner = [float(arb(x).gamma_upper(arb(freedom - 1) / 2, regularized=1)) for x in rests.tolist()]
+    densities = np.exp(-((places - offset) ** 2) / 2) / math.sqrt(2 * math.pi)
+    return min(1.0, outside + float(weights * densities @ inner) * (high - low) / 2)
+
+
+def _spiked(node: Node, points: Array, outliers: Sequence[float]) -> Array | int:
+    """The factor by which spikes change det(z - H), without those of their own outliers.
+
+    A spike multiplies an estimator, and is added to any other matrix.
+    """
+    if not len(outliers):
+        return 1
+    which = int(any(part.estimator for part, _ in blocks(node, X)) and bool(definite(node)))
+    places = np.array([acb(x) for x in outliers], object)
+    here, there = (solved(node, own)[which].value for own in (points, places))
+    return ((1 - here[:, None] / there) / (points[:, None] - places)).prod(axis=1)
+
+
+def pvalue(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None = None, fitted: int = 0) -> float:
+    """The chance that real matrices of a numeric law fit it as poorly as a sample does.
+
+    If ``fitted`` parameters were taken from the sample, ``slopes`` gives G's derivatives by them, in columns.
+    """
+    check(node)
+    if not is_random(node) or not all(own.is_rational_function(X) for _, (own,) in blocks(node, X)):
+        raise InvalidInputError(
+            "the eigenvalues of this law do not fluctuate, or are mapped by a function that is not rational",
+            "test the law of the random matrix itself, such as a wishart, on eigenvalues that are not mapped",
+        )
+    bulk, count, outliers = sample
+    probes, size = _probes(bulk, (fitted + 1) // 2), (len(bulk) + len(outliers)) // count
+    law, steps = node.sized(size), probes.imag * _STEP
+    with precision(_WORKING + int(math.log2(1 + np.abs(probes / probes.imag).max()))):
+        centres, steps = (np.array([acb(x) for x in own.tolist()], object) for own in (probes, steps))
+        along, across = (np.concatenate([centres + turn * steps, centres - turn * steps]) for turn in (1, acb(0, 1)))
+        first, second = response(law, along), response(law, np.concatenate([across, np.conjugate(across)]))
+        half, ones = len(probes), np.full(len(along), acb(1), object)
+
+        def slope(factors: Array | int) -> Array:
+            return _LOG((ones * factors)[:half] / (ones * factors)[half:]) / (2 * steps)
+
+        terms, factors = first.fixed(_BITS)
+        bias = (
+            slope(first.diagonal()) / 2 + slope(factors) + ((terms * ones)[:half] - (terms * ones)[half:]) / (2 * steps)
+        )
+        shift = count * slope(_demeaning(law, along))
+        expected = count * (size * solved(law, centres)[0].value + bias) + slope(_spiked(law, along, outliers))
+        residual = _stacked((1 / (probes[:, None] - bulk)).sum(axis=1) - expected - shift / 2)
+        ratios = first.ratios(second).reshape(2, half, 2, 2, half)
+        crossed = _LOG(ratios[0, :, :, 0] * ratios[1, :, :, 1] / (ratios[0, :, :, 1] * ratios[1, :, :, 0]))
+        plain, mirrored = (
+            (-count * crossed[:, k] / (2 * acb(0, side) * steps[:, None] * steps)).astype(complex)
+            for k, side in enumerate((1, -1))
+        )
+    covariance = np.block(
+        [[(plain + mirrored).real, (plain - mirrored).imag], [(plain + mirrored).imag, (mirrored - plain).real]]
+    )
+    deviations = np.sqrt(np.diag(covariance) / 2)
+    variances, axes = np.linalg.eigh((covariance + covariance.T) / 4 / deviations / deviations[:, None])
+    kept = variances > _RESOLVED * variances[-1]
+    whitener = (axes[:, kept] / np.sqrt(variances[kept])).T / deviations
+    if slopes is not None:
+        moves = whitener @ _stacked(slopes(probes))
+        whitener = np.linalg.svd(moves / np.maximum(np.linalg.norm(moves, axis=0), 1e-300))[0][:, fitted:].T @ whitener
+    if not len(whitener):
+        raise not_built("a fit of so many parameters to so plain a spectrum")
+    white, way = whitener @ residual, whitener @ _stacked(shift) / 2
+    offset = float(np.linalg.norm(way))
+    return _tail(float(white @ white - (white @ way) ** 2 / (1 + offset**2)), len(white), offset)

@@ -1,0 +1,1 @@
+"""Expansions of a law: beside a point, in a small symbol, and in 1/N."""

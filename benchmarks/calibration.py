@@ -44,9 +44,8 @@ def rejections(count):
         shares = []
         for n, times in sizes:
             tops = [values[-1] for values in spectra(levels, time, n, times, count)]
-            memories = [frv.exponential_decay(time), *([frv.from_matrix(decay(time, times))] if time else [])]
-            laws = (frv.wishart(n / times, C=frv.discrete(levels), A=memory) for memory in memories)
-            shares.append(" / ".join(f"{np.mean(law.edge_pvalue(tops, n) < 0.05):.1%}" for law in laws))
+            law = frv.wishart(sp.Rational(n, times), C=frv.discrete(levels), A=frv.exponential_decay(time))
+            shares.append(f"{np.mean(law.edge_pvalue(tops, n) < 0.05):.1%}")
         print(f"| {name} | {' | '.join(shares)} |", flush=True)
 
 

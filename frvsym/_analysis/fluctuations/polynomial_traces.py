@@ -79,10 +79,7 @@ class _Builder:
         return Traces(table, list(diagonals) if self._real else [self._zero] * order)
 
     def _transform(self, node: Node, name: str, order: int) -> series.Series:
-        """The coefficients of w, w², ... in G, for the name "B", or in M: one more than ``order``.
-
-        The last moment of M cancels from every result, so it is not asked for.
-        """
+        """The coefficients of w, w², ... in G, for the name "B", or in M, from the moments up to ``order``."""
         moments = list(map(self._field, node.moments(order)))
         return [self._zero + 1, *moments] if name == "B" else [*moments, self._zero]
 
@@ -117,8 +114,10 @@ class _Builder:
         """The traces of a composition of randomly rotated operands."""
         assert node.inverse is not None
         inverse, length, copies = node.inverse, order + 1, self._field(node.copies)
-        whole, parts = self._transform(node, inverse.name, order), operands(node)
-        owns = [self._transform(part, inverse.name, order) for part, _ in inverse.operands]
+        parts = operands(node)
+        known = order + (len(parts) == 1 and inverse.name == "N")  # Else the last moment cancels, and is left as 0.
+        whole = self._transform(node, inverse.name, known)[:length]
+        owns = [self._transform(part, inverse.name, known)[:length] for part, _ in inverse.operands]
         scales = [self._field(argument / z) for _, argument in inverse.operands]
         last = max(k for k, own in enumerate(owns) if not self._field.vanishes(own[0]))
         inner = [self._zero, *(scales[last] * term for term in whole)]

@@ -1,5 +1,6 @@
 """Slices of the seeded runs: deep compositions, every question on everyday laws, matrix expressions, and fits."""
 
+import asymptotics
 import compositions
 import expressions
 import fits
@@ -83,3 +84,15 @@ def test_the_derived_equations_of_a_trace_give_its_value(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_the_closed_form_of_a_trace_holds_for_all_values(seed):
     assert expressions.check_formula(seed)
+
+
+@pytest.mark.sweep(2)
+@pytest.mark.parametrize("seed", range(24))
+def test_the_error_of_an_expansion_is_its_next_term(seed):
+    asymptotics.check_expansions(asymptotics.Singular(seed), seed)
+
+
+@pytest.mark.sweep(3)
+@pytest.mark.parametrize("seed", range(50))
+def test_the_bias_and_the_covariance_of_traces_agree_with_simulation(seed):
+    asymptotics.check_traces(asymptotics.Gaussian(seed), seed)

@@ -147,18 +147,20 @@ def test_tracy_widom():
 
 @pytest.mark.parametrize("ratio", [1 / 3, 2.5])
 def test_edge_pvalue_of_white_noise(ratio):
-    """Johnstone's centre and scale."""
+    """Johnstone's scale, and the term in 1/n of Ma's centre at n - 1/2 and T - 1/2."""
     n, law = 300, 1e-7 * frv.wishart(ratio)
     times = n / ratio
     unit = (n**0.5 + times**0.5) * (n**-0.5 + times**-0.5) ** (1 / 3) / times
-    found = law.edge_pvalue(1e-7 * ((1 + ratio**0.5) ** 2 + unit * np.array([-2, 1, 20, -1e4, 1e4])), n)
+    found = law.edge_pvalue(
+        1e-7 * ((1 + ratio**0.5) ** 2 * (1 - ratio**0.5 / (2 * n)) + unit * np.array([-2, 1, 20, -1e4, 1e4])), n
+    )
     assert found == close([1 - determinant(-2)[0], 1 - determinant(1)[0], determinant(20, width=8)[1], 1, 0], 1e-9)
 
 
 def test_edge_pvalue_rejects_as_often_as_it_says():
     law = frv.wishart(0.5, C=frv.discrete([1, 2]), A=frv.exponential_decay(1))
     tops = law.sample_eigenvalues(100, samples=1200, seed=0).reshape(-1, 100).max(axis=1)
-    assert 0.025 < np.mean(law.edge_pvalue(tops, 100) < 0.05) < 0.07
+    assert 0.035 < np.mean(law.edge_pvalue(tops, 100) < 0.05) < 0.065
 
 
 WIGNER = frv.semicircle()
@@ -185,13 +187,14 @@ def test_edge_pvalue_needs_a_top_edge_that_stands_alone(law, x, words):
 @pytest.mark.parametrize(
     ("law", "edge", "n"),
     [
-        ((WIGNER + 0.01).map(lambda t: t * t), 2.01**2, 10**5),
-        (frv.mixture([WIGNER, WIGNER + 1]), 3, 200),
-        (frv.mixture([WIGNER, frv.uniform(0, 1)]), 2, 200),
+        ((WIGNER + 0.01).map(lambda t: t * t), 2.01**2 - 2.01 / 10**5, 10**5),
+        (frv.mixture([WIGNER, WIGNER + 1]), 3 - 1 / 200, 200),
+        (frv.mixture([WIGNER, frv.uniform(0, 1)]), 2 - 1 / 200, 200),
     ],
     ids=lambda value: str(value)[:40],
 )
 def test_edge_pvalue_ignores_an_edge_that_is_out_of_reach(law, edge, n):
+    """A GOE of size m has its edge at 2 - 1/(2m) (Johnstone and Ma 2012)."""
     assert law.edge_pvalue(edge, n) == close(1 - determinant(0)[0], 1e-9)
 
 

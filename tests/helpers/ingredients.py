@@ -44,6 +44,19 @@ class Ingredients(Draw):
             lambda: (frv.semicircle() + self.signed(0.1, 1.5)).map(abs),
         )
 
+    def stable(self):
+        return self.pick(
+            lambda: frv.free_stable(self.number(1.1, 1.6), self.number(0.4, 0.6)),
+            lambda: frv.free_stable(self.number(0.6, 0.9), self.rng.choice([0, 1, 0.3]), self.number(0.1, 5)),
+        )
+
+    def entries(self):
+        return self.pick(
+            lambda: frv.autocovariance([1, self.signed(0.1, 0.3), self.signed(0.05, 0.15)]),
+            lambda: frv.autocovariance(lambda k: self.number(0.2, 0.8) ** k * sp.cos(self.number(0.3, 2) * k)),
+            lambda: frv.autocovariance(lambda k: sp.exp(-self.number(0.5, 2) * k**2)),
+        )
+
     def further(self):
         return self.pick(
             lambda: self.indefinite().free_sum(self.count()),
@@ -52,6 +65,8 @@ class Ingredients(Draw):
             lambda: frv.wishart(self.ratio(), W=frv.student_weights(self.number(4.5, 12))),
             self.density,
             lambda: frv.wishart(self.ratio(), C=self.density()),
+            self.stable,
+            lambda: frv.wishart(self.ratio(), A=self.entries()),
             self.function,
             lambda: functools.reduce(operator.mul, [self.layer() for _ in range(self.rng.randint(3, 4))]),
         )

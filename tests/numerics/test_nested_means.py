@@ -36,7 +36,10 @@ def test_the_top_edge_of_weights_with_memory(r, tau, beta, scale):
     assert law.spike_threshold(added=True) == pytest.approx(scale / g, rel=1e-10, abs=0)
     below, above = law.outliers([0.99 * scale / g, 2 * scale / g], added=True)
     assert below is None and above == pytest.approx(scale * (2 / g + h(r * g / 2)), rel=1e-11, abs=0)
-    found = law.edge_pvalue(scale * (edge + 0.5 * width / 2000 ** (2 / 3)), n=2000)
+    n = 257 * 452 * 3 * 10**22  # So large that the shift of the edge is below a billionth of its fluctuation.
+    top = law.support(dps=40)[-1][1]
+    assert float(top) == pytest.approx(scale * edge, rel=1e-11, abs=0)
+    found = law.edge_pvalue(sp.Rational(top) + sp.Rational(scale * 0.5 * width / n ** (2 / 3)), n=n)
     assert found == pytest.approx(1 - frv.tracy_widom_cdf(0.5), rel=1e-8)
 
 

@@ -9,7 +9,6 @@ A coefficient is rational in real constants, i, and phases exp(iθ). So turning 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -67,7 +66,7 @@ def _is_below(factor: sp.Expr) -> bool:
 class Gauge:
     """The values at which the symbols of some series are read, and how many powers each series keeps."""
 
-    values: Mapping[sp.Symbol, sp.Expr]
+    values: dict[sp.Symbol, sp.Expr]
     length: int
     #: Stand-ins for real coefficients that are not known. A term that depends on one is not known either.
     unknowns: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import operator
@@ -129,13 +130,11 @@ class Expander:
                     raise ZeroDivisionError
                 return value
 
-            try:
-                # The transform of a law is complex on its cut, where turning i round does not conjugate it.
-                if not (limit.has(sp.I) or isinstance(expr, Special)) or isinstance(expr, sp.sin | sp.cos):
-                    if self.gauge.number(coefficient(0)).imag.contains(0) or limit.has(sp.I):
-                        return powers.sum(coefficient)
-            except ZeroDivisionError:
-                pass
+            # On its cut a function is complex, and turning i round would not conjugate it.
+            with contextlib.suppress(ZeroDivisionError):
+                wave = isinstance(expr, sp.sin | sp.cos)
+                if wave or (not limit.has(sp.I) and self.gauge.number(coefficient(0)).imag.contains(0)):
+                    return powers.sum(coefficient)
         for other in (expr.rewrite(sp.log), expr.rewrite(sp.exp)):
             if other != expr and not other.has(expr.func):
                 return self(other)

@@ -107,9 +107,9 @@ class FourierSum(SelfComputing, sp.Function):
             return self.func(*self.args[:2], 0, sine, n).enclosure(ball) if at_pole and place != 0 else acb(arb.nan())
         count = int(min(_MOST_TERMS, 2 + 16 / (magnitude(room) - magnitude(radius)) * (1 + n)))
         sizes = [abs(slope(k, _ROUGH_BITS)) * radius**k / math.factorial(k) for k in range(1, count + 1)]
-        if count > _CLEARANCE and not sum(sizes[-2:]).mid() <= sum(sizes).mid() / _CLEARANCE:
+        if count > _CLEARANCE and not arb(sum(sizes[-2:])).mid() <= arb(sum(sizes)).mid() / _CLEARANCE:
             return acb(arb.nan())
-        error = arb(0, (sum(sizes) + _REST * sum(sizes[-2:][count < 3 :])).upper())
+        error = arb(0, arb(sum(sizes) + _REST * sum(sizes[-2:][count < 3 :])).upper())
         useful = 2 * _ROUGH_BITS + int(magnitude(room) - magnitude(radius))
         return slope(0, min(bits, useful)) + (acb(error) if p.imag.is_zero() else acb(error, error))
 
@@ -136,7 +136,7 @@ class FourierSum(SelfComputing, sp.Function):
         for term in sp.Add.make_args(sp.expand_mul(self.term, deep=False)):
             if all(own.power is None for own in decays(term.xreplace(gauge.values))):
                 continue
-            far, found = Expander({X: Series.monomial(gauge, 1, -1)})(term), []
+            far, found = Expander({X: Series.monomial(gauge, 1, -1)})(term), list[tuple]()
             for s, _, size in far.terms:
                 turn = sp.pi * (s - 1 - sine) / 2
                 if not s.is_Integer:
@@ -155,15 +155,18 @@ class FourierSum(SelfComputing, sp.Function):
         return to_user(value.mid(), math.ceil(bits * math.log10(2)))
 
     def _eval_rewrite_as_Sum(self, f: sp.Lambda, start: sp.Expr, p: sp.Expr, *rest: sp.Expr, **_: object) -> sp.Expr:
+        """The sum as sympy writes it."""
         sine, n, k = *rest, sp.Symbol("k")
         k = k if k not in self.free_symbols else sp.Symbol("ell")
         return sp.Sum(f(k) * k**n * sp.cos(k * p + (n - sine) * sp.pi / 2), (k, start, sp.oo))
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
+        """Its LaTeX, which is that of the sum, to the power ``exp`` if there is one."""
         text = rf"\left({printer._print(self._eval_rewrite_as_Sum(*self.args))}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
 
     def _sympystr(self, printer: Any) -> str:
+        """Its text, which is that of the sum."""
         return str(printer._print(self._eval_rewrite_as_Sum(*self.args)))
 
 

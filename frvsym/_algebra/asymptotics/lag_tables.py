@@ -63,9 +63,9 @@ def _decay(term: sp.Expr) -> Decay:
     try:
         series = leading_terms(term, sp.oo, 1, 4)
         steps = [exponent - series.start for exponent in series.exponents]
-        if all(step.is_Rational for step in steps) and not any(own.logs for own in series.terms):
-            if (root := math.lcm(*(step.q for step in steps))) <= _FINEST_ROOT:
-                return Decay(term, series.start, root)
+        plain = all(step.is_Rational for step in steps) and not any(own.logs for own in series.terms)
+        if plain and (root := math.lcm(*(step.q for step in steps))) <= _FINEST_ROOT:
+            return Decay(term, series.start, root)
     except NoClosedFormError:
         with precision(64):
             near, far = (magnitude(precisely(evaluator(term), acb(k), 16)) for k in (_MOST_LAGS, _MOST_LAGS**2))
@@ -154,7 +154,9 @@ def _interpolated(function: Callable[[arb], arb], width: arb, bits: int) -> list
         with precision(bits + 3 * count + 32):
             waves = [(arb(k) / (2 * count)).cos_pi() for k in range(4 * count)]
             values = [function(((1 + waves[2 * j + 1]) * width / 2).mid()) for j in range(count)]
-            modes = [sum(v * waves[k * (2 * j + 1) % len(waves)] for j, v in enumerate(values)) for k in range(count)]
+            modes: list[arb] = [
+                sum(v * waves[k * (2 * j + 1) % len(waves)] for j, v in enumerate(values)) for k in range(count)
+            ]
             if max(map(magnitude, modes[-3:])) < max(map(magnitude, modes)) - bits:
                 terms = (arb_poly(fmpz_poly.chebyshev_t(k)) * m.mid() for k, m in enumerate(modes))
                 whole = (sum(terms, arb_poly([-modes[0].mid() / 2])) * (arb(2) / count))(arb_poly([-1, 2]))
@@ -164,7 +166,7 @@ def _interpolated(function: Callable[[arb], arb], width: arb, bits: int) -> list
 
 
 class _Part(NamedTuple):
-    """The function p^power · polynomial(p), times log p if ``logarithmic``; one for the cosines and one for the sines."""
+    """The function p^power · polynomial(p), times log p if ``logarithmic``; one for the cosines, one for the sines."""
 
     power: arb
     logarithmic: bool

@@ -14,7 +14,7 @@ import heapq
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -110,7 +110,7 @@ class Series:
         kept = (term for term in self.terms if self.gauge.rank(term.exponent) < self.gauge.rank(order))
         return Series(self.gauge, tuple(kept), order)
 
-    def at_values(self, values: Mapping[sp.Symbol, sp.Expr]) -> Series:
+    def at_values(self, values: dict[sp.Symbol, sp.Expr]) -> Series:
         """The same terms, read at other values of the symbols."""
         return Series(Gauge(values, self.gauge.length, names=self.gauge.names), self.terms, self.order)
 

@@ -1,7 +1,7 @@
 """Exact traces of the ends of Toeplitz matrices whose symbol is rational.
 
-A function on the unit circle is a Laurent polynomial in x = exp(ip) over a power of |Q(x)|², where Q is the filter of an
-autoregression. Its Fourier coefficients are sums of the auto-covariances of that power of Q, so no root is needed.
+A function on the unit circle is a Laurent polynomial in x = exp(ip) over a power of |Q(x)|², where Q is the filter of
+an autoregression. Its Fourier coefficients are sums of the auto-covariances of that power of Q, so no root is needed.
 """
 
 from __future__ import annotations

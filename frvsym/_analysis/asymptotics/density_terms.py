@@ -1,4 +1,4 @@
-"""The first terms of a density beside a point: exact where that can be, confirmed by the solver, and else extrapolated."""
+"""The first terms of a density beside a point: exact and confirmed where that can be, and else extrapolated."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ from ..regimes import Values
 from ..signals.gaps import beside
 from ..spectrum import spectrum
 from .extrapolated import Found, extrapolated
-from .germs import Approach
 from .local_densities import local_density
+from .local_transforms import Approach
 from .neighbourhoods import (
     MOST_POWERS,
     at_values,
@@ -79,12 +79,12 @@ def _refuse_faint(node: Node, point: Real, side: int) -> None:
 
 def is_confirmed(series: Series, node: Node, point: Real, side: int) -> bool | None:
     """Whether the density of a numeric law follows a series; None if that would show only out of reach."""
-    ranks = sorted(map(series.gauge.rank, [*series.exponents, series.order]))
+    highest = abs(float(max(map(series.gauge.rank, series.exponents))))
     if (gap := min(1, series.gauge.rank(series.order) - series.gauge.rank(series.exponents[-1]))) <= 0:
         return False
     first, unit = int(_CLEAR_BITS / gap), unit_beside(node, point)
     for depth in (first, 3 * first, 9 * first, 27 * first):
-        if depth > _DEEPEST or depth * abs(ranks[-2]) > _FAINTEST:
+        if depth > _DEEPEST or depth * highest > _FAINTEST:
             return None if depth == first else False
         t = unit / 2**depth
         if follows(series, t, _densities(node, point, side, [t], needed_bits(series, t))[0]):

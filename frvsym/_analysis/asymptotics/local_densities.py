@@ -23,7 +23,7 @@ from ..._protocol.node import Node, Share
 from ..closed_forms.edges import roots
 from ..closed_forms.survey import factors
 from ..spectrum import spectrum
-from .germs import Approach, germ
+from .local_transforms import Approach, germ
 from .neighbourhoods import at_values, closed_place, instance
 
 
@@ -52,7 +52,9 @@ def _preimages(share: Share, place: sp.Expr, side: int, approach: Approach) -> I
     for band in spectrum(instance(share.node, values)).bands:
         for start, stop, own in monotone_pieces(formula, *band):
             ends = image(own, start, 1), image(own, stop, -1)
-            if not (direction := -compare(*ends)) or not borders(ends[::direction], target, side):
+            if not (direction := -compare(*ends)) or not borders(
+                (ends[::direction][0], ends[::direction][1]), target, side
+            ):
                 continue
             there = [x for x, end in zip((start, stop), ends) if not compare(end, target)]
             (point,) = there or real_roots(own - target.exact, start, stop)

@@ -40,8 +40,8 @@ from ..regimes import Values
 from ..signals.gaps import at_edge, beside, size_at
 from ..spectrum import spectrum
 from ..transforms import closed_form, has_radicals
-from .germs import Approach, germ
 from .local_densities import local_density
+from .local_transforms import Approach, germ
 from .neighbourhoods import argument_solvers, at_values, closed_place, first_found, is_small
 
 
@@ -160,7 +160,7 @@ def _at_turn(node: Node, solver: Solver, edge: Real, side: int, bits: int) -> Re
 
 
 def _turning_value(node: Node, index: int, free: int | None, way: Shrinking, gauge: Gauge) -> Series:
-    """An edge of a composition as a critical value of z, in the argument of the operand ``free`` or in the transform."""
+    """A composition's edge as a critical value of z, in the argument of the operand ``free`` or in the transform."""
     inverse, edge, limits = node.inverse, way.edge(node, index), []
     assert inverse is not None
     own = [way.at(node, place) for place in way.places]

@@ -63,7 +63,7 @@ def unit_beside(node: Node, point: Real) -> sp.Rational:
 
 def is_small(node: Node) -> bool:
     """Whether a law has so few parts that its polynomial, if it has one, is quickly found."""
-    return sum(len(part.point_masses or [part]) for part in descendants(node)) <= _SMALL
+    return sum(max(1, len(part.point_masses or ())) for part in descendants(node)) <= _SMALL
 
 
 def closed_place(node: Node, values: Values, point: Real, further: Iterable[sp.Expr] = ()) -> sp.Expr:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import sympy as sp
 from flint import arb
@@ -24,7 +25,7 @@ DEPTHS = (12, 40, 150)
 _ZERO_BITS = 80
 
 #: An edge as its exact series, as terms with numbers for their coefficients, or as ±∞.
-Edge = Series | list[Found] | sp.Expr
+Edge: TypeAlias = Series | list[Found] | sp.Expr
 
 
 def is_edge(found: Edge, true: Real, place: sp.Expr) -> bool:

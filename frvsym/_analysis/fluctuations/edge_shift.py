@@ -1,7 +1,7 @@
 """How far the mean of Λ moves a soft edge, at order 1/N.
 
-At the distance t outside the edge, N·Λ has the term -(2/3) N s t^(3/2), where (s/π)√t is the density inside. The mean of
-Λ is log(t)/4, which the Tracy–Widom law already holds, plus a series in √t. A term β√t in that series is what moving
+At the distance t outside the edge, N·Λ has the term -(2/3) N s t^(3/2), where (s/π)√t is the density inside. The mean
+of Λ is log(t)/4, which the Tracy–Widom law already holds, plus a series in √t. A term β√t in that series is what moving
 the edge outward by β/(N s) would give. For a white Wishart matrix this is the centring of Ma (2012).
 """
 

@@ -41,10 +41,10 @@ _NODES = 400
 
 
 class Sample(NamedTuple):
-    """The sorted eigenvalues of ``count`` matrices, pooled, without the ``outliers`` that are put down to spikes."""
+    """The sorted eigenvalues of so many ``matrices``, pooled, without the ``outliers`` that are put down to spikes."""
 
     bulk: Array
-    count: int = 1
+    matrices: int = 1
     outliers: Sequence[float] = ()
 
 
@@ -120,7 +120,7 @@ def _spiked(node: Node, points: Array, outliers: Sequence[float]) -> Array | int
         return 1
     which = int(any(part.estimator for part, _ in blocks(node, X)) and bool(definite(node)))
     places = np.array([acb(x) for x in outliers], object)
-    here, there = (solved(node, own)[which].value for own in (points, places))
+    here, there = (solved(node, own)[:2][which].value for own in (points, places))
     return ((1 - here[:, None] / there) / (points[:, None] - places)).prod(axis=1)
 
 

@@ -105,7 +105,8 @@ class _Builder:
             *(a * b * sp.chebyshevt_poly(abs(i - j), X) for i, a in enumerate(taps) for j, b in enumerate(taps))
         )
         top = sp.quo(*(sp.Poly(side[::-1], X) for side in coefficients(formula * power, X))).all_coeffs()[::-1]
-        found = end_traces(*([self._field(tidy(c)) for c in own] for own in (top, taps, ends.band)), order)
+        lists = [[self._field(tidy(c)) for c in own] for own in (top, taps, ends.band)]
+        found = end_traces(lists[0], lists[1], lists[2], order)
         weights = list(map(self._field, ends.weights))
         biases = [own * (weights[0] ** k + weights[1] ** k) / 2 for k, own in enumerate(found, 1)]
         return self._nothing(order)._replace(biases=biases)

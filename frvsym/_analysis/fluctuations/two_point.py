@@ -6,8 +6,9 @@ Terms of K in one point alone, and constants in the mean, are left as they fall:
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -29,6 +30,9 @@ from .toeplitz_ends import end_terms
 #: Arb works at this many bits more than the solver is asked for.
 GUARD_BITS = 16
 
+#: An array of balls, or a plain 0 or 1 where a matrix has nothing to add.
+Factor: TypeAlias = Any
+
 
 class Moving(NamedTuple):
     """A function at some points, and its derivative by the argument of the matrix that it belongs to."""
@@ -47,29 +51,28 @@ class Response(NamedTuple):
     #: The matrix, and the points at which its Toeplitz ends are seen, if it has such.
     ends: tuple[Node, Array] | None = None
 
-    def ratios(self, other: Response) -> Array | int:
+    def ratios(self, other: Response) -> Factor:
         """exp(-K) between each of these points and each of the other's."""
-        found: Array | int = 1
+        found: Factor = 1
         for (mine, power), (theirs, _) in zip(self.factors, other.factors):
             checkpoint()
             difference = mine.value[:, None] - theirs.value
             found = found * difference**power if power > 0 else found / difference**-power
-        for (count, mine), (_, theirs) in zip(self.parts, other.parts):
-            for a in mine:
-                for b in theirs:
-                    found = found * a.ratios(b) ** count
+        for (count, firsts), (_, seconds) in zip(self.parts, other.parts):
+            for a, b in itertools.product(firsts, seconds):
+                found = found * a.ratios(b) ** count
         return found
 
-    def diagonal(self) -> Array | int:
+    def diagonal(self) -> Factor:
         """The exponential of twice the mean of Λ that real entries bring, at each point."""
-        found: Array | int = 1
+        found: Factor = 1
         for (_, slope), power in self.factors:
             found = found * slope**power
         for count, own in ((count, own) for count, parts in self.parts for own in parts):
             found = found * own.diagonal() ** count
         return found
 
-    def fixed(self, bits: int) -> tuple[Array | int, Array | int]:
+    def fixed(self, bits: int) -> tuple[Factor, Factor]:
         """The mean of Λ that Toeplitz matrices bring, at each point: a term, and a factor whose logarithm adds."""
         terms, factors = 0, 1
         if self.ends is not None and isinstance(ends := ends_of(self.ends[0]), Ends):

@@ -75,7 +75,9 @@ def _with_unseen(table: Returns, options: Options, unseen: Array) -> Moments:
     seen, size = np.flatnonzero(~unseen), len(unseen)
     named = f"{unseen.sum()} of the columns, first {table.labels[int(np.argmax(unseen))]!r}"
     warnings.warn(f"{named}, have too few values, and get the median variance and no correlation", stacklevel=_USER)
-    own = moments(table._replace(values=table.values[:, seen], labels=[table.labels[k] for k in seen]), options)
+    own = moments(
+        table._replace(values=table.values[:, seen], labels=[table.labels[k] for k in seen.tolist()]), options
+    )
     variance, location = np.median(np.diag(own.covariance)), np.full(size, np.median(own.location))
     covariance, precision = variance * np.eye(size), np.eye(size) / variance
     location[seen], covariance[np.ix_(seen, seen)], precision[np.ix_(seen, seen)] = own[:3]

@@ -255,7 +255,7 @@ def from_formula(entries: sp.Expr) -> Node:
     head = [_entry(entries, k) for k in range(start)]
     _require_variance(head[0])
     roots: dict[sp.Expr, int] = {}
-    recursive, sums, shift = sp.S.Zero, [], sp.Dummy()
+    recursive, sums, shift = sp.S.Zero, list[sp.Expr](), sp.Dummy()
     for wave, envelope in _waves(tail).items():
         for term in sp.Add.make_args(envelope):
             if term == 0 or (found := _geometric(term)) is None:
@@ -272,8 +272,8 @@ def from_formula(entries: sp.Expr) -> Node:
                 envelope - term,
             )
         sums += _summed(envelope, wave, start) if envelope != 0 else ()
-    taps = coefficients(sp.Mul(*(factor**power for factor, power in roots.items())), shift)
-    taps = [tidy(tap / taps[1][0]) for tap in taps[0]]
+    top, bottom = coefficients(sp.Mul(*(factor**power for factor, power in roots.items())), shift)
+    taps = [tidy(tap / bottom[0]) for tap in top]
     symbol = _recursive_symbol(head, recursive, taps) + sp.Add(*sums)
     if symbol.has(FourierSum):
         return _checked(Autocovariance(symbol, "frequency", entries), symbol)

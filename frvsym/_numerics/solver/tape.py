@@ -167,7 +167,7 @@ class Tape:
             return self._power(each(expr.base)[0], int(expr.exp))
         if expr.is_Pow:  # The principal power.
             w = sp.Dummy()
-            exponent = self.mul(*each(expr.exp), self.compile(sp.log(w), {w: each(expr.base)[0]}, side))
+            exponent = self.mul(each(expr.exp)[0], self.compile(sp.log(w), {w: each(expr.base)[0]}, side))
             return self.compile(sp.exp(w), {w: exponent}, side)
         if isinstance(expr, sp.UnevaluatedExpr):
             return each(expr.args[0])[0]

@@ -20,10 +20,10 @@ _SHOWN, _SHOWN_BITS = 12, 44
 
 
 class Computed(SelfComputing, sp.AtomicExpr):
-    """An exact number that is known by the way to compute it. It prints its first digits, and ``evalf`` gives any."""
+    """A positive number that is known by the way to compute it. It prints its first digits; ``evalf`` gives any."""
 
     __slots__ = ("_digits", "_origin", "_real")
-    is_commutative = is_real = is_number = is_comparable = True
+    is_commutative = is_positive = is_real = is_number = is_comparable = True
 
     def __new__(cls, real: Real, origin: tuple[Callable[..., sp.Expr], tuple[object, ...]]) -> Computed:
         """``origin`` is a call that makes the same number again, which is its identity and its pickle."""
@@ -44,12 +44,6 @@ class Computed(SelfComputing, sp.AtomicExpr):
     def enclosure(self, ball: Callable[[sp.Expr], acb]) -> acb:
         return acb(self._real.ball(ctx.prec))
 
-    def _eval_is_extended_positive(self) -> bool:
-        return bool(self._digits > 0)
-
-    def _eval_is_extended_negative(self) -> bool:
-        return bool(self._digits < 0)
-
     @exclusive
     def _eval_evalf(self, bits: int) -> sp.Expr:
         # sympy asks for a few more bits again and again, so they are rounded up.
@@ -57,21 +51,24 @@ class Computed(SelfComputing, sp.AtomicExpr):
         return sp.Float(to_user(self._real.ball(needed), math.ceil(bits * math.log10(2)) + 3), precision=bits)
 
     def _sympystr(self, printer: Any) -> str:
+        """Its first digits and an ellipsis."""
         mantissa, mark, exponent = str(self._digits).partition("e")
-        return f"({mantissa}…{mark}{exponent})" if self._digits < 0 else f"{mantissa}…{mark}{exponent}"
+        return f"{mantissa}…{mark}{exponent}"
 
-    def _sympyrepr(self, printer: Any) -> str:
-        return self._sympystr(printer)
+    _sympyrepr = _sympystr
 
     def _latex(self, printer: Any) -> str:
+        """The same in LaTeX."""
         mantissa, mark, power = str(printer._print(self._digits)).partition(r" \cdot")
         text = rf"{mantissa}\ldots{mark}{power}"
-        return rf"\left({text}\right)" if self._digits < 0 or mark else text
+        return rf"\left({text}\right)" if mark else text
 
     def _pythoncode(self, printer: Any) -> str:
+        """Its code for ``lambdify``: the nearest double."""
         return f"({float(self)!r})"
 
     _numpycode = _lambdacode = _pythoncode
 
     def _mpmathcode(self, printer: Any) -> str:
+        """Its code for mpmath, to the digits that are in force."""
         return str(printer._print(self.evalf(max(mpmath.mp.dps, 2 * _SHOWN) + 5)))

@@ -182,8 +182,7 @@ def _local_terms(law: Built, at: object, count: int) -> tuple[sp.Expr, dict[int,
         raise NoFormulaError("an arbitrary law does not determine the density", "use subs to put a law in its place")
     if node.numeric:
         audit(node)
-    valid = (pair for pair in regimes(node) if domain.holds(pair[0])) if node.symbols else iter([({}, node)])
-    values, own = next(valid, generic_instance(node))
+    values, own = next((pair for pair in regimes(node) if domain.holds(pair[0])), generic_instance(node))
     point = _meant(own, at_values(place, values), bits if node.numeric else None)
     if not (sides := _sides(own, point)):
         raise _no_edge(own, place, values)
@@ -229,7 +228,7 @@ def _are_equal(a: sp.Expr, b: sp.Expr) -> bool:
 def _two_sided(right: Sequence[Term], left: Sequence[Term], way: sp.Expr) -> sp.Expr:
     """One formula for the terms on both sides of a point, in the signed ``way`` from it."""
     parts = []
-    for (e, logs, a), (other, other_logs, b) in itertools.zip_longest(right, left, fillvalue=(None, None, None)):
+    for (e, logs, a), (other, other_logs, b) in itertools.zip_longest(right, left, fillvalue=Term(sp.oo, 0, sp.S.Zero)):
         parity = 0 if (e, logs) != (other, other_logs) else next((k for k in (1, -1) if _are_equal(a, k * b)), 0)
         if not parity:
             return sp.Piecewise((_written(right, way), way > 0), (_written(left, -way), True))
@@ -303,7 +302,7 @@ def _edge_terms(law: Built, symbol: sp.Symbol, count: int) -> list[list[Term] | 
     if (first := next(ways := _shrinking(law, symbol), None)) is None:
         raise InvalidInputError(
             f"the law is not valid for a small positive {symbol}",
-            f"use subs to write {symbol} as the end of its range plus or minus a new positive symbol, or as one over it",
+            f"use subs to write {symbol} as the end of its range plus or minus a new positive symbol, or as its inverse",
         )
     try:
         edges, first = support_terms(node, first, count)

@@ -215,10 +215,10 @@ def _of_operands(node: Node, place: sp.Expr, approach: Approach) -> Series:
 def _ways(node: Node, place: sp.Expr, approach: Approach) -> Iterator[Callable[[Node, sp.Expr, Approach], Series]]:
     """The ways that may give a law's series at a place, from the cheapest on."""
     own = instance(node, approach.gauge.values)
-    if (formula := node.explicit() if node.images is None or not own.relation.kernel else None) is not None:
-        if not any(part.has(z) for part in formula.atoms(sp.Integral)):
-            green = node.closed("G")
-            yield lambda _, *rest: _of_formula((1 + formula) / z if green is None else green, *rest)
+    formula = node.explicit() if node.images is None or not own.relation.kernel else None
+    if formula is not None and not any(part.has(z) for part in formula.atoms(sp.Integral)):
+        green = (1 + formula) / z if (closed := node.closed("G")) is None else closed
+        yield lambda *_: _of_formula(green, place, approach)
     if place.is_infinite and not any(end.infinite for end in spectrum(own).ends):
         yield lambda *_: _of_moments(node, approach)
     if own.images is not None and own.relation.calls and not own.relation.unknowns:

@@ -74,6 +74,7 @@ def _follows(truths, shorter, longer):
         assert all(abs(error) <= 1e-45 * abs(true) for error, true in zip(errors, truths))
         return
     far, near = (abs(error / term - 1) for error, term in zip(errors, terms))
+    near = near if abs(terms[1]) > 1e-42 * abs(truths[1]) else far  # Else 50 digits do not show the term there.
     assert near < 0.05 and near < max(0.7 * far, 1e-6), (float(far), float(near))
 
 

@@ -47,6 +47,22 @@ def test_the_density_and_the_mass_along_bianes_curve(seed):
     assert np.diff(law.cdf(grid[[0, -1]]))[0] == pytest.approx(np.trapezoid(law.density(grid), grid), rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "wishart(0.5, W=free_stable(0.73, 1))",
+        "wishart(2, C=free_stable(0.41, 1))",
+        "free_stable(1.25, 0.2) + discrete([0, 1])",
+        "free_stable(1.37, 0.4) * wishart(0.3)",
+        "1 / (1 / free_stable(0.6, 1) * uniform(1, 2))",
+    ],
+)
+def test_a_far_tail_is_never_taken_for_a_gap(text):
+    law, x, points = frv.parse(text), sp.Symbol("x"), np.geomspace(1e2, 1e30, 57)
+    ratios = law.density(points) / sp.lambdify(x, law.expand_density(x, sp.oo))(points)
+    assert ratios == pytest.approx(1, abs=0.6) and ratios[-1] == pytest.approx(1, abs=1e-8)
+
+
 def test_the_classical_members():
     assert frv.free_stable(2, scale=3).variance() == 9 and frv.free_stable(1, scale=2).quantile(0.75) == pytest.approx(
         2

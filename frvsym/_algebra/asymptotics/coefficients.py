@@ -15,7 +15,7 @@ from fractions import Fraction
 import sympy as sp
 from flint import acb
 
-from ..._runtime.precision import precision
+from ..._runtime.precision import precision, until_accurate
 from ..numbers.balls import ball, height, is_dear, resolution, to_fraction
 from ..numbers.long_powers import raised
 from ..polynomials.field import GrowingField, factor_list, tidy
@@ -24,6 +24,8 @@ from ..polynomials.field import GrowingField, factor_list, tidy
 _BITS = 128
 #: It is 0 if it stays so to at least this many, or to the second number if it holds an integral.
 _ZERO_BITS, _DEAR_ZERO_BITS = 1024, 192
+#: The spare bits of an evaluation are doubled this often at most, which covers numbers of thousands of digits.
+_MOST_DOUBLINGS = 11
 #: A constant with more operations than this gets a name.
 _SHORT = 1
 #: The angle of a sum of numbers is recognised as a multiple of π over at most this.
@@ -104,6 +106,11 @@ class Gauge:
             table = next(own for own in (self.values, self.names, self.unknowns, self.trials) if symbol in own)
             self._balls[symbol, bits] = self.ball(table[symbol], bits)
         return self._balls[symbol, bits]
+
+    def accurate(self, expr: sp.Expr, bits: int) -> acb:
+        """An expression that is not 0 at the values of its symbols, right to ``bits`` however its terms cancel."""
+        precisions = (bits + (_BITS // 8 << k) for k in range(_MOST_DOUBLINGS))
+        return until_accurate(lambda working: self.ball(expr, working), precisions, bits)[0]
 
     def number(self, expr: sp.Expr) -> acb:
         """A coefficient at the values of the symbols: a ball that holds 0 only if the coefficient vanishes."""

@@ -172,7 +172,7 @@ class Series:
 
     def at(self, s: acb) -> acb:
         """The sum of the terms at a number s, on the principal sheet and at the current precision."""
-        value, bits = self.gauge.ball, ctx.prec
+        value, bits = self.gauge.accurate, ctx.prec
         return sum((value(c, bits) * s ** value(e, bits) * s.log() ** logs for e, logs, c in self.terms), acb(0))
 
 

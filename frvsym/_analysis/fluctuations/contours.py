@@ -32,10 +32,12 @@ from ..spectrum import spectrum
 from .ensembles import SIMULATE, blocks, check, is_random, not_built
 from .two_point import GUARD_BITS, Response, logarithms, response
 
-#: The Chebyshev terms that go to the contour, in turn. The kernel costs the square of that.
-_TERMS = (8, 16, 28, 48, 80, 128, 200, 320)
+#: The fewest and the most Chebyshev terms that go to the contour. The kernel costs the square of that.
+_FEWEST_TERMS, _MOST_TERMS = 12, 320
+#: From one try to the next the terms grow by a factor between these, as the fall of the error so far suggests.
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 3
 #: The error is the change from this share of the terms.
-_FEWER = 5 / 8
+_FEWER = 3 / 4
 #: The most values of a function on one interval, and the most for one that is singular somewhere on it.
 _MOST_VALUES, _MOST_IF_SINGULAR = 1 << 16, 1 << 10
 #: Bands share one ellipse if a function's series over all of them needs no more values than this.
@@ -72,6 +74,7 @@ def _closeness(low: Real, high: Real) -> int:
         )
 
 
+@functools.lru_cache(maxsize=8)
 def _chebyshev(formula: sp.Expr, low: Real, high: Real, bits: int, most: int) -> list[arb] | None:
     """The Chebyshev coefficients of a formula in X, down to ``bits`` below the largest that is not the constant.
 
@@ -154,7 +157,7 @@ def _shape(cluster: _Cluster, others: Sequence[_Cluster], count: int, bits: int)
         ways = [abs(end.ball(working) - centre) / radius for own in others if own is not cluster for end in own[:2]]
         room = _REACH * min((float(way.acosh()) for way in ways), default=math.inf) / math.log(2)
     size = min(bits / (2 * nodes), room)
-    if (needed := math.ceil(bits / size / 2) + (count if ways else 0)) > 2 * _TERMS[-1]:
+    if (needed := math.ceil(bits / size / 2) + (count if ways else 0)) > 2 * _MOST_TERMS:
         raise NoConvergenceError("two bands are too close for a function that is singular between them", SIMULATE)
     return size, max(nodes, needed)
 
@@ -232,7 +235,8 @@ def _integral(rule: Callable[..., list | None], node: Node, functions: Sequence[
     if not tolerance > 0:
         return arb(0)
     longest = max(len(series) for own in clusters for series in own.series) - 1
-    for count in _TERMS:
+    count, before = _FEWEST_TERMS, (0, float(bits + _MARGIN_BITS))
+    while before[0] < _MOST_TERMS:
         kept = min(count, longest)
         shapes = [_shape(own, clusters, count, bits + _MARGIN_BITS) for own in clusters]
         swells = (
@@ -244,8 +248,14 @@ def _integral(rule: Callable[..., list | None], node: Node, functions: Sequence[
         lost = len(functions) * max(0, *swells) + max(_closeness(*own[:2]) for own in clusters) + max(shapes)[0]
         with precision(working := int(bits + lost) + 2 * _MARGIN_BITS + GUARD_BITS):
             found = rule(node, clusters, shapes, [kept, int(_FEWER * kept) if kept < longest else kept], working)
-            if found is not None and abs(found[0] - found[1]).mid() < tolerance / 2**_MARGIN_BITS:
+            lacking = (
+                before[1] if found is None else magnitude(found[0] - found[1]) - magnitude(tolerance) + _MARGIN_BITS
+            )
+            if found is not None and lacking < 0:
                 return arb(found[0]).mid() + arb(0, tolerance)
+        rate = max(before[1] - lacking, 1e-3) / (count - before[0])
+        growth = min(max(1.05 + lacking / rate / count, _LEAST_GROWTH), _MOST_GROWTH)
+        before, count = (count, lacking), min(math.ceil(count * growth), _MOST_TERMS)
     raise NoConvergenceError(
         "the contour integral did not settle: the function is nearly singular on the spectrum, or the ends of a "
         "matrix in time put an eigenvalue outside it",

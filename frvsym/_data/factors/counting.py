@@ -13,6 +13,7 @@ import numpy as np
 from ..._api.law import Law
 from ..._arguments import exact
 from ..._errors import InvalidInputError
+from ..._numerics.arithmetic import Array
 from ..._runtime.deadline import timed
 from ..cleaning.empty_cells import completions
 from ..cleaning.panel import Options, Panel, read_table, screened
@@ -60,6 +61,21 @@ def _shape(whitened: Whitened) -> Shape:
     sample, selection = whitened.sample, whitened.selection
     left = 1 if selection.timing.process.partials else selection.found.process.memory(sample.times)
     return Shape(sample.size, sample.times, float(left * sample.temporal.values**2 @ sample.temporal.masses))
+
+
+def _pvalues(whitened: Whitened) -> Array:
+    """The p-value of each rank. Where a memory is left in the rows, a factor must also show without it.
+
+    The series of longest memory make a sparse top of the bulk, whose gaps pass for factors. Filtering by the average
+    memory weighs the series otherwise, so it seldom has the same false gaps, and it keeps the true ones.
+    """
+    eigenvalues, shape = whitened.sample.eigenvalues[::-1], _shape(whitened)
+    found = ranked_pvalues(eigenvalues, shape)
+    if whitened.selection.memory not in ("rejected", "untestable"):
+        return found
+    filtered = whitened.selection.found.process.whitener(len(whitened.rows)) @ whitened.rows
+    squares = np.linalg.svd(filtered / np.abs(filtered).max(), compute_uv=False)[: len(eigenvalues)] ** 2
+    return np.maximum(found, ranked_pvalues(squares, shape))
 
 
 def _warn_of_few_rows(whitened: Whitened, count: int) -> None:
@@ -134,7 +150,7 @@ def count_factors(
                 "give more",
             )
         spectra.append(sample.eigenvalues[::-1] * whitened.spectral_unit)
-        tests.append(ranked_pvalues(sample.eigenvalues[::-1], _shape(whitened)))
+        tests.append(_pvalues(whitened))
         leading = -1 - np.arange(len(tests[-1]))
         vectors.append(sample.vectors[:, leading] * np.sqrt(sample.eigenvalues[leading]))
     whitened.warn()

@@ -109,7 +109,7 @@ class FreeStable(Node):
 
     @cached_property
     def relation(self) -> Relation:
-        sigma, cuts = self._self_energy(_F), tuple(self.intervals) if self._lone_tail is None else ()
+        sigma, cuts = self._self_energy(_F), tuple(self.intervals)
         branch = HalfPlane(1, lambda w: [w], "the self-energy keeps to the lower half-plane")
         return Relation(1 / _F, sigma / _F, (), (_F,), (_F - z + sigma,), branch, sigma, cuts=cuts)
 

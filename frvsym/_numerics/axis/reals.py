@@ -159,7 +159,8 @@ def image(formula: sp.Expr, point: Real, direction: int) -> Real:
         value = sp.nan if point.infinite else put(formula, point.exact)
         if formula.has(SelfComputing):  # sympy has no limit for it, and more bits would be dear.
             with precision(64):
-                return Real(value if ball(value).is_finite() else limit(formula, point.exact, direction))
+                value = value if ball(value).is_finite() else limit(formula, point.exact, direction)
+            return Real(value) if sign(value) else ZERO
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) or not accurate(value, 16).is_finite():
             value = sp.limit(formula, X, point.exact, "+" if direction > 0 else "-")
         if value.has(sp.AccumBounds, sp.Limit, sp.nan, sp.zoo):

@@ -15,6 +15,7 @@ from flint import arb
 from ..._algebra.asymptotics.coefficients import Gauge
 from ..._algebra.asymptotics.power_sums import Series, Term
 from ..._algebra.asymptotics.short_forms import shortest
+from ..._algebra.numbers.balls import height
 from ..._algebra.polynomials.domain import Domain
 from ..._algebra.polynomials.field import vanishes
 from ..._analysis.asymptotics.density_terms import NoPower, computed_terms, exact_terms, is_confirmed
@@ -42,6 +43,8 @@ from .computed import Computed
 MAX_TERMS = 12
 #: A float stands for an edge that agrees with it to this many bits, which is what ``support`` promises.
 _FLOAT_BITS = 38
+#: Numbers of more bits than this, as full-length floats are, make radicals that no one can read.
+_LONG_BITS = 24
 #: The edges are confirmed in this many regimes of the other symbols at most, since each takes a search of the axis.
 _MOST_REGIMES = 8
 #: An arbitrary law is given this spectrum, whose moments have no relation, while the numbers choose among branches.
@@ -162,12 +165,20 @@ def _in_regimes(law: Built, place: sp.Expr, found: dict[int, Series], first: Val
                 raise irregular("the expansion", first, values)
 
 
+def _is_long(place: sp.Expr) -> bool:
+    """Whether an edge is a root of such long numbers that the coefficients there would run to hundreds of digits."""
+    return not (place.is_infinite or place.is_Rational) and height(place) > _LONG_BITS
+
+
 @memoised
 def _beside(node: Node, point: Real | sp.Expr, side: int, count: int) -> Series | list[Found]:
     """The first terms of a numeric law's density on one side of a point, exact if they can be."""
     point = point if isinstance(point, Real) else Real(point)
     try:
-        return exact_terms(node, {}, closed_place(node, {}, point), side, count)
+        if _is_long(place := closed_place(node, {}, point)):
+            with contextlib.suppress(NoClosedFormError):
+                return computed_terms(node, point, side, count)
+        return exact_terms(node, {}, place, side, count)
     except NoClosedFormError as error:
         try:
             return computed_terms(node, point, side, count)
@@ -302,7 +313,7 @@ def _edge_terms(law: Built, symbol: sp.Symbol, count: int) -> list[list[Term] | 
     if (first := next(ways := _shrinking(law, symbol), None)) is None:
         raise InvalidInputError(
             f"the law is not valid for a small positive {symbol}",
-            f"use subs to write {symbol} as the end of its range plus or minus a new positive symbol, or as its inverse",
+            f"use subs to write {symbol} as the end of its range plus or minus a positive symbol, or as its inverse",
         )
     try:
         edges, first = support_terms(node, first, count)

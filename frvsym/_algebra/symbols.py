@@ -141,6 +141,20 @@ class SelfComputing(sp.Expr):
         """Its ball at the current precision. ``ball`` gives that of an argument."""
         raise NotImplementedError
 
+    def spare_bits(self) -> int:
+        """How many bits beyond those that are asked for are worth computing, where a sum with it cancels."""
+        return 256
+
+    def _pythoncode(self, printer: Any) -> str:
+        """Its code for ``lambdify``: the nearest double."""
+        return f"({float(self)!r})"
+
+    _numpycode = _lambdacode = _pythoncode
+
+    def _mpmathcode(self, printer: Any) -> str:
+        """Its code for mpmath, to the digits that are in force and some more."""
+        return str(printer._print(self.evalf(mpmath.mp.dps + 15)))
+
     def singular(self) -> list[sp.Expr]:
         """The formulas at whose zeros it is not analytic."""
         return []

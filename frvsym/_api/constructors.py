@@ -413,7 +413,7 @@ def stationary(symbol: Callable[[sp.Expr], object]) -> Law:
 def autocovariance(entries: object) -> Law:
     """The Toeplitz matrix with the entry A(k) at the distance k from its diagonal: a matrix in time.
 
-    ``entries`` is a list from the lag 0 on, which zeros follow, or a function of k ≥ 0 that is called once on a sympy
+    ``entries`` is a list from the lag 0 on, which zeros follow, or a function of k ≥ 0 that is called on a sympy
     symbol. A function is summed over all lags, so it may have a long memory. It must fall as a series in powers of k,
     or faster than every power, and may have waves as factors. A sequence whose symbol is negative anywhere is refused.
 
@@ -424,7 +424,7 @@ def autocovariance(entries: object) -> Law:
     0.55520624
     """
     if callable(entries) and not isinstance(entries, sp.Symbol):
-        body = exact.function(entries, "entries")
+        body = exact.sequence_formula(entries, "entries")
         return Law._make(lambda: autocovariances.from_formula(body), "autocovariance", sp.Lambda(X, body))
     if isinstance(entries, sp.Expr):
         raise InvalidInputError(

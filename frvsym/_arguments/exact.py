@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 import re
 from collections.abc import Callable
@@ -12,14 +13,15 @@ from typing import cast
 import mpmath
 import numpy as np
 import sympy as sp
-from flint import arb, fmpq, fmpz
+from flint import acb, arb, fmpq, fmpz
 from mpmath.libmp import from_str, prec_to_dps, round_nearest, to_float, to_rational, to_str
 
 from .._algebra.calculus.complex_parts import is_nil, real_and_imaginary
-from .._algebra.numbers.balls import accurate, sign
+from .._algebra.numbers.balls import accurate, ball, sign
 from .._algebra.numbers.conditions import violated
 from .._algebra.symbols import G, M, X, z
 from .._errors import FrvError, InvalidInputError, TooLargeError
+from .._runtime.precision import precision
 from . import containers
 
 MAX_DIGITS = 10_000
@@ -35,6 +37,9 @@ _MPMATH_CONSTANTS = {
     mpmath.degree.name: sp.pi / 180,
 }
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+#: A function of a lag is tried on this many whole numbers, which cover a year of days. Floats make it differ by less
+#: than this share of its largest value.
+_TRIED_INTEGERS, _SAME_ENTRY = 370, 1e-7
 
 
 def _decimal(text: str, name: str) -> Fraction:
@@ -220,6 +225,28 @@ def formula(value: object, name: str, allowed: tuple[sp.Symbol, ...]) -> sp.Expr
             f"{name} holds {stray.pop()}, but it must be written in {names} only", "rename or replace that symbol"
         )
     return expr
+
+
+def sequence_formula(value: Callable[[sp.Expr], object], name: str) -> sp.Expr:
+    """The body in ``X`` of a user's function of a whole number. Raises if it gives other values for the first of those.
+
+    On a symbol, Python's ``k == 0`` is simply false, and the case that it guards would be lost.
+    """
+    body, largest = function(value, name), arb(0)
+    for k in () if isinstance(value, sp.Lambda) else map(sp.Integer, range(_TRIED_INTEGERS)):
+        with precision(96), contextlib.suppress(ArithmeticError, TypeError, ValueError):
+            direct = expression(value(k), name)
+            symbols = sorted(direct.free_symbols | body.free_symbols - {X}, key=str)
+            known = {symbol: 1 / acb(j + 4).log() for j, symbol in enumerate(symbols)} | {X: acb(int(k))}
+            found, expected = ball(body, known), ball(direct, known)
+            if abs(found - expected) > _SAME_ENTRY * (largest := largest.max(abs(expected).mid())):
+                break
+    else:
+        return body
+    raise InvalidInputError(
+        f"{name} gives {direct} at k = {k}, but another value on a symbol, for which k == {k} is false",
+        f"write that case as sympy.Piecewise((value, sympy.Eq(k, {k})), (rest, True)), or give a list",
+    )
 
 
 def function(value: object, name: str, real: bool = True) -> sp.Expr:

@@ -104,6 +104,8 @@ def test_edges_that_end_or_are_infinite():
         (lambda: frv.log_weights(2).expand_density(x, sp.oo), "exponential"),
         (lambda: frv.student_weights(5).expand_density(x, 0), "exponential"),
         (lambda: frv.from_density(lambda y: -sp.log(y), 0, 1).expand_density(x, 0), "logarithm"),
+        (lambda: frv.free_stable(1.5).expand_density(t, -sp.oo), "declared positive"),
+        (lambda: (frv.discrete([-1, 1]) + frv.semicircle()).expand_density(t, 0), "declared positive"),
         (lambda: frv.wishart(r).expand_density(r, 0), "does not hold"),
         (lambda: frv.wishart(r).expand_density(x, s), "no symbol of the law"),
         (lambda: frv.semicircle().expand_density(x, 2, terms=0), "terms"),

@@ -151,6 +151,18 @@ def test_the_pvalues_of_true_models_are_uniform(cross, time, demean):
     assert np.abs(found - np.linspace(0.005, 0.995, 100)).max() < 0.163  # Kolmogorov's bound at 1%.
 
 
+@pytest.mark.parametrize(("n", "times", "kind"), [(300, 25, float), (150, 50, np.float32)])
+def test_numpys_covariance_of_more_series_than_rows(n, times, kind):
+    """It is demeaned and divided by T - 1, and its zeros are blurred."""
+    law, tables = frv.wishart(Q(n, times)), np.random.default_rng(0).standard_normal((50, n, times))
+    found = np.sort([law.fit_pvalue(np.linalg.eigvalsh(np.cov(own).astype(kind))) for own in tables])
+    assert np.abs(found - np.linspace(0.01, 0.99, 50)).max() < 0.23  # Kolmogorov's bound at 1%.
+    with pytest.warns(UserWarning, match="zeros") as caught:
+        assert frv.wishart(2).fit_pvalue(np.linspace(1, 5, 100)) < 1e-6
+    assert caught[0].filename == __file__
+    assert frv.wishart(0.5).fit_pvalue(np.linalg.eigvalsh(np.cov(tables[0]))) < 1e-6
+
+
 def test_a_wrong_model_is_rejected():
     white, (own,) = frv.wishart(0.5), spectra(1, [1], 0, True)
     assert white.fit_pvalue(own) == white.fit_pvalue(own[::-1]) > 0.01

@@ -51,10 +51,11 @@ class Ingredients(Draw):
         )
 
     def entries(self):
+        a, b = self.number(0.2, 0.8), self.number(0.5, 2)
         return self.pick(
             lambda: frv.autocovariance([1, self.signed(0.1, 0.3), self.signed(0.05, 0.15)]),
-            lambda: frv.autocovariance(lambda k: self.number(0.2, 0.8) ** k * sp.cos(self.number(0.3, 2) * k)),
-            lambda: frv.autocovariance(lambda k: sp.exp(-self.number(0.5, 2) * k**2)),
+            lambda: frv.autocovariance(lambda k: a**k * sp.cos(b * k)),
+            lambda: frv.autocovariance(lambda k: sp.exp(-b * k**2)),
         )
 
     def further(self):

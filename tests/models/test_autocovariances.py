@@ -76,6 +76,16 @@ def test_fractional_noise_has_the_symbol_of_sinai(hurst):
 
 
 @pytest.mark.slow
+def test_the_faint_edge_of_a_smooth_sequence_has_all_its_digits():
+    """By Poisson's sum, and by the series of 1/(1 + k²/a²)."""
+    gaussian, lorentzian = (
+        frv.autocovariance(own) for own in (lambda k: sp.exp(-k * k / 100), lambda k: 400 / (400 + k * k))
+    )
+    assert_digits(gaussian.support(dps=30)[0][0], (20 * sp.sqrt(sp.pi) * sp.exp(-25 * sp.pi**2)).evalf(40), 30)
+    assert_digits(lorentzian.support(dps=15)[0][0], (20 * sp.pi / sp.sinh(20 * sp.pi)).evalf(40), 15)
+
+
+@pytest.mark.slow
 def test_the_moments_and_the_tail_of_a_long_memory():
     law, x = fractional(Q(7, 10)), sp.Symbol("x", positive=True)
     lags = np.arange(1, 20_001)
@@ -104,8 +114,11 @@ def test_the_moments_and_the_tail_of_a_long_memory():
         ([0, 1], "variance"),
         ([1, *[0] * 400, 0.1], "limit is 300"),
         (sp.Symbol("k") ** -2, "Lambda"),
+        (lambda k: 1.5 if k == 0 else 0.8**k, "k == 0 is false"),
+        (lambda k: {0: 1, 252: 0.4}.get(k, 0), "k == 0 is false"),
+        (lambda k: sp.exp(-(k**2) / 400), "so smooth"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_a_refusal_names_its_cause(entries, words):
     with pytest.raises(frv.FrvError, match=words):

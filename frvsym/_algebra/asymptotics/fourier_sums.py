@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -17,7 +17,7 @@ from ..numbers.rounding import to_user
 from ..polynomials.field import tidy
 from ..symbols import SelfComputing, X
 from .formula_series import Expander
-from .lag_tables import MOST_BITS, decays, tables
+from .lag_tables import Table, decays, tables
 from .power_sums import Powers, Series, total
 
 #: The lag, as the variable of a term.
@@ -27,12 +27,19 @@ LAG = sp.Dummy("k", positive=True)
 _MOST_TERMS = 12
 #: That needs a ball this many times smaller than its distance from a singular point.
 _CLEARANCE = 4
-#: Only a sum that is analytic this far from the axis can be very faint, and it is then short.
+#: A sum that is analytic this far from the axis has few terms, so that its bits are cheap.
 _BROAD = 0.01
+#: A sum is followed to this many bits below its terms, or to the second number if it has few.
+_FAINTEST, _FAINTEST_IF_SHORT = 384, 768
 #: The accuracy of the terms that only widen a ball.
 _ROUGH_BITS = 24
 #: Beside the last Taylor terms that were taken, the rest is less than this many times their size.
 _REST = 4
+
+
+def _faintest(parts: Sequence[Table]) -> int:
+    """How many bits below its terms a sum is followed."""
+    return _FAINTEST_IF_SHORT if all(own.smooth > _BROAD for own in parts) else _FAINTEST
 
 
 @functools.lru_cache(maxsize=4096)
@@ -47,9 +54,11 @@ def _at_point(term: sp.Expr, start: int, sine: bool, order: int, p: tuple[tuple[
             side = -1 if point.real < 0 else 1
             parts = tables(term, start, bits)
             value = sum(own.at(side * point, order)[sine] for own in parts) * side ** (order + sine)
-        # The sum of a smooth term may be far smaller than its first terms, and is cheap.
-        faint = all(own.smooth for own in parts) and value.is_finite() and value.rel_accuracy_bits() < needed // 2
-        if not (faint and parts[0].smooth > _BROAD) or bits >= MOST_BITS:
+        # The derivatives of a smooth term's sum may be far smaller than its first terms.
+        faint = (
+            value.is_finite() and value.rel_accuracy_bits() < needed // 2 and (order or sine) and not point.is_zero()
+        )
+        if not faint or bits >= _faintest(parts):
             return value
         bits = 2 * max(bits, _ROUGH_BITS)
 
@@ -82,6 +91,9 @@ class FourierSum(SelfComputing, sp.Function):
         moved = self.func(f, start, p, sine, n + 1) * p.diff(symbol)
         slope = f.expr.diff(symbol)
         return moved if slope == 0 else moved + self.func(sp.Lambda(f.variables, slope), *self.args[1:])
+
+    def spare_bits(self) -> int:
+        return 8 * _FAINTEST_IF_SHORT if not self.singular() else super().spare_bits()
 
     def singular(self) -> list[sp.Expr]:
         p = self.args[2]
@@ -156,9 +168,9 @@ class FourierSum(SelfComputing, sp.Function):
 
     def _eval_rewrite_as_Sum(self, f: sp.Lambda, start: sp.Expr, p: sp.Expr, *rest: sp.Expr, **_: object) -> sp.Expr:
         """The sum as sympy writes it."""
-        sine, n, k = *rest, sp.Symbol("k")
-        k = k if k not in self.free_symbols else sp.Symbol("ell")
-        return sp.Sum(f(k) * k**n * sp.cos(k * p + (n - sine) * sp.pi / 2), (k, start, sp.oo))
+        sine, n, k = *rest, sp.Symbol("ell" if "k" in map(str, self.free_symbols) else "k")
+        found = sp.Sum(f(k) * k**n * sp.cos(k * p + (n - sine) * sp.pi / 2), (k, start, sp.oo))
+        return sp.Function("Abel")(found) if n and self.singular() else found
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         """Its LaTeX, which is that of the sum, to the power ``exp`` if there is one."""

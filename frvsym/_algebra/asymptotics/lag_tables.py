@@ -28,7 +28,7 @@ from ..numbers.balls import ball, evaluator, magnitude, precisely
 from ..symbols import X
 from .formula_series import leading_terms
 
-#: The sum is computed to at most this many bits, at which a table takes seconds. Tables come in steps of the second.
+#: A sum of powers has at most this many bits, at which a table takes seconds. Tables come in doublings of the second.
 MOST_BITS, _GRAIN = 1536, 96
 #: Interpolation starts this many lags out. More would shorten it, and lengthen the series in p.
 _HEAD = 24
@@ -282,13 +282,13 @@ class _Polylogarithmic(Table):
 @functools.lru_cache(maxsize=64)
 def _tables(formula: sp.Expr, start: int, bits: int) -> list[Table]:
     """The tables of the parts of a formula, at a precision that is a whole number of steps."""
-    parts = decays(formula)
+    parts, most = decays(formula), min(bits, MOST_BITS)
     return [
-        _Direct(own.term, start, bits) if own.power is None else _Polylogarithmic(own, start, bits) for own in parts
+        _Direct(own.term, start, bits) if own.power is None else _Polylogarithmic(own, start, most) for own in parts
     ]
 
 
 def tables(formula: sp.Expr, start: int, bits: int) -> list[Table]:
-    """The tables whose sums add up to that of a numeric formula in X, to ``bits`` or to ``MOST_BITS``."""
+    """The tables whose sums add up to that of a numeric formula in X, to ``bits`` or as far as each goes."""
     steps = max(1, -(-bits // _GRAIN))
-    return _tables(formula, start, min(MOST_BITS, _GRAIN * 2 ** (steps - 1).bit_length()))
+    return _tables(formula, start, _GRAIN * 2 ** (steps - 1).bit_length())

@@ -96,6 +96,15 @@ def _polynomial_roots(terms: list[sp.Expr], gauge: Gauge, angle: float) -> Itera
     yield from (tidy(gauge.power(tidy(power), sp.Rational(1, step), step * angle)) for power in powers)
 
 
+def _powers_of(equation: sp.Expr, trial: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    """The coefficient of each power of a symbol in a sum of such; empty for any other expression."""
+    found: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand_mul(equation)):
+        size, power = sp.powsimp(term).as_coeff_exponent(trial)
+        found[power] = found.get(power, 0) + size
+    return {} if any(size.has(trial) for size in found.values()) else found
+
+
 def _roots(equation: sp.Expr, trial: sp.Symbol, gauge: Gauge) -> Iterator[sp.Expr]:
     """Closed forms among which the root of an equation near the value of the ``trial`` symbol is, if it has one."""
     polynomials = [equation]
@@ -103,6 +112,9 @@ def _roots(equation: sp.Expr, trial: sp.Symbol, gauge: Gauge) -> Iterator[sp.Exp
         polynomials = []
         if (solution := solve_simply(equation, trial)) is not None:
             yield solution
+        elif len(terms := _powers_of(equation, trial)) == 2:
+            (p, a), (q, b) = terms.items()
+            yield tidy(gauge.power(tidy(-b / a), 1 / tidy(p - q), float(gauge.rank(p - q)) * gauge.angle(trial)))
         elif (unfolded := without_radicals(equation, [trial])) is not None:
             with contextlib.suppress(TooLargeError):
                 polynomials = eliminate(*unfolded, [trial])

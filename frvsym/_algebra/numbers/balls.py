@@ -60,8 +60,6 @@ _PLAIN_BITS = 1024
 _SIZE_BITS = 8
 #: No number is taken to be 0 before it has stayed so to this many bits, or to more if it is long.
 _ZERO_BITS = 2048
-#: A number whose every bit is dear gets four times this many more, at most.
-_DEAR_BITS = 64
 #: The largest size, in bits, that ``height`` counts. A number that may hide more than that is left undecided.
 _MOST_HEIGHT = 1 << 16
 
@@ -339,7 +337,7 @@ def accurate(expr: sp.Expr, bits: int) -> acb:
     def precisions() -> Iterator[int]:
         yield bits + (extra := 16)
         most = max(4 * resolution(height(expr)), 0 if is_dear(expr) else _ZERO_BITS)
-        while extra <= (_DEAR_BITS if expr.has(SelfComputing) else most):
+        while extra <= min((own.spare_bits() // 4 for own in expr.atoms(SelfComputing)), default=most):
             yield bits + (extra := 4 * extra)
 
     def compute(working: int) -> acb:
@@ -347,6 +345,8 @@ def accurate(expr: sp.Expr, bits: int) -> acb:
         return ball(unsaturated(expr) if rewrite else expr)
 
     value, found = until_accurate(compute, precisions(), bits)
+    if not found and value.is_finite() and not value.contains(0) and expr.has(SelfComputing):
+        raise NoConvergenceError("a sum over all lags cannot be had to so many digits", "ask for fewer")
     if not found and value.contains(0) and height(expr) >= _MOST_HEIGHT and value.is_finite():
         raise NoConvergenceError(f"cannot tell whether {str(expr)[:80]} is 0", "write it without the cancellation")
     return value

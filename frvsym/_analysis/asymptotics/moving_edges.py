@@ -44,6 +44,9 @@ from .local_densities import local_density
 from .local_transforms import Approach, germ
 from .neighbourhoods import argument_solvers, at_values, closed_place, first_found, is_small
 
+#: Where G is an integral, a root is sampled only to this many bits of its own change, which doubles can give.
+_ROUGH_BITS = 7
+
 
 class Shrinking(NamedTuple):
     """A symbol on its way to 0, with the values of the others, and the halvings at which the law is solved."""
@@ -88,11 +91,9 @@ class Shrinking(NamedTuple):
 
     def is_at(self, formula: sp.Expr, edge: list[Real]) -> bool:
         """Whether a formula in the symbols has the values of an edge at both ``places``."""
-        numbers = [at_values(formula, {**self.values, self.symbol: place}) for place in self.places]
-        real = all(
-            Gauge({}, 0).number(own).imag.contains(0) and Gauge({}, 0).number(own).is_finite() for own in numbers
-        )
-        return real and not any(compare(Real(number), own) for number, own in zip(numbers, edge))
+        gauges = (Gauge({**self.values, self.symbol: place}, 0) for place in self.places)
+        pairs = [(gauge.accurate(formula, self.bits), own.ball(self.bits)) for gauge, own in zip(gauges, edge)]
+        return all(number.is_finite() and number.overlaps(acb(own)) for number, own in pairs)
 
 
 def _moments(node: Node, way: Shrinking, gauge: Gauge) -> list[sp.Expr]:
@@ -151,11 +152,12 @@ def _at_turn(node: Node, solver: Solver, edge: Real, side: int, bits: int) -> Re
     """A solver's value at a square-root edge, from a point of the gap that is so close as to give ``bits`` of it."""
     if not isinstance(edge, FoldEdge):
         return at_edge(node, solver, edge, side)
+    bits = _ROUGH_BITS if solver.system.costly else bits
     with precision(64):
-        place = beside(edge, side * size_at(node, edge) / 2 ** (2 * bits + 16), 16)
-    (value,) = greens(solver, [Point(acb(place))], bits + 8, by_parts=False)
-    with precision(bits + 16):
-        found = value.real * arb(1, arb(2) ** -bits)
+        places = [beside(edge, side * size_at(node, edge) / 2 ** (2 * bits + k), 16) for k in (0, 2)]
+    far, near = greens(solver, [Point(acb(place)) for place in places], bits + 16, by_parts=False)
+    with precision(bits + 64):
+        found = near.real + arb(0, 2 * abs(far - near).upper())
     return Real(lambda _: found)
 
 

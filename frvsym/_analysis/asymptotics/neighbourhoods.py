@@ -158,7 +158,7 @@ def needed_bits(series: Series, place: sp.Expr) -> int:
     """The relative accuracy at which the last term of a series shows at a small place."""
     with precision(64):
         sizes = [magnitude(Series(series.gauge, (term,)).at(series.gauge.ball(place, 64))) for term in series.terms]
-    return int(max(sizes) - min(sizes)) + 24
+    return int(max(sizes) - min(sizes)) + 12
 
 
 def follows(series: Series, place: sp.Expr, value: arb) -> bool:

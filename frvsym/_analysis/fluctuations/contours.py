@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import acb, arb
+from flint import acb, acb_poly, arb
 
 from ..._algebra.numbers.balls import evaluator, height, magnitude, precisely
 from ..._algebra.symbols import X
@@ -34,6 +34,8 @@ from .two_point import GUARD_BITS, Response, logarithms, response
 
 #: The fewest and the most Chebyshev terms that go to the contour. The kernel costs the square of that.
 _FEWEST_TERMS, _MOST_TERMS = 12, 320
+#: The most for a bias, whose cost is hardly more than that of solving at the nodes.
+_MOST_FOR_BIAS = 2_000
 #: From one try to the next the terms grow by a factor between these, as the fall of the error so far suggests.
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3
 #: The error is the change from this share of the terms.
@@ -109,7 +111,13 @@ def _on_interval(function: sp.Expr, low: Real, high: Real, bits: int, most: int)
     if not (formula := pieces[0].formula).has(X):
         return [arb(0)]
     plain = len(pieces) == 1 and is_regular(formula, low) and is_regular(formula, high)
-    return _chebyshev(formula, low, high, bits, most if plain else min(most, _MOST_IF_SINGULAR))
+    found = _chebyshev(formula, low, high, bits, most if plain else min(most, _MOST_IF_SINGULAR))
+    if found is None and plain and most == _MOST_VALUES:
+        raise NoConvergenceError(
+            f"the function is too nearly singular, or waves too fast, between {float(low):.6g} and {float(high):.6g}",
+            "try fewer digits, such as dps=3",
+        )
+    return found
 
 
 def _clusters(bands: Sequence[Interval], functions: Sequence[sp.Expr], bits: int) -> list[_Cluster]:
@@ -139,10 +147,8 @@ class _Ellipse(NamedTuple):
 
     def weights(self, series: Sequence[arb], count: int) -> Array:
         """The weights with which Λ at the nodes, and at their mirror images, gives the trace of the first terms."""
-        rising, falling = np.zeros((2, len(self.zeta)), object)
-        for k in range(min(count, len(series) - 1), 0, -1):
-            rising, falling = (rising + k * series[k]) * self.zeta, (falling + k * series[k]) / self.zeta
-            rising, falling = _MID(rising), _MID(falling)
+        terms = acb_poly([k * own for k, own in enumerate(series[: count + 1])])
+        rising, falling = (np.array([terms(x).mid() for x in _MID(own)]) for own in (self.zeta, 1 / self.zeta))
         return (falling - rising) / (4 * len(self.zeta))
 
 
@@ -157,7 +163,7 @@ def _shape(cluster: _Cluster, others: Sequence[_Cluster], count: int, bits: int)
         ways = [abs(end.ball(working) - centre) / radius for own in others if own is not cluster for end in own[:2]]
         room = _REACH * min((float(way.acosh()) for way in ways), default=math.inf) / math.log(2)
     size = min(bits / (2 * nodes), room)
-    if (needed := math.ceil(bits / size / 2) + (count if ways else 0)) > 2 * _MOST_TERMS:
+    if (needed := math.ceil(bits / size / 2) + (count if ways else 0)) > max(2 * _MOST_TERMS, nodes):
         raise NoConvergenceError("two bands are too close for a function that is singular between them", SIMULATE)
     return size, max(nodes, needed)
 
@@ -236,7 +242,8 @@ def _integral(rule: Callable[..., list | None], node: Node, functions: Sequence[
         return arb(0)
     longest = max(len(series) for own in clusters for series in own.series) - 1
     count, before = _FEWEST_TERMS, (0, float(bits + _MARGIN_BITS))
-    while before[0] < _MOST_TERMS:
+    most = _MOST_FOR_BIAS if len(functions) == 1 else _MOST_TERMS
+    while before[0] < most:
         kept = min(count, longest)
         shapes = [_shape(own, clusters, count, bits + _MARGIN_BITS) for own in clusters]
         swells = (
@@ -255,7 +262,7 @@ def _integral(rule: Callable[..., list | None], node: Node, functions: Sequence[
                 return arb(found[0]).mid() + arb(0, tolerance)
         rate = max(before[1] - lacking, 1e-3) / (count - before[0])
         growth = min(max(1.05 + lacking / rate / count, _LEAST_GROWTH), _MOST_GROWTH)
-        before, count = (count, lacking), min(math.ceil(count * growth), _MOST_TERMS)
+        before, count = (count, lacking), min(math.ceil(count * growth), most)
     raise NoConvergenceError(
         "the contour integral did not settle: the function is nearly singular on the spectrum, or the ends of a "
         "matrix in time put an eigenvalue outside it",

@@ -3,8 +3,9 @@
 The statistics are the real and imaginary parts of Tr (z - H)⁻¹ at a few probes z. Their mean and covariance are
 derivatives of those of Λ. One probe is far away, where they tend to Tr H and Tr H², so that outliers show.
 
-The eigenvalues do not say whether a sample covariance was demeaned, which takes one direction out of the matrix in time
-and shifts the statistics by a known vector. The test is centred halfway, where both cases give it the same law.
+The eigenvalues do not say whether a sample covariance was demeaned, nor whether it was then divided by T or by T - 1.
+Each of these shifts the statistics by a known vector. The misfit is the least χ² of the three, and its law allows for
+that choice.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._protocol.node import Node, constant_value
 from ..._runtime.precision import precision
-from ..spectrum import definite
+from ..spectrum import definite, spectrum
 from .ensembles import blocks, check, is_random, not_built
 from .two_point import preimages, response, solved
 
@@ -36,8 +37,10 @@ _FAR = 8
 _STEP, _WORKING, _BITS = 2.0**-14, 112, 72
 #: A combination of the statistics that has less than this share of the largest variance is rounding.
 _RESOLVED = 1e-7
-#: The nodes of the sums over ages and over a Gaussian variable.
+#: The nodes of a sum over ages, and of a table of χ².
 _NODES = 400
+#: A Gaussian variable is summed on this many points, out to this many standard deviations.
+_GRID, _REACH = 101, 9
 
 
 class Sample(NamedTuple):
@@ -48,18 +51,27 @@ class Sample(NamedTuple):
     outliers: Sequence[float] = ()
 
 
-def _probes(bulk: Array, extra: int) -> Array:
-    """The points above the axis at which the resolvent is traced, with ``extra`` more for fitted parameters."""
-    spread = bulk[np.append(True, np.diff(bulk) > 1e-9 * np.maximum(np.abs(bulk[1:]), np.median(np.abs(bulk))))]
-    if len(spread) < LEAST_EIGENVALUES:
+def _probes(node: Node, bulk: Array, extra: int) -> Array:
+    """The points above the axis at which the resolvent is traced, with ``extra`` more for fitted parameters.
+
+    They lie over the eigenvalues that are not the law's atoms, however those were blurred by rounding.
+    """
+    spread = bulk
+    for place, mass in spectrum(node).atoms.items():
+        nearest = np.argsort(np.abs(spread - float(place)))
+        spread = np.delete(spread, nearest[: math.ceil(float(mass) * len(bulk)) + 1])
+    if len(spread := np.unique(spread)) < LEAST_EIGENVALUES - len(spectrum(node).atoms):
         raise InvalidInputError(
-            f"there are only {len(spread)} distinct eigenvalues, and the test needs {LEAST_EIGENVALUES}",
+            f"there are only {len(spread)} distinct eigenvalues off the atoms, and the test needs {LEAST_EIGENVALUES}",
             "give all the eigenvalues of a larger matrix",
         )
     levels, half = np.linspace(*_LEVELS, 2 + extra), _HALF_WINDOW
     low, centre, high = (np.quantile(spread, np.clip(levels + shift, 0, 1)) for shift in (-half, 0, half))
-    width = np.ptp(np.quantile(spread, [0.03, 0.97]))
-    return np.append(centre + 0.5j * (high - low), np.median(spread) + 1j * _FAR * width)
+    bands = np.array([[float(end) for end in band] for band in spectrum(node).bands])
+    # Over data that the law does not reach, a low probe would see no fluctuation at all.
+    outside = np.abs(np.clip(centre[:, None], *bands.T) - centre[:, None]).min(axis=1)
+    width = max(np.ptp(np.quantile(spread, [0.03, 0.97])), np.ptp(bands) / 2)
+    return np.append(centre + 1j * np.maximum((high - low) / 2, outside), np.median(spread) + 1j * _FAR * width)
 
 
 def _stacked(values: Array) -> Array:
@@ -95,20 +107,33 @@ def _demeaning(node: Node, points: Array) -> Array | int:
     return found
 
 
-def _tail(value: float, freedom: int, offset: float) -> float:
-    """The chance that χ² of one degree less, plus (offset + ε)²/(1 + offset²) for a standard ε, exceeds a value."""
-    reach = math.sqrt(value * (1 + offset**2))
-    low, high = max(-reach, offset - 40), min(reach, offset + 40)
-    outside = sum(math.erfc((reach + side * offset) / math.sqrt(2)) / 2 for side in (1, -1))
-    if freedom == 1 or low >= high:
-        return outside
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    places = (high + low) / 2 + (high - low) / 2 * nodes
+def _rescaling(node: Node, size: int, points: Array) -> Array | int:
+    """The factor by which dividing an estimator by T - 1 in the place of T changes det(z - H)."""
+    found: Array | int = 1
+    for part, (formula,) in blocks(node, X):
+        if part.estimator is not None and (times := size / float(part.estimator.r)) > 1:
+            growth = -arb(-1 / times).log1p()
+            for places in preimages(formula, points):
+                moments = solved(part, places / (growth / 2).exp())[1].value
+                found = found * np.array([(-size * growth * own).exp() for own in moments], object)
+    return found
+
+
+def _tail(value: float, centres: Array) -> float:
+    """The chance that a standard Gaussian vector about one of three centres is further from all than √value.
+
+    The centres are rows, and the first is 0. They span a plane, over which the chance is summed on a grid.
+    """
+    freedom = centres.shape[1]
+    flat = np.pad(np.linalg.qr(centres[1:].T, mode="r").T, ((1, 0), (0, 0)))
+    axis = np.linspace(-_REACH, _REACH, _GRID)
+    noise = np.stack(np.meshgrid(*[axis] * flat.shape[1]), axis=-1).reshape(-1, flat.shape[1])
+    weights = np.exp(-np.sum(noise**2, axis=1) / 2)
+    least = np.min(np.sum((noise[:, None, None] + flat[:, None] - flat) ** 2, axis=-1), axis=-1)
+    levels, left = np.linspace(0, value, _NODES), freedom - flat.shape[1]
     with precision(64):
-        rests = (value - places**2 / (1 + offset**2)) / 2
-        inner = [float(arb(x).gamma_upper(arb(freedom - 1) / 2, regularized=1)) for x in rests.tolist()]
-    densities = np.exp(-((places - offset) ** 2) / 2) / math.sqrt(2 * math.pi)
-    return min(1.0, outside + float(weights * densities @ inner) * (high - low) / 2)
+        beyond = [float(arb(x / 2).gamma_upper(arb(left) / 2, regularized=1)) if left else 0.0 for x in levels[1:]]
+    return float(np.average(np.interp(value - least, levels, [1.0, *beyond]).mean(axis=1), weights=weights))
 
 
 def _spiked(node: Node, points: Array, outliers: Sequence[float]) -> Array | int:
@@ -136,7 +161,7 @@ def pvalue(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None =
             "test the law of the random matrix itself, such as a wishart, on eigenvalues that are not mapped",
         )
     bulk, count, outliers = sample
-    probes, size = _probes(bulk, (fitted + 1) // 2), (len(bulk) + len(outliers)) // count
+    probes, size = _probes(node, bulk, (fitted + 1) // 2), (len(bulk) + len(outliers)) // count
     law, steps = node.sized(size), probes.imag * _STEP
     with precision(_WORKING + int(math.log2(1 + np.abs(probes / probes.imag).max()))):
         centres, steps = (np.array([acb(x) for x in own.tolist()], object) for own in (probes, steps))
@@ -151,9 +176,12 @@ def pvalue(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None =
         bias = (
             slope(first.diagonal()) / 2 + slope(factors) + ((terms * ones)[:half] - (terms * ones)[half:]) / (2 * steps)
         )
-        shift = count * slope(_demeaning(law, along))
+        demeaned = slope(_demeaning(law, along))
+        shifts = [
+            _stacked(count * own) for own in (0 * demeaned, demeaned, demeaned + slope(_rescaling(law, size, along)))
+        ]
         expected = count * (size * solved(law, centres)[0].value + bias) + slope(_spiked(law, along, outliers))
-        residual = _stacked((1 / (probes[:, None] - bulk)).sum(axis=1) - expected - shift / 2)
+        residual = _stacked((1 / (probes[:, None] - bulk)).sum(axis=1) - expected)
         ratios = first.ratios(second).reshape(2, half, 2, 2, half)
         crossed = _LOG(ratios[0, :, :, 0] * ratios[1, :, :, 1] / (ratios[0, :, :, 1] * ratios[1, :, :, 0]))
         plain, mirrored = (
@@ -172,6 +200,5 @@ def pvalue(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None =
         whitener = np.linalg.svd(moves / np.maximum(np.linalg.norm(moves, axis=0), 1e-300))[0][:, fitted:].T @ whitener
     if not len(whitener):
         raise not_built("a fit of so many parameters to so plain a spectrum")
-    white, way = whitener @ residual, whitener @ _stacked(shift) / 2
-    offset = float(np.linalg.norm(way))
-    return _tail(float(white @ white - (white @ way) ** 2 / (1 + offset**2)), len(white), offset)
+    centres = np.array(shifts) @ whitener.T
+    return _tail(float(np.min(np.sum((whitener @ residual - centres) ** 2, axis=1))), centres)

@@ -7,19 +7,25 @@ which has finite rank if b is a band. That adds a small determinant, which the W
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Sequence
 
 import sympy as sp
-from flint import acb, acb_mat, arb, ctx
+from flint import acb, acb_mat, acb_poly, arb, ctx
 
+from ..._algebra.calculus.antiderivatives import in_cosine
 from ..._algebra.numbers.balls import accurate, evaluator, magnitude
+from ..._algebra.polynomials.field import coefficients
+from ..._algebra.symbols import X
 from ..._runtime.deadline import checkpoint
 from ..._runtime.precision import precision
 from .ensembles import Ends, not_built
 
 #: The fewest and the most frequencies. The most serve a memory of about a thousand steps.
 _FEWEST, _MOST = 64, 1 << 16
+#: A rational symbol of up to this degree is quicker by its zeros.
+_MOST_ZEROS = 6
 
 
 @functools.lru_cache(maxsize=32)
@@ -48,8 +54,33 @@ def _hankel_determinant(ends: Ends, logs: list[acb], omega: acb) -> acb:
     return acb_mat([[(whole[i, j] * scale).mid() + (i == j) for j in span] for i in span]).det().mid()
 
 
+def _zeros_inside(polynomial: acb_poly) -> list[acb]:
+    """The zeros x within the unit circle of a polynomial in cos p = (x + 1/x)/2."""
+    plain = acb_poly([own.mid() for own in polynomial.coeffs()])
+    roots = (own.mid() for own in plain.roots(arb(2) ** -ctx.prec, 8 * ctx.prec)) if plain.degree() > 0 else ()
+    return [(1 / (c + (c - 1).sqrt() * (c + 1).sqrt())).mid() for c in roots]
+
+
+def _by_zeros(formula: sp.Expr, scale: acb) -> acb:
+    """Szegő's term of 1 - scale · f, for a rational f in X = cos p, whose sₖ are power sums of its zeros and poles."""
+    top, bottom = (acb_poly([accurate(own, ctx.prec) for own in side]) for side in _fraction(formula))
+    signed = [(x, side) for side, own in ((1, bottom - top * scale), (-1, bottom)) for x in _zeros_inside(own)]
+    return -sum((a * b * (1 - x * y).log() for x, a in signed for y, b in signed), acb(0))
+
+
+@functools.lru_cache(maxsize=32)
+def _fraction(formula: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """The memoised coefficients of a rational function in X."""
+    return coefficients(formula, X)
+
+
 def end_terms(ends: Ends, points: Sequence[acb], bits: int) -> list[tuple[acb, acb]]:
     """At each ω off the spectrum: Szegő's term, and a factor whose logarithm adds to it."""
+    rational = in_cosine(ends.symbol) if len(ends.band) == 1 and _longest_lag(ends) <= _MOST_ZEROS else None
+    if rational is not None:
+        with contextlib.suppress(ValueError):  # Arb cannot part a repeated pole.
+            scales = [accurate(weight * ends.band[0], ctx.prec) for weight in ends.weights]
+            return [(sum(_by_zeros(rational, own / omega) for own in scales) / 2, acb(1)) for omega in points]
     found, count = [], max(_FEWEST, 1 << (8 * _longest_lag(ends)).bit_length())
 
     def logarithms(scale: acb) -> list[acb]:

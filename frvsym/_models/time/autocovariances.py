@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from flint import fmpq
+from flint import acb, fmpq
 
 from ..._algebra.asymptotics.formula_series import leading_terms, limit
 from ..._algebra.asymptotics.fourier_sums import LAG, FourierSum
 from ..._algebra.asymptotics.lag_tables import decays
-from ..._algebra.numbers.balls import accurate, sign
+from ..._algebra.numbers.balls import accurate, evaluator, sign
 from ..._algebra.numbers.conditions import violated
 from ..._algebra.numbers.long_powers import put
 from ..._algebra.polynomials.field import coefficients, tidy, vanishes
@@ -32,9 +32,13 @@ from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import missing_moment
+from ..._runtime.precision import precision
 from ..sampling import number, toeplitz, values_of
 from .profiles import Profile, average, profile
 from .stationary import MAX_FREQUENCY, power_spectrum, stationary
+
+#: Enough bits to tell a number from 0.
+_ROUGH_BITS = 24
 
 
 def _entry(formula: sp.Expr, lag: int) -> sp.Expr:
@@ -146,6 +150,13 @@ def _summed(envelope: sp.Expr, wave: sp.Expr, start: int) -> Iterator[sp.Expr]:
         for own in decays(envelope):
             if own.power is not None and sign(own.power) != 1:
                 raise _no_decay(own.term * wave)
+        with precision(_ROUGH_BITS):
+            far = FourierSum(sp.Lambda(LAG, envelope.xreplace({X: LAG})), start, X, 0, 0)
+            if all(evaluator(far.diff(X, order))(acb(3)).contains(0) for order in (1, 2)):
+                raise TooLargeError(
+                    "the auto-covariance is so smooth that its symbol falls below 1e-100 of its peak",
+                    "use a shorter correlation time, or give the Fourier symbol to stationary",
+                )
     speed, sine = sp.S.Zero if wave == 1 else wave.args[0] / X, isinstance(wave, sp.sin)
     for place in (speed + X, speed - X if speed != 0 else X):
         if sine and not (size := envelope * X).has(X):  # A band of frequencies, whose symbol is flat.

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import mpmath
 import sympy as sp
 from flint import acb, ctx
 
@@ -62,13 +61,3 @@ class Computed(SelfComputing, sp.AtomicExpr):
         mantissa, mark, power = str(printer._print(self._digits)).partition(r" \cdot")
         text = rf"{mantissa}\ldots{mark}{power}"
         return rf"\left({text}\right)" if mark else text
-
-    def _pythoncode(self, printer: Any) -> str:
-        """Its code for ``lambdify``: the nearest double."""
-        return f"({float(self)!r})"
-
-    _numpycode = _lambdacode = _pythoncode
-
-    def _mpmathcode(self, printer: Any) -> str:
-        """Its code for mpmath, to the digits that are in force."""
-        return str(printer._print(self.evalf(max(mpmath.mp.dps, 2 * _SHOWN) + 5)))

@@ -15,7 +15,7 @@ from flint import arb
 from ..._algebra.asymptotics.coefficients import Gauge
 from ..._algebra.asymptotics.power_sums import Series, Term
 from ..._algebra.asymptotics.short_forms import shortest
-from ..._algebra.numbers.balls import height
+from ..._algebra.numbers.balls import height, sign
 from ..._algebra.polynomials.domain import Domain
 from ..._algebra.polynomials.field import vanishes
 from ..._analysis.asymptotics.density_terms import NoPower, computed_terms, exact_terms, is_confirmed
@@ -138,10 +138,10 @@ def _read_place(law: Built, at: object) -> tuple[sp.Expr, int | None]:
     return place, 20 if isinstance(at, np.float32) else _FLOAT_BITS if isinstance(at, float) else None
 
 
-def _no_expansion(node: Node, what: str, error: FrvError) -> NoClosedFormError:
-    """The error for an expansion that was not found."""
+def _no_expansion(node: Node, what: str, error: FrvError, count: int) -> NoClosedFormError:
+    """The error for an expansion to ``count`` terms that was not found."""
     names = ", ".join(sorted(map(str, node.symbols)))
-    remedy = f"ask for fewer terms, or use subs first on {names}" if names else "ask for fewer terms, or use density"
+    remedy = "ask for fewer terms, or " * (count > 1) + (f"use subs first on {names}" if names else "use density")
     refusal = NoFormulaError(f"{what} has no expansion that frvsym can find: {error.reason}", remedy)
     refusal._suspects = getattr(error, "_suspects", ())
     return refusal
@@ -186,6 +186,14 @@ def _beside(node: Node, point: Real | sp.Expr, side: int, count: int) -> Series 
             raise other if "closed form" in error.reason else error from None
 
 
+def _edge(node: Node, point: Real, origin: tuple) -> sp.Expr:
+    """An edge of a numeric law in closed form if that is short, and else as a number with this origin."""
+    with contextlib.suppress(NoClosedFormError):
+        if not _is_long(place := closed_place(node, {}, point)):
+            return place
+    return _number(point, origin)
+
+
 def _local_terms(law: Built, at: object, count: int) -> tuple[sp.Expr, dict[int, list[Term]]]:
     """The exact point that ``at`` stands for, and the first terms of the density on each side that has one."""
     node, (place, bits), domain = law._node, _read_place(law, at), domain_of(law)
@@ -202,10 +210,7 @@ def _local_terms(law: Built, at: object, count: int) -> tuple[sp.Expr, dict[int,
         if node.numeric:
             found = {side: _beside(node, point if point.exact is None else point.exact, side, count) for side in sides}
             if bits is not None:
-                try:
-                    place = closed_place(node, {}, point)
-                except NoClosedFormError:
-                    place = _number(point, (_density_number, (law, at, 1, 0, 0)))
+                place = _edge(node, point, (_density_number, (law, at, 1, 0, 0)))
         else:
             found = dict(exact := {side: exact_terms(node, values, place, side, count) for side in sides})
             _in_regimes(law, place, exact, values)
@@ -214,7 +219,7 @@ def _local_terms(law: Built, at: object, count: int) -> tuple[sp.Expr, dict[int,
         reason = f"the density has no expansion in powers at {where}: it {how}"
         raise NoFormulaError(reason, "use density for its values") from None
     except NoClosedFormError as error:
-        raise _no_expansion(node, "the density", error) from None
+        raise _no_expansion(node, "the density", error, count) from None
 
     def origin(side: int, index: int) -> tuple:
         return _density_number, (law, at, count, side, index)
@@ -256,10 +261,21 @@ def expand_density(law: Built, x: object, at: object, terms: object) -> sp.Expr:
             f"x must be a sympy symbol that the law does not hold, but it is {x!r}", "give one such as Symbol('x')"
         )
     place, found = _local_terms(law, at, _read_terms(terms))
-    if len(found) == 2:
-        return _two_sided(found[1], found[-1], x - place)
-    ((side, own),) = found.items()
-    return _written(own, -side * x, -1) if place.is_infinite else _written(own, side * (x - place))
+
+    def written(variable: sp.Symbol) -> sp.Expr:
+        if len(found) == 2:
+            return _two_sided(found[1], found[-1], variable - place)
+        ((side, own),) = found.items()
+        return _written(own, -side * variable, -1) if place.is_infinite else _written(own, side * (variable - place))
+
+    declared, free = (x.is_nonnegative or 0) - (x.is_nonpositive or 0), sp.Dummy(real=True)
+    where = sign(at_values(place, generic_instance(law._node)[0]))
+    if any((where or side) == -declared for side in found) and written(x).xreplace({x: free}) != written(free):
+        raise InvalidInputError(
+            f"{x} is declared {'positive' if declared > 0 else 'negative'}, but the expansion lies beyond 0",
+            f"give a symbol with no sign, such as Symbol({x.name!r})",
+        )
+    return written(x)
 
 
 def _specified(node: Node) -> Node:
@@ -322,7 +338,7 @@ def _edge_terms(law: Built, symbol: sp.Symbol, count: int) -> list[list[Term] | 
                 if not any(_holds(edges, node, way._replace(depth=depth)) for depth in (first.depth, 3 * first.depth)):
                     raise irregular("the expansion", first.values, way.values)
     except NoClosedFormError as error:
-        raise _no_expansion(node, "an edge", error) from None
+        raise _no_expansion(node, "an edge", error, count) from None
 
     def origin(edge: int, index: int) -> tuple:
         return _edge_number, (law, symbol, count, edge, index)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import sympy as sp
 
 from ..._algebra.numbers.rounding import bits_for, to_user
 from ..._algebra.symbols import X
 from ..._analysis.fluctuations import contours, goodness, polynomial_traces
+from ..._analysis.spectrum import mass_at_zero
 from ..._analysis.typed_equation import audit
 from ..._arguments import exact
 from ..._arguments.arrays import read_eigenvalues
@@ -16,6 +19,9 @@ from ..._protocol.recipe import Built
 from ..chunks import Answer
 from ..formulas import refusing, unified
 from ..symbolic import readable
+
+#: A zero that was computed in single precision is below this share of the largest eigenvalue.
+_BLURRED_ZERO = 1e-5
 
 
 def _answer(
@@ -47,5 +53,8 @@ def trace_covariance(law: Built, f: object, g: object, entries: object, dps: obj
 
 def fit_pvalue(law: Built, eigenvalues: object) -> float:
     """The chance of so poor a fit to the eigenvalues of one real matrix."""
-    node = law._numeric("fit_pvalue")
-    return goodness.pvalue(node, goodness.Sample(read_eigenvalues(eigenvalues)))
+    node, values = law._numeric("fit_pvalue"), read_eigenvalues(eigenvalues)
+    found = goodness.pvalue(node, goodness.Sample(values))
+    if mass_at_zero(node) * len(values) > 1 and np.abs(values).min() > _BLURRED_ZERO * np.abs(values).max():
+        warnings.warn("the law has zeros and the eigenvalues have none; if they were left out, add them", stacklevel=4)
+    return found

@@ -19,7 +19,7 @@ LAW = frv.wishart(r, A=frv.exponential_decay(tau))
 @pytest.fixture(scope="module", params=["as stored", "stored again"])
 def stored(request):
     found = {}
-    for version in ("0.2", "0.3", "0.3_timeout", "0.3_tables"):
+    for version in ("0.2", "0.3", "0.3_timeout", "0.3_tables", "0.3_expansions"):
         found |= pickle.loads((ROOT / "tests" / "data" / f"format1_{version}.pickle").read_bytes())
     return found if request.param == "as stored" else pickle.loads(pickle.dumps(found))
 
@@ -35,6 +35,15 @@ def test_laws(stored):
     assert stored["density"].variance() == sp.Rational(1, 10)
     assert stored["ComplexLaw"] == frv.lag_matrix(0.5, C=frv.discrete([1, 2, 5]))
     assert stored["ComplexLaw"].radial_cdf(3) == 1
+
+
+def test_expansions_and_their_laws(stored):
+    law, x = frv.wishart(0.3, W=frv.ewma(2)), sp.Symbol("x")
+    point = law.support(dps=60)[0][0] + sp.Rational(1, 10**30)
+    assert_digits(stored["expansion"].evalf(60).subs(x, point), law.density(point, dps=25), 24)
+    assert stored["stable"].support() == [(0.5, np.inf)] and stored["entries"].mean() == 1
+    assert_digits(stored["sum over lags"].evalf(20), (sp.pi / sp.tanh(sp.pi) + (sp.pi / sp.sinh(sp.pi)) ** 2) / 2, 19)
+    assert_digits(stored["edges"][0][1].evalf(20), law.support(dps=20)[0][1], 19)
 
 
 def test_matrix_expressions(stored):

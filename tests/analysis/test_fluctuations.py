@@ -34,6 +34,15 @@ def test_the_log_determinant_does_not_see_bands_that_are_far_apart():
     assert law.trace_bias(sp.log) == pytest.approx(np.log(0.9) / 2, rel=1e-12)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("memory", "widest"), [(20, 30), (50, 2)])
+def test_the_log_determinant_of_a_spectrum_that_spans_decades(memory, widest):
+    """It does not see C, however wide the spectrum is."""
+    laws = [frv.wishart(0.5, C=C, A=frv.exponential_decay(memory)) for C in (None, frv.uniform(1, widest))]
+    assert laws[0].trace_covariance(sp.log) == pytest.approx(laws[1].trace_covariance(sp.log), rel=1e-11)
+    assert laws[0].trace_bias(sp.log) == pytest.approx(laws[1].trace_bias(sp.log), rel=1e-11)
+
+
 def test_a_function_may_be_singular_in_a_gap_and_jump_there():
     law = frv.discrete([-3, 3]) + frv.semicircle(0.5)
     assert law.trace_covariance(sp.sign) == 0 == law.trace_bias(lambda x: sp.Heaviside(x))

@@ -18,17 +18,15 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_poly, arb
 
-from ..._algebra.numbers.balls import evaluator, height, magnitude, precisely
-from ..._algebra.symbols import X
-from ..._errors import InvalidInputError, NoConvergenceError
+from ..._algebra.numbers.balls import height, magnitude
+from ..._errors import NoConvergenceError
 from ..._numerics.arithmetic import Array
-from ..._numerics.axis.pieces import analytic_pieces, is_real, is_regular
-from ..._numerics.axis.reals import Interval, Real
 from ..._protocol.node import Node
-from ..._runtime.deadline import checkpoint
 from ..._runtime.precision import precision
 from ..atom_values import at_atom
 from ..spectrum import spectrum
+from . import chebyshev_series
+from .chebyshev_series import Cluster
 from .ensembles import SIMULATE, blocks, check, is_random, not_built
 from .two_point import GUARD_BITS, Response, logarithms, response
 
@@ -40,103 +38,12 @@ _MOST_FOR_BIAS = 2_000
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3
 #: The error is the change from this share of the terms.
 _FEWER = 3 / 4
-#: The most values of a function on one interval, and the most for one that is singular somewhere on it.
-_MOST_VALUES, _MOST_IF_SINGULAR = 1 << 16, 1 << 10
-#: Bands share one ellipse if a function's series over all of them needs no more values than this.
-_MOST_ACROSS = 1 << 8
 #: The second ellipse has this power of the first one's ρ, which is at most this power of the way to a neighbour.
 _WIDER, _REACH = 1.25, 0.4
 #: The estimated errors are this many bits below what is asked for.
 _MARGIN_BITS = 8
 #: A result is 0 if it stays below its terms by this many bits more than the length of the law's numbers.
 _ZERO_BITS = 48
-
-
-class _Cluster(NamedTuple):
-    """An interval that holds some bands, with the Chebyshev coefficients of each function on it."""
-
-    low: Real
-    high: Real
-    series: list[list[arb]]
-    #: Whether it is a single band.
-    whole: bool
-
-    def frame(self, bits: int) -> tuple[arb, arb]:
-        """Its centre, and half its length."""
-        low, high = self.low.ball(bits).mid(), self.high.ball(bits).mid()
-        return ((high + low) / 2).mid(), ((high - low) / 2).mid()
-
-
-def _closeness(low: Real, high: Real) -> int:
-    """The bits that the two ends of an interval share."""
-    with precision(bits := 64 + low.depth + high.depth):
-        ways = (high.ball(own) - low.ball(own) for own in (40, 128, bits))
-        return int(
-            max(0, magnitude(abs(low.ball(40)) + abs(high.ball(40))) - magnitude(next(x for x in ways if x > 0)))
-        )
-
-
-@functools.lru_cache(maxsize=8)
-def _chebyshev(formula: sp.Expr, low: Real, high: Real, bits: int, most: int) -> list[arb] | None:
-    """The Chebyshev coefficients of a formula in X, down to ``bits`` below the largest that is not the constant.
-
-    None if ``most`` values do not give them.
-    """
-    count, spare = 32, 32 + _closeness(low, high)
-    while count <= most:
-        checkpoint()
-        with precision(bits + spare):
-            centre, radius = _Cluster(low, high, [], True).frame(bits + spare)
-            places = ((centre + radius * (arb(2 * j + 1) / (2 * count)).cos_pi()).mid() for j in range(count))
-            values = [precisely(evaluator(formula), acb(x), bits + spare - 16) for x in places]
-            modes = acb.dft([*values, *values[::-1]])
-            terms = [(modes[k] * acb(arb(-k) / (2 * count)).exp_pi_i()).real / count for k in range(count)]
-            if not all(term.is_finite() for term in terms):
-                return None
-            floor = max(map(magnitude, terms[1:])) - bits
-            if max(magnitude(term.rad()) for term in terms) > floor and spare < 16 * bits:
-                spare *= 2
-            elif max(map(magnitude, terms[3 * count // 4 :])) < floor:
-                return [x.mid() for x in terms[: 1 + max(k for k, term in enumerate(terms) if magnitude(term) > floor)]]
-            else:
-                count *= 2
-    return None
-
-
-def _on_interval(function: sp.Expr, low: Real, high: Real, bits: int, most: int) -> list[arb] | None:
-    """The Chebyshev coefficients of a function that may have cases; None unless it is real and analytic there."""
-    pieces = analytic_pieces(function, low, high)
-    if len({own.formula for own in pieces}) > 1 or not all(is_real(own.formula, *own[:2]) for own in pieces):
-        return None
-    if not (formula := pieces[0].formula).has(X):
-        return [arb(0)]
-    plain = len(pieces) == 1 and is_regular(formula, low) and is_regular(formula, high)
-    found = _chebyshev(formula, low, high, bits, most if plain else min(most, _MOST_IF_SINGULAR))
-    if found is None and plain and most == _MOST_VALUES:
-        raise NoConvergenceError(
-            f"the function is too nearly singular, or waves too fast, between {float(low):.6g} and {float(high):.6g}",
-            "try fewer digits, such as dps=3",
-        )
-    return found
-
-
-def _clusters(bands: Sequence[Interval], functions: Sequence[sp.Expr], bits: int) -> list[_Cluster]:
-    """The bands in as few clusters as the functions allow. Raises if one is not analytic on a band."""
-    low, high, single = bands[0][0], bands[-1][1], len(bands) == 1
-    series = [_on_interval(own, low, high, bits, _MOST_VALUES if single else _MOST_ACROSS) for own in functions]
-    if None not in series:
-        return [_Cluster(low, high, series, single)]  # type: ignore[arg-type]
-    if single:
-        raise InvalidInputError(
-            f"the function of the eigenvalues is not real and analytic from {float(low):.6g} to {float(high):.6g}, "
-            "ends included, where the matrix has its spectrum. With a jump or a pole there, a trace has no limit of "
-            "order 1, and frvsym has no formula for a kink",
-            f"smooth the function, or {SIMULATE}",
-        )
-    ends = [(float(a), float(b)) for a, b in bands]
-    clearances = [(c - b) / max(b - a, d - c, 1e-300) for (a, b), (c, d) in itertools.pairwise(ends)]
-    cut = 1 + int(np.argmax(clearances))
-    return [*_clusters(bands[:cut], functions, bits), *_clusters(bands[cut:], functions, bits)]
 
 
 class _Ellipse(NamedTuple):
@@ -155,12 +62,13 @@ class _Ellipse(NamedTuple):
 _MID = np.frompyfunc(lambda own: own.mid(), 1, 1)
 
 
-def _shape(cluster: _Cluster, others: Sequence[_Cluster], count: int, bits: int) -> tuple[float, int]:
+def _shape(cluster: Cluster, others: Sequence[Cluster], count: int, bits: int) -> tuple[float, int]:
     """log₂ ρ of the ellipse on which ``count`` terms are right to ``bits``, and the nodes in its upper half."""
     nodes = math.ceil(1.25 * count) + 2
-    with precision(working := 96 + _closeness(*cluster[:2])):
-        centre, radius = cluster.frame(working)
-        ways = [abs(end.ball(working) - centre) / radius for own in others if own is not cluster for end in own[:2]]
+    with precision(working := 96 + cluster.frame.closeness):
+        centre, radius = cluster.frame.span(working)
+        ends = (end.ball(working) for own in others if own is not cluster for end in own.frame[:2])
+        ways = [abs(cluster.frame.variable(end) - centre) / radius for end in ends]
         room = _REACH * min((float(way.acosh()) for way in ways), default=math.inf) / math.log(2)
     size = min(bits / (2 * nodes), room)
     if (needed := math.ceil(bits / size / 2) + (count if ways else 0)) > max(2 * _MOST_TERMS, nodes):
@@ -168,11 +76,11 @@ def _shape(cluster: _Cluster, others: Sequence[_Cluster], count: int, bits: int)
     return size, max(nodes, needed)
 
 
-def _ellipse(cluster: _Cluster, size: float, nodes: int, bits: int) -> _Ellipse:
+def _ellipse(cluster: Cluster, size: float, nodes: int, bits: int) -> _Ellipse:
     """The upper half of the ellipse with ρ = 2^size."""
-    centre, radius = cluster.frame(bits)
+    centre, radius = cluster.frame.span(bits)
     zeta = np.array([(arb(2) ** size * acb(arb(2 * j + 1) / (2 * nodes)).exp_pi_i()).mid() for j in range(nodes)])
-    return _Ellipse(zeta, _MID(centre + radius * (zeta + 1 / zeta) / 2))
+    return _Ellipse(zeta, _MID(cluster.frame.point(centre + radius * (zeta + 1 / zeta) / 2)))
 
 
 def _mirrored(own: Response) -> Response:
@@ -185,7 +93,7 @@ def _mirrored(own: Response) -> Response:
     return Response(factors, [(count, list(map(_mirrored, parts))) for count, parts in own.parts])
 
 
-def _covariance(node: Node, clusters: Sequence[_Cluster], shapes: list, counts: list[int], bits: int) -> list | None:
+def _covariance(node: Node, clusters: Sequence[Cluster], shapes: list, counts: list[int], bits: int) -> list | None:
     """The covariance for complex entries, with each of these counts of terms on the contour; None if unresolved."""
     inner = [_ellipse(own, size, nodes, bits) for own, (size, nodes) in zip(clusters, shapes)]
     outer = [_ellipse(own, _WIDER * size, nodes, bits) for own, (size, nodes) in zip(clusters, shapes)]
@@ -212,7 +120,7 @@ def _closed(logs: Array | None) -> Array | None:
 
 
 def _bias(
-    real: bool, node: Node, clusters: Sequence[_Cluster], shapes: list, counts: list[int], bits: int
+    real: bool, node: Node, clusters: Sequence[Cluster], shapes: list, counts: list[int], bits: int
 ) -> list | None:
     """The bias, with each of these counts of terms on the contour; None if the nodes do not resolve it."""
     totals = [arb(0)] * len(counts)
@@ -234,7 +142,7 @@ def _bias(
 
 def _integral(rule: Callable[..., list | None], node: Node, functions: Sequence[sp.Expr], bits: int) -> arb:
     """A bias or a covariance of one block, as a ball whose radius is ``bits`` below the terms of the functions."""
-    clusters = _clusters(spectrum(node).bands, functions, bits + _MARGIN_BITS)
+    clusters = chebyshev_series.clusters(spectrum(node).bands, functions, bits + _MARGIN_BITS)
     with precision(64):
         sizes = [max(sum(k * abs(x) for k, x in enumerate(own.series[j])) for own in clusters) for j in (0, -1)]
         tolerance = (math.prod(map(arb, sizes[: len(functions)])) / 2**bits).upper()
@@ -252,7 +160,7 @@ def _integral(rule: Callable[..., list | None], node: Node, functions: Sequence[
             for series, whole in zip(own.series, sizes)
             if len(series) > 1
         )
-        lost = len(functions) * max(0, *swells) + max(_closeness(*own[:2]) for own in clusters) + max(shapes)[0]
+        lost = len(functions) * max(0, *swells) + max(own.frame.closeness for own in clusters) + max(shapes)[0]
         with precision(working := int(bits + lost) + 2 * _MARGIN_BITS + GUARD_BITS):
             found = rule(node, clusters, shapes, [kept, int(_FEWER * kept) if kept < longest else kept], working)
             lacking = (
@@ -274,7 +182,7 @@ def _summed(rule: Callable[..., list | None], parts: Sequence[tuple[Node, list[s
     """A bias or a covariance over independent blocks, to a relative accuracy; 0 if no precision parts it from that."""
     numbers = (part for node, functions in parts for part in functions)
     heights = [*map(height, numbers), *(spectrum(node).solver.system.height for node, _ in parts)]
-    working, most = bits + _MARGIN_BITS, bits + _ZERO_BITS + 2 * max(heights, default=0)
+    working, most = bits + 3 * _MARGIN_BITS // 2, bits + _ZERO_BITS + 2 * max(heights, default=0)
     while True:
         values = [_integral(rule, node, functions, working) for node, functions in parts]
         with precision(working + 64):
@@ -292,7 +200,7 @@ def _parts(node: Node, *functions: sp.Expr) -> list[tuple[Node, list[sp.Expr]]]:
     found = list(blocks(node, *functions))
     for part, own in found:
         if part.ensemble == "fixed" and spectrum(part).bands:
-            _clusters(spectrum(part).bands, own, _MARGIN_BITS)
+            chebyshev_series.clusters(spectrum(part).bands, own, _MARGIN_BITS)
     if any(end.infinite for part, _ in found for end in spectrum(part).ends):
         raise not_built("an unbounded spectrum, whose largest eigenvalues grow with N")
     return [(part, own) for part, own in found if part.ensemble != "fixed"]

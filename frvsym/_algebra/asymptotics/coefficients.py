@@ -90,7 +90,8 @@ class Gauge:
         """A symbol for a real constant, which keeps the arithmetic short; or the constant itself if that is short."""
         if constant.is_Rational or (sp.count_ops(constant) <= _SHORT and not is_dear(constant)):
             return constant
-        self.names[symbol := sp.Dummy("constant", real=True)] = constant
+        symbol = next((own for own, value in self.names.items() if value == constant), sp.Dummy("constant", real=True))
+        self.names[symbol] = constant
         return symbol
 
     def ball(self, expr: sp.Expr, bits: int) -> acb:
@@ -179,4 +180,5 @@ class Gauge:
     def log(self, value: sp.Expr, angle: float) -> sp.Expr:
         """The logarithm of a coefficient whose argument is about ``angle``."""
         sizes, phase = self.polar(value, angle)
-        return sp.Add(*(power * sp.expand_log(sp.log(size)) for size, power in sizes), sp.I * phase)
+        logs = sp.Add(*(power * sp.expand_log(sp.log(size)) for size, power in sizes))
+        return (logs if logs.has(*self.trials, *self.unknowns, *self.names) else self.named(logs)) + sp.I * phase

@@ -36,6 +36,8 @@ from .neighbourhoods import (
 
 #: The halvings of the distance at which the solver names the branches, in turn.
 _DEPTHS = (16, 64, 256)
+#: G has about this many real terms before those that show in the density.
+_SPARE = 3
 #: A series is checked where the first term that it leaves out should be this many bits below its last.
 _CLEAR_BITS = 10
 #: No check is made at more halvings than this, or where the density has fallen by more bits.
@@ -105,7 +107,9 @@ def exact_terms(node: Node, values: Values, place: sp.Expr, side: int, count: in
     for depth in _DEPTHS:
         with contextlib.suppress(Unsettled):
             try:
-                found = lengthened(functools.partial(series, depth), count, lambda: _refuse_faint(own, point, side))
+                found = lengthened(
+                    functools.partial(series, depth), count, _SPARE, lambda: _refuse_faint(own, point, side)
+                )
             except (NoClosedFormError, TooLargeError) as error:
                 _refuse_faint(own, point, side)
                 raise NoClosedFormError(error.reason) from None

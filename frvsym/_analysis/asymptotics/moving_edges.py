@@ -102,7 +102,7 @@ def _moments(node: Node, way: Shrinking, gauge: Gauge) -> list[sp.Expr]:
         raise NoClosedFormError("an operand changes with the symbol, and has no closed transform")
     found: list[sp.Expr] = []
     with contextlib.suppress(InvalidInputError):
-        for order in range(1, gauge.length - 2):
+        for order in range(1, gauge.length):
             way.at(node, way.places[0]).moments(order)
             found = node.moments(order)
     return [*(gauge.named(neat(own)) for own in found), gauge.unknown()]

@@ -118,13 +118,15 @@ def first_found(attempts: Iterable[Callable[[], _T]]) -> _T:
     raise failure
 
 
-def lengthened(compute: Callable[[int], Series], count: int, barren: Callable[[], None] = lambda: None) -> Series:
+def lengthened(
+    compute: Callable[[int], Series], count: int, spare: int, barren: Callable[[], None] = lambda: None
+) -> Series:
     """The series that ``compute(length)`` gives, at the first length at which it has ``count`` powers, or all of its.
 
-    A series counts as ended if it has no term over the later half of the longest length. ``barren`` is called, and
-    may raise, before a long search for a first term.
+    The first length is ``spare`` more than that. A series counts as ended if it has no term over the later half of the
+    longest length. ``barren`` is called, and may raise, before a long search for a first term.
     """
-    length, before = count + 3, None
+    length, before = count + spare, None
     while True:
         step = length // 2 + 1
         with contextlib.suppress(Exhausted):

@@ -39,7 +39,7 @@ def is_edge(found: Edge, true: Real, place: sp.Expr) -> bool:
 
 def _exact(node: Node, index: int, way: Shrinking, count: int) -> Series:
     """The first powers of one finite edge. Raises ``Unsettled`` unless the solver confirms them."""
-    found = lengthened(lambda length: edge_series(node, index, way, Gauge(way.values, length)), count)
+    found = lengthened(lambda length: edge_series(node, index, way, Gauge(way.values, length)), count, spare=1)
     found, total = first_powers(found, count), len(way.ends(node, way.places[1]))
     for place in (way.places[1], way.places[1] ** 2):
         if len(ends := way.ends(node, place)) == total and is_edge(found, ends[index], place):

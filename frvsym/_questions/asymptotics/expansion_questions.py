@@ -170,6 +170,12 @@ def _is_long(place: sp.Expr) -> bool:
     return not (place.is_infinite or place.is_Rational) and height(place) > _LONG_BITS
 
 
+def _has_long_root(coefficient: sp.Expr) -> bool:
+    """Whether a coefficient holds the square root of a number that is several times too long to read."""
+    roots = (part.base for part in coefficient.atoms(sp.Pow) if part.exp.is_Rational and part.exp.q in (2, 4))
+    return any(height(base) > 4 * _LONG_BITS for base in roots)
+
+
 @memoised
 def _beside(node: Node, point: Real | sp.Expr, side: int, count: int) -> Series | list[Found]:
     """The first terms of a numeric law's density on one side of a point, exact if they can be."""
@@ -178,7 +184,11 @@ def _beside(node: Node, point: Real | sp.Expr, side: int, count: int) -> Series 
         if _is_long(place := closed_place(node, {}, point)):
             with contextlib.suppress(NoClosedFormError):
                 return computed_terms(node, point, side, count)
-        return exact_terms(node, {}, place, side, count)
+        found = exact_terms(node, {}, place, side, count)
+        if not place.is_infinite and any(_has_long_root(term.coefficient) for term in found.terms):
+            with contextlib.suppress(NoClosedFormError):
+                return computed_terms(node, point, side, count)
+        return found
     except NoClosedFormError as error:
         try:
             return computed_terms(node, point, side, count)

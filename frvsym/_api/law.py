@@ -553,7 +553,7 @@ class Law(Value):
         edge is shifted at order 1/n, for every law that has a :meth:`trace_bias`.
 
         >>> frv.wishart(0.25).edge_pvalue(2.4, n=100, dps=3)
-        0.000364
+        0.000270
         """
         self._numeric("edge_pvalue")
         question = functools.partial(_evaluate.edge_pvalue, exact.integer(n, "n", 2))

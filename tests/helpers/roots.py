@@ -7,7 +7,7 @@ import sympy as sp
 from flint import acb
 
 import frvsym as frv
-from frvsym._algebra.symbols import GammaTail, GaussTail, PowerTail
+from frvsym._algebra.symbols import GammaTail, GaussTail, PowerTail, Side
 from frvsym._analysis.spectrum import spectrum
 from frvsym._numerics.arithmetic import BOUNDED, DOUBLES
 from frvsym._numerics.axis.points import Point
@@ -82,7 +82,7 @@ def escapes(node, count=1000, seed=0):
     known = {frv.z: points, unknown: u}
 
     def value(expr):
-        return sp.lambdify(list(known), expr, "numpy")(*known.values())
+        return sp.lambdify(list(known), expr.replace(Side, lambda w: Side(w).spelled()), "numpy")(*known.values())
 
     for call in relation.calls:
         w = value(call.argument)

@@ -112,8 +112,8 @@ def _roots(equation: sp.Expr, trial: sp.Symbol, gauge: Gauge) -> Iterator[sp.Exp
         polynomials = []
         if (solution := solve_simply(equation, trial)) is not None:
             yield solution
-        elif len(terms := _powers_of(equation, trial)) == 2:
-            (p, a), (q, b) = terms.items()
+        elif len(powers := _powers_of(equation, trial)) == 2:
+            (p, a), (q, b) = powers.items()
             yield tidy(gauge.power(tidy(-b / a), 1 / tidy(p - q), float(gauge.rank(p - q)) * gauge.angle(trial)))
         elif (unfolded := without_radicals(equation, [trial])) is not None:
             with contextlib.suppress(TooLargeError):

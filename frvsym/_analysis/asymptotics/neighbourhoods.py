@@ -147,7 +147,7 @@ def lengthened(
                 barren()
             before, step = found.order, step if found.order == whole.order else 2
         if length >= MOST_POWERS:
-            raise TooLargeError(f"the terms lie beyond the first {MOST_POWERS} powers of the transform")
+            raise NoClosedFormError(f"the terms lie beyond the first {MOST_POWERS} powers of the transform")
         length = min(length + step, MOST_POWERS)
 
 

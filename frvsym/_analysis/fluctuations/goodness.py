@@ -125,7 +125,7 @@ def _tail(value: float, centres: Array) -> float:
     The centres are rows, and the first is 0. They span a plane, over which the chance is summed on a grid.
     """
     freedom = centres.shape[1]
-    flat = np.pad(np.linalg.qr(centres[1:].T, mode="r").T, ((1, 0), (0, 0)))
+    flat = np.pad(np.linalg.qr(centres[1:].T).R.T, ((1, 0), (0, 0)))
     axis = np.linspace(-_REACH, _REACH, _GRID)
     noise = np.stack(np.meshgrid(*[axis] * flat.shape[1]), axis=-1).reshape(-1, flat.shape[1])
     weights = np.exp(-np.sum(noise**2, axis=1) / 2)

@@ -149,8 +149,7 @@ class _Builder:
 
     def traces(self, node: Node, order: int) -> Traces:
         """The traces of the powers of a matrix up to ``order``."""
-        if order > MAX_DEGREE:
-            raise TooLargeError(f"the degree would be {order}, and the limit is {MAX_DEGREE}")
+        _refuse_past_limit(order)
         if node.ensemble == "blocks":
             found = self._nothing(order)
             for _, part, formula in (own for own in node.images or () if own.node.ensemble != "fixed"):
@@ -166,6 +165,12 @@ class _Builder:
         return self._composition(node, order)
 
 
+def _refuse_past_limit(degree: int) -> None:
+    """Raises if the traces of powers up to this degree are too many to be worked out as formulas."""
+    if degree > MAX_DEGREE:
+        raise TooLargeError(f"the degree would be {degree}, and the limit is {MAX_DEGREE}", "use a lower degree")
+
+
 def _formula(node: Node, functions: Sequence[sp.Expr], real: bool | None) -> sp.Expr:
     """The bias of one polynomial, or for ``real`` None the covariance of two with complex entries."""
     check(node)
@@ -173,6 +178,7 @@ def _formula(node: Node, functions: Sequence[sp.Expr], real: bool | None) -> sp.
         raise NoClosedFormError("only a polynomial gets one")
     if not all(degrees := [len(coefficients(function, X)[0]) - 1 for function in functions]):
         return sp.S.Zero
+    _refuse_past_limit(sum(degrees))
 
     def work(field: Field) -> sp.Expr:
         found = _Builder(field, real).mapped(node, functions, sum(degrees))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 import sympy as sp
@@ -294,9 +295,9 @@ class Discrete(Node):
         return "fixed"
 
     def sized(self, size: int) -> Node:
-        counts = shares(np.array([number(weight) for weight in self.weights]), size).tolist()
-        rounded = tuple(sp.Rational(count, size) for count in counts)
-        return Discrete(self.values, rounded) if all(counts) and rounded != self.weights else self
+        ends = [int(round(total * size)) for total in accumulate(self.weights, initial=sp.S.Zero)]
+        rounded = tuple(sp.Rational(end - start, size) for start, end in pairwise(ends))
+        return Discrete(self.values, rounded) if all(rounded) and rounded != self.weights else self
 
     def sample(self, size: int, sampler: Sampler) -> Array:
         counts = shares(np.array([number(weight) for weight in self.weights]), size)

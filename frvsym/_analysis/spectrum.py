@@ -56,6 +56,11 @@ class Spectrum:
         return solver_for(self._solved, self._solved.relation)
 
     @cached_property
+    def own_solver(self) -> Solver:
+        """The solver of the node's own relation, whose calls are its operands: ``solver`` itself where it can be."""
+        return self.solver if self._solved is self._node else solver_for(self._node, self._node.relation)
+
+    @cached_property
     def scale(self) -> arb:
         """About the size of the largest eigenvalues; it only has to be roughly right."""
         return self._solved.bound([inner.scale for inner in self._ingredients]).mid()

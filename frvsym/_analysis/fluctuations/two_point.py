@@ -19,11 +19,10 @@ from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import X
 from ..._numerics.arithmetic import Array, Balls, apply
 from ..._numerics.axis.points import Point
-from ..._numerics.solver import Solver, missing
-from ..._protocol.memoisation import memoised
+from ..._numerics.solver import missing
 from ..._protocol.node import Node
 from ..._runtime.deadline import checkpoint
-from ..spectrum import solver_for
+from ..spectrum import spectrum
 from .ensembles import Ends, ends_of, is_random, operands
 from .toeplitz_ends import end_terms
 
@@ -83,15 +82,9 @@ class Response(NamedTuple):
         return terms, factors
 
 
-@memoised
-def _solver(node: Node) -> Solver:
-    """The solver of a node's own relation, whose calls are its operands."""
-    return solver_for(node, node.relation)
-
-
 def solved(node: Node, points: Array) -> tuple[Moving, Moving, list[Moving]]:
     """G, M and the argument of each call at some points of either half-plane, to the current precision."""
-    solver, bits, balls = _solver(node), ctx.prec - GUARD_BITS, Balls()
+    solver, bits, balls = spectrum(node).own_solver, ctx.prec - GUARD_BITS, Balls()
     below = np.array([bool(point.imag < 0) for point in points])
     upper = np.array([(point.conjugate() if flip else point).mid() for point, flip in zip(points, below)], object)
     found = solver.require(list(map(Point, upper)), bits, lambda _, own: missing(own.green, bits))

@@ -295,7 +295,7 @@ class Discrete(Node):
         return "fixed"
 
     def sized(self, size: int) -> Node:
-        ends = [int(round(total * size)) for total in accumulate(self.weights, initial=sp.S.Zero)]
+        ends = [round(total * size) for total in accumulate(self.weights, initial=sp.S.Zero)]
         rounded = tuple(sp.Rational(end - start, size) for start, end in pairwise(ends))
         return Discrete(self.values, rounded) if all(rounded) and rounded != self.weights else self
 

@@ -233,11 +233,13 @@ def sequence_formula(value: Callable[[sp.Expr], object], name: str) -> sp.Expr:
     On a symbol, Python's ``k == 0`` is simply false, and the case that it guards would be lost.
     """
     body, largest = function(value, name), arb(0)
-    for k in () if isinstance(value, sp.Lambda) else map(sp.Integer, range(_TRIED_INTEGERS)):
+    # sympy simplifies 12**(p/q) through an integer of p digits, so under a fractional exponent k is a float.
+    whole = all(c.is_Integer for power in body.atoms(sp.Pow) for c in power.exp.atoms(sp.Rational))
+    for k in () if isinstance(value, sp.Lambda) else range(_TRIED_INTEGERS):
         with precision(96), contextlib.suppress(ArithmeticError, TypeError, ValueError):
-            direct = expression(value(k), name)
+            direct = expression(value(sp.Integer(k) if whole else float(k)), name)
             symbols = sorted(direct.free_symbols | body.free_symbols - {X}, key=str)
-            known = {symbol: 1 / acb(j + 4).log() for j, symbol in enumerate(symbols)} | {X: acb(int(k))}
+            known = {symbol: 1 / acb(j + 4).log() for j, symbol in enumerate(symbols)} | {X: acb(k)}
             found, expected = ball(body, known), ball(direct, known)
             if abs(found - expected) > _SAME_ENTRY * (largest := largest.max(abs(expected).mid())):
                 break

@@ -115,10 +115,11 @@ def test_the_moments_and_the_tail_of_a_long_memory():
         ([1, *[0] * 400, 0.1], "limit is 300"),
         (sp.Symbol("k") ** -2, "Lambda"),
         (lambda k: 1.5 if k == 0 else 0.8**k, "k == 0 is false"),
+        (lambda k: 2 if abs(k) == 0 else (k + 3) ** Q(-9312345678901234, 10**16), "k == 0 is false"),
         (lambda k: {0: 1, 252: 0.4}.get(k, 0), "k == 0 is false"),
         (lambda k: sp.exp(-(k**2) / 400), "so smooth"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_refusal_names_its_cause(entries, words):
     with pytest.raises(frv.FrvError, match=words):

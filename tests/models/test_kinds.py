@@ -189,7 +189,10 @@ class Probe(Node):
 def test_the_equation_and_the_moments_go_with_the_relation(text):
     law = frv.parse(text)
     scale = float(spectrum(law._node).scale)
-    if "cauchy" not in text:
+    if "cauchy" in text or "stable" in text:
+        with pytest.raises(frv.InvalidInputError, match="does not exist"):
+            law.moments(2)
+    else:
         far = 1e5j * scale
         mean, square = (complex(moment.evalf(30)) for moment in law.moments(2))
         found = complex((sp.I * sp.Rational(repr(far.imag)) * law.green(far, dps=25) - 1).expand().evalf(25)) * far

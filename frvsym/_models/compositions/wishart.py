@@ -155,7 +155,7 @@ class Wishart(Pair):
         return *self.in_time, self.temporal, self.cross
 
     def sized(self, size: int) -> Node:
-        if (times := round(size / number(self.r))) < _FEWEST_TIMES:
+        if (times := int(round(size / self.r, 0))) < _FEWEST_TIMES:
             return self
         temporal = self.temporal if self.in_time else self.temporal.sized(times)
         found = Wishart(sp.Rational(size, times), self.cross.sized(size), temporal, self.in_time)

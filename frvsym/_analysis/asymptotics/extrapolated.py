@@ -61,9 +61,12 @@ class _Ansatz(NamedTuple):
     first: sp.Rational
     root: int
 
-    def coefficients(self, count: int, depth: int, bits: int) -> list[arb]:
-        """The first coefficients, to about ``bits`` beside the very first if the series converges at this depth."""
-        more = next(m for m in range(1, bits) if m * depth + _STEP * m * (m - 1) // 2 >= bits + 24) + 1
+    def coefficients(self, count: int, depth: int, bits: int, growth: int = 24) -> list[arb]:
+        """The first coefficients, to about ``bits`` beside the very first if the series converges at this depth.
+
+        There are enough points for later coefficients that are 2^growth times as large.
+        """
+        more = next(m for m in range(1, bits) if m * depth + _STEP * m * (m - 1) // 2 >= bits + growth) + 1
         depths = [depth + _STEP * j for j in reversed(range(count + more))]
         working = bits + 16 + sum(depths[1:count]) + 2 * count
         values = self.function([self.unit / 2 ** (own * self.root) for own in depths], working)
@@ -91,8 +94,8 @@ class _Ansatz(NamedTuple):
 
 def root_coefficient(function: Function, unit: sp.Rational, bits: int) -> arb:
     """The coefficient of √t in a function that is a power series in √t, to ``bits`` beside 1/√unit."""
-    for depth in _DEPTHS:
-        found = _Ansatz(function, unit, sp.S.Zero, 2).coefficients(2, depth, bits)[1]
+    for depth, growth in ((_DEPTHS[0], -_DEPTHS[0]), *((depth, 24) for depth in _DEPTHS)):
+        found = _Ansatz(function, unit, sp.S.Zero, 2).coefficients(2, depth, bits, growth)[1]
         with precision(bits + 32):
             if found.rad() < (1 + abs(found)) / 2**bits:
                 return found / ball(unit).real.sqrt()

@@ -27,11 +27,15 @@ from ..spectrum import spectrum
 from .ensembles import check, is_random
 from .two_point import GUARD_BITS, response
 
+#: Where the transforms are integrals, each further digit of the shift costs more than the p-value gains. It is then
+#: found to the first number of bits, and rounded to the second so that no trace of earlier calls stays in it.
+_INTEGRATED_BITS, _KEPT_BITS = 24, 40
 
-def _mean(node: Node, edge: Real, side: int, distances: Sequence[sp.Expr], bits: int) -> list[arb]:
+
+def _mean(node: Node, edge: Real, side: int, unit: sp.Expr, distances: Sequence[sp.Expr], bits: int) -> list[arb]:
     """The mean of Λ less log(t)/4 at these distances outside an edge, but for a constant."""
     # The derivatives of the solution lose the bits of the distance.
-    with precision(working := bits + 2 * GUARD_BITS + int(-sp.log(min(distances) / max(distances), 2)) + 48):
+    with precision(working := bits + GUARD_BITS + int(unit / min(distances)).bit_length()):
         ways = [accurate(t, working).real for t in distances]
         own = response(node, np.array([acb(beside(edge, side * t, working)) for t in ways], object))
         terms, factors = own.fixed(bits + 8)
@@ -53,11 +57,16 @@ def _shift(node: Node, edge: Real, side: int, bits: int) -> arb:
                         return _shift(part, end, -inward, bits) * slope / accurate(weight, bits + 32).real
     if node.ensemble == "blocks" or not is_random(node):
         return arb(0)
+    integrated = spectrum(node).own_solver.system.integrated
+    if integrated and bits != _INTEGRATED_BITS:
+        return _shift(node, edge, side, _INTEGRATED_BITS)
     with precision(64):
         unit = sp.Integer(2) ** int(size_at(node, edge).log_base(2).mid().floor().unique_fmpz())
-    slope = root_coefficient(functools.partial(_mean, node, edge, side), unit, bits)
+    slope = root_coefficient(functools.partial(_mean, node, edge, side, unit), unit, bits)
     with precision(bits + 32):
-        return slope / abs(at_edge(node, spectrum(node).solver, edge, side, steepness=True).ball(bits))
+        found = slope / abs(at_edge(node, spectrum(node).solver, edge, side, steepness=True).ball(bits + 32))
+    with precision(_KEPT_BITS):
+        return (+found).mid() if integrated else found
 
 
 def edge_shift(node: Node, edge: Real, bits: int) -> arb:

@@ -97,8 +97,12 @@ def releases():
         for call in ONCE_SLOW:
             before, (theirs, expected), after = (run(folder, call) for folder in (ROOT, old, ROOT))
             ours, difference = (before[0] + after[0]) / 2, np.abs(np.divide(after[1], expected) - 1).max()
-            assert difference < (1e-3 if "plot" in call else 1e-7 if "fit" in call else 1e-11), (call, difference)
-            row(f"`{call}`", f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}×", f"{difference:.0e}")
+            if "edge_pvalue" in call:  # Version 0.2.0 lacks the shift of the edge, and so has another value.
+                remark = "the shifted edge"
+            else:
+                assert difference < (1e-3 if "plot" in call else 1e-7 if "fit" in call else 1e-11), (call, difference)
+                remark = f"{difference:.0e}"
+            row(f"`{call}`", f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}×", remark)
 
 
 def stopped(text, question):

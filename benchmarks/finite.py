@@ -17,8 +17,8 @@ from common import table
 
 import frvsym as frv
 
-#: The matrices for each level. A share of 5% then has a standard error of 0.3, 0.5 and 0.7 points.
-EDGES, TESTS, FITS = 6000, 2000, 1000
+#: The matrices for each level. A share of 5% then has a standard error of 0.3, 0.5 and 0.9 points.
+EDGES, TESTS, FITS = 6000, 2000, 600
 MODELS = [
     "wishart(0.4)",
     "lagged_wishart(0.2)",

@@ -17,8 +17,8 @@ from common import table
 
 import frvsym as frv
 
-#: The matrices for each level. A share of 5% then has a standard error of 0.3, 0.5 and 0.9 points.
-EDGES, TESTS, FITS = 6000, 2000, 600
+#: The matrices for each level. A share of 5% then has a standard error of 0.3 and 0.5 points.
+EDGES, TESTS = 6000, 2000
 MODELS = [
     "wishart(0.4)",
     "lagged_wishart(0.2)",
@@ -68,7 +68,7 @@ def _shares(name):
     )
     samples = np.array(list(samples))
     tests = np.array([[law.fit_pvalue(own) for own in pair] for pair in samples[:TESTS]]).T
-    fits = [frv.fit(s * law, pair[k % 2]).pvalue for k, pair in enumerate(samples[:FITS])]
+    fits = [frv.fit(s * law, pair[k % 2]).pvalue for k, pair in enumerate(samples[:TESTS])]
     return [f"{np.mean(np.less(own, 0.05)):.1%}" for own in (*tests, fits, law.edge_pvalue(samples[:, 0, -1], 100))]
 
 

@@ -9,6 +9,7 @@ import sympy as sp
 from oracles import assert_digits, assert_equal_formulas
 
 import frvsym as frv
+from frvsym._data.fitting.uncertainty import Evidence, fitted_pvalue
 
 r, s, a, tau = sp.symbols("r s a tau", positive=True)
 Q = sp.Rational
@@ -180,6 +181,16 @@ def test_a_wrong_model_is_rejected():
         assert white.fit_pvalue(wrong) < 1e-3
     (remembering,) = spectra(1, [1], 1, True, n=200, times=400)
     assert white.fit_pvalue(remembering) < 1e-3 and frv.fit(s * white, remembering).pvalue < 1e-3
+
+
+def test_the_pvalue_of_a_fit_does_not_hang_on_the_error_of_its_values():
+    """Demeaning with a memory puts the fitted scale 2% low, which must not count as a misfit."""
+    for own in spectra(3, [1], 2, True):
+        result = frv.fit(s * frv.wishart(0.5, A=frv.exponential_decay(2)), own)
+        evidence = Evidence(*result._evidence)
+        for factor in (0.95, 1.08):
+            moved = fitted_pvalue(evidence._replace(best=factor * evidence.best), result.law, result.outliers)
+            assert moved == pytest.approx(result.pvalue, rel=0.1)
 
 
 @pytest.mark.slow

@@ -51,6 +51,16 @@ class Sample(NamedTuple):
     outliers: Sequence[float] = ()
 
 
+class Verdict(NamedTuple):
+    """The outcome of the test of a law whose parameters may have been fitted."""
+
+    pvalue: float
+    #: χ² of all the statistics, also of those that the parameters can move.
+    misfit: float
+    #: The change of the parameters that makes that least, to first order.
+    step: Array
+
+
 def _probes(node: Node, bulk: Array, extra: int) -> Array:
     """The points above the axis at which the resolvent is traced, with ``extra`` more for fitted parameters.
 
@@ -149,19 +159,10 @@ def _spiked(node: Node, points: Array, outliers: Sequence[float]) -> Array | int
     return ((1 - here[:, None] / there) / (points[:, None] - places)).prod(axis=1)
 
 
-def pvalue(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None = None, fitted: int = 0) -> float:
-    """The chance that real matrices of a numeric law fit it as poorly as a sample does.
-
-    If ``fitted`` parameters were taken from the sample, ``slopes`` gives G's derivatives by them, in columns.
-    """
-    check(node)
-    if not is_random(node) or not all(own.is_rational_function(X) for _, (own,) in blocks(node, X)):
-        raise InvalidInputError(
-            "the eigenvalues of this law do not fluctuate, or are mapped by a function that is not rational",
-            "test the law of the random matrix itself, such as a wishart, on eigenvalues that are not mapped",
-        )
+def _moments(node: Node, sample: Sample, probes: Array) -> tuple[Array, Array, Array]:
+    """The statistics less their mean; the shift of that mean by each way of demeaning, in rows; their covariance."""
     bulk, count, outliers = sample
-    probes, size = _probes(node, bulk, (fitted + 1) // 2), (len(bulk) + len(outliers)) // count
+    size = (len(bulk) + len(outliers)) // count
     law, steps = node.sized(size), probes.imag * _STEP
     with precision(_WORKING + int(math.log2(1 + np.abs(probes / probes.imag).max()))):
         centres, steps = (np.array([acb(x) for x in own.tolist()], object) for own in (probes, steps))
@@ -191,14 +192,33 @@ def pvalue(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None =
     covariance = np.block(
         [[(plain + mirrored).real, (plain - mirrored).imag], [(plain + mirrored).imag, (mirrored - plain).real]]
     )
-    deviations = np.sqrt(np.diag(covariance) / 2)
-    variances, axes = np.linalg.eigh((covariance + covariance.T) / 4 / deviations / deviations[:, None])
+    return residual, np.array(shifts), (covariance + covariance.T) / 4
+
+
+def verdict(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None = None, fitted: int = 0) -> Verdict:
+    """The chance that real matrices of a numeric law fit it as poorly as a sample does.
+
+    If ``fitted`` parameters were taken from the sample, ``slopes`` gives G's derivatives by them, in columns.
+    """
+    check(node)
+    if not is_random(node) or not all(own.is_rational_function(X) for _, (own,) in blocks(node, X)):
+        raise InvalidInputError(
+            "the eigenvalues of this law do not fluctuate, or are mapped by a function that is not rational",
+            "test the law of the random matrix itself, such as a wishart, on eigenvalues that are not mapped",
+        )
+    probes = _probes(node, sample.bulk, (fitted + 1) // 2)
+    residual, shifts, covariance = _moments(node, sample, probes)
+    deviations = np.sqrt(np.diag(covariance))
+    variances, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
     kept = variances > _RESOLVED * variances[-1]
     whitener = (axes[:, kept] / np.sqrt(variances[kept])).T / deviations
-    if slopes is not None:
-        moves = whitener @ _stacked(slopes(probes))
-        whitener = np.linalg.svd(moves / np.maximum(np.linalg.norm(moves, axis=0), 1e-300))[0][:, fitted:].T @ whitener
-    if not len(whitener):
+    if len(whitener) <= fitted:
         raise not_built("a fit of so many parameters to so plain a spectrum")
-    centres = np.array(shifts) @ whitener.T
-    return _tail(float(np.min(np.sum((whitener @ residual - centres) ** 2, axis=1))), centres)
+    moves = whitener @ _stacked(slopes(probes)) * len(sample.bulk) if slopes else np.zeros((len(whitener), 0))
+    lengths = np.maximum(np.linalg.norm(moves, axis=0), np.finfo(float).tiny)
+    unmoved = np.linalg.svd(moves / lengths)[0][:, fitted:]
+    misses = (residual - shifts) @ whitener.T
+    left = np.sum((misses @ unmoved) ** 2, axis=1)
+    miss = misses[left.argmin()]
+    step = np.linalg.lstsq(moves / lengths, miss)[0] / lengths
+    return Verdict(_tail(float(left.min()), shifts @ whitener.T @ unmoved), float(miss @ miss), step)

@@ -7,6 +7,7 @@ fit's own linearisation. An error is the root mean square of the result, bias in
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import sympy as sp
 
 from ..._analysis.fluctuations import goodness
 from ..._api.law import Law
+from ..._errors import FrvError
 from ..._numerics.arithmetic import Array
 from ..._progress import progress
 from ..._protocol.node import descendants
@@ -29,6 +31,8 @@ _SIZE, _ENTRIES = 120, 200_000
 _USUAL = 0.98
 #: The relative step for the derivatives in a test of the fit, whose error is then far below the smallest variance.
 _STEP = 1e-4
+#: A test is not made again so far from the fit, against the natural change of a symbol: the law is not linear there.
+_LONGEST_STEP = 0.5
 #: A bend of the law in a symbol is looked for in steps of this factor, and at most this many.
 _STRIDE, _STRIDES = 1.25, 24
 
@@ -90,26 +94,39 @@ def _stretch(misfit: Misfit, best: Array, move: Array, reading: Array) -> float:
     return np.inf
 
 
-@exclusive
-def fitted_pvalue(evidence: Evidence, fitted: Law, outliers: Array) -> float:
-    """The chance of so poor a fit, by the statistics that no change of the symbols can move."""
-    law, symbols, best, steps, bulk, samples = evidence
-    misfit = Misfit(law, symbols, bulk)
-    own = misfit.at(best)
+def _verdict(misfit: Misfit, values: Array, steps: Array, sample: goodness.Sample) -> goodness.Verdict:
+    """The test of the law with these values of its symbols, each of which is measured in its entry of ``steps``."""
+    law = misfit.at(values)
 
     def slopes(points: Array) -> Array:
         columns = []
         for shift in np.diag(steps * _STEP):
-            sides = [misfit.green(best + side * shift, points) for side in (1, -1)]
-            above, below = (own.green(points) if side is None else side for side in sides)
-            columns.append(above - below)
+            sides = [misfit.green(values + side * shift, points) for side in (1, -1)]
+            above, below = (law.green(points) if side is None else side for side in sides)
+            columns.append((above - below) / (_STEP * max(1, sum(side is not None for side in sides))))
         return np.column_stack(columns)
 
+    return goodness.verdict(law._node, sample, slopes, len(values))
+
+
+@exclusive
+def fitted_pvalue(evidence: Evidence, fitted: Law, outliers: Array) -> float:
+    """The chance of so poor a fit, by the statistics that no change of the symbols can move.
+
+    Which those are is known to first order only, and the fit is not where their χ² is least: for a demeaned sample
+    with a memory it is two standard errors away. So the test is made again after one Gauss-Newton step, if that helps.
+    """
+    law, symbols, best, steps, bulk, samples = evidence
+    misfit = Misfit(law, symbols, bulk)
+    own = misfit.at(best)
     # A spectrum far from 0 was fitted nearer to it, and its outliers were not moved.
     offset = 0.0 if own == fitted or not len(outliers) else float(fitted.quantile(0.49) - own.quantile(0.49))
-    return goodness.pvalue(
-        own._node, goodness.Sample(bulk, samples, (outliers - offset).tolist()), slopes, len(symbols)
-    )
+    sample = goodness.Sample(bulk, samples, (outliers - offset).tolist())
+    found = [_verdict(misfit, best, steps, sample)]
+    if np.abs(found[0].step).max() < _LONGEST_STEP:
+        with contextlib.suppress(FrvError):
+            found.append(_verdict(misfit, best + steps * found[0].step, steps, sample))
+    return min(found, key=lambda each: each.misfit).pvalue
 
 
 @exclusive

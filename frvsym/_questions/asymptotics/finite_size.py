@@ -54,7 +54,7 @@ def trace_covariance(law: Built, f: object, g: object, entries: object, dps: obj
 def fit_pvalue(law: Built, eigenvalues: object) -> float:
     """The chance of so poor a fit to the eigenvalues of one real matrix."""
     node, values = law._numeric("fit_pvalue"), read_eigenvalues(eigenvalues)
-    found = goodness.pvalue(node, goodness.Sample(values))
+    found = goodness.verdict(node, goodness.Sample(values)).pvalue
     if mass_at_zero(node) * len(values) > 1 and np.abs(values).min() > _BLURRED_ZERO * np.abs(values).max():
         warnings.warn("the law has zeros and the eigenvalues have none; if they were left out, add them", stacklevel=4)
     return found

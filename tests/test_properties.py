@@ -87,7 +87,7 @@ def test_the_closed_form_of_a_trace_holds_for_all_values(seed):
 
 
 @pytest.mark.sweep(2)
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 49, 71, 92])
 def test_the_error_of_an_expansion_is_its_next_term(seed):
     asymptotics.check_expansions(asymptotics.Singular(seed), seed)
 

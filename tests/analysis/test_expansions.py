@@ -87,6 +87,14 @@ def test_small_r_has_the_moments_of_any_matrix_in_time():
         assert_equal_formulas(low, (m1 - 2 * sp.sqrt(r * m2) + r * m3 / m2).xreplace(known))
 
 
+def test_long_roots_of_numbers_with_a_common_factor():
+    """One heavy weight w makes the eigenvalue r·w, and the weights have the tail w^(-1/g)."""
+    g, ratio, scale = 0.5425170068027211, 0.33, 0.0013825220745832126
+    found = (scale * frv.wishart(ratio, W=frv.power_weights(g))).expand_density(x, sp.oo, 3).evalf(30)
+    expected = (scale * ratio * (1 - g) / 1e9) ** (1 / g) / (g * ratio * 1e9)
+    assert float(found.subs(x, 1e9)) / expected == pytest.approx(1, rel=1e-9)
+
+
 def test_edges_that_end_or_are_infinite():
     assert frv.wishart(r).expand_support(r, 5) == [(1 - 2 * sp.sqrt(r) + r, 1 + 2 * sp.sqrt(r) + r)]
     assert (1 / frv.wishart(r)).expand_support(r, 2) == [(1 - 2 * sp.sqrt(r), 1 + 2 * sp.sqrt(r))]
@@ -103,6 +111,7 @@ def test_edges_that_end_or_are_infinite():
         (lambda: frv.projector(0.5).expand_density(x, 0), "only atoms"),
         (lambda: frv.log_weights(2).expand_density(x, sp.oo), "exponential"),
         (lambda: frv.student_weights(5).expand_density(x, 0), "exponential"),
+        (lambda: frv.wishart(2.6, C=frv.uniform(0.25, 3), W=frv.student_weights(6.4)).expand_density(x, 0), "exponent"),
         (lambda: frv.from_density(lambda y: -sp.log(y), 0, 1).expand_density(x, 0), "logarithm"),
         (lambda: frv.free_stable(1.5).expand_density(t, -sp.oo), "declared positive"),
         (lambda: (frv.discrete([-1, 1]) + frv.semicircle()).expand_density(t, 0), "declared positive"),

@@ -3,6 +3,7 @@
 For many, run ``python tests/helpers/asymptotics.py expansions|traces FIRST LAST``.
 """
 
+import itertools
 import sys
 
 import compositions
@@ -87,7 +88,14 @@ def check_expansions(draw, seed):
     for end, side in rng.sample(places, 2):
         depths = [sp.Integer(10) ** -power for power in (9, 16)]
         points = [-side * size / t if end.is_infinite else sp.Rational(end) + side * size * t for t in depths]
-        shorter, longer = (law.expand_density(x, float(end), terms).evalf(70) for terms in (count, count + 1))
+        try:
+            shorter, longer = (law.expand_density(x, float(end), terms).evalf(70) for terms in (count, count + 1))
+        except frv.NoClosedFormError as error:
+            if "faster than the power 40" not in str(error):
+                raise
+            halves = (law.density(sp.Rational(end) + side * size / 2**k, dps=DIGITS) for k in range(1, 40))
+            assert any(near < far / 2**40 for far, near in itertools.pairwise(halves))
+            continue
         values = ([own.subs(x, sp.Float(point, 90)).evalf(70) for point in points] for own in (shorter, longer))
         _follows(law.density(points, dps=DIGITS), *values)
     if seed % 2:

@@ -17,7 +17,7 @@ from flint import acb
 
 from ..._runtime.precision import precision, until_accurate
 from ..numbers.balls import ball, height, is_dear, resolution, to_fraction
-from ..numbers.long_powers import raised
+from ..numbers.long_powers import product, raised
 from ..polynomials.field import GrowingField, factor_list, tidy
 
 #: A coefficient is first evaluated to this many bits, which nearly always shows that it is not 0.
@@ -175,7 +175,7 @@ class Gauge:
         sizes, phase = self.polar(value, angle)
         # A sum in an exponent is split, so that powers of one base are seen to be related.
         powers = (raised(size, own) for size, power in sizes for own in sp.Add.make_args(sp.expand(power * exponent)))
-        return sp.Mul(*powers, *(sp.exp(sp.I * own) for own in sp.Add.make_args(sp.expand(phase * exponent))))
+        return product(*powers, *(sp.exp(sp.I * own) for own in sp.Add.make_args(sp.expand(phase * exponent))))
 
     def log(self, value: sp.Expr, angle: float) -> sp.Expr:
         """The logarithm of a coefficient whose argument is about ``angle``."""

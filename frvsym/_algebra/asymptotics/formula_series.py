@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
-import operator
 from collections.abc import Callable, Mapping
 
 import sympy as sp
@@ -14,7 +12,7 @@ from ..._errors import NoClosedFormError
 from ..polynomials.field import tidy
 from ..symbols import ExpTail, GammaTail, GaussTail, PowerTail, Radical, SelfComputing, Side, Special, X, spelled
 from .coefficients import Gauge
-from .power_sums import Exhausted, Factored, Powers, Series, total
+from .power_sums import Exhausted, Factored, Powers, Series, sum_of_products
 
 
 def _no_series(expr: sp.Expr) -> NoClosedFormError:
@@ -48,10 +46,8 @@ class Expander:
 
     def _expanded(self, expr: sp.Expr) -> Series:
         """The series of a formula that holds a variable, by its outermost operation."""
-        if expr.is_Add:
-            return total([self(arg) for arg in expr.args])
-        if expr.is_Mul:
-            return self._product(expr)
+        if expr.is_Add or expr.is_Mul:
+            return sum_of_products([self._factors(term) for term in sp.Add.make_args(expr)])
         if expr.is_Pow and expr.exp.has(*self._variables):
             return self(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
         if expr.is_Pow and expr.exp.is_Integer:
@@ -75,8 +71,10 @@ class Expander:
             return self(next(value for value, holds in expr.args if holds.xreplace(self.gauge.values)))
         return self._taylor(expr)
 
-    def _product(self, expr: sp.Mul) -> Series:
-        """The series of a product, in which gamma functions that grow must make a ratio that does so as a power."""
+    def _factors(self, expr: sp.Expr) -> list[Series]:
+        """The series of a product's factors. Gamma functions that grow must make a ratio that does so as a power."""
+        if not (expr.is_Mul and expr.has(*self._variables)):
+            return [self(expr)]
         powers = [factor.as_base_exp() for factor in expr.args]
         large = [(b, e) for b, e in powers if isinstance(b, sp.gamma) and self.trend(self(b.args[0])) > 0]
         parts = [self(factor) for factor, power in zip(expr.args, powers) if power not in large]
@@ -93,7 +91,7 @@ class Expander:
             exponent = Powers(self(place) ** -1).sum(stirling)
             parts.append(self.principal(self(place)).raised(tidy(sum(shift * power for shift, power in shifts))))
             parts.append(Powers(exponent).sum(lambda k: 1 / sp.factorial(k)))
-        return functools.reduce(operator.mul, parts)
+        return parts
 
     def _split(self, series: Series) -> tuple[sp.Expr, Powers]:
         """The limit of a bounded series, and the powers of the rest."""

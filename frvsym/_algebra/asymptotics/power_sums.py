@@ -183,6 +183,23 @@ def total(parts: Sequence[Series]) -> Series:
     return Series.of(gauge, (term for part in parts for term in part.terms), order)
 
 
+def sum_of_products(products: Sequence[Sequence[Series]]) -> Series:
+    """A sum of products of series, each multiplied out only as far as the least accurate one is known."""
+    gauge = products[0][0].gauge
+
+    def start(factors: Sequence[Series]) -> sp.Expr:
+        return functools.reduce(_plus, (own.start for own in factors), sp.S.Zero)
+
+    errors = (_plus(own.order, start([*row[:k], *row[k + 1 :]])) for row in products for k, own in enumerate(row))
+    order, parts = min(errors, key=gauge.rank), []
+    for row in (row for row in products if gauge.rank(start(row)) < gauge.rank(order)):
+        found = row[0]
+        for k, own in enumerate(row[1:], 2):
+            found = found.product(own, _plus(order, -start(row[k:])))
+        parts.append(found)
+    return total([Series(gauge, (), order), *parts])
+
+
 class Powers:
     """The powers of a series that tends to 0, as far as a function of it needs them."""
 

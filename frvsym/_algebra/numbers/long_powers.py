@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import sympy as sp
 
 from ..symbols import X
@@ -12,6 +14,24 @@ _LARGEST_PRIME = 2**15
 _PLAIN_ROOT = 100
 
 
+@lru_cache(maxsize=4096)
+def _prime_powers(base: sp.Rational, exponent: sp.Rational) -> tuple[sp.Expr, ...]:
+    """The powers of primes whose product is base**exponent. What is left after the small primes counts as one."""
+    return tuple(sp.Integer(p) ** (k * exponent) for p, k in sp.factorrat(base, limit=_LARGEST_PRIME).items())
+
+
+def by_primes(factor: sp.Expr) -> tuple[sp.Expr, ...]:
+    """A long root of a number as one for each of its primes; any other factor alone."""
+    if _is_fine(factor) and factor.base.is_Rational and factor.base > 0:
+        return _prime_powers(factor.base, factor.exp)
+    return (factor,)
+
+
+def product(*factors: sp.Expr) -> sp.Expr:
+    """The product of some expressions. sympy's own would take 2**e * 6**e for 12**e, and never finish that."""
+    return sp.Mul(*(own for factor in factors for part in sp.Mul.make_args(factor) for own in by_primes(part)))
+
+
 def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """The power base**exponent, with a positive rational factor of the base raised prime by prime.
 
@@ -20,8 +40,7 @@ def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     factor, rest = base.as_coeff_Mul(rational=True)
     if not (exponent.is_Rational and factor > 0):
         return base**exponent
-    primes = sp.factorrat(factor, limit=_LARGEST_PRIME).items()
-    return sp.Mul(rest**exponent, *(sp.Integer(p) ** (k * exponent) for p, k in primes))
+    return product(rest**exponent, *_prime_powers(factor, exponent))
 
 
 def _is_fine(part: sp.Basic) -> bool:

@@ -19,6 +19,7 @@ from ..._errors import TooLargeError
 from ..._runtime.precision import precision
 from ..._runtime.work import spend
 from ..numbers.balls import ball, height, is_dear, resolution, unsaturated
+from ..numbers.long_powers import by_primes, product
 from ..symbols import SelfComputing
 
 #: A ``Quotient``, or an ``fmpq`` in a field with no variables; or whatever else has the four operations.
@@ -198,6 +199,8 @@ class Field:
                 pending.extend(part.args)
             elif part.is_Pow and part.exp.is_Integer:
                 pending.append(part.base)
+            elif len(primes := by_primes(part)) > 1:
+                pending.extend(primes)
             elif part.is_Pow and part.exp.is_Rational:
                 pending.append(part.base)
                 powers.setdefault(part.base, set()).add(part.exp % 1)
@@ -221,8 +224,8 @@ class Field:
             while len(terms) > 1:  # In pairs, since adding to one long polynomial is quadratic.
                 terms = [sum(terms[i + 1 : i + 2], terms[i]) for i in range(0, len(terms), 2)]
             return terms[0]
-        if expr.is_Mul:
-            return reduce(lambda a, b: a * b, map(self, expr.args))
+        if len(factors := expr.args if expr.is_Mul else by_primes(expr)) > 1:
+            return reduce(operator.mul, map(self, factors))
         if expr.is_Pow and expr.exp.is_Rational:
             if abs(expr.exp) > _MAX_POWER:
                 raise TooLargeError(f"the power {expr.exp} is past the limit of {_MAX_POWER}", "use a lower one")
@@ -237,11 +240,15 @@ class Field:
                 return Quotient(self.ring.gen(index), self.ring.constant(1)) ** int(ratio / step)
         raise _Unknown(expr)
 
-    def expanded(self, polynomial: fmpq_mpoly) -> sp.Expr:
-        """A polynomial of the ring as a sympy sum of monomials."""
+    def expanded(self, polynomial: fmpq_mpoly, monomial: fmpq_mpoly | None = None) -> sp.Expr:
+        """A polynomial of the ring as a sympy sum of monomials, each divided by a ``monomial`` if there is one."""
+        ((below, scale),) = [((0,) * self.ring.nvars(), 1)] if monomial is None else monomial.terms()
         terms = (
-            (sp.Rational(int(c.p), int(c.q)), [_raised(v, int(k)) for v, k in zip(self.variables, powers) if k])
-            for powers, c in polynomial.terms()
+            (
+                sp.Rational(int(c.p), int(c.q)),
+                [_raised(v, int(k - j)) for v, k, j in zip(self.variables, powers, below) if k != j],
+            )
+            for powers, c in (polynomial / scale).terms()
         )
         if not self._inert:
             return sp.Add(*(sp.Mul(c, *factors) for c, factors in terms))
@@ -251,7 +258,7 @@ class Field:
         """A polynomial of the ring as a sympy product of powers of its irreducible factors."""
         content, factors = polynomial.factor()
         scale = sp.Rational(int(content.p), int(content.q))
-        return sp.Mul(scale, *(self.expanded(factor) ** int(power) for factor, power in factors))
+        return product(scale, *(self.expanded(factor) ** int(power) for factor, power in factors))
 
     def expr(self, element: Element) -> sp.Expr:
         """An element of the field as a sympy expression: expanded, or factored if its denominator is a sum."""
@@ -259,12 +266,9 @@ class Field:
             value = fmpq(element)
             return sp.Rational(int(value.p), int(value.q))
         spend(_TERM_COST * (len(element.top) + len(element.bottom)))
-        if element.bottom.is_one():
-            return self.expanded(element.top)
         if len(element.bottom) == 1:
-            scale = 1 / self.expanded(element.bottom)
-            return sp.Add(*(term * scale for term in sp.Add.make_args(self.expanded(element.top))))
-        return self.factored(element.top) / self.factored(element.bottom)
+            return self.expanded(element.top, element.bottom)
+        return product(self.factored(element.top), 1 / self.factored(element.bottom))
 
     def vanishes(self, element: Element) -> bool:
         """Whether an element is zero, counting relations between the constants."""
@@ -342,7 +346,9 @@ def factored(expr: sp.Expr) -> sp.Expr:
     """The expression as a product of powers of irreducible polynomials."""
     field = Field([expr])
     value = field(expr)
-    return field.factored(value.top) / field.factored(value.bottom) if field.variables and value else field.expr(value)
+    if field.variables and value:
+        return product(field.factored(value.top), 1 / field.factored(value.bottom))
+    return field.expr(value)
 
 
 def factor_list(expr: sp.Expr) -> list[sp.Expr]:

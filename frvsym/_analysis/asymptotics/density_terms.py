@@ -13,7 +13,7 @@ from flint import arb
 from ..._algebra.asymptotics.coefficients import Gauge
 from ..._algebra.asymptotics.power_sums import Series, Unsettled
 from ..._algebra.numbers.balls import magnitude, to_fraction
-from ..._errors import NoClosedFormError, TooLargeError
+from ..._errors import NoClosedFormError, NoConvergenceError, TooLargeError
 from ..._numerics.axis.reals import Real
 from ..._protocol.node import Node
 from ..._runtime.precision import precision
@@ -67,15 +67,18 @@ def _densities(node: Node, point: Real, side: int, distances: Sequence[sp.Expr],
     return spectrum(node).densities(places, bits)
 
 
-def _refuse_faint(node: Node, point: Real, side: int) -> None:
-    """Raise ``NoPower`` if the density falls more steeply than any power that a series is followed to."""
+def _refuse_faint(node: Node, point: Real, side: int, thorough: bool = False) -> None:
+    """Raise ``NoPower`` if the density falls more steeply than any power that a series is followed to.
+
+    The search ends where the slope stops rising, unless it is ``thorough``: the fall may start far nearer the point.
+    """
     unit, slopes = unit_beside(node, point), [0.0]
     level = functools.cache(lambda depth: magnitude(_densities(node, point, side, [unit / 2**depth], 16)[0]))
-    for far, near in itertools.pairwise(_PROBES):
+    for far, near in itertools.pairwise(range(1, _PROBES[-1]) if thorough else _PROBES):
         slopes.append((level(far) - level(near)) / (near - far))
         if slopes[-1] > 1.5 * MOST_POWERS:
             raise NoPower(f"falls faster than the power {MOST_POWERS} there, as an exponential does")
-        if near > _PROBES[3] and slopes[-1] < _STEADY * abs(slopes[-2]):
+        if not thorough and near > _PROBES[3] and slopes[-1] < _STEADY * abs(slopes[-2]):
             return
 
 
@@ -132,4 +135,8 @@ def computed_terms(node: Node, point: Real, side: int, count: int) -> list[Found
     if not point.smooth:
         _refuse_faint(node, point, side)
     bits = _ZERO_BITS + min(spectrum(node).solver.system.height, _MOST_HEIGHT)
-    return extrapolated(functools.partial(_densities, node, point, side), unit_beside(node, point), count, bits)
+    try:
+        return extrapolated(functools.partial(_densities, node, point, side), unit_beside(node, point), count, bits)
+    except (NoClosedFormError, NoConvergenceError):
+        _refuse_faint(node, point, side, thorough=True)
+        raise

@@ -27,6 +27,8 @@ Function = Callable[[Sequence[sp.Expr], int], Sequence[arb]]
 _DEPTHS = (12, 48, 192)
 #: Each point is this many halvings nearer than the one before.
 _STEP = 2
+#: Later coefficients may be this many bits larger than the first, as they are if another singular point is near.
+_GROWTH = 24
 #: The finest root of t that is tried, and that of the first exponent.
 _FINEST = 12
 #: A series is taken to have ended after this many coefficients that vanish.
@@ -61,7 +63,7 @@ class _Ansatz(NamedTuple):
     first: sp.Rational
     root: int
 
-    def coefficients(self, count: int, depth: int, bits: int, growth: int = 24) -> list[arb]:
+    def coefficients(self, count: int, depth: int, bits: int, growth: int = _GROWTH) -> list[arb]:
         """The first coefficients, to about ``bits`` beside the very first if the series converges at this depth.
 
         There are enough points for later coefficients that are 2^growth times as large.
@@ -94,7 +96,7 @@ class _Ansatz(NamedTuple):
 
 def root_coefficient(function: Function, unit: sp.Rational, bits: int) -> arb:
     """The coefficient of √t in a function that is a power series in √t, to ``bits`` beside 1/√unit."""
-    for depth, growth in ((_DEPTHS[0], -_DEPTHS[0]), *((depth, 24) for depth in _DEPTHS)):
+    for depth, growth in ((_DEPTHS[0], -_DEPTHS[0]), *((depth, _GROWTH) for depth in _DEPTHS)):
         found = _Ansatz(function, unit, sp.S.Zero, 2).coefficients(2, depth, bits, growth)[1]
         with precision(bits + 32):
             if found.rad() < (1 + abs(found)) / 2**bits:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
@@ -16,6 +17,7 @@ from .._numerics.axis.pieces import Piece
 from .._numerics.integrals.fourier import autocovariances
 from .._protocol.node import Node
 from .._protocol.sampler import Sampler, check_size
+from .._protocol.statements import Ensemble
 from .._runtime.precision import precision
 
 
@@ -89,9 +91,14 @@ def values_of(formula: sp.Expr, points: Array) -> Array:
         return np.array([float(function(acb(x)).real) for x in points.tolist()])
 
 
-def shares(weights: Array, size: int) -> Array:
+def shares(weights: Sequence[sp.Expr], size: int) -> list[int]:
     """Whole numbers in these proportions that add up to ``size``."""
-    return np.diff(np.round(np.cumsum([0, *weights]) * size)).astype(int)
+    return np.diff(np.round(np.cumsum([0, *map(number, weights)]) * size)).astype(int).tolist()
+
+
+def columns(r: sp.Expr, size: int) -> int:
+    """The number of columns T that brings size/T nearest to the ratio r."""
+    return max(1, round(size / number(r)))
 
 
 def toeplitz(first_row: Array) -> Array:
@@ -109,3 +116,15 @@ def by_quantiles(node: Node, size: int, sampler: Sampler) -> Array:
     """A diagonal sample of the law's quantiles at the levels (k + ½)/size, for a law with no natural matrix."""
     levels = (sp.Rational(2 * k + 1, 2 * size) for k in range(size))
     return sampler.fixed(node, size, lambda: [float(spectrum(node).measure.quantile(q, 24)) for q in levels])
+
+
+@dataclass(frozen=True)
+class Diagonal(Node):
+    """A law with no natural matrix, which is sampled as the fixed diagonal of its quantiles."""
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        return "fixed"
+
+    def sample(self, size: int, sampler: Sampler) -> Array:
+        return by_quantiles(self, size, sampler)

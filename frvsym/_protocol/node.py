@@ -310,7 +310,10 @@ class Node(Structure["Node"]):
         return sp.S.One
 
     def sized(self, size: int) -> Node:
-        """The law of the matrices that ``sample`` builds at this size, whose ratios and shares it must round."""
+        """The law of the matrices that ``sample`` builds at this size, whose ratios and shares it must round.
+
+        It is worked out in exact numbers, since ``edge_pvalue`` takes sizes that a double cannot hold.
+        """
         return self
 
     def sample(self, size: int, sampler: Sampler) -> Array:
@@ -318,7 +321,7 @@ class Node(Structure["Node"]):
 
         A kind must state this to be sampled. All randomness comes from the ``sampler``.
         """
-        raise NotImplementedError(f"{type(self).__name__} states no sample; by_quantiles serves if it has no matrix")
+        raise NotImplementedError(f"{type(self).__name__} states no sample; subclass Diagonal if it has no matrix")
 
     def sandwich(self, rows: Array, sampler: Sampler) -> Array:
         """The product rows · A · rowsᵀ for a fresh sample A. A kind may override it to avoid building A."""

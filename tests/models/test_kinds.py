@@ -65,7 +65,7 @@ LAWS = [
     " + gaussian('X', 0.5) @ gaussian('Y', 0.5).T + gaussian('Y', 0.5) @ gaussian('X', 0.5).T).law()",
 ]
 #: Bases that are never built, the one kind that has no numbers, and those that are not symmetric.
-WITHOUT_ROOTS = {"Pair", "Copies", "Explicit", "_KnownWeights", "Arbitrary", "Isotropic", "Lagged"}
+WITHOUT_ROOTS = {"Pair", "Copies", "Diagonal", "Explicit", "_KnownWeights", "Arbitrary", "Isotropic", "Lagged"}
 
 
 def _nodes(text):

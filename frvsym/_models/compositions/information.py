@@ -29,7 +29,7 @@ from ..._protocol.node import Link, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Implicit, larger, size_of
 from ..laws.elementary import IDENTITY
-from ..sampling import dense, number
+from ..sampling import columns, dense, number
 from .image import image
 from .mixture import dual
 from .quadrant import Quadrant
@@ -134,7 +134,7 @@ class InformationPlusNoise(Node):
         return direction == 1 or None
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        times = max(1, round(size / number(self.r)))
+        times = columns(self.r, size)
         rows, rank = sampler.gaussian(size, times) * np.sqrt(number(self.variance) / times), min(size, times)
         # S/√T has a column for each of the largest eigenvalues. X is isotropic, so any other S would do the same.
         values, vectors = np.linalg.eigh(dense(self.signal.sample(size, sampler)))

@@ -90,8 +90,8 @@ class Mixture(Node):
         return "blocks"
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        counts = shares(np.array([number(weight) for weight in self.weights]), size)
-        blocks = [block.sample(count, sampler) for block, count in zip(self.blocks, counts.tolist()) if count]
+        counts = shares(self.weights, size)
+        blocks = [block.sample(count, sampler) for block, count in zip(self.blocks, counts) if count]
         if all(block.ndim == 1 for block in blocks):
             return np.concatenate(blocks)
         matrix, start = np.zeros((size, size)), 0

@@ -32,7 +32,7 @@ from ..._protocol.node import Estimator, Node, Portrait, constant_value
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import larger, size_of, unless_zero
 from ..laws.elementary import IDENTITY, constant
-from ..sampling import conjugated, number, square_root
+from ..sampling import columns, conjugated, square_root
 from ..time.commuting import commuting_product
 from .free import Pair, Product, simplest_product
 from .image import image
@@ -182,7 +182,7 @@ def coloured(r: sp.Expr, covariances: Sequence[Node], size: int, sampler: Sample
 
     The rows are multiplied by a root of each of the auto-covariances in turn.
     """
-    rows = sampler.gaussian(size, times := max(1, round(size / number(r))))
+    rows = sampler.gaussian(size, times := columns(r, size))
     for covariance in covariances:
         root = _root(covariance, times, sampler)
         rows = rows * root if root.ndim == 1 else rows @ root.T

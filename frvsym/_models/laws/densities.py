@@ -26,7 +26,6 @@ from ..._analysis.exact_integrals import exact_spans, unit_of
 from ..._analysis.rational_moments import vouched
 from ..._analysis.transforms import confirmed
 from ..._errors import FrvError, InvalidInputError
-from ..._numerics.arithmetic import Array
 from ..._numerics.axis.pieces import KINKS, Piece, analytic_pieces, is_real
 from ..._numerics.axis.reals import Interval, Real, between, compare, distinct
 from ..._numerics.axis.zeros import is_zero, real_roots
@@ -36,10 +35,9 @@ from ..._numerics.kernels.cauchy import DOUBLE_BITS, CauchyIntegral
 from ..._numerics.solver.relation import KERNEL_G, KERNEL_M, Relation
 from ..._protocol.memoisation import memoised, memoised_moments
 from ..._protocol.node import Node, Portrait
-from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Ensemble, StatedDensity, Weighted, missing_moment, signed
+from ..._protocol.statements import StatedDensity, Weighted, missing_moment, signed
 from ..._runtime.precision import precision
-from ..sampling import by_quantiles
+from ..sampling import Diagonal
 from .families import family, log_slope
 
 #: The scale of an unbounded law is where this share of its mass is left outside.
@@ -121,7 +119,7 @@ def _turns(piece: Piece) -> list[Real]:
 
 
 @dataclass(frozen=True)
-class Density(Node):
+class Density(Diagonal):
     """The law whose density is a multiple of ``formula`` between two limits. Its G is found by quadrature."""
 
     rule = ("Transform of a density", r"M(z) = \int \rho(x) \frac{x}{z - x} \, dx")
@@ -278,13 +276,6 @@ class Density(Node):
         if self._green is not None:
             return z * self._green - 1
         return sp.Add(*(unevaluated(*part, unit_of(self), X) for part in self._integrands(sp.S.One))) / self._mass
-
-    @property
-    def ensemble(self) -> Ensemble | None:
-        return "fixed"
-
-    def sample(self, size: int, sampler: Sampler) -> Array:
-        return by_quantiles(self, size, sampler)
 
     @property
     def portrait(self) -> Portrait:

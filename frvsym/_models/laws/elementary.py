@@ -30,7 +30,7 @@ from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
 from ..._protocol.sampler import Sampler, check_size
 from ..._protocol.statements import Ensemble, all_of, missing_moment, signed, size_of
-from ..sampling import by_quantiles, number, shares
+from ..sampling import Diagonal, number, shares
 
 #: Up to this many atoms are written out as a formula, which is faster than a loop over them.
 _FEW_ATOMS = 6
@@ -49,7 +49,7 @@ def expanded_moments(moment: sp.Expr, order: int) -> list[sp.Expr]:
 
 
 @dataclass(frozen=True)
-class Explicit(Node):
+class Explicit(Diagonal):
     """A law on one interval. A subclass gives ``transforms`` and ``interval``, and gets the rest."""
 
     exact_ends = True
@@ -90,13 +90,6 @@ class Explicit(Node):
     def sign_hint(self, direction: int) -> bool | None:
         end = self.interval()[0 if direction > 0 else 1]
         return False if end.is_finite is False else signed(end, direction)
-
-    @property
-    def ensemble(self) -> Ensemble | None:
-        return "fixed"
-
-    def sample(self, size: int, sampler: Sampler) -> Array:
-        return by_quantiles(self, size, sampler)
 
 
 @dataclass(frozen=True)
@@ -300,8 +293,7 @@ class Discrete(Node):
         return Discrete(self.values, rounded) if all(rounded) and rounded != self.weights else self
 
     def sample(self, size: int, sampler: Sampler) -> Array:
-        counts = shares(np.array([number(weight) for weight in self.weights]), size)
-        return np.repeat([number(value) for value in self.values], counts)
+        return np.repeat([number(value) for value in self.values], shares(self.weights, size))
 
     @property
     def portrait(self) -> Portrait:

@@ -19,16 +19,14 @@ from ..._algebra.numbers.long_powers import raised
 from ..._algebra.polynomials.field import tidy
 from ..._algebra.symbols import G, Side, X, spelled, z
 from ..._errors import InvalidInputError
-from ..._numerics.arithmetic import Array
 from ..._numerics.axis.reals import Interval, Real
 from ..._numerics.solver.relation import Relation
 from ..._numerics.solver.rules import HalfPlane
 from ..._protocol import sources
 from ..._protocol.node import Node, Portrait
-from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Ensemble, Hints, Iteration, missing_moment
+from ..._protocol.statements import Hints, Iteration, missing_moment
 from ..compositions.image import image
-from ..sampling import by_quantiles
+from ..sampling import Diagonal
 from .elementary import Cauchy, Semicircle, constant
 
 _F = sp.Dummy("F")
@@ -56,7 +54,7 @@ def _check(alpha: sp.Expr, positivity: sp.Expr) -> None:
 
 
 @dataclass(frozen=True)
-class FreeStable(Node):
+class FreeStable(Diagonal):
     """The free stable law of the index ``alpha`` that has the mass ``positivity`` above 0."""
 
     regular_moments = False
@@ -161,13 +159,6 @@ class FreeStable(Node):
         if order >= missing:
             raise missing_moment(missing, f"the law has a heavy tail, with moments below order {self.alpha} only")
         return [sp.S.Zero] * order
-
-    @property
-    def ensemble(self) -> Ensemble | None:
-        return "fixed"
-
-    def sample(self, size: int, sampler: Sampler) -> Array:
-        return by_quantiles(self, size, sampler)
 
     @property
     def portrait(self) -> Portrait:

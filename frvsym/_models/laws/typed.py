@@ -20,16 +20,14 @@ from ..._analysis.closed_forms.atoms import typed_atoms
 from ..._analysis.minimal_polynomial import is_algebraic
 from ..._analysis.typed_equation import read_typed
 from ..._errors import FrvError, InvalidInputError
-from ..._numerics.arithmetic import Array
 from ..._numerics.axis.reals import Interval
 from ..._numerics.continuation.rewriting import upper_side
 from ..._numerics.solver.relation import Relation
 from ..._protocol.memoisation import memoised_moments
 from ..._protocol.node import Node, Portrait
-from ..._protocol.sampler import Sampler
-from ..._protocol.statements import Ensemble, Given
+from ..._protocol.statements import Given
 from ..compositions.mixture import mixture
-from ..sampling import by_quantiles
+from ..sampling import Diagonal
 from ..time.profiles import Untimed, single_valued
 from .elementary import constant
 
@@ -38,7 +36,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
-class Typed(Node):
+class Typed(Diagonal):
     """A law that is given by a user's equation in z and M or G, continued from its germ at infinity.
 
     For a transform, ``given`` names the variable that its formula gives. ``first_moments`` choose among the roots.
@@ -81,13 +79,6 @@ class Typed(Node):
 
     def candidate_atoms(self) -> Iterable[tuple[sp.Expr, sp.Expr]]:
         return read_typed(self).atoms() if self.numeric else typed_atoms(self)
-
-    @property
-    def ensemble(self) -> Ensemble | None:
-        return "fixed"
-
-    def sample(self, size: int, sampler: Sampler) -> Array:
-        return by_quantiles(self, size, sampler)
 
     @property
     def portrait(self) -> Portrait:

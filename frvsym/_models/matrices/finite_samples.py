@@ -104,7 +104,7 @@ class Samples(Walk[Array]):
         if isinstance(family, Joint):
             weights, points = zip(*(pair for pair in family.points() if sign(pair[0])))
             values = [number(term.formula.xreplace(point)) for point in points]
-            own = np.repeat(values, shares(np.array(list(map(number, weights))), size))
+            own = np.repeat(values, shares(weights, size))
         else:
             own = self._of_spectral(family, term.formula.xreplace({eigenvalue(family.name): X}), size)
         if (key := (family, Kind.ROTATION)) not in self._known:

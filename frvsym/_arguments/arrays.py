@@ -11,6 +11,8 @@ from .._numerics.arithmetic import Array
 from .._runtime.lock import exclusive
 from . import containers, exact
 
+#: Zeros that were computed in single precision are below this share of the largest eigenvalue.
+SINGLE_ZERO = 1e-5
 #: An imaginary part below this share of the largest eigenvalue is the rounding of a general eigenvalue routine.
 _ROUNDED_IMAGINARY = 1e-12
 

@@ -27,7 +27,7 @@ from ..atom_values import at_atom
 from ..spectrum import spectrum
 from . import chebyshev_series
 from .chebyshev_series import Cluster
-from .ensembles import SIMULATE, blocks, check, is_random, not_built
+from .ensembles import SIMULATE, UNBOUNDED, blocks, check, is_random, not_built
 from .two_point import GUARD_BITS, Response, logarithms, response
 
 #: The fewest and the most Chebyshev terms that go to the contour. The kernel costs the square of that.
@@ -202,7 +202,7 @@ def _parts(node: Node, *functions: sp.Expr) -> list[tuple[Node, list[sp.Expr]]]:
         if part.ensemble == "fixed" and spectrum(part).bands:
             chebyshev_series.clusters(spectrum(part).bands, own, _MARGIN_BITS)
     if any(end.infinite for part, _ in found for end in spectrum(part).ends):
-        raise not_built("an unbounded spectrum, whose largest eigenvalues grow with N")
+        raise not_built(UNBOUNDED)
     return [(part, own) for part, own in found if part.ensemble != "fixed"]
 
 

@@ -29,6 +29,7 @@ from ..regimes import generic_instance
 from ..spectrum import spectrum
 
 SIMULATE = "simulate it with sample_eigenvalues"
+UNBOUNDED = "an unbounded spectrum, whose largest eigenvalues grow with N"
 #: A product of Toeplitz matrices needs one that is banded, with at most this many diagonals on each side.
 MAX_BAND = 32
 
@@ -130,7 +131,7 @@ def _check_fixed(node: Node) -> None:
         return
     found = spectrum(generic_instance(node)[1])
     if any(end.infinite for end in found.ends):
-        raise not_built("an unbounded spectrum, whose largest eigenvalues grow with N")
+        raise not_built(UNBOUNDED)
     if node.timing is None and len(found.bands) + len(found.atoms) > 1:
         raise InvalidInputError(
             "a fixed matrix whose law has a gap is sampled by quantiles, whose count on each side varies with N by "
@@ -157,7 +158,7 @@ def check(node: Node, outermost: bool = True) -> None:
             if not (outermost or share.formula.is_rational_function(X) or share.node.ensemble == "fixed"):
                 raise not_built("a function that is not rational of a random or Toeplitz matrix, inside a composition")
         if not (outermost or node.unspecified) and any(x.infinite for x in spectrum(generic_instance(node)[1]).ends):
-            raise not_built("an unbounded spectrum, whose largest eigenvalues grow with N")
+            raise not_built(UNBOUNDED)
     elif node.ensemble == "rotated":
         for part in (*filter(None, operands(node)), *(node.estimator.factors if node.estimator else ())):
             check(part, outermost=False)

@@ -13,7 +13,7 @@ import sympy as sp
 from ..._api.complex_law import ComplexLaw
 from ..._api.law import Law
 from ..._arguments import containers, exact
-from ..._arguments.arrays import read_eigenvalues
+from ..._arguments.arrays import SINGLE_ZERO, read_eigenvalues
 from ..._errors import InvalidInputError, NoConvergenceError
 from ..._models.sampling import snapped
 from ..._numerics.arithmetic import Array
@@ -22,7 +22,7 @@ from ..._runtime.lock import exclusive
 from . import equivalents
 from .misfit import Misfit
 from .search import Search
-from .stray_eigenvalues import SINGLE_ZERO, outside, set_aside
+from .stray_eigenvalues import outside, set_aside
 from .summary import Fit
 from .uncertainty import Evidence
 

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ..._api.law import Law
+from ..._arguments.arrays import SINGLE_ZERO
 from ..._numerics.arithmetic import Array
 
 #: The eigenvalues that are expected within one margin of an edge.
@@ -19,8 +20,6 @@ _EXPECTED = 3
 _FIT_ERROR = 6
 #: An atom's margin is this many times the median distance of its eigenvalues: five deviations, if they are Gaussian.
 _SCATTER = 8
-#: Zeros that were computed in single precision are below this share of the largest eigenvalue.
-SINGLE_ZERO = 1e-5
 #: Any other eigenvalue is taken to be exact to this share of the largest.
 _ROUNDING = 1e-9
 #: If more than this share is outside, the law is wrong for the data, and the distance must be left to show it.

@@ -14,14 +14,11 @@ from ..._analysis.fluctuations import contours, goodness, polynomial_traces
 from ..._analysis.spectrum import mass_at_zero
 from ..._analysis.typed_equation import audit
 from ..._arguments import exact
-from ..._arguments.arrays import read_eigenvalues
+from ..._arguments.arrays import SINGLE_ZERO, read_eigenvalues
 from ..._protocol.recipe import Built
 from ..chunks import Answer
 from ..formulas import refusing, unified
 from ..symbolic import readable
-
-#: A zero that was computed in single precision is below this share of the largest eigenvalue.
-_BLURRED_ZERO = 1e-5
 
 
 def _answer(
@@ -55,6 +52,6 @@ def fit_pvalue(law: Built, eigenvalues: object) -> float:
     """The chance of so poor a fit to the eigenvalues of one real matrix."""
     node, values = law._numeric("fit_pvalue"), read_eigenvalues(eigenvalues)
     found = goodness.verdict(node, goodness.Sample(values)).pvalue
-    if mass_at_zero(node) * len(values) > 1 and np.abs(values).min() > _BLURRED_ZERO * np.abs(values).max():
+    if mass_at_zero(node) * len(values) > 1 and np.abs(values).min() > SINGLE_ZERO * np.abs(values).max():
         warnings.warn("the law has zeros and the eigenvalues have none; if they were left out, add them", stacklevel=4)
     return found

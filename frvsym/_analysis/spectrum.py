@@ -122,7 +122,8 @@ class Spectrum:
             reach, bounded = better()
         outlines = [inner.outline() for inner in self._ingredients]
         landmarks, atoms = [place for place, _ in self._landmarks], [Real(position) for position in self.atoms]
-        pieces = find_support(self.solver, outlines, landmarks, reach, bounded, atoms, care).pieces
+        tails = [side for side in (-1, 1) if not (bounded or certain(self._solved, -side))]
+        pieces = find_support(self.solver, outlines, landmarks, reach, bounded, atoms, care, tails).pieces
         order = self._solved.hints.order_at_zero
         return [(Real(sp.S.Zero, order=order) if order and low.exact == 0 else low, high) for low, high in pieces]
 

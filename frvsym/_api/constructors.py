@@ -426,10 +426,10 @@ def autocovariance(entries: object) -> Law:
     if callable(entries) and not isinstance(entries, sp.Symbol):
         body = exact.sequence_formula(entries, "entries")
         return Law._make(lambda: autocovariances.from_formula(body), "autocovariance", sp.Lambda(X, body))
-    if isinstance(entries, sp.Expr):
+    if isinstance(entries, sp.Expr | str):
         raise InvalidInputError(
             "entries must be a list or a function of the lag, but it is an expression",
-            "give sympy.Lambda(k, expression), which says which symbol is the lag",
+            "give lambda k: ..., or sympy.Lambda(k, expression), which says which symbol is the lag",
         )
     values = exact.parameters(entries, "entries")
     return Law._make(lambda: autocovariances.from_entries(values), "autocovariance", values)

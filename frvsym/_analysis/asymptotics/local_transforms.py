@@ -114,7 +114,7 @@ def _of_density(node: Node, place: sp.Expr, approach: Approach) -> Series:
         density, terms = density.cut(next((term.exponent for term in density.terms if term.logs), sp.oo)), []
         for e, _, size in density.terms:
             if e.is_Integer:
-                terms += [(e, 1, side ** (e + 1) * size), (e, 0, -sp.I * sp.pi * size * (side > 0))]
+                terms += [(e, 1, side ** (e + 1) * size), (e, 0, -sp.I * sp.pi * size * int(side > 0))]
             else:
                 terms += [
                     (

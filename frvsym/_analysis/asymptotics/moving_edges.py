@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -127,20 +128,48 @@ def _as_formula(found: Series, s: sp.Expr) -> sp.Expr:
     return sp.Add(*(size * s**power * sp.log(s) ** logs for power, logs, size in found.terms), rest)
 
 
-def _inverse_transform(node: Node, name: str, way: Shrinking, gauge: Gauge) -> sp.Expr:
-    """An operand's B or N as a formula in z: a closed one that has no branch to choose, or else its series near 0."""
-    if not node.unspecified and (way.symbol in node.symbols or constant_value(node) is not None):
-        if has_radicals(form := closed_form(node, name)):
-            raise NoClosedFormError("an inverse transform has several branches")
-        return form
-    if (far := _with_tail(node, name, way, gauge)) is not None:
-        return _as_formula(inverted(far, Series.monomial(gauge, 1, 1)).raised(sp.S.NegativeOne) * -1, -z)
-    moments = _moments(node, way, gauge)
+def _closed_transform(node: Node, name: str) -> sp.Expr:
+    """An operand's B or N as a closed formula in z. Raises unless it has one with no branch to choose."""
+    if node.unspecified or has_radicals(form := closed_form(node, name)):
+        raise NoClosedFormError("an inverse transform has several branches")
+    return form
+
+
+def _from_moments(moments: list[sp.Expr], name: str, gauge: Gauge) -> sp.Expr:
+    """The series of B or N near 0, as a formula in z, for a law with these first moments."""
     if name == "N" and gauge.vanishes(moments[0]):
         raise NoClosedFormError("an operand has the mean 0")
     terms = series.exactly(series.inverse_s if name == "N" else series.cumulants, moments)
     total = sp.Add(*(term * z**k for k, term in enumerate(terms)))
     return total * (1 + z) / z if name == "N" else total + 1 / z
+
+
+def _inverse_transform(node: Node, name: str, way: Shrinking, gauge: Gauge) -> sp.Expr:
+    """An operand's B or N as a formula in z: a closed one if it changes with the symbol, or else its series near 0."""
+    if not node.unspecified and (way.symbol in node.symbols or constant_value(node) is not None):
+        return _closed_transform(node, name)
+    if (far := _with_tail(node, name, way, gauge)) is not None:
+        return _as_formula(inverted(far, Series.monomial(gauge, 1, 1)).raised(sp.S.NegativeOne) * -1, -z)
+    return _from_moments(_moments(node, way, gauge), name, gauge)
+
+
+def _rescaled(node: Node, way: Shrinking) -> Share | None:
+    """An operand as a multiple of a law without the symbol, perhaps shifted; None unless the symbol is in it so."""
+    if way.symbol not in node.symbols or len(shares := node.images or ()) != 1 or way.symbol in shares[0].node.symbols:
+        return None
+    return None if shares[0].formula.diff(X).has(X) else shares[0]
+
+
+def _perturbing(node: Node, name: str, way: Shrinking, gauge: Gauge) -> sp.Expr:
+    """An operand's B or N where one is a perturbation, as in A + εB or A(1 + εB): that one by the series of its B."""
+    if (share := _rescaled(node, way)) is None:
+        return _closed_transform(node, name)
+    slope, shift = share.formula.diff(X), share.formula.xreplace({X: sp.S.Zero})
+    if name == "B":
+        return shift + slope * _inverse_transform(share.node, name, way, gauge).xreplace({z: slope * z})
+    inner = [sp.S.One, *_moments(share.node, way, gauge)]
+    powers = (sp.Poly((shift + slope * X) ** k, X).terms() for k in range(1, len(inner)))
+    return _from_moments([sp.Add(*(size * inner[j] for (j,), size in own)) for own in powers], name, gauge)
 
 
 def _cancelled(formula: sp.Expr) -> sp.Expr:
@@ -161,8 +190,13 @@ def _at_turn(node: Node, solver: Solver, edge: Real, side: int, bits: int) -> Re
     return Real(lambda _: found)
 
 
-def _turning_value(node: Node, index: int, free: int | None, way: Shrinking, gauge: Gauge) -> Series:
-    """A composition's edge as a critical value of z, in the argument of the operand ``free`` or in the transform."""
+def _turning_value(
+    node: Node, index: int, free: int | None, way: Shrinking, gauge: Gauge, inverse_of: Callable[..., sp.Expr]
+) -> Series:
+    """A composition's edge as a critical value of z, in the argument of the operand ``free`` or in the transform.
+
+    ``inverse_of`` gives the inverse transforms of the other operands.
+    """
     inverse, edge, limits = node.inverse, way.edge(node, index), []
     assert inverse is not None
     own = [way.at(node, place) for place in way.places]
@@ -188,7 +222,7 @@ def _turning_value(node: Node, index: int, free: int | None, way: Shrinking, gau
         limits = [x for x in places if not x.has(way.symbol)]
     names = [unknown if k == free else sp.Dummy() for k in range(len(inverse.operands))]
     forms = {
-        name: _inverse_transform(part, inverse.name, way, gauge).xreplace({z: argument})
+        name: inverse_of(part, inverse.name, way, gauge).xreplace({z: argument})
         for name, (part, argument) in zip(names, inverse.operands)
         if name != unknown
     }
@@ -241,7 +275,11 @@ def _ways(node: Node, index: int, way: Shrinking, gauge: Gauge) -> Iterator[Call
     if node.inverse and edge[1].smooth:
         varying = [k for k, (part, _) in enumerate(node.inverse.operands) if constant_value(part) is None]
         options = (*varying[::-1], None)
-        yield from (functools.partial(_turning_value, node, index, free, way, gauge) for free in options)
+        perturbed = any(_rescaled(part, way) for part, _ in node.inverse.operands)
+        for rule, free in itertools.product(
+            [*[_perturbing] * perturbed, _inverse_transform], options[:: -1 if perturbed else 1]
+        ):
+            yield functools.partial(_turning_value, node, index, free, way, gauge, rule)
     if not node.unspecified and is_algebraic(node) and (is_small(node) or len(node.symbols) > 1):
         yield functools.partial(_discriminant_root, node, index, way, gauge)
 

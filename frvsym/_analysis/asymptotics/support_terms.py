@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
 import sympy as sp
 from flint import arb
 
@@ -15,6 +17,7 @@ from ..._algebra.asymptotics.power_sums import Series, Unsettled
 from ..._errors import NoClosedFormError, TooLargeError
 from ..._numerics.axis.reals import ZERO, Real, compare
 from ..._protocol.node import Node
+from ..._runtime.precision import precision
 from .extrapolated import Found, extrapolated
 from .moving_edges import Shrinking, edge_series
 from .neighbourhoods import first_powers, follows, lengthened, needed_bits
@@ -23,6 +26,10 @@ from .neighbourhoods import first_powers, follows, lengthened, needed_bits
 DEPTHS = (12, 40, 150)
 #: An extrapolated coefficient counts as 0 this many bits below the first.
 _ZERO_BITS = 80
+#: Halvings at which the extrapolation solves the law anyway.
+_PROBES = range(14, 55, 8)
+#: From one to the next, the drift of an exponent falls by 1/4 or less with a fourth root, and 2/3 with a logarithm.
+_SLOW = 0.55
 
 #: An edge as its exact series, as terms with numbers for their coefficients, or as ±∞.
 Edge: TypeAlias = Series | list[Found] | sp.Expr
@@ -47,6 +54,15 @@ def _exact(node: Node, index: int, way: Shrinking, count: int) -> Series:
     raise Unsettled
 
 
+def _has_logarithm(values: Sequence[arb]) -> bool:
+    """Whether the exponent by which an edge moves between the ``_PROBES`` settles as slowly as a logarithm makes it."""
+    with precision(4 * _ZERO_BITS):
+        steps = [abs(b - a).log() for a, b in itertools.pairwise(values)]
+        bends = np.diff(np.array(steps, object), 2)
+        earlier, later = (b / a for a, b in itertools.pairwise(bends))
+        return bool(0 < earlier < later < 1 and later > _SLOW)
+
+
 def _computed(node: Node, index: int, way: Shrinking, count: int) -> list[Found]:
     """The first terms of one finite edge, as numbers."""
     total = len(way.ends(node, way.places[1]))
@@ -58,6 +74,9 @@ def _computed(node: Node, index: int, way: Shrinking, count: int) -> list[Found]
             raise Unsettled
         return [way.ends(node, place)[index].ball(bits) for place in places]
 
+    with contextlib.suppress(Unsettled):
+        if _has_logarithm(edge([sp.Rational(1, 2**depth) for depth in _PROBES], 2 * _ZERO_BITS)):
+            raise NoClosedFormError("it moves as a power times a power of a logarithm")
     return extrapolated(edge, sp.S.One, count, _ZERO_BITS, root=2, depths=(5, 20))
 
 

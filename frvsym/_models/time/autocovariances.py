@@ -7,6 +7,7 @@ Any other term is a ``FourierSum``, at a shifted frequency if it has a wave as a
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ from ..._algebra.numbers.long_powers import put
 from ..._algebra.polynomials.field import coefficients, tidy, vanishes
 from ..._algebra.symbols import X
 from ..._analysis.spectrum import definite
+from ..._arguments import exact
 from ..._errors import InvalidInputError, NoClosedFormError, TooLargeError
 from ..._numerics.arithmetic import Array
 from ..._numerics.axis.pieces import KINKS, critical, monotone_pieces, resolved
@@ -39,6 +41,8 @@ from .stationary import MAX_FREQUENCY, power_spectrum, stationary
 
 #: Enough bits to tell a number from 0.
 _ROUGH_BITS = 24
+#: A few operations on floats are off by less than this share. A fraction is simple up to this denominator.
+_ROUNDING, _SIMPLE = 1e-15, 10**5
 
 
 def _entry(formula: sp.Expr, lag: int) -> sp.Expr:
@@ -129,7 +133,8 @@ def _no_decay(term: sp.Expr) -> InvalidInputError:
     """The error for a term of an auto-covariance that does not tend to 0."""
     return InvalidInputError(
         f"the auto-covariance must fall to 0 with the lag, and its term {term.xreplace({X: sp.Symbol('k')})} does not",
-        "leave that term out: a constant or a pure wave has finite rank, and does not change the spectrum",
+        "check its parameters: aᵏ needs |a| < 1, and fractional noise H < 1. A constant or a pure wave that is added "
+        "to the rest has finite rank, and can be left out",
     )
 
 
@@ -245,6 +250,20 @@ def _require_variance(value: sp.Expr) -> None:
         )
 
 
+def _meant(entries: Sequence[sp.Expr]) -> Iterator[Sequence[sp.Expr]]:
+    """Some entries; and if they are floats, what may have been meant by them where their symbol touches 0.
+
+    Rounding takes such a symbol below 0, as for the triangle 1 - k/q of overlapping returns. The ratios to A(0) may be
+    simple fractions, and else A(0) is raised by the rounding of the sum.
+    """
+    yield entries
+    if all(own.is_Rational and math.isfinite(own) and exact.number(float(own), "entries") == own for own in entries):
+        ratios = [(own / entries[0]).limit_denominator(_SIMPLE) for own in entries]
+        if all(abs(ratio * entries[0] - own) < _ROUNDING * entries[0] for ratio, own in zip(ratios, entries)):
+            yield [ratio * entries[0] for ratio in ratios]
+        yield [exact.number(float(entries[0] + _ROUNDING * sum(map(abs, entries))), "entries"), *entries[1:]]
+
+
 def from_entries(entries: Sequence[sp.Expr]) -> Node:
     """The node of the auto-covariance with these entries from lag 0 on, and zeros after them."""
     if not entries:
@@ -254,8 +273,11 @@ def from_entries(entries: Sequence[sp.Expr]) -> Node:
             f"the list reaches the lag {last}, and the limit is {MAX_FREQUENCY}", "give a formula in the lag instead"
         )
     _require_variance(entries[0])
-    symbol = _recursive_symbol(entries[: last + 1], sp.S.Zero, [sp.S.One])
-    return _checked(stationary(symbol, (), covariance=True), symbol)
+    for own in _meant(entries[: last + 1]):
+        node = stationary(symbol := _recursive_symbol(own, sp.S.Zero, [sp.S.One]), (), covariance=True)
+        if not node.numeric or definite(node):
+            break
+    return _checked(node, symbol)
 
 
 def from_formula(entries: sp.Expr) -> Node:

@@ -21,7 +21,8 @@ Anchor = tuple[acb, list[acb]]
 
 #: In units of the spectrum's scale: outside it, and off the imaginary axis, where symmetric laws have coincidences.
 _DIRECTION = 0.1372 + 1.25j
-#: The scale is only roughly known, so a failure is tried again this many times further out, at a higher precision.
+#: The scale is only roughly known, so a failure is tried again further out, at a higher precision. The first step
+#: is this factor, and each later one the square of the last: with an infinite mean the scale can be far off.
 _FURTHER, _ATTEMPTS = 16, 8
 #: The first precision, beyond what the law's numbers take, and the accuracy that a start needs where much cancels.
 _BITS, _ACCURACY = 96, 128
@@ -40,7 +41,7 @@ def find_anchor(system: System, scale: Callable[[], arb], ingredients: Ingredien
     for attempt in range(_ATTEMPTS):
         bits = _INTEGRAL_BITS if system.integrated and not attempt else (_BITS + 2 * system.height) * (1 + attempt)
         with precision(bits), np.errstate(all="ignore"):
-            point = (acb(_DIRECTION) * scale() * _FURTHER**attempt).mid()
+            point = (acb(_DIRECTION) * scale() * _FURTHER ** (2**attempt - 1)).mid()
             unknowns = (_together(system, point) or _outside_in(system, point, ingredients)) if system.size else []
         if unknowns is not None:
             return point, unknowns

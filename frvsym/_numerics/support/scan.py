@@ -18,7 +18,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,8 @@ _FURTHER = 3
 _SEED_MARGIN, _SEED_GROWTH = 0.002, 1.7
 #: A guessed edge is only good to about this share of the reach, and guesses of more bands than this are mostly noise.
 _LEAST_SEED_MARGIN, _SEEDED_BANDS = 1e-7, 16
+#: A tail that starts beyond the reach is looked for until no more than this mass can be left there.
+_LEAST_MASS = 2.0**-30
 
 
 class Support(NamedTuple):
@@ -168,6 +170,20 @@ class _Scan(Prober):
                 break
         return mark
 
+    def toward_tail(self, last: Sample) -> list[Sample]:
+        """Samples further out than the ``last``, up to one in a tail that starts there; empty if there is no such.
+
+        Where the mean is infinite, a sum or an estimator can move all its mass far beyond its ingredients' edges. Mass
+        beyond a point shows there as a negative M.
+        """
+        found = [last]
+        while not found[-1].inside:
+            with precision(self.bits):
+                if not found[-1].solution.green.real * found[-1].x - 1 < -_LEAST_MASS:
+                    return []
+            found += self.probe([found[-1].x * 4 ** (2 ** len(found))])
+        return found[1:]
+
     def stretches(
         self, landmarks: Sequence[Real], atoms: Sequence[Real], reach: fmpq, bounded: bool
     ) -> tuple[list[list[fmpq]], list[Real]]:
@@ -211,16 +227,22 @@ def find_support(
     bounded: bool,
     atoms: Sequence[Real],
     care: int = 1,
+    tails: Collection[int] = (),
 ) -> Support:
     """The support of a composition, from the bands and atoms of its ingredients.
 
     ``landmarks`` are the points that may be atoms or hard edges, and ``atoms`` those known to be. Nothing but an
-    unbounded tail may lie beyond ``reach``. With no ingredients, the samples lie ``care`` times closer than is usual.
+    unbounded tail may lie beyond ``reach``, and on the sides ±1 in ``tails`` it may start far beyond. With no
+    ingredients, the samples lie ``care`` times closer than is usual.
     """
     ends = Ends(scan := _Scan(solver, ingredients, care))
     groups, singular = scan.stretches(landmarks, atoms, to_fraction(reach), bounded)
     found = iter(scan.probe([x for group in groups for x in group]))
     chains = [[next(found) for _ in group] for group in groups]
+    if -1 in tails:
+        chains[0][:0] = scan.toward_tail(chains[0][0])[::-1]
+    if 1 in tails:
+        chains[-1] += scan.toward_tail(chains[-1][-1])
     # An event is a place where the support starts, stops or is singular: its position, and what follows it.
     events = [
         (a[-1].x, scan.with_order(mark, a[-1], b[0]), b[0].inside)

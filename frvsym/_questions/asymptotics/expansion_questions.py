@@ -118,10 +118,14 @@ def _no_edge(node: Node, at: sp.Expr, values: Values) -> InvalidInputError:
     edges = ", ".join(f"{float(knot):.12g}" for knot in _knots(node))
     if not edges:
         return InvalidInputError("this law has only atoms, and no density to expand", "use atoms")
+    if any(not compare(Real(x), Real(at_values(at, values))) for x in spectrum(node).atoms):
+        where += ", but an atom outside it"
+    elif at.is_infinite:
+        where += ", which is bounded on that side"
     shown = at if at.free_symbols or at.is_infinite else f"{float(at):.12g}"
     return InvalidInputError(
-        f"at = {shown} is not an edge of the support{where}, whose edges and cusps are {edges}",
-        "give one of those, as support returns it; inside a band use density",
+        f"at = {shown} is not an edge of the support{where}; the edges and cusps are {edges}",
+        "give one of those, as support returns it" + "; inside a band use density" * (not at.is_infinite),
     )
 
 

@@ -87,6 +87,25 @@ def test_small_r_has_the_moments_of_any_matrix_in_time():
         assert_equal_formulas(low, (m1 - 2 * sp.sqrt(r * m2) + r * m3 / m2).xreplace(known))
 
 
+def test_a_perturbation_moves_an_edge_by_its_cumulants():
+    """At second order the variance enters times G at the edge, or in a product times z·M."""
+    m1, m2 = frv.arbitrary("B").moments(2)
+    ((low, high),) = (frv.semicircle() + s * frv.arbitrary("B")).expand_support(s)
+    assert_equal_formulas(low, -2 + m1 * s - (m2 - m1**2) * s**2)
+    assert_equal_formulas(high, 2 + m1 * s + (m2 - m1**2) * s**2)
+    ((_, high),) = frv.wishart(r, C=1 + s * frv.uniform(-1, 1)).expand_support(s, 2)
+    assert_equal_formulas(high, (1 + sp.sqrt(r)) ** 2 * (1 + s**2 / 3 / sp.sqrt(r)))
+    # Beside a flat edge G is a logarithm, so z = s/2 - d + (s²/12) log d turns at d = s²/12.
+    ((low, _),) = (frv.uniform(0, 1) + s * frv.uniform(0, 1)).expand_support(s, 2)
+    assert_equal_formulas(low, s / 2 + s**2 * (sp.log(s**2 / 12) - 1) / 12)
+
+
+def test_a_gap_that_rounding_has_just_closed_leaves_no_cusp():
+    variance = sp.Rational(repr(0.1**2))
+    found = (frv.discrete([-0.1, 0.1]) + frv.semicircle(0.1**2)).expand_density(x, 0)
+    assert_digits(found.evalf(30), (sp.sqrt(variance - sp.Rational(1, 100)) / (sp.pi * variance)).evalf(30), 25)
+
+
 def test_long_roots_of_numbers_with_a_common_factor():
     """One heavy weight w makes the eigenvalue r·w, and the weights have the tail w^(-1/g)."""
     g, ratio, scale = 0.5425170068027211, 0.33, 0.0013825220745832126
@@ -106,8 +125,9 @@ def test_edges_that_end_or_are_infinite():
     ("call", "words"),
     [
         (lambda: frv.wishart(0.25).expand_density(x, 2.2), "not an edge"),
-        (lambda: frv.wishart(0.25).expand_density(x, sp.oo), "not an edge"),
-        (lambda: frv.wishart(2).expand_density(x, 0), "not an edge"),
+        (lambda: frv.wishart(0.25).expand_density(x, sp.oo), "not an edge.*bounded"),
+        (lambda: frv.wishart(2).expand_density(x, 0), "not an edge.*an atom"),
+        (lambda: frv.wishart(r, W=frv.student_weights(4)).expand_support(r, 2), "power of a logarithm"),
         (lambda: frv.projector(0.5).expand_density(x, 0), "only atoms"),
         (lambda: frv.log_weights(2).expand_density(x, sp.oo), "exponential"),
         (lambda: frv.student_weights(5).expand_density(x, 0), "exponential"),

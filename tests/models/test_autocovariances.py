@@ -100,6 +100,28 @@ def test_the_moments_and_the_tail_of_a_long_memory():
         frv.wishart(0.5, A=law).equation().solver()
 
 
+@pytest.mark.slow
+def test_a_tail_with_a_whole_power_is_shifted_by_the_mean():
+    """A rare large eigenvalue a of A gives one at r·a + 1."""
+    x = sp.Symbol("x", positive=True)
+    first, second = (frv.wishart(0.25, A=fractional(Q(4, 5))).expand_density(x, sp.oo, terms) for terms in (1, 2))
+    assert float((second / first).subs(x, 7)) == pytest.approx(1 + 8 / 21, rel=1e-12)
+
+
+@pytest.mark.parametrize("variance", [1, 0.000123456789123])
+@pytest.mark.parametrize("days", [3, 7, 10])
+def test_overlapping_returns_in_floats_have_fejers_kernel(days, variance):
+    ((low, high),) = frv.autocovariance([variance * (1 - k / days) for k in range(days)]).support()
+    assert low == 0 and high == pytest.approx(days * variance, rel=1e-14)
+
+
+def test_a_moving_average_with_a_unit_root_survives_rounding():
+    for b in np.random.default_rng(0).uniform(-0.9, 0.9, 6):
+        taps = np.convolve([1, 1], [1, b])
+        ((low, _),) = frv.autocovariance(np.correlate(taps, taps, "full")[2:]).support()
+        assert 0 <= low < 1e-14
+
+
 @pytest.mark.parametrize(
     ("entries", "words"),
     [
@@ -118,8 +140,12 @@ def test_the_moments_and_the_tail_of_a_long_memory():
         (lambda k: 2 if abs(k) == 0 else (k + 3) ** Q(-9312345678901234, 10**16), "k == 0 is false"),
         (lambda k: {0: 1, 252: 0.4}.get(k, 0), "k == 0 is false"),
         (lambda k: sp.exp(-(k**2) / 400), "so smooth"),
+        (lambda k: (1 + k / 250) ** -2, "too many lags"),
+        ([1, 0.500000000001], "-2e-12 at the frequency"),
+        ([1, Q(1, 2) + Q(1, 10**30)], "-2e-30 at the frequency"),
+        ("exp(-k)", "lambda k"),
     ],
-    ids=range(15),
+    ids=range(19),
 )
 def test_a_refusal_names_its_cause(entries, words):
     with pytest.raises(frv.FrvError, match=words):

@@ -63,6 +63,21 @@ def test_a_far_tail_is_never_taken_for_a_gap(text):
     assert ratios == pytest.approx(1, abs=0.6) and ratios[-1] == pytest.approx(1, abs=1e-8)
 
 
+@pytest.mark.parametrize(("ratio", "alpha"), [("1e-3", "1/2"), ("0.1", "1/5"), ("1e-9", "1/10")])
+def test_a_tail_may_start_far_beyond_the_edges_of_its_parts(ratio, alpha):
+    r, alpha, m = sp.Rational(ratio), sp.Rational(alpha), sp.Symbol("m")
+    # By the S-transforms, this is -z where M = -m. The edge is its turning value.
+    place = (1 - m) * (1 - r * m) * (r * m) ** (-1 / alpha) * r
+    edge = max(
+        -place.subs(m, turn) for turn in sp.solve(sp.numer(sp.cancel(place.diff(m) / place)), m) if 1 < turn < 1 / r
+    )
+    ((low, high),) = frv.wishart(r, W=frv.free_stable(alpha, 1)).support(dps=20)
+    assert_digits(low, edge.evalf(30), 20)
+    ((_, top),) = frv.free_stable(alpha, 0).free_sum(1000).support(dps=20)
+    assert_digits(top, (-alpha * (1 - alpha) ** (1 / alpha - 1) * 1000 ** (1 / alpha)).evalf(30), 20)
+    assert high == sp.oo
+
+
 def test_the_classical_members():
     assert frv.free_stable(2, scale=3).variance() == 9 and frv.free_stable(1, scale=2).quantile(0.75) == pytest.approx(
         2

@@ -34,6 +34,18 @@ def test_many_islands():
     assert [round((a + b) / 2) for a, b in law.support()] == list(range(1, 41))
 
 
+@pytest.mark.parametrize("centre", [0, 1])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("wide", "edges"), [(frv.semicircle(), {-2: -1, 2: 1}), (frv.wishart("1/4"), {"1/4": -4, "9/4": "4/3"})]
+)
+def test_a_tiny_summand_moves_an_edge_by_its_variance_times_g(wide, edges, order, centre):
+    width = sp.Rational(1, 10**5)
+    first, second = (wide, frv.uniform(centre - width, centre + width))[::order]
+    for found, (edge, green) in zip(*(first + second).support(dps=25), edges.items(), strict=True):
+        assert abs(found - sp.Rational(edge) - centre - sp.Rational(green) * width**2 / 3) < 1e-18
+
+
 def test_an_edge_very_close_to_a_hard_one():
     r = 1 - R(1, 10**30)
     assert_digits(frv.wishart(r).support(dps=30)[0][0], (1 - sp.sqrt(r)) ** 2, 30)

@@ -40,6 +40,8 @@ _GUARD = 48
 _MOST_LAGS, _MOST_NODES = 60_000, 512
 #: A term may have a series in this root of 1/k, and in no finer one.
 _FINEST_ROOT = 10
+#: A power series is judged against this many first terms, of which some may vanish.
+_LEADING = 4
 
 
 def _too_slow(term: sp.Expr) -> TooLargeError:
@@ -184,7 +186,7 @@ class _Part(NamedTuple):
 def _part(power: arb, logarithmic: bool, terms: Sequence[acb], bits: int) -> _Part:
     """The part with these complex coefficients, without the last ones, which no p within reach can see."""
     sizes = [magnitude(term) + n * math.log2(_REACH) for n, term in enumerate(terms)]
-    first = max(sizes[:4])
+    first = max(sizes[:_LEADING])
     kept = terms[: 1 + max((n for n, size in enumerate(sizes) if size > first - bits - _GUARD), default=0)]
     return _Part(power, logarithmic, (arb_poly([t.real.mid() for t in kept]), arb_poly([t.imag.mid() for t in kept])))
 
@@ -265,11 +267,13 @@ class _Polylogarithmic(Table):
             while len(self._parts) <= order:
                 self._parts.append([own for part in self._parts[-1] for own in part.slopes()])
             sums, x = [acb(0), acb(0)], p.real if p.imag.is_zero() else p
+            # No term is much above the first ones at the reach, so far inside it the later ones are lost.
+            seen = _LEADING + math.ceil(self._working / max(math.log2(_REACH) - magnitude(abs(p).upper()) - 1, 0.01))
             for power, logarithmic, polynomials in self._parts[order]:
                 if p.is_zero() and power > 0:
                     continue
                 factor = (1 if power.is_zero() else x**power) * (x.log() if logarithmic else 1)
-                values = [own(x) * factor for own in polynomials]
+                values = [own.truncate(seen)(x) * factor for own in polynomials]
                 sums = [whole + own + arb(0, (abs(own) / 2**self._bits).upper()) for whole, own in zip(sums, values)]
         return sums[0], sums[1]
 

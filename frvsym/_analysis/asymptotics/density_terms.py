@@ -14,7 +14,7 @@ from ..._algebra.asymptotics.coefficients import Gauge
 from ..._algebra.asymptotics.power_sums import Series, Unsettled
 from ..._algebra.numbers.balls import magnitude, to_fraction
 from ..._errors import NoClosedFormError, NoConvergenceError, TooLargeError
-from ..._numerics.axis.reals import Real
+from ..._numerics.axis.reals import Real, compare
 from ..._protocol.node import Node
 from ..._runtime.precision import precision
 from ..regimes import Values
@@ -44,7 +44,7 @@ _CLEAR_BITS = 10
 _DEEPEST, _FAINTEST = 4_000, 8_000
 #: The halvings at which the slope of a density is measured, on logarithmic scales, to see whether it keeps rising.
 _PROBES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 48)
-#: Two slopes within this ratio show a power.
+#: Two slopes within this ratio show a power, and two densities a limit.
 _STEADY = 1.02
 #: An extrapolated coefficient counts as 0 this many bits below the first, plus the length of the law's numbers.
 _ZERO_BITS, _MOST_HEIGHT = 64, 128
@@ -97,6 +97,23 @@ def is_confirmed(series: Series, node: Node, point: Real, side: int) -> bool | N
     return False
 
 
+def _near_enough(node: Node, point: Real, side: int) -> Sequence[int]:
+    """The ``_DEPTHS``; inside a band, from the first at which the density is about what it is at the point, if any.
+
+    Where a gap has only just closed, the density looks like a cusp from further away.
+    """
+    if point.exact.is_Rational and any(
+        compare(low, point) < 0 < compare(high, point) for low, high in spectrum(node).bands
+    ):
+        level, unit = functools.partial(_densities, node, point, side, bits=16), unit_beside(node, point)
+        with contextlib.suppress(NoConvergenceError):
+            (there,) = level([sp.S.Zero])
+            for k, depth in enumerate(_DEPTHS if 0 < there < arb.pos_inf() else ()):
+                if 1 / _STEADY < level([unit / 2**depth])[0] / there < _STEADY:
+                    return _DEPTHS[k:]
+    return _DEPTHS
+
+
 def exact_terms(node: Node, values: Values, place: sp.Expr, side: int, count: int) -> Series:
     """The first powers of a law's density beside a place, in the regime of the ``values`` of its symbols.
 
@@ -107,7 +124,7 @@ def exact_terms(node: Node, values: Values, place: sp.Expr, side: int, count: in
     def series(depth: int, length: int) -> Series:
         return local_density(node, place, side, Approach(Gauge(values, length), depth, local_density))
 
-    for depth in _DEPTHS:
+    for depth in _near_enough(own, point, side):
         with contextlib.suppress(Unsettled):
             try:
                 found = lengthened(

@@ -32,7 +32,7 @@ from ..._numerics.solver.rules import HalfPlane
 from ..._protocol import sources
 from ..._protocol.free_factors import Factors
 from ..._protocol.memoisation import memoised_moments
-from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value
+from ..._protocol.node import Inverse, Link, Node, Portrait, constant_value, descendants
 from ..._protocol.sampler import Sampler
 from ..._protocol.statements import Ensemble, Implicit, all_of, larger
 from ..sampling import conjugated, dense, number, square_root
@@ -45,6 +45,8 @@ _MANY_COPIES = 3
 _LONG_CHAIN = 4
 #: A random orthogonal matrix that is larger than this takes seconds.
 _LARGEST_ROTATION = 2_000
+#: A summand that is this many times smaller than the other is a perturbation of it.
+_LOPSIDED = 256
 
 
 @dataclass(frozen=True)
@@ -161,7 +163,20 @@ class Sum(Pair):
     @cached_property
     def reduced(self) -> Node:
         terms = _gathered(self._terms, FreeSum)
-        return self if len(self._terms) == len(terms) < _LONG_CHAIN else _balanced(terms, _SumAsGiven)
+        if not len(self._terms) == len(terms) < _LONG_CHAIN:
+            return _balanced(terms, _SumAsGiven)
+        return _SumAsGiven(self.b, self.a) if self.numeric and self._is_lopsided() else self
+
+    def _is_lopsided(self) -> bool:
+        """Whether one law only perturbs the other, and the unknown should be that of b.
+
+        The wide law's subordination function is nearly z, and shows the square root of an edge only very close to it.
+        The narrow one's does so at once, but can be followed through the edge only if the wide law has unknowns.
+        """
+        narrow, wide = sorted((self.a, self.b), key=lambda part: spectrum(part).scale)
+        if not spectrum(narrow).scale * _LOPSIDED < spectrum(wide).scale:
+            return False
+        return (narrow if any(part.relation.unknowns for part in descendants(wide)) else wide) is self.b
 
     @cached_property
     def relation(self) -> Relation:

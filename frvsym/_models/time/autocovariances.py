@@ -152,12 +152,13 @@ def _recursive_symbol(entries: Sequence[sp.Expr], tail: sp.Expr, taps: Sequence[
 def _summed(envelope: sp.Expr, wave: sp.Expr, start: int) -> Iterator[sp.Expr]:
     """The terms of 2 Σ envelope · wave · cos(kp) over k ≥ start, with X for p."""
     if envelope.free_symbols == {X}:
-        for own in decays(envelope):
+        for own in (parts := decays(envelope)):
             if own.power is not None and sign(own.power) != 1:
                 raise _no_decay(own.term * wave)
         with precision(_ROUGH_BITS):
             far = FourierSum(sp.Lambda(LAG, envelope.xreplace({X: LAG})), start, X, 0, 0)
-            if all(evaluator(far.diff(X, order))(acb(3)).contains(0) for order in (1, 2)):
+            fast = all(own.power is None for own in parts)
+            if fast and all(evaluator(far.diff(X, order))(acb(3)).contains(0) for order in (1, 2)):
                 raise TooLargeError(
                     "the auto-covariance is so smooth that its symbol falls below 1e-100 of its peak",
                     "use a shorter correlation time, or give the Fourier symbol to stationary",
@@ -273,11 +274,13 @@ def from_entries(entries: Sequence[sp.Expr]) -> Node:
             f"the list reaches the lag {last}, and the limit is {MAX_FREQUENCY}", "give a formula in the lag instead"
         )
     _require_variance(entries[0])
+    refusals = []
     for own in _meant(entries[: last + 1]):
-        node = stationary(symbol := _recursive_symbol(own, sp.S.Zero, [sp.S.One]), (), covariance=True)
-        if not node.numeric or definite(node):
-            break
-    return _checked(node, symbol)
+        symbol = _recursive_symbol(own, sp.S.Zero, [sp.S.One])
+        if not (node := stationary(symbol, (), covariance=True)).numeric or definite(node):
+            return node
+        refusals.append((node, symbol))
+    return _checked(*refusals[0])
 
 
 def from_formula(entries: sp.Expr) -> Node:

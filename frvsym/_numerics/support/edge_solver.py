@@ -153,7 +153,7 @@ class FoldEdge(SolvedEdge):
     def guess(self, point: Point) -> list[acb] | None:
         """The unknowns at a point close to the edge, by the square-root law; None if the point is on the edge."""
         bits, orientation = _DOUBLE_BITS, self._system.relation.branch.orientation
-        while bits < 2 * (self.depth + point.height()):
+        while not self.searching and bits < 2 * (self.depth + point.height()):
             with precision(bits + GUARD_BITS):
                 if (way := point.ball() - self.ball(bits)).rel_accuracy_bits() >= _WAY_BITS:
                     _, u, span, bend, along = (part[..., 0][()] for part in self._turn)

@@ -22,6 +22,8 @@ class SolvedEdge(Real):
         """``first`` is the edge as far as it is known already."""
         super().__init__(self._computed, search.depth, smooth)
         self._system, self._first, self._search = system, first, search
+        #: Whether the search is under way, whose points must then not ask for the edge.
+        self.searching = False
 
     def _attempts(self, bits: int) -> list[Callable[[], arb]]:
         """The ways to solve for the edge to ``bits``, from the quickest on."""
@@ -31,7 +33,13 @@ class SolvedEdge(Real):
         """The edge to ``bits``, from the first attempt that has them, or else from the search."""
         attempts = (attempt() for attempt in (lambda: self._first, *self._attempts(bits)))
         found = next((value for value in attempts if is_accurate(value, bits)), None)
-        return self._search.ball(bits) if found is None else found
+        if found is not None:
+            return found
+        self.searching = True
+        try:
+            return self._search.ball(bits)
+        finally:
+            self.searching = False
 
     def _limits(self, system: System, bits: int) -> tuple[arb, arb]:
         """The ``limits`` for a system that has the same unknowns."""

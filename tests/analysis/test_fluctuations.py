@@ -183,6 +183,48 @@ def test_a_wrong_model_is_rejected():
     assert white.fit_pvalue(remembering) < 1e-3 and frv.fit(s * white, remembering).pvalue < 1e-3
 
 
+def test_an_inverse_has_the_pvalue_of_its_matrix():
+    law = frv.wishart(0.9)
+    for own in spectra(4, [1], 0, False, n=90, times=100):
+        assert (2 - 3 / law).fit_pvalue(2 - 3 / own) == pytest.approx(law.fit_pvalue(own), rel=1e-5)
+    assert (1 / law).fit_pvalue(np.append(0, 1 / own[1:])) < 1e-6
+
+
+@pytest.mark.slow
+def test_a_sparse_tail_does_not_reject_a_true_model():
+    """The largest eigenvalue of this Fisher matrix swings by a sixth of the whole spectrum."""
+    draw, law, found = np.random.default_rng(0), frv.wishart(0.5) * frv.wishart(0.8) ** -1, []
+    for _ in range(120):
+        first, second = ((rows := draw.standard_normal((80, times))) @ rows.T / times for times in (160, 100))
+        found.append(law.fit_pvalue(own := scipy.linalg.eigvalsh(first, second)))
+    assert min(found) > 1e-4 and np.abs(np.sort(found) - np.linspace(0, 1, 120)).max() < 0.149  # Kolmogorov at 1%.
+    assert law.fit_pvalue(1.3 * own) < 1e-3
+
+
+@pytest.mark.parametrize("scale", [1e-160, 1e160])
+def test_no_scale_overflows_a_pvalue(scale):
+    law, (own,) = frv.wishart(0.5), spectra(1, [1], 0, False)
+    assert (scale * law).fit_pvalue(scale * own) == pytest.approx(law.fit_pvalue(own), rel=1e-6)
+    assert law.fit_pvalue(scale * own) == 0
+
+
+def test_a_bulk_below_a_huge_spike_is_not_taken_for_zeros():
+    (own,) = spectra(1, [1e7, *[1] * 99], 0, False, times=50)
+    result = frv.fit(s * frv.wishart(2), own)
+    assert result.parameters[s] == pytest.approx(1, abs=0.06) and result.pvalue > 1e-3
+
+
+def test_what_is_no_small_correction_is_refused():
+    (own,) = spectra(1, [*[100] * 15, *[1] * 185], 0, False, n=200, times=50)
+    with pytest.raises(frv.InvalidInputError, match=r"15 of the 50 .* part of C"):
+        _ = frv.fit(s * frv.wishart(4), own).pvalue
+    assert frv.fit(s * frv.wishart(4, C=frv.discrete([1, a], [185, 15])), own).pvalue > 1e-3
+    with pytest.raises(frv.InvalidInputError, match="as long as its series"):
+        frv.lagged_wishart(0.5, lag=500).edge_pvalue(1.5, 100)
+    with pytest.raises(frv.InvalidInputError, match="samples=10"):
+        frv.fit(s * frv.wishart(0.25), np.ones((10, 50)))
+
+
 def test_the_pvalue_of_a_fit_does_not_hang_on_the_error_of_its_values():
     """Demeaning with a memory puts the fitted scale 2% low, which must not count as a misfit."""
     for own in spectra(3, [1], 2, True):

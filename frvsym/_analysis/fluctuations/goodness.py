@@ -15,9 +15,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from flint import acb, arb
 
 from ..._algebra.numbers.balls import evaluator
+from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
@@ -33,6 +35,11 @@ LEAST_EIGENVALUES = 20
 _LEVELS, _HALF_WINDOW = (0.2, 0.7), 0.25
 #: The far probe is this many widths of the spectrum above it.
 _FAR = 8
+#: It is not, if the spectrum is this many times as long as its body, and has fewer eigenvalues than the second number
+#: in its outer half, as the density at the third share of the way shows: Tr H² is then far from Gaussian.
+_LONG, _FEW, _OUTER, _ROUGH_BITS = 3, 3, 0.75, 16
+#: Eigenvalues that are this many times the size of the law are not its own, and the law is a point from there.
+_UNRELATED = 1000
 #: A derivative is a difference over this share of a probe's height, at the precision and the accuracy that follow.
 _STEP, _WORKING, _BITS = 2.0**-14, 112, 72
 #: A combination of the statistics that has less than this share of the largest variance is rounding.
@@ -50,6 +57,11 @@ class Sample(NamedTuple):
     matrices: int = 1
     outliers: Sequence[float] = ()
 
+    @property
+    def size(self) -> int:
+        """The number of eigenvalues of one matrix."""
+        return (len(self.bulk) + len(self.outliers)) // self.matrices
+
 
 class Verdict(NamedTuple):
     """The outcome of the test of a law whose parameters may have been fitted."""
@@ -61,11 +73,34 @@ class Verdict(NamedTuple):
     step: Array
 
 
-def _probes(node: Node, bulk: Array, extra: int) -> Array:
+def _moebius(node: Node) -> tuple[Node, list[float]] | None:
+    """For a matrix (aH + b)/(cH + d) with c ≠ 0, such as an inverse: H, and a, b, c and d. None for any other."""
+    if node.ensemble != "blocks" or len(shares := node.images or ()) != 1:
+        return None
+    top, bottom = coefficients(shares[0].formula, X)
+    if len(top) > 2 or len(bottom) != 2:
+        return None
+    return shares[0].node, [float(own) for own in (*[0] * (2 - len(top)), *top[::-1], *bottom[::-1])]
+
+
+def _is_sparse(node: Node, middle: float, size: int) -> bool:
+    """Whether a spectrum ends in a long stretch with only a few of its ``size`` eigenvalues, which swing widely."""
+    bands = spectrum(node).bands
+    way = max((float(end) - middle for end in (bands[0][0], bands[-1][1])), key=abs)
+    (density,) = spectrum(node).densities([sp.Rational(middle + _OUTER * way)], _ROUGH_BITS)
+    return bool(0 < float(density) * abs(way) * 2 * (1 - _OUTER) * size < _FEW)
+
+
+def _probes(node: Node, bulk: Array, size: int, extra: int) -> Array:
     """The points above the axis at which the resolvent is traced, with ``extra`` more for fitted parameters.
 
-    They lie over the eigenvalues that are not the law's atoms, however those were blurred by rounding.
+    They lie over the eigenvalues that are not the law's atoms, however those were blurred by rounding. An inverse has
+    the images of its matrix's own, and so the same test: its far probe would see little but its largest eigenvalue.
     """
+    if (found := _moebius(node)) is not None:
+        inner, (a, b, c, d) = found
+        own = _probes(inner, np.sort((d * bulk - b)[a != c * bulk] / (a - c * bulk)[a != c * bulk]), size, extra)
+        return (own := (a * own + b) / (c * own + d)).real + 1j * np.abs(own.imag)
     spread = bulk
     for place, mass in spectrum(node).atoms.items():
         nearest = np.argsort(np.abs(spread - float(place)))
@@ -80,8 +115,12 @@ def _probes(node: Node, bulk: Array, extra: int) -> Array:
     bands = np.array([[float(end) for end in band] for band in spectrum(node).bands])
     # Over data that the law does not reach, a low probe would see no fluctuation at all.
     outside = np.abs(np.clip(centre[:, None], *bands.T) - centre[:, None]).min(axis=1)
-    width = max(np.ptp(np.quantile(spread, [0.03, 0.97])), np.ptp(bands) / 2)
-    return np.append(centre + 1j * np.maximum((high - low) / 2, outside), np.median(spread) + 1j * _FAR * width)
+    far = _FAR * max(np.ptp(np.quantile(spread, [0.03, 0.97])), np.ptp(bands) / 2)
+    if np.ptp(bands) > _LONG * (body := np.ptp(np.quantile(spread, [0.1, 0.9]))) and _is_sparse(
+        node, np.median(spread), size
+    ):
+        far = body
+    return np.append(centre + 1j * np.maximum((high - low) / 2, outside), np.median(spread) + 1j * far)
 
 
 def _stacked(values: Array) -> Array:
@@ -160,14 +199,18 @@ def _spiked(node: Node, points: Array, outliers: Sequence[float]) -> Array | int
 
 
 def _moments(node: Node, sample: Sample, probes: Array) -> tuple[Array, Array, Array]:
-    """The statistics less their mean; the shift of that mean by each way of demeaning, in rows; their covariance."""
+    """The statistics less their mean; the shift of that mean by each way of demeaning, in rows; their covariance.
+
+    Each is multiplied by the height of its probe, so that no scale overflows.
+    """
     bulk, count, outliers = sample
-    size = (len(bulk) + len(outliers)) // count
+    size = sample.size
     law, steps = node.sized(size), probes.imag * _STEP
     with precision(_WORKING + int(math.log2(1 + np.abs(probes / probes.imag).max()))):
         centres, steps = (np.array([acb(x) for x in own.tolist()], object) for own in (probes, steps))
         along, across = (np.concatenate([centres + turn * steps, centres - turn * steps]) for turn in (1, acb(0, 1)))
         first, second = response(law, along), response(law, np.concatenate([across, np.conjugate(across)]))
+        heights = steps / _STEP
         half, ones = len(probes), np.full(len(along), acb(1), object)
 
         def slope(factors: Array | int) -> Array:
@@ -179,15 +222,15 @@ def _moments(node: Node, sample: Sample, probes: Array) -> tuple[Array, Array, A
         )
         demeaned = slope(_demeaning(law, along))
         shifts = [
-            _stacked(count * own) for own in (0 * demeaned, demeaned, demeaned + slope(_rescaling(law, size, along)))
+            _stacked(count * own * heights)
+            for own in (0 * demeaned, demeaned, demeaned + slope(_rescaling(law, size, along)))
         ]
         expected = count * (size * solved(law, centres)[0].value + bias) + slope(_spiked(law, along, outliers))
-        residual = _stacked((1 / (probes[:, None] - bulk)).sum(axis=1) - expected)
+        residual = _stacked((probes.imag[:, None] / (probes[:, None] - bulk)).sum(axis=1) - expected * heights)
         ratios = first.ratios(second).reshape(2, half, 2, 2, half)
         crossed = _LOG(ratios[0, :, :, 0] * ratios[1, :, :, 1] / (ratios[0, :, :, 1] * ratios[1, :, :, 0]))
         plain, mirrored = (
-            (-count * crossed[:, k] / (2 * acb(0, side) * steps[:, None] * steps)).astype(complex)
-            for k, side in enumerate((1, -1))
+            (-count * crossed[:, k] / (2 * acb(0, side) * _STEP**2)).astype(complex) for k, side in enumerate((1, -1))
         )
     covariance = np.block(
         [[(plain + mirrored).real, (plain - mirrored).imag], [(plain + mirrored).imag, (mirrored - plain).real]]
@@ -206,7 +249,9 @@ def verdict(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None 
             "the eigenvalues of this law do not fluctuate, or are mapped by a function that is not rational",
             "test the law of the random matrix itself, such as a wishart, on eigenvalues that are not mapped",
         )
-    probes = _probes(node, sample.bulk, (fitted + 1) // 2)
+    probes = _probes(node, sample.bulk, sample.size, (fitted + 1) // 2)
+    if probes.imag.min() > _UNRELATED * float(spectrum(node).extent):
+        return Verdict(0.0, math.inf, np.zeros(fitted))
     residual, shifts, covariance = _moments(node, sample, probes)
     deviations = np.sqrt(np.diag(covariance))
     variances, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
@@ -214,7 +259,11 @@ def verdict(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None 
     whitener = (axes[:, kept] / np.sqrt(variances[kept])).T / deviations
     if len(whitener) <= fitted:
         raise not_built("a fit of so many parameters to so plain a spectrum")
-    moves = whitener @ _stacked(slopes(probes)) * len(sample.bulk) if slopes else np.zeros((len(whitener), 0))
+    moves = (
+        whitener @ _stacked(slopes(probes) * probes.imag[:, None]) * len(sample.bulk)
+        if slopes
+        else np.zeros((len(whitener), 0))
+    )
     lengths = np.maximum(np.linalg.norm(moves, axis=0), np.finfo(float).tiny)
     unmoved = np.linalg.svd(moves / lengths)[0][:, fitted:]
     misses = (residual - shifts) @ whitener.T

@@ -41,6 +41,8 @@ _VANISHING = 110
 _ROUGH_BITS = 16
 #: The shift of the edge is found to a multiple of this many bits, so that it is found once.
 _SHIFT_GRAIN = 24
+#: A shift by this share of the width of the whole spectrum is no correction of first order.
+_MOST_SHIFT = 0.2
 
 
 @memoised
@@ -164,6 +166,8 @@ def edge_pvalue(node: Node, x: Real, size: int, bits: int, floor: int | None) ->
     def standardized(accuracy: int) -> arb:
         shift = edge_shift(node, edge, _SHIFT_GRAIN * math.ceil(accuracy / _SHIFT_GRAIN))
         with precision(accuracy + 16):
+            if abs(shift) > _MOST_SHIFT * size * (edge.ball(accuracy) - spectrum(node).ends[0].ball(accuracy)):
+                raise _too_close("has a lag or a memory that is about as long as its series", size)
             unit = (steepness.ball(accuracy) * size) ** (arb(2) / 3)
             accuracy += int(max(0, magnitude(unit * edge.ball(40))))
         with precision(accuracy + 16):

@@ -43,13 +43,14 @@ _POOR = 0.1
 def _with_zeros(values: Array) -> Array:
     """The eigenvalues with the zeros of N > T made exact, whichever precision blurred them.
 
-    Blurred zeros have both signs, and stand apart from the rest.
+    Blurred zeros stand apart from the rest. Unlike a bulk below a huge spike, they reach as far to either side.
     """
     sizes = np.sort(np.abs(values))
     apart = np.flatnonzero((sizes[:-1] < SINGLE_ZERO * sizes[-1]) & (sizes[1:] > _ZERO_GAP * sizes[:-1]))
     for k in apart[::-1]:
         blurred = values[np.abs(values) <= sizes[k]]
-        if min(np.mean(blurred <= 0), np.mean(blurred >= 0)) > 0.2 or sizes[k] < 1e-13 * sizes[-1]:
+        even = min(np.mean(blurred <= 0), np.mean(blurred >= 0)) > 0.2
+        if (even and _ZERO_GAP * min(-blurred[0], blurred[-1]) >= sizes[k]) or sizes[k] < 1e-13 * sizes[-1]:
             return np.where(np.abs(values) <= sizes[k], 0.0, values)
     return values
 
@@ -57,6 +58,12 @@ def _with_zeros(values: Array) -> Array:
 def _pooled(eigenvalues: object, samples: object) -> Array:
     """Read the eigenvalues into one sorted array, from a flat list or a table with one row for each matrix."""
     table = containers.unpack(eigenvalues, "eigenvalues").values
+    if table.ndim == 2 and samples == 1 and 1 < len(table) != table.shape[1] > 1:
+        raise InvalidInputError(
+            f"eigenvalues has the shape {table.shape}, but samples is 1",
+            f"if each row has those of one matrix, give samples={len(table)}; for a table of returns, pass "
+            "numpy.linalg.eigvalsh(frvsym.sample_covariance(returns))",
+        )
     if table.ndim != 2 or (count := exact.integer(samples, "samples", 1, max(1, table.size))) == 1:
         return read_eigenvalues(table)
     if len(table) != count:

@@ -16,7 +16,7 @@ import sympy as sp
 
 from ..._analysis.fluctuations import goodness
 from ..._api.law import Law
-from ..._errors import FrvError
+from ..._errors import FrvError, InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._progress import progress
 from ..._protocol.node import descendants
@@ -33,6 +33,8 @@ _USUAL = 0.98
 _STEP = 1e-4
 #: A test is not made again so far from the fit, against the natural change of a symbol: the law is not linear there.
 _LONGEST_STEP = 0.5
+#: Spikes move the bulk in proportion to their number while they are at most this share of the rank.
+_MOST_SPIKES = 0.21
 #: A bend of the law in a symbol is looked for in steps of this factor, and at most this many.
 _STRIDE, _STRIDES = 1.25, 24
 
@@ -117,6 +119,11 @@ def fitted_pvalue(evidence: Evidence, fitted: Law, outliers: Array) -> float:
     with a memory it is two standard errors away. So the test is made again after one Gauss-Newton step, if that helps.
     """
     law, symbols, best, steps, bulk, samples = evidence
+    if len(outliers) > _MOST_SPIKES * (rank := np.count_nonzero(bulk) + len(outliers)):
+        raise InvalidInputError(
+            f"{len(outliers)} of the {rank} eigenvalues that are not 0 are outliers, too many to be taken for spikes",
+            "make them a part of C, as in discrete([1, c], [N - k, k]), and fit c as well",
+        )
     misfit = Misfit(law, symbols, bulk)
     own = misfit.at(best)
     # A spectrum far from 0 was fitted nearer to it, and its outliers were not moved.

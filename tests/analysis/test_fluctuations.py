@@ -205,7 +205,7 @@ def test_a_sparse_tail_does_not_reject_a_true_model():
 def test_no_scale_overflows_a_pvalue(scale):
     law, (own,) = frv.wishart(0.5), spectra(1, [1], 0, False)
     assert (scale * law).fit_pvalue(scale * own) == pytest.approx(law.fit_pvalue(own), rel=1e-6)
-    assert law.fit_pvalue(scale * own) == 0
+    assert law.fit_pvalue(scale * own) == (1 / law).fit_pvalue(scale / own) == 0
 
 
 def test_a_bulk_below_a_huge_spike_is_not_taken_for_zeros():

@@ -1,7 +1,7 @@
 """The chance of so poor a fit, from a few smooth statistics of the eigenvalues and their Gaussian law at finite N.
 
 The statistics are the real and imaginary parts of Tr (z - H)⁻¹ at a few probes z. Their mean and covariance are
-derivatives of those of Λ. One probe is far away, where they tend to Tr H and Tr H², so that outliers show.
+derivatives of those of Λ.
 
 The eigenvalues do not say whether a sample covariance was demeaned, nor whether it was then divided by T or by T - 1.
 Each of these shifts the statistics by a known vector. The misfit is the least χ² of the three, and its law allows for
@@ -15,31 +15,19 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 from flint import acb, arb
 
 from ..._algebra.numbers.balls import evaluator
-from ..._algebra.polynomials.field import coefficients
 from ..._algebra.symbols import X
 from ..._errors import InvalidInputError
 from ..._numerics.arithmetic import Array
 from ..._protocol.node import Node, constant_value
 from ..._runtime.precision import precision
-from ..spectrum import definite, spectrum
+from ..spectrum import definite
 from .ensembles import blocks, check, is_random, not_built
+from .probes import place_probes
 from .two_point import preimages, response, solved
 
-#: Fewer distinct eigenvalues than this are too far from the limit.
-LEAST_EIGENVALUES = 20
-#: The near probes lie over these quantiles, at the half-width of this share of the eigenvalues on either side.
-_LEVELS, _HALF_WINDOW = (0.2, 0.7), 0.25
-#: The far probe is this many widths of the spectrum above it.
-_FAR = 8
-#: It is not, if the spectrum is this many times as long as its body, and has fewer eigenvalues than the second number
-#: in its outer half, as the density at the third share of the way shows: Tr H² is then far from Gaussian.
-_LONG, _FEW, _OUTER, _ROUGH_BITS = 3, 3, 0.75, 16
-#: Eigenvalues that are this many times the size of the law are not its own, and the law is a point from there.
-_UNRELATED = 1000
 #: A derivative is a difference over this share of a probe's height, at the precision and the accuracy that follow.
 _STEP, _WORKING, _BITS = 2.0**-14, 112, 72
 #: A combination of the statistics that has less than this share of the largest variance is rounding.
@@ -71,56 +59,6 @@ class Verdict(NamedTuple):
     misfit: float
     #: The change of the parameters that makes that least, to first order.
     step: Array
-
-
-def _moebius(node: Node) -> tuple[Node, list[float]] | None:
-    """For a matrix (aH + b)/(cH + d) with c ≠ 0, such as an inverse: H, and a, b, c and d. None for any other."""
-    if node.ensemble != "blocks" or len(shares := node.images or ()) != 1:
-        return None
-    top, bottom = coefficients(shares[0].formula, X)
-    if len(top) > 2 or len(bottom) != 2:
-        return None
-    return shares[0].node, [float(own) for own in (*[0] * (2 - len(top)), *top[::-1], *bottom[::-1])]
-
-
-def _is_sparse(node: Node, middle: float, size: int) -> bool:
-    """Whether a spectrum ends in a long stretch with only a few of its ``size`` eigenvalues, which swing widely."""
-    bands = spectrum(node).bands
-    way = max((float(end) - middle for end in (bands[0][0], bands[-1][1])), key=abs)
-    (density,) = spectrum(node).densities([sp.Rational(middle + _OUTER * way)], _ROUGH_BITS)
-    return bool(0 < float(density) * abs(way) * 2 * (1 - _OUTER) * size < _FEW)
-
-
-def _probes(node: Node, bulk: Array, size: int, extra: int) -> Array:
-    """The points above the axis at which the resolvent is traced, with ``extra`` more for fitted parameters.
-
-    They lie over the eigenvalues that are not the law's atoms, however those were blurred by rounding. An inverse has
-    the images of its matrix's own, and so the same test: its far probe would see little but its largest eigenvalue.
-    """
-    if (found := _moebius(node)) is not None:
-        inner, (a, b, c, d) = found
-        own = _probes(inner, np.sort((d * bulk - b)[a != c * bulk] / (a - c * bulk)[a != c * bulk]), size, extra)
-        return (own := (a * own + b) / (c * own + d)).real + 1j * np.abs(own.imag)
-    spread = bulk
-    for place, mass in spectrum(node).atoms.items():
-        nearest = np.argsort(np.abs(spread - float(place)))
-        spread = np.delete(spread, nearest[: math.ceil(float(mass) * len(bulk)) + 1])
-    if len(spread := np.unique(spread)) < LEAST_EIGENVALUES - len(spectrum(node).atoms):
-        raise InvalidInputError(
-            f"there are only {len(spread)} distinct eigenvalues off the atoms, and the test needs {LEAST_EIGENVALUES}",
-            "give all the eigenvalues of a larger matrix",
-        )
-    levels, half = np.linspace(*_LEVELS, 2 + extra), _HALF_WINDOW
-    low, centre, high = (np.quantile(spread, np.clip(levels + shift, 0, 1)) for shift in (-half, 0, half))
-    bands = np.array([[float(end) for end in band] for band in spectrum(node).bands])
-    # Over data that the law does not reach, a low probe would see no fluctuation at all.
-    outside = np.abs(np.clip(centre[:, None], *bands.T) - centre[:, None]).min(axis=1)
-    far = _FAR * max(np.ptp(np.quantile(spread, [0.03, 0.97])), np.ptp(bands) / 2)
-    if np.ptp(bands) > _LONG * (body := np.ptp(np.quantile(spread, [0.1, 0.9]))) and _is_sparse(
-        node, np.median(spread), size
-    ):
-        far = body
-    return np.append(centre + 1j * np.maximum((high - low) / 2, outside), np.median(spread) + 1j * far)
 
 
 def _stacked(values: Array) -> Array:
@@ -249,8 +187,7 @@ def verdict(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None 
             "the eigenvalues of this law do not fluctuate, or are mapped by a function that is not rational",
             "test the law of the random matrix itself, such as a wishart, on eigenvalues that are not mapped",
         )
-    probes = _probes(node, sample.bulk, sample.size, (fitted + 1) // 2)
-    if probes.imag.min() > _UNRELATED * float(spectrum(node).extent):
+    if (probes := place_probes(node, sample.bulk, sample.size, (fitted + 1) // 2)) is None:
         return Verdict(0.0, math.inf, np.zeros(fitted))
     residual, shifts, covariance = _moments(node, sample, probes)
     deviations = np.sqrt(np.diag(covariance))
@@ -259,11 +196,8 @@ def verdict(node: Node, sample: Sample, slopes: Callable[[Array], Array] | None 
     whitener = (axes[:, kept] / np.sqrt(variances[kept])).T / deviations
     if len(whitener) <= fitted:
         raise not_built("a fit of so many parameters to so plain a spectrum")
-    moves = (
-        whitener @ _stacked(slopes(probes) * probes.imag[:, None]) * len(sample.bulk)
-        if slopes
-        else np.zeros((len(whitener), 0))
-    )
+    derivatives = slopes(probes) if slopes else np.zeros((len(probes), 0))
+    moves = whitener @ _stacked(derivatives * probes.imag[:, None]) * len(sample.bulk)
     lengths = np.maximum(np.linalg.norm(moves, axis=0), np.finfo(float).tiny)
     unmoved = np.linalg.svd(moves / lengths)[0][:, fitted:]
     misses = (residual - shifts) @ whitener.T

@@ -97,7 +97,10 @@ def main():
     arguments = parser.parse_args()
     seeds, both = range(arguments.seeds[0], sum(arguments.seeds)), ["`minimum_variance`", "wᵀ·covariance·w"]
     if "gaps" in arguments.parts:
-        table(["empty cells", "squared error", "time", "predicted over true variance"], empty_cells(seeds))
+        table(
+            ["empty cells", "squared error, as a ratio", "time, as a ratio", "predicted over true variance"],
+            empty_cells(seeds),
+        )
     if "factors" in arguments.parts:
         planted_ones = ["factors at 2, 3 and 4 times the threshold", "three at twice the threshold"]
         table(["right count: `count_factors` / parallel analysis", "noise", *planted_ones], factors(seeds))

@@ -20,6 +20,8 @@ from .._protocol.node import constant_value
 from .._runtime.lock import exclusive
 from .dates import chronological, dates_of
 
+#: A constant rate that is worked out from prices takes at most this many values, within this share of each other.
+_FEW_VALUES, _CLOSE = 8, 1e-9
 #: A nested list, an array, or a frame of pandas, polars or Arrow, none of which is imported to say so.
 Table = Any
 #: A date that is written as a number is below this.
@@ -157,6 +159,16 @@ def read_returns(returns: Table, weights: object, caller: str, missing: str | No
 
 
 def constant_columns(values: Array) -> list[int]:
-    """The indices of the columns whose values differ by no more than their rounding. NaN is passed over."""
+    """The indices of the columns whose values differ by no more than their rounding. NaN is passed over.
+
+    That may be the rounding of the prices that they came from, which leaves a few values that are very close.
+    """
     low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    return np.flatnonzero(high - low <= 4 * np.finfo(float).eps * np.maximum(-low, high)).tolist()
+    spread, size = high - low, np.maximum(-low, high)
+
+    def is_rounded(column: Array) -> bool:
+        seen = column[~np.isnan(column)]
+        return len(np.unique(seen)) <= min(_FEW_VALUES, len(seen) // 2)
+
+    close = np.flatnonzero(spread <= _CLOSE * size).tolist()
+    return [k for k in close if spread[k] <= 4 * np.finfo(float).eps * size[k] or is_rounded(values[:, k])]

@@ -213,3 +213,18 @@ def test_the_risk_of_a_table_that_is_mostly_empty():
         weights, variance = kept(np.where(draw.random(returns.shape) < 0.8, np.nan, returns)).minimum_variance()
         ratios.append(variance / (weights @ (1 + np.eye(40)) @ weights))
     assert np.mean(ratios) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("seed", [3, 6, 7])
+def test_a_recent_listing_keeps_its_size_over_the_rounds(seed):
+    draw = np.random.default_rng(seed)
+    betas = draw.uniform(0.5, 1.5, 100)
+    truth = np.outer(betas, betas) + np.diag(draw.uniform(0.5, 2, 100))
+    returns = draw.standard_normal((500, 100)) @ np.linalg.cholesky(truth).T
+    returns[:-21, :5] = np.nan
+    found = frv.clean(returns, standardize=True, missing="keep")
+    weights, variance = found.minimum_variance()
+    assert variance == pytest.approx(weights @ truth @ weights, rel=0.25)
+    # No variance is worse than that of the column's own 21 values, by more than the standard error of its logarithm.
+    ours, plain = (np.abs(np.log(own / np.diag(truth))) for own in (np.diag(found.covariance), np.nanvar(returns, 0)))
+    assert (ours < plain + 0.32).all()

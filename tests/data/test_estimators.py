@@ -70,6 +70,15 @@ def test_any_table_gives_a_definite_matrix(table, demean):
     assert np.linalg.eigvalsh(model.covariance_)[0] > 0 and np.isfinite(model.score(table))
 
 
+def test_an_empty_cell_elsewhere_does_not_hide_a_duplicate():
+    rows = np.random.default_rng(0).standard_normal((200, 6))
+    rows = np.column_stack([rows, 2 * rows[:, 1]])
+    rows[5, 0] = np.nan
+    found = CleanedCovariance(missing="keep").fit(rows)
+    assert found.covariance_[6] == pytest.approx(2 * found.covariance_[1], rel=1e-5)
+    assert found.precision_ @ found.covariance_ == pytest.approx(np.eye(7), abs=1e-6)
+
+
 def test_rows_of_zeros_are_data_where_the_mean_matters():
     flags = (np.random.default_rng(0).random((2000, 2)) < 0.3).astype(float)
     assert CleanedCovariance(A=frv.identity()).fit(flags).covariance_ == pytest.approx(0.21 * np.eye(2), abs=0.015)

@@ -141,3 +141,22 @@ def test_the_result_has_labels_and_pickles():
 def test_a_refusal_names_its_cause(returns, level, message):
     with pytest.raises(frv.InvalidInputError, match=message):
         frv.count_factors(returns, level)
+
+
+@pytest.mark.parametrize("scale", [1, 1e140])
+def test_more_factors_than_can_be_counted_are_named(scale):
+    draw = np.random.default_rng(0)
+    noise, factors = draw.standard_normal((1000, 12)), draw.standard_normal((1000, 3)) @ draw.standard_normal((3, 12))
+    returns = scale * (noise + 10 * factors)
+    with pytest.warns(UserWarning, match="largest 3 eigenvalues"):
+        frv.count_factors(returns[:, :8])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert frv.count_factors(returns).count == 3
+
+
+def test_a_constant_rate_from_rounded_prices_is_constant():
+    prices = 100 * 1.0001 ** np.arange(201)
+    for cash in (prices[1:] / prices[:-1] - 1, np.diff(np.log(prices))):
+        with pytest.raises(frv.InvalidInputError, match="constant"):
+            frv.clean(np.column_stack([0.01 * np.random.default_rng(0).standard_normal((200, 8)), cash]))

@@ -69,7 +69,9 @@ def _fitted_model(rows: Array, whitened: Whitened) -> _Model:
     mean = panel.demean * (precise @ rows) / precise.sum()
     scales = np.sqrt(found.variances / (panel.weights @ capped(found.variances, panel.weights / panel.weights.sum())))
     vectors, variances = whitened.sample.vectors, whitened.sample.estimates[1]
-    return _Model(mean, whitened.unit / panel.units, vectors, variances, found.process, scales)
+    # Cleaned correlations have no unit diagonal. A series that is mostly drawn would gain that factor in every round.
+    unit = whitened.unit / np.sqrt(vectors**2 @ variances) if panel.standardize else whitened.unit
+    return _Model(mean, unit / panel.units, vectors, variances, found.process, scales)
 
 
 class _Cells:

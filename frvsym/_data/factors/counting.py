@@ -34,6 +34,8 @@ _LEAST_JUMP = 9
 _HIGHEST_LEVEL = 0.5
 #: A Gaussian factor is spread over a third of the rows. One is suspect on fewer than this many, and this share.
 _FEW_ROWS, _FEW_SHARE = 8, 0.07
+#: Noise leaves no gap of this ratio with this many eigenvalues below it, even where N = T.
+_WIDE_GAP, _LEAST_BELOW = 10, 4
 #: The stack level that attributes a warning to the caller of ``count_factors``.
 _CALLER = 4
 
@@ -88,6 +90,18 @@ def _warn_of_few_rows(whitened: Whitened, count: int) -> None:
         warnings.warn(
             f"factor {narrow[0] + 1} of {count} rests on a few rows of returns, above all row {row}, so it may be a "
             "wild day or a heavy weight and no factor; drop such rows, or leave A and the weights out",
+            stacklevel=_CALLER,
+        )
+
+
+def _warn_of_a_group(eigenvalues: Array, tested: int) -> None:
+    """Warn if more eigenvalues stand far above the rest than the ``tested`` ranks, which alone can be counted."""
+    ratios = (eigenvalues[:-1] / eigenvalues[1:])[tested : len(eigenvalues) - _LEAST_BELOW]
+    if len(ratios) and ratios.max() > _WIDE_GAP:
+        warnings.warn(
+            f"the largest {tested + 1 + ratios.argmax()} eigenvalues are {ratios.max():.3g} times the rest or more, "
+            f"but at most {tested} of {len(eigenvalues)} can count as factors, so the count is too low unless that "
+            "group is a band of the bulk; take its size for the count, or add series",
             stacklevel=_CALLER,
         )
 
@@ -160,6 +174,7 @@ def count_factors(
     factors = np.reshape([[x, *noise.signal(x), p] for x, p in zip(eigenvalues, pvalues[:count])], (count, 4)).T
     axes = np.linalg.svd(np.hstack([own[:, :count] for own in vectors]), full_matrices=False)[0][:, :count]
     _warn_of_few_rows(whitened, count)
+    _warn_of_a_group(eigenvalues, len(pvalues) - 1)
     return FactorCount(
         noise.law(),
         whitened.memory,

@@ -84,7 +84,7 @@ class Noise(NamedTuple):
         solve, unit, farthest = optional("scipy.optimize", "data").brentq, self.cross.values[-1], np.log(_FARTHEST)
         height = solve(lambda own: self._outlier(own)[1], np.log(_NEAREST), farthest)
         if self._outlier(height)[0] < outlier / unit:
-            height = solve(lambda own: np.log(self._outlier(own)[0] * unit / outlier), height, farthest)
+            height = solve(lambda own: np.log(self._outlier(own)[0] * (unit / outlier)), height, farthest)
         return unit * (1 + np.exp(height)), max(self._outlier(height)[1], 0)
 
 

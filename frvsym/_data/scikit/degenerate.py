@@ -55,6 +55,18 @@ def _independent(rows: Array, times: int) -> tuple[Array, Array, Array]:
     return np.sort(order[:rank]) - 1, order[rank:] - 1, slopes[np.argsort(order[:rank])]
 
 
+def _among_whole(rows: Array, whole: Array, times: int) -> tuple[Array, Array, Array]:
+    """``_independent`` for the columns that are ``whole``: a late listing's few rows would pass for a dependence."""
+    places, slopes = np.flatnonzero(whole), np.zeros((len(whole), 0))
+    kept, others = np.flatnonzero(~whole), places[:0]
+    if len(places):
+        basis, rest, own = _independent(rows[:, places], times)
+        kept, others = np.union1d(kept, places[basis]), places[rest]
+        slopes = np.zeros((len(whole), len(others)))
+        slopes[places[basis]] = own
+    return kept, others, slopes[kept]
+
+
 def _of_independent(table: Returns, location: Array, options: Options) -> tuple[Array, Array, Cleaned | None]:
     """The covariance of columns that vary and are independent, its inverse, and the result of cleaning if any."""
     values, shares, centred = table.values, table.weights, table.values - location
@@ -100,10 +112,7 @@ def moments(table: Returns, options: Options) -> Moments:
         rows = np.nan_to_num(values - location)[:, varying]
         units = np.abs(rows).max(axis=0)
         units *= np.linalg.norm(rows / units, axis=0)
-        if present.all():
-            kept, others, slopes = _independent(rows / units, len(rows) - options.demean)
-        else:  # The few rows of late listings would pass for a dependence.
-            kept, others, slopes = np.arange(len(varying)), np.arange(0), np.empty((len(varying), 0))
+        kept, others, slopes = _among_whole(rows / units, present[:, varying].all(axis=0), len(rows) - options.demean)
         slopes, kept, others = slopes * units[others] / units[kept, None], varying[kept], varying[others]
         part = table._replace(values=table.values[:, kept], labels=[table.labels[k] for k in kept])
         own, inverse, cleaned = _of_independent(part, location[kept], options)
